@@ -1,0 +1,1 @@
+"""What atom and residue names say about geometry."""

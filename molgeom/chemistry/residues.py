@@ -1,0 +1,37 @@
+"""Finding atoms by name within their residues, for whole structures at once."""
+
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.core.atoms import Atoms, group_numbers
+
+
+class Residues:
+    """The residues that the labels form, in the order of their chains and numbers."""
+
+    def __init__(self, atoms: Atoms, component: Ints) -> None:
+        """A residue that is split between components counts as several."""
+        self._atoms = atoms
+        self._residue = group_numbers(
+            component, atoms.chain, atoms.residue_number, atoms.insertion_code
+        )
+        self._member = np.empty(self._residue.max() + 1, dtype=np.int64)
+        self._member[self._residue] = np.arange(len(atoms))
+        self._names = atoms.residue_name[self._member]
+        self._found: dict[str, Ints] = {}
+
+    def atom(self, name: str, ahead: int = 0) -> Ints:
+        """For each residue, the atom of that name in it or in a later one; −1 if there is none."""
+        if name not in self._found:
+            named = self._atoms.name == name
+            if "'" in name:
+                named |= self._atoms.name == name.replace("'", "*")
+            atoms = np.flatnonzero(named)
+            self._found[name] = np.full(len(self._member), -1)
+            self._found[name][self._residue[atoms]] = atoms
+        found = self._found[name]
+        return np.append(found[ahead:], np.full(min(ahead, len(found)), -1))
+
+    def named(self, names: str) -> Mask:
+        """Which residues have one of these names, given with spaces between."""
+        return np.isin(self._names, names.split())

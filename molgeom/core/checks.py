@@ -1,0 +1,80 @@
+"""Checks on arguments, made once where they enter the library."""
+
+import math
+import numbers
+import os
+import sys
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.core.errors import InputError
+
+# Squares of larger lengths, summed and multiplied, would overflow.
+LONGEST = 1e30
+
+
+def as_floats(values: ArrayLike, what: str) -> Floats:
+    """A float64 copy."""
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from None
+
+
+def as_integers(values: ArrayLike, what: str) -> Ints:
+    """An int64 copy; floats pass if they are whole."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        return np.array(values, dtype=np.int64, order="C")
+    floats = as_floats(values, what)
+    if not np.all((floats == np.round(floats)) & (np.abs(floats) < 2**53)):
+        raise InputError(f"{what} must be whole numbers")
+    return floats.astype(np.int64)
+
+
+def as_coords(values: ArrayLike, what: str) -> Floats:
+    """A read-only (n, dim) copy, finite and not empty."""
+    coords = as_floats(values, what)
+    if coords.ndim != 2 or coords.size == 0:
+        raise InputError(f"{what} must have one row for each atom, but has shape {coords.shape}")
+    unusable = ~(np.abs(coords) <= LONGEST)
+    if unusable.any():
+        row = np.nonzero(unusable)[0][0]
+        raise InputError(f"{what} must be finite, but row {row} is {coords[row].tolist()}")
+    return frozen(coords)
+
+
+def as_amount(value: object, what: str, *, positive: bool = False, most: float = LONGEST) -> float:
+    """A number from zero (excluded if `positive`) to `most`."""
+    amount = float(value) if isinstance(value, numbers.Real) else math.nan
+    if not 0 <= amount <= most or (positive and amount == 0):
+        lowest = "above 0" if positive else "of 0 or more"
+        wanted = f"a number {lowest}" + (f", up to {most:g}" if most < LONGEST else "")
+        raise InputError(f"{what} must be {wanted}, not {value!r}")
+    return amount
+
+
+def as_count(value: object, what: str, least: int = 0) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")
+    return int(value)
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse, before allocating, `size` bytes that this process could not hold."""
+    if size > (limit := _memory_limit()):
+        raise InputError(
+            f"{what} would need {size / 2**30:,.1f} GiB of memory, "
+            f"and {limit / 2**30:,.1f} GiB is all there is; {advice}"
+        )
+
+
+def _memory_limit() -> float:
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    allowed, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return installed if allowed == resource.RLIM_INFINITY else min(installed, allowed)

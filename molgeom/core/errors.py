@@ -1,0 +1,36 @@
+"""What molgeom raises."""
+
+import os
+
+
+class InputError(ValueError):
+    """An argument or a file that cannot be used.
+
+    Attributes:
+        cause: What is wrong, and where known, what would help.
+        path: The file at fault, or None.
+        line: Its line, counted from 1, or None.
+    """
+
+    def __init__(
+        self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.path = None if path is None else os.fspath(path)
+        self.line = line
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return self.cause
+        place = self.path if self.line is None else f"{self.path}, line {self.line}"
+        return f"{place}: {self.cause}"
+
+
+class PairError(InputError):
+    """A fault in some rows of a list of pairs; a reader turns the rows into line numbers."""
+
+    def __init__(self, fault: str, rows: tuple[int, ...] = ()) -> None:
+        super().__init__(f"pair {' and pair '.join(map(str, rows))}: {fault}" if rows else fault)
+        self.fault = fault
+        self.rows = rows

@@ -1,0 +1,54 @@
+"""Atoms with positions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats
+from molgeom.core.atoms import Atom, Atoms, Selection, placeholder_atoms
+from molgeom.core.checks import as_coords
+from molgeom.core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Structure:
+    """One model of a molecule. Indexing with a slice, a mask or indices selects atoms.
+
+    Attributes:
+        coords: (n, 3) positions in Å, read-only.
+        atoms: Their labels; placeholders if none were given.
+
+    >>> len(Structure([[0, 0, 0], [1.5, 0, 0], [2, 1.4, 0]])[:2])
+    2
+    """
+
+    coords: Floats
+    atoms: Atoms
+
+    def __init__(self, coords: ArrayLike, atoms: Atoms | Iterable[Atom] | None = None) -> None:
+        points = as_coords(coords, "coords")
+        if points.shape[1] != 3:
+            raise InputError(f"a structure has 3 coordinates for each atom, not {points.shape[1]}")
+        labels = placeholder_atoms(len(points)) if atoms is None else Atoms.of(atoms)
+        if len(labels) != len(points):
+            raise InputError(f"there are {len(points)} positions but {len(labels)} atom labels")
+        object.__setattr__(self, "coords", points)
+        object.__setattr__(self, "atoms", labels)
+
+    def __len__(self) -> int:
+        return len(self.coords)
+
+    def __getitem__(self, which: Selection) -> "Structure":
+        return Structure(self.coords[which], self.atoms[which])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Structure)
+            and np.array_equal(self.coords, other.coords)
+            and self.atoms == other.atoms
+        )
+
+    def __repr__(self) -> str:
+        return f"<Structure: {len(self)} atoms>"

@@ -1,0 +1,1 @@
+"""Mathematics of Euclidean distance matrices, which hold squared distances. Knows no atoms."""

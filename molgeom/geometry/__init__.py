@@ -1,0 +1,1 @@
+"""Distances, neighbour search, superposition and torsions on plain arrays."""

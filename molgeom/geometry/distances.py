@@ -1,0 +1,26 @@
+"""Distances between listed pairs of points."""
+
+import math
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.jit import kernel
+
+
+def pair_distances(coords: Floats, pairs: Ints) -> Floats:
+    """The (m,) distances for (m, 2) int64 indices into (n, dim) coordinates."""
+    distances = np.empty(len(pairs))
+    _fill_distances(frozen(coords), frozen(pairs), distances)
+    return distances
+
+
+@kernel
+def _fill_distances(coords: Floats, pairs: Ints, distances: Floats) -> None:
+    for pair in range(len(pairs)):
+        i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
+        squared = 0.0
+        for axis in range(coords.shape[1]):
+            step = coords[i, axis] - coords[j, axis]
+            squared += step * step
+        distances[pair] = math.sqrt(squared)

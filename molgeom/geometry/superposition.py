@@ -1,0 +1,28 @@
+"""Rigid motions that bring sets of points together."""
+
+import numpy as np
+
+from molgeom.arrays import Floats
+
+
+def superposed(mobile: Floats, target: Floats, mirror: bool = False) -> Floats:
+    """`mobile` moved onto `target` in the least-squares sense (Kabsch); both are (n, dim).
+
+    The motion is a proper rotation, for planar and collinear sets too, unless `mirror` allows a
+    reflection.
+    """
+    centre = target.mean(axis=0)
+    centred = mobile - mobile.mean(axis=0)
+    left, _, right = np.linalg.svd(centred.T @ (target - centre))
+    if not mirror and np.linalg.det(left @ right) < 0:
+        left[:, -1] *= -1
+    moved: Floats = centred @ (left @ right) + centre
+    return moved
+
+
+def on_principal_axes(coords: Floats) -> Floats:
+    """Centred, and turned or mirrored so that the spread falls from the first axis to the last."""
+    centred = coords - coords.mean(axis=0)
+    _, directions = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))
+    turned: Floats = np.einsum("ni,ij->nj", centred, directions[:, ::-1], order="C")
+    return turned

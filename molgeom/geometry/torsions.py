@@ -1,0 +1,20 @@
+"""Quantities of four points that change sign in a mirror. Arguments are (k, 3) arrays."""
+
+import numpy as np
+
+from molgeom.arrays import Floats
+
+
+def signed_volumes(centre: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
+    """The triple products of the arms from `centre` to `a`, `b` and `c`."""
+    volumes: Floats = np.vecdot(np.cross(a - centre, b - centre), c - centre)
+    return volumes
+
+
+def torsions(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    """Dihedral angles about b–c, in degrees from −180 to 180, with IUPAC's sign."""
+    first, axis, last = b - a, c - b, d - c
+    near, far = np.cross(first, axis), np.cross(axis, last)
+    sine = np.linalg.norm(axis, axis=-1) * np.vecdot(first, far)
+    angles: Floats = np.degrees(np.arctan2(sine, np.vecdot(near, far)))
+    return angles

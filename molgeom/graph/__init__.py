@@ -1,0 +1,1 @@
+"""The bounds as a graph: connectivity, shortest paths and rigidity."""

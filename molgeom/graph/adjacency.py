@@ -1,0 +1,72 @@
+"""Each atom's neighbours, in compressed sparse rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.core.bounds import Bounds
+from molgeom.jit import kernel
+
+
+@dataclass(frozen=True)
+class Adjacency:
+    """The links of atom a are the places `starts[a]` to `starts[a + 1]` of the other arrays."""
+
+    starts: Ints
+    neighbours: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, n: int, pairs: Ints, values: Floats) -> "Adjacency":
+        """Links in both directions for each pair, carrying the pair's value."""
+        starts = np.zeros(n + 1, dtype=np.int64)
+        neighbours, spread = np.empty(2 * len(pairs), dtype=np.int32), np.empty(2 * len(pairs))
+        _fill_rows(frozen(pairs), frozen(values), starts, neighbours, spread)
+        return cls(starts, neighbours, spread)
+
+    @classmethod
+    def of_upper_bounds(cls, bounds: Bounds) -> "Adjacency":
+        """Only an upper bound ties two atoms together, so pairs without one are left out."""
+        finite = np.isfinite(bounds.upper)
+        if finite.all():  # spares a copy of every pair
+            return cls.of(bounds.n, bounds.pairs, bounds.upper)
+        return cls.of(bounds.n, bounds.pairs[finite], bounds.upper[finite])
+
+    @property
+    def n(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def degrees(self) -> Ints:
+        return np.diff(self.starts)
+
+    def links(self, atom: int) -> slice:
+        return slice(self.starts[atom], self.starts[atom + 1])
+
+    def links_of_all(self, atoms: Ints) -> Ints:
+        """The places of the links of several atoms, one atom after another."""
+        first = self.starts[atoms]
+        counts = self.starts[atoms + 1] - first
+        return np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+    def matrix(self) -> "csr_array[np.float64]":
+        """The same arrays for `scipy.sparse.csgraph`, where a stored zero is still a link."""
+        return csr_array((self.values, self.neighbours, self.starts.astype(np.int32)), (self.n, self.n))
+
+
+@kernel
+def _fill_rows(pairs: Ints, values: Floats, starts: Ints, neighbours: Ints, spread: Floats) -> None:
+    """A counting sort, in which each row's end is walked back to its start."""
+    for pair in range(len(pairs)):
+        starts[pairs[pair, 0]] += 1
+        starts[pairs[pair, 1]] += 1
+    for atom in range(1, len(starts)):
+        starts[atom] += starts[atom - 1]
+    for pair in range(len(pairs) - 1, -1, -1):
+        for end in range(2):
+            atom = pairs[pair, end]
+            place = starts[atom] = starts[atom] - 1
+            neighbours[place] = pairs[pair, 1 - end]
+            spread[place] = values[pair]

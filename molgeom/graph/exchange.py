@@ -1,0 +1,59 @@
+"""Bounds from NetworkX graphs; `Bounds.to_networkx` goes the other way."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from molgeom.core.atoms import Atom, Atoms
+from molgeom.core.bounds import Bounds
+from molgeom.core.errors import InputError, PairError
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def from_networkx(graph: "networkx.Graph[Any]", distance: str = "distance") -> Bounds:
+    """Bounds from edges that carry `lower` or `upper`, or else the attribute named by `distance`.
+
+    An edge's `weight` is its weight in the fit, unless `distance="weight"`. Integer nodes are taken
+    in ascending order, and others in the graph's. Labels are kept if every node has those of `Atom`.
+    """
+    numbered = all(isinstance(node, Integral) for node in graph)
+    nodes = sorted(graph) if numbered else list(graph)
+    index = {node: place for place, node in enumerate(nodes)}
+    about = [graph.nodes[node] for node in nodes]
+    edges = list(graph.edges(data=True))
+    intervals = [_interval(u, v, data, distance) for u, v, data in edges]
+    weighted = distance != "weight" and any("weight" in data for *_, data in edges)
+    ids = nodes if numbered else [str(node) for node in nodes]
+    try:
+        return Bounds(
+            [(index[u], index[v]) for u, v, _ in edges],
+            [lower for lower, _ in intervals],
+            [upper for _, upper in intervals],
+            weights=[data.get("weight", 1.0) for *_, data in edges] if weighted else None,
+            atoms=_labels(about),
+            floor=graph.graph.get("floor"),
+            ids=[data["id"] for data in about] if all("id" in data for data in about) else ids,
+        )
+    except PairError as error:
+        raise InputError(f"edge {edges[error.rows[0]][:2]}: {error.fault}") from None
+
+
+def _interval(u: object, v: object, data: Mapping[str, Any], distance: str) -> tuple[float, float]:
+    if "lower" in data or "upper" in data:
+        return data.get("lower", 0.0), data.get("upper", math.inf)
+    if distance not in data:
+        raise InputError(
+            f"edge {(u, v)} has none of 'lower', 'upper' and {distance!r}, only {list(data)}; "
+            "name the attribute that holds its length with distance="
+        )
+    return data[distance], data[distance]
+
+
+def _labels(nodes: list[Mapping[str, Any]]) -> Atoms | None:
+    fields = [field for field in Atom._fields if all(field in node for node in nodes)]
+    if not {"name", "element"} <= set(fields):
+        return None
+    return Atoms(**{field: [node[field] for node in nodes] for field in fields})

@@ -1,0 +1,46 @@
+"""Filling in unknown distances with the lengths of shortest paths."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.bounds import Bounds
+from molgeom.core.checks import as_count, require_memory
+from molgeom.graph.adjacency import Adjacency
+
+
+def shortest_paths(bounds: Bounds) -> Floats:
+    """The dense (n, n) lengths of shortest paths along upper bounds; inf between components.
+
+    >>> float(shortest_paths(Bounds([[0, 1], [1, 2]], [1.5, 2.0]))[0, 2])
+    3.5
+    """
+    what = f"a {bounds.n:,} × {bounds.n:,} matrix of paths"
+    require_memory(8 * bounds.n**2, what, "landmark_paths stays small")
+    return csgraph.dijkstra(Adjacency.of_upper_bounds(bounds).matrix())
+
+
+def landmark_paths(bounds: Bounds, count: int = 32, seed: int = 0) -> tuple[Ints, Floats]:
+    """Up to `count` atoms spread over the graph, and their (count, n) rows of `shortest_paths`."""
+    count = min(as_count(count, "count", least=1), bounds.n)
+    require_memory(16 * count * bounds.n, f"paths from {count:,} landmarks", "use fewer")
+    first = int(np.random.default_rng(as_count(seed, "seed")).integers(bounds.n))
+    found = islice(farthest_first(Adjacency.of_upper_bounds(bounds), first), count)
+    landmarks, rows = zip(*found, strict=True)
+    return np.array(landmarks), np.array(rows)
+
+
+def farthest_first(graph: Adjacency, first: int) -> Iterator[tuple[int, Floats]]:
+    """Every atom with its (n,) path lengths, each the farthest from all that came before it."""
+    matrix = graph.matrix()
+    nearest = np.full(graph.n, np.inf)
+    landmark = first
+    for _ in range(graph.n):
+        paths = csgraph.dijkstra(matrix, indices=landmark)
+        yield landmark, paths
+        np.minimum(nearest, paths, out=nearest)
+        nearest[landmark] = -1.0
+        landmark = int(nearest.argmax())

@@ -1,0 +1,1 @@
+"""File formats. Bytes become core types here and nowhere else."""

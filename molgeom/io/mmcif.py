@@ -1,0 +1,56 @@
+"""The mmCIF format. Chains and residue numbers are the authors', as in a PDB file."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import gemmi
+
+from molgeom.core.errors import InputError
+from molgeom.core.structure import Structure
+from molgeom.io.hierarchy import hierarchy_of, sites_of
+from molgeom.io.sites import Site, nth_model
+
+_NEEDED = ("id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z")
+
+
+def is_mmcif(text: str) -> bool:
+    first = re.search(r"^[ \t]*([^#\s].{0,4})", text, re.MULTILINE)
+    return first is not None and first[1].lower() == "data_"
+
+
+def mmcif_sites(text: str, model: int) -> Iterator[Site]:
+    try:
+        blocks = gemmi.cif.read_string(text)
+        block = next((b for b in blocks if b.find_values("_atom_site.Cartn_x")), None)
+        if block is None:
+            raise InputError("there are no atoms: no _atom_site table has coordinates")
+        whole = gemmi.make_structure_from_block(block)
+    except InputError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        place = re.match(r"\w+:(\d+)\S*( in \S+)? (.*)", str(error))
+        cause = f"not valid mmCIF, or cut short: {place[3] if place else error}"
+        raise InputError(cause, line=int(place[1]) if place else None) from None
+    for column in _NEEDED if not len(whole) else ():
+        if not block.find_values(f"_atom_site.{column}"):
+            raise InputError(f"the _atom_site table lacks the column {column}")
+    for site in sites_of(nth_model(list(whole), model), {}):
+        if not all(map(math.isfinite, site.position)):
+            raise InputError(f"a coordinate of {site.atom} is not a number")
+        yield site
+
+
+def mmcif_text(models: Sequence[Structure]) -> str:
+    whole = hierarchy_of([Structure(model.coords.round(6), model.atoms) for model in models])
+    whole.assign_subchains(force=True)
+    whole.ensure_entities()
+    for model in whole:
+        for chain in model:
+            polymer = (residue for residue in chain if residue.entity_type.name == "Polymer")
+            for number, residue in enumerate(polymer, 1):
+                residue.label_seq = number
+    groups = gemmi.MmcifOutputGroups(
+        False, block_name=True, entry=True, entity=True, atoms=True, group_pdb=True, auth_all=True
+    )
+    return str(whole.make_mmcif_document(groups).as_string())

@@ -1,0 +1,58 @@
+"""What the names of residues and atoms say, in the wwPDB's usage and in force fields'."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+
+import gemmi
+import numpy as np
+
+from molgeom.arrays import Mask, Texts
+
+PSEUDO = "X"  # the element of a point that is no atom
+
+# Protonation states, termini and caps, as AMBER, CHARMM, GROMACS and CYANA spell them.
+_VARIANTS = re.compile(
+    r"HS[DEP]|HI[DEP]|CY[XM2]|ASH|GLH|LYN|LSN|ARN|HIS[A-Z1]|CYS[SH2]|(ASP|GLU|LYS|ARG)[HNP+-]"
+    r"|ACE|NME|NH2|R?(ADE|GUA|CYT|THY|URA)|[DR]?[ACGTU][35N]|R[ACGU]"
+)
+_WATERS = re.compile(r"HOH|DOD|WAT|H2O|SOL|SPCE?|TIP[345]?P?|T[345]P")
+_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "CES": "Cs", "LIT": "Li"}
+_TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "ZN")
+
+
+def is_monomer(residue: str) -> bool:
+    """Whether the name is that of an amino acid or a nucleotide."""
+    known = gemmi.find_tabulated_residue(residue)
+    if known.is_amino_acid() or known.is_nucleic_acid() or _VARIANTS.fullmatch(residue):
+        return True
+    return len(residue) == 4 and residue[0] in "NC" and is_monomer(residue[1:])
+
+
+def is_water(residue: str) -> bool:
+    return bool(_WATERS.fullmatch(residue))
+
+
+def where(test: Callable[[str], bool], names: Texts) -> Mask:
+    distinct, inverse = np.unique(names, return_inverse=True)
+    return np.array([test(name) for name in distinct.tolist()], dtype=bool)[inverse]
+
+
+@cache
+def element_of(name: str, residue: str, stated: str = "") -> str:
+    """The stated element if it is one; else what the names imply, so CA in GLY is carbon."""
+    if _is_element(stated):
+        return stated.capitalize()
+    letters = re.sub("[^A-Z]", "", name.upper())
+    if letters == re.sub("[^A-Z]", "", residue.upper()) and not is_monomer(residue):
+        ion = _IONS.get(letters, letters.capitalize())
+        if _is_element(ion):
+            return ion
+    if letters == "SE" or (letters.startswith(_TWO_LETTERS) and not is_monomer(residue)):
+        return letters[:2].capitalize()
+    return letters[0] if _is_element(letters[:1]) else PSEUDO
+
+
+def _is_element(symbol: str) -> bool:
+    plain = 0 < len(symbol) <= 2 and symbol.isascii() and symbol.isalpha()
+    return plain and bool(gemmi.Element(symbol).atomic_number)

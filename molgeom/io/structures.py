@@ -1,0 +1,82 @@
+"""Reading and writing structures in any format."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from molgeom.core.checks import as_count
+from molgeom.core.errors import InputError
+from molgeom.core.structure import Structure
+from molgeom.io.files import FilePath, blaming, format_suffix, read_text, write_text
+from molgeom.io.hierarchy import require_plain_labels
+from molgeom.io.mmcif import is_mmcif, mmcif_sites, mmcif_text
+from molgeom.io.pdb import pdb_sites, pdb_text
+from molgeom.io.sites import selected
+from molgeom.io.xyz import xyz_text
+
+if TYPE_CHECKING:
+    from Bio.PDB.Entity import Entity
+
+Writer = Callable[[Sequence[Structure]], str]
+
+_WRITERS: dict[str, Writer] = {
+    ".pdb": pdb_text,
+    ".ent": pdb_text,
+    ".cif": mmcif_text,
+    ".mmcif": mmcif_text,
+    ".xyz": xyz_text,
+}
+
+
+def read_structure(
+    source: "FilePath | Entity[Any, Any]",
+    model: int = 1,
+    chains: str | Iterable[str] | None = None,
+    hydrogens: bool = True,
+    hetero: bool = False,
+) -> Structure:
+    """The polymer atoms of a PDB or mmCIF file, gzipped or not, or of a Bio.PDB entity.
+
+    The format is recognised by content. Of alternate locations, each residue keeps its first.
+
+    Args:
+        model: Which model, counted from 1 in the order of the file.
+        chains: Only these chains, as a list, or as text such as "A", "AB" or "A,B".
+        hydrogens: Whether to keep hydrogen and deuterium.
+        hetero: Whether to keep ligands, sugars, ions and water as well.
+    """
+    model = as_count(model, "model", least=1)
+    if not isinstance(source, str | os.PathLike):
+        from molgeom.io.biopython import entity_sites
+
+        return selected(entity_sites(source, model), chains, hydrogens, hetero)
+    text = read_text(source)
+    with blaming(source):
+        if is_mmcif(text):
+            return selected(mmcif_sites(text, model), chains, hydrogens, hetero)
+        if not re.search("^(ATOM|HETATM)", text, re.MULTILINE):
+            raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
+        return selected(pdb_sites(text, model), chains, hydrogens, hetero)
+
+
+def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:
+    """Write one structure, or several as models, as `.pdb`, `.cif` or `.xyz`, plus `.gz` to pack.
+
+    The file appears whole or not at all. What does not fit the format is refused.
+    """
+    several = isinstance(structure, Iterable) and not isinstance(structure, str)
+    models = list(structure) if several else [structure]  # type: ignore[arg-type]
+    if not models or not all(isinstance(model, Structure) for model in models):
+        raise InputError("expected a Structure or a list of them, such as solution.structure")
+    write_text(path, [structure_text(models, path)])
+
+
+def structure_text(models: Sequence[Structure], path: FilePath) -> str:
+    """What a file of that name would hold."""
+    with blaming(path):
+        if (writer := _WRITERS.get(format_suffix(path))) is None:
+            raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
+        for model in models:
+            require_plain_labels(model)
+        return writer(models)

@@ -1,0 +1,47 @@
+"""How hot loops are compiled.
+
+A kernel fills arrays that its caller made and returns only numbers. That keeps compilation short,
+and lets Ctrl-C surface as KeyboardInterrupt, which Numba garbles while it hands back an array.
+It calls only kernels of its own file, because the cache watches no other.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Enough freedom to vectorise sums, while infinity and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result beside the source or in the user's cache."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither place is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+@contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once, if some kernel turns out not to be in the cache."""
+    pending = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            """Only the start is of interest."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,1 @@
+"""Local minimisers and stopping rules. Knows no geometry."""

@@ -1,0 +1,85 @@
+"""When to stop: the clock for a whole run, and the rule for one minimisation."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+REPORT_EVERY = 0.1  # seconds
+STALL_WINDOW = 20  # iterations
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a `progress` callback is told.
+
+    Attributes:
+        stage: A few words for people; the wording may change between releases.
+        seconds: Time since the run began.
+    """
+
+    stage: str
+    seconds: float
+
+
+class Clock:
+    """The time limit of a run, and the channel for its progress."""
+
+    def __init__(
+        self, limit: float | None = None, progress: Callable[[Progress], object] | None = None
+    ) -> None:
+        self._began = time.monotonic()
+        self._limit = math.inf if limit is None else limit
+        self._progress = progress
+        self._stage = ""
+        self._reported = 0.0
+        self.ran_out = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def begin(self, stage: str) -> None:
+        self._stage = stage
+        self._report(self.seconds)
+
+    def expired(self) -> bool:
+        """Whether work must stop. Loops ask at every turn, which also keeps progress flowing."""
+        now = self.seconds
+        if now - self._reported >= REPORT_EVERY:
+            self._report(now)
+        self.ran_out = now >= self._limit
+        return self.ran_out
+
+    def _report(self, now: float) -> None:
+        self._reported = now
+        if self._progress is not None:
+            self._progress(Progress(self._stage, now))
+
+
+class Stop(Enum):
+    TARGET = auto()
+    STALLED = auto()
+    ITERATIONS = auto()
+    TIME = auto()
+
+
+@dataclass(frozen=True)
+class StoppingRule:
+    """Stop at `target`, or when `STALL_WINDOW` iterations gain less than the share `stall`."""
+
+    target: float = -math.inf
+    stall: float = 1e-6
+    iterations: int = 10_000
+
+    def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
+        """Why to stop, given the objective after each iteration so far; None to go on."""
+        value = values[-1]
+        if value <= self.target:
+            return Stop.TARGET
+        if len(values) > STALL_WINDOW and values[-1 - STALL_WINDOW] - value <= self.stall * abs(value):
+            return Stop.STALLED
+        if len(values) > self.iterations:
+            return Stop.ITERATIONS
+        return Stop.TIME if clock.expired() else None

@@ -1,0 +1,190 @@
+"""Placing every atom whose placed neighbours fix it, the best supported first."""
+
+import math
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.graph.adjacency import Adjacency
+from molgeom.jit import kernel
+
+# Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
+# so that rounding errors average out and do not compound along a strand.
+LEVELS = 6
+NEIGHBOURS_PER_LEVEL = 3
+PLACED = -(2**30)  # a support that no count of neighbours lifts to zero
+NEWTON_STEPS = 4
+
+
+class Growth:
+    """A partly built structure.
+
+    Attributes:
+        support: For each atom, how many of its neighbours are placed; negative once it is placed.
+        order: The first `size` entries are the placed atoms, oldest first.
+    """
+
+    def __init__(self, graph: Adjacency, dim: int, thinnest: float) -> None:
+        """Neighbours that spread by less than `thinnest` in some direction do not fix an atom."""
+        self.graph, self.dim, self._thinnest = graph, dim, thinnest
+        self.coords = np.zeros((graph.n, dim))
+        self.support = np.zeros(graph.n, dtype=np.int32)
+        self.order = np.empty(graph.n, dtype=np.int32)
+        self.size = 0
+        self._queues = np.empty((LEVELS, graph.n), dtype=np.int32)
+        self._ends = np.zeros((LEVELS, 2), dtype=np.int64)
+        self._levels = np.full(graph.n, -1, dtype=np.int8)
+        self._near = np.empty((graph.degrees.max(), dim + 1))
+        self._system = np.empty((dim + 1, dim + 1))
+
+    def place(self, atom: int, position: Floats) -> None:
+        self.coords[atom] = position
+        self._advance(atom, 1)
+
+    def grow(self, most: int) -> float:
+        """Place up to `most` atoms; returns the most by which a new distance is off."""
+        return self._advance(-1, most)
+
+    def retract(self, size: int) -> None:
+        """Go back to an earlier size at which growth had stalled."""
+        atoms = self.order[size : self.size]
+        touched = self.graph.neighbours[self.graph.links_of_all(atoms)]
+        np.subtract.at(self.support, touched, np.int32(1))
+        self.support[atoms] -= PLACED
+        self._levels[touched] = -1
+        self._ends[:] = 0
+        self.size = size
+
+    def _advance(self, given: int, most: int) -> float:
+        graph = self.graph
+        self.size, misfit = _grow(
+            *(graph.starts, graph.neighbours, graph.values),
+            *(self.coords, self.support, self.order, self._queues, self._ends, self._levels),
+            *(self._near, self._system),
+            *(int(given), self.size, min(self.size + most, graph.n)),
+            self._thinnest,
+            (0,) * self.dim,
+        )
+        return misfit
+
+
+@kernel
+def _grow(
+    starts: Ints,
+    neighbours: Ints,
+    lengths: Floats,
+    coords: Floats,
+    support: Ints,
+    order: Ints,
+    queues: Ints,
+    ends: Ints,
+    levels: Ints,
+    near: Floats,
+    system: Floats,
+    given: int,
+    size: int,
+    goal: int,
+    thinnest: float,
+    axes: tuple[int, ...],
+) -> tuple[int, float]:
+    """Accept the atom `given` where it is, or if that is −1, place atoms from the queues."""
+    dim, n, worst = len(axes), len(support), 0.0
+    while size < goal:
+        atom = given
+        if given < 0:
+            level = LEVELS - 1
+            while level >= 0 and ends[level, 0] == ends[level, 1]:
+                level -= 1
+            if level < 0:
+                break
+            atom = queues[level, ends[level, 0] % n]
+            ends[level, 0] += 1
+            if levels[atom] != level or support[atom] < 0:  # it has moved up since
+                continue
+            levels[atom] = -1
+            count = 0
+            for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
+                other = np.uint64(neighbours[link])
+                if support[other] < 0:
+                    for axis in range(dim):
+                        near[count, axis] = coords[other, axis]
+                    near[count, dim] = lengths[link]
+                    count += 1
+            misfit = _locate(near, count, system, thinnest, coords[atom], axes)
+            if not misfit < math.inf:
+                continue
+            worst = max(worst, misfit)
+
+        order[size] = atom
+        size += 1
+        support[atom] += PLACED
+        for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
+            other = np.uint64(neighbours[link])
+            support[other] += 1
+            if support[other] > dim:
+                level = min((support[other] - dim - 1) // NEIGHBOURS_PER_LEVEL, LEVELS - 1)
+                if level > levels[other]:
+                    levels[other] = level
+                    queues[level, ends[level, 1] % n] = other
+                    ends[level, 1] += 1
+    return size, worst
+
+
+@kernel
+def _locate(
+    near: Floats, count: int, system: Floats, thinnest: float, point: Floats, axes: tuple[int, ...]
+) -> float:
+    """Trilaterate from rows of (position, distance); returns the misfit, or inf if they are flat.
+
+    Subtracting the mean of the spheres' equations leaves linear ones. Gauss–Newton steps then bring
+    in what that subtraction lost, without which errors would grow from atom to atom.
+    """
+    dim = len(axes)
+    for axis in range(dim):
+        total = 0.0
+        for row in range(count):
+            total += near[row, axis]
+        point[axis] = total / count
+    worst = 0.0
+    for step in range(NEWTON_STEPS + 1):
+        for a in range(dim):
+            for b in range(dim + 1):
+                system[a, b] = 0.0
+        worst = 0.0
+        for row in range(count):
+            squared, length = 1e-300, near[row, dim]
+            for axis in range(dim):
+                squared += (near[row, axis] - point[axis]) * (near[row, axis] - point[axis])
+            weight, target = 1.0, (squared - length * length) / 2
+            if step:
+                distance = math.sqrt(squared)
+                worst = max(worst, abs(distance - length))
+                weight, target = 1 / squared, distance * (distance - length)
+            for a in range(dim):
+                arm = weight * (near[row, a] - point[a])
+                for b in range(dim):
+                    system[a, b] += arm * (near[row, b] - point[b])
+                system[a, dim] += arm * target
+
+        # Gauss–Jordan elimination in place: the matrix becomes its inverse, the last column the move.
+        for a in range(dim):
+            if not system[a, a] > 0:
+                return worst if step else math.inf
+            inverse, system[a, a] = 1 / system[a, a], 1.0
+            for c in range(dim + 1):
+                system[a, c] *= inverse
+            for b in range(dim):
+                if b != a:
+                    factor, system[b, a] = system[b, a], 0.0
+                    for c in range(dim + 1):
+                        system[b, c] -= factor * system[a, c]
+        looseness = moved = 0.0
+        for axis in range(dim):
+            looseness += system[axis, axis]
+            moved = max(moved, abs(system[axis, dim]))
+            point[axis] += system[axis, dim]
+        if not step and looseness * thinnest * thinnest > 1:
+            return math.inf
+        if step and moved < 1e-3 * thinnest:
+            break
+    return worst

@@ -1,0 +1,44 @@
+"""What a method is given, and what it must provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.core.bounds import Bounds
+from molgeom.graph.adjacency import Adjacency
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel import Threads
+
+
+@dataclass(frozen=True)
+class Task:
+    """One connected component of two or more atoms, with the means to solve it."""
+
+    bounds: Bounds
+    graph: Adjacency  # of the upper bounds
+    dim: int
+    tolerance: float
+    start: Floats | None
+    rng: np.random.Generator
+    clock: Clock
+    threads: Threads
+
+    @property
+    def scale(self) -> float:
+        """A typical distance between neighbours, so that no threshold depends on the unit."""
+        lengths = self.graph.values
+        sample = lengths[:: len(lengths) // 256 + 1]
+        return float(np.median(sample) or lengths.max() or 1.0)
+
+
+class Method(ABC):
+    """The settings of a method, which `solve` runs on each component."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def _run(self, task: Task) -> Floats:
+        """Finite (n, dim) coordinates: the best found, even if the clock has run out."""

@@ -1,0 +1,53 @@
+"""Taking bounds apart into connected components, and laying their solutions side by side."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.atoms import repeat_numbers
+from molgeom.core.bounds import Bounds
+from molgeom.geometry.packing import side_by_side
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.connectivity import members
+
+CLEARANCE = 5.0  # Å, beyond any contact
+
+
+def weighted_part(bounds: Bounds) -> Bounds:
+    """The bounds with every pair of weight zero set free. It stays listed, so it has no floor."""
+    if bounds.weights is None or bounds.weights.all():
+        return bounds
+    counts = bounds.weights > 0
+    lower, upper = np.where(counts, bounds.lower, 0), np.where(counts, bounds.upper, np.inf)
+    return Bounds(bounds.pairs, lower, upper, bounds.weights, bounds.n, floor=bounds.floor)
+
+
+def parts(
+    bounds: Bounds, graph: Adjacency, component: Ints
+) -> Iterator[tuple[Ints, Bounds, Adjacency]]:
+    """The atoms, bounds and graph of each component that has two atoms or more."""
+    count = int(component.max()) + 1
+    if count == 1 < bounds.n:
+        yield np.arange(bounds.n), bounds, graph
+        return
+    local = repeat_numbers(component)
+    first, second = component[bounds.pairs.T]
+    owners = np.where(first == second, first, count)
+    for atoms, rows in zip(members(component, count), members(owners, count + 1), strict=False):
+        if len(atoms) > 1:
+            weights = None if bounds.weights is None else bounds.weights[rows]
+            pairs, lower, upper = local[bounds.pairs[rows]], bounds.lower[rows], bounds.upper[rows]
+            part = Bounds(pairs, lower, upper, weights, len(atoms), floor=bounds.floor)
+            yield atoms, part, Adjacency.of_upper_bounds(part)
+
+
+def spread_out(bounds: Bounds, component: Ints, coords: Floats) -> Floats:
+    """Components moved clear of each other, of the floor, and of any lower bound between them."""
+    first, second = component[bounds.pairs.T]
+    gap = max(CLEARANCE, bounds.floor or 0, bounds.lower[first != second].max(initial=0))
+    groups = members(component, int(component.max()) + 1)
+    bodies = side_by_side([coords[atoms] for atoms in groups], 1.01 * gap)
+    moved = np.empty_like(coords)
+    moved[np.concatenate(groups)] = np.concatenate(bodies)
+    return moved

@@ -1,0 +1,112 @@
+"""The entry to every method: checks before it, and the hand and the verdict after it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.handedness import natural_hand
+from molgeom.core.bounds import Bounds
+from molgeom.core.checks import as_amount, as_coords, as_count
+from molgeom.core.errors import InputError
+from molgeom.core.solution import Solution, Status
+from molgeom.core.structure import Structure
+from molgeom.core.violations import max_violation
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.connectivity import component_numbers, underconnected
+from molgeom.optimize.stopping import Clock, Progress
+from molgeom.parallel import Threads, random_stream
+from molgeom.solvers.auto import Auto
+from molgeom.solvers.method import Method, Task
+from molgeom.solvers.parts import parts, spread_out, weighted_part
+
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Auto,)}
+
+
+def solve(
+    bounds: Bounds,
+    method: str | Method = "auto",
+    dim: int = 3,
+    seed: int = 0,
+    time_limit: float | None = None,
+    tolerance: float = 0.01,
+    start: ArrayLike | Structure | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    threads: int | None = None,
+) -> Solution:
+    """Coordinates that meet the bounds, or come as close as the method can get.
+
+    Components are solved apart and placed clear of each other. In three dimensions, each gets the
+    hand that its atoms' names imply.
+
+    Args:
+        method: A method's name, for its defaults, or its settings, such as `Auto()`.
+        seed: The same seed gives the same result, with any number of threads.
+        time_limit: Seconds after which the best result so far is returned.
+        tolerance: The largest violation, in Å, that still counts as solved.
+        start: (n, dim) coordinates to begin from.
+        progress: Called with a `Progress` at each stage, and about ten times a second.
+        threads: How many to use; by default, one for each core.
+
+    >>> triangle = solve(Bounds([[0, 1], [1, 2], [0, 2]], [3.0, 4.0, 5.0]))
+    >>> triangle.solved, triangle.coords.shape
+    (True, (3, 3))
+    """
+    if not isinstance(bounds, Bounds):
+        raise InputError(
+            f"expected Bounds, not {type(bounds).__name__}; "
+            "read_bounds(path) and Bounds.from_structure(structure) make them"
+        )
+    method = _settings(method)
+    dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
+    tolerance = as_amount(tolerance, "tolerance", most=np.inf)
+    limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=np.inf)
+    team = Threads(None if threads is None else as_count(threads, "threads", least=1))
+    coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}")
+
+    clock = Clock(limit, progress)
+    counted = weighted_part(bounds)
+    graph = Adjacency.of_upper_bounds(counted)
+    component = component_numbers(graph)
+    with team:
+        for job, (atoms, part, links) in enumerate(parts(counted, graph, component)):
+            first = None if start is None else coords[atoms]
+            rng = random_stream(seed, job)
+            coords[atoms] = method._run(Task(part, links, dim, tolerance, first, rng, clock, team))
+
+    hand = natural_hand(coords, bounds.atoms, component)
+    coords = hand.coords
+    if component.any() and (start is None or max_violation(bounds, coords) > tolerance):
+        coords = spread_out(bounds, component, coords)
+    worst = max_violation(bounds, coords)
+    unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
+    return Solution(
+        coords=frozen(coords),
+        status=Status.SOLVED if worst <= tolerance else unfinished,
+        max_violation=worst,
+        method=method.name,
+        bounds=bounds,
+        components=frozen(component),
+        free_atoms=frozen(underconnected(graph, component, dim)),
+        unknown_hand=frozen(hand.unknown),
+        inverted_centres=frozen(hand.inverted),
+        seconds=clock.seconds,
+    )
+
+
+def _settings(method: str | Method) -> Method:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    return METHODS[method]()
+
+
+def _checked_start(start: ArrayLike | Structure, n: int, dim: int) -> Floats:
+    coords = as_coords(start.coords if isinstance(start, Structure) else start, "start")
+    if coords.shape != (n, dim):
+        raise InputError(f"start must have shape {(n, dim)}, not {coords.shape}")
+    return coords.copy()

@@ -1,0 +1,135 @@
+"""Stress: the weighted sum of squared violations, with its gradient."""
+
+import math
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.core.bounds import Bounds
+from molgeom.jit import kernel
+from molgeom.optimize.lbfgs import lbfgs
+from molgeom.optimize.stopping import Clock, StoppingRule
+from molgeom.parallel import Threads
+
+MOST_CHUNKS = 8
+PAIRS_PER_CHUNK = 40_000  # fewer are done sooner than a thread wakes
+
+
+class Stress:
+    """The stress of n points under bounds on some of their distances."""
+
+    def __init__(
+        self, n: int, pairs: Ints, lower: Floats, upper: Floats, weights: Floats | None = None
+    ) -> None:
+        self.n = n
+        self.pairs = frozen(pairs.astype(np.uint32, copy=False))
+        self.lower, self.upper = frozen(lower), frozen(upper)
+        self.weights = frozen(np.ones(len(pairs)) if weights is None else weights)
+        # Each chunk fills a gradient of its own. Their number depends on the data alone, so sums
+        # are rounded alike with any number of threads.
+        affordable = min(len(pairs) // max(PAIRS_PER_CHUNK, 4 * n), MOST_CHUNKS)
+        self._chunks = 1 << max(affordable.bit_length() - 1, 0)
+        self.stiffness = np.bincount(pairs.ravel(), np.repeat(self.weights, 2), n)
+
+    @classmethod
+    def of(cls, bounds: Bounds) -> "Stress":
+        """Weights are scaled to a mean of 1."""
+        weights = None if bounds.weights is None else bounds.weights / bounds.weights.mean()
+        return cls(bounds.n, bounds.pairs, bounds.lower, bounds.upper, weights)
+
+    def keeping_apart(self, pairs: Ints, distance: float) -> "Stress":
+        """This stress with a lower bound on further pairs."""
+        ones = np.ones(len(pairs))
+        return Stress(
+            self.n,
+            np.concatenate([self.pairs, pairs]),
+            np.concatenate([self.lower, distance * ones]),
+            np.concatenate([self.upper, np.inf * ones]),
+            np.concatenate([self.weights, ones]),
+        )
+
+    def evaluate(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
+        """The stress of flattened coordinates; fills in the flattened gradient."""
+        axes = (0,) * (len(coords) // self.n)
+        terms = (self.pairs, self.lower, self.upper, self.weights)
+        if self._chunks == 1:
+            return _stress(coords, *terms, gradient, axes)
+        m, chunks = len(self.pairs), self._chunks
+        shares = np.empty((chunks, len(gradient)))
+
+        def chunk(k: int) -> float:
+            part = slice(m * k // chunks, m * (k + 1) // chunks)
+            pairs, lower, upper, weights = terms
+            return _stress(
+                coords, pairs[part], lower[part], upper[part], weights[part], shares[k], axes
+            )
+
+        value = sum(threads.map(chunk, chunks))
+        shares.sum(axis=0, out=gradient)
+        return value
+
+    def minimised(
+        self,
+        coords: Floats,
+        rule: StoppingRule,
+        clock: Clock,
+        threads: Threads,
+        squeeze: float = 0.0,
+    ) -> tuple[Floats, float]:
+        """The local minimum below (n, dim) coordinates, and its value.
+
+        `squeeze` adds a pull of the last coordinate towards zero, as a share of a mean atom's
+        stiffness.
+        """
+        dim = coords.shape[1]
+        pull = squeeze * float(self.stiffness.mean())
+
+        def objective(x: Floats, gradient: Floats) -> float:
+            value = self.evaluate(x, gradient, threads)
+            return value + _pull_in(x, dim, pull, gradient) if pull else value
+
+        curvature = np.repeat(2 * self.stiffness / dim, dim)
+        curvature[dim - 1 :: dim] += 2 * pull
+        found = lbfgs(objective, coords.ravel(), rule, clock, 1 / curvature)
+        return found.x.reshape(-1, dim), found.value
+
+
+@kernel
+def _stress(
+    x: Floats,
+    pairs: Ints,
+    lower: Floats,
+    upper: Floats,
+    weights: Floats,
+    gradient: Floats,
+    axes: tuple[int, ...],
+) -> float:
+    """The length of `axes` is the dimension, which a tuple makes known to the compiler."""
+    dim = np.uint64(len(axes))
+    for place in range(len(gradient)):
+        gradient[place] = 0.0
+    total = 0.0
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0] * dim, pairs[pair, 1] * dim
+        squared = 1e-300  # keeps coincident points from dividing by zero
+        for axis in range(dim):
+            step = x[i + axis] - x[j + axis]
+            squared += step * step
+        distance = math.sqrt(squared)
+        excess = distance - min(max(distance, lower[pair]), upper[pair])
+        total += weights[pair] * excess * excess
+        force = 2 * weights[pair] * excess / distance
+        for axis in range(dim):
+            push = force * (x[i + axis] - x[j + axis])
+            gradient[i + axis] += push
+            gradient[j + axis] -= push
+    return total
+
+
+@kernel
+def _pull_in(x: Floats, dim: int, pull: float, gradient: Floats) -> float:
+    total = 0.0
+    for place in range(dim - 1, len(x), dim):
+        total += x[place] * x[place]
+        gradient[place] += 2 * pull * x[place]
+    return pull * total
