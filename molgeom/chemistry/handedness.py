@@ -41,7 +41,7 @@ def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
     residues = Residues(atoms, component)
     centres = Votes(*map(np.concatenate, zip(*_centre_votes(coords, residues), strict=True)))
     lean = np.bincount(component[centres.atoms], centres.values, count).astype(float)
-    known = lean != 0
+    known = np.abs(lean) > np.bincount(component[centres.atoms], minlength=count) / 2
     for twist_votes in (_phi_votes, _trace_votes):
         if not known.all():
             votes = twist_votes(coords, residues)
@@ -62,6 +62,7 @@ def _mirrored(coords: Floats, component: Ints, signs: Floats) -> Floats:
 
 
 def _centre_votes(coords: Floats, residues: Residues) -> Iterator[Votes]:
+    yield Votes(np.empty(0, dtype=np.int64), np.empty(0))
     amino = np.where(residues.named(D_AMINO_ACIDS), -1.0, 1.0)
     ribose = np.where(residues.named(L_NUCLEOTIDES), -1.0, 1.0)
     pyranose = 1.0 * residues.named(D_PYRANOSES) - residues.named(L_PYRANOSES)
@@ -76,12 +77,17 @@ def _centre_votes(coords: Floats, residues: Residues) -> Iterator[Votes]:
         "C3' C4' C2' O3'": ribose,
         "C5 C4 O5 C6": pyranose,
     }.items():
-        quads = np.array([residues.atom(name) for name in names.split()])
-        present = (quads >= 0).all(axis=0) & (signs != 0)
-        points = coords[quads[:, present]]
-        bonded = _within(points[1:] - points[0], BOND_REACH)
-        votes = np.sign(signed_volumes(*points)) * signs[present]
-        yield Votes(quads[0, present][bonded], votes[bonded])
+        if signs.any() and (residues.atom(names.split()[0]) >= 0).any():
+            yield _votes_at(coords, residues, names.split(), signs)
+
+
+def _votes_at(coords: Floats, residues: Residues, names: list[str], signs: Floats) -> Votes:
+    quads = np.array([residues.atom(name) for name in names])
+    present = (quads >= 0).all(axis=0) & (signs != 0)
+    points = coords[quads[:, present]]
+    bonded = _within(points[1:] - points[0], BOND_REACH)
+    votes = np.sign(signed_volumes(*points)) * signs[present]
+    return Votes(quads[0, present][bonded], votes[bonded])
 
 
 def _phi_votes(coords: Floats, residues: Residues) -> Votes:

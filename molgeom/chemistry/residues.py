@@ -17,7 +17,7 @@ class Residues:
         )
         self._member = np.empty(self._residue.max() + 1, dtype=np.int64)
         self._member[self._residue] = np.arange(len(atoms))
-        self._names = atoms.residue_name[self._member]
+        self._names, self._kind = np.unique(atoms.residue_name[self._member], return_inverse=True)
         self._found: dict[str, Ints] = {}
 
     def atom(self, name: str, ahead: int = 0) -> Ints:
@@ -30,8 +30,9 @@ class Residues:
             self._found[name] = np.full(len(self._member), -1)
             self._found[name][self._residue[atoms]] = atoms
         found = self._found[name]
-        return np.append(found[ahead:], np.full(min(ahead, len(found)), -1))
+        return np.append(found[ahead:], np.full(min(ahead, len(found)), -1)) if ahead else found
 
     def named(self, names: str) -> Mask:
         """Which residues have one of these names, given with spaces between."""
-        return np.isin(self._names, names.split())
+        wanted = set(names.split())
+        return np.array([name in wanted for name in self._names.tolist()])[self._kind]

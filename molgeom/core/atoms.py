@@ -138,10 +138,19 @@ def placeholder_atoms(n: int, ids: Ints | Texts | None = None) -> Atoms:
 
 def group_numbers(*columns: NDArray[Any]) -> Ints:
     """A number for each row, equal where rows agree in every column, rising in sorted order."""
+    columns = tuple(map(_sortable, columns))
     order = np.lexsort(columns[::-1])
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = run_numbers(*(column[order] for column in columns))
     return numbers
+
+
+def _sortable(column: NDArray[Any]) -> NDArray[Any]:
+    """Single letters as 16-bit numbers where they fit, which NumPy sorts in linear time."""
+    if column.dtype == "U1":
+        column = np.ascontiguousarray(column).view(np.uint32)
+    small = column.dtype.kind in "iu" and np.all(np.abs(column) < 2**15)
+    return column.astype(np.int16) if small else column
 
 
 def run_numbers(*columns: NDArray[Any]) -> Ints:

@@ -43,9 +43,9 @@ def match_atoms(first: Atoms, second: Atoms) -> tuple[Ints, Ints]:
 
     names = np.strings.replace(joined("name"), "*", "'")  # older files write C1' as C1*
     identity = group_numbers(*map(joined, ("chain", "residue_number", "insertion_code")), names)
-    keys = [
+    ours, theirs = (
         side * len(identity) + repeat_numbers(side) for side in np.split(identity, [len(first)])
-    ]
-    _, in_first, in_second = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+    )
+    _, in_first, in_second = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
     order = np.argsort(in_first)
     return in_first[order], in_second[order]

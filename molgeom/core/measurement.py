@@ -35,6 +35,6 @@ def kept_pairs(pairs: Ints, n: int, share: float, rng: np.random.Generator) -> M
 def noisy_intervals(
     distances: Floats, noise: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Leung and Toh's model: each bound is off by the share `noise` on average, and at least 1 Å."""
+    """Leung and Toh's model: bounds are off by the share `noise` on average, and 1 Å or more."""
     below, above = noise * np.sqrt(np.pi / 2) * np.abs(rng.standard_normal((2, len(distances))))
     return np.maximum(1.0, distances * (1 - below)), np.maximum(1.0, distances * (1 + above))

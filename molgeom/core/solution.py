@@ -56,8 +56,12 @@ class Solution:
     @property
     def structure(self) -> Structure:
         """The coordinates with the bounds' labels, or placeholders; padded to three dimensions."""
-        n, dim = self.coords.shape
-        if dim > 3:
-            raise InputError(f"a structure has at most 3 dimensions, not {dim}; use coords")
-        atoms = self.bounds.atoms or placeholder_atoms(n, self.bounds.ids)
-        return Structure(np.pad(self.coords, ((0, 0), (0, 3 - dim))), atoms)
+        return labelled(self.coords, self.bounds)
+
+
+def labelled(coords: Floats, bounds: Bounds) -> Structure:
+    n, dim = coords.shape
+    if dim > 3:
+        raise InputError(f"a structure has at most 3 dimensions, not {dim}")
+    atoms = bounds.atoms or placeholder_atoms(n, bounds.ids)
+    return Structure(np.pad(coords, ((0, 0), (0, 3 - dim))), atoms)

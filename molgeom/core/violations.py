@@ -14,7 +14,9 @@ _JUST_UNDER = 1 - 1e-12
 def max_violation(bounds: Bounds, coords: Floats) -> float:
     """The most by which any bound is broken, the floor included, in Å."""
     distances = pair_distances(coords, bounds.pairs)
-    worst = max(np.max(bounds.lower - distances, initial=0), np.max(distances - bounds.upper, initial=0))
+    worst = max(
+        np.max(bounds.lower - distances, initial=0), np.max(distances - bounds.upper, initial=0)
+    )
     if bounds.floor:
         too_close = pair_distances(coords, under_floor(bounds, coords, distances))
         worst = max(worst, bounds.floor - too_close.min(initial=bounds.floor))

@@ -49,11 +49,14 @@ class Adjacency:
         """The places of the links of several atoms, one atom after another."""
         first = self.starts[atoms]
         counts = self.starts[atoms + 1] - first
-        return np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        places: Ints = np.repeat(first - (np.cumsum(counts) - counts), counts)
+        return places + np.arange(len(places))
 
     def matrix(self) -> "csr_array[np.float64]":
         """The same arrays for `scipy.sparse.csgraph`, where a stored zero is still a link."""
-        return csr_array((self.values, self.neighbours, self.starts.astype(np.int32)), (self.n, self.n))
+        return csr_array(
+            (self.values, self.neighbours, self.starts.astype(np.int32)), (self.n, self.n)
+        )
 
 
 @kernel

@@ -1,11 +1,11 @@
 """Which atoms hang together, and which hang on by too little."""
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from molgeom.arrays import Ints
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
+from molgeom.jit import kernel
 
 
 def components(bounds: Bounds) -> Ints:
@@ -19,12 +19,25 @@ def components(bounds: Bounds) -> Ints:
 
 def component_numbers(graph: Adjacency) -> Ints:
     """Components numbered in the order of their first atoms."""
-    # The matrix is symmetric, so strong components are the same, and they need no transpose.
-    count, found = csgraph.connected_components(graph.matrix(), connection="strong")
-    if count == 1:
-        return np.zeros(graph.n, dtype=np.int64)
-    _, first_atoms = np.unique(found, return_index=True)
-    return np.argsort(np.argsort(first_atoms))[found]
+    roots = np.arange(graph.n, dtype=np.int32)
+    _join(graph.starts, graph.neighbours, roots)
+    numbers: Ints = np.cumsum(roots == np.arange(graph.n)) - 1
+    return numbers[roots]
+
+
+@kernel
+def _join(starts: Ints, neighbours: Ints, roots: Ints) -> None:
+    """Rem's union–find, which reads the links in order; a search of the graph is far slower."""
+    for atom in range(len(roots)):
+        for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
+            low, high = np.uint32(atom), np.uint32(neighbours[link])
+            while roots[low] != roots[high]:
+                if roots[low] > roots[high]:
+                    low, high = high, low
+                above, roots[high] = np.uint32(roots[high]), roots[low]
+                high = above
+    for atom in range(len(roots)):
+        roots[atom] = roots[roots[atom]]
 
 
 def members(groups: Ints, count: int) -> list[Ints]:

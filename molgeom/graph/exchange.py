@@ -1,7 +1,7 @@
 """Bounds from NetworkX graphs; `Bounds.to_networkx` goes the other way."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ def from_networkx(graph: "networkx.Graph[Any]", distance: str = "distance") -> B
     """Bounds from edges that carry `lower` or `upper`, or else the attribute named by `distance`.
 
     An edge's `weight` is its weight in the fit, unless `distance="weight"`. Integer nodes are taken
-    in ascending order, and others in the graph's. Labels are kept if every node has those of `Atom`.
+    in ascending order, and others in the graph's. Labels are the fields of `Atom` on nodes.
     """
     numbered = all(isinstance(node, Integral) for node in graph)
     nodes = sorted(graph) if numbered else list(graph)
@@ -52,7 +52,7 @@ def _interval(u: object, v: object, data: Mapping[str, Any], distance: str) -> t
     return data[distance], data[distance]
 
 
-def _labels(nodes: list[Mapping[str, Any]]) -> Atoms | None:
+def _labels(nodes: Sequence[Mapping[str, Any]]) -> Atoms | None:
     fields = [field for field in Atom._fields if all(field in node for node in nodes)]
     if not {"name", "element"} <= set(fields):
         return None

@@ -39,7 +39,7 @@ def farthest_first(graph: Adjacency, first: int) -> Iterator[tuple[int, Floats]]
     nearest = np.full(graph.n, np.inf)
     landmark = first
     for _ in range(graph.n):
-        paths = csgraph.dijkstra(matrix, indices=landmark)
+        paths = csgraph.dijkstra(matrix, indices=[landmark])[0]
         yield landmark, paths
         np.minimum(nearest, paths, out=nearest)
         nearest[landmark] = -1.0

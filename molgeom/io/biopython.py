@@ -48,7 +48,11 @@ def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
         if (chain := first.chain or " ") not in model:
             model.add(Chain(chain))
         flag = "W" if is_water(first.residue_name) else f"H_{first.residue_name}"
-        identity = (flag if first.hetero else " ", first.residue_number, first.insertion_code or " ")
+        identity = (
+            flag if first.hetero else " ",
+            first.residue_number,
+            first.insertion_code or " ",
+        )
         residue = Residue(identity, first.residue_name, "    ")
         _add(model[chain], residue, first)
         for labels, position in rows:
@@ -56,7 +60,9 @@ def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
             padded = f" {labels.name:3}" if len(labels.element) < 2 else f"{labels.name:4}"
             fullname = labels.name if len(labels.name) > 3 else padded
             element = labels.element.upper() or "X"
-            atom = BioAtom(labels.name, np.array(position), 0.0, 1.0, " ", fullname, serial, element)
+            atom = BioAtom(
+                labels.name, np.array(position), 0.0, 1.0, " ", fullname, serial, element
+            )
             _add(residue, atom, labels)
     return whole
 

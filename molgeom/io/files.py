@@ -95,7 +95,9 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
 def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Find out before long work that its result could not be saved, or would replace an input."""
     with _draft_of(path) as (draft, target):
-        if target.exists() and any(Path(given).exists() and target.samefile(given) for given in inputs):
+        if target.exists() and any(
+            Path(given).exists() and target.samefile(given) for given in inputs
+        ):
             raise InputError("is an input as well; choose another name for the output", path)
         draft.touch()
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import gemmi
@@ -11,6 +12,7 @@ from molgeom.core.structure import Structure
 from molgeom.io.hierarchy import hierarchy_of, sites_of
 from molgeom.io.sites import Site, nth_model
 
+_PARTS = {"NonPolymer": "-ligand", "Water": "-water"}
 _NEEDED = ("id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z")
 
 
@@ -43,14 +45,26 @@ def mmcif_sites(text: str, model: int) -> Iterator[Site]:
 
 def mmcif_text(models: Sequence[Structure]) -> str:
     whole = hierarchy_of([Structure(model.coords.round(6), model.atoms) for model in models])
-    whole.assign_subchains(force=True)
-    whole.ensure_entities()
-    for model in whole:
-        for chain in model:
-            polymer = (residue for residue in chain if residue.entity_type.name == "Polymer")
-            for number, residue in enumerate(polymer, 1):
-                residue.label_seq = number
+    _add_entities(whole)
     groups = gemmi.MmcifOutputGroups(
         False, block_name=True, entry=True, entity=True, atoms=True, group_pdb=True, auth_all=True
     )
     return str(whole.make_mmcif_document(groups).as_string())
+
+
+def _add_entities(whole: gemmi.Structure) -> None:
+    """One for each chain's polymer, ligands and water. gemmi's own way fails on a blank chain."""
+    entities: dict[str, gemmi.Entity] = {}
+    for model in whole:
+        lengths = Counter[str]()
+        for chain in model:
+            for residue in chain:
+                kind = residue.entity_type
+                residue.subchain = part = (chain.name or "blank") + _PARTS.get(kind.name, "")
+                if part not in entities:
+                    entities[part] = gemmi.Entity(str(len(entities) + 1))
+                    entities[part].entity_type, entities[part].subchains = kind, [part]
+                if kind == gemmi.EntityType.Polymer:
+                    lengths[part] += 1
+                    residue.label_seq = lengths[part]
+    whole.entities.extend(gemmi.EntityList(entities.values()))

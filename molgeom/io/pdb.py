@@ -16,6 +16,8 @@ from molgeom.io.sites import Site, nth_model
 
 _COORDINATE = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+) *")
 _RESIDUE_NUMBER = re.compile(r" *-?\d+ *|[A-Z][0-9A-Z]{3}")
+# Some programs part models with END alone, so it ends a model and not the file.
+_BREAKS = {"TER": "TER   ", "ENDMDL": "ENDMDL", "END": "ENDMDL"}
 _WIDTHS = {"chain": 1, "residue_name": 3, "name": 4}
 _LAST_RESIDUE = 1_223_055  # ZZZZ in hybrid-36
 
@@ -23,9 +25,7 @@ _LAST_RESIDUE = 1_223_055  # ZZZZ in hybrid-36
 def pdb_sites(text: str, model: int) -> Iterator[Site]:
     long_names: dict[str, str] = {}
     try:
-        whole = gemmi.read_pdb_string(
-            "\n".join(_regular_lines(text, long_names)), split_chain_on_ter=True
-        )
+        whole = gemmi.read_pdb_string("\n".join(_regular_lines(text, long_names)))
     except RuntimeError as error:
         raise _located(str(error)) from None
     return sites_of(nth_model([found for found in whole if len(found)], model), long_names)
@@ -54,12 +54,7 @@ def _regular_lines(text: str, long_names: dict[str, str]) -> Iterator[str]:
         elif line.startswith("MODEL"):
             yield f"MODEL {number:8}"  # models count by position, however they are numbered
         else:
-            yield line[:6] if line[:6].rstrip() in ("TER", "ENDMDL") else _after_end(line)
-
-
-def _after_end(line: str) -> str:
-    """Some programs part models with END alone, so it ends a model and not the file."""
-    return "ENDMDL" if line.rstrip() == "END" else "REMARK"
+            yield _BREAKS.get(line[:6].rstrip(), "REMARK")
 
 
 def _has_long_chain(line: str) -> bool:
@@ -93,14 +88,12 @@ def _located(message: str) -> InputError:
 
 
 def pdb_text(models: Sequence[Structure]) -> str:
-    for structure in models:
-        if fault := _too_wide(structure):
-            raise InputError(f"{fault} does not fit the PDB format's columns; write mmCIF (.cif)")
     options = gemmi.PdbWriteOptions(minimal=True, cryst1_record=False, end_record=True)
     return str(hierarchy_of(models).make_pdb_string(options))
 
 
-def _too_wide(structure: Structure) -> str | None:
+def too_wide(structure: Structure) -> str | None:
+    """The first value that would overflow its columns, in words."""
     atoms, coords = structure.atoms, structure.coords.round(3)
     for field, width in _WIDTHS.items():
         labels = atoms.columns[field]

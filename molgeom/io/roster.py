@@ -68,7 +68,11 @@ class Roster:
             atom = _atom(labels, line)
             if "residue_number" not in labels:  # a new residue shows in its name, or in a repeat
                 last = atoms[-1] if atoms else None
-                if not last or last.residue_name != atom.residue_name or atom.name in names_in_residue:
+                if (
+                    not last
+                    or last.residue_name != atom.residue_name
+                    or atom.name in names_in_residue
+                ):
                     names_in_residue.clear()
                 count = (last.residue_number if last else 0) + (not names_in_residue)
                 atom = atom._replace(residue_number=count)

@@ -11,7 +11,7 @@ from molgeom.core.structure import Structure
 from molgeom.io.files import FilePath, blaming, format_suffix, read_text, write_text
 from molgeom.io.hierarchy import require_plain_labels
 from molgeom.io.mmcif import is_mmcif, mmcif_sites, mmcif_text
-from molgeom.io.pdb import pdb_sites, pdb_text
+from molgeom.io.pdb import pdb_sites, pdb_text, too_wide
 from molgeom.io.sites import selected
 from molgeom.io.xyz import xyz_text
 
@@ -65,18 +65,20 @@ def write_structure(structure: Structure | Iterable[Structure], path: FilePath) 
 
     The file appears whole or not at all. What does not fit the format is refused.
     """
-    several = isinstance(structure, Iterable) and not isinstance(structure, str)
-    models = list(structure) if several else [structure]  # type: ignore[arg-type]
+    models = list(structure) if isinstance(structure, Iterable) else [structure]
     if not models or not all(isinstance(model, Structure) for model in models):
         raise InputError("expected a Structure or a list of them, such as solution.structure")
-    write_text(path, [structure_text(models, path)])
+    for model in models:
+        require_format_holds(model, path)
+    with blaming(path):
+        write_text(path, [_WRITERS[format_suffix(path)](models)])
 
 
-def structure_text(models: Sequence[Structure], path: FilePath) -> str:
-    """What a file of that name would hold."""
+def require_format_holds(structure: Structure, path: FilePath) -> None:
+    """Refuse a structure that a file of this name could not hold."""
     with blaming(path):
         if (writer := _WRITERS.get(format_suffix(path))) is None:
             raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
-        for model in models:
-            require_plain_labels(model)
-        return writer(models)
+        require_plain_labels(structure)
+        if writer is pdb_text and (fault := too_wide(structure)):
+            raise InputError(f"{fault} does not fit the PDB format's columns; write mmCIF (.cif)")

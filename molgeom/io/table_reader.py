@@ -81,7 +81,7 @@ def _fitted(cells: list[str], roles: list[str], line: int) -> list[str]:
         cause = f"the row is cut short: {len(cells)} cells where {len(roles)} are expected"
         raise InputError(cause, line=line)
     if any(cells[len(roles) :]):
-        cause = f"{len(cells)} cells where {len(roles)} are expected; is a comma both separator and decimal mark?"
+        cause = f"{len(cells)} cells where {len(roles)} are expected; is there a decimal comma?"
         raise InputError(cause, line=line)
     return cells
 

@@ -40,7 +40,9 @@ def _pieces(bounds: Bounds) -> Iterator[str]:
     if bounds.atoms is not None:
         header += LABELS["i"] + LABELS["j"]
         labels = [_label_cells(atom) for atom in bounds.atoms]
-    ids = [_id_cell(id_) for id_ in (range(bounds.n) if bounds.ids is None else bounds.ids.tolist())]
+    ids = [
+        _id_cell(id_) for id_ in (range(bounds.n) if bounds.ids is None else bounds.ids.tolist())
+    ]
     yield ",".join(header) + "\n"
 
     no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
@@ -49,7 +51,9 @@ def _pieces(bounds: Bounds) -> Iterator[str]:
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         cells = (map(_number_cell, column[part].tolist()) for column in columns.values())
-        rows = zip(bounds.pairs[part].tolist(), map(",".join, zip(*cells, strict=True)), strict=True)
+        rows = zip(
+            bounds.pairs[part].tolist(), map(",".join, zip(*cells, strict=True)), strict=True
+        )
         yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for (i, j), v in rows)
 
 

@@ -10,5 +10,7 @@ def xyz_text(models: Sequence[Structure]) -> str:
     for number, structure in enumerate(models, 1):
         lines += [f"{len(structure)}\n", f"model {number}\n"]
         rows = zip(structure.atoms.element.tolist(), structure.coords.tolist(), strict=True)
-        lines += [f"{element or 'X':2} {x:15.9f} {y:15.9f} {z:15.9f}\n" for element, (x, y, z) in rows]
+        lines += [
+            f"{element or 'X':2} {x:15.9f} {y:15.9f} {z:15.9f}\n" for element, (x, y, z) in rows
+        ]
     return "".join(lines)

@@ -78,7 +78,9 @@ class StoppingRule:
         value = values[-1]
         if value <= self.target:
             return Stop.TARGET
-        if len(values) > STALL_WINDOW and values[-1 - STALL_WINDOW] - value <= self.stall * abs(value):
+        if len(values) > STALL_WINDOW and values[-1 - STALL_WINDOW] - value <= self.stall * abs(
+            value
+        ):
             return Stop.STALLED
         if len(values) > self.iterations:
             return Stop.ITERATIONS

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from molgeom.arrays import Floats
-from molgeom.solvers.buildup.build import build_up
+from molgeom.core.violations import max_violation
+from molgeom.solvers.buildup.build import EXACT, Build, build_up
 from molgeom.solvers.descent import landmark_start, lifted, squeezed
 from molgeom.solvers.method import Method, Task
 from molgeom.solvers.polish import Fit, polish
@@ -18,7 +19,7 @@ SAME_STRESS = 1e-3
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """Geometric build-up and a polish where the data allow; else descent through a dimension more."""
+    """Build-up and a polish where the data allow; else descent through one dimension more."""
 
     name: ClassVar[str] = "auto"
 
@@ -26,7 +27,7 @@ class Auto(Method):
         first = task.start
         if first is None:
             built = build_up(task)
-            if built.certain or task.clock.expired():
+            if _is_final(task, built) or task.clock.expired():
                 return built.coords
             first = built.coords if built.promising else None
         stress = Stress.of(task.bounds)
@@ -35,6 +36,12 @@ class Auto(Method):
             first = squeezed(task, stress, landmark_start(task, variety=0.0))
         task.clock.begin("polishing")
         return _improved(task, stress, polish(task, stress, first)).coords
+
+
+def _is_final(task: Task, built: Build) -> bool:
+    if not built.exact or not built.guesses:
+        return built.exact
+    return max_violation(task.bounds, built.coords) <= EXACT * task.scale
 
 
 def _improved(task: Task, stress: Stress, best: Fit) -> Fit:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -26,7 +27,7 @@ class Task:
     clock: Clock
     threads: Threads
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """A typical distance between neighbours, so that no threshold depends on the unit."""
         lengths = self.graph.values

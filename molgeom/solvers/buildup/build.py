@@ -26,13 +26,15 @@ class Build:
     """Coordinates for every atom, of which the share `placed` was built and the rest scattered.
 
     Attributes:
-        certain: They meet every distance to rounding, and no others do: nothing is left to improve.
+        exact: Every distance is met to rounding.
+        guesses: How often the distances left a choice, which may have broken the floor.
     """
 
     coords: Floats
     placed: float
     misfit: float
-    certain: bool
+    exact: bool
+    guesses: int
 
     @property
     def promising(self) -> bool:
@@ -91,8 +93,8 @@ def _build(task: Task, graph: Adjacency, simplex: Simplex, span: int) -> Build:
     if not complete:
         _scatter_unplaced(task, growth, coords)
     used_all = len(graph.values) == 2 * len(task.bounds)
-    certain = complete and used_all and not guesses and misfit <= EXACT * scale
-    return Build(coords, growth.size / graph.n, misfit, certain and task.bounds.exact)
+    exact = complete and used_all and misfit <= EXACT * scale
+    return Build(coords, growth.size / graph.n, misfit, exact, guesses)
 
 
 def _scatter_unplaced(task: Task, growth: Growth, coords: Floats) -> None:

@@ -33,7 +33,8 @@ class Growth:
         self.size = 0
         self._queues = np.empty((LEVELS, graph.n), dtype=np.int32)
         self._ends = np.zeros((LEVELS, 2), dtype=np.int64)
-        self._levels = np.full(graph.n, -1, dtype=np.int8)
+        self._due = np.full(graph.n, dim + 1, dtype=np.int32)  # the support that queues an atom
+        self._anchors = np.empty(graph.degrees.max() + 1, dtype=np.uint64)
         self._near = np.empty((graph.degrees.max(), dim + 1))
         self._system = np.empty((dim + 1, dim + 1))
 
@@ -51,20 +52,19 @@ class Growth:
         touched = self.graph.neighbours[self.graph.links_of_all(atoms)]
         np.subtract.at(self.support, touched, np.int32(1))
         self.support[atoms] -= PLACED
-        self._levels[touched] = -1
+        self._due[touched] = self.dim + 1
         self._ends[:] = 0
         self.size = size
 
     def _advance(self, given: int, most: int) -> float:
         graph = self.graph
         self.size, misfit = _grow(
-            *(graph.starts, graph.neighbours, graph.values),
-            *(self.coords, self.support, self.order, self._queues, self._ends, self._levels),
-            *(self._near, self._system),
-            *(int(given), self.size, min(self.size + most, graph.n)),
-            self._thinnest,
-            (0,) * self.dim,
-        )
+            graph.starts, graph.neighbours, graph.values,
+            self.coords, self.support, self.order,
+            self._queues, self._ends, self._due,
+            self._anchors, self._near, self._system,
+            int(given), self.size, min(self.size + most, graph.n), self._thinnest, (0,) * self.dim,
+        )  # fmt: skip
         return misfit
 
 
@@ -78,7 +78,8 @@ def _grow(
     order: Ints,
     queues: Ints,
     ends: Ints,
-    levels: Ints,
+    due: Ints,
+    anchors: Ints,
     near: Floats,
     system: Floats,
     given: int,
@@ -99,19 +100,19 @@ def _grow(
                 break
             atom = queues[level, ends[level, 0] % n]
             ends[level, 0] += 1
-            if levels[atom] != level or support[atom] < 0:  # it has moved up since
+            if support[atom] < 0:
                 continue
-            levels[atom] = -1
             count = 0
             for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
-                other = np.uint64(neighbours[link])
-                if support[other] < 0:
-                    for axis in range(dim):
-                        near[count, axis] = coords[other, axis]
-                    near[count, dim] = lengths[link]
-                    count += 1
+                anchors[count] = link  # kept or overwritten, which spares a branch
+                count += support[np.uint64(neighbours[link])] < 0
+            for row in range(count):
+                for axis in range(dim):
+                    near[row, axis] = coords[np.uint64(neighbours[anchors[row]]), axis]
+                near[row, dim] = lengths[anchors[row]]
             misfit = _locate(near, count, system, thinnest, coords[atom], axes)
             if not misfit < math.inf:
+                due[atom] = support[atom] + 1
                 continue
             worst = max(worst, misfit)
 
@@ -121,12 +122,13 @@ def _grow(
         for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
             other = np.uint64(neighbours[link])
             support[other] += 1
-            if support[other] > dim:
+            if support[other] >= due[other]:
                 level = min((support[other] - dim - 1) // NEIGHBOURS_PER_LEVEL, LEVELS - 1)
-                if level > levels[other]:
-                    levels[other] = level
-                    queues[level, ends[level, 1] % n] = other
-                    ends[level, 1] += 1
+                queues[level, ends[level, 1] % n] = other
+                ends[level, 1] += 1
+                due[other] = (
+                    dim + 1 + (level + 1) * NEIGHBOURS_PER_LEVEL if level < LEVELS - 1 else n
+                )
     return size, worst
 
 
@@ -166,7 +168,7 @@ def _locate(
                     system[a, b] += arm * (near[row, b] - point[b])
                 system[a, dim] += arm * target
 
-        # Gauss–Jordan elimination in place: the matrix becomes its inverse, the last column the move.
+        # Gauss–Jordan in place: the matrix becomes its inverse, and the last column the move.
         for a in range(dim):
             if not system[a, a] > 0:
                 return worst if step else math.inf

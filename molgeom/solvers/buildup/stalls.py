@@ -45,19 +45,21 @@ def _positions(anchors: Floats, lengths: Floats, noise: float, rng: np.random.Ge
     arms = anchors - centre
     spreads, axes = np.linalg.eigh(arms.T @ arms)
     blur = noise * lengths.max()  # of a squared length
-    free = max(np.count_nonzero(spreads <= max(blur, 1e-12 * spreads[-1])), 1)
+    free = max(int(np.count_nonzero(spreads <= max(blur, 1e-12 * spreads[-1]))), 1)
     normals, within = axes[:, :free].T, axes[:, free:]
     targets = (np.square(arms).sum(axis=1) - lengths**2) / 2
     foot = within @ (targets @ arms @ within / spreads[free:])
     squared_height = np.mean(lengths**2 - np.square(arms - foot).sum(axis=1))
     if squared_height <= blur:
-        return centre + foot[None]
-    if free > 1:
+        places = foot[None]
+    elif free > 1:
         directions = rng.standard_normal((DIRECTIONS, free)) @ normals
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        return centre + foot + np.sqrt(squared_height) * directions
-    sides = foot + np.sqrt(squared_height) * np.array([normals[0], -normals[0]])
-    return centre + np.array([_refined(side, arms, lengths) for side in sides])
+        places = foot + np.sqrt(squared_height) * directions
+    else:
+        sides = foot + np.sqrt(squared_height) * np.array([normals[0], -normals[0]])
+        places = np.array([_refined(side, arms, lengths) for side in sides])
+    return np.asarray(centre + places)
 
 
 def _refined(point: Floats, anchors: Floats, lengths: Floats) -> Floats:

@@ -1,0 +1,3 @@
+from molgeom.cli.app import main
+
+main()

@@ -1,0 +1,37 @@
+"""The `molgeom` program."""
+
+from typing import Annotated
+
+import typer
+
+import molgeom
+from molgeom.cli import compare, distances, rebuild, solve
+from molgeom.cli.console import reporting
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"molgeom {molgeom.__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: molgeom rebuild 1tii.pdb -o model.pdb")
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and stop.")
+    ] = False,
+) -> None:
+    """Three-dimensional molecular structures from sparse distances between atoms.
+
+    Exit status: 0 done, 1 finished but the data are not satisfied, 2 bad input or usage.
+    """
+
+
+for _command in (rebuild.rebuild, distances.distances, solve.solve, compare.compare):
+    app.command()(reporting(_command))
+
+
+def main() -> None:
+    app(prog_name="molgeom")

@@ -1,0 +1,44 @@
+"""`molgeom distances`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import molgeom as mg
+from molgeom.cli import options
+from molgeom.cli.console import Report, working
+
+
+def distances(
+    structure: options.StructureIn,
+    output: Annotated[Path, Option("--output", "-o", help="The table to write, as CSV.")],
+    model: options.Model = 1,
+    chains: options.Chains = None,
+    hydrogens: options.Hydrogens = True,
+    hetero: options.Hetero = False,
+    cutoff: options.Cutoff = 6.0,
+    tolerance: options.Widening = 0.0,
+    keep: options.Keep = 1.0,
+    noise: options.Noise = 0.0,
+    floor: options.Floor = True,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> Report:
+    """Structure to a distance table, with the atoms' labels.
+
+    Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
+    """
+    from molgeom.io.files import require_writable
+
+    source = mg.read_structure(structure, model, chains, hydrogens, hetero)
+    require_writable(output, [structure])
+    with working("measuring"):
+        bounds = mg.Bounds.from_structure(source, cutoff, tolerance, keep, noise, seed, floor=floor)
+        mg.write_bounds(bounds, output)
+    report = Report()
+    report.add("atoms", bounds.n, "{:,}")
+    report.add("pairs", len(bounds), "{:,}")
+    report.add("floor", bounds.floor, "{:g} Å")
+    report.add("output", str(output), "{}")
+    return report

@@ -1,0 +1,40 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+_READ, _MEASURE, _SOLVE = "Choosing atoms", "Measuring", "Solving"
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+StructureIn = Annotated[Path, Argument(help="A PDB or mmCIF file, gzipped or not.")]
+StructureOut = Annotated[
+    Path | None, Option("--output", "-o", help="Write the result as .pdb, .cif or .xyz.")
+]
+
+Model = Annotated[int, Option(help="Which model, counted from 1.", rich_help_panel=_READ)]
+Chains = Annotated[str | None, Option(help="Only these, such as A,B.", rich_help_panel=_READ)]
+Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_READ)]
+Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_READ)]
+
+Cutoff = Annotated[float, Option(help="The longest distance, in Å.", rich_help_panel=_MEASURE)]
+Widening = Annotated[
+    float, Option(help="Widen each distance by ± this, in Å.", rich_help_panel=_MEASURE)
+]
+Keep = Annotated[float, Option(help="The share of pairs to keep.", rich_help_panel=_MEASURE)]
+Noise = Annotated[
+    float, Option(help="The mean relative error of each bound.", rich_help_panel=_MEASURE)
+]
+Floor = Annotated[
+    bool, Option(help="Record that other pairs lie beyond the cutoff.", rich_help_panel=_MEASURE)
+]
+
+Method = Annotated[str, Option(help="The method, by name.", rich_help_panel=_SOLVE)]
+TimeLimit = Annotated[
+    float | None, Option(help="Stop solving after so many seconds.", rich_help_panel=_SOLVE)
+]
+Threads = Annotated[
+    int | None, Option(help="How many; by default one for each core.", rich_help_panel=_SOLVE)
+]

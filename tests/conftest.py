@@ -1,0 +1,39 @@
+import pytest
+from hypothesis import settings
+from molecules import DATA
+
+import molgeom as mg
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def protease():
+    return mg.read_structure(DATA / "1hpv.pdb")
+
+
+@pytest.fixture(scope="session")
+def toxin():
+    return mg.read_structure(DATA / "1tii.pdb")
+
+
+@pytest.fixture(scope="session")
+def peptide(protease):
+    """Six residues, small enough for every method."""
+    atoms = protease.atoms
+    return protease[
+        (atoms.chain == "A") & (atoms.residue_number >= 86) & (atoms.residue_number < 92)
+    ]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Put text or bytes in a file, and return its path."""
+
+    def save(content, name="input.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

@@ -1,0 +1,55 @@
+"""Inputs for tests, and checks that share no code with molgeom."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+import molgeom as mg
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "data"
+
+
+def cloud(n, dim=3, seed=0):
+    """Points at about the density of atoms in a protein."""
+    return np.random.default_rng(seed).uniform(0, 2.6 * n ** (1 / dim), (n, dim))
+
+
+def bounds_of(points, cutoff=np.inf, width=0.0, **more):
+    distances = squareform(pdist(points))
+    pairs = np.argwhere(np.triu(distances <= cutoff, 1))
+    exact = distances[tuple(pairs.T)]
+    return mg.Bounds(pairs, np.maximum(exact - width, 0), exact + width, n=len(points), **more)
+
+
+def worst_violation(bounds, coords):
+    distances = squareform(pdist(coords))
+    lower, upper = np.full_like(distances, bounds.floor or 0), np.full_like(distances, np.inf)
+    for (i, j), low, high in zip(bounds.pairs, bounds.lower, bounds.upper, strict=True):
+        lower[i, j], upper[i, j] = low, high
+    return np.triu(np.maximum(lower - distances, distances - upper), 1).max(initial=0)
+
+
+def shuffled(structure, seed=0):
+    return structure[np.random.default_rng(seed).permutation(len(structure))]
+
+
+def mirrored(structure):
+    return mg.Structure(structure.coords * [1, 1, -1], structure.atoms)
+
+
+def numerical_gradient(function, x, step=1e-6):
+    steps = step * np.eye(x.size).reshape(-1, *x.shape)
+    slopes = [(function(x + e) - function(x - e)) / (2 * step) for e in steps]
+    return np.array(slopes)
+
+
+def record(name, residue="GLY", number=1, at=(0, 0, 0), *, chain="A", **odd):
+    """One line of a PDB file; `odd` may set kind, alternate, code and tail."""
+    name = name if len(name) == 4 else f" {name:3}"
+    x, y, z = at
+    return (
+        f"{odd.get('kind', 'ATOM'):6}    1 {name}{odd.get('alternate', ' ')}{residue:4}{chain:1}"
+        f"{number:>4}{odd.get('code', ' ')}   {x:8.3f}{y:8.3f}{z:8.3f}{odd.get('tail', '')}\n"
+    )

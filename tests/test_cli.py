@@ -1,0 +1,103 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from commands import facts, run
+from molecules import DATA, mirrored, shuffled
+
+import molgeom as mg
+from molgeom.cli.app import app
+
+PROTEASE = DATA / "1hpv.pdb"
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def test_rebuild(tmp_path, protease):
+    result = run("rebuild", PROTEASE, "-o", tmp_path / "out.pdb")
+    assert result.exit_code == 0
+    for text in ("1,516", "27,999", "largest violation", "RMSD", "time"):
+        assert text in result.stdout
+    assert mg.read_structure(tmp_path / "out.pdb") == protease
+
+
+def test_a_table_alone_gives_the_structure(tmp_path):
+    table, model = tmp_path / "table.csv.gz", tmp_path / "model.cif"
+    assert facts("distances", PROTEASE, "--chains", "B", "-o", table)["atoms"] == 758
+    assert facts("solve", table, "-o", model)["solved"]
+    comparison = facts("compare", model, PROTEASE)
+    assert (comparison["atoms"], comparison["only_in_second"]) == (758, 758)
+    assert comparison["rmsd"] < 1e-5
+
+
+def test_compare_matches_by_identity_and_notices_a_mirror_image(tmp_path, peptide):
+    mg.write_structure(shuffled(mirrored(peptide)), tmp_path / "image.pdb")
+    plain = facts("compare", tmp_path / "image.pdb", PROTEASE)
+    assert plain["rmsd"] > 1
+    assert "mirror" in plain["notes"][0]
+    assert facts("compare", tmp_path / "image.pdb", PROTEASE, "--mirror")["rmsd"] < 1e-9
+
+
+def test_a_trace_is_not_rigid_and_the_advice_works(tmp_path, protease):
+    path = tmp_path / "trace.pdb"
+    mg.write_structure(protease[protease.atoms.name == "CA"][:60], path)
+    loose = facts("rebuild", path, "--no-floor")
+    assert "not rigid" in " ".join(loose["notes"])
+    assert facts("rebuild", path, "--cutoff", loose["sufficient_cutoff"])["rmsd"] < 1e-6
+
+
+def test_unsatisfied_data_exit_with_1_and_are_still_written(saved, tmp_path):
+    table = saved("i,j,distance\n0,1,1\n1,2,1\n0,2,5\n")
+    result = facts("solve", table, "-o", tmp_path / "out.xyz", status=1)
+    assert result["max_violation"] == pytest.approx(1, abs=1e-3)
+    assert (tmp_path / "out.xyz").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-o", "missing/out.pdb"], "cannot be written"),
+        (["-o", "out.txt"], "must end in"),
+        (["-o", "in.pdb"], "is an input"),
+        (["--cutoff", "-1"], "cutoff must be"),
+        (["--chains", "Q"], "no chain"),
+    ],
+)
+def test_bad_input_exits_with_2(tmp_path, monkeypatch, peptide, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    mg.write_structure(peptide, "in.pdb")
+    result = run("rebuild", "in.pdb", *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["in.pdb"]
+
+
+@pytest.mark.parametrize("command", [c.callback.__name__ for c in app.registered_commands])
+def test_every_help_has_an_example_and_json(command):
+    text = run(command, "--help").stdout
+    assert f"Example: molgeom {command}" in text
+    assert "--json" in text
+
+
+def test_help_loads_nothing_heavy():
+    imports = python("-X", "importtime", "-m", "molgeom", "--help").stderr
+    assert "typer" in imports
+    assert not [name for name in ("numba", "scipy", "gemmi") if name in imports]
+
+
+def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
+    command = ("-m", "molgeom", "distances", PROTEASE, "-o", tmp_path / "table.csv", "--json")
+    first, second = (python(*command, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (first.stderr.count("compiling"), second.stderr) == (1, "")
+    assert first.stdout == second.stdout
+
+
+def test_ctrl_c_leaves_no_output(tmp_path, monkeypatch):
+    monkeypatch.setattr(mg, "solve", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    assert run("rebuild", PROTEASE, "-o", tmp_path / "out.pdb").exit_code == 130
+    assert not list(tmp_path.iterdir())
