@@ -95,6 +95,16 @@ def test_the_floor_settles_an_atom_over_coplanar_neighbours(seed):
     assert mg.rmsd(solution.coords, points, mirror=True) < 1e-9
 
 
+def test_an_atom_trapped_behind_nearly_coplanar_neighbours_is_freed():
+    anchors = [(-4, 0, 0), (-4, 2, 0), (-6, 0, 0), (-6, 2, 0.02)]
+    points = np.vstack([anchors, cloud(30), [(-5, 1, 2)]])
+    full = bounds_of(points)
+    kept = (full.pairs[:, 1] < 34) | (full.pairs[:, 0] < 4)
+    trapped = np.vstack([points[:-1], [(-5, 1, -2)]])
+    solution = mg.solve(mg.Bounds(full.pairs[kept], full.lower[kept]), start=trapped)
+    assert mg.rmsd(solution.coords, points, mirror=True) < 1e-6
+
+
 def test_a_chain_with_a_floor_avoids_itself():
     chain = mg.Bounds([(k, k + 1) for k in range(199)], 3.8, floor=4.5)
     assert worst_violation(chain, mg.solve(chain).coords) <= 0.01

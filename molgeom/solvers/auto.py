@@ -10,6 +10,7 @@ from molgeom.solvers.buildup.build import EXACT, Build, build_up
 from molgeom.solvers.descent import landmark_start, lifted, squeezed
 from molgeom.solvers.method import Method, Task
 from molgeom.solvers.polish import Fit, polish
+from molgeom.solvers.repair import repaired
 from molgeom.solvers.stress import Stress
 
 PAIRS_TO_SPEND = 400_000  # shared out among the attempts
@@ -35,7 +36,7 @@ class Auto(Method):
             task.clock.begin("descending")
             first = squeezed(task, stress, landmark_start(task, variety=0.0))
         task.clock.begin("polishing")
-        return _improved(task, stress, polish(task, stress, first)).coords
+        return _improved(task, stress, repaired(task, stress, polish(task, stress, first))).coords
 
 
 def _is_final(task: Task, built: Build) -> bool:
@@ -59,7 +60,7 @@ def _improved(task: Task, stress: Stress, best: Fit) -> Fit:
         task.clock.begin(f"descending again ({attempt + 1} of at most {attempts})")
         anew = attempt % 2 == 1
         points = landmark_start(task, task.rng.random()) if anew else lifted(task, best.coords)
-        fit = polish(task, stress, squeezed(task, stress, points))
+        fit = repaired(task, stress, polish(task, stress, squeezed(task, stress, points)))
         if fit.max_violation <= task.tolerance:
             return fit
         if math.isclose(fit.stress, best.stress, rel_tol=SAME_STRESS):

@@ -21,6 +21,7 @@ class Fit:
     coords: Floats
     stress: float
     max_violation: float
+    terms: Stress  # with the pairs that met the floor
 
 
 def polish(task: Task, stress: Stress, coords: Floats) -> Fit:
@@ -39,4 +40,4 @@ def polish(task: Task, stress: Stress, coords: Floats) -> Fit:
         watched = np.append(watched, pair_keys(close, bounds.n))
         stress = stress.keeping_apart(close, bounds.floor)
         coords, value = stress.minimised(coords, rule, task.clock, task.threads)
-    return Fit(coords, value, max_violation(bounds, coords))
+    return Fit(coords, value, max_violation(bounds, coords), stress)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, frozen
+from molgeom.arrays import Floats, Ints, Mask, frozen
 from molgeom.core.bounds import Bounds
+from molgeom.geometry.distances import pair_distances
 from molgeom.jit import kernel
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
@@ -48,6 +49,25 @@ class Stress:
             np.concatenate([self.weights, ones]),
         )
 
+    def touching(self, atoms: Mask) -> "Stress":
+        """Only the terms that involve one of these atoms."""
+        rows = np.flatnonzero(atoms[self.pairs[:, 0]] | atoms[self.pairs[:, 1]])
+        return Stress(
+            self.n, self.pairs[rows], self.lower[rows], self.upper[rows], self.weights[rows]
+        )
+
+    def compacted(self) -> tuple[Ints, "Stress"]:
+        """The atoms that occur in some term, and the same stress over those alone."""
+        used = np.bincount(self.pairs.ravel(), minlength=self.n) > 0
+        pairs = (np.cumsum(used) - 1)[self.pairs]
+        atoms = np.flatnonzero(used)
+        return atoms, Stress(len(atoms), pairs, self.lower, self.upper, self.weights)
+
+    def violations(self, coords: Floats) -> Floats:
+        """For each term, how far its distance lies above (+) or below (−) its interval."""
+        distances = pair_distances(coords, self.pairs.astype(np.int64))
+        return distances - np.clip(distances, self.lower, self.upper)
+
     def evaluate(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
         """The stress of flattened coordinates; fills in the flattened gradient."""
         axes = (0,) * (len(coords) // self.n)
@@ -75,11 +95,12 @@ class Stress:
         clock: Clock,
         threads: Threads,
         squeeze: float = 0.0,
+        mobile: Mask | None = None,
     ) -> tuple[Floats, float]:
         """The local minimum below (n, dim) coordinates, and its value.
 
         `squeeze` adds a pull of the last coordinate towards zero, as a share of a mean atom's
-        stiffness.
+        stiffness. Atoms that are not `mobile` stay where they are.
         """
         dim = coords.shape[1]
         pull = squeeze * float(self.stiffness.mean())
@@ -90,7 +111,10 @@ class Stress:
 
         curvature = np.repeat(2 * self.stiffness / dim, dim)
         curvature[dim - 1 :: dim] += 2 * pull
-        found = lbfgs(objective, coords.ravel(), rule, clock, 1 / curvature)
+        scales = 1 / np.maximum(curvature, 1e-12 * curvature.max())
+        if mobile is not None:
+            scales *= np.repeat(mobile, dim)
+        found = lbfgs(objective, coords.ravel(), rule, clock, scales)
         return found.x.reshape(-1, dim), found.value
 
 
