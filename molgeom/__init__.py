@@ -10,23 +10,38 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alternation",
     "Atom",
     "Atoms",
     "Auto",
     "Bounds",
+    "BoxConstraints",
+    "ConvexSet",
+    "GradientProjection",
     "InputError",
+    "OrderConstraints",
+    "Position",
+    "PositionDetails",
     "Progress",
     "Solution",
     "Status",
+    "Strain",
+    "StrainDetails",
+    "StrainFit",
     "Structure",
+    "classical_mds",
     "components",
     "from_networkx",
     "landmark_paths",
     "match_atoms",
+    "minimise_strain",
+    "nonmetric_mds",
+    "project_spectrum",
     "read_bounds",
     "read_structure",
     "rmsd",
     "shortest_paths",
+    "smooth_bounds",
     "solve",
     "superpose",
     "to_biopython",
@@ -38,38 +53,54 @@ _HOMES = {
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
     "core.comparison": "match_atoms rmsd superpose",
+    "core.details": "PositionDetails StrainDetails",
     "core.errors": "InputError",
     "core.solution": "Solution Status",
     "core.structure": "Structure",
+    "edm.convex": "BoxConstraints ConvexSet OrderConstraints",
+    "edm.mds": "classical_mds",
+    "edm.scaling": "StrainFit minimise_strain nonmetric_mds",
+    "edm.spectrum": "project_spectrum",
     "graph.connectivity": "components",
     "graph.exchange": "from_networkx",
     "graph.paths": "landmark_paths shortest_paths",
+    "graph.smoothing": "smooth_bounds",
     "io.biopython": "to_biopython",
     "io.structures": "read_structure write_structure",
     "io.table_reader": "read_bounds",
     "io.table_writer": "write_bounds",
     "optimize.stopping": "Progress",
     "solvers.auto": "Auto",
+    "solvers.position.method": "Position",
     "solvers.solve": "solve",
+    "solvers.trosset": "Alternation GradientProjection Strain",
 }
 
 if TYPE_CHECKING:
     from molgeom.core.atoms import Atom, Atoms
     from molgeom.core.bounds import Bounds
     from molgeom.core.comparison import match_atoms, rmsd, superpose
+    from molgeom.core.details import PositionDetails, StrainDetails
     from molgeom.core.errors import InputError
     from molgeom.core.solution import Solution, Status
     from molgeom.core.structure import Structure
+    from molgeom.edm.convex import BoxConstraints, ConvexSet, OrderConstraints
+    from molgeom.edm.mds import classical_mds
+    from molgeom.edm.scaling import StrainFit, minimise_strain, nonmetric_mds
+    from molgeom.edm.spectrum import project_spectrum
     from molgeom.graph.connectivity import components
     from molgeom.graph.exchange import from_networkx
     from molgeom.graph.paths import landmark_paths, shortest_paths
+    from molgeom.graph.smoothing import smooth_bounds
     from molgeom.io.biopython import to_biopython
     from molgeom.io.structures import read_structure, write_structure
     from molgeom.io.table_reader import read_bounds
     from molgeom.io.table_writer import write_bounds
     from molgeom.optimize.stopping import Progress
     from molgeom.solvers.auto import Auto
+    from molgeom.solvers.position.method import Position
     from molgeom.solvers.solve import solve
+    from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
 else:
 
     def __getattr__(name: str) -> object:

@@ -31,7 +31,12 @@ Floor = Annotated[
     bool, Option(help="Record that other pairs lie beyond the cutoff.", rich_help_panel=_MEASURE)
 ]
 
-Method = Annotated[str, Option(help="The method, by name.", rich_help_panel=_SOLVE)]
+Method = Annotated[
+    str,
+    Option(
+        help="auto, position, strain, gradient-projection or alternation.", rich_help_panel=_SOLVE
+    ),
+]
 TimeLimit = Annotated[
     float | None, Option(help="Stop solving after so many seconds.", rich_help_panel=_SOLVE)
 ]

@@ -27,6 +27,11 @@ def solution_report(solution: "Solution") -> Report:
     report.add("inverted_centres", len(solution.inverted_centres))
     report.add("hand_known", not len(solution.unknown_hand))
 
+    if solution.details:
+        figures = {k: v for k, v in vars(solution.details).items() if not isinstance(v, tuple)}
+        report.add("details", figures)
+        report.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in figures.items()]
+
     if not solution.solved:
         cause = (
             "time ran out" if solution.status == "time_limit" else "they may contradict each other"

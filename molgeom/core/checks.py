@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import sys
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +60,12 @@ def as_count(value: object, what: str, least: int = 0) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")
     return int(value)
+
+
+def as_choice(value: object, what: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"there is no {what} {value!r}; choose from {', '.join(choices)}")
+    return value
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

@@ -34,3 +34,11 @@ class PairError(InputError):
         super().__init__(f"pair {' and pair '.join(map(str, rows))}: {fault}" if rows else fault)
         self.fault = fault
         self.rows = rows
+
+
+class CellError(InputError):
+    """A fault in one cell of a matrix; a reader turns its place into a line and names."""
+
+    def __init__(self, what: str, row: int, column: int, fault: str) -> None:
+        super().__init__(f"{what}[{row}, {column}] {fault}")
+        self.row, self.column, self.fault = row, column, fault

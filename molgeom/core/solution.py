@@ -8,6 +8,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
+from molgeom.core.details import Details
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
 
@@ -36,6 +37,7 @@ class Solution:
         free_atoms: Atoms with too few neighbours to have one position. Others may be free as well.
         unknown_hand: Components whose names did not tell them from their mirror image.
         inverted_centres: Chiral atoms whose hand differs from what their names imply.
+        details: The measures of the paper whose method ran, or None.
     """
 
     coords: Floats = field(repr=False)
@@ -48,6 +50,7 @@ class Solution:
     free_atoms: Ints = field(repr=False)
     unknown_hand: Ints = field(repr=False)
     inverted_centres: Ints = field(repr=False)
+    details: Details | None
 
     @property
     def solved(self) -> bool:

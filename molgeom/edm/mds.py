@@ -1,23 +1,44 @@
 """Points from squared distances, by multidimensional scaling."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints
+from molgeom.core.checks import as_count
+from molgeom.core.matrices import as_dissimilarities
+from molgeom.edm.operators import double_centred
+from molgeom.edm.spectrum import LeadingEigenpairs
+
+
+def classical_mds(squared: ArrayLike, dim: int = 3) -> Floats:
+    """The centred (n, dim) points whose inner products best fit an (n, n) matrix of squares.
+
+    >>> abs(classical_mds([[0, 4], [4, 0]], dim=1)).round(9).tolist()
+    [[1.0], [1.0]]
+    """
+    dim = as_count(dim, "dim", least=1)
+    gram = double_centred(as_dissimilarities(squared, "squared"))
+    return points_from(*LeadingEigenpairs(dim)(gram), dim)
+
+
+def points_from(values: Floats, vectors: Floats, dim: int) -> Floats:
+    """(n, dim) points from falling eigenpairs. Axes that the data do not fill stay zero."""
+    rounding = 100 * np.finfo(values.dtype).eps * values[0]
+    filled = np.count_nonzero(values[:dim] > max(rounding, 0))
+    points = np.zeros((len(vectors), dim))
+    points[:, :filled] = vectors[:, :filled] * np.sqrt(values[:filled])
+    return points
 
 
 def landmark_mds(squared: Floats, landmarks: Ints, dim: int) -> Floats:
     """(n, dim) points from the (k, n) squared distances of k landmarks to all n points.
 
     De Silva and Tenenbaum's method: classical scaling of the landmarks, then a linear map for the
-    rest. Axes that the data do not fill stay zero.
+    rest.
     """
     among = squared[:, landmarks]
-    means = among.mean(axis=1)
-    gram = -0.5 * (among - means - means[:, None] + means.mean())
-    values, vectors = np.linalg.eigh(gram)
-    values, vectors = values[::-1][:dim], vectors[:, ::-1][:, :dim]
-    filled = np.count_nonzero(values > 1e-12 * values[0])
-    projection = -0.5 * vectors[:, :filled] / np.sqrt(values[:filled])
-    points = np.zeros((squared.shape[1], dim))
-    points[:, :filled] = np.einsum("kn,kd->nd", squared - means[:, None], projection)
-    return points
+    anchors = points_from(*LeadingEigenpairs(dim)(double_centred(among)), dim)
+    projection = -0.5 * np.linalg.pinv(anchors, rtol=1e-6)
+    return np.asarray(
+        np.einsum("kn,dk->nd", squared - among.mean(axis=1)[:, None], projection, order="C")
+    )

@@ -10,6 +10,9 @@ from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
 from molgeom.core.checks import as_count, require_memory
 from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.closure import path_lengths
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel import Threads
 
 
 def shortest_paths(bounds: Bounds) -> Floats:
@@ -20,7 +23,8 @@ def shortest_paths(bounds: Bounds) -> Floats:
     """
     what = f"a {bounds.n:,} × {bounds.n:,} matrix of paths"
     require_memory(8 * bounds.n**2, what, "landmark_paths stays small")
-    return csgraph.dijkstra(Adjacency.of_upper_bounds(bounds).matrix())
+    with Threads() as threads:
+        return path_lengths(Adjacency.of_upper_bounds(bounds), threads, Clock())
 
 
 def landmark_paths(bounds: Bounds, count: int = 32, seed: int = 0) -> tuple[Ints, Floats]:

@@ -27,6 +27,7 @@ class Minimum:
     value: float
     evaluations: int
     stop: Stop
+    hessians: int = 0
 
 
 def lbfgs(
@@ -49,15 +50,11 @@ def lbfgs(
         slope = _fill_direction(
             gradient, steps, changes, curvatures, shares, stored, scales, stretch, direction
         )
-        length = 1.0
-        for _ in range(MAX_BACKTRACKS if slope < 0 else 0):
-            _move(x, length, direction, trial)
-            value = objective(trial, trial_gradient)
-            evaluations += 1
-            if value < values[-1] + SUFFICIENT_DECREASE * length * slope:
-                break
-            length = _shorter(length, slope, value - values[-1])
-        else:
+        value, length, tries = backtrack(
+            objective, x, values[-1], direction, slope, trial, trial_gradient
+        )
+        evaluations += tries
+        if value is None:
             if stored == 0:
                 return Minimum(x, values[-1], evaluations, Stop.STALLED)
             stored, stretch = 0, 1.0  # the memory may mislead: try steepest descent
@@ -72,6 +69,26 @@ def lbfgs(
         x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
         values.append(value)
     return Minimum(x, values[-1], evaluations, stop)
+
+
+def backtrack(
+    objective: Objective,
+    x: Floats,
+    value: float,
+    direction: Floats,
+    slope: float,
+    trial: Floats,
+    trial_gradient: Floats,
+) -> tuple[float | None, float, int]:
+    """Fill in a point of sufficient decrease; returns its value or None, the length, the tries."""
+    length, most = 1.0, MAX_BACKTRACKS if slope < 0 else 0
+    for tries in range(1, most + 1):
+        _move(x, length, direction, trial)
+        found = objective(trial, trial_gradient)
+        if found < value + SUFFICIENT_DECREASE * length * slope:
+            return found, length, tries
+        length = _shorter(length, slope, found - value)
+    return None, length, most
 
 
 def _shorter(length: float, slope: float, rise: float) -> float:

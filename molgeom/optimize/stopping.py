@@ -67,21 +67,27 @@ class Stop(Enum):
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """Stop at `target`, or when `STALL_WINDOW` iterations gain less than the share `stall`."""
+    """Stop at `target`, or when `STALL_WINDOW` iterations gain less than the share `stall`.
+
+    A result that is `good_enough` is improved only while those iterations halve the objective.
+    """
 
     target: float = -math.inf
     stall: float = 1e-6
     iterations: int = 10_000
+    good_enough: Callable[[], bool] | None = None
 
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
         value = values[-1]
         if value <= self.target:
             return Stop.TARGET
-        if len(values) > STALL_WINDOW and values[-1 - STALL_WINDOW] - value <= self.stall * abs(
-            value
-        ):
-            return Stop.STALLED
+        if len(values) > STALL_WINDOW:
+            gain = values[-1 - STALL_WINDOW] - value
+            if gain <= self.stall * abs(value):
+                return Stop.STALLED
+            if gain < abs(value) and self.good_enough and self.good_enough():
+                return Stop.TARGET
         if len(values) > self.iterations:
             return Stop.ITERATIONS
         return Stop.TIME if clock.expired() else None

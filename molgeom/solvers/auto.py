@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from molgeom.arrays import Floats
 from molgeom.core.violations import max_violation
 from molgeom.solvers.buildup.build import EXACT, Build, build_up
 from molgeom.solvers.descent import landmark_start, lifted, squeezed
-from molgeom.solvers.method import Method, Task
+from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.polish import Fit, polish
 from molgeom.solvers.repair import repaired
 from molgeom.solvers.stress import Stress
@@ -24,19 +23,21 @@ class Auto(Method):
 
     name: ClassVar[str] = "auto"
 
-    def _run(self, task: Task) -> Floats:
+    def _run(self, task: Task) -> Outcome:
         first = task.start
         if first is None:
             built = build_up(task)
             if _is_final(task, built) or task.clock.expired():
-                return built.coords
+                return built.coords, None
             first = built.coords if built.promising else None
         stress = Stress.of(task.bounds)
         if first is None:
             task.clock.begin("descending")
             first = squeezed(task, stress, landmark_start(task, variety=0.0))
         task.clock.begin("polishing")
-        return _improved(task, stress, repaired(task, stress, polish(task, stress, first))).coords
+        return _improved(
+            task, stress, repaired(task, stress, polish(task, stress, first))
+        ).coords, None
 
 
 def _is_final(task: Task, built: Build) -> bool:

@@ -9,9 +9,12 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds
+from molgeom.core.details import Details
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel import Threads
+
+Outcome = tuple[Floats, Details | None]
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Method(ABC):
     """The settings of a method, which `solve` runs on each component."""
 
     name: ClassVar[str]
+    _bytes_per_entry: ClassVar[int] = 0  # of an n × n matrix, for a method that is dense
 
     @abstractmethod
-    def _run(self, task: Task) -> Floats:
-        """Finite (n, dim) coordinates: the best found, even if the clock has run out."""
+    def _run(self, task: Task) -> Outcome:
+        """Finite (n, dim) coordinates, the best found even if time has run out, and any details."""

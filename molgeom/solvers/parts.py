@@ -20,7 +20,16 @@ def weighted_part(bounds: Bounds) -> Bounds:
         return bounds
     counts = bounds.weights > 0
     lower, upper = np.where(counts, bounds.lower, 0), np.where(counts, bounds.upper, np.inf)
-    return Bounds(bounds.pairs, lower, upper, bounds.weights, bounds.n, floor=bounds.floor)
+    return Bounds(
+        bounds.pairs,
+        lower,
+        upper,
+        bounds.weights,
+        bounds.n,
+        bounds.atoms,
+        bounds.floor,
+        ids=bounds.ids,
+    )
 
 
 def parts(
@@ -38,7 +47,9 @@ def parts(
         if len(atoms) > 1:
             weights = None if bounds.weights is None else bounds.weights[rows]
             pairs, lower, upper = local[bounds.pairs[rows]], bounds.lower[rows], bounds.upper[rows]
-            part = Bounds(pairs, lower, upper, weights, len(atoms), floor=bounds.floor)
+            labels = None if bounds.atoms is None else bounds.atoms[atoms]
+            ids = atoms if bounds.ids is None else bounds.ids[atoms]
+            part = Bounds(pairs, lower, upper, weights, len(atoms), labels, bounds.floor, ids=ids)
             yield atoms, part, Adjacency.of_upper_bounds(part)
 
 

@@ -1,5 +1,6 @@
 """Local minimisation of stress to the end, with the floor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,11 +26,22 @@ class Fit:
 
 
 def polish(task: Task, stress: Stress, coords: Floats) -> Fit:
-    """The nearest minimum. Pairs join the stress as they are found under the floor."""
-    bounds = task.bounds
-    rule = StoppingRule(target=len(bounds) * (ROUNDING * task.scale) ** 2, stall=1e-3)
-    coords, value = stress.minimised(coords, rule, task.clock, task.threads)
-    watched = np.empty(0, dtype=np.int64)
+    """The nearest minimum."""
+    rule = StoppingRule(target=len(task.bounds) * (ROUNDING * task.scale) ** 2, stall=1e-3)
+
+    def descend(terms: Stress, start: Floats) -> Floats:
+        return terms.minimised(start, rule, task.clock, task.threads)[0]
+
+    coords, terms = with_floor(task, stress, coords, descend)
+    return Fit(coords, float(terms.each(coords).sum()), max_violation(task.bounds, coords), terms)
+
+
+def with_floor(
+    task: Task, terms: Stress, coords: Floats, descend: Callable[[Stress, Floats], Floats]
+) -> tuple[Floats, Stress]:
+    """Descend, and again whenever further pairs are found under the floor and join the terms."""
+    bounds, watched = task.bounds, np.empty(0, dtype=np.int64)
+    coords = descend(terms, coords)
     for _ in range(FLOOR_ROUNDS):
         if not bounds.floor or task.clock.expired():
             break
@@ -38,6 +50,6 @@ def polish(task: Task, stress: Stress, coords: Floats) -> Fit:
         if not len(close):
             break
         watched = np.append(watched, pair_keys(close, bounds.n))
-        stress = stress.keeping_apart(close, bounds.floor)
-        coords, value = stress.minimised(coords, rule, task.clock, task.threads)
-    return Fit(coords, value, max_violation(bounds, coords), stress)
+        terms = terms.keeping_apart(close, bounds.floor)
+        coords = descend(terms, coords)
+    return coords, terms

@@ -38,7 +38,7 @@ def repaired(task: Task, stress: Stress, fit: Fit) -> Fit:
 
 
 def _hot_atoms(task: Task, fit: Fit) -> Mask:
-    excess = np.abs(fit.terms.violations(fit.coords)) * np.sqrt(fit.terms.weights)
+    excess = np.sqrt(fit.terms.each(fit.coords))
     usual = np.sqrt(np.mean(excess**2))
     limit = max(OUTLYING * usual, 0.2 * excess.max(), NEGLIGIBLE * task.scale)
     return np.bincount(fit.terms.pairs[excess > limit].ravel(), minlength=task.bounds.n) > 0
@@ -57,13 +57,10 @@ def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask)
     # The old shape gets the same chance, or mere further descent would look like an escape.
     before, _ = local.minimised(before, BRIEFLY, task.clock, task.threads, mobile=free)
 
-    inner = local.pairs[free[local.pairs].all(axis=1)].astype(np.int64)
+    inner = local.pairs[free[local.pairs].all(axis=1)]
     region = component_numbers(Adjacency.of(len(atoms), inner, np.zeros(len(inner))))
     owner = region[np.where(free[local.pairs[:, 0]], *local.pairs.T)]
-    old, new = (
-        np.bincount(owner, local.weights * local.violations(shape) ** 2, len(atoms))
-        for shape in (before, after)
-    )
+    old, new = (np.bincount(owner, local.each(shape), len(atoms)) for shape in (before, after))
     improved = free & (new < 0.9 * old)[region]
     if not improved.any():
         return None
@@ -81,6 +78,6 @@ def _with_floor(task: Task, local: Stress, coords: Floats, mobile: Mask) -> Stre
         KDTree(coords, balanced_tree=False), floor + 0.5 * task.scale, output_type="ndarray"
     )
     pairs: Ints = np.sort(np.column_stack([atoms[near["i"]], near["j"]]), axis=1)
-    keys = np.setdiff1d(pair_keys(pairs, n), pair_keys(local.pairs.astype(np.int64), n))
+    keys = np.setdiff1d(pair_keys(pairs, n), pair_keys(local.pairs, n))
     pairs = np.column_stack(np.divmod(keys, n))
     return local.keeping_apart(pairs[pairs[:, 0] != pairs[:, 1]], floor)

@@ -1,6 +1,7 @@
 """The entry to every method: checks before it, and the hand and the verdict after it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_amount, as_coords, as_count
+from molgeom.core.checks import as_amount, as_choice, as_coords, as_count, require_memory
 from molgeom.core.errors import InputError
 from molgeom.core.solution import Solution, Status
 from molgeom.core.structure import Structure
@@ -20,8 +21,12 @@ from molgeom.parallel import Threads, random_stream
 from molgeom.solvers.auto import Auto
 from molgeom.solvers.method import Method, Task
 from molgeom.solvers.parts import parts, spread_out, weighted_part
+from molgeom.solvers.position.method import Position
+from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Auto,)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Auto, Position, Strain, GradientProjection, Alternation)
+}
 
 
 def solve(
@@ -41,7 +46,7 @@ def solve(
     hand that its atoms' names imply.
 
     Args:
-        method: A method's name, for its defaults, or its settings, such as `Auto()`.
+        method: A method's name, for its defaults, or its settings, such as `Position(stretch=1)`.
         seed: The same seed gives the same result, with any number of threads.
         time_limit: Seconds after which the best result so far is returned.
         tolerance: The largest violation, in Å, that still counts as solved.
@@ -58,7 +63,8 @@ def solve(
             f"expected Bounds, not {type(bounds).__name__}; "
             "read_bounds(path) and Bounds.from_structure(structure) make them"
         )
-    method = _settings(method)
+    if not isinstance(method, Method):
+        method = METHODS[as_choice(method, "method", METHODS)]()
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
     limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=np.inf)
@@ -71,11 +77,17 @@ def solve(
     counted = weighted_part(bounds)
     graph = Adjacency.of_upper_bounds(counted)
     component = component_numbers(graph)
+    largest = int(np.bincount(component).max())
+    what = f"the method {method.name!r} on {largest:,} atoms"
+    require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
+    details: Any = None
     with team:
         for job, (atoms, part, links) in enumerate(parts(counted, graph, component)):
             first = None if start is None else coords[atoms]
             rng = random_stream(seed, job)
-            coords[atoms] = method._run(Task(part, links, dim, tolerance, first, rng, clock, team))
+            task = Task(part, links, dim, tolerance, first, rng, clock, team)
+            coords[atoms], more = method._run(task)
+            details = details + more if details else more
 
     hand = natural_hand(coords, bounds.atoms, component)
     coords = hand.coords
@@ -93,16 +105,9 @@ def solve(
         free_atoms=frozen(underconnected(graph, component, dim)),
         unknown_hand=frozen(hand.unknown),
         inverted_centres=frozen(hand.inverted),
+        details=details,
         seconds=clock.seconds,
     )
-
-
-def _settings(method: str | Method) -> Method:
-    if isinstance(method, Method):
-        return method
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    return METHODS[method]()
 
 
 def _checked_start(start: ArrayLike | Structure, n: int, dim: int) -> Floats:

@@ -1,6 +1,8 @@
 """Stress: the weighted sum of squared violations, with its gradient."""
 
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,79 +14,111 @@ from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel import Threads
 
+BLOCK = 256
 MOST_CHUNKS = 8
 PAIRS_PER_CHUNK = 40_000  # fewer are done sooner than a thread wakes
 
 
+@dataclass(frozen=True, eq=False)
 class Stress:
-    """The stress of n points under bounds on some of their distances."""
+    """The stress of n points under bounds on some of their distances.
 
-    def __init__(
-        self, n: int, pairs: Ints, lower: Floats, upper: Floats, weights: Floats | None = None
-    ) -> None:
-        self.n = n
-        self.pairs = frozen(pairs.astype(np.uint32, copy=False))
-        self.lower, self.upper = frozen(lower), frozen(upper)
-        self.weights = frozen(np.ones(len(pairs)) if weights is None else weights)
-        # Each chunk fills a gradient of its own. Their number depends on the data alone, so sums
-        # are rounded alike with any number of threads.
-        affordable = min(len(pairs) // max(PAIRS_PER_CHUNK, 4 * n), MOST_CHUNKS)
-        self._chunks = 1 << max(affordable.bit_length() - 1, 0)
-        self.stiffness = np.bincount(pairs.ravel(), np.repeat(self.weights, 2), n)
+    If `squared`, the bounds are on squared distances, and so are the violations.
+    """
+
+    n: int
+    pairs: Ints
+    lower: Floats
+    upper: Floats
+    weights: Floats
+    squared: bool = False
 
     @classmethod
-    def of(cls, bounds: Bounds) -> "Stress":
+    def of(cls, bounds: Bounds, squared: bool = False) -> "Stress":
         """Weights are scaled to a mean of 1."""
-        weights = None if bounds.weights is None else bounds.weights / bounds.weights.mean()
-        return cls(bounds.n, bounds.pairs, bounds.lower, bounds.upper, weights)
+        weights = np.ones(len(bounds)) if bounds.weights is None else bounds.weights
+        lower, upper = (
+            (bounds.lower**2, bounds.upper**2) if squared else (bounds.lower, bounds.upper)
+        )
+        return cls(bounds.n, bounds.pairs, lower, upper, weights / weights.mean(), squared)
+
+    def reweighted(self, weights: Floats) -> "Stress":
+        return replace(self, weights=weights)
 
     def keeping_apart(self, pairs: Ints, distance: float) -> "Stress":
         """This stress with a lower bound on further pairs."""
         ones = np.ones(len(pairs))
-        return Stress(
-            self.n,
-            np.concatenate([self.pairs, pairs]),
-            np.concatenate([self.lower, distance * ones]),
-            np.concatenate([self.upper, np.inf * ones]),
-            np.concatenate([self.weights, ones]),
+        return replace(
+            self,
+            pairs=np.concatenate([self.pairs, pairs]),
+            lower=np.concatenate([self.lower, distance ** (1 + self.squared) * ones]),
+            upper=np.concatenate([self.upper, np.inf * ones]),
+            weights=np.concatenate([self.weights, ones]),
         )
 
     def touching(self, atoms: Mask) -> "Stress":
         """Only the terms that involve one of these atoms."""
         rows = np.flatnonzero(atoms[self.pairs[:, 0]] | atoms[self.pairs[:, 1]])
-        return Stress(
-            self.n, self.pairs[rows], self.lower[rows], self.upper[rows], self.weights[rows]
-        )
+        lower, upper, weights = self.lower[rows], self.upper[rows], self.weights[rows]
+        return replace(self, pairs=self.pairs[rows], lower=lower, upper=upper, weights=weights)
 
     def compacted(self) -> tuple[Ints, "Stress"]:
         """The atoms that occur in some term, and the same stress over those alone."""
         used = np.bincount(self.pairs.ravel(), minlength=self.n) > 0
-        pairs = (np.cumsum(used) - 1)[self.pairs]
         atoms = np.flatnonzero(used)
-        return atoms, Stress(len(atoms), pairs, self.lower, self.upper, self.weights)
+        return atoms, replace(self, n=len(atoms), pairs=(np.cumsum(used) - 1)[self.pairs])
+
+    def nearest_allowed(self, coords: Floats) -> Floats:
+        return np.clip(self._measured(coords), self.lower, self.upper)
 
     def violations(self, coords: Floats) -> Floats:
         """For each term, how far its distance lies above (+) or below (−) its interval."""
-        distances = pair_distances(coords, self.pairs.astype(np.int64))
-        return distances - np.clip(distances, self.lower, self.upper)
+        measured = self._measured(coords)
+        return measured - np.clip(measured, self.lower, self.upper)
+
+    def each(self, coords: Floats) -> Floats:
+        """The value of each term."""
+        return self.weights * self.violations(coords) ** 2
+
+    def _measured(self, coords: Floats) -> Floats:
+        distances = pair_distances(coords, self.pairs)
+        return distances**2 if self.squared else distances
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """The sum of the weights at each atom."""
+        return np.bincount(self.pairs.ravel(), np.repeat(self.weights, 2), self.n).astype(float)
+
+    def scales(self, dim: int, length: float = 1.0, pull: float = 0.0) -> Floats:
+        """An estimate of the inverse Hessian's diagonal, where distances are about `length`."""
+        curvature = np.repeat(self.stiffness * (8 * length**2 if self.squared else 2) / dim, dim)
+        curvature[dim - 1 :: dim] += 2 * pull
+        return np.asarray(1 / np.maximum(curvature, 1e-12 * curvature.max()))
+
+    @cached_property
+    def _chunks(self) -> list[tuple[Ints, Floats, Floats, Floats]]:
+        """Their number depends on the data alone, so sums round alike with any team of threads."""
+        affordable = min(len(self.pairs) // max(PAIRS_PER_CHUNK, 4 * self.n), MOST_CHUNKS)
+        count = 1 << max(affordable.bit_length() - 1, 0)
+        pairs = np.array_split(frozen(self.pairs.astype(np.uint32)), count)
+        lower, upper, weights = (
+            np.array_split(frozen(column), count)
+            for column in (self.lower, self.upper, self.weights)
+        )
+        return list(zip(pairs, lower, upper, weights, strict=True))
 
     def evaluate(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
         """The stress of flattened coordinates; fills in the flattened gradient."""
         axes = (0,) * (len(coords) // self.n)
-        terms = (self.pairs, self.lower, self.upper, self.weights)
-        if self._chunks == 1:
-            return _stress(coords, *terms, gradient, axes)
-        m, chunks = len(self.pairs), self._chunks
-        shares = np.empty((chunks, len(gradient)))
-
-        def chunk(k: int) -> float:
-            part = slice(m * k // chunks, m * (k + 1) // chunks)
-            pairs, lower, upper, weights = terms
-            return _stress(
-                coords, pairs[part], lower[part], upper[part], weights[part], shares[k], axes
+        chunks, squared = self._chunks, self.squared
+        if len(chunks) == 1:
+            return _stress(coords, *chunks[0], squared, gradient, axes)
+        shares = np.empty((len(chunks), len(gradient)))
+        value = sum(
+            threads.map(
+                lambda k: _stress(coords, *chunks[k], squared, shares[k], axes), len(chunks)
             )
-
-        value = sum(threads.map(chunk, chunks))
+        )
         shares.sum(axis=0, out=gradient)
         return value
 
@@ -109,9 +143,7 @@ class Stress:
             value = self.evaluate(x, gradient, threads)
             return value + _pull_in(x, dim, pull, gradient) if pull else value
 
-        curvature = np.repeat(2 * self.stiffness / dim, dim)
-        curvature[dim - 1 :: dim] += 2 * pull
-        scales = 1 / np.maximum(curvature, 1e-12 * curvature.max())
+        scales = self.scales(dim, pull=pull)
         if mobile is not None:
             scales *= np.repeat(mobile, dim)
         found = lbfgs(objective, coords.ravel(), rule, clock, scales)
@@ -125,28 +157,42 @@ def _stress(
     lower: Floats,
     upper: Floats,
     weights: Floats,
+    of_squares: bool,
     gradient: Floats,
     axes: tuple[int, ...],
 ) -> float:
-    """The length of `axes` is the dimension, which a tuple makes known to the compiler."""
+    """The length of `axes` is the dimension, which a tuple makes known to the compiler.
+
+    Pairs go in blocks, so that roots and quotients are taken in a loop that can be vectorised.
+    """
     dim = np.uint64(len(axes))
     for place in range(len(gradient)):
         gradient[place] = 0.0
+    arms, factors = np.empty(BLOCK * len(axes)), np.empty(BLOCK)
     total = 0.0
-    for pair in range(len(pairs)):
-        i, j = pairs[pair, 0] * dim, pairs[pair, 1] * dim
-        squared = 1e-300  # keeps coincident points from dividing by zero
-        for axis in range(dim):
-            step = x[i + axis] - x[j + axis]
-            squared += step * step
-        distance = math.sqrt(squared)
-        excess = distance - min(max(distance, lower[pair]), upper[pair])
-        total += weights[pair] * excess * excess
-        force = 2 * weights[pair] * excess / distance
-        for axis in range(dim):
-            push = force * (x[i + axis] - x[j + axis])
-            gradient[i + axis] += push
-            gradient[j + axis] -= push
+    for begin in range(0, len(pairs), BLOCK):
+        first, size = np.uint64(begin), np.uint64(min(BLOCK, len(pairs) - begin))
+        for k in range(size):
+            i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
+            squared = 1e-300  # keeps coincident points from dividing by zero
+            for axis in range(dim):
+                arm = arms[k * dim + axis] = x[i + axis] - x[j + axis]
+                squared += arm * arm
+            factors[k] = squared
+        for k in range(size):
+            measured = factors[k] if of_squares else math.sqrt(factors[k])
+            low, high = lower[first + k], upper[first + k]
+            allowed = low if measured < low else measured
+            excess = measured - (high if allowed > high else allowed)
+            force = weights[first + k] * excess
+            total += force * excess
+            factors[k] = 4 * force if of_squares else 2 * force / measured
+        for k in range(size):
+            i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
+            for axis in range(dim):
+                push = factors[k] * arms[k * dim + axis]
+                gradient[i + axis] += push
+                gradient[j + axis] -= push
     return total
 
 

@@ -1,0 +1,59 @@
+"""Closed convex sets of squared dissimilarities.
+
+A member is a vector of the n (n − 1) / 2 entries above the diagonal, in the order of SciPy's
+`squareform`.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
+from scipy.spatial.distance import squareform
+
+from molgeom.arrays import Floats
+from molgeom.core.errors import InputError
+from molgeom.core.matrices import as_dissimilarities, as_square
+
+
+class ConvexSet(Protocol):
+    """Anything that can project a vector of squared dissimilarities onto itself."""
+
+    def project(self, entries: Floats, /) -> Floats:
+        """The nearest member, as a new vector."""
+
+
+class BoxConstraints:
+    """Each squared dissimilarity lies between its entries in two (n, n) matrices of squares."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        low, high = as_dissimilarities(lower, "lower"), as_square(upper, "upper")
+        if high.shape != low.shape or not (np.minimum(high, high.T) >= low).all():
+            raise InputError("upper must have the shape of lower, and be nowhere below it")
+        self.lower = squareform(low, checks=False)
+        self.upper = squareform(np.minimum(high, high.T), checks=False)
+
+    def project(self, entries: Floats) -> Floats:
+        return np.clip(entries, self.lower, self.upper)
+
+
+class OrderConstraints:
+    """Squared dissimilarities in the order of those in an (n, n) matrix, and with the same sum.
+
+    Without the fixed sum, all points in one place would fit any order. Ties may be broken.
+    """
+
+    def __init__(self, squared: ArrayLike) -> None:
+        given = squareform(as_dissimilarities(squared, "squared"), checks=False)
+        self._given, self._sum = given, given.sum()
+        self._order = np.argsort(given)
+        self._tied = not np.diff(given[self._order]).all()
+
+    def project(self, entries: Floats) -> Floats:
+        order = np.lexsort((entries, self._given)) if self._tied else self._order
+        rising = isotonic_regression(entries[order]).x
+        # A common shift keeps the order. This one gives the sum once negatives are raised to zero.
+        shifts = (np.cumsum(rising[::-1]) - self._sum) / np.arange(1, len(rising) + 1)
+        nearest = np.empty_like(entries)
+        nearest[order] = np.maximum(rising - shifts.max(initial=-np.inf), 0)
+        return nearest

@@ -1,0 +1,80 @@
+"""The largest eigenvalues of a symmetric matrix, and projections that act on eigenvalues."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigh, get_blas_funcs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from molgeom.arrays import Floats
+from molgeom.core.checks import as_count, as_floats
+from molgeom.core.errors import InputError
+from molgeom.core.matrices import as_symmetric
+
+DENSE_UP_TO = 100  # below this size, LAPACK is done before ARPACK has begun
+MOST_RESTARTS = 100
+
+
+class LeadingEigenpairs:
+    """The `count` largest eigenvalues of one matrix after another, each much like the last."""
+
+    def __init__(self, count: int, warm: bool = True, accuracy: float = 1e-11) -> None:
+        self._count, self._warm, self._accuracy = count, warm, accuracy
+        self._last: Floats | None = None
+        self.products = 0
+
+    def __call__(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """Falling eigenvalues, and (n, count) eigenvectors. Only the lower triangle is read."""
+        n, count = len(matrix), self._count
+        if n > max(DENSE_UP_TO, 10 * count):
+            try:
+                return self._by_lanczos(matrix)
+            except ArpackError:  # as when it does not converge
+                pass
+        values, vectors = eigh(matrix, subset_by_index=(max(n - count, 0), n - 1))
+        return values[::-1], vectors[:, ::-1]
+
+    def _by_lanczos(self, matrix: Floats) -> tuple[Floats, Floats]:
+        # SciPy's BLAS, like ARPACK: NumPy's has threads of its own, and the two would contend.
+        symv = get_blas_funcs("symv", (matrix,))
+
+        def product(vector: Floats) -> Floats:
+            self.products += 1
+            return np.asarray(symv(1.0, matrix.T, vector))
+
+        # ARPACK takes one vector to start from, so the last ones are added up.
+        cold = self._last is None or not self._warm
+        first = np.random.default_rng(0).random(len(matrix)) if cold else self._last
+        values, vectors = eigsh(
+            LinearOperator(matrix.shape, matvec=product, dtype=matrix.dtype),
+            self._count,
+            which="LA",
+            v0=first,
+            ncv=2 * self._count + 1,
+            tol=self._accuracy,
+            maxiter=MOST_RESTARTS,
+        )
+        self._last = vectors.sum(axis=1)
+        return values[::-1], vectors[:, ::-1]
+
+
+def project_spectrum(matrix: ArrayLike, onto: int | Callable[[Floats], ArrayLike]) -> Floats:
+    """The nearest symmetric matrix whose eigenvalues lie in a given set (Trosset's Theorem 2).
+
+    Args:
+        onto: A rank p, for positive semidefinite matrices of rank p or less. Or a function that
+            projects falling eigenvalues onto a closed convex set of falling, non-negative vectors.
+
+    >>> project_spectrum([[2, 0], [0, 1]], 1).tolist()
+    [[2.0, 0.0], [0.0, 0.0]]
+    """
+    values, vectors = np.linalg.eigh(as_symmetric(matrix, "matrix"))
+    values, vectors = values[::-1], vectors[:, ::-1]
+    if callable(onto):
+        kept = as_floats(onto(values.copy()), "the projected eigenvalues")
+        if kept.shape != values.shape:
+            raise InputError(f"onto must return {len(values)} eigenvalues, not shape {kept.shape}")
+    else:
+        kept = np.maximum(values, 0) * (np.arange(len(values)) < as_count(onto, "onto"))
+    return np.asarray((vectors * kept) @ vectors.T)

@@ -1,0 +1,118 @@
+"""Trosset's three ways to minimise strain. Each returns the entries at which it stopped."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from molgeom.arrays import Floats
+from molgeom.edm.convex import BoxConstraints, ConvexSet
+from molgeom.edm.strain import StrainFunction
+from molgeom.optimize.stopping import Clock, StoppingRule
+
+Allowed = TypeVar("Allowed", bound=ConvexSet)
+Minimiser = Callable[[StrainFunction, Allowed, Floats, StoppingRule, Clock], Floats]
+
+CORRECTIONS = 5
+MOST_BACKTRACKS = 30
+MOST_INNER_STEPS = 500
+
+
+def strain_rule(
+    entries: Floats,
+    iterations: int,
+    target: float = 0.0,
+    good_enough: Callable[[], bool] | None = None,
+) -> StoppingRule:
+    rounding = 1e-26 * _dot(entries, entries)
+    return StoppingRule(max(target, rounding), 1e-5, iterations, good_enough)
+
+
+def by_alternation(
+    strain: StrainFunction, allowed: ConvexSet, entries: Floats, rule: StoppingRule, clock: Clock
+) -> Floats:
+    """§4: the best B for Δ, then the best Δ for B, in turn."""
+    gradient = np.empty_like(entries)
+    values = [strain(entries, gradient)]
+    while rule.reason(values, clock) is None:
+        entries = _nearest_allowed(strain, allowed, entries, clock)
+        values.append(strain(entries, gradient))
+    return entries
+
+
+def _nearest_allowed(
+    strain: StrainFunction, allowed: ConvexSet, entries: Floats, clock: Clock
+) -> Floats:
+    """Problem (13), by Nesterov's method. It is convex, with curvatures from 1 / n to 1."""
+    momentum = (math.sqrt(strain.n) - 1) / (math.sqrt(strain.n) + 1)
+    ahead, gradient, first_move = entries, np.empty_like(entries), None
+    for _ in range(MOST_INNER_STEPS):
+        strain.distance_to(strain.points, ahead, gradient)
+        previous, entries = entries, allowed.project(ahead - gradient)
+        move = np.abs(entries - ahead).max()
+        first_move = first_move or move
+        if move <= 1e-3 * first_move or clock.expired():
+            break
+        ahead = entries + momentum * (entries - previous)
+    return entries
+
+
+def by_gradient_projection(
+    strain: StrainFunction, allowed: ConvexSet, entries: Floats, rule: StoppingRule, clock: Clock
+) -> Floats:
+    """§5: δ ← P(δ − t ∇F). The search for t starts from Barzilai and Borwein's estimate."""
+    gradient, trial_gradient, length = np.empty_like(entries), np.empty_like(entries), 1.0
+    values = [strain(entries, gradient)]
+    while rule.reason(values, clock) is None:
+        for _ in range(MOST_BACKTRACKS):
+            trial = allowed.project(entries - length * gradient)
+            step, value = trial - entries, strain(trial, trial_gradient)
+            if value < values[-1] + 1e-4 * _dot(gradient, step):
+                break
+            length /= 3
+        else:
+            break
+        change = trial_gradient - gradient
+        curvature = _dot(step, change)
+        length = _dot(step, step) / curvature if curvature > 0 else 3 * length
+        entries, gradient, trial_gradient = trial, trial_gradient, gradient
+        values.append(value)
+    return entries
+
+
+def by_lbfgsb(
+    strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
+) -> Floats:
+    """§6: limited-memory BFGS within the box, over the entries that it leaves free."""
+    entries, gradient = entries.copy(), np.empty_like(entries)
+    free = np.flatnonzero(box.lower < box.upper)
+    values = [strain(entries, gradient)]
+    if not len(free) or rule.reason(values, clock):
+        return entries
+
+    def objective(x: Floats) -> tuple[float, Floats]:
+        entries[free] = x
+        return strain(entries, gradient), gradient[free]
+
+    def check(intermediate_result: OptimizeResult) -> None:
+        values.append(intermediate_result.fun)
+        if rule.reason(values, clock):
+            raise StopIteration
+
+    entries[free] = minimize(
+        objective,
+        entries[free],
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(box.lower[free], box.upper[free]),
+        callback=check,
+        options={"maxcor": CORRECTIONS, "ftol": 0, "gtol": 0, "maxiter": 2**30, "maxfun": 2**30},
+    ).x
+    return entries
+
+
+def _dot(a: Floats, b: Floats) -> float:
+    """Without NumPy's BLAS, whose threads would contend with those of SciPy's."""
+    return float(np.einsum("i,i", a, b))

@@ -1,0 +1,99 @@
+"""Shortest paths for all pairs, many sources at a time.
+
+Sources that lie close together reach the other atoms in much the same order. So a few sweeps in
+that order settle a whole batch, one source to a vector lane: several times faster than running
+Dijkstra's algorithm for each.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy.sparse import csgraph
+
+from molgeom.arrays import Floats, Ints
+from molgeom.graph.adjacency import Adjacency
+from molgeom.jit import kernel
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel import Threads
+
+BATCH = 64
+
+
+def path_lengths(
+    graph: Adjacency, threads: Threads, clock: Clock, dtype: DTypeLike = np.float64
+) -> NDArray[Any]:
+    """(n, n) lengths of shortest paths. Rows left when the clock runs out stay infinite."""
+    lengths = np.full((graph.n, graph.n), np.inf, dtype=dtype)
+    np.fill_diagonal(lengths, 0.0)
+    extend_along_paths(lengths, graph, threads, clock)
+    return lengths
+
+
+def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock: Clock) -> None:
+    """Lower each table[s, v] to the least table[s, u] + path(u, v), in place."""
+    matrix, lengths = graph.matrix(), graph.values.astype(table.dtype)
+
+    def settle(batches: list[tuple[Ints, Ints]], index: int) -> None:
+        sources, order = batches[index]
+        block = np.full((graph.n, BATCH), np.inf, dtype=table.dtype)
+        block[:, : len(sources)] = table[sources].T
+        changed = np.where((block < np.inf).any(axis=1), 1, 0)
+        _relax(graph.starts, graph.neighbours, lengths, order, block.ravel(), changed)
+        table[sources] = block[:, : len(sources)].T
+
+    waiting = np.ones(graph.n, dtype=bool)
+    while waiting.any():
+        batches: list[tuple[Ints, Ints]] = []
+        while waiting.any() and len(batches) < 4 * threads.count:
+            order = np.argsort(csgraph.dijkstra(matrix, indices=[int(waiting.argmax())])[0])
+            sources = order[waiting[order]][:BATCH]
+            waiting[sources] = False
+            batches.append((sources, order))
+        threads.map(partial(settle, batches), len(batches))
+        if clock.expired():
+            break
+
+
+def segment_counts(graph: Adjacency, source: int) -> Ints:
+    """The (n,) numbers of links on the shortest paths from one atom of a connected graph."""
+    _, before = csgraph.dijkstra(graph.matrix(), indices=[source], return_predecessors=True)
+    links: Ints = (before[0] >= 0).astype(np.int32)
+    jump = np.where(links, before[0], source)
+    while (jump != source).any():  # each turn doubles the stretch that is counted
+        links, jump = links + links[jump], jump[jump]
+    return links
+
+
+@kernel
+def _relax(
+    starts: Ints, neighbours: Ints, lengths: Floats, order: Ints, block: Floats, changed: Ints
+) -> None:
+    """Bellman and Ford's sweeps. An atom looks only at neighbours changed since its last turn."""
+    width, n = np.uint64(BATCH), len(order)
+    best, news = np.empty(BATCH, dtype=block.dtype), np.empty(n + 1, dtype=np.int64)
+    turn = latest = n
+    while turn - latest < n:
+        atom = order[turn % n]
+        turn += 1
+        count = 0
+        for link in range(starts[atom], starts[atom + 1]):
+            news[count] = link
+            count += changed[np.uint64(neighbours[link])] > (turn - n if turn > 2 * n else 0)
+        if not count:
+            continue
+        own = np.uint64(atom) * width
+        for lane in range(width):
+            best[lane] = block[own + lane]
+        for k in range(count):
+            other, length = np.uint64(neighbours[news[k]]) * width, lengths[news[k]]
+            for lane in range(width):
+                through = block[other + lane] + length
+                best[lane] = through if through < best[lane] else best[lane]
+        gains = 0
+        for lane in range(width):
+            gains += best[lane] < block[own + lane]
+            block[own + lane] = best[lane]
+        if gains:
+            changed[atom] = latest = turn

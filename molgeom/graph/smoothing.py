@@ -1,0 +1,59 @@
+"""Triangle smoothing: the tightest bounds on every pair that the triangle inequality implies."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from molgeom.arrays import Floats
+from molgeom.core.bounds import Bounds
+from molgeom.core.checks import as_amount, require_memory
+from molgeom.core.errors import InputError
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.closure import extend_along_paths, path_lengths
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel import Threads
+
+
+def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floats]:
+    """Dense (n, n) lower and upper bounds, tightened by the triangle inequality.
+
+    Raises `InputError`, naming the pair and the path, if a lower bound exceeds the upper bounds
+    along some path by more than `tolerance`. A smaller excess is taken for rounding.
+
+    >>> lower, upper = smooth_bounds(Bounds([[0, 1], [1, 2]], [4, 1]))
+    >>> float(lower[0, 2]), float(upper[0, 2])
+    (3.0, 5.0)
+    """
+    what = f"smoothing the bounds of {bounds.n:,} atoms"
+    require_memory(40 * bounds.n**2, what, "solve's method auto needs no dense matrix")
+    with Threads() as threads:
+        return smoothed(bounds, as_amount(tolerance, "tolerance"), threads, Clock())
+
+
+def smoothed(
+    bounds: Bounds, tolerance: float, threads: Threads, clock: Clock
+) -> tuple[Floats, Floats]:
+    graph = Adjacency.of_upper_bounds(bounds)
+    upper = path_lengths(graph, threads, clock)
+    upper = np.minimum(upper, upper.T)  # sums in opposite orders round differently
+    lower = bounds.matrices()[0]
+    i, j = divmod(int(np.argmax(lower - upper)), bounds.n)
+    if lower[i, j] - upper[i, j] > tolerance:
+        raise InputError(_contradiction(bounds, graph, i, j, lower[i, j]))
+    # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j): negated, a path problem at one end and then the other.
+    table = -lower
+    for _ in range(2):
+        extend_along_paths(table, graph, threads, clock)
+        table = np.ascontiguousarray(table.T)
+    return np.clip(-np.minimum(table, table.T), 0, upper), upper
+
+
+def _contradiction(bounds: Bounds, graph: Adjacency, i: int, j: int, least: float) -> str:
+    lengths, before = csgraph.dijkstra(graph.matrix(), indices=[j], return_predecessors=True)
+    path = [i]
+    while path[-1] != j:
+        path.append(int(before[0, path[-1]]))
+    return (
+        f"the bounds contradict each other: atoms {bounds.label(i)} and {bounds.label(j)} must be "
+        f"at least {least:g} Å apart, but the path {' – '.join(map(bounds.label, path))} allows at "
+        f"most {lengths[0, i]:g} Å, which is {least - lengths[0, i]:.3g} Å too little"
+    )

@@ -1,0 +1,1 @@
+"""Fang and O'Leary, "Euclidean distance matrix completion problems" (2010)."""

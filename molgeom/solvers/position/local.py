@@ -1,0 +1,106 @@
+"""Local minimisation and the reduction of dimension (§5), with counts of their work."""
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.optimize.lbfgs import lbfgs
+from molgeom.optimize.newton import newton
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.method import Task
+from molgeom.solvers.polish import with_floor
+from molgeom.solvers.position.objectives import Flattening, Objective, SumOfPowers, SumOfSquares
+from molgeom.solvers.stress import Stress
+
+PRECISION = 1e-10  # the relative violation at which minimising ends
+POWERS = (2, 8, 32)
+PENALTY_SHARES = (1.0, 0.1, 0.01, 0.001)
+ROUGHLY = StoppingRule(stall=0.05, iterations=200)
+
+
+class LocalSearch:
+    """One task's objective and minimiser."""
+
+    def __init__(self, task: Task, objective: str, minimiser: str) -> None:
+        self._task, self._objective, self._minimiser = task, objective, minimiser
+        self._squares = Stress.of(task.bounds, squared=True)
+        self._terms = Stress.of(task.bounds) if objective == "stress" else self._squares
+        self.evaluations = self.hessians = 0
+
+    def misfit(self, points: Floats) -> float:
+        return self._terms.evaluate(points.ravel(), np.empty(points.size), self._task.threads)
+
+    def error(self, points: Floats) -> float:
+        """ε (6.1)."""
+        return float(np.sqrt(self._relative(self._squares, points).each(points).max()))
+
+    def minimised(self, points: Floats) -> Floats:
+        """LOCAL_MIN. The paper knows no floor, so that counts only in the final dimension."""
+        task, final = self._task, points.shape[1] == self._task.dim
+        unit = task.scale ** (2 if self._terms.squared else 1)
+        # In a dimension too many the minimum is degenerate, and its last digits come very slowly.
+        precision, stall = (PRECISION, 1e-3) if final else (1e-4, 0.02)
+        rule = StoppingRule(len(task.bounds) * (precision * unit) ** 2, stall)
+
+        def descend(terms: Stress, start: Floats) -> Floats:
+            found = self._descended(SumOfSquares(terms, task.threads), start, rule)
+            return self._least_worst(terms, found) if self._objective == "worst" else found
+
+        return (
+            with_floor(task, self._terms, points, descend)[0]
+            if final
+            else descend(self._terms, points)
+        )
+
+    def polished(self, points: Floats) -> Floats:
+        """§6.2: ε itself is minimised."""
+        return self._least_worst(self._relative(self._squares, points), points)
+
+    def projected(self, points: Floats, dim: int) -> Floats:
+        return np.ascontiguousarray(self._on_weighted_axes(points)[:, :dim])
+
+    def flattened(self, points: Floats, dim: int) -> Floats:
+        """The programme (5.4), by penalties that weigh its constraint ever more."""
+        terms, threads = self._squares, self._task.threads
+        zeros = np.zeros(len(terms.pairs))
+        flatness = Stress(terms.n, terms.pairs, zeros, zeros, terms.weights, squared=True)
+        fit, flat = SumOfSquares(terms, threads), SumOfSquares(flatness, threads)
+        surplus = np.tile(np.arange(points.shape[1]) >= dim, terms.n).astype(float)
+        points = self._on_weighted_axes(points)
+        for share in PENALTY_SHARES:
+            points = self._descended(Flattening(fit, flat, surplus, share), points, ROUGHLY)
+        return np.ascontiguousarray(points[:, :dim])
+
+    def _on_weighted_axes(self, points: Floats) -> Floats:
+        """Turned onto the eigenvectors of (5.3), largest first."""
+        i, j = self._squares.pairs.T
+        arms = points[i] - points[j]
+        tensor = np.einsum("k,ka,kb->ab", np.sqrt(self._squares.weights), arms, arms)
+        turned: Floats = points @ np.linalg.eigh(tensor).eigenvectors[:, ::-1]
+        return turned
+
+    def _relative(self, terms: Stress, points: Floats) -> Stress:
+        """Weighted by the nearer bound, or for a distance of zero by a typical one."""
+        nearer = terms.nearest_allowed(points)
+        nearer = np.where(nearer > 0, nearer, self._task.scale**2)
+        return terms.reweighted((terms.weights > 0) / nearer**2)
+
+    def _least_worst(self, terms: Stress, points: Floats) -> Floats:
+        for power in POWERS:
+            worst = terms.each(points).max()
+            if worst > 0 and self.error(points) > 100 * PRECISION:
+                objective = SumOfPowers(terms, self._task.threads, power, worst)
+                found = self._descended(objective, points, ROUGHLY)
+                points = found if terms.each(found).max() < worst else points
+        return points
+
+    def _descended(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
+        x, clock = points.ravel(), self._task.clock
+        if self._minimiser == "newton":
+            found = newton(objective, objective.hessian, x, rule, clock)
+        else:
+            found = lbfgs(
+                objective, x, rule, clock, self._terms.scales(points.shape[1], self._task.scale)
+            )
+        self.evaluations += found.evaluations
+        self.hessians += found.hessians
+        return found.x.reshape(points.shape)

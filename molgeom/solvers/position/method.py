@@ -1,0 +1,134 @@
+"""The position formulation: Algorithms 2 and 3."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+from molgeom.arrays import Floats
+from molgeom.core.checks import as_amount, as_choice, as_count
+from molgeom.core.details import FINELY_SOLVED, SOLVED, PositionDetails
+from molgeom.core.errors import InputError
+from molgeom.core.violations import max_violation
+from molgeom.solvers.method import Method, Outcome, Task
+from molgeom.solvers.position.local import LocalSearch
+from molgeom.solvers.position.starts import Fillings
+
+
+class Trial(NamedTuple):
+    """Sorts the best first."""
+
+    unsatisfied: bool
+    misfit: float
+    error: float
+    points: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position(Method):
+    """Fang and O'Leary's method: minimise over positions, from shortest paths, relaxing dimension.
+
+    Attributes:
+        objective: "squared" sums squared errors of squared distances (3.6), "worst" takes the
+            largest of them (3.7), and "stress" sums squared errors of distances (3.8).
+            The paper uses the first, which leaves L-BFGS in local minima more often.
+        minimiser: "quasi-newton" is L-BFGS; "newton" uses the exact, sparse Hessian.
+        stretch: The factor on each initial configuration. The paper uses 1 or 2.
+        starts: The most to try. The first is not random.
+        rescalings: Each later start is the best of so many.
+        max_dim: The highest dimension to relax to; by default one more than `dim`.
+        step: How many dimensions to shed at a time.
+        reduction: By the "nonlinear" programme (5.4, 5.5), or by weighted "projection" (5.3).
+        polish: If the best fit is not solved in the paper's sense, minimise its ε (§6.2).
+        exhaustive: Try every start even after a success, as the paper's experiments do.
+    """
+
+    name: ClassVar[str] = "position"
+    _bytes_per_entry: ClassVar[int] = 32
+
+    objective: Literal["squared", "worst", "stress"] = "stress"
+    minimiser: Literal["quasi-newton", "newton"] = "quasi-newton"
+    stretch: float = 1.2
+    starts: int = 10
+    rescalings: int = 100
+    max_dim: int | None = None
+    step: int = 1
+    reduction: Literal["nonlinear", "projection"] = "nonlinear"
+    polish: bool = True
+    exhaustive: bool = False
+
+    def __post_init__(self) -> None:
+        as_choice(self.objective, "objective", ("squared", "worst", "stress"))
+        as_choice(self.minimiser, "minimiser", ("quasi-newton", "newton"))
+        as_choice(self.reduction, "reduction", ("nonlinear", "projection"))
+        as_amount(self.stretch, "stretch", positive=True, most=1e3)
+        for name in ("starts", "rescalings", "step"):
+            as_count(getattr(self, name), name, least=1)
+        if self.max_dim is not None:
+            as_count(self.max_dim, "max_dim", least=1)
+
+    def _run(self, task: Task) -> Outcome:
+        if self.max_dim is not None and self.max_dim < task.dim:
+            raise InputError(f"max_dim is {self.max_dim}, below the dimension {task.dim}")
+        search = LocalSearch(task, self.objective, self.minimiser)
+        trials = []
+        for trial in self._multistart(task, search):
+            trials.append(trial)
+            if task.clock.expired() or not (self.exhaustive or trial.unsatisfied):
+                break
+        best = min(trials, key=lambda trial: trial[:2])
+        if self.polish and best.error >= SOLVED:
+            task.clock.begin("polishing the worst error")
+            polished = _judged(task, search, search.polished(best.points))
+            # Short of that success, the least-squares fit is the more useful answer.
+            best = (
+                polished
+                if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied
+                else best
+            )
+        return best.points, PositionDetails(
+            error=best.error,
+            evaluations=search.evaluations,
+            hessian_evaluations=search.hessians,
+            start_errors=tuple(trial.error for trial in trials),
+        )
+
+    def _multistart(self, task: Task, search: LocalSearch) -> Iterator[Trial]:
+        """Algorithm 2."""
+        fillings, starts = Fillings(task), self.starts
+        if task.start is not None:
+            task.clock.begin("minimising from the given start")
+            yield _judged(task, search, search.minimised(task.start))
+            starts -= 1
+        for start in range(starts):
+            task.clock.begin(f"start {start + 1} of at most {starts}")
+            filled = (
+                fillings.best_rescaled(self.rescalings, search.misfit)
+                if start
+                else fillings.by_paths
+            )
+            yield self._relaxed(task, search, fillings, filled)
+
+    def _relaxed(
+        self, task: Task, search: LocalSearch, fillings: Fillings, filled: Floats
+    ) -> Trial:
+        """Algorithm 3. As in §6.2, it goes on after a coarse solution, in search of a fine one."""
+        reduce = search.flattened if self.reduction == "nonlinear" else search.projected
+        trials = []
+        for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
+            points = search.minimised(self.stretch * fillings.points(filled, dim))
+            while points.shape[1] > task.dim and search.error(points) < SOLVED:
+                points = search.minimised(
+                    reduce(points, max(task.dim, points.shape[1] - self.step))
+                )
+            if points.shape[1] == task.dim:
+                trials.append(_judged(task, search, points))
+            if (
+                not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
+            ) or task.clock.expired():
+                break
+        return min(trials, key=lambda trial: trial[:2])
+
+
+def _judged(task: Task, search: LocalSearch, points: Floats) -> Trial:
+    unsatisfied = max_violation(task.bounds, points) > task.tolerance
+    return Trial(unsatisfied, search.misfit(points), search.error(points), points)

@@ -1,0 +1,107 @@
+"""Trosset, "Extensions of classical multidimensional scaling via variable reduction" (2002)."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from molgeom.arrays import Floats
+from molgeom.core.checks import as_amount, as_count
+from molgeom.core.details import StrainDetails
+from molgeom.core.violations import max_violation
+from molgeom.edm.convex import BoxConstraints
+from molgeom.edm.mds import classical_mds
+from molgeom.edm.strain import StrainFunction
+from molgeom.edm.strain_minimisers import (
+    Minimiser,
+    by_alternation,
+    by_gradient_projection,
+    by_lbfgsb,
+    strain_rule,
+)
+from molgeom.graph.smoothing import smoothed
+from molgeom.solvers.method import Method, Outcome, Task
+
+
+@dataclass(frozen=True, kw_only=True)
+class StrainMethod(Method):
+    """Minimise strain within the smoothed bounds, then take points by classical MDS."""
+
+    _bytes_per_entry: ClassVar[int] = 200
+
+    iterations: int = 10_000
+    target: float = 0.0
+    warm_start: bool = True
+
+    def __post_init__(self) -> None:
+        as_count(self.iterations, "iterations")
+        as_amount(self.target, "target")
+
+    @abstractmethod
+    def _minimiser(self) -> "Minimiser[BoxConstraints]": ...
+
+    def _run(self, task: Task) -> Outcome:
+        task.clock.begin("smoothing the bounds")
+        lower, upper = smoothed(task.bounds, task.tolerance, task.threads, task.clock)
+        if task.clock.ran_out:
+            upper = np.where(np.isinf(upper), lower, upper)
+        box = BoxConstraints(lower**2, upper**2)
+        start = classical_mds(upper**2, task.dim) if task.start is None else task.start
+        entries = box.project(pdist(start, "sqeuclidean"))
+
+        task.clock.begin("minimising strain")
+        strain = StrainFunction(len(entries), task.dim, self.warm_start)
+        rule = strain_rule(
+            entries,
+            self.iterations,
+            self.target,
+            good_enough=lambda: max_violation(task.bounds, strain.points) <= task.tolerance / 4,
+        )
+        entries = self._minimiser()(strain, box, entries, rule, task.clock)
+        value = strain(entries, np.empty_like(entries))
+        return strain.points, StrainDetails(
+            strain=value,
+            evaluations=len(strain.history),
+            active_bounds=_active(box, entries),
+            matrix_products=strain.eigenpairs.products,
+            history=tuple(strain.history),
+        )
+
+
+def _active(box: BoxConstraints, entries: Floats) -> int:
+    return int(np.count_nonzero((entries == box.lower) != (entries == box.upper)))
+
+
+class Strain(StrainMethod):
+    """Trosset's §6: strain minimised over the box of smoothed bounds by L-BFGS-B.
+
+    Attributes:
+        iterations: The most to take.
+        target: Stop once strain is this low.
+        warm_start: Start ARPACK from the last eigenvectors.
+    """
+
+    name: ClassVar[str] = "strain"
+
+    def _minimiser(self) -> "Minimiser[BoxConstraints]":
+        return by_lbfgsb
+
+
+class GradientProjection(StrainMethod):
+    """Trosset's §5: projected steepest descent on strain. It has the settings of `Strain`."""
+
+    name: ClassVar[str] = "gradient-projection"
+
+    def _minimiser(self) -> "Minimiser[BoxConstraints]":
+        return by_gradient_projection
+
+
+class Alternation(StrainMethod):
+    """Trosset's §4: variable alternation, which is very slow. It has the settings of `Strain`."""
+
+    name: ClassVar[str] = "alternation"
+
+    def _minimiser(self) -> "Minimiser[BoxConstraints]":
+        return by_alternation
