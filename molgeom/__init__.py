@@ -17,6 +17,8 @@ __all__ = [
     "Bounds",
     "BoxConstraints",
     "ConvexSet",
+    "EdmCheck",
+    "EdmFit",
     "GradientProjection",
     "InputError",
     "OrderConstraints",
@@ -30,15 +32,22 @@ __all__ = [
     "StrainFit",
     "Structure",
     "classical_mds",
+    "complete_edm",
     "components",
+    "edm_from_gram",
+    "embedding_dimension",
     "from_networkx",
+    "gram_from_edm",
+    "is_edm",
     "landmark_paths",
     "match_atoms",
     "minimise_strain",
+    "nearest_edm",
     "nonmetric_mds",
     "project_spectrum",
     "read_bounds",
     "read_structure",
+    "realise",
     "rmsd",
     "shortest_paths",
     "smooth_bounds",
@@ -59,8 +68,10 @@ _HOMES = {
     "core.structure": "Structure",
     "edm.convex": "BoxConstraints ConvexSet OrderConstraints",
     "edm.mds": "classical_mds",
+    "edm.nearest.nearest": "EdmFit nearest_edm",
     "edm.scaling": "StrainFit minimise_strain nonmetric_mds",
     "edm.spectrum": "project_spectrum",
+    "edm.toolbox": "EdmCheck edm_from_gram embedding_dimension gram_from_edm is_edm realise",
     "graph.connectivity": "components",
     "graph.exchange": "from_networkx",
     "graph.paths": "landmark_paths shortest_paths",
@@ -71,6 +82,7 @@ _HOMES = {
     "io.table_writer": "write_bounds",
     "optimize.stopping": "Progress",
     "solvers.auto": "Auto",
+    "solvers.completion": "complete_edm",
     "solvers.position.method": "Position",
     "solvers.solve": "solve",
     "solvers.trosset": "Alternation GradientProjection Strain",
@@ -86,8 +98,17 @@ if TYPE_CHECKING:
     from molgeom.core.structure import Structure
     from molgeom.edm.convex import BoxConstraints, ConvexSet, OrderConstraints
     from molgeom.edm.mds import classical_mds
+    from molgeom.edm.nearest.nearest import EdmFit, nearest_edm
     from molgeom.edm.scaling import StrainFit, minimise_strain, nonmetric_mds
     from molgeom.edm.spectrum import project_spectrum
+    from molgeom.edm.toolbox import (
+        EdmCheck,
+        edm_from_gram,
+        embedding_dimension,
+        gram_from_edm,
+        is_edm,
+        realise,
+    )
     from molgeom.graph.connectivity import components
     from molgeom.graph.exchange import from_networkx
     from molgeom.graph.paths import landmark_paths, shortest_paths
@@ -98,6 +119,7 @@ if TYPE_CHECKING:
     from molgeom.io.table_writer import write_bounds
     from molgeom.optimize.stopping import Progress
     from molgeom.solvers.auto import Auto
+    from molgeom.solvers.completion import complete_edm
     from molgeom.solvers.position.method import Position
     from molgeom.solvers.solve import solve
     from molgeom.solvers.trosset import Alternation, GradientProjection, Strain

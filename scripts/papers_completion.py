@@ -86,8 +86,8 @@ def relaxation(path: Path) -> None:
 
 def strain(folder: Path) -> None:
     print_head(
-        "Structure", "Atoms", "Pairs", "Evaluations", "F₃", "Active bounds", "Violation, Å",
-        "Seconds", "Plain version, ×", "Products, warm", "Cold",
+        "Structure", "Atoms", "Pairs", "Evaluations", "F₃ at first", "F₃", "Active bounds",
+        "Violation, Å", "Seconds", "Plain version, ×", "Products, warm", "Cold",
     )  # fmt: skip
     for name, (chosen, evaluations, target, active, violation) in TROSSET.items():
         protein = mg.read_structure(folder / f"{name}.pdb")
@@ -105,6 +105,7 @@ def strain(folder: Path) -> None:
             bounds.n,
             f"{len(bounds):,}",
             f"{ours.evaluations:,} ({evaluations:,})",
+            f"{ours.history[0]:.0f}",
             f"{ours.strain:.1e} ({target})",
             f"{ours.active_bounds:,} ({active:,})",
             f"{solution.max_violation:.4f} ({violation})",

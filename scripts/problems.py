@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 
@@ -36,3 +36,26 @@ def more_wu(kind: int, side: int) -> mg.Bounds:
     i, j = np.triu_indices(side**3, 1)
     known = j - i <= side**2 if kind == 1 else distances <= 2
     return mg.Bounds(np.column_stack([i, j])[known], distances[known])
+
+
+def random_dissimilarities(n: int, seed: int = 0) -> np.ndarray:
+    """Al-Homidan's test matrices hold values from 0.001 to 1000; here they are uniform."""
+    return squareform(np.random.default_rng(seed).uniform(1e-3, 1e3, n * (n - 1) // 2))
+
+
+def optimality_gap(
+    data: np.ndarray, matrix: np.ndarray, weights: np.ndarray | float = 1.0
+) -> float:
+    """The largest breach, relative to the data, of the conditions that make `matrix` the nearest.
+
+    Its Gram matrix and the Laplacian of its errors are positive semidefinite, with product zero.
+    This shares no code with molgeom.
+    """
+    centring = np.eye(len(data)) - 1 / len(data)
+    gram = -0.5 * centring @ matrix @ centring
+    errors = weights * (matrix - data)
+    laplacian = np.diag(errors.sum(axis=1)) - errors
+    size = np.linalg.norm(data)
+    breaches = [-np.linalg.eigvalsh(m)[0] for m in (gram, laplacian)]
+    breaches += [np.linalg.norm(laplacian @ gram) / size, np.abs(np.diag(matrix)).max()]
+    return max(breaches) / size

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import molgeom
-from molgeom.cli import compare, distances, rebuild, solve
+from molgeom.cli import compare, distances, nearest, rebuild, solve
 from molgeom.cli.console import reporting
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -29,7 +29,13 @@ def _program(
     """
 
 
-for _command in (rebuild.rebuild, distances.distances, solve.solve, compare.compare):
+for _command in (
+    rebuild.rebuild,
+    distances.distances,
+    solve.solve,
+    compare.compare,
+    nearest.nearest,
+):
     app.command()(reporting(_command))
 
 

@@ -56,6 +56,10 @@ def as_amount(value: object, what: str, *, positive: bool = False, most: float =
     return amount
 
 
+def as_time_limit(value: object) -> float | None:
+    return None if value is None else as_amount(value, "time_limit", most=math.inf)
+
+
 def as_count(value: object, what: str, least: int = 0) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")

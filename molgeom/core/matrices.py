@@ -44,6 +44,16 @@ def as_dissimilarities(
     return np.maximum(matrix, 0.0, out=matrix)
 
 
+def as_weights(values: ArrayLike, data: Floats) -> Floats:
+    """Weights for the entries of a matrix. The diagonal has none."""
+    weights = as_symmetric(values, "weights", gaps=True)
+    if weights.shape != data.shape:
+        raise InputError(f"weights must have the shape {data.shape}, not {weights.shape}")
+    np.fill_diagonal(weights, 0.0)
+    _refuse(~(weights >= 0) & ~np.isnan(data), "weights", "must be 0 or more, not {}", weights)
+    return np.where(weights > 0, weights, 0.0)
+
+
 def _slack(matrix: Floats, least: float) -> float:
     return max(least, ROUNDING * float(np.nanmax(np.abs(matrix), initial=0)))
 

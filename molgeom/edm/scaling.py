@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_amount, as_choice, as_count, require_memory
+from molgeom.core.checks import as_choice, as_count, as_time_limit, require_memory
 from molgeom.core.errors import InputError
 from molgeom.core.matrices import as_dissimilarities
 from molgeom.edm.convex import ConvexSet, OrderConstraints
@@ -55,7 +55,7 @@ def minimise_strain(
     entries = squareform(as_dissimilarities(start, "start"), checks=False)
     minimiser = _MINIMISERS[as_choice(method, "method", _MINIMISERS)]
     require_memory(200 * len(entries), "minimising strain", "solve's method auto stays sparse")
-    clock = Clock(None if time_limit is None else as_amount(time_limit, "time_limit", most=np.inf))
+    clock = Clock(as_time_limit(time_limit))
     strain = StrainFunction(len(entries), as_count(dim, "dim", least=1))
     try:
         entries = np.asarray(constraints.project(entries), dtype=np.float64).reshape(len(entries))

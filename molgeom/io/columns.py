@@ -8,11 +8,13 @@ from itertools import chain, islice
 from molgeom.core.atoms import Atom
 from molgeom.core.errors import InputError
 from molgeom.io.cells import Row, is_number
+from molgeom.io.matrix import as_distances
+from molgeom.io.matrix_layout import matrix_in
 
 LABELS = {end: [f"{field}_{end}" for field in Atom._fields] for end in "ij"}
 VALUES = ("distance", "lower", "upper")
 
-_MOST_TITLES = 100
+MOST_TITLES = 100
 _SYNONYMS = {
     "i": "atomi atom1 id1 from source",
     "j": "atomj atom2 id2 to target",
@@ -36,9 +38,27 @@ _WITHOUT_HEADER = {
 }
 
 
+def is_matrix(head: list[Row]) -> bool:
+    """Whether the first rows are those of a square matrix rather than of a list of pairs."""
+    width = max((len(row.cells) for row in head), default=0)
+    for row in head[:10]:
+        roles = {_ROLES.get(_plain(cell)) for cell in row.cells}
+        # The names a, b, c, d … of a matrix include the headings i, j and d.
+        if {"i", "j"} <= roles and not all(len(cell) < 2 for cell in row.cells[3:] or ["no"]):
+            return False
+    if width > max(_WITHOUT_HEADER) + 1:
+        return True
+    if width not in _WITHOUT_HEADER and width > 1:
+        return abs(len(head) - width) <= 2 and any(map(_is_data, head))
+    try:
+        return len(as_distances(matrix_in(head)).values) > 1
+    except InputError:
+        return False
+
+
 def columns_of(rows: Iterator[Row]) -> tuple[list[str], Iterator[Row]]:
     """The role of each column, "" for one to pass over, and the rows of data."""
-    head = list(islice(rows, _MOST_TITLES))
+    head = list(islice(rows, MOST_TITLES))
     for place, row in enumerate(head):
         roles = [_ROLES.get(_plain(cell), "") for cell in row.cells]
         if {"i", "j"} <= set(roles):

@@ -28,16 +28,23 @@ def format_suffix(path: FilePath) -> str:
     return Path(_as_path(path).name.lower().removesuffix(".gz")).suffix
 
 
-def read_text(path: FilePath) -> str:
-    """A file's text, unpacked and decoded by what its content shows, with "\\n" ending lines."""
+def read_bytes(path: FilePath) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
     try:
         data = _as_path(path).read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data are damaged or cut short", path) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
+
+
+def read_text(path: FilePath) -> str:
+    return decoded_text(read_bytes(path), path)
+
+
+def decoded_text(data: bytes, path: FilePath) -> str:
+    """Decoded by what the content shows, with "\\n" ending lines."""
     text = _decoded(data, path)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -74,6 +74,10 @@ def write_structure(structure: Structure | Iterable[Structure], path: FilePath) 
         write_text(path, [_WRITERS[format_suffix(path)](models)])
 
 
+def is_structure_name(path: FilePath) -> bool:
+    return format_suffix(path) in _WRITERS
+
+
 def require_format_holds(structure: Structure, path: FilePath) -> None:
     """Refuse a structure that a file of this name could not hold."""
     with blaming(path):

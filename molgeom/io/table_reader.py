@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Callable, Iterator
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from molgeom.core.bounds import Bounds
 from molgeom.core.errors import InputError, PairError
 from molgeom.io.cells import Row, number, rows_of
-from molgeom.io.columns import LABELS, VALUES, columns_of
+from molgeom.io.columns import LABELS, MOST_TITLES, VALUES, columns_of, is_matrix
 from molgeom.io.files import FilePath, blaming, read_text
+from molgeom.io.matrix import as_distances
+from molgeom.io.matrix_layout import Matrix, matrix_in
 from molgeom.io.roster import Roster
 
 _ABSENT = ("", "NA")
@@ -20,11 +23,19 @@ _ABSENT = ("", "NA")
 def read_bounds(path: FilePath) -> Bounds:
     """The bounds in a table with the columns `i,j,distance` or `i,j,lower,upper`.
 
+    DGSOL's and MDjeep's files, and square matrices, are recognised by their content.
     Atom ids are labels: integers are put in ascending order, and names in order of appearance.
     """
     text = read_text(path)
     with blaming(path):
+        if is_matrix(list(islice(rows_of(text), MOST_TITLES))):
+            return _bounds_in(as_distances(matrix_in(list(rows_of(text)))))
         return _bounds(*columns_of(rows_of(text)))
+
+
+def _bounds_in(matrix: Matrix) -> Bounds:
+    known = np.triu(~np.isnan(matrix.values), 1)
+    return Bounds(np.argwhere(known), matrix.values[known], n=len(known), ids=matrix.names)
 
 
 def _bounds(roles: list[str], rows: Iterator[Row]) -> Bounds:

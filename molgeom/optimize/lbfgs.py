@@ -26,6 +26,7 @@ class Minimum:
     x: Floats
     value: float
     evaluations: int
+    iterations: int
     stop: Stop
     hessians: int = 0
 
@@ -56,7 +57,7 @@ def lbfgs(
         evaluations += tries
         if value is None:
             if stored == 0:
-                return Minimum(x, values[-1], evaluations, Stop.STALLED)
+                return Minimum(x, values[-1], evaluations, len(values) - 1, Stop.STALLED)
             stored, stretch = 0, 1.0  # the memory may mislead: try steepest descent
             continue
 
@@ -68,7 +69,7 @@ def lbfgs(
             stored, stretch = 0, 2 * stretch * length
         x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
         values.append(value)
-    return Minimum(x, values[-1], evaluations, stop)
+    return Minimum(x, values[-1], evaluations, len(values) - 1, stop)
 
 
 def backtrack(

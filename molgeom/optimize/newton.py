@@ -37,7 +37,7 @@ def newton(
             break
         x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
         values.append(value)
-    return Minimum(x, values[-1], evaluations, stop or Stop.STALLED, hessians)
+    return Minimum(x, values[-1], evaluations, len(values) - 1, stop or Stop.STALLED, hessians)
 
 
 def _direction(

@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_amount, as_choice, as_coords, as_count, require_memory
+from molgeom.core.checks import (
+    as_amount,
+    as_choice,
+    as_coords,
+    as_count,
+    as_time_limit,
+    require_memory,
+)
 from molgeom.core.errors import InputError
 from molgeom.core.solution import Solution, Status
 from molgeom.core.structure import Structure
@@ -67,7 +74,7 @@ def solve(
         method = METHODS[as_choice(method, "method", METHODS)]()
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
-    limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=np.inf)
+    limit = as_time_limit(time_limit)
     team = Threads(None if threads is None else as_count(threads, "threads", least=1))
     coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
     if progress is not None and not callable(progress):

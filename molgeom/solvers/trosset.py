@@ -22,7 +22,11 @@ from molgeom.edm.strain_minimisers import (
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
+from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Method, Outcome, Task
+from molgeom.solvers.stress import Stress
+
+START_STEPS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +52,7 @@ class StrainMethod(Method):
         if task.clock.ran_out:
             upper = np.where(np.isinf(upper), lower, upper)
         box = BoxConstraints(lower**2, upper**2)
-        start = classical_mds(upper**2, task.dim) if task.start is None else task.start
+        start = _rough_start(task, upper) if task.start is None else task.start
         entries = box.project(pdist(start, "sqeuclidean"))
 
         task.clock.begin("minimising strain")
@@ -68,6 +72,12 @@ class StrainMethod(Method):
             matrix_products=strain.eigenpairs.products,
             history=tuple(strain.history),
         )
+
+
+def _rough_start(task: Task, upper: Floats) -> Floats:
+    """Classical MDS of the upper bounds, and a few steps that draw neighbours into place."""
+    points, briefly = classical_mds(upper**2, task.dim), StoppingRule(iterations=START_STEPS)
+    return Stress.of(task.bounds).minimised(points, briefly, task.clock, task.threads)[0]
 
 
 def _active(box: BoxConstraints, entries: Floats) -> int:

@@ -1,0 +1,105 @@
+"""`molgeom nearest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import molgeom as mg
+from molgeom.cli import options
+from molgeom.cli.console import Report, working
+
+if TYPE_CHECKING:
+    from molgeom import EdmFit
+
+_METHODS = (
+    "auto, newton, projection, unconstrained, hybrid-projection, "
+    "hybrid-unconstrained or structured."
+)
+
+
+def nearest(
+    matrix: Annotated[Path, Argument(help="A square matrix of distances, as CSV or .npy.")],
+    output: Annotated[Path | None, Option("--output", "-o", help="The matrix to write.")] = None,
+    points: Annotated[
+        Path | None, Option(help="Write the points: .csv, .npy, or up to rank 3 .xyz, .pdb, .cif.")
+    ] = None,
+    squared: Annotated[bool, Option("--squared", help="The files hold squared distances.")] = False,
+    rank: Annotated[int | None, Option("--rank", "--dim", help="The highest dimension.")] = None,
+    weights: Annotated[
+        Path | None, Option(help="A matrix of factors on the squared errors.")
+    ] = None,
+    method: Annotated[str, Option(help=_METHODS)] = "auto",
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> Report:
+    """The nearest Euclidean distance matrix; completion where cells are empty.
+
+    Example: molgeom nearest measured.csv -o euclidean.csv --points points.csv
+    """
+    import numpy as np
+
+    from molgeom.io.files import require_writable
+    from molgeom.io.matrix import read_distance_matrix, read_matrix, write_matrix
+
+    given = read_distance_matrix(matrix)
+    trust = read_matrix(weights).values if weights else None
+    for path in filter(None, (output, points)):
+        require_writable(path, filter(None, (matrix, weights)))
+    if output and points and output.resolve() == points.resolve():
+        raise mg.InputError("the matrix and the points need a file each", output)
+    data, gaps = (
+        given.values if squared else given.values**2,
+        int(np.isnan(given.values).sum()) // 2,
+    )
+    if gaps and method != "auto":
+        raise mg.InputError(f"has empty cells, which the method {method!r} cannot fill in", matrix)
+    with working("fitting") as progress:
+        if gaps:
+            fit = mg.complete_edm(
+                data, rank, trust, seed=seed, time_limit=time_limit, progress=progress
+            )
+        else:
+            fit = mg.nearest_edm(
+                data, method, rank, trust, time_limit=time_limit, progress=progress
+            )
+    if points:
+        _write_points(fit, given.names, points)
+    if output:
+        write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
+
+    report = Report(satisfied=fit.converged)
+    report.add("points", len(data), "{:,}")
+    report.add("empty_cells", gaps, "{:,} pairs" if gaps else None)
+    for key, text in (
+        ("method", "{}"),
+        ("rank", "{}"),
+        ("residual", "{:.1e}"),
+        ("converged", "{}"),
+    ):
+        report.add(key, getattr(fit, key), text)
+    report.add("distance", fit.distance, "{:.6g}", "distance of squares")
+    report.add("projections", fit.projections)
+    report.add("line_searches", fit.line_searches)
+    report.add("output", output and str(output), "{}")
+    if gaps:
+        report.notes.append("Other values for the empty cells may fit the known ones as well.")
+    return report
+
+
+def _write_points(fit: "EdmFit", names: list[str] | None, path: Path) -> None:
+    import numpy as np
+
+    from molgeom.core.atoms import placeholder_atoms
+    from molgeom.io.matrix import write_matrix
+    from molgeom.io.structures import is_structure_name
+
+    n, dim = fit.coords.shape
+    if not is_structure_name(path):
+        write_matrix(fit.coords, names, path, [f"x{axis + 1}" for axis in range(dim)])
+    elif dim > 3:
+        raise mg.InputError(f"cannot hold {dim} dimensions; give --rank 3, or write .csv", path)
+    else:
+        atoms = placeholder_atoms(n, np.array(names) if names else None)
+        mg.write_structure(mg.Structure(np.pad(fit.coords, ((0, 0), (0, 3 - dim))), atoms), path)

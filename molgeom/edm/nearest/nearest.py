@@ -1,0 +1,168 @@
+"""The entry to every method: checks and scaling before it, and the result after it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import pdist, squareform
+
+from molgeom.arrays import Floats, frozen
+from molgeom.core.checks import as_amount, as_choice, as_count, as_time_limit, require_memory
+from molgeom.core.errors import InputError
+from molgeom.core.matrices import as_dissimilarities, as_weights
+from molgeom.edm.nearest import papers
+from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
+from molgeom.edm.nearest.newton import by_newton
+from molgeom.edm.nearest.problem import Answer, Problem
+from molgeom.geometry.superposition import on_principal_axes
+from molgeom.optimize.stopping import Clock, Progress
+
+METHODS: dict[str, Callable[[Problem], Answer]] = {
+    "newton": by_newton,
+    "projection": papers.by_projection,
+    "unconstrained": papers.unconstrained,
+    "hybrid-projection": papers.hybrid_projection,
+    "hybrid-unconstrained": papers.hybrid_unconstrained,
+    "structured": papers.structured,
+}
+_ON_COORDINATES = ("unconstrained", "structured")  # these take weights and a rank directly
+
+# Descent compares values of φ, which hide errors below the root of the machine's precision.
+DUAL_TOLERANCE, DESCENT_TOLERANCE = 1e-8, 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EdmFit:
+    """A Euclidean distance matrix fitted to data. Arrays are read-only.
+
+    Attributes:
+        matrix: (n, n) squared distances.
+        coords: Centred points that have them, widest axis first: (n, rank), or as many columns as
+            were asked for.
+        rank: The embedding dimension.
+        distance: The root of the sum of weighted squared errors, over all known entries.
+        residual: How far the conditions of optimality are from met, over the norm of the data.
+        converged: Whether that is within the tolerance.
+        method: What ran.
+        projections: Each costs an eigendecomposition.
+        rounds: The rank and the line searches of each quasi-Newton descent, or Newton step.
+    """
+
+    matrix: Floats = field(repr=False)
+    coords: Floats = field(repr=False)
+    rank: int
+    distance: float
+    residual: float
+    converged: bool
+    method: str
+    projections: int = 0
+    rounds: tuple[tuple[int, int], ...] = field(default=(), repr=False)
+
+    @property
+    def line_searches(self) -> int:
+        return sum(count for _, count in self.rounds)
+
+
+def nearest_edm(
+    squared: ArrayLike,
+    method: str = "auto",
+    rank: int | None = None,
+    weights: ArrayLike | None = None,
+    *,
+    tolerance: float | None = None,
+    initial_rank: int = 2,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> EdmFit:
+    """The Euclidean distance matrix nearest to (n, n) squared distances, in the Frobenius norm.
+
+    One triangle is enough, with NaN in the other.
+
+    Args:
+        method: "auto" is "newton". The papers' are "projection", "unconstrained",
+            "hybrid-projection", "hybrid-unconstrained" and "structured".
+        rank: The highest embedding dimension. If that binds, the minimum is a local one.
+        weights: (n, n) factors on the squared errors.
+        tolerance: The residual to reach: by default 1e-8, or 1e-6 if coordinates are variables.
+        initial_rank: Where the methods that raise the rank begin.
+
+    >>> fit = nearest_edm([[0, 1, 9], [1, 0, 1], [9, 1, 0]])
+    >>> fit.rank, fit.matrix[0].round(3).tolist()
+    (1, [0.0, 2.111, 8.444])
+    """
+    data = as_dissimilarities(squared, "squared", gaps=True)
+    trust = None if weights is None else as_weights(weights, data)
+    if (unknown := np.isnan(data) if trust is None else np.isnan(data) & (trust > 0)).any():
+        i, j = np.argwhere(unknown)[0]
+        raise InputError(f"squared[{i}, {j}] is NaN; complete_edm fills in unknown entries")
+    data, n = np.nan_to_num(data, copy=False), len(data)
+    require_memory(100 * n**2, f"the nearest EDM of {n:,} points", "solve stays sparse")
+    name = as_choice("newton" if method == "auto" else method, "method", ["auto", *METHODS])
+    most = n if rank is None else as_count(rank, "rank", least=1)
+    if tolerance is not None:
+        tolerance = as_amount(tolerance, "tolerance", positive=True)
+
+    relative = None if trust is None else trust / (trust.max() or 1.0)
+    norm = float(np.linalg.norm(data if relative is None else data * np.sqrt(relative))) or 1.0
+    clock = Clock(as_time_limit(time_limit), progress)
+    clock.begin("finding the nearest matrix")
+    problem = Problem(
+        data / norm, relative, most, tolerance or DESCENT_TOLERANCE,
+        as_count(initial_rank, "initial_rank", least=1), clock,
+    )  # fmt: skip
+    if name in _ON_COORDINATES:
+        answer = METHODS[name](problem)
+    else:
+        answer, problem, name = _through_the_cone(problem, name, tolerance)
+
+    coords = significant_axes(answer.points, answer.residual) * np.sqrt(norm)
+    return fit_of(
+        coords, rank, data, trust,
+        residual=answer.residual, converged=answer.residual <= problem.tolerance, method=name,
+        projections=problem.projections, rounds=tuple(problem.rounds),
+    )  # fmt: skip
+
+
+def _through_the_cone(
+    problem: Problem, name: str, tolerance: float | None
+) -> tuple[Answer, Problem, str]:
+    """Projections know neither weights nor ranks. With those, their result is only a start."""
+    usual = DESCENT_TOLERANCE if name.startswith("hybrid") else DUAL_TOLERANCE
+    plain = replace(problem, weights=None, most=problem.n, tolerance=tolerance or usual)
+    if problem.weights is not None:
+        # An entry of little weight may be wild, and the cone expects a norm of 1.
+        plain.target = np.minimum(
+            problem.target, problem.target[problem.weights >= 0.01].max(initial=0)
+        )
+    size = float(np.linalg.norm(plain.target)) or 1.0
+    plain.target = plain.target / size
+    answer = METHODS[name](plain)
+    points = significant_axes(answer.points, answer.residual) * np.sqrt(size)
+    if problem.weights is None and points.shape[1] <= problem.most:
+        return answer, plain, name
+    problem.projections, problem.rounds = plain.projections, plain.rounds
+    answer = with_rising_rank(problem, points[:, : problem.most], over_points, growth=0.5)
+    return answer, problem, f"{name}+unconstrained"
+
+
+def significant_axes(points: Floats, residual: float) -> Floats:
+    """On principal axes, without those as small as the error left in a matrix of norm 1."""
+    points = on_principal_axes(points)
+    return points[:, np.square(points).sum(axis=0) > min(residual, 1e-6) + 1e-14]
+
+
+def fit_of(
+    coords: Floats, columns: int | None, data: Floats, weights: Floats | None, **facts: Any
+) -> EdmFit:
+    rank = coords.shape[1]
+    matrix = squareform(pdist(coords, "sqeuclidean")) if rank else np.zeros_like(data)
+    errors = np.square(matrix - data)
+    return EdmFit(
+        matrix=frozen(matrix),
+        coords=frozen(np.pad(coords, ((0, 0), (0, (columns or rank) - rank)))),
+        rank=rank,
+        distance=float(np.sqrt(np.nansum(errors if weights is None else weights * errors))),
+        **facts,
+    )

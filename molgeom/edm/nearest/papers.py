@@ -1,0 +1,63 @@
+"""The methods of Al-Homidan's three papers."""
+
+from collections import deque
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.edm.nearest.cone import Projection
+from molgeom.edm.nearest.coordinates import (
+    classical_start,
+    over_points,
+    over_structure,
+    with_rising_rank,
+)
+from molgeom.edm.nearest.problem import Answer, Problem, squared_distances
+
+MOST_PROJECTIONS = 100_000
+MOST_HAND_OVERS = 30
+STEADY = 2  # the papers' s: projections over which the rank must not change
+
+
+def by_projection(problem: Problem) -> Answer:
+    """§3."""
+    current = Projection.of(problem, np.zeros(problem.n))
+    while not current.is_final and problem.projections < MOST_PROJECTIONS:
+        current = current.next()
+    return current.answer
+
+
+def unconstrained(problem: Problem) -> Answer:
+    """§4."""
+    return with_rising_rank(problem, classical_start(problem), over_points)
+
+
+def structured(problem: Problem) -> Answer:
+    """Al-Homidan (2014), §3."""
+    return with_rising_rank(problem, classical_start(problem), over_structure)
+
+
+def hybrid_projection(problem: Problem) -> Answer:
+    """Algorithm 1: project until the rank is steady."""
+    current = Projection.of(problem, np.zeros(problem.n))
+    ranks = deque([current.rank], maxlen=STEADY + 1)
+    while not current.is_final and ranks.count(current.rank) <= STEADY:
+        current = current.next()
+        ranks.append(current.rank)
+    return current.answer if current.is_final else _alternated(problem, current.points)
+
+
+def hybrid_unconstrained(problem: Problem) -> Answer:
+    """Algorithm 2: guess the rank."""
+    return _alternated(problem, classical_start(problem))
+
+
+def _alternated(problem: Problem, points: Floats) -> Answer:
+    """Minimise at a rank; one projection then tests the result (3.14) and corrects the rank."""
+    for _ in range(MOST_HAND_OVERS):
+        errors = problem.target - squared_distances(over_points(problem, points))
+        current = Projection.of(problem, errors.sum(axis=1))  # the hand-over (5.3)
+        if current.is_final:
+            break
+        points = current.points
+    return current.answer

@@ -1,0 +1,91 @@
+"""Square matrices in text tables and NumPy's .npy files."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.core.errors import CellError, InputError
+from molgeom.core.matrices import as_dissimilarities, as_square
+from molgeom.io.cells import rows_of, text_cell
+from molgeom.io.files import (
+    FilePath,
+    blaming,
+    decoded_text,
+    format_suffix,
+    read_bytes,
+    replacing,
+    write_text,
+)
+from molgeom.io.matrix_layout import Matrix, matrix_in
+
+
+def read_matrix(path: FilePath) -> Matrix:
+    """Any square matrix, as it stands."""
+    data = read_bytes(path)
+    with blaming(path):
+        if not data.startswith(b"\x93NUMPY"):
+            return matrix_in(list(rows_of(decoded_text(data, path))))
+        try:
+            values = np.load(io.BytesIO(data), allow_pickle=False)
+        except (ValueError, EOFError, MemoryError) as error:
+            raise InputError(f"not a readable array of numbers: {error}") from None
+        return Matrix(as_square(values, "the array"))
+
+
+def read_distance_matrix(path: FilePath) -> Matrix:
+    with blaming(path):
+        return as_distances(read_matrix(path))
+
+
+def as_distances(matrix: Matrix) -> Matrix:
+    """Checked, and symmetric even if only one triangle was given."""
+    values = matrix.values.copy()
+    below = np.tri(len(values), k=-1, dtype=bool)
+    for blank, given in ((below, below.T), (below.T, below)):
+        if len(values) > 2 and not values[blank].any() and values[given].any():
+            values[blank] = np.nan  # a whole triangle of zeros is padding
+    try:
+        return matrix._replace(
+            values=as_dissimilarities(values, "", gaps=True, slack=_last_place(values))
+        )
+    except CellError as error:
+        row, column = (
+            repr(matrix.names[k]) if matrix.names else k + 1 for k in (error.row, error.column)
+        )
+        line = matrix.lines[error.row] if matrix.lines else None
+        raise InputError(
+            f"the cell in row {row}, column {column} {error.fault}", line=line
+        ) from None
+
+
+def _last_place(values: Floats) -> float:
+    """One unit of the last decimal written, by which two roundings of a number may differ."""
+    known = values[np.isfinite(values)]
+    for decimals in range(2, 7):
+        if np.array_equal(known, known.round(decimals)):
+            return float(min(1.01 * 10.0**-decimals, 0.01 * np.abs(known).max(initial=0)))
+    return 0.0
+
+
+def write_matrix(
+    values: Floats, names: list[str] | None, path: FilePath, headings: list[str] | None = None
+) -> None:
+    """As .npy, or else as CSV. Names label the rows, and without `headings` the columns too."""
+    if format_suffix(path) == ".npy":
+        with replacing(path) as file:
+            np.save(file, values)
+    else:
+        with blaming(path):
+            write_text(path, _lines(values, names, headings or names))
+
+
+def _lines(values: Floats, names: list[str] | None, headings: list[str] | None) -> Iterator[str]:
+    if headings:
+        yield ",".join([""] * bool(names) + [text_cell(name) for name in headings]) + "\n"
+    for k, row in enumerate(values):
+        yield (
+            ",".join(([text_cell(names[k])] if names else []) + list(map(repr, row.tolist())))
+            + "\n"
+        )

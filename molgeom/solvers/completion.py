@@ -1,0 +1,75 @@
+"""Completing a matrix of squared distances that has unknown entries."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.bounds import Bounds
+from molgeom.core.checks import as_count, as_time_limit
+from molgeom.core.matrices import as_dissimilarities, as_weights
+from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
+from molgeom.edm.nearest.nearest import DESCENT_TOLERANCE, EdmFit, fit_of, significant_axes
+from molgeom.edm.nearest.problem import Problem
+from molgeom.optimize.stopping import Clock, Progress
+from molgeom.solvers.solve import solve
+
+MET = 1e-3  # the violation that passes, as a share of the longest distance
+START_DIM = 3
+
+
+def complete_edm(
+    squared: ArrayLike,
+    dim: int | None = 3,
+    weights: ArrayLike | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> EdmFit:
+    """A Euclidean distance matrix that fits the entries of `squared` which are not NaN.
+
+    With a `dim`, this is `solve`: the residual is its largest violation over the longest distance.
+    With None, it is Fang and O'Leary's convex problem (3.3): the least weighted sum of squared
+    errors in any dimension. Either way, other completions may fit as well.
+
+    >>> nan = float("nan")
+    >>> line = [[0, 1, 4, nan], [1, 0, 1, 4], [4, 1, 0, 1], [nan, 4, 1, 0]]
+    >>> round(float(complete_edm(line, dim=1).matrix[0, 3]), 6)
+    9.0
+    """
+    data = as_dissimilarities(squared, "squared", gaps=True)
+    trust = as_weights(np.ones_like(data) if weights is None else weights, data) * ~np.isnan(data)
+    data = np.where(trust > 0, data, 0.0)
+    relative = trust / (trust.max() or 1.0)
+    norm = float(np.linalg.norm(data * np.sqrt(relative))) or 1.0
+    target, known = data / norm, np.triu(trust > 0, 1)
+    longest = float(np.sqrt(target.max())) or 1.0
+
+    clock = Clock(as_time_limit(time_limit), progress)
+    bounds = Bounds(np.argwhere(known), np.sqrt(target[known]), None, trust[known], len(data))
+    solution = solve(
+        bounds, "auto", START_DIM if dim is None else as_count(dim, "dim", least=1), seed,
+        time_limit, MET * longest, progress=progress,
+    )  # fmt: skip
+    points = _drawn_together(solution.coords, solution.components)
+    if dim is not None:
+        return fit_of(
+            significant_axes(points, 0) * np.sqrt(norm), dim, data, trust,
+            residual=solution.max_violation / longest, converged=solution.solved, method="auto",
+        )  # fmt: skip
+
+    problem = Problem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
+    answer = with_rising_rank(problem, significant_axes(points, 0), over_points, growth=0.5)
+    return fit_of(
+        significant_axes(*answer) * np.sqrt(norm), None, data, trust,
+        residual=answer.residual, converged=answer.residual <= problem.tolerance,
+        method="unconstrained", rounds=tuple(problem.rounds),
+    )  # fmt: skip
+
+
+def _drawn_together(points: Floats, component: Ints) -> Floats:
+    """Components on one centre: `solve` parts them by ångströms, which mean nothing here."""
+    sums = np.array([np.bincount(component, axis) for axis in points.T]).T
+    return np.asarray(points - (sums / np.bincount(component)[:, None])[component])
