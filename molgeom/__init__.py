@@ -17,8 +17,12 @@ __all__ = [
     "Bounds",
     "BoxConstraints",
     "ConvexSet",
+    "Diagnosis",
     "EdmCheck",
     "EdmFit",
+    "Ensemble",
+    "Finding",
+    "Flaw",
     "GradientProjection",
     "InputError",
     "OrderConstraints",
@@ -34,6 +38,7 @@ __all__ = [
     "classical_mds",
     "complete_edm",
     "components",
+    "diagnose",
     "edm_from_gram",
     "embedding_dimension",
     "from_networkx",
@@ -52,6 +57,7 @@ __all__ = [
     "shortest_paths",
     "smooth_bounds",
     "solve",
+    "solve_ensemble",
     "superpose",
     "to_biopython",
     "write_bounds",
@@ -63,6 +69,8 @@ _HOMES = {
     "core.bounds": "Bounds",
     "core.comparison": "match_atoms rmsd superpose",
     "core.details": "PositionDetails StrainDetails",
+    "core.diagnosis": "Diagnosis Finding Flaw",
+    "core.ensemble": "Ensemble",
     "core.errors": "InputError",
     "core.solution": "Solution Status",
     "core.structure": "Structure",
@@ -73,6 +81,7 @@ _HOMES = {
     "edm.spectrum": "project_spectrum",
     "edm.toolbox": "EdmCheck edm_from_gram embedding_dimension gram_from_edm is_edm realise",
     "graph.connectivity": "components",
+    "graph.diagnose": "diagnose",
     "graph.exchange": "from_networkx",
     "graph.paths": "landmark_paths shortest_paths",
     "graph.smoothing": "smooth_bounds",
@@ -81,8 +90,9 @@ _HOMES = {
     "io.table_reader": "read_bounds",
     "io.table_writer": "write_bounds",
     "optimize.stopping": "Progress",
-    "solvers.auto": "Auto",
+    "solvers.automatic.method": "Auto",
     "solvers.completion": "complete_edm",
+    "solvers.ensemble": "solve_ensemble",
     "solvers.position.method": "Position",
     "solvers.solve": "solve",
     "solvers.trosset": "Alternation GradientProjection Strain",
@@ -93,6 +103,8 @@ if TYPE_CHECKING:
     from molgeom.core.bounds import Bounds
     from molgeom.core.comparison import match_atoms, rmsd, superpose
     from molgeom.core.details import PositionDetails, StrainDetails
+    from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
+    from molgeom.core.ensemble import Ensemble
     from molgeom.core.errors import InputError
     from molgeom.core.solution import Solution, Status
     from molgeom.core.structure import Structure
@@ -110,6 +122,7 @@ if TYPE_CHECKING:
         realise,
     )
     from molgeom.graph.connectivity import components
+    from molgeom.graph.diagnose import diagnose
     from molgeom.graph.exchange import from_networkx
     from molgeom.graph.paths import landmark_paths, shortest_paths
     from molgeom.graph.smoothing import smooth_bounds
@@ -118,8 +131,9 @@ if TYPE_CHECKING:
     from molgeom.io.table_reader import read_bounds
     from molgeom.io.table_writer import write_bounds
     from molgeom.optimize.stopping import Progress
-    from molgeom.solvers.auto import Auto
+    from molgeom.solvers.automatic.method import Auto
     from molgeom.solvers.completion import complete_edm
+    from molgeom.solvers.ensemble import solve_ensemble
     from molgeom.solvers.position.method import Position
     from molgeom.solvers.solve import solve
     from molgeom.solvers.trosset import Alternation, GradientProjection, Strain

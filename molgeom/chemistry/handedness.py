@@ -1,6 +1,5 @@
 """Telling a molecule from its mirror image by the names of its atoms."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,8 @@ def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
     if atoms is None or coords.shape[1] != 3:
         return Hand(coords, np.arange(count), np.empty(0, dtype=np.int64))
     residues = Residues(atoms, component)
-    centres = Votes(*map(np.concatenate, zip(*_centre_votes(coords, residues), strict=True)))
+    quads = _centres(coords, residues)
+    centres = Votes(quads[:, 0], np.sign(signed_volumes(*coords[quads.T])))
     lean = np.bincount(component[centres.atoms], centres.values, count).astype(float)
     known = np.abs(lean) > np.bincount(component[centres.atoms], minlength=count) / 2
     for twist_votes in (_phi_votes, _trace_votes):
@@ -61,8 +61,13 @@ def _mirrored(coords: Floats, component: Ints, signs: Floats) -> Floats:
     return mirrored
 
 
-def _centre_votes(coords: Floats, residues: Residues) -> Iterator[Votes]:
-    yield Votes(np.empty(0, dtype=np.int64), np.empty(0))
+def chiral_centres(atoms: Atoms, coords: Floats) -> Ints:
+    """Rows of a centre and three neighbours, which span a positive volume in the natural hand."""
+    return _centres(coords, Residues(atoms, np.zeros(len(atoms), dtype=np.int64)))
+
+
+def _centres(coords: Floats, residues: Residues) -> Ints:
+    found: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
     amino = np.where(residues.named(D_AMINO_ACIDS), -1.0, 1.0)
     ribose = np.where(residues.named(L_NUCLEOTIDES), -1.0, 1.0)
     pyranose = 1.0 * residues.named(D_PYRANOSES) - residues.named(L_PYRANOSES)
@@ -78,16 +83,11 @@ def _centre_votes(coords: Floats, residues: Residues) -> Iterator[Votes]:
         "C5 C4 O5 C6": pyranose,
     }.items():
         if signs.any() and (residues.atom(names.split()[0]) >= 0).any():
-            yield _votes_at(coords, residues, names.split(), signs)
-
-
-def _votes_at(coords: Floats, residues: Residues, names: list[str], signs: Floats) -> Votes:
-    quads = np.array([residues.atom(name) for name in names])
-    present = (quads >= 0).all(axis=0) & (signs != 0)
-    points = coords[quads[:, present]]
-    bonded = _within(points[1:] - points[0], BOND_REACH)
-    votes = np.sign(signed_volumes(*points)) * signs[present]
-    return Votes(quads[0, present][bonded], votes[bonded])
+            quads = np.array([residues.atom(name) for name in names.split()])
+            quads[1:3, signs < 0] = quads[2:0:-1, signs < 0]
+            quads = quads[:, (quads >= 0).all(axis=0) & (signs != 0)]
+            found.append(quads[:, _within(coords[quads[1:]] - coords[quads[0]], BOND_REACH)].T)
+    return np.concatenate(found)
 
 
 def _phi_votes(coords: Floats, residues: Residues) -> Votes:

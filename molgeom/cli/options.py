@@ -10,6 +10,9 @@ _READ, _MEASURE, _SOLVE = "Choosing atoms", "Measuring", "Solving"
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 StructureIn = Annotated[Path, Argument(help="A PDB or mmCIF file, gzipped or not.")]
+TableIn = Annotated[Path, Argument(help="A table of distances or bounds, or a matrix.")]
+Dim = Annotated[int, Option(min=1, help="The number of dimensions.")]
+Tolerance = Annotated[float, Option(help="The largest violation that passes, in Å.")]
 StructureOut = Annotated[
     Path | None, Option("--output", "-o", help="Write the result as .pdb, .cif or .xyz.")
 ]
@@ -36,6 +39,13 @@ Method = Annotated[
     Option(
         help="auto, position, strain, gradient-projection or alternation.", rich_help_panel=_SOLVE
     ),
+]
+Robust = Annotated[
+    bool, Option("--robust", help="Expect some distances to be wrong.", rich_help_panel=_SOLVE)
+]
+Models = Annotated[
+    int,
+    Option(min=1, help="Write an ensemble, with its spread as B-factors.", rich_help_panel=_SOLVE),
 ]
 TimeLimit = Annotated[
     float | None, Option(help="Stop solving after so many seconds.", rich_help_panel=_SOLVE)

@@ -1,14 +1,16 @@
 """`molgeom rebuild`."""
 
+from statistics import median
 from typing import TYPE_CHECKING
 
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import Report, working
+from molgeom.cli.solving import solved_models
 from molgeom.cli.verdict import solution_report
 
 if TYPE_CHECKING:
-    from molgeom import Solution, Structure
+    from molgeom import Ensemble, Solution, Structure
 
 SAME = 0.01  # Å of RMSD
 
@@ -26,6 +28,8 @@ def rebuild(
     noise: options.Noise = 0.0,
     floor: options.Floor = True,
     method: options.Method = "auto",
+    robust: options.Robust = False,
+    models: options.Models = 1,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = 0,
@@ -46,24 +50,32 @@ def rebuild(
         bounds = mg.Bounds.from_structure(
             original, cutoff, tolerance, keep, noise, seed, floor=floor
         )
-        solution = mg.solve(
-            bounds, method, seed=seed, time_limit=time_limit, progress=progress, threads=threads
-        )
-        report = solution_report(solution)
-        _compare(report, solution, original)
-        if keep == 1 and _undetermined(report, solution):
+        ensemble = solved_models(
+            bounds, method, robust, models, seed=seed, time_limit=time_limit, progress=progress,
+            threads=threads,
+        )  # fmt: skip
+        report = solution_report(ensemble)
+        _compare(report, ensemble, original)
+        if keep == 1 and _undetermined(report, ensemble.solutions[0]):
             _suggest_cutoff(report, original, cutoff)
     if output:
-        fitted = mg.Structure(mg.superpose(solution.coords, original.coords), original.atoms)
+        fitted = [
+            mg.Structure(
+                mg.superpose(one.coords, original.coords), one.atoms, b_factors=one.b_factors
+            )
+            for one in ensemble.structures
+        ]
         mg.write_structure(fitted, output)
     report.add("output", output and str(output), "{}")
     return report
 
 
-def _compare(report: Report, solution: "Solution", original: "Structure") -> None:
-    rmsd = mg.rmsd(solution.coords, original.coords)
-    either_hand = mg.rmsd(solution.coords, original.coords, mirror=True)
-    report.add("rmsd", rmsd, "{:.2g} Å", "RMSD")
+def _compare(report: Report, ensemble: "Ensemble", original: "Structure") -> None:
+    rmsd, either_hand = (
+        median(mg.rmsd(coords, original.coords, mirror) for coords in ensemble.coords)
+        for mirror in (False, True)
+    )
+    report.add("rmsd", rmsd, "{:.2g} Å", "RMSD" + ", median" * (len(ensemble) > 1))
     report.add("rmsd_either_hand", either_hand)
     if rmsd > 2 * either_hand + SAME:
         report.notes.append(

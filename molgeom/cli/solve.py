@@ -1,22 +1,20 @@
 """`molgeom solve`."""
 
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
-
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import Report, working
+from molgeom.cli.solving import solved_models
 from molgeom.cli.verdict import solution_report
 
 
 def solve(
-    table: Annotated[Path, Argument(help="A table of i,j,distance or i,j,lower,upper.")],
+    table: options.TableIn,
     output: options.StructureOut = None,
-    dim: Annotated[int, Option(min=1, help="The number of dimensions.")] = 3,
-    tolerance: Annotated[float, Option(help="The largest violation that passes, in Å.")] = 0.01,
+    dim: options.Dim = 3,
+    tolerance: options.Tolerance = 0.01,
     method: options.Method = "auto",
+    robust: options.Robust = False,
+    models: options.Models = 1,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = 0,
@@ -37,11 +35,12 @@ def solve(
         if output:
             require_writable(output, [table])
             require_format_holds(labelled(np.zeros((bounds.n, min(dim, 4))), bounds), output)
-        solution = mg.solve(
-            bounds, method, dim, seed, time_limit, tolerance, progress=progress, threads=threads
-        )
-    report = solution_report(solution)
+        ensemble = solved_models(
+            bounds, method, robust, models, dim=dim, seed=seed, time_limit=time_limit,
+            tolerance=tolerance, progress=progress, threads=threads,
+        )  # fmt: skip
+        report = solution_report(ensemble)
     if output:
-        mg.write_structure(solution.structure, output)
+        mg.write_structure(ensemble.structures, output)
     report.add("output", output and str(output), "{}")
     return report

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import networkx
     from scipy.sparse import csr_array
 
+MOST_NAMED = 5
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Bounds:
@@ -131,6 +133,12 @@ class Bounds:
             return str(self.atoms[atom])
         return str(atom if self.ids is None else self.ids[atom])
 
+    def named(self, atoms: Ints) -> str:
+        """Such as "2 atoms (A GLY 1 N, A GLY 1 CA)", and only the first few of many."""
+        more = f" and {len(atoms) - MOST_NAMED:,} more" * (len(atoms) > MOST_NAMED)
+        labels = ", ".join(map(self.label, atoms[:MOST_NAMED].tolist()))
+        return f"{len(atoms):,} atom{'s' * (len(atoms) > 1)} ({labels}{more})"
+
     def matrices(self) -> tuple[Floats, Floats]:
         """Dense (n, n) lower and upper bounds. Unlisted pairs run from the floor, or 0, to inf."""
         what = f"two {self.n:,} × {self.n:,} matrices"
@@ -189,6 +197,14 @@ class Bounds:
 
     def __repr__(self) -> str:
         return f"<Bounds: {self.n} atoms, {len(self)} pairs>"
+
+
+def require_bounds(bounds: object) -> None:
+    if not isinstance(bounds, Bounds):
+        raise InputError(
+            f"expected Bounds, not {type(bounds).__name__}; "
+            "read_bounds(path) and Bounds.from_structure(structure) make them"
+        )
 
 
 def _checked_ids(ids: ArrayLike) -> Ints | Texts:

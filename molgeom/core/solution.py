@@ -1,7 +1,9 @@
 """The result of solving bounds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +39,7 @@ class Solution:
         free_atoms: Atoms with too few neighbours to have one position. Others may be free as well.
         unknown_hand: Components whose names did not tell them from their mirror image.
         inverted_centres: Chiral atoms whose hand differs from what their names imply.
+        distrusted: Rows of `bounds.pairs` that a robust fit left out as wrong.
         details: The measures of the paper whose method ran, or None.
     """
 
@@ -50,11 +53,18 @@ class Solution:
     free_atoms: Ints = field(repr=False)
     unknown_hand: Ints = field(repr=False)
     inverted_centres: Ints = field(repr=False)
+    distrusted: Ints = field(repr=False)
     details: Details | None
+    _is_determined: Callable[[], bool] = field(repr=False)
 
     @property
     def solved(self) -> bool:
         return self.status is Status.SOLVED
+
+    @cached_property
+    def determined(self) -> bool:
+        """Whether `diagnose` finds nothing that would let other structures fit as well."""
+        return self._is_determined()
 
     @property
     def structure(self) -> Structure:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, frozen
 from molgeom.core.atoms import Atom, Atoms, Selection, placeholder_atoms
-from molgeom.core.checks import as_coords
+from molgeom.core.checks import as_coords, as_floats
 from molgeom.core.errors import InputError
 
 
@@ -19,6 +19,7 @@ class Structure:
     Attributes:
         coords: (n, 3) positions in Å, read-only.
         atoms: Their labels; placeholders if none were given.
+        b_factors: (n,) numbers to write in the B-factor column, or None. They are never read.
 
     >>> len(Structure([[0, 0, 0], [1.5, 0, 0], [2, 1.4, 0]])[:2])
     2
@@ -26,14 +27,27 @@ class Structure:
 
     coords: Floats
     atoms: Atoms
+    b_factors: Floats | None
 
-    def __init__(self, coords: ArrayLike, atoms: Atoms | Iterable[Atom] | None = None) -> None:
+    def __init__(
+        self,
+        coords: ArrayLike,
+        atoms: Atoms | Iterable[Atom] | None = None,
+        *,
+        b_factors: ArrayLike | None = None,
+    ) -> None:
         points = as_coords(coords, "coords")
         if points.shape[1] != 3:
             raise InputError(f"a structure has 3 coordinates for each atom, not {points.shape[1]}")
         labels = placeholder_atoms(len(points)) if atoms is None else Atoms.of(atoms)
         if len(labels) != len(points):
             raise InputError(f"there are {len(points)} positions but {len(labels)} atom labels")
+        factors = None if b_factors is None else frozen(as_floats(b_factors, "b_factors"))
+        if factors is not None and (
+            factors.shape != (len(points),) or not np.isfinite(factors).all()
+        ):
+            raise InputError(f"b_factors must be {len(points)} finite numbers")
+        object.__setattr__(self, "b_factors", factors)
         object.__setattr__(self, "coords", points)
         object.__setattr__(self, "atoms", labels)
 
@@ -41,7 +55,8 @@ class Structure:
         return len(self.coords)
 
     def __getitem__(self, which: Selection) -> "Structure":
-        return Structure(self.coords[which], self.atoms[which])
+        factors = None if self.b_factors is None else self.b_factors[which]
+        return Structure(self.coords[which], self.atoms[which], b_factors=factors)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -5,7 +5,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
-from molgeom.geometry.neighbours import count_within, pair_keys, pairs_within
+from molgeom.geometry.neighbours import count_within, pairs_beyond
 
 # Lattices put many pairs exactly on the floor, where rounding alone would decide their side.
 _JUST_UNDER = 1 - 1e-12
@@ -29,6 +29,4 @@ def under_floor(bounds: Bounds, coords: Floats, distances: Floats) -> Ints:
     # Counting is much cheaper than listing, and usually shows that there is nothing to list.
     if not radius or count_within(coords, radius) == np.count_nonzero(distances <= radius):
         return np.empty((0, 2), dtype=np.int64)
-    close = pairs_within(coords, radius)
-    keys, listed = pair_keys(close, bounds.n), pair_keys(bounds.pairs, bounds.n)
-    return close[~np.isin(keys, listed, assume_unique=True)]
+    return pairs_beyond(coords, radius, bounds.pairs)

@@ -24,7 +24,7 @@ def strain_rule(
     entries: Floats,
     iterations: int,
     target: float = 0.0,
-    good_enough: Callable[[], bool] | None = None,
+    good_enough: Callable[[float], bool] | None = None,
 ) -> StoppingRule:
     rounding = 1e-26 * _dot(entries, entries)
     return StoppingRule(max(target, rounding), 1e-5, iterations, good_enough)

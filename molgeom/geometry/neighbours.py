@@ -16,6 +16,15 @@ def pairs_within(coords: Floats, radius: float) -> Ints:
     return found
 
 
+def pairs_beyond(coords: Floats, radius: float, listed: Ints) -> Ints:
+    """Those of `pairs_within` that are not among the `listed`."""
+    close, n = pairs_within(coords, radius), len(coords)
+    keys, known = pair_keys(close, n), np.sort(pair_keys(np.sort(listed, axis=1), n))
+    places = np.searchsorted(keys, known)
+    inside = places < len(keys)
+    return np.delete(close, places[inside][keys[places[inside]] == known[inside]], axis=0)
+
+
 def pair_keys(pairs: Ints, n: int) -> Ints:
     """One integer for each ordered pair of `n` points, for sorting and set operations."""
     return pairs[:, 0] * n + pairs[:, 1]

@@ -1,7 +1,6 @@
 """Triangle smoothing: the tightest bounds on every pair that the triangle inequality implies."""
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds
@@ -9,6 +8,7 @@ from molgeom.core.checks import as_amount, require_memory
 from molgeom.core.errors import InputError
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import extend_along_paths, path_lengths
+from molgeom.graph.contradictions import Contradiction
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel import Threads
 
@@ -38,22 +38,11 @@ def smoothed(
     lower = bounds.matrices()[0]
     i, j = divmod(int(np.argmax(lower - upper)), bounds.n)
     if lower[i, j] - upper[i, j] > tolerance:
-        raise InputError(_contradiction(bounds, graph, i, j, lower[i, j]))
+        found = Contradiction.between(graph, i, j, lower[i, j])
+        raise InputError(f"the bounds contradict each other: {found.described(bounds)}")
     # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j): negated, a path problem at one end and then the other.
     table = -lower
     for _ in range(2):
         extend_along_paths(table, graph, threads, clock)
         table = np.ascontiguousarray(table.T)
     return np.clip(-np.minimum(table, table.T), 0, upper), upper
-
-
-def _contradiction(bounds: Bounds, graph: Adjacency, i: int, j: int, least: float) -> str:
-    lengths, before = csgraph.dijkstra(graph.matrix(), indices=[j], return_predecessors=True)
-    path = [i]
-    while path[-1] != j:
-        path.append(int(before[0, path[-1]]))
-    return (
-        f"the bounds contradict each other: atoms {bounds.label(i)} and {bounds.label(j)} must be "
-        f"at least {least:g} Å apart, but the path {' – '.join(map(bounds.label, path))} allows at "
-        f"most {lengths[0, i]:g} Å, which is {least - lengths[0, i]:.3g} Å too little"
-    )

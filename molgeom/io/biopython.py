@@ -55,13 +55,13 @@ def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
         )
         residue = Residue(identity, first.residue_name, "    ")
         _add(model[chain], residue, first)
-        for labels, position in rows:
+        for labels, position, factor in rows:
             serial += 1
             padded = f" {labels.name:3}" if len(labels.element) < 2 else f"{labels.name:4}"
             fullname = labels.name if len(labels.name) > 3 else padded
             element = labels.element.upper() or "X"
             atom = BioAtom(
-                labels.name, np.array(position), 0.0, 1.0, " ", fullname, serial, element
+                labels.name, np.array(position), factor, 1.0, " ", fullname, serial, element
             )
             _add(residue, atom, labels)
     return whole

@@ -12,6 +12,8 @@ from molgeom.core.structure import Structure
 from molgeom.io.naming import element_of, is_monomer, is_water
 from molgeom.io.sites import Site
 
+Entry = tuple[Atom, list[float], float]  # labels, position and B-factor
+
 
 def sites_of(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterator[Site]:
     """`long_names` gives, by segment, the residue names that gemmi could not read whole."""
@@ -29,10 +31,11 @@ def sites_of(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterator[Site
                 yield Site(labels, atom.pos.tolist(), atom.altloc.strip("\0 "), declared)
 
 
-def residues_of(structure: Structure) -> Iterator[list[tuple[Atom, list[float]]]]:
+def residues_of(structure: Structure) -> Iterator[list[Entry]]:
     """The atoms with their positions, residue by residue."""
     structure = _gathered(structure)
-    rows = zip(structure.atoms, structure.coords.tolist(), strict=True)
+    factors = np.zeros(len(structure)) if structure.b_factors is None else structure.b_factors
+    rows = zip(structure.atoms, structure.coords.tolist(), factors.round(3).tolist(), strict=True)
     return (list(members) for _, members in groupby(rows, key=lambda row: row[0][:4]))
 
 
@@ -62,7 +65,7 @@ def hierarchy_of(models: Sequence[Structure]) -> gemmi.Structure:
     return whole
 
 
-def _residue(rows: list[tuple[Atom, list[float]]]) -> gemmi.Residue:
+def _residue(rows: list[Entry]) -> gemmi.Residue:
     first = rows[0][0]
     if len(first.insertion_code) > 1 or abs(first.residue_number) >= 2**31:
         raise InputError(f"the residue number or insertion code of {first} is too long")
@@ -70,11 +73,11 @@ def _residue(rows: list[tuple[Atom, list[float]]]) -> gemmi.Residue:
     residue.name = first.residue_name
     residue.seqid = gemmi.SeqId(first.residue_number, first.insertion_code or " ")
     residue.het_flag = "H" if first.hetero else "A"
-    residue.entity_type = _kind(first, {labels.name for labels, _ in rows})
-    for labels, position in rows:
+    residue.entity_type = _kind(first, {labels.name for labels, *_ in rows})
+    for labels, position, factor in rows:
         atom = gemmi.Atom()
         atom.name, atom.element = labels.name, gemmi.Element(labels.element)
-        atom.pos, atom.occ, atom.b_iso = gemmi.Position(*position), 1.0, 0.0
+        atom.pos, atom.occ, atom.b_iso = gemmi.Position(*position), 1.0, factor
         residue.add_atom(atom)
     return residue
 

@@ -44,7 +44,9 @@ def mmcif_sites(text: str, model: int) -> Iterator[Site]:
 
 
 def mmcif_text(models: Sequence[Structure]) -> str:
-    whole = hierarchy_of([Structure(model.coords.round(6), model.atoms) for model in models])
+    whole = hierarchy_of(
+        [Structure(m.coords.round(6), m.atoms, b_factors=m.b_factors) for m in models]
+    )
     _add_entities(whole)
     groups = gemmi.MmcifOutputGroups(
         False, block_name=True, entry=True, entity=True, atoms=True, group_pdb=True, auth_all=True

@@ -104,4 +104,7 @@ def too_wide(structure: Structure) -> str | None:
         return f"the residue number {wide[0]}"
     if len(wide := coords[(coords <= -1000) | (coords >= 10_000)]):
         return f"the coordinate {wide[0]}"
+    factors = np.zeros(0) if structure.b_factors is None else structure.b_factors.round(2)
+    if len(wide := factors[(factors <= -100) | (factors >= 1000)]):
+        return f"the B-factor {wide[0]}"
     return None

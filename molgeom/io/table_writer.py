@@ -7,8 +7,7 @@ import numpy as np
 
 from molgeom.arrays import Ints
 from molgeom.core.atoms import Atom
-from molgeom.core.bounds import Bounds
-from molgeom.core.errors import InputError
+from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.io.cells import is_number, text_cell
 from molgeom.io.columns import LABELS
 from molgeom.io.files import FilePath, blaming, write_text
@@ -21,8 +20,7 @@ def write_bounds(bounds: Bounds, path: FilePath) -> None:
 
     The file appears whole or not at all, and is gzipped if its name ends in `.gz`.
     """
-    if not isinstance(bounds, Bounds):
-        raise InputError(f"expected Bounds, not {type(bounds).__name__}")
+    require_bounds(bounds)
     with blaming(path):
         write_text(path, _pieces(bounds))
 

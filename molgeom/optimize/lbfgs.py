@@ -37,20 +37,29 @@ def lbfgs(
     rule: StoppingRule,
     clock: Clock,
     scales: Floats | None = None,
+    correction: Callable[[Floats], Floats] | None = None,
 ) -> Minimum:
-    """Descend from the vector `start`. `scales` estimates the inverse Hessian's diagonal."""
+    """Descend from the vector `start`.
+
+    `scales` estimates the inverse Hessian's diagonal, and `correction` applies the rest of it.
+    """
     x = start.copy()
     gradient, trial, trial_gradient, direction = (np.empty_like(x) for _ in range(4))
-    scales = np.ones_like(x) if scales is None else scales
+    unit = np.ones_like(x)
+    scales = unit if scales is None else scales
     steps, changes = np.empty((2, MEMORY, len(x)))
     curvatures, shares = np.empty((2, MEMORY))
     stored, stretch = 0, 1.0
     values, evaluations = [objective(x, gradient)], 1
 
     while (stop := rule.reason(values, clock)) is None:
-        slope = _fill_direction(
-            gradient, steps, changes, curvatures, shares, stored, scales, stretch, direction
-        )
+        memory = (steps, changes, curvatures, shares, stored)
+        _unwind(gradient, *memory, direction)
+        if correction is None:
+            slope = _rewind(gradient, *memory, scales, stretch, direction)
+        else:
+            direction = scales * direction + correction(direction)
+            slope = _rewind(gradient, *memory, unit, stretch, direction)
         value, length, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
         )
@@ -127,7 +136,30 @@ def _store(
 
 
 @kernel
-def _fill_direction(
+def _unwind(
+    gradient: Floats,
+    steps: Floats,
+    changes: Floats,
+    curvatures: Floats,
+    shares: Floats,
+    stored: int,
+    direction: Floats,
+) -> None:
+    """The first loop of Nocedal's recursion."""
+    size = len(gradient)
+    for i in range(size):
+        direction[i] = -gradient[i]
+    for age in range(stored - 1, max(stored - MEMORY, 0) - 1, -1):
+        slot, share = age % MEMORY, 0.0
+        for i in range(size):
+            share += steps[slot, i] * direction[i]
+        share = shares[slot] = share / curvatures[slot]
+        for i in range(size):
+            direction[i] -= share * changes[slot, i]
+
+
+@kernel
+def _rewind(
     gradient: Floats,
     steps: Floats,
     changes: Floats,
@@ -138,21 +170,11 @@ def _fill_direction(
     stretch: float,
     direction: Floats,
 ) -> float:
-    """Nocedal's two-loop recursion; returns the slope along the direction."""
+    """The scaling and the second loop; returns the slope along the direction."""
     size = len(gradient)
-    oldest = stored - MEMORY if stored > MEMORY else 0
-    for i in range(size):
-        direction[i] = -gradient[i]
-    for age in range(stored - 1, oldest - 1, -1):
-        slot, share = age % MEMORY, 0.0
-        for i in range(size):
-            share += steps[slot, i] * direction[i]
-        share = shares[slot] = share / curvatures[slot]
-        for i in range(size):
-            direction[i] -= share * changes[slot, i]
     for i in range(size):
         direction[i] *= stretch * scales[i]
-    for age in range(oldest, stored):
+    for age in range(max(stored - MEMORY, 0), stored):
         slot, share = age % MEMORY, 0.0
         for i in range(size):
             share += changes[slot, i] * direction[i]

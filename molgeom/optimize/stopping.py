@@ -69,13 +69,13 @@ class Stop(Enum):
 class StoppingRule:
     """Stop at `target`, or when `STALL_WINDOW` iterations gain less than the share `stall`.
 
-    A result that is `good_enough` is improved only while those iterations halve the objective.
+    A value that is `good_enough` is improved only while those iterations halve the objective.
     """
 
     target: float = -math.inf
     stall: float = 1e-6
     iterations: int = 10_000
-    good_enough: Callable[[], bool] | None = None
+    good_enough: Callable[[float], bool] | None = None
 
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
@@ -86,7 +86,7 @@ class StoppingRule:
             gain = values[-1 - STALL_WINDOW] - value
             if gain <= self.stall * abs(value):
                 return Stop.STALLED
-            if gain < abs(value) and self.good_enough and self.good_enough():
+            if gain < abs(value) and self.good_enough and self.good_enough(value):
                 return Stop.TARGET
         if len(values) > self.iterations:
             return Stop.ITERATIONS

@@ -25,31 +25,41 @@ class Fit:
     terms: Stress  # with the pairs that met the floor
 
 
-def polish(task: Task, stress: Stress, coords: Floats) -> Fit:
-    """The nearest minimum."""
-    rule = StoppingRule(target=len(task.bounds) * (ROUNDING * task.scale) ** 2, stall=1e-3)
+def polish(task: Task, stress: Stress, coords: Floats, hastily: bool = False) -> Fit:
+    """The nearest minimum, or `hastily` a point that shows what it will be like."""
+    rule = StoppingRule(
+        target=len(task.bounds) * (ROUNDING * task.scale) ** 2,
+        stall=0.05 if hastily else 3e-3,
+        iterations=100 if hastily else 10_000,
+        good_enough=lambda value: value < (1e-4 * task.tolerance) ** 2,
+    )
+    bending = task.bounds.exact and not hastily  # intervals leave the slow modes slack
 
     def descend(terms: Stress, start: Floats) -> Floats:
-        return terms.minimised(start, rule, task.clock, task.threads)[0]
+        return terms.minimised(start, rule, task.clock, task.threads, bending=bending)[0]
 
-    coords, terms = with_floor(task, stress, coords, descend)
+    coords, terms = with_floor(task, stress, coords, descend, 1 if hastily else FLOOR_ROUNDS)
     return Fit(coords, float(terms.each(coords).sum()), max_violation(task.bounds, coords), terms)
 
 
 def with_floor(
-    task: Task, terms: Stress, coords: Floats, descend: Callable[[Stress, Floats], Floats]
+    task: Task,
+    terms: Stress,
+    coords: Floats,
+    descend: Callable[[Stress, Floats], Floats],
+    rounds: int = FLOOR_ROUNDS,
 ) -> tuple[Floats, Stress]:
     """Descend, and again whenever further pairs are found under the floor and join the terms."""
-    bounds, watched = task.bounds, np.empty(0, dtype=np.int64)
+    bounds = task.bounds
     coords = descend(terms, coords)
-    for _ in range(FLOOR_ROUNDS):
+    for _ in range(rounds):
         if not bounds.floor or task.clock.expired():
             break
         close = under_floor(bounds, coords, pair_distances(coords, bounds.pairs))
+        watched = pair_keys(terms.pairs[len(bounds) :], bounds.n)
         close = close[~np.isin(pair_keys(close, bounds.n), watched)]
         if not len(close):
             break
-        watched = np.append(watched, pair_keys(close, bounds.n))
         terms = terms.keeping_apart(close, bounds.floor)
         coords = descend(terms, coords)
     return coords, terms

@@ -1,6 +1,7 @@
 """The entry to every method: checks before it, and the hand and the verdict after it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.checks import (
     as_amount,
     as_choice,
@@ -23,12 +24,15 @@ from molgeom.core.structure import Structure
 from molgeom.core.violations import max_violation
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
+from molgeom.graph.diagnose import is_determined
+from molgeom.graph.parts import parts, spread_out, weighted_part
 from molgeom.optimize.stopping import Clock, Progress
 from molgeom.parallel import Threads, random_stream
-from molgeom.solvers.auto import Auto
+from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.automatic.robust import outliers
 from molgeom.solvers.method import Method, Task
-from molgeom.solvers.parts import parts, spread_out, weighted_part
 from molgeom.solvers.position.method import Position
+from molgeom.solvers.stress import Stress
 from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
 
 METHODS: dict[str, type[Method]] = {
@@ -65,11 +69,7 @@ def solve(
     >>> triangle.solved, triangle.coords.shape
     (True, (3, 3))
     """
-    if not isinstance(bounds, Bounds):
-        raise InputError(
-            f"expected Bounds, not {type(bounds).__name__}; "
-            "read_bounds(path) and Bounds.from_structure(structure) make them"
-        )
+    require_bounds(bounds)
     if not isinstance(method, Method):
         method = METHODS[as_choice(method, "method", METHODS)]()
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
@@ -101,6 +101,9 @@ def solve(
     if component.any() and (start is None or max_violation(bounds, coords) > tolerance):
         coords = spread_out(bounds, component, coords)
     worst = max_violation(bounds, coords)
+    distrusted = np.empty(0, dtype=np.int64)
+    if isinstance(method, Auto) and method.robust:
+        distrusted = np.flatnonzero(outliers(Stress.of(bounds), coords, tolerance))
     unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
     return Solution(
         coords=frozen(coords),
@@ -113,6 +116,8 @@ def solve(
         unknown_hand=frozen(hand.unknown),
         inverted_centres=frozen(hand.inverted),
         details=details,
+        distrusted=frozen(distrusted),
+        _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )
 

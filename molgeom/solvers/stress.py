@@ -13,7 +13,9 @@ from molgeom.jit import kernel
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel import Threads
+from molgeom.solvers.soft_modes import soft_modes
 
+BENDS_FROM = 3000  # atoms
 BLOCK = 256
 MOST_CHUNKS = 8
 PAIRS_PER_CHUNK = 40_000  # fewer are done sooner than a thread wakes
@@ -40,21 +42,40 @@ class Stress:
         lower, upper = (
             (bounds.lower**2, bounds.upper**2) if squared else (bounds.lower, bounds.upper)
         )
-        return cls(bounds.n, bounds.pairs, lower, upper, weights / weights.mean(), squared)
+        return cls(
+            bounds.n,
+            bounds.pairs,
+            lower,
+            upper,
+            weights / (weights.mean() if weights.any() else 1),
+            squared,
+        )
+
+    def centred(self, share: float) -> "Stress":
+        """Finite intervals narrowed by that share at both ends, and the narrower the heavier."""
+        finite = np.isfinite(self.upper)
+        widths, weights = np.where(finite, self.upper - self.lower, 0.0), self.weights
+        if typical := np.median(widths[finite]):
+            weights = weights * np.where(finite, (1.5 * typical / (widths + typical / 2)) ** 2, 1.0)
+        lower, upper = self.lower + share * widths, self.upper - share * widths
+        return replace(self, lower=lower, upper=upper, weights=weights)
 
     def reweighted(self, weights: Floats) -> "Stress":
         return replace(self, weights=weights)
 
-    def keeping_apart(self, pairs: Ints, distance: float) -> "Stress":
-        """This stress with a lower bound on further pairs."""
-        ones = np.ones(len(pairs))
+    def extended(self, pairs: Ints, lower: Floats, upper: Floats, weight: float = 1.0) -> "Stress":
+        """This stress with bounds on the distances of further pairs."""
+        power = 1 + self.squared
         return replace(
             self,
             pairs=np.concatenate([self.pairs, pairs]),
-            lower=np.concatenate([self.lower, distance ** (1 + self.squared) * ones]),
-            upper=np.concatenate([self.upper, np.inf * ones]),
-            weights=np.concatenate([self.weights, ones]),
+            lower=np.concatenate([self.lower, lower**power]),
+            upper=np.concatenate([self.upper, upper**power]),
+            weights=np.concatenate([self.weights, np.full(len(pairs), weight)]),
         )
+
+    def keeping_apart(self, pairs: Ints, distance: float) -> "Stress":
+        return self.extended(pairs, np.full(len(pairs), distance), np.full(len(pairs), np.inf))
 
     def touching(self, atoms: Mask) -> "Stress":
         """Only the terms that involve one of these atoms."""
@@ -130,11 +151,13 @@ class Stress:
         threads: Threads,
         squeeze: float = 0.0,
         mobile: Mask | None = None,
+        bending: bool = False,
     ) -> tuple[Floats, float]:
         """The local minimum below (n, dim) coordinates, and its value.
 
         `squeeze` adds a pull of the last coordinate towards zero, as a share of a mean atom's
-        stiffness. Atoms that are not `mobile` stay where they are.
+        stiffness. Atoms that are not `mobile` stay where they are. `bending` pays off
+        where a large structure has yet to change its overall shape.
         """
         dim = coords.shape[1]
         pull = squeeze * float(self.stiffness.mean())
@@ -146,7 +169,10 @@ class Stress:
         scales = self.scales(dim, pull=pull)
         if mobile is not None:
             scales *= np.repeat(mobile, dim)
-        found = lbfgs(objective, coords.ravel(), rule, clock, scales)
+        tied = np.isfinite(self.upper)
+        large = bending and self.n >= BENDS_FROM
+        modes = soft_modes(coords, self.pairs[tied], self.weights[tied]) if large else None
+        found = lbfgs(objective, coords.ravel(), rule, clock, scales, modes)
         return found.x.reshape(-1, dim), found.value
 
 

@@ -61,7 +61,7 @@ class StrainMethod(Method):
             entries,
             self.iterations,
             self.target,
-            good_enough=lambda: max_violation(task.bounds, strain.points) <= task.tolerance / 4,
+            good_enough=lambda _: max_violation(task.bounds, strain.points) <= task.tolerance / 4,
         )
         entries = self._minimiser()(strain, box, entries, rule, task.clock)
         value = strain(entries, np.empty_like(entries))

@@ -41,14 +41,18 @@ class Build:
         return self.placed > 0.9
 
 
-def build_up(task: Task) -> Build:
-    """Flat data are built in the fewest dimensions that fit them, where nothing is degenerate."""
+def build_up(task: Task, at_random: bool = False) -> Build:
+    """Flat data are built in the fewest dimensions that fit them, where nothing is degenerate.
+
+    Where distances leave a choice, the roomiest place is taken, unless it is to be `at_random`.
+    """
+    room = task.bounds.floor or (0.0 if at_random else 1.5 * task.scale)
     task.clock.begin("building up")
     graph, scale = _sharpest_distances(task), task.scale
     simplex = thick_simplex(graph, task.dim, scale)
     builds = []
     for span in range(max(simplex.thick_axes(scale), 1), task.dim + 1):
-        builds.append(_build(task, graph, simplex, span))
+        builds.append(_build(task, graph, simplex, span, room))
         if (builds[-1].placed == 1 and builds[-1].misfit <= EXACT * scale) or task.clock.expired():
             break
     return min(builds, key=lambda build: (not build.promising, build.misfit))
@@ -67,11 +71,10 @@ def _sharpest_distances(task: Task) -> Adjacency:
     return Adjacency.of(bounds.n, bounds.pairs[sharp], (bounds.lower + widths / 2)[sharp])
 
 
-def _build(task: Task, graph: Adjacency, simplex: Simplex, span: int) -> Build:
+def _build(task: Task, graph: Adjacency, simplex: Simplex, span: int, room: float) -> Build:
     scale = task.scale
     heights = simplex.heights[:span]
     thinnest = min(THINNEST * scale, heights.min() / 4 if len(heights) == span else np.inf)
-    room = task.bounds.floor or 1.5 * scale
     growth = Growth(graph, span, thinnest)
     for atom, position in zip(simplex.atoms[: span + 1], simplex.coords, strict=False):
         growth.place(atom, position[:span])

@@ -1,9 +1,10 @@
 """Freeing small regions from local minima while all else stays put."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from molgeom.arrays import Floats, Ints, Mask
+from molgeom.arrays import Floats, Ints, Mask, Scalar
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers
@@ -12,36 +13,47 @@ from molgeom.solvers.method import Task
 from molgeom.solvers.polish import Fit, polish
 from molgeom.solvers.stress import Stress
 
-OUTLYING = 5.5  # times the root mean square of all violations
-NEGLIGIBLE = 1e-10  # of a typical distance
+OUTLYING = 5.5  # times the usual violation
+NEGLIGIBLE = 1e-6  # of a typical distance
 PATIENCE = 6  # shakes in a row that gain nothing
-MOST_SHAKES = 60
+MOST_SHAKES = 200
 SQUEEZES = (1e-3, 1e-2, 1e-1)
 BRIEFLY = StoppingRule(stall=0.02, iterations=150)
 
 
-def repaired(task: Task, stress: Stress, fit: Fit) -> Fit:
-    """Shake the regions whose violations stand out, for as long as that helps."""
-    failures = 0
-    for _ in range(MOST_SHAKES):
+def repaired(task: Task, stress: Stress, coords: Floats) -> Fit:
+    """A polish, during which regions whose violations stand out are shaken while that helps."""
+    fit, failures = polish(task, stress, coords, hastily=True), 0
+    for shake in range(MOST_SHAKES):
         hot = _hot_atoms(task, fit)
-        if failures >= PATIENCE or not hot.any() or task.clock.expired():
+        patience = PATIENCE if fit.max_violation <= task.tolerance else 4 * PATIENCE
+        if failures >= patience or not hot.any() or task.clock.expired():
             break
-        mobile = hot.copy()
-        for _ in range(failures % 3):
-            mobile[task.graph.neighbours[task.graph.links_of_all(np.flatnonzero(mobile))]] = True
+        mobile = hot
+        for _ in range(shake % (3 if failures < PATIENCE else 5)):
+            mobile = _most_nearby(task.graph, mobile)
         shaken = _shaken(task, stress, fit.coords, hot, mobile)
-        better = fit if shaken is None else polish(task, stress, shaken)
-        failures = 0 if better.stress < 0.98 * fit.stress else failures + 1
+        better = fit if shaken is None else polish(task, fit.terms, shaken, hastily=True)
+        failures = 0 if better.stress < 0.95 * fit.stress else failures + 1
         fit = min(fit, better, key=lambda candidate: candidate.stress)
-    return fit
+    return polish(task, fit.terms, fit.coords)
 
 
 def _hot_atoms(task: Task, fit: Fit) -> Mask:
+    """Those at the peaks of the strain, which spreads far from where its cause lies."""
     excess = np.sqrt(fit.terms.each(fit.coords))
-    usual = np.sqrt(np.mean(excess**2))
-    limit = max(OUTLYING * usual, 0.2 * excess.max(), NEGLIGIBLE * task.scale)
-    return np.bincount(fit.terms.pairs[excess > limit].ravel(), minlength=task.bounds.n) > 0
+    usual = 1.48 * np.median(excess)  # the deviation, were they normal
+    limit = max(OUTLYING * usual, 0.02 * excess.max(), NEGLIGIBLE * task.scale)
+    strain = np.zeros(task.bounds.n)
+    np.maximum.at(strain, fit.terms.pairs[excess > limit], excess[excess > limit, None])
+    return np.asarray(strain > 0.5 * _most_nearby(task.graph, _most_nearby(task.graph, strain)))
+
+
+def _most_nearby(graph: Adjacency, values: NDArray[Scalar]) -> NDArray[Scalar]:
+    """The largest value at each atom and its neighbours."""
+    around = np.maximum.reduceat(values[graph.neighbours], graph.starts[:-1])
+    most: NDArray[Scalar] = np.maximum(values, around)
+    return most
 
 
 def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask) -> Floats | None:
@@ -51,6 +63,7 @@ def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask)
     points = np.pad(before, ((0, 0), (0, 1)))
     reach = task.scale * np.where(hot[atoms], 0.5, 0.15) * free
     points += reach[:, None] * task.rng.standard_normal(points.shape)
+    points[:, -1] += task.scale * task.rng.choice([0, 1, 2]) * free  # a group must rise as one
     for squeeze in SQUEEZES:
         points, _ = local.minimised(points, BRIEFLY, task.clock, task.threads, squeeze, free)
     after, _ = local.minimised(points[:, :-1], BRIEFLY, task.clock, task.threads, mobile=free)

@@ -1,5 +1,6 @@
 """Descent through one dimension more, in which parts can pass through each other."""
 
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -15,11 +16,11 @@ from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
 LANDMARKS = 32
-SQUEEZES = (0.0, 1e-4, 1e-3, 1e-2, 1e-1)
+SQUEEZES = (0.0, 1e-3, 1e-2, 1e-1)
 ROUGHLY = StoppingRule(stall=0.02, iterations=400)
 
 
-def landmark_start(task: Task, variety: float) -> Floats:
+def landmark_start(task: Task, variety: float, count: int = LANDMARKS) -> Floats:
     """(n, dim + 1) points from shortest paths, over links shortened at random up to `variety`."""
     graph, rng = task.graph, task.rng
     if variety:
@@ -28,7 +29,7 @@ def landmark_start(task: Task, variety: float) -> Floats:
         graph = Adjacency(graph.starts, graph.neighbours, lengths)
     landmarks, rows = [], []
     found = farthest_first(graph, int(rng.integers(graph.n)))
-    for landmark, paths in islice(found, LANDMARKS + task.dim):
+    for landmark, paths in islice(found, count + task.dim):
         landmarks.append(landmark)
         rows.append(paths * paths)
         if task.clock.expired():
@@ -49,9 +50,15 @@ def lifted(task: Task, coords: Floats) -> Floats:
     return points + reach[:, None] * task.rng.standard_normal(points.shape)
 
 
-def squeezed(task: Task, stress: Stress, points: Floats) -> Floats:
+def squeezed(
+    task: Task,
+    stress: Stress,
+    points: Floats,
+    rule: StoppingRule = ROUGHLY,
+    squeezes: Sequence[float] = SQUEEZES,
+) -> Floats:
     """(n, dim) coordinates from (n, dim + 1), the thinnest direction pressed flat by degrees."""
-    for squeeze in SQUEEZES:
-        points, _ = stress.minimised(points, ROUGHLY, task.clock, task.threads, squeeze)
+    for squeeze in squeezes:
+        points, _ = stress.minimised(points, rule, task.clock, task.threads, squeeze)
         points = on_principal_axes(points)
     return np.ascontiguousarray(points[:, :-1])

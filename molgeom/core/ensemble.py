@@ -1,0 +1,43 @@
+"""Several solutions of the same bounds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from molgeom.arrays import Floats, frozen
+from molgeom.core.solution import Solution
+from molgeom.core.structure import Structure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Superposed models. `write_structure(ensemble.structures, path)` saves them in one file."""
+
+    solutions: tuple[Solution, ...]
+
+    @cached_property
+    def coords(self) -> Floats:
+        """(models, n, dim) positions."""
+        return frozen(np.array([solution.coords for solution in self.solutions]))
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Each atom's root-mean-square distance from its mean position, in Å."""
+        return frozen(np.sqrt(self.coords.var(axis=0).sum(axis=1)))
+
+    @property
+    def solved(self) -> bool:
+        return all(solution.solved for solution in self.solutions)
+
+    @property
+    def structures(self) -> list[Structure]:
+        """The models, with the spread as their B-factors."""
+        models = (solution.structure for solution in self.solutions)
+        return [Structure(model.coords, model.atoms, b_factors=self.spread) for model in models]
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble: {len(self)} models of {len(self.spread)} atoms>"

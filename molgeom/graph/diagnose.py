@@ -1,0 +1,119 @@
+"""Examining bounds before they are solved."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from molgeom.arrays import Ints, frozen
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.checks import as_amount, as_count
+from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.connectivity import component_numbers, members, underconnected
+from molgeom.graph.contradictions import contradictions
+from molgeom.graph.parts import parts, weighted_part
+from molgeom.graph.rigidity import moving_atoms
+from molgeom.graph.separators import cut_vertices, loose_parts
+
+WIDE = 0.05  # the width of an interval over its upper bound
+NO_ATOMS = np.empty(0, dtype=np.int64)
+
+
+def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis:
+    """What keeps the bounds from having exactly one solution, in time and memory like their size.
+
+    Findings about freedom rest on which pairs have an upper bound, for atoms in general position.
+    The floor may settle what they leave open. A contradiction counts if it exceeds `tolerance`.
+
+    >>> print(diagnose(Bounds([[0, 1], [1, 2], [0, 2]], [1, 1, 3], ids=list("abc"))))
+    Contradiction: atoms a and c must be at least 3 Å apart, but the path a – b – c allows at most \
+2 Å, which is 1 Å too little. One of these bounds is wrong.
+    """
+    require_bounds(bounds)
+    dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
+    counted = weighted_part(bounds)
+    graph = Adjacency.of_upper_bounds(counted)
+    faults = [
+        _finding(
+            Flaw.CONTRADICTION,
+            np.array(found.path),
+            f"Contradiction: {found.described(bounds)}. One of these bounds is wrong.",
+        )
+        for found in contradictions(counted, graph, tolerance)
+    ]
+    return Diagnosis((*faults, *_freedoms(counted, graph, dim)))
+
+
+def is_determined(bounds: Bounds, dim: int) -> bool:
+    """`diagnose(bounds, dim).determined`, which ends at the first finding."""
+    counted = weighted_part(bounds)
+    return next(_freedoms(counted, Adjacency.of_upper_bounds(counted), dim), None) is None
+
+
+def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
+    """The cheapest tests come first."""
+    component = component_numbers(graph)
+    groups = sorted(members(component, int(component.max()) + 1), key=len, reverse=True)
+    for atoms in groups[1:]:
+        yield _finding(
+            Flaw.COMPONENT,
+            atoms,
+            f"No upper bound ties {bounds.named(atoms)} to the rest. Add distances to it from "
+            f"{dim + 1} or more other atoms.",
+        )
+    if len(free := underconnected(graph, component, dim)):
+        yield _finding(
+            Flaw.FEW_NEIGHBOURS,
+            free,
+            f"Too few neighbours fix {bounds.named(free)}. Each needs {dim + 1}.",
+        )
+    finite = np.isfinite(bounds.upper)
+    widths = (bounds.upper - bounds.lower)[finite]
+    if 2 * np.count_nonzero(widths > WIDE * bounds.upper[finite]) > len(widths):
+        yield _finding(
+            Flaw.WIDE_INTERVALS,
+            NO_ATOMS,
+            f"Intervals are typically {np.median(widths):.2g} Å wide, so they fix atoms only "
+            "roughly. An ensemble (--models) shows how roughly.",
+        )
+    if len(cuts := cut_vertices(graph)):
+        yield _finding(
+            Flaw.CUT_VERTEX,
+            cuts,
+            f"Parts pivot on cut vertices, {bounds.named(cuts)}. Add distances that pass them by.",
+        )
+    for atoms, _, links in parts(bounds, graph, component):
+        if len(atoms) > dim + 1:
+            yield from _loose(bounds, atoms, links, dim)
+
+
+def _loose(bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int) -> Iterator[Finding]:
+    """Within the component of these atoms."""
+    hanging, centre = loose_parts(graph, dim)
+    explained = graph.degrees <= dim
+    for part in sorted(hanging, key=lambda part: -len(part.atoms)):
+        explained[part.atoms] = True
+        inside, joint = atoms[part.atoms], atoms[part.joint]
+        kind, verb = (
+            (Flaw.REFLECTABLE, "be mirrored through")
+            if len(joint) == dim
+            else (Flaw.HINGE, "swing about")
+        )
+        yield _finding(
+            kind,
+            inside,
+            f"A part, {bounds.named(inside)}, can {verb} {', '.join(map(bounds.label, joint))}. "
+            "Add distances from it to atoms beyond these.",
+            joint,
+        )
+    if len(moving := atoms[moving_atoms(graph, centre, dim) & ~explained]):
+        yield _finding(
+            Flaw.FLEXIBLE,
+            moving,
+            f"The graph is not rigid: {bounds.named(moving)} can move against "
+            f"{bounds.label(atoms[centre])}. Add distances from these atoms to the others.",
+        )
+
+
+def _finding(kind: Flaw, atoms: Ints, message: str, joint: Ints = NO_ATOMS) -> Finding:
+    return Finding(kind, frozen(atoms), frozen(joint), message)
