@@ -5,6 +5,7 @@ from pathlib import Path
 
 from harness import DATA, files_in, isolated, print_head, print_row
 from peers import PEERS, molgeom_auto
+from problems import without_names
 
 import molgeom as mg
 
@@ -21,7 +22,10 @@ def main() -> None:
     for path in files_in(given.structures):
         # No names, as the peers could not use them, and so either hand counts.
         truth = mg.read_structure(path)
-        bounds, warm_up = (unnamed(part, given.keep, given.noise) for part in (truth, truth[:40]))
+        bounds, warm_up = (
+            without_names(mg.Bounds.from_structure(part, keep=given.keep, noise=given.noise))
+            for part in (truth, truth[:40])
+        )
         ours = None
         for name, program in ({"molgeom": molgeom_auto} | PEERS).items():
             run = isolated(program, (bounds,), (warm_up,), given.cap)
@@ -37,11 +41,6 @@ def main() -> None:
                 if run.result is None
                 else f"{mg.rmsd(run.result, truth.coords, True):.2g}",
             )
-
-
-def unnamed(structure: mg.Structure, keep: float, noise: float) -> mg.Bounds:
-    bounds = mg.Bounds.from_structure(structure, keep=keep, noise=noise)
-    return mg.Bounds(bounds.pairs, bounds.lower, bounds.upper, n=bounds.n, floor=bounds.floor)
 
 
 if __name__ == "__main__":

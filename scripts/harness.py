@@ -57,8 +57,8 @@ def _measure(pipe: Any, work: Callable[..., Any], arguments: tuple, warm_up: tup
     work(*warm_up)
     pipe.send("warm")
     result, seconds = timed(lambda: work(*arguments))
-    if seconds < 0.5:
-        (seconds,) = median_seconds(lambda: work(*arguments))
+    if seconds < 3:
+        (seconds,) = median_seconds(lambda: work(*arguments), repeats=7 if seconds < 0.5 else 2)
     pipe.send(Run(result, seconds, peak_mib()))
 
 

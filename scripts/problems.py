@@ -59,3 +59,17 @@ def optimality_gap(
     breaches = [-np.linalg.eigvalsh(m)[0] for m in (gram, laplacian)]
     breaches += [np.linalg.norm(laplacian @ gram) / size, np.abs(np.diag(matrix)).max()]
     return max(breaches) / size
+
+
+def without_names(bounds: mg.Bounds) -> mg.Bounds:
+    return mg.Bounds(bounds.pairs, bounds.lower, bounds.upper, n=bounds.n, floor=bounds.floor)
+
+
+def with_wrong_distances(
+    bounds: mg.Bounds, share: float, longest: float, seed: int = 0
+) -> tuple[mg.Bounds, np.ndarray]:
+    """Exact bounds with a share replaced by uniform values from 1 Å, and the rows of those."""
+    rng, distances = np.random.default_rng(seed), bounds.lower.copy()
+    wrong = rng.choice(len(bounds), round(share * len(bounds)), replace=False)
+    distances[wrong] = rng.uniform(1, longest, len(wrong))
+    return mg.Bounds(bounds.pairs, distances, n=bounds.n), wrong

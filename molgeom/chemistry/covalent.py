@@ -40,7 +40,7 @@ _RADII = {
     "S": (1.06, 0.0),
     "H": (0.33, 0.02),
 }
-_ANGLES = np.radians([105.0, 125.0])
+_ANGLES, _ANGLES_AT_SULFUR = np.radians([[105.0], [125.0]]), np.radians([[96.0], [104.0]])
 
 
 class Covalent(NamedTuple):
@@ -64,7 +64,8 @@ def covalent_bounds(atoms: Atoms, coords: Floats) -> Covalent:
     angles = triu(links * np.arange(1, n + 1) @ links, 1)
     ends, middle = np.column_stack(angles.coords), np.minimum(angles.data.astype(np.int64), n) - 1
     one, other = (radius[ends] + radius[middle, None]).T
-    near, far = (np.sqrt(one**2 + other**2 - 2 * one * other * np.cos(angle)) for angle in _ANGLES)
+    opening = np.where(atoms.element[middle] == "S", _ANGLES_AT_SULFUR, _ANGLES)
+    near, far = np.sqrt(one**2 + other**2 - 2 * one * other * np.cos(opening))
     known = np.bincount(bonds.ravel(), minlength=n) > 0
     return Covalent(
         np.vstack([bonds, ends]), np.r_[lengths - slacks, near], np.r_[lengths + slacks, far], known

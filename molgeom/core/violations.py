@@ -1,11 +1,14 @@
 """How far coordinates are from meeting their bounds."""
 
+import math
+
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import count_within, pairs_beyond
+from molgeom.jit import kernel
 
 # Lattices put many pairs exactly on the floor, where rounding alone would decide their side.
 _JUST_UNDER = 1 - 1e-12
@@ -13,20 +16,35 @@ _JUST_UNDER = 1 - 1e-12
 
 def max_violation(bounds: Bounds, coords: Floats) -> float:
     """The most by which any bound is broken, the floor included, in Å."""
-    distances = pair_distances(coords, bounds.pairs)
-    worst = max(
-        np.max(bounds.lower - distances, initial=0), np.max(distances - bounds.upper, initial=0)
-    )
-    if bounds.floor:
-        too_close = pair_distances(coords, under_floor(bounds, coords, distances))
-        worst = max(worst, bounds.floor - too_close.min(initial=bounds.floor))
-    return float(worst)
+    worst, too_close = violations(bounds, coords)
+    if bounds.floor and len(too_close):
+        return max(worst, bounds.floor - float(pair_distances(coords, too_close).min()))
+    return worst
 
 
-def under_floor(bounds: Bounds, coords: Floats, distances: Floats) -> Ints:
-    """The unlisted pairs that are closer than the floor, given the `distances` of listed ones."""
+def violations(bounds: Bounds, coords: Floats) -> tuple[float, Ints]:
+    """The worst violation among listed pairs, and the unlisted pairs that are under the floor."""
     radius = (bounds.floor or 0.0) * _JUST_UNDER
+    worst, close = _survey(frozen(coords), bounds.pairs, bounds.lower, bounds.upper, radius)
     # Counting is much cheaper than listing, and usually shows that there is nothing to list.
-    if not radius or count_within(coords, radius) == np.count_nonzero(distances <= radius):
-        return np.empty((0, 2), dtype=np.int64)
-    return pairs_beyond(coords, radius, bounds.pairs)
+    if not radius or count_within(coords, radius) == close:
+        return worst, np.empty((0, 2), dtype=np.int64)
+    return worst, pairs_beyond(coords, radius, bounds.pairs)
+
+
+@kernel
+def _survey(
+    coords: Floats, pairs: Ints, lower: Floats, upper: Floats, radius: float
+) -> tuple[float, int]:
+    """One pass without temporaries, whose pages would cost more than the arithmetic."""
+    worst, close = 0.0, 0
+    for pair in range(len(pairs)):
+        i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
+        squared = 0.0
+        for axis in range(coords.shape[1]):
+            step = coords[i, axis] - coords[j, axis]
+            squared += step * step
+        distance = math.sqrt(squared) if squared < math.inf else math.inf  # NaN must not pass
+        worst = max(worst, lower[pair] - distance, distance - upper[pair])
+        close += distance <= radius
+    return worst, close

@@ -43,6 +43,11 @@ def moving_atoms(graph: Adjacency, centre: int, dim: int) -> Mask:
     )
     motion: Floats = (rng.standard_normal(held.shape) * ~held).ravel()
     motion -= lsmr(
-        stretches, np.asarray(stretches @ motion), atol=1e-11, btol=1e-11, conlim=1e12, maxiter=MOST_STEPS
+        stretches,
+        np.asarray(stretches @ motion),
+        atol=1e-11,
+        btol=1e-11,
+        conlim=1e12,
+        maxiter=MOST_STEPS,
     )[0]
     return np.asarray(np.linalg.norm(motion.reshape(-1, dim), axis=1) > MOVING)

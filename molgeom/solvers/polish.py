@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.core.violations import max_violation, under_floor
-from molgeom.geometry.distances import pair_distances
+from molgeom.core.violations import max_violation, violations
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Task
@@ -55,7 +54,7 @@ def with_floor(
     for _ in range(rounds):
         if not bounds.floor or task.clock.expired():
             break
-        close = under_floor(bounds, coords, pair_distances(coords, bounds.pairs))
+        close = violations(bounds, coords)[1]
         watched = pair_keys(terms.pairs[len(bounds) :], bounds.n)
         close = close[~np.isin(pair_keys(close, bounds.n), watched)]
         if not len(close):

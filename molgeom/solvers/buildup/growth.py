@@ -6,7 +6,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
+from molgeom.jit import kernel, prefetch
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
 # so that rounding errors average out and do not compound along a strand.
@@ -28,12 +28,13 @@ class Growth:
         """Neighbours that spread by less than `thinnest` in some direction do not fix an atom."""
         self.graph, self.dim, self._thinnest = graph, dim, thinnest
         self.coords = np.zeros((graph.n, dim))
-        self.support = np.zeros(graph.n, dtype=np.int32)
+        # Side by side in memory: the support, and the support at which an atom is next queued.
+        self._counts = np.full((graph.n, 2), (0, dim + 1), dtype=np.int32)
+        self.support, self._due = self._counts.T
         self.order = np.empty(graph.n, dtype=np.int32)
         self.size = 0
         self._queues = np.empty((LEVELS, graph.n), dtype=np.int32)
         self._ends = np.zeros((LEVELS, 2), dtype=np.int64)
-        self._due = np.full(graph.n, dim + 1, dtype=np.int32)  # the support that queues an atom
         self._anchors = np.empty(graph.degrees.max() + 1, dtype=np.uint64)
         self._near = np.empty((graph.degrees.max(), dim + 1))
         self._system = np.empty((dim + 1, dim + 1))
@@ -60,8 +61,8 @@ class Growth:
         graph = self.graph
         self.size, misfit = _grow(
             graph.starts, graph.neighbours, graph.values,
-            self.coords, self.support, self.order,
-            self._queues, self._ends, self._due,
+            self.coords, self._counts, self.order,
+            self._queues, self._ends,
             self._anchors, self._near, self._system,
             int(given), self.size, min(self.size + most, graph.n), self._thinnest, (0,) * self.dim,
         )  # fmt: skip
@@ -74,11 +75,10 @@ def _grow(
     neighbours: Ints,
     lengths: Floats,
     coords: Floats,
-    support: Ints,
+    counts: Ints,
     order: Ints,
     queues: Ints,
     ends: Ints,
-    due: Ints,
     anchors: Ints,
     near: Floats,
     system: Floats,
@@ -89,7 +89,8 @@ def _grow(
     axes: tuple[int, ...],
 ) -> tuple[int, float]:
     """Accept the atom `given` where it is, or if that is −1, place atoms from the queues."""
-    dim, n, worst = len(axes), len(support), 0.0
+    dim, n, worst = len(axes), len(counts), 0.0
+    support, due = counts[:, 0], counts[:, 1]
     while size < goal:
         atom = given
         if given < 0:
@@ -100,6 +101,11 @@ def _grow(
                 break
             atom = queues[level, ends[level, 0] % n]
             ends[level, 0] += 1
+            if ends[level, 0] < ends[level, 1]:  # links lie far apart in memory: call for the next
+                following = queues[level, ends[level, 0] % n]
+                for link in range(starts[following], starts[following + 1] + 7, 8):
+                    prefetch(neighbours, link)
+                    prefetch(lengths, link)
             if support[atom] < 0:
                 continue
             count = 0

@@ -23,23 +23,23 @@ def place_stalled(
     links = graph.links(atom)
     placed = growth.support[graph.neighbours[links]] < 0
     anchors, lengths = growth.coords[graph.neighbours[links][placed]], graph.values[links][placed]
-    positions = _positions(anchors, lengths, noise, rng)
-    misfits = np.abs(np.linalg.norm(positions[:, None] - anchors, axis=2) - lengths).max(axis=1)
+    places = positions(anchors, lengths, noise, rng)
+    misfits = np.abs(np.linalg.norm(places[:, None] - anchors, axis=2) - lengths).max(axis=1)
 
-    if len(positions) > 2:
-        choice = np.argmin([_crowding(growth, atom, position, room) for position in positions])
+    if len(places) > 2:
+        choice = np.argmin([_crowding(growth, atom, position, room) for position in places])
         decided = False
     else:
-        ahead, crowding = np.array([_trial(growth, atom, at, room) for at in positions]).T
+        ahead, crowding = np.array([_trial(growth, atom, at, room) for at in places]).T
         errors = np.maximum(misfits, ahead)
         plausible = errors <= CLEARLY * max(errors.min(), noise / CLEARLY)
         choice = np.lexsort((rng.random(len(errors)), crowding, ~plausible))[0]
         decided = np.count_nonzero(plausible) == 1
-    growth.place(atom, positions[choice])
+    growth.place(atom, places[choice])
     return float(misfits[choice]), bool(decided)
 
 
-def _positions(anchors: Floats, lengths: Floats, noise: float, rng: np.random.Generator) -> Floats:
+def positions(anchors: Floats, lengths: Floats, noise: float, rng: np.random.Generator) -> Floats:
     """The places at `lengths` from the anchors: one, two mirror images, or a sample of many."""
     centre = anchors.mean(axis=0)
     arms = anchors - centre
