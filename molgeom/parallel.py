@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
 import numpy as np
@@ -49,3 +49,19 @@ class Threads:
 
         others = [self._helpers.submit(share, member) for member in range(1, team)]
         return share(0) + [result for other in others for result in other.result()]
+
+    def map_patiently(
+        self, job: Callable[[int], Result], jobs: int, meanwhile: Callable[[], object]
+    ) -> list[Result]:
+        """The same for long or uneven jobs. The calling thread only waits, and calls `meanwhile`.
+
+        So it can report progress, and Ctrl-C need not wait for more than the jobs under way.
+        """
+        team = ThreadPoolExecutor(self.count)
+        try:
+            futures = [team.submit(job, index) for index in range(jobs)]
+            while wait(futures, timeout=0.05).not_done:
+                meanwhile()
+            return [future.result() for future in futures]
+        finally:
+            team.shutdown(cancel_futures=True)

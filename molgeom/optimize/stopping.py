@@ -40,6 +40,10 @@ class Clock:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
+    def quiet(self) -> "Clock":
+        """The same deadline for another thread, which reports no progress."""
+        return Clock(self._limit - self.seconds)
+
     def begin(self, stage: str) -> None:
         self._stage = stage
         self._report(self.seconds)

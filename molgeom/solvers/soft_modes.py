@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats, Ints
@@ -28,12 +28,15 @@ def soft_modes(coords: Floats, pairs: Ints, weights: Floats) -> Callable[[Floats
     columns = (dim + 1) * cell[:, None] + np.arange(dim + 1)
     basis = csr_array((shapes.ravel(), columns.ravel(), (dim + 1) * np.arange(n + 1)))
 
-    sample = slice(None, None, len(pairs) // 400_000 + 1)  # plenty for so few unknowns
+    sample = slice(None, None, len(pairs) // 150_000 + 1)  # plenty for so few unknowns
     i, j = pairs[sample].T
     arms = coords[i] - coords[j]
     arms *= (np.sqrt(2 * weights[sample] * sample.step / (np.vecdot(arms, arms) + 1e-300)))[:, None]
-    relative = basis[i] - basis[j]
-    stretches = hstack([relative * arm[:, None] for arm in arms.T], format="csr")
+    # One row for each pair, with the unknowns ordered by axis, cell and shape.
+    entries = arms[:, :, None] * np.hstack([shapes[i], -shapes[j]])[:, None]
+    places = basis.shape[1] * np.arange(dim)[:, None] + np.hstack([columns[i], columns[j]])[:, None]
+    starts = entries[0].size * np.arange(len(i) + 1)
+    stretches = csr_array((entries.ravel(), places.ravel(), starts), (len(i), dim * basis.shape[1]))
     hessian = stretches.T @ stretches
     ridge = 1e-4 * hessian.diagonal() + 1e-5 * hessian.diagonal().mean() + 1e-300
     factors = splu(

@@ -119,7 +119,7 @@ class Stress:
     @cached_property
     def _chunks(self) -> list[tuple[Ints, Floats, Floats, Floats]]:
         """Their number depends on the data alone, so sums round alike with any team of threads."""
-        affordable = min(len(self.pairs) // max(PAIRS_PER_CHUNK, 4 * self.n), MOST_CHUNKS)
+        affordable = min(len(self.pairs) // max(PAIRS_PER_CHUNK, 2 * self.n), MOST_CHUNKS)
         count = 1 << max(affordable.bit_length() - 1, 0)
         pairs = np.array_split(frozen(self.pairs.astype(np.uint32)), count)
         lower, upper, weights = (

@@ -11,15 +11,16 @@ from molgeom.geometry.assembly import Patch, assembled
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.optimize.stopping import StoppingRule
+from molgeom.parallel import Threads
 from molgeom.solvers.automatic.descent import SQUEEZES, landmark_start, squeezed
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
-CELL = 250  # atoms
+CELL = 350  # atoms
 IN_ONE_PIECE = 2500
 PATCH_LANDMARKS = 10
-HASTILY = StoppingRule(stall=0.05, iterations=50)
-FULLY = StoppingRule(stall=3e-4, iterations=300)
+HASTILY = StoppingRule(stall=0.05, iterations=40)
+FULLY = StoppingRule(stall=1e-3, iterations=100)
 
 
 def layout(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
@@ -31,7 +32,13 @@ def layout(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
         return squeezed(task, stress, landmark_start(task, variety))
     n, tied = stress.n, np.flatnonzero(np.isfinite(stress.upper))
     rows = csr_array((tied + 1, stress.pairs[tied].T), (n, n))
-    shapes = [_solved_patch(task, stress, rows, atoms) for atoms in covering]
+    streams = task.rng.spawn(len(covering))
+
+    def solved(k: int) -> Patch:
+        alone = replace(task, rng=streams[k], clock=task.clock.quiet(), threads=Threads(1))
+        return _solved_patch(alone, stress, rows, covering[k])
+
+    shapes = task.threads.map_patiently(solved, len(covering), task.clock.expired)
     return _relaxed(task, stress, assembled(shapes, n, blur=0.15 * task.scale))
 
 

@@ -12,7 +12,7 @@ from molgeom.solvers.automatic.chemical import Chemistry
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
-PAIRS_TO_SPEND, FEWEST_STEPS, MOST_STEPS = 7_000_000, 600, 2000
+PAIRS_TO_SPEND, FEWEST_STEPS, MOST_STEPS = 12_000_000, 300, 2000
 SETTLING_STEPS = 120
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 WARMTH = 0.05  # the temperature, over the square of a typical interval's width
