@@ -18,29 +18,38 @@ __all__ = [
     "BoxConstraints",
     "ConvexSet",
     "Diagnosis",
+    "DihedralRestraint",
+    "DistanceRestraint",
     "EdmCheck",
     "EdmFit",
     "Ensemble",
     "Finding",
     "Flaw",
+    "Fold",
     "GradientProjection",
     "InputError",
     "OrderConstraints",
     "Position",
     "PositionDetails",
     "Progress",
+    "Residue",
+    "Restraints",
     "Solution",
     "Status",
     "Strain",
     "StrainDetails",
     "StrainFit",
     "Structure",
+    "Summary",
+    "Violation",
+    "check_restraints",
     "classical_mds",
     "complete_edm",
     "components",
     "diagnose",
     "edm_from_gram",
     "embedding_dimension",
+    "fold",
     "from_networkx",
     "gram_from_edm",
     "is_edm",
@@ -51,16 +60,20 @@ __all__ = [
     "nonmetric_mds",
     "project_spectrum",
     "read_bounds",
+    "read_models",
+    "read_restraints",
     "read_structure",
     "realise",
     "rmsd",
     "shortest_paths",
+    "simulate_noes",
     "smooth_bounds",
     "solve",
     "solve_ensemble",
     "superpose",
     "to_biopython",
     "write_bounds",
+    "write_restraints",
     "write_structure",
 ]
 
@@ -72,6 +85,8 @@ _HOMES = {
     "core.diagnosis": "Diagnosis Finding Flaw",
     "core.ensemble": "Ensemble",
     "core.errors": "InputError",
+    "core.restraints": "DihedralRestraint DistanceRestraint Restraints",
+    "core.sequence": "Residue",
     "core.solution": "Solution Status",
     "core.structure": "Structure",
     "edm.convex": "BoxConstraints ConvexSet OrderConstraints",
@@ -86,9 +101,14 @@ _HOMES = {
     "graph.paths": "landmark_paths shortest_paths",
     "graph.smoothing": "smooth_bounds",
     "io.biopython": "to_biopython",
-    "io.structures": "read_structure write_structure",
+    "io.nmr.nef": "write_restraints",
+    "io.structures": "read_models read_structure write_structure",
     "io.table_reader": "read_bounds",
     "io.table_writer": "write_bounds",
+    "nmr.fold": "Fold fold",
+    "nmr.reading": "read_restraints",
+    "nmr.simulation": "simulate_noes",
+    "nmr.summary": "Summary Violation check_restraints",
     "optimize.stopping": "Progress",
     "solvers.automatic.method": "Auto",
     "solvers.completion": "complete_edm",
@@ -106,6 +126,8 @@ if TYPE_CHECKING:
     from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
     from molgeom.core.ensemble import Ensemble
     from molgeom.core.errors import InputError
+    from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints
+    from molgeom.core.sequence import Residue
     from molgeom.core.solution import Solution, Status
     from molgeom.core.structure import Structure
     from molgeom.edm.convex import BoxConstraints, ConvexSet, OrderConstraints
@@ -127,9 +149,14 @@ if TYPE_CHECKING:
     from molgeom.graph.paths import landmark_paths, shortest_paths
     from molgeom.graph.smoothing import smooth_bounds
     from molgeom.io.biopython import to_biopython
-    from molgeom.io.structures import read_structure, write_structure
+    from molgeom.io.nmr.nef import write_restraints
+    from molgeom.io.structures import read_models, read_structure, write_structure
     from molgeom.io.table_reader import read_bounds
     from molgeom.io.table_writer import write_bounds
+    from molgeom.nmr.fold import Fold, fold
+    from molgeom.nmr.reading import read_restraints
+    from molgeom.nmr.simulation import simulate_noes
+    from molgeom.nmr.summary import Summary, Violation, check_restraints
     from molgeom.optimize.stopping import Progress
     from molgeom.solvers.automatic.method import Auto
     from molgeom.solvers.completion import complete_edm

@@ -1,27 +1,56 @@
 """`molgeom check`."""
 
 from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import Report, working
+from molgeom.cli.restraint_report import restraint_report
+
+if TYPE_CHECKING:
+    from molgeom import Bounds
 
 MOST_SHOWN = 5  # findings of one kind
 
 
 def check(
-    table: options.TableIn,
+    files: Annotated[list[Path], Argument(help="One distance table, or restraint files.")],
+    structure: Annotated[
+        Path | None, Option(help="Check NMR restraints against every model in this file.")
+    ] = None,
+    sequence: options.Sequence = None,
+    first_residue: options.FirstResidue = None,
+    skip_unmatched: options.SkipUnmatched = False,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = 0.01,
     as_json: options.Json = False,
 ) -> Report:
     """What the data can and cannot determine, before solving. Exits with 1 on a contradiction.
 
+    Given NMR restraints, it counts them; with --structure, it lists those that are broken.
+
     Example: molgeom check distances.csv
     """
+    from molgeom.io.nmr.files import holds_restraints, holds_sequence
+    from molgeom.io.structures import read_models
+
     with working("checking"):
-        bounds = mg.read_bounds(table)
-        diagnosis = mg.diagnose(bounds, dim, tolerance)
+        if not (structure or sequence or len(files) > 1 or holds_restraints(files[0])):
+            return _table_report(mg.read_bounds(files[0]), dim, tolerance, as_json)
+        own_sequence = not structure or any(map(holds_sequence, files))
+        restraints = mg.read_restraints(
+            files, sequence or (None if own_sequence else structure), first_residue, skip_unmatched
+        )
+        summary = mg.check_restraints(restraints, read_models(structure)) if structure else None
+    return restraint_report(restraints, summary)
+
+
+def _table_report(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -> Report:
+    diagnosis = mg.diagnose(bounds, dim, tolerance)
     report = Report(satisfied=not diagnosis.contradictory)
     report.add("atoms", bounds.n, "{:,}")
     report.add("pairs", len(bounds), "{:,}")

@@ -8,11 +8,14 @@ from typer import Option
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import Report, working
+from molgeom.cli.restraint_report import restraint_report
 
 
 def distances(
     structure: options.StructureIn,
-    output: Annotated[Path, Option("--output", "-o", help="The table to write, as CSV.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="A CSV table; or with .nef, simulated NOEs.")
+    ],
     model: options.Model = 1,
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
@@ -29,10 +32,20 @@ def distances(
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
-    from molgeom.io.files import require_writable
+    from molgeom.io.files import format_suffix, require_writable
 
     source = mg.read_structure(structure, model, chains, hydrogens, hetero)
     require_writable(output, [structure])
+    if format_suffix(output) == ".nef":
+        if tolerance or noise or cutoff != 6.0:
+            raise mg.InputError(
+                "simulated NOEs take --keep and --seed, but no other measuring option"
+            )
+        restraints = mg.simulate_noes(source, keep, seed)
+        mg.write_restraints(restraints, output)
+        report = restraint_report(restraints, None)
+        report.add("output", str(output), "{}")
+        return report
     with working("measuring"):
         bounds = mg.Bounds.from_structure(source, cutoff, tolerance, keep, noise, seed, floor=floor)
         mg.write_bounds(bounds, output)

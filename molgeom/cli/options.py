@@ -34,6 +34,18 @@ Floor = Annotated[
     bool, Option(help="Record that other pairs lie beyond the cutoff.", rich_help_panel=_MEASURE)
 ]
 
+_NMR = "Reading restraints"
+Sequence = Annotated[
+    Path | None, Option(help="A FASTA, .seq or structure file.", rich_help_panel=_NMR)
+]
+FirstResidue = Annotated[
+    int | None, Option(help="The number of its first residue.", rich_help_panel=_NMR)
+]
+SkipUnmatched = Annotated[
+    bool,
+    Option("--skip-unmatched", help="Go on if restraints match no atom.", rich_help_panel=_NMR),
+]
+
 Method = Annotated[
     str,
     Option(

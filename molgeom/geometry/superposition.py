@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Mask
+
+_ALL = slice(None)
 
 
-def superposed(mobile: Floats, target: Floats, mirror: bool = False) -> Floats:
+def superposed(
+    mobile: Floats, target: Floats, mirror: bool = False, on: Mask | slice = _ALL
+) -> Floats:
     """`mobile` moved onto `target` in the least-squares sense (Kabsch); both are (n, dim).
 
     The motion is a proper rotation, for planar and collinear sets too, unless `mirror` allows a
-    reflection.
+    reflection. Only the rows `on` are fitted.
     """
-    centre = target.mean(axis=0)
-    centred = mobile - mobile.mean(axis=0)
-    left, _, right = np.linalg.svd(centred.T @ (target - centre))
+    centre = target[on].mean(axis=0)
+    centred = mobile - mobile[on].mean(axis=0)
+    left, _, right = np.linalg.svd(centred[on].T @ (target[on] - centre))
     if not mirror and np.linalg.det(left @ right) < 0:
         left[:, -1] *= -1
     moved: Floats = centred @ (left @ right) + centre

@@ -26,12 +26,16 @@ class Site(NamedTuple):
     declared_polymer: bool = False
 
 
+class NoSuchModel(InputError):
+    """The file has fewer models."""
+
+
 def nth_model(models: Sequence[Model], model: int) -> Model:
     if not models:
         raise InputError("there are no atoms")
     if model > len(models):
         present = "only model 1" if len(models) == 1 else f"models 1 to {len(models)}"
-        raise InputError(f"there is no model {model}, but {present}")
+        raise NoSuchModel(f"there is no model {model}, but {present}")
     return models[model - 1]
 
 

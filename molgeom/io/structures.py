@@ -3,6 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from molgeom.core.checks import as_count
@@ -12,7 +14,7 @@ from molgeom.io.files import FilePath, blaming, format_suffix, read_text, write_
 from molgeom.io.hierarchy import require_plain_labels
 from molgeom.io.mmcif import is_mmcif, mmcif_sites, mmcif_text
 from molgeom.io.pdb import pdb_sites, pdb_text, too_wide
-from molgeom.io.sites import selected
+from molgeom.io.sites import NoSuchModel, selected
 from molgeom.io.xyz import xyz_text
 
 if TYPE_CHECKING:
@@ -51,13 +53,28 @@ def read_structure(
         from molgeom.io.biopython import entity_sites
 
         return selected(entity_sites(source, model), chains, hydrogens, hetero)
-    text = read_text(source)
     with blaming(source):
-        if is_mmcif(text):
-            return selected(mmcif_sites(text, model), chains, hydrogens, hetero)
-        if not re.search("^(ATOM|HETATM)", text, re.MULTILINE):
-            raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
-        return selected(pdb_sites(text, model), chains, hydrogens, hetero)
+        return _from_file(source, model, chains, hydrogens, hetero)
+
+
+def _from_file(
+    path: FilePath, model: int, chains: str | Iterable[str] | None, hydrogens: bool, hetero: bool
+) -> Structure:
+    text = read_text(path)
+    if is_mmcif(text):
+        return selected(mmcif_sites(text, model), chains, hydrogens, hetero)
+    if not re.search("^(ATOM|HETATM)", text, re.MULTILINE):
+        raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
+    return selected(pdb_sites(text, model), chains, hydrogens, hetero)
+
+
+def read_models(path: FilePath) -> list[Structure]:
+    """The polymer atoms of every model in a file."""
+    models = [read_structure(path)]
+    with suppress(NoSuchModel):
+        for number in count(2):
+            models.append(_from_file(path, number, None, True, False))
+    return models
 
 
 def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:

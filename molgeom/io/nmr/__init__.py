@@ -1,0 +1,1 @@
+"""NMR restraint files and sequences: one file for each format."""

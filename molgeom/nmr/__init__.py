@@ -1,0 +1,1 @@
+"""From a sequence and NMR restraints to an ensemble."""

@@ -1,0 +1,166 @@
+"""How well models meet their restraints and each other, in the terms that the field reports."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.chemistry.nomenclature import matching
+from molgeom.core.atoms import Atoms, run_numbers
+from molgeom.core.errors import InputError
+from molgeom.core.restraints import Restraints
+from molgeom.core.sequence import Residue
+from molgeom.core.statements import Named
+from molgeom.core.structure import Structure
+from molgeom.geometry.superposition import superposed
+from molgeom.geometry.torsions import torsions
+from molgeom.graph.connectivity import members
+from molgeom.nmr.dihedrals import Dihedrals
+from molgeom.nmr.distances import Distances
+from molgeom.nmr.lookup import Lookup, NoMatch
+
+DISTANCE_LIMIT, ANGLE_LIMIT = 0.5, 5.0
+ORDERED = 1.8  # the sum of the order parameters of φ and ψ
+
+
+class Violation(NamedTuple):
+    """A restraint broken by over 0.5 Å or 5°: in how many models, and by how much at worst."""
+
+    kind: str  # "distance" or "dihedral"
+    source: str
+    models: int
+    worst: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    """The result of `check_restraints`.
+
+    Attributes:
+        counts: Restraints by class.
+        violations: The most persistent first. Stereo partners may change places.
+        unchecked: How many restraints name an atom that the models lack.
+        well_defined: The residues whose φ and ψ have order parameters that sum to 1.8 or more.
+        rmsd: The mean RMSD of their N, CA and C to the mean model, in Å; None if there are none.
+    """
+
+    models: int
+    counts: dict[str, int]
+    violations: tuple[Violation, ...]
+    unchecked: int
+    well_defined: tuple[Residue, ...]
+    rmsd: float | None
+
+    def violations_per_model(self, kind: str) -> float:
+        return sum(found.models for found in self.violations if found.kind == kind) / self.models
+
+
+def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:
+    """Restraints against one structure or several, which are aligned with them by sequence."""
+    structures = [models] if isinstance(models, Structure) else list(models)
+    if not structures or not all(isinstance(model, Structure) for model in structures):
+        raise InputError("expected a Structure or a list of them")
+    return summary_of(
+        restraints, np.array([coordinates_of(restraints, model) for model in structures])
+    )
+
+
+def summary_of(restraints: Restraints, models: Floats) -> Summary:
+    """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
+    missing = np.isnan(models.sum(axis=(0, 2)))
+    distances = [
+        r for r in restraints.distances if not any(missing[[*a, *b]].any() for a, b in r.pairs)
+    ]
+    dihedrals = [
+        r for r in restraints.dihedrals if not any(missing[list(w[0])].any() for w in r.windows)
+    ]
+    shared, angles = (
+        Distances(replace(restraints, distances=tuple(distances))),
+        Dihedrals(dihedrals),
+    )
+    off, turned = [], []
+    for coords in np.nan_to_num(models):
+        own = shared.copy()
+        for _ in range(3):
+            own.swap_partners(coords)
+        own.add(coords, np.zeros_like(coords))
+        off.append(own.violations)
+        turned.append(angles.violations(coords))
+    violations = [
+        *_violations("distance", [r.source for r in distances], np.abs(off), DISTANCE_LIMIT),
+        *_violations("dihedral", [r.source for r in dihedrals], np.abs(turned), ANGLE_LIMIT),
+    ]
+    ordered = ordered_residues(restraints, models)
+    core = models[:, backbone_of(restraints.atoms, ordered)]
+    return Summary(
+        models=len(models),
+        counts=restraints.counts(),
+        violations=tuple(sorted(violations, key=lambda found: (-found.models, -found.worst))),
+        unchecked=len(restraints.distances)
+        + len(restraints.dihedrals)
+        - len(distances)
+        - len(dihedrals),
+        well_defined=tuple(compress(restraints.residues, ordered)),
+        rmsd=_rmsd_to_mean(core) if core.size else None,
+    )
+
+
+def _violations(
+    kind: str, sources: list[str], amounts: Floats, limit: float
+) -> Iterator[Violation]:
+    for source, column in zip(sources, amounts.T, strict=True):
+        if count := int(np.count_nonzero(column > limit)):
+            yield Violation(kind, source, count, float(column.max()))
+
+
+def residue_numbers(atoms: Atoms) -> Ints:
+    return run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
+
+
+def backbone_of(atoms: Atoms, residues: Mask) -> Mask:
+    return np.asarray(residues[residue_numbers(atoms)] & np.isin(atoms.name, ["N", "CA", "C"]))
+
+
+def ordered_residues(restraints: Restraints, models: Floats) -> Mask:
+    lookup = Lookup(
+        restraints.residues, restraints.atoms, residue_numbers(restraints.atoms).tolist()
+    )
+    order = np.zeros(len(restraints.residues))
+    for place, residue in enumerate(restraints.residues):
+        for angle in ("PHI", "PSI"):
+            with suppress(NoMatch):
+                atoms = lookup.torsion(Named(residue.chain, residue.code, None, ""), angle)
+                turns = np.exp(1j * np.radians(torsions(*(models[:, atom] for atom in atoms))))
+                order[place] += np.nan_to_num(abs(turns.mean()))
+    return order >= ORDERED
+
+
+def _rmsd_to_mean(models: Floats) -> float:
+    fitted = np.array([superposed(model, models[0]) for model in models])
+    return float(np.sqrt(np.square(fitted - fitted.mean(axis=0)).sum(axis=2).mean(axis=1)).mean())
+
+
+def coordinates_of(restraints: Restraints, model: Structure) -> Floats:
+    """Files number residues as they please, so the two sequences are aligned by their names."""
+    sides = []
+    for atoms in (restraints.atoms, model.atoms):
+        groups = members(numbers := residue_numbers(atoms), numbers[-1] + 1)
+        sides.append(([str(atoms.residue_name[own[0]])[:3] for own in groups], groups))
+    (wanted, ours), (given, theirs) = sides
+    blocks = SequenceMatcher(None, wanted, given, autojunk=False).get_matching_blocks()
+    if 2 * sum(size for *_, size in blocks) < min(len(wanted), len(given)):
+        raise InputError("the structure's sequence is not that of the restraints")
+    coords = np.full((len(restraints.atoms), 3), np.nan)
+    for a, b in ((a + k, b + k) for a, b, size in blocks for k in range(size)):
+        index = dict(zip(restraints.atoms.name[ours[a]].tolist(), ours[a].tolist(), strict=True))
+        for atom in theirs[b]:
+            name = re.sub(r"^(\d)(.*)", r"\2\1", str(model.atoms.name[atom]))  # 2HB is HB2
+            for found in [name] if name in index else matching(name, wanted[a], index)[:1]:
+                coords[index[found]] = model.coords[atom]
+    return coords
