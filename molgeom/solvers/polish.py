@@ -28,14 +28,13 @@ def polish(task: Task, stress: Stress, coords: Floats, hastily: bool = False) ->
     """The nearest minimum, or `hastily` a point that shows what it will be like."""
     rule = StoppingRule(
         target=len(task.bounds) * (ROUNDING * task.scale) ** 2,
-        stall=0.05 if hastily else 3e-3,
+        stall=0.05 if hastily else 1e-3,
         iterations=100 if hastily else 10_000,
         good_enough=lambda value: value < (1e-4 * task.tolerance) ** 2,
     )
-    bending = task.bounds.exact and not hastily  # intervals leave the slow modes slack
 
     def descend(terms: Stress, start: Floats) -> Floats:
-        return terms.minimised(start, rule, task.clock, task.threads, bending=bending)[0]
+        return terms.minimised(start, rule, task.clock, task.threads)[0]
 
     coords, terms = with_floor(task, stress, coords, descend, 1 if hastily else FLOOR_ROUNDS)
     return Fit(coords, float(terms.each(coords).sum()), max_violation(task.bounds, coords), terms)

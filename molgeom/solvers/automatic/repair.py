@@ -24,6 +24,8 @@ BRIEFLY = StoppingRule(stall=0.02, iterations=150)
 def repaired(task: Task, stress: Stress, coords: Floats) -> Fit:
     """A polish, during which regions whose violations stand out are shaken while that helps."""
     fit, failures = polish(task, stress, coords, hastily=True), 0
+    if fit.max_violation <= task.tolerance:  # a shallow trap stands out only among converged atoms
+        fit = polish(task, fit.terms, fit.coords)
     for shake in range(MOST_SHAKES):
         hot = _hot_atoms(task, fit)
         patience = PATIENCE if fit.max_violation <= task.tolerance else 4 * PATIENCE

@@ -49,6 +49,7 @@ def wander(task: Task, terms: Stress, coords: Floats, width: float) -> tuple[Flo
             chemistry.add_chiral_gradient(x, gradient)
         gradient += push
         velocity -= lightness * gradient
+        np.clip(velocity, -task.scale, task.scale, out=velocity)  # odd data must not blow it up
         x += TIME_STEP * velocity
         if step >= SETTLING_STEPS:
             total += x

@@ -33,7 +33,7 @@ def place_stalled(
         ahead, crowding = np.array([_trial(growth, atom, at, room) for at in places]).T
         errors = np.maximum(misfits, ahead)
         plausible = errors <= CLEARLY * max(errors.min(), noise / CLEARLY)
-        choice = np.lexsort((rng.random(len(errors)), crowding, ~plausible))[0]
+        choice = np.lexsort((errors if room else rng.random(len(errors)), crowding, ~plausible))[0]
         decided = np.count_nonzero(plausible) == 1
     growth.place(atom, places[choice])
     return float(misfits[choice]), bool(decided)
