@@ -161,6 +161,11 @@ def run_numbers(*columns: NDArray[Any]) -> Ints:
     return np.cumsum(differs)
 
 
+def residue_runs(atoms: Atoms) -> Ints:
+    """For each atom, the place of its residue, counted from 0 in the order of the atoms."""
+    return run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
+
+
 def repeat_numbers(groups: Ints) -> Ints:
     """For each row, how many earlier rows belong to its group."""
     order = np.argsort(groups, kind="stable")

@@ -25,7 +25,7 @@ class Named(NamedTuple):
 class Clause(NamedTuple):
     """A part of an XPLOR selection: a test with its text, or an operator with its operands."""
 
-    keyword: Literal["and", "or", "not", "all", "name", "resid", "resname", "segid"]
+    keyword: Literal["and", "or", "not", "name", "resid", "resname", "segid"]
     operands: "tuple[Clause, ...]" = ()
     text: str = ""
 

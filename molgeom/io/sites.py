@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
-from molgeom.core.atoms import Atom, Atoms, group_numbers, run_numbers
+from molgeom.core.atoms import Atom, Atoms, group_numbers, residue_runs
 from molgeom.core.checks import as_coords
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
@@ -91,7 +91,7 @@ def _polymer(atoms: Atoms, coords: Floats, declared: Mask) -> Mask:
 
     Where there are none, as in a coarse-grained model, all ATOM records but water count.
     """
-    residue = run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
+    residue = residue_runs(atoms)
     polymer = where(is_monomer, atoms.residue_name) & (declared | ~atoms.hetero)
     solute = ~where(is_water, atoms.residue_name)
     if not polymer.any():

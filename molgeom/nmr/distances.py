@@ -6,7 +6,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.nomenclature import stereo_partners
-from molgeom.core.atoms import run_numbers
+from molgeom.core.atoms import residue_runs
 from molgeom.core.restraints import Restraints
 from molgeom.graph.connectivity import members
 from molgeom.jit import kernel
@@ -74,7 +74,7 @@ def _swaps_that_matter(restraints: Restraints) -> list[tuple[Ints, Ints, Ints]]:
     for row, restraint in enumerate(restraints.distances):
         for atom in {atom for pair in restraint.pairs for point in pair for atom in point}:
             mentions[atom].add(row)
-    residue, swaps = run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code), []
+    residue, swaps = residue_runs(atoms), []
     for own in members(residue, residue[-1] + 1):
         index = dict(zip(atoms.name[own].tolist(), own.tolist(), strict=True))
         for group in stereo_partners(str(atoms.residue_name[own[0]]), index):

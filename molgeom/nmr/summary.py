@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask
+from molgeom.arrays import Floats, Mask
 from molgeom.chemistry.nomenclature import matching
-from molgeom.core.atoms import Atoms, run_numbers
+from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.errors import InputError
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import Residue
@@ -119,18 +119,12 @@ def _violations(
             yield Violation(kind, source, count, float(column.max()))
 
 
-def residue_numbers(atoms: Atoms) -> Ints:
-    return run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
-
-
 def backbone_of(atoms: Atoms, residues: Mask) -> Mask:
-    return np.asarray(residues[residue_numbers(atoms)] & np.isin(atoms.name, ["N", "CA", "C"]))
+    return np.asarray(residues[residue_runs(atoms)] & np.isin(atoms.name, ["N", "CA", "C"]))
 
 
 def ordered_residues(restraints: Restraints, models: Floats) -> Mask:
-    lookup = Lookup(
-        restraints.residues, restraints.atoms, residue_numbers(restraints.atoms).tolist()
-    )
+    lookup = Lookup(restraints.residues, restraints.atoms, residue_runs(restraints.atoms).tolist())
     order = np.zeros(len(restraints.residues))
     for place, residue in enumerate(restraints.residues):
         for angle in ("PHI", "PSI"):
@@ -150,7 +144,7 @@ def coordinates_of(restraints: Restraints, model: Structure) -> Floats:
     """Files number residues as they please, so the two sequences are aligned by their names."""
     sides = []
     for atoms in (restraints.atoms, model.atoms):
-        groups = members(numbers := residue_numbers(atoms), numbers[-1] + 1)
+        groups = members(numbers := residue_runs(atoms), numbers[-1] + 1)
         sides.append(([str(atoms.residue_name[own[0]])[:3] for own in groups], groups))
     (wanted, ours), (given, theirs) = sides
     blocks = SequenceMatcher(None, wanted, given, autojunk=False).get_matching_blocks()
