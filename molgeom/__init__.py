@@ -7,7 +7,7 @@ command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from molgeom.version import __version__ as __version__
 
 __all__ = [
     "Alternation",
@@ -23,6 +23,7 @@ __all__ = [
     "EdmCheck",
     "EdmFit",
     "Ensemble",
+    "Experiment",
     "Finding",
     "Flaw",
     "Fold",
@@ -40,31 +41,50 @@ __all__ = [
     "StrainDetails",
     "StrainFit",
     "Structure",
+    "Study",
+    "StudyResults",
     "Summary",
     "Violation",
+    "add_hydrogens",
+    "add_noise",
+    "add_wrong_distances",
     "check_restraints",
     "classical_mds",
     "complete_edm",
     "components",
+    "covalent_distances",
     "diagnose",
     "edm_from_gram",
     "embedding_dimension",
     "fold",
     "from_networkx",
     "gram_from_edm",
+    "hydrogen_distances",
     "is_edm",
+    "keep_share",
     "landmark_paths",
     "match_atoms",
+    "merge_bounds",
     "minimise_strain",
     "nearest_edm",
+    "noe_classes",
     "nonmetric_mds",
+    "plot_backbone",
+    "plot_contacts",
+    "plot_convergence",
+    "plot_residues",
+    "plot_study",
     "project_spectrum",
     "read_bounds",
     "read_models",
     "read_restraints",
     "read_structure",
+    "read_study",
     "realise",
+    "residue_distances",
     "rmsd",
+    "run_study",
+    "select_atoms",
     "shortest_paths",
     "simulate_noes",
     "smooth_bounds",
@@ -72,7 +92,9 @@ __all__ = [
     "solve_ensemble",
     "superpose",
     "to_biopython",
+    "widen_bounds",
     "write_bounds",
+    "write_report",
     "write_restraints",
     "write_structure",
 ]
@@ -86,6 +108,7 @@ _HOMES = {
     "core.ensemble": "Ensemble",
     "core.errors": "InputError",
     "core.restraints": "DihedralRestraint DistanceRestraint Restraints",
+    "core.results": "StudyResults",
     "core.sequence": "Residue",
     "core.solution": "Solution Status",
     "core.structure": "Structure",
@@ -110,12 +133,23 @@ _HOMES = {
     "nmr.simulation": "simulate_noes",
     "nmr.summary": "Summary Violation check_restraints",
     "optimize.stopping": "Progress",
+    "report.fit_plots": "plot_contacts plot_convergence",
+    "report.structure_plots": "plot_backbone plot_residues",
+    "report.study_plots": "plot_study",
+    "report.writing": "write_report",
+    "simulation.degrading": "add_noise add_wrong_distances keep_share noe_classes widen_bounds",
+    "simulation.experiment": "Experiment",
+    "simulation.selection": "add_hydrogens select_atoms",
+    "simulation.sources": "covalent_distances hydrogen_distances merge_bounds residue_distances",
     "solvers.automatic.method": "Auto",
     "solvers.completion": "complete_edm",
     "solvers.ensemble": "solve_ensemble",
     "solvers.position.method": "Position",
     "solvers.solve": "solve",
     "solvers.trosset": "Alternation GradientProjection Strain",
+    "study.plan": "Study",
+    "study.reading": "read_study",
+    "study.run": "run_study",
 }
 
 if TYPE_CHECKING:
@@ -127,6 +161,7 @@ if TYPE_CHECKING:
     from molgeom.core.ensemble import Ensemble
     from molgeom.core.errors import InputError
     from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints
+    from molgeom.core.results import StudyResults
     from molgeom.core.sequence import Residue
     from molgeom.core.solution import Solution, Status
     from molgeom.core.structure import Structure
@@ -158,12 +193,34 @@ if TYPE_CHECKING:
     from molgeom.nmr.simulation import simulate_noes
     from molgeom.nmr.summary import Summary, Violation, check_restraints
     from molgeom.optimize.stopping import Progress
+    from molgeom.report.fit_plots import plot_contacts, plot_convergence
+    from molgeom.report.structure_plots import plot_backbone, plot_residues
+    from molgeom.report.study_plots import plot_study
+    from molgeom.report.writing import write_report
+    from molgeom.simulation.degrading import (
+        add_noise,
+        add_wrong_distances,
+        keep_share,
+        noe_classes,
+        widen_bounds,
+    )
+    from molgeom.simulation.experiment import Experiment
+    from molgeom.simulation.selection import add_hydrogens, select_atoms
+    from molgeom.simulation.sources import (
+        covalent_distances,
+        hydrogen_distances,
+        merge_bounds,
+        residue_distances,
+    )
     from molgeom.solvers.automatic.method import Auto
     from molgeom.solvers.completion import complete_edm
     from molgeom.solvers.ensemble import solve_ensemble
     from molgeom.solvers.position.method import Position
     from molgeom.solvers.solve import solve
     from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
+    from molgeom.study.plan import Study
+    from molgeom.study.reading import read_study
+    from molgeom.study.run import run_study
 else:
 
     def __getattr__(name: str) -> object:

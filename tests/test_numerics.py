@@ -16,7 +16,7 @@ from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.torsions import torsions
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.stopping import Clock, Stop, StoppingRule
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.stress import Stress
 
 seeds = st.integers(0, 10**6)

@@ -13,7 +13,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import segment_counts
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import Clock, StoppingRule
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.method import Task
 from molgeom.solvers.position.objectives import Flattening, SumOfPowers, SumOfSquares
 from molgeom.solvers.position.starts import Fillings

@@ -4,7 +4,7 @@ from Bio.PDB import MMCIFParser, PDBParser
 from molecules import DATA, cloud, shuffled
 
 import molgeom as mg
-from molgeom.io.files import write_text
+from molgeom.io.writing import write_text
 
 PARSERS = {"pdb": PDBParser(PERMISSIVE=False), "cif": MMCIFParser()}
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import molgeom
-from molgeom.cli import check, compare, distances, fold, nearest, rebuild, solve
+from molgeom.cli import check, compare, distances, fold, nearest, rebuild, solve, study
 from molgeom.cli.console import reporting
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -37,6 +37,7 @@ _COMMANDS = (
     compare.compare,
     nearest.nearest,
     fold.fold,
+    study.study,
 )
 for _command in _COMMANDS:
     app.command()(reporting(_command))

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report, working
-from molgeom.cli.restraint_report import restraint_report
+from molgeom.cli.console import working
+from molgeom.report.facts import Facts
+from molgeom.report.restraint_facts import restraint_facts
 
 if TYPE_CHECKING:
     from molgeom import Bounds
@@ -28,7 +29,7 @@ def check(
     dim: options.Dim = 3,
     tolerance: options.Tolerance = 0.01,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """What the data can and cannot determine, before solving. Exits with 1 on a contradiction.
 
     Given NMR restraints, it counts them; with --structure, it lists those that are broken.
@@ -40,24 +41,24 @@ def check(
 
     with working("checking"):
         if not (structure or sequence or len(files) > 1 or holds_restraints(files[0])):
-            return _table_report(mg.read_bounds(files[0]), dim, tolerance, as_json)
+            return _table_facts(mg.read_bounds(files[0]), dim, tolerance, as_json)
         own_sequence = not structure or any(map(holds_sequence, files))
         restraints = mg.read_restraints(
             files, sequence or (None if own_sequence else structure), first_residue, skip_unmatched
         )
         summary = mg.check_restraints(restraints, read_models(structure)) if structure else None
-    return restraint_report(restraints, summary)
+    return restraint_facts(restraints, summary)
 
 
-def _table_report(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -> Report:
+def _table_facts(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -> Facts:
     diagnosis = mg.diagnose(bounds, dim, tolerance)
-    report = Report(satisfied=not diagnosis.contradictory)
-    report.add("atoms", bounds.n, "{:,}")
-    report.add("pairs", len(bounds), "{:,}")
-    report.add("components", len(diagnosis.of("component")) + 1, "{:,}")
-    report.add("contradictory", diagnosis.contradictory, "{}")
-    report.add("determined", diagnosis.determined, "{}")
-    report.add(
+    facts = Facts(satisfied=not diagnosis.contradictory)
+    facts.add("atoms", bounds.n, "{:,}")
+    facts.add("pairs", len(bounds), "{:,}")
+    facts.add("components", len(diagnosis.of("component")) + 1, "{:,}")
+    facts.add("contradictory", diagnosis.contradictory, "{}")
+    facts.add("determined", diagnosis.determined, "{}")
+    facts.add(
         "findings",
         [
             {
@@ -71,7 +72,7 @@ def _table_report(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -
         ],
     )
     for kind, count in Counter(finding.kind for finding in diagnosis.findings).items():
-        report.notes += [finding.message for finding in diagnosis.of(kind)[:MOST_SHOWN]]
+        facts.notes += [finding.message for finding in diagnosis.of(kind)[:MOST_SHOWN]]
         if count > MOST_SHOWN:
-            report.notes.append(f"--json lists {count - MOST_SHOWN:,} more of the kind {kind}.")
-    return report
+            facts.notes.append(f"--json lists {count - MOST_SHOWN:,} more of the kind {kind}.")
+    return facts

@@ -6,7 +6,7 @@ from typer import Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report
+from molgeom.report.facts import Facts
 
 
 def compare(
@@ -18,7 +18,7 @@ def compare(
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """RMSD between two structures. Atoms are matched by chain, residue number and name.
 
     Example: molgeom compare model.pdb 1tii.pdb
@@ -35,18 +35,18 @@ def compare(
     matched = one.coords[in_one], other.coords[in_other]
     rmsd, either_hand = mg.rmsd(*matched, mirror), mg.rmsd(*matched, mirror=True)
 
-    report = Report()
-    report.add("atoms", len(in_one), "{:,}", "atoms matched")
-    report.add("only_in_first", len(one) - len(in_one), "{:,}")
-    report.add("only_in_second", len(other) - len(in_other), "{:,}")
-    report.add("rmsd", rmsd, "{:.3g} Å", "RMSD")
+    facts = Facts()
+    facts.add("atoms", len(in_one), "{:,}", "atoms matched")
+    facts.add("only_in_first", len(one) - len(in_one), "{:,}")
+    facts.add("only_in_second", len(other) - len(in_other), "{:,}")
+    facts.add("rmsd", rmsd, "{:.3g} Å", "RMSD")
     if rmsd > 2 * either_hand + 0.01:
-        report.notes.append(f"They are closer as mirror images: RMSD {either_hand:.3g} Å.")
+        facts.notes.append(f"They are closer as mirror images: RMSD {either_hand:.3g} Å.")
     renamed = one.atoms.residue_name[in_one] != other.atoms.residue_name[in_other]
     if renamed.any():
-        report.notes.append(
+        facts.notes.append(
             f"{renamed.sum():,} matched atoms lie in residues of different names, such as "
             f"{one.atoms[in_one[renamed][0]]} and {other.atoms[in_other[renamed][0]]}. "
             "Is the numbering the same?"
         )
-    return report
+    return facts

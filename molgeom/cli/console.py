@@ -5,12 +5,13 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from molgeom.core.errors import InputError
+from molgeom.core.text import printable
+from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
     from molgeom.optimize.stopping import Progress
@@ -18,34 +19,13 @@ if TYPE_CHECKING:
 UNSATISFIED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-@dataclass
-class Report:
-    """A command's result: `data` for programs, and `lines` and `notes` for people."""
-
-    data: dict[str, Any] = field(default_factory=dict)
-    lines: list[tuple[str, str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    satisfied: bool = True
-
-    def add(self, key: str, value: object, text: str | None = None, title: str = "") -> None:
-        """A fact. People see it only if it has a `text`, a format such as "{:.2f} s"."""
-        self.data[key] = value
-        if text is not None and value is not None:
-            self.lines.append((title or key.replace("_", " "), text.format(value)))
-
-    def __str__(self) -> str:
-        width = max(len(title) for title, _ in self.lines)
-        table = [f"{title:{width}}  {text}" for title, text in self.lines]
-        return "\n".join(table + [f"note: {note}" for note in self.notes])
-
-
-def reporting(command: Callable[..., Report]) -> Callable[..., None]:
-    """Make a command print its report or its error, and exit accordingly."""
+def reporting(command: Callable[..., Facts]) -> Callable[..., None]:
+    """Make a command print its facts or its error, and exit accordingly."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
-            report = command(**arguments)
+            facts = command(**arguments)
         except (InputError, MemoryError) as error:
             message = str(error) if isinstance(error, InputError) else "out of memory"
             _say(f"error: {message}", error=True)
@@ -56,19 +36,16 @@ def reporting(command: Callable[..., Report]) -> Callable[..., None]:
             _say("interrupted", error=True)
             raise typer.Exit(INTERRUPTED) from None
         _say(
-            json.dumps(report.data | {"notes": report.notes})
-            if arguments["as_json"]
-            else str(report)
+            json.dumps(facts.data | {"notes": facts.notes}) if arguments["as_json"] else str(facts)
         )
-        raise typer.Exit(0 if report.satisfied else UNSATISFIED)
+        raise typer.Exit(0 if facts.satisfied else UNSATISFIED)
 
     return run
 
 
 def _say(text: str, error: bool = False) -> None:
-    """Labels come from files, so they must not steer the terminal or defeat its encoding."""
     stream = sys.stderr if error else sys.stdout
-    shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    shown = "\n".join(map(printable, text.split("\n")))
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 

@@ -7,8 +7,9 @@ from typer import Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report, working
-from molgeom.cli.restraint_report import restraint_report
+from molgeom.cli.console import working
+from molgeom.report.facts import Facts
+from molgeom.report.restraint_facts import restraint_facts
 
 
 def distances(
@@ -27,15 +28,16 @@ def distances(
     floor: options.Floor = True,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """Structure to a distance table, with the atoms' labels.
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
-    from molgeom.io.files import format_suffix, require_writable
+    from molgeom.io.files import format_suffix
+    from molgeom.io.writing import require_writable
 
     source = mg.read_structure(structure, model, chains, hydrogens, hetero)
-    require_writable(output, [structure])
+    require_writable([output], [structure])
     if format_suffix(output) == ".nef":
         if tolerance or noise or cutoff != 6.0:
             raise mg.InputError(
@@ -43,15 +45,15 @@ def distances(
             )
         restraints = mg.simulate_noes(source, keep, seed)
         mg.write_restraints(restraints, output)
-        report = restraint_report(restraints, None)
-        report.add("output", str(output), "{}")
-        return report
+        facts = restraint_facts(restraints, None)
+        facts.add("output", str(output), "{}")
+        return facts
     with working("measuring"):
         bounds = mg.Bounds.from_structure(source, cutoff, tolerance, keep, noise, seed, floor=floor)
         mg.write_bounds(bounds, output)
-    report = Report()
-    report.add("atoms", bounds.n, "{:,}")
-    report.add("pairs", len(bounds), "{:,}")
-    report.add("floor", bounds.floor, "{:g} Å")
-    report.add("output", str(output), "{}")
-    return report
+    facts = Facts()
+    facts.add("atoms", bounds.n, "{:,}")
+    facts.add("pairs", len(bounds), "{:,}")
+    facts.add("floor", bounds.floor, "{:g} Å")
+    facts.add("output", str(output), "{}")
+    return facts

@@ -7,13 +7,16 @@ from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report, working
-from molgeom.cli.restraint_report import restraint_report
+from molgeom.cli.console import working
+from molgeom.cli.solving import check_outputs, save
+from molgeom.report.facts import Facts
 
 
 def fold(
     restraints: Annotated[list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS or CYANA files.")],
     output: options.StructureOut = None,
+    report: options.Report = None,
+    reference: options.Reference = None,
     sequence: options.Sequence = None,
     first_residue: options.FirstResidue = None,
     skip_unmatched: options.SkipUnmatched = False,
@@ -23,30 +26,34 @@ def fold(
     ] = None,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """NMR restraints to a protein ensemble. Exits with 1 if it has not converged on the data.
 
     Example: molgeom fold noes.upl angles.aco --sequence protein.seq -o ensemble.pdb
     """
     import numpy as np
 
-    from molgeom.io.files import require_writable
-    from molgeom.io.structures import require_format_holds
+    from molgeom.io.files import blaming
+    from molgeom.nmr.summary import coordinates_of
+    from molgeom.report.model_facts import model_facts
+    from molgeom.report.scene import scene_of
 
     with working("reading") as progress:
         given = mg.read_restraints(restraints, sequence, first_residue, skip_unmatched)
-        if output:
-            require_writable(output, filter(None, [*restraints, sequence]))
-            require_format_holds(mg.Structure(np.zeros((len(given.atoms), 3)), given.atoms), output)
-        result = mg.fold(given, models, pool, seed, time_limit, progress, threads)
-    if output:
-        mg.write_structure(result.structures, output)
-    report = restraint_report(given, result.summary)
-    report.satisfied = result.converged
-    report.add("pool", result.pool, "{}", "models computed")
-    report.add("converged", result.converged, "{}")
-    report.add("seconds", result.seconds, "{:.1f} s", "time")
-    report.add("output", output and str(output), "{}")
-    return report
+        known = mg.read_structure(reference) if reference else None
+        like = mg.Structure(np.zeros((len(given.atoms), 3)), given.atoms)
+        check_outputs(like, output, report, [*restraints, sequence, reference])
+        if reference and known:
+            with blaming(reference):
+                coordinates_of(given, known)
+        result = mg.fold(
+            given, models, pool, seed, time_limit, progress, threads,
+            workers=workers, client=scheduler,
+        )  # fmt: skip
+        facts = model_facts(scene := scene_of(result, known))
+        save(scene, facts, output, report, f"{restraints[0].name}, folded")
+    return facts

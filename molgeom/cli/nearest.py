@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report, working
+from molgeom.cli.console import working
+from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
     from molgeom import EdmFit
@@ -33,22 +34,19 @@ def nearest(
     time_limit: options.TimeLimit = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """The nearest Euclidean distance matrix; completion where cells are empty.
 
     Example: molgeom nearest measured.csv -o euclidean.csv --points points.csv
     """
     import numpy as np
 
-    from molgeom.io.files import require_writable
     from molgeom.io.matrix import read_distance_matrix, read_matrix, write_matrix
+    from molgeom.io.writing import all_or_none, require_writable
 
     given = read_distance_matrix(matrix)
     trust = read_matrix(weights).values if weights else None
-    for path in filter(None, (output, points)):
-        require_writable(path, filter(None, (matrix, weights)))
-    if output and points and output.resolve() == points.resolve():
-        raise mg.InputError("the matrix and the points need a file each", output)
+    require_writable([output, points], [matrix, weights])
     data, gaps = (
         given.values if squared else given.values**2,
         int(np.isnan(given.values).sum()) // 2,
@@ -64,28 +62,29 @@ def nearest(
             fit = mg.nearest_edm(
                 data, method, rank, trust, time_limit=time_limit, progress=progress
             )
-    if points:
-        _write_points(fit, given.names, points)
-    if output:
-        write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
+    with all_or_none():
+        if points:
+            _write_points(fit, given.names, points)
+        if output:
+            write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
 
-    report = Report(satisfied=fit.converged)
-    report.add("points", len(data), "{:,}")
-    report.add("empty_cells", gaps, "{:,} pairs" if gaps else None)
+    facts = Facts(satisfied=fit.converged)
+    facts.add("points", len(data), "{:,}")
+    facts.add("empty_cells", gaps, "{:,} pairs" if gaps else None)
     for key, text in (
         ("method", "{}"),
         ("rank", "{}"),
         ("residual", "{:.1e}"),
         ("converged", "{}"),
     ):
-        report.add(key, getattr(fit, key), text)
-    report.add("distance", fit.distance, "{:.6g}", "distance of squares")
-    report.add("projections", fit.projections)
-    report.add("line_searches", fit.line_searches)
-    report.add("output", output and str(output), "{}")
+        facts.add(key, getattr(fit, key), text)
+    facts.add("distance", fit.distance, "{:.6g}", "distance of squares")
+    facts.add("projections", fit.projections)
+    facts.add("line_searches", fit.line_searches)
+    facts.add("output", output and str(output), "{}")
     if gaps:
-        report.notes.append("Other values for the empty cells may fit the known ones as well.")
-    return report
+        facts.notes.append("Other values for the empty cells may fit the known ones as well.")
+    return facts
 
 
 def _write_points(fit: "EdmFit", names: list[str] | None, path: Path) -> None:

@@ -16,6 +16,8 @@ Tolerance = Annotated[float, Option(help="The largest violation that passes, in 
 StructureOut = Annotated[
     Path | None, Option("--output", "-o", help="Write the result as .pdb, .cif or .xyz.")
 ]
+Report = Annotated[Path | None, Option(help="Write a page of plots as well, such as report.html.")]
+Reference = Annotated[Path | None, Option(help="A structure to compare the result with.")]
 
 Model = Annotated[int, Option(help="Which model, counted from 1.", rich_help_panel=_READ)]
 Chains = Annotated[str | None, Option(help="Only these, such as A,B.", rich_help_panel=_READ)]
@@ -64,4 +66,12 @@ TimeLimit = Annotated[
 ]
 Threads = Annotated[
     int | None, Option(help="How many; by default one for each core.", rich_help_panel=_SOLVE)
+]
+Workers = Annotated[
+    int | None,
+    Option(min=1, help="Use so many processes, up to one for each core.", rich_help_panel=_SOLVE),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.", rich_help_panel=_SOLVE),
 ]

@@ -2,14 +2,16 @@
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import Report, working
-from molgeom.cli.solving import solved_models
-from molgeom.cli.verdict import solution_report
+from molgeom.cli.console import working
+from molgeom.cli.solving import check_outputs, save, solved_models
+from molgeom.report.facts import Facts
 
 
 def solve(
     table: options.TableIn,
     output: options.StructureOut = None,
+    report: options.Report = None,
+    reference: options.Reference = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = 0.01,
     method: options.Method = "auto",
@@ -17,9 +19,11 @@ def solve(
     models: options.Models = 1,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-) -> Report:
+) -> Facts:
     """Distance table to coordinates.
 
     Example: molgeom solve distances.csv -o model.pdb
@@ -27,20 +31,21 @@ def solve(
     import numpy as np
 
     from molgeom.core.solution import labelled
-    from molgeom.io.files import require_writable
-    from molgeom.io.structures import require_format_holds
+    from molgeom.io.files import blaming
+    from molgeom.report.model_facts import model_facts
+    from molgeom.report.scene import positions_in, scene_of
 
     with working("reading") as progress:
-        bounds = mg.read_bounds(table)
-        if output:
-            require_writable(output, [table])
-            require_format_holds(labelled(np.zeros((bounds.n, min(dim, 4))), bounds), output)
+        bounds, known = mg.read_bounds(table), mg.read_structure(reference) if reference else None
+        like = labelled(np.zeros((bounds.n, min(dim, 4 if output or reference else 3))), bounds)
+        check_outputs(like, output, report, [table, reference])
+        if reference and known:
+            with blaming(reference):
+                positions_in(known, bounds)
         ensemble = solved_models(
-            bounds, method, robust, models, dim=dim, seed=seed, time_limit=time_limit,
-            tolerance=tolerance, progress=progress, threads=threads,
+            bounds, method, robust, models, workers, scheduler, dim=dim, seed=seed,
+            time_limit=time_limit, tolerance=tolerance, progress=progress, threads=threads,
         )  # fmt: skip
-        report = solution_report(ensemble)
-    if output:
-        mg.write_structure(ensemble.structures, output)
-    report.add("output", output and str(output), "{}")
-    return report
+        facts = model_facts(scene := scene_of(ensemble, known))
+        save(scene, facts, output, report, f"{table.name}, solved")
+    return facts

@@ -94,6 +94,15 @@ class Atoms:
     def columns(self) -> dict[str, NDArray[Any]]:
         return {field: getattr(self, field) for field in Atom._fields}
 
+    @property
+    def is_hydrogen(self) -> Mask:
+        """Deuterium counts too."""
+        return np.isin(self.element, ["H", "D"])
+
+    @property
+    def is_alpha_carbon(self) -> Mask:
+        return np.asarray((self.name == "CA") & (self.element == "C"))
+
     def __len__(self) -> int:
         return len(self.name)
 

@@ -11,8 +11,9 @@ from molgeom.arrays import Floats, Ints, Texts, frozen
 from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.checks import as_amount, as_count, require_memory
 from molgeom.core.errors import InputError
-from molgeom.core.pairs import MOST_ATOMS, checked_pairs
-from molgeom.core.structure import Structure
+from molgeom.core.limits import MOST_ATOMS
+from molgeom.core.pairs import checked_pairs
+from molgeom.core.structure import Structure, require_structure
 
 if TYPE_CHECKING:
     import networkx
@@ -100,11 +101,7 @@ class Bounds:
         from molgeom.core.measurement import kept_pairs, measured_pairs, noisy_intervals
         from molgeom.geometry.distances import pair_distances
 
-        if not isinstance(structure, Structure):
-            raise InputError(
-                f"expected a Structure, not {type(structure).__name__}; "
-                "read_structure(path or entity) and Structure(coords) make one"
-            )
+        require_structure(structure)
         cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
         tolerance, noise = as_amount(tolerance, "tolerance"), as_amount(noise, "noise")
         keep = as_amount(keep, "keep", positive=True, most=1)
@@ -115,7 +112,7 @@ class Bounds:
             pairs = pairs[kept_pairs(pairs, len(structure), keep, rng)]
         lower, upper = pair_distances(structure.coords, pairs), None
         if noise:
-            lower, upper = noisy_intervals(lower, noise, rng)
+            lower, upper = noisy_intervals(lower, lower, noise, rng)
         if tolerance:
             upper = (lower if upper is None else upper) + tolerance
             lower = np.maximum(lower - tolerance, 0.0)

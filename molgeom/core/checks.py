@@ -1,16 +1,19 @@
 """Checks on arguments, made once where they enter the library."""
 
+import difflib
 import math
 import numbers
 import os
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.errors import InputError
+from molgeom.optimize.stopping import Clock, Progress
+from molgeom.parallel.threads import usable_cores
 
 # Squares of larger lengths, summed and multiplied, would overflow.
 LONGEST = 1e30
@@ -56,8 +59,15 @@ def as_amount(value: object, what: str, *, positive: bool = False, most: float =
     return amount
 
 
-def as_time_limit(value: object) -> float | None:
-    return None if value is None else as_amount(value, "time_limit", most=math.inf)
+def as_clock(time_limit: object, progress: Callable[[Progress], object] | None = None) -> Clock:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}")
+    limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=math.inf)
+    return Clock(limit, progress)
+
+
+def as_threads(value: object) -> int:
+    return usable_cores() if value is None else as_count(value, "threads", least=1)
 
 
 def as_count(value: object, what: str, least: int = 0) -> int:
@@ -66,10 +76,22 @@ def as_count(value: object, what: str, least: int = 0) -> int:
     return int(value)
 
 
+def as_flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be true or false, not {value!r}")
+    return bool(value)
+
+
 def as_choice(value: object, what: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"there is no {what} {value!r}; choose from {', '.join(choices)}")
+        guess = f"did you mean {meant}? Else " if (meant := nearest(str(value), choices)) else ""
+        raise InputError(f"there is no {what} {value!r}; {guess}choose from {', '.join(choices)}")
     return value
+
+
+def nearest(word: str, choices: Collection[str]) -> str | None:
+    """What a misspelt word may stand for."""
+    return next(iter(difflib.get_close_matches(word[:50].lower(), choices, 1)), None)
 
 
 def require_memory(size: float, what: str, advice: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from molgeom.arrays import Floats, frozen
 from molgeom.core.solution import Solution
 from molgeom.core.structure import Structure
+from molgeom.geometry.superposition import spread_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,11 +25,16 @@ class Ensemble:
     @cached_property
     def spread(self) -> Floats:
         """Each atom's root-mean-square distance from its mean position, in Å."""
-        return frozen(np.sqrt(self.coords.var(axis=0).sum(axis=1)))
+        return frozen(spread_of(self.coords))
 
     @property
     def solved(self) -> bool:
         return all(solution.solved for solution in self.solutions)
+
+    @property
+    def worst(self) -> Solution:
+        """The model with the largest violation."""
+        return max(self.solutions, key=lambda solution: solution.max_violation)
 
     @property
     def structures(self) -> list[Structure]:

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, Ints, Mask, frozen
 from molgeom.core.checks import LONGEST, as_floats, as_integers
 from molgeom.core.errors import InputError, PairError
-
-MOST_ATOMS = 100_000_000
+from molgeom.core.limits import MOST_ATOMS
 
 
 class PairList(NamedTuple):

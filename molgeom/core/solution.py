@@ -41,6 +41,8 @@ class Solution:
         inverted_centres: Chiral atoms whose hand differs from what their names imply.
         distrusted: Rows of `bounds.pairs` that a robust fit left out as wrong.
         details: The measures of the paper whose method ran, or None.
+        tolerance: The violation that passes.
+        history: For each minimisation, its stage in words and its objective at each iteration.
     """
 
     coords: Floats = field(repr=False)
@@ -55,6 +57,8 @@ class Solution:
     inverted_centres: Ints = field(repr=False)
     distrusted: Ints = field(repr=False)
     details: Details | None
+    tolerance: float = field(default=0.01, repr=False)
+    history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
     _is_determined: Callable[[], bool] = field(repr=False)
 
     @property

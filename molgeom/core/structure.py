@@ -67,3 +67,11 @@ class Structure:
 
     def __repr__(self) -> str:
         return f"<Structure: {len(self)} atoms>"
+
+
+def require_structure(structure: object) -> None:
+    if not isinstance(structure, Structure):
+        raise InputError(
+            f"expected a Structure, not {type(structure).__name__}; "
+            "read_structure(path or entity) and Structure(coords) make one"
+        )

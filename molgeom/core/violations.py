@@ -22,6 +22,15 @@ def max_violation(bounds: Bounds, coords: Floats) -> float:
     return worst
 
 
+def excesses(bounds: Bounds, coords: Floats) -> tuple[Ints, Floats]:
+    """The listed pairs, then those under the floor, and by how much each is out of bounds."""
+    close = violations(bounds, coords)[1]
+    distances = pair_distances(coords, bounds.pairs)
+    listed = np.abs(distances - np.clip(distances, bounds.lower, bounds.upper))
+    unlisted = (bounds.floor or 0.0) - pair_distances(coords, close)
+    return np.vstack([bounds.pairs, close]), np.r_[listed, unlisted]
+
+
 def violations(bounds: Bounds, coords: Floats) -> tuple[float, Ints]:
     """The worst violation among listed pairs, and the unlisted pairs that are under the floor."""
     radius = (bounds.floor or 0.0) * _JUST_UNDER

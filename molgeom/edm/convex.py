@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats
@@ -50,6 +49,8 @@ class OrderConstraints:
         self._tied = not np.diff(given[self._order]).all()
 
     def project(self, entries: Floats) -> Floats:
+        from scipy.optimize import isotonic_regression
+
         order = np.lexsort((entries, self._given)) if self._tied else self._order
         rising = isotonic_regression(entries[order]).x
         # A common shift keeps the order. This one gives the sum once negatives are raised to zero.

@@ -7,13 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_choice, as_count, as_time_limit, require_memory
+from molgeom.core.checks import as_choice, as_clock, as_count, require_memory
 from molgeom.core.errors import InputError
 from molgeom.core.matrices import as_dissimilarities
 from molgeom.edm.convex import ConvexSet, OrderConstraints
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.strain_minimisers import by_alternation, by_gradient_projection, strain_rule
-from molgeom.optimize.stopping import Clock
 
 _MINIMISERS = {"gradient-projection": by_gradient_projection, "alternation": by_alternation}
 
@@ -55,7 +54,7 @@ def minimise_strain(
     entries = squareform(as_dissimilarities(start, "start"), checks=False)
     minimiser = _MINIMISERS[as_choice(method, "method", _MINIMISERS)]
     require_memory(200 * len(entries), "minimising strain", "solve's method auto stays sparse")
-    clock = Clock(as_time_limit(time_limit))
+    clock = as_clock(time_limit)
     strain = StrainFunction(len(entries), as_count(dim, "dim", least=1))
     try:
         entries = np.asarray(constraints.project(entries), dtype=np.float64).reshape(len(entries))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints, ConvexSet
@@ -86,6 +85,8 @@ def by_lbfgsb(
     strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
 ) -> Floats:
     """§6: limited-memory BFGS within the box, over the entries that it leaves free."""
+    from scipy.optimize import Bounds, OptimizeResult, minimize
+
     entries, gradient = entries.copy(), np.empty_like(entries)
     free = np.flatnonzero(box.lower < box.upper)
     values = [strain(entries, gradient)]

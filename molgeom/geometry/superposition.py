@@ -24,6 +24,11 @@ def superposed(
     return moved
 
 
+def spread_of(models: Floats) -> Floats:
+    """Each point's root-mean-square distance from its mean, for (models, n, dim) positions."""
+    return np.asarray(np.sqrt(models.var(axis=0).sum(axis=1)))
+
+
 def on_principal_axes(coords: Floats) -> Floats:
     """Centred, and turned or mirrored so that the spread falls from the first axis to the last."""
     centred = coords - coords.mean(axis=0)

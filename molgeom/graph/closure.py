@@ -16,7 +16,7 @@ from molgeom.arrays import Floats, Ints
 from molgeom.graph.adjacency import Adjacency
 from molgeom.jit import kernel
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 
 BATCH = 64
 

@@ -12,7 +12,7 @@ from molgeom.core.checks import as_count, require_memory
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 
 
 def shortest_paths(bounds: Bounds) -> Floats:

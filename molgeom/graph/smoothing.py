@@ -10,7 +10,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import extend_along_paths, path_lengths
 from molgeom.graph.contradictions import Contradiction
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 
 
 def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floats]:

@@ -1,16 +1,15 @@
-"""Text into and out of files: compression, encodings and atomic writes."""
+"""Files to text: compression, encodings and line ends."""
 
 import codecs
 import gzip
 import os
-import shutil
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
 
 from molgeom.core.errors import InputError
+from molgeom.core.limits import MOST_FILE_BYTES
 
 FilePath = str | os.PathLike[str]
 
@@ -25,13 +24,13 @@ _MARKS = {
 
 def format_suffix(path: FilePath) -> str:
     """The suffix that names the format: ".pdb" for "model.PDB.gz"."""
-    return Path(_as_path(path).name.lower().removesuffix(".gz")).suffix
+    return Path(as_path(path).name.lower().removesuffix(".gz")).suffix
 
 
-def read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
     """A file's content, unpacked if it is gzipped."""
     try:
-        data = _as_path(path).read_bytes()
+        data = as_path(path).read_bytes()
         return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data are damaged or cut short", path) from None
@@ -39,8 +38,8 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
 
 
-def read_text(path: FilePath) -> str:
-    return decoded_text(read_bytes(path), path)
+def read_text(path: FilePath, most: int = MOST_FILE_BYTES) -> str:
+    return decoded_text(read_bytes(path, most), path)
 
 
 def decoded_text(data: bytes, path: FilePath) -> str:
@@ -79,53 +78,7 @@ def blaming(path: FilePath) -> Iterator[None]:
         raise InputError(error.cause, error.path or path, error.line) from None
 
 
-def write_text(path: FilePath, pieces: Iterable[str]) -> None:
-    with replacing(path) as file:
-        file.writelines(piece.encode() for piece in pieces)
-
-
-@contextmanager
-def replacing(path: FilePath) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete; gzipped if that ends in .gz."""
-    with _draft_of(path) as (draft, target):
-        with draft.open("wb") as file:
-            packed = _as_path(path).suffix.lower() == ".gz"
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else nullcontext(file) as out:
-                yield cast(IO[bytes], out)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-
-
-def require_writable(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Find out before long work that its result could not be saved, or would replace an input."""
-    with _draft_of(path) as (draft, target):
-        if target.exists() and any(
-            Path(given).exists() and target.samefile(given) for given in inputs
-        ):
-            raise InputError("is an input as well; choose another name for the output", path)
-        draft.touch()
-
-
-@contextmanager
-def _draft_of(path: FilePath) -> Iterator[tuple[Path, Path]]:
-    """A temporary name beside the real file, and that file, which a link may have led to."""
-    target = Path(os.path.realpath(_as_path(path)))
-    draft = target.parent / f".molgeom-{os.urandom(6).hex()}.tmp"
-    try:
-        if target.exists() and not target.is_file():
-            raise InputError("cannot be written: it is a folder or a device, not a file", path)
-        try:
-            yield draft, target
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", path) from None
-
-
-def _as_path(path: FilePath) -> Path:
+def as_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     return Path(path)

@@ -9,16 +9,9 @@ from molgeom.arrays import Floats
 from molgeom.core.errors import CellError, InputError
 from molgeom.core.matrices import as_dissimilarities, as_square
 from molgeom.io.cells import rows_of, text_cell
-from molgeom.io.files import (
-    FilePath,
-    blaming,
-    decoded_text,
-    format_suffix,
-    read_bytes,
-    replacing,
-    write_text,
-)
+from molgeom.io.files import FilePath, blaming, decoded_text, format_suffix, read_bytes
 from molgeom.io.matrix_layout import Matrix, matrix_in
+from molgeom.io.writing import replacing, write_text
 
 
 def read_matrix(path: FilePath) -> Matrix:

@@ -8,10 +8,9 @@ import numpy as np
 from molgeom.arrays import Ints, Texts
 from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.errors import InputError
+from molgeom.core.limits import LARGEST_ID
 from molgeom.io.cells import cell_text
 from molgeom.io.naming import element_of
-
-LARGEST_ID = 10**9
 
 # Spreadsheets and R also write whole numbers as 7.0 and 1e+05.
 _WHOLE = re.compile(r"[-+]?[0-9]{1,30}([.,]0*)?|[0-9](\.[0-9]+)?[eE]\+[0-9][0-9]")

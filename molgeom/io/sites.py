@@ -54,7 +54,7 @@ def selected(
     if chains is not None:
         wanted &= _in_chains(atoms, chains)
     if not hydrogens:
-        wanted &= ~np.isin(atoms.element, ["H", "D"])
+        wanted &= ~atoms.is_hydrogen
     if not wanted.any():
         raise InputError("no atoms are left once hydrogens and pseudo-atoms are left out")
     if not hetero:

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from molgeom.core.checks import as_count
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
-from molgeom.io.files import FilePath, blaming, format_suffix, read_text, write_text
+from molgeom.io.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.hierarchy import require_plain_labels
 from molgeom.io.mmcif import is_mmcif, mmcif_sites, mmcif_text
 from molgeom.io.pdb import pdb_sites, pdb_text, too_wide
 from molgeom.io.sites import NoSuchModel, selected
+from molgeom.io.writing import write_text
 from molgeom.io.xyz import xyz_text
 
 if TYPE_CHECKING:

@@ -10,7 +10,8 @@ from molgeom.core.atoms import Atom
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.io.cells import is_number, text_cell
 from molgeom.io.columns import LABELS
-from molgeom.io.files import FilePath, blaming, write_text
+from molgeom.io.files import FilePath, blaming
+from molgeom.io.writing import write_text
 
 _ROWS_AT_ONCE = 50_000
 

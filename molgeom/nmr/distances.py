@@ -51,6 +51,17 @@ class Distances:
             self.violations, gradient,
         )  # fmt: skip
 
+    def violations_in(self, models: Floats) -> Floats:
+        """(models, restraints) in Å, each model with its best choice of stereo partners."""
+        found = []
+        for coords in models:
+            own = self.copy()
+            for _ in range(3):
+                own.swap_partners(coords)
+            own.add(coords, np.zeros_like(coords))
+            found.append(own.violations)
+        return np.abs(found)
+
     def swap_partners(self, coords: Floats) -> None:
         """Let each group of stereo partners change places if that fits better."""
         scratch = np.zeros_like(coords)

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import cycle
 
 import numpy as np
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_count, as_time_limit
+from molgeom.core.checks import as_clock, as_count, as_threads
 from molgeom.core.errors import InputError
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
-from molgeom.geometry.superposition import superposed
+from molgeom.core.workers import Client, pool_of
+from molgeom.geometry.superposition import spread_of, superposed
 from molgeom.nmr.annealing import Annealer, Model
-from molgeom.nmr.summary import Summary, backbone_of, ordered_residues, summary_of
-from molgeom.optimize.stopping import Clock, Progress
-from molgeom.parallel import Threads, random_stream
+from molgeom.nmr.summary import Summary, core_of, summary_of
+from molgeom.optimize.stopping import Clock, Progress, seconds_until
+from molgeom.parallel.pool import WorkerDied
+from molgeom.parallel.seeds import random_stream
 
 POOL_PER_MODEL = 2
 # An ensemble has converged if it is this precise, over this share of residues, with so few faults.
@@ -29,6 +33,7 @@ class Fold:
         coords: (models, n, 3) positions of `restraints.atoms`.
         scores: The energy of each, by which they were chosen.
         pool: How many models were computed.
+        pool_scores: The energies of them all, best first.
     """
 
     restraints: Restraints
@@ -37,11 +42,12 @@ class Fold:
     summary: Summary = field(repr=False)
     pool: int
     seconds: float
+    pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
 
     @property
     def spread(self) -> Floats:
         """Each atom's root-mean-square distance from its mean position, in Å."""
-        return frozen(np.sqrt(self.coords.var(axis=0).sum(axis=1)))
+        return frozen(spread_of(self.coords))
 
     @property
     def structures(self) -> list[Structure]:
@@ -72,14 +78,19 @@ def fold(
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
     threads: int | None = None,
+    *,
+    workers: int | None = None,
+    client: Client = None,
 ) -> Fold:
     """Fold a protein by distance geometry and simulated annealing in torsion space.
 
     Args:
         models: How many to keep.
         pool: How many to compute; by default twice as many.
-        seed: The same seed gives the same result, with any number of threads.
+        seed: The same seed gives the same result, with any number of threads or workers.
         time_limit: Seconds after which the best of the models finished so far are returned.
+        workers: Anneal in so many processes, in place of threads.
+        client: Anneal on a cluster: a Dask client, or the address of its scheduler.
     """
     if not isinstance(restraints, Restraints):
         raise InputError(
@@ -89,28 +100,30 @@ def fold(
         raise InputError("there are no restraints to fold with")
     models, seed = as_count(models, "models", least=1), as_count(seed, "seed")
     pool = as_count(POOL_PER_MODEL * models if pool is None else pool, "pool", least=models)
-    team = Threads(None if threads is None else as_count(threads, "threads", least=1))
-    clock, annealer = Clock(as_time_limit(time_limit), progress), Annealer(restraints)
-    finished: list[int] = []
+    clock, annealer = as_clock(time_limit, progress), Annealer(restraints)
+    finished: dict[int, Model] = {}
 
-    def batch(jobs: range, guides: Sequence[Model | None]) -> list[Model]:
-        def model(k: int) -> Model | None:
-            own, job = clock.quiet(), jobs[k]
-            if job and own.expired():
-                return None
-            found = annealer.model(random_stream(seed, job), own, guides[k % len(guides)])
-            finished.append(job)
-            return None if job and own.ran_out else found
+    def tell() -> None:
+        clock.begin(f"annealing: {len(finished)} of {pool} models")
 
-        found = team.map_patiently(
-            model, len(jobs), lambda: clock.begin(f"annealing: {len(finished)} of {pool} models")
+    def ranked(jobs: range, guides: Sequence[Model | None]) -> list[Model]:
+        """All models so far, these among them."""
+        work = (
+            partial(_annealed, annealer, seed, job, guide, clock.deadline())
+            for job, guide in zip(jobs, cycle(guides))
         )
-        return list(filter(None, found))
+        for place, model in team.completed(work, tell):
+            if isinstance(model, WorkerDied):
+                raise model
+            if model:
+                finished[jobs[place]] = model
+        return sorted((finished[job] for job in sorted(finished)), key=_score)
 
     # Sparse data leave many runs in a wrong fold. So half melt the best of the others again.
     fresh = (pool + 1) // 2
-    best = sorted(batch(range(fresh), [None]), key=_score)
-    best = sorted(best + batch(range(fresh, pool), best[: 1 + fresh // 5]), key=_score)
+    with pool_of(workers, client, as_threads(threads)) as team:
+        guides = ranked(range(fresh), [None])[: 1 + fresh // 5]
+        best = ranked(range(fresh, pool), guides)
     coords = _superposed(restraints, np.array([one.coords for one in best[:models]]))
     return Fold(
         restraints=restraints,
@@ -118,8 +131,20 @@ def fold(
         scores=frozen(np.array([one.score for one in best[:models]])),
         summary=summary_of(restraints, coords),
         pool=len(best),
+        pool_scores=frozen(np.array([one.score for one in best])),
         seconds=clock.seconds,
     )
+
+
+def _annealed(
+    annealer: Annealer, seed: int, job: int, guide: Model | None, deadline: float
+) -> Model | None:
+    """None if time ran out. But the first model counts as it is, so that there is a result."""
+    clock = Clock(seconds_until(deadline))
+    if job and clock.expired():
+        return None
+    model = annealer.model(random_stream(seed, job), clock, guide)
+    return None if job and clock.ran_out else model
 
 
 def _score(model: Model) -> float:
@@ -127,7 +152,6 @@ def _score(model: Model) -> float:
 
 
 def _superposed(restraints: Restraints, models: Floats) -> Floats:
-    ordered = ordered_residues(restraints, models)
-    core = backbone_of(restraints.atoms, ordered if ordered.any() else ~ordered)
+    core = core_of(restraints, models)
     target = models[0] - models[0, core].mean(axis=0)
     return np.array([superposed(model, target, on=core) for model in models])

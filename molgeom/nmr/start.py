@@ -8,7 +8,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import Restraints
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress

@@ -26,6 +26,7 @@ from molgeom.nmr.distances import Distances
 from molgeom.nmr.lookup import Lookup, NoMatch
 
 DISTANCE_LIMIT, ANGLE_LIMIT = 0.5, 5.0
+BACKBONE = ("N", "CA", "C")
 ORDERED = 1.8  # the sum of the order parameters of φ and ψ
 
 
@@ -80,20 +81,11 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
     dihedrals = [
         r for r in restraints.dihedrals if not any(missing[list(w[0])].any() for w in r.windows)
     ]
-    shared, angles = (
-        Distances(replace(restraints, distances=tuple(distances))),
-        Dihedrals(dihedrals),
-    )
-    off, turned = [], []
-    for coords in np.nan_to_num(models):
-        own = shared.copy()
-        for _ in range(3):
-            own.swap_partners(coords)
-        own.add(coords, np.zeros_like(coords))
-        off.append(own.violations)
-        turned.append(angles.violations(coords))
+    filled, angles = np.nan_to_num(models), Dihedrals(dihedrals)
+    off = Distances(replace(restraints, distances=tuple(distances))).violations_in(filled)
+    turned = [angles.violations(coords) for coords in filled]
     violations = [
-        *_violations("distance", [r.source for r in distances], np.abs(off), DISTANCE_LIMIT),
+        *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
         *_violations("dihedral", [r.source for r in dihedrals], np.abs(turned), ANGLE_LIMIT),
     ]
     ordered = ordered_residues(restraints, models)
@@ -102,10 +94,7 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
         models=len(models),
         counts=restraints.counts(),
         violations=tuple(sorted(violations, key=lambda found: (-found.models, -found.worst))),
-        unchecked=len(restraints.distances)
-        + len(restraints.dihedrals)
-        - len(distances)
-        - len(dihedrals),
+        unchecked=len(restraints.distances + restraints.dihedrals) - len(distances + dihedrals),
         well_defined=tuple(compress(restraints.residues, ordered)),
         rmsd=_rmsd_to_mean(core) if core.size else None,
     )
@@ -119,8 +108,14 @@ def _violations(
             yield Violation(kind, source, count, float(column.max()))
 
 
+def core_of(restraints: Restraints, models: Floats) -> Mask:
+    """The backbone of the well-defined residues, or of all if there are none."""
+    ordered = ordered_residues(restraints, models)
+    return backbone_of(restraints.atoms, ordered if ordered.any() else ~ordered)
+
+
 def backbone_of(atoms: Atoms, residues: Mask) -> Mask:
-    return np.asarray(residues[residue_runs(atoms)] & np.isin(atoms.name, ["N", "CA", "C"]))
+    return np.asarray(residues[residue_runs(atoms)] & np.isin(atoms.name, BACKBONE))
 
 
 def ordered_residues(restraints: Restraints, models: Floats) -> Mask:

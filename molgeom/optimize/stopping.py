@@ -35,14 +35,23 @@ class Clock:
         self._stage = ""
         self._reported = 0.0
         self.ran_out = False
+        self.descents: list[tuple[str, Sequence[float]]] = []
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
     def quiet(self) -> "Clock":
-        """The same deadline for another thread, which reports no progress."""
+        """The same deadline for work on the side, which reports no progress."""
         return Clock(self._limit - self.seconds)
+
+    def deadline(self, share: float = 1.0) -> float:
+        """When that share of the limit is over, by the calendar, which all machines share."""
+        return time.time() + share * self._limit - self.seconds
+
+    def watch(self, values: Sequence[float]) -> None:
+        """Remember the growing list of a minimisation's values."""
+        self.descents.append((self._stage, values))
 
     def begin(self, stage: str) -> None:
         self._stage = stage
@@ -60,6 +69,10 @@ class Clock:
         self._reported = now
         if self._progress is not None:
             self._progress(Progress(self._stage, now))
+
+
+def seconds_until(deadline: float) -> float:
+    return max(deadline - time.time(), 0.0)
 
 
 class Stop(Enum):
@@ -84,6 +97,8 @@ class StoppingRule:
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
         value = values[-1]
+        if len(values) == 2:
+            clock.watch(values)
         if value <= self.target:
             return Stop.TARGET
         if len(values) > STALL_WINDOW:

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_count, as_time_limit
+from molgeom.core.checks import as_clock, as_count
 from molgeom.core.matrices import as_dissimilarities, as_weights
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.nearest import DESCENT_TOLERANCE, EdmFit, fit_of, significant_axes
 from molgeom.edm.nearest.problem import Problem
-from molgeom.optimize.stopping import Clock, Progress
+from molgeom.optimize.stopping import Progress
 from molgeom.solvers.solve import solve
 
 MET = 1e-3  # the violation that passes, as a share of the longest distance
@@ -47,7 +47,7 @@ def complete_edm(
     target, known = data / norm, np.triu(trust > 0, 1)
     longest = float(np.sqrt(target.max())) or 1.0
 
-    clock = Clock(as_time_limit(time_limit), progress)
+    clock = as_clock(time_limit, progress)
     bounds = Bounds(np.argwhere(known), np.sqrt(target[known]), None, trust[known], len(data))
     solution = solve(
         bounds, "auto", START_DIM if dim is None else as_count(dim, "dim", least=1), seed,

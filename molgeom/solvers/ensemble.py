@@ -1,22 +1,26 @@
 """Several structures that fit the same bounds."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from molgeom.arrays import frozen
-from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_count, as_time_limit
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.checks import as_clock, as_count
 from molgeom.core.ensemble import Ensemble
 from molgeom.core.errors import InputError
 from molgeom.core.solution import Solution
+from molgeom.core.workers import Client, pool_of
 from molgeom.geometry.superposition import superposed
-from molgeom.optimize.stopping import Progress
-from molgeom.parallel import random_stream
+from molgeom.graph.diagnose import is_determined
+from molgeom.optimize.stopping import Progress, seconds_until
+from molgeom.parallel.seeds import random_stream
 from molgeom.solvers.automatic.method import Auto
 from molgeom.solvers.method import Method
-from molgeom.solvers.solve import solve
+from molgeom.solvers.solve import as_method, solve
 
 
 def solve_ensemble(
@@ -29,38 +33,44 @@ def solve_ensemble(
     tolerance: float = 0.01,
     progress: Callable[[Progress], object] | None = None,
     threads: int | None = None,
+    *,
+    workers: int | None = None,
+    client: Client = None,
 ) -> Ensemble:
     """Independent solutions, superposed, which differ wherever the bounds leave a choice.
 
     The arguments are those of `solve`. The time limit is shared out among the models.
+
+    Args:
+        workers: Solve so many models at a time, each in a process with one thread.
+        client: Solve them on a cluster: a Dask client, or the address of its scheduler.
     """
-    models, seed, left = (
-        as_count(models, "models", least=1),
-        as_count(seed, "seed"),
-        as_time_limit(time_limit),
-    )
-    method = Auto() if method == "auto" else method
-    if not isinstance(method, Auto):
+    require_bounds(bounds)
+    models, seed = as_count(models, "models", least=1), as_count(seed, "seed")
+    if not isinstance(method := as_method(method), Auto):
         raise InputError("an ensemble needs the method auto; the others would repeat one model")
-    solutions = []
-    for model in range(models):
-        own_seed = int(random_stream(seed, model).integers(2**63))
-        share = None if left is None else max(left, 0) / (models - model)
-        solutions.append(
-            solve(
-                bounds,
-                replace(method, sample=True),
-                dim,
-                own_seed,
-                share,
-                tolerance,
-                None,
-                progress,
-                threads,
+    clock, here = as_clock(time_limit, progress), workers is None and client is None
+    sample = partial(
+        solve, bounds, replace(method, sample=True), dim, tolerance=tolerance,
+        progress=progress if here else None, threads=threads if here else 1,
+    )  # fmt: skip
+    with pool_of(workers, client) as pool:
+        size, rounds = pool.size, math.ceil(models / pool.size)
+        jobs = (
+            partial(
+                _model, sample, random_stream(seed, k), clock.deadline((k // size + 1) / rounds)
             )
+            for k in range(models)
         )
-        left = None if left is None else left - solutions[-1].seconds
-    return Ensemble(_superposed(solutions))
+        clock.begin("sampling")
+        solutions = pool.map(jobs, clock.expired)
+    # Each model from another process came with copies of the bounds.
+    shared = partial(replace, bounds=bounds, _is_determined=partial(is_determined, bounds, dim))
+    return Ensemble(_superposed([shared(solution) for solution in solutions]))
+
+
+def _model(sample: Callable[..., Solution], rng: np.random.Generator, deadline: float) -> Solution:
+    return sample(seed=int(rng.integers(2**63)), time_limit=seconds_until(deadline))
 
 
 def _superposed(solutions: list[Solution]) -> tuple[Solution, ...]:

@@ -12,7 +12,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.details import Details
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 
 Outcome = tuple[Floats, Details | None]
 

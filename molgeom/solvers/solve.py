@@ -13,9 +13,10 @@ from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.checks import (
     as_amount,
     as_choice,
+    as_clock,
     as_coords,
     as_count,
-    as_time_limit,
+    as_threads,
     require_memory,
 )
 from molgeom.core.errors import InputError
@@ -26,8 +27,9 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
 from molgeom.graph.diagnose import is_determined
 from molgeom.graph.parts import parts, spread_out, weighted_part
-from molgeom.optimize.stopping import Clock, Progress
-from molgeom.parallel import Threads, random_stream
+from molgeom.optimize.stopping import Progress
+from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.automatic.method import Auto
 from molgeom.solvers.automatic.robust import outliers
 from molgeom.solvers.method import Method, Task
@@ -70,17 +72,13 @@ def solve(
     (True, (3, 3))
     """
     require_bounds(bounds)
-    if not isinstance(method, Method):
-        method = METHODS[as_choice(method, "method", METHODS)]()
+    method = as_method(method)
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
-    limit = as_time_limit(time_limit)
-    team = Threads(None if threads is None else as_count(threads, "threads", least=1))
+    team = Threads(as_threads(threads))
     coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of one argument, not {progress!r}")
 
-    clock = Clock(limit, progress)
+    clock = as_clock(time_limit, progress)
     counted = weighted_part(bounds)
     graph = Adjacency.of_upper_bounds(counted)
     component = component_numbers(graph)
@@ -117,9 +115,15 @@ def solve(
         inverted_centres=frozen(hand.inverted),
         details=details,
         distrusted=frozen(distrusted),
+        tolerance=tolerance,
+        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.descents),
         _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )
+
+
+def as_method(method: str | Method) -> Method:
+    return method if isinstance(method, Method) else METHODS[as_choice(method, "method", METHODS)]()
 
 
 def _checked_start(start: ArrayLike | Structure, n: int, dim: int) -> Floats:

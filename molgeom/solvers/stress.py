@@ -12,7 +12,7 @@ from molgeom.geometry.distances import pair_distances
 from molgeom.jit import kernel
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.soft_modes import soft_modes
 
 BENDS_FROM = 3000  # atoms

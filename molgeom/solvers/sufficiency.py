@@ -8,7 +8,8 @@ from molgeom.geometry.neighbours import count_within
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel import Threads, random_stream
+from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.buildup.build import build_up
 from molgeom.solvers.method import Task
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_amount, as_choice, as_count, as_time_limit, require_memory
+from molgeom.core.checks import as_amount, as_choice, as_clock, as_count, require_memory
 from molgeom.core.errors import InputError
 from molgeom.core.matrices import as_dissimilarities, as_weights
 from molgeom.edm.nearest import papers
@@ -17,7 +17,7 @@ from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton
 from molgeom.edm.nearest.problem import Answer, Problem
 from molgeom.geometry.superposition import on_principal_axes
-from molgeom.optimize.stopping import Clock, Progress
+from molgeom.optimize.stopping import Progress
 
 METHODS: dict[str, Callable[[Problem], Answer]] = {
     "newton": by_newton,
@@ -106,7 +106,7 @@ def nearest_edm(
 
     relative = None if trust is None else trust / (trust.max() or 1.0)
     norm = float(np.linalg.norm(data if relative is None else data * np.sqrt(relative))) or 1.0
-    clock = Clock(as_time_limit(time_limit), progress)
+    clock = as_clock(time_limit, progress)
     clock.begin("finding the nearest matrix")
     problem = Problem(
         data / norm, relative, most, tolerance or DESCENT_TOLERANCE,

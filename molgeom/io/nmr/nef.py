@@ -10,8 +10,9 @@ from molgeom.core.errors import InputError
 from molgeom.core.restraints import Point, Restraints
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Alternative, Named, Stated
-from molgeom.io.files import FilePath, write_text
+from molgeom.io.files import FilePath
 from molgeom.io.nmr.star import Row, Star, add_restraints, disulfide, limits, residue_code
+from molgeom.io.writing import write_text
 
 _LIMITS = ("lower_limit", "upper_limit", "target_value", "target_value_uncertainty")
 _ATOM = ("chain_code", "sequence_code", "residue_name", "atom_name")

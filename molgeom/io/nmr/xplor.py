@@ -6,10 +6,9 @@ from collections import Counter
 from typing import Literal
 
 from molgeom.core.errors import InputError
+from molgeom.core.limits import MOST_NESTING
 from molgeom.core.statements import Alternative, Clause, Stated, Statement
 from molgeom.io.cells import is_number, number
-
-MOST_NESTING = 50
 
 _COMMENT = re.compile(r"\{[^{}]*\}|!.*|^\s*[*#].*", re.MULTILINE)
 _TOKEN = re.compile(r'"[^"]*"|[()]|[^\s()"=]+')

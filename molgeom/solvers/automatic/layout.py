@@ -1,6 +1,8 @@
 """A first shape for the whole component, from the bounds alone."""
 
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ from molgeom.geometry.assembly import Patch, assembled
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.parallel import Threads
+from molgeom.parallel.pool import ThreadPool
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.automatic.descent import SQUEEZES, landmark_start, squeezed
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
@@ -38,7 +41,8 @@ def layout(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
         alone = replace(task, rng=streams[k], clock=task.clock.quiet(), threads=Threads(1))
         return _solved_patch(alone, stress, rows, covering[k])
 
-    shapes = task.threads.map_patiently(solved, len(covering), task.clock.expired)
+    with closing(ThreadPool(task.threads.count)) as pool:
+        shapes = pool.map((partial(solved, k) for k in range(len(covering))), task.clock.expired)
     return _relaxed(task, stress, assembled(shapes, n, blur=0.15 * task.scale))
 
 

@@ -66,11 +66,12 @@ def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask)
     reach = task.scale * np.where(hot[atoms], 0.5, 0.15) * free
     points += reach[:, None] * task.rng.standard_normal(points.shape)
     points[:, -1] += task.scale * task.rng.choice([0, 1, 2]) * free  # a group must rise as one
+    clock = task.clock.quiet()  # these descents are local, and no part of the history
     for squeeze in SQUEEZES:
-        points, _ = local.minimised(points, BRIEFLY, task.clock, task.threads, squeeze, free)
-    after, _ = local.minimised(points[:, :-1], BRIEFLY, task.clock, task.threads, mobile=free)
+        points, _ = local.minimised(points, BRIEFLY, clock, task.threads, squeeze, free)
+    after, _ = local.minimised(points[:, :-1], BRIEFLY, clock, task.threads, mobile=free)
     # The old shape gets the same chance, or mere further descent would look like an escape.
-    before, _ = local.minimised(before, BRIEFLY, task.clock, task.threads, mobile=free)
+    before, _ = local.minimised(before, BRIEFLY, clock, task.threads, mobile=free)
 
     inner = local.pairs[free[local.pairs].all(axis=1)]
     region = component_numbers(Adjacency.of(len(atoms), inner, np.zeros(len(inner))))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
 from molgeom.arrays import Floats
-from molgeom.parallel import Threads
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.stress import Stress
 
 Sparse = csr_array

@@ -3,44 +3,45 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from molgeom.cli.console import Report
+from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
-    from molgeom import Ensemble, Solution
+    from molgeom.core.ensemble import Ensemble
+    from molgeom.core.solution import Solution
 
 MOST_SHOWN = 5
 ALIKE = 1e-3  # Å
 
 
-def solution_report(ensemble: "Ensemble") -> Report:
+def solution_facts(ensemble: "Ensemble") -> Facts:
     """Of several models, the one that fits worst speaks for all."""
-    solution = max(ensemble.solutions, key=lambda one: one.max_violation)
+    solution = ensemble.worst
     bounds = solution.bounds
-    report = Report(satisfied=solution.solved)
-    report.add("atoms", bounds.n, "{:,}")
-    report.add("pairs", len(bounds), "{:,}")
-    report.add("method", solution.method, "{}")
-    report.add("solved", solution.solved)
-    report.add("status", str(solution.status), "{}")
-    report.add("max_violation", solution.max_violation, "{:.2g} Å", "largest violation")
-    report.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", "time")
-    report.add("determined", solution.determined)
-    report.add("components", int(solution.components.max()) + 1)
-    report.add("free_atoms", len(solution.free_atoms))
-    report.add("inverted_centres", len(solution.inverted_centres))
-    report.add("hand_known", not len(solution.unknown_hand))
-    report.add("distrusted", _distrusted(solution))
-    report.add("models", len(ensemble), "{}" if len(ensemble) > 1 else None)
-    report.notes += _notes(solution)
+    facts = Facts(satisfied=solution.solved)
+    facts.add("atoms", bounds.n, "{:,}")
+    facts.add("pairs", len(bounds), "{:,}")
+    facts.add("method", solution.method, "{}")
+    facts.add("solved", solution.solved)
+    facts.add("status", str(solution.status), "{}")
+    facts.add("max_violation", solution.max_violation, "{:.2g} Å", "largest violation")
+    facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", "time")
+    facts.add("determined", solution.determined)
+    facts.add("components", int(solution.components.max()) + 1)
+    facts.add("free_atoms", len(solution.free_atoms))
+    facts.add("inverted_centres", len(solution.inverted_centres))
+    facts.add("hand_known", not len(solution.unknown_hand))
+    facts.add("distrusted", _distrusted(solution))
+    facts.add("models", len(ensemble), "{}" if len(ensemble) > 1 else None)
+    facts.notes += _notes(solution)
     if len(ensemble) > 1:
-        report.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", "mean spread")
+        facts.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", "mean spread")
         if ensemble.spread.max() < ALIKE:
-            report.notes.append("The models are all alike: the data leave no choice.")
+            facts.notes.append("The models are all alike: the data leave no choice.")
     if solution.details:
         figures = {k: v for k, v in vars(solution.details).items() if not isinstance(v, tuple)}
-        report.add("details", figures)
-        report.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in figures.items()]
-    return report
+        facts.add("details", figures)
+        facts.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in figures.items()]
+    return facts
 
 
 def _distrusted(solution: "Solution") -> list[list[str]]:

@@ -1,11 +1,9 @@
-"""Threads and random streams that give the same result for any number of workers."""
+"""Threads that share the work of one kernel."""
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
-
-import numpy as np
 
 Result = TypeVar("Result")
 
@@ -14,11 +12,6 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def random_stream(seed: int, job: int) -> np.random.Generator:
-    """The generator of one job, independent of every other job's."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(job,)))
 
 
 class Threads:
@@ -49,19 +42,3 @@ class Threads:
 
         others = [self._helpers.submit(share, member) for member in range(1, team)]
         return share(0) + [result for other in others for result in other.result()]
-
-    def map_patiently(
-        self, job: Callable[[int], Result], jobs: int, meanwhile: Callable[[], object]
-    ) -> list[Result]:
-        """The same for long or uneven jobs. The calling thread only waits, and calls `meanwhile`.
-
-        So it can report progress, and Ctrl-C need not wait for more than the jobs under way.
-        """
-        team = ThreadPoolExecutor(self.count)
-        try:
-            futures = [team.submit(job, index) for index in range(jobs)]
-            while wait(futures, timeout=0.05).not_done:
-                meanwhile()
-            return [future.result() for future in futures]
-        finally:
-            team.shutdown(cancel_futures=True)

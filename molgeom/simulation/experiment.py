@@ -1,0 +1,104 @@
+"""The steps of a simulation in their usual order, under one set of settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from molgeom.core.bounds import Bounds
+from molgeom.core.checks import as_amount, as_choice, as_count, as_flag
+from molgeom.core.errors import InputError
+from molgeom.core.structure import Structure
+from molgeom.geometry.neighbours import pair_keys
+from molgeom.simulation.degrading import (
+    NOISE_MODELS,
+    add_noise,
+    add_wrong_distances,
+    keep_share,
+    noe_classes,
+    rows_of,
+    widen_bounds,
+)
+from molgeom.simulation.selection import SELECTIONS, add_hydrogens, select_atoms
+from molgeom.simulation.sources import (
+    covalent_distances,
+    hydrogen_distances,
+    merge_bounds,
+    residue_distances,
+)
+
+USUAL_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}
+_KNOWN_BEFOREHAND = {"noe": covalent_distances, "hendrickson": residue_distances}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """How distances are measured. Each setting may be an axis of a study's grid.
+
+    Attributes:
+        recipe: "cutoff" measures all close pairs. "noe" measures hydrogen pairs in three classes,
+            and knows the covalent geometry. "hendrickson" measures hydrogen pairs, and knows all
+            pairs within a residue. What is known beforehand stays exact and complete.
+        selection: "all", "heavy", "backbone", "ca" or "hydrogens".
+        cutoff: The longest distance measured; by default 6, 5 or 3.5 Å, for the three recipes.
+        keep: The share of the measured pairs that is kept.
+        noise: As in `add_noise`.
+        noise_model: "interval", "gaussian" or "multiplicative".
+        wrong: The share of the kept distances that is replaced by random ones.
+        tolerance: Widens each measured interval by this much at both ends.
+        floor: With the recipe "cutoff" and every pair kept, record that the others are beyond it.
+    """
+
+    recipe: str = "cutoff"
+    selection: str = "all"
+    cutoff: float | None = None
+    keep: float = 1.0
+    noise: float = 0.0
+    noise_model: str = "interval"
+    wrong: float = 0.0
+    tolerance: float = 0.0
+    floor: bool = True
+
+    def __post_init__(self) -> None:
+        as_choice(self.recipe, "recipe", USUAL_CUTOFFS)
+        as_choice(self.selection, "selection", SELECTIONS)
+        as_choice(self.noise_model, "noise_model", NOISE_MODELS)
+        as_flag(self.floor, "floor")
+        amounts = {
+            "cutoff": as_amount(self._reach, "cutoff", positive=True, most=np.inf),
+            "keep": as_amount(self.keep, "keep", positive=True, most=1),
+            "noise": as_amount(self.noise, "noise"),
+            "wrong": as_amount(self.wrong, "wrong", most=1),
+            "tolerance": as_amount(self.tolerance, "tolerance"),
+        }
+        for name, amount in amounts.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, amount)
+
+    @property
+    def _reach(self) -> float:
+        return USUAL_CUTOFFS[self.recipe] if self.cutoff is None else self.cutoff
+
+    def measure(self, structure: Structure, seed: int = 0) -> tuple[Structure, Bounds]:
+        """The atoms that take part, with any hydrogens that had to be added, and their bounds."""
+        rng, plain = np.random.default_rng(as_count(seed, "seed")), self.recipe == "cutoff"
+        needs_hydrogens = not plain or self.selection == "hydrogens"
+        seen = add_hydrogens(structure) if needs_hydrogens else structure
+        seen = select_atoms(seen, self.selection)
+        if plain:
+            exact = Bounds.from_structure(seen, self._reach, floor=self.floor)
+            return seen, self._degraded(exact, rng)
+        if not seen.atoms.is_hydrogen.any():
+            raise InputError(
+                f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
+            )
+        known, close = _KNOWN_BEFOREHAND[self.recipe](seen), hydrogen_distances(seen, self._reach)
+        new = ~np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
+        return seen, merge_bounds(known, self._degraded(rows_of(close, new), rng))
+
+    def _degraded(self, bounds: Bounds, rng: np.random.Generator) -> Bounds:
+        bounds = keep_share(bounds, self.keep, rng, connected=self.recipe == "cutoff")
+        bounds = add_noise(bounds, self.noise, self.noise_model, rng)
+        bounds = add_wrong_distances(bounds, self.wrong, rng)
+        if self.recipe == "noe":
+            bounds = noe_classes(bounds, self._reach)
+        return widen_bounds(bounds, self.tolerance)

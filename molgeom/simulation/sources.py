@@ -1,0 +1,102 @@
+"""Exact distances, for the pairs that chemistry or an experiment would give."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, triu
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.atoms import residue_runs
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.checks import as_amount
+from molgeom.core.errors import InputError
+from molgeom.core.measurement import measured_pairs, require_pairs
+from molgeom.core.structure import Structure, require_structure
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import pair_keys
+
+# Covalent radii in Å. Other elements, mostly metals, are taken to have no bonds.
+_RADII = {
+    "H": 0.31, "D": 0.31, "C": 0.76, "N": 0.71, "O": 0.66, "F": 0.57, "P": 1.07, "S": 1.05,
+    "Cl": 1.02, "Se": 1.20, "Br": 1.20, "I": 1.39,
+}  # fmt: skip
+BOND_SLACK = 0.35  # Å beyond the sum of the radii
+FLAT = 0.4  # the volume of three unit bonds: 0 in a plane, and 0.77 at a tetrahedral atom
+
+
+def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
+    """Those between hydrogens up to `cutoff`, as bounds on the whole structure."""
+    require_structure(structure)
+    cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
+    if not len(hydrogens := np.flatnonzero(structure.atoms.is_hydrogen)):
+        raise InputError("there are no hydrogens; add_hydrogens gives a protein some")
+    return _exact(structure, hydrogens[measured_pairs(structure.coords[hydrogens], cutoff)])
+
+
+def residue_distances(structure: Structure) -> Bounds:
+    """Those between all atoms of each residue."""
+    require_structure(structure)
+    residue, n = residue_runs(structure.atoms), len(structure)
+    require_pairs(int(np.square(np.bincount(residue)).sum()) // 2, "within residues")
+    members = csr_array((np.ones(n), (np.arange(n), residue)))
+    return _exact(structure, _above_diagonal(members @ members.T))
+
+
+def covalent_distances(structure: Structure) -> Bounds:
+    """Those along a bond, across an angle, and across a flat bond, as in peptides and rings.
+
+    Bonds are recognised by their lengths, so any molecule will do.
+    """
+    require_structure(structure)
+    coords, n = structure.coords, len(structure)
+    radius = np.array([_RADII.get(element, -np.inf) for element in structure.atoms.element])
+    close = measured_pairs(coords, 2 * max(radius.max(), 0) + BOND_SLACK)
+    bonds = close[pair_distances(coords, close) < radius[close].sum(axis=1) + BOND_SLACK]
+    links = csr_array((np.ones(2 * len(bonds)), (bonds.ravel(), bonds[:, ::-1].ravel())), (n, n))
+    flat = diags_array(_flatness(structure, links))
+    rigid = links + links @ links + links @ (flat @ links @ flat) @ links
+    return _exact(structure, _above_diagonal(rigid))
+
+
+def _flatness(structure: Structure, links: "csr_array[np.float64]") -> Floats:
+    """1 for an atom with three bonds in a plane, or a nitrogen with two; else 0."""
+    degrees, coords = np.diff(links.indptr), structure.coords
+    trigonal = np.flatnonzero(degrees == 3)
+    arms = coords[links.indices[links.indptr[trigonal, None] + np.arange(3)]]
+    arms -= coords[trigonal, None]
+    flat = (degrees == 2) & (structure.atoms.element == "N")
+    flat[trigonal] = np.abs(np.linalg.det(arms)) < FLAT * np.linalg.norm(arms, axis=2).prod(axis=1)
+    return np.asarray(flat, dtype=np.float64)
+
+
+def merge_bounds(first: Bounds, *others: Bounds) -> Bounds:
+    """What several bounds say about the same atoms. Of a shared pair, the earlier counts."""
+    every = (first, *others)
+    for bounds in every:
+        require_bounds(bounds)
+        if bounds.n != first.n:
+            raise InputError(f"cannot merge bounds on {first.n:,} and on {bounds.n:,} atoms")
+    labels = [bounds.atoms for bounds in every if bounds.atoms is not None]
+    if any(atoms != labels[0] for atoms in labels):
+        raise InputError("cannot merge bounds whose atoms have different labels")
+    weights = [np.ones(len(one)) if one.weights is None else one.weights for one in every]
+    pairs = np.vstack([bounds.pairs for bounds in every])
+    rows = np.sort(np.unique(pair_keys(pairs, first.n), return_index=True)[1])
+    return Bounds(
+        pairs[rows],
+        np.concatenate([bounds.lower for bounds in every])[rows],
+        np.concatenate([bounds.upper for bounds in every])[rows],
+        np.concatenate(weights)[rows] if any(one.weights is not None for one in every) else None,
+        first.n,
+        labels[0] if labels else None,
+        max((bounds.floor for bounds in every if bounds.floor is not None), default=None),
+        ids=first.ids,
+    )
+
+
+def _above_diagonal(matrix: "csr_array[np.float64]") -> Ints:
+    upper = csr_array(triu(matrix, 1))
+    upper.sort_indices()
+    return np.column_stack(upper.nonzero()).astype(np.int64)
+
+
+def _exact(structure: Structure, pairs: Ints) -> Bounds:
+    return Bounds(pairs, pair_distances(structure.coords, pairs), atoms=structure.atoms)

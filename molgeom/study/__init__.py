@@ -1,0 +1,1 @@
+"""A grid of simulated experiments to a table."""
