@@ -33,6 +33,11 @@ ABC = ["A", "B", "C"]
         ("3\nA 0 3.5 4\nB 3.5 0 5\nC 4 5 0\n", ABC),
         ("3\nA\nB 3.5\nC 4 5\n", ABC),
         (",0,1,2\n0,0,3.5,4\n1,3.5,0,5\n2,4,5,0\n", ["0", "1", "2"]),
+        (",C,A,B\nA,4,0,3.5\nB,5,3.5,0\nC,0,4,5\n", ABC),
+        ("C,B,A,\n4,3.5,0,A\n5,0,3.5,B\n0,5,4,C\n", ABC),
+        (",A,B,C,Remarks\nA,0,3.5,4,seen\nB,3.5,0,5,\nC,4,5,0,seen\n", ABC),
+        ("My matrix,,\n,,\n0,3.5,4\n3.5,0,5\n4,5,0\n", None),
+        ("#N/A\t3.5\t4\n3.5\t#N/A\t5\nn/a\t5\t0\n", None),
         ("0,1,2\n0,3.5,4\n3.5,0,5\n4,5,0\n", ["0", "1", "2"]),
         (",7,9,30\n7,0,3.5,4\n9,3.5,0,5\n30,4,5,0\n", ["7", "9", "30"]),
     ],
@@ -55,7 +60,8 @@ def test_differences_of_rounding_pass(saved):
         ("0,-1\n-1,0\n", "line 1: the cell in row 1, column 2 is negative"),
         ("0,1\n1,7\n", "line 2: the cell in row 2, column 2 is on the diagonal"),
         ("0,1,2\n1,0,x\n2,1,0\n", "line 2: the cell 'x' in column 3"),
-        (",B,A\nA,1,0\nB,0,1\n", "line 1: the columns are not in the order"),
+        (",A,B,C\nA,0,1,2\nB,1,0,3\n", "line 2: the matrix is not square"),
+        ("i,j,distance\n0,1,2\n", "looks like a distance table"),
     ],
 )
 def test_faults_name_the_cell(saved, text, message):

@@ -114,7 +114,14 @@ def test_encodings(saved, spelling):
     [
         ("", "empty"),
         ("<!DOCTYPE html><p>404", "web page"),
-        ("i,j,distance\n", "is it a structure"),
+        ("some prose\n", "is it a structure"),
+        ("i,j,distance\n", "looks like a distance table"),
+        ("404: Not Found", "download probably failed"),
+        ('<?xml version="1.0"?>\n<PDBx:datablock>', "XML"),
+        ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
+        (b"PK\x03\x04\x14\0", "ZIP archive"),
+        ("2\nwater\nO 0 0 0\nH 0 0 1\n", "XYZ"),
+        (record("N") + " " + record("CA"), "line 2: .*column 1"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (gzip.compress(record("N").encode())[:-9], "cut short"),
         (record("N") + record("CA")[:40], "line 2: .*cut short"),
@@ -136,3 +143,31 @@ def test_what_is_not_there():
         mg.read_structure(DATA / "missing.pdb")
     with pytest.raises(mg.InputError, match="a path or a Bio"):
         mg.read_structure(7)
+
+
+@pytest.mark.parametrize("name", ["1tii.pdb", "1hpv.pdb"])
+def test_a_download_cut_anywhere_within_a_chain_is_noticed(saved, name):
+    text = (DATA / name).read_text()
+    line = text.index("\nATOM    500") + 1
+    for end in (2000, line, line + 3, line + 40, line + 60, line + 79):
+        with pytest.raises(mg.InputError, match="cut short"):
+            mg.read_structure(saved(text[:end]))
+
+
+def test_whole_files_need_no_end(saved, protease):
+    lines = (DATA / "1hpv.pdb").read_text().splitlines()
+    kept = [
+        line for line in lines if not line.startswith(("TER", "HETATM", "CONECT", "MASTER", "END"))
+    ]
+    assert mg.read_structure(saved("\n".join(kept))) == protease
+
+
+def test_a_cut_in_the_wwpdbs_mmcif_or_within_a_model_is_noticed(saved, peptide):
+    mg.write_structure([peptide] * 2, whole := saved("", "a.pdb"))
+    with pytest.raises(mg.InputError, match="within a model"):
+        mg.read_models(saved("".join(whole.read_text().splitlines(True)[:-9])))
+    mg.write_structure(peptide, whole := saved("", "a.cif"))
+    text = whole.read_text().replace("\n\nloop_", "\n# \nloop_")
+    assert len(mg.read_structure(saved(text + "# \n"))) == len(peptide)
+    with pytest.raises(mg.InputError, match="cut short"):
+        mg.read_structure(saved(text))

@@ -2,91 +2,9 @@ import math
 
 import pytest
 from molecules import DATA
+from samples import CYANA, NEF, SEQUENCE, STAR, XPLOR
 
 import molgeom as mg
-
-SEQUENCE = "GLY LEU CYS\nVAL PHE CYS HIS\n"
-
-NEF = """data_test
-save_nef_molecular_system
-loop_
-_nef_sequence.chain_code _nef_sequence.sequence_code _nef_sequence.residue_name
-_nef_sequence.linking
-A 1 GLY start  A 2 LEU middle  A 3 CYS middle  A 4 VAL middle  A 5 PHE middle  A 6 CYS middle
-A 7 HIS end
-stop_
-save_
-save_list
-loop_
-_nef_distance_restraint.restraint_id
-_nef_distance_restraint.chain_code_1 _nef_distance_restraint.sequence_code_1
-_nef_distance_restraint.atom_name_1
-_nef_distance_restraint.chain_code_2 _nef_distance_restraint.sequence_code_2
-_nef_distance_restraint.atom_name_2
-_nef_distance_restraint.lower_limit _nef_distance_restraint.upper_limit
-1 A 2 HD% A 4 H . 5.0
-# a comment
-2 A 2 HBy A 5 H . 3.5
-2 A 2 HBy A 6 H . 3.5
-stop_
-loop_
-_nef_dihedral_restraint.restraint_id
-{dihedral_tags}
-_nef_dihedral_restraint.lower_limit _nef_dihedral_restraint.upper_limit
-1 A 1 C A 2 N A 2 CA A 2 C 170 -150
-stop_
-save_
-""".replace(
-    "{dihedral_tags}",
-    " ".join(
-        f"_nef_dihedral_restraint.{tag}_{k}"
-        for k in "1234"
-        for tag in ("chain_code", "sequence_code", "atom_name")
-    ),
-)
-
-STAR = """data_test
-save_entity
-loop_
-_Entity_comp_index.ID _Entity_comp_index.Comp_ID _Entity_comp_index.Label
-1 GLY $frame  2 LEU .  3 CYS .  4 VAL .  5 PHE .  6 CYS .  7 HIS .
-stop_
-loop_
-_Gen_dist_constraint.ID
-_Gen_dist_constraint.Comp_index_ID_1 _Gen_dist_constraint.Atom_ID_1
-_Gen_dist_constraint.Comp_index_ID_2 _Gen_dist_constraint.Atom_ID_2
-_Gen_dist_constraint.Distance_upper_bound_val
-1 2 MD1 4 H 5.0  1 2 MD2 4 H 5.0  2 2 HB3 5 H 3.5  2 2 HB3 6 H 3.5
-stop_
-loop_
-_Torsion_angle_constraint.ID
-{dihedral_tags}
-_Torsion_angle_constraint.Angle_lower_bound_val _Torsion_angle_constraint.Angle_upper_bound_val
-1 1 C 2 N 2 CA 2 C -190 -150
-stop_
-save_
-""".replace(
-    "{dihedral_tags}",
-    " ".join(
-        f"_Torsion_angle_constraint.{t}_{k}" for k in "1234" for t in ("Comp_index_ID", "Atom_ID")
-    ),
-)
-
-XPLOR = """*HEADER of a joined file
-! assign (resid 1 and name CA) (resid 2 and name CA) 1 1 1
-ASSI ((segid "   A" and resid 2 and name hd*))(resid 4 and name HN) 3.0 3.0 2.0 {a remark}
-assign (resid 2 and name HB1) (resid 5 and name HN) 3.5 3.5 0 weight 1.0
-    or (resid 2 and name HB1) (not (resid 1:5 or resid 7) and name HN)
-dihedral
-assign (resid 1 and name c) (resid 2 and name n)
-       (resid 2 and name ca) (resid 2 and name c) 1.0 -170 20 2
-end
-"""
-
-CYANA = {
-    "a.upl": "2 LEU QQD 4 VAL HN 5.0 #peak\n2 LEU HB3 5 PHE HN 3.5\n2 LEU HB3 6 CYS HN 0.00\n",
-    "a.aco": "2 LEU PHI 170.0 210.0\n",
-}
 
 
 @pytest.fixture
@@ -233,3 +151,85 @@ def test_we_read_the_nef_that_we_write(read, tmp_path):
     assert again.residues == first.residues
     for kind in ("distances", "dihedrals"):
         assert [r[:-1] for r in getattr(again, kind)] == [r[:-1] for r in getattr(first, kind)]
+
+
+def test_the_dialect_is_stated_and_can_be_set(read):
+    glycine = "assign (resid 1 and name HA2) (resid 4 and name H) 3 1 1"
+    assert [dialect for _, dialect in read({"a": glycine, "b": XPLOR}).dialects] == [
+        "iupac",
+        "xplor",
+    ]
+    assert "XPLOR's atom names" in read({"b": XPLOR}).notes[0]
+    for dialect, meant in (("iupac", "1HA2 4H"), ("xplor", "1HA2 4H"), ("dyana", "1HA3 4H")):
+        restraints = read({"a": glycine}, dialect=dialect)
+        assert names(restraints, restraints.distances[0]) == {meant}
+    with pytest.raises(mg.InputError, match="match no atom"):
+        read({"a": XPLOR}, dialect="iupac")
+
+
+def test_hn_alone_does_not_make_a_file_dyanas(read):
+    restraints = read({"a.upl": "1 GLY HA2 4 VAL HN 2.5\n1 GLY HA3 5 PHE HN 2.5\n"})
+    assert [names(restraints, r) for r in restraints.distances] == [{"1HA2 4H"}, {"1HA3 5H"}]
+
+
+LIMITS = "2 LEU HA 4 VAL H 2.75\n2 LEU HG 5 PHE H 3.5\n"
+ASSIGNED = (
+    "assign (resid 2 and name HA) (resid 4 and name H) 2.0 2.0 0.75\n"
+    "assign (resid 2 and name HG) (resid 5 and name H) 2.0 2.0 1.5\n"
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LIMITS.replace(" ", ","),
+        LIMITS.replace(" ", ";").replace(".", ","),
+        LIMITS.replace(" ", "\t").replace(".", ",").encode("utf-16"),
+        LIMITS.replace(".", ","),
+        "Upper limits, second round\n\n" + LIMITS.replace("\n", "\r"),
+        "2 LEU\n" + LIMITS.replace("2 LEU", "   "),
+        ASSIGNED.replace(".", ","),
+        ASSIGNED.replace("2.0 ", "2.0, "),
+        "My NOEs (all of them)\n" + ASSIGNED.replace(" ", "\xa0"),
+    ],
+)
+def test_other_spellings(read, text):
+    found = read({"a.upl": text})
+    assert [(names(found, r), r.lower, r.upper) for r in found.distances] == [
+        ({"2HA 4H"}, 0, 2.75),
+        ({"2HG 5H"}, 0, 3.5),
+    ]
+
+
+def test_star_takes_a_title_and_decimal_commas(read):
+    titled = read({"a": "From the spectrometer\n" + NEF.replace("3.5", "3,5")}, None)
+    assert [(r.upper, r.source[-7:]) for r in titled.distances] == [
+        (5, "line 19"),
+        (3.5, "line 21"),
+    ]
+
+
+def test_a_misspelt_assign_is_not_dropped_in_silence(read):
+    assert "line 1: not used" in read({"a": ASSIGNED.replace("assign", "asign", 1)}).notes[0]
+
+
+def test_nanometres_are_refused(read):
+    with pytest.raises(mg.InputError, match=r"a\.upl: .*nanometres"):
+        read({"a.upl": "2 LEU HA 4 VAL H 0.27\n2 LEU HG 5 PHE H 0.35\n"})
+
+
+@pytest.mark.parametrize(
+    "sequence",
+    [
+        "GLCVFCH",
+        "g l c v f c h",
+        "1 GLCVF\n6 CH",
+        "; a remark\n>x\nGLC\n;another\nVFCH*",
+        "Gly-Leu-Cys-Val-Phe-Cys-His",
+        "Sequence of my peptide\nGLY,LEU,CYS,VAL,PHE,CYS,HIS",
+        "1 GLY\n2 LEU\n3 CYS\n4 VAL\n5 PHE\n6 CYS\n7 HIS",
+        "name;number\nGLY;1\nLEU;2\nCYS;3\nVAL;4\nPHE;5\nCYS;6\nHIS;7",
+    ],
+)
+def test_other_spellings_of_a_sequence(read, sequence):
+    assert read(CYANA, sequence).residues == read(CYANA).residues

@@ -1,12 +1,15 @@
+import bz2
 import csv
 import gzip
+import lzma
 
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
+from commands import facts
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import ROOT
+from molecules import DATA, ROOT
 
 import molgeom as mg
 
@@ -88,6 +91,23 @@ def test_a_table_of_format_1_opens_whole():
         ",i,j,lower,upper\n0,0.0,1.0,1.5,1.75\n1,1,2,2.25,2.5\n2,0,2,3,3.5\n",
         '"i" "j" "lower" "upper"\n"1" 0 1 1.5 1.75\n"2" 1 2 2.25 2.5\n"3" 0 2 3 3.5\n',
         CLEAN + "1,0,1,9\n",
+        bz2.compress(CLEAN.encode()),
+        lzma.compress(CLEAN.encode()),
+        # Excel
+        "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
+        'i,j,lower,upper\n0,1,"1,5","1,75"\n1,2,"2,25","2,5"\n0,2,3,"3,5"\n',
+        'i,j,"lower\n(Å)","upper\n(Å)",why\n0,1,1.5,1.75,"a\n""b"""\n1,2,2.25,2.5,\n0,2,3,3.5,\n',
+        CLEAN.replace("upper\n", "upper\n-,-,Å,Å\n"),
+        ("Расстояния\n" + CLEAN).encode("cp1251"),
+        # R, of some rows of a frame, and of one without names
+        '"i","j","lower","upper"\n"4",0,1,1.5,1.75\n"9",1,2,2.25,2.5\n"2",0,2,3,3.5\n',
+        '"","V1","V2","V3","V4"\n"1",0,1,1.5,1.75\n"2",1,2,2.25,2.5\n"3",0,2,3,3.5\n',
+        # pandas, of a bare array
+        ",0,1,2,3\n0,0.0,1.0,1.5,1.75\n1,1.0,2.0,2.25,2.5\n2,0.0,2.0,3.0,3.5\n",
+        "0,1,2,3\n0.0,1.0,1.5,1.75\n1.0,2.0,2.25,2.5\n0.0,2.0,3.0,3.5\n",
+        # NumPy's savetxt, and Markdown
+        "# j i upper lower\n1.0e+00 0.0e+00 1.75 1.5\n2 1 2.5 2.25\n2 0 3.5 3\n",
+        "```\n|i|j|lower|upper|\n|---|---|--:|--:|\n|0|1|1.5|1.75|\n|1|2|2.25|2.5|\n|0|2|3|3.5|\n```",
     ],
 )
 def test_other_spellings(saved, content):
@@ -112,6 +132,10 @@ def test_ids_are_labels(saved):
         ("0,1,1,5,2", "line 3: 5 cells"),
         ("0,1,one,2", "line 3: the lower bound 'one' is not a number"),
         ("0,1.5,1,2", "line 3: an atom id"),
+        ("0,1.5e+00,1,2", "line 3: an atom id"),
+        ('0,"1,000",1,2', "line 3: .*thousands"),
+        ("0,1,01.Mai,2", "line 3: .*a date"),
+        ("0,1,1_0,20", "line 3: .*not a number"),
         ("0,,1,2", "line 3: an atom id"),
         ("0,1000000000000,1,2", "line 3: .*limit"),
         ("0,1,1,1\n8,7,3,4", "line 4: .*at least 3.0 and at most 2.0.*line 2"),
@@ -132,8 +156,14 @@ def test_faulty_rows(saved, rows, message):
         ("i,j,distance (nm)\n0,1,2\n", "ångströms"),
         ("i,j,distance,floor\n0,1,2,6\n1,2,2,7\n", "line 3: the floor"),
         ("i,j,distance,name_i,name_j\n0,1,2,N,CA\n1,2,2,CB,C\n", "line 3: .*'CA' on line 2"),
+        ("i,j,distance\n,,nm\n0,1,2\n", "line 2: .*ångströms"),
+        ("i,j,distance (Å²)\n0,1,2\n", "ångströms"),
+        ("i,j,distance\nЖДЛ,b,2\n".encode("cp1251"), "line 2: .*UTF-8"),
+        (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
+        ((DATA / "1hpv.pdb").read_text()[:30000], "looks like a structure"),
         ("Some prose.\n", "no header"),
     ],
+    ids=lambda value: repr(value)[:30],
 )
 def test_faulty_tables(saved, content, message):
     with pytest.raises(mg.InputError, match=message):
@@ -151,3 +181,56 @@ def test_a_table_without_labels_still_gives_a_pdb_file(saved, tmp_path):
     mg.write_structure(mg.solve(mg.read_bounds(saved(CLEAN))).structure, tmp_path / "out.pdb")
     a, b, _ = PDBParser(PERMISSIVE=False).get_structure("out", tmp_path / "out.pdb").get_atoms()
     assert 1.49 < a - b < 1.76
+
+
+def test_a_commented_header_and_a_bare_index_are_not_taken_for_bounds(saved):
+    weighted = mg.read_bounds(saved("# i j distance weight\n0 1 1.5 2\n"))
+    assert weighted == mg.Bounds([[0, 1]], [1.5], weights=[2])
+    indexed = mg.read_bounds(saved("0,0,1,1.5\n1,0,2,2.5\n2,1,2,3.5\n"))
+    assert indexed == mg.Bounds([[0, 1], [0, 2], [1, 2]], [1.5, 2.5, 3.5])
+    chain = mg.read_bounds(saved("0 1 1 2\n1 2 1 2\n2 3 1 2\n"))
+    assert chain == mg.Bounds([[0, 1], [1, 2], [2, 3]], 1, 2)
+
+
+def test_labels_survive_pandas_and_r(saved):
+    header = "i,j,distance,residue_number_i,insertion_code_i,hetero_i,"
+    header += "residue_number_j,insertion_code_j,hetero_j\n"
+    text = (
+        header + "2,NA,NA,3,NA,0,NA,NA,NA\n0,1.0,1,1,NA,0,2.0,NA,1.0\n1,2.0,1,2,NA,1,3.0,NA,0.0\n"
+    )
+    atoms = mg.read_bounds(saved(text)).atoms
+    assert [(a.residue_number, a.insertion_code, a.hetero) for a in atoms] == [
+        (1, "", False),
+        (2, "", True),
+        (3, "", False),
+    ]
+
+
+def test_western_names_are_read_even_beside_utf_8(saved):
+    content = "i,j,distance\nAndré,".encode("cp1252") + "Zoë,2\n".encode()
+    assert mg.read_bounds(saved(content)).ids.tolist() == ["André", "Zoë"]
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_long_tables_are_read_alike_throughout(saved, separator):
+    """Stretches of plain lines take a quicker way than the others."""
+    lines = ["i,j,distance", *(f"{k},{k + 1},{k}.5" for k in range(40_000))]
+    lines[20_000] += "  # a remark\n\n"
+    text = "\n".join(lines).replace(",", separator)
+    assert mg.read_bounds(saved(text)).lower.tolist() == [k + 0.5 for k in range(40_000)]
+    with pytest.raises(mg.InputError, match=r"line 39004: .*negative"):
+        mg.read_bounds(saved(text.replace("39000.5", "-1")))
+
+
+@pytest.mark.parametrize(
+    ("convert", "warning"),
+    [(lambda d: d / 10, "nanometres"), (np.square, "squares"), (lambda d: d, None)],
+)
+@pytest.mark.parametrize("selection", ["all", "ca"])
+def test_other_units_are_noticed_for_named_atoms(tmp_path, peptide, selection, convert, warning):
+    exact = mg.Experiment(selection=selection, cutoff=12).measure(peptide)[1]
+    mg.write_bounds(mg.Bounds(exact.pairs, convert(exact.lower), atoms=exact.atoms), tmp_path / "a")
+    for command in (["check"], ["solve", "--time-limit", 1]):
+        result = facts(*command, tmp_path / "a", status=int(warning == "squares"))
+        warnings = [note for note in result["notes"] if "look like" in note]
+        assert [warning in note for note in warnings] == [True] * bool(warning)

@@ -3,6 +3,14 @@
 import re
 from collections.abc import Collection
 
+DIALECTS = {
+    "iupac": "IUPAC's atom names",
+    "xplor": "XPLOR's atom names: HN is H, and a methylene's 1 is 3",
+    "dyana": "DYANA's atom names: HN is H, and glycine's HA1 and HA2 are HA2 and HA3",
+}
+DYANA_GLYCINE = {"HA2": "HA1", "HA3": "HA2"}
+LONGEST_NAME = 12  # with wildcards; a longer pattern could take for ever to fail
+
 # Each word is a pair of atoms. Those on one line change places together.
 _BRANCHES = {
     "VAL": ["CG1/CG2 HG11/HG21 HG12/HG22 HG13/HG23"],
@@ -47,8 +55,10 @@ def is_pseudo(name: str) -> bool:
     return name[:1] in ("Q", "M")
 
 
-def matching(pattern: str, residue: str, names: Collection[str]) -> list[str]:
-    """The atoms meant by a name in NEF's notation, by a pseudo-atom, or by an old spelling."""
+def matching(pattern: str, residue: str, names: Collection[str], old: bool = True) -> list[str]:
+    """The atoms meant by a name in NEF's notation, by a pseudo-atom, or by an `old` spelling."""
+    if len(pattern) > LONGEST_NAME:
+        return []
     if is_pseudo(pattern):
         position = pattern.lstrip("QM")
         if (residue, position) in (("ILE", "G"), ("THR", "G")):
@@ -62,9 +72,10 @@ def matching(pattern: str, residue: str, names: Collection[str]) -> list[str]:
     if found and found[0].groups():
         digit = (min if "x" in pattern else max)(match[1] for match in found)
         found = [match for match in found if match[1] == digit]
-    if not found and pattern in ("H", "HN") and "H" not in names:
+    if not found and (pattern == "H" or (old and pattern == "HN")) and "H" not in names:
         return [name for name in names if name in ("H1", "H2", "H3")]
-    return [match[0] for match in found] or [n for n in names if old_name(n, names) == pattern]
+    spelt = (name for name in names if old and old_name(name, names) == pattern)
+    return [match[0] for match in found] or list(spelt)
 
 
 def torsion_atoms(angle: str, names: Collection[str]) -> list[tuple[int, str]] | None:

@@ -26,6 +26,7 @@ def check(
     sequence: options.Sequence = None,
     first_residue: options.FirstResidue = None,
     skip_unmatched: options.SkipUnmatched = False,
+    dialect: options.Dialect = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = 0.01,
     as_json: options.Json = False,
@@ -36,23 +37,37 @@ def check(
 
     Example: molgeom check distances.csv
     """
-    from molgeom.io.nmr.files import holds_restraints, holds_sequence
-    from molgeom.io.structures import read_models
+    from molgeom.io.files import blaming, read_text
+    from molgeom.io.nmr.files import are_restraints, holds_sequence
+    from molgeom.io.table_reader import bounds_in
 
     with working("checking"):
-        if not (structure or sequence or len(files) > 1 or holds_restraints(files[0])):
-            return _table_facts(mg.read_bounds(files[0]), dim, tolerance, as_json)
+        alone = len(files) == 1 and not structure and not sequence
+        if alone and not are_restraints(text := read_text(files[0]), files[0]):
+            with blaming(files[0]):
+                bounds = bounds_in(text)
+            return _table_facts(bounds, dim, tolerance, as_json)
         own_sequence = not structure or any(map(holds_sequence, files))
         restraints = mg.read_restraints(
-            files, sequence or (None if own_sequence else structure), first_residue, skip_unmatched
+            files,
+            sequence or (None if own_sequence else structure),
+            first_residue,
+            skip_unmatched,
+            dialect=dialect,
         )
-        summary = mg.check_restraints(restraints, read_models(structure)) if structure else None
+        if not structure:
+            return restraint_facts(restraints, None)
+        with blaming(structure):
+            summary = mg.check_restraints(restraints, mg.read_models(structure))
     return restraint_facts(restraints, summary)
 
 
 def _table_facts(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -> Facts:
+    from molgeom.chemistry.units import wrong_unit
+
     diagnosis = mg.diagnose(bounds, dim, tolerance)
     facts = Facts(satisfied=not diagnosis.contradictory)
+    facts.notes += filter(None, [wrong_unit(bounds)])
     facts.add("atoms", bounds.n, "{:,}")
     facts.add("pairs", len(bounds), "{:,}")
     facts.add("components", len(diagnosis.of("component")) + 1, "{:,}")

@@ -20,6 +20,7 @@ def fold(
     sequence: options.Sequence = None,
     first_residue: options.FirstResidue = None,
     skip_unmatched: options.SkipUnmatched = False,
+    dialect: options.Dialect = None,
     models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
     pool: Annotated[
         int | None, Option(help="How many to compute; by default twice as many.")
@@ -43,7 +44,9 @@ def fold(
     from molgeom.report.scene import scene_of
 
     with working("reading") as progress:
-        given = mg.read_restraints(restraints, sequence, first_residue, skip_unmatched)
+        given = mg.read_restraints(
+            restraints, sequence, first_residue, skip_unmatched, dialect=dialect
+        )
         known = mg.read_structure(reference) if reference else None
         like = mg.Structure(np.zeros((len(given.atoms), 3)), given.atoms)
         check_outputs(like, output, report, [*restraints, sequence, reference])

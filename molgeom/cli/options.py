@@ -47,6 +47,10 @@ SkipUnmatched = Annotated[
     bool,
     Option("--skip-unmatched", help="Go on if restraints match no atom.", rich_help_panel=_NMR),
 ]
+Dialect = Annotated[
+    str | None,
+    Option(help="Atom names: iupac, xplor or dyana; by default detected.", rich_help_panel=_NMR),
+]
 
 Method = Annotated[
     str,

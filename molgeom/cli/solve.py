@@ -30,6 +30,7 @@ def solve(
     """
     import numpy as np
 
+    from molgeom.core.bounds import require_room
     from molgeom.core.solution import labelled
     from molgeom.io.files import blaming
     from molgeom.report.model_facts import model_facts
@@ -37,6 +38,7 @@ def solve(
 
     with working("reading") as progress:
         bounds, known = mg.read_bounds(table), mg.read_structure(reference) if reference else None
+        require_room(bounds, dim)
         like = labelled(np.zeros((bounds.n, min(dim, 4 if output or reference else 3))), bounds)
         check_outputs(like, output, report, [table, reference])
         if reference and known:

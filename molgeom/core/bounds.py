@@ -204,6 +204,13 @@ def require_bounds(bounds: object) -> None:
         )
 
 
+def require_room(bounds: Bounds, dim: int) -> None:
+    """A few pairs can imply very many atoms. This is the least that working on them takes."""
+    what = f"{bounds.n:,} atoms in {dim:,} dimensions"
+    size = bounds.n * (200 + 24 * dim) + 8 * dim**2
+    require_memory(min(size, 1e30), what, "are the atom numbers and the dimension right?")
+
+
 def _checked_ids(ids: ArrayLike) -> Ints | Texts:
     names = np.array(ids)
     if names.ndim != 1 or names.dtype.kind not in "iuU" or len(np.unique(names)) < len(names):

@@ -6,6 +6,9 @@ import numbers
 import os
 import sys
 from collections.abc import Callable, Collection
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +54,9 @@ def as_coords(values: ArrayLike, what: str) -> Floats:
 
 def as_amount(value: object, what: str, *, positive: bool = False, most: float = LONGEST) -> float:
     """A number from zero (excluded if `positive`) to `most`."""
-    amount = float(value) if isinstance(value, numbers.Real) else math.nan
+    amount = math.nan
+    with suppress(OverflowError):
+        amount = float(value) if isinstance(value, numbers.Real) else amount
     if not 0 <= amount <= most or (positive and amount == 0):
         lowest = "above 0" if positive else "of 0 or more"
         wanted = f"a number {lowest}" + (f", up to {most:g}" if most < LONGEST else "")
@@ -70,9 +75,11 @@ def as_threads(value: object) -> int:
     return usable_cores() if value is None else as_count(value, "threads", least=1)
 
 
-def as_count(value: object, what: str, least: int = 0) -> int:
+def as_count(value: object, what: str, least: int = 0, most: float = math.inf) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{what} is beyond the limit of {most:,}")
     return int(value)
 
 
@@ -96,18 +103,27 @@ def nearest(word: str, choices: Collection[str]) -> str | None:
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse, before allocating, `size` bytes that this process could not hold."""
-    if size > (limit := _memory_limit()):
+    if size > (limit := memory_limit()):
         raise InputError(
             f"{what} would need {size / 2**30:,.1f} GiB of memory, "
             f"and {limit / 2**30:,.1f} GiB is all there is; {advice}"
         )
 
 
-def _memory_limit() -> float:
+def memory_limit() -> float:
+    """The least of what is installed, and of what a container or `ulimit` allows."""
     if sys.platform == "win32":
         return math.inf
     import resource
 
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    allowed, _ = resource.getrlimit(resource.RLIMIT_AS)
-    return installed if allowed == resource.RLIM_INFINITY else min(installed, allowed)
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _container_memory()]
+    allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min(*limits, *(size for size in allowed if size != resource.RLIM_INFINITY))
+
+
+@cache
+def _container_memory() -> float:
+    try:
+        return int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
+    except (OSError, ValueError):
+        return math.inf

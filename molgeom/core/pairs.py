@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, Ints, Mask, frozen
 from molgeom.core.checks import LONGEST, as_floats, as_integers
 from molgeom.core.errors import InputError, PairError
-from molgeom.core.limits import MOST_ATOMS
+from molgeom.core.limits import MOST_ATOMS, MOST_PAIRS
 
 
 class PairList(NamedTuple):
@@ -26,6 +26,8 @@ def checked_pairs(
     ends = ends if ends.size else ends.reshape(0, 2)
     if ends.ndim != 2 or ends.shape[1] != 2:
         raise InputError(f"pairs must have shape (m, 2), not {ends.shape}")
+    if len(ends) > MOST_PAIRS:
+        raise InputError(f"{len(ends):,} pairs are beyond the limit of {MOST_PAIRS:,}")
     low = _column(lower, "lower", len(ends))
     high = low if upper is None else _column(upper, "upper", len(ends))
     trust = None if weights is None else _column(weights, "weights", len(ends))

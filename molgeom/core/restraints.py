@@ -37,6 +37,7 @@ class Restraints:
         atoms: All its atoms, with wwPDB names. Restraints hold indices into them.
         unmatched: The restraints that were skipped as they match no atom, each with the reason.
         notes: What else was passed over or assumed.
+        dialects: Each file, and whose atom names it was read with.
     """
 
     residues: tuple[Residue, ...]
@@ -45,6 +46,7 @@ class Restraints:
     dihedrals: tuple[DihedralRestraint, ...] = ()
     unmatched: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    dialects: tuple[tuple[str, str], ...] = ()
 
     def counts(self) -> dict[str, int]:
         """By class. Distances are classed by how far apart their residues are in the sequence."""

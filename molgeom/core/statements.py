@@ -60,3 +60,4 @@ class Stated:
     residues: list[Residue] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    dialect: str | None = None  # where the format shows it

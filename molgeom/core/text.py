@@ -16,3 +16,8 @@ def shown(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def quoted(text: str) -> str:
+    """For a message, which a cell of any length must not flood."""
+    return repr(text if len(text) <= 60 else text[:60] + "…")

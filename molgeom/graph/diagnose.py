@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from molgeom.arrays import Ints, frozen
-from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.checks import as_amount, as_count
 from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
 from molgeom.graph.adjacency import Adjacency
@@ -31,6 +31,7 @@ def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis
     """
     require_bounds(bounds)
     dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
+    require_room(bounds, dim)
     counted = weighted_part(bounds)
     graph = Adjacency.of_upper_bounds(counted)
     faults = [

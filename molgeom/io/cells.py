@@ -1,75 +1,19 @@
-"""Text to rows of cells, and cells to numbers, for tables as people and programs save them."""
+"""Single cells of a table: numbers as any locale spells them, and text that stays text."""
 
-import csv
 import re
-from collections.abc import Iterator
-from itertools import islice
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Sequence
 
 from molgeom.core.errors import InputError
+from molgeom.io.decoding import UNKNOWN_LETTER
 
 COMMENT_MARKS = ("#", "!", "%", "//")
-_SAMPLE = 200  # lines
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eEdD][-+]?\d+)?")
-_QUOTED = re.compile(r'"[^"]*"')
-_SPELLINGS = str.maketrans({",": ".", "D": "e", "d": "e", "−": "-"})
-_REMARK = re.compile(r"\s+[#!].*")
+ABSENT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "None"])
+
+_SPELLINGS = str.maketrans({",": ".", "\u066b": ".", "D": "e", "d": "e", "−": "-"})
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}.*|\d\d?[-. ]+[^\W\d]{3,}\.?|[^\W\d]{3,}[-. ]+\d+")
 # Spreadsheets run a cell that starts with one of these; an apostrophe makes it text.
 _ESCAPED = ("=", "+", "-", "@", "'", *COMMENT_MARKS)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-def rows_of(text: str) -> Iterator[Row]:
-    """The rows that are neither blank nor comments, split at the separator that the text uses."""
-    separator = _separator([line for _, line in islice(_lines(text), _SAMPLE)])
-    for number, line in _lines(text):
-        if '"' in line:
-            cells = _quoted_cells(line, separator, number)
-        else:
-            cells = (_REMARK.sub("", line) if "#" in line or "!" in line else line).split(separator)
-        cells = [cell.strip() for cell in cells]
-        if any(cells):
-            yield Row(number, cells)
-
-
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, match in enumerate(re.finditer(r".*\n?", text), 1):
-        line = match[0].rstrip("\n")
-        if (content := line.lstrip()) and not content.startswith(COMMENT_MARKS):
-            yield number, line
-
-
-def _separator(sample: list[str]) -> str | None:
-    """None stands for any run of white space. Titles come first, so later lines decide."""
-    lines = [_REMARK.sub("", _QUOTED.sub("q", line)) for line in sample[len(sample) // 2 :]]
-    for separator in ";|\t,":
-        if 2 * sum(_separates(separator, line) for line in lines) >= len(lines):
-            return separator
-    return None
-
-
-def _separates(separator: str, line: str) -> bool:
-    if separator not in line:
-        return False
-    if separator == "\t":  # not if it merely pads, or stands beside separating spaces or commas
-        pieces = line.split("\t")
-        crowded = any(len(p.split()) > 1 and all(map(is_number, p.split())) for p in pieces)
-        return not crowded and ",\t" not in line
-    words = line.split()
-    decimals = len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
-    return separator != "," or not decimals
-
-
-def _quoted_cells(line: str, separator: str | None, number: int) -> list[str]:
-    line = line if separator else line.replace("\t", " ").strip()
-    try:
-        return next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"cannot be split into cells: {error}", line=number) from None
 
 
 def number(cell: str) -> float:
@@ -79,7 +23,9 @@ def number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        return float(cell.translate(_SPELLINGS))
+        # Full-width forms only: normalising "10²" would make it 102.
+        wide = not cell.isascii() and all(unicodedata.east_asian_width(c) == "F" for c in cell)
+        return float((unicodedata.normalize("NFKC", cell) if wide else cell).translate(_SPELLINGS))
 
 
 def is_number(cell: str) -> bool:
@@ -88,6 +34,19 @@ def is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def counts_up(cells: Sequence[str], first: int) -> bool:
+    return all(cell == str(k) for k, cell in enumerate(cells, first))
+
+
+def no_number(cell: str) -> str:
+    """What to say of such a cell."""
+    if re.fullmatch(r"\d{1,3}([., ']\d{3})+[.,]\d+", cell):
+        return "is not a number; save it without separators of thousands"
+    return "is not a number" + "; did a spreadsheet turn it into a date?" * bool(
+        _DATE.fullmatch(cell)
+    )
 
 
 def text_cell(text: str, *, always_marked: bool = False) -> str:
@@ -100,5 +59,7 @@ def text_cell(text: str, *, always_marked: bool = False) -> str:
     return cell
 
 
-def cell_text(cell: str) -> str:
+def cell_text(cell: str, line: int) -> str:
+    if UNKNOWN_LETTER in cell:
+        raise InputError("a name is in a regional encoding; save the file as UTF-8", line=line)
     return cell.removeprefix("'")

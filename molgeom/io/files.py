@@ -1,25 +1,28 @@
-"""Files to text: compression, encodings and line ends."""
+"""Reading files, packed or not, within the limits on their size."""
 
-import codecs
+import bz2
 import gzip
+import io
+import lzma
 import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
+from molgeom.core.checks import memory_limit
 from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_FILE_BYTES
+from molgeom.core.limits import MOST_FILE_BYTES, MOST_PACKING
+from molgeom.io.decoding import decoded_text, require_text
 
 FilePath = str | os.PathLike[str]
 
-# UTF-32's marks begin like UTF-16's, so they come first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+NUMPY_MARK = b"\x93NUMPY"
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
+_CHUNK = 2**22
+_HARMLESS = 2**26  # bytes, however densely they were packed
+_COPIES = 4  # of its content, at least, that reading a file needs in memory
 
 
 def format_suffix(path: FilePath) -> str:
@@ -27,51 +30,58 @@ def format_suffix(path: FilePath) -> str:
     return Path(as_path(path).name.lower().removesuffix(".gz")).suffix
 
 
-def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
-    try:
-        data = as_path(path).read_bytes()
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the gzip data are damaged or cut short", path) from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from None
-
-
 def read_text(path: FilePath, most: int = MOST_FILE_BYTES) -> str:
-    return decoded_text(read_bytes(path, most), path)
+    with blaming(path):
+        return decoded_text(read_bytes(path, most))
 
 
-def decoded_text(data: bytes, path: FilePath) -> str:
-    """Decoded by what the content shows, with "\\n" ending lines."""
-    text = _decoded(data, path)
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if not text or text.isspace():
-        raise InputError("the file is empty", path)
-    if text[:200].lstrip().lower().startswith(("<!doctype html", "<html")):
-        raise InputError("this is a web page; the download probably failed", path)
-    return text
+def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
+    """The content, unpacked. It comes in chunks, so that an endless one is refused in time."""
+    with blaming(path):
+        try:
+            with as_path(path).open("rb") as file:
+                size, head = os.fstat(file.fileno()).st_size, file.peek(8)
+                _require_size(size, most, "is")
+                packer = next((p for mark, p in _PACKERS.items() if head.startswith(mark)), None)
+                return _content(packer.open(file) if packer else file, size, most)
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            if reason := getattr(error, "strerror", None):
+                raise InputError(f"cannot be read: {reason}") from None
+            raise InputError("the packed data are damaged or cut short") from None
 
 
-def _decoded(data: bytes, path: FilePath) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    head = data[:64]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) / 3:
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if "\0" in text:
-        raise InputError("this is not a text file; export or unpack it as text", path)
-    return text
+def _content(stream: IO[bytes], packed_size: int, most: int) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        if not content.tell() and len(chunk) == _CHUNK and not chunk.startswith(NUMPY_MARK):
+            require_text(chunk)
+        content.write(chunk)
+        _require_size(content.tell(), most, "unpacks to")
+        if packed_size and content.tell() > max(MOST_PACKING * packed_size, _HARMLESS):
+            raise InputError(
+                f"unpacks to over {MOST_PACKING} times its size, which is the limit; "
+                "if it is what you meant to give, unpack it yourself"
+            )
+    return content.getvalue()
+
+
+def _require_size(size: int, most: int, verb: str) -> None:
+    if size > most:
+        raise InputError(f"{verb} over {_in_units(most)}, which is the limit")
+    if size > _HARMLESS and size * _COPIES > (memory := memory_limit()):
+        raise InputError(
+            f"{verb} {_in_units(size)} or more, too large for {_in_units(memory)} of memory"
+        )
+
+
+def _in_units(size: float) -> str:
+    return f"{size / 2**30:,.3g} GiB" if size >= 2**30 else f"{size / 2**20:,.0f} MiB"
 
 
 @contextmanager
 def blaming(path: FilePath) -> Iterator[None]:
     """Add the file's name to any `InputError` that has none."""
+    as_path(path)
     try:
         yield
     except InputError as error:
@@ -81,4 +91,6 @@ def blaming(path: FilePath) -> Iterator[None]:
 def as_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
+    if "\0" in str(path):
+        raise InputError(f"the path {str(path)!r} holds a null character")
     return Path(path)

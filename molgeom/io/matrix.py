@@ -1,6 +1,7 @@
 """Square matrices in text tables and NumPy's .npy files."""
 
 import io
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,23 +9,33 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.core.errors import CellError, InputError
 from molgeom.core.matrices import as_dissimilarities, as_square
-from molgeom.io.cells import rows_of, text_cell
-from molgeom.io.files import FilePath, blaming, decoded_text, format_suffix, read_bytes
+from molgeom.io.cells import text_cell
+from molgeom.io.decoding import decoded_text
+from molgeom.io.files import NUMPY_MARK, FilePath, blaming, format_suffix, read_bytes
 from molgeom.io.matrix_layout import Matrix, matrix_in
+from molgeom.io.sheet import Sheet
+from molgeom.io.signs import expecting
 from molgeom.io.writing import replacing, write_text
 
 
 def read_matrix(path: FilePath) -> Matrix:
     """Any square matrix, as it stands."""
-    data = read_bytes(path)
     with blaming(path):
-        if not data.startswith(b"\x93NUMPY"):
-            return matrix_in(list(rows_of(decoded_text(data, path))))
-        try:
-            values = np.load(io.BytesIO(data), allow_pickle=False)
-        except (ValueError, EOFError, MemoryError) as error:
-            raise InputError(f"not a readable array of numbers: {error}") from None
-        return Matrix(as_square(values, "the array"))
+        if (data := read_bytes(path)).startswith(NUMPY_MARK):
+            return Matrix(as_square(_array_in(data), "the array"))
+        with expecting("a matrix", text := decoded_text(data)):
+            return matrix_in(list(Sheet(text).rows()))
+
+
+def _array_in(data: bytes) -> np.ndarray:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            values: np.ndarray = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # a damaged header raises whatever Python's own parser does
+        raise InputError(f"not a readable array of numbers, or cut short: {error}") from None
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"the array must hold real numbers, not {values.dtype}")
+    return values
 
 
 def read_distance_matrix(path: FilePath) -> Matrix:
@@ -55,7 +66,7 @@ def as_distances(matrix: Matrix) -> Matrix:
 
 def _last_place(values: Floats) -> float:
     """One unit of the last decimal written, by which two roundings of a number may differ."""
-    known = values[np.isfinite(values)]
+    known = values[np.abs(values) < 1e15]
     for decimals in range(2, 7):
         if np.array_equal(known, known.round(decimals)):
             return float(min(1.01 * 10.0**-decimals, 0.01 * np.abs(known).max(initial=0)))
@@ -78,7 +89,5 @@ def _lines(values: Floats, names: list[str] | None, headings: list[str] | None) 
     if headings:
         yield ",".join([""] * bool(names) + [text_cell(name) for name in headings]) + "\n"
     for k, row in enumerate(values):
-        yield (
-            ",".join(([text_cell(names[k])] if names else []) + list(map(repr, row.tolist())))
-            + "\n"
-        )
+        label = [text_cell(names[k])] if names else []
+        yield ",".join([*label, *map(repr, row.tolist())]) + "\n"

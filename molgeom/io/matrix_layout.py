@@ -7,9 +7,11 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.errors import InputError
-from molgeom.io.cells import Row, cell_text, is_number, number
+from molgeom.core.text import counted, quoted
+from molgeom.io.cells import ABSENT, cell_text, counts_up, is_number, no_number, number
+from molgeom.io.sheet import Row
 
-_UNKNOWN = {"", "NA", "N/A", "#N/A", "-", "?", "."}
+_UNKNOWN = ABSENT | {"-", "?", "."}
 
 
 class Matrix(NamedTuple):
@@ -25,18 +27,34 @@ def matrix_in(rows: list[Row]) -> Matrix:
     header, rows = _split_header(rows)
     if not rows:
         raise InputError("there are no rows of numbers")
+    if header and (by_name := _arranged_by_name(header, rows)):
+        header, rows = by_name
     names = None
     if _has_row_names(header, rows):
-        names = [cell_text(row.cells[0]) for row in rows]
+        names = [cell_text(row.cells[0], row.line) for row in rows]
         rows = [Row(row.line, row.cells[1:]) for row in rows]
     rows = _squared_up(rows)
-    if header and len(columns := [cell_text(cell) for cell in header.cells]) >= len(rows):
-        columns = columns[len(columns) - len(rows) :]
-        if names and columns != names and sorted(columns) == sorted(names):
-            raise InputError("the columns are not in the order of the rows", line=header.line)
-        names = names or columns
+    if header and all(columns := header.cells[-len(rows) :]):
+        names = names or [cell_text(cell, header.line) for cell in columns]
     names = names if names and len(names) == len(rows) else None
     return Matrix(np.array([_numbers(row) for row in rows]), names, [row.line for row in rows])
+
+
+def _arranged_by_name(header: Row, rows: list[Row]) -> tuple[Row, list[Row]] | None:
+    """Row names first, and the columns in their order. Columns without numbers are remarks."""
+    width = len(rows[0].cells)
+    if width - len(header.cells) not in (0, 1) or any(len(row.cells) != width for row in rows):
+        return None
+    places = {name: k for k, name in enumerate(header.cells, width - len(header.cells))}
+    for edge in (0, width - 1):
+        names = [row.cells[edge] for row in rows]
+        order = [edge, *(places.get(name, edge) for name in names)]
+        others = set(range(width)) - set(order)
+        numbers = any(is_number(row.cells[k]) for row in rows for k in others)
+        if len(set(order)) == len(order) and all(names) and not numbers:
+            arranged = [Row(line, [cells[k] for k in order]) for line, cells in rows]
+            return Row(header.line, ["", *names]), arranged
+    return None
 
 
 def _is_value(cell: str) -> bool:
@@ -51,7 +69,7 @@ def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
         if max(len(row.cells) for row in rows) > len(rows) and not triangle:
             rows = [Row(line, cells[:-1]) for line, cells in rows]  # a separator ends each row
     first = 0
-    while first < len(rows) - 1 and _is_wording(rows[first], rows[first + 1 :]):
+    while first < len(rows) - 1 and _is_wording(rows[first], rows[first + 1], rows[-1]):
         first += 1
     header, rows = rows[first - 1] if first else None, rows[first:]
     if len(rows) > 1 and _is_numbering(rows):
@@ -59,14 +77,14 @@ def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     return header, rows
 
 
-def _is_wording(row: Row, below: list[Row]) -> bool:
+def _is_wording(row: Row, below: Row, last: Row) -> bool:
     head, *rest = row.cells
     if any(rest):  # a word among many numbers is a fault, which is reported with its cell
         return 2 * sum(not _is_value(cell) for cell in rest) > sum(map(bool, rest))
     # One cell is a title or PHYLIP's count, unless it names the empty first row of a triangle.
-    if _is_value(below[-1].cells[0]):
+    if _is_value(last.cells[0]):
         return not _is_value(head)
-    following = [cell for cell in below[0].cells if cell]
+    following = [cell for cell in below.cells if cell]
     return _is_value(head) or len(following) != 2 or _is_zero(following[1])
 
 
@@ -89,7 +107,7 @@ def _has_row_names(header: Row | None, rows: list[Row]) -> bool:
 
 
 def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(k + origin) for k in range(len(cells))] for origin in (0, 1))
+    return counts_up(cells, 0) or counts_up(cells, 1)
 
 
 def _squared_up(rows: list[Row]) -> list[Row]:
@@ -112,8 +130,8 @@ def _squared_up(rows: list[Row]) -> list[Row]:
             return [*rows, last._replace(cells=blank)]
     for row in rows:
         if len(row.cells) != n:
-            cause = f"the matrix is not square: {n} rows, but {len(row.cells)} cells here"
-            raise InputError(cause, line=row.line)
+            shape = f"{counted(n, 'row')}, but {counted(len(row.cells), 'cell')} here"
+            raise InputError(f"the matrix is not square: {shape}", line=row.line)
     return rows
 
 
@@ -121,11 +139,11 @@ def _is_zero(cell: str) -> bool:
     return cell in _UNKNOWN or (is_number(cell) and number(cell) == 0)
 
 
-def _numbers(row: Row) -> list[float]:
+def _numbers(row: Row) -> Floats:
     try:
-        return [math.nan if cell in _UNKNOWN else number(cell) for cell in row.cells]
+        return np.array([math.nan if cell in _UNKNOWN else number(cell) for cell in row.cells])
     except ValueError:
         column, cell = next((k, c) for k, c in enumerate(row.cells, 1) if not _is_value(c))
         raise InputError(
-            f"the cell {cell!r} in column {column} is not a number", line=row.line
+            f"the cell {quoted(cell)} in column {column} {no_number(cell)}", line=row.line
         ) from None

@@ -9,19 +9,15 @@ import gemmi
 
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
+from molgeom.io.completeness import require_whole_mmcif
 from molgeom.io.hierarchy import hierarchy_of, sites_of
-from molgeom.io.sites import Site, nth_model
+from molgeom.io.sites import Site
 
 _PARTS = {"NonPolymer": "-ligand", "Water": "-water"}
 _NEEDED = ("id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z")
 
 
-def is_mmcif(text: str) -> bool:
-    first = re.search(r"^[ \t]*([^#\s].{0,4})", text, re.MULTILINE)
-    return first is not None and first[1].lower() == "data_"
-
-
-def mmcif_sites(text: str, model: int) -> Iterator[Site]:
+def mmcif_models(text: str) -> list[Iterator[Site]]:
     try:
         blocks = gemmi.cif.read_string(text)
         block = next((b for b in blocks if b.find_values("_atom_site.Cartn_x")), None)
@@ -37,7 +33,12 @@ def mmcif_sites(text: str, model: int) -> Iterator[Site]:
     for column in _NEEDED if not len(whole) else ():
         if not block.find_values(f"_atom_site.{column}"):
             raise InputError(f"the _atom_site table lacks the column {column}")
-    for site in sites_of(nth_model(list(whole), model), {}):
+    require_whole_mmcif(text)
+    return [_checked(sites_of(model, {})) for model in whole]
+
+
+def _checked(sites: Iterator[Site]) -> Iterator[Site]:
+    for site in sites:
         if not all(map(math.isfinite, site.position)):
             raise InputError(f"a coordinate of {site.atom} is not a number")
         yield site

@@ -10,25 +10,28 @@ import numpy as np
 
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
+from molgeom.io.completeness import require_whole_pdb
 from molgeom.io.hierarchy import hierarchy_of, sites_of
 from molgeom.io.naming import is_water
-from molgeom.io.sites import Site, nth_model
+from molgeom.io.sites import Site
 
 _COORDINATE = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+) *")
 _RESIDUE_NUMBER = re.compile(r" *-?\d+ *|[A-Z][0-9A-Z]{3}")
+_MISPLACED = re.compile(r"\s*+(ATOM|HETATM) *+\d++ .{15,25}\d\.\d{3}", re.IGNORECASE)
 # Some programs part models with END alone, so it ends a model and not the file.
 _BREAKS = {"TER": "TER   ", "ENDMDL": "ENDMDL", "END": "ENDMDL"}
 _WIDTHS = {"chain": 1, "residue_name": 3, "name": 4}
 _LAST_RESIDUE = 1_223_055  # ZZZZ in hybrid-36
 
 
-def pdb_sites(text: str, model: int) -> Iterator[Site]:
+def pdb_models(text: str) -> list[Iterator[Site]]:
     long_names: dict[str, str] = {}
     try:
         whole = gemmi.read_pdb_string("\n".join(_regular_lines(text, long_names)))
     except RuntimeError as error:
         raise _located(str(error)) from None
-    return sites_of(nth_model([found for found in whole if len(found)], model), long_names)
+    require_whole_pdb(text)
+    return [sites_of(model, long_names) for model in whole if len(model)]
 
 
 def _regular_lines(text: str, long_names: dict[str, str]) -> Iterator[str]:
@@ -53,6 +56,8 @@ def _regular_lines(text: str, long_names: dict[str, str]) -> Iterator[str]:
             yield f"{line[:54]:72}{segment}{element:>2}"
         elif line.startswith("MODEL"):
             yield f"MODEL {number:8}"  # models count by position, however they are numbered
+        elif _MISPLACED.match(line):
+            raise InputError("an atom record must begin in column 1, in capitals", line=number)
         else:
             yield _BREAKS.get(line[:6].rstrip(), "REMARK")
 

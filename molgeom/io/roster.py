@@ -1,7 +1,8 @@
 """The atoms that a distance table mentions: their ids, their order and their labels."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from molgeom.arrays import Ints, Texts
 from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.errors import InputError
 from molgeom.core.limits import LARGEST_ID
+from molgeom.core.text import quoted
 from molgeom.io.cells import cell_text
 from molgeom.io.naming import element_of
 
 # Spreadsheets and R also write whole numbers as 7.0 and 1e+05.
-_WHOLE = re.compile(r"[-+]?[0-9]{1,30}([.,]0*)?|[0-9](\.[0-9]+)?[eE]\+[0-9][0-9]")
+_WHOLE = re.compile(r"[-+]?[0-9]{1,300}([.,]0*)?|[0-9]([.,][0-9]+)?[eE]\+[0-9][0-9]")
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+|nan|NaN|NA")
+_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")
 _TRUTH = {"": False, "0": False, "false": False, "1": True, "true": True}
 
 
@@ -28,16 +31,22 @@ class Roster:
         self._labels: list[dict[str, str]] = []
         self._lines: list[int] = []
         self._seen: dict[tuple[str, ...], int] = {}
+        self._thousands: dict[str, int] = {}
 
-    def place(self, mention: tuple[str, ...], line: int) -> int:
-        """The number of the atom whose id and labels these cells hold."""
-        if (place := self._seen.get(mention)) is None:
-            place = self._seen[mention] = self._enrol(mention[0], mention[1:], line)
-        return place
+    def places(self, mentions: Iterable[tuple[str, ...]], lines: Iterable[int]) -> list[int]:
+        """The number of each atom, from the cells that hold its id and labels."""
+        known = self._seen.get
+        return [
+            self._enrol(mention, line) if (place := known(mention)) is None else place
+            for mention, line in zip(mentions, lines, strict=True)
+        ]
 
-    def _enrol(self, cell: str, labels: tuple[str, ...], line: int) -> int:
-        place = self._places.setdefault(_id(cell, line), len(self._places))
-        given = dict(zip(self._fields, map(cell_text, labels), strict=True)) if any(labels) else {}
+    def _enrol(self, mention: tuple[str, ...], line: int) -> int:
+        cell, *labels = mention
+        place = self._seen[mention] = self._places.setdefault(_id(cell, line), len(self._places))
+        given = _labels(self._fields, labels, line) if any(labels) else {}
+        if _THOUSAND.fullmatch(cell):
+            self._thousands[cell] = line
         if place == len(self._labels):
             self._labels.append(given)
             self._lines.append(line)
@@ -51,6 +60,9 @@ class Roster:
 
     def finished(self) -> tuple[Ints, Ints | Texts, Atoms | None]:
         """The final index of each number, and the ids and labels in that order."""
+        if self._thousands and any(mention[0].isdigit() for mention in self._seen):
+            cell, line = next(iter(self._thousands.items()))
+            raise InputError(f"save the id {cell!r} without a separator of thousands", line=line)
         ids = list(self._places)
         numbered = all(isinstance(id_, int) for id_ in ids)
         order = np.argsort(ids) if numbered else np.arange(len(ids))
@@ -85,13 +97,27 @@ def _id(cell: str, line: int) -> int | str:
         if abs(whole) > LARGEST_ID:
             raise InputError(f"the atom id {cell} is beyond the limit of {LARGEST_ID:,}", line=line)
         return whole
-    if not cell or _FRACTION.fullmatch(cell):
-        raise InputError(f"an atom id must be a whole number or a name, not {cell!r}", line=line)
-    return cell_text(cell)
+    if not cell or _FRACTION.fullmatch(cell) or _WHOLE.fullmatch(cell):
+        raise InputError(
+            f"an atom id must be a whole number or a name, not {quoted(cell)}", line=line
+        )
+    return cell_text(cell, line)
 
 
 def _whole(cell: str) -> int | None:
-    return int(float(cell.replace(",", "."))) if _WHOLE.fullmatch(cell) else None
+    value = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else math.nan
+    return int(value) if value.is_integer() else None
+
+
+def _labels(fields: Sequence[str], cells: list[str], line: int) -> dict[str, str]:
+    """In one spelling, whichever pandas or R has given a column."""
+    labels = {field: cell_text(cell, line) for field, cell in zip(fields, cells, strict=True)}
+    for field, cell in zip(fields, cells, strict=True):
+        if field == "insertion_code" and cell == "NA":
+            labels[field] = ""
+        elif field in ("residue_number", "hetero") and (whole := _whole(cell)) is not None:
+            labels[field] = str(whole)
+    return labels
 
 
 def _atom(labels: dict[str, str], line: int) -> Atom:

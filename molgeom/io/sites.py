@@ -14,6 +14,7 @@ from molgeom.io.naming import PSEUDO, is_monomer, is_water, where
 
 Model = TypeVar("Model")
 
+MOST_LISTED = 100
 LONGEST_LINK = 1.9  # Å, of a peptide or phosphodiester bond
 
 
@@ -26,21 +27,20 @@ class Site(NamedTuple):
     declared_polymer: bool = False
 
 
-class NoSuchModel(InputError):
-    """The file has fewer models."""
-
-
 def nth_model(models: Sequence[Model], model: int) -> Model:
     if not models:
         raise InputError("there are no atoms")
     if model > len(models):
         present = "only model 1" if len(models) == 1 else f"models 1 to {len(models)}"
-        raise NoSuchModel(f"there is no model {model}, but {present}")
+        raise InputError(f"there is no model {model}, but {present}")
     return models[model - 1]
 
 
 def selected(
-    sites: Iterable[Site], chains: str | Iterable[str] | None, hydrogens: bool, hetero: bool
+    sites: Iterable[Site],
+    chains: str | Iterable[str] | None = None,
+    hydrogens: bool = True,
+    hetero: bool = False,
 ) -> Structure:
     if not (listed := list(sites)):
         raise InputError("there are no atoms")
@@ -82,7 +82,8 @@ def _in_chains(atoms: Atoms, chains: str | Iterable[str]) -> Mask:
     names = [chains] if isinstance(chains, str) else [str(chain).strip() for chain in chains]
     if not names or not set(names) <= set(present):
         missing = next((name for name in names if name not in present), "")
-        raise InputError(f"there is no chain {missing!r}, only {', '.join(map(repr, present))}")
+        listed = ", ".join(map(repr, present[:MOST_LISTED])) + " …" * (len(present) > MOST_LISTED)
+        raise InputError(f"there is no chain {missing!r}, only {listed}")
     return np.isin(atoms.chain, names)
 
 

@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from molgeom.core.checks import as_count
@@ -12,9 +10,10 @@ from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
 from molgeom.io.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.hierarchy import require_plain_labels
-from molgeom.io.mmcif import is_mmcif, mmcif_sites, mmcif_text
-from molgeom.io.pdb import pdb_sites, pdb_text, too_wide
-from molgeom.io.sites import NoSuchModel, selected
+from molgeom.io.mmcif import mmcif_models, mmcif_text
+from molgeom.io.pdb import pdb_models, pdb_text, too_wide
+from molgeom.io.signs import expecting, star_in
+from molgeom.io.sites import Site, nth_model, selected
 from molgeom.io.writing import write_text
 from molgeom.io.xyz import xyz_text
 
@@ -55,27 +54,26 @@ def read_structure(
 
         return selected(entity_sites(source, model), chains, hydrogens, hetero)
     with blaming(source):
-        return _from_file(source, model, chains, hydrogens, hetero)
-
-
-def _from_file(
-    path: FilePath, model: int, chains: str | Iterable[str] | None, hydrogens: bool, hetero: bool
-) -> Structure:
-    text = read_text(path)
-    if is_mmcif(text):
-        return selected(mmcif_sites(text, model), chains, hydrogens, hetero)
-    if not re.search("^(ATOM|HETATM)", text, re.MULTILINE):
-        raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
-    return selected(pdb_sites(text, model), chains, hydrogens, hetero)
+        return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
 
 
 def read_models(path: FilePath) -> list[Structure]:
     """The polymer atoms of every model in a file."""
-    models = [read_structure(path)]
-    with suppress(NoSuchModel):
-        for number in count(2):
-            models.append(_from_file(path, number, None, True, False))
-    return models
+    with blaming(path):
+        return [selected(sites) for sites in models_in(read_text(path)) or [iter(())]]
+
+
+def models_in(text: str) -> list[Iterator[Site]]:
+    if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
+        return mmcif_models(star)
+    if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
+        return pdb_models(text)
+    with expecting("a structure", text):
+        if text.lstrip().startswith(("HEADER", "data_")):
+            raise InputError("there are no atoms; is the file cut short?")
+        if re.match(r" *+\d++ *+\n.*+\n *+[A-Z]", text):
+            raise InputError("this looks like XYZ, which molgeom writes but does not read")
+        raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
 
 
 def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:

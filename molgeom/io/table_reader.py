@@ -1,23 +1,27 @@
 """Distance tables to `Bounds`."""
 
 import math
-from array import array
-from collections.abc import Callable, Iterator
-from itertools import islice
-from operator import itemgetter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain, compress, islice
 
 import numpy as np
 
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.bounds import Bounds
 from molgeom.core.errors import InputError, PairError
-from molgeom.io.cells import Row, number, rows_of
-from molgeom.io.columns import LABELS, MOST_TITLES, VALUES, columns_of, is_matrix
+from molgeom.core.text import counted, quoted
+from molgeom.io.cells import ABSENT, is_number, no_number, number
+from molgeom.io.columns import LABELS, MOST_TITLES, VALUES, is_matrix, layout_of
 from molgeom.io.files import FilePath, blaming, read_text
 from molgeom.io.matrix import as_distances
 from molgeom.io.matrix_layout import Matrix, matrix_in
 from molgeom.io.roster import Roster
+from molgeom.io.sheet import Block, Row, Sheet
+from molgeom.io.signs import expecting
 
-_ABSENT = ("", "NA")
+Columns = dict[str, Sequence[str]]  # by role
 
 
 def read_bounds(path: FilePath) -> Bounds:
@@ -26,101 +30,140 @@ def read_bounds(path: FilePath) -> Bounds:
     DGSOL's and MDjeep's files, and square matrices, are recognised by their content.
     Atom ids are labels: integers are put in ascending order, and names in order of appearance.
     """
-    text = read_text(path)
     with blaming(path):
-        if is_matrix(list(islice(rows_of(text), MOST_TITLES))):
-            return _bounds_in(as_distances(matrix_in(list(rows_of(text)))))
-        return _bounds(*columns_of(rows_of(text)))
+        return bounds_in(read_text(path))
 
 
-def _bounds_in(matrix: Matrix) -> Bounds:
+def bounds_in(text: str) -> Bounds:
+    with expecting("a distance table", text):
+        return _of_sheet(Sheet(text))
+
+
+def _of_sheet(sheet: Sheet) -> Bounds:
+    head = list(islice(sheet.rows(), MOST_TITLES))
+    if is_matrix(head):
+        return _of_matrix(as_distances(matrix_in(list(sheet.rows()))))
+    roles, start = layout_of(sheet, head)
+    table = _Table(roles)
+    for block in sheet.blocks(start, len(roles), partial(_fitted, roles)):
+        table.add(block)
+    return table.bounds()
+
+
+def _of_matrix(matrix: Matrix) -> Bounds:
     known = np.triu(~np.isnan(matrix.values), 1)
     return Bounds(np.argwhere(known), matrix.values[known], n=len(known), ids=matrix.names)
 
 
-def _bounds(roles: list[str], rows: Iterator[Row]) -> Bounds:
-    fields = [role for role in roles if role in LABELS["i"]]
-    for role in roles:
-        if role[-2:] in ("_i", "_j") and not {role[:-1] + "i", role[:-1] + "j"} <= set(roles):
-            raise InputError(f"the column {role} needs its twin for the other atom")
-    roster = Roster([field[:-2] for field in fields])
-    first, second = (_picker(roles, [end] + [f[:-1] + end for f in fields]) for end in "ij")
-    values_of = _picker(roles, [*VALUES, "weight", "floor"])
+class _Table:
+    """Gathers the rows, block by block."""
 
-    ends, lines, values, floors = array("q"), array("q"), array("d"), dict[str, int]()
-    for line, cells in rows:
-        if len(cells) != len(roles):
-            cells = _fitted(cells, roles, line)
-        cells.append("")  # what a column that is not there holds
-        distance, lower, upper, weight, floor = values_of(cells)
-        floors.setdefault(floor, line)
-        atom, other = roster.place(first(cells), line), second(cells)
-        if other[0] or distance or lower or upper:  # else the row only introduces an atom
-            ends.extend((atom, roster.place(other, line)))
-            lines.append(line)
-            values.extend(_interval(distance, lower, upper, roles, line))
-            values.append(_value(weight, "weight", 1.0, line))
-    if not floors:
-        raise InputError("the table has a header, but no rows")
+    def __init__(self, roles: list[str]) -> None:
+        self._roles, self._fields = roles, [role[:-2] for role in roles if role in LABELS["i"]]
+        self._roster = Roster(self._fields)
+        self._floor: float | None = None
+        self._parts: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
 
-    index, ids, atoms = roster.finished()
-    low, high, weights = np.reshape(values, (-1, 3)).T
-    try:
-        return Bounds(
-            index[np.array(ends, dtype=np.int64).reshape(-1, 2)],
-            low,
-            high,
-            weights if "weight" in roles else None,
-            atoms=atoms,
-            floor=_floor(floors),
-            ids=ids,
+    def add(self, block: Block) -> None:
+        lines, columns = block.lines, dict(zip(self._roles, block.columns, strict=True))
+        self._note_floor(columns.get("floor", ()), lines)
+        paired = _are_pairs(columns)
+        places = self._places(columns, lines, paired)
+        if not paired.all():
+            lines = list(compress(lines, paired))
+            columns = {role: list(compress(cells, paired)) for role, cells in columns.items()}
+        weights = _numbers(columns, "weight", 1.0, lines)
+        self._parts.append((np.array(lines, int), places, *_intervals(columns, lines), weights))
+
+    def bounds(self) -> Bounds:
+        if not self._parts:
+            raise InputError("the table has a header, but no rows")
+        index, ids, atoms = self._roster.finished()
+        lines, places, lower, upper, weights = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts.clear()
+        trust = weights if "weight" in self._roles else None
+        try:
+            return Bounds(index[places], lower, upper, trust, None, atoms, self._floor, ids=ids)
+        except PairError as error:
+            *earlier, last = lines[list(error.rows)].tolist()
+            also = f" (by this line and line {earlier[0]})" if earlier else ""
+            raise InputError(error.fault + also, line=last) from None
+
+    def _places(self, columns: Columns, lines: Sequence[int], paired: Mask) -> Ints:
+        """Row by row, as names are numbered in order of appearance."""
+        first, second = (
+            zip(columns[end], *(columns[f"{field}_{end}"] for field in self._fields), strict=True)
+            for end in "ij"
         )
-    except PairError as error:
-        *earlier, last = (lines[row] for row in error.rows)
-        also = f" (by this line and line {earlier[0]})" if earlier else ""
-        raise InputError(error.fault + also, line=last) from None
+        mentions = chain.from_iterable(zip(first, second, strict=True))
+        used = np.column_stack([np.ones_like(paired), paired])
+        places = np.zeros(used.shape, dtype=np.int64)
+        places[used] = self._roster.places(
+            compress(mentions, used.ravel().tolist()), np.repeat(lines, 1 + paired).tolist()
+        )
+        return places[paired]
+
+    def _note_floor(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        for cell in dict.fromkeys(cells):
+            if cell not in ABSENT:
+                floor = number(cell) if is_number(cell) else math.nan
+                if not 0 <= floor < math.inf or self._floor not in (None, floor):
+                    cause = (
+                        f"the floor must be one distance for the whole table, not {quoted(cell)}"
+                    )
+                    raise InputError(cause, line=lines[cells.index(cell)])
+                self._floor = floor
 
 
-def _picker(roles: list[str], wanted: list[str]) -> Callable[[list[str]], tuple[str, ...]]:
-    places = [roles.index(role) if role in roles else -1 for role in wanted]
-    return itemgetter(*places) if len(places) > 1 else lambda cells: (cells[places[0]],)
+def _are_pairs(columns: Columns) -> Mask:
+    """A row with neither a second atom nor a distance only introduces an atom."""
+    if ABSENT.isdisjoint(columns["j"]):
+        return np.ones(len(columns["j"]), dtype=bool)
+    valued = np.any([_given(columns[role]) for role in VALUES if role in columns], axis=0)
+    return np.asarray(valued | [cell not in ("", "NA") for cell in columns["j"]])
 
 
-def _fitted(cells: list[str], roles: list[str], line: int) -> list[str]:
+def _given(cells: Sequence[str]) -> Mask:
+    return np.array([cell not in ABSENT for cell in cells], dtype=bool)
+
+
+def _fitted(roles: list[str], row: Row) -> list[str]:
     """Empty cells at the end do no harm; other differences in width are faults."""
+    line, cells = row
+    widths = f"{counted(len(cells), 'cell')} where {len(roles)} are expected"
     if any(roles[len(cells) :]):
-        cause = f"the row is cut short: {len(cells)} cells where {len(roles)} are expected"
-        raise InputError(cause, line=line)
+        raise InputError(f"the row is cut short: {widths}", line=line)
     if any(cells[len(roles) :]):
-        cause = f"{len(cells)} cells where {len(roles)} are expected; is there a decimal comma?"
-        raise InputError(cause, line=line)
-    return cells
+        raise InputError(f"{widths}; is there a decimal comma?", line=line)
+    return (cells + [""] * len(roles))[: len(roles)]
 
 
-def _interval(
-    distance: str, lower: str, upper: str, roles: list[str], line: int
-) -> tuple[float, float]:
-    if lower not in _ABSENT or upper not in _ABSENT or "distance" not in roles:
-        return _value(lower, "lower bound", 0.0, line), _value(upper, "upper bound", math.inf, line)
-    if distance in _ABSENT:
-        raise InputError("the distance is missing", line=line)
-    return (_value(distance, "distance", math.nan, line),) * 2
+def _intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
+    """Bounds, where a row has any, count before its distance."""
+    lower, upper = _numbers(columns, "lower", 0, lines), _numbers(columns, "upper", math.inf, lines)
+    if "distance" not in columns:
+        return lower, upper
+    exact = np.ones(len(lines), dtype=bool)
+    for role in {"lower", "upper"} & set(columns):
+        exact &= ~_given(columns[role])
+    cells, lines = list(compress(columns["distance"], exact)), list(compress(lines, exact))
+    if not ABSENT.isdisjoint(cells):
+        raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
+    lower[exact] = upper[exact] = _numbers({"distance": cells}, "distance", math.nan, lines)
+    return lower, upper
 
 
-def _value(cell: str, what: str, default: float, line: int) -> float:
-    try:
-        return default if cell in _ABSENT else number(cell)
-    except ValueError:
-        raise InputError(f"the {what} {cell!r} is not a number", line=line) from None
-
-
-def _floor(lines: dict[str, int]) -> float | None:
-    floor = None
-    for cell, line in lines.items():
-        if cell not in _ABSENT:
-            value = _value(cell, "floor", 0.0, line)
-            if not 0 <= value < math.inf or floor not in (None, value):
-                cause = f"the floor must be one distance for the whole table, but here is {cell}"
-                raise InputError(cause, line=line)
-            floor = value
-    return floor
+def _numbers(columns: Columns, role: str, default: float, lines: Sequence[int]) -> Floats:
+    if role not in columns:
+        return np.full(len(lines), default, dtype=np.float64)
+    cells, values = columns[role], []
+    if "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+    for cell, line in zip(cells, lines, strict=True):
+        try:
+            values.append(default if cell in ABSENT else number(cell))
+        except ValueError:
+            what = f"{role} bound" if role in ("lower", "upper") else role
+            raise InputError(f"the {what} {quoted(cell)} {no_number(cell)}", line=line) from None
+    return np.array(values, dtype=np.float64)

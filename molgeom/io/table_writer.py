@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from molgeom.arrays import Ints
 from molgeom.core.atoms import Atom
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.io.cells import is_number, text_cell
+from molgeom.io.cells import ABSENT, is_number, text_cell
 from molgeom.io.columns import LABELS
 from molgeom.io.files import FilePath, blaming
 from molgeom.io.writing import write_text
 
 _ROWS_AT_ONCE = 50_000
+_label_cell = lru_cache(4096)(text_cell)
 
 
 def write_bounds(bounds: Bounds, path: FilePath) -> None:
@@ -69,11 +71,14 @@ def _to_introduce(bounds: Bounds) -> Ints:
 def _id_cell(id_: int | str) -> str:
     if isinstance(id_, int):
         return str(id_)
-    return text_cell(id_, always_marked=id_ in ("", "NA") or is_number(id_))
+    return text_cell(id_, always_marked=id_ in ABSENT or is_number(id_))
 
 
 def _label_cells(atom: Atom) -> str:
-    return "".join(f",{text_cell(x) if isinstance(x, str) else int(x)}" for x in atom)
+    chain, number, code, residue, name, element, hetero = atom
+    code = _label_cell(code, always_marked=code == "NA")  # which else is R's empty cell
+    rest = ",".join(map(_label_cell, (residue, name, element)))
+    return f",{_label_cell(chain)},{number},{code},{rest},{int(hetero)}"
 
 
 def _number_cell(value: float) -> str:

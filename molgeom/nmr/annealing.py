@@ -66,7 +66,7 @@ class Annealer:
 
     def __init__(self, restraints: Restraints) -> None:
         topology = topology_of(restraints.residues)
-        lookup = Lookup(restraints.residues, topology.atoms, topology.residue.tolist())
+        lookup = Lookup(restraints.residues, topology.atoms)
         self.tree, self.trace = Tree.of(topology), trace_bounds(restraints, topology)
         self.alphas = np.flatnonzero(topology.atoms.name == "CA")
         self.distances, self.contacts = Distances(restraints), Contacts(topology)

@@ -10,6 +10,7 @@ import numpy as np
 from molgeom.arrays import Floats, frozen
 from molgeom.core.checks import as_clock, as_count, as_threads
 from molgeom.core.errors import InputError
+from molgeom.core.limits import MOST_MODELS
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
 from molgeom.core.workers import Client, pool_of
@@ -98,8 +99,13 @@ def fold(
         )
     if not restraints.distances and not restraints.dihedrals:
         raise InputError("there are no restraints to fold with")
-    models, seed = as_count(models, "models", least=1), as_count(seed, "seed")
-    pool = as_count(POOL_PER_MODEL * models if pool is None else pool, "pool", least=models)
+    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
+    pool = as_count(
+        POOL_PER_MODEL * models if pool is None else pool,
+        "pool",
+        models,
+        POOL_PER_MODEL * MOST_MODELS,
+    )
     clock, annealer = as_clock(time_limit, progress), Annealer(restraints)
     finished: dict[int, Model] = {}
 

@@ -5,8 +5,15 @@ import re
 from collections.abc import Sequence
 from functools import cache
 
-from molgeom.chemistry.nomenclature import is_pseudo, matching, old_name, torsion_atoms
-from molgeom.core.atoms import Atoms
+from molgeom.chemistry.nomenclature import (
+    DYANA_GLYCINE,
+    LONGEST_NAME,
+    is_pseudo,
+    matching,
+    old_name,
+    torsion_atoms,
+)
+from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.restraints import Point
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Clause, Named
@@ -19,11 +26,16 @@ class NoMatch(Exception):
 
 
 class Lookup:
-    def __init__(self, residues: Sequence[Residue], atoms: Atoms, owners: Sequence[int]) -> None:
-        self._residues = residues
+    def __init__(self, residues: Sequence[Residue], atoms: Atoms, dialect: str = "iupac") -> None:
+        self._residues, self._old = residues, dialect != "iupac"
+        self._places: dict[str, list[int]] = {}
+        for place, residue in enumerate(residues):
+            self._places.setdefault(residue.code, []).append(place)
         self._names: list[dict[str, int]] = [{} for _ in residues]
+        owners = residue_runs(atoms).tolist()
         for atom, (name, place) in enumerate(zip(atoms.name.tolist(), owners, strict=True)):
-            self._names[place][name] = atom
+            respelt = dialect == "dyana" and residues[place].name == "GLY"
+            self._names[place][DYANA_GLYCINE.get(name, name) if respelt else name] = atom
         self._everything = frozenset(range(len(atoms)))
         self._test = cache(self._tested)
 
@@ -34,7 +46,8 @@ class Lookup:
             return [(atom,) for atom in sorted(atoms)]
         place = self._place(selection)
         names, residue = self._names[place], self._residues[place]
-        if not (found := [names[name] for name in matching(selection.name, residue.name, names)]):
+        meant = matching(selection.name, residue.name, names, self._old)
+        if not (found := [names[name] for name in meant]):
             raise NoMatch(
                 f"{residue} has no atom {selection.name}; {_nearest(selection.name, list(names))}"
             )
@@ -55,9 +68,7 @@ class Lookup:
 
     def _place(self, selection: Named) -> int:
         code, chain = selection.code, selection.chain
-        places = [
-            k for k, r in enumerate(self._residues) if r.code == code and chain in (None, r.chain)
-        ]
+        places = [k for k in self._places.get(code, []) if chain in (None, self._residues[k].chain)]
         if not places:
             raise NoMatch(f"there is no residue for {selection}; {self._extent()}")
         if len(places) > 1:
@@ -81,7 +92,9 @@ class Lookup:
             return self._called(text)
         if keyword == "segid" and (not text or len({r.chain for r in self._residues}) == 1):
             return self._everything
-        pattern, span = _pattern(text), re.fullmatch(r"(-?\d+):(-?\d+)", text)
+        if keyword == "resid" and text.isdigit():
+            return frozenset(a for k in self._places.get(text, []) for a in self._names[k].values())
+        pattern, span = _pattern(text), re.fullmatch(r"(-?\d{1,9}):(-?\d{1,9})", text)
         return frozenset(
             atom
             for residue, names in zip(self._residues, self._names, strict=True)
@@ -93,23 +106,26 @@ class Lookup:
         )
 
     def _called(self, text: str) -> frozenset[int]:
-        pattern = _pattern(text)
+        fits = _pattern(text).fullmatch
+
+        @cache
+        def among(residue: str, names: tuple[str, ...]) -> list[str]:
+            found = [n for n in names if fits(n) or (self._old and fits(old_name(n, names)))]
+            return found or (matching(text, residue, names, self._old) if text.isalnum() else [])
+
         return frozenset(
             names[name]
             for residue, names in zip(self._residues, self._names, strict=True)
-            for name in (
-                [n for n in names if pattern.fullmatch(n) or pattern.fullmatch(old_name(n, names))]
-                or (matching(text, residue.name, names) if text.isalnum() else [])
-            )
+            for name in among(residue.name, tuple(names))
         )
 
     def _advice(self, clause: Clause) -> str:
         tests = {part.keyword: part.text for part in clause.operands}
         if sum(part.keyword == "name" for part in clause.operands) > 1 and clause.keyword == "and":
             return "no atom has two names: was 'or' meant?"
-        for residue, names in zip(self._residues, self._names, strict=True):
-            if residue.code == tests.get("resid") and "name" in tests:
-                return f"that residue is {residue.name}, and {_nearest(tests['name'], list(names))}"
+        if "name" in tests and (places := self._places.get(tests.get("resid", ""))):
+            residue, names = self._residues[places[0]], list(self._names[places[0]])
+            return f"that residue is {residue.name}, and {_nearest(tests['name'], names)}"
         return self._extent()
 
     def _extent(self) -> str:
@@ -119,9 +135,9 @@ class Lookup:
 
 def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(
-        "".join(_WILDCARDS.get(c, re.escape(c)) for c in re.sub(r"\*+", "*", text[:12]))
+        "".join(_WILDCARDS.get(c, re.escape(c)) for c in re.sub(r"\*+", "*", text[:LONGEST_NAME]))
     )
 
 
 def _nearest(name: str, names: list[str]) -> str:
-    return f"the nearest names are {', '.join(difflib.get_close_matches(name, names, 3, 0))}"
+    return f"the nearest names are {', '.join(difflib.get_close_matches(name[:20], names, 3, 0))}"

@@ -119,7 +119,7 @@ def backbone_of(atoms: Atoms, residues: Mask) -> Mask:
 
 
 def ordered_residues(restraints: Restraints, models: Floats) -> Mask:
-    lookup = Lookup(restraints.residues, restraints.atoms, residue_runs(restraints.atoms).tolist())
+    lookup = Lookup(restraints.residues, restraints.atoms)
     order = np.zeros(len(restraints.residues))
     for place, residue in enumerate(restraints.residues):
         for angle in ("PHI", "PSI"):

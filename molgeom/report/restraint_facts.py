@@ -25,6 +25,8 @@ def restraint_facts(restraints: "Restraints", summary: "Summary | None") -> Fact
         if kind != "dihedral"
     ]
     facts.add("dihedrals", len(restraints.dihedrals), "{:,}", "dihedral restraints")
+    dialects = sorted({dialect for _, dialect in restraints.dialects})
+    facts.add("dialect", ", ".join(dialects) or None, "{}", "atom names")
     facts.add("unmatched", len(restraints.unmatched), "{:,}" if restraints.unmatched else None)
     facts.notes += [f"skipped: {reason}" for reason in restraints.unmatched[:MOST_SHOWN]]
     if summary is None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from molgeom.chemistry.units import wrong_unit
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ def _distrusted(solution: "Solution") -> list[list[str]]:
 
 
 def _notes(solution: "Solution") -> Iterator[str]:
+    if warning := wrong_unit(solution.bounds):
+        yield warning
     named, count = solution.bounds.named, int(solution.components.max()) + 1
     if distrusted := _distrusted(solution):
         shown = "; ".join(map(" – ".join, distrusted[:MOST_SHOWN]))

@@ -12,6 +12,7 @@ from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.checks import as_clock, as_count
 from molgeom.core.ensemble import Ensemble
 from molgeom.core.errors import InputError
+from molgeom.core.limits import MOST_MODELS
 from molgeom.core.solution import Solution
 from molgeom.core.workers import Client, pool_of
 from molgeom.geometry.superposition import superposed
@@ -46,7 +47,7 @@ def solve_ensemble(
         client: Solve them on a cluster: a Dask client, or the address of its scheduler.
     """
     require_bounds(bounds)
-    models, seed = as_count(models, "models", least=1), as_count(seed, "seed")
+    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
     if not isinstance(method := as_method(method), Auto):
         raise InputError("an ensemble needs the method auto; the others would repeat one model")
     clock, here = as_clock(time_limit, progress), workers is None and client is None

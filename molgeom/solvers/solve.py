@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
-from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.checks import (
     as_amount,
     as_choice,
@@ -76,6 +76,7 @@ def solve(
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
     team = Threads(as_threads(threads))
+    require_room(bounds, dim)
     coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
 
     clock = as_clock(time_limit, progress)

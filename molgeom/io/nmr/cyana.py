@@ -2,72 +2,89 @@
 
 import math
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from molgeom.core.errors import InputError
 from molgeom.core.statements import Alternative, Named, Stated, Statement
+from molgeom.core.text import quoted
 from molgeom.io.cells import is_number, number
 from molgeom.io.nmr.sequences import cyana_residue
+from molgeom.io.sheet import Row, Sheet
 
-_ANGLE = re.compile(r"^\s*-?\d+\s+\S+\s+(PHI|PSI|OMEGA|CHI\d+)\s", re.MULTILINE | re.IGNORECASE)
-_DISTANCE = re.compile(
-    r"^\s*-?\d+\s+[A-Za-z]\S*\s+\S+\s+-?\d+\s+[A-Za-z]\S*\s+\S+\s+[\d.]+", re.MULTILINE
-)
-_OLD_GLYCINE = {"HA1": "HA2", "HA2": "HA3"}
+_RESIDUE = r"-?\d++[A-Za-z]? [A-Za-z]\S*+"
+_ANGLE = re.compile(rf"{_RESIDUE} (PHI|PSI|OMEGA|CHI\d+) ", re.IGNORECASE)
+_DISTANCE = re.compile(rf"{_RESIDUE} \S++ {_RESIDUE} \S++ [\d.,]")
+_SAMPLE = 1000  # rows
 
 
 def is_cyana(text: str) -> bool:
-    return bool(_ANGLE.search(text) or _DISTANCE.search(text))
+    return _has(_ANGLE, text) or _has(_DISTANCE, text)
 
 
 def read_cyana(text: str, path: str, suffix: str) -> Stated:
     """Only the suffix tells upper limits from lower ones."""
-    rows = [
-        (k, words)
-        for k, line in enumerate(text.split("\n"), 1)
-        if (words := line.partition("#")[0].split())
-    ]
-    stated = Stated()
-    if _ANGLE.search(text):
-        for line, words in rows:
-            lower, upper, weight = _numbers(
-                words, 3, 2, "number, residue, angle, lower, upper", line
-            )
-            residue = Named(None, words[0], cyana_residue(words[1])[0], "")
-            window = Alternative((residue,), lower, upper, words[2].upper())
-            stated.statements.append(Statement((window,), path, line, weight))
+    stated, rows = Stated(), list(_rows(text))
+    titles = next(k for k, row in enumerate(rows) if re.match(f"{_RESIDUE} ", " ".join(row.cells)))
+    if titles:
+        stated.notes.append(f"{path}: not used: the title above line {rows[titles].line}")
+    if _has(_ANGLE, text):
+        stated.statements += [_angle(row, path) for row in rows[titles:]]
         return stated
     if suffix not in (".upl", ".lol"):
         raise InputError("CYANA's limits must be named .upl if they are upper, or .lol if lower")
-    old = bool(re.search(r"\sHN\s|GLY\s+HA1\s", text))
-    stated.notes += [f"{path}: read with DYANA's atom names"] * old
-    for line, words in rows:
+    groups: list[tuple[list[tuple[Named, ...]], int, float, float]] = []
+    for line, words in rows[titles:]:
         limit, weight = _numbers(words, 6, 1, "number, residue and atom twice, and a limit", line)
-        ends = tuple(_named(*words[k : k + 3], old=old) for k in (0, 3))
-        if limit == 0 and stated.statements:
-            above = stated.statements.pop()
-            further = above.alternatives[0]._replace(selections=ends)
-            stated.statements.append(above._replace(alternatives=(*above.alternatives, further)))
-        else:
-            bounds = (0.0, limit) if suffix == ".upl" else (limit, math.inf)
-            stated.statements.append(Statement((Alternative(ends, *bounds),), path, line, weight))
+        if limit or not groups:  # else a further alternative of the one above
+            groups.append(([], line, limit, weight))
+        groups[-1][0].append((_named(*words[:3]), _named(*words[3:6])))
+    for ends, line, limit, weight in groups:
+        bounds = (0.0, limit) if suffix == ".upl" else (limit, math.inf)
+        alternatives = tuple(Alternative(pair, *bounds) for pair in ends)
+        stated.statements.append(Statement(alternatives, path, line, weight))
+    names = {atom[2:4] for ends, *_ in groups for pair in ends for atom in pair}
+    amides = any(name == "HN" for _, name in names)
+    if ("GLY", "HA3") not in names and (amides or ("GLY", "HA1") in names):
+        stated.dialect = "dyana"
     return stated
 
 
-def _named(code: str, residue: str, atom: str, *, old: bool) -> Named:
+def _rows(text: str) -> Iterator[Row]:
+    """DYANA may name a residue once, on a line of its own above those of its atoms."""
+    residue: list[str] = []
+    for line, cells in Sheet(text).rows():
+        words = " ".join(cells).partition("#")[0].split()
+        if re.fullmatch(_RESIDUE, " ".join(words)):
+            residue = words
+        elif residue and len(words) > 4 and re.fullmatch(_RESIDUE, " ".join(words[1:3])):
+            yield Row(line, residue + words)
+        elif words:
+            residue = []
+            yield Row(line, words)
+    if residue and words is residue:
+        yield Row(line, words)
+
+
+def _has(kind: re.Pattern[str], text: str) -> bool:
+    return any(kind.match(" ".join(row.cells)) for row in islice(_rows(text), _SAMPLE))
+
+
+def _angle(row: Row, path: str) -> Statement:
+    line, words = row
+    lower, upper, weight = _numbers(words, 3, 2, "number, residue, angle, lower, upper", line)
+    residue = Named(None, words[0], cyana_residue(words[1])[0], "")
+    return Statement((Alternative((residue,), lower, upper, words[2].upper()),), path, line, weight)
+
+
+def _named(code: str, residue: str, atom: str) -> Named:
     """Files do not say if a limit is for a centroid or a sum of r⁻⁶. The sum is the looser."""
-    name, atom = cyana_residue(residue)[0], atom.upper()
-    return Named(
-        None,
-        code,
-        name,
-        _OLD_GLYCINE.get(atom, atom) if old and name == "GLY" else atom,
-        summed=True,
-    )
+    return Named(None, code, cyana_residue(residue)[0], atom.upper(), summed=True)
 
 
 def _numbers(words: list[str], first: int, count: int, layout: str, line: int) -> list[float]:
     """Those from place `first`, and then the weight, which is optional."""
     given = words[first : first + count + 1]
     if len(given) < count or not all(is_number(w) and math.isfinite(number(w)) for w in given):
-        raise InputError(f"expected {layout}, not {' '.join(words)!r}", line=line)
+        raise InputError(f"expected {layout}, not {quoted(' '.join(words))}", line=line)
     return [*map(number, given), 1.0][: count + 1]

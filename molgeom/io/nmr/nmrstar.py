@@ -2,7 +2,9 @@
 
 import string
 from collections.abc import Iterator
+from itertools import islice
 
+from molgeom.core.limits import MOST_RESIDUES
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Alternative, Named, Stated
 from molgeom.io.nmr.star import Row, Star, add_restraints, disulfide, limits, residue_code
@@ -73,15 +75,18 @@ def _residues(star: Star) -> Iterator[tuple[tuple[str, str], Residue]]:
         copies = [
             (row.need("id"), row.get("entity_id", "1")) for row in star.rows("entity_assembly")
         ]
-        rows = [
+        entities: dict[str, list[Row]] = {}
+        for row in star.rows("entity_comp_index"):
+            entities.setdefault(row.get("entity_id", "1"), []).append(row)
+        members = (
             (assembly, row.need("id"), row)
             for assembly, entity in copies or [("1", "1")]
-            for row in star.rows("entity_comp_index")
-            if row.get("entity_id", "1") == entity
-        ]
-    assemblies = list(dict.fromkeys(assembly for assembly, *_ in rows))
+            for row in entities.get(entity, [])
+        )
+        rows = list(islice(members, MOST_RESIDUES + 1))  # enough to be refused
+    assemblies = {name: k for k, name in enumerate(dict.fromkeys(name for name, *_ in rows))}
     for place, (assembly, index, row) in enumerate(rows):
-        chain = row.get("auth_asym_id", string.ascii_uppercase[assemblies.index(assembly) % 26])
+        chain = row.get("auth_asym_id", string.ascii_uppercase[assemblies[assembly] % 26])
         number, code = residue_code(row.get("auth_seq_id", index), row.line)
         starts = (
             not place or rows[place - 1][0] != assembly or row.get("sequence_linking") == "start"

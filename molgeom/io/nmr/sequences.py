@@ -2,13 +2,17 @@
 
 import re
 import string
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile, islice
 
 from molgeom.core.errors import InputError
-from molgeom.core.sequence import AMINO_ACIDS, Residue
+from molgeom.core.limits import MOST_RESIDUES
+from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Stated
 from molgeom.io.files import FilePath, blaming, read_text
-from molgeom.io.mmcif import is_mmcif
-from molgeom.io.structures import read_structure
+from molgeom.io.signs import expecting, star_in
+from molgeom.io.sites import nth_model, selected
+from molgeom.io.structures import models_in
 
 JUMP = 10  # a greater rise in the numbering starts a new chain
 
@@ -17,12 +21,14 @@ _VARIANTS = {
     "ARG+": ("ARG", ""), "LYS+": ("LYS", ""), "ASP-": ("ASP", ""), "GLU-": ("GLU", ""),
     "HSD": ("HIS", ""), "HSE": ("HIS", "-HD1,+HE2"), "HSP": ("HIS", "+HE2"),
 }  # fmt: skip
+_NAMES = {*AMINO_ACIDS.values(), *NUCLEOTIDES}
+_NUMBER = re.compile(r"-?\d{1,9}")
 _LINKERS = {"PL", "LL", "LL2", "LL5", "LP"}
 
 
 def cyana_residue(word: str) -> tuple[str, str, bool]:
     """The wwPDB name, the variant, and whether a leading c makes it cis."""
-    cis = word[0] == "c" and word[1:].isupper()
+    cis = word[:1] == "c" and word[1:].isupper()
     name = word[cis:].upper()
     return *_VARIANTS.get(name, (name, "")), cis
 
@@ -30,17 +36,19 @@ def cyana_residue(word: str) -> tuple[str, str, bool]:
 def read_sequence(path: FilePath, first: int | None) -> Stated:
     """`first` is the number of each chain's first residue, where it is not the file's own."""
     text = read_text(path)
-    with blaming(path):
-        if is_mmcif(text) or re.search("^ATOM  ", text, re.MULTILINE):
-            places = dict.fromkeys(atom[:4] for atom in read_structure(path).atoms)
-            residues = [
+    with blaming(path), expecting("a sequence", text):
+        if star_in(text) or re.search("^ATOM  ", text, re.MULTILINE):
+            places = dict.fromkeys(
+                atom[:4] for atom in selected(nth_model(models_in(text), 1)).atoms
+            )
+            found: Iterable[Residue] = (
                 Residue(chain or "A", number, code, *cyana_residue(name))
                 for chain, number, code, name in places
-            ]
+            )
         else:
-            residues = _from_fasta(text) if text.lstrip().startswith(">") else _from_words(text)
-        if not residues:
-            raise InputError("there are no residues")
+            found = _from_words(text) if _has_residue_names(text) else _from_letters(text)
+        residues = list(islice(found, MOST_RESIDUES + 1))
+        _require_length(residues)
     stated, shift = Stated(), 0
     for before, residue in zip([None, *residues], residues, strict=False):
         new_chain = before is None or before.chain != residue.chain
@@ -55,39 +63,66 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
     return stated
 
 
-def _from_fasta(text: str) -> list[Residue]:
-    residues: list[Residue] = []
-    chain, count = -1, 0
-    for line, letters in enumerate(text.split("\n"), 1):
+def _require_length(residues: list[Residue]) -> None:
+    if not residues:
+        raise InputError("there are no residues")
+    if len(residues) > MOST_RESIDUES:
+        raise InputError(f"the sequence is beyond the limit of {MOST_RESIDUES:,} residues")
+
+
+def _has_residue_names(text: str) -> bool:
+    """As opposed to one letter for each."""
+    words = [word for word in _words(text[:10_000]) if not _NUMBER.fullmatch(word)]
+    named = sum(len(word) > 1 and cyana_residue(word)[0] in _NAMES for word in words)
+    return not re.search("^ *>", text[:10_000], re.MULTILINE) and 3 * named > len(words)
+
+
+def _words(text: str) -> list[str]:
+    """Hyphens part names, as in Met-Gln, but stay in ASP- and -3."""
+    return re.sub(r'[#!].*|[,;"]|(?<=[A-Za-z])-(?=[A-Za-z])', " ", text).split()
+
+
+def _from_letters(text: str) -> Iterator[Residue]:
+    chain, count, seen = 0, 0, set[str]()
+    start = header.start() if (header := re.search("^ *>", text, re.MULTILINE)) else 0
+    for line, letters in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
         if letters.lstrip().startswith(">"):
-            chain, count = chain + 1, 0
+            chain, count = chain + bool(count), 0
             continue
-        for letter in re.sub(r"[\s*\d]", "", letters.upper()):
+        for letter in re.sub(r"[#!;].*|[\s*\d]", "", letters.upper()):
             if letter not in AMINO_ACIDS:
                 raise InputError(f"{letter!r} is not one of the 20 amino acids", line=line)
             count += 1
-            residues.append(Residue(_chain_name(chain), count, "", AMINO_ACIDS[letter]))
-    if len(residues) > 9 and {r.name for r in residues} <= {AMINO_ACIDS[base] for base in "ACGT"}:
+            seen.add(letter)
+            yield Residue(_chain_name(chain), count, "", AMINO_ACIDS[letter])
+    if count > 9 and seen <= set("ACGT"):
         raise InputError("this looks like a nucleic acid, and molgeom folds only proteins")
-    return residues
 
 
-def _from_words(text: str) -> list[Residue]:
-    words = re.sub("[#!].*", "", text).split()
-    if words and all(len(word) > 4 and word.isalpha() for word in words[:-1] or words):
-        return _from_fasta(">\n" + text)
-    residues: list[Residue] = []
-    chain, number, linked = 0, 0, False
-    for word, following in zip(words, [*words[1:], ""], strict=True):
-        if not re.fullmatch(r"-?\d+", word):
-            number = int(following) if re.fullmatch(r"-?\d{1,9}", following) else number + 1
+def _from_words(text: str) -> Iterator[Residue]:
+    """Numbers follow their names, or all precede them. Lines above the first name are a title."""
+    lines = map(_words, text.split("\n"))
+    words = [word for line in dropwhile(_is_title, lines) for word in line]
+    numbers_first = bool(words and _NUMBER.fullmatch(words[0]))
+    beside = ["", *words[:-1]] if numbers_first else [*words[1:], ""]
+    chain, number, last, linked = 0, 0, None, False
+    for word, neighbour in zip(words, beside, strict=False):
+        if not _NUMBER.fullmatch(word):
+            number = int(neighbour) if _NUMBER.fullmatch(neighbour) else number + 1
             if word in _LINKERS:
                 linked = True
                 continue
-            chain += bool(residues) and (linked or not 0 < number - residues[-1].number <= JUMP)
-            residues.append(Residue(_chain_name(chain), number, "", *cyana_residue(word)))
-            linked = False
-    return residues
+            chain += last is not None and (linked or not 0 < number - last <= JUMP)
+            yield Residue(_chain_name(chain), number, "", *cyana_residue(word))
+            last, linked = number, False
+
+
+def _is_title(words: list[str]) -> bool:
+    """Prose, unlike a line that only names a ligand."""
+    names = [word for word in words if not _NUMBER.fullmatch(word)]
+    return all(cyana_residue(name)[0] not in _NAMES for name in names) and not (
+        names and all(name.isupper() and len(name) < 5 for name in names)
+    )
 
 
 def _chain_name(index: int) -> str:

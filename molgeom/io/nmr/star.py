@@ -10,6 +10,8 @@ import gemmi
 
 from molgeom.core.errors import InputError
 from molgeom.core.statements import Alternative, Named, Stated, Statement
+from molgeom.core.text import quoted
+from molgeom.io.cells import is_number, number
 
 _FRAME_CODE = re.compile(r"(?<=\s)\$(?=\S)")  # STAR has them, and gemmi's CIF does not
 _TOKEN = re.compile(r"""'.*?'(?=\s|$)|".*?"(?=\s|$)|#.*|\S+""")
@@ -31,14 +33,11 @@ class Row:
         return self.values[tag]
 
     def number(self, tag: str, default: float) -> float:
-        try:
-            if tag in self.values and not math.isfinite(float(self.values[tag])):
-                raise ValueError
-        except ValueError:
-            raise InputError(
-                f"{tag} {self.values[tag]!r} is not a number", line=self.line
-            ) from None
-        return float(self.values.get(tag, default))
+        if tag not in self.values:
+            return default
+        if not is_number(cell := self.values[tag]) or not math.isfinite(number(cell)):
+            raise InputError(f"{tag} {quoted(cell)} is not a number", line=self.line)
+        return number(cell)
 
 
 class Star:
@@ -78,10 +77,8 @@ class Star:
     def _token_lines(self, first: int, count: int) -> list[int]:
         """gemmi gives the line of a loop, but not of its rows."""
         found: list[int] = []
-        for number in range(first, len(self._lines) + 1):
-            found += [
-                number for token in _TOKEN.findall(self._lines[number - 1]) if token[0] != "#"
-            ]
+        for line in range(first, len(self._lines) + 1):
+            found += [line for token in _TOKEN.findall(self._lines[line - 1]) if token[0] != "#"]
             if len(found) >= count:
                 break
         return found + found[-1:] * (count - len(found))
@@ -111,9 +108,8 @@ def limits(row: Row, tags: tuple[str, str, str, str], angle: bool) -> tuple[floa
     """From the tags of the lower and upper limit or, where both are missing, target and error."""
     lower, upper, target, error = tags
     if lower in row.values or upper in row.values or target not in row.values:
-        return row.number(lower, -180.0 if angle else 0.0), row.number(
-            upper, 180.0 if angle else math.inf
-        )
+        least, most = (-180.0, 180.0) if angle else (0.0, math.inf)
+        return row.number(lower, least), row.number(upper, most)
     middle, half = row.number(target, 0.0), row.number(error, 0.0)
     return middle - half, middle + half
 

@@ -8,17 +8,15 @@ from typing import Literal
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_NESTING
 from molgeom.core.statements import Alternative, Clause, Stated, Statement
+from molgeom.core.text import counted
 from molgeom.io.cells import is_number, number
 
-_COMMENT = re.compile(r"\{[^{}]*\}|!.*|^\s*[*#].*", re.MULTILINE)
-_TOKEN = re.compile(r'"[^"]*"|[()]|[^\s()"=]+')
+_COMMENT = re.compile(r"\{[^{}]*\}|!.*|^[ \t]*+[*#].*", re.MULTILINE)
+_TOKEN = re.compile(r'"[^"]*"|[()]|(?:[^\s()"=,;]|,(?=\d))++')
+_ANNOTATIONS = {"PEAK", "SPEC", "WEIG", "VOLU", "PPM1", "PPM2", "CV", "HPM1", "HPM2"}
 _TESTS: dict[str, Literal["name", "resid", "resname", "segid"]] = {
     "NAME": "name", "RESI": "resid", "RESN": "resname", "SEGI": "segid",
 }  # fmt: skip
-
-
-def is_xplor(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*assi(g|gn)?\s*[({]", text, re.MULTILINE | re.IGNORECASE))
 
 
 def read_xplor(text: str, path: str) -> Stated:
@@ -27,8 +25,11 @@ def read_xplor(text: str, path: str) -> Stated:
     lines = enumerate(text.split("\n"), 1)
     parser = _Parser([(token, line) for line, words in lines for token in _TOKEN.findall(words)])
     stated, unused = Stated(), Counter[tuple[int, int]]()
+    stray: dict[int, None] = {}
     while parser.ahead:
         line, word = parser.line, parser.take()
+        if word == "(" and parser.ahead[:4] in _TESTS:
+            stray[line] = None
         if word not in ("ASSI", "ASSIG", "ASSIGN") or parser.ahead != "(":
             continue
         selections, numbers = parser.selections(), parser.numbers()
@@ -44,17 +45,7 @@ def read_xplor(text: str, path: str) -> Stated:
             unused[len(selections), len(numbers)] += 1
             continue
         weight, groups = 1.0, list[tuple[Clause, ...]]([selections])
-        while parser.ahead[:4] in (
-            "PEAK",
-            "SPEC",
-            "WEIG",
-            "VOLU",
-            "PPM1",
-            "PPM2",
-            "CV",
-            "HPM1",
-            "HPM2",
-        ):
+        while parser.ahead[:4] in _ANNOTATIONS:
             key, values = parser.take(), parser.numbers()
             weight = values[0] if key[:4] == "WEIG" and values else weight
         while parser.ahead == "OR":
@@ -68,6 +59,11 @@ def read_xplor(text: str, path: str) -> Stated:
             Alternative(group, round(lower, 6), round(upper, 6)) for group in groups
         )
         stated.statements.append(Statement(alternatives, path, line, weight))
+    if stray:
+        stated.notes.append(
+            f"{path}, line {min(stray)}: not used: selections that belong to no assign statement, "
+            f"on {counted(len(stray), 'line')}"
+        )
     for (selected, given), count in unused.items():
         stated.notes.append(
             f"{path}: not used: {count} statements of {selected} selections and {given} numbers, "

@@ -1,0 +1,49 @@
+"""Fuzz the readers with Atheris, which pip installs. Options go to libFuzzer.
+
+python scripts/fuzz_readers.py -max_total_time=300 -timeout=10
+"""
+
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+with atheris.instrument_imports(include=["molgeom"], exclude=["molgeom.jit"]):
+    from samples import BESIDE, SAMPLES
+
+    import molgeom as mg
+    import molgeom.io.structures
+    import molgeom.io.table_reader
+    import molgeom.io.table_writer
+    import molgeom.nmr.reading
+
+NAMES = list(SAMPLES)
+
+
+def main(folder: Path) -> None:
+    def read(data: bytes) -> None:
+        """The first byte chooses the reader."""
+        name = NAMES[sum(data[:1]) % len(NAMES)]
+        (folder / name).write_bytes(data[1:])
+        with suppress(mg.InputError):
+            SAMPLES[name][1](folder / name)
+
+    for name, text in BESIDE.items():
+        (folder / name).write_text(text)
+    (corpus := folder / "corpus").mkdir()
+    for k, name in enumerate(NAMES):
+        (corpus / name).write_bytes(seed := bytes([k]) + SAMPLES[name][0])
+        read(seed)  # the imports, before any clock runs
+    warnings.simplefilter("error")
+    atheris.Setup([*sys.argv, str(corpus)], read)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
