@@ -117,6 +117,7 @@ def test_other_spellings(saved, content):
 def test_ids_are_labels(saved):
     numbered = mg.read_bounds(saved("i,j,distance\n30,5,1\n5,9,2\n"))
     assert numbered == mg.Bounds([[0, 2], [0, 1]], [1, 2], ids=[5, 9, 30])
+    assert mg.read_bounds(saved("i,j,distance\nA,,\nnm,,\n")).ids.tolist() == ["A", "nm"]
     named = mg.read_bounds(saved("i,j,distance\nN,CA,1\nCA,C,2\n"))
     assert named == mg.Bounds([[0, 1], [1, 2]], [1, 2], ids=["N", "CA", "C"])
 

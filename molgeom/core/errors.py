@@ -2,6 +2,8 @@
 
 import os
 
+_LONGEST = 3000
+
 
 class InputError(ValueError):
     """An argument or a file that cannot be used.
@@ -15,6 +17,8 @@ class InputError(ValueError):
     def __init__(
         self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
     ) -> None:
+        if len(cause) > _LONGEST:  # it quotes the input, which may be of any length
+            cause = f"{cause[: _LONGEST - 300]} … {cause[-300:]}"
         super().__init__(cause)
         self.cause = cause
         self.path = None if path is None else os.fspath(path)

@@ -94,10 +94,15 @@ def _fits(comment: Row, row: Row) -> bool:
 def _under_header(header: Row, below: list[Row]) -> tuple[list[str], int]:
     roles, start = _roles(header), header.line + 1
     _check_header(header, roles)
-    if below and all(map(_UNIT.fullmatch, below[0].cells)):
+    if below and _holds_units(below[0], roles):
         _require_angstroms(below[0], [f"({cell.strip('([')}" for cell in below[0].cells], roles)
         start, below = below[0].line + 1, below[1:]
     return [""] * _has_row_names(roles, below) + roles, start
+
+
+def _holds_units(row: Row, roles: list[str]) -> bool:
+    ids = {cell for cell, role in zip(row.cells, roles, strict=False) if role in ("i", "j")}
+    return ids <= {"", "-"} and all(map(_UNIT.fullmatch, row.cells))
 
 
 def _plain(heading: str) -> str:

@@ -43,21 +43,21 @@ def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
                 size, head = os.fstat(file.fileno()).st_size, file.peek(8)
                 _require_size(size, most, "is")
                 packer = next((p for mark, p in _PACKERS.items() if head.startswith(mark)), None)
-                return _content(packer.open(file) if packer else file, size, most)
+                return _content(packer.open(file) if packer else file, file, most)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             if reason := getattr(error, "strerror", None):
                 raise InputError(f"cannot be read: {reason}") from None
             raise InputError("the packed data are damaged or cut short") from None
 
 
-def _content(stream: IO[bytes], packed_size: int, most: int) -> bytes:
+def _content(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         if not content.tell() and len(chunk) == _CHUNK and not chunk.startswith(NUMPY_MARK):
             require_text(chunk)
         content.write(chunk)
         _require_size(content.tell(), most, "unpacks to")
-        if packed_size and content.tell() > max(MOST_PACKING * packed_size, _HARMLESS):
+        if file.seekable() and content.tell() > max(MOST_PACKING * file.tell(), _HARMLESS):
             raise InputError(
                 f"unpacks to over {MOST_PACKING} times its size, which is the limit; "
                 "if it is what you meant to give, unpack it yourself"

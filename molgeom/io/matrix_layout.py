@@ -91,6 +91,8 @@ def _is_wording(row: Row, below: Row, last: Row) -> bool:
 def _is_numbering(rows: list[Row]) -> bool:
     """A header of numbers, as pandas writes it: 0, 1, 2 … or any ids that the rows repeat."""
     top, second = rows[0].cells, rows[1].cells
+    if top[0] and len(second) > len(top) > 1:  # R leaves out the corner
+        return top == [row.cells[0] for row in rows[1:]] and len(rows[-1].cells) == len(second)
     if top[0]:
         return _counts(top) and len(top) == len(second) == len(rows) - 1 > 1
     # An empty corner may also be the empty diagonal of a matrix without names.

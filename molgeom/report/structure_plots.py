@@ -87,7 +87,7 @@ def residues(scene: Scene) -> Figure:
     for label, (squared, colour) in curves.items():
         values = _by_residue(scene, squared)
         axes.plot(
-            values, color=colour, label=label, linewidth=1.2 if len(values) < 1000 else 0.5,
+            values, color=colour, label=label, linewidth=1.2 if len(values) < 1000 else 0.8,
             marker="." if len(values) < 60 else "", rasterized=len(values) > MOST_VECTORS,
         )  # fmt: skip
     # Rounding errors would else look like mountains.

@@ -54,7 +54,9 @@ def plot_study(results: StudyResults, axis: str) -> Figure:
         shares = [np.mean(list(map(results.succeeded, rows))) for rows in own.values()]
         success.plot(list(own), shares, **line)
 
-    error.axhline(results.success_rmsd, color=GREY, linestyle="--", linewidth=1, zorder=0)
+    error.axhline(
+        results.success_rmsd, color=GREY, linestyle="--", linewidth=1, label="Limit of success"
+    )
     _scale(error, results)
     error.set(title="Error: each trial, and the median", ylabel="RMSD, Å")
     success.set(title=f"Success: RMSD up to {results.success_rmsd:g} Å", ylabel="Share of trials")
@@ -62,7 +64,7 @@ def plot_study(results: StudyResults, axis: str) -> Figure:
     success.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in (error, success):
         _label(axes, axis, places, numeric, gap)
-    figure.legend(loc="outside lower center", ncols=min(len(methods), 3), frameon=False)
+    figure.legend(loc="outside lower center", ncols=min(len(methods) + 1, 4), frameon=False)
     return figure
 
 

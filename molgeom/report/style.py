@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from molgeom.arrays import Floats
 from molgeom.core.text import printable
 from molgeom.report.scene import Scene
 
@@ -50,9 +51,9 @@ def label_residues(axis: Any, scene: Scene) -> None:
         axis.set_ticks(starts[1:] - 0.5, labels=[])
         axis.grid(color="#dddddd")
         middles = (starts + np.r_[starts[1:], len(chains)] - 1) / 2
-        step = -(-len(starts) // MOST_CHAINS_NAMED)
+        named = _spaced(middles, len(chains) / MOST_CHAINS_NAMED)
         axis.remove_overlapping_locs = False
-        axis.set_ticks(middles[::step], list(map(literal, chains[starts[::step]])), minor=True)
+        axis.set_ticks(middles[named], list(map(literal, chains[starts[named]])), minor=True)
         axis.set_tick_params(which="minor", length=0)
         axis.set_label_text("Residues, by chain")
         return
@@ -63,3 +64,12 @@ def label_residues(axis: Any, scene: Scene) -> None:
         FuncFormatter(lambda at, _: str(numbers[int(np.clip(round(at), 0, len(numbers) - 1))]))
     )
     axis.set_label_text("Residue")
+
+
+def _spaced(places: Floats, gap: float) -> list[int]:
+    """Those whose labels have room."""
+    kept = [0]
+    for k, place in enumerate(places):
+        if place - places[kept[-1]] >= gap:
+            kept.append(k)
+    return kept

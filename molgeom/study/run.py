@@ -57,14 +57,15 @@ def run_study(
         nullcontext() if folder is None else opened(folder, subjects, keep_models) as store,
     ):
         done = _found(store, trials, keep_models) if store else {}
-        pending = list({trial.key: trial for trial in trials if trial.key not in done}.values())
+        new = [trial for trial in trials if trial.key not in done]
+        pending = list({trial.key: trial for trial in new}.values())  # copies of a file run once
         _run(pending, done, trials, pool, store, keep_models, clock)
         varied = {"structure": study.structures, **study.grid}
         results = StudyResults(
             rows=_rows(trials, done),
             axes=tuple(name for name, values in varied.items() if len(values) > 1),
             success_rmsd=study.success_rmsd,
-            ran=len(pending),
+            ran=len(new),
             notes=tuple(dict.fromkeys(store.notes if store else ())),
         )
         if store:
