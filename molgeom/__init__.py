@@ -124,7 +124,7 @@ _HOMES = {
     "graph.paths": "landmark_paths shortest_paths",
     "graph.smoothing": "smooth_bounds",
     "io.biopython": "to_biopython",
-    "io.nmr.nef": "write_restraints",
+    "io.nmr.nef_writer": "write_restraints",
     "io.structures": "read_models read_structure write_structure",
     "io.table_reader": "read_bounds",
     "io.table_writer": "write_bounds",
@@ -184,7 +184,7 @@ if TYPE_CHECKING:
     from molgeom.graph.paths import landmark_paths, shortest_paths
     from molgeom.graph.smoothing import smooth_bounds
     from molgeom.io.biopython import to_biopython
-    from molgeom.io.nmr.nef import write_restraints
+    from molgeom.io.nmr.nef_writer import write_restraints
     from molgeom.io.structures import read_models, read_structure, write_structure
     from molgeom.io.table_reader import read_bounds
     from molgeom.io.table_writer import write_bounds

@@ -69,7 +69,7 @@ def with_wrong_distances(
     bounds: mg.Bounds, share: float, longest: float, seed: int = 0
 ) -> tuple[mg.Bounds, np.ndarray]:
     """Exact bounds with a share replaced by uniform values from 1 Å, and the rows of those."""
-    rng, distances = np.random.default_rng(seed), bounds.lower.copy()
-    wrong = rng.choice(len(bounds), round(share * len(bounds)), replace=False)
-    distances[wrong] = rng.uniform(1, longest, len(wrong))
-    return mg.Bounds(bounds.pairs, distances, n=bounds.n), wrong
+    spoilt = mg.add_wrong_distances(bounds, share, seed, longest)
+    return mg.Bounds(bounds.pairs, spoilt.lower, n=bounds.n), np.flatnonzero(
+        spoilt.lower != bounds.lower
+    )

@@ -14,7 +14,7 @@ import molgeom as mg
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    for module in ("core.checks", "io.files"):
+    for module in ("core.memory", "io.files"):
         monkeypatch.setattr(f"molgeom.{module}.memory_limit", lambda: 2**28)
 
 

@@ -4,11 +4,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import triu
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.residues import Residues
 from molgeom.core.atoms import Atoms
+from molgeom.geometry.neighbours import link_matrix
 
 # Each word is a path along bonds.
 _BACKBONE = "N-CA-C-O C-OXT CA-CB"
@@ -60,7 +61,7 @@ def covalent_bounds(atoms: Atoms, coords: Floats) -> Covalent:
     lengths, slacks = radius[bonds].sum(axis=1), slack[bonds].sum(axis=1)
 
     # Paths of two bonds are the angles; each entry carries the number of its middle atom.
-    links = csr_array((np.ones(2 * len(bonds)), (bonds.ravel(), bonds[:, ::-1].ravel())), (n, n))
+    links = link_matrix(bonds, n)
     angles = triu(links * np.arange(1, n + 1) @ links, 1)
     ends, middle = np.column_stack(angles.coords), np.minimum(angles.data.astype(np.int64), n) - 1
     one, other = (radius[ends] + radius[middle, None]).T

@@ -29,8 +29,9 @@ def solved_models(
         return mg.solve_ensemble(
             bounds, models, settings, workers=workers, client=scheduler, **more
         )
-    if workers or scheduler:
-        raise mg.InputError("--workers and --scheduler share out --models; one uses --threads")
+    if scheduler:
+        raise mg.InputError("one model cannot be shared out; --scheduler needs --models")
+    more["threads"] = workers or more["threads"]
     return mg.Ensemble((mg.solve(bounds, settings, **more),))
 
 

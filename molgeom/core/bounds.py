@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, Texts, frozen
 from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.checks import as_amount, as_count, require_memory
+from molgeom.core.checks import as_amount, as_count
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_ATOMS
+from molgeom.core.memory import require_memory
 from molgeom.core.pairs import checked_pairs
 from molgeom.core.structure import Structure, require_structure
+from molgeom.core.text import counted
 
 if TYPE_CHECKING:
     import networkx
@@ -134,7 +136,7 @@ class Bounds:
         """Such as "2 atoms (A GLY 1 N, A GLY 1 CA)", and only the first few of many."""
         more = f" and {len(atoms) - MOST_NAMED:,} more" * (len(atoms) > MOST_NAMED)
         labels = ", ".join(map(self.label, atoms[:MOST_NAMED].tolist()))
-        return f"{len(atoms):,} atom{'s' * (len(atoms) > 1)} ({labels}{more})"
+        return f"{counted(len(atoms), 'atom')} ({labels}{more})"
 
     def matrices(self) -> tuple[Floats, Floats]:
         """Dense (n, n) lower and upper bounds. Unlisted pairs run from the floor, or 0, to inf."""
@@ -202,6 +204,13 @@ def require_bounds(bounds: object) -> None:
             f"expected Bounds, not {type(bounds).__name__}; "
             "read_bounds(path) and Bounds.from_structure(structure) make them"
         )
+
+
+def with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
+    """The same pairs under other limits, none below zero."""
+    lower, upper = np.maximum(lower, 0.0), np.maximum(upper, 0.0)
+    rest = bounds.weights, bounds.n, bounds.atoms, bounds.floor
+    return Bounds(bounds.pairs, lower, upper, *rest, ids=bounds.ids)
 
 
 def require_room(bounds: Bounds, dim: int) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.core.checks import require_memory
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_PAIRS
+from molgeom.core.memory import require_memory
 from molgeom.geometry.neighbours import pairs_within
 
 NOE_CLASSES = (2.7, 3.3, 5.0)  # Å: the upper limits of strong, medium and weak signals

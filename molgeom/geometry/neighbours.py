@@ -1,6 +1,7 @@
 """Pairs of points that lie close together."""
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Floats, Ints
@@ -28,6 +29,11 @@ def pairs_beyond(coords: Floats, radius: float, listed: Ints) -> Ints:
 def pair_keys(pairs: Ints, n: int) -> Ints:
     """One integer for each ordered pair of `n` points, for sorting and set operations."""
     return pairs[:, 0] * n + pairs[:, 1]
+
+
+def link_matrix(pairs: Ints, n: int) -> "csr_array[np.float64]":
+    """Ones for the pairs, both ways round. Its powers count paths."""
+    return csr_array((np.ones(pairs.size), (pairs.ravel(), pairs[:, ::-1].ravel())), (n, n))
 
 
 def count_within(coords: Floats, radius: float) -> int:

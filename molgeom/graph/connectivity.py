@@ -3,7 +3,7 @@
 import numpy as np
 
 from molgeom.arrays import Ints
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.graph.adjacency import Adjacency
 from molgeom.jit import kernel
 
@@ -14,6 +14,7 @@ def components(bounds: Bounds) -> Ints:
     >>> components(Bounds([[0, 2]], [1.5]))
     array([0, 1, 0])
     """
+    require_bounds(bounds)
     return component_numbers(Adjacency.of_upper_bounds(bounds))
 
 

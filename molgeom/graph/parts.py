@@ -6,7 +6,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.atoms import repeat_numbers
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, with_limits
 from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import members
@@ -20,16 +20,7 @@ def weighted_part(bounds: Bounds) -> Bounds:
         return bounds
     counts = bounds.weights > 0
     lower, upper = np.where(counts, bounds.lower, 0), np.where(counts, bounds.upper, np.inf)
-    return Bounds(
-        bounds.pairs,
-        lower,
-        upper,
-        bounds.weights,
-        bounds.n,
-        bounds.atoms,
-        bounds.floor,
-        ids=bounds.ids,
-    )
+    return with_limits(bounds, lower, upper)
 
 
 def parts(

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_count, require_memory
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.checks import as_count
+from molgeom.core.memory import require_memory
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths
 from molgeom.optimize.stopping import Clock
@@ -21,6 +22,7 @@ def shortest_paths(bounds: Bounds) -> Floats:
     >>> float(shortest_paths(Bounds([[0, 1], [1, 2]], [1.5, 2.0]))[0, 2])
     3.5
     """
+    require_bounds(bounds)
     what = f"a {bounds.n:,} × {bounds.n:,} matrix of paths"
     require_memory(8 * bounds.n**2, what, "landmark_paths stays small")
     with Threads() as threads:
@@ -29,6 +31,7 @@ def shortest_paths(bounds: Bounds) -> Floats:
 
 def landmark_paths(bounds: Bounds, count: int = 32, seed: int = 0) -> tuple[Ints, Floats]:
     """Up to `count` atoms spread over the graph, and their (count, n) rows of `shortest_paths`."""
+    require_bounds(bounds)
     count = min(as_count(count, "count", least=1), bounds.n)
     require_memory(16 * count * bounds.n, f"paths from {count:,} landmarks", "use fewer")
     first = int(np.random.default_rng(as_count(seed, "seed")).integers(bounds.n))

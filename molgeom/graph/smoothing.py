@@ -3,9 +3,10 @@
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_amount, require_memory
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.core.checks import as_amount
 from molgeom.core.errors import InputError
+from molgeom.core.memory import require_memory
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import extend_along_paths, path_lengths
 from molgeom.graph.contradictions import Contradiction
@@ -23,6 +24,7 @@ def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floa
     >>> float(lower[0, 2]), float(upper[0, 2])
     (3.0, 5.0)
     """
+    require_bounds(bounds)
     what = f"smoothing the bounds of {bounds.n:,} atoms"
     require_memory(40 * bounds.n**2, what, "solve's method auto needs no dense matrix")
     with Threads() as threads:

@@ -15,11 +15,11 @@ from molgeom.core.atoms import Atom
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
 from molgeom.io.hierarchy import residues_of
-from molgeom.io.naming import element_of, is_water
-from molgeom.io.sites import Site, nth_model
+from molgeom.io.naming import is_water
+from molgeom.io.sites import Sites, nth_model
 
 
-def entity_sites(entity: Any, model: int) -> Iterator[Site]:
+def entity_sites(entity: Any, model: int) -> Iterator[Sites]:
     """The atoms of a structure, model, chain or residue, with all their alternatives."""
     level = getattr(entity, "level", None)
     if level not in ("S", "M", "C", "R"):
@@ -32,10 +32,11 @@ def entity_sites(entity: Any, model: int) -> Iterator[Site]:
             chain = position.get_parent()
             name = residue.get_resname().strip()
             place = ("" if chain is None else str(chain.id).strip(), number, code.strip(), name)
-            for atom in residue.get_unpacked_list():
-                element = element_of(atom.name, name, atom.element or "")
-                labels = Atom(*place, atom.name, element, flag != " ")
-                yield Site(labels, atom.coord.tolist(), (atom.altloc or "").strip())
+            atoms = [
+                (atom.name, atom.element or "", (atom.altloc or "").strip(), atom.coord.tolist())
+                for atom in residue.get_unpacked_list()
+            ]
+            yield Sites(*place, flag != " ", False, atoms)
 
 
 def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from molgeom.core.checks import memory_limit
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_FILE_BYTES, MOST_PACKING
+from molgeom.core.memory import memory_limit
 from molgeom.io.decoding import decoded_text, require_text
 
 FilePath = str | os.PathLike[str]

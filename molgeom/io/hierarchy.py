@@ -9,33 +9,36 @@ import numpy as np
 from molgeom.core.atoms import Atom, group_numbers, run_numbers
 from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
-from molgeom.io.naming import element_of, is_monomer, is_water
-from molgeom.io.sites import Site
+from molgeom.io.naming import is_monomer, is_water
+from molgeom.io.sites import Sites
 
-Entry = tuple[Atom, list[float], float]  # labels, position and B-factor
+Entry = tuple[Atom, tuple[float, ...], float]  # labels, position and B-factor
 
 
-def sites_of(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterator[Site]:
+def sites_of(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterator[Sites]:
     """`long_names` gives, by segment, the residue names that gemmi could not read whole."""
     for chain in model:
         for residue in chain:
             name = long_names.get(residue.segment, residue.name)
             if residue.seqid.num is None:
                 raise InputError(f"a residue {name} of chain {chain.name!r} has no number")
-            place = (chain.name, residue.seqid.num, residue.seqid.icode.strip(), name)
-            hetero = residue.het_flag == "H"
-            declared = residue.entity_type == gemmi.EntityType.Polymer
-            for atom in residue:
-                element = element_of(atom.name, name, atom.element.name)
-                labels = Atom(*place, atom.name, element, hetero)
-                yield Site(labels, atom.pos.tolist(), atom.altloc.strip("\0 "), declared)
+            yield Sites(
+                chain.name,
+                residue.seqid.num,
+                residue.seqid.icode.strip(),
+                name,
+                residue.het_flag == "H",
+                residue.entity_type == gemmi.EntityType.Polymer,
+                [(a.name, a.element.name, a.altloc.strip("\0 "), a.pos.tolist()) for a in residue],
+            )
 
 
 def residues_of(structure: Structure) -> Iterator[list[Entry]]:
     """The atoms with their positions, residue by residue."""
     structure = _gathered(structure)
     factors = np.zeros(len(structure)) if structure.b_factors is None else structure.b_factors
-    rows = zip(structure.atoms, structure.coords.tolist(), factors.round(3).tolist(), strict=True)
+    positions = zip(*structure.coords.T.tolist(), strict=True)
+    rows = zip(structure.atoms, positions, factors.round(3).tolist(), strict=True)
     return (list(members) for _, members in groupby(rows, key=lambda row: row[0][:4]))
 
 

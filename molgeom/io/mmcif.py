@@ -1,6 +1,5 @@
 """The mmCIF format. Chains and residue numbers are the authors', as in a PDB file."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,13 +10,13 @@ from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
 from molgeom.io.completeness import require_whole_mmcif
 from molgeom.io.hierarchy import hierarchy_of, sites_of
-from molgeom.io.sites import Site
+from molgeom.io.sites import Sites
 
 _PARTS = {"NonPolymer": "-ligand", "Water": "-water"}
 _NEEDED = ("id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z")
 
 
-def mmcif_models(text: str) -> list[Iterator[Site]]:
+def mmcif_models(text: str) -> list[Iterator[Sites]]:
     try:
         blocks = gemmi.cif.read_string(text)
         block = next((b for b in blocks if b.find_values("_atom_site.Cartn_x")), None)
@@ -34,14 +33,7 @@ def mmcif_models(text: str) -> list[Iterator[Site]]:
         if not block.find_values(f"_atom_site.{column}"):
             raise InputError(f"the _atom_site table lacks the column {column}")
     require_whole_mmcif(text)
-    return [_checked(sites_of(model, {})) for model in whole]
-
-
-def _checked(sites: Iterator[Site]) -> Iterator[Site]:
-    for site in sites:
-        if not all(map(math.isfinite, site.position)):
-            raise InputError(f"a coordinate of {site.atom} is not a number")
-        yield site
+    return [sites_of(model, {}) for model in whole]
 
 
 def mmcif_text(models: Sequence[Structure]) -> str:

@@ -13,10 +13,15 @@ from molgeom.core.structure import Structure
 from molgeom.io.completeness import require_whole_pdb
 from molgeom.io.hierarchy import hierarchy_of, sites_of
 from molgeom.io.naming import is_water
-from molgeom.io.sites import Site
+from molgeom.io.sites import Sites
 
 _COORDINATE = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+) *")
 _RESIDUE_NUMBER = re.compile(r" *-?\d+ *|[A-Z][0-9A-Z]{3}")
+_USUAL_ATOM = re.compile(
+    r"[ -~]{22}(?: {3}\d| {2}\d{2}| \d{3}|\d{4})[ -~]{4}"
+    r"(?:(?=.{4}\.) *+-?\d++\.\d{3}){3}",
+    re.ASCII,
+)  # one test in place of six
 _MISPLACED = re.compile(r"\s*+(ATOM|HETATM) *+\d++ .{15,25}\d\.\d{3}", re.IGNORECASE)
 # Some programs part models with END alone, so it ends a model and not the file.
 _BREAKS = {"TER": "TER   ", "ENDMDL": "ENDMDL", "END": "ENDMDL"}
@@ -24,7 +29,7 @@ _WIDTHS = {"chain": 1, "residue_name": 3, "name": 4}
 _LAST_RESIDUE = 1_223_055  # ZZZZ in hybrid-36
 
 
-def pdb_models(text: str) -> list[Iterator[Site]]:
+def pdb_models(text: str) -> list[Iterator[Sites]]:
     long_names: dict[str, str] = {}
     try:
         whole = gemmi.read_pdb_string("\n".join(_regular_lines(text, long_names)))
@@ -70,6 +75,8 @@ def _has_long_chain(line: str) -> bool:
 
 
 def _check_atom(line: str, number: int) -> None:
+    if _USUAL_ATOM.match(line):
+        return
     if len(line) < 54:
         raise InputError("the atom record ends before its coordinates do; cut short?", line=number)
     if not line[:54].isascii() or not line[:54].isprintable():

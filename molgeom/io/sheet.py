@@ -3,14 +3,14 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, repeat
 from typing import NamedTuple
 
 from molgeom.core.errors import InputError
 from molgeom.io.cells import COMMENT_MARKS, is_number
 
 _SAMPLE = 200  # lines
-_CHUNK = 2**17  # characters
+_CHUNK = 2**15  # characters; rows of more would live long enough to keep the garbage collector busy
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eEdD][-+]?\d+)?")
 _QUOTED = re.compile(r'"[^"]*"')
 _SPREADSHEET_ERROR = r"#(N/A|NV|DIV/0!|[A-Z]+[!?])"
@@ -62,8 +62,9 @@ class Sheet:
     def blocks(self, start: int, width: int, fitted: Callable[[Row], list[str]]) -> Iterator[Block]:
         """The rows from line `start` on. One of another width is `fitted`."""
         for first, chunk in self._chunks():
-            if first >= start and (plain := self._plain_rows(chunk, width)):
-                yield Block(range(first, first + len(plain)), list(zip(*plain, strict=True)))
+            if first >= start and (flat := self._plain_cells(chunk, width)):
+                lines = list(range(first, first + len(flat) // width))
+                yield Block(lines, [flat[column::width] for column in range(width)])
             elif rows := [row for row in self._rows_in(chunk, first) if row.line >= start]:
                 cells = (row.cells if len(row.cells) == width else fitted(row) for row in rows)
                 yield Block([row.line for row in rows], list(zip(*cells, strict=True)))
@@ -76,14 +77,19 @@ class Sheet:
             yield line, text[start:end]
             start, line = end + 1, line + text.count("\n", start, end) + 1
 
-    def _plain_rows(self, chunk: str, width: int) -> list[list[str]] | None:
+    def _plain_cells(self, chunk: str, width: int) -> list[str] | None:
         """The quick way, for lines that need nothing but splitting."""
         spaces = " \t\v\f\x1c\x1d\x1e\x1f".replace(self._separator, "") if self._separator else ""
         marks = ['"', "---", "===", *COMMENT_MARKS, *spaces]
         if not chunk.isascii() or any(mark in chunk for mark in marks):
             return None
-        rows = [line.split(self._separator) for line in chunk.rstrip("\n").split("\n")]
-        return rows if set(map(len, rows)) == {width} and all(map(any, rows)) else None
+        lines, separator = chunk.rstrip("\n").split("\n"), self._separator
+        if separator is None:
+            return chunk.split() if set(map(len, map(str.split, lines))) == {width} else None
+        even = set(map(str.count, lines, repeat(separator))) == {width - 1}
+        if not even or separator * (width - 1) in lines or chunk.startswith("|"):
+            return None
+        return separator.join(lines).split(separator)
 
     def _rows_in(self, chunk: str, first: int) -> Iterator[Row]:
         separator = self._separator

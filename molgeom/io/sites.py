@@ -1,16 +1,18 @@
 """Choosing atoms from one model, by the same rules whatever it was read from."""
 
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
-from molgeom.core.atoms import Atom, Atoms, group_numbers, residue_runs
-from molgeom.core.checks import as_coords
+from molgeom.core.atoms import Atoms, group_numbers, residue_runs
+from molgeom.core.checks import LONGEST
 from molgeom.core.errors import InputError
+from molgeom.core.limits import LONGEST_LABEL
 from molgeom.core.structure import Structure
-from molgeom.io.naming import PSEUDO, is_monomer, is_water, where
+from molgeom.io.naming import PSEUDO, element_of, is_monomer, is_water, where
 
 Model = TypeVar("Model")
 
@@ -18,13 +20,16 @@ MOST_LISTED = 100
 LONGEST_LINK = 1.9  # Å, of a peptide or phosphodiester bond
 
 
-class Site(NamedTuple):
-    """An atom as a file lists it."""
+class Sites(NamedTuple):
+    """A residue as a file lists it. Each atom is a name, an element, an alternate and a place."""
 
-    atom: Atom
-    position: Sequence[float]
-    alternate: str
-    declared_polymer: bool = False
+    chain: str
+    number: int
+    insertion_code: str
+    name: str
+    hetero: bool
+    declared_polymer: bool
+    atoms: list[tuple[str, str, str, list[float]]]
 
 
 def nth_model(models: Sequence[Model], model: int) -> Model:
@@ -37,18 +42,15 @@ def nth_model(models: Sequence[Model], model: int) -> Model:
 
 
 def selected(
-    sites: Iterable[Site],
+    residues: Iterable[Sites],
     chains: str | Iterable[str] | None = None,
     hydrogens: bool = True,
     hetero: bool = False,
 ) -> Structure:
-    if not (listed := list(sites)):
-        raise InputError("there are no atoms")
-    labels, positions, alternates, declared = zip(*listed, strict=True)
-    atoms = Atoms.of(labels)
-    real = _first_conformer(atoms, np.array(alternates))
+    atoms, coords, alternates, declared = _columns(residues)
+    real = _first_conformer(atoms, alternates)
     real &= (atoms.element != PSEUDO) | (atoms.residue_name == "UNX")
-    atoms, coords = atoms[real], as_coords(positions, "coordinates")[real]
+    atoms, coords = atoms[real], coords[real]
 
     wanted = np.ones(len(atoms), dtype=bool)
     if chains is not None:
@@ -58,10 +60,38 @@ def selected(
     if not wanted.any():
         raise InputError("no atoms are left once hydrogens and pseudo-atoms are left out")
     if not hetero:
-        wanted &= _polymer(atoms, coords, np.array(declared)[real])
+        wanted &= _polymer(atoms, coords, declared[real])
     if not wanted.any():
         raise InputError("there are no polymer atoms; ask for the others with hetero (--hetero)")
     return Structure(coords[wanted], atoms[wanted])
+
+
+def _columns(residues: Iterable[Sites]) -> tuple[Atoms, Floats, Texts, Mask]:
+    """In flat lists: an object for each atom would make collecting garbage the main cost."""
+    shared: list[object] = []
+    labels: list[str] = []
+    sizes, positions = array("q"), array("d")
+    for residue in residues:
+        shared += residue[:-1]
+        sizes.append(len(residue.atoms))
+        for name, element, alternate, position in residue.atoms:
+            labels += name, element_of(name, residue.name, element), alternate
+            positions.extend(position)
+    if not labels:
+        raise InputError("there are no atoms")
+    if (longest := max(len(x) for x in {*labels, *shared} if isinstance(x, str))) > LONGEST_LABEL:
+        raise InputError(f"a name has {longest:,} letters, beyond the limit of {LONGEST_LABEL}")
+    chain, number, code, kind, hetero, declared = (
+        np.repeat(np.array(shared[k::6]), sizes) for k in range(6)
+    )
+    atoms = Atoms(
+        chain=chain, residue_number=number, insertion_code=code, residue_name=kind,
+        name=labels[0::3], element=labels[1::3], hetero=hetero,
+    )  # fmt: skip
+    coords = np.reshape(positions, (-1, 3))
+    if len(unusable := np.flatnonzero(~(np.abs(coords) <= LONGEST).all(axis=1))):
+        raise InputError(f"a coordinate of {atoms[unusable[0]]} is not a number")
+    return atoms, coords, np.array(labels[2::3]), declared
 
 
 def _first_conformer(atoms: Atoms, alternates: Texts) -> Mask:

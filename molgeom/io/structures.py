@@ -13,7 +13,7 @@ from molgeom.io.hierarchy import require_plain_labels
 from molgeom.io.mmcif import mmcif_models, mmcif_text
 from molgeom.io.pdb import pdb_models, pdb_text, too_wide
 from molgeom.io.signs import expecting, star_in
-from molgeom.io.sites import Site, nth_model, selected
+from molgeom.io.sites import Sites, nth_model, selected
 from molgeom.io.writing import write_text
 from molgeom.io.xyz import xyz_text
 
@@ -63,7 +63,7 @@ def read_models(path: FilePath) -> list[Structure]:
         return [selected(sites) for sites in models_in(read_text(path)) or [iter(())]]
 
 
-def models_in(text: str) -> list[Iterator[Site]]:
+def models_in(text: str) -> list[Iterator[Sites]]:
     if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
         return mmcif_models(star)
     if re.search("^(ATOM|HETATM)", text, re.MULTILINE):

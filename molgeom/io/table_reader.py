@@ -1,7 +1,7 @@
 """Distance tables to `Bounds`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice
@@ -13,11 +13,12 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.errors import InputError, PairError
 from molgeom.core.text import counted, quoted
 from molgeom.io.cells import ABSENT, is_number, no_number, number
-from molgeom.io.columns import LABELS, MOST_TITLES, VALUES, is_matrix, layout_of
+from molgeom.io.columns import MOST_TITLES, is_matrix, layout_of
 from molgeom.io.files import FilePath, blaming, read_text
+from molgeom.io.headings import LABELS, VALUES
 from molgeom.io.matrix import as_distances
 from molgeom.io.matrix_layout import Matrix, matrix_in
-from molgeom.io.roster import Roster
+from molgeom.io.roster import JOINT, Roster
 from molgeom.io.sheet import Block, Row, Sheet
 from molgeom.io.signs import expecting
 
@@ -70,7 +71,7 @@ class _Table:
         paired = _are_pairs(columns)
         places = self._places(columns, lines, paired)
         if not paired.all():
-            lines = list(compress(lines, paired))
+            lines = list(compress(lines, paired.tolist()))
             columns = {role: list(compress(cells, paired)) for role, cells in columns.items()}
         weights = _numbers(columns, "weight", 1.0, lines)
         self._parts.append((np.array(lines, int), places, *_intervals(columns, lines), weights))
@@ -91,10 +92,7 @@ class _Table:
 
     def _places(self, columns: Columns, lines: Sequence[int], paired: Mask) -> Ints:
         """Row by row, as names are numbered in order of appearance."""
-        first, second = (
-            zip(columns[end], *(columns[f"{field}_{end}"] for field in self._fields), strict=True)
-            for end in "ij"
-        )
+        first, second = (self._mentions(columns, end) for end in "ij")
         mentions = chain.from_iterable(zip(first, second, strict=True))
         used = np.column_stack([np.ones_like(paired), paired])
         places = np.zeros(used.shape, dtype=np.int64)
@@ -102,6 +100,10 @@ class _Table:
             compress(mentions, used.ravel().tolist()), np.repeat(lines, 1 + paired).tolist()
         )
         return places[paired]
+
+    def _mentions(self, columns: Columns, end: str) -> Iterable[str]:
+        labels = [columns[f"{field}_{end}"] for field in self._fields]
+        return map(JOINT.join, zip(columns[end], *labels, strict=True)) if labels else columns[end]
 
     def _note_floor(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         for cell in dict.fromkeys(cells):
@@ -146,7 +148,8 @@ def _intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
     exact = np.ones(len(lines), dtype=bool)
     for role in {"lower", "upper"} & set(columns):
         exact &= ~_given(columns[role])
-    cells, lines = list(compress(columns["distance"], exact)), list(compress(lines, exact))
+    chosen = exact.tolist()
+    cells, lines = list(compress(columns["distance"], chosen)), list(compress(lines, chosen))
     if not ABSENT.isdisjoint(cells):
         raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
     lower[exact] = upper[exact] = _numbers({"distance": cells}, "distance", math.nan, lines)

@@ -10,8 +10,8 @@ from molgeom.arrays import Ints
 from molgeom.core.atoms import Atom
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.io.cells import ABSENT, is_number, text_cell
-from molgeom.io.columns import LABELS
 from molgeom.io.files import FilePath, blaming
+from molgeom.io.headings import LABELS
 from molgeom.io.writing import write_text
 
 _ROWS_AT_ONCE = 50_000
@@ -52,10 +52,9 @@ def _pieces(bounds: Bounds) -> Iterator[str]:
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         cells = (map(_number_cell, column[part].tolist()) for column in columns.values())
-        rows = zip(
-            bounds.pairs[part].tolist(), map(",".join, zip(*cells, strict=True)), strict=True
-        )
-        yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for (i, j), v in rows)
+        values = map(",".join, zip(*cells, strict=True))
+        rows = zip(*bounds.pairs[part].T.tolist(), values, strict=True)
+        yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for i, j, v in rows)
 
 
 def _to_introduce(bounds: Bounds) -> Ints:

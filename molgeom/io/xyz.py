@@ -9,8 +9,8 @@ def xyz_text(models: Sequence[Structure]) -> str:
     lines = []
     for number, structure in enumerate(models, 1):
         lines += [f"{len(structure)}\n", f"model {number}\n"]
-        rows = zip(structure.atoms.element.tolist(), structure.coords.tolist(), strict=True)
+        rows = zip(structure.atoms.element.tolist(), *structure.coords.T.tolist(), strict=True)
         lines += [
-            f"{element or 'X':2} {x:15.9f} {y:15.9f} {z:15.9f}\n" for element, (x, y, z) in rows
+            f"{element or 'X':2} {x:15.9f} {y:15.9f} {z:15.9f}\n" for element, x, y, z in rows
         ]
     return "".join(lines)

@@ -11,10 +11,11 @@ from molgeom.chemistry.topology import topology_of
 from molgeom.core.restraints import DihedralRestraint, Restraints
 from molgeom.geometry.superposition import superposed
 from molgeom.nmr.contacts import Contacts
-from molgeom.nmr.dihedrals import Dihedrals, preferences, proline_bonds
+from molgeom.nmr.dihedrals import Dihedrals
 from molgeom.nmr.distances import Distances
 from molgeom.nmr.dynamics import Motion
 from molgeom.nmr.lookup import Lookup
+from molgeom.nmr.preferences import preferences, proline_bonds
 from molgeom.nmr.start import rough_trace, trace_bounds
 from molgeom.nmr.tree import Tree
 from molgeom.optimize.stopping import Clock

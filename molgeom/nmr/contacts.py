@@ -4,10 +4,11 @@ import copy
 import math
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import triu
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.topology import Topology
+from molgeom.geometry.neighbours import link_matrix
 from molgeom.jit import kernel
 
 # Kinds of atom, and their radii in Å: somewhat below van der Waals', as repulsion starts from zero.
@@ -23,9 +24,7 @@ BAND = 64  # atoms within three bonds are closer than this in number
 class Contacts:
     def __init__(self, topology: Topology) -> None:
         n, bonds = len(topology.atoms), topology.bonds
-        links = csr_array(
-            (np.ones(2 * len(bonds)), (bonds.ravel(), bonds[:, ::-1].ravel())), (n, n)
-        )
+        links = link_matrix(bonds, n)
         i, j = triu(links + links @ links + links @ links @ links, 1).coords
         self._bonded = np.zeros((n, BAND), dtype=bool)
         self._bonded[i, j - i] = True

@@ -1,44 +1,30 @@
-"""The energy of dihedral angles outside their windows: restraints, and what proteins prefer."""
+"""The energy of dihedral angles outside their windows."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.restraints import DihedralRestraint
-from molgeom.core.sequence import Residue
-from molgeom.core.statements import Named
 from molgeom.jit import kernel
-from molgeom.nmr.lookup import Lookup, NoMatch
 
 Vector = tuple[float, float, float]
 
 UNYIELDING = 0.02  # the share of the cost that never levels off
 
-_STAGGERED = [(-80, -45), (45, 80), (160, 200)]
-# Windows in degrees, and a weight that is small beside that of a restraint.
-_USUAL = {
-    "PHI": ([(-165, -55), (50, 70)], 0.05),
-    "PSI": ([(-55, 30), (105, 175)], 0.03),
-    "CHI1": (_STAGGERED, 0.06),
-    "CHI2": (_STAGGERED, 0.04),
-    "CHI3": (_STAGGERED, 0.03),
-    "CHI4": (_STAGGERED, 0.03),
-}
-# The last torsion of these ends in a planar group or a ring.
-_NOT_STAGGERED = {"CHI2": "ASN ASP HIS PHE TRP TYR", "CHI3": "GLN GLU TRP", "CHI4": "ARG TRP"}
-
 
 class Dihedrals:
     def __init__(self, listed: Sequence[DihedralRestraint]) -> None:
         windows = [window for restraint in listed for window in restraint.windows]
-        self._atoms = np.array([atoms for atoms, *_ in windows], dtype=np.int64).reshape(-1, 4)
         arcs = np.radians([(lower, upper) for _, lower, upper in windows]).reshape(-1, 2)
-        self._arcs = np.column_stack([arcs.mean(axis=1), np.diff(arcs) / 2])
-        self._starts = np.cumsum([0, *(len(restraint.windows) for restraint in listed)])
-        self._weights = np.array([restraint.weight for restraint in listed], dtype=float)
+        self._count = len(listed)
+        self._tables = (
+            np.array([atoms for atoms, *_ in windows], dtype=np.int64).reshape(-1, 4),
+            np.column_stack([arcs.mean(axis=1), np.diff(arcs) / 2]),
+            np.cumsum([0, *(len(restraint.windows) for restraint in listed)]),
+            np.array([restraint.weight for restraint in listed], dtype=float),
+        )
 
     def add(
         self, coords: Floats, gradient: Floats, weight: float = 1.0, yielding: float = 0.0
@@ -48,54 +34,13 @@ class Dihedrals:
         With `yielding`, a violation's cost levels off at about weight / yielding. A loop that is
         wound the wrong way can then unwind through the angles that are forbidden.
         """
-        scratch = np.empty(len(self._weights))
-        return _energy(
-            coords,
-            self._atoms,
-            self._arcs,
-            self._starts,
-            self._weights,
-            weight,
-            yielding,
-            scratch,
-            gradient,
-        )
+        return _energy(coords, *self._tables, weight, yielding, np.empty(self._count), gradient)
 
     def violations(self, coords: Floats) -> Floats:
         """In degrees."""
-        found = np.empty(len(self._weights))
-        _energy(
-            coords,
-            self._atoms,
-            self._arcs,
-            self._starts,
-            self._weights,
-            0.0,
-            0.0,
-            found,
-            np.zeros_like(coords),
-        )
+        found = np.empty(self._count)
+        _energy(coords, *self._tables, 0.0, 0.0, found, np.zeros_like(coords))
         return np.degrees(found)
-
-
-def preferences(residues: Sequence[Residue], lookup: Lookup) -> Iterator[DihedralRestraint]:
-    """Staggered side chains, and the usual ranges of φ and ψ."""
-    for residue in residues:
-        for angle, (windows, weight) in _USUAL.items():
-            unusual = residue.name == "GLY" or residue.name in _NOT_STAGGERED.get(angle, "")
-            if not unusual and (residue.name != "PRO" or angle == "PSI"):
-                with suppress(NoMatch):
-                    atoms = lookup.torsion(Named(residue.chain, residue.code, None, ""), angle)
-                    yield DihedralRestraint(tuple((atoms, *window) for window in windows), weight)
-
-
-def proline_bonds(
-    residues: Sequence[Residue], lookup: Lookup
-) -> Iterator[tuple[tuple[int, ...], bool]]:
-    """The atoms of each ω before a proline, and whether it is declared cis."""
-    for residue in residues:
-        if residue.name == "PRO" and not residue.starts:
-            yield lookup.torsion(Named(residue.chain, residue.code, None, ""), "OMEGA"), residue.cis
 
 
 @kernel

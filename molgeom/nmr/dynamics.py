@@ -185,9 +185,8 @@ def _solved_motions(
     """The spatial velocity of each body; also sets the joints' rates."""
     count = len(parents)
     joints, pulls, motions = np.empty((count, 6)), np.zeros((count, 8)), np.empty((count, 6))
-    for b in range(
-        count - 1, -1, -1
-    ):  # each joint is eliminated, and the rest handed to the parent
+    # Each joint is eliminated, and the rest handed to the parent.
+    for b in range(count - 1, -1, -1):
         if parents[b] < 0:
             continue
         p, q, squared = axes[b, 0], axes[b, 1], 0.0

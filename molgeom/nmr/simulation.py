@@ -12,8 +12,8 @@ from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.statements import Stated
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.neighbours import pairs_within
+from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.reading import protein_part
-from molgeom.nmr.summary import coordinates_of
 
 
 def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Restraints:

@@ -1,17 +1,14 @@
 """How well models meet their restraints and each other, in the terms that the field reports."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Mask
-from molgeom.chemistry.nomenclature import matching
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.errors import InputError
 from molgeom.core.restraints import Restraints
@@ -20,7 +17,7 @@ from molgeom.core.statements import Named
 from molgeom.core.structure import Structure
 from molgeom.geometry.superposition import superposed
 from molgeom.geometry.torsions import torsions
-from molgeom.graph.connectivity import members
+from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.dihedrals import Dihedrals
 from molgeom.nmr.distances import Distances
 from molgeom.nmr.lookup import Lookup, NoMatch
@@ -133,23 +130,3 @@ def ordered_residues(restraints: Restraints, models: Floats) -> Mask:
 def _rmsd_to_mean(models: Floats) -> float:
     fitted = np.array([superposed(model, models[0]) for model in models])
     return float(np.sqrt(np.square(fitted - fitted.mean(axis=0)).sum(axis=2).mean(axis=1)).mean())
-
-
-def coordinates_of(restraints: Restraints, model: Structure) -> Floats:
-    """Files number residues as they please, so the two sequences are aligned by their names."""
-    sides = []
-    for atoms in (restraints.atoms, model.atoms):
-        groups = members(numbers := residue_runs(atoms), numbers[-1] + 1)
-        sides.append(([str(atoms.residue_name[own[0]])[:3] for own in groups], groups))
-    (wanted, ours), (given, theirs) = sides
-    blocks = SequenceMatcher(None, wanted, given, autojunk=False).get_matching_blocks()
-    if 2 * sum(size for *_, size in blocks) < min(len(wanted), len(given)):
-        raise InputError("the structure's sequence is not that of the restraints")
-    coords = np.full((len(restraints.atoms), 3), np.nan)
-    for a, b in ((a + k, b + k) for a, b, size in blocks for k in range(size)):
-        index = dict(zip(restraints.atoms.name[ours[a]].tolist(), ours[a].tolist(), strict=True))
-        for atom in theirs[b]:
-            name = re.sub(r"^(\d)(.*)", r"\2\1", str(model.atoms.name[atom]))  # 2HB is HB2
-            for found in [name] if name in index else matching(name, wanted[a], index)[:1]:
-                coords[index[found]] = model.coords[atom]
-    return coords

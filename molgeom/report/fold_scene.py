@@ -7,9 +7,10 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.structure import Structure
+from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.distances import Distances
 from molgeom.nmr.fold import Fold
-from molgeom.nmr.summary import BACKBONE, DISTANCE_LIMIT, coordinates_of, core_of
+from molgeom.nmr.summary import BACKBONE, DISTANCE_LIMIT, core_of
 from molgeom.report.scene import Scene
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask
-from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.arrays import Ints, Mask
+from molgeom.core.bounds import Bounds, require_bounds, with_limits
 from molgeom.core.checks import as_amount, as_choice, as_count
 from molgeom.core.measurement import NOE_CLASSES, NOE_CONTACT, kept_pairs, noisy_intervals
 
@@ -37,12 +37,12 @@ def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed 
     if not noise:
         return bounds
     if model == "interval":
-        return _with_limits(bounds, *noisy_intervals(lower, upper, noise, rng))
+        return with_limits(bounds, *noisy_intervals(lower, upper, noise, rng))
     errors = noise * rng.standard_normal(len(bounds))
     if model == "gaussian":
-        return _with_limits(bounds, lower + errors, upper + errors)
+        return with_limits(bounds, lower + errors, upper + errors)
     factors = np.abs(1 + errors)
-    return _with_limits(bounds, lower * factors, upper * factors)
+    return with_limits(bounds, lower * factors, upper * factors)
 
 
 def add_wrong_distances(
@@ -59,14 +59,14 @@ def add_wrong_distances(
     lower, upper = bounds.lower.copy(), bounds.upper.copy()
     lower[rows] = rng.uniform(min(SHORTEST_WRONG, top), top, len(rows))
     upper[rows] = lower[rows] + (bounds.upper - bounds.lower)[rows]
-    return _with_limits(bounds, lower, upper)
+    return with_limits(bounds, lower, upper)
 
 
 def widen_bounds(bounds: Bounds, tolerance: float) -> Bounds:
     """Each lower bound less `tolerance`, and each upper bound plus it."""
     require_bounds(bounds)
     tolerance = as_amount(tolerance, "tolerance")
-    return _with_limits(bounds, bounds.lower - tolerance, bounds.upper + tolerance)
+    return with_limits(bounds, bounds.lower - tolerance, bounds.upper + tolerance)
 
 
 def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
@@ -78,19 +78,13 @@ def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
     weak = as_amount(weak, "weak", positive=True)
     limits = np.array([*(limit for limit in NOE_CLASSES[:-1] if limit < weak), weak])
     upper = limits[np.searchsorted(limits[:-1], bounds.upper)]
-    return _with_limits(bounds, np.minimum(bounds.lower, min(NOE_CONTACT, weak)), upper)
+    return with_limits(bounds, np.minimum(bounds.lower, min(NOE_CONTACT, weak)), upper)
 
 
 def rows_of(bounds: Bounds, rows: Ints | Mask) -> Bounds:
     weights = None if bounds.weights is None else bounds.weights[rows]
     limits = bounds.lower[rows], bounds.upper[rows]
     return Bounds(bounds.pairs[rows], *limits, weights, bounds.n, bounds.atoms, ids=bounds.ids)
-
-
-def _with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
-    lower, upper = np.maximum(lower, 0.0), np.maximum(upper, 0.0)
-    rest = bounds.weights, bounds.n, bounds.atoms, bounds.floor
-    return Bounds(bounds.pairs, lower, upper, *rest, ids=bounds.ids)
 
 
 def _some_rows(bounds: Bounds, share: float, rng: np.random.Generator) -> Ints:

@@ -11,7 +11,7 @@ from molgeom.core.errors import InputError
 from molgeom.core.measurement import measured_pairs, require_pairs
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.distances import pair_distances
-from molgeom.geometry.neighbours import pair_keys
+from molgeom.geometry.neighbours import link_matrix, pair_keys
 
 # Covalent radii in Å. Other elements, mostly metals, are taken to have no bonds.
 _RADII = {
@@ -50,7 +50,7 @@ def covalent_distances(structure: Structure) -> Bounds:
     radius = np.array([_RADII.get(element, -np.inf) for element in structure.atoms.element])
     close = measured_pairs(coords, 2 * max(radius.max(), 0) + BOND_SLACK)
     bonds = close[pair_distances(coords, close) < radius[close].sum(axis=1) + BOND_SLACK]
-    links = csr_array((np.ones(2 * len(bonds)), (bonds.ravel(), bonds[:, ::-1].ravel())), (n, n))
+    links = link_matrix(bonds, n)
     flat = diags_array(_flatness(structure, links))
     rigid = links + links @ links + links @ (flat @ links @ flat) @ links
     return _exact(structure, _above_diagonal(rigid))

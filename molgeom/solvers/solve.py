@@ -10,16 +10,9 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
-from molgeom.core.checks import (
-    as_amount,
-    as_choice,
-    as_clock,
-    as_coords,
-    as_count,
-    as_threads,
-    require_memory,
-)
+from molgeom.core.checks import as_amount, as_choice, as_clock, as_coords, as_count, as_threads
 from molgeom.core.errors import InputError
+from molgeom.core.memory import require_memory
 from molgeom.core.solution import Solution, Status
 from molgeom.core.structure import Structure
 from molgeom.core.violations import max_violation

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_amount, as_choice, as_clock, as_count, require_memory
+from molgeom.core.checks import as_amount, as_choice, as_clock, as_count
 from molgeom.core.errors import InputError
 from molgeom.core.matrices import as_dissimilarities, as_weights
+from molgeom.core.memory import require_memory
 from molgeom.edm.nearest import papers
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton

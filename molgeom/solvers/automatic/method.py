@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, with_limits
 from molgeom.core.violations import max_violation
 from molgeom.solvers.automatic.descent import lifted, squeezed
 from molgeom.solvers.automatic.layout import layout
@@ -92,7 +92,7 @@ def _without_outliers(task: Task) -> Floats:
     task.clock.begin("weeding out wrong distances")
     coords, wrong = robust_fit(task, stress, coords)
     lower, upper = np.where(wrong, 0, bounds.lower), np.where(wrong, np.inf, bounds.upper)
-    trusted = Bounds(bounds.pairs, lower, upper, bounds.weights, bounds.n, floor=bounds.floor)
+    trusted = with_limits(bounds, lower, upper)
     return repaired(replace(task, bounds=trusted), Stress.of(trusted), coords).coords
 
 
