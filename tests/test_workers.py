@@ -19,7 +19,11 @@ from molgeom.core.workers import pool_of
 from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.processes import ProcessPool
 
-GRID = {"keep": [0.4, 1.0], "noise": [0.0, 0.1], "method": ["auto", "position"]}
+GRID = {
+    "keep": [0.5, 1.0],
+    "noise": [0.0, 0.1],
+    "method": ["auto", {"name": "position", "starts": 1}],
+}
 
 
 @pytest.fixture(scope="module")
@@ -96,9 +100,10 @@ def test_a_killed_study_loses_no_trial_and_repeats_none(study, expected, tmp_pat
         mg.write_structure(structure, tmp_path / f"{name}.pdb")
     # No guard on __main__: workers must not need one.
     (tmp_path / "script.py").write_text(
-        "import molgeom as mg\n"
+        "import time, molgeom as mg\n"
         "named = {name: f'{name}.pdb' for name in ('first', 'second')}\n"
-        f"mg.run_study(mg.Study(named, {GRID}, 2), 'out', workers=2, keep_models=True)"
+        f"mg.run_study(mg.Study(named, {GRID}, 2), 'out', workers=2, keep_models=True,\n"
+        "             progress=lambda _: time.sleep(0.2))"
     )
 
     def stored():
