@@ -3,6 +3,7 @@
 python scripts/fuzz_readers.py -max_total_time=300 -timeout=10
 """
 
+import os
 import sys
 import tempfile
 import warnings
@@ -40,6 +41,7 @@ def main(folder: Path) -> None:
         (corpus / name).write_bytes(seed := bytes([k]) + SAMPLES[name][0])
         read(seed)  # the imports, before any clock runs
     warnings.simplefilter("error")
+    os.fsync = lambda _: None  # the disk is not under test, and would set the pace
     atheris.Setup([*sys.argv, str(corpus)], read)
     atheris.Fuzz()
 
