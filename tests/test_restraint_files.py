@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from molecules import DATA
+from molecules import DATA, record
 from samples import CYANA, NEF, SEQUENCE, STAR, XPLOR
 
 import molgeom as mg
@@ -233,3 +233,10 @@ def test_nanometres_are_refused(read):
 )
 def test_other_spellings_of_a_sequence(read, sequence):
     assert read(CYANA, sequence).residues == read(CYANA).residues
+
+
+def test_a_true_fault_is_not_blamed_on_the_kind_of_file(read):
+    with pytest.raises(mg.InputError, match=r"a\.seq, line 2: .*cut short"):
+        read(CYANA, record("N") + record("CA")[:40])
+    with pytest.raises(mg.InputError, match=r"line 2: .*three numbers"):
+        read({"a.mr": record("N") + "assign (name CA) (name CB) 1"})

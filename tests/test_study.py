@@ -130,6 +130,7 @@ def test_a_mirror_image_is_no_success_and_the_notes_say_why(saved, peptide):
         (GRID.replace("in.pdb", "gone.pdb"), "line 1: there is no file 'gone.pdb'"),
         ('structures = [{path = "in.pdb", chain = "A"}]', "did you mean chains?"),
         ('structures = ["in.pdb", "in.pdb"]', "listed twice"),
+        ("i,j,distance\n0,1,2", "study.toml: expected a study, but this looks like a distance"),
         ("repeats = 2", "at least one structure"),
         ("format = 2\n" + GRID, "needs a later molgeom"),
         (GRID.replace("= 2", "= 1_000_000_000"), "beyond the limit of 1,000,000"),

@@ -39,10 +39,10 @@ def expecting(wanted: str, text: str) -> Iterator[None]:
     try:
         yield
     except InputError:
-        kind = next((kind for kind, sign in _KINDS.items() if _find(sign, text)), wanted)
-        if kind.startswith(wanted):
+        kinds = [kind for kind, sign in _KINDS.items() if _find(sign, text)]
+        if not kinds or any(kind.startswith(wanted) for kind in kinds):
             raise
-        raise InputError(f"expected {wanted}, but this looks like {kind}") from None
+        raise InputError(f"expected {wanted}, but this looks like {kinds[0]}") from None
 
 
 def _find(line_start: str, text: str) -> re.Match[str] | None:

@@ -8,7 +8,8 @@ from typing import Any
 
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_NESTING, MOST_STUDY_BYTES
-from molgeom.io.files import FilePath, read_text
+from molgeom.io.files import FilePath, blaming, read_text
+from molgeom.io.signs import expecting
 
 _DEEP_KEY = re.compile(rf"^(?:[^.,#\n]*+\.){{{MOST_NESTING}}}", re.MULTILINE)
 _LIKELY_CAUSES = {
@@ -35,7 +36,8 @@ class Toml:
         except RecursionError:
             raise InputError("keys or values are nested too deeply", path) from None
         except ValueError as error:
-            raise self._explained(str(error)) from None
+            with blaming(path), expecting("a study", text):
+                raise self._explained(str(error)) from None
 
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import re
 import string
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import dropwhile, islice
 
 from molgeom.core.errors import InputError
@@ -36,18 +36,13 @@ def cyana_residue(word: str) -> tuple[str, str, bool]:
 def read_sequence(path: FilePath, first: int | None) -> Stated:
     """`first` is the number of each chain's first residue, where it is not the file's own."""
     text = read_text(path)
-    with blaming(path), expecting("a sequence", text):
+    with blaming(path):
         if star_in(text) or re.search("^ATOM  ", text, re.MULTILINE):
-            places = dict.fromkeys(
-                atom[:4] for atom in selected(nth_model(models_in(text), 1)).atoms
-            )
-            found: Iterable[Residue] = (
-                Residue(chain or "A", number, code, *cyana_residue(name))
-                for chain, number, code, name in places
-            )
+            residues = list(_from_structure(text))
         else:
-            found = _from_words(text) if _has_residue_names(text) else _from_letters(text)
-        residues = list(islice(found, MOST_RESIDUES + 1))
+            with expecting("a sequence", text):
+                found = _from_words(text) if _has_residue_names(text) else _from_letters(text)
+                residues = list(islice(found, MOST_RESIDUES + 1))
         _require_length(residues)
     stated, shift = Stated(), 0
     for before, residue in zip([None, *residues], residues, strict=False):
@@ -68,6 +63,12 @@ def _require_length(residues: list[Residue]) -> None:
         raise InputError("there are no residues")
     if len(residues) > MOST_RESIDUES:
         raise InputError(f"the sequence is beyond the limit of {MOST_RESIDUES:,} residues")
+
+
+def _from_structure(text: str) -> Iterator[Residue]:
+    atoms = selected(nth_model(models_in(text), 1)).atoms
+    for chain, number, code, name in dict.fromkeys(atom[:4] for atom in atoms):
+        yield Residue(chain or "A", number, code, *cyana_residue(name))
 
 
 def _has_residue_names(text: str) -> bool:
