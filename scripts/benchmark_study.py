@@ -10,6 +10,8 @@ from pathlib import Path
 from distributed import LocalCluster
 from harness import print_head, print_row, timed
 
+import molgeom as mg
+
 
 def rows_of(study: Path, *options: str) -> list[dict[str, str]]:
     with tempfile.TemporaryDirectory() as folder:
@@ -20,7 +22,9 @@ def rows_of(study: Path, *options: str) -> list[dict[str, str]]:
 
 
 def main(study: Path) -> None:
-    rows_of(study, "--workers", "2")  # compiles
+    plan = mg.read_study(study)
+    small = [structure[:60] for structure in plan.structures.values()]
+    mg.run_study(mg.Study(small, plan.grid), workers=1)  # compiles
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     runs = {f"--workers {n}": timed(lambda n=n: rows_of(study, f"--workers={n}")) for n in (1, 2)}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:

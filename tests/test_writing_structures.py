@@ -130,3 +130,14 @@ def test_a_failed_write_leaves_the_older_file(saved, failure, raised):
     with pytest.raises(raised):
         write_text(path, pieces())
     assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("chain", ["A", "", "a b"])
+def test_a_long_chain_in_mmcif_is_read_in_stretches_that_leave_no_trace(
+    tmp_path, monkeypatch, protease, chain
+):
+    monkeypatch.setattr("molgeom.io.mmcif.STRETCH", 10)
+    part = protease[:200]
+    part = mg.Structure(part.coords, mg.Atoms(**part.atoms.columns | {"chain": chain}))
+    mg.write_structure([part] * 2, tmp_path / "out.cif")
+    assert mg.read_models(tmp_path / "out.cif") == [part] * 2

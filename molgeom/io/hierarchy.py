@@ -23,7 +23,7 @@ def sites_of(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterator[Site
             if residue.seqid.num is None:
                 raise InputError(f"a residue {name} of chain {chain.name!r} has no number")
             yield Sites(
-                chain.name,
+                chain.name.rstrip("\t"),
                 residue.seqid.num,
                 residue.seqid.icode.strip(),
                 name,

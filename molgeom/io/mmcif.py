@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import gemmi
 
@@ -12,6 +13,7 @@ from molgeom.io.completeness import require_whole_mmcif
 from molgeom.io.hierarchy import hierarchy_of, sites_of
 from molgeom.io.sites import Sites
 
+STRETCH = 20_000  # atoms
 _PARTS = {"NonPolymer": "-ligand", "Water": "-water"}
 _NEEDED = ("id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z")
 
@@ -22,6 +24,7 @@ def mmcif_models(text: str) -> list[Iterator[Sites]]:
         block = next((b for b in blocks if b.find_values("_atom_site.Cartn_x")), None)
         if block is None:
             raise InputError("there are no atoms: no _atom_site table has coordinates")
+        _part_long_chains(block)
         whole = gemmi.make_structure_from_block(block)
     except InputError:
         raise
@@ -34,6 +37,27 @@ def mmcif_models(text: str) -> list[Iterator[Sites]]:
             raise InputError(f"the _atom_site table lacks the column {column}")
     require_whole_mmcif(text)
     return [sites_of(model, {}) for model in whole]
+
+
+def _part_long_chains(block: gemmi.cif.Block) -> None:
+    """gemmi seeks each residue among all before it in its chain, which takes quadratic time.
+
+    A change of name starts a new chain, so every other stretch gets a tab behind its own.
+    """
+    chains, numbers = (
+        block.find_values(f"_atom_site.auth_{tag}") or block.find_values(f"_atom_site.label_{tag}")
+        for tag in ("asym_id", "seq_id")
+    )
+    if not len(chains) == len(numbers) > 4 * STRETCH:
+        return
+    marked = cache(lambda name: gemmi.cif.quote(gemmi.cif.as_string(name) + "\t"))
+    odd, end, last = False, STRETCH, ""
+    for row, number in enumerate(numbers):
+        if row >= end and number != last:
+            odd, end = not odd, row + STRETCH
+        if odd:
+            chains[row] = marked(chains[row])
+        last = number
 
 
 def mmcif_text(models: Sequence[Structure]) -> str:
