@@ -49,6 +49,11 @@ def test_layouts(saved, text, names):
     assert matrix.names == names
 
 
+def test_an_empty_corner_does_not_turn_distances_into_names(saved):
+    matrix = read_distance_matrix(saved(",1.5,2.5,2\n1.5,0,1,1\n2.5,1,0,1\n2,1,1,0\n"))
+    assert (matrix.values[0].tolist(), matrix.names) == ([0, 1.5, 2.5, 2], None)
+
+
 def test_differences_of_rounding_pass(saved):
     assert read_distance_matrix(saved("0,3.142\n3.141,0\n")).values[0, 1] == pytest.approx(3.1415)
 

@@ -97,7 +97,15 @@ def _is_numbering(rows: list[Row]) -> bool:
         return _counts(top) and len(top) == len(second) == len(rows) - 1 > 1
     # An empty corner may also be the empty diagonal of a matrix without names.
     repeated = top[1:] == [row.cells[0] for row in rows[1:]]
-    return repeated and (_counts(top[1:]) or second[1:2] not in ([], [""]))
+    filled = second[1:2] not in ([], [""])
+    return repeated and (_counts(top[1:]) or (filled and not _are_measurements(top[1:])))
+
+
+def _are_measurements(cells: list[str]) -> bool:
+    """Ids are whole numbers, or at least in order."""
+    values = [number(cell) for cell in cells if is_number(cell)]
+    ordered = values in (sorted(values), sorted(values, reverse=True))
+    return len(values) == len(cells) and not ordered and not all(v.is_integer() for v in values)
 
 
 def _has_row_names(header: Row | None, rows: list[Row]) -> bool:
