@@ -27,7 +27,7 @@ _LIKELY_CAUSES = {
 
 class Toml:
     def __init__(self, path: FilePath) -> None:
-        self._path, text = path, read_text(path, MOST_STUDY_BYTES).replace("\xa0", " ")
+        self._path, text = path, read_text(path, MOST_STUDY_BYTES)
         self._lines = text.split("\n")
         try:
             if _DEEP_KEY.search(text):  # for which tomllib needs quadratic time

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from statistics import median
 
 from molgeom.chemistry.nomenclature import DIALECTS
+from molgeom.chemistry.units import CLOSEST_ATOMS
 from molgeom.core.checks import as_choice
 from molgeom.core.errors import InputError
 from molgeom.core.limits import MOST_RESIDUES
@@ -102,9 +103,8 @@ def _mentions(statement: Statement, residue_names: set[str]) -> bool:
 
 
 def _require_angstroms(file: Stated) -> None:
-    """No two protons come within 1 Å."""
     first = [statement.alternatives[0] for statement in file.statements]
     uppers = [one.upper for one in first if len(one.selections) == 2]
-    if uppers and 0 < median(uppers) < 0.9:
+    if uppers and 0 < median(uppers) < CLOSEST_ATOMS:
         cause = "the upper limits look like nanometres; multiply them by 10"
         raise InputError(cause, file.statements[0].path)

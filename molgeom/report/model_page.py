@@ -1,7 +1,6 @@
 """The page of a solution, an ensemble or a fold."""
 
 from collections.abc import Iterator
-from statistics import median
 
 import numpy as np
 
@@ -17,14 +16,14 @@ CLOSE = 2.0  # Å of RMSD
 
 
 def model_page(scene: Scene, facts: Facts, title: str) -> str:
-    result, errors = scene.result, scene.rmsds()
+    result, rmsd = scene.result, facts.data.get("rmsd")
     words, good = _of_fold(result) if isinstance(result, Fold) else _of_ensemble(result)
-    if errors:
-        which = "The model lies" if len(errors) == 1 else "The median model lies"
-        error = "under 0.001" if median(errors) < 0.001 else f"{median(errors):.2g}"
+    if rmsd is not None:
+        which = "The model lies" if len(scene.models) == 1 else "The median model lies"
+        error = "under 0.001" if rmsd < 0.001 else f"{rmsd:.2g}"
         over = f", over {facts.data['compared']}" if "compared" in facts.data else ""
         words += f" {which} {error} Å RMSD from the reference{over}."
-    good = good and median(errors or [0]) <= CLOSE
+        good = good and rmsd <= CLOSE
     return page.page(title, words, good, facts, _sections(scene))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.atoms import Atoms, group_numbers, placeholder_atoms
 from molgeom.core.bounds import Bounds
-from molgeom.core.comparison import match_atoms
+from molgeom.core.comparison import match_atoms, rmsd
 from molgeom.core.ensemble import Ensemble
 from molgeom.core.errors import InputError
 from molgeom.core.solution import Solution
@@ -77,8 +77,7 @@ class Scene(ABC):
         if self.reference is None:
             return []
         target = self.reference[self.fitted]
-        errors = (superposed(model[self.fitted], target, mirror) - target for model in self.models)
-        return [float(np.sqrt(np.square(error).sum(axis=1).mean())) for error in errors]
+        return [rmsd(model[self.fitted], target, mirror) for model in self.models]
 
 
 class SolutionScene(Scene):

@@ -64,7 +64,7 @@ class Experiment:
         as_choice(self.noise_model, "noise_model", NOISE_MODELS)
         as_flag(self.floor, "floor")
         amounts = {
-            "cutoff": as_amount(self._reach, "cutoff", positive=True, most=np.inf),
+            "cutoff": as_amount(cutoff_of(self), "cutoff", positive=True, most=np.inf),
             "keep": as_amount(self.keep, "keep", positive=True, most=1),
             "noise": as_amount(self.noise, "noise"),
             "wrong": as_amount(self.wrong, "wrong", most=1),
@@ -74,10 +74,6 @@ class Experiment:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, amount)
 
-    @property
-    def _reach(self) -> float:
-        return USUAL_CUTOFFS[self.recipe] if self.cutoff is None else self.cutoff
-
     def measure(self, structure: Structure, seed: int = 0) -> tuple[Structure, Bounds]:
         """The atoms that take part, with any hydrogens that had to be added, and their bounds."""
         rng, plain = np.random.default_rng(as_count(seed, "seed")), self.recipe == "cutoff"
@@ -85,13 +81,16 @@ class Experiment:
         seen = add_hydrogens(structure) if needs_hydrogens else structure
         seen = select_atoms(seen, self.selection)
         if plain:
-            exact = Bounds.from_structure(seen, self._reach, floor=self.floor)
+            exact = Bounds.from_structure(seen, cutoff_of(self), floor=self.floor)
             return seen, self._degraded(exact, rng)
         if not seen.atoms.is_hydrogen.any():
             raise InputError(
                 f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
             )
-        known, close = _KNOWN_BEFOREHAND[self.recipe](seen), hydrogen_distances(seen, self._reach)
+        known, close = (
+            _KNOWN_BEFOREHAND[self.recipe](seen),
+            hydrogen_distances(seen, cutoff_of(self)),
+        )
         new = ~np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
         return seen, merge_bounds(known, self._degraded(rows_of(close, new), rng))
 
@@ -100,5 +99,10 @@ class Experiment:
         bounds = add_noise(bounds, self.noise, self.noise_model, rng)
         bounds = add_wrong_distances(bounds, self.wrong, rng)
         if self.recipe == "noe":
-            bounds = noe_classes(bounds, self._reach)
+            bounds = noe_classes(bounds, cutoff_of(self))
         return widen_bounds(bounds, self.tolerance)
+
+
+def cutoff_of(experiment: Experiment) -> float:
+    """The one that is set, or else the recipe's."""
+    return USUAL_CUTOFFS[experiment.recipe] if experiment.cutoff is None else experiment.cutoff

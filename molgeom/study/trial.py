@@ -13,7 +13,7 @@ from molgeom.core.errors import InputError
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
 from molgeom.core.violations import excesses
-from molgeom.simulation.experiment import USUAL_CUTOFFS, Experiment
+from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.method import Method
 from molgeom.solvers.solve import solve
@@ -56,19 +56,19 @@ class Trial:
     @cached_property
     def key(self) -> str:
         """The trial's name in a study folder. Stored folders rely on it, so it must not change."""
-        settings = departures(self.experiment) | {"cutoff": self._cutoff}
+        settings = departures(self.experiment) | {"cutoff": cutoff_of(self.experiment)}
         identity = [self.subject.digest, settings, label(self.method), self.seed, self.time_limit]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
 
     @property
     def settings(self) -> dict[str, Any]:
         """The first columns of its row."""
-        own = {"cutoff": self._cutoff, "method": label(self.method), "seed": self.seed}
+        own = {
+            "cutoff": cutoff_of(self.experiment),
+            "method": label(self.method),
+            "seed": self.seed,
+        }
         return {"structure": self.subject.name} | vars(self.experiment) | own
-
-    @property
-    def _cutoff(self) -> float:
-        return self.experiment.cutoff or USUAL_CUTOFFS[self.experiment.recipe]
 
     def run(self, keep_model: bool) -> Outcome:
         figures: dict[str, Any] = {}
