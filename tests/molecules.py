@@ -9,6 +9,7 @@ import molgeom as mg
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
+STORED = ROOT / "tests/stored"
 
 
 def cloud(n, dim=3, seed=0):

@@ -1,0 +1,64 @@
+"""Programs and files made for a release keep working: additions pass, and removals fail."""
+
+import json
+
+import interface
+import pytest
+from molecules import STORED
+
+import molgeom as mg
+
+
+@pytest.fixture(params=sorted(STORED.glob("interface-*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
+def test_names_members_and_parameters_stay(released):
+    assert set(released["python"]) - set(interface.python_statements()) == set()
+
+
+def test_no_call_needs_more_arguments(released):
+    required = interface.required_parameters()
+    for name, before in released["required"].items():
+        assert set(required[name]) <= set(before), name
+
+
+def test_flags_stay(released):
+    assert set(released["flags"]) - set(interface.flag_statements()) == set()
+
+
+def test_json_keys_stay(released, tmp_path):
+    assert set(released["json"]) - set(interface.json_statements(tmp_path)) == set()
+
+
+def test_a_nef_file_of_release_0_2_0_opens_whole():
+    restraints = mg.read_restraints(STORED / "restraints-0.2.0.nef")
+    labels = [f"{a.chain}{a.residue_number}{a.insertion_code} {a.name}" for a in restraints.atoms]
+
+    def spelt(point):
+        return "+".join(labels[atom] for atom in point)
+
+    assert [tuple(residue) for residue in restraints.residues] == [
+        ("A", 1, "", "CYS", "-HG", False, True),
+        ("A", 2, "", "HIS", "-HD1,+HE2", False, False),
+        ("A", 3, "", "PRO", "", True, False),
+        ("A", 3, "A", "LEU", "", False, False),
+        ("B", 7, "", "PHE", "", False, True),
+        ("B", 8, "", "CYS", "-HG", False, False),
+    ]
+    assert [
+        ([f"{spelt(a)} – {spelt(b)}" for a, b in one.pairs], one.lower, one.upper, one.weight)
+        for one in restraints.distances
+    ] == [
+        (["A1 SG – B8 SG"], 2.0, 2.1, 1.0),
+        (["A2 HE2 – A3A HB2+A3A HB3"], 1.8, 5.5, 2.0),
+        (["A3 HA – B7 HD1", "A3 HA – B7 HD2"], 0.0, 4.0, 1.0),
+        (["A1 HA – B8 H"], 6.0, float("inf"), 1.0),
+    ]
+    ((windows, weight, _),) = restraints.dihedrals
+    assert [(spelt(atoms), lower, upper) for atoms, lower, upper in windows] == [
+        ("A1 C+A2 N+A2 CA+A2 C", -90, -30),
+        ("A1 C+A2 N+A2 CA+A2 C", 170, 200),
+    ]
+    assert (weight, restraints.unmatched, restraints.notes) == (0.5, (), ())
