@@ -102,15 +102,16 @@ __all__ = [
 _HOMES = {
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
-    "core.comparison": "match_atoms rmsd superpose",
-    "core.details": "PositionDetails StrainDetails",
-    "core.diagnosis": "Diagnosis Finding Flaw",
-    "core.ensemble": "Ensemble",
-    "core.errors": "InputError",
+    "chemistry.matching": "match_atoms",
+    "geometry.comparison": "rmsd superpose",
+    "solvers.details": "PositionDetails StrainDetails",
+    "graph.diagnosis": "Diagnosis Finding Flaw",
+    "solvers.ensemble": "Ensemble",
+    "validation.errors": "InputError",
     "core.restraints": "DihedralRestraint DistanceRestraint Restraints",
     "core.results": "StudyResults",
     "core.sequence": "Residue",
-    "core.solution": "Solution Status",
+    "solvers.solution": "Solution Status",
     "core.structure": "Structure",
     "edm.convex": "BoxConstraints ConvexSet OrderConstraints",
     "edm.mds": "classical_mds",
@@ -123,11 +124,11 @@ _HOMES = {
     "graph.exchange": "from_networkx",
     "graph.paths": "landmark_paths shortest_paths",
     "graph.smoothing": "smooth_bounds",
-    "io.biopython": "to_biopython",
+    "io.structures.biopython": "to_biopython",
     "io.nmr.nef_writer": "write_restraints",
-    "io.structures": "read_models read_structure write_structure",
-    "io.table_reader": "read_bounds",
-    "io.table_writer": "write_bounds",
+    "io.structures.files": "read_models read_structure write_structure",
+    "io.tables.reader": "read_bounds",
+    "io.tables.writer": "write_bounds",
     "nmr.fold": "Fold fold",
     "nmr.reading": "read_restraints",
     "nmr.simulation": "simulate_noes",
@@ -143,7 +144,7 @@ _HOMES = {
     "simulation.sources": "covalent_distances hydrogen_distances merge_bounds residue_distances",
     "solvers.automatic.method": "Auto",
     "solvers.completion": "complete_edm",
-    "solvers.ensemble": "solve_ensemble",
+    "solvers.sampling": "solve_ensemble",
     "solvers.position.method": "Position",
     "solvers.solve": "solve",
     "solvers.trosset": "Alternation GradientProjection Strain",
@@ -153,17 +154,12 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from molgeom.chemistry.matching import match_atoms
     from molgeom.core.atoms import Atom, Atoms
     from molgeom.core.bounds import Bounds
-    from molgeom.core.comparison import match_atoms, rmsd, superpose
-    from molgeom.core.details import PositionDetails, StrainDetails
-    from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
-    from molgeom.core.ensemble import Ensemble
-    from molgeom.core.errors import InputError
     from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints
     from molgeom.core.results import StudyResults
     from molgeom.core.sequence import Residue
-    from molgeom.core.solution import Solution, Status
     from molgeom.core.structure import Structure
     from molgeom.edm.convex import BoxConstraints, ConvexSet, OrderConstraints
     from molgeom.edm.mds import classical_mds
@@ -178,16 +174,18 @@ if TYPE_CHECKING:
         is_edm,
         realise,
     )
+    from molgeom.geometry.comparison import rmsd, superpose
     from molgeom.graph.connectivity import components
     from molgeom.graph.diagnose import diagnose
+    from molgeom.graph.diagnosis import Diagnosis, Finding, Flaw
     from molgeom.graph.exchange import from_networkx
     from molgeom.graph.paths import landmark_paths, shortest_paths
     from molgeom.graph.smoothing import smooth_bounds
-    from molgeom.io.biopython import to_biopython
     from molgeom.io.nmr.nef_writer import write_restraints
-    from molgeom.io.structures import read_models, read_structure, write_structure
-    from molgeom.io.table_reader import read_bounds
-    from molgeom.io.table_writer import write_bounds
+    from molgeom.io.structures.biopython import to_biopython
+    from molgeom.io.structures.files import read_models, read_structure, write_structure
+    from molgeom.io.tables.reader import read_bounds
+    from molgeom.io.tables.writer import write_bounds
     from molgeom.nmr.fold import Fold, fold
     from molgeom.nmr.reading import read_restraints
     from molgeom.nmr.simulation import simulate_noes
@@ -214,13 +212,17 @@ if TYPE_CHECKING:
     )
     from molgeom.solvers.automatic.method import Auto
     from molgeom.solvers.completion import complete_edm
-    from molgeom.solvers.ensemble import solve_ensemble
+    from molgeom.solvers.details import PositionDetails, StrainDetails
+    from molgeom.solvers.ensemble import Ensemble
     from molgeom.solvers.position.method import Position
+    from molgeom.solvers.sampling import solve_ensemble
+    from molgeom.solvers.solution import Solution, Status
     from molgeom.solvers.solve import solve
     from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
     from molgeom.study.plan import Study
     from molgeom.study.reading import read_study
     from molgeom.study.run import run_study
+    from molgeom.validation.errors import InputError
 else:
 
     def __getattr__(name: str) -> object:

@@ -18,9 +18,9 @@ with atheris.instrument_imports(include=["molgeom"], exclude=["molgeom.jit"]):
     from samples import BESIDE, SAMPLES
 
     import molgeom as mg
-    import molgeom.io.structures
-    import molgeom.io.table_reader
-    import molgeom.io.table_writer
+    import molgeom.io.structures.files
+    import molgeom.io.tables.reader
+    import molgeom.io.tables.writer
     import molgeom.nmr.reading
 
 NAMES = list(SAMPLES)

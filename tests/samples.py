@@ -6,7 +6,7 @@ import numpy as np
 from molecules import record
 
 import molgeom as mg
-from molgeom.io.matrix import read_distance_matrix
+from molgeom.io.tables.matrix import read_distance_matrix
 
 SEQUENCE = "GLY LEU CYS\nVAL PHE CYS HIS\n"
 

@@ -37,9 +37,9 @@ def check(
 
     Example: molgeom check distances.csv
     """
-    from molgeom.io.files import blaming, read_text
     from molgeom.io.nmr.files import are_restraints, holds_sequence
-    from molgeom.io.table_reader import bounds_in
+    from molgeom.io.tables.reader import bounds_in
+    from molgeom.io.text.files import blaming, read_text
 
     with working("checking"):
         alone = len(files) == 1 and not structure and not sequence

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from molgeom.core.errors import InputError
-from molgeom.core.text import printable
 from molgeom.report.facts import Facts
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import printable
 
 if TYPE_CHECKING:
     from molgeom.optimize.stopping import Progress

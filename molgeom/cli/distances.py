@@ -33,8 +33,8 @@ def distances(
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
-    from molgeom.io.files import format_suffix
-    from molgeom.io.writing import require_writable
+    from molgeom.io.text.files import format_suffix
+    from molgeom.io.text.writing import require_writable
 
     source = mg.read_structure(structure, model, chains, hydrogens, hetero)
     require_writable([output], [structure])

@@ -38,7 +38,7 @@ def fold(
     """
     import numpy as np
 
-    from molgeom.io.files import blaming
+    from molgeom.io.text.files import blaming
     from molgeom.nmr.alignment import coordinates_of
     from molgeom.report.model_facts import model_facts
     from molgeom.report.scene import scene_of

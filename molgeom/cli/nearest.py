@@ -41,8 +41,8 @@ def nearest(
     """
     import numpy as np
 
-    from molgeom.io.matrix import read_distance_matrix, read_matrix, write_matrix
-    from molgeom.io.writing import all_or_none, require_writable
+    from molgeom.io.tables.matrix import read_distance_matrix, read_matrix, write_matrix
+    from molgeom.io.text.writing import all_or_none, require_writable
 
     given = read_distance_matrix(matrix)
     trust = read_matrix(weights).values if weights else None
@@ -91,8 +91,8 @@ def _write_points(fit: "EdmFit", names: list[str] | None, path: Path) -> None:
     import numpy as np
 
     from molgeom.core.atoms import placeholder_atoms
-    from molgeom.io.matrix import write_matrix
-    from molgeom.io.structures import is_structure_name
+    from molgeom.io.structures.files import is_structure_name
+    from molgeom.io.tables.matrix import write_matrix
 
     n, dim = fit.coords.shape
     if not is_structure_name(path):

@@ -31,10 +31,10 @@ def solve(
     import numpy as np
 
     from molgeom.core.bounds import require_room
-    from molgeom.core.solution import labelled
-    from molgeom.io.files import blaming
+    from molgeom.io.text.files import blaming
     from molgeom.report.model_facts import model_facts
     from molgeom.report.scene import positions_in, scene_of
+    from molgeom.solvers.solution import labelled
 
     with working("reading") as progress:
         bounds, known = mg.read_bounds(table), mg.read_structure(reference) if reference else None

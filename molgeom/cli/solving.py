@@ -39,8 +39,8 @@ def check_outputs(
     like: "Structure", output: Path | None, report: Path | None, inputs: Iterable[Path | None]
 ) -> None:
     """Before the work. `like` has the labels that the result will have."""
-    from molgeom.io.structures import require_format_holds
-    from molgeom.io.writing import require_writable
+    from molgeom.io.structures.files import require_format_holds
+    from molgeom.io.text.writing import require_writable
 
     require_writable([output, report], inputs)
     if output:
@@ -51,7 +51,7 @@ def save(
     scene: "Scene", facts: Facts, output: Path | None, report: Path | None, title: str
 ) -> None:
     """The models are superposed on the reference, if there is one."""
-    from molgeom.io.writing import all_or_none, write_text
+    from molgeom.io.text.writing import all_or_none, write_text
 
     with all_or_none():
         if report:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from molgeom.arrays import Ints, Mask, Texts, frozen
-from molgeom.core.checks import as_integers
-from molgeom.core.errors import InputError
+from molgeom.validation.arguments import as_integers
+from molgeom.validation.errors import InputError
 
 Selection = slice | Sequence[int] | Ints | Mask
 
@@ -32,6 +32,18 @@ class Atom(NamedTuple):
     def __str__(self) -> str:
         residue = f"{self.residue_name} {self.residue_number}{self.insertion_code}"
         return f"{self.chain} {residue} {self.name}".strip()
+
+
+class ResidueId(NamedTuple):
+    """What tells one residue of a structure from the others."""
+
+    chain: str
+    number: int
+    insertion_code: str
+
+
+def residue_id(atom: Atom) -> ResidueId:
+    return ResidueId(atom.chain, atom.residue_number, atom.insertion_code)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, Texts, frozen
 from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.checks import as_amount, as_count
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_ATOMS
-from molgeom.core.memory import require_memory
 from molgeom.core.pairs import checked_pairs
 from molgeom.core.structure import Structure, require_structure
-from molgeom.core.text import counted
+from molgeom.validation.arguments import as_amount, as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_ATOMS
+from molgeom.validation.memory import require_memory
+from molgeom.validation.text import counted
 
 if TYPE_CHECKING:
     import networkx
@@ -100,8 +100,8 @@ class Bounds:
             floor: Record that unlisted pairs are beyond the cutoff. That holds only when every
                 pair is kept, so with `keep` below 1 there is no floor.
         """
-        from molgeom.core.measurement import kept_pairs, measured_pairs, noisy_intervals
         from molgeom.geometry.distances import pair_distances
+        from molgeom.simulation.measurement import kept_pairs, measured_pairs, noisy_intervals
 
         require_structure(structure)
         cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)

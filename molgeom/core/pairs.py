@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, Mask, frozen
-from molgeom.core.checks import LONGEST, as_floats, as_integers
-from molgeom.core.errors import InputError, PairError
-from molgeom.core.limits import MOST_ATOMS, MOST_PAIRS
+from molgeom.validation.arguments import LONGEST, as_floats, as_integers
+from molgeom.validation.errors import InputError, PairError
+from molgeom.validation.limits import MOST_ATOMS, MOST_PAIRS
 
 
 class PairList(NamedTuple):

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
 from molgeom.core.atoms import Atom, Atoms, Selection, placeholder_atoms
-from molgeom.core.checks import as_coords, as_floats
-from molgeom.core.errors import InputError
+from molgeom.geometry.superposition import spread_of
+from molgeom.validation.arguments import as_coords, as_floats
+from molgeom.validation.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -67,6 +68,12 @@ class Structure:
 
     def __repr__(self) -> str:
         return f"<Structure: {len(self)} atoms>"
+
+
+def with_spread(models: Floats, atoms: Atoms) -> list[Structure]:
+    """(models, n, 3) positions as structures, with each atom's spread as its B-factor."""
+    spread = spread_of(models)
+    return [Structure(coords, atoms, b_factors=spread) for coords in models]
 
 
 def require_structure(structure: object) -> None:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats
-from molgeom.core.errors import InputError
-from molgeom.core.matrices import as_dissimilarities, as_square
+from molgeom.validation.errors import InputError
+from molgeom.validation.matrices import as_dissimilarities, as_square
 
 
 class ConvexSet(Protocol):

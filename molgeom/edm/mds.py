@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.checks import as_count
-from molgeom.core.matrices import as_dissimilarities
 from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.validation.arguments import as_count
+from molgeom.validation.matrices import as_dissimilarities
 
 
 def classical_mds(squared: ArrayLike, dim: int = 3) -> Floats:

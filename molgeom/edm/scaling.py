@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_choice, as_clock, as_count
-from molgeom.core.errors import InputError
-from molgeom.core.matrices import as_dissimilarities
-from molgeom.core.memory import require_memory
 from molgeom.edm.convex import ConvexSet, OrderConstraints
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.strain_minimisers import by_alternation, by_gradient_projection, strain_rule
+from molgeom.optimize.stopping import as_clock
+from molgeom.validation.arguments import as_choice, as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.matrices import as_dissimilarities
+from molgeom.validation.memory import require_memory
 
 _MINIMISERS = {"gradient-projection": by_gradient_projection, "alternation": by_alternation}
 

@@ -8,9 +8,9 @@ from scipy.linalg import eigh, get_blas_funcs
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from molgeom.arrays import Floats
-from molgeom.core.checks import as_count, as_floats
-from molgeom.core.errors import InputError
-from molgeom.core.matrices import as_symmetric
+from molgeom.validation.arguments import as_count, as_floats
+from molgeom.validation.errors import InputError
+from molgeom.validation.matrices import as_symmetric
 
 DENSE_UP_TO = 100  # below this size, LAPACK is done before ARPACK has begun
 MOST_RESTARTS = 100

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats
-from molgeom.core.checks import as_amount
-from molgeom.core.errors import InputError
-from molgeom.core.matrices import as_dissimilarities, as_symmetric
 from molgeom.edm.mds import points_from
 from molgeom.edm.operators import double_centred, from_gram
+from molgeom.validation.arguments import as_amount
+from molgeom.validation.errors import InputError
+from molgeom.validation.matrices import as_dissimilarities, as_symmetric
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Rigid motions that bring sets of points together."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from molgeom.arrays import Floats, Mask
@@ -21,6 +23,23 @@ def superposed(
     if not mirror and np.linalg.det(left @ right) < 0:
         left[:, -1] *= -1
     moved: Floats = centred @ (left @ right) + centre
+    return moved
+
+
+def superposed_models(
+    models: Floats, on: Mask | slice = _ALL, mirror: bool | Sequence[bool] = False
+) -> Floats:
+    """(models, n, dim) positions, superposed on their own mean and centred on the origin.
+
+    Only the rows `on` are fitted. `mirror` allows reflections, for all models or for each.
+    """
+    may_mirror = np.broadcast_to(mirror, len(models)).tolist()
+    target = models[0] - models[0, on].mean(axis=0)
+    # The first pass fits to the first model, and the second to the mean which that gives.
+    for _ in range(2):
+        fits = zip(models, may_mirror, strict=True)
+        moved = np.array([superposed(model, target, allowed, on) for model, allowed in fits])
+        target = moved.mean(axis=0)
     return moved
 
 

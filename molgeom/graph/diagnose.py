@@ -6,14 +6,14 @@ import numpy as np
 
 from molgeom.arrays import Ints, frozen
 from molgeom.core.bounds import Bounds, require_bounds, require_room
-from molgeom.core.checks import as_amount, as_count
-from molgeom.core.diagnosis import Diagnosis, Finding, Flaw
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members, underconnected
 from molgeom.graph.contradictions import contradictions
+from molgeom.graph.diagnosis import Diagnosis, Finding, Flaw
 from molgeom.graph.parts import parts, weighted_part
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import cut_vertices, loose_parts
+from molgeom.validation.arguments import as_amount, as_count
 
 WIDE = 0.05  # the width of an interval over its upper bound
 NO_ATOMS = np.empty(0, dtype=np.int64)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.bounds import Bounds
-from molgeom.core.errors import InputError, PairError
+from molgeom.validation.errors import InputError, PairError
 
 if TYPE_CHECKING:
     import networkx

@@ -8,12 +8,12 @@ from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.core.checks import as_count
-from molgeom.core.memory import require_memory
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
+from molgeom.validation.arguments import as_count
+from molgeom.validation.memory import require_memory
 
 
 def shortest_paths(bounds: Bounds) -> Floats:

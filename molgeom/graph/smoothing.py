@@ -4,14 +4,14 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.core.checks import as_amount
-from molgeom.core.errors import InputError
-from molgeom.core.memory import require_memory
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import extend_along_paths, path_lengths
 from molgeom.graph.contradictions import Contradiction
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
+from molgeom.validation.arguments import as_amount
+from molgeom.validation.errors import InputError
+from molgeom.validation.memory import require_memory
 
 
 def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floats]:

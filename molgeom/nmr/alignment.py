@@ -8,10 +8,10 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.chemistry.nomenclature import matching
 from molgeom.core.atoms import residue_runs
-from molgeom.core.errors import InputError
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
 from molgeom.graph.connectivity import members
+from molgeom.validation.errors import InputError
 
 
 def coordinates_of(restraints: Restraints, model: Structure) -> Floats:

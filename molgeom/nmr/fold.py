@@ -8,18 +8,19 @@ from itertools import cycle
 import numpy as np
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_clock, as_count, as_threads
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_MODELS
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
-from molgeom.core.workers import Client, pool_of
 from molgeom.geometry.superposition import spread_of, superposed
 from molgeom.nmr.annealing import Annealer, Model
 from molgeom.nmr.summary import Summary, core_of, summary_of
-from molgeom.optimize.stopping import Clock, Progress, seconds_until
+from molgeom.optimize.stopping import Clock, Progress, as_clock, seconds_until
 from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.threads import as_threads
+from molgeom.parallel.workers import Client, pool_of
+from molgeom.validation.arguments import as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_MODELS
 
 POOL_PER_MODEL = 2
 # An ensemble has converged if it is this precise, over this share of residues, with so few faults.

@@ -5,12 +5,12 @@ from itertools import product
 
 from molgeom.chemistry.nomenclature import DIALECTS
 from molgeom.chemistry.topology import OPTIONAL, topology_of
-from molgeom.core.checks import LONGEST
-from molgeom.core.errors import InputError
 from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Point, Restraints
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Clause, Named, Stated, Statement
 from molgeom.nmr.lookup import Lookup, NoMatch
+from molgeom.validation.arguments import LONGEST
+from molgeom.validation.errors import InputError
 
 DISULFIDE = 2.6  # Å: two sulfurs within this are bonded
 MOST_PAIRS = 20_000  # in one restraint

@@ -6,16 +6,16 @@ from statistics import median
 
 from molgeom.chemistry.nomenclature import DIALECTS
 from molgeom.chemistry.units import CLOSEST_ATOMS
-from molgeom.core.checks import as_choice
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_RESIDUES
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Named, Stated, Statement
-from molgeom.io.files import FilePath
 from molgeom.io.nmr.files import read_statements
 from molgeom.io.nmr.sequences import read_sequence
+from molgeom.io.text.files import FilePath
 from molgeom.nmr.matching import resolved
+from molgeom.validation.arguments import as_choice
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_RESIDUES
 
 MOST_LISTED = 10
 

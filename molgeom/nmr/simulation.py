@@ -6,14 +6,14 @@ import numpy as np
 
 from molgeom.chemistry.protons import sequence_of, visible_protons, with_protons
 from molgeom.chemistry.topology import topology_of
-from molgeom.core.checks import as_amount, as_count
-from molgeom.core.measurement import NOE_CLASSES, NOE_CONTACT
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.statements import Stated
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.reading import protein_part
+from molgeom.simulation.measurement import NOE_CLASSES, NOE_CONTACT
+from molgeom.validation.arguments import as_amount, as_count
 
 
 def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Restraints:

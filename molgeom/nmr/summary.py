@@ -10,7 +10,6 @@ import numpy as np
 
 from molgeom.arrays import Floats, Mask
 from molgeom.core.atoms import Atoms, residue_runs
-from molgeom.core.errors import InputError
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Named
@@ -21,6 +20,7 @@ from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.dihedrals import Dihedrals
 from molgeom.nmr.distances import Distances
 from molgeom.nmr.lookup import Lookup, NoMatch
+from molgeom.validation.errors import InputError
 
 DISTANCE_LIMIT, ANGLE_LIMIT = 0.5, 5.0
 BACKBONE = ("N", "CA", "C")

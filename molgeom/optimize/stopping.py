@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from molgeom.validation.arguments import as_amount
+from molgeom.validation.errors import InputError
+
 REPORT_EVERY = 0.1  # seconds
 STALL_WINDOW = 20  # iterations
 
@@ -110,3 +113,10 @@ class StoppingRule:
         if len(values) > self.iterations:
             return Stop.ITERATIONS
         return Stop.TIME if clock.expired() else None
+
+
+def as_clock(time_limit: object, progress: Callable[[Progress], object] | None = None) -> Clock:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}")
+    limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=math.inf)
+    return Clock(limit, progress)

@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from molgeom.parallel.parcels import packed, run_packed, unpacked
 from molgeom.parallel.pool import PATIENCE, FuturePool, PoolError, WorkerDied
+from molgeom.parallel.serialization import packed, run_packed, unpacked
 
 try:
     import distributed

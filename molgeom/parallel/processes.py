@@ -14,8 +14,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO, Any, cast
 
-from molgeom.parallel.parcels import Parcel, packed, run_packed, unpacked
 from molgeom.parallel.pool import ThreadPool, WorkerDied
+from molgeom.parallel.serialization import Parcel, packed, run_packed, unpacked
 
 ATTEMPTS = 2
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
+from molgeom.validation.arguments import as_count
+
 Result = TypeVar("Result")
 
 
@@ -42,3 +44,7 @@ class Threads:
 
         others = [self._helpers.submit(share, member) for member in range(1, team)]
         return share(0) + [result for other in others for result in other.result()]
+
+
+def as_threads(value: object) -> int:
+    return usable_cores() if value is None else as_count(value, "threads", least=1)

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.solution import Solution
 from molgeom.nmr.fold import Fold
 from molgeom.report.scene import Result, Scene, scene_of
 from molgeom.report.style import BLUE, COLOURS, GREY, RED, label_residues, panels, say
+from molgeom.solvers.solution import Solution
 
 CELLS = 600  # along each side of the contact map, at most
 MOST_POINTS = 2000  # of a curve

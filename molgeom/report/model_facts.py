@@ -2,12 +2,12 @@
 
 from statistics import median
 
-from molgeom.core.ensemble import Ensemble
-from molgeom.core.text import counted
 from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import restraint_facts
 from molgeom.report.scene import Scene
 from molgeom.report.solution_facts import solution_facts
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.validation.text import counted
 
 SAME = 0.01  # Å of RMSD
 

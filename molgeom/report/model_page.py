@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from molgeom.core.ensemble import Ensemble
-from molgeom.core.text import counted
 from molgeom.nmr.fold import Fold
 from molgeom.report import fit_plots, page, structure_plots
 from molgeom.report.facts import Facts
 from molgeom.report.scene import Scene
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.validation.text import counted
 
 MOST_LISTED = 10
 CLOSE = 2.0  # Å of RMSD

@@ -10,8 +10,8 @@ from importlib import resources
 import matplotlib
 from matplotlib.figure import Figure
 
-from molgeom.core.text import printable
 from molgeom.report.facts import Facts
+from molgeom.validation.text import printable
 from molgeom.version import __version__
 
 NOTES_IN_SIGHT = 5

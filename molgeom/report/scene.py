@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.chemistry.matching import match_atoms
 from molgeom.core.atoms import Atoms, group_numbers, placeholder_atoms
 from molgeom.core.bounds import Bounds
-from molgeom.core.comparison import match_atoms, rmsd
-from molgeom.core.ensemble import Ensemble
-from molgeom.core.errors import InputError
-from molgeom.core.solution import Solution
 from molgeom.core.structure import Structure, require_structure
-from molgeom.core.violations import excesses
+from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.superposition import superposed
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.solution import Solution
+from molgeom.solvers.violations import excesses
+from molgeom.validation.errors import InputError
 
 if TYPE_CHECKING:
     from molgeom.nmr.fold import Fold

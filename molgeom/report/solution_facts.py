@@ -7,8 +7,8 @@ from molgeom.chemistry.units import wrong_unit
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
-    from molgeom.core.ensemble import Ensemble
-    from molgeom.core.solution import Solution
+    from molgeom.solvers.ensemble import Ensemble
+    from molgeom.solvers.solution import Solution
 
 MOST_SHOWN = 5
 ALIKE = 1e-3  # Å

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.structure import Structure
-from molgeom.core.text import counted
 from molgeom.geometry.superposition import spread_of
 from molgeom.report.scene import Result, Scene, scene_of
 from molgeom.report.style import BLUE, GREY, ORANGE, RED, label_residues, panels, say
+from molgeom.validation.text import counted
 
 VIEWS = {"Front": (0, 1, 0), "Top": (0, 0, -1)}  # the direction that points up
 MOST_MODELS = 20

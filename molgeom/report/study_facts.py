@@ -7,8 +7,8 @@ from statistics import median
 from typing import Any
 
 from molgeom.core.results import FAILED, StudyResults
-from molgeom.core.text import counted, shown
 from molgeom.report.facts import Facts
+from molgeom.validation.text import counted, shown
 
 MOST_SHOWN = 5
 

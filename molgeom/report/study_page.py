@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from molgeom.core.results import FAILED, StudyResults
-from molgeom.core.text import counted, shown
 from molgeom.report import page
 from molgeom.report.study_facts import median_of, short_names, study_facts
 from molgeom.report.study_plots import plot_study
+from molgeom.validation.text import counted, shown
 
 MOST_ROWS = 200
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from molgeom.core.checks import as_choice
-from molgeom.core.errors import InputError
 from molgeom.core.results import StudyResults
 from molgeom.report.study_facts import median_of, short_names
 from molgeom.report.style import COLOURS, GREY, literal, panels
+from molgeom.validation.arguments import as_choice
+from molgeom.validation.errors import InputError
 
 MARKERS = "osD^vPX"
 EXACT = 0.01  # Å: below this the scale of RMSD is linear, so that zero has a place

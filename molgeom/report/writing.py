@@ -1,14 +1,14 @@
 """Any result to an HTML file."""
 
-from molgeom.core.errors import InputError
 from molgeom.core.results import StudyResults
 from molgeom.core.structure import Structure
-from molgeom.io.files import FilePath
-from molgeom.io.writing import write_text
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.writing import write_text
 from molgeom.report.model_facts import model_facts
 from molgeom.report.model_page import model_page
 from molgeom.report.scene import Result, scene_of
 from molgeom.report.study_page import study_page
+from molgeom.validation.errors import InputError
 
 
 def write_report(

@@ -4,8 +4,8 @@ import numpy as np
 
 from molgeom.arrays import Ints, Mask
 from molgeom.core.bounds import Bounds, require_bounds, with_limits
-from molgeom.core.checks import as_amount, as_choice, as_count
-from molgeom.core.measurement import NOE_CLASSES, NOE_CONTACT, kept_pairs, noisy_intervals
+from molgeom.simulation.measurement import NOE_CLASSES, NOE_CONTACT, kept_pairs, noisy_intervals
+from molgeom.validation.arguments import as_amount, as_choice, as_count
 
 Seed = int | np.random.Generator
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_amount, as_choice, as_count, as_flag
-from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.simulation.degrading import (
@@ -25,6 +23,8 @@ from molgeom.simulation.sources import (
     merge_bounds,
     residue_distances,
 )
+from molgeom.validation.arguments import as_amount, as_choice, as_count, as_flag
+from molgeom.validation.errors import InputError
 
 USUAL_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}
 _KNOWN_BEFOREHAND = {"noe": covalent_distances, "hendrickson": residue_distances}

@@ -9,10 +9,10 @@ from molgeom.arrays import Mask
 from molgeom.chemistry.protons import sequence_of, visible_protons, with_protons
 from molgeom.chemistry.topology import topology_of
 from molgeom.core.atoms import Atoms, residue_runs
-from molgeom.core.checks import as_choice
-from molgeom.core.errors import InputError
 from molgeom.core.sequence import AMINO_ACIDS
 from molgeom.core.structure import Structure, require_structure
+from molgeom.validation.arguments import as_choice
+from molgeom.validation.errors import InputError
 
 BOND_TO_HYDROGEN = 1.3  # Å, at most
 

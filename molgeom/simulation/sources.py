@@ -6,12 +6,12 @@ from scipy.sparse import csr_array, diags_array, triu
 from molgeom.arrays import Floats, Ints
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.core.checks import as_amount
-from molgeom.core.errors import InputError
-from molgeom.core.measurement import measured_pairs, require_pairs
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix, pair_keys
+from molgeom.simulation.measurement import measured_pairs, require_pairs
+from molgeom.validation.arguments import as_amount
+from molgeom.validation.errors import InputError
 
 # Covalent radii in Å. Other elements, mostly metals, are taken to have no bonds.
 _RADII = {

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
-from molgeom.core.checks import as_clock, as_count
-from molgeom.core.matrices import as_dissimilarities, as_weights
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.nearest import DESCENT_TOLERANCE, EdmFit, fit_of, significant_axes
 from molgeom.edm.nearest.problem import Problem
-from molgeom.optimize.stopping import Progress
+from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.solvers.solve import solve
+from molgeom.validation.arguments import as_count
+from molgeom.validation.matrices import as_dissimilarities, as_weights
 
 MET = 1e-3  # the violation that passes, as a share of the longest distance
 START_DIM = 3

@@ -9,10 +9,10 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds
-from molgeom.core.details import Details
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
+from molgeom.solvers.details import Details
 
 Outcome = tuple[Floats, Details | None]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.core.violations import max_violation, violations
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import max_violation, violations
 
 ROUNDING = 1e-14  # the relative violation that floating point leaves
 FLOOR_ROUNDS = 12

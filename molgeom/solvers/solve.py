@@ -10,25 +10,25 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
-from molgeom.core.checks import as_amount, as_choice, as_clock, as_coords, as_count, as_threads
-from molgeom.core.errors import InputError
-from molgeom.core.memory import require_memory
-from molgeom.core.solution import Solution, Status
 from molgeom.core.structure import Structure
-from molgeom.core.violations import max_violation
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
 from molgeom.graph.diagnose import is_determined
 from molgeom.graph.parts import parts, spread_out, weighted_part
-from molgeom.optimize.stopping import Progress
+from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.parallel.seeds import random_stream
-from molgeom.parallel.threads import Threads
+from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.automatic.method import Auto
 from molgeom.solvers.automatic.robust import outliers
 from molgeom.solvers.method import Method, Task
 from molgeom.solvers.position.method import Position
+from molgeom.solvers.solution import Solution, Status
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
+from molgeom.solvers.violations import max_violation
+from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.memory import require_memory
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Auto, Position, Strain, GradientProjection, Alternation)

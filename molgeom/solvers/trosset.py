@@ -8,9 +8,6 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
-from molgeom.core.checks import as_amount, as_count
-from molgeom.core.details import StrainDetails
-from molgeom.core.violations import max_violation
 from molgeom.edm.convex import BoxConstraints
 from molgeom.edm.mds import classical_mds
 from molgeom.edm.strain import StrainFunction
@@ -23,8 +20,11 @@ from molgeom.edm.strain_minimisers import (
 )
 from molgeom.graph.smoothing import smoothed
 from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import max_violation
+from molgeom.validation.arguments import as_amount, as_count
 
 START_STEPS = 12
 

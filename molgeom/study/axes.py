@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from molgeom.core.checks import as_choice, as_flag
-from molgeom.core.errors import InputError
-from molgeom.core.text import shown
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.method import Method
 from molgeom.solvers.solve import METHODS, as_method
+from molgeom.validation.arguments import as_choice, as_flag
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import shown
 
 AXES = (*(setting.name for setting in fields(Experiment)), "method")
 

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from molgeom.core.errors import InputError
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
-from molgeom.io.files import FilePath
-from molgeom.io.pdb import too_wide
-from molgeom.io.records import read_record, write_record
-from molgeom.io.structures import write_structure
-from molgeom.io.writing import held_folder, remove_drafts
+from molgeom.io.structures.files import write_structure
+from molgeom.io.structures.pdb import too_wide
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.records import read_record, write_record
+from molgeom.io.text.writing import held_folder, remove_drafts
 from molgeom.study.trial import FIGURES, Outcome, Subject, Trial
+from molgeom.validation.errors import InputError
 from molgeom.version import __version__
 
 FORMAT = 1

@@ -8,16 +8,16 @@ from itertools import product
 from types import MappingProxyType
 from typing import Any
 
-from molgeom.core.checks import as_amount, as_count
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_TRIALS
 from molgeom.core.structure import Structure
-from molgeom.io.files import FilePath
-from molgeom.io.structures import read_structure
+from molgeom.io.structures.files import read_structure
+from molgeom.io.text.files import FilePath
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.automatic.method import Auto
 from molgeom.study.axes import checked_axis
 from molgeom.study.trial import Subject, Trial
+from molgeom.validation.arguments import as_amount, as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_TRIALS
 
 Source = FilePath | Structure
 

@@ -6,15 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from molgeom.core.checks import as_choice, as_count, as_flag, nearest
-from molgeom.core.errors import InputError
 from molgeom.core.structure import Structure
-from molgeom.core.text import shown
-from molgeom.io.files import FilePath, blaming
-from molgeom.io.structures import read_structure
-from molgeom.io.toml import Toml
+from molgeom.io.structures.files import read_structure
+from molgeom.io.text.files import FilePath, blaming
+from molgeom.io.text.toml import Toml
 from molgeom.study.axes import AXES, checked_axis
 from molgeom.study.plan import CHECKS, Study
+from molgeom.validation.arguments import as_choice, as_count, as_flag, nearest
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import shown
 
 FORMAT = 1
 _KEYS = ("structures", "grid", *CHECKS, "format")

@@ -5,21 +5,20 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from molgeom.core.checks import as_clock
-from molgeom.core.errors import InputError
 from molgeom.core.results import StudyResults
-from molgeom.core.text import counted
-from molgeom.core.workers import Client, pool_of
-from molgeom.io.files import FilePath
-from molgeom.io.records import write_records
-from molgeom.optimize.stopping import Clock, Progress
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.records import write_records
+from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
+from molgeom.parallel.workers import Client, pool_of
 from molgeom.report.writing import write_report
 from molgeom.study.folder import REPORT, TABLE, Folder, needs_model, opened
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
 from molgeom.study.trial import FIGURES, Trial, failure
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import counted
 
 SECONDS_PER_ROW = 1e-3  # between two versions of the table, some fifty times what writing takes
 

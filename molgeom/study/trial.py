@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from molgeom.core.comparison import rmsd, superpose
-from molgeom.core.errors import InputError
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
-from molgeom.core.violations import excesses
+from molgeom.geometry.comparison import rmsd, superpose
 from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.method import Method
 from molgeom.solvers.solve import solve
+from molgeom.solvers.violations import excesses
 from molgeom.study.axes import departures, label
+from molgeom.validation.errors import InputError
 
 TOLERANCE = 0.01  # Å
 FIGURES = (

@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.checks import as_amount, as_choice, as_clock, as_count
-from molgeom.core.errors import InputError
-from molgeom.core.matrices import as_dissimilarities, as_weights
-from molgeom.core.memory import require_memory
 from molgeom.edm.nearest import papers
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton
 from molgeom.edm.nearest.problem import Answer, Problem
 from molgeom.geometry.superposition import on_principal_axes
-from molgeom.optimize.stopping import Progress
+from molgeom.optimize.stopping import Progress, as_clock
+from molgeom.validation.arguments import as_amount, as_choice, as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.matrices import as_dissimilarities, as_weights
+from molgeom.validation.memory import require_memory
 
 METHODS: dict[str, Callable[[Problem], Answer]] = {
     "newton": by_newton,

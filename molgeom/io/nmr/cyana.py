@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from molgeom.core.errors import InputError
 from molgeom.core.statements import Alternative, Named, Stated, Statement
-from molgeom.core.text import quoted
-from molgeom.io.cells import is_number, number
 from molgeom.io.nmr.sequences import cyana_residue
-from molgeom.io.sheet import Row, Sheet
+from molgeom.io.text.cells import is_number, number
+from molgeom.io.text.sheet import Row, Sheet
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import quoted
 
 _RESIDUE = r"-?\d++[A-Za-z]? [A-Za-z]\S*+"
 _ANGLE = re.compile(rf"{_RESIDUE} (PHI|PSI|OMEGA|CHI\d+) ", re.IGNORECASE)

@@ -3,15 +3,15 @@
 import os
 import re
 
-from molgeom.core.errors import InputError
 from molgeom.core.statements import Stated
-from molgeom.io.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.nmr.cyana import is_cyana, read_cyana
 from molgeom.io.nmr.nef import read_nef
 from molgeom.io.nmr.nmrstar import read_nmrstar
 from molgeom.io.nmr.star import Star
 from molgeom.io.nmr.xplor import read_xplor
-from molgeom.io.signs import expecting, is_xplor, star_in
+from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
+from molgeom.io.text.format_detection import expecting, is_xplor, star_in
+from molgeom.validation.errors import InputError
 
 
 def read_statements(path: FilePath) -> Stated:

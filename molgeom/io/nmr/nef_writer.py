@@ -6,11 +6,11 @@ from itertools import takewhile
 
 import gemmi
 
-from molgeom.core.errors import InputError
 from molgeom.core.restraints import Point, Restraints
-from molgeom.io.files import FilePath
 from molgeom.io.nmr.nef import ATOM_TAGS, LIMIT_TAGS
-from molgeom.io.writing import write_text
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.writing import write_text
+from molgeom.validation.errors import InputError
 
 
 def write_restraints(restraints: Restraints, path: FilePath) -> None:

@@ -4,10 +4,10 @@ import string
 from collections.abc import Iterator
 from itertools import islice
 
-from molgeom.core.limits import MOST_RESIDUES
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Alternative, Named, Stated
 from molgeom.io.nmr.star import Row, Star, add_restraints, disulfide, limits, residue_code
+from molgeom.validation.limits import MOST_RESIDUES
 
 _DISTANCE = (
     "distance_lower_bound_val",

@@ -5,14 +5,14 @@ import string
 from collections.abc import Iterator
 from itertools import dropwhile, islice
 
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_RESIDUES
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Stated
-from molgeom.io.files import FilePath, blaming, read_text
-from molgeom.io.signs import expecting, star_in
-from molgeom.io.sites import nth_model, selected
-from molgeom.io.structures import models_in
+from molgeom.io.structures.files import models_in
+from molgeom.io.structures.sites import nth_model, selected
+from molgeom.io.text.files import FilePath, blaming, read_text
+from molgeom.io.text.format_detection import expecting, star_in
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_RESIDUES
 
 JUMP = 10  # a greater rise in the numbering starts a new chain
 

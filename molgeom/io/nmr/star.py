@@ -8,10 +8,10 @@ from itertools import groupby
 
 import gemmi
 
-from molgeom.core.errors import InputError
 from molgeom.core.statements import Alternative, Named, Stated, Statement
-from molgeom.core.text import quoted
-from molgeom.io.cells import is_number, number
+from molgeom.io.text.cells import is_number, number
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import quoted
 
 _FRAME_CODE = re.compile(r"(?<=\s)\$(?=\S)")  # STAR has them, and gemmi's CIF does not
 _TOKEN = re.compile(r"""'.*?'(?=\s|$)|".*?"(?=\s|$)|#.*|\S+""")

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from typing import Literal
 
-from molgeom.core.errors import InputError
-from molgeom.core.limits import MOST_NESTING
 from molgeom.core.statements import Alternative, Clause, Stated, Statement
-from molgeom.core.text import counted
-from molgeom.io.cells import is_number, number
+from molgeom.io.text.cells import is_number, number
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_NESTING
+from molgeom.validation.text import counted
 
 _COMMENT = re.compile(r"\{[^{}]*\}|!.*|^[ \t]*+[*#].*", re.MULTILINE)
 _TOKEN = re.compile(r'"[^"]*"|[()]|(?:[^\s()"=,;]|,(?=\d))++')

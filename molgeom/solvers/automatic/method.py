@@ -8,16 +8,16 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds, with_limits
-from molgeom.core.violations import max_violation
 from molgeom.solvers.automatic.descent import lifted, squeezed
+from molgeom.solvers.automatic.langevin import wander
 from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.automatic.repair import repaired
 from molgeom.solvers.automatic.robust import robust_fit
-from molgeom.solvers.automatic.thermal import wander
 from molgeom.solvers.buildup.build import EXACT, Build, build_up
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.polish import Fit
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import max_violation
 
 PAIRS_TO_SPEND = 400_000  # shared out among the attempts
 FEWEST_ATTEMPTS, MOST_ATTEMPTS = 2, 100

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 from molgeom.arrays import Floats
-from molgeom.core.checks import as_amount, as_choice, as_count
-from molgeom.core.details import FINELY_SOLVED, SOLVED, PositionDetails
-from molgeom.core.errors import InputError
-from molgeom.core.violations import max_violation
+from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.position.local import LocalSearch
 from molgeom.solvers.position.starts import Fillings
+from molgeom.solvers.violations import max_violation
+from molgeom.validation.arguments import as_amount, as_choice, as_count
+from molgeom.validation.errors import InputError
 
 
 class Trial(NamedTuple):

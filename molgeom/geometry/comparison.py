@@ -1,0 +1,30 @@
+"""How far one structure is from another."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats
+from molgeom.geometry.superposition import superposed
+from molgeom.validation.arguments import as_coords
+from molgeom.validation.errors import InputError
+
+
+def superpose(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> Floats:
+    """`coords` moved onto `reference`, row by row; both are (n, dim).
+
+    Only rotations and translations are used, unless `mirror` allows a reflection as well.
+    """
+    mobile, target = as_coords(coords, "coords"), as_coords(reference, "reference")
+    if mobile.shape != target.shape:
+        raise InputError(f"cannot superpose shape {mobile.shape} on shape {target.shape}")
+    return superposed(mobile, target, mirror)
+
+
+def rmsd(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> float:
+    """The root-mean-square distance between matching rows, after `superpose`.
+
+    >>> round(rmsd([[0, 0], [0, 4]], [[1, 1], [3, 1]]), 9)
+    1.0
+    """
+    errors = superpose(coords, reference, mirror) - np.asarray(reference, dtype=np.float64)
+    return float(np.sqrt(np.square(errors).sum() / len(errors)))

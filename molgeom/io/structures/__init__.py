@@ -1,0 +1,1 @@
+"""Structure files: PDB, mmCIF and XYZ, and Biopython's objects."""

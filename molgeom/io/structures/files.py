@@ -1,0 +1,104 @@
+"""Reading and writing structures in any format."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from molgeom.core.structure import Structure
+from molgeom.io.structures.hierarchy import require_plain_labels
+from molgeom.io.structures.mmcif import mmcif_models, mmcif_text
+from molgeom.io.structures.pdb import pdb_models, pdb_text, too_wide
+from molgeom.io.structures.sites import Sites, nth_model, selected
+from molgeom.io.structures.xyz import xyz_text
+from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
+from molgeom.io.text.format_detection import expecting, star_in
+from molgeom.io.text.writing import write_text
+from molgeom.validation.arguments import as_count
+from molgeom.validation.errors import InputError
+
+if TYPE_CHECKING:
+    from Bio.PDB.Entity import Entity
+
+Writer = Callable[[Sequence[Structure]], str]
+
+_WRITERS: dict[str, Writer] = {
+    ".pdb": pdb_text,
+    ".ent": pdb_text,
+    ".cif": mmcif_text,
+    ".mmcif": mmcif_text,
+    ".xyz": xyz_text,
+}
+
+
+def read_structure(
+    source: "FilePath | Entity[Any, Any]",
+    model: int = 1,
+    chains: str | Iterable[str] | None = None,
+    hydrogens: bool = True,
+    hetero: bool = False,
+) -> Structure:
+    """The polymer atoms of a PDB or mmCIF file, gzipped or not, or of a Bio.PDB entity.
+
+    The format is recognised by content. Of alternate locations, each residue keeps its first.
+
+    Args:
+        model: Which model, counted from 1 in the order of the file.
+        chains: Only these chains, as a list, or as text such as "A", "AB" or "A,B".
+        hydrogens: Whether to keep hydrogen and deuterium.
+        hetero: Whether to keep ligands, sugars, ions and water as well.
+    """
+    model = as_count(model, "model", least=1)
+    if not isinstance(source, str | os.PathLike):
+        from molgeom.io.structures.biopython import entity_sites
+
+        return selected(entity_sites(source, model), chains, hydrogens, hetero)
+    with blaming(source):
+        return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
+
+
+def read_models(path: FilePath) -> list[Structure]:
+    """The polymer atoms of every model in a file."""
+    with blaming(path):
+        return [selected(sites) for sites in models_in(read_text(path)) or [iter(())]]
+
+
+def models_in(text: str) -> list[Iterator[Sites]]:
+    if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
+        return mmcif_models(star)
+    if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
+        return pdb_models(text)
+    with expecting("a structure", text):
+        if text.lstrip().startswith(("HEADER", "data_")):
+            raise InputError("there are no atoms; is the file cut short?")
+        if re.match(r" *+\d++ *+\n.*+\n *+[A-Z]", text):
+            raise InputError("this looks like XYZ, which molgeom writes but does not read")
+        raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
+
+
+def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:
+    """Write one structure, or several as models, as `.pdb`, `.cif` or `.xyz`, plus `.gz` to pack.
+
+    The file appears whole or not at all. What does not fit the format is refused.
+    """
+    models = list(structure) if isinstance(structure, Iterable) else [structure]
+    if not models or not all(isinstance(model, Structure) for model in models):
+        raise InputError("expected a Structure or a list of them, such as solution.structure")
+    for model in models:
+        require_format_holds(model, path)
+    with blaming(path):
+        write_text(path, [_WRITERS[format_suffix(path)](models)])
+
+
+def is_structure_name(path: FilePath) -> bool:
+    return format_suffix(path) in _WRITERS
+
+
+def require_format_holds(structure: Structure, path: FilePath) -> None:
+    """Refuse a structure that a file of this name could not hold."""
+    with blaming(path):
+        if (writer := _WRITERS.get(format_suffix(path))) is None:
+            raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
+        require_plain_labels(structure)
+        if writer is pdb_text and (fault := too_wide(structure)):
+            raise InputError(f"{fault} does not fit the PDB format's columns; write mmCIF (.cif)")

@@ -1,0 +1,84 @@
+"""`Bounds` to the native distance table."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from molgeom.arrays import Ints
+from molgeom.core.atoms import Atom
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.io.tables.headings import LABELS
+from molgeom.io.text.cells import ABSENT, is_number, text_cell
+from molgeom.io.text.files import FilePath, blaming
+from molgeom.io.text.writing import write_text
+
+_ROWS_AT_ONCE = 50_000
+_label_cell = lru_cache(4096)(text_cell)
+
+
+def write_bounds(bounds: Bounds, path: FilePath) -> None:
+    """Write a CSV table from which `read_bounds` gives the same bounds, to the last bit.
+
+    The file appears whole or not at all, and is gzipped if its name ends in `.gz`.
+    """
+    require_bounds(bounds)
+    with blaming(path):
+        write_text(path, _pieces(bounds))
+
+
+def _pieces(bounds: Bounds) -> Iterator[str]:
+    columns = {"distance": bounds.lower}
+    if not bounds.exact:
+        columns = {"lower": bounds.lower, "upper": bounds.upper}
+    if bounds.weights is not None:
+        columns["weight"] = bounds.weights
+    header, floor, labels = ["i", "j", *columns], "", [""] * bounds.n
+    if bounds.floor is not None:
+        header.append("floor")
+        floor = f",{bounds.floor!r}"
+    if bounds.atoms is not None:
+        header += LABELS["i"] + LABELS["j"]
+        labels = [_label_cells(atom) for atom in bounds.atoms]
+    ids = [
+        _id_cell(id_) for id_ in (range(bounds.n) if bounds.ids is None else bounds.ids.tolist())
+    ]
+    yield ",".join(header) + "\n"
+
+    no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
+    for atom in _to_introduce(bounds).tolist():
+        yield f"{ids[atom]},{',' * len(columns)}{floor}{labels[atom]}{no_labels}\n"
+    for start in range(0, len(bounds), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        cells = (map(_number_cell, column[part].tolist()) for column in columns.values())
+        values = map(",".join, zip(*cells, strict=True))
+        rows = zip(*bounds.pairs[part].T.tolist(), values, strict=True)
+        yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for i, j, v in rows)
+
+
+def _to_introduce(bounds: Bounds) -> Ints:
+    """Atoms that need a row of their own: those in no pair, or all if that must fix their order."""
+    mentions = bounds.pairs.ravel()
+    if bounds.ids is not None and bounds.ids.dtype.kind == "U":
+        _, firsts = np.unique(mentions, return_index=True)
+        in_order = len(firsts) == bounds.n and (np.diff(firsts) > 0).all()
+        return np.arange(0 if in_order else bounds.n)
+    return np.flatnonzero(np.bincount(mentions, minlength=bounds.n) == 0)
+
+
+def _id_cell(id_: int | str) -> str:
+    if isinstance(id_, int):
+        return str(id_)
+    return text_cell(id_, always_marked=id_ in ABSENT or is_number(id_))
+
+
+def _label_cells(atom: Atom) -> str:
+    chain, number, code, residue, name, element, hetero = atom
+    code = _label_cell(code, always_marked=code == "NA")  # which else is R's empty cell
+    rest = ",".join(map(_label_cell, (residue, name, element)))
+    return f",{_label_cell(chain)},{number},{code},{rest},{int(hetero)}"
+
+
+def _number_cell(value: float) -> str:
+    return "" if value == math.inf else repr(value)

@@ -1,0 +1,1 @@
+"""What all formats share: reading, decoding, splitting into cells, and writing atomically."""

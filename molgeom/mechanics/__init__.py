@@ -1,0 +1,1 @@
+"""Molecular mechanics: the torsion tree, dynamics, annealing and energy terms."""

@@ -1,0 +1,60 @@
+"""Simulated measurements: which distances of a structure are seen, and how well."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.geometry.neighbours import pairs_within
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_PAIRS
+from molgeom.validation.memory import require_memory
+
+NOE_CLASSES = (2.7, 3.3, 5.0)  # Å: the upper limits of strong, medium and weak signals
+NOE_CONTACT = 1.8  # Å: the lower limit of all
+
+_BYTES_PER_PAIR = 80  # at the peak of making `Bounds`
+_SURELY_SMALL = 3000  # atoms
+_SAMPLE = 200  # atoms
+
+
+def measured_pairs(coords: Floats, cutoff: float) -> Ints:
+    if len(coords) > _SURELY_SMALL:
+        require_pairs(_pair_estimate(coords, cutoff), f"within {cutoff:g} Å")
+    return pairs_within(coords, cutoff)
+
+
+def _pair_estimate(coords: Floats, cutoff: float) -> int:
+    """From a sample, as even counting billions of pairs takes minutes."""
+    sample = coords[np.random.default_rng(0).integers(len(coords), size=_SAMPLE)]
+    tree = KDTree(coords, leafsize=256, balanced_tree=False, compact_nodes=False)
+    near = int(tree.query_ball_point(sample, cutoff, return_length=True).sum()) - _SAMPLE
+    return near * len(coords) // (2 * _SAMPLE)
+
+
+def require_pairs(count: int, where: str) -> None:
+    what, advice = f"about {count:,} pairs {where}", "measure fewer, as with a smaller cutoff"
+    if count > MOST_PAIRS:
+        raise InputError(f"{what} are beyond the limit of {MOST_PAIRS:,}; {advice}")
+    require_memory(count * _BYTES_PER_PAIR, what, advice)
+
+
+def kept_pairs(pairs: Ints, n: int, share: float, rng: np.random.Generator) -> Mask:
+    """A random spanning forest, and further random pairs up to `share` of all."""
+    from scipy.sparse import coo_array, csgraph
+
+    shuffled = rng.permutation(len(pairs))
+    ranks = np.argsort(shuffled) + 1.0
+    forest = csgraph.minimum_spanning_tree(coo_array((ranks, pairs.T.astype(np.int32)), (n, n)))
+    kept = np.zeros(len(pairs), dtype=bool)
+    kept[shuffled[forest.data.astype(np.int64) - 1]] = True
+    others = rng.permutation(np.flatnonzero(~kept))
+    kept[others[: max(round(share * len(pairs)) - forest.nnz, 0)]] = True
+    return kept
+
+
+def noisy_intervals(
+    lower: Floats, upper: Floats, noise: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Leung and Toh's model: bounds are off by the share `noise` on average, and 1 Å or more."""
+    below, above = noise * np.sqrt(np.pi / 2) * np.abs(rng.standard_normal((2, len(lower))))
+    return np.maximum(1.0, lower * (1 - below)), np.maximum(1.0, upper * (1 + above))

@@ -1,0 +1,86 @@
+"""Several structures that fit the same bounds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from molgeom.arrays import frozen
+from molgeom.core.bounds import Bounds, require_bounds
+from molgeom.geometry.superposition import superposed
+from molgeom.graph.diagnose import is_determined
+from molgeom.optimize.stopping import Progress, as_clock, seconds_until
+from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.workers import Client, pool_of
+from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.method import Method
+from molgeom.solvers.solution import Solution
+from molgeom.solvers.solve import as_method, solve
+from molgeom.validation.arguments import as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_MODELS
+
+
+def solve_ensemble(
+    bounds: Bounds,
+    models: int = 10,
+    method: str | Method = "auto",
+    dim: int = 3,
+    seed: int = 0,
+    time_limit: float | None = None,
+    tolerance: float = 0.01,
+    progress: Callable[[Progress], object] | None = None,
+    threads: int | None = None,
+    *,
+    workers: int | None = None,
+    client: Client = None,
+) -> Ensemble:
+    """Independent solutions, superposed, which differ wherever the bounds leave a choice.
+
+    The arguments are those of `solve`. The time limit is shared out among the models.
+
+    Args:
+        workers: Solve so many models at a time, each in a process with one thread.
+        client: Solve them on a cluster: a Dask client, or the address of its scheduler.
+    """
+    require_bounds(bounds)
+    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
+    if not isinstance(method := as_method(method), Auto):
+        raise InputError("an ensemble needs the method auto; the others would repeat one model")
+    clock, here = as_clock(time_limit, progress), workers is None and client is None
+    sample = partial(
+        solve, bounds, replace(method, sample=True), dim, tolerance=tolerance,
+        progress=progress if here else None, threads=threads if here else 1,
+    )  # fmt: skip
+    with pool_of(workers, client) as pool:
+        size, rounds = pool.size, math.ceil(models / pool.size)
+        jobs = (
+            partial(
+                _model, sample, random_stream(seed, k), clock.deadline((k // size + 1) / rounds)
+            )
+            for k in range(models)
+        )
+        clock.begin("sampling")
+        solutions = pool.map(jobs, clock.expired)
+    # Each model from another process came with copies of the bounds.
+    shared = partial(replace, bounds=bounds, _is_determined=partial(is_determined, bounds, dim))
+    return Ensemble(_superposed([shared(solution) for solution in solutions]))
+
+
+def _model(sample: Callable[..., Solution], rng: np.random.Generator, deadline: float) -> Solution:
+    return sample(seed=int(rng.integers(2**63)), time_limit=seconds_until(deadline))
+
+
+def _superposed(solutions: list[Solution]) -> tuple[Solution, ...]:
+    """On the first, and then on their mean. Where the hand is unknown, a mirror image will do."""
+    target = solutions[0].coords
+    for _ in range(2):
+        moved = [
+            superposed(one.coords, target, mirror=len(one.unknown_hand) > one.components.max())
+            for one in solutions
+        ]
+        target = np.mean(moved, axis=0)
+    return tuple(replace(one, coords=frozen(at)) for one, at in zip(solutions, moved, strict=True))

@@ -1,0 +1,84 @@
+"""The result of solving bounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.atoms import placeholder_atoms
+from molgeom.core.bounds import Bounds
+from molgeom.core.structure import Structure
+from molgeom.solvers.details import Details
+from molgeom.validation.errors import InputError
+
+
+class Status(StrEnum):
+    """How a run ended. Each compares equal to its text."""
+
+    SOLVED = "solved"
+    UNSATISFIED = "unsatisfied"  # the method gave up; the data may or may not have a solution
+    TIME_LIMIT = "time_limit"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """The best coordinates that `solve` found. Arrays are read-only.
+
+    Attributes:
+        coords: (n, dim) positions in Å.
+        status: `SOLVED` if no bound is broken by more than the tolerance; else why work ended.
+        max_violation: The most by which any bound is broken, the floor included, in Å.
+        method: The name of the method that ran.
+        seconds: How long it took.
+        bounds: What was solved.
+        components: (n,) the connected component of each atom, from 0. The data do not say how
+            different components lie to each other.
+        free_atoms: Atoms with too few neighbours to have one position. Others may be free as well.
+        unknown_hand: Components whose names did not tell them from their mirror image.
+        inverted_centres: Chiral atoms whose hand differs from what their names imply.
+        distrusted: Rows of `bounds.pairs` that a robust fit left out as wrong.
+        details: The measures of the paper whose method ran, or None.
+        tolerance: The violation that passes.
+        history: For each minimisation, its stage in words and its objective at each iteration.
+    """
+
+    coords: Floats = field(repr=False)
+    status: Status
+    max_violation: float
+    method: str
+    seconds: float
+    bounds: Bounds = field(repr=False)
+    components: Ints = field(repr=False)
+    free_atoms: Ints = field(repr=False)
+    unknown_hand: Ints = field(repr=False)
+    inverted_centres: Ints = field(repr=False)
+    distrusted: Ints = field(repr=False)
+    details: Details | None
+    tolerance: float = field(default=0.01, repr=False)
+    history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
+    _is_determined: Callable[[], bool] = field(repr=False)
+
+    @property
+    def solved(self) -> bool:
+        return self.status is Status.SOLVED
+
+    @cached_property
+    def determined(self) -> bool:
+        """Whether `diagnose` finds nothing that would let other structures fit as well."""
+        return self._is_determined()
+
+    @property
+    def structure(self) -> Structure:
+        """The coordinates with the bounds' labels, or placeholders; padded to three dimensions."""
+        return labelled(self.coords, self.bounds)
+
+
+def labelled(coords: Floats, bounds: Bounds) -> Structure:
+    n, dim = coords.shape
+    if dim > 3:
+        raise InputError(f"a structure has at most 3 dimensions, not {dim}")
+    atoms = bounds.atoms or placeholder_atoms(n, bounds.ids)
+    return Structure(np.pad(coords, ((0, 0), (0, 3 - dim))), atoms)

@@ -1,0 +1,1 @@
+"""Refusing bad input: the errors, the limits, and the checks made where arguments enter."""

@@ -1,0 +1,84 @@
+"""Checks on arguments, made once where they enter the library."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.validation.errors import InputError
+
+# Squares of larger lengths, summed and multiplied, would overflow.
+LONGEST = 1e30
+
+
+def as_floats(values: ArrayLike, what: str) -> Floats:
+    """A float64 copy."""
+    try:
+        return np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from None
+
+
+def as_integers(values: ArrayLike, what: str) -> Ints:
+    """An int64 copy; floats pass if they are whole."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        return np.array(values, dtype=np.int64, order="C")
+    floats = as_floats(values, what)
+    if not np.all((floats == np.round(floats)) & (np.abs(floats) < 2**53)):
+        raise InputError(f"{what} must be whole numbers")
+    return floats.astype(np.int64)
+
+
+def as_coords(values: ArrayLike, what: str) -> Floats:
+    """A read-only (n, dim) copy, finite and not empty."""
+    coords = as_floats(values, what)
+    if coords.ndim != 2 or coords.size == 0:
+        raise InputError(f"{what} must have one row for each atom, but has shape {coords.shape}")
+    unusable = ~(np.abs(coords) <= LONGEST)
+    if unusable.any():
+        row = np.nonzero(unusable)[0][0]
+        raise InputError(f"{what} must be finite, but row {row} is {coords[row].tolist()}")
+    return frozen(coords)
+
+
+def as_amount(value: object, what: str, *, positive: bool = False, most: float = LONGEST) -> float:
+    """A number from zero (excluded if `positive`) to `most`."""
+    amount = math.nan
+    with suppress(OverflowError):
+        amount = float(value) if isinstance(value, numbers.Real) else amount
+    if not 0 <= amount <= most or (positive and amount == 0):
+        lowest = "above 0" if positive else "of 0 or more"
+        wanted = f"a number {lowest}" + (f", up to {most:g}" if most < LONGEST else "")
+        raise InputError(f"{what} must be {wanted}, not {value!r}")
+    return amount
+
+
+def as_count(value: object, what: str, least: int = 0, most: float = math.inf) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{what} is beyond the limit of {most:,}")
+    return int(value)
+
+
+def as_flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def as_choice(value: object, what: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        guess = f"did you mean {meant}? Else " if (meant := nearest(str(value), choices)) else ""
+        raise InputError(f"there is no {what} {value!r}; {guess}choose from {', '.join(choices)}")
+    return value
+
+
+def nearest(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
+    """What a misspelt word may stand for."""
+    return next(iter(difflib.get_close_matches(word[:50].lower(), choices, 1, likeness)), None)

@@ -1,0 +1,37 @@
+"""Refusing work that could not fit in memory, before it begins."""
+
+import math
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+from molgeom.validation.errors import InputError
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    """Refuse, before allocating, `size` bytes that this process could not hold."""
+    if size > (limit := memory_limit()):
+        raise InputError(
+            f"{what} would need {size / 2**30:,.1f} GiB of memory, "
+            f"and {limit / 2**30:,.1f} GiB is all there is; {advice}"
+        )
+
+
+def memory_limit() -> float:
+    """The least of what is installed, and of what a container or `ulimit` allows."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _container_memory()]
+    allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min(*limits, *(size for size in allowed if size != resource.RLIM_INFINITY))
+
+
+@cache
+def _container_memory() -> float:
+    try:
+        return int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
+    except (OSError, ValueError):
+        return math.inf

@@ -1,0 +1,156 @@
+"""Processes and a real Dask cluster on loopback, whole and killed."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+import psutil
+import pytest
+from commands import facts
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+
+import molgeom as mg
+from molgeom.parallel.pool import WorkerDied
+from molgeom.parallel.processes import ProcessPool
+from molgeom.parallel.workers import pool_of
+
+GRID = {
+    "keep": [0.5, 1.0],
+    "noise": [0.0, 0.1],
+    "method": ["auto", {"name": "position", "starts": 1}],
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Its workers start here, and so cannot find the files that a test names in its own folder."""
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def study(protease):
+    return mg.Study({"first": protease[:80], "second": protease[700:758]}, GRID, repeats=2)
+
+
+@pytest.fixture(scope="module")
+def expected(study):
+    return timeless(mg.run_study(study, workers=1))
+
+
+def timeless(results):
+    return [row | {"seconds": None, "model": None} for row in results.rows]
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_the_same_rows_everywhere(study, expected, client):
+    assert len({row["rmsd"] for row in expected}) > 20
+    assert timeless(mg.run_study(study, workers=2)) == expected
+    assert timeless(mg.run_study(study, client=client)) == expected
+    assert client.status == "running"
+
+
+def test_a_cluster_needs_no_files(client, peptide, saved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mg.write_structure(peptide, "in.pdb")
+    saved('structures = "in.pdb"', "study.toml")
+    address = client.scheduler.address
+    assert facts("study", "study.toml", "-o", "out", "--scheduler", address, "--keep-models")["ran"]
+    assert mg.read_structure(next((tmp_path / "out/models").iterdir())) == peptide
+
+
+def test_the_same_ensembles_and_folds_everywhere(protease, client):
+    bounds = mg.Bounds.from_structure(protease[:80], noise=0.1)
+    restraints = mg.simulate_noes(protease[:67])
+    for make in (partial(mg.solve_ensemble, bounds, 3), partial(mg.fold, restraints, 2)):
+        here = make().coords
+        assert not np.allclose(here[0], here[1])
+        assert np.array_equal(make(workers=2).coords, here)
+        assert np.array_equal(make(client=client).coords, here)
+
+
+def test_killing_a_dask_worker_loses_nothing(study, expected, client, tmp_path):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill(progress):
+        if victims and int(progress.stage.split()[0]) >= 4:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert timeless(mg.run_study(study, tmp_path, client=client, progress=kill)) == expected
+    assert not victims
+
+
+def test_a_killed_study_loses_no_trial_and_repeats_none(study, expected, tmp_path):
+    for name, structure in study.structures.items():
+        mg.write_structure(structure, tmp_path / f"{name}.pdb")
+    # No guard on __main__: workers must not need one.
+    (tmp_path / "script.py").write_text(
+        "import time, molgeom as mg\n"
+        "named = {name: f'{name}.pdb' for name in ('first', 'second')}\n"
+        f"mg.run_study(mg.Study(named, {GRID}, 2), 'out', workers=2, keep_models=True,\n"
+        "             progress=lambda _: time.sleep(0.2))"
+    )
+
+    def stored():
+        return {file: file.stat().st_ino for file in tmp_path.glob("out/trials/*.json")}
+
+    finished = {}
+    for more in (1, 5):
+        process = subprocess.Popen([sys.executable, "script.py"], cwd=tmp_path)
+        until(lambda: len(stored()) >= len(finished) + more)  # noqa: B023
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+        process.wait()
+        assert finished.items() <= stored().items()
+        finished = stored()
+        until(lambda: not any(map(is_alive, workers)))  # noqa: B023
+    resumed = mg.run_study(study, tmp_path / "out", workers=1, keep_models=True)
+    assert 0 < resumed.ran == len(study) - len(finished)
+    assert finished.items() <= stored().items()
+    assert timeless(resumed) == expected
+    assert not list(tmp_path.rglob("*.tmp"))
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_job_that_kills_its_process_takes_no_other_along():
+    pool = ProcessPool(2)
+    jobs = [partial(abs, -1), partial(os._exit, 1), partial(abs, -3), threadpool_info]
+    results = dict(pool.completed(jobs, lambda: None))
+    pool.close()
+    assert (results[0], type(results[1]), results[2]) == (1, WorkerDied, 3)
+    assert {library["num_threads"] for library in results[3]} <= {1}
+
+
+def test_there_are_no_more_workers_than_cores(monkeypatch):
+    monkeypatch.setattr("molgeom.parallel.workers.usable_cores", lambda: 3)
+    with pool_of(64, None) as pool:
+        assert pool.size == 3
+
+
+def test_a_cluster_that_cannot_be_used_is_an_input_error(study, tmp_path):
+    with pytest.raises(mg.InputError, match="no Dask scheduler answers"):
+        mg.run_study(study, tmp_path / "out", client="nonsense://127.0.0.1")
+    with pytest.raises(mg.InputError, match="not both"):
+        mg.run_study(study, tmp_path / "out", workers=2, client="nonsense://127.0.0.1")
+    assert not (tmp_path / "out").exists()
