@@ -97,6 +97,11 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
     )
 
 
+def distance_violations(restraints: Restraints, models: Floats) -> Floats:
+    """(models, restraints) in Å, each model with its best choice of stereo partners."""
+    return Distances(restraints).violations_in(models)
+
+
 def _violations(
     kind: str, sources: list[str], amounts: Floats, limit: float
 ) -> Iterator[Violation]:

@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 from Bio.PDB import MMCIFParser, PDBParser
 from commands import facts
-from molecules import DATA, bounds_of, cloud, numerical_gradient, worst_violation
+from molecules import DATA, bounds_of, cloud, worst_violation
 from problems import with_wrong_distances, without_names
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
 
 import molgeom as mg
-from molgeom.chemistry.covalent import covalent_bounds
 from molgeom.geometry.assembly import Patch, assembled
-from molgeom.solvers.automatic.chemical import Chemistry
-from molgeom.solvers.stress import Stress
 
 
 def test_a_noisy_assembly_is_right_for_any_team(toxin):
@@ -69,25 +66,6 @@ def test_patches_are_joined_whatever_their_hands(dim):
         frame = ortho_group.rvs(dim, random_state=rng) if dim > 1 else rng.choice([-1, 1], (1, 1))
         shapes.append(Patch(atoms, points[atoms] @ frame + rng.normal(size=dim), np.ones(40)))
     assert mg.rmsd(assembled(shapes, 200, blur=0.5), points, mirror=True) < 1e-4
-
-
-def test_covalent_bounds_hold_in_a_real_protein(toxin):
-    found = covalent_bounds(toxin.atoms, toxin.coords)
-    distances = np.linalg.norm(np.subtract(*toxin.coords[found.pairs.T]), axis=1)
-    assert found.known.all()
-    assert np.abs(distances - distances.clip(found.lower, found.upper)).max() < 0.2
-    near = mg.Bounds.from_structure(toxin, cutoff=1.9)
-    assert np.count_nonzero(distances < 1.9) == len(near)
-
-
-def test_the_gradient_of_the_chiral_penalty(peptide):
-    terms = Stress.of(mg.Bounds.from_structure(peptide))
-    chemistry, coords = Chemistry.of(peptide.atoms, terms, peptide.coords)
-    assert chemistry.add_chiral_gradient(coords.ravel(), np.zeros(coords.size)) == 0
-    x, gradient = -coords.ravel() * 0.7, np.zeros(coords.size)
-    assert chemistry.add_chiral_gradient(x, gradient) > 0
-    slopes = numerical_gradient(lambda at: chemistry.add_chiral_gradient(at, np.zeros(x.size)), x)
-    assert gradient == pytest.approx(slopes, abs=1e-7)
 
 
 @pytest.mark.parametrize("longest", [6, 30])

@@ -20,7 +20,9 @@ STEPS_PER_KICK, STEPS_PER_PUSH, STEPS_PER_LIST = 40, 6, 200
 PUSH = 8.0  # tuned on proteins, as is WARMTH
 
 
-def wander(task: Task, terms: Stress, coords: Floats, width: float) -> tuple[Floats, Floats]:
+def langevin_average(
+    task: Task, terms: Stress, coords: Floats, width: float
+) -> tuple[Floats, Floats]:
     """The mean and the last (n, dim) coordinates of a run."""
     temperature, shape = WARMTH * width**2, coords.shape
     steps = min(max(PAIRS_TO_SPEND // len(terms.pairs), FEWEST_STEPS), MOST_STEPS)

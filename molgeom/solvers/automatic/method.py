@@ -9,7 +9,7 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds, with_limits
 from molgeom.solvers.automatic.descent import lifted, squeezed
-from molgeom.solvers.automatic.langevin import wander
+from molgeom.solvers.automatic.langevin import langevin_average
 from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.automatic.repair import repaired
 from molgeom.solvers.automatic.robust import robust_fit
@@ -53,10 +53,10 @@ class Auto(Method):
             first = built.coords if _is_close(task, stress, built) else _laid_out(task, stress)
             if self.sample:
                 task.clock.begin("sampling")
-                _, first = wander(task, stress, first, max(width, WIDE * task.scale))
+                _, first = langevin_average(task, stress, first, max(width, WIDE * task.scale))
             elif width > WIDE * task.scale:
                 task.clock.begin("averaging")
-                first, _ = wander(task, stress.centred(CENTRING), first, width)
+                first, _ = langevin_average(task, stress.centred(CENTRING), first, width)
         task.clock.begin("polishing")
         return _improved(task, stress, repaired(task, stress, first)).coords, None
 
