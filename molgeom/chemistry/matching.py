@@ -3,7 +3,8 @@
 import numpy as np
 
 from molgeom.arrays import Ints
-from molgeom.core.atoms import Atoms, group_numbers, repeat_numbers
+from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import group_numbers, repeat_numbers
 
 
 def match_atoms(first: Atoms, second: Atoms) -> tuple[Ints, Ints]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from molgeom.arrays import Ints, Mask
-from molgeom.core.atoms import Atoms, group_numbers
+from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import group_numbers
 
 
 class Residues:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from molgeom.arrays import Ints, Mask, Texts, frozen
+from molgeom.geometry.grouping import run_numbers
 from molgeom.validation.arguments import as_integers
 from molgeom.validation.errors import InputError
 
@@ -157,39 +158,6 @@ def placeholder_atoms(n: int, ids: Ints | Texts | None = None) -> Atoms:
     return Atoms(name=names, element="C", chain=chains, residue_number=numbers)
 
 
-def group_numbers(*columns: NDArray[Any]) -> Ints:
-    """A number for each row, equal where rows agree in every column, rising in sorted order."""
-    columns = tuple(map(_sortable, columns))
-    order = np.lexsort(columns[::-1])
-    numbers = np.empty(len(order), dtype=np.int64)
-    numbers[order] = run_numbers(*(column[order] for column in columns))
-    return numbers
-
-
-def _sortable(column: NDArray[Any]) -> NDArray[Any]:
-    """Single letters as 16-bit numbers where they fit, which NumPy sorts in linear time."""
-    if column.dtype == "U1":
-        column = np.ascontiguousarray(column).view(np.uint32)
-    small = column.dtype.kind in "iu" and np.all(np.abs(column) < 2**15)
-    return column.astype(np.int16) if small else column
-
-
-def run_numbers(*columns: NDArray[Any]) -> Ints:
-    """A number for each row, from 0, that rises wherever a row differs from the one before."""
-    differs = np.zeros(len(columns[0]), dtype=bool)
-    for column in columns:
-        differs[1:] |= column[1:] != column[:-1]
-    return np.cumsum(differs)
-
-
 def residue_runs(atoms: Atoms) -> Ints:
-    """For each atom, the place of its residue, counted from 0 in the order of the atoms."""
+    """For each atom, the index of its residue, counted from 0 in the order of the atoms."""
     return run_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
-
-
-def repeat_numbers(groups: Ints) -> Ints:
-    """For each row, how many earlier rows belong to its group."""
-    order = np.argsort(groups, kind="stable")
-    repeats = np.empty_like(order)
-    repeats[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
-    return repeats

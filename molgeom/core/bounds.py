@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, Texts, frozen
 from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.pairs import checked_pairs
 from molgeom.core.structure import Structure, require_structure
 from molgeom.validation.arguments import as_amount, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_ATOMS
 from molgeom.validation.memory import require_memory
+from molgeom.validation.pairs import checked_pairs
 from molgeom.validation.text import counted
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.atoms import repeat_numbers
 from molgeom.core.bounds import Bounds, with_limits
+from molgeom.geometry.grouping import repeat_numbers
 from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import members

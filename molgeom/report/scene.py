@@ -8,10 +8,11 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.matching import match_atoms
-from molgeom.core.atoms import Atoms, group_numbers, placeholder_atoms
+from molgeom.core.atoms import Atoms, placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.comparison import rmsd
+from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.superposition import superposed
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.solution import Solution

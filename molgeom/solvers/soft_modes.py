@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.atoms import group_numbers
+from molgeom.geometry.grouping import group_numbers
 
 ATOMS_PER_CELL = 100
 MOST_CELLS = 400

@@ -7,8 +7,9 @@ import gemmi
 import numpy as np
 
 from molgeom.chemistry.naming import is_monomer, is_water
-from molgeom.core.atoms import Atom, group_numbers, run_numbers
+from molgeom.core.atoms import Atom
 from molgeom.core.structure import Structure
+from molgeom.geometry.grouping import group_numbers, run_numbers
 from molgeom.io.structures.sites import Sites
 from molgeom.validation.errors import InputError
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
 from molgeom.chemistry.naming import PSEUDO, element_of, is_monomer, is_water, where
-from molgeom.core.atoms import Atoms, group_numbers, residue_runs
+from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.structure import Structure
+from molgeom.geometry.grouping import group_numbers
 from molgeom.validation.arguments import LONGEST
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import LONGEST_LABEL

@@ -1,0 +1,57 @@
+"""Numbering the rows of a table, given as one array for each column, by the values they share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from molgeom.arrays import Ints
+
+
+def group_numbers(*columns: NDArray[Any]) -> Ints:
+    """Give the same number to rows that agree in every column, wherever they stand.
+
+    The numbers count from 0 in the sorted order of the rows, with the first column as main key.
+
+    >>> group_numbers(np.array(["B", "A", "B", "A"]), np.array([1, 7, 1, 2])).tolist()
+    [2, 1, 2, 0]
+    """
+    keys = [_sort_key(column) for column in columns]
+    order = np.lexsort(keys[::-1])  # lexsort takes its last key as the main one.
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = run_numbers(*(key[order] for key in keys))
+    return numbers
+
+
+def run_numbers(*columns: NDArray[Any]) -> Ints:
+    """Give the same number to consecutive rows that agree in every column, counting from 0.
+
+    >>> run_numbers(np.array(["B", "B", "A", "B"])).tolist()
+    [0, 0, 1, 2]
+    """
+    starts_run = np.zeros(len(columns[0]), dtype=bool)
+    for column in columns:
+        starts_run[1:] |= column[1:] != column[:-1]
+    return np.cumsum(starts_run)
+
+
+def repeat_numbers(groups: Ints) -> Ints:
+    """Count, for each row, how many earlier rows belong to its group.
+
+    >>> repeat_numbers(np.array([5, 3, 5, 5, 3])).tolist()
+    [0, 0, 1, 2, 1]
+    """
+    order = np.argsort(groups, kind="stable")
+    sorted_groups = groups[order]
+    group_starts = np.searchsorted(sorted_groups, sorted_groups)
+    repeats = np.empty_like(order)
+    repeats[order] = np.arange(len(order)) - group_starts
+    return repeats
+
+
+def _sort_key(column: NDArray[Any]) -> NDArray[Any]:
+    """Single letters and small integers as 16-bit numbers, which NumPy sorts in linear time."""
+    if column.dtype == "U1":
+        column = np.ascontiguousarray(column).view(np.uint32)
+    fits_16_bits = column.dtype.kind in "iu" and np.all(np.abs(column) < 2**15)
+    return column.astype(np.int16) if fits_16_bits else column
