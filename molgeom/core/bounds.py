@@ -100,8 +100,8 @@ class Bounds:
             floor: Record that unlisted pairs are beyond the cutoff. That holds only when every
                 pair is kept, so with `keep` below 1 there is no floor.
         """
-        from molgeom.geometry.distances import pair_distances
-        from molgeom.simulation.measurement import kept_pairs, measured_pairs, noisy_intervals
+        from molgeom.simulation.degrading import degraded
+        from molgeom.simulation.measurement import distances_within
 
         require_structure(structure)
         cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
@@ -109,17 +109,8 @@ class Bounds:
         keep = as_amount(keep, "keep", positive=True, most=1)
         rng = np.random.default_rng(as_count(seed, "seed"))
 
-        pairs = measured_pairs(structure.coords, cutoff)
-        if keep < 1:
-            pairs = pairs[kept_pairs(pairs, len(structure), keep, rng)]
-        lower, upper = pair_distances(structure.coords, pairs), None
-        if noise:
-            lower, upper = noisy_intervals(lower, lower, noise, rng)
-        if tolerance:
-            upper = (lower if upper is None else upper) + tolerance
-            lower = np.maximum(lower - tolerance, 0.0)
-        has_floor = floor and keep == 1 and cutoff < np.inf
-        return cls(pairs, lower, upper, atoms=structure.atoms, floor=cutoff if has_floor else None)
+        exact = distances_within(structure, cutoff, floor=floor)
+        return degraded(exact, rng, keep=keep, noise=noise, tolerance=tolerance)
 
     @property
     def exact(self) -> bool:

@@ -13,6 +13,34 @@ NOISE_MODELS = ("interval", "gaussian", "multiplicative")
 SHORTEST_WRONG = 1.0  # Å
 
 
+def degraded(
+    bounds: Bounds,
+    rng: np.random.Generator,
+    *,
+    keep: float,
+    noise: float,
+    tolerance: float,
+    connected: bool = True,
+    noise_model: str = "interval",
+    wrong: float = 0.0,
+    noe_cutoff: float | None = None,
+) -> Bounds:
+    """Apply the steps of this module in the order of a simulated experiment.
+
+    `Bounds.from_structure` and `Experiment.measure` both end here, so they give the same bounds
+    for the same seed. With a `noe_cutoff`, the distances are reduced to NOE classes.
+    """
+    bounds = keep_share(bounds, keep, rng, connected=connected)
+    bounds = add_noise(bounds, noise, noise_model, rng)
+    if wrong:
+        bounds = add_wrong_distances(bounds, wrong, rng)
+    if noe_cutoff is not None:
+        bounds = noe_classes(bounds, weak=noe_cutoff)
+    if tolerance:
+        bounds = widen_bounds(bounds, tolerance)
+    return bounds
+
+
 def keep_share(bounds: Bounds, share: float, seed: Seed = 0, *, connected: bool = True) -> Bounds:
     """A random share of the pairs, without the floor. If `connected`, a spanning tree is kept."""
     require_bounds(bounds)

@@ -7,15 +7,8 @@ import numpy as np
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import pair_keys
-from molgeom.simulation.degrading import (
-    NOISE_MODELS,
-    add_noise,
-    add_wrong_distances,
-    keep_share,
-    noe_classes,
-    rows_of,
-    widen_bounds,
-)
+from molgeom.simulation.degrading import NOISE_MODELS, degraded, rows_of
+from molgeom.simulation.measurement import distances_within
 from molgeom.simulation.selection import SELECTIONS, add_hydrogens, select_atoms
 from molgeom.simulation.sources import (
     covalent_distances,
@@ -81,7 +74,7 @@ class Experiment:
         seen = add_hydrogens(structure) if needs_hydrogens else structure
         seen = select_atoms(seen, self.selection)
         if plain:
-            exact = Bounds.from_structure(seen, cutoff_of(self), floor=self.floor)
+            exact = distances_within(seen, cutoff_of(self), floor=self.floor)
             return seen, self._degraded(exact, rng)
         if not seen.atoms.is_hydrogen.any():
             raise InputError(
@@ -95,12 +88,17 @@ class Experiment:
         return seen, merge_bounds(known, self._degraded(rows_of(close, new), rng))
 
     def _degraded(self, bounds: Bounds, rng: np.random.Generator) -> Bounds:
-        bounds = keep_share(bounds, self.keep, rng, connected=self.recipe == "cutoff")
-        bounds = add_noise(bounds, self.noise, self.noise_model, rng)
-        bounds = add_wrong_distances(bounds, self.wrong, rng)
-        if self.recipe == "noe":
-            bounds = noe_classes(bounds, cutoff_of(self))
-        return widen_bounds(bounds, self.tolerance)
+        return degraded(
+            bounds,
+            rng,
+            keep=self.keep,
+            connected=self.recipe == "cutoff",
+            noise=self.noise,
+            noise_model=self.noise_model,
+            wrong=self.wrong,
+            noe_cutoff=cutoff_of(self) if self.recipe == "noe" else None,
+            tolerance=self.tolerance,
+        )
 
 
 def cutoff_of(experiment: Experiment) -> float:

@@ -4,6 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.core.bounds import Bounds
+from molgeom.core.structure import Structure
+from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_PAIRS
@@ -15,6 +18,17 @@ NOE_CONTACT = 1.8  # Å: the lower limit of all
 _BYTES_PER_PAIR = 80  # at the peak of making `Bounds`
 _SURELY_SMALL = 3000  # atoms
 _SAMPLE = 200  # atoms
+
+
+def distances_within(structure: Structure, cutoff: float, *, floor: bool) -> Bounds:
+    """The exact distances up to `cutoff`. With `floor`, all other pairs are marked as beyond it."""
+    pairs = measured_pairs(structure.coords, cutoff)
+    return Bounds(
+        pairs,
+        pair_distances(structure.coords, pairs),
+        atoms=structure.atoms,
+        floor=cutoff if floor and cutoff < np.inf else None,
+    )
 
 
 def measured_pairs(coords: Floats, cutoff: float) -> Ints:
