@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats, frozen
-from molgeom.core.structure import Structure
+from molgeom.core.structure import Structure, with_spread
 from molgeom.geometry.superposition import spread_of
 from molgeom.solvers.solution import Solution
 
@@ -39,8 +39,8 @@ class Ensemble:
     @property
     def structures(self) -> list[Structure]:
         """The models, with the spread as their B-factors."""
-        models = (solution.structure for solution in self.solutions)
-        return [Structure(model.coords, model.atoms, b_factors=self.spread) for model in models]
+        models = [solution.structure for solution in self.solutions]
+        return with_spread(np.array([model.coords for model in models]), models[0].atoms)
 
     def __len__(self) -> int:
         return len(self.solutions)

@@ -9,7 +9,7 @@ import numpy as np
 
 from molgeom.arrays import frozen
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.geometry.superposition import superposed
+from molgeom.geometry.superposition import superposed_models
 from molgeom.graph.diagnose import is_determined
 from molgeom.optimize.stopping import Progress, as_clock, seconds_until
 from molgeom.parallel.seeds import random_stream
@@ -75,12 +75,11 @@ def _model(sample: Callable[..., Solution], rng: np.random.Generator, deadline: 
 
 
 def _superposed(solutions: list[Solution]) -> tuple[Solution, ...]:
-    """On the first, and then on their mean. Where the hand is unknown, a mirror image will do."""
-    target = solutions[0].coords
-    for _ in range(2):
-        moved = [
-            superposed(one.coords, target, mirror=len(one.unknown_hand) > one.components.max())
-            for one in solutions
-        ]
-        target = np.mean(moved, axis=0)
-    return tuple(replace(one, coords=frozen(at)) for one, at in zip(solutions, moved, strict=True))
+    """The solutions superposed on their mean, which is centred on the origin."""
+    # A model may be mirrored only if none of its components has a known hand.
+    may_mirror = [len(model.unknown_hand) > model.components.max() for model in solutions]
+    moved = superposed_models(np.array([model.coords for model in solutions]), mirror=may_mirror)
+    return tuple(
+        replace(model, coords=frozen(coords))
+        for model, coords in zip(solutions, moved, strict=True)
+    )
