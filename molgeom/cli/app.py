@@ -6,7 +6,7 @@ import typer
 
 import molgeom
 from molgeom.cli import check, compare, distances, fold, nearest, rebuild, solve, study
-from molgeom.cli.console import reporting
+from molgeom.cli.console import ReportingCommand
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -40,7 +40,7 @@ _COMMANDS = (
     study.study,
 )
 for _command in _COMMANDS:
-    app.command()(reporting(_command))
+    app.command(cls=ReportingCommand)(_command)
 
 
 def main() -> None:

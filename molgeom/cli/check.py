@@ -4,11 +4,12 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
+from molgeom.cli.flags import with_flags
 from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import restraint_facts
 
@@ -19,6 +20,7 @@ MOST_SHOWN = 5  # findings of one kind
 
 
 def check(
+    context: Context,
     files: Annotated[list[Path], Argument(help="One distance table, or restraint files.")],
     structure: Annotated[
         Path | None, Option(help="Check NMR restraints against every model in this file.")
@@ -41,12 +43,12 @@ def check(
     from molgeom.io.tables.reader import bounds_in
     from molgeom.io.text.files import blaming, read_text
 
-    with working("checking"):
+    with showing_progress("checking"):
         alone = len(files) == 1 and not structure and not sequence
         if alone and not are_restraints(text := read_text(files[0]), files[0]):
             with blaming(files[0]):
                 bounds = bounds_in(text)
-            return _table_facts(bounds, dim, tolerance, as_json)
+            return _table_facts(context, bounds, dim, tolerance, as_json)
         own_sequence = not structure or any(map(holds_sequence, files))
         restraints = mg.read_restraints(
             files,
@@ -62,7 +64,9 @@ def check(
     return restraint_facts(restraints, summary)
 
 
-def _table_facts(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) -> Facts:
+def _table_facts(
+    context: Context, bounds: "Bounds", dim: int, tolerance: float, as_json: bool
+) -> Facts:
     from molgeom.chemistry.units import wrong_unit
 
     diagnosis = mg.diagnose(bounds, dim, tolerance)
@@ -80,7 +84,7 @@ def _table_facts(bounds: "Bounds", dim: int, tolerance: float, as_json: bool) ->
                 "kind": finding.kind,
                 "atoms": list(map(bounds.label, finding.atoms)),
                 "joint": list(map(bounds.label, finding.joint)),
-                "message": finding.message,
+                "message": with_flags(finding.message, context),
             }
             for finding in diagnosis.findings
             if as_json

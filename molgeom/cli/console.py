@@ -1,14 +1,15 @@
 """What commands print, where they print it, and how they exit."""
 
-import functools
 import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
+from typer.core import TyperCommand
 
+from molgeom.cli.flags import error_with_flags, with_flags
 from molgeom.report.facts import Facts
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import printable
@@ -16,51 +17,65 @@ from molgeom.validation.text import printable
 if TYPE_CHECKING:
     from molgeom.optimize.stopping import Progress
 
-UNSATISFIED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+EXIT_DONE = 0
+EXIT_UNSATISFIED = 1
+EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report a program that Ctrl-C ended
 
 
-def reporting(command: Callable[..., Facts]) -> Callable[..., None]:
-    """Make a command print its facts or its error, and exit accordingly."""
+class ReportingCommand(TyperCommand):
+    """A command that prints the `Facts` which its function returns, or else the error.
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
+    The function must have the parameter `as_json`, which chooses between a table and JSON.
+    """
+
+    def invoke(self, ctx: Any) -> NoReturn:
         try:
-            facts = command(**arguments)
-        except (InputError, MemoryError) as error:
-            message = str(error) if isinstance(error, InputError) else "out of memory"
-            _say(f"error: {message}", error=True)
-            if arguments["as_json"]:
-                _say(json.dumps({"error": message}))
-            raise typer.Exit(BAD_INPUT) from None
+            facts: Facts = super().invoke(ctx)
+        except InputError as error:
+            _fail(error_with_flags(error, ctx), ctx)
+        except MemoryError:
+            _fail("out of memory", ctx)
         except KeyboardInterrupt:
-            _say("interrupted", error=True)
-            raise typer.Exit(INTERRUPTED) from None
-        _say(
-            json.dumps(facts.data | {"notes": facts.notes}) if arguments["as_json"] else str(facts)
-        )
-        raise typer.Exit(0 if facts.satisfied else UNSATISFIED)
+            _print("interrupted", sys.stderr)
+            raise typer.Exit(EXIT_INTERRUPTED) from None
 
-    return run
+        facts.notes = [with_flags(note, ctx) for note in facts.notes]
+        if ctx.params["as_json"]:
+            _print(json.dumps(facts.data | {"notes": facts.notes}), sys.stdout)
+        else:
+            _print(str(facts), sys.stdout)
+        raise typer.Exit(EXIT_DONE if facts.satisfied else EXIT_UNSATISFIED)
 
 
-def _say(text: str, error: bool = False) -> None:
-    stream = sys.stderr if error else sys.stdout
-    shown = "\n".join(map(printable, text.split("\n")))
+def _fail(message: str, context: typer.Context) -> NoReturn:
+    _print(f"error: {message}", sys.stderr)
+    if context.params["as_json"]:
+        _print(json.dumps({"error": message}), sys.stdout)
+    raise typer.Exit(EXIT_BAD_INPUT) from None
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """Print with "?" for control characters, and for those that the stream cannot encode."""
+    safe_text = "\n".join(printable(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
-    print(shown.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    print(safe_text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
 @contextmanager
-def working(stage: str) -> Iterator[Callable[["Progress"], None] | None]:
-    """Say when kernels are being compiled; on a terminal, show the progress that is passed in."""
+def showing_progress(first_stage: str) -> Iterator[Callable[["Progress"], None] | None]:
+    """Show a spinner on a terminal, and say so anywhere if kernels have to be compiled.
+
+    Yields the `progress` callback for the library, or None if stderr is not a terminal.
+    """
     from molgeom.jit import on_first_compile
 
     notice = "compiling for this machine; later runs start sooner"
-    with on_first_compile(lambda: _say(notice, error=True)):
+    with on_first_compile(lambda: _print(notice, sys.stderr)):
         if not sys.stderr.isatty():
             yield None
             return
         from rich.console import Console
 
-        with Console(stderr=True).status(stage) as status:
+        with Console(stderr=True).status(first_stage) as status:
             yield lambda progress: status.update(f"{progress.stage}, {progress.seconds:.0f} s")

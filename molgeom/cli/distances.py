@@ -7,7 +7,7 @@ from typer import Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import restraint_facts
 
@@ -48,7 +48,7 @@ def distances(
         facts = restraint_facts(restraints, None)
         facts.add("output", str(output), "{}")
         return facts
-    with working("measuring"):
+    with showing_progress("measuring"):
         bounds = mg.Bounds.from_structure(source, cutoff, tolerance, keep, noise, seed, floor=floor)
         mg.write_bounds(bounds, output)
     facts = Facts()

@@ -3,16 +3,17 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.cli.solving import check_outputs, save
 from molgeom.report.facts import Facts
 
 
 def fold(
+    context: Context,
     restraints: Annotated[list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS or CYANA files.")],
     output: options.StructureOut = None,
     report: options.Report = None,
@@ -43,7 +44,7 @@ def fold(
     from molgeom.report.model_facts import model_facts
     from molgeom.report.scene import scene_of
 
-    with working("reading") as progress:
+    with showing_progress("reading") as progress:
         given = mg.read_restraints(
             restraints, sequence, first_residue, skip_unmatched, dialect=dialect
         )
@@ -58,5 +59,5 @@ def fold(
             workers=workers, client=scheduler,
         )  # fmt: skip
         facts = model_facts(scene := scene_of(result, known))
-        save(scene, facts, output, report, f"{restraints[0].name}, folded")
+        save(context, scene, facts, output, report, f"{restraints[0].name}, folded")
     return facts

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def nearest(
     )
     if gaps and method != "auto":
         raise mg.InputError(f"has empty cells, which the method {method!r} cannot fill in", matrix)
-    with working("fitting") as progress:
+    with showing_progress("fitting") as progress:
         if gaps:
             fit = mg.complete_edm(
                 data, rank, trust, seed=seed, time_limit=time_limit, progress=progress

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from typer import Context
+
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.cli.solving import check_outputs, save, solved_models
 from molgeom.report.facts import Facts
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def rebuild(
+    context: Context,
     structure: options.StructureIn,
     output: options.StructureOut = None,
     report: options.Report = None,
@@ -44,7 +47,7 @@ def rebuild(
 
     original = mg.read_structure(structure, model, chains, hydrogens, hetero)
     check_outputs(original, output, report, [structure])
-    with working("measuring") as progress:
+    with showing_progress("measuring") as progress:
         bounds = mg.Bounds.from_structure(
             original, cutoff, tolerance, keep, noise, seed, floor=floor
         )
@@ -55,7 +58,7 @@ def rebuild(
         facts = model_facts(scene := scene_of(ensemble, original))
         if keep == 1 and _undetermined(facts, ensemble.solutions[0]):
             _suggest_cutoff(facts, original, cutoff)
-        save(scene, facts, output, report, f"{structure.name}, rebuilt")
+        save(context, scene, facts, output, report, f"{structure.name}, rebuilt")
     return facts
 
 

@@ -1,13 +1,16 @@
 """`molgeom solve`."""
 
+from typer import Context
+
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.cli.solving import check_outputs, save, solved_models
 from molgeom.report.facts import Facts
 
 
 def solve(
+    context: Context,
     table: options.TableIn,
     output: options.StructureOut = None,
     report: options.Report = None,
@@ -36,7 +39,7 @@ def solve(
     from molgeom.report.scene import positions_in, scene_of
     from molgeom.solvers.solution import labelled
 
-    with working("reading") as progress:
+    with showing_progress("reading") as progress:
         bounds, known = mg.read_bounds(table), mg.read_structure(reference) if reference else None
         require_room(bounds, dim)
         like = labelled(np.zeros((bounds.n, min(dim, 4 if output or reference else 3))), bounds)
@@ -49,5 +52,5 @@ def solve(
             time_limit=time_limit, tolerance=tolerance, progress=progress, threads=threads,
         )  # fmt: skip
         facts = model_facts(scene := scene_of(ensemble, known))
-        save(scene, facts, output, report, f"{table.name}, solved")
+        save(context, scene, facts, output, report, f"{table.name}, solved")
     return facts

@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from typer import Context
+
 import molgeom as mg
+from molgeom.cli.flags import with_flags
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
@@ -48,7 +51,12 @@ def check_outputs(
 
 
 def save(
-    scene: "Scene", facts: Facts, output: Path | None, report: Path | None, title: str
+    context: Context,
+    scene: "Scene",
+    facts: Facts,
+    output: Path | None,
+    report: Path | None,
+    title: str,
 ) -> None:
     """The models are superposed on the reference, if there is one."""
     from molgeom.io.text.writing import all_or_none, write_text
@@ -57,6 +65,7 @@ def save(
         if report:
             from molgeom.report.model_page import model_page
 
+            facts.notes = [with_flags(note, context) for note in facts.notes]
             write_text(report, [model_page(scene, facts, title)])
         if output:
             spread = scene.result.spread

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import molgeom as mg
 from molgeom.cli import options
-from molgeom.cli.console import working
+from molgeom.cli.console import showing_progress
 from molgeom.report.facts import Facts
 
 
@@ -32,7 +32,7 @@ def study(
     from molgeom.report.study_facts import study_facts
     from molgeom.study.folder import REPORT, TABLE
 
-    with working("reading") as progress:
+    with showing_progress("reading") as progress:
         results = mg.run_study(
             file, output, workers=workers, client=scheduler, keep_models=keep_models,
             progress=progress,

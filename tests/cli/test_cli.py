@@ -101,3 +101,28 @@ def test_ctrl_c_leaves_no_output(tmp_path, monkeypatch):
     monkeypatch.setattr(mg, "solve", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     assert run("rebuild", PROTEASE, "-o", tmp_path / "out.pdb").exit_code == 130
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        (["rebuild", "in.pdb"], "--chains --time-limit --scheduler `sequence` `structure` seed"),
+        (["compare", "a", "b"], "--chains `time_limit` `client` `sequence` `structure` seed"),
+    ],
+)
+def test_an_error_names_the_flags_that_the_command_has(monkeypatch, command, expected):
+    def refuse(*_, **__):
+        cause = "`chains` `time_limit` `client` `sequence` `structure` seed"
+        raise mg.InputError(cause, "`chains`.pdb", 3)
+
+    monkeypatch.setattr(mg, "read_structure", refuse)
+    expected = f"`chains`.pdb, line 3: {expected}"
+    assert run(*command).stderr == f"error: {expected}\n"
+    assert facts(*command, status=2) == {"error": expected}
+
+
+def test_a_note_names_flags_in_the_output_and_in_the_report(monkeypatch, saved, tmp_path):
+    monkeypatch.setattr("molgeom.report.solution_facts.wrong_unit", lambda _: "Try `robust`.")
+    result = facts("solve", saved("0 1 1.5\n1 2 1.5"), "--report", tmp_path / "report.html")
+    assert result["notes"][0] == "Try --robust."
+    assert "Try --robust." in (tmp_path / "report.html").read_text(encoding="utf-8")
