@@ -30,7 +30,7 @@ def study(
     Example: molgeom study study.toml -o results
     """
     from molgeom.report.study_facts import study_facts
-    from molgeom.study.folder import REPORT, TABLE
+    from molgeom.study.folder import REPORT_FILE, TABLE_FILE
 
     with showing_progress("reading") as progress:
         results = mg.run_study(
@@ -41,6 +41,6 @@ def study(
     facts.add("ran", results.ran, "{:,}", "run now")
     facts.add("resumed", len(results.rows) - results.ran, "{:,}", "done before")
     facts.add("output", str(output))
-    facts.add("results", str(output / TABLE), "{}")
-    facts.add("report", str(output / REPORT), "{}")
+    facts.add("results", str(output / TABLE_FILE), "{}")
+    facts.add("report", str(output / REPORT_FILE), "{}")
     return facts

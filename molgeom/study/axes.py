@@ -1,4 +1,4 @@
-"""The axes of a grid: the settings of an experiment, and the method."""
+"""The axes of a study's grid: each setting of an `Experiment`, and the method."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -14,46 +14,56 @@ from molgeom.validation.text import shown
 AXES = (*(setting.name for setting in fields(Experiment)), "method")
 
 
-def checked_axis(name: str, given: object) -> tuple[Any, ...]:
-    """One value stands for a list of one."""
+def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
+    """The values of one axis, checked and normalised. A single value stands for a list of one."""
     as_choice(name, "grid key", AXES)
-    single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
-    listed: list[Any] = [given] if single else list(given)  # type: ignore[call-overload]
-    values = tuple(_method(v) if name == "method" else _setting(name, v) for v in listed)
+    is_single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    values = tuple(
+        _checked_method(value) if name == "method" else _checked_setting(name, value)
+        for value in ([given] if is_single else given)
+    )
     if not values:
         raise InputError(f"{name} needs at least one value")
     if len(set(values)) < len(values):
-        hint = "; decimals take a point" * isinstance(values[0], float)
+        # With decimal commas, [0,1, 0,2] is read as four numbers, of which two are 0.
+        hint = "; decimals take a point" if isinstance(values[0], float) else ""
         raise InputError(f"{name} has a value twice{hint}")
     return values
 
 
-def _setting(name: str, value: Any) -> object:
+def _checked_setting(name: str, value: Any) -> object:
+    """The value as `Experiment` stores it, so that 5 and 5.0 give the same trial."""
+    # Python would accept True as the number 1.
     if isinstance(value, bool) and name != "floor":
         raise InputError(f"{name} cannot be {shown(value)}")
     return getattr(Experiment(**{name: value}), name)
 
 
-def _method(value: Any) -> Method:
-    """From an object, a name, or a table of the name and some settings."""
+def _checked_method(value: Any) -> Method:
+    """A method from an object, a name, or a table of its name and some of its settings."""
     if not isinstance(value, Mapping):
         return as_method(value)
     settings = dict(value)
-    kind: Any = METHODS[as_choice(settings.pop("name", "auto"), "method", METHODS)]
-    defaults = vars(kind())
+    method_class: Any = METHODS[as_choice(settings.pop("name", "auto"), "method", METHODS)]
+    defaults = vars(method_class())
     for key, setting in settings.items():
-        if isinstance(defaults[as_choice(key, f"setting of {kind.name}", defaults)], bool):
+        as_choice(key, f"setting of {method_class.name}", defaults)
+        if isinstance(defaults[key], bool):
             as_flag(setting, key)
-    return as_method(kind(**settings))
+    return as_method(method_class(**settings))
 
 
-def departures(settings: Experiment | Method) -> dict[str, Any]:
-    """The settings that are not at their default, so that a later release may add others."""
+def non_default_settings(settings: Experiment | Method) -> dict[str, Any]:
+    """The settings that differ from their defaults.
+
+    A trial is identified by these alone, so stored trials stay valid when a release adds a setting.
+    """
     defaults = vars(type(settings)())
     return {name: value for name, value in vars(settings).items() if value != defaults[name]}
 
 
-def label(method: Method) -> str:
-    """Such as "auto" and "position(stretch=2)"."""
-    changes = ", ".join(f"{k}={shown(v)}" for k, v in sorted(departures(method).items()))
-    return f"{method.name}({changes})" if changes else method.name
+def method_label(method: Method) -> str:
+    """Such as "auto" or "position(stretch=2)". It is part of `Trial.key`, so it must not change."""
+    settings = sorted(non_default_settings(method).items())
+    arguments = ", ".join(f"{name}={shown(value)}" for name, value in settings)
+    return f"{method.name}({arguments})" if arguments else method.name

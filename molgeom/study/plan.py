@@ -1,8 +1,8 @@
-"""What a study is to do."""
+"""The plan of a study, and its expansion into trials."""
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from types import MappingProxyType
@@ -14,14 +14,16 @@ from molgeom.io.text.files import FilePath
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.automatic.method import Auto
 from molgeom.study.axes import checked_axis
-from molgeom.study.trial import Subject, Trial
+from molgeom.study.trial import Trial, TrueStructure
 from molgeom.validation.arguments import as_amount, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_TRIALS
 
 Source = FilePath | Structure
 
-CHECKS: dict[str, Any] = {
+# The check of each setting that holds for the whole study. `read_study` applies them one by one,
+# so that it can name the line of a mistake.
+SETTING_CHECKS: dict[str, Callable[[object], object]] = {
     "repeats": lambda value: as_count(value, "repeats", least=1),
     "seed": lambda value: as_count(value, "seed"),
     "time_limit": lambda value: None if value is None else as_amount(value, "time_limit"),
@@ -31,14 +33,20 @@ CHECKS: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Study:
-    """The product of a grid, for each structure, repeated.
+    """A plan to run every combination in a grid of settings on each structure, several times.
+
+    `run_study` carries it out, and `len(study)` is the number of trials.
 
     Attributes:
-        structures: By name. Give paths or structures, in a list or in a dictionary of names.
-        grid: The values of any settings of `Experiment`, and of "method".
-        seed: That of the first repeat; the others count up from it. So all methods get the same
-            data, and a trial keeps its seed when the study grows.
-        time_limit: Seconds for solving each trial.
+        structures: The true structures, by name. Give a path or a `Structure`, a list of them, or
+            a dictionary from names to them. Files are read at once.
+        grid: The values to try, for any settings of `Experiment` and for "method". A single value
+            stands for a list of one. A method is a name, an object, or a dictionary such as
+            `{"name": "position", "starts": 1}`.
+        repeats: How many seeds each combination gets.
+        seed: The seed of the first repeat; the others count up from it. So all methods get the
+            same data, and a trial keeps its seed when the study grows.
+        time_limit: The seconds allowed for solving each trial, or None for no limit.
         success_rmsd: The RMSD, in Å, up to which the report counts a trial as a success.
     """
 
@@ -63,13 +71,22 @@ class Study:
             raise InputError("the grid must be a table of settings, each with its values")
         axes = {name: checked_axis(name, values) for name, values in (grid or {}).items()}
         object.__setattr__(self, "grid", MappingProxyType(axes))
-        for name, value in zip(CHECKS, (repeats, seed, time_limit, success_rmsd), strict=True):
-            object.__setattr__(self, name, CHECKS[name](value))
-        sources = _named(structures)
-        object.__setattr__(self, "structures", sources)
-        if self._count > MOST_TRIALS:
+
+        settings = {
+            "repeats": repeats,
+            "seed": seed,
+            "time_limit": time_limit,
+            "success_rmsd": success_rmsd,
+        }
+        for name, value in settings.items():
+            object.__setattr__(self, name, SETTING_CHECKS[name](value))
+
+        # A study that is too large is refused before any file is read.
+        sources = _sources_by_name(structures)
+        trial_count = len(sources) * self._trials_per_structure
+        if trial_count > MOST_TRIALS:
             raise InputError(
-                f"the study has {self._count:,} trials, beyond the limit of {MOST_TRIALS:,}"
+                f"the study has {trial_count:,} trials, beyond the limit of {MOST_TRIALS:,}"
             )
         loaded = {
             name: source if isinstance(source, Structure) else read_structure(source)
@@ -78,41 +95,53 @@ class Study:
         object.__setattr__(self, "structures", MappingProxyType(loaded))
 
     @property
-    def _count(self) -> int:
-        return len(self.structures) * math.prod(map(len, self.grid.values())) * self.repeats
+    def _trials_per_structure(self) -> int:
+        return math.prod(len(values) for values in self.grid.values()) * self.repeats
 
     def __len__(self) -> int:
         """The number of trials."""
-        return self._count
+        return len(self.structures) * self._trials_per_structure
 
     def __repr__(self) -> str:
         return f"<Study: {len(self)} trials>"
 
 
 def trials_of(study: Study) -> Iterator[Trial]:
-    """By structure, then by the axes in their order, then by seed."""
+    """The trials in the order of the table: by structure, then by each axis, then by seed."""
     for name, structure in study.structures.items():
-        subject = Subject.of(name, structure)
-        for values in product(*study.grid.values()):
-            settings = dict(zip(study.grid, values, strict=True))
-            method, experiment = settings.pop("method", Auto()), Experiment(**settings)
+        truth = TrueStructure.of(name, structure)
+        for combination in product(*study.grid.values()):
+            settings = dict(zip(study.grid, combination, strict=True))
+            method = settings.pop("method", Auto())
+            experiment = Experiment(**settings)
             for seed in range(study.seed, study.seed + study.repeats):
-                yield Trial(subject, experiment, method, seed, study.time_limit)
+                yield Trial(
+                    truth=truth,
+                    experiment=experiment,
+                    method=method,
+                    seed=seed,
+                    time_limit=study.time_limit,
+                )
 
 
-def _named(given: Any) -> dict[str, Source]:
+def _sources_by_name(given: Any) -> dict[str, Source]:
+    """Where no names are given, a file is named by its path and an object by its position."""
     if isinstance(given, Mapping):
-        pairs = [(str(name), source) for name, source in given.items()]
+        named = [(str(name), source) for name, source in given.items()]
     else:
-        single = (
-            isinstance(given, str) or hasattr(given, "level") or not isinstance(given, Iterable)
-        )
-        pairs = [
-            (os.fspath(one) if isinstance(one, str | os.PathLike) else f"structure {k}", one)
-            for k, one in enumerate([given] if single else given, 1)
+        named = [
+            (os.fspath(one) if isinstance(one, str | os.PathLike) else f"structure {number}", one)
+            for number, one in enumerate([given] if _is_one_source(given) else given, start=1)
         ]
-    if not pairs:
+    if not named:
         raise InputError("a study needs at least one structure")
-    if len(named := dict(pairs)) < len(pairs):
+    sources = dict(named)
+    if len(sources) < len(named):
         raise InputError("a structure is listed twice")
-    return named
+    return sources
+
+
+def _is_one_source(given: object) -> bool:
+    # Text and Biopython's structures are iterable, yet each is a single source.
+    is_biopython_entity = hasattr(given, "level")
+    return isinstance(given, str) or is_biopython_entity or not isinstance(given, Iterable)

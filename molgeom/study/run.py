@@ -1,11 +1,11 @@
-"""Running the trials of a study that are not yet done."""
+"""Running the trials of a study that are not yet finished."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from molgeom.core.results import StudyResults
+from molgeom.core.results import FAILED, StudyResults
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.records import write_records
 from molgeom.optimize.stopping import Clock, Progress, as_clock
@@ -13,16 +13,16 @@ from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.report.writing import write_report
-from molgeom.study.folder import REPORT, TABLE, Folder, needs_model, opened
+from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
-from molgeom.study.trial import FIGURES, Trial, failure
+from molgeom.study.trial import METRIC_COLUMNS, Metrics, Outcome, Trial, failure_metrics
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
-SECONDS_PER_ROW = 1e-3  # between two versions of the table, some fifty times what writing takes
-
-Figures = dict[str, dict[str, Any]]  # by the key of the trial
+# While a study runs, its table is rewritten after a pause of this many seconds for each row. That
+# is some fifty times what writing a row takes, so a large study spends little time on its table.
+TABLE_PAUSE_PER_ROW = 1e-3
 
 
 def run_study(
@@ -34,84 +34,128 @@ def run_study(
     keep_models: bool = False,
     progress: Callable[[Progress], object] | None = None,
 ) -> StudyResults:
-    """Run a study, or the one in a TOML file. The rows are the same wherever it runs.
+    """Run the trials of a study. The rows are the same wherever they run, but for their times.
 
     Args:
-        folder: Gets each trial as it ends, `results.csv` and `report.html`. Trials that it
-            holds already are not run again.
+        study: A `Study`, or the path of a TOML file for `read_study`.
+        folder: Receives each trial as it ends, and `results.csv` and `report.html`. Trials that it
+            holds already are not run again. With None, nothing is written.
         workers: How many trials to run at a time on this machine; at most, and by default, one
             for each core.
-        client: Run them on a cluster: a Dask client, or the address of its scheduler.
-        keep_models: Write each result to the folder as a structure file.
+        client: A Dask client, or the address of its scheduler, to run the trials on a cluster.
+        keep_models: Write each trial's model to the folder as a structure file.
+        progress: Called with a `Progress` that counts the finished trials.
+
+    Returns:
+        A row for each trial. One that could not run has the status "failed", and a reason.
+
+    Example:
+        >>> import molgeom as mg
+        >>> peptide = mg.read_structure("data/1hpv.pdb")[:60]
+        >>> study = mg.Study(peptide, {"cutoff": [6, 7]}, repeats=2)
+        >>> results = mg.run_study(study, "results", workers=1)
+        >>> [(row["cutoff"], row["seed"], row["rmsd"] < 0.01) for row in results.rows]
+        [(6.0, 0, True), (6.0, 1, True), (7.0, 0, True), (7.0, 1, True)]
+        >>> mg.run_study(study, "results", workers=1).ran  # The folder has them all.
+        0
     """
     clock = as_clock(None, progress)
-    study = study if isinstance(study, Study) else read_study(study)
+    if not isinstance(study, Study):
+        study = read_study(study)
     if keep_models and folder is None:
-        raise InputError("keep_models needs a folder")
+        raise InputError("`keep_models` needs a `folder`")
+    if workers is None and client is None:
+        workers = usable_cores()
+
     trials = list(trials_of(study))
-    subjects = {trial.subject.name: trial.subject for trial in trials}.values()
-    workers = usable_cores() if workers is None and client is None else workers
+    structures = {trial.truth.name: trial.truth for trial in trials}.values()
+    # The pool comes first, so that a cluster which cannot be reached leaves no folder behind.
     with (
         pool_of(workers, client) as pool,
-        nullcontext() if folder is None else opened(folder, subjects, keep_models) as store,
+        nullcontext() if folder is None else open_folder(folder, structures, keep_models) as store,
     ):
-        done = _found(store, trials, keep_models) if store else {}
-        new = [trial for trial in trials if trial.key not in done]
-        pending = list({trial.key: trial for trial in new}.values())  # copies of a file run once
-        _run(pending, done, trials, pool, store, keep_models, clock)
-        varied = {"structure": study.structures, **study.grid}
+        run = _StudyRun(trials, store, keep_models)
+        ran = len(run.unfinished())
+        run.finish(pool, clock)
         results = StudyResults(
-            rows=_rows(trials, done),
-            axes=tuple(name for name, values in varied.items() if len(values) > 1),
+            rows=run.rows(),
+            axes=_varied_columns(study),
             success_rmsd=study.success_rmsd,
-            ran=len(new),
-            notes=tuple(dict.fromkeys(store.notes if store else ())),
+            ran=ran,
+            notes=tuple(dict.fromkeys(store.notes)) if store else (),  # Each note appears once.
         )
         if store:
             clock.begin("writing the report")
-            write_records(results.rows, store.path / TABLE)
-            write_report(results, store.path / REPORT)
+            write_records(results.rows, store.path / TABLE_FILE)
+            write_report(results, store.path / REPORT_FILE)
     return results
 
 
-def _found(store: Folder, trials: list[Trial], keep_models: bool) -> Figures:
-    found = {trial.key: figures for trial in trials if (figures := store.figures(trial))}
-    usable = {key: one for key, one in found.items() if not (keep_models and needs_model(one))}
-    if again := len(found) - len(usable):
-        store.notes.append(f"{counted(again, 'finished trial')} ran again, as no model was kept.")
-    return usable
+def _varied_columns(study: Study) -> tuple[str, ...]:
+    values_by_column = {"structure": study.structures, **study.grid}
+    return tuple(name for name, values in values_by_column.items() if len(values) > 1)
 
 
-def _run(
-    pending: list[Trial],
-    done: Figures,
-    trials: list[Trial],
-    pool: Pool,
-    store: Folder | None,
-    keep_models: bool,
-    clock: Clock,
-) -> None:
-    """Fills in `done`. A trial whose workers died is not stored, so the next run tries it again."""
-    total, next_table = len(done) + len(pending), 0.0
+class _StudyRun:
+    """The trials of a study, and the metrics of those that are finished."""
 
-    def tell() -> None:
-        clock.begin(f"{len(done):,} of {total:,} trials")
+    def __init__(self, trials: list[Trial], folder: StudyFolder | None, keep_models: bool) -> None:
+        self._trials = trials
+        self._folder = folder
+        self._keep_models = keep_models
+        self._metrics_by_key = self._load_finished(folder) if folder else {}
 
-    for place, result in pool.completed((partial(t.run, keep_models) for t in pending), tell):
-        trial = pending[place]
-        if isinstance(result, WorkerDied):
-            done[trial.key] = failure(str(result), {}).figures
+    def unfinished(self) -> list[Trial]:
+        return [trial for trial in self._trials if trial.key not in self._metrics_by_key]
+
+    def rows(self) -> tuple[dict[str, Any], ...]:
+        """The table of the finished trials, in the order of the grid."""
+        return tuple(
+            trial.settings | {name: metrics.get(name) for name in METRIC_COLUMNS}
+            for trial in self._trials
+            if (metrics := self._metrics_by_key.get(trial.key))
+        )
+
+    def finish(self, pool: Pool, clock: Clock) -> None:
+        """Run the unfinished trials, and keep the folder's table up to date meanwhile."""
+        # Copies of a structure under different names have the same keys, and run only once.
+        pending = list({trial.key: trial for trial in self.unfinished()}.values())
+        total = len(self._metrics_by_key) + len(pending)
+
+        def report_progress() -> None:
+            clock.begin(f"{len(self._metrics_by_key):,} of {total:,} trials")
+
+        jobs = (partial(trial.run, self._keep_models) for trial in pending)
+        table_due = 0.0
+        for index, outcome in pool.completed(jobs, report_progress):
+            self._record(pending[index], outcome)
+            if self._folder and clock.seconds >= table_due:
+                write_records(self.rows(), self._folder.path / TABLE_FILE)
+                table_due = clock.seconds + TABLE_PAUSE_PER_ROW * len(self._trials)
+        report_progress()
+
+    def _record(self, trial: Trial, outcome: Outcome | WorkerDied) -> None:
+        if isinstance(outcome, WorkerDied):
+            # The fault may be the machine's. It is not stored, so the next run tries again.
+            metrics = failure_metrics(str(outcome))
+        elif self._folder:
+            metrics = self._folder.save(trial, outcome)
         else:
-            done[trial.key] = store.store(trial, result) if store else result.figures
-        if store and clock.seconds >= next_table:
-            write_records(_rows(trials, done), store.path / TABLE)
-            next_table = clock.seconds + SECONDS_PER_ROW * len(trials)
-    tell()
+            metrics = outcome.metrics
+        self._metrics_by_key[trial.key] = metrics
 
-
-def _rows(trials: list[Trial], done: Figures) -> tuple[dict[str, Any], ...]:
-    return tuple(
-        trial.settings | {name: done[trial.key].get(name) for name in FIGURES}
-        for trial in trials
-        if trial.key in done
-    )
+    def _load_finished(self, folder: StudyFolder) -> dict[str, Metrics]:
+        """The stored trials, without those that lack a model which is now wanted."""
+        stored = {trial.key: metrics for trial in self._trials if (metrics := folder.load(trial))}
+        if not self._keep_models:
+            return stored
+        complete = {
+            key: metrics
+            for key, metrics in stored.items()
+            if metrics["model"] or metrics["status"] == FAILED
+        }
+        if repeated := len(stored) - len(complete):
+            folder.notes.append(
+                f"{counted(repeated, 'finished trial')} ran again, as no model was kept."
+            )
+        return complete

@@ -1,13 +1,14 @@
-"""One trial: simulate, solve, and compare with the truth."""
+"""One trial: simulate the distances, solve them, and compare the result with the truth."""
 
 import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from molgeom.arrays import Floats
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
 from molgeom.geometry.comparison import rmsd, superpose
@@ -16,38 +17,67 @@ from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.method import Method
 from molgeom.solvers.solve import solve
 from molgeom.solvers.violations import excesses
-from molgeom.study.axes import departures, label
+from molgeom.study.axes import method_label, non_default_settings
 from molgeom.validation.errors import InputError
 
-TOLERANCE = 0.01  # Å
-FIGURES = (
-    "atoms", "pairs", "status", "violations", "max_violation",
-    "rmsd", "rmsd_either_hand", "rmsd_backbone", "seconds", "reason", "model",
-)  # fmt: skip
+# A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
+VIOLATION_TOLERANCE = 0.01
+
+# The columns of the table that say how a trial went, in their order. They follow its settings.
+METRIC_COLUMNS = (
+    "atoms",
+    "pairs",
+    "status",
+    "violations",
+    "max_violation",
+    "rmsd",
+    "rmsd_either_hand",
+    "rmsd_backbone",
+    "seconds",
+    "reason",
+    "model",
+)
+
+# The hexadecimal digits of a key. With 80 bits, even a million trials will not collide.
+_KEY_DIGITS = 20
+
+# Values by the names in METRIC_COLUMNS. A column that does not apply is absent or None.
+Metrics: TypeAlias = dict[str, Any]
 
 
-class Subject(NamedTuple):
-    """A structure, with a digest of all about it that can change a result."""
+class TrueStructure(NamedTuple):
+    """A structure from which trials simulate their data.
+
+    Attributes:
+        name: What the table calls it.
+        structure: Its atoms and coordinates.
+        digest: The SHA-256 of its coordinates and labels, which are all that can change a result.
+    """
 
     name: str
     structure: Structure
     digest: str
 
     @classmethod
-    def of(cls, name: str, structure: Structure) -> "Subject":
+    def of(cls, name: str, structure: Structure) -> "TrueStructure":
         labels = json.dumps([column.tolist() for column in structure.atoms.columns.values()])
+        # A fixed byte order gives the same digest on every machine.
         content = structure.coords.astype("<f8").tobytes() + labels.encode()
         return cls(name, structure, hashlib.sha256(content).hexdigest())
 
 
 class Outcome(NamedTuple):
-    figures: dict[str, Any]
+    """What a trial returns: its metrics, and its model if that was asked for."""
+
+    metrics: Metrics
     model: Structure | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Trial:
-    subject: Subject
+    """One point of the grid, for one structure and one seed. It carries all that a worker needs."""
+
+    truth: TrueStructure
     experiment: Experiment
     method: Method
     seed: int
@@ -56,46 +86,72 @@ class Trial:
     @cached_property
     def key(self) -> str:
         """The trial's name in a study folder. Stored folders rely on it, so it must not change."""
-        settings = departures(self.experiment) | {"cutoff": cutoff_of(self.experiment)}
-        identity = [self.subject.digest, settings, label(self.method), self.seed, self.time_limit]
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]
+        # The cutoff is spelt out, so that a recipe's own and the same number give one key.
+        settings = non_default_settings(self.experiment) | {"cutoff": cutoff_of(self.experiment)}
+        method = method_label(self.method)
+        identity = [self.truth.digest, settings, method, self.seed, self.time_limit]
+        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
+        return digest.hexdigest()[:_KEY_DIGITS]
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The first columns of its row."""
-        own = {
+        """The columns of the table that say what the trial was."""
+        return {
+            "structure": self.truth.name,
+            **vars(self.experiment),
             "cutoff": cutoff_of(self.experiment),
-            "method": label(self.method),
+            "method": method_label(self.method),
             "seed": self.seed,
         }
-        return {"structure": self.subject.name} | vars(self.experiment) | own
 
     def run(self, keep_model: bool) -> Outcome:
-        figures: dict[str, Any] = {}
+        """Run the trial. An error becomes a failed outcome, as one trial must not end the study."""
+        metrics: Metrics = {}
         try:
-            model = self._measure_into(figures)
-        except Exception as error:  # one trial must not end the study
-            known = isinstance(error, InputError)
-            return failure(str(error) if known else f"{type(error).__name__}: {error}", figures)
-        return Outcome(figures, model if keep_model else None)
+            model = self._simulate_and_solve(metrics)
+        except InputError as error:
+            return Outcome(metrics | failure_metrics(str(error)))
+        except Exception as error:
+            return Outcome(metrics | failure_metrics(f"{type(error).__name__}: {error}"))
+        return Outcome(metrics, model if keep_model else None)
 
-    def _measure_into(self, figures: dict[str, Any]) -> Structure:
-        truth, bounds = self.experiment.measure(self.subject.structure, self.seed)
-        figures.update(atoms=bounds.n, pairs=len(bounds))
-        solution = solve(bounds, self.method, 3, self.seed, self.time_limit, TOLERANCE, threads=1)
-        found, true = solution.coords, truth.coords
-        backbone = SELECTIONS["backbone"](truth.atoms)
-        figures.update(
+    def _simulate_and_solve(self, metrics: Metrics) -> Structure:
+        """Return the model, superposed on the truth.
+
+        `metrics` is filled in step by step, so a trial that fails keeps what was known by then.
+        """
+        measured, bounds = self.experiment.measure(self.truth.structure, self.seed)
+        metrics.update(atoms=bounds.n, pairs=len(bounds))
+
+        solution = solve(
+            bounds,
+            self.method,
+            dim=3,
+            seed=self.seed,
+            time_limit=self.time_limit,
+            tolerance=VIOLATION_TOLERANCE,
+            threads=1,  # The study already runs a trial on every core.
+        )
+        _, violations = excesses(bounds, solution.coords)
+        metrics.update(
             status=str(solution.status),
-            violations=int(np.count_nonzero(excesses(bounds, found)[1] > TOLERANCE)),
+            violations=int(np.count_nonzero(violations > VIOLATION_TOLERANCE)),
             max_violation=solution.max_violation,
-            rmsd=rmsd(found, true),
-            rmsd_either_hand=rmsd(found, true, mirror=True),
-            rmsd_backbone=rmsd(found[backbone], true[backbone]) if backbone.any() else None,
+            **_rmsd_metrics(solution.coords, measured),
             seconds=round(solution.seconds, 4),
         )
-        return Structure(superpose(found, true), truth.atoms)
+        return Structure(superpose(solution.coords, measured.coords), measured.atoms)
 
 
-def failure(reason: str, figures: dict[str, Any]) -> Outcome:
-    return Outcome(figures | {"status": FAILED, "reason": " ".join(reason.split())})
+def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:
+    backbone = SELECTIONS["backbone"](truth.atoms)
+    return {
+        "rmsd": rmsd(coords, truth.coords),
+        "rmsd_either_hand": rmsd(coords, truth.coords, mirror=True),
+        "rmsd_backbone": rmsd(coords[backbone], truth.coords[backbone]) if backbone.any() else None,
+    }
+
+
+def failure_metrics(reason: str) -> Metrics:
+    """The metrics of a trial that could not run. The reason is put on one line, for the table."""
+    return {"status": FAILED, "reason": " ".join(reason.split())}
