@@ -1,1 +1,1 @@
-"""The types that every other package speaks: immutable, and checked once when made."""
+"""The types that all other packages share. They are immutable, and checked once when made."""

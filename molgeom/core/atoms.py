@@ -16,11 +16,23 @@ from molgeom.validation.errors import InputError
 Selection = slice | Sequence[int] | Ints | Mask
 
 _CHAIN_NAMES = string.ascii_uppercase + string.ascii_lowercase + string.digits
-_RESIDUES_PER_CHAIN = 9999  # what PDB columns hold in plain decimals
+# The PDB format has four columns for a residue number, and four for an atom name.
+_RESIDUES_PER_CHAIN = 9999
+_LONGEST_ATOM_NAME = 4
 
 
 class Atom(NamedTuple):
-    """One atom's labels. `hetero` marks a HETATM record; a blank chain or code is ""."""
+    """The labels of one atom, as a PDB file gives them.
+
+    Attributes:
+        chain: The name of the chain, or "" if it is blank.
+        residue_number: The author's number of the residue.
+        insertion_code: The letter that tells residues of the same number apart, or "".
+        residue_name: The name of the residue, such as "GLY".
+        name: The name of the atom, such as "CA".
+        element: The symbol of the element, such as "C" or "Fe".
+        hetero: Whether the atom belongs in a HETATM record.
+    """
 
     chain: str
     residue_number: int
@@ -36,7 +48,7 @@ class Atom(NamedTuple):
 
 
 class ResidueId(NamedTuple):
-    """What tells one residue of a structure from the others."""
+    """The labels that tell one residue of a structure from all others."""
 
     chain: str
     number: int
@@ -51,8 +63,17 @@ def residue_id(atom: Atom) -> ResidueId:
 class Atoms:
     """The labels of n atoms: one read-only array for each field of `Atom`.
 
-    A single value stands for a whole column. Indexing with a number gives an `Atom`; with a slice,
-    a mask or indices, it gives `Atoms`.
+    A single value given to the constructor is used for all atoms. Indexing with a number gives an
+    `Atom`. Indexing with a slice, a mask or indices gives `Atoms`.
+
+    Attributes:
+        chain: (n,) chain names, "" where blank.
+        residue_number: (n,) residue numbers.
+        insertion_code: (n,) insertion codes, "" where there is none.
+        residue_name: (n,) residue names, such as "GLY".
+        name: (n,) atom names, such as "CA".
+        element: (n,) element symbols, such as "C" or "Fe".
+        hetero: (n,) whether each atom belongs in a HETATM record.
 
     >>> atoms = Atoms(name=["N", "CA"], element=["N", "C"], residue_name="GLY")
     >>> str(atoms[1])
@@ -87,6 +108,7 @@ class Atoms:
             np.array(element, dtype=str),
             np.array(hetero, dtype=bool),
         )
+        # Single values have the shape (). If all are single, they describe one atom.
         shapes = {column.shape for column in columns} - {()} or {(1,)}
         if len(shapes) > 1 or len(shape := min(shapes)) > 1:
             raise InputError(f"labels must be lists of one length, not of shapes {sorted(shapes)}")
@@ -95,7 +117,14 @@ class Atoms:
 
     @classmethod
     def of(cls, atoms: "Atoms | Iterable[Atom]") -> "Atoms":
-        """Gather single atoms."""
+        """Gather the labels of single atoms into arrays.
+
+        Args:
+            atoms: The atoms, in order. An `Atoms` is returned as it is.
+
+        Returns:
+            The labels of all the atoms.
+        """
         if isinstance(atoms, Atoms):
             return atoms
         rows = list(atoms)
@@ -105,15 +134,17 @@ class Atoms:
 
     @property
     def columns(self) -> dict[str, NDArray[Any]]:
+        """The (n,) arrays by name, in the order of the fields of `Atom`."""
         return {field: getattr(self, field) for field in Atom._fields}
 
     @property
     def is_hydrogen(self) -> Mask:
-        """Deuterium counts too."""
+        """(n,) whether each atom is hydrogen or deuterium."""
         return np.isin(self.element, ["H", "D"])
 
     @property
     def is_alpha_carbon(self) -> Mask:
+        """(n,) whether each atom is a Cα. A calcium ion, which is also named CA, is not."""
         return np.asarray((self.name == "CA") & (self.element == "C"))
 
     def __len__(self) -> int:
@@ -141,21 +172,32 @@ class Atoms:
 
 
 def placeholder_atoms(n: int, ids: Ints | Texts | None = None) -> Atoms:
-    """Labels that any PDB reader accepts, for points without: one carbon in each UNK residue.
+    """Make labels that any PDB reader accepts for n unlabelled points.
 
-    Integer ids become the residue numbers, and other ids the atom names, where all of them fit.
+    Each point becomes one carbon in an UNK residue of its own. Integer ids become the residue
+    numbers, and other ids the atom names, provided that all of them fit the PDB format.
     """
-    block, place = np.divmod(np.arange(n), _RESIDUES_PER_CHAIN)
-    lap, letter = np.divmod(block, len(_CHAIN_NAMES))
-    numbers = lap * _RESIDUES_PER_CHAIN + place + 1
+    # A full chain is followed by the next. When the chain names run out, they are used again with
+    # higher residue numbers.
+    chain_index, index_in_chain = np.divmod(np.arange(n), _RESIDUES_PER_CHAIN)
+    times_reused, name_index = np.divmod(chain_index, len(_CHAIN_NAMES))
+    chains = np.array(list(_CHAIN_NAMES))[name_index]
+    numbers = times_reused * _RESIDUES_PER_CHAIN + index_in_chain + 1
     names: ArrayLike = "C"
     given = [] if ids is None else ids.tolist()
-    if given and all(isinstance(id_, int) and 0 <= id_ <= _RESIDUES_PER_CHAIN for id_ in given):
+    if given and all(map(_fits_residue_number, given)):
         numbers = np.array(given)
-    elif given and all(isinstance(id_, str) and len(id_) <= 4 and id_.isascii() for id_ in given):
+    elif given and all(map(_fits_atom_name, given)):
         names = given
-    chains = np.array(list(_CHAIN_NAMES))[letter]
     return Atoms(name=names, element="C", chain=chains, residue_number=numbers)
+
+
+def _fits_residue_number(id_: int | str) -> bool:
+    return isinstance(id_, int) and 0 <= id_ <= _RESIDUES_PER_CHAIN
+
+
+def _fits_atom_name(id_: int | str) -> bool:
+    return isinstance(id_, str) and len(id_) <= _LONGEST_ATOM_NAME and id_.isascii()
 
 
 def residue_runs(atoms: Atoms) -> Ints:

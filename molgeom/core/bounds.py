@@ -1,7 +1,7 @@
 """What is known about the distances between atoms."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,25 +21,33 @@ if TYPE_CHECKING:
     import networkx
     from scipy.sparse import csr_array
 
-MOST_NAMED = 5
+MOST_NAMED = 5  # A message lists this many atoms, and only counts the rest.
+
+# A low estimate of the memory that any solver needs, for refusing only what is hopeless.
+_BYTES_PER_FLOAT = 8
+_BYTES_PER_ATOM = 200
+_COPIES_OF_COORDINATES = 3
+_LARGEST_ESTIMATE = 1e30  # bytes. An absurd dimension gives an integer that no float can hold.
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Bounds:
     """Lower and upper bounds on m of the distances between n atoms, in Å.
 
-    Pairs keep their order, each turned so that i < j. A pair given twice gets the intersection of
-    its intervals. All arrays are read-only copies.
+    The pairs keep their order, and each is stored with i < j. A pair that is given twice gets the
+    intersection of its intervals. All arrays are read-only copies.
 
     Attributes:
-        pairs: (m, 2) atom indices.
+        pairs: (m, 2) atom indices, counted from 0.
         lower: (m,) lower bounds.
-        upper: (m,) upper bounds, infinite where there is none. Left out, distances are exact.
-        weights: (m,) how much each squared violation counts, or None for all alike.
-        n: The number of atoms; by default, what `atoms`, `ids` or `pairs` imply.
-        atoms: Their labels, or None.
-        floor: Every pair that is not listed is at least this far apart; or None.
-        ids: (n,) what a table calls the atoms, rising integers or names; None for 0 to n − 1.
+        upper: (m,) upper bounds, infinite where there is none. If the argument is left out, they
+            equal the lower bounds, so the distances are exact.
+        weights: (m,) how much each squared violation counts, or None if all count alike.
+        n: The number of atoms. By default it follows from `atoms`, `ids` or `pairs`.
+        atoms: The labels of the atoms, or None.
+        floor: A lower bound on every pair that is not listed, or None.
+        ids: (n,) what a table calls the atoms, as rising integers or as names. None stands for
+            0 to n − 1.
 
     >>> Bounds([[0, 1], [2, 1]], [1.5, 1.0], [1.5, 2.0], floor=2.0).matrices()[0]
     array([[0. , 1.5, 2. ],
@@ -70,13 +78,14 @@ class Bounds:
     ) -> None:
         listed = checked_pairs(pairs, lower, upper, weights)
         labels = None if atoms is None else Atoms.of(atoms)
-        names = None if ids is None else _checked_ids(ids)
-        n = _atom_count(listed.pairs, n, labels, names)
-        if names is not None and np.array_equal(names, np.arange(n)):
-            names = None
+        table_ids = None if ids is None else _checked_ids(ids)
+        n = _atom_count(listed.pairs, n, labels, table_ids)
+        if table_ids is not None and np.array_equal(table_ids, np.arange(n)):
+            table_ids = None  # The default has one form, so that equal bounds compare equal.
         floor = None if floor is None else as_amount(floor, "floor")
-        for field, value in zip(fields(self), (*listed, n, labels, floor, names), strict=True):
-            object.__setattr__(self, field.name, value)
+        values = {**listed._asdict(), "n": n, "atoms": labels, "floor": floor, "ids": table_ids}
+        for field, value in values.items():
+            object.__setattr__(self, field, value)
 
     @classmethod
     def from_structure(
@@ -90,16 +99,29 @@ class Bounds:
         *,
         floor: bool = True,
     ) -> "Bounds":
-        """The distances of a structure up to `cutoff`, with its labels.
+        """Measure the distances of a structure up to a cutoff, as a simulated experiment.
 
         Args:
-            tolerance: Widens each distance d to d ± tolerance.
-            keep: The share of pairs kept: a random spanning tree, and further random pairs.
-            noise: The mean relative distance of each bound from the truth.
-            seed: Decides what `keep` and `noise` draw.
-            floor: Record that unlisted pairs are beyond the cutoff. That holds only when every
-                pair is kept, so with `keep` below 1 there is no floor.
+            structure: The atoms to measure.
+            cutoff: The longest distance that is measured, in Å. It may be infinite.
+            tolerance: Each distance d is widened to d ± tolerance, in Å.
+            keep: The fraction of pairs to keep, above 0 and up to 1. A random spanning tree is
+                always kept, so that connected atoms stay connected.
+            noise: How far each bound moves away from the true distance on average, as a fraction
+                of that distance.
+            seed: The same seed keeps the same pairs and draws the same noise.
+            floor: Whether to record that unlisted pairs lie beyond the cutoff. That is true only
+                if every pair is kept, so there is no floor when `keep` is below 1.
+
+        Returns:
+            Bounds on the structure's atoms, with their labels.
+
+        >>> line = Structure([[0, 0, 0], [1.5, 0, 0], [4, 0, 0]])
+        >>> bounds = Bounds.from_structure(line, cutoff=2.0, tolerance=0.25)
+        >>> bounds.pairs.tolist(), bounds.lower.tolist(), bounds.upper.tolist(), bounds.floor
+        ([[0, 1]], [1.25], [1.75], 2.0)
         """
+        # The simulation lies on a higher floor than this type, so it is loaded only when needed.
         from molgeom.simulation.degrading import degraded
         from molgeom.simulation.measurement import distances_within
 
@@ -118,21 +140,43 @@ class Bounds:
         return self.upper is self.lower or np.array_equal(self.lower, self.upper)
 
     def label(self, atom: int) -> str:
-        """An atom as its owner knows it: by its labels, else by its id."""
+        """Name an atom in the terms of the input, for a message.
+
+        Args:
+            atom: The index of the atom, counted from 0.
+
+        Returns:
+            Its labels, such as "A GLY 1 CA". Without labels it is the id, or else the index.
+        """
         if self.atoms is not None:
             return str(self.atoms[atom])
         return str(atom if self.ids is None else self.ids[atom])
 
     def named(self, atoms: Ints) -> str:
-        """Such as "2 atoms (A GLY 1 N, A GLY 1 CA)", and only the first few of many."""
-        more = f" and {len(atoms) - MOST_NAMED:,} more" * (len(atoms) > MOST_NAMED)
+        """Count some atoms and name the first five, for a message.
+
+        Args:
+            atoms: (k,) atom indices, counted from 0.
+
+        Returns:
+            Text such as "2 atoms (A GLY 1 N, A GLY 1 CA)".
+        """
+        more = f" and {len(atoms) - MOST_NAMED:,} more" if len(atoms) > MOST_NAMED else ""
         labels = ", ".join(map(self.label, atoms[:MOST_NAMED].tolist()))
         return f"{counted(len(atoms), 'atom')} ({labels}{more})"
 
     def matrices(self) -> tuple[Floats, Floats]:
-        """Dense (n, n) lower and upper bounds. Unlisted pairs run from the floor, or 0, to inf."""
-        what = f"two {self.n:,} × {self.n:,} matrices"
-        require_memory(16 * self.n**2, what, "pairs, lower and upper hold the same, sparsely")
+        """Spell out the bounds on all pairs as dense matrices.
+
+        Returns:
+            The symmetric (n, n) matrices of lower and of upper bounds, in Å, with zero diagonals.
+            An unlisted pair is bounded below by the floor, or by 0, and above by infinity.
+        """
+        require_memory(
+            2 * _BYTES_PER_FLOAT * self.n**2,
+            what=f"two {self.n:,} × {self.n:,} matrices",
+            advice="pairs, lower and upper hold the same, sparsely",
+        )
         lower = np.full((self.n, self.n), self.floor or 0.0)
         upper = np.full((self.n, self.n), np.inf)
         i, j = self.pairs.T
@@ -142,9 +186,11 @@ class Bounds:
         return lower, upper
 
     def partial_edm(self) -> "csr_array[np.float64]":
-        """The symmetric sparse matrix of squared distances.
+        """Give the known entries of the Euclidean distance matrix (EDM).
 
-        An interval stands for its midpoint, and a pair with no upper bound is left out.
+        Returns:
+            The symmetric sparse (n, n) matrix of squared distances, in Å². An interval is replaced
+            by its midpoint, and a pair without an upper bound is left out.
         """
         from scipy.sparse import csr_array
 
@@ -154,9 +200,11 @@ class Bounds:
         return csr_array((np.tile(squared, 2), (np.r_[i, j], np.r_[j, i])), (self.n, self.n))
 
     def to_networkx(self) -> "networkx.Graph[int]":
-        """A graph on the nodes 0 to n − 1, which `from_networkx` turns back into these bounds.
+        """Convert to a NetworkX graph, which `from_networkx` turns back into these bounds.
 
-        Edges carry `lower`, `upper` and any `weight`; nodes any labels and `id`; the graph `floor`.
+        Returns:
+            A graph on the nodes 0 to n − 1, with the attribute `floor`. Its edges carry `lower`,
+            `upper` and any `weight`. Its nodes carry any labels and any `id`.
         """
         import networkx
 
@@ -198,25 +246,36 @@ def require_bounds(bounds: object) -> None:
 
 
 def with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
-    """The same pairs under other limits, none below zero."""
-    lower, upper = np.maximum(lower, 0.0), np.maximum(upper, 0.0)
-    rest = bounds.weights, bounds.n, bounds.atoms, bounds.floor
-    return Bounds(bounds.pairs, lower, upper, *rest, ids=bounds.ids)
+    """Replace the lower and upper bounds and keep all else. Negative bounds are raised to 0."""
+    return Bounds(
+        bounds.pairs,
+        lower=np.maximum(lower, 0.0),
+        upper=np.maximum(upper, 0.0),
+        weights=bounds.weights,
+        n=bounds.n,
+        atoms=bounds.atoms,
+        floor=bounds.floor,
+        ids=bounds.ids,
+    )
 
 
 def require_room(bounds: Bounds, dim: int) -> None:
-    """A few pairs can imply very many atoms. This is the least that working on them takes."""
-    what = f"{bounds.n:,} atoms in {dim:,} dimensions"
-    size = bounds.n * (200 + 24 * dim) + 8 * dim**2
-    require_memory(min(size, 1e30), what, "are the atom numbers and the dimension right?")
+    """Refuse a problem that cannot fit in memory. One large index implies very many atoms."""
+    per_atom = _BYTES_PER_ATOM + _COPIES_OF_COORDINATES * _BYTES_PER_FLOAT * dim
+    rotation_matrix = _BYTES_PER_FLOAT * dim**2
+    require_memory(
+        min(bounds.n * per_atom + rotation_matrix, _LARGEST_ESTIMATE),
+        what=f"{bounds.n:,} atoms in {dim:,} dimensions",
+        advice="are the atom numbers and the dimension right?",
+    )
 
 
 def _checked_ids(ids: ArrayLike) -> Ints | Texts:
     names = np.array(ids)
     if names.ndim != 1 or names.dtype.kind not in "iuU" or len(np.unique(names)) < len(names):
-        raise InputError("ids must be a list of distinct integers or of distinct names")
+        raise InputError("`ids` must be a list of distinct integers or of distinct names")
     if names.dtype.kind != "U" and (names[1:] < names[:-1]).any():
-        raise InputError("integer ids must rise, as they do when a table is read")
+        raise InputError("integer `ids` must rise, as they do when a table is read")
     return frozen(names)
 
 
@@ -225,7 +284,9 @@ def _atom_count(pairs: Ints, n: int | None, atoms: Atoms | None, ids: Ints | Tex
     if n is not None:
         stated.add(as_count(n, "n", least=1))
     if len(stated) > 1:
-        raise InputError(f"n, atoms and ids disagree on the number of atoms: {sorted(stated)}")
+        raise InputError(
+            f"`n`, `atoms` and `ids` disagree on the number of atoms: {sorted(stated)}"
+        )
     needed = int(pairs.max(initial=-1)) + 1
     count = stated.pop() if stated else needed
     if count < needed:

@@ -1,17 +1,33 @@
 """NMR restraints on the atoms of a known sequence."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from molgeom.core.atoms import Atoms
+from molgeom.core.atoms import Atoms, ResidueId, residue_id
 from molgeom.core.sequence import Residue
 
-Point = tuple[int, ...]  # one atom, or several for their centroid
+Point = tuple[int, ...]  # The index of one atom, or the indices of several for their centroid.
+
+# By the convention of NMR, residues 2 to 4 apart are at medium range, and further ones at long.
+_LONGEST_MEDIUM_RANGE = 4
+_DISTANCE_CLASSES = (
+    "intraresidue", "sequential", "medium_range", "long_range", "between_chains", "ambiguous",
+)  # fmt: skip
 
 
 class DistanceRestraint(NamedTuple):
-    """Bounds, in Å, on (Σ r⁻⁶)^(−1/6) over pairs of points; each is one atom or a centroid."""
+    """Bounds on the effective distance (Σ r⁻⁶)^(−1/6) of one or more pairs of points.
+
+    For a single pair, the effective distance is the distance r itself.
+
+    Attributes:
+        pairs: The pairs that are summed over. Each point is a tuple of indices into
+            `Restraints.atoms`: one for an atom, or several for their centroid.
+        lower: The lower bound, in Å.
+        upper: The upper bound in Å, infinite if there is none.
+        weight: The factor on this restraint's energy.
+        source: Where the restraint was stated, for messages.
+    """
 
     pairs: tuple[tuple[Point, Point], ...]
     lower: float
@@ -21,7 +37,15 @@ class DistanceRestraint(NamedTuple):
 
 
 class DihedralRestraint(NamedTuple):
-    """Any one of some windows: four atoms, and degrees from a lower up to an upper bound."""
+    """Allowed ranges of dihedral angles. The restraint is satisfied if any one of them is.
+
+    Attributes:
+        windows: The ranges, each as (atoms, lower, upper). The atoms are four indices into
+            `Restraints.atoms`. The angle may run from `lower` up to `upper`, in degrees, so a range
+            that passes 180° is written as in (170, 200).
+        weight: The factor on this restraint's energy.
+        source: Where the restraint was stated, for messages.
+    """
 
     windows: tuple[tuple[tuple[int, ...], float, float], ...]
     weight: float = 1.0
@@ -30,14 +54,16 @@ class DihedralRestraint(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Restraints:
-    """What `read_restraints` and `simulate_noes` give, and `fold` takes.
+    """A sequence with its NMR restraints, from `read_restraints` or `simulate_noes`, for `fold`.
 
     Attributes:
         residues: The sequence.
-        atoms: All its atoms, with wwPDB names. Restraints hold indices into them.
-        unmatched: The restraints that were skipped as they match no atom, each with the reason.
+        atoms: All atoms of the sequence, with wwPDB names. Restraints hold indices into them.
+        distances: The restraints on distances.
+        dihedrals: The restraints on dihedral angles.
+        unmatched: The restraints that were skipped because they match no atom, with the reasons.
         notes: What else was passed over or assumed.
-        dialects: Each file, and whose atom names it was read with.
+        dialects: For each file, its path and the convention by which its atom names were read.
     """
 
     residues: tuple[Residue, ...]
@@ -49,23 +75,43 @@ class Restraints:
     dialects: tuple[tuple[str, str], ...] = ()
 
     def counts(self) -> dict[str, int]:
-        """By class. Distances are classed by how far apart their residues are in the sequence."""
-        places = {(r.chain, r.number, r.insertion_code): k for k, r in enumerate(self.residues)}
-        owners = [(atom.chain, places[atom[:3]]) for atom in self.atoms]
-        counts = Counter(dict.fromkeys([*_BY_SEPARATION, "between_chains", "ambiguous"], 0))
+        """Count the restraints by class, as a paper on an NMR structure does.
+
+        Returns:
+            The counts under the keys "intraresidue", "sequential", "medium_range" (2 to 4 residues
+            apart), "long_range", "between_chains", "ambiguous" (the pairs of the restraint join
+            more than one pair of residues) and "dihedral".
+        """
+        residue_index = {
+            ResidueId(residue.chain, residue.number, residue.insertion_code): index
+            for index, residue in enumerate(self.residues)
+        }
+        residue_of_atom = [residue_index[residue_id(atom)] for atom in self.atoms]
+        counts = dict.fromkeys(_DISTANCE_CLASSES, 0)
         for restraint in self.distances:
-            (one, other), *more = {
-                tuple(sorted((owners[a[0]], owners[b[0]]))) for a, b in restraint.pairs
+            # The atoms of a centroid lie in one residue, so the first of them stands for all.
+            residue_pairs = {
+                tuple(sorted(residue_of_atom[point[0]] for point in pair))
+                for pair in restraint.pairs
             }
-            within = _BY_SEPARATION[min(other[1] - one[1], len(_BY_SEPARATION) - 1)]
-            counts["ambiguous" if more else within if one[0] == other[0] else "between_chains"] += 1
+            counts[self._distance_class(residue_pairs)] += 1
         return {**counts, "dihedral": len(self.dihedrals)}
+
+    def _distance_class(self, residue_pairs: set[tuple[int, ...]]) -> str:
+        if len(residue_pairs) > 1:
+            return "ambiguous"
+        ((earlier, later),) = residue_pairs
+        if self.residues[earlier].chain != self.residues[later].chain:
+            return "between_chains"
+        separation = later - earlier
+        if separation == 0:
+            return "intraresidue"
+        if separation == 1:
+            return "sequential"
+        return "medium_range" if separation <= _LONGEST_MEDIUM_RANGE else "long_range"
 
     def __repr__(self) -> str:
         return (
             f"<Restraints: {len(self.residues)} residues, {len(self.distances)} distances, "
             f"{len(self.dihedrals)} dihedrals>"
         )
-
-
-_BY_SEPARATION = ["intraresidue", "sequential", *["medium_range"] * 3, "long_range"]

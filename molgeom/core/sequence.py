@@ -7,13 +7,21 @@ AMINO_ACIDS = {
     "I": "ILE", "K": "LYS", "L": "LEU", "M": "MET", "N": "ASN", "P": "PRO", "Q": "GLN",
     "R": "ARG", "S": "SER", "T": "THR", "V": "VAL", "W": "TRP", "Y": "TYR",
 }  # fmt: skip
+# The names of the wwPDB, and the three-letter names that force fields and CYANA use.
 NUCLEOTIDES = {"A", "C", "G", "T", "U", "DA", "DC", "DG", "DT", "ADE", "CYT", "GUA", "THY", "URA"}
 
 
 class Residue(NamedTuple):
-    """`variant` adds and removes atoms as in NEF, such as "-HD1,+HE2".
+    """One residue of a sequence.
 
-    `cis` is about the peptide bond before the residue, and `starts` says that there is none.
+    Attributes:
+        chain: The name of the chain.
+        number: The author's number of the residue.
+        insertion_code: The letter that tells residues of the same number apart, or "".
+        name: The wwPDB name, such as "HIS".
+        variant: The atoms to remove and to add, in the notation of NEF, such as "-HD1,+HE2".
+        cis: Whether the peptide bond before this residue is cis.
+        starts: Whether no bond joins this residue to the one before, as at the start of a chain.
     """
 
     chain: str
@@ -26,6 +34,7 @@ class Residue(NamedTuple):
 
     @property
     def code(self) -> str:
+        """The number with any insertion code, such as "52A". NEF calls it the sequence code."""
         return f"{self.number}{self.insertion_code}"
 
     def __str__(self) -> str:

@@ -7,9 +7,15 @@ from molgeom.core.sequence import Residue
 
 
 class Named(NamedTuple):
-    """Atoms of one residue, by a name in NEF's notation. None matches any chain or residue name.
+    """A selection of atoms in one residue, by name.
 
-    A pseudo-atom such as QB is the centroid of its protons, unless they are `summed`.
+    Attributes:
+        chain: The name of the chain. None matches any.
+        code: The residue number with any insertion code, such as "52A".
+        residue_name: The name of the residue. None matches any.
+        name: An atom name in the notation of NEF, which has wildcards and pseudo-atoms.
+        summed: Whether a pseudo-atom such as QB stands for the r⁻⁶ sum over its protons. Otherwise
+            it stands for their centroid.
     """
 
     chain: str | None
@@ -23,7 +29,13 @@ class Named(NamedTuple):
 
 
 class Clause(NamedTuple):
-    """A part of an XPLOR selection: a test with its text, or an operator with its operands."""
+    """A node in the syntax tree of an XPLOR selection.
+
+    Attributes:
+        keyword: An operator (and, or, not), or the label that is tested.
+        operands: The clauses that an operator applies to.
+        text: The value or pattern that a tested label must match.
+    """
 
     keyword: Literal["and", "or", "not", "name", "resid", "resname", "segid"]
     operands: "tuple[Clause, ...]" = ()
@@ -36,7 +48,15 @@ class Clause(NamedTuple):
 
 
 class Alternative(NamedTuple):
-    """Two selections and bounds in Å, or four in degrees. `angle` names a residue's torsion."""
+    """One way to satisfy a restraint.
+
+    Attributes:
+        selections: Two for a distance and four for a dihedral angle. With `angle`, there is one,
+            which only names a residue.
+        lower: The lower bound, in Å or in degrees.
+        upper: The upper bound, in the same unit.
+        angle: The name of a torsion angle of that residue, such as "PHI", or "".
+    """
 
     selections: tuple[Named | Clause, ...]
     lower: float
@@ -45,7 +65,14 @@ class Alternative(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """One restraint, which any of its alternatives may satisfy."""
+    """One restraint of a file.
+
+    Attributes:
+        alternatives: Any one of these satisfies the restraint.
+        path: The file, for messages.
+        line: The line where the restraint begins, counted from 1.
+        weight: The factor on the restraint's energy.
+    """
 
     alternatives: tuple[Alternative, ...]
     path: str
@@ -55,9 +82,16 @@ class Statement(NamedTuple):
 
 @dataclass
 class Stated:
-    """What some files hold. `notes` say what was passed over or assumed."""
+    """The content of one or more restraint or sequence files, which a reader fills as it goes.
+
+    Attributes:
+        residues: The sequence, if the files have one.
+        statements: The restraints.
+        notes: What was passed over or assumed.
+        dialect: The convention of the atom names, if the reader could tell it.
+    """
 
     residues: list[Residue] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    dialect: str | None = None  # where the format shows it
+    dialect: str | None = None

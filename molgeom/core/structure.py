@@ -19,8 +19,9 @@ class Structure:
 
     Attributes:
         coords: (n, 3) positions in Å, read-only.
-        atoms: Their labels; placeholders if none were given.
-        b_factors: (n,) numbers to write in the B-factor column, or None. They are never read.
+        atoms: The labels of the atoms. If none are given, each atom is a carbon in an UNK residue.
+        b_factors: (n,) numbers to write in the B-factor column, or None. The readers leave this
+            None, and it plays no part in comparing structures.
 
     >>> len(Structure([[0, 0, 0], [1.5, 0, 0], [2, 1.4, 0]])[:2])
     2
@@ -47,7 +48,7 @@ class Structure:
         if factors is not None and (
             factors.shape != (len(points),) or not np.isfinite(factors).all()
         ):
-            raise InputError(f"b_factors must be {len(points)} finite numbers")
+            raise InputError(f"`b_factors` must be {len(points)} finite numbers")
         object.__setattr__(self, "b_factors", factors)
         object.__setattr__(self, "coords", points)
         object.__setattr__(self, "atoms", labels)
@@ -71,7 +72,7 @@ class Structure:
 
 
 def with_spread(models: Floats, atoms: Atoms) -> list[Structure]:
-    """(models, n, 3) positions as structures, with each atom's spread as its B-factor."""
+    """Turn (models, n, 3) positions into structures, with each atom's spread as its B-factor."""
     spread = spread_of(models)
     return [Structure(coords, atoms, b_factors=spread) for coords in models]
 

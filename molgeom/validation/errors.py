@@ -1,24 +1,27 @@
-"""What molgeom raises."""
+"""The errors that molgeom raises for bad input."""
 
 import os
 
-_LONGEST = 3000
+# A cause may quote the input, which can be of any length. A long one is cut in the middle, because
+# the advice comes at its end.
+_LONGEST_CAUSE = 3000  # characters
+_KEPT_ENDING = 300  # characters
 
 
 class InputError(ValueError):
     """An argument or a file that cannot be used.
 
     Attributes:
-        cause: What is wrong, and where known, what would help.
+        cause: What is wrong and, if that is known, what would help.
         path: The file at fault, or None.
-        line: Its line, counted from 1, or None.
+        line: The line at fault, counted from 1, or None.
     """
 
     def __init__(
         self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
     ) -> None:
-        if len(cause) > _LONGEST:  # it quotes the input, which may be of any length
-            cause = f"{cause[: _LONGEST - 300]} … {cause[-300:]}"
+        if len(cause) > _LONGEST_CAUSE:
+            cause = f"{cause[: _LONGEST_CAUSE - _KEPT_ENDING]} … {cause[-_KEPT_ENDING:]}"
         super().__init__(cause)
         self.cause = cause
         self.path = None if path is None else os.fspath(path)
@@ -32,7 +35,7 @@ class InputError(ValueError):
 
 
 class PairError(InputError):
-    """A fault in some rows of a list of pairs; a reader turns the rows into line numbers."""
+    """A fault in some rows of a list of pairs. A reader turns the rows into line numbers."""
 
     def __init__(self, fault: str, rows: tuple[int, ...] = ()) -> None:
         super().__init__(f"pair {' and pair '.join(map(str, rows))}: {fault}" if rows else fault)
@@ -41,7 +44,7 @@ class PairError(InputError):
 
 
 class CellError(InputError):
-    """A fault in one cell of a matrix; a reader turns its place into a line and names."""
+    """A fault in one cell of a matrix. A reader turns the indices into a line and names."""
 
     def __init__(self, what: str, row: int, column: int, fault: str) -> None:
         super().__init__(f"{what}[{row}, {column}] {fault}")

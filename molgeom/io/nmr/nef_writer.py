@@ -14,7 +14,14 @@ from molgeom.validation.errors import InputError
 
 
 def write_restraints(restraints: Restraints, path: FilePath) -> None:
-    """Write a NEF file, with each alternative spelt out on a row of its own."""
+    """Write a sequence and its restraints in the NMR Exchange Format (NEF).
+
+    Each pair of a distance restraint, and each window of a dihedral one, gets a row of its own.
+
+    Args:
+        restraints: The sequence and restraints to write.
+        path: The file. It appears whole or not at all, and is gzipped if its name ends in `.gz`.
+    """
     if not isinstance(restraints, Restraints):
         raise InputError(f"expected Restraints, not {type(restraints).__name__}")
     write_text(path, _nef_text(restraints))

@@ -40,7 +40,15 @@ def entity_sites(entity: Any, model: int) -> Iterator[Sites]:
 
 
 def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
-    """A Bio.PDB structure of one model. `read_structure` turns it back."""
+    """Convert a structure to Biopython's objects. `read_structure` turns them back.
+
+    Args:
+        structure: The atoms to convert. No two may have the same labels.
+        name: The id of the Bio.PDB structure.
+
+    Returns:
+        A Bio.PDB structure with one model.
+    """
     whole, model = BioStructure(name), Model(0)
     whole.add(model)
     serial = 0

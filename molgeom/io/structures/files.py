@@ -38,15 +38,26 @@ def read_structure(
     hydrogens: bool = True,
     hetero: bool = False,
 ) -> Structure:
-    """The polymer atoms of a PDB or mmCIF file, gzipped or not, or of a Bio.PDB entity.
+    """Read one model from a PDB or mmCIF file, or from a Bio.PDB entity.
 
-    The format is recognised by content. Of alternate locations, each residue keeps its first.
+    The format is recognised by content, and the file may be compressed. Where a residue has
+    alternate locations, the first is kept.
 
     Args:
-        model: Which model, counted from 1 in the order of the file.
-        chains: Only these chains, as a list, or as text such as "A", "AB" or "A,B".
+        source: The path of the file, or a Bio.PDB structure, model, chain or residue.
+        model: Which model to read, counted from 1 in the order of the file.
+        chains: The chains to keep, as a list or as text such as "A", "AB" or "A,B". None keeps all.
         hydrogens: Whether to keep hydrogen and deuterium.
-        hetero: Whether to keep ligands, sugars, ions and water as well.
+        hetero: Whether to keep ligands, sugars, ions and water as well as the polymer.
+
+    Returns:
+        The chosen atoms in the order of the file, with coordinates in Å.
+
+    >>> protease = read_structure("data/1hpv.pdb", chains="A")
+    >>> protease.coords.shape
+    (758, 3)
+    >>> str(protease.atoms[1])
+    'A PRO 1 CA'
     """
     model = as_count(model, "model", least=1)
     if not isinstance(source, str | os.PathLike):
@@ -58,7 +69,14 @@ def read_structure(
 
 
 def read_models(path: FilePath) -> list[Structure]:
-    """The polymer atoms of every model in a file."""
+    """Read every model of a PDB or mmCIF file, such as an NMR ensemble.
+
+    Args:
+        path: The file, which may be compressed.
+
+    Returns:
+        The polymer atoms of each model, with any hydrogens, in the order of the file.
+    """
     with blaming(path):
         return [selected(sites) for sites in models_in(read_text(path)) or [iter(())]]
 
@@ -77,9 +95,19 @@ def models_in(text: str) -> list[Iterator[Sites]]:
 
 
 def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:
-    """Write one structure, or several as models, as `.pdb`, `.cif` or `.xyz`, plus `.gz` to pack.
+    """Write a structure as PDB, mmCIF or XYZ.
 
-    The file appears whole or not at all. What does not fit the format is refused.
+    The file appears whole or not at all. A structure that does not fit the format is refused.
+
+    Args:
+        structure: One structure, or several to write as models.
+        path: The file. Its suffix `.pdb`, `.cif` or `.xyz` chooses the format, and a further `.gz`
+            compresses it.
+
+    >>> protease = read_structure("data/1hpv.pdb")
+    >>> write_structure(protease, "protease.cif.gz")
+    >>> read_structure("protease.cif.gz") == protease
+    True
     """
     models = list(structure) if isinstance(structure, Iterable) else [structure]
     if not models or not all(isinstance(model, Structure) for model in models):

@@ -63,7 +63,7 @@ def selected(
     if not hetero:
         wanted &= _polymer(atoms, coords, declared[real])
     if not wanted.any():
-        raise InputError("there are no polymer atoms; ask for the others with hetero (--hetero)")
+        raise InputError("there are no polymer atoms; ask for the others with `hetero`")
     return Structure(coords[wanted], atoms[wanted])
 
 

@@ -26,10 +26,22 @@ Columns = dict[str, Sequence[str]]  # by role
 
 
 def read_bounds(path: FilePath) -> Bounds:
-    """The bounds in a table with the columns `i,j,distance` or `i,j,lower,upper`.
+    """Read a table of distances with the columns `i,j,distance` or `i,j,lower,upper`.
 
-    DGSOL's and MDjeep's files, and square matrices, are recognised by their content.
-    Atom ids are labels: integers are put in ascending order, and names in order of appearance.
+    The files of DGSOL and MDjeep, and square matrices, are recognised by their content.
+
+    Args:
+        path: The file, which may be compressed. Its distances must be in Å.
+
+    Returns:
+        The bounds, with the table's own atom ids in `ids`. The atoms are in ascending order if all
+        ids are integers, and otherwise in order of appearance.
+
+    >>> from pathlib import Path
+    >>> _ = Path("table.csv").write_text("i,j,lower,upper\\n10,20,1.4,1.6\\n30,20,2.4,2.6\\n")
+    >>> bounds = read_bounds("table.csv")
+    >>> bounds.ids.tolist(), bounds.pairs.tolist(), bounds.upper.tolist()
+    ([10, 20, 30], [[0, 1], [1, 2]], [1.6, 2.6])
     """
     with blaming(path):
         return bounds_in(read_text(path))

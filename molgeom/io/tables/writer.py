@@ -21,7 +21,9 @@ _label_cell = lru_cache(4096)(text_cell)
 def write_bounds(bounds: Bounds, path: FilePath) -> None:
     """Write a CSV table from which `read_bounds` gives the same bounds, to the last bit.
 
-    The file appears whole or not at all, and is gzipped if its name ends in `.gz`.
+    Args:
+        bounds: The bounds to write, with any weights, floor, ids and labels.
+        path: The file. It appears whole or not at all, and is gzipped if its name ends in `.gz`.
     """
     require_bounds(bounds)
     with blaming(path):

@@ -18,7 +18,7 @@ _KINDS = {
     ),
     "a distance table, for `molgeom solve`": r"\A\W*+i\W++j\W++(distance|lower|upper)",
     "a study, for `molgeom study`": r"structures *+=",
-    "a sequence, for --sequence": r"\A>.*+\n[A-Z]{5}",
+    "a sequence, to be given as `sequence` beside restraints": r"\A>.*+\n[A-Z]{5}",
 }
 
 
