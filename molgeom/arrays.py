@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and read-only views of arrays."""
 
 from typing import Any, TypeVar
 
@@ -12,12 +12,15 @@ Texts = NDArray[np.str_]
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
+# Added to a divisor that may be zero. It is too small to change any other value.
+TINY = 1e-300
+
 
 def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
-    """A read-only, contiguous view.
+    """A read-only, contiguous view of the array, or of a copy if it is not contiguous.
 
     Numba compiles once for writable arrays and again for read-only ones, so a kernel that may meet
-    either is always handed this.
+    either is always handed such a view.
     """
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False

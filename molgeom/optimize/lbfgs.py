@@ -2,6 +2,9 @@
 
 All arithmetic on vectors is compiled. Control comes back to Python between evaluations, a matter of
 microseconds, so that any objective will do and the clock and Ctrl-C are heeded at once.
+
+In the usual notation, `steps` are the s, `changes` of the gradient are the y, `curvatures` are
+s·y, and `gamma` scales the initial inverse Hessian. They are kept in a ring buffer.
 """
 
 from collections.abc import Callable
@@ -16,13 +19,17 @@ from molgeom.optimize.stopping import Clock, Stop, StoppingRule
 # objective(x, gradient) returns the value at x and fills in the gradient.
 Objective = Callable[[Floats, Floats], float]
 
-MEMORY = 6
-SUFFICIENT_DECREASE = 1e-4
+MEMORY = 6  # how many pairs of s and y are kept
+SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
 MAX_BACKTRACKS = 30
+# A backtrack shortens the step to between these fractions of its length.
+SHORTEST_BACKTRACK, LONGEST_BACKTRACK = 0.1, 0.5
 
 
 @dataclass(frozen=True)
 class Minimum:
+    """Where a minimisation ended, why, and how many objectives and Hessians it evaluated."""
+
     x: Floats
     value: float
     evaluations: int
@@ -39,27 +46,34 @@ def lbfgs(
     scales: Floats | None = None,
     correction: Callable[[Floats], Floats] | None = None,
 ) -> Minimum:
-    """Descend from the vector `start`.
+    """Descend to a local minimum.
 
-    `scales` estimates the inverse Hessian's diagonal, and `correction` applies the rest of it.
+    Args:
+        objective: Returns the value at its first argument, and writes the gradient to its second.
+        start: The vector to begin from, which is left unchanged.
+        rule: When to stop.
+        clock: The time limit.
+        scales: An estimate of the inverse Hessian's diagonal. A zero fixes that variable.
+        correction: Multiplies a vector by a further part of the inverse Hessian, which is added to
+            the diagonal part.
     """
     x = start.copy()
     gradient, trial, trial_gradient, direction = (np.empty_like(x) for _ in range(4))
     unit = np.ones_like(x)
     scales = unit if scales is None else scales
     steps, changes = np.empty((2, MEMORY, len(x)))
-    curvatures, shares = np.empty((2, MEMORY))
-    stored, stretch = 0, 1.0
+    curvatures, alphas = np.empty((2, MEMORY))
+    stored, gamma = 0, 1.0
     values, evaluations = [objective(x, gradient)], 1
 
     while (stop := rule.reason(values, clock)) is None:
-        memory = (steps, changes, curvatures, shares, stored)
-        _unwind(gradient, *memory, direction)
+        memory = (steps, changes, curvatures, alphas, stored)
+        _first_loop(gradient, *memory, direction)
         if correction is None:
-            slope = _rewind(gradient, *memory, scales, stretch, direction)
+            slope = _second_loop(gradient, *memory, scales, gamma, direction)
         else:
             direction = scales * direction + correction(direction)
-            slope = _rewind(gradient, *memory, unit, stretch, direction)
+            slope = _second_loop(gradient, *memory, unit, gamma, direction)
         value, length, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
         )
@@ -67,15 +81,18 @@ def lbfgs(
         if value is None:
             if stored == 0:
                 return Minimum(x, values[-1], evaluations, len(values) - 1, Stop.STALLED)
-            stored, stretch = 0, 1.0  # the memory may mislead: try steepest descent
+            stored, gamma = 0, 1.0  # the stored pairs may mislead, so try steepest descent
             continue
 
         slot = stored % MEMORY
-        curvature, norm = _store(x, trial, gradient, trial_gradient, scales, steps, changes, slot)
+        curvature, norm = _store_pair(
+            x, trial, gradient, trial_gradient, scales, steps, changes, slot
+        )
         if curvature > 0 and norm > 0:
-            curvatures[slot], stored, stretch = curvature, stored + 1, curvature / norm
-        else:  # concave along the step, which no BFGS matrix can express: start anew, bolder
-            stored, stretch = 0, 2 * stretch * length
+            curvatures[slot], stored, gamma = curvature, stored + 1, curvature / norm
+        else:
+            # No BFGS matrix can express negative curvature. Restart with twice the step length.
+            stored, gamma = 0, 2 * gamma * length
         x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
         values.append(value)
     return Minimum(x, values[-1], evaluations, len(values) - 1, stop)
@@ -90,22 +107,28 @@ def backtrack(
     trial: Floats,
     trial_gradient: Floats,
 ) -> tuple[float | None, float, int]:
-    """Fill in a point of sufficient decrease; returns its value or None, the length, the tries."""
+    """Search along `direction` for a step that meets Armijo's condition.
+
+    The point and its gradient are written to `trial` and `trial_gradient`.
+
+    Returns:
+        The value there, or None if no step was found; the step length; the number of evaluations.
+    """
     length, most = 1.0, MAX_BACKTRACKS if slope < 0 else 0
     for tries in range(1, most + 1):
         _move(x, length, direction, trial)
         found = objective(trial, trial_gradient)
         if found < value + SUFFICIENT_DECREASE * length * slope:
             return found, length, tries
-        length = _shorter(length, slope, found - value)
+        length = _shortened(length, slope, found - value)
     return None, length, most
 
 
-def _shorter(length: float, slope: float, rise: float) -> float:
+def _shortened(length: float, slope: float, rise: float) -> float:
     """The minimum of the parabola through what a failed step showed, kept within safe limits."""
-    bend = rise - slope * length
-    share = -0.5 * slope * length / bend if bend > 0 else 0.0
-    return length * min(max(share, 0.1), 0.5)
+    quadratic_term = rise - slope * length
+    fraction = -0.5 * slope * length / quadratic_term if quadratic_term > 0 else 0.0
+    return length * min(max(fraction, SHORTEST_BACKTRACK), LONGEST_BACKTRACK)
 
 
 @kernel
@@ -115,7 +138,7 @@ def _move(x: Floats, length: float, direction: Floats, moved: Floats) -> None:
 
 
 @kernel
-def _store(
+def _store_pair(
     x: Floats,
     new_x: Floats,
     gradient: Floats,
@@ -136,51 +159,51 @@ def _store(
 
 
 @kernel
-def _unwind(
+def _first_loop(
     gradient: Floats,
     steps: Floats,
     changes: Floats,
     curvatures: Floats,
-    shares: Floats,
+    alphas: Floats,
     stored: int,
     direction: Floats,
 ) -> None:
-    """The first loop of Nocedal's recursion."""
+    """The first loop of the two-loop recursion, from the newest pair to the oldest."""
     size = len(gradient)
     for i in range(size):
         direction[i] = -gradient[i]
-    for age in range(stored - 1, max(stored - MEMORY, 0) - 1, -1):
-        slot, share = age % MEMORY, 0.0
+    for pair in range(stored - 1, max(stored - MEMORY, 0) - 1, -1):
+        slot, product = pair % MEMORY, 0.0
         for i in range(size):
-            share += steps[slot, i] * direction[i]
-        share = shares[slot] = share / curvatures[slot]
+            product += steps[slot, i] * direction[i]
+        alpha = alphas[slot] = product / curvatures[slot]
         for i in range(size):
-            direction[i] -= share * changes[slot, i]
+            direction[i] -= alpha * changes[slot, i]
 
 
 @kernel
-def _rewind(
+def _second_loop(
     gradient: Floats,
     steps: Floats,
     changes: Floats,
     curvatures: Floats,
-    shares: Floats,
+    alphas: Floats,
     stored: int,
     scales: Floats,
-    stretch: float,
+    gamma: float,
     direction: Floats,
 ) -> float:
-    """The scaling and the second loop; returns the slope along the direction."""
+    """Apply the initial inverse Hessian and the second loop. Returns the direction's slope."""
     size = len(gradient)
     for i in range(size):
-        direction[i] *= stretch * scales[i]
-    for age in range(max(stored - MEMORY, 0), stored):
-        slot, share = age % MEMORY, 0.0
+        direction[i] *= gamma * scales[i]
+    for pair in range(max(stored - MEMORY, 0), stored):
+        slot, product = pair % MEMORY, 0.0
         for i in range(size):
-            share += changes[slot, i] * direction[i]
-        share = shares[slot] - share / curvatures[slot]
+            product += changes[slot, i] * direction[i]
+        alpha_less_beta = alphas[slot] - product / curvatures[slot]
         for i in range(size):
-            direction[i] += share * steps[slot, i]
+            direction[i] += alpha_less_beta * steps[slot, i]
     slope = 0.0
     for i in range(size):
         slope += gradient[i] * direction[i]

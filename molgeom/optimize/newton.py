@@ -1,7 +1,7 @@
 """A modified Newton method for sparse Hessians that may be indefinite.
 
 Each step solves (H + τ I) p = −g by conjugate gradients, which need no factor and so cause no fill.
-τ is zero unless they meet a direction of negative curvature.
+The shift τ decays towards zero unless they meet a direction of negative curvature.
 """
 
 from collections.abc import Callable
@@ -15,13 +15,17 @@ from molgeom.optimize.stopping import Clock, Stop, StoppingRule
 
 Hessian = Callable[[Floats], "csr_array[np.float64]"]
 
-FORCING = 1e-3  # the share of the gradient that a step may leave
-MOST_PRODUCTS = 300
+FORCING = 1e-3  # the relative residual to which each Newton system is solved
+MOST_PRODUCTS = 300  # iterations of conjugate gradients for each system
+LEAST_SHIFT = 1e-12  # relative to the largest diagonal entry
+SHIFT_DECAY = 100  # each step first tries the last shift divided by this
+SHIFT_GROWTH = 3  # the margin on a shift that would just cancel the negative curvature found
 
 
 def newton(
     objective: Objective, hessian: Hessian, start: Floats, rule: StoppingRule, clock: Clock
 ) -> Minimum:
+    """Descend from the vector `start` to a local minimum, with a backtracking line search."""
     x = start.copy()
     gradient, trial, trial_gradient = (np.empty_like(x) for _ in range(3))
     values, evaluations, hessians, shift = [objective(x, gradient)], 1, 0, 0.0
@@ -43,10 +47,10 @@ def newton(
 def _direction(
     matrix: "csr_array[np.float64]", gradient: Floats, shift: float
 ) -> tuple[Floats, float]:
-    """The step, and the shift that made it one of descent. The last shift is relaxed first."""
+    """A direction of descent and the shift that gave it, given the shift of the last step."""
     diagonal = np.abs(matrix.diagonal())
-    least = 1e-12 * (diagonal.max() or 1.0)
-    shift = max(shift / 100, least)
+    least = LEAST_SHIFT * (diagonal.max() or 1.0)
+    shift = max(shift / SHIFT_DECAY, least)
     while True:
         step, curvature = conjugate_gradients(
             lambda v, shift=shift: matrix @ v + shift * v,  # type: ignore[misc]
@@ -55,31 +59,44 @@ def _direction(
             FORCING,
             MOST_PRODUCTS,
         )
-        if not curvature <= 0:
+        if not curvature <= 0:  # NaN must end the loop too
             return step, shift
-        shift = 3 * (shift - curvature)
+        shift = SHIFT_GROWTH * (shift - curvature)
 
 
 def conjugate_gradients(
-    product: Callable[[Floats], Floats], target: Floats, diagonal: Floats, share: float, most: int
+    product: Callable[[Floats], Floats],
+    target: Floats,
+    diagonal: Floats,
+    tolerance: float,
+    iterations: int,
 ) -> tuple[Floats, float]:
-    """Solve product(x) = target to that share, or stop at a direction that does not curve upwards.
+    """Solve product(x) = target, but stop at any direction whose curvature is not positive.
 
-    Returns x and the curvature along the last direction. SciPy's solver would not tell that.
+    Args:
+        product: Multiplies a vector by a symmetric matrix.
+        target: The right-hand side.
+        diagonal: A positive estimate of the matrix's diagonal, as a preconditioner.
+        tolerance: The norm of the residual to reach, relative to that of `target`.
+        iterations: The most to take.
+
+    Returns:
+        x, and the curvature along the last direction, which SciPy's solver would not tell.
     """
     x, residual = np.zeros_like(target), target.copy()
     direction = residual / diagonal
-    size, goal, curvature = residual @ direction, share**2 * (target @ target), 1.0
-    for _ in range(most):
+    rho, goal, curvature = residual @ direction, tolerance**2 * (target @ target), 1.0
+    for _ in range(iterations):
         if residual @ residual <= goal:
             break
         image = product(direction)
-        bend = direction @ image
-        if (curvature := float(bend / (direction @ direction))) <= 0:
+        quadratic_form = direction @ image
+        if (curvature := float(quadratic_form / (direction @ direction))) <= 0:
             break
-        x += size / bend * direction
-        residual -= size / bend * image
-        scaled = residual / diagonal
-        previous, size = size, residual @ scaled
-        direction = scaled + size / previous * direction
+        length = rho / quadratic_form
+        x += length * direction
+        residual -= length * image
+        preconditioned = residual / diagonal
+        previous_rho, rho = rho, residual @ preconditioned
+        direction = preconditioned + rho / previous_rho * direction
     return x, curvature

@@ -10,7 +10,7 @@ from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
 REPORT_EVERY = 0.1  # seconds
-STALL_WINDOW = 20  # iterations
+STALL_WINDOW = 20  # the iterations over which progress is judged
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,12 @@ class Progress:
 
 
 class Clock:
-    """The time limit of a run, and the channel for its progress."""
+    """The time limit of a run, and the channel for its progress.
+
+    Attributes:
+        ran_out: Whether `expired` has found the time to be over.
+        histories: For each minimisation, its stage and its objective at each iteration.
+    """
 
     def __init__(
         self, limit: float | None = None, progress: Callable[[Progress], object] | None = None
@@ -38,25 +43,27 @@ class Clock:
         self._stage = ""
         self._reported = 0.0
         self.ran_out = False
-        self.descents: list[tuple[str, Sequence[float]]] = []
+        self.histories: list[tuple[str, Sequence[float]]] = []
 
     @property
     def seconds(self) -> float:
+        """The time since the run began."""
         return time.monotonic() - self._began
 
     def quiet(self) -> "Clock":
-        """The same deadline for work on the side, which reports no progress."""
+        """A clock with the same deadline, which reports no progress and keeps its own histories."""
         return Clock(self._limit - self.seconds)
 
     def deadline(self, share: float = 1.0) -> float:
-        """When that share of the limit is over, by the calendar, which all machines share."""
+        """The Unix time at which that fraction of the limit is over, for use on other machines."""
         return time.time() + share * self._limit - self.seconds
 
-    def watch(self, values: Sequence[float]) -> None:
-        """Remember the growing list of a minimisation's values."""
-        self.descents.append((self._stage, values))
+    def record(self, values: Sequence[float]) -> None:
+        """Keep a minimisation's list of values, which goes on growing, in `histories`."""
+        self.histories.append((self._stage, values))
 
     def begin(self, stage: str) -> None:
+        """Name the stage of work that starts now, and report it."""
         self._stage = stage
         self._report(self.seconds)
 
@@ -75,10 +82,13 @@ class Clock:
 
 
 def seconds_until(deadline: float) -> float:
+    """The time left before a `Clock.deadline`, or zero if it has passed."""
     return max(deadline - time.time(), 0.0)
 
 
 class Stop(Enum):
+    """Why a minimisation ended."""
+
     TARGET = auto()
     STALLED = auto()
     ITERATIONS = auto()
@@ -87,9 +97,14 @@ class Stop(Enum):
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """Stop at `target`, or when `STALL_WINDOW` iterations gain less than the share `stall`.
+    """When a minimisation should stop.
 
-    A value that is `good_enough` is improved only while those iterations halve the objective.
+    Attributes:
+        target: Stop once the objective is this low.
+        stall: Stop once `STALL_WINDOW` iterations lower the objective by less than this fraction.
+        iterations: Stop after so many iterations.
+        good_enough: A test of the objective's value. If it passes, minimisation stops as soon as
+            `STALL_WINDOW` iterations fail to halve the objective.
     """
 
     target: float = -math.inf
@@ -100,8 +115,8 @@ class StoppingRule:
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
         value = values[-1]
-        if len(values) == 2:
-            clock.watch(values)
+        if len(values) == 2:  # once, and only for a minimisation that took a step
+            clock.record(values)
         if value <= self.target:
             return Stop.TARGET
         if len(values) > STALL_WINDOW:
@@ -116,6 +131,7 @@ class StoppingRule:
 
 
 def as_clock(time_limit: object, progress: Callable[[Progress], object] | None = None) -> Clock:
+    """Start a clock from the `time_limit` and `progress` of a public function, checking both."""
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of one argument, not {progress!r}")
     limit = None if time_limit is None else as_amount(time_limit, "time_limit", most=math.inf)

@@ -15,8 +15,8 @@ from molgeom.solvers.solve import solve
 from molgeom.validation.arguments import as_count
 from molgeom.validation.matrices import as_dissimilarities, as_weights
 
-MET = 1e-3  # the violation that passes, as a share of the longest distance
-START_DIM = 3
+RELATIVE_TOLERANCE = 1e-3  # the violation that counts as solved, over the longest distance
+START_DIM = 3  # where the search begins if the dimension is free
 
 
 def complete_edm(
@@ -28,11 +28,22 @@ def complete_edm(
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> EdmFit:
-    """A Euclidean distance matrix that fits the entries of `squared` which are not NaN.
+    """Find a Euclidean distance matrix that fits the entries of `squared` which are not NaN.
 
     With a `dim`, this is `solve`: the residual is its largest violation over the longest distance.
     With None, it is Fang and O'Leary's convex problem (3.3): the least weighted sum of squared
     errors in any dimension. Either way, other completions may fit as well.
+
+    Args:
+        squared: A symmetric (n, n) matrix of squared distances in any unit, with NaN where unknown.
+        dim: The highest embedding dimension allowed, or None for any.
+        weights: (n, n) factors on the squared errors. An entry of weight zero counts as unknown.
+        seed: The same seed gives the same result.
+        time_limit: Seconds after which the best result so far is returned.
+        progress: Called with a `Progress` at each stage, and about ten times a second.
+
+    Returns:
+        The complete matrix of squared distances, points that have them, and how well they fit.
 
     >>> nan = float("nan")
     >>> line = [[0, 1, 4, nan], [1, 0, 1, 4], [4, 1, 0, 1], [nan, 4, 1, 0]]
@@ -42,6 +53,7 @@ def complete_edm(
     data = as_dissimilarities(squared, "squared", gaps=True)
     trust = as_weights(np.ones_like(data) if weights is None else weights, data) * ~np.isnan(data)
     data = np.where(trust > 0, data, 0.0)
+    # Weights and data are normalised, so that no tolerance depends on their units.
     relative = trust / (trust.max() or 1.0)
     norm = float(np.linalg.norm(data * np.sqrt(relative))) or 1.0
     target, known = data / norm, np.triu(trust > 0, 1)
@@ -50,26 +62,40 @@ def complete_edm(
     clock = as_clock(time_limit, progress)
     bounds = Bounds(np.argwhere(known), np.sqrt(target[known]), None, trust[known], len(data))
     solution = solve(
-        bounds, "auto", START_DIM if dim is None else as_count(dim, "dim", least=1), seed,
-        time_limit, MET * longest, progress=progress,
-    )  # fmt: skip
-    points = _drawn_together(solution.coords, solution.components)
+        bounds,
+        dim=START_DIM if dim is None else as_count(dim, "dim", least=1),
+        seed=seed,
+        time_limit=time_limit,
+        tolerance=RELATIVE_TOLERANCE * longest,
+        progress=progress,
+    )
+    points = _centred_components(solution.coords, solution.components)
     if dim is not None:
         return fit_of(
-            significant_axes(points, 0) * np.sqrt(norm), dim, data, trust,
-            residual=solution.max_violation / longest, converged=solution.solved, method="auto",
-        )  # fmt: skip
+            significant_axes(points, 0) * np.sqrt(norm),
+            dim,
+            data,
+            trust,
+            residual=solution.max_violation / longest,
+            converged=solution.solved,
+            method="auto",
+        )
 
     problem = Problem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
     answer = with_rising_rank(problem, significant_axes(points, 0), over_points, growth=0.5)
     return fit_of(
-        significant_axes(*answer) * np.sqrt(norm), None, data, trust,
-        residual=answer.residual, converged=answer.residual <= problem.tolerance,
-        method="unconstrained", rounds=tuple(problem.rounds),
-    )  # fmt: skip
+        significant_axes(*answer) * np.sqrt(norm),
+        None,
+        data,
+        trust,
+        residual=answer.residual,
+        converged=answer.residual <= problem.tolerance,
+        method="unconstrained",
+        rounds=tuple(problem.rounds),
+    )
 
 
-def _drawn_together(points: Floats, component: Ints) -> Floats:
-    """Components on one centre: `solve` parts them by ångströms, which mean nothing here."""
+def _centred_components(points: Floats, component: Ints) -> Floats:
+    """Centre each component, since `solve` parts them by ångströms, which mean nothing here."""
     sums = np.array([np.bincount(component, axis) for axis in points.T]).T
     return np.asarray(points - (sums / np.bincount(component)[:, None])[component])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+# Fang and O'Leary's two thresholds of success for their error ε.
 SOLVED, FINELY_SOLVED = 1e-2, 1e-5
 
 
@@ -13,8 +14,8 @@ class PositionDetails:
     Attributes:
         error: Their ε (6.1): the largest relative error of a squared distance, which for an
             interval is measured from its nearer end.
-        evaluations: Of an objective, each with its gradient, in all dimensions and programmes.
-        hessian_evaluations: By Newton's method.
+        evaluations: How often an objective and its gradient were evaluated, in all dimensions.
+        hessian_evaluations: How often Newton's method evaluated a Hessian.
         start_errors: The ε that each start reached, component after component.
     """
 
@@ -25,12 +26,12 @@ class PositionDetails:
 
     @property
     def solved(self) -> bool:
-        """ε < 0.01. `Solution.solved` is stricter for long distances, and heeds the floor."""
+        """Whether ε < 0.01. `Solution.solved` is stricter on long distances and has the floor."""
         return self.error < SOLVED
 
     @property
     def finely_solved(self) -> bool:
-        """ε < 1e-5."""
+        """Whether ε < 1e-5."""
         return self.error < FINELY_SOLVED
 
     def __add__(self, other: Self) -> Self:
@@ -47,10 +48,10 @@ class StrainDetails:
     """Trosset's measures, summed over components.
 
     Attributes:
-        strain: F, in Å⁴.
-        evaluations: Of F, each with its gradient.
+        strain: The final value of the strain F, in Å⁴.
+        evaluations: How often F and its gradient were evaluated.
         active_bounds: How many squared dissimilarities lie on a bound, fixed ones aside.
-        matrix_products: Those of ARPACK. Small matrices need none.
+        matrix_products: How many matrix–vector products ARPACK took. Small matrices need none.
         history: F at each evaluation, component after component.
     """
 

@@ -1,4 +1,4 @@
-"""Several solutions of the same bounds."""
+"""The result of `solve_ensemble`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +13,19 @@ from molgeom.solvers.solution import Solution
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """Superposed models. `write_structure(ensemble.structures, path)` saves them in one file."""
+    """Several solutions of the same bounds, superposed on their mean.
+
+    `write_structure(ensemble.structures, path)` saves them in one file.
+
+    Attributes:
+        solutions: One `Solution` for each model.
+    """
 
     solutions: tuple[Solution, ...]
 
     @cached_property
     def coords(self) -> Floats:
-        """(models, n, dim) positions."""
+        """The (models, n, dim) positions, in Å."""
         return frozen(np.array([solution.coords for solution in self.solutions]))
 
     @cached_property
@@ -29,6 +35,7 @@ class Ensemble:
 
     @property
     def solved(self) -> bool:
+        """Whether every model meets the bounds."""
         return all(solution.solved for solution in self.solutions)
 
     @property

@@ -14,15 +14,29 @@ from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.details import Details
 
+# A component's (n, dim) coordinates, and the measures of the method's paper if it has one.
 Outcome = tuple[Floats, Details | None]
+
+SCALE_SAMPLE = 256  # the most edges that the median of `Task.scale` is taken over
 
 
 @dataclass(frozen=True)
 class Task:
-    """One connected component of two or more atoms, with the means to solve it."""
+    """One connected component of two or more atoms, with the means to solve it.
+
+    Attributes:
+        bounds: The component's bounds, with its atoms numbered from 0.
+        graph: The pairs that have an upper bound, with that bound as their length.
+        dim: The dimension to embed in.
+        tolerance: The largest violation that counts as solved.
+        start: (n, dim) coordinates to begin from, if the caller gave any.
+        rng: The component's own random stream.
+        clock: The time limit, and the channel for progress.
+        threads: The threads that the method may use.
+    """
 
     bounds: Bounds
-    graph: Adjacency  # of the upper bounds
+    graph: Adjacency
     dim: int
     tolerance: float
     start: Floats | None
@@ -34,7 +48,7 @@ class Task:
     def scale(self) -> float:
         """A typical distance between neighbours, so that no threshold depends on the unit."""
         lengths = self.graph.values
-        sample = lengths[:: len(lengths) // 256 + 1]
+        sample = lengths[:: len(lengths) // SCALE_SAMPLE + 1]
         return float(np.median(sample) or lengths.max() or 1.0)
 
 
@@ -46,4 +60,4 @@ class Method(ABC):
 
     @abstractmethod
     def _run(self, task: Task) -> Outcome:
-        """Finite (n, dim) coordinates, the best found even if time has run out, and any details."""
+        """Solve one component. The coordinates must be finite even if time has run out."""

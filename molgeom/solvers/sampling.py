@@ -1,4 +1,4 @@
-"""Several structures that fit the same bounds."""
+"""`solve_ensemble`: sampling several structures that fit the same bounds."""
 
 import math
 from collections.abc import Callable
@@ -38,34 +38,55 @@ def solve_ensemble(
     workers: int | None = None,
     client: Client = None,
 ) -> Ensemble:
-    """Independent solutions, superposed, which differ wherever the bounds leave a choice.
-
-    The arguments are those of `solve`. The time limit is shared out among the models.
+    """Find independent solutions, which differ wherever the bounds leave a choice.
 
     Args:
+        bounds: The bounds on distances between n atoms, in Å.
+        models: How many solutions to find.
+        method: "auto", or its settings as an `Auto`. The other methods would repeat one model.
+        dim: The number of coordinates for each atom.
+        seed: The same seed gives the same models, with any number of threads or workers.
+        time_limit: Seconds for all models together, which are shared out among them.
+        tolerance: The largest violation, in Å, that still counts as solved.
+        progress: Called with a `Progress` at each stage, and about ten times a second.
+        threads: How many to use without `workers` or `client`; by default, one for each core.
         workers: Solve so many models at a time, each in a process with one thread.
         client: Solve them on a cluster: a Dask client, or the address of its scheduler.
+
+    Returns:
+        The models, superposed on their mean.
+
+    >>> hinge = solve_ensemble(Bounds([[0, 1], [1, 2]], [1.5, 1.5]), models=4)
+    >>> hinge.solved, hinge.coords.shape
+    (True, (4, 3, 3))
     """
     require_bounds(bounds)
     models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
     if not isinstance(method := as_method(method), Auto):
         raise InputError("an ensemble needs the method auto; the others would repeat one model")
-    clock, here = as_clock(time_limit, progress), workers is None and client is None
+    clock = as_clock(time_limit, progress)
+    in_this_process = workers is None and client is None
     sample = partial(
-        solve, bounds, replace(method, sample=True), dim, tolerance=tolerance,
-        progress=progress if here else None, threads=threads if here else 1,
-    )  # fmt: skip
+        solve,
+        bounds,
+        replace(method, sample=True),
+        dim,
+        tolerance=tolerance,
+        progress=progress if in_this_process else None,
+        threads=threads if in_this_process else 1,
+    )
     with pool_of(workers, client) as pool:
-        size, rounds = pool.size, math.ceil(models / pool.size)
-        jobs = (
-            partial(
-                _model, sample, random_stream(seed, k), clock.deadline((k // size + 1) / rounds)
-            )
-            for k in range(models)
-        )
+        # Models run in batches of the pool's size, and each batch gets an equal share of the time.
+        batch_size = pool.size
+        batches = math.ceil(models / batch_size)
+
+        def job(model: int) -> Callable[[], Solution]:
+            deadline = clock.deadline((model // batch_size + 1) / batches)
+            return partial(_model, sample, random_stream(seed, model), deadline)
+
         clock.begin("sampling")
-        solutions = pool.map(jobs, clock.expired)
-    # Each model from another process came with copies of the bounds.
+        solutions = pool.map(map(job, range(models)), clock.expired)
+    # Each model from another process came with a copy of the bounds. Let all share the original.
     shared = partial(replace, bounds=bounds, _is_determined=partial(is_determined, bounds, dim))
     return Ensemble(_superposed([shared(solution) for solution in solutions]))
 

@@ -16,10 +16,16 @@ from molgeom.validation.errors import InputError
 
 
 class Status(StrEnum):
-    """How a run ended. Each compares equal to its text."""
+    """How a run ended. Each member compares equal to its text.
+
+    Attributes:
+        SOLVED: No bound is broken by more than the tolerance.
+        UNSATISFIED: The method gave up. The data may or may not have a solution.
+        TIME_LIMIT: Time ran out before the bounds were met.
+    """
 
     SOLVED = "solved"
-    UNSATISFIED = "unsatisfied"  # the method gave up; the data may or may not have a solution
+    UNSATISFIED = "unsatisfied"
     TIME_LIMIT = "time_limit"
 
 
@@ -41,7 +47,7 @@ class Solution:
         inverted_centres: Chiral atoms whose hand differs from what their names imply.
         distrusted: Rows of `bounds.pairs` that a robust fit left out as wrong.
         details: The measures of the paper whose method ran, or None.
-        tolerance: The violation that passes.
+        tolerance: The largest violation that counts as solved, in Å.
         history: For each minimisation, its stage in words and its objective at each iteration.
     """
 
@@ -63,6 +69,7 @@ class Solution:
 
     @property
     def solved(self) -> bool:
+        """Whether no bound is broken by more than the tolerance."""
         return self.status is Status.SOLVED
 
     @cached_property
@@ -77,6 +84,7 @@ class Solution:
 
 
 def labelled(coords: Floats, bounds: Bounds) -> Structure:
+    """A structure with the bounds' atom labels, from coordinates in up to three dimensions."""
     n, dim = coords.shape
     if dim > 3:
         raise InputError(f"a structure has at most 3 dimensions, not {dim}")

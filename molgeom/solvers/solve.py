@@ -1,4 +1,4 @@
-"""The entry to every method: checks before it, and the hand and the verdict after it."""
+"""`solve`: check the arguments, run a method on each component, and judge the coordinates."""
 
 from collections.abc import Callable
 from functools import partial
@@ -46,19 +46,24 @@ def solve(
     progress: Callable[[Progress], object] | None = None,
     threads: int | None = None,
 ) -> Solution:
-    """Coordinates that meet the bounds, or come as close as the method can get.
+    """Find coordinates that meet the bounds, or come as close as the method can get.
 
-    Components are solved apart and placed clear of each other. In three dimensions, each gets the
-    hand that its atoms' names imply.
+    Connected components are solved separately and placed clear of each other. In three dimensions,
+    each gets the hand that its atoms' names imply.
 
     Args:
+        bounds: The bounds on distances between n atoms, in Å.
         method: A method's name, for its defaults, or its settings, such as `Position(stretch=1)`.
+        dim: The number of coordinates for each atom.
         seed: The same seed gives the same result, with any number of threads.
         time_limit: Seconds after which the best result so far is returned.
         tolerance: The largest violation, in Å, that still counts as solved.
-        start: (n, dim) coordinates to begin from.
+        start: A structure, or (n, dim) coordinates in Å, to begin from.
         progress: Called with a `Progress` at each stage, and about ten times a second.
         threads: How many to use; by default, one for each core.
+
+    Returns:
+        The best coordinates found, with a status that says whether they meet the bounds.
 
     >>> triangle = solve(Bounds([[0, 1], [1, 2], [0, 2]], [3.0, 4.0, 5.0]))
     >>> triangle.solved, triangle.coords.shape
@@ -73,23 +78,32 @@ def solve(
     coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
 
     clock = as_clock(time_limit, progress)
-    counted = weighted_part(bounds)
-    graph = Adjacency.of_upper_bounds(counted)
+    # A pair of weight zero is left out of the fit, but still counts in the verdict.
+    fitted = weighted_part(bounds)
+    graph = Adjacency.of_upper_bounds(fitted)
     component = component_numbers(graph)
     largest = int(np.bincount(component).max())
     what = f"the method {method.name!r} on {largest:,} atoms"
     require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
     details: Any = None
     with team:
-        for job, (atoms, part, links) in enumerate(parts(counted, graph, component)):
-            first = None if start is None else coords[atoms]
-            rng = random_stream(seed, job)
-            task = Task(part, links, dim, tolerance, first, rng, clock, team)
-            coords[atoms], more = method._run(task)
-            details = details + more if details else more
+        for number, (atoms, part, part_graph) in enumerate(parts(fitted, graph, component)):
+            task = Task(
+                bounds=part,
+                graph=part_graph,
+                dim=dim,
+                tolerance=tolerance,
+                start=None if start is None else coords[atoms],
+                rng=random_stream(seed, number),
+                clock=clock,
+                threads=team,
+            )
+            coords[atoms], part_details = method._run(task)
+            details = details + part_details if details else part_details
 
     hand = natural_hand(coords, bounds.atoms, component)
     coords = hand.coords
+    # Components keep the places that a start gave them, unless that leaves a bound broken.
     if component.any() and (start is None or max_violation(bounds, coords) > tolerance):
         coords = spread_out(bounds, component, coords)
     worst = max_violation(bounds, coords)
@@ -110,13 +124,14 @@ def solve(
         details=details,
         distrusted=frozen(distrusted),
         tolerance=tolerance,
-        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.descents),
+        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
         _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )
 
 
 def as_method(method: str | Method) -> Method:
+    """The given settings, or the defaults of the method with that name."""
     return method if isinstance(method, Method) else METHODS[as_choice(method, "method", METHODS)]()
 
 

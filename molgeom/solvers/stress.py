@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask, frozen
+from molgeom.arrays import TINY, Floats, Ints, Mask, frozen
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.jit import kernel
@@ -15,17 +15,25 @@ from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.soft_modes import soft_modes
 
-BENDS_FROM = 3000  # atoms
-BLOCK = 256
+FEWEST_ATOMS_FOR_SOFT_MODES = 3000
+BLOCK = 256  # pairs that the kernel handles at a time
+# Threads share the pairs in chunks. A smaller chunk would be done sooner than a thread wakes.
+PAIRS_PER_CHUNK = 40_000
 MOST_CHUNKS = 8
-PAIRS_PER_CHUNK = 40_000  # fewer are done sooner than a thread wakes
+LEAST_CURVATURE = 1e-12  # relative to the largest, for an atom that no term holds
 
 
 @dataclass(frozen=True, eq=False)
 class Stress:
     """The stress of n points under bounds on some of their distances.
 
-    If `squared`, the bounds are on squared distances, and so are the violations.
+    Attributes:
+        n: The number of points.
+        pairs: (m, 2) the two points of each term.
+        lower: (m,) lower bounds.
+        upper: (m,) upper bounds, which may be infinite.
+        weights: (m,) the factor on each squared violation.
+        squared: The bounds, and so the violations, are on squared distances (S-stress).
     """
 
     n: int
@@ -37,7 +45,7 @@ class Stress:
 
     @classmethod
     def of(cls, bounds: Bounds, squared: bool = False) -> "Stress":
-        """Weights are scaled to a mean of 1."""
+        """The stress of the listed pairs, with their weights scaled to a mean of 1."""
         weights = np.ones(len(bounds)) if bounds.weights is None else bounds.weights
         lower, upper = (
             (bounds.lower**2, bounds.upper**2) if squared else (bounds.lower, bounds.upper)
@@ -52,20 +60,23 @@ class Stress:
         )
 
     def centred(self, share: float) -> "Stress":
-        """Finite intervals narrowed by that share at both ends, and the narrower the heavier."""
+        """Cut that fraction from both ends of each finite interval, and favour narrow ones."""
         finite = np.isfinite(self.upper)
         widths, weights = np.where(finite, self.upper - self.lower, 0.0), self.weights
         if typical := np.median(widths[finite]):
+            # Weights go as 1 / width², softened so that an exact distance weighs only nine times
+            # as much as an interval of the typical width, whose weight is unchanged.
             weights = weights * np.where(finite, (1.5 * typical / (widths + typical / 2)) ** 2, 1.0)
         lower, upper = self.lower + share * widths, self.upper - share * widths
         return replace(self, lower=lower, upper=upper, weights=weights)
 
     def reweighted(self, weights: Floats) -> "Stress":
+        """The same terms with other weights."""
         return replace(self, weights=weights)
 
     def extended(self, pairs: Ints, lower: Floats, upper: Floats, weight: float = 1.0) -> "Stress":
         """This stress with bounds on the distances of further pairs."""
-        power = 1 + self.squared
+        power = 2 if self.squared else 1
         return replace(
             self,
             pairs=np.concatenate([self.pairs, pairs]),
@@ -75,6 +86,7 @@ class Stress:
         )
 
     def keeping_apart(self, pairs: Ints, distance: float) -> "Stress":
+        """This stress with a lower bound, and no upper one, on further pairs."""
         return self.extended(pairs, np.full(len(pairs), distance), np.full(len(pairs), np.inf))
 
     def touching(self, atoms: Mask) -> "Stress":
@@ -90,6 +102,7 @@ class Stress:
         return atoms, replace(self, n=len(atoms), pairs=(np.cumsum(used) - 1)[self.pairs])
 
     def nearest_allowed(self, coords: Floats) -> Floats:
+        """For each term, the value in its interval that is nearest to its distance."""
         return np.clip(self._measured(coords), self.lower, self.upper)
 
     def violations(self, coords: Floats) -> Floats:
@@ -97,8 +110,8 @@ class Stress:
         measured = self._measured(coords)
         return measured - np.clip(measured, self.lower, self.upper)
 
-    def each(self, coords: Floats) -> Floats:
-        """The value of each term."""
+    def term_values(self, coords: Floats) -> Floats:
+        """The weighted, squared violation of each term."""
         return self.weights * self.violations(coords) ** 2
 
     def _measured(self, coords: Floats) -> Floats:
@@ -111,16 +124,24 @@ class Stress:
         return np.bincount(self.pairs.ravel(), np.repeat(self.weights, 2), self.n).astype(float)
 
     def scales(self, dim: int, length: float = 1.0, pull: float = 0.0) -> Floats:
-        """An estimate of the inverse Hessian's diagonal, where distances are about `length`."""
+        """An estimate of the inverse Hessian's diagonal, where distances are about `length`.
+
+        Along its pair, a term has the curvature 2 w, or 8 w d² if `squared`, and the axes share it
+        equally on average. `pull` is the weight of a penalty on the square of the last coordinate.
+        """
         curvature = np.repeat(self.stiffness * (8 * length**2 if self.squared else 2) / dim, dim)
         curvature[dim - 1 :: dim] += 2 * pull
-        return np.asarray(1 / np.maximum(curvature, 1e-12 * curvature.max()))
+        return np.asarray(1 / np.maximum(curvature, LEAST_CURVATURE * curvature.max()))
 
     @cached_property
     def _chunks(self) -> list[tuple[Ints, Floats, Floats, Floats]]:
-        """Their number depends on the data alone, so sums round alike with any team of threads."""
+        """The pairs, lower bounds, upper bounds and weights, split up for threads.
+
+        The number of chunks depends on the data alone, so sums round alike with any number of
+        threads. Each chunk fills a gradient of its own, so it must have more pairs than atoms.
+        """
         affordable = min(len(self.pairs) // max(PAIRS_PER_CHUNK, 2 * self.n), MOST_CHUNKS)
-        count = 1 << max(affordable.bit_length() - 1, 0)
+        count = 1 << max(affordable.bit_length() - 1, 0)  # rounded down to a power of two
         pairs = np.array_split(frozen(self.pairs.astype(np.uint32)), count)
         lower, upper, weights = (
             np.array_split(frozen(column), count)
@@ -134,13 +155,13 @@ class Stress:
         chunks, squared = self._chunks, self.squared
         if len(chunks) == 1:
             return _stress(coords, *chunks[0], squared, gradient, axes)
-        shares = np.empty((len(chunks), len(gradient)))
-        value = sum(
-            threads.map(
-                lambda k: _stress(coords, *chunks[k], squared, shares[k], axes), len(chunks)
-            )
-        )
-        shares.sum(axis=0, out=gradient)
+        gradients = np.empty((len(chunks), len(gradient)))
+
+        def evaluate_chunk(k: int) -> float:
+            return _stress(coords, *chunks[k], squared, gradients[k], axes)
+
+        value = sum(threads.map(evaluate_chunk, len(chunks)))
+        gradients.sum(axis=0, out=gradient)
         return value
 
     def minimised(
@@ -149,29 +170,38 @@ class Stress:
         rule: StoppingRule,
         clock: Clock,
         threads: Threads,
-        squeeze: float = 0.0,
+        *,
+        flattening: float = 0.0,
         mobile: Mask | None = None,
-        bending: bool = False,
+        use_soft_modes: bool = False,
     ) -> tuple[Floats, float]:
-        """The local minimum below (n, dim) coordinates, and its value.
+        """Minimise by L-BFGS, and return the (n, dim) coordinates and the value there.
 
-        `squeeze` adds a pull of the last coordinate towards zero, as a share of a mean atom's
-        stiffness. Atoms that are not `mobile` stay where they are. `bending` pays off
-        where a large structure has yet to change its overall shape.
+        Args:
+            coords: The (n, dim) start.
+            rule: When to stop.
+            clock: The time limit.
+            threads: They share the pairs.
+            flattening: The weight of a penalty on the square of the last coordinate, as a fraction
+                of the mean `stiffness`.
+            mobile: (n,) the atoms that may move; by default, all.
+            use_soft_modes: Precondition with `soft_modes`, which pays off where a large structure
+                has yet to change its overall shape.
         """
         dim = coords.shape[1]
-        pull = squeeze * float(self.stiffness.mean())
+        pull = flattening * float(self.stiffness.mean())
 
         def objective(x: Floats, gradient: Floats) -> float:
             value = self.evaluate(x, gradient, threads)
-            return value + _pull_in(x, dim, pull, gradient) if pull else value
+            return value + _last_axis_penalty(x, dim, pull, gradient) if pull else value
 
         scales = self.scales(dim, pull=pull)
         if mobile is not None:
             scales *= np.repeat(mobile, dim)
-        tied = np.isfinite(self.upper)
-        large = bending and self.n >= BENDS_FROM
-        modes = soft_modes(coords, self.pairs[tied], self.weights[tied]) if large else None
+        modes = None
+        if use_soft_modes and self.n >= FEWEST_ATOMS_FOR_SOFT_MODES:
+            bounded = np.isfinite(self.upper)
+            modes = soft_modes(coords, self.pairs[bounded], self.weights[bounded])
         found = lbfgs(objective, coords.ravel(), rule, clock, scales, modes)
         return found.x.reshape(-1, dim), found.value
 
@@ -187,23 +217,27 @@ def _stress(
     gradient: Floats,
     axes: tuple[int, ...],
 ) -> float:
-    """The length of `axes` is the dimension, which a tuple makes known to the compiler.
+    """Return the stress of flattened coordinates, and overwrite the gradient.
 
+    The length of `axes` is the dimension: a tuple's length is known at compile time, so the loops
+    over axes are unrolled. Indices are unsigned, which spares Numba's test for negative ones.
     Pairs go in blocks, so that roots and quotients are taken in a loop that can be vectorised.
+    `factors` first holds a block's squared distances, and then what its difference vectors are
+    multiplied by to give the gradient.
     """
     dim = np.uint64(len(axes))
-    for place in range(len(gradient)):
-        gradient[place] = 0.0
-    arms, factors = np.empty(BLOCK * len(axes)), np.empty(BLOCK)
+    for index in range(len(gradient)):
+        gradient[index] = 0.0
+    differences, factors = np.empty(BLOCK * len(axes)), np.empty(BLOCK)
     total = 0.0
     for begin in range(0, len(pairs), BLOCK):
         first, size = np.uint64(begin), np.uint64(min(BLOCK, len(pairs) - begin))
         for k in range(size):
             i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
-            squared = 1e-300  # keeps coincident points from dividing by zero
+            squared = TINY  # keeps coincident points from dividing by zero
             for axis in range(dim):
-                arm = arms[k * dim + axis] = x[i + axis] - x[j + axis]
-                squared += arm * arm
+                difference = differences[k * dim + axis] = x[i + axis] - x[j + axis]
+                squared += difference * difference
             factors[k] = squared
         for k in range(size):
             measured = factors[k] if of_squares else math.sqrt(factors[k])
@@ -216,16 +250,17 @@ def _stress(
         for k in range(size):
             i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
             for axis in range(dim):
-                push = factors[k] * arms[k * dim + axis]
-                gradient[i + axis] += push
-                gradient[j + axis] -= push
+                component = factors[k] * differences[k * dim + axis]
+                gradient[i + axis] += component
+                gradient[j + axis] -= component
     return total
 
 
 @kernel
-def _pull_in(x: Floats, dim: int, pull: float, gradient: Floats) -> float:
+def _last_axis_penalty(x: Floats, dim: int, pull: float, gradient: Floats) -> float:
+    """Return pull · Σ (last coordinate)², and add its gradient."""
     total = 0.0
-    for place in range(dim - 1, len(x), dim):
-        total += x[place] * x[place]
-        gradient[place] += 2 * pull * x[place]
+    for index in range(dim - 1, len(x), dim):
+        total += x[index] * x[index]
+        gradient[index] += 2 * pull * x[index]
     return pull * total

@@ -26,7 +26,9 @@ from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import max_violation
 from molgeom.validation.arguments import as_amount, as_count
 
-START_STEPS = 12
+START_STEPS = 12  # L-BFGS iterations on stress that improve the start
+# Once violations are below this fraction of the tolerance, only fast convergence is worth having.
+WELL_WITHIN_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +51,7 @@ class StrainMethod(Method):
     def _run(self, task: Task) -> Outcome:
         task.clock.begin("smoothing the bounds")
         lower, upper = smoothed(task.bounds, task.tolerance, task.threads, task.clock)
-        if task.clock.ran_out:
+        if task.clock.ran_out:  # smoothing was cut short, and the start needs finite bounds
             upper = np.where(np.isinf(upper), lower, upper)
         box = BoxConstraints(lower**2, upper**2)
         start = _rough_start(task, upper) if task.start is None else task.start
@@ -57,18 +59,18 @@ class StrainMethod(Method):
 
         task.clock.begin("minimising strain")
         strain = StrainFunction(len(entries), task.dim, self.warm_start)
-        rule = strain_rule(
-            entries,
-            self.iterations,
-            self.target,
-            good_enough=lambda _: max_violation(task.bounds, strain.points) <= task.tolerance / 4,
-        )
+
+        def meets_bounds(_: float) -> bool:
+            worst = max_violation(task.bounds, strain.points)
+            return worst <= WELL_WITHIN_TOLERANCE * task.tolerance
+
+        rule = strain_rule(entries, self.iterations, self.target, good_enough=meets_bounds)
         entries = self._minimiser()(strain, box, entries, rule, task.clock)
         value = strain(entries, np.empty_like(entries))
         return strain.points, StrainDetails(
             strain=value,
             evaluations=len(strain.history),
-            active_bounds=_active(box, entries),
+            active_bounds=_count_active_bounds(box, entries),
             matrix_products=strain.eigenpairs.products,
             history=tuple(strain.history),
         )
@@ -76,11 +78,13 @@ class StrainMethod(Method):
 
 def _rough_start(task: Task, upper: Floats) -> Floats:
     """Classical MDS of the upper bounds, and a few steps that draw neighbours into place."""
-    points, briefly = classical_mds(upper**2, task.dim), StoppingRule(iterations=START_STEPS)
-    return Stress.of(task.bounds).minimised(points, briefly, task.clock, task.threads)[0]
+    points, rule = classical_mds(upper**2, task.dim), StoppingRule(iterations=START_STEPS)
+    points, _ = Stress.of(task.bounds).minimised(points, rule, task.clock, task.threads)
+    return points
 
 
-def _active(box: BoxConstraints, entries: Floats) -> int:
+def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
+    """How many entries lie on one of their bounds. A fixed entry lies on both, and is left out."""
     return int(np.count_nonzero((entries == box.lower) != (entries == box.upper)))
 
 
@@ -88,8 +92,8 @@ class Strain(StrainMethod):
     """Trosset's §6: strain minimised over the box of smoothed bounds by L-BFGS-B.
 
     Attributes:
-        iterations: The most to take.
-        target: Stop once strain is this low.
+        iterations: The most iterations to take.
+        target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
     """
 
@@ -100,7 +104,13 @@ class Strain(StrainMethod):
 
 
 class GradientProjection(StrainMethod):
-    """Trosset's §5: projected steepest descent on strain. It has the settings of `Strain`."""
+    """Trosset's §5: projected steepest descent on strain.
+
+    Attributes:
+        iterations: The most iterations to take.
+        target: Stop once the strain is this low, in Å⁴.
+        warm_start: Start ARPACK from the last eigenvectors.
+    """
 
     name: ClassVar[str] = "gradient-projection"
 
@@ -109,7 +119,13 @@ class GradientProjection(StrainMethod):
 
 
 class Alternation(StrainMethod):
-    """Trosset's §4: variable alternation, which is very slow. It has the settings of `Strain`."""
+    """Trosset's §4: variable alternation, which is very slow.
+
+    Attributes:
+        iterations: The most iterations to take.
+        target: Stop once the strain is this low, in Å⁴.
+        warm_start: Start ARPACK from the last eigenvectors.
+    """
 
     name: ClassVar[str] = "alternation"
 

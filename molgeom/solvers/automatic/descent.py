@@ -1,4 +1,8 @@
-"""Descent through one dimension more, in which parts can pass through each other."""
+"""Dimensional relaxation: minimising with one extra dimension, and then removing it.
+
+In the extra dimension, parts of a molecule can pass through each other, which undoes the tangles
+and the mirrored regions that are local minima in `dim` dimensions.
+"""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -16,49 +20,69 @@ from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
 LANDMARKS = 32
-SQUEEZES = (0.0, 1e-3, 1e-2, 1e-1)
-ROUGHLY = StoppingRule(stall=0.02, iterations=400)
+# Rising penalties on the extra coordinate, as `Stress.minimised` takes them for `flattening`.
+FLATTENING_PENALTIES = (1e-3, 1e-2, 1e-1)
+# A fresh start first finds its shape with no penalty at all.
+FREE_THEN_FLATTENING = (0.0, *FLATTENING_PENALTIES)
+# Each penalty only prepares the next one, so none is minimised to convergence.
+FLATTENING_RULE = StoppingRule(stall=0.02, iterations=400)
+
+# Standard deviations of random displacements, as fractions of `Task.scale`.
+START_JITTER = 0.05
+LEAST_PERTURBATION = 0.1
 
 
 def landmark_start(task: Task, variety: float, count: int = LANDMARKS) -> Floats:
-    """(n, dim + 1) points from shortest paths, over links shortened at random up to `variety`."""
+    """Starting points in (n, dim + 1), by landmark MDS on the lengths of shortest paths.
+
+    Args:
+        task: Its graph gives the paths.
+        variety: Each edge is shortened at random by up to this fraction, so that starts differ.
+        count: How many landmarks to use, besides one for each dimension.
+    """
     graph, rng = task.graph, task.rng
     if variety:
-        shares = 1 - variety * rng.random(graph.n)
-        lengths = graph.values * (shares[graph.neighbours] + np.repeat(shares, graph.degrees)) / 2
+        # An edge takes the mean factor of its two atoms, and so stays the same in both directions.
+        factors = 1 - variety * rng.random(graph.n)
+        lengths = graph.values * (factors[graph.neighbours] + np.repeat(factors, graph.degrees)) / 2
         graph = Adjacency(graph.starts, graph.neighbours, lengths)
-    landmarks, rows = [], []
-    found = farthest_first(graph, int(rng.integers(graph.n)))
-    for landmark, paths in islice(found, count + task.dim):
+    landmarks, squared_paths = [], []
+    candidates = farthest_first(graph, int(rng.integers(graph.n)))
+    for landmark, paths in islice(candidates, count + task.dim):
         landmarks.append(landmark)
-        rows.append(paths * paths)
+        squared_paths.append(paths * paths)
         if task.clock.expired():
             break
-    points = landmark_mds(np.array(rows), np.array(landmarks), task.dim + 1)
-    # Symmetric data would else keep atoms on one point or plane, where no force parts them.
-    return points + 0.05 * task.scale * rng.standard_normal(points.shape)
+    points = landmark_mds(np.array(squared_paths), np.array(landmarks), task.dim + 1)
+    # Without jitter, symmetric data would keep atoms on one point or plane, where no force parts
+    # them.
+    return points + START_JITTER * task.scale * rng.standard_normal(points.shape)
 
 
-def lifted(task: Task, coords: Floats) -> Floats:
-    """The coordinates with one more, which is random and largest where bounds are broken."""
+def with_extra_dimension(task: Task, coords: Floats) -> Floats:
+    """Embed (n, dim) coordinates in dim + 1 dimensions, and perturb them at random.
+
+    The atoms whose bounds are most violated are displaced the furthest.
+    """
     bounds = task.bounds
     distances = pair_distances(coords, bounds.pairs)
-    excess = np.abs(distances - np.clip(distances, bounds.lower, bounds.upper))
-    strain = np.bincount(bounds.pairs.ravel(), np.repeat(excess, 2), bounds.n)
-    reach = task.scale * (0.1 + np.sqrt(strain / (strain.max() or 1.0)))
+    violations = np.abs(distances - np.clip(distances, bounds.lower, bounds.upper))
+    per_atom = np.bincount(bounds.pairs.ravel(), np.repeat(violations, 2), bounds.n)
+    amplitude = task.scale * (LEAST_PERTURBATION + np.sqrt(per_atom / (per_atom.max() or 1.0)))
     points = np.pad(coords, ((0, 0), (0, 1)))
-    return points + reach[:, None] * task.rng.standard_normal(points.shape)
+    return points + amplitude[:, None] * task.rng.standard_normal(points.shape)
 
 
-def squeezed(
+def flattened(
     task: Task,
     stress: Stress,
     points: Floats,
-    rule: StoppingRule = ROUGHLY,
-    squeezes: Sequence[float] = SQUEEZES,
+    rule: StoppingRule = FLATTENING_RULE,
+    penalties: Sequence[float] = FREE_THEN_FLATTENING,
 ) -> Floats:
-    """(n, dim) coordinates from (n, dim + 1), the thinnest direction pressed flat by degrees."""
-    for squeeze in squeezes:
-        points, _ = stress.minimised(points, rule, task.clock, task.threads, squeeze)
+    """Reduce (n, dim + 1) points to (n, dim), minimising stress under each penalty in turn."""
+    for penalty in penalties:
+        points, _ = stress.minimised(points, rule, task.clock, task.threads, flattening=penalty)
+        # The penalty acts on the last axis, so the thinnest direction is turned onto it.
         points = on_principal_axes(points)
     return np.ascontiguousarray(points[:, :-1])

@@ -1,4 +1,9 @@
-"""The default method: the quickest route that the data allow."""
+"""The default method, which takes the quickest route that the data allow.
+
+Build-up comes first, and is all that dense, exact data need. Where it fails, `layout` gives a
+start, which Langevin dynamics averages if the intervals are wide. `repaired` then minimises stress
+and frees trapped regions, and the search restarts while bounds remain violated.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +13,7 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds, with_limits
-from molgeom.solvers.automatic.descent import lifted, squeezed
+from molgeom.solvers.automatic.descent import flattened, with_extra_dimension
 from molgeom.solvers.automatic.langevin import langevin_average
 from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.automatic.repair import repaired
@@ -19,11 +24,24 @@ from molgeom.solvers.polish import Fit
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import max_violation
 
-PAIRS_TO_SPEND = 400_000  # shared out among the attempts
+# An attempt costs time in proportion to the pairs, so their product is held to a budget.
+RESTART_PAIR_BUDGET = 400_000
 FEWEST_ATTEMPTS, MOST_ATTEMPTS = 2, 100
+# Minima whose stress agrees to this relative tolerance are taken to be the same minimum.
 SAME_STRESS = 1e-3
-CENTRING = 0.35  # the share cut from each end of an interval while the shape is sought
-WIDE = 0.05  # of a typical distance
+# The search ends once new starts have found the best minimum again in more than one of so many
+# of the attempts allowed.
+ATTEMPTS_PER_CONFIRMATION = 16
+
+# While the shape is sought, this fraction is cut from each end of an interval, because stress is
+# flat inside an interval and gives no guidance there.
+CENTRING = 0.35
+# Intervals count as wide if their median width exceeds this fraction of `Task.scale`.
+WIDE_INTERVAL = 0.05
+
+# A build-up is kept for repair if under 1% of its pairs are off by over 2% of `Task.scale`.
+BUILD_VIOLATION = 0.02
+MOST_VIOLATED_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,41 +61,45 @@ class Auto(Method):
     def _run(self, task: Task) -> Outcome:
         if self.robust:
             return _without_outliers(task), None
-        first, width = task.start, _typical_width(task.bounds)
-        if first is None:
-            built = build_up(task, at_random=self.sample)
-            if (_is_final(task, built) and not self.sample) or task.clock.expired():
-                return built.coords, None
+        if task.start is not None:
+            return _refined(task, Stress.of(task.bounds), task.start), None
+        built = build_up(task, at_random=self.sample)
+        if (_is_final(task, built) and not self.sample) or task.clock.expired():
+            return built.coords, None
         stress = Stress.of(task.bounds)
-        if first is None:
-            first = built.coords if _is_close(task, stress, built) else _laid_out(task, stress)
-            if self.sample:
-                task.clock.begin("sampling")
-                _, first = langevin_average(task, stress, first, max(width, WIDE * task.scale))
-            elif width > WIDE * task.scale:
-                task.clock.begin("averaging")
-                first, _ = langevin_average(task, stress.centred(CENTRING), first, width)
-        task.clock.begin("polishing")
-        return _improved(task, stress, repaired(task, stress, first)).coords, None
+        coords = built.coords if _is_repairable(task, stress, built) else _laid_out(task, stress)
+        return _refined(task, stress, self._after_dynamics(task, stress, coords)), None
+
+    def _after_dynamics(self, task: Task, stress: Stress, coords: Floats) -> Floats:
+        """A random snapshot if sampling, or else the mean structure if the intervals are wide."""
+        width, wide = _median_width(task.bounds), WIDE_INTERVAL * task.scale
+        if self.sample:
+            task.clock.begin("sampling")
+            _, coords = langevin_average(task, stress, coords, max(width, wide))
+        elif width > wide:
+            task.clock.begin("averaging")
+            coords, _ = langevin_average(task, stress.centred(CENTRING), coords, width)
+        return coords
 
 
-def _typical_width(bounds: Bounds) -> float:
-    return (
-        0.0
-        if bounds.exact
-        else float(np.median((bounds.upper - bounds.lower)[np.isfinite(bounds.upper)]))
-    )
+def _median_width(bounds: Bounds) -> float:
+    """The median width of the finite intervals."""
+    if bounds.exact:
+        return 0.0
+    return float(np.median((bounds.upper - bounds.lower)[np.isfinite(bounds.upper)]))
 
 
 def _is_final(task: Task, built: Build) -> bool:
-    if not built.exact or not built.guesses:
-        return built.exact
-    return max_violation(task.bounds, built.coords) <= EXACT * task.scale
+    """Whether the build-up meets every bound to rounding. Only a guess can break the floor."""
+    if not built.exact:
+        return False
+    return not built.guesses or max_violation(task.bounds, built.coords) <= EXACT * task.scale
 
 
-def _is_close(task: Task, stress: Stress, built: Build) -> bool:
-    """Whether its faults are few enough for local repair."""
-    return bool(np.mean(np.abs(stress.violations(built.coords)) > 0.02 * task.scale) < 0.01)
+def _is_repairable(task: Task, stress: Stress, built: Build) -> bool:
+    """Whether the build-up has so few violations that local repair can remove them."""
+    violated = np.abs(stress.violations(built.coords)) > BUILD_VIOLATION * task.scale
+    return bool(np.mean(violated) < MOST_VIOLATED_SHARE)
 
 
 def _laid_out(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
@@ -86,7 +108,7 @@ def _laid_out(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
 
 
 def _without_outliers(task: Task) -> Floats:
-    """The pairs that a robust fit distrusts are set free, and the rest is finished as usual."""
+    """Remove the bounds that a robust fit distrusts, and polish and repair under the others."""
     bounds, stress = task.bounds, Stress.of(task.bounds)
     coords = _laid_out(task, stress) if task.start is None else task.start
     task.clock.begin("weeding out wrong distances")
@@ -96,29 +118,35 @@ def _without_outliers(task: Task) -> Floats:
     return repaired(replace(task, bounds=trusted), Stress.of(trusted), coords).coords
 
 
-def _improved(task: Task, stress: Stress, best: Fit) -> Fit:
-    """Descend again and again, from the best fit shaken and from new starts in turn.
+def _refined(task: Task, stress: Stress, coords: Floats) -> Floats:
+    """Polish and repair the coordinates, and restart if that leaves bounds violated."""
+    task.clock.begin("polishing")
+    return _best_of_restarts(task, stress, repaired(task, stress, coords)).coords
+
+
+def _best_of_restarts(task: Task, stress: Stress, best: Fit) -> Fit:
+    """Minimise again, alternately from the perturbed best fit and from a new layout.
 
     Data that contradict themselves have no solution to find, so the search also ends when new
-    starts keep leading to the best fit.
+    layouts keep leading to the best fit.
     """
-    attempts = min(max(PAIRS_TO_SPEND // len(task.bounds), FEWEST_ATTEMPTS), MOST_ATTEMPTS)
+    attempts = min(max(RESTART_PAIR_BUDGET // len(task.bounds), FEWEST_ATTEMPTS), MOST_ATTEMPTS)
     confirmations = 0
     for attempt in range(attempts):
-        done = best.max_violation <= task.tolerance or confirmations > attempts // 16
-        if done or task.clock.expired():
+        confirmed = confirmations > attempts // ATTEMPTS_PER_CONFIRMATION
+        if best.max_violation <= task.tolerance or confirmed or task.clock.expired():
             break
         task.clock.begin(f"descending again ({attempt + 1} of at most {attempts})")
-        anew = attempt % 2 == 1
-        if anew:
-            coords = _laid_out(task, stress, task.rng.random())
+        from_new_layout = attempt % 2 == 1
+        if from_new_layout:
+            coords = _laid_out(task, stress, variety=task.rng.random())
         else:
-            coords = squeezed(task, stress, lifted(task, best.coords))
+            coords = flattened(task, stress, with_extra_dimension(task, best.coords))
         fit = repaired(task, stress, coords)
         if fit.max_violation <= task.tolerance:
             return fit
         if math.isclose(fit.stress, best.stress, rel_tol=SAME_STRESS):
-            confirmations += anew
+            confirmations += from_new_layout
         elif fit.stress < best.stress and not task.clock.ran_out:
             best, confirmations = fit, 0
     return best

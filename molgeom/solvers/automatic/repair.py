@@ -1,4 +1,8 @@
-"""Freeing small regions from local minima while all else stays put."""
+"""Freeing small regions from local minima while all other atoms stay fixed.
+
+A trapped region, such as a mirrored side chain, shows as a local peak in the violations. It is
+perturbed into one extra dimension and minimised again, and keeps the new shape if that is better.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,75 +13,97 @@ from molgeom.geometry.neighbours import pair_keys
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers
 from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.automatic.descent import FLATTENING_PENALTIES
 from molgeom.solvers.method import Task
 from molgeom.solvers.polish import Fit, polish
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import robust_deviation
 
-OUTLYING = 5.5  # times the usual violation
-NEGLIGIBLE = 1e-6  # of a typical distance
-PATIENCE = 6  # shakes in a row that gain nothing
-MOST_SHAKES = 200
-SQUEEZES = (1e-3, 1e-2, 1e-1)
-BRIEFLY = StoppingRule(stall=0.02, iterations=150)
+MOST_ROUNDS = 200
+# So many rounds in a row may fail: few once the bounds are met, and more while they are not.
+PATIENCE_IF_SOLVED, PATIENCE_IF_UNSOLVED = 6, 24
+# A round succeeds, and a region keeps its new shape, if stress falls below these fractions.
+ROUND_SUCCESS, REGION_SUCCESS = 0.95, 0.9
+# Rounds take turns to free 0, 1, 2, … shells of neighbours around the trapped atoms. They go up
+# to the larger number after `PATIENCE_IF_SOLVED` failures in a row.
+MOST_SHELLS, MOST_SHELLS_IF_STUCK = 2, 4
+
+# A violation marks a trap only if it exceeds all three of these.
+TRAP_DEVIATIONS = 5.5  # robust standard deviations of all violations
+TRAP_SHARE_OF_WORST = 0.02
+NEGLIGIBLE_VIOLATION = 1e-6  # a fraction of `Task.scale`
+# An atom is at a peak if its violation exceeds this fraction of the largest within two edges.
+PEAK_SHARE = 0.5
+
+# Fractions of `Task.scale`.
+TRAPPED_PERTURBATION, NEIGHBOUR_PERTURBATION = 0.5, 0.15  # standard deviations
+COMMON_OFFSETS = (0, 1, 2)  # along the extra dimension; each round draws one
+FLOOR_MARGIN = 0.5  # how much closer two atoms are expected to come in one round
+
+LOCAL_RULE = StoppingRule(stall=0.02, iterations=150)
 
 
 def repaired(task: Task, stress: Stress, coords: Floats) -> Fit:
-    """A polish, during which regions whose violations stand out are shaken while that helps."""
-    fit, failures = polish(task, stress, coords, hastily=True), 0
-    if fit.max_violation <= task.tolerance:  # a shallow trap stands out only among converged atoms
+    """Polish the coordinates, and free trapped regions for as long as that lowers stress."""
+    fit, failures = polish(task, stress, coords, coarse=True), 0
+    if fit.max_violation <= task.tolerance:
+        # A shallow trap stands out only once the other atoms have converged.
         fit = polish(task, fit.terms, fit.coords)
-    for shake in range(MOST_SHAKES):
-        hot = _hot_atoms(task, fit)
-        patience = PATIENCE if fit.max_violation <= task.tolerance else 4 * PATIENCE
-        if failures >= patience or not hot.any() or task.clock.expired():
+    for round_number in range(MOST_ROUNDS):
+        trapped = _trapped_atoms(task, fit)
+        solved = fit.max_violation <= task.tolerance
+        patience = PATIENCE_IF_SOLVED if solved else PATIENCE_IF_UNSOLVED
+        if failures >= patience or not trapped.any() or task.clock.expired():
             break
-        mobile = hot
-        for _ in range(shake % (3 if failures < PATIENCE else 5)):
-            mobile = _most_nearby(task.graph, mobile)
-        shaken = _shaken(task, stress, fit.coords, hot, mobile)
-        better = fit if shaken is None else polish(task, fit.terms, shaken, hastily=True)
-        failures = 0 if better.stress < 0.95 * fit.stress else failures + 1
-        fit = min(fit, better, key=lambda candidate: candidate.stress)
+        most_shells = MOST_SHELLS if failures < PATIENCE_IF_SOLVED else MOST_SHELLS_IF_STUCK
+        mobile = trapped
+        for _ in range(round_number % (most_shells + 1)):
+            mobile = _neighbourhood_maximum(task.graph, mobile)
+        escaped = _escaped(task, stress, fit.coords, trapped, mobile)
+        trial = fit if escaped is None else polish(task, fit.terms, escaped, coarse=True)
+        failures = 0 if trial.stress < ROUND_SUCCESS * fit.stress else failures + 1
+        fit = min(fit, trial, key=lambda candidate: candidate.stress)
     return polish(task, fit.terms, fit.coords)
 
 
-def _hot_atoms(task: Task, fit: Fit) -> Mask:
-    """Those at the peaks of the strain, which spreads far from where its cause lies."""
-    excess = np.sqrt(fit.terms.each(fit.coords))
-    usual = 1.48 * np.median(excess)  # the deviation, were they normal
-    limit = max(OUTLYING * usual, 0.02 * excess.max(), NEGLIGIBLE * task.scale)
-    strain = np.zeros(task.bounds.n)
-    np.maximum.at(strain, fit.terms.pairs[excess > limit], excess[excess > limit, None])
-    return np.asarray(strain > 0.5 * _most_nearby(task.graph, _most_nearby(task.graph, strain)))
+def _trapped_atoms(task: Task, fit: Fit) -> Mask:
+    """The atoms at local peaks of the violations, which spread far from their cause."""
+    violations = np.sqrt(fit.terms.term_values(fit.coords))
+    outlying = violations > max(
+        TRAP_DEVIATIONS * robust_deviation(violations),
+        TRAP_SHARE_OF_WORST * violations.max(),
+        NEGLIGIBLE_VIOLATION * task.scale,
+    )
+    worst = np.zeros(task.bounds.n)
+    np.maximum.at(worst, fit.terms.pairs[outlying], violations[outlying, None])
+    worst_nearby = _neighbourhood_maximum(task.graph, _neighbourhood_maximum(task.graph, worst))
+    return np.asarray(worst > PEAK_SHARE * worst_nearby)
 
 
-def _most_nearby(graph: Adjacency, values: NDArray[Scalar]) -> NDArray[Scalar]:
-    """The largest value at each atom and its neighbours."""
+def _neighbourhood_maximum(graph: Adjacency, values: NDArray[Scalar]) -> NDArray[Scalar]:
+    """The largest value at each atom and its neighbours. A mask thus grows by one shell."""
     around = np.maximum.reduceat(values[graph.neighbours], graph.starts[:-1])
-    most: NDArray[Scalar] = np.maximum(values, around)
-    return most
+    largest: NDArray[Scalar] = np.maximum(values, around)
+    return largest
 
 
-def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask) -> Floats | None:
-    """All regions go through a dimension more at once, and each keeps its new shape if better."""
-    atoms, local = _with_floor(task, stress.touching(mobile), coords, mobile).compacted()
+def _escaped(
+    task: Task, stress: Stress, coords: Floats, trapped: Mask, mobile: Mask
+) -> Floats | None:
+    """Perturb and minimise all mobile regions at once. Returns None if none of them improved."""
+    atoms, terms = _with_floor(task, stress.touching(mobile), coords, mobile).compacted()
     free, before = mobile[atoms], coords[atoms]
-    points = np.pad(before, ((0, 0), (0, 1)))
-    reach = task.scale * np.where(hot[atoms], 0.5, 0.15) * free
-    points += reach[:, None] * task.rng.standard_normal(points.shape)
-    points[:, -1] += task.scale * task.rng.choice([0, 1, 2]) * free  # a group must rise as one
-    clock = task.clock.quiet()  # these descents are local, and no part of the history
-    for squeeze in SQUEEZES:
-        points, _ = local.minimised(points, BRIEFLY, clock, task.threads, squeeze, free)
-    after, _ = local.minimised(points[:, :-1], BRIEFLY, clock, task.threads, mobile=free)
-    # The old shape gets the same chance, or mere further descent would look like an escape.
-    before, _ = local.minimised(before, BRIEFLY, clock, task.threads, mobile=free)
+    points = _perturbed(task, before, trapped[atoms], free)
+    clock, threads = task.clock.quiet(), task.threads  # these runs stay out of `Solution.history`
+    for penalty in FLATTENING_PENALTIES:
+        points, _ = terms.minimised(
+            points, LOCAL_RULE, clock, threads, flattening=penalty, mobile=free
+        )
+    after, _ = terms.minimised(points[:, :-1], LOCAL_RULE, clock, threads, mobile=free)
+    # The old shape is minimised too, or mere further descent would look like an escape.
+    before, _ = terms.minimised(before, LOCAL_RULE, clock, threads, mobile=free)
 
-    inner = local.pairs[free[local.pairs].all(axis=1)]
-    region = component_numbers(Adjacency.of(len(atoms), inner, np.zeros(len(inner))))
-    owner = region[np.where(free[local.pairs[:, 0]], *local.pairs.T)]
-    old, new = (np.bincount(owner, local.each(shape), len(atoms)) for shape in (before, after))
-    improved = free & (new < 0.9 * old)[region]
+    improved = _in_improved_regions(terms, free, before, after)
     if not improved.any():
         return None
     moved = coords.copy()
@@ -85,15 +111,37 @@ def _shaken(task: Task, stress: Stress, coords: Floats, hot: Mask, mobile: Mask)
     return moved
 
 
-def _with_floor(task: Task, local: Stress, coords: Floats, mobile: Mask) -> Stress:
-    """The floor between mobile atoms and all that they might come near."""
+def _perturbed(task: Task, coords: Floats, trapped: Mask, free: Mask) -> Floats:
+    """The coordinates in one extra dimension, with the free atoms displaced at random."""
+    points = np.pad(coords, ((0, 0), (0, 1)))
+    amplitude = task.scale * np.where(trapped, TRAPPED_PERTURBATION, NEIGHBOUR_PERTURBATION) * free
+    points += amplitude[:, None] * task.rng.standard_normal(points.shape)
+    # A group can flip over only if all of its atoms leave on the same side.
+    points[:, -1] += task.scale * task.rng.choice(COMMON_OFFSETS) * free
+    return points
+
+
+def _in_improved_regions(terms: Stress, free: Mask, before: Floats, after: Floats) -> Mask:
+    """The free atoms whose region has clearly less stress. A region is a connected set of them."""
+    inner = terms.pairs[free[terms.pairs].all(axis=1)]
+    region = component_numbers(Adjacency.of(terms.n, inner, np.zeros(len(inner))))
+    first, second = terms.pairs.T
+    region_of_term = region[np.where(free[first], first, second)]
+    old = np.bincount(region_of_term, terms.term_values(before), terms.n)
+    new = np.bincount(region_of_term, terms.term_values(after), terms.n)
+    return np.asarray(free & (new < REGION_SUCCESS * old)[region])
+
+
+def _with_floor(task: Task, terms: Stress, coords: Floats, mobile: Mask) -> Stress:
+    """Add the floor between each mobile atom and the unlisted atoms that it may come near."""
     if not (floor := task.bounds.floor):
-        return local
+        return terms
     atoms, n = np.flatnonzero(mobile), len(coords)
+    reach = floor + FLOOR_MARGIN * task.scale
     near = KDTree(coords[atoms]).sparse_distance_matrix(
-        KDTree(coords, balanced_tree=False), floor + 0.5 * task.scale, output_type="ndarray"
+        KDTree(coords, balanced_tree=False), reach, output_type="ndarray"
     )
     pairs: Ints = np.sort(np.column_stack([atoms[near["i"]], near["j"]]), axis=1)
-    keys = np.setdiff1d(pair_keys(pairs, n), pair_keys(local.pairs, n))
-    pairs = np.column_stack(np.divmod(keys, n))
-    return local.keeping_apart(pairs[pairs[:, 0] != pairs[:, 1]], floor)
+    unlisted = np.setdiff1d(pair_keys(pairs, n), pair_keys(terms.pairs, n))
+    pairs = np.column_stack(np.divmod(unlisted, n))
+    return terms.keeping_apart(pairs[pairs[:, 0] != pairs[:, 1]], floor)

@@ -1,66 +1,88 @@
-"""Fitting data of which some distances are wrong."""
+"""Fitting data of which some distances are wrong.
+
+This is iteratively reweighted least squares under the Geman–McClure loss, with graduated
+non-convexity: the loss starts out nearly quadratic and narrows, so that a pair loses its weight
+only by degrees.
+"""
 
 import numpy as np
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import TINY, Floats, Mask
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.automatic.descent import lifted, squeezed
+from molgeom.solvers.automatic.descent import flattened, with_extra_dimension
 from molgeom.solvers.buildup.stalls import positions
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import robust_deviation
 
 ROUNDS = 18
-DRAWS, MOST_SUSPECTS = 16, 100
-OUTLYING = 6.0  # times the typical violation
-BRIEFLY = StoppingRule(stall=0.02, iterations=60)
+NARROWING = 0.6  # the factor on the width of the loss after each round
+# By these rounds the grossest errors have lost their weight, and what they tangled can come free.
+UNTANGLING_ROUNDS = (2, 5)
+# Single atoms are moved only in the later rounds, when most of their neighbours are in place.
+FIRST_CONSENSUS_ROUND = 10
+# The weights change after each round, so a round need not converge.
+ROUND_RULE = StoppingRule(stall=0.02, iterations=60)
+
+OUTLIER_DEVIATIONS = 6.0  # robust standard deviations of all violations
+ROUNDING = 1e-12  # of the structure's extent; no smaller violation is an outlier
+
+SUSPECT_SHARE = 0.15  # an atom is suspect if more than this fraction of its pairs is violated
+MOST_SUSPECTS = 100  # in each round
+CONSENSUS_DRAWS = 16  # random sets of neighbours to try for each suspect
 
 
 def robust_fit(task: Task, stress: Stress, coords: Floats) -> tuple[Floats, Mask]:
-    """Coordinates, and which pairs to distrust, under Geman and McClure's loss.
-
-    The loss starts out nearly quadratic and narrows, so that a pair loses its say only by degrees.
-    """
-    limit = task.scale
-    for turn in range(ROUNDS):
+    """The (n, dim) coordinates of a robust fit, and a mask of the terms to distrust."""
+    width = task.scale  # the violation at which a term keeps a quarter of its weight
+    for round_number in range(ROUNDS):
         if task.clock.expired():
             break
-        trusted = stress.reweighted(
-            stress.weights / (1 + (stress.violations(coords) / limit) ** 2) ** 2
-        )
-        if turn in (2, 5):  # what wrong distances have tangled can now come free
-            coords = squeezed(task, trusted, lifted(task, coords))
-        coords, _ = trusted.minimised(coords, BRIEFLY, task.clock, task.threads)
-        if turn > ROUNDS // 2:
-            coords = _by_majority(task, stress, coords, limit)
-        limit = max(0.6 * limit, _limit(stress, coords, task.tolerance) / 2)
+        weights = stress.weights / (1 + (stress.violations(coords) / width) ** 2) ** 2
+        reweighted = stress.reweighted(weights)
+        if round_number in UNTANGLING_ROUNDS:
+            coords = flattened(task, reweighted, with_extra_dimension(task, coords))
+        coords, _ = reweighted.minimised(coords, ROUND_RULE, task.clock, task.threads)
+        if round_number >= FIRST_CONSENSUS_ROUND:
+            coords = _by_consensus(task, stress, coords, width)
+        # The loss stays wide enough for ordinary noise to keep its weight.
+        width = max(NARROWING * width, _outlier_threshold(stress, coords, task.tolerance) / 2)
     return coords, outliers(stress, coords, task.tolerance)
 
 
-def _by_majority(task: Task, stress: Stress, coords: Floats, limit: float) -> Floats:
-    """An atom at odds with many neighbours may itself be wrong. It moves to where most agree."""
-    coords, graph, broken = coords.copy(), task.graph, np.abs(stress.violations(coords)) > limit
-    quarrels = np.bincount(stress.pairs[broken].ravel(), minlength=stress.n)
-    suspects = np.flatnonzero((quarrels > 0.15 * graph.degrees) & (graph.degrees > task.dim))
-    for atom in suspects[np.argsort(-graph.degrees[suspects], kind="stable")][:MOST_SUSPECTS]:
-        anchors, lengths = (
-            coords[graph.neighbours[graph.links(atom)]],
-            graph.values[graph.links(atom)],
-        )
-        draws = (task.rng.choice(len(lengths), task.dim, replace=False) for _ in range(DRAWS))
-        places = np.vstack(
-            [coords[atom], *(positions(anchors[k], lengths[k], 0, task.rng) for k in draws)]
-        )
-        misfits = np.abs(np.linalg.norm(places[:, None] - anchors, axis=2) - lengths)
-        coords[atom] = places[np.minimum(misfits, limit).sum(axis=1).argmin()]
-    return coords
-
-
 def outliers(stress: Stress, coords: Floats, tolerance: float) -> Mask:
-    return np.abs(stress.violations(coords)) > _limit(stress, coords, tolerance)
+    """A mask of the terms whose violation is far beyond the noise and the tolerance."""
+    return np.abs(stress.violations(coords)) > _outlier_threshold(stress, coords, tolerance)
 
 
-def _limit(stress: Stress, coords: Floats, tolerance: float) -> float:
+def _outlier_threshold(stress: Stress, coords: Floats, tolerance: float) -> float:
     if not len(violations := np.abs(stress.violations(coords))):
         return tolerance
-    typical = 1.48 * float(np.median(violations))  # the deviation, were they normal
-    return max(OUTLYING * typical, 2 * tolerance, 1e-12 * float(np.ptp(coords)), 1e-300)
+    noise = OUTLIER_DEVIATIONS * robust_deviation(violations)
+    return max(noise, 2 * tolerance, ROUNDING * float(np.ptp(coords)), TINY)
+
+
+def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> Floats:
+    """Move each atom that disagrees with many neighbours to where most of them agree.
+
+    Such an atom may have followed its wrong distances. As in RANSAC, candidate positions come from
+    random sets of `dim` neighbours, and the least sum of errors, each capped at `width`, wins.
+    """
+    coords, graph = coords.copy(), task.graph
+    violated = np.abs(stress.violations(coords)) > width
+    violated_pairs = np.bincount(stress.pairs[violated].ravel(), minlength=stress.n)
+    suspects = np.flatnonzero(
+        (violated_pairs > SUSPECT_SHARE * graph.degrees) & (graph.degrees > task.dim)
+    )
+    best_connected_first = suspects[np.argsort(-graph.degrees[suspects], kind="stable")]
+    for atom in best_connected_first[:MOST_SUSPECTS]:
+        links = graph.links(atom)
+        anchors, lengths = coords[graph.neighbours[links]], graph.values[links]
+        found = [coords[atom]]
+        for _ in range(CONSENSUS_DRAWS):
+            drawn = task.rng.choice(len(lengths), task.dim, replace=False)
+            found.append(positions(anchors[drawn], lengths[drawn], noise=0, rng=task.rng))
+        candidates = np.vstack(found)
+        errors = np.abs(np.linalg.norm(candidates[:, None] - anchors, axis=2) - lengths)
+        coords[atom] = candidates[np.minimum(errors, width).sum(axis=1).argmin()]
+    return coords

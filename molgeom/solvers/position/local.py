@@ -31,7 +31,7 @@ class LocalSearch:
 
     def error(self, points: Floats) -> float:
         """ε (6.1)."""
-        return float(np.sqrt(self._relative(self._squares, points).each(points).max()))
+        return float(np.sqrt(self._relative(self._squares, points).term_values(points).max()))
 
     def minimised(self, points: Floats) -> Floats:
         """LOCAL_MIN. The paper knows no floor, so that counts only in the final dimension."""
@@ -86,11 +86,11 @@ class LocalSearch:
 
     def _least_worst(self, terms: Stress, points: Floats) -> Floats:
         for power in POWERS:
-            worst = terms.each(points).max()
+            worst = terms.term_values(points).max()
             if worst > 0 and self.error(points) > 100 * PRECISION:
                 objective = SumOfPowers(terms, self._task.threads, power, worst)
                 found = self._descended(objective, points, ROUGHLY)
-                points = found if terms.each(found).max() < worst else points
+                points = found if terms.term_values(found).max() < worst else points
         return points
 
     def _descended(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:

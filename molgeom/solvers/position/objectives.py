@@ -57,7 +57,7 @@ class SumOfPowers:
         return _hessian(self.terms, x, slopes, (2 * self.power - 1) * slopes)
 
     def _shares_and_slopes(self, x: Floats) -> tuple[Floats, Floats]:
-        shares = self.terms.each(x.reshape(self.terms.n, -1)) / self.unit
+        shares = self.terms.term_values(x.reshape(self.terms.n, -1)) / self.unit
         shares = np.minimum(shares, 10 ** (100 / self.power))  # a wild trial step must not overflow
         return shares, self.power * shares ** (self.power - 1) * self.terms.weights / self.unit
 
