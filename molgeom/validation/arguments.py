@@ -1,4 +1,8 @@
-"""Checks on arguments, made once where they enter the library."""
+"""Checks on arguments, made once where they enter the library.
+
+Each `as_…` function returns its value in one standard form, or raises an `InputError` that calls
+the value `what`.
+"""
 
 import difflib
 import math
@@ -12,12 +16,15 @@ from numpy.typing import ArrayLike
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.validation.errors import InputError
 
-# Squares of larger lengths, summed and multiplied, would overflow.
+# The largest coordinate or distance. Sums and products of the squares of larger ones may overflow.
 LONGEST = 1e30
+
+_EXACT_INTEGER_LIMIT = 2**53  # Beyond this, a float64 cannot hold every whole number.
+_LONGEST_COMPARED_WORD = 50  # characters. difflib can take quadratic time on a long one.
 
 
 def as_floats(values: ArrayLike, what: str) -> Floats:
-    """A float64 copy."""
+    """Copy into a float64 array."""
     try:
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -25,21 +32,21 @@ def as_floats(values: ArrayLike, what: str) -> Floats:
 
 
 def as_integers(values: ArrayLike, what: str) -> Ints:
-    """An int64 copy; floats pass if they are whole."""
+    """Copy into an int64 array. Floats are accepted if they are whole."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
         return np.array(values, dtype=np.int64, order="C")
     floats = as_floats(values, what)
-    if not np.all((floats == np.round(floats)) & (np.abs(floats) < 2**53)):
+    if not np.all((floats == np.round(floats)) & (np.abs(floats) < _EXACT_INTEGER_LIMIT)):
         raise InputError(f"{what} must be whole numbers")
     return floats.astype(np.int64)
 
 
 def as_coords(values: ArrayLike, what: str) -> Floats:
-    """A read-only (n, dim) copy, finite and not empty."""
+    """Copy into a read-only (n, dim) array, which must be finite and not empty."""
     coords = as_floats(values, what)
     if coords.ndim != 2 or coords.size == 0:
         raise InputError(f"{what} must have one row for each atom, but has shape {coords.shape}")
-    unusable = ~(np.abs(coords) <= LONGEST)
+    unusable = ~(np.abs(coords) <= LONGEST)  # The test is negated so that NaN fails it too.
     if unusable.any():
         row = np.nonzero(unusable)[0][0]
         raise InputError(f"{what} must be finite, but row {row} is {coords[row].tolist()}")
@@ -47,10 +54,11 @@ def as_coords(values: ArrayLike, what: str) -> Floats:
 
 
 def as_amount(value: object, what: str, *, positive: bool = False, most: float = LONGEST) -> float:
-    """A number from zero (excluded if `positive`) to `most`."""
-    amount = math.nan
-    with suppress(OverflowError):
-        amount = float(value) if isinstance(value, numbers.Real) else amount
+    """Accept a number from 0 to `most`. With `positive`, 0 itself is refused."""
+    amount = math.nan  # This stays, and is refused below, if the value cannot be made a float.
+    if isinstance(value, numbers.Real):
+        with suppress(OverflowError):
+            amount = float(value)
     if not 0 <= amount <= most or (positive and amount == 0):
         lowest = "above 0" if positive else "of 0 or more"
         wanted = f"a number {lowest}" + (f", up to {most:g}" if most < LONGEST else "")
@@ -59,6 +67,7 @@ def as_amount(value: object, what: str, *, positive: bool = False, most: float =
 
 
 def as_count(value: object, what: str, least: int = 0, most: float = math.inf) -> int:
+    """Accept an integer from `least` to `most`."""
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of {least} or more, not {value!r}")
     if int(value) > most:
@@ -67,12 +76,14 @@ def as_count(value: object, what: str, least: int = 0, most: float = math.inf) -
 
 
 def as_flag(value: object, what: str) -> bool:
+    """Accept only a Boolean, so that text such as "false" is not taken as true."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{what} must be true or false, not {value!r}")
     return bool(value)
 
 
 def as_choice(value: object, what: str, choices: Collection[str]) -> str:
+    """Accept one of some words, and suggest the closest for any other."""
     if not isinstance(value, str) or value not in choices:
         guess = f"did you mean {meant}? Else " if (meant := nearest(str(value), choices)) else ""
         raise InputError(f"there is no {what} {value!r}; {guess}choose from {', '.join(choices)}")
@@ -80,5 +91,7 @@ def as_choice(value: object, what: str, choices: Collection[str]) -> str:
 
 
 def nearest(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
-    """What a misspelt word may stand for."""
-    return next(iter(difflib.get_close_matches(word[:50].lower(), choices, 1, likeness)), None)
+    """Guess which choice a misspelt word means. `likeness` is difflib's cutoff, from 0 to 1."""
+    word = word[:_LONGEST_COMPARED_WORD].lower()
+    matches = difflib.get_close_matches(word, choices, n=1, cutoff=likeness)
+    return matches[0] if matches else None

@@ -7,10 +7,12 @@ from molgeom.arrays import Floats, Mask
 from molgeom.validation.arguments import LONGEST, as_floats
 from molgeom.validation.errors import CellError, InputError
 
-ROUNDING = 1e-6  # of the largest entry: what single precision leaves
+# Differences below this fraction of the largest entry may be the rounding of single precision.
+_RELATIVE_ROUNDING = 1e-6
 
 
 def as_square(values: ArrayLike, what: str) -> Floats:
+    """Copy into an (n, n) float64 array, which must not be empty."""
     matrix = as_floats(values, what)
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise InputError(f"{what} must be a square matrix, but has shape {matrix.shape}")
@@ -18,16 +20,21 @@ def as_square(values: ArrayLike, what: str) -> Floats:
 
 
 def as_symmetric(values: ArrayLike, what: str, *, gaps: bool = False, slack: float = 0) -> Floats:
-    """An exactly symmetric copy. With `gaps`, NaN is unknown, and a cell stands in for its twin.
+    """Copy into an exactly symmetric matrix, by averaging the entries (i, j) and (j, i).
 
-    Twins may differ by rounding, or by `slack`.
+    Args:
+        values: The (n, n) matrix.
+        what: Its name in messages.
+        gaps: Whether NaN may stand for an unknown entry. If only one of (i, j) and (j, i) is
+            known, both get its value.
+        slack: How much (i, j) and (j, i) may differ, if that is more than rounding explains.
     """
     matrix = as_square(values, what)
     if not gaps:
         _refuse(np.isnan(matrix), what, "is NaN", matrix)
     _refuse(np.abs(matrix) > LONGEST**2, what, "is too large: {}", matrix)
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    differs = np.abs(matrix - matrix.T) > _slack(matrix, slack)
+    differs = np.abs(matrix - matrix.T) > max(slack, _rounding_error(matrix))
     _refuse(differs, what, "is {}, but its twin across the diagonal is {}", matrix, matrix.T)
     return (matrix + matrix.T) / 2
 
@@ -35,9 +42,9 @@ def as_symmetric(values: ArrayLike, what: str, *, gaps: bool = False, slack: flo
 def as_dissimilarities(
     values: ArrayLike, what: str, *, gaps: bool = False, slack: float = 0
 ) -> Floats:
-    """As `as_symmetric`, with nothing negative and zeros on the diagonal."""
+    """Do as `as_symmetric`, and also require a zero diagonal and no negative entry."""
     matrix = as_symmetric(values, what, gaps=gaps, slack=slack)
-    rounding = _slack(matrix, 0)
+    rounding = _rounding_error(matrix)
     _refuse(matrix < -rounding, what, "is negative: {}", matrix)
     _refuse(np.diag(matrix.diagonal() > rounding), what, "is on the diagonal but not 0: {}", matrix)
     np.fill_diagonal(matrix, 0.0)
@@ -45,7 +52,10 @@ def as_dissimilarities(
 
 
 def as_weights(values: ArrayLike, data: Floats) -> Floats:
-    """Weights for the entries of a matrix. The diagonal has none."""
+    """Check the symmetric weights of the entries of `data`, and set those on the diagonal to 0.
+
+    Where `data` is NaN, a weight that is NaN or negative is accepted, and becomes 0.
+    """
     weights = as_symmetric(values, "weights", gaps=True)
     if weights.shape != data.shape:
         raise InputError(f"weights must have the shape {data.shape}, not {weights.shape}")
@@ -54,11 +64,12 @@ def as_weights(values: ArrayLike, data: Floats) -> Floats:
     return np.where(weights > 0, weights, 0.0)
 
 
-def _slack(matrix: Floats, least: float) -> float:
-    return max(least, ROUNDING * float(np.nanmax(np.abs(matrix), initial=0)))
+def _rounding_error(matrix: Floats) -> float:
+    return _RELATIVE_ROUNDING * float(np.nanmax(np.abs(matrix), initial=0))
 
 
 def _refuse(faulty: Mask, what: str, fault: str, *shown: Floats) -> None:
+    """Raise for the first faulty cell, with its values in `shown` filled into `fault`."""
     if faulty.any():
         row, column = map(int, np.unravel_index(faulty.argmax(), faulty.shape))
         raise CellError(what, row, column, fault.format(*(m[row, column] for m in shown)))

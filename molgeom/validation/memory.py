@@ -19,10 +19,10 @@ def require_memory(size: float, what: str, advice: str) -> None:
 
 
 def memory_limit() -> float:
-    """The least of what is installed, and of what a container or `ulimit` allows."""
+    """Find how many bytes are installed, or how many a container or `ulimit` allows if fewer."""
     if sys.platform == "win32":
         return math.inf
-    import resource
+    import resource  # Windows does not have this module.
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _container_memory()]
     allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
@@ -33,5 +33,5 @@ def memory_limit() -> float:
 def _container_memory() -> float:
     try:
         return int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
-    except (OSError, ValueError):
+    except (OSError, ValueError):  # There is no such file, or it says "max".
         return math.inf

@@ -12,6 +12,8 @@ from molgeom.validation.limits import MOST_ATOMS, MOST_PAIRS
 
 
 class PairList(NamedTuple):
+    """The arrays of `Bounds`: (m, 2) atom indices, and (m,) values for each of the rest."""
+
     pairs: Ints
     lower: Floats
     upper: Floats
@@ -21,7 +23,7 @@ class PairList(NamedTuple):
 def checked_pairs(
     pairs: ArrayLike, lower: ArrayLike, upper: ArrayLike | None, weights: ArrayLike | None
 ) -> PairList:
-    """Read-only copies in the order given, with i < j and each pair once."""
+    """Check the arrays and make read-only copies, in the order given, with i < j and no repeats."""
     ends = as_integers(pairs, "pairs")
     ends = ends if ends.size else ends.reshape(0, 2)
     if ends.ndim != 2 or ends.shape[1] != 2:
@@ -30,7 +32,7 @@ def checked_pairs(
         raise InputError(f"{len(ends):,} pairs are beyond the limit of {MOST_PAIRS:,}")
     low = _column(lower, "lower", len(ends))
     high = low if upper is None else _column(upper, "upper", len(ends))
-    trust = None if weights is None else _column(weights, "weights", len(ends))
+    checked_weights = None if weights is None else _column(weights, "weights", len(ends))
 
     swapped = ends[:, 0] > ends[:, 1]
     ends[swapped] = ends[swapped, ::-1]
@@ -43,12 +45,14 @@ def checked_pairs(
     _refuse(low > LONGEST, "the distance {} is too large", low)
     _refuse((high > LONGEST) & (high < np.inf), "the distance {} is too large", high)
     _refuse(low > high, "the lower bound {} is above the upper bound {}", low, high)
-    if trust is not None:
-        _refuse(~((trust >= 0) & (trust < np.inf)), "the weight {} is not 0 or more", trust)
-    return _without_repeats(PairList(frozen(ends), low, high, trust))
+    if checked_weights is not None:
+        is_usable = (checked_weights >= 0) & (checked_weights < np.inf)
+        _refuse(~is_usable, "the weight {} is not 0 or more", checked_weights)
+    return _without_repeats(PairList(frozen(ends), low, high, checked_weights))
 
 
 def _column(values: ArrayLike, what: str, length: int) -> Floats:
+    """Make one value for each pair. A single number is used for all."""
     column = as_floats(values, what)
     if column.shape not in {(), (length,)}:
         raise InputError(f"{what} must have shape ({length},) like the pairs, not {column.shape}")
@@ -56,32 +60,46 @@ def _column(values: ArrayLike, what: str, length: int) -> Floats:
 
 
 def _refuse(faulty: Mask, fault: str, *columns: Floats | Ints) -> None:
+    """Raise for the first faulty row, with its values in `columns` filled into `fault`."""
     if faulty.any():
         row = int(faulty.argmax())
         raise PairError(fault.format(*(column[row] for column in columns)), (row,))
 
 
 def _without_repeats(given: PairList) -> PairList:
-    """A repeated pair keeps its first place, the intersection of its intervals, its top weight."""
-    keys = given.pairs[:, 0] * MOST_ATOMS + given.pairs[:, 1]
+    """Merge the rows of each repeated pair into the first of them.
+
+    The pair gets the intersection of its intervals and the largest of its weights.
+    """
+    keys = given.pairs[:, 0] * MOST_ATOMS + given.pairs[:, 1]  # one integer for each pair
+    # Pairs often come sorted, and then the first test saves the sort.
     if np.all(keys[1:] > keys[:-1]) or np.diff(np.sort(keys)).all():
         return given
     order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    lower = np.maximum.reduceat(given.lower[order], starts)
-    upper = np.minimum.reduceat(given.upper[order], starts)
-    firsts = order[starts]
-    if (lower > upper).any():
-        rows = np.flatnonzero(keys == keys[firsts[(lower > upper).argmax()]])
-        far, near = rows[given.lower[rows].argmax()], rows[given.upper[rows].argmin()]
-        raise PairError(
-            f"the same two atoms must be at least {given.lower[far]} "
-            f"and at most {given.upper[near]} apart",
-            tuple(sorted((int(far), int(near)))),
-        )
-    back = np.argsort(firsts)
+    group_starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    first_rows = order[group_starts]
+    lower = np.maximum.reduceat(given.lower[order], group_starts)
+    upper = np.minimum.reduceat(given.upper[order], group_starts)
+    if (is_empty := lower > upper).any():
+        raise _contradiction(given, np.flatnonzero(keys == keys[first_rows[is_empty.argmax()]]))
+    given_order = np.argsort(first_rows)
     weights = given.weights
     if weights is not None:
-        weights = frozen(np.maximum.reduceat(weights[order], starts)[back])
-    pairs = frozen(given.pairs[firsts[back]])
-    return PairList(pairs, frozen(lower[back]), frozen(upper[back]), weights)
+        weights = frozen(np.maximum.reduceat(weights[order], group_starts)[given_order])
+    return PairList(
+        pairs=frozen(given.pairs[first_rows[given_order]]),
+        lower=frozen(lower[given_order]),
+        upper=frozen(upper[given_order]),
+        weights=weights,
+    )
+
+
+def _contradiction(given: PairList, rows: Ints) -> PairError:
+    """Among the rows of one pair, blame the highest lower bound and the lowest upper bound."""
+    far_row = int(rows[given.lower[rows].argmax()])
+    near_row = int(rows[given.upper[rows].argmin()])
+    return PairError(
+        f"the same two atoms must be at least {given.lower[far_row]} "
+        f"and at most {given.upper[near_row]} apart",
+        rows=tuple(sorted((far_row, near_row))),
+    )

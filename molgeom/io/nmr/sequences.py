@@ -8,7 +8,7 @@ from itertools import dropwhile, islice
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Stated
 from molgeom.io.structures.files import models_in
-from molgeom.io.structures.sites import nth_model, selected
+from molgeom.io.structures.selection import nth_model, selected
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting, star_in
 from molgeom.validation.errors import InputError

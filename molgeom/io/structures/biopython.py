@@ -1,4 +1,4 @@
-"""Bio.PDB entities in and out."""
+"""Conversion to and from the entities of Bio.PDB."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,29 +14,39 @@ from Bio.PDB.Structure import Structure as BioStructure
 from molgeom.chemistry.naming import is_water
 from molgeom.core.atoms import Atom
 from molgeom.core.structure import Structure
-from molgeom.io.structures.hierarchy import residues_of
-from molgeom.io.structures.sites import Sites, nth_model
+from molgeom.io.structures.residues import ResidueRecord, residues_of
+from molgeom.io.structures.selection import nth_model
 from molgeom.validation.errors import InputError
 
+# Bio.PDB's codes for the levels of its hierarchy.
+_STRUCTURE, _MODEL, _CHAIN, _RESIDUE = "S", "M", "C", "R"
 
-def entity_sites(entity: Any, model: int) -> Iterator[Sites]:
-    """The atoms of a structure, model, chain or residue, with all their alternatives."""
+
+def entity_residues(entity: Any, model: int) -> Iterator[ResidueRecord]:
+    """List the residues of a structure, model, chain or residue, with all their alternates."""
     level = getattr(entity, "level", None)
-    if level not in ("S", "M", "C", "R"):
+    if level not in (_STRUCTURE, _MODEL, _CHAIN, _RESIDUE):
         raise InputError(f"expected a path or a Bio.PDB entity, not {type(entity).__name__}")
-    part = nth_model(list(entity) if level == "S" else [entity], model)
-    for position in [part] if level == "R" else part.get_residues():
-        conformers = getattr(position, "disordered_get_list", None)
-        for residue in conformers() if conformers else [position]:
-            flag, number, code = residue.id
-            chain = position.get_parent()
-            name = residue.get_resname().strip()
-            place = ("" if chain is None else str(chain.id).strip(), number, code.strip(), name)
+    part = nth_model(list(entity) if level == _STRUCTURE else [entity], model)
+    for position in [part] if level == _RESIDUE else part.get_residues():
+        # A DisorderedResidue holds several different residues at one position of the sequence.
+        alternates = getattr(position, "disordered_get_list", None)
+        chain = position.get_parent()
+        for residue in alternates() if alternates else [position]:
+            hetero_flag, number, insertion_code = residue.id
             atoms = [
                 (atom.name, atom.element or "", (atom.altloc or "").strip(), atom.coord.tolist())
                 for atom in residue.get_unpacked_list()
             ]
-            yield Sites(*place, flag != " ", False, atoms)
+            yield ResidueRecord(
+                chain="" if chain is None else str(chain.id).strip(),
+                number=number,
+                insertion_code=insertion_code.strip(),
+                name=residue.get_resname().strip(),
+                hetero=hetero_flag != " ",
+                declared_polymer=False,
+                atoms=atoms,
+            )
 
 
 def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
@@ -49,31 +59,41 @@ def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
     Returns:
         A Bio.PDB structure with one model.
     """
-    whole, model = BioStructure(name), Model(0)
-    whole.add(model)
+    converted, model = BioStructure(name), Model(0)
+    converted.add(model)
     serial = 0
-    for rows in residues_of(structure):
-        first = rows[0][0]
+    for first, atoms in residues_of(structure):
         if (chain := first.chain or " ") not in model:
             model.add(Chain(chain))
-        flag = "W" if is_water(first.residue_name) else f"H_{first.residue_name}"
-        identity = (
-            flag if first.hetero else " ",
-            first.residue_number,
-            first.insertion_code or " ",
-        )
-        residue = Residue(identity, first.residue_name, "    ")
+        identity = (_hetero_flag(first), first.residue_number, first.insertion_code or " ")
+        residue = Residue(identity, first.residue_name, segid="    ")
         _add(model[chain], residue, first)
-        for labels, position, factor in rows:
+        for labels, position, b_factor in atoms:
             serial += 1
-            padded = f" {labels.name:3}" if len(labels.element) < 2 else f"{labels.name:4}"
-            fullname = labels.name if len(labels.name) > 3 else padded
-            element = labels.element.upper() or "X"
             atom = BioAtom(
-                labels.name, np.array(position), factor, 1.0, " ", fullname, serial, element
+                name=labels.name,
+                coord=np.array(position),
+                bfactor=b_factor,
+                occupancy=1.0,
+                altloc=" ",
+                fullname=_padded_name(labels),
+                serial_number=serial,
+                element=labels.element.upper() or "X",
             )
             _add(residue, atom, labels)
-    return whole
+    return converted
+
+
+def _hetero_flag(atom: Atom) -> str:
+    if not atom.hetero:
+        return " "
+    return "W" if is_water(atom.residue_name) else f"H_{atom.residue_name}"
+
+
+def _padded_name(atom: Atom) -> str:
+    """The name in its four PDB columns, which tell Cα (" CA ") from calcium ("CA  ")."""
+    is_indented = len(atom.element) < 2 and len(atom.name) < 4
+    return f" {atom.name:3}" if is_indented else f"{atom.name:4}"
 
 
 def _add(parent: "Entity[Any, Any]", child: Residue | BioAtom, labels: Atom) -> None:

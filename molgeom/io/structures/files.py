@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from molgeom.core.structure import Structure
-from molgeom.io.structures.hierarchy import require_plain_labels
 from molgeom.io.structures.mmcif import mmcif_models, mmcif_text
 from molgeom.io.structures.pdb import pdb_models, pdb_text, too_wide
-from molgeom.io.structures.sites import Sites, nth_model, selected
+from molgeom.io.structures.residues import ResidueRecord
+from molgeom.io.structures.selection import nth_model, selected
 from molgeom.io.structures.xyz import xyz_text
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.text.format_detection import expecting, star_in
@@ -29,6 +31,7 @@ _WRITERS: dict[str, Writer] = {
     ".mmcif": mmcif_text,
     ".xyz": xyz_text,
 }
+_XYZ_BEGINNING = re.compile(r" *+\d++ *+\n.*+\n *+[A-Z]")  # a count, a title and an element
 
 
 def read_structure(
@@ -61,9 +64,10 @@ def read_structure(
     """
     model = as_count(model, "model", least=1)
     if not isinstance(source, str | os.PathLike):
-        from molgeom.io.structures.biopython import entity_sites
+        # Biopython is slow to import, and reading a file does not need it.
+        from molgeom.io.structures.biopython import entity_residues
 
-        return selected(entity_sites(source, model), chains, hydrogens, hetero)
+        return selected(entity_residues(source, model), chains, hydrogens, hetero)
     with blaming(source):
         return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
 
@@ -78,10 +82,13 @@ def read_models(path: FilePath) -> list[Structure]:
         The polymer atoms of each model, with any hydrogens, in the order of the file.
     """
     with blaming(path):
-        return [selected(sites) for sites in models_in(read_text(path)) or [iter(())]]
+        if not (models := models_in(read_text(path))):
+            raise InputError("there are no atoms")
+        return [selected(residues) for residues in models]
 
 
-def models_in(text: str) -> list[Iterator[Sites]]:
+def models_in(text: str) -> list[Iterator[ResidueRecord]]:
+    """Recognise the format of a structure file, and parse it into the residues of each model."""
     if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
         return mmcif_models(star)
     if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
@@ -89,7 +96,7 @@ def models_in(text: str) -> list[Iterator[Sites]]:
     with expecting("a structure", text):
         if text.lstrip().startswith(("HEADER", "data_")):
             raise InputError("there are no atoms; is the file cut short?")
-        if re.match(r" *+\d++ *+\n.*+\n *+[A-Z]", text):
+        if _XYZ_BEGINNING.match(text):
             raise InputError("this looks like XYZ, which molgeom writes but does not read")
         raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
 
@@ -119,6 +126,7 @@ def write_structure(structure: Structure | Iterable[Structure], path: FilePath) 
 
 
 def is_structure_name(path: FilePath) -> bool:
+    """Whether `write_structure` knows the suffix."""
     return format_suffix(path) in _WRITERS
 
 
@@ -127,6 +135,17 @@ def require_format_holds(structure: Structure, path: FilePath) -> None:
     with blaming(path):
         if (writer := _WRITERS.get(format_suffix(path))) is None:
             raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
-        require_plain_labels(structure)
+        _require_plain_labels(structure)
         if writer is pdb_text and (fault := too_wide(structure)):
             raise InputError(f"{fault} does not fit the PDB format's columns; write mmCIF (.cif)")
+
+
+def _require_plain_labels(structure: Structure) -> None:
+    """A line break or a tab in a label would become part of a file's syntax."""
+    for field, column in structure.atoms.columns.items():
+        if column.dtype.kind != "U":
+            continue
+        for label in np.unique(column).tolist():
+            if not (label.isascii() and label.isprintable()):
+                what = field.replace("_", " ")
+                raise InputError(f"the {what} {label!r} is not plain ASCII, as this format needs")

@@ -6,6 +6,7 @@ from molgeom.core.structure import Structure
 
 
 def xyz_text(models: Sequence[Structure]) -> str:
+    """Format structures as consecutive frames, each headed by its atom count and a title."""
     lines = []
     for number, structure in enumerate(models, 1):
         lines += [f"{len(structure)}\n", f"model {number}\n"]

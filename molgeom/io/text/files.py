@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from molgeom.io.text.decoding import decoded_text, require_text
 from molgeom.validation.errors import InputError
-from molgeom.validation.limits import MOST_FILE_BYTES, MOST_PACKING
+from molgeom.validation.limits import MOST_COMPRESSION, MOST_FILE_BYTES
 from molgeom.validation.memory import memory_limit
 
 FilePath = str | os.PathLike[str]
@@ -57,9 +57,9 @@ def _content(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
             require_text(chunk)
         content.write(chunk)
         _require_size(content.tell(), most, "unpacks to")
-        if file.seekable() and content.tell() > max(MOST_PACKING * file.tell(), _HARMLESS):
+        if file.seekable() and content.tell() > max(MOST_COMPRESSION * file.tell(), _HARMLESS):
             raise InputError(
-                f"unpacks to over {MOST_PACKING} times its size, which is the limit; "
+                f"unpacks to over {MOST_COMPRESSION} times its size, which is the limit; "
                 "if it is what you meant to give, unpack it yourself"
             )
     return content.getvalue()

@@ -136,7 +136,7 @@ def test_a_failed_write_leaves_the_older_file(saved, failure, raised):
 def test_a_long_chain_in_mmcif_is_read_in_stretches_that_leave_no_trace(
     tmp_path, monkeypatch, protease, chain
 ):
-    monkeypatch.setattr("molgeom.io.structures.mmcif.STRETCH", 10)
+    monkeypatch.setattr("molgeom.io.structures.mmcif.ATOMS_PER_PIECE", 10)
     part = protease[:200]
     part = mg.Structure(part.coords, mg.Atoms(**part.atoms.columns | {"chain": chain}))
     mg.write_structure([part] * 2, tmp_path / "out.cif")
