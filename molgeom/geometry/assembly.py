@@ -1,4 +1,9 @@
-"""Joining overlapping patches, each known only up to a rigid motion and a reflection."""
+"""Joining overlapping patches, each known only up to a rigid motion and a reflection.
+
+This is synchronisation over the orthogonal group. Each overlap gives the relative orientation of
+two patches. Those settle an orientation for every patch, reflection included, and a least-squares
+fit of all rotations and translations then closes the loops.
+"""
 
 import heapq
 from typing import NamedTuple
@@ -9,12 +14,27 @@ from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats, Ints
 
-CLOSING_STEPS = 8
-TOLERATED_TWIST = 0.3  # a squared norm, of about 22°
+GAUSS_NEWTON_STEPS = 8
+# An overlap whose orientations disagree by this ‖R − I‖², about 22°, keeps half of its weight.
+HALF_WEIGHT_TWIST = 0.3
+# A queued merge is out of date if its confidence has since fallen below this fraction.
+STILL_AS_CONFIDENT = 0.999
+
+# Small amounts that keep weights positive and the normal equations regular.
+LEAST_ATOM_WEIGHT = 1e-12
+LEAST_SHARED_ATOM_WEIGHT = 1e-6
+LEAST_OVERLAP_WEIGHT = 1e-9
+RIDGE = 1e-9
 
 
 class Patch(NamedTuple):
-    """Rising atom numbers, their coordinates, and how far each can be trusted, from 0 to 1."""
+    """A part of a structure, in a frame of its own.
+
+    Attributes:
+        atoms: (k,) ascending atom numbers.
+        coords: (k, dim) their positions.
+        trust: (k,) how far each position can be trusted, from 0 to 1.
+    """
 
     atoms: Ints
     coords: Floats
@@ -22,129 +42,144 @@ class Patch(NamedTuple):
 
 
 class Overlaps(NamedTuple):
-    """For patches a and b that share atoms, (x_a − centre_a) · turn ≈ x_b − centre_b."""
+    """One row for each pair of patches a and b that share atoms.
+
+    On the shared atoms, (x_a − centre_a) · rotation ≈ x_b − centre_b, where the rotation may be
+    improper. The weights say how reliable that rotation and that translation are.
+    """
 
     a: Ints
     b: Ints
-    turns: Floats
+    rotations: Floats
     centres_a: Floats
     centres_b: Floats
-    turn_weights: Floats
+    rotation_weights: Floats
     shift_weights: Floats
 
 
-def assembled(patches: list[Patch], n: int, blur: float) -> Floats:
-    """(n, dim) coordinates. Misfits below the length `blur` say nothing against an overlap."""
-    overlaps = _overlaps(patches, n, blur)
+def assembled(patches: list[Patch], n: int, noise: float) -> Floats:
+    """The (n, dim) coordinates of all atoms, each a weighted mean over the patches that hold it.
+
+    An overlap loses weight as its RMSD grows beyond the length `noise`.
+    """
+    overlaps = _overlaps(patches, n, noise)
     frames = _agreed_frames(overlaps, len(patches))
-    frames, shifts = _closed_loops(overlaps, frames, blur)
+    frames, shifts = _closed_loops(overlaps, frames, noise)
     sums, weights = np.zeros((n, frames.shape[1])), np.zeros((n, 1))
     for patch, frame, shift in zip(patches, frames, shifts, strict=True):
-        say = patch.trust[:, None] ** 2 + 1e-12
-        sums[patch.atoms] += say * (patch.coords @ frame + shift)
-        weights[patch.atoms] += say
+        weight = patch.trust[:, None] ** 2 + LEAST_ATOM_WEIGHT
+        sums[patch.atoms] += weight * (patch.coords @ frame + shift)
+        weights[patch.atoms] += weight
     return sums / weights
 
 
-def _overlaps(patches: list[Patch], n: int, blur: float) -> Overlaps:
+def _overlaps(patches: list[Patch], n: int, noise: float) -> Overlaps:
+    """Superpose every two patches on the atoms that they share."""
     starts = np.cumsum([0, *(len(patch.atoms) for patch in patches)])
     atoms = np.concatenate([patch.atoms for patch in patches])
     cover = csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n))
     rows = []
     for a, b in zip(*triu(cover @ cover.T, 1).coords, strict=True):
-        one, other = patches[a], patches[b]
-        _, here, there = np.intersect1d(
-            one.atoms, other.atoms, assume_unique=True, return_indices=True
+        patch_a, patch_b = patches[a], patches[b]
+        _, in_a, in_b = np.intersect1d(
+            patch_a.atoms, patch_b.atoms, assume_unique=True, return_indices=True
         )
-        weights = np.minimum(one.trust[here], other.trust[there]) + 1e-6
-        x, y, total = one.coords[here], other.coords[there], weights.sum()
-        centres = weights @ x / total, weights @ y / total
-        x, y = x - centres[0], y - centres[1]
-        turn, thickness = _orthogonal((weights * x.T) @ y)
-        doubt = (weights @ np.square(x @ turn - y).sum(axis=1) / total + blur**2) / blur**2
+        weights = np.minimum(patch_a.trust[in_a], patch_b.trust[in_b]) + LEAST_SHARED_ATOM_WEIGHT
+        x, y, total = patch_a.coords[in_a], patch_b.coords[in_b], weights.sum()
+        centre_a, centre_b = weights @ x / total, weights @ y / total
+        x, y = x - centre_a, y - centre_b
+        rotation, thickness = _nearest_orthogonal((weights * x.T) @ y)
+        mean_square_error = weights @ np.square(x @ rotation - y).sum(axis=1) / total
+        penalty = ((mean_square_error + noise**2) / noise**2) ** 2
         # Only an overlap that is thick in every direction can tell a patch from its mirror image.
-        rows.append(
-            (a, b, turn, *centres, (thickness / blur**2 + 1e-9) / doubt**2, total / doubt**2)
-        )
+        rotation_weight = (thickness / noise**2 + LEAST_OVERLAP_WEIGHT) / penalty
+        rows.append((a, b, rotation, centre_a, centre_b, rotation_weight, total / penalty))
     return Overlaps(*map(np.array, zip(*rows, strict=True)))
 
 
 def _agreed_frames(overlaps: Overlaps, count: int) -> Floats:
-    """An orthogonal matrix for each patch, found by merging the two surest groups again and again.
+    """An orthogonal matrix for each patch, from merging groups in order of confidence.
 
-    All overlaps between two groups vote together, so a weak joint is decided last and by most.
+    The vote between two groups is the weighted sum of the rotations of all their overlaps, and its
+    least singular value is the confidence. So a weak joint is decided last, on the most evidence.
     """
-    frames = np.tile(np.eye(overlaps.turns.shape[1]), (count, 1, 1))
+    frames = np.tile(np.eye(overlaps.rotations.shape[1]), (count, 1, 1))
     groups = {patch: [patch] for patch in range(count)}
     votes: dict[int, dict[int, Floats]] = {patch: {} for patch in range(count)}
-    queue: list[tuple[float, int, int]] = []
+    queue: list[tuple[float, int, int]] = []  # a heap of negated confidences, with their groups
 
-    def add(a: int, b: int, vote: Floats) -> None:
+    def add_vote(a: int, b: int, vote: Floats) -> None:
         votes[a][b] = vote = votes[a].get(b, 0) + vote
         votes[b][a] = vote.T
-        heapq.heappush(queue, (-float(_orthogonal(vote)[1]), a, b))
+        _, confidence = _nearest_orthogonal(vote)
+        heapq.heappush(queue, (-float(confidence), a, b))
 
-    for a, b, turn, weight in zip(
-        overlaps.a.tolist(), overlaps.b.tolist(), overlaps.turns, overlaps.turn_weights, strict=True
-    ):
-        add(a, b, weight * turn)
+    for row, (a, b) in enumerate(zip(overlaps.a.tolist(), overlaps.b.tolist(), strict=True)):
+        add_vote(a, b, overlaps.rotation_weights[row] * overlaps.rotations[row])
     while queue:
-        claimed, a, b = heapq.heappop(queue)
+        negated_confidence, a, b = heapq.heappop(queue)
         if a not in groups or b not in groups:
             continue
-        a, b = sorted((a, b), key=lambda group: len(groups[group]))
-        turn, sureness = _orthogonal(votes[a][b])
-        if sureness < -0.999 * claimed:  # later votes disagreed, and queued the pair anew
-            continue
-        frames[groups[a]] = frames[groups[a]] @ turn
+        a, b = sorted((a, b), key=lambda group: len(groups[group]))  # the smaller group is turned
+        rotation, confidence = _nearest_orthogonal(votes[a][b])
+        if confidence < STILL_AS_CONFIDENT * -negated_confidence:
+            continue  # later votes disagreed, and queued this pair again
+        frames[groups[a]] = frames[groups[a]] @ rotation
         groups[b] += groups.pop(a)
         for other, vote in votes.pop(a).items():
             del votes[other][a]
             if other != b:
-                add(b, other, turn.T @ vote)
+                add_vote(b, other, rotation.T @ vote)
     return frames
 
 
-def _orthogonal(matrices: Floats) -> tuple[Floats, Floats]:
+def _nearest_orthogonal(matrices: Floats) -> tuple[Floats, Floats]:
     """The nearest orthogonal matrices, and the least singular values."""
     left, values, right = np.linalg.svd(matrices)
     return left @ right, values[..., -1]
 
 
-def _closed_loops(overlaps: Overlaps, frames: Floats, blur: float) -> tuple[Floats, Floats]:
-    """Turns and shifts of all patches, fitted together by reweighted Gauss–Newton steps.
+def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Floats, Floats]:
+    """The frames and shifts of all patches, fitted together by reweighted Gauss–Newton steps.
 
-    Fitted apart, the turns would not learn that a ring of patches has to meet itself.
+    If the rotations were fitted alone, nothing would tell them that a ring of patches has to close.
     """
     (count, dim, _), a, b = frames.shape, overlaps.a, overlaps.b
+    # A small rotation is I plus a combination of these skew-symmetric generators.
     above = np.triu_indices(dim, 1)
-    spins = np.zeros((len(above[0]), dim, dim))
-    spins[np.arange(len(spins)), *above] = 1.0
-    spins -= spins.mT
-    size = dim + len(spins)  # unknowns for each patch, and equations for each overlap
+    generators = np.zeros((len(above[0]), dim, dim))
+    generators[np.arange(len(generators)), *above] = 1.0
+    generators -= generators.mT
+    size = dim + len(generators)  # unknowns for each patch, and equations for each overlap
 
-    def effect(ends: Ints, arms: Floats) -> "csr_array[np.float64]":
-        blocks = np.tile(np.eye(size), (len(ends), 1, 1))
-        blocks[:, :dim, dim:] = np.einsum("ei,sij->ejs", arms, spins)
-        shape = (len(ends) * size, count * size)
-        return bsr_array((blocks, ends, np.arange(len(ends) + 1)), shape=shape).tocsr()
+    def derivatives(patches: Ints, centres: Floats) -> "csr_array[np.float64]":
+        """How each overlap's centre and orientation follow a motion of one of its two patches."""
+        blocks = np.tile(np.eye(size), (len(patches), 1, 1))
+        blocks[:, :dim, dim:] = np.einsum("ei,sij->ejs", centres, generators)
+        shape = (len(patches) * size, count * size)
+        return bsr_array((blocks, patches, np.arange(len(patches) + 1)), shape=shape).tocsr()
 
     shifts = np.zeros((count, dim))
     weights = np.repeat(
-        [overlaps.shift_weights, overlaps.turn_weights * blur**2], [dim, len(spins)], axis=0
+        [overlaps.shift_weights, overlaps.rotation_weights * noise**2],
+        [dim, len(generators)],
+        axis=0,
     ).T
-    for _ in range(CLOSING_STEPS):
-        here = np.einsum("ei,eij->ej", overlaps.centres_a, frames[a])
-        there = np.einsum("ei,eij->ej", overlaps.centres_b, frames[b])
-        apart = there + shifts[b] - here - shifts[a]
-        twists = frames[a].mT @ overlaps.turns @ frames[b] - np.eye(dim)
-        doubt = 1 + np.square(twists).sum(axis=(1, 2)) / TOLERATED_TWIST
-        jacobian = effect(a, here) - effect(b, there)
-        weighted = jacobian.T * (weights / doubt[:, None] + 1e-9 * weights.max(axis=0)).ravel()
+    least_weights = LEAST_OVERLAP_WEIGHT * weights.max(axis=0)
+    for _ in range(GAUSS_NEWTON_STEPS):
+        centres_a = np.einsum("ei,eij->ej", overlaps.centres_a, frames[a])
+        centres_b = np.einsum("ei,eij->ej", overlaps.centres_b, frames[b])
+        gaps = centres_b + shifts[b] - centres_a - shifts[a]
+        twists = frames[a].mT @ overlaps.rotations @ frames[b] - np.eye(dim)
+        residuals = np.hstack([gaps, (twists - twists.mT)[:, *above] / 2])
+        # Cauchy weights, so that an overlap with the wrong hand cannot distort the others.
+        penalty = 1 + np.square(twists).sum(axis=(1, 2)) / HALF_WEIGHT_TWIST
+        jacobian = derivatives(a, centres_a) - derivatives(b, centres_b)
+        weighted = jacobian.T * (weights / penalty[:, None] + least_weights).ravel()
         normal = weighted @ jacobian
-        normal += diags_array(normal.diagonal() * 1e-9)
-        gaps = np.hstack([apart, (twists - twists.mT)[:, *above] / 2])
-        moves = splu(normal.tocsc()).solve(weighted @ gaps.ravel()).reshape(count, size)
-        shifts += moves[:, :dim]
-        frames = _orthogonal(frames + frames @ np.einsum("ps,sij->pij", moves[:, dim:], spins))[0]
+        normal += diags_array(normal.diagonal() * RIDGE)
+        step = splu(normal.tocsc()).solve(weighted @ residuals.ravel()).reshape(count, size)
+        shifts += step[:, :dim]
+        small_rotations = np.einsum("ps,sij->pij", step[:, dim:], generators)
+        frames, _ = _nearest_orthogonal(frames + frames @ small_rotations)
     return frames, shifts

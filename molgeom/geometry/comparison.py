@@ -10,9 +10,15 @@ from molgeom.validation.errors import InputError
 
 
 def superpose(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> Floats:
-    """`coords` moved onto `reference`, row by row; both are (n, dim).
+    """Move coordinates rigidly onto a reference, in the least-squares sense (Kabsch).
 
-    Only rotations and translations are used, unless `mirror` allows a reflection as well.
+    Args:
+        coords: The (n, dim) positions to move, in Å.
+        reference: The (n, dim) positions of the same atoms in the same order, in Å.
+        mirror: Allow a reflection as well as a rotation and a translation.
+
+    Returns:
+        The moved (n, dim) positions, as a new array.
     """
     mobile, target = as_coords(coords, "coords"), as_coords(reference, "reference")
     if mobile.shape != target.shape:
@@ -22,6 +28,14 @@ def superpose(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> 
 
 def rmsd(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> float:
     """The root-mean-square distance between matching rows, after `superpose`.
+
+    Args:
+        coords: (n, dim) positions, in Å.
+        reference: The (n, dim) positions of the same atoms in the same order, in Å.
+        mirror: Allow a reflection, so that a mirror image counts as the same structure.
+
+    Returns:
+        The RMSD, in Å.
 
     >>> round(rmsd([[0, 0], [0, 4]], [[1, 1], [3, 1]]), 9)
     1.0

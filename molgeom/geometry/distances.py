@@ -21,6 +21,6 @@ def _fill_distances(coords: Floats, pairs: Ints, distances: Floats) -> None:
         i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
         squared = 0.0
         for axis in range(coords.shape[1]):
-            step = coords[i, axis] - coords[j, axis]
-            squared += step * step
+            difference = coords[i, axis] - coords[j, axis]
+            squared += difference * difference
         distances[pair] = math.sqrt(squared)

@@ -20,7 +20,7 @@ def side_by_side(bodies: list[Floats], gap: float) -> list[Floats]:
     corner[0] = bodies[largest][:, 0].max() + gap
     side = int(np.ceil(len(rest) ** (1 / dim)))
     moved = list(bodies)
-    for place, body in enumerate(rest):
-        cell = np.array([place // side**axis % side for axis in range(dim)])
+    for slot, body in enumerate(rest):
+        cell = np.array([slot // side**axis % side for axis in range(dim)])
         moved[body] = bodies[body] - bodies[body].min(axis=0) + corner + cell * pitch
     return moved

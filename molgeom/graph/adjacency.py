@@ -12,7 +12,13 @@ from molgeom.jit import kernel
 
 @dataclass(frozen=True)
 class Adjacency:
-    """The links of atom a are the places `starts[a]` to `starts[a + 1]` of the other arrays."""
+    """An undirected graph, in which each edge is stored as two links, one from each of its atoms.
+
+    Attributes:
+        starts: (n + 1,) the links of atom a have the indices from `starts[a]` to `starts[a + 1]`.
+        neighbours: The atom that each link leads to.
+        values: The value of each link, which is usually a length.
+    """
 
     starts: Ints
     neighbours: Ints
@@ -22,9 +28,9 @@ class Adjacency:
     def of(cls, n: int, pairs: Ints, values: Floats) -> "Adjacency":
         """Links in both directions for each pair, carrying the pair's value."""
         starts = np.zeros(n + 1, dtype=np.int64)
-        neighbours, spread = np.empty(2 * len(pairs), dtype=np.int32), np.empty(2 * len(pairs))
-        _fill_rows(frozen(pairs), frozen(values), starts, neighbours, spread)
-        return cls(starts, neighbours, spread)
+        neighbours, link_values = np.empty(2 * len(pairs), dtype=np.int32), np.empty(2 * len(pairs))
+        _fill_rows(frozen(pairs), frozen(values), starts, neighbours, link_values)
+        return cls(starts, neighbours, link_values)
 
     @classmethod
     def of_upper_bounds(cls, bounds: Bounds) -> "Adjacency":
@@ -36,21 +42,24 @@ class Adjacency:
 
     @property
     def n(self) -> int:
+        """The number of atoms."""
         return len(self.starts) - 1
 
     @property
     def degrees(self) -> Ints:
+        """The (n,) number of neighbours of each atom."""
         return np.diff(self.starts)
 
     def links(self, atom: int) -> slice:
+        """Where the atom's links are in `neighbours` and `values`."""
         return slice(self.starts[atom], self.starts[atom + 1])
 
     def links_of_all(self, atoms: Ints) -> Ints:
-        """The places of the links of several atoms, one atom after another."""
+        """The indices of the links of several atoms, one atom after another."""
         first = self.starts[atoms]
         counts = self.starts[atoms + 1] - first
-        places: Ints = np.repeat(first - (np.cumsum(counts) - counts), counts)
-        return places + np.arange(len(places))
+        indices: Ints = np.repeat(first - (np.cumsum(counts) - counts), counts)
+        return indices + np.arange(len(indices))
 
     def matrix(self) -> "csr_array[np.float64]":
         """The same arrays for `scipy.sparse.csgraph`, where a stored zero is still a link."""
@@ -60,7 +69,9 @@ class Adjacency:
 
 
 @kernel
-def _fill_rows(pairs: Ints, values: Floats, starts: Ints, neighbours: Ints, spread: Floats) -> None:
+def _fill_rows(
+    pairs: Ints, values: Floats, starts: Ints, neighbours: Ints, link_values: Floats
+) -> None:
     """A counting sort, in which each row's end is walked back to its start."""
     for pair in range(len(pairs)):
         starts[pairs[pair, 0]] += 1
@@ -70,6 +81,6 @@ def _fill_rows(pairs: Ints, values: Floats, starts: Ints, neighbours: Ints, spre
     for pair in range(len(pairs) - 1, -1, -1):
         for end in range(2):
             atom = pairs[pair, end]
-            place = starts[atom] = starts[atom] - 1
-            neighbours[place] = pairs[pair, 1 - end]
-            spread[place] = values[pair]
+            link = starts[atom] = starts[atom] - 1
+            neighbours[link] = pairs[pair, 1 - end]
+            link_values[link] = values[pair]

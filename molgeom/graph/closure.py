@@ -1,8 +1,8 @@
 """Shortest paths for all pairs, many sources at a time.
 
-Sources that lie close together reach the other atoms in much the same order. So a few sweeps in
-that order settle a whole batch, one source to a vector lane: several times faster than running
-Dijkstra's algorithm for each.
+Sources that lie close together reach the other atoms in much the same order. So a few Bellman–Ford
+sweeps in that order settle a whole batch of sources, with one source in each SIMD lane. That is
+several times faster than running Dijkstra's algorithm for each.
 """
 
 from functools import partial
@@ -18,7 +18,8 @@ from molgeom.jit import kernel
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 
-BATCH = 64
+BATCH = 64  # sources that are settled together
+BATCHES_PER_THREAD = 4  # between looks at the clock
 
 
 def path_lengths(
@@ -46,7 +47,8 @@ def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock:
     waiting = np.ones(graph.n, dtype=bool)
     while waiting.any():
         batches: list[tuple[Ints, Ints]] = []
-        while waiting.any() and len(batches) < 4 * threads.count:
+        while waiting.any() and len(batches) < BATCHES_PER_THREAD * threads.count:
+            # A batch is the first waiting atom, and the waiting atoms nearest to it.
             order = np.argsort(csgraph.dijkstra(matrix, indices=[int(waiting.argmax())])[0])
             sources = order[waiting[order]][:BATCH]
             waiting[sources] = False
@@ -58,28 +60,34 @@ def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock:
 
 def segment_counts(graph: Adjacency, source: int) -> Ints:
     """The (n,) numbers of links on the shortest paths from one atom of a connected graph."""
-    _, before = csgraph.dijkstra(graph.matrix(), indices=[source], return_predecessors=True)
-    links: Ints = (before[0] >= 0).astype(np.int32)
-    jump = np.where(links, before[0], source)
-    while (jump != source).any():  # each turn doubles the stretch that is counted
-        links, jump = links + links[jump], jump[jump]
-    return links
+    _, parents = csgraph.dijkstra(graph.matrix(), indices=[source], return_predecessors=True)
+    # Pointer jumping: `counts` holds the links up to `ancestor`, whose reach doubles at each turn.
+    counts: Ints = (parents[0] >= 0).astype(np.int32)
+    ancestor = np.where(counts, parents[0], source)
+    while (ancestor != source).any():
+        counts, ancestor = counts + counts[ancestor], ancestor[ancestor]
+    return counts
 
 
 @kernel
 def _relax(
     starts: Ints, neighbours: Ints, lengths: Floats, order: Ints, block: Floats, changed: Ints
 ) -> None:
-    """Bellman and Ford's sweeps. An atom looks only at neighbours changed since its last turn."""
+    """Sweep over the atoms in `order` until a whole sweep shortens no path.
+
+    `block` is the flattened (n, BATCH) table of lengths. `changed` holds the turn at which each
+    atom's lengths last fell, which is 1 for those finite at the start and 0 for the others. Turns
+    count from n, and after the first sweep an atom looks only at neighbours changed since its last.
+    """
     width, n = np.uint64(BATCH), len(order)
-    best, news = np.empty(BATCH, dtype=block.dtype), np.empty(n + 1, dtype=np.int64)
-    turn = latest = n
-    while turn - latest < n:
+    best, changed_links = np.empty(BATCH, dtype=block.dtype), np.empty(n + 1, dtype=np.int64)
+    turn = last_change = n
+    while turn - last_change < n:
         atom = order[turn % n]
         turn += 1
         count = 0
         for link in range(starts[atom], starts[atom + 1]):
-            news[count] = link
+            changed_links[count] = link
             count += changed[np.uint64(neighbours[link])] > (turn - n if turn > 2 * n else 0)
         if not count:
             continue
@@ -87,13 +95,16 @@ def _relax(
         for lane in range(width):
             best[lane] = block[own + lane]
         for k in range(count):
-            other, length = np.uint64(neighbours[news[k]]) * width, lengths[news[k]]
+            other, length = (
+                np.uint64(neighbours[changed_links[k]]) * width,
+                lengths[changed_links[k]],
+            )
             for lane in range(width):
                 through = block[other + lane] + length
                 best[lane] = through if through < best[lane] else best[lane]
-        gains = 0
+        shortened = 0
         for lane in range(width):
-            gains += best[lane] < block[own + lane]
+            shortened += best[lane] < block[own + lane]
             block[own + lane] = best[lane]
-        if gains:
-            changed[atom] = latest = turn
+        if shortened:
+            changed[atom] = last_change = turn

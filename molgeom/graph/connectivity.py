@@ -1,4 +1,4 @@
-"""Which atoms hang together, and which hang on by too little."""
+"""Connected components, and atoms with too few neighbours."""
 
 import numpy as np
 
@@ -9,7 +9,13 @@ from molgeom.jit import kernel
 
 
 def components(bounds: Bounds) -> Ints:
-    """The (n,) component of each atom, numbered from 0. Pairs with an upper bound connect.
+    """Find the connected components of the graph of the bounds.
+
+    Args:
+        bounds: The bounds on n atoms. Only a pair with an upper bound connects its atoms.
+
+    Returns:
+        The (n,) component of each atom, numbered from 0 in the order of their first atoms.
 
     >>> components(Bounds([[0, 2]], [1.5]))
     array([0, 1, 0])
@@ -21,14 +27,17 @@ def components(bounds: Bounds) -> Ints:
 def component_numbers(graph: Adjacency) -> Ints:
     """Components numbered in the order of their first atoms."""
     roots = np.arange(graph.n, dtype=np.int32)
-    _join(graph.starts, graph.neighbours, roots)
+    _union_find(graph.starts, graph.neighbours, roots)
     numbers: Ints = np.cumsum(roots == np.arange(graph.n)) - 1
     return numbers[roots]
 
 
 @kernel
-def _join(starts: Ints, neighbours: Ints, roots: Ints) -> None:
-    """Rem's union–find, which reads the links in order; a search of the graph is far slower."""
+def _union_find(starts: Ints, neighbours: Ints, roots: Ints) -> None:
+    """Set each atom's root to the first atom of its component, by Rem's algorithm.
+
+    It reads the links in the order of memory, which a search of the graph cannot.
+    """
     for atom in range(len(roots)):
         for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
             low, high = np.uint32(atom), np.uint32(neighbours[link])
@@ -42,7 +51,7 @@ def _join(starts: Ints, neighbours: Ints, roots: Ints) -> None:
 
 
 def members(groups: Ints, count: int) -> list[Ints]:
-    """For each group from 0 to `count` − 1, the rising indices at which it occurs."""
+    """For each group from 0 to `count` − 1, the ascending indices at which it occurs."""
     order = np.argsort(groups, kind="stable")
     return np.split(order, np.cumsum(np.bincount(groups, minlength=count))[:-1])
 

@@ -10,11 +10,17 @@ from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
 from molgeom.jit import kernel
 
-MOST_LISTED = 100
+MOST_LISTED = 100  # one wrong distance may cause very many
 
 
 class Contradiction(NamedTuple):
-    """The ends of `path` must be `least` apart, but it allows at `most`."""
+    """A lower bound that exceeds the length of a path.
+
+    Attributes:
+        path: The atoms along the path, ends included.
+        least: The lower bound on the distance between its ends, in Å.
+        most: The sum of the upper bounds along it, in Å.
+    """
 
     path: tuple[int, ...]
     least: float
@@ -22,15 +28,17 @@ class Contradiction(NamedTuple):
 
     @classmethod
     def between(cls, graph: Adjacency, i: int, j: int, least: float) -> "Contradiction":
-        lengths, before = csgraph.dijkstra(
+        """Trace the shortest path from i to j, which must be shorter than `least`."""
+        lengths, predecessors = csgraph.dijkstra(
             graph.matrix(), indices=[j], return_predecessors=True, limit=least
         )
         path = [i]
         while path[-1] != j:
-            path.append(int(before[0, path[-1]]))
+            path.append(int(predecessors[0, path[-1]]))
         return cls(tuple(path), float(least), float(lengths[0, i]))
 
     def described(self, bounds: Bounds) -> str:
+        """The contradiction in words, with the atoms' own labels."""
         labels = [bounds.label(atom) for atom in self.path]
         return (
             f"atoms {labels[0]} and {labels[-1]} must be at least {self.least:g} Å apart, but the "
@@ -40,7 +48,7 @@ class Contradiction(NamedTuple):
 
 
 def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[Contradiction]:
-    """The worst first, and at most one for each atom with the atoms after it."""
+    """Those beyond the tolerance, worst first. Each atom gives only its worst with a later atom."""
     lower = Adjacency.of(bounds.n, bounds.pairs, bounds.lower)
     partners = np.zeros(bounds.n, dtype=np.int64)
     excess, least = np.zeros((2, bounds.n))
@@ -68,10 +76,15 @@ def _worst_partners(
     excess: Floats,
     least: Floats,
 ) -> None:
-    """From each atom, follow paths only as far as its longest lower bound."""
+    """For each atom, find the later atom whose lower bound most exceeds the shortest path to it.
+
+    That atom, the excess and the lower bound are written to `partners`, `excess` and `least`.
+    Paths are found by Bellman–Ford with a circular queue, and followed only as far as the source's
+    longest lower bound. Only the entries that a search has `seen` are reset for the next one.
+    """
     n = len(partners)
     paths, required = np.full(n, np.inf), np.full(n, floor)
-    waiting, queue, seen = np.full(n, 0), np.full(n, 0), np.full(n, 0)
+    queued, queue, seen = np.full(n, 0), np.full(n, 0), np.full(n, 0)
     for source in range(n):
         reach = floor
         for link in range(lower_starts[source], lower_starts[source + 1]):
@@ -81,7 +94,7 @@ def _worst_partners(
         head, size, count = 0, 1, 1
         while size:
             atom = queue[head]
-            head, size, waiting[atom] = (head + 1) % n, size - 1, 0
+            head, size, queued[atom] = (head + 1) % n, size - 1, 0
             for link in range(starts[atom], starts[atom + 1]):
                 other, length = neighbours[link], paths[atom] + upper[link]
                 if length < reach and length < paths[other]:
@@ -89,8 +102,8 @@ def _worst_partners(
                         seen[count] = other
                         count += 1
                     paths[other] = length
-                    if not waiting[other]:
-                        queue[(head + size) % n], waiting[other] = other, 1
+                    if not queued[other]:
+                        queue[(head + size) % n], queued[other] = other, 1
                         size += 1
         for other in seen[:count]:
             if other > source and required[other] - paths[other] > excess[source]:

@@ -15,15 +15,23 @@ from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import cut_vertices, loose_parts
 from molgeom.validation.arguments import as_amount, as_count
 
-WIDE = 0.05  # the width of an interval over its upper bound
+WIDE = 0.05  # an interval is wide if its width exceeds this fraction of its upper bound
 NO_ATOMS = np.empty(0, dtype=np.int64)
 
 
 def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis:
-    """What keeps the bounds from having exactly one solution, in time and memory like their size.
+    """Find what keeps the bounds from having exactly one solution, without any n × n array.
 
     Findings about freedom rest on which pairs have an upper bound, for atoms in general position.
-    The floor may settle what they leave open. A contradiction counts if it exceeds `tolerance`.
+    The floor may settle what they leave open.
+
+    Args:
+        bounds: The bounds to examine. Pairs of weight zero are left out.
+        dim: The dimension in which they are to be solved.
+        tolerance: A contradiction is reported only if it is larger than this, in Å.
+
+    Returns:
+        The findings, contradictions first. Printing them gives one message on each line.
 
     >>> print(diagnose(Bounds([[0, 1], [1, 2], [0, 2]], [1, 1, 3], ids=list("abc"))))
     Contradiction: atoms a and c must be at least 3 Å apart, but the path a – b – c allows at most \
@@ -32,27 +40,27 @@ def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis
     require_bounds(bounds)
     dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
     require_room(bounds, dim)
-    counted = weighted_part(bounds)
-    graph = Adjacency.of_upper_bounds(counted)
-    faults = [
+    fitted = weighted_part(bounds)
+    graph = Adjacency.of_upper_bounds(fitted)
+    contradictory = [
         _finding(
             Flaw.CONTRADICTION,
             np.array(found.path),
             f"Contradiction: {found.described(bounds)}. One of these bounds is wrong.",
         )
-        for found in contradictions(counted, graph, tolerance)
+        for found in contradictions(fitted, graph, tolerance)
     ]
-    return Diagnosis((*faults, *_freedoms(counted, graph, dim)))
+    return Diagnosis((*contradictory, *_freedoms(fitted, graph, dim)))
 
 
 def is_determined(bounds: Bounds, dim: int) -> bool:
-    """`diagnose(bounds, dim).determined`, which ends at the first finding."""
-    counted = weighted_part(bounds)
-    return next(_freedoms(counted, Adjacency.of_upper_bounds(counted), dim), None) is None
+    """`diagnose(bounds, dim).determined`, but stopping at the first finding."""
+    fitted = weighted_part(bounds)
+    return next(_freedoms(fitted, Adjacency.of_upper_bounds(fitted), dim), None) is None
 
 
 def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
-    """The cheapest tests come first."""
+    """The findings that leave more than one solution, with the cheapest tests first."""
     component = component_numbers(graph)
     groups = sorted(members(component, int(component.max()) + 1), key=len, reverse=True)
     for atoms in groups[1:]:
@@ -75,7 +83,7 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
             Flaw.WIDE_INTERVALS,
             NO_ATOMS,
             f"Intervals are typically {np.median(widths):.2g} Å wide, so they fix atoms only "
-            "roughly. An ensemble (--models) shows how roughly.",
+            "roughly. An ensemble of several models shows how roughly.",
         )
     if len(cuts := cut_vertices(graph)):
         yield _finding(
@@ -83,23 +91,23 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
             cuts,
             f"Parts pivot on cut vertices, {bounds.named(cuts)}. Add distances that pass them by.",
         )
-    for atoms, _, links in parts(bounds, graph, component):
+    for atoms, _, part_graph in parts(bounds, graph, component):
         if len(atoms) > dim + 1:
-            yield from _loose(bounds, atoms, links, dim)
+            yield from _loose_findings(bounds, atoms, part_graph, dim)
 
 
-def _loose(bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int) -> Iterator[Finding]:
-    """Within the component of these atoms."""
+def _loose_findings(bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int) -> Iterator[Finding]:
+    """The hinges, reflectable parts and flexible atoms of one component, given its own graph."""
     hanging, centre = loose_parts(graph, dim)
+    # An atom that an earlier finding names is not reported again as flexible.
     explained = graph.degrees <= dim
     for part in sorted(hanging, key=lambda part: -len(part.atoms)):
         explained[part.atoms] = True
         inside, joint = atoms[part.atoms], atoms[part.joint]
-        kind, verb = (
-            (Flaw.REFLECTABLE, "be mirrored through")
-            if len(joint) == dim
-            else (Flaw.HINGE, "swing about")
-        )
+        if len(joint) == dim:
+            kind, verb = Flaw.REFLECTABLE, "be mirrored through"
+        else:
+            kind, verb = Flaw.HINGE, "swing about"
         yield _finding(
             kind,
             inside,

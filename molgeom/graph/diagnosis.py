@@ -7,7 +7,18 @@ from molgeom.arrays import Ints
 
 
 class Flaw(StrEnum):
-    """A kind of finding. Each compares equal to its text."""
+    """A kind of finding. Each member compares equal to its text.
+
+    Attributes:
+        CONTRADICTION: A lower bound, or the floor, exceeds the upper bounds along a path.
+        COMPONENT: No upper bound ties these atoms to the largest group.
+        FEW_NEIGHBOURS: Atoms with `dim` neighbours or fewer, which have more than one position.
+        CUT_VERTEX: Atoms without which their component would fall apart.
+        HINGE: A part that hangs on fewer than `dim` atoms, and can swing about them.
+        REFLECTABLE: A part that hangs on `dim` atoms, and can be mirrored through their plane.
+        FLEXIBLE: Other atoms that can move while all listed distances stay the same.
+        WIDE_INTERVALS: Most intervals are wider than 5% of their upper bound.
+    """
 
     CONTRADICTION = "contradiction"
     COMPONENT = "component"
@@ -24,9 +35,10 @@ class Finding:
     """One reason why the bounds have no solution, or more than one.
 
     Attributes:
-        atoms: Those that it is about; for a contradiction, the path.
+        kind: What is wrong.
+        atoms: The indices of the atoms concerned; for a contradiction, the path.
         joint: For a hinge or a reflectable part, the atoms on which it hangs.
-        message: The same in the atoms' own labels, with what would help.
+        message: The finding in words and in the atoms' own labels, with what would help.
     """
 
     kind: Flaw
@@ -37,11 +49,23 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """The result of `diagnose`."""
+    """The result of `diagnose`.
+
+    Attributes:
+        findings: Everything that was found, with the contradictions first.
+    """
 
     findings: tuple[Finding, ...]
 
     def of(self, kind: str) -> tuple[Finding, ...]:
+        """Select the findings of one kind.
+
+        Args:
+            kind: A `Flaw`, or its text, such as "hinge".
+
+        Returns:
+            Those findings, in their order.
+        """
         return tuple(finding for finding in self.findings if finding.kind == Flaw(kind))
 
     @property

@@ -14,15 +14,21 @@ if TYPE_CHECKING:
 
 
 def from_networkx(graph: "networkx.Graph[Any]", distance: str = "distance") -> Bounds:
-    """Bounds from edges that carry `lower` or `upper`, or else the attribute named by `distance`.
+    """Make bounds from a NetworkX graph whose edges carry distances.
 
-    An edge's `weight` is its weight in the fit, unless `distance="weight"`. Integer nodes are taken
-    in ascending order, and others in the graph's. Labels are the fields of `Atom` on nodes.
+    Args:
+        graph: Each edge has `lower` or `upper` or both, or else an exact distance, all in Å. An
+            edge's `weight` is its weight in the fit, unless it is the distance. The fields of
+            `Atom` on the nodes label them, and the graph's attribute `floor` is the floor.
+        distance: The name of the edge attribute that holds an exact distance.
+
+    Returns:
+        The bounds. Integer nodes become atoms in ascending order, and others in the graph's order.
     """
     numbered = all(isinstance(node, Integral) for node in graph)
     nodes = sorted(graph) if numbered else list(graph)
-    index = {node: place for place, node in enumerate(nodes)}
-    about = [graph.nodes[node] for node in nodes]
+    index = {node: atom for atom, node in enumerate(nodes)}
+    node_data = [graph.nodes[node] for node in nodes]
     edges = list(graph.edges(data=True))
     intervals = [_interval(u, v, data, distance) for u, v, data in edges]
     weighted = distance != "weight" and any("weight" in data for *_, data in edges)
@@ -33,9 +39,11 @@ def from_networkx(graph: "networkx.Graph[Any]", distance: str = "distance") -> B
             [lower for lower, _ in intervals],
             [upper for _, upper in intervals],
             weights=[data.get("weight", 1.0) for *_, data in edges] if weighted else None,
-            atoms=_labels(about),
+            atoms=_labels(node_data),
             floor=graph.graph.get("floor"),
-            ids=[data["id"] for data in about] if all("id" in data for data in about) else ids,
+            ids=[data["id"] for data in node_data]
+            if all("id" in data for data in node_data)
+            else ids,
         )
     except PairError as error:
         raise InputError(f"edge {edges[error.rows[0]][:2]}: {error.fault}") from None
@@ -53,6 +61,7 @@ def _interval(u: object, v: object, data: Mapping[str, Any], distance: str) -> t
 
 
 def _labels(nodes: Sequence[Mapping[str, Any]]) -> Atoms | None:
+    """The atoms' labels, if every node has at least a name and an element."""
     fields = [field for field in Atom._fields if all(field in node for node in nodes)]
     if not {"name", "element"} <= set(fields):
         return None

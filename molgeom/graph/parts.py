@@ -11,15 +11,19 @@ from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import members
 
-CLEARANCE = 5.0  # Å, beyond any contact
+CLEARANCE = 5.0  # Å between components, which is beyond any contact
+GAP_MARGIN = 1.01  # so that rounding cannot take a gap below a bound
 
 
 def weighted_part(bounds: Bounds) -> Bounds:
-    """The bounds with every pair of weight zero set free. It stays listed, so it has no floor."""
+    """The bounds with those of every pair of weight zero widened to [0, ∞).
+
+    Such a pair stays listed, so that the floor does not apply to it.
+    """
     if bounds.weights is None or bounds.weights.all():
         return bounds
-    counts = bounds.weights > 0
-    lower, upper = np.where(counts, bounds.lower, 0), np.where(counts, bounds.upper, np.inf)
+    has_weight = bounds.weights > 0
+    lower, upper = np.where(has_weight, bounds.lower, 0), np.where(has_weight, bounds.upper, np.inf)
     return with_limits(bounds, lower, upper)
 
 
@@ -31,16 +35,22 @@ def parts(
     if count == 1 < bounds.n:
         yield np.arange(bounds.n), bounds, graph
         return
-    local = repeat_numbers(component)
+    # A pair between components goes to one extra group, which the loop never reaches.
+    index_in_component = repeat_numbers(component)
     first, second = component[bounds.pairs.T]
     owners = np.where(first == second, first, count)
     for atoms, rows in zip(members(component, count), members(owners, count + 1), strict=False):
         if len(atoms) > 1:
-            weights = None if bounds.weights is None else bounds.weights[rows]
-            pairs, lower, upper = local[bounds.pairs[rows]], bounds.lower[rows], bounds.upper[rows]
-            labels = None if bounds.atoms is None else bounds.atoms[atoms]
-            ids = atoms if bounds.ids is None else bounds.ids[atoms]
-            part = Bounds(pairs, lower, upper, weights, len(atoms), labels, bounds.floor, ids=ids)
+            part = Bounds(
+                index_in_component[bounds.pairs[rows]],
+                lower=bounds.lower[rows],
+                upper=bounds.upper[rows],
+                weights=None if bounds.weights is None else bounds.weights[rows],
+                n=len(atoms),
+                atoms=None if bounds.atoms is None else bounds.atoms[atoms],
+                floor=bounds.floor,
+                ids=atoms if bounds.ids is None else bounds.ids[atoms],
+            )
             yield atoms, part, Adjacency.of_upper_bounds(part)
 
 
@@ -49,7 +59,7 @@ def spread_out(bounds: Bounds, component: Ints, coords: Floats) -> Floats:
     first, second = component[bounds.pairs.T]
     gap = max(CLEARANCE, bounds.floor or 0, bounds.lower[first != second].max(initial=0))
     groups = members(component, int(component.max()) + 1)
-    bodies = side_by_side([coords[atoms] for atoms in groups], 1.01 * gap)
+    bodies = side_by_side([coords[atoms] for atoms in groups], GAP_MARGIN * gap)
     moved = np.empty_like(coords)
     moved[np.concatenate(groups)] = np.concatenate(bodies)
     return moved

@@ -17,7 +17,13 @@ from molgeom.validation.memory import require_memory
 
 
 def shortest_paths(bounds: Bounds) -> Floats:
-    """The dense (n, n) lengths of shortest paths along upper bounds; inf between components.
+    """Find the length of the shortest path along upper bounds between every two atoms.
+
+    Args:
+        bounds: The bounds on n atoms.
+
+    Returns:
+        A dense (n, n) matrix of lengths in Å, which are infinite between components.
 
     >>> float(shortest_paths(Bounds([[0, 1], [1, 2]], [1.5, 2.0]))[0, 2])
     3.5
@@ -30,7 +36,16 @@ def shortest_paths(bounds: Bounds) -> Floats:
 
 
 def landmark_paths(bounds: Bounds, count: int = 32, seed: int = 0) -> tuple[Ints, Floats]:
-    """Up to `count` atoms spread over the graph, and their (count, n) rows of `shortest_paths`."""
+    """Find the shortest paths from a few atoms that are spread over the graph.
+
+    Args:
+        bounds: The bounds on n atoms.
+        count: How many landmarks to choose, each the farthest from those before it. At most n are.
+        seed: Decides the first landmark.
+
+    Returns:
+        The (count,) landmarks, and their (count, n) rows of `shortest_paths`, in Å.
+    """
     require_bounds(bounds)
     count = min(as_count(count, "count", least=1), bounds.n)
     require_memory(16 * count * bounds.n, f"paths from {count:,} landmarks", "use fewer")
@@ -49,5 +64,5 @@ def farthest_first(graph: Adjacency, first: int) -> Iterator[tuple[int, Floats]]
         paths = csgraph.dijkstra(matrix, indices=[landmark])[0]
         yield landmark, paths
         np.minimum(nearest, paths, out=nearest)
-        nearest[landmark] = -1.0
+        nearest[landmark] = -1.0  # never chosen again, even among coincident atoms
         landmark = int(nearest.argmax())

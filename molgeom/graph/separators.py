@@ -13,8 +13,11 @@ from molgeom.arrays import Ints, Mask
 from molgeom.graph.adjacency import Adjacency
 from molgeom.jit import kernel
 
+# An atom is undecided, or firmly tied to the core that grows from the seeds, or in a loose part.
 OPEN, CORE, CUT_OFF = 0, 1, 2
-MOST_RESEEDINGS = 5
+# The predecessor of an atom that no path has used, and of one that a path has used and left again.
+UNUSED, RELEASED = -1, -2
+MOST_RESEEDINGS = 5  # how often a new core is tried if the last one proved to be the smaller side
 
 
 class Part(NamedTuple):
@@ -32,7 +35,10 @@ def cut_vertices(graph: Adjacency) -> Ints:
 
 
 def tight_group(graph: Adjacency, atom: int, size: int) -> tuple[Ints, bool]:
-    """Up to `size` atoms around one, each best linked to those before; and if all are linked."""
+    """Grow a group of up to `size` atoms from one, and say whether it is a clique.
+
+    Each new atom is the one with most links to the group so far, and then with most neighbours.
+    """
     group, clique = [atom], True
     while len(group) < min(size, graph.n):
         near, links = np.unique(
@@ -49,7 +55,7 @@ def trilaterated(graph: Adjacency, seeds: Ints, dim: int) -> Mask:
     """The seeds, and every atom that has more than `dim` neighbours among those found before it."""
     state, support, stack = np.zeros((3, graph.n), dtype=np.int32)
     for seed in seeds.tolist():
-        _absorb(graph.starts, graph.neighbours, state, support, stack, seed, dim)
+        _add_to_core(graph.starts, graph.neighbours, state, support, stack, seed, dim)
     return np.asarray(state == CORE)
 
 
@@ -73,28 +79,31 @@ def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[Part]:
     links = (graph.starts, graph.neighbours)
     state, support, stack = np.zeros((3, graph.n), dtype=np.int32)
     for seed in seeds.tolist():
-        _absorb(*links, state, support, stack, seed, dim)
-    if state.all():
+        _add_to_core(*links, state, support, stack, seed, dim)
+    if (state != OPEN).all():
         return []
-    before = np.full(graph.n, -1, dtype=np.int32)
+    predecessor = np.full(graph.n, UNUSED, dtype=np.int32)
     came_from, queue = np.full((2, 2 * graph.n), -1, dtype=np.int32)
     order = csgraph.breadth_first_order(graph.matrix(), seeds[0], return_predecessors=False)
     parts = []
     for atom in order[(state[order] == OPEN) & (graph.degrees[order] > dim)].tolist():
         if state[atom] != OPEN:
             continue
-        if reached := _fan(*links, state, before, came_from, queue, stack, atom, dim + 1):
+        if reached := _disjoint_paths(
+            *links, state, predecessor, came_from, queue, stack, atom, dim + 1
+        ):
+            # The search could enter the atoms of the joint, but leave only those of the part.
             seen, leaving = np.divmod(queue[:reached], 2)
             inside = np.unique(seen[leaving == 1])
             parts.append(Part(inside, np.setdiff1d(seen, inside)))
             state[inside] = CUT_OFF
         else:
-            _absorb(*links, state, support, stack, atom, dim)
+            _add_to_core(*links, state, support, stack, atom, dim)
     return parts
 
 
 @kernel
-def _absorb(
+def _add_to_core(
     starts: Ints, neighbours: Ints, state: Ints, support: Ints, stack: Ints, atom: int, dim: int
 ) -> None:
     """Add an atom to the core, and with it all that then have more than `dim` neighbours there."""
@@ -111,11 +120,11 @@ def _absorb(
 
 
 @kernel
-def _fan(
+def _disjoint_paths(
     starts: Ints,
     neighbours: Ints,
     state: Ints,
-    before: Ints,
+    predecessor: Ints,
     came_from: Ints,
     queue: Ints,
     used: Ints,
@@ -124,8 +133,11 @@ def _fan(
 ) -> int:
     """Seek paths from an atom to the core that share no other atom, as augmenting flows.
 
-    Atom a is entered at node 2a and left at node 2a + 1, and `before` leads back along the paths.
-    Returns 0 if enough exist; else how many nodes the failed search put in `queue`.
+    So that an atom carries only one path, atom a is split into an entry node 2a and an exit node
+    2a + 1. `predecessor` leads back along the paths found so far, and `came_from` along the current
+    breadth-first search. Both are left as they were found.
+
+    Returns 0 if `wanted` paths exist, and else how many nodes the failed search put in `queue`.
     """
     touched = reached = 0
     for _ in range(wanted):
@@ -134,62 +146,70 @@ def _fan(
         while head < tail and end < 0:
             node, atom = queue[head], queue[head] // 2
             head += 1
-            if node % 2 == 0 and before[atom] < 0 and state[atom] == CORE:
+            if node % 2 == 0 and predecessor[atom] < 0 and state[atom] == CORE:
                 end = node
+            # An exit leads to each neighbour's entry. One more turn takes the node's other arc.
             first, last = (starts[atom], starts[atom + 1]) if node % 2 else (0, 0)
             for link in range(first, last + 1):
                 if link < last:
                     onward = 2 * neighbours[link]
-                elif node % 2:
-                    onward = node - 1 if before[atom] >= 0 else node
-                else:
-                    onward = node + 1 if before[atom] < 0 else 2 * before[atom] + 1
+                elif node % 2:  # back through an atom that a path uses
+                    onward = node - 1 if predecessor[atom] >= 0 else node
+                else:  # through a free atom, or else backwards along the path that uses it
+                    onward = node + 1 if predecessor[atom] < 0 else 2 * predecessor[atom] + 1
                 if came_from[onward] < 0 and onward != 2 * source:
                     came_from[onward], queue[tail] = node, onward
                     tail += 1
         reached = tail if end < 0 else 0
+        # Record the new path, which reroutes older ones wherever it ran against them.
         while end >= 0 and end != 2 * source + 1:
             if end % 2 == 0:
-                if before[end // 2] == -1:
+                if predecessor[end // 2] == UNUSED:
                     used[touched] = end // 2
                     touched += 1
-                before[end // 2] = -2 if came_from[end] == end + 1 else came_from[end] // 2
+                predecessor[end // 2] = (
+                    RELEASED if came_from[end] == end + 1 else came_from[end] // 2
+                )
             end = came_from[end]
-        for place in range(tail):
-            came_from[queue[place]] = -1
+        for index in range(tail):
+            came_from[queue[index]] = -1
         if reached:
             break
-    for place in range(touched):
-        before[used[place]] = -1
+    for index in range(touched):
+        predecessor[used[index]] = UNUSED
     return reached
 
 
 @kernel
 def _mark_cuts(starts: Ints, neighbours: Ints, work: Ints, cuts: Mask) -> None:
-    """Hopcroft and Tarjan's depth-first search, with a stack of its own."""
-    time, low, done, path = work[0], work[1], work[2], work[3]
-    clock = 0
+    """Mark articulation points by Hopcroft and Tarjan's depth-first search, without recursion.
+
+    The rows of `work` hold each atom's time of discovery, its low point, the number of its links
+    that have been followed, and the stack of atoms on the current path.
+    """
+    discovered, low, followed, path = work[0], work[1], work[2], work[3]
+    time = 0
     for root in range(len(cuts)):
-        if time[root]:
+        if discovered[root]:
             continue
-        clock += 1
-        time[root] = low[root] = clock
+        time += 1
+        discovered[root] = low[root] = time
         path[0], depth, branches = root, 0, 0
         while depth >= 0:
             atom = path[depth]
-            if starts[atom] + done[atom] < starts[atom + 1]:
-                other = neighbours[starts[atom] + done[atom]]
-                done[atom] += 1
-                if not time[other]:
+            if starts[atom] + followed[atom] < starts[atom + 1]:
+                other = neighbours[starts[atom] + followed[atom]]
+                followed[atom] += 1
+                if not discovered[other]:
                     branches += depth == 0
-                    clock, depth = clock + 1, depth + 1
-                    time[other] = low[other] = clock
+                    time, depth = time + 1, depth + 1
+                    discovered[other] = low[other] = time
                     path[depth] = other
-                low[atom] = min(low[atom], time[other])
+                low[atom] = min(low[atom], discovered[other])
             else:
                 depth -= 1
                 if depth > 0:
                     parent = path[depth]
-                    cuts[parent] |= low[atom] >= time[parent]
+                    cuts[parent] |= low[atom] >= discovered[parent]
                     low[parent] = min(low[parent], low[atom])
         cuts[root] = branches > 1

@@ -15,10 +15,18 @@ from molgeom.validation.memory import require_memory
 
 
 def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floats]:
-    """Dense (n, n) lower and upper bounds, tightened by the triangle inequality.
+    """Tighten the bounds on every pair of atoms by the triangle inequality.
 
-    Raises `InputError`, naming the pair and the path, if a lower bound exceeds the upper bounds
-    along some path by more than `tolerance`. A smaller excess is taken for rounding.
+    Args:
+        bounds: The bounds on n atoms.
+        tolerance: A contradiction up to this size, in Å, is taken for rounding.
+
+    Returns:
+        Dense (n, n) matrices of lower and of upper bounds, in Å.
+
+    Raises:
+        InputError: If a lower bound exceeds the upper bounds along some path by more than
+            `tolerance`. It names the pair and the path.
 
     >>> lower, upper = smooth_bounds(Bounds([[0, 1], [1, 2]], [4, 1]))
     >>> float(lower[0, 2]), float(upper[0, 2])
@@ -34,15 +42,17 @@ def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floa
 def smoothed(
     bounds: Bounds, tolerance: float, threads: Threads, clock: Clock
 ) -> tuple[Floats, Floats]:
+    """`smooth_bounds` for checked arguments. If time runs out, the bounds are less tight."""
     graph = Adjacency.of_upper_bounds(bounds)
     upper = path_lengths(graph, threads, clock)
     upper = np.minimum(upper, upper.T)  # sums in opposite orders round differently
-    lower = bounds.matrices()[0]
+    lower, _ = bounds.matrices()
     i, j = divmod(int(np.argmax(lower - upper)), bounds.n)
     if lower[i, j] - upper[i, j] > tolerance:
         found = Contradiction.between(graph, i, j, lower[i, j])
         raise InputError(f"the bounds contradict each other: {found.described(bounds)}")
-    # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j): negated, a path problem at one end and then the other.
+    # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j). For the negated lower bounds, that is a shortest-path
+    # problem at one end of each pair, and after transposing, at the other.
     table = -lower
     for _ in range(2):
         extend_along_paths(table, graph, threads, clock)

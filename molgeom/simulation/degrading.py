@@ -42,22 +42,43 @@ def degraded(
 
 
 def keep_share(bounds: Bounds, share: float, seed: Seed = 0, *, connected: bool = True) -> Bounds:
-    """A random share of the pairs, without the floor. If `connected`, a spanning tree is kept."""
+    """Keep a random share of the pairs, as an incomplete experiment would.
+
+    Args:
+        bounds: The pairs to choose from.
+        share: The fraction to keep, above 0 and up to 1.
+        seed: A number, which always keeps the same pairs, or a NumPy generator to draw from.
+        connected: Keep a random spanning tree of each component, even if that exceeds the share.
+
+    Returns:
+        Bounds on the same atoms, without a floor unless the share is 1.
+    """
     require_bounds(bounds)
     share, rng = as_amount(share, "keep", positive=True, most=1), _generator(seed)
     if share == 1:
         return bounds
     if connected:
         return rows_of(bounds, kept_pairs(bounds.pairs, bounds.n, share, rng))
-    return rows_of(bounds, np.sort(_some_rows(bounds, share, rng)))
+    return rows_of(bounds, np.sort(_random_rows(bounds, share, rng)))
 
 
 def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed = 0) -> Bounds:
-    """Bounds with errors of measurement. With a standard normal z for each pair, the models are:
+    """Add errors of measurement to the bounds.
+
+    With a standard normal z for each pair, the models are:
 
     - "interval": each bound moves outwards by the share `noise` on average, after Leung and Toh;
-    - "gaussian": both move by `noise` · z ångströms;
-    - "multiplicative": both are multiplied by 1 + `noise` · z.
+    - "gaussian": both bounds move by `noise` · z ångströms;
+    - "multiplicative": both bounds are multiplied by |1 + `noise` · z|.
+
+    Args:
+        bounds: The bounds to disturb.
+        noise: The size of the errors: in Å for "gaussian", and otherwise a fraction.
+        model: One of the three above.
+        seed: A number, which always gives the same errors, or a NumPy generator to draw from.
+
+    Returns:
+        Bounds on the same pairs. None is negative, and none is below 1 Å after "interval" noise.
     """
     require_bounds(bounds)
     noise, rng = as_amount(noise, "noise"), _generator(seed)
@@ -76,14 +97,24 @@ def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed 
 def add_wrong_distances(
     bounds: Bounds, share: float, seed: Seed = 0, longest: float | None = None
 ) -> Bounds:
-    """A share of the intervals moved to start anywhere from 1 Å to `longest`, with equal chance.
+    """Move a random share of the intervals to random places, as wrong assignments would.
 
-    By default that is the highest lower bound, so that no wrong distance stands out by its size.
+    Each keeps its width, and gets a lower bound that is uniform between 1 Å and `longest`.
+
+    Args:
+        bounds: The bounds to corrupt.
+        share: The fraction of the pairs to make wrong, from 0 to 1.
+        seed: A number, which always gives the same errors, or a NumPy generator to draw from.
+        longest: The highest wrong lower bound, in Å. By default it is the highest lower bound
+            given, so that no wrong distance stands out by its size.
+
+    Returns:
+        Bounds on the same pairs.
     """
     require_bounds(bounds)
     share, rng = as_amount(share, "wrong", most=1), _generator(seed)
     top = bounds.lower.max(initial=0) if longest is None else as_amount(longest, "longest")
-    rows = _some_rows(bounds, share, rng)
+    rows = _random_rows(bounds, share, rng)
     lower, upper = bounds.lower.copy(), bounds.upper.copy()
     lower[rows] = rng.uniform(min(SHORTEST_WRONG, top), top, len(rows))
     upper[rows] = lower[rows] + (bounds.upper - bounds.lower)[rows]
@@ -91,16 +122,30 @@ def add_wrong_distances(
 
 
 def widen_bounds(bounds: Bounds, tolerance: float) -> Bounds:
-    """Each lower bound less `tolerance`, and each upper bound plus it."""
+    """Widen every interval at both ends.
+
+    Args:
+        bounds: The bounds to widen.
+        tolerance: What to take from each lower bound and add to each upper bound, in Å.
+
+    Returns:
+        Bounds on the same pairs, with no lower bound below 0.
+    """
     require_bounds(bounds)
     tolerance = as_amount(tolerance, "tolerance")
     return with_limits(bounds, bounds.lower - tolerance, bounds.upper + tolerance)
 
 
 def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
-    """Each distance known only as a strong, medium or weak signal: up to 2.7, 3.3 or `weak` Å.
+    """Reduce each distance to a strong, medium or weak NOE: up to 2.7, 3.3 or `weak` Å.
 
-    Lower bounds become 1.8 Å, where two hydrogens touch, unless they are less already.
+    Args:
+        bounds: The bounds to classify, by their upper bounds.
+        weak: The upper limit of the weakest class, in Å. Longer distances fall in it too.
+
+    Returns:
+        Bounds on the same pairs, with the limit of its class as each upper bound. Lower bounds
+        become 1.8 Å, where two hydrogens touch, unless they are less already.
     """
     require_bounds(bounds)
     weak = as_amount(weak, "weak", positive=True)
@@ -110,12 +155,19 @@ def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
 
 
 def rows_of(bounds: Bounds, rows: Ints | Mask) -> Bounds:
-    weights = None if bounds.weights is None else bounds.weights[rows]
-    limits = bounds.lower[rows], bounds.upper[rows]
-    return Bounds(bounds.pairs[rows], *limits, weights, bounds.n, bounds.atoms, ids=bounds.ids)
+    """Only these pairs, and no floor, since the pairs left out need not lie beyond it."""
+    return Bounds(
+        bounds.pairs[rows],
+        lower=bounds.lower[rows],
+        upper=bounds.upper[rows],
+        weights=None if bounds.weights is None else bounds.weights[rows],
+        n=bounds.n,
+        atoms=bounds.atoms,
+        ids=bounds.ids,
+    )
 
 
-def _some_rows(bounds: Bounds, share: float, rng: np.random.Generator) -> Ints:
+def _random_rows(bounds: Bounds, share: float, rng: np.random.Generator) -> Ints:
     return rng.choice(len(bounds), round(share * len(bounds)), replace=False)
 
 

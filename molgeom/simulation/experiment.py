@@ -19,7 +19,7 @@ from molgeom.simulation.sources import (
 from molgeom.validation.arguments import as_amount, as_choice, as_count, as_flag
 from molgeom.validation.errors import InputError
 
-USUAL_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}
+USUAL_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}  # Å
 _KNOWN_BEFOREHAND = {"noe": covalent_distances, "hendrickson": residue_distances}
 
 
@@ -32,12 +32,12 @@ class Experiment:
             and knows the covalent geometry. "hendrickson" measures hydrogen pairs, and knows all
             pairs within a residue. What is known beforehand stays exact and complete.
         selection: "all", "heavy", "backbone", "ca" or "hydrogens".
-        cutoff: The longest distance measured; by default 6, 5 or 3.5 Å, for the three recipes.
+        cutoff: The longest distance measured, in Å. The recipes' defaults are 6, 5 and 3.5.
         keep: The share of the measured pairs that is kept.
-        noise: As in `add_noise`.
-        noise_model: "interval", "gaussian" or "multiplicative".
+        noise: The size of the errors: in Å for "gaussian" noise, and otherwise a fraction.
+        noise_model: "interval", "gaussian" or "multiplicative", as `add_noise` describes them.
         wrong: The share of the kept distances that is replaced by random ones.
-        tolerance: Widens each measured interval by this much at both ends.
+        tolerance: Widens each measured interval by this much at both ends, in Å.
         floor: With the recipe "cutoff" and every pair kept, record that the others are beyond it.
     """
 
@@ -68,24 +68,38 @@ class Experiment:
                 object.__setattr__(self, name, amount)
 
     def measure(self, structure: Structure, seed: int = 0) -> tuple[Structure, Bounds]:
-        """The atoms that take part, with any hydrogens that had to be added, and their bounds."""
-        rng, plain = np.random.default_rng(as_count(seed, "seed")), self.recipe == "cutoff"
-        needs_hydrogens = not plain or self.selection == "hydrogens"
-        seen = add_hydrogens(structure) if needs_hydrogens else structure
-        seen = select_atoms(seen, self.selection)
-        if plain:
-            exact = distances_within(seen, cutoff_of(self), floor=self.floor)
-            return seen, self._degraded(exact, rng)
-        if not seen.atoms.is_hydrogen.any():
+        """Simulate the experiment on a known structure.
+
+        Args:
+            structure: The true structure.
+            seed: The same seed gives the same bounds.
+
+        Returns:
+            The atoms that take part, with any hydrogens that had to be added, and the bounds on
+            their distances.
+
+        >>> import molgeom as mg
+        >>> protein = mg.read_structure("data/1hpv.pdb", chains="A")
+        >>> trace, bounds = mg.Experiment(selection="ca", cutoff=10, noise=0.05).measure(protein)
+        >>> len(trace), bounds.n, bounds.exact
+        (99, 99, False)
+        """
+        rng = np.random.default_rng(as_count(seed, "seed"))
+        if self.recipe != "cutoff" or self.selection == "hydrogens":
+            structure = add_hydrogens(structure)
+        selected = select_atoms(structure, self.selection)
+        if self.recipe == "cutoff":
+            exact = distances_within(selected, cutoff_of(self), floor=self.floor)
+            return selected, self._degraded(exact, rng)
+        if not selected.atoms.is_hydrogen.any():
             raise InputError(
                 f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
             )
-        known, close = (
-            _KNOWN_BEFOREHAND[self.recipe](seen),
-            hydrogen_distances(seen, cutoff_of(self)),
-        )
-        new = ~np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
-        return seen, merge_bounds(known, self._degraded(rows_of(close, new), rng))
+        known = _KNOWN_BEFOREHAND[self.recipe](selected)
+        close = hydrogen_distances(selected, cutoff_of(self))
+        # Only pairs that are not known beforehand are thinned out and disturbed.
+        measured = ~np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
+        return selected, merge_bounds(known, self._degraded(rows_of(close, measured), rng))
 
     def _degraded(self, bounds: Bounds, rng: np.random.Generator) -> Bounds:
         return degraded(
@@ -102,5 +116,5 @@ class Experiment:
 
 
 def cutoff_of(experiment: Experiment) -> float:
-    """The one that is set, or else the recipe's."""
+    """The experiment's cutoff in Å, or its recipe's if it has none."""
     return USUAL_CUTOFFS[experiment.recipe] if experiment.cutoff is None else experiment.cutoff

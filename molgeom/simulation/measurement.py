@@ -15,9 +15,11 @@ from molgeom.validation.memory import require_memory
 NOE_CLASSES = (2.7, 3.3, 5.0)  # Å: the upper limits of strong, medium and weak signals
 NOE_CONTACT = 1.8  # Å: the lower limit of all
 
+_SHORTEST_NOISY_BOUND = 1.0  # Å, in Leung and Toh's model
+
 _BYTES_PER_PAIR = 80  # at the peak of making `Bounds`
-_SURELY_SMALL = 3000  # atoms
-_SAMPLE = 200  # atoms
+_SURELY_SMALL = 3000  # up to so many atoms, the number of pairs is not checked beforehand
+_SAMPLE = 200  # the atoms whose neighbours are counted, to estimate that number
 
 
 def distances_within(structure: Structure, cutoff: float, *, floor: bool) -> Bounds:
@@ -32,13 +34,14 @@ def distances_within(structure: Structure, cutoff: float, *, floor: bool) -> Bou
 
 
 def measured_pairs(coords: Floats, cutoff: float) -> Ints:
+    """The (m, 2) pairs within the cutoff, unless there would be too many to hold."""
     if len(coords) > _SURELY_SMALL:
         require_pairs(_pair_estimate(coords, cutoff), f"within {cutoff:g} Å")
     return pairs_within(coords, cutoff)
 
 
 def _pair_estimate(coords: Floats, cutoff: float) -> int:
-    """From a sample, as even counting billions of pairs takes minutes."""
+    """Estimate the pairs from a sample of atoms, as even counting billions takes minutes."""
     sample = coords[np.random.default_rng(0).integers(len(coords), size=_SAMPLE)]
     tree = KDTree(coords, leafsize=256, balanced_tree=False, compact_nodes=False)
     near = int(tree.query_ball_point(sample, cutoff, return_length=True).sum()) - _SAMPLE
@@ -46,6 +49,7 @@ def _pair_estimate(coords: Floats, cutoff: float) -> int:
 
 
 def require_pairs(count: int, where: str) -> None:
+    """Refuse so many pairs if they exceed the limit or the memory. `where` describes them."""
     what, advice = f"about {count:,} pairs {where}", "measure fewer, as with a smaller cutoff"
     if count > MOST_PAIRS:
         raise InputError(f"{what} are beyond the limit of {MOST_PAIRS:,}; {advice}")
@@ -53,9 +57,10 @@ def require_pairs(count: int, where: str) -> None:
 
 
 def kept_pairs(pairs: Ints, n: int, share: float, rng: np.random.Generator) -> Mask:
-    """A random spanning forest, and further random pairs up to `share` of all."""
+    """A mask of a random spanning forest, and of further random pairs up to `share` of all."""
     from scipy.sparse import coo_array, csgraph
 
+    # Each pair weighs its rank in a random order, counted from 1 since a zero means no edge.
     shuffled = rng.permutation(len(pairs))
     ranks = np.argsort(shuffled) + 1.0
     forest = csgraph.minimum_spanning_tree(coo_array((ranks, pairs.T.astype(np.int32)), (n, n)))
@@ -70,5 +75,7 @@ def noisy_intervals(
     lower: Floats, upper: Floats, noise: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Leung and Toh's model: bounds are off by the share `noise` on average, and 1 Å or more."""
+    # The mean of |z| is √(2 / π) for a standard normal z.
     below, above = noise * np.sqrt(np.pi / 2) * np.abs(rng.standard_normal((2, len(lower))))
-    return np.maximum(1.0, lower * (1 - below)), np.maximum(1.0, upper * (1 + above))
+    lower, upper = lower * (1 - below), upper * (1 + above)
+    return np.maximum(_SHORTEST_NOISY_BOUND, lower), np.maximum(_SHORTEST_NOISY_BOUND, upper)

@@ -65,7 +65,7 @@ def test_patches_are_joined_whatever_their_hands(dim):
         atoms = np.arange(first, first + 40)
         frame = ortho_group.rvs(dim, random_state=rng) if dim > 1 else rng.choice([-1, 1], (1, 1))
         shapes.append(Patch(atoms, points[atoms] @ frame + rng.normal(size=dim), np.ones(40)))
-    assert mg.rmsd(assembled(shapes, 200, blur=0.5), points, mirror=True) < 1e-4
+    assert mg.rmsd(assembled(shapes, 200, noise=0.5), points, mirror=True) < 1e-4
 
 
 @pytest.mark.parametrize("longest", [6, 30])
