@@ -1,78 +1,87 @@
-"""Jobs on a Dask cluster."""
+"""A pool whose jobs run on a Dask cluster."""
 
-import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from molgeom.parallel.pool import PATIENCE, FuturePool, PoolError, WorkerDied
-from molgeom.parallel.serialization import packed, run_packed, unpacked
+from molgeom.parallel.pool import JOBS_PER_WORKER, POLL_SECONDS, FuturePool, PoolError, WorkerDied
+from molgeom.parallel.serialization import result_of_reply, run_serialized_job, serialize_job
 
 try:
     import distributed
 except ImportError:
     raise PoolError('a cluster needs Dask: pip install ".[cluster]" in the clone') from None
 
-CONNECTING = 10  # seconds
-RECOUNT_EVERY = 2.0  # seconds, as workers come and go
-SHORTEST_QUEUE = 16  # so that a cluster which scales with its load sees some
+CONNECT_TIMEOUT_SECONDS = 10
+
+# Workers come and go, so the scheduler is asked for their number again after this long.
+RECOUNT_SECONDS = 2.0
+
+# An adaptive cluster starts workers only when it sees queued jobs, so at least this many are sent.
+SMALLEST_CAPACITY = 16
 
 
 class ClusterPool(FuturePool):
-    """A client that was passed in stays open."""
+    """Runs jobs through a Dask client, or through a new one if it is given a scheduler's address.
+
+    Closing the pool closes only a client that it has made itself.
+    """
 
     def __init__(self, client: object) -> None:
-        self._owned = isinstance(client, str)
+        self._owns_client = isinstance(client, str)
         if isinstance(client, str):
-            try:
-                client = distributed.Client(client, timeout=CONNECTING, set_as_default=False)
-            except (OSError, ValueError) as error:
-                raise PoolError(f"no Dask scheduler answers at {client!r}: {error}") from None
+            client = _connect(client)
         if not isinstance(client, distributed.Client):
             raise PoolError(f"expected a Dask client or an address, not {type(client).__name__}")
         self._client: Any = client
-        self._pending: set[Any] = set()
-        self._counted = -math.inf
-        self._capacity()
+        self._unfinished: set[Any] = set()
+        self._count_workers()
 
     def close(self) -> None:
-        if self._owned:
+        if self._owns_client:
             self._client.close()
-        elif self._pending:
-            with suppress(PoolError), self._connection():
-                self._client.cancel(list(self._pending))
+        elif self._unfinished:
+            with suppress(PoolError), self._translating_errors():
+                self._client.cancel(list(self._unfinished))
+
+    def _count_workers(self) -> None:
+        with self._translating_errors():
+            self.size = max(sum(self._client.nthreads().values()), 1)
+        self._counted_at = time.monotonic()
 
     def _capacity(self) -> int:
-        if time.monotonic() - self._counted >= RECOUNT_EVERY:
-            with self._connection():
-                self.size = max(sum(self._client.nthreads().values()), 1)
-            self._counted = time.monotonic()
-        return max(2 * self.size, SHORTEST_QUEUE)
+        if time.monotonic() - self._counted_at >= RECOUNT_SECONDS:
+            self._count_workers()
+        return max(JOBS_PER_WORKER * self.size, SMALLEST_CAPACITY)
 
     def _submit(self, job: Callable[[], object]) -> Any:
-        with self._connection():
-            future = self._client.submit(run_packed, *packed(job), pure=False)
-        self._pending.add(future)
+        version, pickled = serialize_job(job)
+        with self._translating_errors():
+            # Without pure=False, Dask would hash the job and merge it with any equal one.
+            future = self._client.submit(run_serialized_job, version, pickled, pure=False)
+        self._unfinished.add(future)
         return future
 
-    def _wait(self, running: Collection[Any]) -> Collection[Any]:
-        if not (done := [future for future in running if future.done()]):
-            time.sleep(PATIENCE)
+    def _wait(self, submitted: Collection[Any]) -> Collection[Any]:
+        done = [future for future in submitted if future.done()]
+        if not done:
+            time.sleep(POLL_SECONDS)
         return done
 
     def _result(self, future: Any) -> Any:
-        self._pending.discard(future)
+        self._unfinished.discard(future)
         try:
-            with self._connection():
+            with self._translating_errors():
                 reply = future.result()
         except distributed.KilledWorker:
             return WorkerDied()
-        return unpacked(reply)
+        return result_of_reply(reply)
 
     @contextmanager
-    def _connection(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
+        """Turn Dask's errors into a `PoolError`. A job's own errors travel inside its reply."""
         if self._client.status != "running":
             raise PoolError("the Dask client has no connection to its scheduler")
         try:
@@ -81,3 +90,10 @@ class ClusterPool(FuturePool):
             raise PoolError("the Dask scheduler has gone, or has cancelled the work") from None
         except (ImportError, RuntimeError) as error:
             raise PoolError(f"the cluster cannot run this; has it got molgeom? {error}") from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PoolError(f"no Dask scheduler answers at {address!r}: {error}") from None

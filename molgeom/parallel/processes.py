@@ -1,7 +1,10 @@
-"""Jobs in processes on this machine, fed through pipes.
+"""A pool of worker processes on this machine, which get their jobs through pipes.
 
-multiprocessing would import the user's script again, which then needs a guard on `__main__`. Its
-workers outlive a parent that is killed, and the death of one fails the jobs of all.
+The standard `multiprocessing` is not used, for three reasons. It imports the user's script again,
+which then needs a guard on `__main__`. Its workers outlive a parent that is killed. And the death
+of one worker fails the jobs of all.
+
+Each worker runs this module as its main program.
 """
 
 import os
@@ -12,65 +15,86 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import IO, Any, cast
+from typing import IO, Any, TypeAlias, cast
 
 from molgeom.parallel.pool import ThreadPool, WorkerDied
-from molgeom.parallel.serialization import Parcel, packed, run_packed, unpacked
+from molgeom.parallel.serialization import (
+    SerializedJob,
+    result_of_reply,
+    run_serialized_job,
+    serialize_job,
+)
 
-ATTEMPTS = 2
-_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+Worker: TypeAlias = "subprocess.Popen[bytes]"
+
+# A worker's death may be chance, as when memory ran short. If a second one dies, the job is blamed.
+ATTEMPTS_PER_JOB = 2
+
+_SINGLE_THREADED_BLAS = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+
+_STDOUT, _STDERR = 1, 2  # File descriptors.
 
 
 class ProcessPool(ThreadPool):
-    """Each thread minds one process, which starts with its first job."""
+    """Runs jobs in processes. Each thread of the pool starts one process and waits on its pipe."""
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
-        self._workers: dict[int, subprocess.Popen[bytes]] = {}
-        self._changing, self._closed = threading.Lock(), False
+        self._worker_of_thread: dict[int, Worker] = {}
+        self._closed = False
+        self._lock = threading.Lock()  # Guards the two attributes above.
 
     def close(self) -> None:
-        with self._changing:
+        # Killing the workers first wakes the threads that are waiting for their replies.
+        with self._lock:
             self._closed = True
-            for worker in self._workers.values():
+            for worker in self._worker_of_thread.values():
                 worker.kill()
         super().close()
-        for worker in self._workers.values():
-            _bury(worker)
+        for worker in self._worker_of_thread.values():
+            _kill_and_reap(worker)
 
     def _submit(self, job: Callable[[], object]) -> Any:
-        return self._threads.submit(self._hand_over, packed(job))
-
-    def _hand_over(self, parcel: Parcel) -> bytes | None:
-        thread = threading.get_ident()
-        for _ in range(ATTEMPTS):
-            with self._changing:
-                if self._closed:
-                    break
-                worker = self._workers[thread] = self._workers.get(thread) or _started()
-            try:
-                _send(parcel, cast(IO[bytes], worker.stdin))
-                return cast(bytes, pickle.load(cast(IO[bytes], worker.stdout)))
-            except (OSError, EOFError, pickle.UnpicklingError):
-                with self._changing:
-                    _bury(self._workers.pop(thread))
-        return None
+        return self._threads.submit(self._run_in_worker, serialize_job(job))
 
     def _result(self, future: Any) -> Any:
-        return WorkerDied() if future.result() is None else unpacked(future.result())
+        reply = future.result()
+        return WorkerDied() if reply is None else result_of_reply(reply)
+
+    def _run_in_worker(self, job: SerializedJob) -> bytes | None:
+        """The reply of this thread's worker, or None if every attempt ended in its death."""
+        thread = threading.get_ident()
+        for _ in range(ATTEMPTS_PER_JOB):
+            with self._lock:
+                if self._closed:
+                    break
+                if thread not in self._worker_of_thread:
+                    self._worker_of_thread[thread] = _start_worker()
+                worker = self._worker_of_thread[thread]
+            try:
+                _send(job, cast(IO[bytes], worker.stdin))
+                return cast(bytes, pickle.load(cast(IO[bytes], worker.stdout)))
+            except (OSError, EOFError, pickle.UnpicklingError):
+                with self._lock:
+                    _kill_and_reap(self._worker_of_thread.pop(thread))
+        return None
 
 
-def _started() -> "subprocess.Popen[bytes]":
+def _start_worker() -> Worker:
+    # The worker must import the same modules as this process. So it gets the same search path, and
+    # -P keeps Python from adding the current folder to that.
+    search_path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        start_new_session=True,  # Ctrl-C is for the parent
+        env=os.environ | _SINGLE_THREADED_BLAS | search_path,
+        start_new_session=True,  # Ctrl-C then reaches only the parent, which closes the pool.
     )
 
 
-def _bury(worker: "subprocess.Popen[bytes]") -> None:
+def _kill_and_reap(worker: Worker) -> None:
+    # Leaving the worker's context closes its pipes and waits for its end.
     with suppress(OSError), worker:
         worker.kill()
 
@@ -80,24 +104,28 @@ def _send(message: object, pipe: IO[bytes]) -> None:
     pipe.flush()
 
 
-def _serve() -> None:
-    parcels, replies = SimpleQueue[Parcel](), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a job prints must not get among the replies
+def _worker_main() -> None:
+    """Answer each job on stdin with a reply on stdout, until the parent goes away."""
+    # What a job prints must not get among the replies, so it is sent to stderr.
+    replies = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(_STDERR, _STDOUT)
+    jobs = SimpleQueue[SerializedJob]()
 
-    def listen() -> None:
-        """The pipe closes when the parent dies, however it does."""
+    def receive_jobs() -> None:
+        # The pipe closes however the parent dies. This thread then ends the worker at once.
         try:
             while True:
-                parcels.put(pickle.load(sys.stdin.buffer))
+                jobs.put(pickle.load(sys.stdin.buffer))
         finally:
             os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=receive_jobs, daemon=True).start()
     with suppress(BrokenPipeError):
         while True:
-            _send(run_packed(*parcels.get()), replies)
+            job = jobs.get()
+            _send(run_serialized_job(job.version, job.pickled), replies)
     os._exit(0)
 
 
 if __name__ == "__main__":
-    _serve()
+    _worker_main()
