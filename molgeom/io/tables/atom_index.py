@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,92 +16,119 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.limits import LARGEST_ID, LONGEST_LABEL
 from molgeom.validation.text import quoted
 
-JOINT = "\0"  # between the cells of a mention; no text file has it
+# A mention of an atom is its id cell and then its label cells, joined into one string so that a
+# single dictionary look-up recognises it. No text file contains this character.
+CELL_SEPARATOR = "\0"
 
-# Spreadsheets and R also write whole numbers as 7.0 and 1e+05.
+# Spreadsheets and R also write whole numbers as 7.0 and 1e+05. More digits could overflow a float.
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}([.,]0*)?|[0-9]([.,][0-9]+)?[eE]\+[0-9][0-9]")
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+|nan|NaN|NA")
-_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")
-_TRUTH = {"": "0", "0": "0", "false": "0", "1": "1", "true": "1"}
+_ONE_OR_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")  # such as 1.000, which may mean 1000
+_BOOLEANS = {"": "0", "0": "0", "false": "0", "1": "1", "true": "1"}
 
 
-class Roster:
-    """Numbers the atoms as they are first mentioned. A mention is an id, and then any labels."""
+class OrderedAtoms(NamedTuple):
+    """The atoms of a table in their final order.
+
+    Attributes:
+        index_of_serial: (n,) the final index for each serial number that `AtomIndex` gave out.
+        ids: (n,) the ids in the final order.
+        atoms: The labels in the final order, or None if the table has none.
+    """
+
+    index_of_serial: Ints
+    ids: Ints | Texts
+    atoms: Atoms | None
+
+
+class AtomIndex:
+    """Gives each atom of a table a serial number, in the order of first mention."""
 
     def __init__(self, fields: Sequence[str]) -> None:
-        """`fields` names the labels."""
+        """`fields` names the fields of `Atom` that follow the id in each mention."""
         self._fields = fields
-        self._seen: dict[str, int] = {}
-        self._places: dict[int | str, int] = {}
+        # One atom may have several mentions, such as "7" and "7.0", or with and without labels.
+        self._serial_of_mention: dict[str, int] = {}
+        self._serial_of_id: dict[int | str, int] = {}
+        # By serial number: the labels, each followed by the separator, and the line that gave them.
         self._labels: list[str] = []
         self._lines: list[int] = []
-        self._thousand: tuple[str, int] | None = None
+        self._ambiguous_id: tuple[str, int] | None = None  # the cell and its line
 
-    def places(self, mentions: Iterable[str], lines: Iterable[int]) -> list[int]:
-        known = self._seen.get
+    def serials(self, mentions: Iterable[str], lines: Iterable[int]) -> list[int]:
+        """Look up the serial number of each mention, and add the atoms that are new."""
+        known = self._serial_of_mention.get
         return [
-            self._enrol(mention, line) if (place := known(mention)) is None else place
+            self._add(mention, line) if (serial := known(mention)) is None else serial
             for mention, line in zip(mentions, lines, strict=True)
         ]
 
-    def finished(self) -> tuple[Ints, Ints | Texts, Atoms | None]:
-        """The final index of each number, and the ids and labels in that order."""
-        if self._thousand and any(seen.partition(JOINT)[0].isdigit() for seen in self._seen):
-            cell, line = self._thousand
+    def finish(self) -> OrderedAtoms:
+        """Sort the atoms by id if all ids are integers. Otherwise keep the order of mention."""
+        # 1.000 is 1 if all ids are written as floats. Beside plain integers it is more likely 1000.
+        id_cells = (mention.partition(CELL_SEPARATOR)[0] for mention in self._serial_of_mention)
+        if self._ambiguous_id and any(cell.isdigit() for cell in id_cells):
+            cell, line = self._ambiguous_id
             raise InputError(f"save the id {cell!r} without a separator of thousands", line=line)
-        self._seen.clear()
-        ids = list(self._places)
-        numbered = all(isinstance(id_, int) for id_ in ids)
-        order = np.argsort(ids) if numbered else np.arange(len(ids))
-        names = np.array(ids, dtype=np.int64 if numbered else str)[order]
-        return np.argsort(order), names, self._atoms(order) if any(self._labels) else None
-
-    def _enrol(self, mention: str, line: int) -> int:
-        if len(mention) > LONGEST_LABEL:
-            raise InputError(
-                f"an atom's id and labels are over {LONGEST_LABEL:,} letters", line=line
-            )
-        cell, *labels = mention.split(JOINT)
-        place = self._seen[mention] = self._places.setdefault(_id(cell, line), len(self._places))
-        given = (
-            JOINT.join(map(_label, self._fields, labels, repeat(line))) + JOINT
-            if any(labels)
-            else ""
+        self._serial_of_mention.clear()  # This frees memory before the arrays are made.
+        ids = list(self._serial_of_id)
+        are_integers = all(isinstance(id_, int) for id_ in ids)
+        order = np.argsort(ids) if are_integers else np.arange(len(ids))
+        return OrderedAtoms(
+            index_of_serial=np.argsort(order),
+            ids=np.array(ids, dtype=np.int64 if are_integers else str)[order],
+            atoms=self._atoms(order) if any(self._labels) else None,
         )
-        if cell.endswith("000") and _THOUSAND.fullmatch(cell):
-            self._thousand = cell, line
-        if place == len(self._labels):
-            self._labels.append(given)
-            self._lines.append(line)
-        elif given and not self._labels[place]:
-            self._labels[place], self._lines[place] = given, line
-        elif given and given != self._labels[place]:
-            here, there = (
-                " ".join(x.replace(JOINT, " ").split()) for x in (given, self._labels[place])
-            )
-            cause = f"atom {cell} is {here!r} here, but {there!r} on line {self._lines[place]}"
+
+    def _add(self, mention: str, line: int) -> int:
+        if len(mention) > LONGEST_LABEL:
+            cause = f"an atom's id and labels are over {LONGEST_LABEL:,} letters"
             raise InputError(cause, line=line)
-        return place
+        id_cell, *label_cells = mention.split(CELL_SEPARATOR)
+        serial = self._serial_of_id.setdefault(_id(id_cell, line), len(self._serial_of_id))
+        self._serial_of_mention[mention] = serial
+        labels = ""
+        if any(label_cells):
+            normalised = map(_label, self._fields, label_cells, repeat(line))
+            labels = CELL_SEPARATOR.join(normalised) + CELL_SEPARATOR
+        if id_cell.endswith("000") and _ONE_OR_THOUSAND.fullmatch(id_cell):
+            self._ambiguous_id = id_cell, line
+
+        if serial == len(self._labels):
+            self._labels.append(labels)
+            self._lines.append(line)
+        elif labels and not self._labels[serial]:
+            self._labels[serial], self._lines[serial] = labels, line
+        elif labels and labels != self._labels[serial]:
+            here, there = _readable(labels), _readable(self._labels[serial])
+            cause = f"atom {id_cell} is {here!r} here, but {there!r} on line {self._lines[serial]}"
+            raise InputError(cause, line=line)
+        return serial
 
     def _atoms(self, order: Ints) -> Atoms:
+        """Turn the labels into columns, and infer those that the table does not have."""
         if "" in self._labels:
             line = self._lines[self._labels.index("")]
             raise InputError("an atom here has no labels, though others do", line=line)
-        cells = "".join(map(self._labels.__getitem__, order.tolist())).split(JOINT)[:-1]
-        step = len(self._fields)
+        joined = "".join(map(self._labels.__getitem__, order.tolist()))
+        cells, step = joined.split(CELL_SEPARATOR)[:-1], len(self._fields)
         given: dict[str, Any] = {field: cells[k::step] for k, field in enumerate(self._fields)}
         residues = given.setdefault("residue_name", ["UNK"] * len(order))
         names = given.setdefault("name", given.get("element", ["C"] * len(order)))
         if "element" not in given:
             given["element"] = list(map(element_of, names, residues))
-        numbers = given.get("residue_number") or _counted_residues(residues, names)
+        numbers = given.get("residue_number") or _inferred_residue_numbers(residues, names)
         given["residue_number"] = np.fromiter(map(int, numbers), np.int64)
         given["hetero"] = np.equal(given.get("hetero", "0"), "1")
         return Atoms(**given)
 
 
-def _counted_residues(residues: list[str], names: list[str]) -> Iterator[int]:
-    """A new residue shows in its name, or in an atom's name coming again."""
+def _readable(labels: str) -> str:
+    return " ".join(labels.replace(CELL_SEPARATOR, " ").split())
+
+
+def _inferred_residue_numbers(residues: list[str], names: list[str]) -> Iterator[int]:
+    """Count from 1. A residue begins where the residue name changes or an atom name repeats."""
     count, last, seen = 0, None, set[str]()
     for residue, name in zip(residues, names, strict=True):
         if residue != last or name in seen:
@@ -122,16 +149,17 @@ def _id(cell: str, line: int) -> int | str:
 
 
 def _label(field: str, cell: str, line: int) -> str:
-    """In one spelling, whichever pandas or R has given its column."""
+    """Bring a label into one spelling, whatever type pandas or R has given its column."""
     text = cell_text(cell, line)
     if field == "residue_number":
         if (whole := _whole(text)) is None or abs(whole) > LARGEST_ID:
             raise InputError(f"the residue number {quoted(cell)} is not a whole number", line=line)
         return str(whole)
     if field == "hetero":
-        if (truth := _TRUTH.get(text.lower()) or _TRUTH.get(str(_whole(text)))) is None:
+        if (flag := _BOOLEANS.get(text.lower()) or _BOOLEANS.get(str(_whole(text)))) is None:
             raise InputError(f"hetero must be 0 or 1, not {quoted(cell)}", line=line)
-        return truth
+        return flag
+    # R writes NA throughout an empty column. In the other columns, NA may mean sodium.
     return "" if field == "insertion_code" and cell == "NA" else text
 
 

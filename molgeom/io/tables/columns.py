@@ -1,9 +1,10 @@
 """Where a distance table's data begin, and which column holds what."""
 
 import re
+from typing import NamedTuple
 
 from molgeom.io.tables.headings import (
-    VALUES,
+    DISTANCE_ROLES,
     check_header,
     holds_units,
     is_header,
@@ -12,14 +13,21 @@ from molgeom.io.tables.headings import (
 )
 from molgeom.io.tables.matrix import as_distances
 from molgeom.io.tables.matrix_layout import matrix_in
-from molgeom.io.text.cells import counts_up, is_number, number
+from molgeom.io.text.cells import are_row_numbers, counts_up, is_number, number
 from molgeom.io.text.sheet import Row, Sheet
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import quoted
 
-MOST_TITLES = 100
+HEAD_ROWS = 100  # The layout is decided from this many rows, so the data must begin among them.
+
+_ROWS_SEARCHED_FOR_HEADER = 10  # when telling a matrix from a list of pairs
+# Rows and columns of a matrix may differ in number by a title, a header or a column of names.
+_MOST_NON_SQUARE = 2
+_FEWEST_COLUMNS = 3  # i, j and a distance
+_FEWEST_ROW_NUMBERS = 3  # Fewer cells than this may count up by chance.
 _NAMES = "name_i name_j residue_name_i residue_name_j"
-_WITHOUT_HEADER = {
+# The columns of a table that has no header.
+_ROLES_BY_WIDTH = {
     3: "i j distance",
     4: "i j lower upper",  # DGSOL
     8: f"i j lower upper {_NAMES}",  # MDjeep
@@ -27,104 +35,129 @@ _WITHOUT_HEADER = {
 }
 
 
+class Layout(NamedTuple):
+    """The role of each column, and the number of the line where the data begin."""
+
+    roles: list[str]
+    first_line: int
+
+
 def is_matrix(head: list[Row]) -> bool:
     """Whether the first rows are those of a square matrix rather than of a list of pairs."""
     width = max((len(row.cells) for row in head), default=0)
-    for row in head[:10]:
-        # The names a, b, c, d … of a matrix include the headings i, j and d.
-        if is_header(row) and not all(len(cell) < 2 for cell in row.cells[3:] or ["no"]):
-            return False
-    indexed = width == 5 and not head[0].cells[0] and _is_default_header(head[0], head[1:])
-    if indexed and len(head) != width:
+    if any(map(_is_header_of_pairs, head[:_ROWS_SEARCHED_FOR_HEADER])):
         return False
-    if width > max(_WITHOUT_HEADER) + 1:
+    # pandas writes DGSOL's four columns under ",0,1,2,3", as it does a 4 × 4 matrix.
+    is_indexed = width == 5 and not head[0].cells[0] and _is_default_header(head[0], head[1:])
+    if is_indexed and len(head) != width:
+        return False
+    widest_list_of_pairs = max(_ROLES_BY_WIDTH) + 1  # with a column of row numbers
+    if width > widest_list_of_pairs:
         return True
-    if width not in _WITHOUT_HEADER and width > 1:
-        return abs(len(head) - width) <= 2 and any(map(_is_data, head))
+    if width not in _ROLES_BY_WIDTH and width > 1:
+        return abs(len(head) - width) <= _MOST_NON_SQUARE and any(map(_is_data, head))
+    # The width fits both, so it is a matrix only if it is a valid one.
     try:
         return len(as_distances(matrix_in(head)).values) > 1
     except InputError:
         return False
 
 
-def layout_of(sheet: Sheet, head: list[Row]) -> tuple[list[str], int]:
-    """The role of each column, "" for one to pass over, and the line where the data begin."""
-    for place, row in enumerate(head):
-        below = head[place + 1 :]
+def _is_header_of_pairs(row: Row) -> bool:
+    """The names a, b, c, d … of a matrix's columns also include the headings i, j and d."""
+    further = row.cells[_FEWEST_COLUMNS:]
+    are_single_letters = bool(further) and all(len(cell) < 2 for cell in further)
+    return is_header(row) and not are_single_letters
+
+
+def layout_of(sheet: Sheet, head: list[Row]) -> Layout:
+    """Find the header or the first data among the first rows. Any rows above are titles."""
+    for index, row in enumerate(head):
+        below = head[index + 1 :]
         if is_header(row):
-            return _under_header(row, below)
+            return _layout_under_header(row, below)
         if _is_data(row) and not _is_default_header(row, below):
-            heading = sheet.heading_above(row.line)
-            if heading and is_header(heading) and _fits(heading, row):
-                return _under_header(heading, head[place:])
-            return _roles_by_count(head[place:], head[:place]), row.line
+            comment = sheet.comment_above(row.line)
+            if comment and _is_commented_header(comment, row):
+                return _layout_under_header(comment, head[index:])
+            return Layout(_roles_by_width(data=head[index:], titles=head[:index]), row.line)
     raise InputError("found no header such as i,j,distance or i,j,lower,upper, and no rows like it")
 
 
-def _fits(comment: Row, row: Row) -> bool:
-    """Unlike prose that happens to mention i and j."""
+def _is_commented_header(comment: Row, first_data: Row) -> bool:
+    """Whether a comment names every column, unlike prose that happens to mention i and j."""
     roles = roles_of(comment)
-    distinct = all(roles) and len(set(roles)) == len(roles) == len(row.cells)
-    return distinct and bool(set(VALUES) & set(roles))
+    names_each_once = all(roles) and len(set(roles)) == len(roles) == len(first_data.cells)
+    return is_header(comment) and names_each_once and bool(set(DISTANCE_ROLES) & set(roles))
 
 
-def _under_header(header: Row, below: list[Row]) -> tuple[list[str], int]:
-    roles, start = roles_of(header), header.line + 1
+def _layout_under_header(header: Row, below: list[Row]) -> Layout:
+    roles, first_line = roles_of(header), header.line + 1
     check_header(header, roles)
-    if below and holds_units(below[0], roles):
-        require_angstroms(below[0], [f"({cell.strip('([')}" for cell in below[0].cells], roles)
-        start, below = below[0].line + 1, below[1:]
-    return [""] * _has_row_names(roles, below) + roles, start
+    if below and holds_units(units := below[0], roles):
+        require_angstroms(units, [f"({cell.strip('([')}" for cell in units.cells], roles)
+        first_line, below = units.line + 1, below[1:]
+    return Layout(["", *roles] if _has_row_names(roles, below) else roles, first_line)
 
 
 def _has_row_names(roles: list[str], data: list[Row]) -> bool:
-    """R writes a first column of row names, for which the header has no cell.
+    """Whether the rows begin with R's row names, for which the header has no cell.
 
-    A decimal comma widens rows too, but then no cell has a decimal mark.
+    An unquoted decimal comma also makes rows too wide, but then no cell has a decimal mark.
     """
     if not data or not all(len(row.cells) == len(roles) + 1 and row.cells[-1] for row in data):
         return False
     firsts = [row.cells[0] for row in data]
-    values = [row.cells[1 + k] for row in data for k, role in enumerate(roles) if role in VALUES]
-    has_marks = any("." in cell or "," in cell for cell in values)
-    return (has_marks and len(set(firsts)) == len(firsts)) or (
-        len(data) > 2 and counts_up(firsts, 1)
-    )
+    distance_columns = [k for k, role in enumerate(roles, 1) if role in DISTANCE_ROLES]
+    distances = [row.cells[k] for row in data for k in distance_columns]
+    has_decimal_marks = any("." in cell or "," in cell for cell in distances)
+    if has_decimal_marks and len(set(firsts)) == len(firsts):
+        return True
+    return len(data) >= _FEWEST_ROW_NUMBERS and counts_up(firsts, 1)
 
 
 def _is_data(row: Row) -> bool:
-    return len(row.cells) > 2 and is_number(row.cells[2])
+    """The atoms may have names, but the third cell is a number in every layout without a header."""
+    return len(row.cells) >= _FEWEST_COLUMNS and is_number(row.cells[2])
 
 
 def _is_default_header(row: Row, below: list[Row]) -> bool:
-    """What R, Excel and pandas call columns without names. pandas' 0,1,2 could be a pair too."""
-    names = row.cells[1:] if not row.cells[0] else row.cells
+    """Whether a row holds the names that R, Excel or pandas give to columns that have none."""
+    has_empty_corner = not row.cells[0]
+    names = row.cells[1:] if has_empty_corner else row.cells
+    if len(names) < _FEWEST_COLUMNS:
+        return False
     if all(re.fullmatch(rf"(V|X|X\.|Column ?){k}", name) for k, name in enumerate(names, 1)):
-        return len(names) > 2
-    floats = bool(below) and all("." in other.cells[0] for other in below)
-    return len(names) > 2 and counts_up(names, 0) and (floats or not row.cells[0])
+        return True
+    # pandas' 0,1,2 could also be a pair of atoms with its distance, so it needs another sign.
+    ids_are_floats = bool(below) and all("." in other.cells[0] for other in below)
+    return counts_up(names, 0) and (ids_are_floats or has_empty_corner)
 
 
-def _roles_by_count(data: list[Row], titles: list[Row]) -> list[str]:
-    count, title = len(data[0].cells), titles[-1] if titles else None
-    if title and _is_default_header(title, data):
-        indexed = not title.cells[0] or len(title.cells) < count
-    elif title and len(title.cells) == count and all(title.cells[1:]):
-        cause = f"the header {quoted(','.join(title.cells))} must name the columns i and j"
-        raise InputError(cause, line=title.line)
+def _roles_by_width(data: list[Row], titles: list[Row]) -> list[str]:
+    width = len(data[0].cells)
+    above = titles[-1] if titles else None
+    if above and _is_default_header(above, data):
+        has_row_numbers = not above.cells[0] or len(above.cells) < width
+    elif above and len(above.cells) == width and all(above.cells[1:]):
+        cause = f"the header {quoted(','.join(above.cells))} must name the columns i and j"
+        raise InputError(cause, line=above.line)
     else:
-        indexed = _has_index(data)
-    if count - indexed not in _WITHOUT_HEADER:
-        cause = f"{count} columns need a header, such as i,j,lower,upper,weight"
+        has_row_numbers = _has_row_numbers(data)
+    skipped = [""] if has_row_numbers else []
+    if (roles := _ROLES_BY_WIDTH.get(width - len(skipped))) is None:
+        cause = f"{width} columns need a header, such as i,j,lower,upper,weight"
         raise InputError(cause, line=data[0].line)
-    return [""] * indexed + _WITHOUT_HEADER[count - indexed].split()
+    return skipped + roles.split()
 
 
-def _has_index(data: list[Row]) -> bool:
-    """Row numbers before i, j and a distance, in rows that make no sense as DGSOL's."""
+def _has_row_numbers(data: list[Row]) -> bool:
+    """Whether four columns are a row number, i, j and a distance, and cannot be DGSOL's."""
     if not all(len(row.cells) == 4 and all(map(is_number, row.cells)) for row in data):
         return False
-    values, firsts = [list(map(number, row.cells)) for row in data], [row.cells[0] for row in data]
-    counted = len(data) > 2 and (counts_up(firsts, 0) or counts_up(firsts, 1))
-    senseless = any(first == second or third > last for first, second, third, last in values)
-    return counted and senseless and all(row.cells[2].isdigit() for row in data)
+    if len(data) < _FEWEST_ROW_NUMBERS or not are_row_numbers([row.cells[0] for row in data]):
+        return False
+    as_dgsol = (map(number, row.cells) for row in data)
+    is_impossible = any(i == j or lower > upper for i, j, lower, upper in as_dgsol)
+    third_holds_ids = all(row.cells[2].isdigit() for row in data)
+    return is_impossible and third_holds_ids

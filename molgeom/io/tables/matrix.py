@@ -17,9 +17,14 @@ from molgeom.io.text.writing import replacing, write_text
 from molgeom.validation.errors import CellError, InputError
 from molgeom.validation.matrices import as_dissimilarities, as_square
 
+# Values with fewer decimals are taken as exact. With more, the usual allowance for rounding holds.
+_ROUNDED_DECIMALS = range(2, 7)
+_LARGEST_WITH_DECIMALS = 1e15  # A float64 has about 16 digits.
+_LARGEST_RELATIVE_SLACK = 0.01  # of the largest entry
+
 
 def read_matrix(path: FilePath) -> Matrix:
-    """Any square matrix, as it stands."""
+    """Read any square matrix, from text or .npy, without checking its values."""
     with blaming(path):
         if (data := read_bytes(path)).startswith(NUMPY_MARK):
             return Matrix(as_square(_array_in(data), "the array"))
@@ -31,7 +36,7 @@ def _array_in(data: bytes) -> np.ndarray:
     try:
         with warnings.catch_warnings(action="ignore"):
             values: np.ndarray = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # a damaged header raises whatever Python's own parser does
+    except Exception as error:  # A damaged header raises whatever Python's own parser does.
         raise InputError(f"not a readable array of numbers, or cut short: {error}") from None
     if values.dtype.kind not in "biuf":
         raise InputError(f"the array must hold real numbers, not {values.dtype}")
@@ -39,20 +44,21 @@ def _array_in(data: bytes) -> np.ndarray:
 
 
 def read_distance_matrix(path: FilePath) -> Matrix:
+    """Read a square matrix and check it with `as_distances`."""
     with blaming(path):
         return as_distances(read_matrix(path))
 
 
 def as_distances(matrix: Matrix) -> Matrix:
-    """Checked, and symmetric even if only one triangle was given."""
+    """Check that a matrix holds distances, and make it symmetric even if it is one triangle."""
     values = matrix.values.copy()
     below = np.tri(len(values), k=-1, dtype=bool)
     for blank, given in ((below, below.T), (below.T, below)):
         if len(values) > 2 and not values[blank].any() and values[given].any():
-            values[blank] = np.nan  # a whole triangle of zeros is padding
+            values[blank] = np.nan  # A whole triangle of zeros is padding.
     try:
         return matrix._replace(
-            values=as_dissimilarities(values, "", gaps=True, slack=_last_place(values))
+            values=as_dissimilarities(values, "", gaps=True, slack=_rounding_slack(values))
         )
     except CellError as error:
         row, column = (
@@ -64,19 +70,20 @@ def as_distances(matrix: Matrix) -> Matrix:
         ) from None
 
 
-def _last_place(values: Floats) -> float:
-    """One unit of the last decimal written, by which two roundings of a number may differ."""
-    known = values[np.abs(values) < 1e15]
-    for decimals in range(2, 7):
+def _rounding_slack(values: Floats) -> float:
+    """Find one unit of the last decimal written, by which two roundings of a number may differ."""
+    known = values[np.abs(values) < _LARGEST_WITH_DECIMALS]  # This leaves out NaN as well.
+    for decimals in _ROUNDED_DECIMALS:
         if np.array_equal(known, known.round(decimals)):
-            return float(min(1.01 * 10.0**-decimals, 0.01 * np.abs(known).max(initial=0)))
+            last_place = 1.01 * 10.0**-decimals  # The extra 1% covers the error of binary floats.
+            return float(min(last_place, _LARGEST_RELATIVE_SLACK * np.abs(known).max(initial=0)))
     return 0.0
 
 
 def write_matrix(
     values: Floats, names: list[str] | None, path: FilePath, headings: list[str] | None = None
 ) -> None:
-    """As .npy, or else as CSV. Names label the rows, and without `headings` the columns too."""
+    """Write .npy or else CSV, where `names` label the rows and, without `headings`, the columns."""
     if format_suffix(path) == ".npy":
         with replacing(path) as file:
             np.save(file, values)
@@ -87,7 +94,8 @@ def write_matrix(
 
 def _lines(values: Floats, names: list[str] | None, headings: list[str] | None) -> Iterator[str]:
     if headings:
-        yield ",".join([""] * bool(names) + [text_cell(name) for name in headings]) + "\n"
+        corner = [""] if names else []
+        yield ",".join([*corner, *map(text_cell, headings)]) + "\n"
     for k, row in enumerate(values):
         label = [text_cell(names[k])] if names else []
         yield ",".join([*label, *map(repr, row.tolist())]) + "\n"

@@ -1,28 +1,29 @@
-"""Distance tables to `Bounds`."""
+"""Reading distance tables into `Bounds`."""
 
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.bounds import Bounds
-from molgeom.io.tables.atom_index import JOINT, Roster
-from molgeom.io.tables.columns import MOST_TITLES, is_matrix, layout_of
-from molgeom.io.tables.headings import LABELS, VALUES
+from molgeom.io.tables.atom_index import CELL_SEPARATOR, AtomIndex
+from molgeom.io.tables.columns import HEAD_ROWS, is_matrix, layout_of
+from molgeom.io.tables.headings import DISTANCE_ROLES, LABEL_ROLES
 from molgeom.io.tables.matrix import as_distances
 from molgeom.io.tables.matrix_layout import Matrix, matrix_in
-from molgeom.io.text.cells import ABSENT, is_number, no_number, number
+from molgeom.io.text.cells import ABSENT, is_number, number, why_not_a_number
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
 from molgeom.io.text.sheet import Block, Row, Sheet
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.text import counted, quoted
 
-Columns = dict[str, Sequence[str]]  # by role
+Columns = dict[str, Sequence[str]]  # The cells of some rows, by the role of their column.
 
 
 def read_bounds(path: FilePath) -> Bounds:
@@ -48,76 +49,100 @@ def read_bounds(path: FilePath) -> Bounds:
 
 
 def bounds_in(text: str) -> Bounds:
+    """Parse the text of a table, as `read_bounds` does."""
     with expecting("a distance table", text):
-        return _of_sheet(Sheet(text))
+        return _bounds_of_sheet(Sheet(text))
 
 
-def _of_sheet(sheet: Sheet) -> Bounds:
-    head = list(islice(sheet.rows(), MOST_TITLES))
+def _bounds_of_sheet(sheet: Sheet) -> Bounds:
+    head = list(islice(sheet.rows(), HEAD_ROWS))
     if is_matrix(head):
-        return _of_matrix(as_distances(matrix_in(list(sheet.rows()))))
-    roles, start = layout_of(sheet, head)
-    table = _Table(roles)
-    for block in sheet.blocks(start, len(roles), partial(_fitted, roles)):
+        return _bounds_of_matrix(as_distances(matrix_in(list(sheet.rows()))))
+    roles, first_line = layout_of(sheet, head)
+    table = _TableBuilder(roles)
+    for block in sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles)):
         table.add(block)
     return table.bounds()
 
 
-def _of_matrix(matrix: Matrix) -> Bounds:
+def _bounds_of_matrix(matrix: Matrix) -> Bounds:
     known = np.triu(~np.isnan(matrix.values), 1)
     return Bounds(np.argwhere(known), matrix.values[known], n=len(known), ids=matrix.names)
 
 
-class _Table:
-    """Gathers the rows, block by block."""
+class _PairRows(NamedTuple):
+    """Rows of a table as (m,) arrays, and the (m, 2) serial numbers from `AtomIndex`."""
+
+    lines: Ints
+    serials: Ints
+    lower: Floats
+    upper: Floats
+    weights: Floats
+
+
+class _TableBuilder:
+    """Converts a table to arrays block by block, so that only one block is ever held as cells."""
 
     def __init__(self, roles: list[str]) -> None:
-        self._roles, self._fields = roles, [role[:-2] for role in roles if role in LABELS["i"]]
-        self._roster = Roster(self._fields)
+        self._roles = roles
+        self._label_fields = [r.removesuffix("_i") for r in roles if r in LABEL_ROLES["i"]]
+        self._atom_index = AtomIndex(self._label_fields)
         self._floor: float | None = None
-        self._parts: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
+        self._blocks: list[_PairRows] = []
 
     def add(self, block: Block) -> None:
         lines, columns = block.lines, dict(zip(self._roles, block.columns, strict=True))
-        self._note_floor(columns.get("floor", ()), lines)
-        paired = _are_pairs(columns)
-        places = self._places(columns, lines, paired)
-        if not paired.all():
-            lines = list(compress(lines, paired.tolist()))
-            columns = {role: list(compress(cells, paired)) for role, cells in columns.items()}
-        weights = _numbers(columns, "weight", 1.0, lines)
-        self._parts.append((np.array(lines, int), places, *_intervals(columns, lines), weights))
+        self._read_floor(columns.get("floor", ()), lines)
+        is_pair = _are_pairs(columns)
+        serials = self._serials(columns, lines, is_pair)
+        if not is_pair.all():
+            lines = list(compress(lines, is_pair.tolist()))
+            columns = {role: list(compress(cells, is_pair)) for role, cells in columns.items()}
+        weights = _numbers(columns, "weight", lines, default=1.0)
+        lower, upper = _intervals(columns, lines)
+        self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
     def bounds(self) -> Bounds:
-        if not self._parts:
+        if not self._blocks:
             raise InputError("the table has a header, but no rows")
-        index, ids, atoms = self._roster.finished()
-        lines, places, lower, upper, weights = map(np.concatenate, zip(*self._parts, strict=True))
-        self._parts.clear()
-        trust = weights if "weight" in self._roles else None
+        ordered = self._atom_index.finish()
+        rows = _PairRows(*map(np.concatenate, zip(*self._blocks, strict=True)))
+        self._blocks.clear()  # This frees memory before `Bounds` makes its copies.
         try:
-            return Bounds(index[places], lower, upper, trust, None, atoms, self._floor, ids=ids)
+            return Bounds(
+                pairs=ordered.index_of_serial[rows.serials],
+                lower=rows.lower,
+                upper=rows.upper,
+                weights=rows.weights if "weight" in self._roles else None,
+                atoms=ordered.atoms,
+                floor=self._floor,
+                ids=ordered.ids,
+            )
         except PairError as error:
-            *earlier, last = lines[list(error.rows)].tolist()
+            *earlier, last = rows.lines[list(error.rows)].tolist()
             also = f" (by this line and line {earlier[0]})" if earlier else ""
             raise InputError(error.fault + also, line=last) from None
 
-    def _places(self, columns: Columns, lines: Sequence[int], paired: Mask) -> Ints:
-        """Row by row, as names are numbered in order of appearance."""
+    def _serials(self, columns: Columns, lines: Sequence[int], is_pair: Mask) -> Ints:
+        """Register the atoms of all rows, and return the (m, 2) serial numbers of the pairs."""
+        # The atoms i and j are interleaved, because names are numbered in order of appearance.
         first, second = (self._mentions(columns, end) for end in "ij")
         mentions = chain.from_iterable(zip(first, second, strict=True))
-        used = np.column_stack([np.ones_like(paired), paired])
-        places = np.zeros(used.shape, dtype=np.int64)
-        places[used] = self._roster.places(
-            compress(mentions, used.ravel().tolist()), np.repeat(lines, 1 + paired).tolist()
+        is_mentioned = np.column_stack([np.ones_like(is_pair), is_pair])
+        serials = np.zeros(is_mentioned.shape, dtype=np.int64)
+        serials[is_mentioned] = self._atom_index.serials(
+            mentions=compress(mentions, is_mentioned.ravel().tolist()),
+            lines=np.repeat(lines, 1 + is_pair).tolist(),
         )
-        return places[paired]
+        return serials[is_pair]
 
     def _mentions(self, columns: Columns, end: str) -> Iterable[str]:
-        labels = [columns[f"{field}_{end}"] for field in self._fields]
-        return map(JOINT.join, zip(columns[end], *labels, strict=True)) if labels else columns[end]
+        labels = [columns[f"{field}_{end}"] for field in self._label_fields]
+        if not labels:
+            return columns[end]
+        return map(CELL_SEPARATOR.join, zip(columns[end], *labels, strict=True))
 
-    def _note_floor(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+    def _read_floor(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         for cell in dict.fromkeys(cells):
             if cell not in ABSENT:
                 floor = number(cell) if is_number(cell) else math.nan
@@ -130,19 +155,20 @@ class _Table:
 
 
 def _are_pairs(columns: Columns) -> Mask:
-    """A row with neither a second atom nor a distance only introduces an atom."""
+    """Mark the rows that are pairs. One without `j` and a distance only introduces an atom."""
     if ABSENT.isdisjoint(columns["j"]):
         return np.ones(len(columns["j"]), dtype=bool)
-    valued = np.any([_given(columns[role]) for role in VALUES if role in columns], axis=0)
-    return np.asarray(valued | [cell not in ("", "NA") for cell in columns["j"]])
+    distances = [_given(columns[role]) for role in DISTANCE_ROLES if role in columns]
+    has_second_atom = [cell not in ("", "NA") for cell in columns["j"]]
+    return np.asarray(np.any(distances, axis=0) | has_second_atom)
 
 
 def _given(cells: Sequence[str]) -> Mask:
     return np.array([cell not in ABSENT for cell in cells], dtype=bool)
 
 
-def _fitted(roles: list[str], row: Row) -> list[str]:
-    """Empty cells at the end do no harm; other differences in width are faults."""
+def _refitted(roles: list[str], row: Row) -> list[str]:
+    """Pad or trim a row to the width of the table, unless that would invent or drop a value."""
     line, cells = row
     widths = f"{counted(len(cells), 'cell')} where {len(roles)} are expected"
     if any(roles[len(cells) :]):
@@ -153,8 +179,9 @@ def _fitted(roles: list[str], row: Row) -> list[str]:
 
 
 def _intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
-    """Bounds, where a row has any, count before its distance."""
-    lower, upper = _numbers(columns, "lower", 0, lines), _numbers(columns, "upper", math.inf, lines)
+    """Read the lower and upper bounds. A row's distance is used only if it has neither."""
+    lower = _numbers(columns, "lower", lines, default=0.0)
+    upper = _numbers(columns, "upper", lines, default=math.inf)
     if "distance" not in columns:
         return lower, upper
     exact = np.ones(len(lines), dtype=bool)
@@ -164,14 +191,16 @@ def _intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
     cells, lines = list(compress(columns["distance"], chosen)), list(compress(lines, chosen))
     if not ABSENT.isdisjoint(cells):
         raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
-    lower[exact] = upper[exact] = _numbers({"distance": cells}, "distance", math.nan, lines)
+    lower[exact] = upper[exact] = _numbers({"distance": cells}, "distance", lines, default=math.nan)
     return lower, upper
 
 
-def _numbers(columns: Columns, role: str, default: float, lines: Sequence[int]) -> Floats:
+def _numbers(columns: Columns, role: str, lines: Sequence[int], default: float) -> Floats:
+    """Parse a column, with `default` for its empty cells, or for all if it is missing."""
     if role not in columns:
         return np.full(len(lines), default, dtype=np.float64)
     cells, values = columns[role], []
+    # The fast path serves a column of plain numbers. `float` would wrongly accept "1_0".
     if "_" not in "".join(cells):
         with suppress(ValueError):
             return np.fromiter(map(float, cells), np.float64, len(cells))
@@ -180,5 +209,7 @@ def _numbers(columns: Columns, role: str, default: float, lines: Sequence[int]) 
             values.append(default if cell in ABSENT else number(cell))
         except ValueError:
             what = f"{role} bound" if role in ("lower", "upper") else role
-            raise InputError(f"the {what} {quoted(cell)} {no_number(cell)}", line=line) from None
+            raise InputError(
+                f"the {what} {quoted(cell)} {why_not_a_number(cell)}", line=line
+            ) from None
     return np.array(values, dtype=np.float64)

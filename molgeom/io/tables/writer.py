@@ -1,4 +1,4 @@
-"""`Bounds` to the native distance table."""
+"""Writing `Bounds` as molgeom's own distance table."""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ import numpy as np
 from molgeom.arrays import Ints
 from molgeom.core.atoms import Atom
 from molgeom.core.bounds import Bounds, require_bounds
-from molgeom.io.tables.headings import LABELS
+from molgeom.io.tables.headings import LABEL_ROLES
 from molgeom.io.text.cells import ABSENT, is_number, text_cell
 from molgeom.io.text.files import FilePath, blaming
 from molgeom.io.text.writing import write_text
 
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 50_000  # This limits how much of the text is in memory at a time.
+# A molecule has few distinct labels, so escaping each only once saves time.
 _label_cell = lru_cache(4096)(text_cell)
 
 
@@ -27,29 +28,30 @@ def write_bounds(bounds: Bounds, path: FilePath) -> None:
     """
     require_bounds(bounds)
     with blaming(path):
-        write_text(path, _pieces(bounds))
+        write_text(path, _table_text(bounds))
 
 
-def _pieces(bounds: Bounds) -> Iterator[str]:
+def _table_text(bounds: Bounds) -> Iterator[str]:
     columns = {"distance": bounds.lower}
     if not bounds.exact:
         columns = {"lower": bounds.lower, "upper": bounds.upper}
     if bounds.weights is not None:
         columns["weight"] = bounds.weights
-    header, floor, labels = ["i", "j", *columns], "", [""] * bounds.n
+    header = ["i", "j", *columns]
+    # The optional parts of a row bring their own leading commas, and are "" where they are absent.
+    floor, labels = "", [""] * bounds.n
     if bounds.floor is not None:
         header.append("floor")
         floor = f",{bounds.floor!r}"
     if bounds.atoms is not None:
-        header += LABELS["i"] + LABELS["j"]
+        header += LABEL_ROLES["i"] + LABEL_ROLES["j"]
         labels = [_label_cells(atom) for atom in bounds.atoms]
-    ids = [
-        _id_cell(id_) for id_ in (range(bounds.n) if bounds.ids is None else bounds.ids.tolist())
-    ]
+    given_ids = range(bounds.n) if bounds.ids is None else bounds.ids.tolist()
+    ids = [_id_cell(id_) for id_ in given_ids]
     yield ",".join(header) + "\n"
 
     no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
-    for atom in _to_introduce(bounds).tolist():
+    for atom in _atoms_to_introduce(bounds).tolist():
         yield f"{ids[atom]},{',' * len(columns)}{floor}{labels[atom]}{no_labels}\n"
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
@@ -59,8 +61,12 @@ def _pieces(bounds: Bounds) -> Iterator[str]:
         yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for i, j, v in rows)
 
 
-def _to_introduce(bounds: Bounds) -> Ints:
-    """Atoms that need a row of their own: those in no pair, or all if that must fix their order."""
+def _atoms_to_introduce(bounds: Bounds) -> Ints:
+    """Find the atoms that need a row of their own before the pairs.
+
+    With integer ids, they are the atoms in no pair. Names are read back in order of appearance, so
+    all atoms are introduced unless the pairs already mention every one in the right order.
+    """
     mentions = bounds.pairs.ravel()
     if bounds.ids is not None and bounds.ids.dtype.kind == "U":
         _, firsts = np.unique(mentions, return_index=True)
@@ -72,12 +78,14 @@ def _to_introduce(bounds: Bounds) -> Ints:
 def _id_cell(id_: int | str) -> str:
     if isinstance(id_, int):
         return str(id_)
+    # Without the apostrophe, a name such as NA or 12 would be read as empty or as a number.
     return text_cell(id_, always_marked=id_ in ABSENT or is_number(id_))
 
 
 def _label_cells(atom: Atom) -> str:
     chain, number, code, residue, name, element, hetero = atom
-    code = _label_cell(code, always_marked=code == "NA")  # which else is R's empty cell
+    # Without the apostrophe, the insertion code NA would be read as R's empty cell.
+    code = _label_cell(code, always_marked=code == "NA")
     rest = ",".join(map(_label_cell, (residue, name, element)))
     return f",{_label_cell(chain)},{number},{code},{rest},{int(hetero)}"
 

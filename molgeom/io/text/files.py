@@ -1,4 +1,4 @@
-"""Reading files, packed or not, within the limits on their size."""
+"""Reading files, compressed or not, within the limits on their size."""
 
 import bz2
 import gzip
@@ -19,45 +19,57 @@ from molgeom.validation.memory import memory_limit
 FilePath = str | os.PathLike[str]
 
 NUMPY_MARK = b"\x93NUMPY"
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
-_CHUNK = 2**22
-_HARMLESS = 2**26  # bytes, however densely they were packed
-_COPIES = 4  # of its content, at least, that reading a file needs in memory
+# The modules that decompress a file, by the bytes with which it begins.
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
+_CHUNK_BYTES = 2**22
+# Content up to this size is read without regard to the compression ratio or the memory.
+_ALWAYS_ALLOWED_BYTES = 2**26
+_COPIES_IN_MEMORY = 4  # Reading a file takes at least this many times the size of its content.
 
 
 def format_suffix(path: FilePath) -> str:
-    """The suffix that names the format: ".pdb" for "model.PDB.gz"."""
+    """Find the suffix that names the format, such as ".pdb" for "model.PDB.gz"."""
     return Path(as_path(path).name.lower().removesuffix(".gz")).suffix
 
 
 def read_text(path: FilePath, most: int = MOST_FILE_BYTES) -> str:
+    """Read, decompress and decode a file of up to `most` bytes."""
     with blaming(path):
         return decoded_text(read_bytes(path, most))
 
 
 def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
-    """The content, unpacked. It comes in chunks, so that an endless one is refused in time."""
+    """Read and decompress a file of up to `most` bytes."""
     with blaming(path):
         try:
             with as_path(path).open("rb") as file:
-                size, head = os.fstat(file.fileno()).st_size, file.peek(8)
-                _require_size(size, most, "is")
-                packer = next((p for mark, p in _PACKERS.items() if head.startswith(mark)), None)
-                return _content(packer.open(file) if packer else file, file, most)
+                _require_size(os.fstat(file.fileno()).st_size, most, "is")
+                head = file.peek(max(map(len, _DECOMPRESSORS)))
+                module = next(
+                    (m for mark, m in _DECOMPRESSORS.items() if head.startswith(mark)), None
+                )
+                return _read_in_chunks(module.open(file) if module else file, file, most)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            # Only an error of the operating system has a `strerror`.
             if reason := getattr(error, "strerror", None):
                 raise InputError(f"cannot be read: {reason}") from None
             raise InputError("the packed data are damaged or cut short") from None
 
 
-def _content(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
+def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
+    """Check the limits after each chunk, so that endless content is refused in time.
+
+    `stream` gives the decompressed content of `file`, or is that file itself.
+    """
     content = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
-        if not content.tell() and len(chunk) == _CHUNK and not chunk.startswith(NUMPY_MARK):
+    while chunk := stream.read(_CHUNK_BYTES):
+        begins_large_file = not content.tell() and len(chunk) == _CHUNK_BYTES
+        if begins_large_file and not chunk.startswith(NUMPY_MARK):
             require_text(chunk)
         content.write(chunk)
-        _require_size(content.tell(), most, "unpacks to")
-        if file.seekable() and content.tell() > max(MOST_COMPRESSION * file.tell(), _HARMLESS):
+        size = content.tell()
+        _require_size(size, most, "unpacks to")
+        if file.seekable() and size > max(MOST_COMPRESSION * file.tell(), _ALWAYS_ALLOWED_BYTES):
             raise InputError(
                 f"unpacks to over {MOST_COMPRESSION} times its size, which is the limit; "
                 "if it is what you meant to give, unpack it yourself"
@@ -68,7 +80,7 @@ def _content(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
 def _require_size(size: int, most: int, verb: str) -> None:
     if size > most:
         raise InputError(f"{verb} over {_in_units(most)}, which is the limit")
-    if size > _HARMLESS and size * _COPIES > (memory := memory_limit()):
+    if size > _ALWAYS_ALLOWED_BYTES and size * _COPIES_IN_MEMORY > (memory := memory_limit()):
         raise InputError(
             f"{verb} {_in_units(size)} or more, too large for {_in_units(memory)} of memory"
         )
@@ -81,7 +93,7 @@ def _in_units(size: float) -> str:
 @contextmanager
 def blaming(path: FilePath) -> Iterator[None]:
     """Add the file's name to any `InputError` that has none."""
-    as_path(path)
+    as_path(path)  # This refuses what is no path, before an error has to name it.
     try:
         yield
     except InputError as error:
@@ -89,6 +101,7 @@ def blaming(path: FilePath) -> Iterator[None]:
 
 
 def as_path(path: FilePath) -> Path:
+    """Accept text or a path object that the operating system could open."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     if "\0" in str(path):

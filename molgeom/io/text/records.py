@@ -13,7 +13,8 @@ from molgeom.validation.text import printable
 
 
 def write_records(rows: Sequence[Mapping[str, object]], path: FilePath) -> None:
-    lines = chain[Iterable[object]]([rows[0]], (row.values() for row in rows))
+    """Write records as CSV. All must have the same keys, in the same order."""
+    lines = chain[Iterable[object]]([rows[0].keys()], (row.values() for row in rows))
     write_text(path, (",".join(map(_cell, line)) + "\n" for line in lines))
 
 
@@ -24,10 +25,12 @@ def _cell(value: object) -> str:
 
 
 def write_record(record: Mapping[str, object], path: FilePath) -> None:
+    """Write one record as a JSON object."""
     write_text(path, [json.dumps(record, indent=1), "\n"])
 
 
 def read_record(path: FilePath) -> dict[str, Any]:
+    """Read what `write_record` wrote."""
     try:
         record = json.loads(read_text(path))
     except (json.JSONDecodeError, RecursionError):

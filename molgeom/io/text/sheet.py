@@ -1,4 +1,4 @@
-"""Text to rows and columns of cells, for every table as people and programs save it."""
+"""Splitting text into rows and columns of cells, for tables as people and programs save them."""
 
 import csv
 import re
@@ -6,143 +6,143 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, repeat
 from typing import NamedTuple
 
-from molgeom.io.text.cells import COMMENT_MARKS, is_number
+from molgeom.io.text.cells import COMMENT_MARKS
+from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
 from molgeom.validation.errors import InputError
 
-_SAMPLE = 200  # lines
-_CHUNK = 2**15  # characters; rows of more would live long enough to keep the garbage collector busy
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eEdD][-+]?\d+)?")
-_QUOTED = re.compile(r'"[^"]*"')
-_SPREADSHEET_ERROR = r"#(N/A|NV|DIV/0!|[A-Z]+[!?])"
-_COMMENT = re.compile(rf"\s*+(?!{_SPREADSHEET_ERROR}([,;\t]|$))({'|'.join(COMMENT_MARKS)})")
-_REMARK = re.compile(rf"\s(?!{_SPREADSHEET_ERROR}(\s|$))[#!].*")
-_RULE = re.compile(r"[|+ :]*+[-=]{3}[-|:+= ]*+")  # under a header, in Markdown
-_EXCEL_HINT = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
-# From the start of a row to the end of a quoted cell that holds a line break.
-_BROKEN_CELL = re.compile(
-    r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])"[^"\n]*+\n(?:[^"]|""){0,2000}+"(?![^,;\t\n])',
+_LINES_SAMPLED = 200  # for detecting the separator
+# The rows of a larger chunk would live long enough to keep the garbage collector busy.
+_CHUNK_LENGTH = 2**15  # characters
+_STRIPPED_CHARACTERS = " \t\v\f\x1c\x1d\x1e\x1f"  # the ASCII white space within a line
+_EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
+_SPACED_UNIT = re.compile(r" *[(\[]\w{1,10}[)\]]")  # as in "distance (nm)"
+_ROW_WITH_MULTILINE_CELL = re.compile(
+    r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+'  # the start of a row, with all its quotes closed
+    r'(?<![^,;\t\n])"[^"\n]*+\n'  # a quote that opens a cell and is not closed on this line
+    r'(?:[^"]|""){0,2000}+"(?![^,;\t\n])',  # the rest of that cell
     re.MULTILINE,
 )
+_MOST_MULTILINE_CELLS = 20  # in one row. Each costs a pass over the whole text.
 
 
 class Row(NamedTuple):
+    """The cells of one line, and the number of that line, counted from 1."""
+
     line: int
     cells: list[str]
 
 
 class Block(NamedTuple):
-    """Some rows of one width, column by column."""
+    """Some rows of equal width, stored column by column, with the line number of each row."""
 
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
 
 
 class Sheet:
+    """A table as text, whose separator is detected and whose rows are split on demand."""
+
     def __init__(self, text: str) -> None:
-        self._text = _with_whole_cells(text)
-        if hint := _EXCEL_HINT.match(text):
-            self._text, self._separator = self._text[hint.end() - 1 :], hint[1]
+        self._text = _join_multiline_cells(text)
+        if stated := _EXCEL_SEPARATOR_LINE.match(text):
+            # The line break is kept, so that the other lines keep their numbers.
+            self._text, self._separator = self._text[stated.end() - 1 :], stated[1]
         else:
             lines = (line for _, chunk in self._chunks() for line in chunk.split("\n"))
-            self._separator = _separator(list(islice(filter(_has_content, lines), _SAMPLE)))
+            sample = list(islice(filter(has_content, lines), _LINES_SAMPLED))
+            self._separator = detect_separator(sample)
 
     def rows(self) -> Iterator[Row]:
-        """Those that are neither blank nor comments."""
-        for first, chunk in self._chunks():
-            yield from self._rows_in(chunk, first)
+        """Yield the rows that are neither blank nor comments."""
+        for first_line, chunk in self._chunks():
+            yield from self._rows_in(chunk, first_line)
 
-    def heading_above(self, line: int) -> Row | None:
-        """The words of a comment just before that line, where NumPy and gnuplot put a header."""
-        found = re.match(rf"(?:.*\n){{{max(line - 2, 0)}}}+ *[#%!]+(.*)\n", self._text)
-        if line < 2 or not found:
+    def comment_above(self, line: int) -> Row | None:
+        """Split the comment just above a line into words. NumPy and gnuplot put a header there."""
+        if line < 2:
             return None
-        words = re.sub(r" *[(\[]\w{1,10}[)\]]", lambda unit: unit[0].lstrip(), found[1])
+        comment = re.match(rf"(?:.*\n){{{line - 2}}}+ *[#%!]+(.*)\n", self._text)
+        if not comment:
+            return None
+        # A unit is joined to its heading, so that it does not count as a column.
+        words = _SPACED_UNIT.sub(lambda unit: unit[0].lstrip(), comment[1])
         return Row(line - 1, re.findall(r"[^\s,;|]+", words))
 
-    def blocks(self, start: int, width: int, fitted: Callable[[Row], list[str]]) -> Iterator[Block]:
-        """The rows from line `start` on. One of another width is `fitted`."""
-        for first, chunk in self._chunks():
-            if first >= start and (flat := self._plain_cells(chunk, width)):
-                lines = list(range(first, first + len(flat) // width))
+    def blocks(self, start: int, width: int, refit: Callable[[Row], list[str]]) -> Iterator[Block]:
+        """Yield the rows from line `start` on, in blocks of `width` columns.
+
+        `refit` is called on any row of another width. It returns `width` cells, or raises.
+        """
+        for first_line, chunk in self._chunks():
+            if first_line >= start and (flat := self._split_plain_chunk(chunk, width)):
+                lines = list(range(first_line, first_line + len(flat) // width))
                 yield Block(lines, [flat[column::width] for column in range(width)])
-            elif rows := [row for row in self._rows_in(chunk, first) if row.line >= start]:
-                cells = (row.cells if len(row.cells) == width else fitted(row) for row in rows)
+            elif rows := [row for row in self._rows_in(chunk, first_line) if row.line >= start]:
+                cells = (row.cells if len(row.cells) == width else refit(row) for row in rows)
                 yield Block([row.line for row in rows], list(zip(*cells, strict=True)))
 
     def _chunks(self) -> Iterator[tuple[int, str]]:
-        """Runs of whole lines, each with the number of its first."""
+        """Yield runs of whole lines, each with the number of its first line."""
         text, start, line = self._text, 0, 1
         while start < len(text):
-            end = text.find("\n", start + _CHUNK) % (len(text) + 1)
+            end = text.find("\n", start + _CHUNK_LENGTH)
+            if end == -1:
+                end = len(text)
             yield line, text[start:end]
-            start, line = end + 1, line + text.count("\n", start, end) + 1
+            line += text.count("\n", start, end) + 1
+            start = end + 1
 
-    def _plain_cells(self, chunk: str, width: int) -> list[str] | None:
-        """The quick way, for lines that need nothing but splitting."""
-        spaces = " \t\v\f\x1c\x1d\x1e\x1f".replace(self._separator, "") if self._separator else ""
-        marks = ['"', "---", "===", *COMMENT_MARKS, *spaces]
+    def _split_plain_chunk(self, chunk: str, width: int) -> list[str] | None:
+        """Split a whole chunk at once into a flat list of cells. This is the fast path.
+
+        The result is None if any line needs the care of `_rows_in`: one with quotes, comments,
+        rules, padding, no content or the wrong width.
+        """
+        separator = self._separator
+        padding = _STRIPPED_CHARACTERS.replace(separator, "") if separator else ""
+        marks = ['"', "---", "===", *COMMENT_MARKS, *padding]
         if not chunk.isascii() or any(mark in chunk for mark in marks):
             return None
-        lines, separator = chunk.rstrip("\n").split("\n"), self._separator
+        lines = chunk.rstrip("\n").split("\n")
         if separator is None:
             return chunk.split() if set(map(len, map(str.split, lines))) == {width} else None
-        even = set(map(str.count, lines, repeat(separator))) == {width - 1}
-        if not even or separator * (width - 1) in lines or chunk.startswith("|"):
+        all_fit = set(map(str.count, lines, repeat(separator))) == {width - 1}
+        empty_row = separator * (width - 1)
+        if not all_fit or empty_row in lines or chunk.startswith("|"):
             return None
         return separator.join(lines).split(separator)
 
-    def _rows_in(self, chunk: str, first: int) -> Iterator[Row]:
+    def _rows_in(self, chunk: str, first_line: int) -> Iterator[Row]:
         separator = self._separator
-        for number, line in enumerate(chunk.split("\n"), first):
-            if not _has_content(line):
+        for number, line in enumerate(chunk.split("\n"), first_line):
+            if not has_content(line):
                 continue
             if separator == "|" and (framed := line.strip())[0] == "|" == framed[-1]:
-                line = framed[1:-1]
+                line = framed[1:-1]  # Markdown has a bar at both ends of a row.
             if '"' in line:
                 cells = _quoted_cells(line, separator, number)
+            elif "#" in line or "!" in line:
+                cells = TRAILING_COMMENT.sub("", line).split(separator)
             else:
-                remarked = "#" in line or "!" in line
-                cells = (_REMARK.sub("", line) if remarked else line).split(separator)
+                cells = line.split(separator)
             if any(cells := [cell.strip() for cell in cells]):
                 yield Row(number, cells)
 
 
-def _with_whole_cells(text: str) -> str:
-    """Line breaks within cells become blank lines above, so that later lines keep their numbers."""
-    for _ in range(20 if '"' in text else 0):
-        text, count = _BROKEN_CELL.subn(
+def _join_multiline_cells(text: str) -> str:
+    """Turn line breaks within quoted cells into spaces.
+
+    Each is replaced by a blank line above its row, so that later lines keep their numbers.
+    """
+    if '"' not in text:
+        return text
+    for _ in range(_MOST_MULTILINE_CELLS):
+        text, count = _ROW_WITH_MULTILINE_CELL.subn(
             lambda row: "\n" * row[0].count("\n") + row[0].replace("\n", " "), text
         )
         if not count:
             break
     return text
-
-
-def _has_content(line: str) -> bool:
-    return bool(line.strip()) and not _COMMENT.match(line) and not _RULE.fullmatch(line)
-
-
-def _separator(sample: list[str]) -> str | None:
-    """None stands for any run of white space. Titles come first, so later lines decide."""
-    lines = [
-        _REMARK.sub("", _QUOTED.sub("q", line[:10_000])) for line in sample[len(sample) // 2 :]
-    ]
-    for separator in ";|\t,":
-        if 2 * sum(_separates(separator, line) for line in lines) >= len(lines):
-            return separator
-    return None
-
-
-def _separates(separator: str, line: str) -> bool:
-    if separator not in line:
-        return False
-    if separator == "\t":  # not if it merely pads, or stands beside separating spaces or commas
-        pieces = line.split("\t")
-        crowded = any(len(p.split()) > 1 and all(map(is_number, p.split())) for p in pieces)
-        return not crowded and ",\t" not in line
-    words = line.split()
-    decimals = len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
-    return separator != "," or not decimals
 
 
 def _quoted_cells(line: str, separator: str | None, number: int) -> list[str]:

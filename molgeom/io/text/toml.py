@@ -11,7 +11,10 @@ from molgeom.io.text.format_detection import expecting
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_NESTING, MOST_STUDY_BYTES
 
+_LONGEST_INSPECTED = 200  # characters of a faulty line
+# tomllib takes quadratic time on a dotted key, so one with very many parts is refused beforehand.
 _DEEP_KEY = re.compile(rf"^(?:[^.,#\n]*+\.){{{MOST_NESTING}}}", re.MULTILINE)
+# Patterns in a line that tomllib refused, with advice for each. The first that matches is used.
 _LIKELY_CAUSES = {
     r"[\u2018-\u201e]": "quotes must be straight ones",
     r'"[^"]*\\': "write a path with / or between single quotes",
@@ -26,11 +29,13 @@ _LIKELY_CAUSES = {
 
 
 class Toml:
+    """A parsed TOML file, whose content is in `data`."""
+
     def __init__(self, path: FilePath) -> None:
         self._path, text = path, read_text(path, MOST_STUDY_BYTES)
         self._lines = text.split("\n")
         try:
-            if _DEEP_KEY.search(text):  # for which tomllib needs quadratic time
+            if _DEEP_KEY.search(text):
                 raise RecursionError
             self.data: dict[str, Any] = tomllib.loads(text)
         except RecursionError:
@@ -47,16 +52,24 @@ class Toml:
         except InputError as error:
             if error.path:
                 raise
-            stated = re.compile(rf"""(^|[\s\[{{,."']){re.escape(key)}["']?\s*[=\].]""")
-            lines = (
-                k for k, line in enumerate(self._lines, 1) if stated.search(line.split("#")[0])
-            )
-            raise InputError(error.cause, self._path, next(lines, None)) from None
+            raise InputError(error.cause, self._path, self._line_of(key)) from None
+
+    def _line_of(self, key: str) -> int | None:
+        """Search the text for the first line that defines a key, as tomllib keeps no positions."""
+        definition = re.compile(rf"""(^|[\s\[{{,."']){re.escape(key)}["']?\s*[=\].]""")
+        for number, line in enumerate(self._lines, 1):
+            if definition.search(line.partition("#")[0]):
+                return number
+        return None
 
     def _explained(self, message: str) -> InputError:
+        """Add advice to tomllib's message, which ends "(at line …" or "(at end of document)"."""
         cause, _, place = message.partition(" (at ")
-        line = int(found[1]) if (found := re.match(r"line (\d+)", place)) else None
-        text = self._lines[line - 1][:200] if line else ""
-        hints = (hint for sign, hint in _LIKELY_CAUSES.items() if re.search(sign, text))
-        hint = next(hints, "") if line else "is the file cut short?"
-        return InputError(f"not valid TOML: {cause}" + f"; {hint}" * bool(hint), self._path, line)
+        if not (found := re.match(r"line (\d+)", place)):
+            return InputError(f"not valid TOML: {cause}; is the file cut short?", self._path)
+        line = int(found[1])
+        text = self._lines[line - 1][:_LONGEST_INSPECTED]
+        for pattern, advice in _LIKELY_CAUSES.items():
+            if re.search(pattern, text):
+                return InputError(f"not valid TOML: {cause}; {advice}", self._path, line)
+        return InputError(f"not valid TOML: {cause}", self._path, line)

@@ -1,4 +1,7 @@
-"""Files that appear whole or not at all."""
+"""Atomic output: files that appear whole or not at all.
+
+A file is written as a draft under a temporary name in the same folder, and then renamed.
+"""
 
 import gzip
 import os
@@ -13,33 +16,41 @@ from typing import IO, cast
 from molgeom.io.text.files import FilePath, as_path
 from molgeom.validation.errors import InputError
 
-_DRAFT = ".molgeom-{}.tmp"
+_DRAFT_NAME = ".molgeom-{}.tmp"
+_GZIP_LEVEL = 6  # This is the default of the gzip command. Python's 9 is slower.
+# Within `all_or_none`, this holds the renamings that wait for its end.
 _batch = ContextVar[ExitStack | None]("batch", default=None)
 
 
 def write_text(path: FilePath, pieces: Iterable[str]) -> None:
+    """Write pieces of text as one UTF-8 file, atomically."""
     with replacing(path) as file:
         file.writelines(piece.encode() for piece in pieces)
 
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete; gzipped if that ends in .gz."""
-    with ExitStack() as own:
-        draft = own.enter_context(_replaced_by_draft(path))
+    """Open a file that replaces `path` once it is complete. It is gzipped if that ends in .gz."""
+    with ExitStack() as renaming:
+        draft = renaming.enter_context(_replaced_by_draft(path))
         with draft.open("wb") as file:
-            packed = as_path(path).suffix.lower() == ".gz"
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else nullcontext(file) as out:
-                yield cast(IO[bytes], out)
+            is_compressed = as_path(path).suffix.lower() == ".gz"
+            with _gzipped(file) if is_compressed else nullcontext(file) as stream:
+                yield cast(IO[bytes], stream)
             file.flush()
             os.fsync(file.fileno())
         if batch := _batch.get():
-            batch.push(own.pop_all())
+            batch.push(renaming.pop_all())
+
+
+def _gzipped(file: IO[bytes]) -> gzip.GzipFile:
+    """The header gets no name and no time, so that the same content gives the same bytes."""
+    return gzip.GzipFile(filename="", mode="wb", compresslevel=_GZIP_LEVEL, fileobj=file, mtime=0)
 
 
 @contextmanager
 def all_or_none() -> Iterator[None]:
-    """The files written within take their places only when the last is complete."""
+    """Rename the files written in this block only at its end, and none of them after an error."""
     with ExitStack() as batch:
         token = _batch.set(batch)
         try:
@@ -59,14 +70,14 @@ def require_writable(outputs: Iterable[FilePath | None], inputs: Iterable[FilePa
             if target in targets:
                 raise InputError("is named for two outputs, which need a file each", path)
             targets.add(target)
-            draft.write_bytes(b"\n")  # an empty file would fit on a full disk
+            draft.write_bytes(b"\n")  # An empty file would fit even on a full disk.
 
 
 @contextmanager
 def held_folder(path: FilePath) -> Iterator[Path]:
-    """A folder, made if need be, that no other process holds until this one lets go or dies."""
+    """Make a folder if need be, and lock it against other runs until the block or process ends."""
     with ExitStack() as held:
-        with _explaining(path):
+        with _reporting_os_errors(path):
             if (folder := as_path(path)).exists() and not folder.is_dir():
                 raise InputError("is a file, where a folder is needed", path)
             folder.mkdir(parents=True, exist_ok=True)
@@ -77,16 +88,16 @@ def held_folder(path: FilePath) -> Iterator[Path]:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Those that a killed process has left."""
-    with _explaining(folder):
-        for draft in folder.glob(_DRAFT.format("*")):
+    """Delete the drafts that a killed process has left in a folder."""
+    with _reporting_os_errors(folder):
+        for draft in folder.glob(_DRAFT_NAME.format("*")):
             draft.unlink(missing_ok=True)
 
 
 def _lock(handle: int, path: FilePath) -> None:
-    import fcntl
+    import fcntl  # Windows does not have this module.
 
-    with suppress(OSError):  # some network file systems have no locks
+    with suppress(OSError):  # Some network file systems have no locks.
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -104,10 +115,10 @@ def _replaced_by_draft(path: FilePath) -> Iterator[Path]:
 
 @contextmanager
 def _draft_of(path: FilePath) -> Iterator[tuple[Path, Path]]:
-    """A temporary name beside the real file, and that file, which a link may have led to."""
-    with _explaining(path):
+    """Yield the paths of a draft and of its target, following links. Delete the draft after."""
+    with _reporting_os_errors(path):
         target = Path(os.path.realpath(as_path(path)))
-        draft = target.parent / _DRAFT.format(os.urandom(6).hex())
+        draft = target.parent / _DRAFT_NAME.format(os.urandom(6).hex())
         if target.exists() and not target.is_file():
             raise InputError("cannot be written: it is a folder or a device, not a file", path)
         try:
@@ -118,7 +129,7 @@ def _draft_of(path: FilePath) -> Iterator[tuple[Path, Path]]:
 
 
 @contextmanager
-def _explaining(path: FilePath) -> Iterator[None]:
+def _reporting_os_errors(path: FilePath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
