@@ -1,74 +1,235 @@
 """Write molgeom's residue templates from the wwPDB Chemical Component Dictionary (CC0).
 
-It needs Biotite, which ships the dictionary. Each side-chain atom is stored by its bond, angle and
-torsion to three earlier atoms; the backbone is built from standard values instead.
+It needs Biotite, which ships the dictionary. The dictionary's ideal coordinates are those of free
+molecules, computed by rule. Where polymers in crystals differ from them, the tables below give the
+usual values instead. Lengths are in Å, and angles in degrees.
 """
 
 import csv
+from itertools import combinations
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from biotite.structure import angle, dihedral, distance, info
+from biotite.structure import info
+from scipy.optimize import least_squares
 
+from molgeom.chemistry.templates import Placement
 from molgeom.core.sequence import AMINO_ACIDS
+from molgeom.geometry.torsions import placed_atom, torsions
 
-TARGET = Path(__file__).parent.parent / "molgeom/chemistry/templates.csv"
-BACKBONE = {"N", "H", "H2", "C", "O", "OXT", "HXT"}
-# The ideal coordinates are tetrahedral at every CH2. In proteins its heavy neighbours stand wider.
+TARGET = Path(__file__).parent.parent / "molgeom/chemistry/data/templates.csv"
+NUCLEOTIDES = ("A", "C", "G", "U", "DA", "DC", "DG", "DT")
+
+# The dictionary is tetrahedral at every CH2. In proteins its heavy neighbours stand wider.
 METHYLENE_ANGLE = 113.5
 # Its acids and its guanidine have single and double bonds, where the ions have neither.
-# These are Engh and Huber's lengths instead.
-BONDS = {
+# These are Engh and Huber's lengths instead, by residue and the start of the atom's name.
+SIDE_CHAIN_BONDS = {
     ("ASP", "OD"): 1.25,
     ("GLU", "OE"): 1.25,
     ("ARG", "CZ"): 1.33,
     ("ARG", "NH"): 1.33,
     ("MET", "CE"): 1.79,
 }
-# Its proline has a pyramidal nitrogen, which would give φ = −21°. This is the usual endo ring:
-# bond, angle, and a turn of the torsion that the atom's hydrogen siblings share.
-PROLINE = {"CB": (1.53, 104.0, 0.0), "CG": (1.51, 105.5, 46.0), "CD": (1.51, 105.5, -31.0)}
+# Its proline has a pyramidal nitrogen, which would give φ = −21°. These make the usual endo ring:
+# the bond and angle of each ring atom, and a turn of all that hangs on it.
+PROLINE_RING = {"CB": (1.53, 104.0), "CG": (1.51, 105.5), "CD": (1.51, 105.5)}
+PROLINE_TURNS = {"CB": 46.0, "CG": -31.0}
+OPTIONAL_PROTONS = {("ASP", "HD2"), ("GLU", "HE2"), ("HIS", "HE2")}
+
+# Nucleotides are fitted to these lengths and angles.
+NUCLEOTIDE_BONDS = {
+    "P O5'": 1.593, "O5' C5'": 1.425, "C5' C4'": 1.510, "C4' C3'": 1.524, "C3' C2'": 1.523,
+    "C2' C1'": 1.526, "C1' O4'": 1.414, "O4' C4'": 1.451, "C3' O3'": 1.423, "C2' O2'": 1.416,
+    "C1' N9": 1.465, "C1' N1": 1.475, "C6 N6": 1.335, "C4 N4": 1.335, "C2 N2": 1.341,
+}  # fmt: skip
+NUCLEOTIDE_ANGLES = {
+    "P O5' C5'": 120.9, "O5' C5' C4'": 110.5, "C5' C4' C3'": 115.5, "C5' C4' O4'": 109.4,
+    "O4' C4' C3'": 105.0, "C4' C3' C2'": 102.7, "C3' C2' C1'": 101.8, "C2' C1' O4'": 106.6,
+    "C1' O4' C4'": 109.7, "C4' C3' O3'": 111.0, "C2' C3' O3'": 111.5, "C3' C2' O2'": 111.5,
+    "C1' C2' O2'": 109.5, "O4' C1' N9": 108.3, "O4' C1' N1": 108.3, "C2' C1' N9": 113.5,
+    "C2' C1' N1": 113.5,
+}  # fmt: skip
+# The torsions of A-form RNA and of B-form DNA. OP3 stands in for O3' of the residue before.
+HELIX_TORSIONS = {
+    "OP3 P O5' C5'": (-65, -62),  # α
+    "P O5' C5' C4'": (174, 176),  # β
+    "O5' C5' C4' C3'": (54, 51),  # γ
+    "O4' C1' N9 C4": (-160, -108),  # χ of a purine
+    "O4' C1' N1 C2": (-160, -118),  # χ of a pyrimidine
+    "C1' C2' C3' C4'": (37, -31),  # with the next, a C3'-endo or a C2'-endo ring
+    "C4' O4' C1' C2'": (3, -26),
+}
+EPSILON, ZETA = (-150, -174), (-73, -95)
+# How much a miss counts in that fit, per Å or per degree.
+BOND_WEIGHT, GIVEN_ANGLE_WEIGHT, OTHER_ANGLE_WEIGHT, TORSION_WEIGHT = 300.0, 1.0, 0.3, 0.5
 
 
-def rows_of(residue: str) -> list[tuple]:
-    atoms = info.residue(residue)
-    names = atoms.atom_name.tolist()
-    at, element = (
-        dict(zip(names, atoms.coord, strict=True)),
-        dict(zip(names, atoms.element, strict=True)),
-    )
-    graph = nx.Graph((names[i], names[j]) for i, j, _ in atoms.bonds.as_array())
-    rings = {frozenset(bond) for bond in graph.edges} - set(map(frozenset, nx.bridges(graph)))
-    paths = nx.shortest_path(graph.subgraph(set(names) - BACKBONE), "CA")
-    rows = []
-    for name in sorted(set(paths) - {"CA"}, key=lambda n: (element[n] == "H", len(paths[n]), n)):
-        c, b, a = ["C", "N", *paths[name]][-2:-5:-1]
-        opening = np.degrees(angle(at[b], at[c], at[name]))
-        methylene = element[c] == "C" and sum(element[n] == "H" for n in graph[c]) == 2
-        if methylene and "H" not in element[name] and frozenset((c, name)) not in rings:
-            opening = METHYLENE_ANGLE
-        closes = [n for n in graph[name] if n != c and (n == "N" or n in [row[1] for row in rows])]
-        torsion = np.degrees(dihedral(at[a], at[b], at[c], at[name]))
-        bond = distance(at[c], at[name])
-        bond = BONDS.get((residue, name[:2]), bond)
+def row(atom, references, bond, angle, torsion, planar=False, when="", closes=""):
+    return Placement(atom, atom[0], *references.split(), bond, angle, torsion, closes, planar, when)
+
+
+def measured(points):
+    """The distance, angle or torsion of two, three or four points, or of as many arrays of them."""
+    if len(points) == 4:
+        return torsions(*points)
+    arms = points[::2] - points[1]
+    lengths = np.linalg.norm(arms, axis=-1)
+    if len(points) == 2:
+        return lengths[0]
+    return np.degrees(np.arccos(np.vecdot(*arms) / lengths.prod(axis=0)))
+
+
+class Component:
+    """An entry of the dictionary, as a graph of named atoms with positions."""
+
+    def __init__(self, name):
+        atoms = info.residue(name)
+        names = atoms.atom_name.tolist()
+        self.at = dict(zip(names, atoms.coord.astype(float), strict=True))
+        self.graph = nx.Graph((names[i], names[j]) for i, j, _ in atoms.bonds.as_array())
+
+    def measure(self, names):
+        return float(measured(np.array([self.at[name] for name in names])))
+
+    def is_planar(self, name):
+        """A carbon with three neighbours, or a nitrogen beside one."""
+        if name[0] == "N":
+            return any(self.is_planar(other) for other in self.graph[name])
+        return name[0] == "C" and len(self.graph[name]) == 3
+
+    def rows(self, start, left_out):
+        """Rows for all atoms beyond the three in `start`: the heavy ones first, outwards."""
+        paths = nx.shortest_path(self.graph.subgraph(set(self.at) - left_out), start[-1])
+        placed = list(start)
+        for name in sorted(set(paths) - {start[-1]}, key=lambda n: (n[0] == "H", len(paths[n]), n)):
+            chain = [*start[:-1], *paths[name]][:-5:-1]
+            closes = "".join(n for n in self.graph[name] if n != chain[1] and n in placed)
+            geometry = (self.measure(chain[:size]) for size in (2, 3, 4))
+            yield row(name, " ".join(chain[1:]), *geometry, self.is_planar(name), closes=closes)
+            placed.append(name)
+
+
+def side_chain(residue):
+    component = Component(residue)
+    bridges = set(map(frozenset, nx.bridges(component.graph)))
+    for found in component.rows(["C", "N", "CA"], {"N", "H", "H2", "C", "O", "OXT", "HXT"}):
+        bond = SIDE_CHAIN_BONDS.get((residue, found.atom[:2]), found.bond)
+        angle, torsion = found.angle, found.torsion
+        protons = sum(name[0] == "H" for name in component.graph[found.parent])
+        methylene = found.parent[0] == "C" and protons == 2
+        if methylene and found.element != "H" and frozenset((found.parent, found.atom)) in bridges:
+            angle = METHYLENE_ANGLE
         if residue == "PRO":
-            bond, opening, _ = PROLINE.get(name, (bond, opening, 0))
-            torsion += {"CB": PROLINE["CG"][2], "CG": PROLINE["CD"][2]}.get(c, 0)
-        geometry = f"{bond:.3f}", f"{opening:.1f}", f"{torsion:.1f}"
-        rows.append((residue, name, c, b, a, *geometry, "".join(closes)))
-    return rows
+            bond, angle = PROLINE_RING.get(found.atom, (bond, angle))
+            torsion += PROLINE_TURNS.get(found.parent, 0)
+        when = "optional" if (residue, found.atom) in OPTIONAL_PROTONS else ""
+        yield found._replace(bond=bond, angle=angle, torsion=torsion, when=when)
 
 
-def main() -> None:
+def proline_phi(ring):
+    """The ring fixes φ, because its nitrogen is planar."""
+    at = {"N": np.zeros(3), "CA": np.array([1.458, 0, 0]), "C": np.array([2.01, 1.42, 0])}
+    for atom in ring:
+        known = at[atom.parent], at[atom.second], at[atom.third]
+        at[atom.atom] = placed_atom(*known, atom.bond, atom.angle, atom.torsion)
+    return float(torsions(*(at[name] for name in ("CD", "N", "CA", "C")))) - 180
+
+
+def amino_acid(residue):
+    """The backbone has Engh and Huber's geometry, and is extended, with ψ = 140°."""
+    side, proline = list(side_chain(residue)), residue == "PRO"
+    phi = proline_phi(side) if proline else -120.0
+    yield row("N", "-C -CA -N", 1.329, 116.2, 140.0, planar=True)
+    yield row("CA", "N -C -CA", 1.458, 121.7, 180.0)
+    yield row("C", "CA N -C", 1.525, 111.2, phi, planar=True)
+    yield row("O", "C CA N", 1.231, 120.8, -40.0)
+    yield row("OXT", "C CA N", 1.25, 117.0, 140.0, when="last")
+    yield row("HXT", "OXT C CA", 0.97, 110.0, 180.0, when="optional")
+    yield from side
+    for k in (2, 3) if proline else (1, 2, 3):
+        yield row(f"H{k}", "N CA C", 1.0, 109.5, phi + 60 + 120 * k, when="first")
+    if not proline:
+        yield row("H", "N CA C", 1.0, 119.0, phi + 180, when="linked")
+
+
+def fit_nucleotide(component, form):
+    """Move the atoms to the usual geometry of RNA (form 0) or DNA (form 1)."""
+    graph, targets = component.graph, {}
+    for bond in graph.edges:
+        targets[bond] = component.measure(bond), BOND_WEIGHT
+    for middle in graph:
+        for one, other in combinations(graph[middle], 2):
+            weight = GIVEN_ANGLE_WEIGHT if component.is_planar(middle) else OTHER_ANGLE_WEIGHT
+            targets[one, middle, other] = component.measure([one, middle, other]), weight
+    for table, weight in ((NUCLEOTIDE_BONDS, BOND_WEIGHT), (NUCLEOTIDE_ANGLES, GIVEN_ANGLE_WEIGHT)):
+        for names in targets:
+            if value := table.get(" ".join(names), table.get(" ".join(names[::-1]))):
+                targets[names] = value, weight
+    for text, values in HELIX_TORSIONS.items():
+        if nx.is_path(graph, text.split()):
+            targets[tuple(text.split())] = values[form], TORSION_WEIGHT
+    for one, other in graph.edges:  # bases stay flat
+        if component.is_planar(one) and component.is_planar(other):
+            for near in sorted(set(graph[one]) - {other}):
+                for far in sorted(set(graph[other]) - {one}):
+                    flat = 180 * round(component.measure([near, one, other, far]) / 180)
+                    targets[near, one, other, far] = flat, TORSION_WEIGHT
+
+    ordered, number = sorted(targets, key=len), {name: k for k, name in enumerate(component.at)}
+    values, weights = np.array([targets[names] for names in ordered]).T
+    groups = [
+        np.array([[number[name] for name in names] for names in ordered if len(names) == size]).T
+        for size in (2, 3, 4)
+    ]
+    start = np.array(list(component.at.values()))
+
+    def misses(shift):
+        coords = start + shift.reshape(-1, 3)
+        found = np.concatenate([measured(coords[atoms]) for atoms in groups])
+        return weights * ((found - values + 180) % 360 - 180)
+
+    # A start near zero makes the first steps small, so that no centre turns inside out.
+    shift = least_squares(misses, np.full(start.size, 1e-3), ftol=1e-6).x
+    component.at = dict(zip(component.at, start + shift.reshape(-1, 3), strict=True))
+    # The dictionary's entries disagree on which proton of a methylene is which. These are IUPAC's.
+    for before, carbon, after, sign in (("O5'", "C5'", "C4'", -1), ("C3'", "C2'", "C1'", 1)):
+        first, second = f"H{carbon[1:]}", f"H{carbon[1:]}'"
+        if second in component.at and sign * component.measure([first, carbon, before, after]) < 0:
+            component.at[first], component.at[second] = component.at[second], component.at[first]
+
+
+def nucleotide(residue):
+    """A chain starts at O5', without a phosphate."""
+    component, form = Component(residue), int(residue.startswith("D"))
+    fit_nucleotide(component, form)
+    zeta = ZETA[form]
+    yield row("P", "-O3' -C3' -C4'", 1.607, 119.7, EPSILON[form], when="linked")
+    yield row("OP1", "P -O3' -C3'", 1.485, 108.0, zeta + 115, when="linked")
+    yield row("OP2", "P -O3' -C3'", 1.485, 108.0, zeta - 115, when="linked")
+    yield row("O5'", "P -O3' -C3'", 1.593, 104.0, zeta)
+    for found in component.rows(["OP3", "P", "O5'"], {"P", "OP1", "OP2", "OP3", "HOP2", "HOP3"}):
+        when = "last" if found.atom == "HO3'" else ""
+        yield found._replace(third=found.third.replace("OP3", "-O3'"), when=when)
+    yield row("HO5'", "O5' C5' C4'", 0.97, 109.5, 180.0, when="first")
+
+
+def main():
+    kinds = dict.fromkeys(sorted(AMINO_ACIDS.values()), amino_acid)
+    kinds |= dict.fromkeys(NUCLEOTIDES, nucleotide)
     with TARGET.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(
-            ["residue", "atom", "parent", "second", "third", "bond", "angle", "torsion", "closes"]
-        )
-        writer.writerows(
-            row for residue in sorted(AMINO_ACIDS.values()) for row in rows_of(residue)
-        )
+        writer.writerow(["residue", *Placement._fields])
+        for residue, rows_of in kinds.items():
+            for found in rows_of(residue):
+                cells = found._replace(
+                    bond=f"{found.bond:.3f}",
+                    angle=f"{found.angle:.1f}",
+                    torsion=f"{(found.torsion + 180) % 360 - 180:.1f}",
+                    planar="yes" if found.planar else "",
+                )
+                writer.writerow([residue, *cells])
 
 
 if __name__ == "__main__":

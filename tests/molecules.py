@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from Bio.PDB.vectors import Vector
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
@@ -54,3 +55,18 @@ def record(name, residue="GLY", number=1, at=(0, 0, 0), *, chain="A", **odd):
         f"{odd.get('kind', 'ATOM'):6}    1 {name}{odd.get('alternate', ' ')}{residue:4}{chain:1}"
         f"{number:>4}{odd.get('code', ' ')}   {x:8.3f}{y:8.3f}{z:8.3f}{odd.get('tail', '')}\n"
     )
+
+
+def chain(names, name="A"):
+    """A sequence of these residues, numbered from 1."""
+    return [mg.Residue(name, k + 1, "", one, starts=not k) for k, one in enumerate(names)]
+
+
+def lengths(coords, pairs):
+    return np.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1)
+
+
+def vectors_of(atoms, coords, *labels):
+    """Biopython's vectors for atoms such as "13CA"."""
+    index = {f"{atom.residue_number}{atom.name}": k for k, atom in enumerate(atoms)}
+    return [Vector(coords[index[label]]) for label in labels]

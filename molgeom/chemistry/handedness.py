@@ -1,115 +1,107 @@
-"""Telling a molecule from its mirror image by the names of its atoms."""
+"""Telling a molecule from its mirror image by the names of its atoms.
 
-from typing import NamedTuple
+The rules are in `data/handedness.toml`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.residues import Residues
+from molgeom.chemistry.tables import read_table
 from molgeom.core.atoms import Atoms
 from molgeom.geometry.torsions import signed_volumes, torsions
 
-D_AMINO_ACIDS = "DAL DAR DAS DCY DGL DGN DHI DIL DLE DLY DPN DPR DSG DSN DTH DTR DTY DVA MED"
-L_NUCLEOTIDES = "0A 0C 0G 0U 0DA 0DC 0DG 0DT"
-D_PYRANOSES = "A2G BDP BGC BMA GAL GCS GCU GLA GLC MAN NAG NDG NGA SGN"
-L_PYRANOSES = "FUC FUL IDR IDS RAM"
-
-# Atoms farther apart than this are not the neighbours that their names suggest, in Å.
+# Atoms farther apart than this are not the bonded neighbours that their names suggest, in Å.
 BOND_REACH = 3.0
-TRACE_REACH = 5.0
+# Twists decide the hand if their sum is this many standard deviations from what chance would give.
+SIGNIFICANT = 1.5
 
 
 class Hand(NamedTuple):
-    coords: Floats
-    unknown: Ints  # components
-    inverted: Ints  # atoms
-
-
-class Votes(NamedTuple):
-    """Evidence at some atoms, from 1 for the natural hand to −1 for its mirror image."""
-
-    atoms: Ints
-    values: Floats
+    coords: Floats  # (n, dim), with each component in its natural hand
+    unknown: Ints  # the components whose names do not show their hand
+    inverted: Ints  # the chiral atoms that have the other hand even so
 
 
 def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
-    """Mirror each component that its chiral centres, or else its backbone's twist, say to."""
+    """Mirror each component whose chiral centres, or else the twist of its backbone, say so.
+
+    Args:
+        coords: (n, dim) positions in Å.
+        atoms: Their labels, if there are any.
+        component: (n,) the number of each atom's component, counted from 0.
+    """
     count = int(component.max()) + 1
     if atoms is None or coords.shape[1] != 3:
         return Hand(coords, np.arange(count), np.empty(0, dtype=np.int64))
     residues = Residues(atoms, component)
-    quads = _centres(coords, residues)
-    centres = Votes(quads[:, 0], np.sign(signed_volumes(*coords[quads.T])))
-    lean = np.bincount(component[centres.atoms], centres.values, count).astype(float)
-    known = np.abs(lean) > np.bincount(component[centres.atoms], minlength=count) / 2
-    for twist_votes in (_phi_votes, _trace_votes):
+    centres = _bonded(_centres(residues), coords)
+    owner, signs = component[centres[:, 0]], np.sign(signed_volumes(*coords[centres.T]))
+    # The evidence is positive for the natural hand. It is clear if over 3 in 4 centres agree.
+    evidence = np.bincount(owner, signs, count).astype(float)
+    known = np.abs(evidence) > np.bincount(owner, minlength=count) / 2
+    for rule in read_table("handedness")["twists"]:
         if not known.all():
-            votes = twist_votes(coords, residues)
-            total = np.bincount(component[votes.atoms], votes.values, count)
-            chance = np.sqrt(np.bincount(component[votes.atoms], votes.values**2, count))
-            lean = np.where(known, lean, lean + total)
-            known |= np.abs(total) > 1.5 * chance
-    signs = np.where(lean < 0, -1.0, 1.0)
-    inverted = centres.atoms[centres.values * signs[component[centres.atoms]] < 0]
-    return Hand(_mirrored(coords, component, signs), np.flatnonzero(~known), np.unique(inverted))
+            first_atoms, votes = _twists(coords, residues, rule)
+            total = np.bincount(component[first_atoms], votes, count)
+            deviation = np.sqrt(np.bincount(component[first_atoms], votes**2, count))
+            evidence = np.where(known, evidence, evidence + total)
+            known |= np.abs(total) > SIGNIFICANT * deviation
+    mirror = evidence < 0
+    inverted = centres[np.where(mirror[owner], -signs, signs) < 0, 0]
+    return Hand(_mirrored(coords, component, mirror), np.flatnonzero(~known), np.unique(inverted))
 
 
-def _mirrored(coords: Floats, component: Ints, signs: Floats) -> Floats:
+def chiral_centres(atoms: Atoms, coords: Floats | None = None) -> Ints:
+    """(k, 4) rows of a centre and three neighbours, with a positive volume in the natural hand.
+
+    With (n, 3) `coords`, centres whose atoms are too far apart to be bonded are left out.
+    """
+    centres = _centres(Residues(atoms, np.zeros(len(atoms), dtype=np.int64)))
+    return centres if coords is None else _bonded(centres, coords)
+
+
+def _mirrored(coords: Floats, component: Ints, mirror: Mask) -> Floats:
+    """The chosen components, each reflected in z about its own centre."""
     middle = (np.bincount(component, coords[:, 2]) / np.bincount(component))[component]
     mirrored = coords.copy()
-    mirrored[:, 2] = np.where(signs[component] < 0, 2 * middle - coords[:, 2], coords[:, 2])
+    mirrored[:, 2] = np.where(mirror[component], 2 * middle - coords[:, 2], coords[:, 2])
     return mirrored
 
 
-def chiral_centres(atoms: Atoms, coords: Floats) -> Ints:
-    """Rows of a centre and three neighbours, which span a positive volume in the natural hand."""
-    return _centres(coords, Residues(atoms, np.zeros(len(atoms), dtype=np.int64)))
-
-
-def _centres(coords: Floats, residues: Residues) -> Ints:
+def _centres(residues: Residues) -> Ints:
+    table = read_table("handedness")
     found: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
-    amino = np.where(residues.named(D_AMINO_ACIDS), -1.0, 1.0)
-    ribose = np.where(residues.named(L_NUCLEOTIDES), -1.0, 1.0)
-    pyranose = 1.0 * residues.named(D_PYRANOSES) - residues.named(L_PYRANOSES)
-    bare = (residues.atom("CB") < 0) & ~residues.named("GLY")
-    # A centre and three of its neighbours, with the sign of the volume that they span.
-    for names, signs in {
-        "CA N C CB": amino * ~residues.named("AIB"),
-        "CA N C HA": -amino * bare,
-        "CB CA CG1 CG2": 1.0 * residues.named("ILE"),
-        "CB CA OG1 CG2": 1.0 * residues.named("THR"),
-        "C4' C5' O4' C3'": -ribose,
-        "C3' C4' C2' O3'": ribose,
-        "C5 C4 O5 C6": pyranose,
-    }.items():
-        if signs.any() and (residues.atom(names.split()[0]) >= 0).any():
-            quads = np.array([residues.atom(name) for name in names.split()])
-            quads[1:3, signs < 0] = quads[2:0:-1, signs < 0]
-            quads = quads[:, (quads >= 0).all(axis=0) & (signs != 0)]
-            found.append(quads[:, _within(coords[quads[1:]] - coords[quads[0]], BOND_REACH)].T)
+    for rule in table["centres"]:
+        applies = ~residues.named(rule.get("except", ""))
+        if "only" in rule:
+            applies &= residues.named(rule["only"])
+        if "unless" in rule:
+            applies &= residues.atom(rule["unless"]) < 0
+        # Looking up a name costs a pass over all atoms, so most rules should end here.
+        if applies.any() and (residues.atom(rule["atoms"][0]) >= 0).any():
+            centres = np.column_stack([residues.atom(name) for name in rule["atoms"]])
+            if "mirrored" in rule:
+                opposite = residues.named(table["families"][rule["mirrored"]])
+                centres[opposite] = centres[opposite][:, [0, 2, 1, 3]]
+            found.append(centres[applies & (centres >= 0).all(axis=1)])
     return np.concatenate(found)
 
 
-def _phi_votes(coords: Floats, residues: Residues) -> Votes:
-    """L-amino acids have a negative φ nearly always."""
-    chain = [residues.atom("C"), *(residues.atom(name, ahead=1) for name in ("N", "CA", "C"))]
-    atoms, angles = _torsions_along(coords, np.array(chain), BOND_REACH)
-    return Votes(atoms, -np.sin(angles))
+def _bonded(centres: Ints, coords: Floats) -> Ints:
+    return centres[_all_within(coords[centres.T[1:]] - coords[centres.T[0]], BOND_REACH)]
 
 
-def _trace_votes(coords: Floats, residues: Residues) -> Votes:
-    """Four Cα in a row twist by about 50° in a helix, and by −170° to −100° in a strand."""
-    chain = [residues.atom("CA", ahead) for ahead in range(4)]
-    atoms, angles = _torsions_along(coords, np.array(chain), TRACE_REACH)
-    return Votes(atoms, np.sin(2 * angles))
+def _twists(coords: Floats, residues: Residues, rule: dict[str, Any]) -> tuple[Ints, Floats]:
+    """The first atom of each unbroken chain of four, and its vote: from 1 for natural, to −1."""
+    chains = np.array(list(map(residues.atom, rule["atoms"], rule["ahead"])))
+    chains = chains[:, (chains >= 0).all(axis=0)]
+    chains = chains[:, _all_within(np.diff(coords[chains], axis=0), rule["reach"])]
+    return chains[0], np.sin(rule["multiple"] * np.radians(torsions(*coords[chains])))
 
 
-def _torsions_along(coords: Floats, quads: Ints, reach: float) -> tuple[Ints, Floats]:
-    """The first atom and the torsion, in radians, of each unbroken chain of four."""
-    quads = quads[:, (quads >= 0).all(axis=0)]
-    quads = quads[:, _within(np.diff(coords[quads], axis=0), reach)]
-    return quads[0], np.radians(torsions(*coords[quads]))
-
-
-def _within(bonds: Floats, reach: float) -> Mask:
-    return np.asarray((np.vecdot(bonds, bonds) < reach**2).all(axis=0))
+def _all_within(vectors: Floats, reach: float) -> Mask:
+    """For (3, k, 3) vectors, which of the k sets of three are all shorter than `reach`."""
+    return np.asarray((np.vecdot(vectors, vectors) < reach**2).all(axis=0))

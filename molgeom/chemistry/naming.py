@@ -17,7 +17,9 @@ _VARIANTS = re.compile(
     r"|ACE|NME|NH2|R?(ADE|GUA|CYT|THY|URA)|[DR]?[ACGTU][35N]|R[ACGU]"
 )
 _WATERS = re.compile(r"HOH|DOD|WAT|H2O|SOL|SPCE?|TIP[345]?P?|T[345]P")
+# CHARMM's names for ions.
 _IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "CES": "Cs", "LIT": "Li"}
+# Outside polymers, an atom name that starts with one of these is taken for that element.
 _TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "ZN")
 
 
@@ -26,14 +28,17 @@ def is_monomer(residue: str) -> bool:
     known = gemmi.find_tabulated_residue(residue)
     if known.is_amino_acid() or known.is_nucleic_acid() or _VARIANTS.fullmatch(residue):
         return True
+    # AMBER marks the ends of a chain as in NALA and CALA.
     return len(residue) == 4 and residue[0] in "NC" and is_monomer(residue[1:])
 
 
 def is_water(residue: str) -> bool:
+    """Whether the name is that of water, heavy water or a model of water."""
     return bool(_WATERS.fullmatch(residue))
 
 
 def where(test: Callable[[str], bool], names: Texts) -> Mask:
+    """Which names pass a test, which is run once for each distinct name."""
     distinct, inverse = np.unique(names, return_inverse=True)
     return np.array([test(name) for name in distinct.tolist()], dtype=bool)[inverse]
 

@@ -1,47 +1,69 @@
-"""Placing the protons that NMR sees, those on carbon and on the amide, by ideal geometry."""
+"""Placing the protons that NMR sees by ideal geometry, on the heavy atoms of a structure."""
 
 from itertools import pairwise
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.building import IdealMolecule
+from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology
+from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
 from molgeom.geometry.superposition import superposed
 
-PEPTIDE_BOND = 2.0  # Å, at most
-
 
 def sequence_of(structure: Structure) -> list[Residue]:
-    """A chain ends wherever no peptide bond follows."""
-    labels = list(structure.atoms)
-    at = {atom[:5]: xyz for atom, xyz in zip(labels, structure.coords, strict=True)}
-    places = list(dict.fromkeys(atom[:4] for atom in labels))
-    far, bonded = np.full(3, np.nan), [False]
-    for before, place in pairwise(places):
-        gap = np.linalg.norm(at.get((*before, "C"), far) - at.get((*place, "N"), far))
-        bonded.append(bool(gap < PEPTIDE_BOND))
-    return [Residue(*at, starts=not joined) for at, joined in zip(places, bonded, strict=True)]
+    """The residues of a structure, in which a chain ends wherever the coordinates show no link."""
+    positions: dict[Residue, dict[str, Floats]] = {}
+    for atom, position in zip(structure.atoms, structure.coords, strict=True):
+        positions.setdefault(Residue(*residue_id(atom), atom.residue_name), {})[atom.name] = (
+            position
+        )
+    linked = [False, *(_are_linked(*pair) for pair in pairwise(positions.values()))]
+    return [r._replace(starts=not joined) for r, joined in zip(positions, linked, strict=True)]
+
+
+def _are_linked(before: dict[str, Floats], after: dict[str, Floats]) -> bool:
+    for link in chain_links().values():
+        tail, head = link.atoms
+        if tail in before and head in after:
+            return bool(np.linalg.norm(before[tail] - after[head]) < link.longest)
+    return False
 
 
 def visible_protons(topology: Topology) -> Ints:
-    element, name = topology.atoms.element, topology.atoms.name
-    return np.flatnonzero((element == "H") & ((element[topology.parents] == "C") | (name == "H")))
+    """The protons that do not exchange quickly with water: those on carbon, and on the amide."""
+    atoms = topology.atoms
+    slow = [name for link in chain_links().values() for name in link.slow_protons]
+    on_carbon = atoms.element[topology.carriers] == "C"
+    return np.flatnonzero(atoms.is_hydrogen & (on_carbon | np.isin(atoms.name, slow)))
 
 
-def with_protons(topology: Topology, coords: Floats, protons: Ints) -> Floats:
-    """`coords` is NaN for missing atoms. A proton stays so if a heavy atom that fixes it is."""
-    coords, heavy = coords.copy(), topology.atoms.element != "H"
-    neighbours: list[list[int]] = [[] for _ in coords]
-    for i, j in topology.bonds[heavy[topology.bonds].all(axis=1)].tolist():
-        neighbours[i].append(j)
-        neighbours[j].append(i)
+def with_protons(molecule: IdealMolecule, coords: Floats, protons: Ints) -> Floats:
+    """Fill in missing protons.
+
+    Args:
+        molecule: The atoms, with their ideal geometry.
+        coords: (n, 3) positions in Å, which are NaN for missing atoms.
+        protons: The protons to place, if they are missing.
+
+    Returns:
+        New coordinates. A proton stays missing if one of the heavy atoms that fix it is.
+    """
+    topology, coords = molecule.topology, coords.copy()
+    heavy_neighbours: list[list[int]] = [[] for _ in coords]
+    for i, j in topology.bonds[~topology.atoms.is_hydrogen[topology.bonds].any(axis=1)].tolist():
+        heavy_neighbours[i].append(j)
+        heavy_neighbours[j].append(i)
     for proton in protons[np.isnan(coords[protons, 0])]:
-        frame = [parent := topology.parents[proton], *neighbours[parent]]
-        if len(frame) == 2:  # a methyl group, which is set staggered
-            frame.append(next(atom for atom in neighbours[frame[1]] if atom != parent))
+        carrier = topology.carriers[proton]
+        frame = [carrier, *heavy_neighbours[carrier]]
+        if len(frame) == 2:  # a methyl group, which a third atom sets staggered
+            frame.append(next(atom for atom in heavy_neighbours[frame[1]] if atom != carrier))
         if not np.isnan(coords[frame]).any():
-            ideal, real = topology.coords[[*frame, proton]], coords[[*frame, parent]]
+            # The last row is left out of the fit, and only carries the proton along.
+            ideal, real = molecule.coords[[*frame, proton]], coords[[*frame, carrier]]
             coords[proton] = superposed(ideal, real, on=slice(-1))[-1]
     return coords

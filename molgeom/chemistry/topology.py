@@ -1,137 +1,170 @@
-"""All atoms of a protein from its sequence: their bonds, and a chain of ideal geometry."""
+"""The bonds of a molecule and their ideal geometry, from templates and the links between them."""
 
-import csv
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache
-from importlib import resources
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
-from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.sequence import Residue
-from molgeom.geometry.torsions import torsions
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.chemistry.links import chain_links, cross_links
+from molgeom.chemistry.nomenclature import standard_atom_name, standard_residue_name
+from molgeom.chemistry.templates import Template, templates
+from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import group_numbers
+from molgeom.geometry.neighbours import pairs_within
 
-# Protons that the templates have, but a residue has only if its variant adds them.
-OPTIONAL = {"ASP": "HD2", "GLU": "HE2", "HIS": "HE2"}
+
+class IdealDistances(NamedTuple):
+    pairs: Ints  # (k, 2) atoms
+    lengths: Floats  # (k,) in Å
 
 
-class Placement(NamedTuple):
-    """An atom by its bond to `parent`, its angle to `second` and its torsion to `third`.
+class Topology:
+    """What the templates say about some atoms. Any atom may be missing, or be unknown to them.
 
-    A leading "-" means the residue before. `closes` is the other atom of a bond that closes a ring.
+    Attributes:
+        atoms: The labels, in any order.
+        residue: Each atom's residue, numbered from 0 along the chains.
+        residue_names: The standard name of each residue.
+        names: The standard name of each atom; "" if no template has it.
+        linked: Which residues are bonded to the residue before.
+        cross_links: (k, 2) atoms of the bonds between other residues, such as disulfides.
     """
 
-    atom: str
-    parent: str
-    second: str
-    third: str
-    bond: float
-    angle: float
-    torsion: float
-    closes: str = ""
+    def __init__(self, atoms: Atoms, residue: Ints, linked: Mask) -> None:
+        self.atoms, self.residue, self.linked = atoms, residue, linked
+        self.cross_links: Ints = np.empty((0, 2), dtype=np.int64)
+        self._member = np.empty(len(linked), dtype=np.int64)
+        self._member[residue] = np.arange(len(atoms))
+        given = atoms.residue_name[self._member].tolist()
+        self.residue_names = np.array([standard_residue_name(name) for name in given])
+        spellings = zip(self.residue_names[residue].tolist(), atoms.name.tolist(), strict=True)
+        self.names = np.array([standard_atom_name(*spelling) for spelling in spellings])
 
+        # A table with a row for each residue and a column for each name. Its last row and column
+        # stay empty, so that an index of −1 finds no atom.
+        distinct, column = np.unique(self.names, return_inverse=True)
+        self._columns = {name: k for k, name in enumerate(distinct.tolist()) if name}
+        self._table = np.full((len(linked) + 1, len(distinct) + 1), -1)
+        self._table[residue, column] = np.arange(len(atoms))
+        # Of several atoms with one label, only the one in the table can have the template's bonds.
+        self.names[self._table[residue, column] != np.arange(len(atoms))] = ""
 
-@dataclass(frozen=True)
-class Topology:
-    """Atoms come after their `parents`, which are −1 at the start of a chain."""
+    @classmethod
+    def of(cls, atoms: Atoms, coords: Floats | None = None) -> "Topology":
+        """The topology of labelled atoms.
 
-    atoms: Atoms
-    residue: Ints
-    parents: Ints
-    ring_closures: Ints
-    coords: Floats
+        Args:
+            atoms: The labels. Residues follow each other in the order of their numbers.
+            coords: (n, 3) positions in Å, which decide what is linked. Without them, a gap in the
+                numbering breaks a chain, and there are no cross-links.
+        """
+        residue = group_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
+        topology = cls(atoms, residue, linked=np.arange(residue.max() + 1) > 0)
+        linked = np.zeros_like(topology.linked)
+        for link in chain_links().values():
+            tail, head = topology.select([f"-{link.atoms[0]}", link.atoms[1]]).T
+            if coords is None:
+                follows = atoms.residue_number[head] - atoms.residue_number[tail] <= 1
+            else:
+                follows = np.linalg.norm(coords[head] - coords[tail], axis=1) < link.longest
+            linked |= follows & (tail >= 0) & (head >= 0) & (atoms.chain[head] == atoms.chain[tail])
+        topology.linked = linked
+        if coords is not None:
+            topology.cross_links = _cross_links(topology, coords)
+        return topology
+
+    def select(self, names: Sequence[str]) -> Ints:
+        """(residues, len(names)) atoms by name, with −1 where there is none.
+
+        A leading "-" or "+" looks in the linked residue before or after. A name may list
+        alternatives, with spaces between them.
+        """
+        own = np.arange(len(self.linked))
+        rows = {
+            "-": np.where(self.linked, own - 1, -1),
+            "+": np.where(np.append(self.linked[1:], False), own + 1, -1),
+        }
+        found = []
+        for name in names:
+            columns = [self._columns.get(choice, -1) for choice in name.lstrip("+-").split()]
+            found.append(self._table[rows.get(name[0], own)[:, None], columns].max(axis=1))
+        return np.column_stack(found)
+
+    @cached_property
+    def _instances(self) -> list[tuple[Template, Ints]]:
+        """Each template in use, and for each residue of its type the atoms that match its names."""
+        found = []
+        for name in np.unique(self.residue_names).tolist():
+            if template := templates().get(name):
+                own = np.flatnonzero(self.residue_names == name)[:, None]
+                before = np.where(self.linked[own], own - 1, -1)
+                rows = np.where(np.arange(len(template.names)) < template.first_own, before, own)
+                columns = [self._columns.get(atom.lstrip("-"), -1) for atom in template.names]
+                found.append((template, self._table[rows, columns]))
+        return found
+
+    def _gathered(self, groups_of: Callable[[Template], Ints], size: int) -> Ints:
+        """Every instance of the templates' groups of `size` atoms that has all its atoms."""
+        found = [atoms[:, groups_of(t)].reshape(-1, size) for t, atoms in self._instances]
+        groups = np.vstack([np.empty((0, size), dtype=np.int64), *found])
+        return np.asarray(groups[(groups >= 0).all(axis=1)])
+
+    def ideal_distances(self, pairs_of: Callable[[Template], Ints]) -> IdealDistances:
+        """Every instance of some pairs of the templates, such as their bonds or their angles."""
+        lengths = [np.empty(0)]
+        for template, atoms in self._instances:
+            pairs = pairs_of(template)
+            ideal = np.linalg.norm(np.subtract(*template.coords[pairs.T]), axis=1)
+            _, present = np.nonzero((atoms[:, pairs] >= 0).all(axis=2))
+            lengths.append(ideal[present])
+        return IdealDistances(self._gathered(pairs_of, 2), np.concatenate(lengths))
 
     @property
+    def known(self) -> Mask:
+        """Which atoms a template has."""
+        return np.asarray(self.names != "")
+
+    @cached_property
+    def trace(self) -> Ints:
+        """For each residue, the atom that stands for it, such as Cα; −1 if there is none."""
+        return self.select([" ".join(link.trace for link in chain_links().values())])[:, 0]
+
+    @cached_property
     def bonds(self) -> Ints:
-        children = np.flatnonzero(self.parents >= 0)
-        return np.vstack([np.column_stack([self.parents[children], children]), self.ring_closures])
+        """(k, 2) bonded atoms."""
+        return np.vstack([self._gathered(lambda template: template.bonds, 2), self.cross_links])
+
+    @cached_property
+    def rotatable_bonds(self) -> Ints:
+        """(k, 2) bonds that are neither conjugated nor in a ring of their residue."""
+        return self._gathered(lambda template: template.rotatable_bonds, 2)
+
+    @cached_property
+    def planes(self) -> Ints:
+        """(k, 4) atoms that lie in one plane."""
+        return self._gathered(lambda template: template.planes, 4)
+
+    @cached_property
+    def planar(self) -> Mask:
+        """Which atoms are sp² hybridised."""
+        atoms = self._gathered(lambda template: np.flatnonzero(template.planar), 1)
+        return np.isin(np.arange(len(self.atoms)), atoms)
+
+    @cached_property
+    def carriers(self) -> Ints:
+        """For each hydrogen, the atom that it is bonded to; −1 for other atoms, or if missing."""
+        carriers = np.full(len(self.atoms), -1)
+        parent, child = self.bonds[self.atoms.is_hydrogen[self.bonds[:, 1]]].T
+        carriers[child] = parent
+        return carriers
 
 
-def topology_of(residues: Sequence[Residue]) -> Topology:
-    atoms: list[Atom] = []
-    owners, parents, closures = [], [], []
-    coords: list[Floats] = []
-    index: dict[str, int] = {}
-    for place, residue in enumerate(residues):
-        first = place == 0 or residue.starts
-        last = place + 1 == len(residues) or residues[place + 1].starts
-        index = {} if first else {f"-{name}": index[name] for name in ("N", "CA", "C")}
-        # A chain's first atoms hang on three points that are no atoms.
-        anchors = dict(
-            zip(("-N", "-CA", "-C"), np.eye(3) + np.array([0, 0, 20.0 * place]), strict=True)
-        )
-        for row in _placements(residue, first, last):
-            at = [coords[index[name]] if name in index else anchors[name] for name in row[1:4]]
-            index[row.atom] = len(atoms)
-            atoms.append(Atom(*residue[:4], row.atom, row.atom[0]))
-            owners.append(place)
-            parents.append(index.get(row.parent, -1))
-            coords.append(_placed(row, *at))
-            if row.closes:
-                closures.append((index[row.closes], index[row.atom]))
-    rings = np.array(closures, dtype=np.int64).reshape(-1, 2)
-    return Topology(Atoms.of(atoms), np.array(owners), np.array(parents), rings, np.array(coords))
-
-
-def _placements(residue: Residue, first: bool, last: bool) -> Iterator[Placement]:
-    """The backbone has Engh and Huber's geometry, and ψ = 140°."""
-    changes = residue.variant.replace(" ", "").split(",")
-    proline = residue.name == "PRO"
-    phi = _proline_phi() if proline else -120.0
-    rows = [
-        Placement("N", "-C", "-CA", "-N", 1.329, 116.2, 140.0),
-        Placement("CA", "N", "-C", "-CA", 1.458, 121.7, 0.0 if residue.cis else 180.0),
-        Placement("C", "CA", "N", "-C", 1.525, 111.2, phi),
-        Placement("O", "C", "CA", "N", 1.231, 120.8, -40.0),
-    ]
-    if last:
-        rows.append(Placement("OXT", "C", "CA", "N", 1.25, 117.0, 140.0))
-        rows += [Placement("HXT", "OXT", "C", "CA", 0.97, 110.0, 180.0)] * ("+HXT" in changes)
-    rows += _side_chains()[residue.name]
-    if first:
-        protons = [
-            Placement(f"H{k}", "N", "CA", "C", 1.0, 109.5, phi + 60 + 120 * k) for k in (1, 2, 3)
-        ]
-        rows += protons[proline:]
-    elif not proline:
-        rows.append(Placement("H", "N", "CA", "C", 1.0, 119.0, phi + 180))
-    for row in rows:
-        absent = row.atom == OPTIONAL.get(residue.name) and f"+{row.atom}" not in changes
-        if row.atom[0] != "H" or not (absent or f"-{row.atom}" in changes):
-            yield row
-
-
-@cache
-def _side_chains() -> dict[str, list[Placement]]:
-    found: dict[str, list[Placement]] = {}
-    text = (resources.files("molgeom.chemistry") / "templates.csv").read_text(encoding="ascii")
-    for residue, atom, parent, second, third, bond, angle, torsion, closes in list(
-        csv.reader(text.splitlines())
-    )[1:]:
-        row = Placement(
-            atom, parent, second, third, float(bond), float(angle), float(torsion), closes
-        )
-        found.setdefault(residue, []).append(row)
-    return found
-
-
-@cache
-def _proline_phi() -> float:
-    """The ring fixes φ, as its nitrogen is planar."""
-    at = {"N": np.zeros(3), "CA": np.array([1.458, 0, 0]), "C": np.array([2.01, 1.42, 0])}
-    for row in _side_chains()["PRO"]:
-        at[row.atom] = _placed(row, at[row.parent], at[row.second], at[row.third])
-    return float(torsions(*(at[name][None] for name in ("CD", "N", "CA", "C")))[0]) - 180
-
-
-def _placed(row: Placement, parent: Floats, second: Floats, third: Floats) -> Floats:
-    along = (parent - second) / math.dist(parent, second)
-    across = third - second - along * (along @ (third - second))
-    across /= math.hypot(*across)
-    angle, torsion = math.radians(row.angle), math.radians(row.torsion)
-    sideways = math.cos(torsion) * across + math.sin(torsion) * np.cross(along, across)
-    return np.asarray(parent + row.bond * (math.sin(angle) * sideways - math.cos(angle) * along))
+def _cross_links(topology: Topology, coords: Floats) -> Ints:
+    found = [topology.cross_links]
+    for link in cross_links().values():
+        candidates = np.flatnonzero(np.isin(topology.names, link.atoms))
+        pairs = candidates[pairs_within(coords[candidates], link.longest)]
+        found.append(pairs[(np.sort(topology.names[pairs]) == sorted(link.atoms)).all(axis=1)])
+    return np.vstack(found)

@@ -1,27 +1,27 @@
 """Noticing that the distances between named atoms are not in ångströms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from molgeom.arrays import Ints
 from molgeom.chemistry.residues import Residues
+from molgeom.chemistry.templates import templates
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import pair_keys
 
-# Two atoms, how many residues ahead the second is, and their distance in Å.
-_RULERS = (
-    ("N", "CA", 0, 1.46), ("CA", "C", 0, 1.52), ("CA", "CB", 0, 1.53), ("N", "C", 0, 2.45),
-    ("CA", "CA", 1, 3.80), ("C3'", "C4'", 0, 1.52), ("C4'", "C5'", 0, 1.51),
-)  # fmt: skip
+# For each kind of chain, a residue whose template gives the distances that all of them share.
+_TYPICAL_RESIDUES = ("ALA", "A")
+# For each wrong unit, what to tell the user, and what a length in Å becomes in it.
 _UNITS: dict[str, Callable[[float], float]] = {
     "nanometres; multiply them by 10": lambda length: length / 10,
     "squares; take their roots": lambda length: length**2,
     "picometres; divide them by 100": lambda length: length * 100,
     "bohrs; multiply them by 0.529": lambda length: length / 0.529,
 }
-SLACK = 0.1  # relative
-MOST_ATOMS_USED = 20_000
-CLOSEST_ATOMS = 0.9  # Å
+SLACK = 0.1  # the share by which a bound may miss the ideal distance and still fit
+MOST_ATOMS_USED = 20_000  # so many show the unit, and keep the check quick
+CLOSEST_ATOMS = 0.9  # Å, a little less than the shortest bond
 
 
 def wrong_unit(bounds: Bounds) -> str | None:
@@ -32,9 +32,11 @@ def wrong_unit(bounds: Bounds) -> str | None:
     rows = np.flatnonzero(bounds.pairs[:, 1] < n)
     keys, residues = pair_keys(bounds.pairs[rows], n), Residues(bounds.atoms[:n], np.zeros(n, int))
     votes, total = dict.fromkeys(_UNITS, 0), 0
-    for one, other, ahead, length in _RULERS:
-        ends = np.sort(np.column_stack([residues.atom(one), residues.atom(other, ahead)]), axis=1)
-        found = rows[np.isin(keys, pair_keys(ends[ends[:, 0] >= 0], n))]
+    for ends, length in _known_distances(residues):
+        ends = np.sort(ends[(ends >= 0).all(axis=1)], axis=1)
+        if not len(ends):
+            continue
+        found = rows[np.isin(keys, pair_keys(ends, n))]
         lower, upper = bounds.lower[found] * (1 - SLACK), bounds.upper[found] * (1 + SLACK)
         amiss, total = (length < lower) | (upper < length), total + len(found)
         for unit, converted in _UNITS.items():
@@ -46,3 +48,17 @@ def wrong_unit(bounds: Bounds) -> str | None:
     if not total and len(rows) and np.median(bounds.upper[rows]) < CLOSEST_ATOMS:
         return f"No atoms come so close. The distances look like {next(iter(_UNITS))}."
     return None
+
+
+def _known_distances(residues: Residues) -> Iterator[tuple[Ints, float]]:
+    """Pairs of backbone atoms, one in each residue or −1, and their ideal distance in Å."""
+    for template in (templates()[name] for name in _TYPICAL_RESIDUES):
+        link = template.link
+        for pair in np.vstack([template.bonds, template.angles]).tolist():
+            one, other = (template.names[atom] for atom in pair)
+            if one in link.backbone and other in link.backbone:
+                ends = np.column_stack([residues.atom(one), residues.atom(other)])
+                yield ends, template.distance(one, other)
+        if template.planar[template.first_own]:  # a planar link fixes the step along the trace
+            ends = np.column_stack([residues.atom(link.trace), residues.atom(link.trace, ahead=1)])
+            yield ends, template.distance(f"-{link.trace}", link.trace)

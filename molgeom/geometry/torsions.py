@@ -1,4 +1,6 @@
-"""Quantities of four points that change sign in a mirror. Arguments are (k, 3) arrays."""
+"""Torsion angles and signed volumes, which change sign in a mirror, and points placed by them."""
+
+import math
 
 import numpy as np
 
@@ -19,3 +21,29 @@ def torsions(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
     sine = np.linalg.norm(axis, axis=-1) * np.vecdot(first, normal_bcd)
     angles: Floats = np.degrees(np.arctan2(sine, np.vecdot(normal_abc, normal_bcd)))
     return angles
+
+
+def local_axes(origin: Floats, second: Floats, third: Floats) -> Floats:
+    """Three orthonormal rows from three single points.
+
+    The first row points from `second` to `origin`, the next towards `third` in their plane, and the
+    last completes a right-handed set.
+    """
+    along = (origin - second) / math.dist(origin, second)
+    across = third - second - along * (along @ (third - second))
+    across /= math.hypot(*across)
+    (a, b, c), (x, y, z) = along, across  # np.cross is slow for single vectors
+    return np.array([along, across, (b * z - c * y, c * x - a * z, a * y - b * x)])
+
+
+def placed_atom(
+    parent: Floats, second: Floats, third: Floats, bond: float, angle: float, torsion: float
+) -> Floats:
+    """The point at `bond` from `parent`, with `angle` to `second` and `torsion` to `third`.
+
+    The points are single, of shape (3,), and the angles are in degrees.
+    """
+    angle, torsion = math.radians(angle), math.radians(torsion)
+    sideways = math.sin(angle)
+    direction = -math.cos(angle), sideways * math.cos(torsion), sideways * math.sin(torsion)
+    return np.asarray(parent + bond * (direction @ local_axes(parent, second, third)))

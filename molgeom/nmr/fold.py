@@ -9,8 +9,8 @@ import numpy as np
 
 from molgeom.arrays import Floats, frozen
 from molgeom.core.restraints import Restraints
-from molgeom.core.structure import Structure
-from molgeom.geometry.superposition import spread_of, superposed
+from molgeom.core.structure import Structure, with_spread
+from molgeom.geometry.superposition import spread_of, superposed_models
 from molgeom.nmr.annealing import Annealer, Model
 from molgeom.nmr.summary import Summary, core_of, summary_of
 from molgeom.optimize.stopping import Clock, Progress, as_clock, seconds_until
@@ -23,8 +23,11 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_MODELS
 
 POOL_PER_MODEL = 2
-# An ensemble has converged if it is this precise, over this share of residues, with so few faults.
-PRECISE, ORDERED_SHARE, BROKEN_SHARE = 3.0, 0.3, 0.03
+REHEATED_ONE_IN = 5  # of the first batch, the lowest-energy 20% are starts for the second
+# The limits of `Fold.converged`.
+MOST_BROKEN_SHARE = 0.03  # of the distance restraints
+LEAST_ORDERED_SHARE = 0.3  # of the residues
+LARGEST_RMSD = 3.0  # Å
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,9 +35,12 @@ class Fold:
     """The best models, superposed on their well-defined backbone, and best first.
 
     Attributes:
-        coords: (models, n, 3) positions of `restraints.atoms`.
-        scores: The energy of each, by which they were chosen.
+        restraints: The restraints that were folded.
+        coords: (models, n, 3) positions of `restraints.atoms`, in Å.
+        scores: (models,) the energy of each, in Å², by which they were chosen.
+        summary: Their violations and their precision.
         pool: How many models were computed.
+        seconds: How long that took.
         pool_scores: The energies of them all, best first.
     """
 
@@ -54,8 +60,7 @@ class Fold:
     @property
     def structures(self) -> list[Structure]:
         """The models, with the spread as their B-factors."""
-        atoms, spread = self.restraints.atoms, self.spread
-        return [Structure(coords, atoms, b_factors=spread) for coords in self.coords]
+        return with_spread(self.coords, self.restraints.atoms)
 
     @property
     def converged(self) -> bool:
@@ -66,9 +71,10 @@ class Fold:
         """
         summary, restraints = self.summary, self.restraints
         return (
-            summary.violations_per_model("distance") <= BROKEN_SHARE * len(restraints.distances)
-            and len(summary.well_defined) >= ORDERED_SHARE * len(restraints.residues)
-            and (summary.rmsd or 0) <= PRECISE
+            summary.violations_per_model("distance")
+            <= MOST_BROKEN_SHARE * len(restraints.distances)
+            and len(summary.well_defined) >= LEAST_ORDERED_SHARE * len(restraints.residues)
+            and (summary.rmsd or 0) <= LARGEST_RMSD
         )
 
 
@@ -87,12 +93,24 @@ def fold(
     """Fold a protein by distance geometry and simulated annealing in torsion space.
 
     Args:
-        models: How many to keep.
+        restraints: The sequence and its restraints, from `read_restraints` or `simulate_noes`.
+        models: How many models to keep.
         pool: How many to compute; by default twice as many.
         seed: The same seed gives the same result, with any number of threads or workers.
         time_limit: Seconds after which the best of the models finished so far are returned.
+        progress: Called with a `Progress` as the models are finished.
+        threads: How many models to anneal at a time; by default, one for each core.
         workers: Anneal in so many processes, in place of threads.
         client: Anneal on a cluster: a Dask client, or the address of its scheduler.
+
+    Returns:
+        The models of lowest energy, superposed, with a summary of their violations.
+
+    >>> import molgeom as mg
+    >>> protease = mg.read_structure("data/1hpv.pdb", chains="A")
+    >>> peptide = protease[protease.atoms.residue_number > 88]
+    >>> len(fold(mg.simulate_noes(peptide), models=2).structures)
+    2
     """
     if not isinstance(restraints, Restraints):
         raise InputError(
@@ -114,7 +132,7 @@ def fold(
         clock.begin(f"annealing: {len(finished)} of {pool} models")
 
     def ranked(jobs: range, guides: Sequence[Model | None]) -> list[Model]:
-        """All models so far, these among them."""
+        """Run these jobs, and return all models so far, the lowest energy first."""
         work = (
             partial(_annealed, annealer, seed, job, guide, clock.deadline())
             for job, guide in zip(jobs, cycle(guides))
@@ -126,12 +144,14 @@ def fold(
                 finished[jobs[place]] = model
         return sorted((finished[job] for job in sorted(finished)), key=_score)
 
-    # Sparse data leave many runs in a wrong fold. So half melt the best of the others again.
+    # Sparse data leave many runs in a wrong fold. So only half of the models start afresh, and the
+    # others are made by reheating and annealing the best of that first batch.
     fresh = (pool + 1) // 2
     with pool_of(workers, client, as_threads(threads)) as team:
-        guides = ranked(range(fresh), [None])[: 1 + fresh // 5]
+        guides = ranked(range(fresh), [None])[: 1 + fresh // REHEATED_ONE_IN]
         best = ranked(range(fresh, pool), guides)
-    coords = _superposed(restraints, np.array([one.coords for one in best[:models]]))
+    coords = np.array([one.coords for one in best[:models]])
+    coords = superposed_models(coords, on=core_of(restraints, coords))
     return Fold(
         restraints=restraints,
         coords=frozen(coords),
@@ -156,9 +176,3 @@ def _annealed(
 
 def _score(model: Model) -> float:
     return model.score
-
-
-def _superposed(restraints: Restraints, models: Floats) -> Floats:
-    core = core_of(restraints, models)
-    target = models[0] - models[0, core].mean(axis=0)
-    return np.array([superposed(model, target, on=core) for model in models])

@@ -3,8 +3,10 @@
 from dataclasses import replace
 from itertools import product
 
+from molgeom.chemistry.building import build_molecule, optional_protons
+from molgeom.chemistry.links import cross_links
 from molgeom.chemistry.nomenclature import DIALECTS
-from molgeom.chemistry.topology import OPTIONAL, topology_of
+from molgeom.core.atoms import ResidueId, residue_id
 from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Point, Restraints
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Clause, Named, Stated, Statement
@@ -12,28 +14,41 @@ from molgeom.nmr.lookup import Lookup, NoMatch
 from molgeom.validation.arguments import LONGEST
 from molgeom.validation.errors import InputError
 
-DISULFIDE = 2.6  # Å: two sulfurs within this are bonded
-MOST_PAIRS = 20_000  # in one restraint
+MOST_PAIRS = 20_000  # in one restraint; more come only from a mistaken wildcard
 
 
 def resolved(stated: Stated, dialects: dict[str, str]) -> Restraints:
-    """A first reading, with every proton there could be, shows which ones the restraints imply.
+    """Match the statements to the atoms of their sequence.
 
+    A first reading, with every proton there could be, shows which ones the restraints imply.
     `dialects` has those of some files, by path. The others' are found from their names.
     """
-    every = [r._replace(variant=f"+{OPTIONAL.get(r.name, '')}") for r in stated.residues]
-    trial = _matched(replace(stated, residues=every), dialects)
-    labels, changes = list(trial.atoms), dict[tuple[object, ...], str]()
-    for restraint in trial.distances:
+    protonated = [
+        residue._replace(variant=",".join(f"+{name}" for name in optional_protons(residue.name)))
+        for residue in stated.residues
+    ]
+    trial = _matched(replace(stated, residues=protonated), dialects)
+    changes = _implied_changes(trial)
+    residues = [
+        _changed(r, changes.get(ResidueId(r.chain, r.number, r.insertion_code), ""))
+        for r in stated.residues
+    ]
+    return _matched(replace(stated, residues=residues), dict(trial.dialects))
+
+
+def _implied_changes(restraints: Restraints) -> dict[ResidueId, str]:
+    """An optional proton exists if a restraint needs it, and a cross-link displaces a proton."""
+    labels, changes = list(restraints.atoms), {}
+    for restraint in restraints.distances:
         pairs = [{labels[atom] for point in pair for atom in point} for pair in restraint.pairs]
         for atom in set.intersection(*pairs):
-            if OPTIONAL.get(atom.residue_name) == atom.name:
-                changes[atom[:3]] = f"+{atom.name}"
+            if atom.name in optional_protons(atom.residue_name):
+                changes[residue_id(atom)] = f"+{atom.name}"
         named = set.union(*pairs)
-        if {atom.name for atom in named} == {"SG"} and restraint.upper < DISULFIDE:
-            changes |= {atom[:3]: "-HG" for atom in named}
-    residues = [_changed(residue, changes.get(residue[:3], "")) for residue in stated.residues]
-    return _matched(replace(stated, residues=residues), dict(trial.dialects))
+        for link in cross_links().values():
+            if {atom.name for atom in named} == set(link.atoms) and restraint.upper < link.longest:
+                changes |= {residue_id(atom): f"-{link.leaving}" for atom in named}
+    return changes
 
 
 def _changed(residue: Residue, change: str) -> Residue:
@@ -42,8 +57,8 @@ def _changed(residue: Residue, change: str) -> Residue:
 
 
 def _matched(stated: Stated, dialects: dict[str, str]) -> Restraints:
-    topology = topology_of(stated.residues)
-    lookups = {name: Lookup(stated.residues, topology.atoms, name) for name in DIALECTS}
+    topology = build_molecule(stated.residues).topology
+    lookups = {name: Lookup(stated.residues, topology, name) for name in DIALECTS}
     dialects = _detected(stated.statements, dialects, lookups)
     found: dict[object, DistanceRestraint | DihedralRestraint] = {}
     unmatched = []
@@ -52,7 +67,8 @@ def _matched(stated: Stated, dialects: dict[str, str]) -> Restraints:
         try:
             kind = _distance if len(statement.alternatives[0].selections) == 2 else _dihedral
             restraint = kind(statement, lookups[dialects[statement.path]], source)
-            found.setdefault(restraint[:-2], restraint)
+            # Restraints that differ only in weight and source repeat each other.
+            found.setdefault(restraint._replace(weight=1.0, source=""), restraint)
         except NoMatch as reason:
             unmatched.append(f"{source}: {reason}")
     notes = list(stated.notes)
@@ -82,11 +98,12 @@ def _detected(
             return []
 
     known = dict(known)
-    for alternatives, path, *_ in statements:
-        selections = (selection for one in alternatives for selection in one.selections)
+    for statement in statements:
+        path = statement.path
+        selections = (selection for one in statement.alternatives for selection in one.selections)
         if path not in known and any(meant(s, "xplor") != meant(s, "iupac") for s in selections):
             known[path] = "xplor"
-    return {path: known.get(path, "iupac") for _, path, *_ in statements}
+    return {statement.path: known.get(statement.path, "iupac") for statement in statements}
 
 
 def _distance(statement: Statement, lookup: Lookup, source: str) -> DistanceRestraint:
@@ -122,5 +139,6 @@ def _dihedral(statement: Statement, lookup: Lookup, source: str) -> DihedralRest
             raise NoMatch(f"a dihedral needs four different atoms, but this names {len(atoms)}")
         start = (lower + 180) % 360 - 180
         width = 360 if upper - lower >= 360 else (upper - lower) % 360
+        # Rounding lets equal windows compare equal after the arithmetic above.
         windows.append((atoms, round(start, 6), round(start + width, 6)))
     return DihedralRestraint(tuple(windows), statement.weight, source)

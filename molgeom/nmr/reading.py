@@ -17,7 +17,7 @@ from molgeom.validation.arguments import as_choice
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_RESIDUES
 
-MOST_LISTED = 10
+MOST_LISTED = 10  # names in one message
 
 
 def read_restraints(
@@ -31,11 +31,21 @@ def read_restraints(
     """The distance and dihedral restraints in NEF, NMR-STAR, XPLOR/CNS or CYANA/DYANA files.
 
     Args:
+        paths: One file or several, in any mixture of these formats.
         sequence: A FASTA, .seq or structure file. NEF and NMR-STAR files bring their own.
         first_residue: The number of the first residue in `sequence`.
         skip_unmatched: Go on when restraints match no atom, and list them in `unmatched`.
         dialect: The atom names of all files: "iupac", "xplor" or "dyana". By default each file's
             are recognised, and `Restraints.dialects` says as what.
+
+    Returns:
+        The sequence with all its atoms, and the restraints on them, ready for `fold`.
+
+    >>> from pathlib import Path
+    >>> _ = Path("peptide.fasta").write_text(">peptide\\nAVLK\\n")
+    >>> _ = Path("noes.upl").write_text("1 ALA HA  4 LYS H  4.5\\n")
+    >>> read_restraints("noes.upl", sequence="peptide.fasta")
+    <Restraints: 4 residues, 1 distances, 0 dihedrals>
     """
     files = [
         read_statements(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)
@@ -49,7 +59,7 @@ def read_restraints(
     if sequence is not None:
         files.insert(0, read_sequence(sequence, first_residue))
     elif first_residue is not None:
-        raise InputError("first_residue numbers a sequence file, but none is given")
+        raise InputError("`first_residue` numbers a sequence file, but none is given")
     stated = Stated(
         next((file.residues for file in files if file.residues), []),
         [statement for file in files for statement in file.statements if statement.weight > 0],
@@ -58,15 +68,16 @@ def read_restraints(
     restraints = resolved(protein_part(stated), dialects)
     if restraints.unmatched and not skip_unmatched:
         raise InputError(
-            f"{len(restraints.unmatched)} restraints match no atom (--skip-unmatched goes on):\n  "
+            f"{len(restraints.unmatched)} restraints match no atom (`skip_unmatched` goes on):\n  "
             + "\n  ".join(restraints.unmatched[:MOST_LISTED])
         )
     return restraints
 
 
 def protein_part(stated: Stated) -> Stated:
+    """The standard amino acids and the statements on them, with a note on what is left out."""
     if not stated.residues:
-        raise InputError("these files hold no sequence; give one with --sequence")
+        raise InputError("these files hold no sequence; give one with `sequence`")
     if len(stated.residues) > MOST_RESIDUES:
         count = len(stated.residues)
         raise InputError(
@@ -78,14 +89,14 @@ def protein_part(stated: Stated) -> Stated:
             "molgeom folds only proteins"
         )
     kept: list[Residue] = []
-    others, broken = [], True
+    others, after_gap = [], True
     for residue in stated.residues:
         if residue.name in AMINO_ACIDS.values():
-            kept.append(residue._replace(starts=residue.starts or broken))
+            kept.append(residue._replace(starts=residue.starts or after_gap))
         else:
             others.append(residue)
-        broken = residue.name not in AMINO_ACIDS.values()
-    if not kept or len({residue[:3] for residue in kept}) < len(kept):
+        after_gap = residue.name not in AMINO_ACIDS.values()
+    if not kept or len({(residue.chain, residue.code) for residue in kept}) < len(kept):
         raise InputError("the sequence needs standard amino acids, each with a number of its own")
     names = {residue.name for residue in others}
     statements = [s for s in stated.statements if not _mentions(s, names)]

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from molgeom.chemistry.building import build_molecule
 from molgeom.chemistry.protons import sequence_of, visible_protons, with_protons
-from molgeom.chemistry.topology import topology_of
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.statements import Stated
 from molgeom.core.structure import Structure, require_structure
@@ -17,9 +17,18 @@ from molgeom.validation.arguments import as_amount, as_count
 
 
 def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Restraints:
-    """A share of the pairs of carbon-bound and amide protons within 5 Å, in different residues.
+    """Simulate the NOEs between the carbon-bound and amide protons of different residues.
 
     Protons that the structure lacks are placed by ideal geometry. A methyl group gives one signal.
+    Each pair within 5 Å gets the upper limit of its class: strong, medium or weak.
+
+    Args:
+        structure: A protein. Residues other than the 20 amino acids are left out, with a note.
+        keep: The share of the signals to keep, above 0 and up to 1.
+        seed: The same seed keeps the same signals.
+
+    Returns:
+        Distance restraints on the protein's sequence.
     """
     require_structure(structure)
     keep = as_amount(keep, "keep", positive=True, most=1)
@@ -27,15 +36,17 @@ def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Res
     stated = protein_part(
         Stated([r._replace(chain=r.chain or "A") for r in sequence_of(structure)])
     )
-    topology = topology_of(stated.residues)
+    molecule = build_molecule(stated.residues)
+    topology = molecule.topology
     empty = Restraints(residues=tuple(stated.residues), atoms=topology.atoms, distances=())
     protons = visible_protons(topology)
-    coords = with_protons(topology, coordinates_of(empty, structure), protons)
+    coords = with_protons(molecule, coordinates_of(empty, structure), protons)
 
-    carried: dict[int, tuple[int, ...]] = {}
-    for proton, parent in zip(protons.tolist(), topology.parents[protons].tolist(), strict=True):
-        carried[parent] = (*carried.get(parent, ()), proton)
-    group = {p: own if len(own) == 3 else (p,) for own in carried.values() for p in own}
+    by_carrier: dict[int, tuple[int, ...]] = {}
+    for proton, carrier in zip(protons.tolist(), topology.carriers[protons].tolist(), strict=True):
+        by_carrier[carrier] = (*by_carrier.get(carrier, ()), proton)
+    # The protons that share each one's signal: all three of a methyl group, or else itself alone.
+    group = {p: own if len(own) == 3 else (p,) for own in by_carrier.values() for p in own}
 
     protons = protons[~np.isnan(coords[protons, 0])]
     close = protons[pairs_within(coords[protons], NOE_CLASSES[-1])]

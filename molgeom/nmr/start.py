@@ -1,9 +1,9 @@
-"""A rough Cα trace by distance geometry, for the annealing to start from."""
+"""A rough trace of the chain by distance geometry, for the annealing to start from."""
 
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.topology import Topology
+from molgeom.chemistry.building import IdealMolecule
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import Restraints
 from molgeom.graph.adjacency import Adjacency
@@ -13,33 +13,46 @@ from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
-STEP, CLOSEST = 3.8, 4.5  # Å between Cα atoms that follow each other, and between any others
-BETWEEN_CHAINS = 40.0
+CLOSEST = 4.5  # Å between the trace atoms of residues that do not follow each other
+BETWEEN_CHAINS = 40.0  # Å at most from the end of a chain to the start of the next, to join them
+# A restrained atom seldom points straight at its partner, so only this share of its distance from
+# the trace is added to the restraint.
+REACH_SHARE = 0.6
+LOWER_SHARE = 0.75  # of the upper bound; without a lower bound the trace would collapse
+VARIETY = 0.3  # the share by which paths are shortened at random, so that the traces differ
 
 
-def trace_bounds(restraints: Restraints, topology: Topology) -> Bounds:
-    """Each restraint between two residues bounds their Cα atoms, by about its atoms' reach."""
-    alphas = topology.coords[topology.atoms.name == "CA"]
-    reach = 0.6 * np.linalg.norm(topology.coords - alphas[topology.residue], axis=1)
+def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
+    """Bounds on one atom of each residue, from the restraints between two residues."""
+    owner, trace = molecule.topology.residue, molecule.coords[molecule.topology.trace]
+    reach = REACH_SHARE * np.linalg.norm(molecule.coords - trace[owner], axis=1)
     limits: dict[tuple[int, ...], tuple[float, float]] = {}
     for restraint in restraints.distances:
-        owners = {
-            tuple(sorted(topology.residue[[a[0], b[0]]].tolist())) for a, b in restraint.pairs
-        }
-        (i, j), (a, b) = min(owners), restraint.pairs[0]
-        if len(owners) == 1 and j - i > 1 and restraint.upper < np.inf:
+        residues = {tuple(sorted(owner[[a[0], b[0]]].tolist())) for a, b in restraint.pairs}
+        (i, j), (a, b) = min(residues), restraint.pairs[0]
+        if len(residues) == 1 and j - i > 1 and restraint.upper < np.inf:
             upper = max(restraint.upper + reach[a[0]] + reach[b[0]], CLOSEST)
-            upper = min(limits.get((i, j), (0, np.inf))[1], upper)
-            limits[i, j] = (max(0.75 * upper, CLOSEST), upper)
-    for j, residue in enumerate(restraints.residues[1:], 1):
-        limits[j - 1, j] = (CLOSEST, BETWEEN_CHAINS) if residue.starts else (STEP, STEP)
+            if (i, j) not in limits or upper < limits[i, j][1]:
+                limits[i, j] = (max(LOWER_SHARE * upper, CLOSEST), upper)
+    steps = np.linalg.norm(np.diff(trace, axis=0), axis=1).tolist()
+    for j, (residue, step) in enumerate(zip(restraints.residues[1:], steps, strict=True), 1):
+        limits[j - 1, j] = (CLOSEST, BETWEEN_CHAINS) if residue.starts else (step, step)
     lower, upper = np.reshape(list(limits.values()), (-1, 2)).T
-    return Bounds(list(limits), lower, upper, n=len(alphas))
+    return Bounds(list(limits), lower, upper, n=len(trace))
 
 
 def rough_trace(bounds: Bounds, rng: np.random.Generator) -> Floats:
-    """In either hand."""
+    """(residues, 3) positions in Å, in either hand."""
     if bounds.n == 1:
         return np.zeros((1, 3))
-    task = Task(bounds, Adjacency.of_upper_bounds(bounds), 3, 0.0, None, rng, Clock(), Threads(1))
-    return layout(task, Stress.of(bounds), variety=0.3)
+    task = Task(
+        bounds=bounds,
+        graph=Adjacency.of_upper_bounds(bounds),
+        dim=3,
+        tolerance=0.0,
+        start=None,
+        rng=rng,
+        clock=Clock(),
+        threads=Threads(1),
+    )
+    return layout(task, Stress.of(bounds), variety=VARIETY)

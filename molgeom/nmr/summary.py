@@ -1,36 +1,45 @@
 """How well models meet their restraints and each other, in the terms that the field reports."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Mask
+from molgeom.chemistry.building import build_molecule
+from molgeom.chemistry.torsions import torsion_atoms
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import Residue
-from molgeom.core.statements import Named
 from molgeom.core.structure import Structure
-from molgeom.geometry.superposition import superposed
+from molgeom.geometry.superposition import superposed_models
 from molgeom.geometry.torsions import torsions
+from molgeom.mechanics.terms.dihedrals import Dihedrals
 from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.dihedrals import Dihedrals
-from molgeom.nmr.distances import Distances
-from molgeom.nmr.lookup import Lookup, NoMatch
+from molgeom.nmr.terms import as_dihedrals, distance_term
 from molgeom.validation.errors import InputError
 
-DISTANCE_LIMIT, ANGLE_LIMIT = 0.5, 5.0
+# Papers on NMR structures count the violations beyond these, and take RMSDs over these atoms.
+DISTANCE_LIMIT = 0.5  # Å
+ANGLE_LIMIT = 5.0  # degrees
 BACKBONE = ("N", "CA", "C")
-ORDERED = 1.8  # the sum of the order parameters of φ and ψ
+# A residue is well defined if the order parameters of φ and ψ, each at most 1, sum to this.
+ORDERED = 1.8
 
 
 class Violation(NamedTuple):
-    """A restraint broken by over 0.5 Å or 5°: in how many models, and by how much at worst."""
+    """A restraint broken by over 0.5 Å or 5° in at least one model.
 
-    kind: str  # "distance" or "dihedral"
+    Attributes:
+        kind: "distance" or "dihedral".
+        source: Where the restraint was stated.
+        models: In how many models it is broken by so much.
+        worst: The largest violation, in Å or degrees.
+    """
+
+    kind: str
     source: str
     models: int
     worst: float
@@ -41,7 +50,8 @@ class Summary:
     """The result of `check_restraints`.
 
     Attributes:
-        counts: Restraints by class.
+        models: How many models were checked.
+        counts: The number of restraints in each class, as from `Restraints.counts`.
         violations: The most persistent first. Stereo partners may change places.
         unchecked: How many restraints name an atom that the models lack.
         well_defined: The residues whose φ and ψ have order parameters that sum to 1.8 or more.
@@ -56,11 +66,28 @@ class Summary:
     rmsd: float | None
 
     def violations_per_model(self, kind: str) -> float:
+        """Count the restraints that a model breaks by over 0.5 Å or 5°.
+
+        Args:
+            kind: "distance" or "dihedral".
+
+        Returns:
+            The mean over the models.
+        """
         return sum(found.models for found in self.violations if found.kind == kind) / self.models
 
 
 def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:
-    """Restraints against one structure or several, which are aligned with them by sequence."""
+    """Check how well models meet restraints, and how well they agree with each other.
+
+    Args:
+        restraints: The restraints to check.
+        models: One structure or several. They are aligned with the restraints by sequence, so
+            their numbering does not matter.
+
+    Returns:
+        The violations, the well-defined residues and their RMSD to the mean.
+    """
     structures = [models] if isinstance(models, Structure) else list(models)
     if not structures or not all(isinstance(model, Structure) for model in structures):
         raise InputError("expected a Structure or a list of them")
@@ -76,10 +103,11 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
         r for r in restraints.distances if not any(missing[[*a, *b]].any() for a, b in r.pairs)
     ]
     dihedrals = [
-        r for r in restraints.dihedrals if not any(missing[list(w[0])].any() for w in r.windows)
+        r for r in restraints.dihedrals if not missing[[atoms for atoms, *_ in r.windows]].any()
     ]
-    filled, angles = np.nan_to_num(models), Dihedrals(dihedrals)
-    off = Distances(replace(restraints, distances=tuple(distances))).violations_in(filled)
+    filled, angles = np.nan_to_num(models), Dihedrals(as_dihedrals(dihedrals))
+    lengths = distance_term(distances, restraints.atoms)
+    off = np.array([lengths.violations(coords) for coords in filled])
     turned = [angles.violations(coords) for coords in filled]
     violations = [
         *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
@@ -99,7 +127,8 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
 
 def distance_violations(restraints: Restraints, models: Floats) -> Floats:
     """(models, restraints) in Å, each model with its best choice of stereo partners."""
-    return Distances(restraints).violations_in(models)
+    term = distance_term(restraints.distances, restraints.atoms)
+    return np.array([term.violations(coords) for coords in models])
 
 
 def _violations(
@@ -121,17 +150,17 @@ def backbone_of(atoms: Atoms, residues: Mask) -> Mask:
 
 
 def ordered_residues(restraints: Restraints, models: Floats) -> Mask:
-    lookup = Lookup(restraints.residues, restraints.atoms)
+    """Which residues have nearly the same φ and ψ in all of the (models, n, 3) coordinates."""
+    topology = build_molecule(restraints.residues).topology
     order = np.zeros(len(restraints.residues))
-    for place, residue in enumerate(restraints.residues):
-        for angle in ("PHI", "PSI"):
-            with suppress(NoMatch):
-                atoms = lookup.torsion(Named(residue.chain, residue.code, None, ""), angle)
-                turns = np.exp(1j * np.radians(torsions(*(models[:, atom] for atom in atoms))))
-                order[place] += np.nan_to_num(abs(turns.mean()))
+    for angle in ("PHI", "PSI"):
+        atoms = torsion_atoms(topology, angle)
+        angles = np.radians(torsions(*(models[:, corner] for corner in atoms.T)))
+        # The order parameter is the length of the mean of the angles as unit vectors.
+        order += np.nan_to_num(np.abs(np.exp(1j * angles).mean(axis=0))) * (atoms[:, 0] >= 0)
     return order >= ORDERED
 
 
 def _rmsd_to_mean(models: Floats) -> float:
-    fitted = np.array([superposed(model, models[0]) for model in models])
+    fitted = superposed_models(models)
     return float(np.sqrt(np.square(fitted - fitted.mean(axis=0)).sum(axis=2).mean(axis=1)).mean())

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Mask
+from molgeom.chemistry.building import build_molecule
+from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.protons import sequence_of, visible_protons, with_protons
-from molgeom.chemistry.topology import topology_of
-from molgeom.core.atoms import Atoms, residue_runs
+from molgeom.core.atoms import Atoms, residue_id, residue_runs
 from molgeom.core.sequence import AMINO_ACIDS
 from molgeom.core.structure import Structure, require_structure
 from molgeom.validation.arguments import as_choice
@@ -16,14 +17,17 @@ from molgeom.validation.errors import InputError
 
 BOND_TO_HYDROGEN = 1.3  # Å, at most
 
-_NUCLEIC = ["P", *(name + mark for name in ("O5", "C5", "C4", "C3", "O3") for mark in "'*")]
-
 
 def _backbone(atoms: Atoms) -> Mask:
-    peptide = np.isin(atoms.name, ["N", "CA", "C", "O"])
-    residue = residue_runs(atoms)
-    has_alpha = np.isin(residue, residue[atoms.is_alpha_carbon])  # unlike water and calcium
-    return (peptide & has_alpha) | np.isin(atoms.name, _NUCLEIC)
+    names = np.strings.replace(atoms.name, "*", "'")  # older files write C4' as C4*
+    residue, chosen = residue_runs(atoms), np.zeros(len(atoms), dtype=bool)
+    for link in chain_links().values():
+        # Water has an O, and calcium is called CA, but neither has the carbon of a trace. A model
+        # of a nucleic acid may have nothing but its phosphorus atoms.
+        is_sign = (names == link.trace) & (atoms.element == "C")
+        is_sign |= np.isin(names, link.atoms) & (atoms.element == "P")
+        chosen |= np.isin(names, link.backbone) & np.isin(residue, residue[is_sign])
+    return chosen
 
 
 SELECTIONS: dict[str, Callable[[Atoms], Mask]] = {
@@ -36,9 +40,15 @@ SELECTIONS: dict[str, Callable[[Atoms], Mask]] = {
 
 
 def select_atoms(structure: Structure, selection: str) -> Structure:
-    """The atoms of one kind: "all", "heavy", "backbone", "ca" or "hydrogens".
+    """Keep the atoms of one kind.
 
-    The backbone is N, CA, C and O, or in a nucleic acid the six atoms from P to O3′.
+    Args:
+        structure: The atoms to choose from.
+        selection: "all", "heavy", "backbone", "ca" or "hydrogens". The backbone is N, CA, C and O,
+            or in a nucleic acid the six atoms from P to O3′.
+
+    Returns:
+        A structure of those atoms, in their order.
     """
     require_structure(structure)
     chosen = SELECTIONS[as_choice(selection, "selection", SELECTIONS)](structure.atoms)
@@ -48,30 +58,37 @@ def select_atoms(structure: Structure, selection: str) -> Structure:
 
 
 def add_hydrogens(structure: Structure) -> Structure:
-    """With the protons on the carbons and backbone amides of the 20 amino acids, where missing.
+    """Add the protons on the carbons and backbone amides of the 20 amino acids, where missing.
 
-    They have ideal geometry, and follow the other atoms of their residue.
+    Args:
+        structure: Any structure. Residues of other kinds stay as they are.
+
+    Returns:
+        A structure in which the new protons have ideal geometry, and follow the other atoms of
+        their residue.
     """
     require_structure(structure)
     standard = np.isin(structure.atoms.residue_name, list(AMINO_ACIDS.values()))
     if not standard.any():
         return structure
-    topology = topology_of(sequence_of(structure[standard]))
-    labels = list(structure.atoms)
-    index = {atom[:5]: k for k, atom in enumerate(labels)}
-    found = np.array([index.get(atom[:5], -1) for atom in topology.atoms])
+    molecule = build_molecule(sequence_of(structure[standard]))
+    topology, labels = molecule.topology, list(structure.atoms)
+    index = {(residue_id(a), a.residue_name, a.name): k for k, a in enumerate(labels)}
+    found = np.array(
+        [index.get((residue_id(a), a.residue_name, a.name), -1) for a in topology.atoms]
+    )
     known = (found >= 0) & ~topology.atoms.is_hydrogen
     coords = np.where(known[:, None], structure.coords[found], np.nan)
 
     # Names of hydrogens vary too much to go by, so a bare atom is one with none nearby.
     present = KDTree(structure.coords[structure.atoms.is_hydrogen])
     protons = visible_protons(topology)
-    protons = protons[known[topology.parents[protons]]]
-    protons = protons[present.query(coords[topology.parents[protons]])[0] > BOND_TO_HYDROGEN]
-    coords = with_protons(topology, coords, protons)
+    protons = protons[known[topology.carriers[protons]]]
+    protons = protons[present.query(coords[topology.carriers[protons]])[0] > BOND_TO_HYDROGEN]
+    coords = with_protons(molecule, coords, protons)
     protons = protons[~np.isnan(coords[protons, 0])]
 
-    carriers, residue = found[topology.parents[protons]], residue_runs(structure.atoms)
+    carriers, residue = found[topology.carriers[protons]], residue_runs(structure.atoms)
     labels += [
         labels[carrier]._replace(name=name, element="H")
         for carrier, name in zip(carriers, topology.atoms.name[protons].tolist(), strict=True)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
 
 from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.radii import covalent_radii
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.structure import Structure, require_structure
@@ -13,17 +14,22 @@ from molgeom.simulation.measurement import measured_pairs, require_pairs
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
-# Covalent radii in Å. Other elements, mostly metals, are taken to have no bonds.
-_RADII = {
-    "H": 0.31, "D": 0.31, "C": 0.76, "N": 0.71, "O": 0.66, "F": 0.57, "P": 1.07, "S": 1.05,
-    "Cl": 1.02, "Se": 1.20, "Br": 1.20, "I": 1.39,
-}  # fmt: skip
-BOND_SLACK = 0.35  # Å beyond the sum of the radii
-FLAT = 0.4  # the volume of three unit bonds: 0 in a plane, and 0.77 at a tetrahedral atom
+BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
+# An atom is planar if its three bonds, as unit vectors, span less than this volume. They span 0 in
+# a plane, and 0.77 at a tetrahedral atom.
+FLAT = 0.4
 
 
 def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
-    """Those between hydrogens up to `cutoff`, as bounds on the whole structure."""
+    """Measure the short distances between hydrogens, which NOEs would show.
+
+    Args:
+        structure: A structure with hydrogens; `add_hydrogens` gives a protein some.
+        cutoff: The longest distance to measure, in Å.
+
+    Returns:
+        Exact bounds on all atoms of the structure, whose pairs are all of hydrogens.
+    """
     require_structure(structure)
     cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
     if not len(hydrogens := np.flatnonzero(structure.atoms.is_hydrogen)):
@@ -32,7 +38,14 @@ def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
 
 
 def residue_distances(structure: Structure) -> Bounds:
-    """Those between all atoms of each residue."""
+    """Measure the distances between all atoms of each residue.
+
+    Args:
+        structure: The atoms, with those of each residue together.
+
+    Returns:
+        Exact bounds that fix each residue's shape, and join no two residues.
+    """
     require_structure(structure)
     residue, n = residue_runs(structure.atoms), len(structure)
     require_pairs(int(np.square(np.bincount(residue)).sum()) // 2, "within residues")
@@ -41,17 +54,24 @@ def residue_distances(structure: Structure) -> Bounds:
 
 
 def covalent_distances(structure: Structure) -> Bounds:
-    """Those along a bond, across an angle, and across a flat bond, as in peptides and rings.
+    """Measure the distances that covalent geometry fixes.
 
-    Bonds are recognised by their lengths, so any molecule will do.
+    They lie along a bond, across an angle, and across a planar bond, as in peptides and rings.
+
+    Args:
+        structure: Any molecule, since bonds are recognised by their lengths.
+
+    Returns:
+        Exact bounds that leave only the torsions about single bonds free.
     """
     require_structure(structure)
     coords, n = structure.coords, len(structure)
-    radius = np.array([_RADII.get(element, -np.inf) for element in structure.atoms.element])
+    radius = covalent_radii(structure.atoms)
     close = measured_pairs(coords, 2 * max(radius.max(), 0) + BOND_SLACK)
     bonds = close[pair_distances(coords, close) < radius[close].sum(axis=1) + BOND_SLACK]
     links = link_matrix(bonds, n)
     flat = diags_array(_flatness(structure, links))
+    # Paths of one bond, of two, and of three whose middle bond joins two planar atoms.
     rigid = links + links @ links + links @ (flat @ links @ flat) @ links
     return _exact(structure, _above_diagonal(rigid))
 
@@ -68,7 +88,15 @@ def _flatness(structure: Structure, links: "csr_array[np.float64]") -> Floats:
 
 
 def merge_bounds(first: Bounds, *others: Bounds) -> Bounds:
-    """What several bounds say about the same atoms. Of a shared pair, the earlier counts."""
+    """Combine what several sets of bounds say about the same atoms.
+
+    Args:
+        first: The bounds that count wherever a pair occurs more than once.
+        others: Further bounds on the same atoms. Of a shared pair, the earlier counts.
+
+    Returns:
+        Bounds with every pair once, and with the highest of the floors.
+    """
     every = (first, *others)
     for bounds in every:
         require_bounds(bounds)

@@ -3,33 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from Bio.PDB.vectors import Vector, calc_angle, calc_dihedral
+from Bio.PDB.vectors import Vector, calc_dihedral
 from commands import facts
-from molecules import numerical_gradient
+from molecules import chain, lengths, vectors_of
 
 import molgeom as mg
-from molgeom.chemistry.handedness import chiral_centres
-from molgeom.chemistry.topology import topology_of
-from molgeom.core.sequence import AMINO_ACIDS
-from molgeom.geometry.torsions import signed_volumes
-from molgeom.nmr.contacts import Contacts
-from molgeom.nmr.dihedrals import Dihedrals
-from molgeom.nmr.distances import Distances
-from molgeom.nmr.dynamics import Motion
-from molgeom.nmr.tree import Tree
-
-
-def chain(names, **more):
-    return [mg.Residue("A", k + 1, "", name, starts=not k, **more) for k, name in enumerate(names)]
-
-
-def lengths(coords, pairs):
-    return np.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1)
-
-
-def at(restraints, coords, *labels):
-    index = {f"{atom.residue_number}{atom.name}": k for k, atom in enumerate(restraints.atoms)}
-    return [Vector(coords[index[label]]) for label in labels]
+from molgeom.chemistry.building import build_molecule
 
 
 @pytest.fixture(scope="module")
@@ -46,116 +25,19 @@ def noes(domain):
     return mg.simulate_noes(domain)
 
 
-def test_ideal_geometry_is_that_of_a_real_protein(toxin):
-    """Every bond and angle against its mean over a crystal structure."""
-    real = {}
-    for atom, position in zip(toxin.atoms, toxin.coords, strict=True):
-        real.setdefault(atom.residue_name, {}).setdefault(atom[:2], {})[atom.name] = Vector(
-            position
-        )
-    assert set(real) == set(AMINO_ACIDS.values())
-    for name, copies in real.items():
-        topology = topology_of(chain(["GLY", name, "GLY"]))
-        own = (topology.residue == 1) & (topology.atoms.element != "H")
-        bonds = [bond for bond in topology.bonds.tolist() if own[bond].all()]
-        names, ideal = topology.atoms.name, list(map(Vector, topology.coords))
-        whole = [atoms for atoms in copies.values() if len(atoms) >= own.sum()]
-        for i, j in bonds:
-            mean = np.mean([(atoms[names[i]] - atoms[names[j]]).norm() for atoms in whole])
-            assert (ideal[i] - ideal[j]).norm() == pytest.approx(mean, abs=0.06), (name, names[j])
-            if own[k := topology.parents[i]] and k != j:
-                mean = np.mean(
-                    [calc_angle(*(atoms[names[a]] for a in (k, i, j))) for atoms in whole]
-                )
-                angle = calc_angle(ideal[k], ideal[i], ideal[j])
-                assert np.degrees(angle - mean) == pytest.approx(0, abs=9), (name, names[j])
-
-
-def test_termini_hands_and_cis_peptides():
-    residues = chain(["PRO", *AMINO_ACIDS.values()])
-    residues[13] = residues[13]._replace(cis=True)
-    topology = topology_of(residues)
-    labels = {f"{atom.residue_number}{atom.name}" for atom in topology.atoms}
-    assert {"1H2", "1H3", "21OXT", "8HD1"} <= labels
-    assert not {"1H1", "1H", "14H", "4HD2", "8HE2"} & labels
-    centres = chiral_centres(topology.atoms, topology.coords)
-    assert len(centres) == 22
-    assert (signed_volumes(*topology.coords[centres.T]) > 2).all()
-    omega = calc_dihedral(*at(topology, topology.coords, "13CA", "13C", "14N", "14CA"))
-    phi = calc_dihedral(*at(topology, topology.coords, "13C", "14N", "14CA", "14C"))
-    assert np.degrees([omega, phi]) == pytest.approx([0, -65], abs=3)
-
-
-def test_dynamics_keep_bonds_and_momentum():
-    residues = chain(["TRP", "PRO", "ARG", "SER"])
-    topology = topology_of([*residues, residues[0]._replace(chain="B")])
-    tree, rng = Tree.of(topology), np.random.default_rng(0)
-    motion, kicks = (
-        Motion(tree, rng.normal(size=len(tree.parents))),
-        rng.normal(size=topology.coords.shape),
-    )
-    before = motion.coords.copy()
-    motion.step(np.zeros_like(kicks), 1e-5, 0.0, kicks, 1.0)
-    assert (motion.coords - before) / 1e-5 == pytest.approx(motion.velocities, abs=1e-3)
-    assert motion.velocities.sum(axis=0) == pytest.approx(kicks.sum(axis=0))
-    turning = [np.cross(before, v).sum(axis=0) for v in (motion.velocities, kicks)]
-    assert turning[0] == pytest.approx(turning[1])
-    for _ in range(50):
-        motion.step(np.zeros_like(kicks), 0.5, 0.9, rng.normal(size=kicks.shape), 1.0)
-    assert lengths(motion.coords, topology.bonds) == pytest.approx(
-        lengths(topology.coords, topology.bonds)
-    )
-
-
-@pytest.mark.parametrize("term", ["distances", "dihedrals", "yielding dihedrals", "contacts"])
-def test_gradients_match_finite_differences(term):
-    residues = chain(["LEU", "CYS", "PHE"])
-    topology = topology_of(residues)
-    coords = np.random.default_rng(0).uniform(0, 9, topology.coords.shape)
-    listed = [
-        mg.DistanceRestraint((((0,), (30,)), ((3,), (41,))), 0, 1.0, 2.0),
-        mg.DistanceRestraint((((5, 6, 7), (35,)),), 0, 3.0),
-        mg.DistanceRestraint((((9,), (12, 13)),), 12.0, np.inf),
-    ]
-    distances = Distances(
-        mg.Restraints(residues=tuple(residues), atoms=topology.atoms, distances=tuple(listed))
-    )
-    distances.stand_ins[[3, 9]] = 9, 3
-    angles = Dihedrals(
-        [
-            mg.DihedralRestraint((((k, k + 1, k + 2, k + 3), 10, 20), ((k, 20, 21, 22), 170, 200)))
-            for k in range(9)
-        ]
-    )
-    contacts = Contacts(topology)
-    contacts.relist(coords, hydrogens=True, attracting=True)
-    energy = {
-        "distances": distances.add,
-        "dihedrals": angles.add,
-        "yielding dihedrals": lambda x, gradient: angles.add(x, gradient, 2.0, 3.0),
-        "contacts": lambda x, gradient: contacts.add(x, gradient, 2.0, 0.3),
-    }[term]
-    gradient = np.zeros_like(coords)
-    assert energy(coords, gradient) != 0
-    slopes = numerical_gradient(lambda x: energy(x, np.zeros_like(x)), coords)
-    assert gradient.ravel() == pytest.approx(slopes, abs=1e-5)
-
-
 def test_violations_are_those_of_the_sum_and_of_biopython():
     residues = tuple(chain(["ALA"] * 4))
-    topology = topology_of(residues)
+    topology, coords = build_molecule(residues)
     pairs = np.array([(0, 30), (1, 31)])
-    summed = np.sum(lengths(topology.coords, pairs) ** -6.0) ** (-1 / 6)
-    angle = np.degrees(calc_dihedral(*map(Vector, topology.coords[[0, 1, 2, 3]])))
+    summed = np.sum(lengths(coords, pairs) ** -6.0) ** (-1 / 6)
+    angle = np.degrees(calc_dihedral(*map(Vector, coords[[0, 1, 2, 3]])))
     restraints = mg.Restraints(
         residues=residues,
         atoms=topology.atoms,
         distances=(mg.DistanceRestraint((((0,), (30,)), ((1,), (31,))), 0, 2.0, source="here"),),
         dihedrals=(mg.DihedralRestraint((((0, 1, 2, 3), angle + 20, angle + 50),)),),
     )
-    turned, far = mg.check_restraints(
-        restraints, mg.Structure(topology.coords, topology.atoms)
-    ).violations
+    turned, far = mg.check_restraints(restraints, mg.Structure(coords, topology.atoms)).violations
     assert (far.source, far.worst, turned.worst) == (
         "here",
         pytest.approx(summed - 2),
@@ -187,8 +69,8 @@ def test_wrong_stereo_assignments_do_no_harm(noes):
 @pytest.mark.parametrize(("cis", "omega"), [(False, 180), (True, 0)])
 def test_proline_is_cis_where_the_data_demand_it(cis, omega):
     residues = chain(["ALA", "VAL", "PRO", "ALA"])
-    true = topology_of([r._replace(cis=cis and r.name == "PRO") for r in residues])
-    close = mg.Bounds.from_structure(mg.Structure(true.coords, true.atoms), cutoff=5)
+    true, ideal = build_molecule([r._replace(cis=cis and r.name == "PRO") for r in residues])
+    close = mg.Bounds.from_structure(mg.Structure(ideal, true.atoms), cutoff=5)
     protons = (true.atoms.element[close.pairs] == "H").all(axis=1)
     listed = [
         mg.DistanceRestraint((((i,), (j,)),), 0, d + 0.3)
@@ -196,7 +78,9 @@ def test_proline_is_cis_where_the_data_demand_it(cis, omega):
     ]
     restraints = mg.Restraints(residues=tuple(residues), atoms=true.atoms, distances=tuple(listed))
     coords = mg.fold(restraints, models=1, pool=4).coords[0]
-    found = np.degrees(calc_dihedral(*at(restraints, coords, "2CA", "2C", "3N", "3CA")))
+    found = np.degrees(
+        calc_dihedral(*vectors_of(restraints.atoms, coords, "2CA", "2C", "3N", "3CA"))
+    )
     assert abs(found) == pytest.approx(omega, abs=15)
 
 

@@ -37,7 +37,7 @@ def langevin_average(
             break
         if step % STEPS_PER_LIST == 0:
             stiff = chemistry.terms_near(x.reshape(shape)) if chemistry else terms
-            soft = _strangers(task, x.reshape(shape), reach, strength * temperature)
+            soft = _unlisted_repulsion(task, x.reshape(shape), reach, strength * temperature)
             lightness = TIME_STEP / np.repeat(
                 2 * stiff.stiffness + 2 * soft.stiffness + 0.5, task.dim
             )
@@ -88,7 +88,7 @@ def _crowding(task: Task, coords: Floats) -> tuple[float, float]:
     return reach, -PUSH * np.log(1 - min(share, 0.5)) / reach**2
 
 
-def _strangers(task: Task, coords: Floats, reach: float, weight: float) -> Stress:
+def _unlisted_repulsion(task: Task, coords: Floats, reach: float, weight: float) -> Stress:
     """A soft push between unlisted pairs."""
     pairs = pairs_beyond(coords, 1.1 * reach, task.bounds.pairs)
     ones = np.ones(len(pairs))

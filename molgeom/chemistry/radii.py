@@ -1,0 +1,47 @@
+"""How close atoms come, when bonded and when not. The numbers are in `data/radii.toml`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.tables import read_table
+from molgeom.chemistry.topology import Topology
+from molgeom.core.atoms import Atoms
+
+
+class ContactDistances(NamedTuple):
+    """Atoms i and j touch at `distances[types[i], types[j]]`, in Å."""
+
+    types: Ints
+    distances: Floats
+
+
+def covalent_radii(atoms: Atoms) -> Floats:
+    """(n,) radii in Å, which are −∞ for elements that are taken to have no bonds."""
+    radii = read_table("radii")["covalent"]
+    return np.array([radii.get(element, -np.inf) for element in atoms.element.tolist()])
+
+
+def contact_distances(topology: Topology) -> ContactDistances:
+    """The distances below which atoms that are more than three bonds apart repel each other."""
+    table = read_table("radii")
+    number = {name: k for k, name in enumerate(table["contact"])}
+    radii = np.array(list(table["contact"].values()))
+    distances = radii + radii[:, None]
+    for closer in table["closer"]:
+        one, other = (number[name] for name in closer["types"])
+        distances[one, other] = distances[other, one] = closer["distance"]
+
+    element, hydrogen = topology.atoms.element, topology.atoms.is_hydrogen
+    bond_counts = np.bincount(topology.bonds.ravel(), minlength=len(element))
+    # The first test that an atom passes gives its type.
+    tests = {
+        "polar_H": hydrogen & (element[topology.carriers] != "C"),
+        "H": hydrogen,
+        "planar_C": (element == "C") & topology.planar,
+        "bridging_S": (element == "S") & (bond_counts == 1),
+        **{symbol: element == symbol for symbol in ("N", "O", "P", "S")},
+    }
+    types = np.select(list(tests.values()), [number[name] for name in tests], number["C"])
+    return ContactDistances(types, distances)

@@ -1,0 +1,79 @@
+"""Simulated annealing: Langevin dynamics in stages, each with its own temperature and weights."""
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from molgeom.mechanics.dynamics import TorsionDynamics
+from molgeom.mechanics.term import Term, total_energy
+from molgeom.optimize.stopping import Clock
+
+STEPS_PER_CLOCK_CHECK = 15
+COLD = 1e-9  # a temperature at which dynamics are a minimisation
+# Drawing new noise for each step would cost as much as the step. Each takes a random stretch from
+# one pool instead, which has this many rows beyond twice the number of atoms.
+SPARE_NOISE = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """A stretch of dynamics.
+
+    Attributes:
+        steps: How many steps it takes.
+        weights: The weight of each term, by name. Terms that it does not name are off.
+        start_temperature: In the unit of the energy, Å².
+        end_temperature: The temperature falls to this by a constant factor at each step.
+        velocity_retention: The share of the velocity that friction leaves after one step.
+        time_step: For atoms of unit mass.
+    """
+
+    steps: int
+    weights: Mapping[str, float]
+    start_temperature: float = COLD
+    end_temperature: float = COLD
+    velocity_retention: float = 0.99
+    time_step: float = 0.5
+
+
+class Annealing:
+    """One trajectory, with its own copies of the terms."""
+
+    def __init__(
+        self,
+        dynamics: TorsionDynamics,
+        terms: Mapping[str, Term],
+        rng: np.random.Generator,
+        clock: Clock,
+    ) -> None:
+        self.dynamics = dynamics
+        self.terms = {name: copy(term) for name, term in terms.items()}
+        self._rng, self._clock = rng, clock
+        self._gradient = np.zeros_like(dynamics.coords)
+        self._noise = rng.standard_normal((2 * len(self._gradient) + SPARE_NOISE, 3))
+
+    def run(self, stages: Iterable[Stage]) -> float:
+        """Go through one or more stages, and return the energy at the end of the last."""
+        for stage in stages:
+            self._run_stage(stage)
+        return total_energy(self.terms, stage.weights, self.dynamics.coords, self._gradient)
+
+    def _run_stage(self, stage: Stage) -> None:
+        dynamics, n = self.dynamics, len(self._gradient)
+        active = [self.terms[name] for name in stage.weights]
+        offsets = self._rng.integers(len(self._noise) - n, size=stage.steps).tolist()
+        temperatures = np.geomspace(stage.start_temperature, stage.end_temperature, stage.steps)
+        # By the fluctuation–dissipation theorem, this much noise makes up for the friction.
+        amplitudes = np.sqrt((1 - stage.velocity_retention**2) * temperatures).tolist()
+        for step, (offset, amplitude) in enumerate(zip(offsets, amplitudes, strict=True)):
+            for term in active:
+                term.update(dynamics.coords, step)
+            if step % STEPS_PER_CLOCK_CHECK == 0 and self._clock.expired():
+                break
+            total_energy(self.terms, stage.weights, dynamics.coords, self._gradient)
+            noise = self._noise[offset : offset + n]
+            dynamics.step(
+                self._gradient, stage.time_step, stage.velocity_retention, noise, amplitude
+            )

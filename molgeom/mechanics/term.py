@@ -1,0 +1,29 @@
+"""What an energy term is. Energies are in Å², the unit of a squared violation of a distance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from molgeom.arrays import Floats
+
+
+class Term(ABC):
+    """One contribution to the energy of (n, 3) coordinates.
+
+    Several runs may share a term through `copy.copy`. So a term never changes its arrays in place:
+    `update` puts new ones in their stead.
+    """
+
+    @abstractmethod
+    def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> float:
+        """Add `weight` times the gradient to `gradient`, and return `weight` times the energy."""
+
+    def update(self, coords: Floats, step: int) -> None:  # noqa: B027 - most terms need none
+        """Renew whatever depends on the conformation. Called before each step, counted from 0."""
+
+
+def total_energy(
+    terms: Mapping[str, Term], weights: Mapping[str, float], coords: Floats, gradient: Floats
+) -> float:
+    """The weighted sum of the terms named in `weights`, whose gradient overwrites `gradient`."""
+    gradient.fill(0.0)
+    return sum(terms[name].add_gradient(coords, gradient, weights[name]) for name in weights)

@@ -1,0 +1,65 @@
+"""A molecule as rigid bodies that turn about bonds, so that its covalent geometry cannot change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from molgeom.arrays import Floats, Ints
+from molgeom.geometry.neighbours import link_matrix
+
+
+@dataclass(frozen=True)
+class TorsionTree:
+    """Rigid bodies, each of which hangs on an earlier one by a bond, or is the root of a molecule.
+
+    Attributes:
+        body: (n,) the body of each atom. Both atoms of a bond that turns are in the parent body.
+        parents: (bodies,) the body that each one hangs on; −1 for a root.
+        axes: (bodies, 2) the atoms of the bond about which each one turns; for a root, one of its
+            own atoms twice.
+        reference: (n, 3) the coordinates with every torsion at zero, in Å.
+    """
+
+    body: Ints
+    parents: Ints
+    axes: Ints
+    reference: Floats
+
+    @classmethod
+    def of(cls, coords: Floats, bonds: Ints, rotatable: Ints) -> "TorsionTree":
+        """The tree that keeps `coords` but for turns about the `rotatable` ones among the `bonds`.
+
+        Both are (k, 2) atoms. No rotatable bond may lie in a ring of `bonds`.
+        """
+        order, above = _spanning_forest(bonds, len(coords))
+        turning = {frozenset(bond) for bond in rotatable.tolist()}
+        body = [-1] * len(coords)
+        parents: list[int] = []
+        axes = []
+        body_beyond: dict[int, int] = {}  # by the far atom of the bond about which it turns
+        for atom in order:
+            carrier = above[atom]
+            if carrier < 0:
+                body[atom] = len(parents)
+                parents.append(-1)
+                axes.append((atom, atom))
+            elif frozenset((above[carrier], carrier)) in turning:
+                if carrier not in body_beyond:
+                    body_beyond[carrier] = len(parents)
+                    parents.append(body[carrier])
+                    axes.append((above[carrier], carrier))
+                body[atom] = body_beyond[carrier]
+            else:
+                body[atom] = body[carrier]
+        return cls(np.array(body), np.array(parents), np.array(axes), coords)
+
+
+def _spanning_forest(bonds: Ints, n: int) -> tuple[list[int], list[int]]:
+    """The atoms outwards from the first of each molecule, and each one's predecessor or −1."""
+    _, molecule = connected_components(link_matrix(bonds, n), directed=False)
+    roots = np.unique(molecule, return_index=True)[1]
+    # One search covers all molecules if it starts from an extra node that is bonded to every root.
+    joined = np.vstack([bonds, np.column_stack([roots, np.full(len(roots), n)])])
+    order, above = breadth_first_order(link_matrix(joined, n + 1), n)
+    return order[1:].tolist(), np.where(above == n, -1, above)[:n].tolist()

@@ -1,0 +1,114 @@
+"""Every energy term against finite differences, and the values of each against a formula."""
+
+import importlib
+import pkgutil
+
+import numpy as np
+import pytest
+from molecules import chain, numerical_gradient
+from scipy.sparse import csr_array
+from scipy.spatial.distance import pdist, squareform
+
+import molgeom.mechanics.terms
+from molgeom.chemistry.building import build_molecule
+from molgeom.mechanics.neighbour_list import NeighbourSearch
+from molgeom.mechanics.term import Term, total_energy
+from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
+from molgeom.mechanics.terms.distances import Distance, Distances
+from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.terms.volumes import SignedVolumes
+
+TOPOLOGY = build_molecule(chain(["LEU", "CYS", "PHE"])).topology
+N = len(TOPOLOGY.atoms)
+COORDS = np.random.default_rng(0).uniform(0, 9, (N, 3))
+DISTANCES = [
+    Distance((((0,), (30,)), ((3,), (41,))), 0, 1.0, 2.0),
+    Distance((((5, 6, 7), (35,)),), 0, 3.0),
+    Distance((((9,), (12, 13)),), 12.0, np.inf),
+]
+DIHEDRALS = [
+    Dihedral([((k, k + 1, k + 2, k + 3), 10, 20), ((k, 20, 21, 22), 170, 200)], 0.5)
+    for k in range(9)
+]
+# A new term needs an entry here, or the test of its gradient fails.
+EXAMPLES = {
+    "Contacts": [Contacts(TOPOLOGY, well_depth=0.3), Contacts(TOPOLOGY, hydrogens=False)],
+    "Dihedrals": [Dihedrals(DIHEDRALS), Dihedrals(DIHEDRALS, saturation=3.0)],
+    "Distances": [Distances(DISTANCES, N, [np.array([[3, 9]]), np.array([[30, 31], [35, 36]])])],
+    "Positions": [Positions(np.arange(0, N, 3), COORDS[::3] * 0.4)],
+    "SignedVolumes": [SignedVolumes(np.arange(48).reshape(-1, 4), np.linspace(-20, 30, 12), 35.0)],
+}
+
+
+def every_term():
+    for module in pkgutil.iter_modules(molgeom.mechanics.terms.__path__):
+        importlib.import_module(f"molgeom.mechanics.terms.{module.name}")
+    return sorted(term.__name__ for term in Term.__subclasses__())
+
+
+def energy_of(term, coords, weight=1.0):
+    coords = np.array(coords, dtype=float)
+    term.update(coords, 0)
+    return term.add_gradient(coords, np.zeros_like(coords), weight)
+
+
+@pytest.mark.parametrize("name", every_term())
+def test_gradients_match_finite_differences(name):
+    for term in EXAMPLES[name]:
+        for step in range(200):
+            term.update(COORDS, step)
+        gradient = np.ones_like(COORDS)
+        energy = term.add_gradient(COORDS, gradient, 2.0)
+        assert energy == pytest.approx(2 * term.add_gradient(COORDS, np.zeros_like(COORDS), 1.0))
+        assert energy != 0
+        slopes = numerical_gradient(
+            lambda x, t=term: t.add_gradient(x, np.zeros_like(x), 2.0), COORDS
+        )
+        assert gradient.ravel() - 1 == pytest.approx(slopes, abs=1e-5)
+
+
+def test_a_stage_sums_only_the_terms_that_it_names():
+    terms = {name: Positions(np.array([0]), np.array([[1.0, 0, 0]])) for name in "abc"}
+    gradient = np.ones((1, 3))
+    assert total_energy(terms, {"a": 2.0, "c": 0.5}, np.zeros((1, 3)), gradient) == 2.5
+    assert gradient.tolist() == [[-5, 0, 0]]
+
+
+def test_a_volume_is_positive_for_a_right_handed_set():
+    term, corner = SignedVolumes(np.array([[0, 1, 2, 3]]), 1.0, np.inf), np.eye(4, 3, k=-1)
+    assert (energy_of(term, corner), energy_of(term, -corner)) == (0, 4)
+
+
+def test_stereo_partners_change_places_only_in_the_run_that_gains_by_it():
+    term = Distances([Distance((((0,), (1,)),), 0, 2.0)], 3, [np.array([[1, 2]])])
+    coords = np.array([[0.0, 0, 0], [4, 0, 0], [2.5, 0, 0]])
+    assert term.violations(coords) == pytest.approx([0.5], abs=1e-5)
+    assert energy_of(term, coords) == pytest.approx(4, abs=1e-5)
+
+
+def test_atoms_repel_from_four_bonds_apart():
+    topology, _ = build_molecule(chain(["LYS"]))
+    number = {name: k for k, name in enumerate(topology.names.tolist())}
+
+    def energy_at(one, other, distance):
+        coords = np.arange(len(number))[:, None] * np.array([10.0, 0, 0])
+        coords[number[other]] = coords[number[one]] + np.array([0, distance, 0])
+        return energy_of(Contacts(topology), coords)
+
+    assert energy_at("CA", "CD", 2.3) == 0
+    assert energy_at("CA", "CE", 2.3) == pytest.approx(1.0)
+    assert energy_at("CA", "CE", 3.4) == 0
+
+
+@pytest.mark.parametrize("extent", [3.0, 25.0, 1e4])
+def test_the_neighbour_list_is_that_of_all_pairs(extent):
+    rng = np.random.default_rng(1)
+    coords = rng.uniform(0, extent, (150, 3))[rng.integers(150, size=300)] + rng.normal(
+        size=(300, 3)
+    )
+    types, ranges = rng.integers(3, size=300), np.array([[5.0, 3, 0], [3, 4, 0], [0, 0, 0]])
+    excluded = squareform(rng.random(300 * 299 // 2) < 0.2)
+    close = (squareform(pdist(coords)) < ranges[types][:, types]) & ~excluded
+    found = NeighbourSearch(types, ranges, csr_array(excluded)).pairs(coords)
+    assert sorted(np.sort(found).tolist()) == np.argwhere(np.triu(close, 1)).tolist()
