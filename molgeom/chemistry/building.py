@@ -25,7 +25,8 @@ class IdealMolecule(NamedTuple):
 def build_molecule(residues: Sequence[Residue]) -> IdealMolecule:
     """Build a sequence whose residues all have templates, with the templates' own torsions."""
     labels: list[Atom] = []
-    coords, sizes = [], []
+    coords: list[Floats] = []
+    sizes = []
     starts = [True, *(residue.starts for residue in residues[1:]), True]
     previous: dict[str, Floats] = {}
     for place, residue in enumerate(residues):

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable
 from functools import cache, cached_property
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,7 +141,7 @@ class Template:
     def rotatable_bonds(self) -> Ints:
         """(k, 2) bonds that are neither in a ring nor conjugated."""
         in_ring = [any({*bond} <= ring for ring in self.rings) for bond in self.bonds.tolist()]
-        return np.asarray(self.bonds[~(in_ring | self.planar[self.bonds].all(axis=1))])
+        return np.asarray(self.bonds[~(np.array(in_ring) | self.planar[self.bonds].all(axis=1))])
 
     @cached_property
     def angles(self) -> Ints:
@@ -193,9 +193,8 @@ class Template:
 def templates() -> dict[str, Template]:
     """All templates, by the wwPDB's name of the residue."""
     rows: dict[str, list[Placement]] = {}
-    for cells in csv.DictReader(read_text("templates.csv").splitlines()):
-        residue = cells.pop("residue")
-        cells |= {column: float(cells[column]) for column in ("bond", "angle", "torsion")}
-        cells["planar"] = bool(cells["planar"])
-        rows.setdefault(residue, []).append(Placement(**cells))
+    for text in csv.DictReader(read_text("templates.csv").splitlines()):
+        cells: dict[str, Any] = {**text, "planar": bool(text["planar"])}
+        cells |= {column: float(text[column]) for column in ("bond", "angle", "torsion")}
+        rows.setdefault(cells.pop("residue"), []).append(Placement(**cells))
     return {name: Template(name, own) for name, own in rows.items()}

@@ -20,7 +20,7 @@ class NeighbourSearch:
     def __init__(self, types: Ints, ranges: Floats, excluded: "csr_array[np.float64]") -> None:
         """Atoms i and j are listed within `ranges[types[i], types[j]]`, unless `excluded[i, j]`."""
         self._types, self._squared_ranges, self._widest = types, ranges**2, float(ranges.max())
-        self._atoms = np.flatnonzero(ranges.any(axis=1)[types])
+        self._atoms = np.flatnonzero(ranges.max(axis=1)[types])
         self._excluded = excluded.indptr.astype(np.int64), excluded.indices.astype(np.int64)
 
     def pairs(self, coords: Floats) -> Ints:
@@ -110,8 +110,8 @@ def _sort_into_cells(
             unsorted[k] = unsorted[k] * sizes[axis] + (int(offset) + 1 if inside else 1)
 
     ends = np.zeros(sizes[0] * sizes[1] * sizes[2] + 1, dtype=np.int64)
-    for cell in unsorted:
-        ends[cell + 1] += 1
+    for k in range(len(atoms)):
+        ends[unsorted[k] + 1] += 1
     for cell in range(1, len(ends)):
         ends[cell] += ends[cell - 1]
     for k in range(len(atoms)):  # each entry moves from the start of its cell to the end

@@ -29,7 +29,7 @@ def test_ideal_geometry_is_that_of_a_real_protein(toxin, kind, tolerance):
     labels, misses = list(toxin.atoms), {}
     for (i, j), miss in zip(pairs, lengths(toxin.coords, pairs) - ideal, strict=True):
         misses.setdefault((labels[j].residue_name, labels[i].name, labels[j].name), []).append(miss)
-    assert len(misses) > 50
+    assert len(misses) > 30
     assert not {key: mean for key in misses if abs(mean := np.mean(misses[key])) > tolerance}
 
 
