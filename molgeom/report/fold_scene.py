@@ -8,9 +8,8 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.core.structure import Structure
 from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.distances import Distances
 from molgeom.nmr.fold import Fold
-from molgeom.nmr.summary import BACKBONE, DISTANCE_LIMIT, core_of
+from molgeom.nmr.summary import BACKBONE, DISTANCE_LIMIT, core_of, distance_violations
 from molgeom.report.scene import Scene
 
 
@@ -36,5 +35,5 @@ class FoldScene(Scene):
             min(((a[0], b[0]) for a, b in one.pairs), key=lambda p: math.dist(*best[list(p)]))
             for one in restraints.distances
         ]
-        amounts = Distances(restraints).violations_in(self.result.coords).max(axis=0)
+        amounts = distance_violations(restraints, self.result.coords).max(axis=0)
         return np.array(ends, dtype=np.int64).reshape(-1, 2), amounts
