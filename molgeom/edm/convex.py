@@ -19,11 +19,27 @@ class ConvexSet(Protocol):
     """Anything that can project a vector of squared dissimilarities onto itself."""
 
     def project(self, entries: Floats, /) -> Floats:
-        """The nearest member, as a new vector."""
+        """Find the member of the set that is nearest to a vector.
+
+        Args:
+            entries: The n (n − 1) / 2 squared dissimilarities above the diagonal, row by row.
+
+        Returns:
+            The nearest member in the Euclidean norm, as a new vector of the same shape.
+        """
 
 
 class BoxConstraints:
-    """Each squared dissimilarity lies between its entries in two (n, n) matrices of squares."""
+    """The set in which each squared dissimilarity lies within bounds of its own.
+
+    Args:
+        lower: A symmetric (n, n) matrix of squared lower bounds.
+        upper: An (n, n) matrix of squared upper bounds, which may be infinite.
+
+    Attributes:
+        lower: The n (n − 1) / 2 squared lower bounds above the diagonal.
+        upper: The squared upper bounds, in the same order.
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         low, high = as_dissimilarities(lower, "lower"), as_square(upper, "upper")
@@ -33,6 +49,14 @@ class BoxConstraints:
         self.upper = squareform(np.minimum(high, high.T), checks=False)
 
     def project(self, entries: Floats) -> Floats:
+        """Clip each entry to its bounds.
+
+        Args:
+            entries: The n (n − 1) / 2 squared dissimilarities above the diagonal, row by row.
+
+        Returns:
+            The nearest member of the set, as a new vector.
+        """
         return np.clip(entries, self.lower, self.upper)
 
 
@@ -40,6 +64,9 @@ class OrderConstraints:
     """Squared dissimilarities in the order of those in an (n, n) matrix, and with the same sum.
 
     Without the fixed sum, all points in one place would fit any order. Ties may be broken.
+
+    Args:
+        squared: A symmetric (n, n) matrix of squared dissimilarities, in any unit.
     """
 
     def __init__(self, squared: ArrayLike) -> None:
@@ -49,12 +76,20 @@ class OrderConstraints:
         self._tied = not np.diff(given[self._order]).all()
 
     def project(self, entries: Floats) -> Floats:
+        """Put the entries in the given order by isotonic regression, and give them the given sum.
+
+        Args:
+            entries: The n (n − 1) / 2 squared dissimilarities above the diagonal, row by row.
+
+        Returns:
+            The nearest member of the set, as a new vector without negative entries.
+        """
         from scipy.optimize import isotonic_regression
 
         order = np.lexsort((entries, self._given)) if self._tied else self._order
-        rising = isotonic_regression(entries[order]).x
+        ascending = isotonic_regression(entries[order]).x
         # A common shift keeps the order. This one gives the sum once negatives are raised to zero.
-        shifts = (np.cumsum(rising[::-1]) - self._sum) / np.arange(1, len(rising) + 1)
+        shifts = (np.cumsum(ascending[::-1]) - self._sum) / np.arange(1, len(ascending) + 1)
         nearest = np.empty_like(entries)
-        nearest[order] = np.maximum(rising - shifts.max(initial=-np.inf), 0)
+        nearest[order] = np.maximum(ascending - shifts.max(initial=-np.inf), 0)
         return nearest

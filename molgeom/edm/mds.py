@@ -9,9 +9,21 @@ from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.validation.arguments import as_count
 from molgeom.validation.matrices import as_dissimilarities
 
+# An eigenvalue below so many machine epsilons of the largest is rounding, and gives no axis.
+ROUNDING_EPSILONS = 100
+# An axis along which the landmarks spread by less than this fraction of the widest is left empty.
+FLAT_AXIS = 1e-6
+
 
 def classical_mds(squared: ArrayLike, dim: int = 3) -> Floats:
-    """The centred (n, dim) points whose inner products best fit an (n, n) matrix of squares.
+    """Find the points whose inner products best fit squared distances (Torgerson's scaling).
+
+    Args:
+        squared: A symmetric (n, n) matrix of squared distances, in any unit.
+        dim: The number of coordinates for each point.
+
+    Returns:
+        Centred (n, dim) points, widest axis first. Axes that the data do not fill are zero.
 
     >>> abs(classical_mds([[0, 4], [4, 0]], dim=1)).round(9).tolist()
     [[1.0], [1.0]]
@@ -22,8 +34,8 @@ def classical_mds(squared: ArrayLike, dim: int = 3) -> Floats:
 
 
 def points_from(values: Floats, vectors: Floats, dim: int) -> Floats:
-    """(n, dim) points from falling eigenpairs. Axes that the data do not fill stay zero."""
-    rounding = 100 * np.finfo(values.dtype).eps * values[0]
+    """(n, dim) points from eigenpairs, largest first. Axes that the data do not fill stay zero."""
+    rounding = ROUNDING_EPSILONS * np.finfo(values.dtype).eps * values[0]
     filled = np.count_nonzero(values[:dim] > max(rounding, 0))
     points = np.zeros((len(vectors), dim))
     points[:, :filled] = vectors[:, :filled] * np.sqrt(values[:filled])
@@ -38,7 +50,7 @@ def landmark_mds(squared: Floats, landmarks: Ints, dim: int) -> Floats:
     """
     among = squared[:, landmarks]
     anchors = points_from(*LeadingEigenpairs(dim)(double_centred(among)), dim)
-    projection = -0.5 * np.linalg.pinv(anchors, rtol=1e-6)
+    projection = -0.5 * np.linalg.pinv(anchors, rtol=FLAT_AXIS)
     return np.asarray(
         np.einsum("kn,dk->nd", squared - among.mean(axis=1)[:, None], projection, order="C")
     )

@@ -17,6 +17,7 @@ from molgeom.validation.matrices import as_dissimilarities
 from molgeom.validation.memory import require_memory
 
 _MINIMISERS = {"gradient-projection": by_gradient_projection, "alternation": by_alternation}
+_BYTES_PER_PAIR = 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +27,8 @@ class StrainFit:
     Attributes:
         matrix: (n, n) squared dissimilarities within the set.
         coords: (n, dim) points from them, by classical MDS.
-        strain: Their F; zero if they are the squared distances of these points.
-        evaluations: Of F, each with its gradient.
+        strain: Trosset's strain F, which is zero if the matrix holds these points' distances.
+        evaluations: How often F and its gradient were evaluated.
     """
 
     matrix: Floats = field(repr=False)
@@ -45,17 +46,24 @@ def minimise_strain(
     iterations: int = 10_000,
     time_limit: float | None = None,
 ) -> StrainFit:
-    """The member of a convex set that is nearest to squared distances in `dim` dimensions.
-
-    The minimum is a local one, reached from the (n, n) squared dissimilarities `start`.
+    """Find the member of a convex set that is nearest to squared distances in `dim` dimensions.
 
     Args:
+        start: A symmetric (n, n) matrix of squared dissimilarities to begin from, in any unit.
         constraints: `BoxConstraints`, `OrderConstraints`, or any other `ConvexSet`.
+        dim: The number of coordinates for each point.
         method: "gradient-projection" or "alternation".
+        iterations: The most iterations to take.
+        time_limit: Seconds after which the best result so far is returned.
+
+    Returns:
+        A local minimum of the strain, as a matrix and as points.
     """
     entries = squareform(as_dissimilarities(start, "start"), checks=False)
     minimiser = _MINIMISERS[as_choice(method, "method", _MINIMISERS)]
-    require_memory(200 * len(entries), "minimising strain", "solve's method auto stays sparse")
+    require_memory(
+        _BYTES_PER_PAIR * len(entries), "minimising strain", "solve's method auto stays sparse"
+    )
     clock = as_clock(time_limit)
     strain = StrainFunction(len(entries), as_count(dim, "dim", least=1))
     try:
@@ -76,5 +84,13 @@ def minimise_strain(
 
 
 def nonmetric_mds(squared: ArrayLike, dim: int = 3) -> StrainFit:
-    """Points whose distances follow only the order of (n, n) squared dissimilarities."""
+    """Find points whose distances follow only the order of the dissimilarities.
+
+    Args:
+        squared: A symmetric (n, n) matrix of squared dissimilarities, in any unit.
+        dim: The number of coordinates for each point.
+
+    Returns:
+        The points, and a matrix with the order and the sum of `squared` that is nearest to theirs.
+    """
     return minimise_strain(squared, OrderConstraints(squared), dim)

@@ -13,11 +13,21 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_symmetric
 
 DENSE_UP_TO = 100  # below this size, LAPACK is done before ARPACK has begun
-MOST_RESTARTS = 100
+ROWS_PER_EIGENPAIR = 10  # with fewer rows for each eigenpair wanted, LAPACK is used too
+MOST_RESTARTS = 100  # of ARPACK, before LAPACK takes over
 
 
 class LeadingEigenpairs:
-    """The `count` largest eigenvalues of one matrix after another, each much like the last."""
+    """The largest eigenpairs of one matrix after another, each much like the last.
+
+    Args:
+        count: How many eigenpairs to find.
+        warm: Start ARPACK from the eigenvectors of the last matrix.
+        accuracy: The relative accuracy of ARPACK's eigenvalues.
+
+    Attributes:
+        products: How many matrix–vector products ARPACK has taken so far.
+    """
 
     def __init__(self, count: int, warm: bool = True, accuracy: float = 1e-11) -> None:
         self._count, self._warm, self._accuracy = count, warm, accuracy
@@ -25,9 +35,9 @@ class LeadingEigenpairs:
         self.products = 0
 
     def __call__(self, matrix: Floats) -> tuple[Floats, Floats]:
-        """Falling eigenvalues, and (n, count) eigenvectors. Only the lower triangle is read."""
+        """Descending eigenvalues and (n, count) eigenvectors. Only the lower triangle is read."""
         n, count = len(matrix), self._count
-        if n > max(DENSE_UP_TO, 10 * count):
+        if n > max(DENSE_UP_TO, ROWS_PER_EIGENPAIR * count):
             try:
                 return self._by_lanczos(matrix)
             except ArpackError:  # as when it does not converge
@@ -60,11 +70,16 @@ class LeadingEigenpairs:
 
 
 def project_spectrum(matrix: ArrayLike, onto: int | Callable[[Floats], ArrayLike]) -> Floats:
-    """The nearest symmetric matrix whose eigenvalues lie in a given set (Trosset's Theorem 2).
+    """Find the nearest symmetric matrix whose eigenvalues lie in a set (Trosset's Theorem 2).
 
     Args:
+        matrix: A symmetric (n, n) matrix.
         onto: A rank p, for positive semidefinite matrices of rank p or less. Or a function that
-            projects falling eigenvalues onto a closed convex set of falling, non-negative vectors.
+            projects n descending eigenvalues onto a closed convex set of descending, non-negative
+            vectors.
+
+    Returns:
+        The (n, n) matrix with the same eigenvectors and the projected eigenvalues.
 
     >>> project_spectrum([[2, 0], [0, 1]], 1).tolist()
     [[2.0, 0.0], [0.0, 0.0]]

@@ -11,9 +11,18 @@ from molgeom.jit import kernel
 
 
 class StrainFunction:
-    """F_p ∘ τ of the entries above the diagonal. It remembers the points of its last evaluation."""
+    """The strain F of squared dissimilarities Δ, given as the `size` entries above the diagonal.
+
+    With the double-centred matrix T = τ(Δ), and the nearest positive semidefinite B* of rank `dim`
+    or less, F = ‖T − B*‖².
+
+    Attributes:
+        points: The (n, dim) points whose inner products are B*, from the last evaluation.
+        history: F at each evaluation.
+    """
 
     def __init__(self, size: int, dim: int, warm_start: bool = True) -> None:
+        # This solves size = n (n − 1) / 2.
         self.n = (1 + math.isqrt(1 + 8 * size)) // 2
         self.dim = dim
         self.eigenpairs = LeadingEigenpairs(dim, warm_start)
@@ -22,21 +31,21 @@ class StrainFunction:
         self._gram = np.zeros((self.n, self.n))
 
     def __call__(self, entries: Floats, gradient: Floats) -> float:
-        """‖T − B*‖² for T = τ(Δ) and its projection B*; fills in the gradient 2 (B* − T)."""
+        """Return F, and fill in its gradient, which is 2 (B* − T) above the diagonal."""
         _double_centre(frozen(entries), self._gram)
         self.points = points_from(*self.eigenpairs(self._gram.T), self.dim)
         self.history.append(_misfit(self._gram, np.ascontiguousarray(self.points.T), gradient))
         return self.history[-1]
 
     def distance_to(self, points: Floats, entries: Floats, gradient: Floats) -> float:
-        """The same for a B that is held fixed, as the inner products of centred points."""
+        """Return ‖T − B‖² for the fixed inner products B of centred points, with the gradient."""
         _double_centre(frozen(entries), self._gram)
         return _misfit(self._gram, np.ascontiguousarray(points.T), gradient)
 
 
 @kernel
 def _double_centre(entries: Floats, gram: Floats) -> None:
-    """Fills the diagonal and what lies above it."""
+    """Write T = τ(Δ) to the upper triangle of `gram`. Row i of Δ begins at `entries[first]`."""
     n, first = len(gram), 0
     means = np.zeros(n)
     for i in range(n):
@@ -60,19 +69,23 @@ def _double_centre(entries: Floats, gram: Floats) -> None:
 
 @kernel
 def _misfit(gram: Floats, axes: Floats, gradient: Floats) -> float:
-    """Sums the residual itself: ‖T‖² − ‖B‖² would cancel to noise near a solution."""
+    """Return ‖T − B‖² for the inner products B of (dim, n) coordinates, and fill in the gradient.
+
+    The residual itself is summed, since ‖T‖² − ‖B‖² would cancel to noise near a solution.
+    """
     n, first, total = len(gram), 0, 0.0
     for i in range(n):
-        row, given, own = gradient[first : first + n - i - 1], gram[i, i + 1 :], -gram[i, i]
+        row, given = gradient[first : first + n - i - 1], gram[i, i + 1 :]
+        diagonal = -gram[i, i]
         for k in range(len(row)):
             row[k] = -2 * given[k]
         for axis in range(len(axes)):
             later, twice = axes[axis, i + 1 :], 2 * axes[axis, i]
-            own += axes[axis, i] * axes[axis, i]
+            diagonal += axes[axis, i] * axes[axis, i]
             for k in range(len(row)):
                 row[k] += twice * later[k]
         for k in range(len(row)):
-            total += row[k] * row[k] / 2
-        total += own * own
+            total += row[k] * row[k] / 2  # twice the square of half the gradient, by symmetry
+        total += diagonal * diagonal
         first += len(row)
     return total

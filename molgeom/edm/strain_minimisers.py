@@ -14,9 +14,20 @@ from molgeom.optimize.stopping import Clock, StoppingRule
 Allowed = TypeVar("Allowed", bound=ConvexSet)
 Minimiser = Callable[[StrainFunction, Allowed, Floats, StoppingRule, Clock], Floats]
 
-CORRECTIONS = 5
-MOST_BACKTRACKS = 30
+ROUNDING = 1e-26  # the strain that floating point leaves, relative to the squared norm of Δ
+STALL = 1e-5
+
+# Alternation solves its inner problem until the steps have shrunk by this factor.
+INNER_TOLERANCE = 1e-3
 MOST_INNER_STEPS = 500
+
+# The line search of gradient projection.
+SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
+STEP_FACTOR = 3  # by which a step shrinks after a failure, or grows on negative curvature
+MOST_BACKTRACKS = 30
+
+CORRECTIONS = 5  # the pairs of vectors that L-BFGS-B keeps
+UNLIMITED = 2**30  # turns SciPy's own limits off, since the stopping rule decides
 
 
 def strain_rule(
@@ -25,14 +36,15 @@ def strain_rule(
     target: float = 0.0,
     good_enough: Callable[[float], bool] | None = None,
 ) -> StoppingRule:
-    rounding = 1e-26 * _dot(entries, entries)
-    return StoppingRule(max(target, rounding), 1e-5, iterations, good_enough)
+    """The stopping rule for strain, whose target is never below what rounding allows."""
+    target = max(target, ROUNDING * _dot(entries, entries))
+    return StoppingRule(target, stall=STALL, iterations=iterations, good_enough=good_enough)
 
 
 def by_alternation(
     strain: StrainFunction, allowed: ConvexSet, entries: Floats, rule: StoppingRule, clock: Clock
 ) -> Floats:
-    """§4: the best B for Δ, then the best Δ for B, in turn."""
+    """§4: take in turn the best inner products B for Δ, and the best allowed Δ for B."""
     gradient = np.empty_like(entries)
     values = [strain(entries, gradient)]
     while rule.reason(values, clock) is None:
@@ -52,7 +64,7 @@ def _nearest_allowed(
         previous, entries = entries, allowed.project(ahead - gradient)
         move = np.abs(entries - ahead).max()
         first_move = first_move or move
-        if move <= 1e-3 * first_move or clock.expired():
+        if move <= INNER_TOLERANCE * first_move or clock.expired():
             break
         ahead = entries + momentum * (entries - previous)
     return entries
@@ -68,14 +80,14 @@ def by_gradient_projection(
         for _ in range(MOST_BACKTRACKS):
             trial = allowed.project(entries - length * gradient)
             step, value = trial - entries, strain(trial, trial_gradient)
-            if value < values[-1] + 1e-4 * _dot(gradient, step):
+            if value < values[-1] + SUFFICIENT_DECREASE * _dot(gradient, step):
                 break
-            length /= 3
+            length /= STEP_FACTOR
         else:
             break
         change = trial_gradient - gradient
         curvature = _dot(step, change)
-        length = _dot(step, step) / curvature if curvature > 0 else 3 * length
+        length = _dot(step, step) / curvature if curvature > 0 else STEP_FACTOR * length
         entries, gradient, trial_gradient = trial, trial_gradient, gradient
         values.append(value)
     return entries
@@ -109,11 +121,17 @@ def by_lbfgsb(
         method="L-BFGS-B",
         bounds=Bounds(box.lower[free], box.upper[free]),
         callback=check,
-        options={"maxcor": CORRECTIONS, "ftol": 0, "gtol": 0, "maxiter": 2**30, "maxfun": 2**30},
+        options={
+            "maxcor": CORRECTIONS,
+            "ftol": 0,
+            "gtol": 0,
+            "maxiter": UNLIMITED,
+            "maxfun": UNLIMITED,
+        },
     ).x
     return entries
 
 
 def _dot(a: Floats, b: Floats) -> float:
-    """Without NumPy's BLAS, whose threads would contend with those of SciPy's."""
+    """A dot product without NumPy's BLAS, whose threads would contend with those of SciPy's."""
     return float(np.einsum("i,i", a, b))

@@ -12,10 +12,17 @@ from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_dissimilarities, as_symmetric
 
+POINTS_TRIED = 20  # as the middle of a broken triangle
+TRIANGLE_ROUNDING = 1e-9  # a relative excess that does not break the triangle inequality
+
 
 @dataclass(frozen=True)
 class EdmCheck:
-    """True if the matrix is an EDM. Else `reason` says why it is not."""
+    """The result of `is_edm`, which is true if the matrix is a Euclidean distance matrix.
+
+    Attributes:
+        reason: Why it is not one, or None if it is.
+    """
 
     reason: str | None
 
@@ -24,19 +31,38 @@ class EdmCheck:
 
 
 def gram_from_edm(squared: ArrayLike) -> Floats:
-    """The operator T(D) = −JDJ / 2: for an EDM, the inner products of its centred points."""
+    """Double-centre a matrix: T(D) = −JDJ / 2, where J subtracts the mean.
+
+    Args:
+        squared: A symmetric (n, n) matrix D of squared distances, in any unit.
+
+    Returns:
+        The (n, n) matrix T(D). For an EDM, it holds the inner products of the centred points.
+    """
     return double_centred(as_symmetric(squared, "squared"))
 
 
 def edm_from_gram(gram: ArrayLike) -> Floats:
-    """The operator K(B), with entries b(i, i) + b(j, j) − 2 b(i, j)."""
+    """Turn inner products into squared distances.
+
+    Args:
+        gram: A symmetric (n, n) matrix B of inner products, in any unit.
+
+    Returns:
+        The (n, n) matrix K(B), with entries b(i, i) + b(j, j) − 2 b(i, j).
+    """
     return from_gram(as_symmetric(gram, "gram"))
 
 
 def is_edm(squared: ArrayLike, tolerance: float = 1e-9) -> EdmCheck:
-    """Whether some points have these squared distances.
+    """Test whether some points have these squared distances.
 
-    Eigenvalues of T(D) within `tolerance` of zero, relative to the largest, count as zero.
+    Args:
+        squared: The (n, n) matrix D to test, in any unit.
+        tolerance: Eigenvalues of T(D) count as zero within this fraction of the largest.
+
+    Returns:
+        A result that is true for a Euclidean distance matrix, and otherwise gives the reason.
 
     >>> is_edm([[0, 1, 9], [1, 0, 1], [9, 1, 0]]).reason
     'the points 0, 1 and 2 break the triangle inequality: 3 > 1 + 1'
@@ -50,14 +76,33 @@ def is_edm(squared: ArrayLike, tolerance: float = 1e-9) -> EdmCheck:
 
 
 def embedding_dimension(squared: ArrayLike, tolerance: float = 1e-9) -> int:
-    """The fewest dimensions that hold the points of an EDM."""
+    """Find the fewest dimensions that hold the points of a Euclidean distance matrix.
+
+    Args:
+        squared: The (n, n) matrix D of squared distances, in any unit.
+        tolerance: Eigenvalues of T(D) count as zero within this fraction of the largest.
+
+    Returns:
+        The rank of T(D).
+
+    Raises:
+        InputError: If no points have these distances. It gives the reason.
+    """
     return int(realise(squared, tolerance).shape[1])
 
 
 def realise(squared: ArrayLike, tolerance: float = 1e-9) -> Floats:
-    """Centred points with these squared distances, in the fewest dimensions.
+    """Find points that have exactly these squared distances, in the fewest dimensions.
 
-    Raises `InputError` with the reason if there are none.
+    Args:
+        squared: The (n, n) matrix D of squared distances, in any unit.
+        tolerance: Eigenvalues of T(D) count as zero within this fraction of the largest.
+
+    Returns:
+        Centred (n, rank) points, widest axis first.
+
+    Raises:
+        InputError: If no points have these distances. It gives the reason.
     """
     matrix = as_dissimilarities(squared, "squared")
     values, vectors = np.linalg.eigh(double_centred(matrix))
@@ -71,12 +116,15 @@ def realise(squared: ArrayLike, tolerance: float = 1e-9) -> Floats:
     return points_from(values[::-1], vectors[:, ::-1], int(np.count_nonzero(values > zero)))
 
 
-def _broken_triangle(distances: Floats, blame: Floats) -> str | None:
-    """A plainer reason than an eigenvalue, sought at the points that its eigenvector blames."""
-    for via in np.argsort(-np.abs(blame))[:20]:
+def _broken_triangle(distances: Floats, eigenvector: Floats) -> str | None:
+    """Describe a broken triangle inequality, which is a plainer reason than an eigenvalue.
+
+    It is sought at the points with the largest entries in the negative eigenvalue's eigenvector.
+    """
+    for via in np.argsort(-np.abs(eigenvector))[:POINTS_TRIED]:
         detours = distances[via] + distances[via, :, None]
         i, j = divmod(int(np.argmax(distances - detours)), len(distances))
-        if distances[i, j] > detours[i, j] * (1 + 1e-9):
+        if distances[i, j] > detours[i, j] * (1 + TRIANGLE_ROUNDING):
             return (
                 f"the points {i}, {via} and {j} break the triangle inequality: "
                 f"{distances[i, j]:g} > {distances[i, via]:g} + {distances[via, j]:g}"

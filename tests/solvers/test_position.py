@@ -16,7 +16,7 @@ from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.method import Task
 from molgeom.solvers.position.objectives import Flattening, SumOfPowers, SumOfSquares
-from molgeom.solvers.position.starts import Fillings
+from molgeom.solvers.position.starts import PathCompletions
 from molgeom.solvers.stress import Stress
 
 PAPER = mg.Position(objective="squared", minimiser="newton", stretch=1)
@@ -51,8 +51,8 @@ def test_derivatives_match_finite_differences(name):
     objective, x = objectives()[name], cloud(6, 4, seed=1).ravel()
 
     def gradient(at):
-        objective(at, filled := np.empty(24))
-        return filled
+        objective(at, completed := np.empty(24))
+        return completed
 
     slopes = numerical_gradient(lambda at: objective(at, np.empty(24)), x)
     assert gradient(x) == pytest.approx(slopes, rel=1e-5, abs=1e-6)
@@ -119,9 +119,11 @@ def test_rescaling_follows_the_segments():
     graph = Adjacency.of_upper_bounds(chain)
     segments = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
     assert segment_counts(graph, 7).tolist() == segments[7].tolist()
-    fillings = Fillings(Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock(), ONE))
-    assert np.array_equal(fillings.by_paths, segments**2)
-    factors = (segments**2 + np.eye(n)) / (fillings.rescaled() + np.eye(n))
+    completions = PathCompletions(
+        Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock(), ONE)
+    )
+    assert np.array_equal(completions.by_paths, segments**2)
+    factors = (segments**2 + np.eye(n)) / (completions.rescaled() + np.eye(n))
     assert np.array_equal(factors, factors.T)
     assert ((factors > 1 - 1e-6) & (factors < np.maximum(segments, 1) + 1e-6)).all()
     assert factors[segments > 2].mean() == pytest.approx(1.53, abs=0.02)

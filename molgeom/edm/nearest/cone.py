@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.edm.nearest.problem import Answer, Problem
+from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, Problem
 from molgeom.edm.operators import double_centred
 
 
@@ -14,8 +14,14 @@ from molgeom.edm.operators import double_centred
 class Projection:
     """P_M(G) for G = diag(shifts) − F. Where its diagonal vanishes, it is the solution, negated.
 
-    It is G with the block JGJ replaced by its positive part, so that block's n − 1 eigenpairs, in
-    falling order, say everything.
+    It is G with the block JGJ replaced by its positive part, where J subtracts the mean. So the
+    n − 1 eigenpairs of that block determine it, and the matrix itself is never formed.
+
+    Attributes:
+        problem: Holds F.
+        shifts: (n,) the diagonal of G, which is the variable of the dual problem.
+        values: (n − 1,) the eigenvalues of JGJ on centred vectors, in descending order.
+        vectors: (n, n − 1) their eigenvectors.
     """
 
     problem: Problem
@@ -25,39 +31,43 @@ class Projection:
 
     @classmethod
     def of(cls, problem: Problem, shifts: Floats) -> "Projection":
+        """Project, at the cost of one eigendecomposition."""
         problem.projections += 1
         block = 2 * double_centred(problem.target - np.diag(shifts))
-        # This sinks the constant vector below all others, where it is easy to leave out.
+        # No eigenvalue exceeds 1 + max |shift| in size, as F has norm 1. So this makes that of the
+        # constant vector the lowest, where it is easy to leave out.
         block -= (1.5 + np.abs(shifts).max()) / problem.n
         values, vectors = np.linalg.eigh(block)
         return cls(problem, shifts, values[:0:-1], vectors[:, :0:-1])
 
     @cached_property
     def rank(self) -> int:
-        return int(np.count_nonzero(self.values > 1e-14))
+        """The number of positive eigenvalues."""
+        return int(np.count_nonzero(self.values > ZERO_EIGENVALUE))
 
     @cached_property
     def points(self) -> Floats:
+        """The (n, rank) points whose inner products are half the positive part of JGJ."""
         points: Floats = self.vectors[:, : self.rank] * np.sqrt(self.values[: self.rank] / 2)
         return points
 
     @cached_property
     def diagonal(self) -> Floats:
-        """The test (3.14), and the gradient of `dual`."""
+        """The projection's diagonal, which is the test (3.14) and the gradient of `dual`."""
         means = self._row_means
         diagonal: Floats = 2 * means - means.mean() + 2 * np.vecdot(self.points, self.points)
         return diagonal
 
     @cached_property
     def dual(self) -> float:
-        """‖P_M(G)‖² / 2, which the right shifts minimise."""
+        """‖P_M(G)‖² / 2, the dual objective, which the solution's shifts minimise."""
         means, n = self._row_means, self.problem.n
-        outside = 2 * n * (means @ means) - (n * means.mean()) ** 2
-        return float(outside + np.square(self.values[: self.rank]).sum()) / 2
+        outside_block = 2 * n * (means @ means) - (n * means.mean()) ** 2
+        return float(outside_block + np.square(self.values[: self.rank]).sum()) / 2
 
     @property
     def answer(self) -> Answer:
-        """The residual is the distance from the matrix of the points to −P_M(G)."""
+        """The points, with the distance from their matrix to −P_M(G) as the residual."""
         diagonal = self.diagonal
         squared = (self.problem.n * (diagonal @ diagonal) + diagonal.sum() ** 2) / 2
         return Answer(self.points, float(np.sqrt(squared)))
@@ -69,6 +79,7 @@ class Projection:
 
     @property
     def is_final(self) -> bool:
+        """Whether the tolerance is met, or time has run out."""
         return self.answer.residual <= self.problem.tolerance or self.problem.clock.expired()
 
     def next(self) -> "Projection":

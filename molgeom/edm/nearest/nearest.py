@@ -1,4 +1,4 @@
-"""The entry to every method: checks and scaling before it, and the result after it."""
+"""`nearest_edm`: check and scale the data, run a method, and describe its result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from molgeom.arrays import Floats, frozen
 from molgeom.edm.nearest import papers
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton
-from molgeom.edm.nearest.problem import Answer, Problem
+from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, Problem
 from molgeom.geometry.superposition import on_principal_axes
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.validation.arguments import as_amount, as_choice, as_count
@@ -32,6 +32,11 @@ _ON_COORDINATES = ("unconstrained", "structured")  # these take weights and a ra
 
 # Descent compares values of φ, which hide errors below the root of the machine's precision.
 DUAL_TOLERANCE, DESCENT_TOLERANCE = 1e-8, 1e-6
+# In a start for a weighted fit, no entry may exceed the largest whose relative weight reaches this.
+TRUSTED_WEIGHT = 0.01
+RANK_GROWTH = 0.5  # the fraction by which the descent from that start raises its rank at a time
+LARGEST_DROPPED_SPREAD = 1e-6  # an axis with a larger sum of squares is kept whatever the residual
+BYTES_PER_ENTRY = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,10 +49,10 @@ class EdmFit:
             were asked for.
         rank: The embedding dimension.
         distance: The root of the sum of weighted squared errors, over all known entries.
-        residual: How far the conditions of optimality are from met, over the norm of the data.
+        residual: The error in the conditions of optimality, relative to the norm of the data.
         converged: Whether that is within the tolerance.
-        method: What ran.
-        projections: Each costs an eigendecomposition.
+        method: The name of the method that ran.
+        projections: How many projections were made, each of which is an eigendecomposition.
         rounds: The rank and the line searches of each quasi-Newton descent, or Newton step.
     """
 
@@ -63,6 +68,7 @@ class EdmFit:
 
     @property
     def line_searches(self) -> int:
+        """The number of line searches in all rounds."""
         return sum(count for _, count in self.rounds)
 
 
@@ -77,42 +83,53 @@ def nearest_edm(
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> EdmFit:
-    """The Euclidean distance matrix nearest to (n, n) squared distances, in the Frobenius norm.
-
-    One triangle is enough, with NaN in the other.
+    """Find the Euclidean distance matrix that is nearest to the data, in the Frobenius norm.
 
     Args:
+        squared: A symmetric (n, n) matrix of squared distances, in any unit. One triangle is
+            enough, with NaN in the other.
         method: "auto" is "newton". The papers' are "projection", "unconstrained",
             "hybrid-projection", "hybrid-unconstrained" and "structured".
         rank: The highest embedding dimension. If that binds, the minimum is a local one.
         weights: (n, n) factors on the squared errors.
         tolerance: The residual to reach: by default 1e-8, or 1e-6 if coordinates are variables.
         initial_rank: Where the methods that raise the rank begin.
+        time_limit: Seconds after which the result so far is returned.
+        progress: Called with a `Progress` at each stage, and about ten times a second.
+
+    Returns:
+        The matrix of squared distances, points that have them, and how well they fit.
 
     >>> fit = nearest_edm([[0, 1, 9], [1, 0, 1], [9, 1, 0]])
     >>> fit.rank, fit.matrix[0].round(3).tolist()
     (1, [0.0, 2.111, 8.444])
     """
     data = as_dissimilarities(squared, "squared", gaps=True)
-    trust = None if weights is None else as_weights(weights, data)
-    if (unknown := np.isnan(data) if trust is None else np.isnan(data) & (trust > 0)).any():
+    entry_weights = None if weights is None else as_weights(weights, data)
+    unknown = np.isnan(data) if entry_weights is None else np.isnan(data) & (entry_weights > 0)
+    if unknown.any():
         i, j = np.argwhere(unknown)[0]
         raise InputError(f"squared[{i}, {j}] is NaN; complete_edm fills in unknown entries")
     data, n = np.nan_to_num(data, copy=False), len(data)
-    require_memory(100 * n**2, f"the nearest EDM of {n:,} points", "solve stays sparse")
+    require_memory(BYTES_PER_ENTRY * n**2, f"the nearest EDM of {n:,} points", "solve stays sparse")
     name = as_choice("newton" if method == "auto" else method, "method", ["auto", *METHODS])
-    most = n if rank is None else as_count(rank, "rank", least=1)
+    max_rank = n if rank is None else as_count(rank, "rank", least=1)
     if tolerance is not None:
         tolerance = as_amount(tolerance, "tolerance", positive=True)
 
-    relative = None if trust is None else trust / (trust.max() or 1.0)
+    # Weights and data are normalised, so that no tolerance depends on their units.
+    relative = None if entry_weights is None else entry_weights / (entry_weights.max() or 1.0)
     norm = float(np.linalg.norm(data if relative is None else data * np.sqrt(relative))) or 1.0
     clock = as_clock(time_limit, progress)
     clock.begin("finding the nearest matrix")
     problem = Problem(
-        data / norm, relative, most, tolerance or DESCENT_TOLERANCE,
-        as_count(initial_rank, "initial_rank", least=1), clock,
-    )  # fmt: skip
+        target=data / norm,
+        weights=relative,
+        max_rank=max_rank,
+        tolerance=tolerance or DESCENT_TOLERANCE,
+        initial_rank=as_count(initial_rank, "initial_rank", least=1),
+        clock=clock,
+    )
     if name in _ON_COORDINATES:
         answer = METHODS[name](problem)
     else:
@@ -120,43 +137,59 @@ def nearest_edm(
 
     coords = significant_axes(answer.points, answer.residual) * np.sqrt(norm)
     return fit_of(
-        coords, rank, data, trust,
-        residual=answer.residual, converged=answer.residual <= problem.tolerance, method=name,
-        projections=problem.projections, rounds=tuple(problem.rounds),
-    )  # fmt: skip
+        coords,
+        rank,
+        data,
+        entry_weights,
+        residual=answer.residual,
+        converged=answer.residual <= problem.tolerance,
+        method=name,
+        projections=problem.projections,
+        rounds=tuple(problem.rounds),
+    )
 
 
 def _through_the_cone(
     problem: Problem, name: str, tolerance: float | None
 ) -> tuple[Answer, Problem, str]:
-    """Projections know neither weights nor ranks. With those, their result is only a start."""
-    usual = DESCENT_TOLERANCE if name.startswith("hybrid") else DUAL_TOLERANCE
-    plain = replace(problem, weights=None, most=problem.n, tolerance=tolerance or usual)
+    """Run a method that projects onto the cone, which can heed neither weights nor a rank.
+
+    If either matters, its result is only the start of a descent on coordinates.
+
+    Returns:
+        The answer, the problem that holds its tolerance and counts, and the name of what ran.
+    """
+    default = DESCENT_TOLERANCE if name.startswith("hybrid") else DUAL_TOLERANCE
+    on_cone = replace(problem, weights=None, max_rank=problem.n, tolerance=tolerance or default)
     if problem.weights is not None:
         # An entry of little weight may be wild, and the cone expects a norm of 1.
-        plain.target = np.minimum(
-            problem.target, problem.target[problem.weights >= 0.01].max(initial=0)
+        on_cone.target = np.minimum(
+            problem.target, problem.target[problem.weights >= TRUSTED_WEIGHT].max(initial=0)
         )
-    size = float(np.linalg.norm(plain.target)) or 1.0
-    plain.target = plain.target / size
-    answer = METHODS[name](plain)
+    size = float(np.linalg.norm(on_cone.target)) or 1.0
+    on_cone.target = on_cone.target / size
+    answer = METHODS[name](on_cone)
     points = significant_axes(answer.points, answer.residual) * np.sqrt(size)
-    if problem.weights is None and points.shape[1] <= problem.most:
-        return answer, plain, name
-    problem.projections, problem.rounds = plain.projections, plain.rounds
-    answer = with_rising_rank(problem, points[:, : problem.most], over_points, growth=0.5)
+    if problem.weights is None and points.shape[1] <= problem.max_rank:
+        return answer, on_cone, name
+    problem.projections, problem.rounds = on_cone.projections, on_cone.rounds
+    answer = with_rising_rank(
+        problem, points[:, : problem.max_rank], over_points, growth=RANK_GROWTH
+    )
     return answer, problem, f"{name}+unconstrained"
 
 
 def significant_axes(points: Floats, residual: float) -> Floats:
-    """On principal axes, without those as small as the error left in a matrix of norm 1."""
+    """The points on their principal axes, without any axis that is as small as the residual."""
     points = on_principal_axes(points)
-    return points[:, np.square(points).sum(axis=0) > min(residual, 1e-6) + 1e-14]
+    negligible = min(residual, LARGEST_DROPPED_SPREAD) + ZERO_EIGENVALUE
+    return points[:, np.square(points).sum(axis=0) > negligible]
 
 
 def fit_of(
     coords: Floats, columns: int | None, data: Floats, weights: Floats | None, **facts: Any
 ) -> EdmFit:
+    """The result for these points, padded to `columns`. `facts` are the other fields of it."""
     rank = coords.shape[1]
     matrix = squareform(pdist(coords, "sqeuclidean")) if rank else np.zeros_like(data)
     errors = np.square(matrix - data)

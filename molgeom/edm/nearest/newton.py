@@ -11,10 +11,19 @@ from molgeom.edm.nearest.problem import Answer, Problem
 from molgeom.optimize.newton import conjugate_gradients
 
 MOST_STEPS = 100
-MOST_PRODUCTS = 200
+MOST_PRODUCTS = 200  # iterations of conjugate gradients for each step
+# The relative residual to which a Newton system is solved lies between these, unless a looser one
+# already takes the step to `WITHIN_TOLERANCE` of the problem's tolerance.
+TIGHTEST_FORCING, LOOSEST_FORCING = 1e-5, 0.02
+WITHIN_TOLERANCE = 0.2
+
+SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
+MOST_BACKTRACKS = 12
+SLOPE_LOST_IN_ROUNDING = 1e-12
 
 
 def by_newton(problem: Problem) -> Answer:
+    """Find the shifts at which the diagonal of the projection vanishes."""
     current = Projection.of(problem, np.zeros(problem.n))
     if not current.is_final:
         current = _evenly_shifted(current)
@@ -39,9 +48,11 @@ def _evenly_shifted(start: Projection) -> Projection:
 def _direction(current: Projection) -> Floats:
     residual = current.answer.residual
     # Solve more exactly as the end nears, but no more so than the tolerance needs.
-    share = max(min(0.02, residual), 0.2 * current.problem.tolerance / residual, 1e-5)
+    needed = WITHIN_TOLERANCE * current.problem.tolerance / residual
+    forcing = max(min(LOOSEST_FORCING, residual), needed, TIGHTEST_FORCING)
     product, diagonal = _jacobian(current)
-    return conjugate_gradients(product, -current.diagonal, diagonal, share, MOST_PRODUCTS)[0]
+    step, _ = conjugate_gradients(product, -current.diagonal, diagonal, forcing, MOST_PRODUCTS)
+    return step
 
 
 def _jacobian(current: Projection) -> tuple[Callable[[Floats], Floats], Floats]:
@@ -53,28 +64,31 @@ def _jacobian(current: Projection) -> tuple[Callable[[Floats], Floats], Floats]:
     n, rank, values = current.problem.n, current.rank, current.values
     vectors = current.vectors.astype(np.float32, order="F")
     leading = vectors[:, :rank]
-    shares = np.ones((rank, n - 1), dtype=np.float32)
-    shares[:, rank:] = (
+    # The divided differences of max(λ, 0). Mixed pairs count twice, as only one order is stored.
+    differences = np.ones((rank, n - 1), dtype=np.float32)
+    differences[:, rank:] = (
         2 * values[:rank, None] / (values[:rank, None] - np.minimum(values[rank:], 0))
     )
 
     def product(step: Floats) -> Floats:
-        turned = (leading * step.astype(np.float32)[:, None]).T @ vectors
-        inside = np.vecdot(leading, vectors @ (shares * turned).T)
+        in_eigenbasis = (leading * step.astype(np.float32)[:, None]).T @ vectors
+        inside = np.vecdot(leading, vectors @ (differences * in_eigenbasis).T)
         return np.asarray(inside + (2 * step - step.mean()) / n)
 
     squares = vectors * vectors
-    return product, np.vecdot(squares[:, :rank], squares @ shares.T) + np.full(n, (2 - 1 / n) / n)
+    return product, np.vecdot(squares[:, :rank], squares @ differences.T) + np.full(
+        n, (2 - 1 / n) / n
+    )
 
 
 def _line_search(current: Projection, direction: Floats) -> Projection | None:
     """Armijo's rule. Where rounding hides the decrease, a smaller residual will do."""
     current.problem.rounds.append((current.rank, 1))
     slope = current.diagonal @ direction
-    for length in 0.5 ** np.arange(12):
+    for length in 0.5 ** np.arange(MOST_BACKTRACKS):
         trial = Projection.of(current.problem, current.shifts + length * direction)
-        if -slope < 1e-12:
+        if -slope < SLOPE_LOST_IN_ROUNDING:
             return trial if trial.answer.residual < current.answer.residual else None
-        if trial.dual <= current.dual + 1e-4 * length * slope:
+        if trial.dual <= current.dual + SUFFICIENT_DECREASE * length * slope:
             return trial
     return None

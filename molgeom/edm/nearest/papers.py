@@ -15,12 +15,12 @@ from molgeom.edm.nearest.coordinates import (
 from molgeom.edm.nearest.problem import Answer, Problem, squared_distances
 
 MOST_PROJECTIONS = 100_000
-MOST_HAND_OVERS = 30
+MOST_HAND_OVERS = 30  # from descent to projection, in the hybrid methods
 STEADY = 2  # the papers' s: projections over which the rank must not change
 
 
 def by_projection(problem: Problem) -> Answer:
-    """§3."""
+    """Dykstra and Han's alternating projections (§3)."""
     current = Projection.of(problem, np.zeros(problem.n))
     while not current.is_final and problem.projections < MOST_PROJECTIONS:
         current = current.next()
@@ -28,17 +28,17 @@ def by_projection(problem: Problem) -> Answer:
 
 
 def unconstrained(problem: Problem) -> Answer:
-    """§4."""
+    """Quasi-Newton descent on coordinates, with the rank raised one at a time (§4)."""
     return with_rising_rank(problem, classical_start(problem), over_points)
 
 
 def structured(problem: Problem) -> Answer:
-    """Al-Homidan (2014), §3."""
+    """The same descent on a triangular factor of the inner products (Al-Homidan, 2014, §3)."""
     return with_rising_rank(problem, classical_start(problem), over_structure)
 
 
 def hybrid_projection(problem: Problem) -> Answer:
-    """Algorithm 1: project until the rank is steady."""
+    """Algorithm 1: project until the rank is steady, and then alternate descent and projection."""
     current = Projection.of(problem, np.zeros(problem.n))
     ranks = deque([current.rank], maxlen=STEADY + 1)
     while not current.is_final and ranks.count(current.rank) <= STEADY:
@@ -48,7 +48,7 @@ def hybrid_projection(problem: Problem) -> Answer:
 
 
 def hybrid_unconstrained(problem: Problem) -> Answer:
-    """Algorithm 2: guess the rank."""
+    """Algorithm 2: start at a guessed rank, and alternate descent and projection."""
     return _alternated(problem, classical_start(problem))
 
 

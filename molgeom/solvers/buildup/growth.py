@@ -1,10 +1,10 @@
-"""Placing every atom whose placed neighbours fix it, the best supported first."""
+"""Trilaterating every atom that its placed neighbours fix, those with most of them first."""
 
 import math
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import TINY, Floats, Ints
 from molgeom.graph.adjacency import Adjacency
 from molgeom.jit import kernel, prefetch
 
@@ -14,6 +14,8 @@ LEVELS = 6
 NEIGHBOURS_PER_LEVEL = 3
 PLACED = -(2**30)  # a support that no count of neighbours lifts to zero
 NEWTON_STEPS = 4
+CONVERGED_STEP = 1e-3  # Gauss–Newton ends at a step below this fraction of `thinnest`
+LINKS_PER_CACHE_LINE = 8  # 64 bytes of float64 lengths
 
 
 class Growth:
@@ -33,19 +35,22 @@ class Growth:
         self.support, self._due = self._counts.T
         self.order = np.empty(graph.n, dtype=np.int32)
         self.size = 0
+        # A ring buffer for each level, with its head and its tail.
         self._queues = np.empty((LEVELS, graph.n), dtype=np.int32)
         self._ends = np.zeros((LEVELS, 2), dtype=np.int64)
+        # Scratch space for the kernels, which allocate nothing.
         self._anchors = np.empty(graph.degrees.max() + 1, dtype=np.uint64)
         self._near = np.empty((graph.degrees.max(), dim + 1))
         self._system = np.empty((dim + 1, dim + 1))
 
     def place(self, atom: int, position: Floats) -> None:
+        """Put an atom at a position that the caller chose."""
         self.coords[atom] = position
-        self._advance(atom, 1)
+        self._advance(given=atom, most=1)
 
     def grow(self, most: int) -> float:
-        """Place up to `most` atoms; returns the most by which a new distance is off."""
-        return self._advance(-1, most)
+        """Place up to `most` atoms, and return the largest error of their distances."""
+        return self._advance(given=-1, most=most)
 
     def retract(self, size: int) -> None:
         """Go back to an earlier size at which growth had stalled."""
@@ -88,7 +93,11 @@ def _grow(
     thinnest: float,
     axes: tuple[int, ...],
 ) -> tuple[int, float]:
-    """Accept the atom `given` where it is, or if that is −1, place atoms from the queues."""
+    """Accept the atom `given` where it is, or if that is −1, place atoms from the queues.
+
+    The arrays are those of `Growth`, and the length of `axes` is the dimension, which a tuple makes
+    known at compile time. Returns the new size and the largest error of a distance.
+    """
     dim, n, worst = len(axes), len(counts), 0.0
     support, due = counts[:, 0], counts[:, 1]
     while size < goal:
@@ -101,9 +110,11 @@ def _grow(
                 break
             atom = queues[level, ends[level, 0] % n]
             ends[level, 0] += 1
-            if ends[level, 0] < ends[level, 1]:  # links lie far apart in memory: call for the next
+            # Successive atoms have their links far apart in memory, so the next are fetched early.
+            if ends[level, 0] < ends[level, 1]:
                 following = queues[level, ends[level, 0] % n]
-                for link in range(starts[following], starts[following + 1] + 7, 8):
+                beyond = starts[following + 1] + LINKS_PER_CACHE_LINE - 1
+                for link in range(starts[following], beyond, LINKS_PER_CACHE_LINE):
                     prefetch(neighbours, link)
                     prefetch(lengths, link)
             if support[atom] < 0:
@@ -116,12 +127,13 @@ def _grow(
                 for axis in range(dim):
                     near[row, axis] = coords[np.uint64(neighbours[anchors[row]]), axis]
                 near[row, dim] = lengths[anchors[row]]
-            misfit = _locate(near, count, system, thinnest, coords[atom], axes)
-            if not misfit < math.inf:
+            misfit = _trilaterate(near, count, system, thinnest, coords[atom], axes)
+            if not misfit < math.inf:  # too flat, so try again with one more neighbour
                 due[atom] = support[atom] + 1
                 continue
             worst = max(worst, misfit)
 
+        # Record the atom, and queue each neighbour that it lifts to a new level of support.
         order[size] = atom
         size += 1
         support[atom] += PLACED
@@ -139,7 +151,7 @@ def _grow(
 
 
 @kernel
-def _locate(
+def _trilaterate(
     near: Floats, count: int, system: Floats, thinnest: float, point: Floats, axes: tuple[int, ...]
 ) -> float:
     """Trilaterate from rows of (position, distance); returns the misfit, or inf if they are flat.
@@ -160,7 +172,7 @@ def _locate(
                 system[a, b] = 0.0
         worst = 0.0
         for row in range(count):
-            squared, length = 1e-300, near[row, dim]
+            squared, length = TINY, near[row, dim]
             for axis in range(dim):
                 squared += (near[row, axis] - point[axis]) * (near[row, axis] - point[axis])
             weight, target = 1.0, (squared - length * length) / 2
@@ -169,10 +181,10 @@ def _locate(
                 worst = max(worst, abs(distance - length))
                 weight, target = 1 / squared, distance * (distance - length)
             for a in range(dim):
-                arm = weight * (near[row, a] - point[a])
+                weighted_offset = weight * (near[row, a] - point[a])
                 for b in range(dim):
-                    system[a, b] += arm * (near[row, b] - point[b])
-                system[a, dim] += arm * target
+                    system[a, b] += weighted_offset * (near[row, b] - point[b])
+                system[a, dim] += weighted_offset * target
 
         # Gauss–Jordan in place: the matrix becomes its inverse, and the last column the move.
         for a in range(dim):
@@ -186,13 +198,14 @@ def _locate(
                     factor, system[b, a] = system[b, a], 0.0
                     for c in range(dim + 1):
                         system[b, c] -= factor * system[a, c]
-        looseness = moved = 0.0
+        inverse_trace = moved = 0.0
         for axis in range(dim):
-            looseness += system[axis, axis]
+            inverse_trace += system[axis, axis]
             moved = max(moved, abs(system[axis, dim]))
             point[axis] += system[axis, dim]
-        if not step and looseness * thinnest * thinnest > 1:
+        # The trace of the inverse is at least 1 / (the anchors' least spread)².
+        if not step and inverse_trace * thinnest * thinnest > 1:
             return math.inf
-        if step and moved < 1e-3 * thinnest:
+        if step and moved < CONVERGED_STEP * thinnest:
             break
     return worst

@@ -7,23 +7,31 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.graph.adjacency import Adjacency
 
-CORNERS_TRIED = 12
-THICK = 0.1  # heights, as shares of a typical distance
-FLAT = 1e-6
+CORNERS_TRIED = 12  # atoms that are tried as the first vertex
+# Heights of a vertex above those before it, as fractions of a typical distance.
+THICK = 0.1  # above this, its axis is surely needed
+FLAT = 1e-6  # below this, it adds no axis
 
 
 @dataclass(frozen=True)
 class Simplex:
-    """Vertex k lies in the first k axes, `heights[k - 1]` above the vertices before it."""
+    """Mutual neighbours, placed so that vertex k lies in the first k axes.
+
+    Attributes:
+        atoms: The vertices, up to dim + 1 of them.
+        coords: Their positions, with the first at the origin.
+    """
 
     atoms: Ints
     coords: Floats
 
     @property
     def heights(self) -> Floats:
+        """How far each vertex after the first lies from the span of those before it."""
         return np.diagonal(self.coords, offset=-1)
 
     def thick_axes(self, scale: float) -> int:
+        """How many dimensions it clearly spans, given a typical distance."""
         return int(np.count_nonzero(self.heights > THICK * scale))
 
 
@@ -41,24 +49,28 @@ def thick_simplex(graph: Adjacency, dim: int, scale: float) -> Simplex:
 
 
 def _simplex_at(graph: Adjacency, corner: int, dim: int, scale: float) -> Simplex:
-    """A pivoted Cholesky factorisation over the neighbours that all vertices so far share."""
+    """Add vertices one at a time, each the common neighbour that lies highest above the others.
+
+    This is a pivoted Cholesky factorisation of the inner products about `corner`. `feet` holds each
+    candidate's coordinates along the axes found so far.
+    """
     atoms, coords = [corner], np.zeros((dim + 1, dim))
     candidates = graph.neighbours[graph.links(corner)]
-    radii = graph.values[graph.links(corner)] ** 2
+    squared_radii = graph.values[graph.links(corner)] ** 2
     feet = np.zeros((len(candidates), dim))
     for axis in range(dim):
-        heights = radii - np.square(feet).sum(axis=1)
-        if heights.max(initial=0) <= (FLAT * scale) ** 2:
+        squared_heights = squared_radii - np.square(feet).sum(axis=1)
+        if squared_heights.max(initial=0) <= (FLAT * scale) ** 2:
             break
-        top = heights.argmax()
-        vertex, height = coords[axis + 1], np.sqrt(heights[top])
+        top = squared_heights.argmax()
+        vertex, height = coords[axis + 1], np.sqrt(squared_heights[top])
         vertex[:], vertex[axis] = feet[top], height
         atoms.append(candidates[top])
         links = graph.links(candidates[top])
         candidates, kept, linked = np.intersect1d(
             candidates, graph.neighbours[links], assume_unique=True, return_indices=True
         )
-        products = (radii[kept] + radii[top] - graph.values[links][linked] ** 2) / 2
-        radii, feet = radii[kept], feet[kept]
+        products = (squared_radii[kept] + squared_radii[top] - graph.values[links][linked] ** 2) / 2
+        squared_radii, feet = squared_radii[kept], feet[kept]
         feet[:, axis] = (products - feet @ vertex) / height
     return Simplex(np.array(atoms), coords[: len(atoms)])

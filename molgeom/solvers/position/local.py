@@ -12,13 +12,24 @@ from molgeom.solvers.position.objectives import Flattening, Objective, SumOfPowe
 from molgeom.solvers.stress import Stress
 
 PRECISION = 1e-10  # the relative violation at which minimising ends
-POWERS = (2, 8, 32)
-PENALTY_SHARES = (1.0, 0.1, 0.01, 0.001)
-ROUGHLY = StoppingRule(stall=0.05, iterations=200)
+STALL = 1e-3
+# In a dimension too many the minimum is degenerate, and its last digits come very slowly.
+RELAXED_PRECISION, RELAXED_STALL = 1e-4, 0.02
+NEGLIGIBLE_ERROR = 100 * PRECISION  # below this ε, the largest term is not minimised further
+
+POWERS = (2, 8, 32)  # sums of these powers approach the largest term
+PENALTY_SHARES = (1.0, 0.1, 0.01, 0.001)  # the weights of flatness against fit, in turn
+# Each power or penalty only prepares the next one, so none is minimised to convergence.
+CONTINUATION_RULE = StoppingRule(stall=0.05, iterations=200)
 
 
 class LocalSearch:
-    """One task's objective and minimiser."""
+    """One task's objective and minimiser, as `Position` names them.
+
+    Attributes:
+        evaluations: How often an objective and its gradient have been evaluated.
+        hessians: How often a Hessian has been.
+    """
 
     def __init__(self, task: Task, objective: str, minimiser: str) -> None:
         self._task, self._objective, self._minimiser = task, objective, minimiser
@@ -27,39 +38,39 @@ class LocalSearch:
         self.evaluations = self.hessians = 0
 
     def misfit(self, points: Floats) -> float:
+        """The sum of squared errors, by which configurations are ranked."""
         return self._terms.evaluate(points.ravel(), np.empty(points.size), self._task.threads)
 
     def error(self, points: Floats) -> float:
-        """ε (6.1)."""
+        """The paper's ε (6.1): the largest relative error of a squared distance."""
         return float(np.sqrt(self._relative(self._squares, points).term_values(points).max()))
 
     def minimised(self, points: Floats) -> Floats:
-        """LOCAL_MIN. The paper knows no floor, so that counts only in the final dimension."""
+        """The paper's LOCAL_MIN. The floor, which it lacks, counts only in the final dimension."""
         task, final = self._task, points.shape[1] == self._task.dim
         unit = task.scale ** (2 if self._terms.squared else 1)
-        # In a dimension too many the minimum is degenerate, and its last digits come very slowly.
-        precision, stall = (PRECISION, 1e-3) if final else (1e-4, 0.02)
-        rule = StoppingRule(len(task.bounds) * (precision * unit) ** 2, stall)
+        precision, stall = (PRECISION, STALL) if final else (RELAXED_PRECISION, RELAXED_STALL)
+        rule = StoppingRule(target=len(task.bounds) * (precision * unit) ** 2, stall=stall)
 
         def descend(terms: Stress, start: Floats) -> Floats:
             found = self._descended(SumOfSquares(terms, task.threads), start, rule)
-            return self._least_worst(terms, found) if self._objective == "worst" else found
+            return self._minimax(terms, found) if self._objective == "worst" else found
 
-        return (
-            with_floor(task, self._terms, points, descend)[0]
-            if final
-            else descend(self._terms, points)
-        )
+        if not final:
+            return descend(self._terms, points)
+        points, _ = with_floor(task, self._terms, points, descend)
+        return points
 
     def polished(self, points: Floats) -> Floats:
-        """§6.2: ε itself is minimised."""
-        return self._least_worst(self._relative(self._squares, points), points)
+        """Minimise ε itself (§6.2)."""
+        return self._minimax(self._relative(self._squares, points), points)
 
     def projected(self, points: Floats, dim: int) -> Floats:
+        """Reduce the points to `dim` dimensions by the weighted projection (5.3)."""
         return np.ascontiguousarray(self._on_weighted_axes(points)[:, :dim])
 
     def flattened(self, points: Floats, dim: int) -> Floats:
-        """The programme (5.4), by penalties that weigh its constraint ever more."""
+        """Reduce the points to `dim` dimensions by the programme (5.4), with rising penalties."""
         terms, threads = self._squares, self._task.threads
         zeros = np.zeros(len(terms.pairs))
         flatness = Stress(terms.n, terms.pairs, zeros, zeros, terms.weights, squared=True)
@@ -67,29 +78,32 @@ class LocalSearch:
         surplus = np.tile(np.arange(points.shape[1]) >= dim, terms.n).astype(float)
         points = self._on_weighted_axes(points)
         for share in PENALTY_SHARES:
-            points = self._descended(Flattening(fit, flat, surplus, share), points, ROUGHLY)
+            points = self._descended(
+                Flattening(fit, flat, surplus, share), points, CONTINUATION_RULE
+            )
         return np.ascontiguousarray(points[:, :dim])
 
     def _on_weighted_axes(self, points: Floats) -> Floats:
-        """Turned onto the eigenvectors of (5.3), largest first."""
+        """The points turned onto the eigenvectors of (5.3), largest first."""
         i, j = self._squares.pairs.T
-        arms = points[i] - points[j]
-        tensor = np.einsum("k,ka,kb->ab", np.sqrt(self._squares.weights), arms, arms)
+        differences = points[i] - points[j]
+        tensor = np.einsum("k,ka,kb->ab", np.sqrt(self._squares.weights), differences, differences)
         turned: Floats = points @ np.linalg.eigh(tensor).eigenvectors[:, ::-1]
         return turned
 
     def _relative(self, terms: Stress, points: Floats) -> Stress:
-        """Weighted by the nearer bound, or for a distance of zero by a typical one."""
+        """The terms as errors relative to the nearer bound, or to a typical one if that is zero."""
         nearer = terms.nearest_allowed(points)
         nearer = np.where(nearer > 0, nearer, self._task.scale**2)
         return terms.reweighted((terms.weights > 0) / nearer**2)
 
-    def _least_worst(self, terms: Stress, points: Floats) -> Floats:
+    def _minimax(self, terms: Stress, points: Floats) -> Floats:
+        """Minimise the largest term (3.7), as the limit of sums of rising powers."""
         for power in POWERS:
             worst = terms.term_values(points).max()
-            if worst > 0 and self.error(points) > 100 * PRECISION:
+            if worst > 0 and self.error(points) > NEGLIGIBLE_ERROR:
                 objective = SumOfPowers(terms, self._task.threads, power, worst)
-                found = self._descended(objective, points, ROUGHLY)
+                found = self._descended(objective, points, CONTINUATION_RULE)
                 points = found if terms.term_values(found).max() < worst else points
         return points
 

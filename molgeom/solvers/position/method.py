@@ -1,4 +1,4 @@
-"""The position formulation: Algorithms 2 and 3."""
+"""The position formulation: the settings, the many starts and the relaxation of dimension."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,19 +8,33 @@ from molgeom.arrays import Floats
 from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.position.local import LocalSearch
-from molgeom.solvers.position.starts import Fillings
+from molgeom.solvers.position.starts import PathCompletions
 from molgeom.solvers.violations import max_violation
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.validation.errors import InputError
 
+LARGEST_STRETCH = 1e3
+
 
 class Trial(NamedTuple):
-    """Sorts the best first."""
+    """The result of one start.
+
+    Attributes:
+        unsatisfied: Whether some bound is broken by more than the tolerance.
+        misfit: The sum of squared errors.
+        error: The paper's ε.
+        points: (n, dim) positions.
+    """
 
     unsatisfied: bool
     misfit: float
     error: float
     points: Floats
+
+
+def _best(trials: list[Trial]) -> Trial:
+    """The trial of least misfit, among those that meet the bounds if any do."""
+    return min(trials, key=lambda trial: (trial.unsatisfied, trial.misfit))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +47,8 @@ class Position(Method):
             The paper uses the first, which leaves L-BFGS in local minima more often.
         minimiser: "quasi-newton" is L-BFGS; "newton" uses the exact, sparse Hessian.
         stretch: The factor on each initial configuration. The paper uses 1 or 2.
-        starts: The most to try. The first is not random.
-        rescalings: Each later start is the best of so many.
+        starts: The most initial configurations to try. The first is not random.
+        rescalings: Each later start is the best of so many random rescalings of the paths.
         max_dim: The highest dimension to relax to; by default one more than `dim`.
         step: How many dimensions to shed at a time.
         reduction: By the "nonlinear" programme (5.4, 5.5), or by weighted "projection" (5.3).
@@ -60,7 +74,7 @@ class Position(Method):
         as_choice(self.objective, "objective", ("squared", "worst", "stress"))
         as_choice(self.minimiser, "minimiser", ("quasi-newton", "newton"))
         as_choice(self.reduction, "reduction", ("nonlinear", "projection"))
-        as_amount(self.stretch, "stretch", positive=True, most=1e3)
+        as_amount(self.stretch, "stretch", positive=True, most=LARGEST_STRETCH)
         for name in ("starts", "rescalings", "step"):
             as_count(getattr(self, name), name, least=1)
         if self.max_dim is not None:
@@ -75,16 +89,13 @@ class Position(Method):
             trials.append(trial)
             if task.clock.expired() or not (self.exhaustive or trial.unsatisfied):
                 break
-        best = min(trials, key=lambda trial: trial[:2])
+        best = _best(trials)
         if self.polish and best.error >= SOLVED:
             task.clock.begin("polishing the worst error")
             polished = _judged(task, search, search.polished(best.points))
             # Short of that success, the least-squares fit is the more useful answer.
-            best = (
-                polished
-                if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied
-                else best
-            )
+            if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied:
+                best = polished
         return best.points, PositionDetails(
             error=best.error,
             evaluations=search.evaluations,
@@ -93,40 +104,42 @@ class Position(Method):
         )
 
     def _multistart(self, task: Task, search: LocalSearch) -> Iterator[Trial]:
-        """Algorithm 2."""
-        fillings, starts = Fillings(task), self.starts
+        """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""
+        completions, starts = PathCompletions(task), self.starts
         if task.start is not None:
             task.clock.begin("minimising from the given start")
             yield _judged(task, search, search.minimised(task.start))
             starts -= 1
         for start in range(starts):
             task.clock.begin(f"start {start + 1} of at most {starts}")
-            filled = (
-                fillings.best_rescaled(self.rescalings, search.misfit)
+            completed = (
+                completions.best_rescaled(self.rescalings, search.misfit)
                 if start
-                else fillings.by_paths
+                else completions.by_paths
             )
-            yield self._relaxed(task, search, fillings, filled)
+            yield self._relaxed(task, search, completions, completed)
 
     def _relaxed(
-        self, task: Task, search: LocalSearch, fillings: Fillings, filled: Floats
+        self, task: Task, search: LocalSearch, completions: PathCompletions, completed: Floats
     ) -> Trial:
-        """Algorithm 3. As in §6.2, it goes on after a coarse solution, in search of a fine one."""
+        """Algorithm 3: minimise in ever higher dimensions, and come back down from each.
+
+        As in §6.2, it goes on after a coarse solution, in search of a fine one.
+        """
         reduce = search.flattened if self.reduction == "nonlinear" else search.projected
         trials = []
         for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
-            points = search.minimised(self.stretch * fillings.points(filled, dim))
+            points = search.minimised(self.stretch * completions.points(completed, dim))
             while points.shape[1] > task.dim and search.error(points) < SOLVED:
                 points = search.minimised(
                     reduce(points, max(task.dim, points.shape[1] - self.step))
                 )
             if points.shape[1] == task.dim:
                 trials.append(_judged(task, search, points))
-            if (
-                not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
-            ) or task.clock.expired():
+            finely_solved = not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
+            if finely_solved or task.clock.expired():
                 break
-        return min(trials, key=lambda trial: trial[:2])
+        return _best(trials)
 
 
 def _judged(task: Task, search: LocalSearch, points: Floats) -> Trial:

@@ -12,6 +12,9 @@ from molgeom.solvers.stress import Stress
 
 Sparse = csr_array
 
+LARGEST_EXPONENT = 100  # powers are capped at 10 to this, so that a wild trial step cannot overflow
+LEAST_SQUARE = 1e-150  # keeps coincident points from dividing by zero, even twice in a row
+
 
 class Objective(Protocol):
     """A function of flattened coordinates."""
@@ -22,7 +25,7 @@ class Objective(Protocol):
 
 @dataclass(frozen=True)
 class SumOfSquares:
-    """(3.6) if the terms are squared, else (3.8); each pair counts once."""
+    """The objective (3.6) if the terms are squared, and else (3.8). Each pair counts once."""
 
     terms: Stress
     threads: Threads
@@ -48,18 +51,19 @@ class SumOfPowers:
     unit: float
 
     def __call__(self, x: Floats, gradient: Floats) -> float:
-        shares, slopes = self._shares_and_slopes(x)
+        ratios, slopes = self._ratios_and_slopes(x)
         self.terms.reweighted(slopes).evaluate(x, gradient, self.threads)
-        return float(np.sum(shares**self.power))
+        return float(np.sum(ratios**self.power))
 
     def hessian(self, x: Floats) -> Sparse:
-        _, slopes = self._shares_and_slopes(x)
+        _, slopes = self._ratios_and_slopes(x)
         return _hessian(self.terms, x, slopes, (2 * self.power - 1) * slopes)
 
-    def _shares_and_slopes(self, x: Floats) -> tuple[Floats, Floats]:
-        shares = self.terms.term_values(x.reshape(self.terms.n, -1)) / self.unit
-        shares = np.minimum(shares, 10 ** (100 / self.power))  # a wild trial step must not overflow
-        return shares, self.power * shares ** (self.power - 1) * self.terms.weights / self.unit
+    def _ratios_and_slopes(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each term over `unit`, and the weights that give a sum of squares the same gradient."""
+        ratios = self.terms.term_values(x.reshape(self.terms.n, -1)) / self.unit
+        ratios = np.minimum(ratios, 10 ** (LARGEST_EXPONENT / self.power))
+        return ratios, self.power * ratios ** (self.power - 1) * self.terms.weights / self.unit
 
 
 @dataclass(frozen=True)
@@ -82,28 +86,30 @@ class Flattening:
         return Sparse(self.fit.hessian(x) + self.share * extra)
 
 
-def _hessian(terms: Stress, x: Floats, slopes: Floats, bends: Floats) -> Sparse:
-    """Of a sum of φ(r) over violations r, given φ′ = 2 · slopes · r and φ″ = 2 · bends."""
+def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sparse:
+    """The Hessian of Σ φ(r) for violations r, with φ′ = 2 · slopes · r and φ″ = 2 · curvatures."""
     coords = x.reshape(terms.n, -1)
     n, dim = coords.shape
     i, j = terms.pairs.T.astype(np.int64)
-    arms, excess = coords[i] - coords[j], terms.violations(coords)
+    differences, excess = coords[i] - coords[j], terms.violations(coords)
     forces = 2 * slopes * excess
-    bends = 2 * bends * ((excess != 0) | (terms.lower == terms.upper))
-    # Each pair adds across · I + along · arm armᵀ to its two atoms, and takes it from between them.
+    # Inside an interval a term is flat, but an exact distance curves even where it is met.
+    curvatures = 2 * curvatures * ((excess != 0) | (terms.lower == terms.upper))
+    # With its difference vector v, each pair adds across · I + along · v vᵀ to the diagonal blocks
+    # of its two atoms, and subtracts it from the two blocks between them.
     if terms.squared:
-        across, along = 2 * forces, 4 * bends
+        across, along = 2 * forces, 4 * curvatures
     else:
-        squares = np.vecdot(arms, arms) + 1e-150
+        squares = np.vecdot(differences, differences) + LEAST_SQUARE
         across = forces / np.sqrt(squares)
-        along = (bends - across) / squares
-    blocks = along[:, None, None] * arms[:, :, None] * arms[:, None, :]
+        along = (curvatures - across) / squares
+    blocks = along[:, None, None] * differences[:, :, None] * differences[:, None, :]
     blocks += across[:, None, None] * np.eye(dim)
-    own = np.zeros((n, dim, dim))
-    np.add.at(own, i, blocks)
-    np.add.at(own, j, blocks)
+    diagonal = np.zeros((n, dim, dim))
+    np.add.at(diagonal, i, blocks)
+    np.add.at(diagonal, j, blocks)
     rows, columns = np.r_[np.arange(n), i, j], np.r_[np.arange(n), j, i]
     order = np.argsort(rows, kind="stable")
-    data = np.concatenate([own, -blocks, -blocks])[order]
+    data = np.concatenate([diagonal, -blocks, -blocks])[order]
     starts = np.searchsorted(rows[order], np.arange(n + 1))
     return bsr_array((data, columns[order], starts), shape=(n * dim, n * dim)).tocsr()

@@ -14,11 +14,16 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
 from molgeom.solvers.method import Task
 
-MEAN, DEVIATION = 1.5, 0.3  # of the factor by which a squared path overestimates
+# The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
+MEAN, DEVIATION = 1.5, 0.3
+EIGENVALUE_ACCURACY = 1e-5  # enough for a start, and about what single precision allows
 
 
-class Fillings:
-    """Pre-EDMs for a task. They hold single precision, in units of a typical distance squared."""
+class PathCompletions:
+    """Complete (n, n) matrices of squared distances, with the unknown ones guessed from paths.
+
+    These are the paper's pre-EDMs. They hold single precision, in units of `Task.scale` squared.
+    """
 
     def __init__(self, task: Task) -> None:
         self._task, bounds = task, task.bounds
@@ -30,23 +35,24 @@ class Fillings:
     @cached_property
     def by_paths(self) -> Floats:
         """F of §4.1: the given distances, and shortest paths for the rest."""
-        filled = path_lengths(self._graph, self._task.threads, self._task.clock, np.float32)
+        completed = path_lengths(self._graph, self._task.threads, self._task.clock, np.float32)
         if self._task.clock.ran_out:
-            filled[np.isinf(filled)] = 0
+            completed[np.isinf(completed)] = 0
         i, j = self._pairs.T
-        filled[i, j] = filled[j, i] = self._lengths
-        filled *= filled
-        return filled
+        completed[i, j] = completed[j, i] = self._lengths
+        completed *= completed
+        return completed
 
     def rescaled(self) -> Floats:
-        """F̂ of §4.2: each path of k segments over a normal variable truncated to [1, k]."""
+        """F̂ of §4.2: each squared path of k segments over a normal variable cut off at 1 and k."""
         rng, n = self._task.rng, self._graph.n
+        # The truncated normal is drawn by inverting its distribution function.
         uniform = np.triu(rng.random((n, n), dtype=np.float32))
         uniform += np.triu(uniform, 1).T
         limits = ndtr((np.maximum(np.arange(n + 1), 1) - MEAN) / DEVIATION).astype(np.float32)
         quantiles = limits[1] + uniform * (limits - limits[1])[self._segments]
-        filled: Floats = self.by_paths / (MEAN + DEVIATION * ndtri(quantiles))
-        return filled
+        completed: Floats = self.by_paths / (MEAN + DEVIATION * ndtri(quantiles))
+        return completed
 
     def best_rescaled(self, count: int, misfit: Callable[[Floats], float]) -> Floats:
         """§4.3: of `count` rescalings, that whose configuration fits best."""
@@ -57,15 +63,18 @@ class Fillings:
                 if self._task.clock.expired():
                     break
 
-        return min(candidates(), key=lambda filled: misfit(self.points(filled, self._task.dim)))
+        return min(
+            candidates(), key=lambda completed: misfit(self.points(completed, self._task.dim))
+        )
 
-    def points(self, filled: Floats, dim: int) -> Floats:
+    def points(self, completed: Floats, dim: int) -> Floats:
         """Algorithm 1: classical MDS."""
-        eigenpairs = LeadingEigenpairs(dim, accuracy=1e-5)(double_centred(filled))
+        eigenpairs = LeadingEigenpairs(dim, accuracy=EIGENVALUE_ACCURACY)(double_centred(completed))
         return self._task.scale * points_from(*eigenpairs, dim)
 
     @cached_property
     def _segments(self) -> Ints:
+        """The (n, n) numbers of edges on the shortest paths, with 1 for each given distance."""
         n = self._graph.n
         counts = np.ones((n, n), dtype=np.min_scalar_type(n))
         for source in range(n):
