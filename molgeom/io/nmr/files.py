@@ -15,11 +15,13 @@ from molgeom.validation.errors import InputError
 
 
 def read_statements(path: FilePath) -> Stated:
+    """Read the restraints of one file, and its sequence if it has one."""
     text, name = read_text(path), os.fspath(path)
     with blaming(path), expecting("NMR restraints", text):
         if star := star_in(text):
-            nef = re.search(r"^[ \t]*+_nef_", text, re.MULTILINE)
-            stated = (read_nef if nef else read_nmrstar)(Star(star), name)
+            is_nef = re.search(r"^[ \t]*+_nef_", text, re.MULTILINE)
+            read = read_nef if is_nef else read_nmrstar
+            stated = read(Star(star), name)
             if stated.residues or stated.statements or stated.notes:
                 return stated
         elif is_xplor(text):
@@ -30,9 +32,10 @@ def read_statements(path: FilePath) -> Stated:
 
 
 def holds_sequence(path: FilePath) -> bool:
+    """Whether a restraint file is NEF or NMR-STAR, the formats that include the sequence."""
     return bool(star_in(read_text(path)))
 
 
 def are_restraints(text: str, path: FilePath) -> bool:
-    """As opposed to a distance table."""
+    """Whether a file holds NMR restraints rather than a distance table."""
     return format_suffix(path) in (".upl", ".lol", ".aco") or bool(star_in(text)) or is_xplor(text)

@@ -1,58 +1,70 @@
-"""Reading the NMR Exchange Format."""
+"""Reading the NMR Exchange Format (NEF)."""
 
 from molgeom.core.sequence import Residue
-from molgeom.core.statements import Alternative, Named, Stated
-from molgeom.io.nmr.star import Row, Star, add_restraints, disulfide, limits, residue_code
+from molgeom.core.statements import Named, Stated
+from molgeom.io.nmr.star import Row, Star
+from molgeom.io.nmr.star_restraints import RestraintTags, add_restraints, disulfide, residue_code
 
-LIMIT_TAGS = ("lower_limit", "upper_limit", "target_value", "target_value_uncertainty")
-ATOM_TAGS = ("chain_code", "sequence_code", "residue_name", "atom_name")
+DISTANCE_TAGS = RestraintTags(
+    category="nef_distance_restraint",
+    atom_count=2,
+    restraint_id="restraint_id",
+    combination_id="restraint_combination_id",
+    lower="lower_limit",
+    upper="upper_limit",
+    target="target_value",
+    uncertainty="target_value_uncertainty",
+)
+DIHEDRAL_TAGS = DISTANCE_TAGS._replace(category="nef_dihedral_restraint", atom_count=4)
 
 
 def read_nef(star: Star, path: str) -> Stated:
-    stated, ended = Stated(), True
-    for row in star.rows("nef_sequence"):
-        linking, chain = row.get("linking"), row.need("chain_code")
-        if linking == "cyclic":
-            stated.notes.append(
-                f"{path}, line {row.line}: not used: the bond that closes the chain"
-            )
-        if linking != "dummy":
-            starts = ended or linking in ("start", "single") or chain != stated.residues[-1].chain
-            number, code = residue_code(row.need("sequence_code"), row.line)
-            cis, variant = row.get("cis_peptide").lower() == "true", row.get("residue_variant")
-            stated.residues.append(
-                Residue(chain, number, code, row.need("residue_name"), variant, cis, starts)
-            )
-            ended = linking in ("end", "single", "break")
+    """Read the sequence, the disulfide bonds, and the distance and dihedral restraints."""
+    stated = Stated()
+    _add_sequence(stated, star, path)
     for row in star.rows("nef_covalent_links"):
-        if (ends := _atoms(row, 2))[0].name == ends[1].name == "SG":
-            stated.statements.append(disulfide(ends[0], ends[1], path, row.line))
+        one, other = _atom(row, 1), _atom(row, 2)
+        if one.name == other.name == "SG":
+            stated.statements.append(disulfide(one, other, path, row.line))
         else:
             stated.notes.append(f"{path}, line {row.line}: not used: a link that is no disulfide")
-    for category, count in (("nef_distance_restraint", 2), ("nef_dihedral_restraint", 4)):
-        for loop in star.loops(category):
-            entries = (
-                (
-                    row.need("restraint_id"),
-                    row.get("restraint_combination_id"),
-                    row,
-                    Alternative(_atoms(row, count), *limits(row, LIMIT_TAGS, count == 4)),
-                )
-                for row in loop
-            )
-            add_restraints(stated, entries, path)
+    for tags in (DISTANCE_TAGS, DIHEDRAL_TAGS):
+        add_restraints(stated, star, tags, _atom, path)
     if couplings := len(star.rows("nef_rdc_restraint")):
         stated.notes.append(f"{path}: not used: {couplings} residual dipolar couplings")
     return stated
 
 
-def _atoms(row: Row, count: int) -> tuple[Named, ...]:
-    return tuple(
-        Named(
-            row.need(f"chain_code_{k}"),
-            row.need(f"sequence_code_{k}"),
-            row.get(f"residue_name_{k}") or None,
-            row.need(f"atom_name_{k}"),
+def _add_sequence(stated: Stated, star: Star, path: str) -> None:
+    previous_ends = True
+    for row in star.rows("nef_sequence"):
+        linking, chain = row.get("linking"), row.required("chain_code")
+        if linking == "dummy":  # This is a placeholder, as for an alignment tensor.
+            continue
+        if linking == "cyclic":
+            note = f"{path}, line {row.line}: not used: the bond that closes the chain"
+            stated.notes.append(note)
+        starts = (
+            previous_ends or linking in ("start", "single") or chain != stated.residues[-1].chain
         )
-        for k in range(1, count + 1)
+        number, insertion_code = residue_code(row.required("sequence_code"), row.line)
+        residue = Residue(
+            chain=chain,
+            number=number,
+            insertion_code=insertion_code,
+            name=row.required("residue_name"),
+            variant=row.get("residue_variant"),
+            cis=row.get("cis_peptide").lower() == "true",
+            starts=starts,
+        )
+        stated.residues.append(residue)
+        previous_ends = linking in ("end", "single", "break")
+
+
+def _atom(row: Row, k: int) -> Named:
+    return Named(
+        chain=row.required(f"chain_code_{k}"),
+        code=row.required(f"sequence_code_{k}"),
+        residue_name=row.get(f"residue_name_{k}") or None,
+        name=row.required(f"atom_name_{k}"),
     )

@@ -1,16 +1,35 @@
-"""`Restraints` to the NMR Exchange Format."""
+"""Writing `Restraints` in the NMR Exchange Format (NEF)."""
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from typing import NamedTuple
 
 import gemmi
 
+from molgeom.core.atoms import Atom
 from molgeom.core.restraints import Point, Restraints
-from molgeom.io.nmr.nef import ATOM_TAGS, LIMIT_TAGS
+from molgeom.core.sequence import Residue
+from molgeom.io.nmr.nef import DIHEDRAL_TAGS, DISTANCE_TAGS
+from molgeom.io.nmr.star_restraints import RestraintTags
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.writing import write_text
 from molgeom.validation.errors import InputError
+
+_RESIDUE_TAGS = ("chain_code", "sequence_code", "residue_name")
+_ATOM_TAGS = (*_RESIDUE_TAGS, "atom_name")
+_META_DATA = {
+    "format_name": "nmr_exchange_format",
+    "format_version": "1.1",
+    "program_name": "molgeom",
+}
+
+
+class _Loop(NamedTuple):
+    """A table within a save frame. A first column, `index`, is added when it is written."""
+
+    category: str
+    tags: Sequence[str]
+    rows: Sequence[Sequence[object]]
 
 
 def write_restraints(restraints: Restraints, path: FilePath) -> None:
@@ -28,85 +47,86 @@ def write_restraints(restraints: Restraints, path: FilePath) -> None:
 
 
 def _nef_text(restraints: Restraints) -> Iterator[str]:
-    labels, residues = list(restraints.atoms), restraints.residues
-
-    def cells(point: Point) -> list[str]:
-        first = labels[point[0]]
-        columns = zip(*(labels[atom].name for atom in point), strict=False)
-        stem = "".join(letters[0] for letters in takewhile(lambda c: len(set(c)) == 1, columns))
-        name = first.name if len(point) == 1 else f"Q{stem[1:] or 'R'}"
-        return [
-            first.chain,
-            f"{first.residue_number}{first.insertion_code}",
-            first.residue_name,
-            name,
-        ]
+    labels = list(restraints.atoms)
+    distance_rows: list[list[object]] = []
+    for id_, distance in enumerate(restraints.distances, 1):
+        for one, other in distance.pairs:
+            cells = _point_cells(one, labels) + _point_cells(other, labels)
+            distance_rows.append([id_, *cells, distance.weight, distance.lower, distance.upper])
+    dihedral_rows: list[list[object]] = []
+    for id_, dihedral in enumerate(restraints.dihedrals, 1):
+        for atoms, lower, upper in dihedral.windows:
+            cells = [cell for atom in atoms for cell in _point_cells((atom,), labels)]
+            dihedral_rows.append([id_, *cells, dihedral.weight, lower, upper])
 
     yield "data_molgeom\n"
-    about = {
-        "format_name": "nmr_exchange_format",
-        "format_version": "1.1",
-        "program_name": "molgeom",
-    }
-    yield from _frame("nef_nmr_meta_data", "", about, "", [], [])
-    ends = [following.starts for following in residues[1:]] + [True]
-    sequence = [
-        [
-            r.chain,
-            r.code,
-            r.name,
-            ("middle", "start", "end", "single")[r.starts + 2 * end],
-            r.variant,
-            str(r.cis).lower(),
-        ]
-        for r, end in zip(residues, ends, strict=True)
-    ]
-    tags = [*ATOM_TAGS[:3], "linking", "residue_variant", "cis_peptide"]
-    yield from _frame("nef_molecular_system", "", {}, "nef_sequence", tags, sequence)
-    distances = [
-        [k, *cells(a), *cells(b), one.weight, one.lower, one.upper]
-        for k, one in enumerate(restraints.distances, 1)
-        for a, b in one.pairs
-    ]
-    dihedrals = [
-        [k, *(cell for atom in atoms for cell in cells((atom,))), one.weight, lower, upper]
-        for k, one in enumerate(restraints.dihedrals, 1)
-        for atoms, lower, upper in one.windows
-    ]
-    for kind, count, rows in (("distance", 2, distances), ("dihedral", 4, dihedrals)):
-        atoms = [f"{tag}_{k}" for k in range(1, count + 1) for tag in ATOM_TAGS]
-        tags, category = (
-            ["restraint_id", *atoms, "weight", *LIMIT_TAGS[:2]],
-            f"nef_{kind}_restraint",
-        )
+    yield from _save_frame("nef_nmr_meta_data", items=_META_DATA)
+    yield from _save_frame("nef_molecular_system", items={}, loop=_sequence(restraints.residues))
+    for tags, rows in ((DISTANCE_TAGS, distance_rows), (DIHEDRAL_TAGS, dihedral_rows)):
         if rows:
-            yield from _frame(
-                f"{category}_list",
-                "_1",
-                {"potential_type": "square-well-parabolic"},
-                category,
-                tags,
-                rows,
+            yield from _save_frame(
+                f"{tags.category}_list",
+                items={"potential_type": "square-well-parabolic"},
+                loop=_Loop(tags.category, _restraint_columns(tags), rows),
+                name_suffix="_1",
             )
 
 
-def _frame(
-    category: str,
-    suffix: str,
-    items: dict[str, str],
-    loop: str,
-    tags: list[str],
-    rows: Sequence[Sequence[object]],
+def _point_cells(point: Point, labels: list[Atom]) -> list[str]:
+    """Name an atom, or a centroid by its pseudo-atom, in the order of `_ATOM_TAGS`."""
+    first = labels[point[0]]
+    name = first.name
+    if len(point) > 1:
+        # HB2 and HB3 make QB. The protons of an aromatic ring share only the H, and make QR.
+        shared = _common_prefix([labels[atom].name for atom in point])
+        name = f"Q{shared[1:] or 'R'}"
+    return [first.chain, f"{first.residue_number}{first.insertion_code}", first.residue_name, name]
+
+
+def _common_prefix(names: list[str]) -> str:
+    prefix = names[0]
+    while not all(name.startswith(prefix) for name in names):
+        prefix = prefix[:-1]
+    return prefix
+
+
+def _sequence(residues: Sequence[Residue]) -> _Loop:
+    ends_chain = [following.starts for following in residues[1:]] + [True]
+    rows = [
+        [r.chain, r.code, r.name, _linking(r.starts, ends), r.variant, str(r.cis).lower()]
+        for r, ends in zip(residues, ends_chain, strict=True)
+    ]
+    tags = [*_RESIDUE_TAGS, "linking", "residue_variant", "cis_peptide"]
+    return _Loop("nef_sequence", tags, rows)
+
+
+def _linking(starts_chain: bool, ends_chain: bool) -> str:
+    if starts_chain:
+        return "single" if ends_chain else "start"
+    return "end" if ends_chain else "middle"
+
+
+def _restraint_columns(tags: RestraintTags) -> list[str]:
+    atoms = [f"{tag}_{k}" for k in range(1, tags.atom_count + 1) for tag in _ATOM_TAGS]
+    return [tags.restraint_id, *atoms, "weight", tags.lower, tags.upper]
+
+
+def _save_frame(
+    category: str, items: dict[str, str], loop: _Loop | None = None, name_suffix: str = ""
 ) -> Iterator[str]:
-    yield f"\nsave_{category}{suffix}\n"
-    for tag, value in (
-        {"sf_category": category, "sf_framecode": category + suffix} | items
-    ).items():
+    name = category + name_suffix
+    yield f"\nsave_{name}\n"
+    for tag, value in {"sf_category": category, "sf_framecode": name, **items}.items():
         yield f"  _{category}.{tag} {value}\n"
-    if rows:
-        yield "  loop_\n" + "".join(f"    _{loop}.{tag}\n" for tag in ["index", *tags])
-        for index, row in enumerate(rows, 1):
-            quoted = ("." if cell in ("", math.inf) else gemmi.cif.quote(str(cell)) for cell in row)
-            yield f"    {index} {' '.join(quoted)}\n"
+    if loop and loop.rows:
+        yield "  loop_\n"
+        yield from (f"    _{loop.category}.{tag}\n" for tag in ["index", *loop.tags])
+        for index, row in enumerate(loop.rows, 1):
+            yield f"    {index} {' '.join(map(_star_value, row))}\n"
         yield "  stop_\n"
     yield "save_\n"
+
+
+def _star_value(cell: object) -> str:
+    """A blank label or an infinite limit is written as STAR's null."""
+    return "." if cell in ("", math.inf) else str(gemmi.cif.quote(str(cell)))

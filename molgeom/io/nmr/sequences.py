@@ -4,7 +4,9 @@ import re
 import string
 from collections.abc import Iterator
 from itertools import dropwhile, islice
+from typing import NamedTuple
 
+from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Stated
 from molgeom.io.structures.files import models_in
@@ -14,8 +16,14 @@ from molgeom.io.text.format_detection import expecting, star_in
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_RESIDUES
 
-JUMP = 10  # a greater rise in the numbering starts a new chain
+# A .seq file has no chain names. A rise in the numbering of more than this starts a new chain.
+_LARGEST_GAP = 10
+_SAMPLE_LENGTH = 10_000  # characters, for telling residue names from one-letter codes
+# A, C, G and T are amino acids too, so only a sequence this long of nothing else is taken for DNA.
+_SHORTEST_DNA = 10
+_LONGEST_RESIDUE_NAME = 4
 
+# The names that CYANA and CHARMM give to protonation states, as a wwPDB name and a NEF variant.
 _VARIANTS = {
     "CYSS": ("CYS", "-HG"), "HIST": ("HIS", "-HD1,+HE2"), "HIS+": ("HIS", "+HE2"),
     "ARG+": ("ARG", ""), "LYS+": ("LYS", ""), "ASP-": ("ASP", ""), "GLU-": ("GLU", ""),
@@ -23,25 +31,38 @@ _VARIANTS = {
 }  # fmt: skip
 _NAMES = {*AMINO_ACIDS.values(), *NUCLEOTIDES}
 _NUMBER = re.compile(r"-?\d{1,9}")
-_LINKERS = {"PL", "LL", "LL2", "LL5", "LP"}
+_FASTA_HEADER = re.compile("^ *>", re.MULTILINE)
+_LINKERS = {"PL", "LL", "LL2", "LL5", "LP"}  # CYANA joins chains with these pseudo-residues.
 
 
-def cyana_residue(word: str) -> tuple[str, str, bool]:
-    """The wwPDB name, the variant, and whether a leading c makes it cis."""
-    cis = word[:1] == "c" and word[1:].isupper()
-    name = word[cis:].upper()
-    return *_VARIANTS.get(name, (name, "")), cis
+class ResidueType(NamedTuple):
+    """The fields of `Residue` that a residue's name in a file can imply."""
+
+    name: str
+    variant: str
+    cis: bool
+
+
+def cyana_residue(word: str) -> ResidueType:
+    """Interpret a name such as HIS+ or cPRO, whose leading c means a cis peptide bond."""
+    cis = word.startswith("c") and word[1:].isupper()
+    written = (word[1:] if cis else word).upper()
+    name, variant = _VARIANTS.get(written, (written, ""))
+    return ResidueType(name, variant, cis)
 
 
 def read_sequence(path: FilePath, first: int | None) -> Stated:
-    """`first` is the number of each chain's first residue, where it is not the file's own."""
+    """Read a sequence, and mark the residues that no peptide bond joins to the one before.
+
+    If `first` is given, each chain is renumbered so that its first residue has that number.
+    """
     text = read_text(path)
     with blaming(path):
         if star_in(text) or re.search("^ATOM  ", text, re.MULTILINE):
             residues = list(_from_structure(text))
         else:
             with expecting("a sequence", text):
-                found = _from_words(text) if _has_residue_names(text) else _from_letters(text)
+                found = _from_names(text) if _has_residue_names(text) else _from_letters(text)
                 residues = list(islice(found, MOST_RESIDUES + 1))
         _require_length(residues)
     stated, shift = Stated(), 0
@@ -67,28 +88,36 @@ def _require_length(residues: list[Residue]) -> None:
 
 def _from_structure(text: str) -> Iterator[Residue]:
     atoms = selected(nth_model(models_in(text), 1)).atoms
-    for chain, number, code, name in dict.fromkeys(atom[:4] for atom in atoms):
-        yield Residue(chain or "A", number, code, *cyana_residue(name))
+    for residue, name in dict.fromkeys((residue_id(atom), atom.residue_name) for atom in atoms):
+        yield _residue(residue.chain or "A", residue.number, residue.insertion_code, name)
+
+
+def _residue(chain: str, number: int, insertion_code: str, word: str) -> Residue:
+    name, variant, cis = cyana_residue(word)
+    return Residue(chain, number, insertion_code, name, variant=variant, cis=cis)
 
 
 def _has_residue_names(text: str) -> bool:
-    """As opposed to one letter for each."""
-    words = [word for word in _words(text[:10_000]) if not _NUMBER.fullmatch(word)]
-    named = sum(len(word) > 1 and cyana_residue(word)[0] in _NAMES for word in words)
-    return not re.search("^ *>", text[:10_000], re.MULTILINE) and 3 * named > len(words)
+    """Whether over a third of the words are names such as ALA, rather than one-letter codes."""
+    sample = text[:_SAMPLE_LENGTH]
+    words = [word for word in _words(sample) if not _NUMBER.fullmatch(word)]
+    named = sum(len(word) > 1 and cyana_residue(word).name in _NAMES for word in words)
+    return not _FASTA_HEADER.search(sample) and 3 * named > len(words)
 
 
 def _words(text: str) -> list[str]:
-    """Hyphens part names, as in Met-Gln, but stay in ASP- and -3."""
+    """Split text without its comments. A hyphen separates Met-Gln, but stays in ASP- and -3."""
     return re.sub(r'[#!].*|[,;"]|(?<=[A-Za-z])-(?=[A-Za-z])', " ", text).split()
 
 
 def _from_letters(text: str) -> Iterator[Residue]:
+    """Read one-letter codes. Each FASTA header starts a chain. Text above the first is a title."""
     chain, count, seen = 0, 0, set[str]()
-    start = header.start() if (header := re.search("^ *>", text, re.MULTILINE)) else 0
+    start = header.start() if (header := _FASTA_HEADER.search(text)) else 0
     for line, letters in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
         if letters.lstrip().startswith(">"):
-            chain, count = chain + bool(count), 0
+            if count:
+                chain, count = chain + 1, 0
             continue
         for letter in re.sub(r"[#!;].*|[\s*\d]", "", letters.upper()):
             if letter not in AMINO_ACIDS:
@@ -96,35 +125,42 @@ def _from_letters(text: str) -> Iterator[Residue]:
             count += 1
             seen.add(letter)
             yield Residue(_chain_name(chain), count, "", AMINO_ACIDS[letter])
-    if count > 9 and seen <= set("ACGT"):
+    if count >= _SHORTEST_DNA and seen <= set("ACGT"):
         raise InputError("this looks like a nucleic acid, and molgeom folds only proteins")
 
 
-def _from_words(text: str) -> Iterator[Residue]:
-    """Numbers follow their names, or all precede them. Lines above the first name are a title."""
+def _from_names(text: str) -> Iterator[Residue]:
+    """Read residue names, any of which may have a number. Lines above the first are a title."""
     lines = map(_words, text.split("\n"))
     words = [word for line in dropwhile(_is_title, lines) for word in line]
-    numbers_first = bool(words and _NUMBER.fullmatch(words[0]))
-    beside = ["", *words[:-1]] if numbers_first else [*words[1:], ""]
-    chain, number, last, linked = 0, 0, None, False
-    for word, neighbour in zip(words, beside, strict=False):
-        if not _NUMBER.fullmatch(word):
-            number = int(neighbour) if _NUMBER.fullmatch(neighbour) else number + 1
-            if word in _LINKERS:
-                linked = True
-                continue
-            chain += last is not None and (linked or not 0 < number - last <= JUMP)
-            yield Residue(_chain_name(chain), number, "", *cyana_residue(word))
-            last, linked = number, False
+    # A number follows its name, unless the sequence begins with a number.
+    numbers_come_first = bool(words and _NUMBER.fullmatch(words[0]))
+    neighbours = ["", *words[:-1]] if numbers_come_first else [*words[1:], ""]
+    chain, number, previous_number, after_linker = 0, 0, None, False
+    for word, neighbour in zip(words, neighbours, strict=False):
+        if _NUMBER.fullmatch(word):
+            continue
+        number = int(neighbour) if _NUMBER.fullmatch(neighbour) else number + 1
+        if word in _LINKERS:
+            after_linker = True
+            continue
+        if previous_number is not None and (
+            after_linker or not 0 < number - previous_number <= _LARGEST_GAP
+        ):
+            chain += 1
+        yield _residue(_chain_name(chain), number, "", word)
+        previous_number, after_linker = number, False
 
 
 def _is_title(words: list[str]) -> bool:
-    """Prose, unlike a line that only names a ligand."""
+    """Whether a line names no residue. Short words in capitals are taken to name ligands."""
     names = [word for word in words if not _NUMBER.fullmatch(word)]
-    return all(cyana_residue(name)[0] not in _NAMES for name in names) and not (
-        names and all(name.isupper() and len(name) < 5 for name in names)
-    )
+    if any(cyana_residue(name).name in _NAMES for name in names):
+        return False
+    return not names or not all(n.isupper() and len(n) <= _LONGEST_RESIDUE_NAME for n in names)
 
 
 def _chain_name(index: int) -> str:
-    return string.ascii_uppercase[index % 26] + str(index // 26 or "")
+    """Name the chains A to Z, then A1 to Z1, and so on."""
+    times_reused, letter = divmod(index, len(string.ascii_uppercase))
+    return string.ascii_uppercase[letter] + str(times_reused or "")
