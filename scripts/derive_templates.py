@@ -163,6 +163,9 @@ def fit_nucleotide(component, form):
         for one, other in combinations(graph[middle], 2):
             weight = GIVEN_ANGLE_WEIGHT if component.is_planar(middle) else OTHER_ANGLE_WEIGHT
             targets[one, middle, other] = component.measure([one, middle, other]), weight
+        if len(graph[middle]) == 4:  # an improper torsion keeps the hand of a tetrahedral atom
+            a, b, c, _ = graph[middle]
+            targets[a, b, middle, c] = component.measure([a, b, middle, c]), OTHER_ANGLE_WEIGHT
     for table, weight in ((NUCLEOTIDE_BONDS, BOND_WEIGHT), (NUCLEOTIDE_ANGLES, GIVEN_ANGLE_WEIGHT)):
         for names in targets:
             if value := table.get(" ".join(names), table.get(" ".join(names[::-1]))):
@@ -190,7 +193,7 @@ def fit_nucleotide(component, form):
         found = np.concatenate([measured(coords[atoms]) for atoms in groups])
         return weights * ((found - values + 180) % 360 - 180)
 
-    # A start near zero makes the first steps small, so that no centre turns inside out.
+    # A start near zero makes the first steps small.
     shift = least_squares(misses, np.full(start.size, 1e-3), ftol=1e-6).x
     component.at = dict(zip(component.at, start + shift.reshape(-1, 3), strict=True))
     # The dictionary's entries disagree on which proton of a methylene is which. These are IUPAC's.
