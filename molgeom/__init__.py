@@ -134,10 +134,8 @@ _HOMES = {
     "nmr.simulation": "simulate_noes",
     "nmr.summary": "Summary Violation check_restraints",
     "optimize.stopping": "Progress",
-    "report.fit_plots": "plot_contacts plot_convergence",
-    "report.structure_plots": "plot_backbone plot_residues",
-    "report.study_plots": "plot_study",
-    "report.writing": "write_report",
+    "report.api": "plot_backbone plot_contacts plot_convergence plot_residues write_report",
+    "report.plots.study": "plot_study",
     "simulation.degrading": "add_noise add_wrong_distances keep_share noe_classes widen_bounds",
     "simulation.experiment": "Experiment",
     "simulation.selection": "add_hydrogens select_atoms",
@@ -191,10 +189,14 @@ if TYPE_CHECKING:
     from molgeom.nmr.simulation import simulate_noes
     from molgeom.nmr.summary import Summary, Violation, check_restraints
     from molgeom.optimize.stopping import Progress
-    from molgeom.report.fit_plots import plot_contacts, plot_convergence
-    from molgeom.report.structure_plots import plot_backbone, plot_residues
-    from molgeom.report.study_plots import plot_study
-    from molgeom.report.writing import write_report
+    from molgeom.report.api import (
+        plot_backbone,
+        plot_contacts,
+        plot_convergence,
+        plot_residues,
+        write_report,
+    )
+    from molgeom.report.plots.study import plot_study
     from molgeom.simulation.degrading import (
         add_noise,
         add_wrong_distances,

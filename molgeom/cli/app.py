@@ -1,4 +1,4 @@
-"""The `molgeom` program."""
+"""The entry point of the `molgeom` program, and its list of commands."""
 
 from typing import Annotated
 
@@ -29,6 +29,7 @@ def _program(
     """
 
 
+# In the order in which --help lists them.
 _COMMANDS = (
     rebuild.rebuild,
     distances.distances,

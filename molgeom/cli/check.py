@@ -1,4 +1,4 @@
-"""`molgeom check`."""
+"""`molgeom check`: diagnose a table of distances, or count and check NMR restraints."""
 
 from collections import Counter
 from pathlib import Path
@@ -14,9 +14,10 @@ from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import restraint_facts
 
 if TYPE_CHECKING:
-    from molgeom import Bounds
+    from molgeom import Bounds, Diagnosis
 
-MOST_SHOWN = 5  # findings of one kind
+# The notes give at most this many findings of each kind.
+MOST_FINDINGS_NAMED = 5
 
 
 def check(
@@ -30,7 +31,7 @@ def check(
     skip_unmatched: options.SkipUnmatched = False,
     dialect: options.Dialect = None,
     dim: options.Dim = 3,
-    tolerance: options.Tolerance = 0.01,
+    tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
     as_json: options.Json = False,
 ) -> Facts:
     """What the data can and cannot determine, before solving. Exits with 1 on a contradiction.
@@ -39,59 +40,69 @@ def check(
 
     Example: molgeom check distances.csv
     """
-    from molgeom.io.nmr.files import are_restraints, holds_sequence
-    from molgeom.io.tables.reader import bounds_in
-    from molgeom.io.text.files import blaming, read_text
+    from molgeom.io.nmr.files import holds_sequence
+    from molgeom.io.text.files import blaming
 
     with showing_progress("checking"):
-        alone = len(files) == 1 and not structure and not sequence
-        if alone and not are_restraints(text := read_text(files[0]), files[0]):
-            with blaming(files[0]):
-                bounds = bounds_in(text)
-            return _table_facts(context, bounds, dim, tolerance, as_json)
-        own_sequence = not structure or any(map(holds_sequence, files))
+        may_be_table = len(files) == 1 and not structure and not sequence
+        bounds = _read_if_table(files[0]) if may_be_table else None
+        if bounds is not None:
+            return _table_facts(bounds, mg.diagnose(bounds, dim, tolerance), as_json, context)
+
+        # The structure gives the sequence, unless an option or a restraint file does.
+        if structure and not any(map(holds_sequence, files)):
+            sequence = sequence or structure
         restraints = mg.read_restraints(
-            files,
-            sequence or (None if own_sequence else structure),
-            first_residue,
-            skip_unmatched,
-            dialect=dialect,
+            files, sequence, first_residue, skip_unmatched, dialect=dialect
         )
         if not structure:
-            return restraint_facts(restraints, None)
+            return restraint_facts(restraints)
         with blaming(structure):
             summary = mg.check_restraints(restraints, mg.read_models(structure))
     return restraint_facts(restraints, summary)
 
 
+def _read_if_table(path: Path) -> "Bounds | None":
+    """The bounds in a table of distances, or None if the file holds NMR restraints."""
+    from molgeom.io.nmr.files import are_restraints
+    from molgeom.io.tables.reader import bounds_in
+    from molgeom.io.text.files import blaming, read_text
+
+    text = read_text(path)
+    if are_restraints(text, path):
+        return None
+    with blaming(path):
+        return bounds_in(text)
+
+
 def _table_facts(
-    context: Context, bounds: "Bounds", dim: int, tolerance: float, as_json: bool
+    bounds: "Bounds", diagnosis: "Diagnosis", as_json: bool, context: Context
 ) -> Facts:
     from molgeom.chemistry.units import wrong_unit
 
-    diagnosis = mg.diagnose(bounds, dim, tolerance)
     facts = Facts(satisfied=not diagnosis.contradictory)
-    facts.notes += filter(None, [wrong_unit(bounds)])
+    if warning := wrong_unit(bounds):
+        facts.notes.append(warning)
     facts.add("atoms", bounds.n, "{:,}")
     facts.add("pairs", len(bounds), "{:,}")
+    # Every component but the main one is a finding.
     facts.add("components", len(diagnosis.of("component")) + 1, "{:,}")
     facts.add("contradictory", diagnosis.contradictory, "{}")
     facts.add("determined", diagnosis.determined, "{}")
-    facts.add(
-        "findings",
-        [
+    if as_json:  # Only JSON shows the labels of all atoms, which can be very many.
+        findings = [
             {
                 "kind": finding.kind,
-                "atoms": list(map(bounds.label, finding.atoms)),
-                "joint": list(map(bounds.label, finding.joint)),
+                "atoms": [bounds.label(atom) for atom in finding.atoms],
+                "joint": [bounds.label(atom) for atom in finding.joint],
                 "message": with_flags(finding.message, context),
             }
             for finding in diagnosis.findings
-            if as_json
-        ],
-    )
+        ]
+        facts.add("findings", findings)
+
     for kind, count in Counter(finding.kind for finding in diagnosis.findings).items():
-        facts.notes += [finding.message for finding in diagnosis.of(kind)[:MOST_SHOWN]]
-        if count > MOST_SHOWN:
-            facts.notes.append(f"--json lists {count - MOST_SHOWN:,} more of the kind {kind}.")
+        facts.notes += [finding.message for finding in diagnosis.of(kind)[:MOST_FINDINGS_NAMED]]
+        if (unnamed := count - MOST_FINDINGS_NAMED) > 0:
+            facts.notes.append(f"--json lists {unnamed:,} more of the kind {kind}.")
     return facts

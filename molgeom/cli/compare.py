@@ -1,4 +1,4 @@
-"""`molgeom compare`."""
+"""`molgeom compare`: the RMSD between two structure files."""
 
 from typing import Annotated
 
@@ -23,30 +23,34 @@ def compare(
 
     Example: molgeom compare model.pdb 1tii.pdb
     """
-    one, other = (
-        mg.read_structure(path, model, chains, hydrogens, hetero) for path in (first, second)
-    )
+    from molgeom.report.model_facts import mirror_image_is_closer
+
+    one = mg.read_structure(first, model, chains, hydrogens, hetero)
+    other = mg.read_structure(second, model, chains, hydrogens, hetero)
     in_one, in_other = mg.match_atoms(one.atoms, other.atoms)
     if not len(in_one):
         raise mg.InputError(
             f"{first} and {second} share no atom by chain, residue number and name; "
             f"they begin with {one.atoms[0]} and {other.atoms[0]}"
         )
-    matched = one.coords[in_one], other.coords[in_other]
-    rmsd, either_hand = mg.rmsd(*matched, mirror), mg.rmsd(*matched, mirror=True)
+    rmsd = mg.rmsd(one.coords[in_one], other.coords[in_other], mirror=mirror)
+    rmsd_either_hand = mg.rmsd(one.coords[in_one], other.coords[in_other], mirror=True)
 
     facts = Facts()
-    facts.add("atoms", len(in_one), "{:,}", "atoms matched")
+    facts.add("atoms", len(in_one), "{:,}", title="atoms matched")
     facts.add("only_in_first", len(one) - len(in_one), "{:,}")
     facts.add("only_in_second", len(other) - len(in_other), "{:,}")
-    facts.add("rmsd", rmsd, "{:.3g} Å", "RMSD")
-    if rmsd > 2 * either_hand + 0.01:
-        facts.notes.append(f"They are closer as mirror images: RMSD {either_hand:.3g} Å.")
-    renamed = one.atoms.residue_name[in_one] != other.atoms.residue_name[in_other]
-    if renamed.any():
+    facts.add("rmsd", rmsd, "{:.3g} Å", title="RMSD")
+    if mirror_image_is_closer(rmsd, rmsd_either_hand):
+        facts.notes.append(f"They are closer as mirror images: RMSD {rmsd_either_hand:.3g} Å.")
+
+    # Backbone atoms match by number even if the numbering is shifted, which residue names reveal.
+    names_differ = one.atoms.residue_name[in_one] != other.atoms.residue_name[in_other]
+    if names_differ.any():
+        example = names_differ.argmax()
         facts.notes.append(
-            f"{renamed.sum():,} matched atoms lie in residues of different names, such as "
-            f"{one.atoms[in_one[renamed][0]]} and {other.atoms[in_other[renamed][0]]}. "
+            f"{names_differ.sum():,} matched atoms lie in residues of different names, such as "
+            f"{one.atoms[in_one[example]]} and {other.atoms[in_other[example]]}. "
             "Is the numbering the same?"
         )
     return facts

@@ -1,4 +1,4 @@
-"""`molgeom distances`."""
+"""`molgeom distances`: a structure to a table of distances, or to simulated NOEs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,7 +21,7 @@ def distances(
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
-    cutoff: options.Cutoff = 6.0,
+    cutoff: options.Cutoff = options.DEFAULT_CUTOFF,
     tolerance: options.Widening = 0.0,
     keep: options.Keep = 1.0,
     noise: options.Noise = 0.0,
@@ -38,22 +38,24 @@ def distances(
 
     source = mg.read_structure(structure, model, chains, hydrogens, hetero)
     require_writable([output], [structure])
+
     if format_suffix(output) == ".nef":
-        if tolerance or noise or cutoff != 6.0:
+        if tolerance or noise or cutoff != options.DEFAULT_CUTOFF:
             raise mg.InputError(
                 "simulated NOEs take --keep and --seed, but no other measuring option"
             )
         restraints = mg.simulate_noes(source, keep, seed)
         mg.write_restraints(restraints, output)
-        facts = restraint_facts(restraints, None)
-        facts.add("output", str(output), "{}")
-        return facts
-    with showing_progress("measuring"):
-        bounds = mg.Bounds.from_structure(source, cutoff, tolerance, keep, noise, seed, floor=floor)
-        mg.write_bounds(bounds, output)
-    facts = Facts()
-    facts.add("atoms", bounds.n, "{:,}")
-    facts.add("pairs", len(bounds), "{:,}")
-    facts.add("floor", bounds.floor, "{:g} Å")
+        facts = restraint_facts(restraints)
+    else:
+        with showing_progress("measuring"):
+            bounds = mg.Bounds.from_structure(
+                source, cutoff, tolerance, keep, noise, seed, floor=floor
+            )
+            mg.write_bounds(bounds, output)
+        facts = Facts()
+        facts.add("atoms", bounds.n, "{:,}")
+        facts.add("pairs", len(bounds), "{:,}")
+        facts.add("floor", bounds.floor, "{:g} Å")
     facts.add("output", str(output), "{}")
     return facts

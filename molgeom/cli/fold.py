@@ -1,4 +1,4 @@
-"""`molgeom fold`."""
+"""`molgeom fold`: NMR restraints to an ensemble."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
-from molgeom.cli.solving import check_outputs, save
+from molgeom.cli.outputs import Outputs
 from molgeom.report.facts import Facts
 
 
@@ -41,23 +41,35 @@ def fold(
 
     from molgeom.io.text.files import blaming
     from molgeom.nmr.alignment import coordinates_of
+    from molgeom.report.from_fold import models_of_fold
     from molgeom.report.model_facts import model_facts
-    from molgeom.report.scene import scene_of
 
+    outputs = Outputs(structure=output, report=report, title=f"{restraints[0].name}, folded")
     with showing_progress("reading") as progress:
-        given = mg.read_restraints(
+        matched = mg.read_restraints(
             restraints, sequence, first_residue, skip_unmatched, dialect=dialect
         )
-        known = mg.read_structure(reference) if reference else None
-        like = mg.Structure(np.zeros((len(given.atoms), 3)), given.atoms)
-        check_outputs(like, output, report, [*restraints, sequence, reference])
-        if reference and known:
+        reference_structure = mg.read_structure(reference) if reference else None
+
+        # Whatever could be refused after folding is refused now.
+        template = mg.Structure(np.zeros((len(matched.atoms), 3)), matched.atoms)
+        outputs.check(template, inputs=[*restraints, sequence, reference])
+        if reference and reference_structure:
             with blaming(reference):
-                coordinates_of(given, known)
+                coordinates_of(matched, reference_structure)
+
         result = mg.fold(
-            given, models, pool, seed, time_limit, progress, threads,
-            workers=workers, client=scheduler,
-        )  # fmt: skip
-        facts = model_facts(scene := scene_of(result, known))
-        save(context, scene, facts, output, report, f"{restraints[0].name}, folded")
+            matched,
+            models=models,
+            pool=pool,
+            seed=seed,
+            time_limit=time_limit,
+            progress=progress,
+            threads=threads,
+            workers=workers,
+            client=scheduler,
+        )
+        model_set = models_of_fold(result, reference_structure)
+        facts = model_facts(model_set)
+        outputs.write(model_set, facts, context)
     return facts

@@ -1,4 +1,4 @@
-"""`molgeom nearest`."""
+"""`molgeom nearest`: repair or complete a matrix of distances."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +13,7 @@ from molgeom.report.facts import Facts
 if TYPE_CHECKING:
     from molgeom import EdmFit
 
-_METHODS = (
+_METHOD_HELP = (
     "auto, newton, projection, unconstrained, hybrid-projection, "
     "hybrid-unconstrained or structured."
 )
@@ -30,7 +30,7 @@ def nearest(
     weights: Annotated[
         Path | None, Option(help="A matrix of factors on the squared errors.")
     ] = None,
-    method: Annotated[str, Option(help=_METHODS)] = "auto",
+    method: Annotated[str, Option(help=_METHOD_HELP)] = "auto",
     time_limit: options.TimeLimit = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -45,22 +45,23 @@ def nearest(
     from molgeom.io.text.writing import all_or_none, require_writable
 
     given = read_distance_matrix(matrix)
-    trust = read_matrix(weights).values if weights else None
+    weight_matrix = read_matrix(weights).values if weights else None
     require_writable([output, points], [matrix, weights])
-    data, gaps = (
-        given.values if squared else given.values**2,
-        int(np.isnan(given.values).sum()) // 2,
-    )
-    if gaps and method != "auto":
+
+    # The library works on squared distances. An unknown pair has two empty cells, which are NaN.
+    squares = given.values if squared else given.values**2
+    unknown_pairs = int(np.isnan(squares).sum()) // 2
+    if unknown_pairs and method != "auto":
         raise mg.InputError(f"has empty cells, which the method {method!r} cannot fill in", matrix)
+
     with showing_progress("fitting") as progress:
-        if gaps:
+        if unknown_pairs:
             fit = mg.complete_edm(
-                data, rank, trust, seed=seed, time_limit=time_limit, progress=progress
+                squares, rank, weight_matrix, seed=seed, time_limit=time_limit, progress=progress
             )
         else:
             fit = mg.nearest_edm(
-                data, method, rank, trust, time_limit=time_limit, progress=progress
+                squares, method, rank, weight_matrix, time_limit=time_limit, progress=progress
             )
     with all_or_none():
         if points:
@@ -68,37 +69,42 @@ def nearest(
         if output:
             write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
 
+    facts = _fit_facts(fit, unknown_pairs)
+    facts.add("output", str(output) if output else None, "{}")
+    return facts
+
+
+def _fit_facts(fit: "EdmFit", unknown_pairs: int) -> Facts:
     facts = Facts(satisfied=fit.converged)
-    facts.add("points", len(data), "{:,}")
-    facts.add("empty_cells", gaps, "{:,} pairs" if gaps else None)
-    for key, text in (
-        ("method", "{}"),
-        ("rank", "{}"),
-        ("residual", "{:.1e}"),
-        ("converged", "{}"),
-    ):
-        facts.add(key, getattr(fit, key), text)
-    facts.add("distance", fit.distance, "{:.6g}", "distance of squares")
+    facts.add("points", len(fit.coords), "{:,}")
+    facts.add("empty_cells", unknown_pairs, "{:,} pairs" if unknown_pairs else None)
+    facts.add("method", fit.method, "{}")
+    facts.add("rank", fit.rank, "{}")
+    facts.add("residual", fit.residual, "{:.1e}")
+    facts.add("converged", fit.converged, "{}")
+    facts.add("distance", fit.distance, "{:.6g}", title="distance of squares")
     facts.add("projections", fit.projections)
     facts.add("line_searches", fit.line_searches)
-    facts.add("output", output and str(output), "{}")
-    if gaps:
+    if unknown_pairs:
         facts.notes.append("Other values for the empty cells may fit the known ones as well.")
     return facts
 
 
 def _write_points(fit: "EdmFit", names: list[str] | None, path: Path) -> None:
+    """Write the points as a matrix or as a structure, whichever the file's suffix asks for."""
     import numpy as np
 
     from molgeom.core.atoms import placeholder_atoms
     from molgeom.io.structures.files import is_structure_name
     from molgeom.io.tables.matrix import write_matrix
 
-    n, dim = fit.coords.shape
+    count, dim = fit.coords.shape
     if not is_structure_name(path):
-        write_matrix(fit.coords, names, path, [f"x{axis + 1}" for axis in range(dim)])
+        headings = [f"x{axis + 1}" for axis in range(dim)]
+        write_matrix(fit.coords, names, path, headings)
     elif dim > 3:
         raise mg.InputError(f"cannot hold {dim} dimensions; give --rank 3, or write .csv", path)
     else:
-        atoms = placeholder_atoms(n, np.array(names) if names else None)
-        mg.write_structure(mg.Structure(np.pad(fit.coords, ((0, 0), (0, 3 - dim))), atoms), path)
+        coords = np.pad(fit.coords, ((0, 0), (0, 3 - dim)))
+        atoms = placeholder_atoms(count, np.array(names) if names else None)
+        mg.write_structure(mg.Structure(coords, atoms), path)

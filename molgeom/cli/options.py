@@ -1,11 +1,19 @@
-"""Arguments that several commands share."""
+"""The arguments and options that several commands share, as annotated types for Typer."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-_READ, _MEASURE, _SOLVE = "Choosing atoms", "Measuring", "Solving"
+# The library's defaults, in Å. They are repeated here because importing them would slow --help.
+DEFAULT_CUTOFF = 6.0
+DEFAULT_TOLERANCE = 0.01
+
+# The headings under which --help groups the options.
+_READ = "Choosing atoms"
+_MEASURE = "Measuring"
+_NMR = "Reading restraints"
+_SOLVE = "Solving"
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -25,6 +33,7 @@ Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_READ
 Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_READ)]
 
 Cutoff = Annotated[float, Option(help="The longest distance, in Å.", rich_help_panel=_MEASURE)]
+# This is --tolerance in the commands that measure. In the others, that flag is `Tolerance`.
 Widening = Annotated[
     float, Option(help="Widen each distance by ± this, in Å.", rich_help_panel=_MEASURE)
 ]
@@ -36,7 +45,6 @@ Floor = Annotated[
     bool, Option(help="Record that other pairs lie beyond the cutoff.", rich_help_panel=_MEASURE)
 ]
 
-_NMR = "Reading restraints"
 Sequence = Annotated[
     Path | None, Option(help="A FASTA, .seq or structure file.", rich_help_panel=_NMR)
 ]

@@ -1,4 +1,4 @@
-"""`molgeom rebuild`."""
+"""`molgeom rebuild`: measure a structure's distances, solve them, and compare."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,8 @@ from typer import Context
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
-from molgeom.cli.solving import check_outputs, save, solved_models
+from molgeom.cli.outputs import Outputs
+from molgeom.cli.solving import solve_models
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def rebuild(
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
-    cutoff: options.Cutoff = 6.0,
+    cutoff: options.Cutoff = options.DEFAULT_CUTOFF,
     tolerance: options.Widening = 0.0,
     keep: options.Keep = 1.0,
     noise: options.Noise = 0.0,
@@ -42,33 +43,45 @@ def rebuild(
 
     Example: molgeom rebuild 1tii.pdb -o model.pdb
     """
+    from molgeom.report.from_solutions import models_of_ensemble
     from molgeom.report.model_facts import model_facts
-    from molgeom.report.scene import scene_of
 
     original = mg.read_structure(structure, model, chains, hydrogens, hetero)
-    check_outputs(original, output, report, [structure])
+    outputs = Outputs(structure=output, report=report, title=f"{structure.name}, rebuilt")
+    outputs.check(original, inputs=[structure])
+
     with showing_progress("measuring") as progress:
         bounds = mg.Bounds.from_structure(
             original, cutoff, tolerance, keep, noise, seed, floor=floor
         )
-        ensemble = solved_models(
-            bounds, method, robust, models, workers, scheduler, seed=seed, time_limit=time_limit,
-            progress=progress, threads=threads,
-        )  # fmt: skip
-        facts = model_facts(scene := scene_of(ensemble, original))
-        if keep == 1 and _undetermined(facts, ensemble.solutions[0]):
+        ensemble = solve_models(
+            bounds,
+            method=method,
+            robust=robust,
+            models=models,
+            threads=threads,
+            workers=workers,
+            scheduler=scheduler,
+            seed=seed,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        model_set = models_of_ensemble(ensemble, original)
+        facts = model_facts(model_set)
+        # If pairs were dropped, the cutoff may not be what is to blame.
+        if keep == 1 and _is_undetermined(facts, ensemble.solutions[0]):
             _suggest_cutoff(facts, original, cutoff)
-        save(context, scene, facts, output, report, f"{structure.name}, rebuilt")
+        outputs.write(model_set, facts, context)
     return facts
 
 
-def _undetermined(facts: Facts, solution: "Solution") -> bool:
-    """Exact distances that two different structures meet are the proof."""
-    from molgeom.report.model_facts import SAME
+def _is_undetermined(facts: Facts, solution: "Solution") -> bool:
+    """Whether the result proves that the distances do not determine the structure."""
+    from molgeom.report.model_facts import SAME_STRUCTURE_RMSD
 
-    data = facts.data
-    differs = solution.solved and solution.bounds.exact and data["rmsd_either_hand"] > SAME
-    return bool(differs or data["free_atoms"] or data["components"] > 1)
+    differs = facts.data["rmsd_either_hand"] > SAME_STRUCTURE_RMSD
+    is_second_solution = differs and solution.solved and solution.bounds.exact
+    return bool(is_second_solution or facts.data["free_atoms"] or facts.data["components"] > 1)
 
 
 def _suggest_cutoff(facts: Facts, original: "Structure", cutoff: float) -> None:

@@ -1,11 +1,12 @@
-"""`molgeom solve`."""
+"""`molgeom solve`: a table of distances to coordinates."""
 
 from typer import Context
 
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
-from molgeom.cli.solving import check_outputs, save, solved_models
+from molgeom.cli.outputs import Outputs
+from molgeom.cli.solving import solve_models
 from molgeom.report.facts import Facts
 
 
@@ -16,7 +17,7 @@ def solve(
     report: options.Report = None,
     reference: options.Reference = None,
     dim: options.Dim = 3,
-    tolerance: options.Tolerance = 0.01,
+    tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
     method: options.Method = "auto",
     robust: options.Robust = False,
     models: options.Models = 1,
@@ -35,22 +36,39 @@ def solve(
 
     from molgeom.core.bounds import require_room
     from molgeom.io.text.files import blaming
+    from molgeom.report.from_solutions import models_of_ensemble, reference_coords
     from molgeom.report.model_facts import model_facts
-    from molgeom.report.scene import positions_in, scene_of
     from molgeom.solvers.solution import labelled
 
+    outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:
-        bounds, known = mg.read_bounds(table), mg.read_structure(reference) if reference else None
+        bounds = mg.read_bounds(table)
+        reference_structure = mg.read_structure(reference) if reference else None
+
+        # Whatever could be refused after solving is refused now.
         require_room(bounds, dim)
-        like = labelled(np.zeros((bounds.n, min(dim, 4 if output or reference else 3))), bounds)
-        check_outputs(like, output, report, [table, reference])
-        if reference and known:
+        if dim > 3 and (output or reference):
+            raise mg.InputError(f"a structure has at most 3 dimensions, not {dim}")
+        outputs.check(labelled(np.zeros((bounds.n, 3)), bounds), inputs=[table, reference])
+        if reference and reference_structure:
             with blaming(reference):
-                positions_in(known, bounds)
-        ensemble = solved_models(
-            bounds, method, robust, models, workers, scheduler, dim=dim, seed=seed,
-            time_limit=time_limit, tolerance=tolerance, progress=progress, threads=threads,
-        )  # fmt: skip
-        facts = model_facts(scene := scene_of(ensemble, known))
-        save(context, scene, facts, output, report, f"{table.name}, solved")
+                reference_coords(bounds, reference_structure)
+
+        ensemble = solve_models(
+            bounds,
+            method=method,
+            robust=robust,
+            models=models,
+            threads=threads,
+            workers=workers,
+            scheduler=scheduler,
+            dim=dim,
+            seed=seed,
+            time_limit=time_limit,
+            tolerance=tolerance,
+            progress=progress,
+        )
+        model_set = models_of_ensemble(ensemble, reference_structure)
+        facts = model_facts(model_set)
+        outputs.write(model_set, facts, context)
     return facts

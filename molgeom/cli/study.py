@@ -1,4 +1,4 @@
-"""`molgeom study`."""
+"""`molgeom study`: run or resume the study in a TOML file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,12 +34,16 @@ def study(
 
     with showing_progress("reading") as progress:
         results = mg.run_study(
-            file, output, workers=workers, client=scheduler, keep_models=keep_models,
+            file,
+            output,
+            workers=workers,
+            client=scheduler,
+            keep_models=keep_models,
             progress=progress,
-        )  # fmt: skip
+        )
     facts = study_facts(results)
-    facts.add("ran", results.ran, "{:,}", "run now")
-    facts.add("resumed", len(results.rows) - results.ran, "{:,}", "done before")
+    facts.add("ran", results.ran, "{:,}", title="run now")
+    facts.add("resumed", len(results.rows) - results.ran, "{:,}", title="done before")
     facts.add("output", str(output))
     facts.add("results", str(output / TABLE_FILE), "{}")
     facts.add("report", str(output / REPORT_FILE), "{}")

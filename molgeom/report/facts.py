@@ -1,23 +1,46 @@
-"""A result as programs and people get it."""
+"""What is said about a result, both to programs and to people."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 
-@dataclass
+class Verdict(NamedTuple):
+    """The sentences at the top of a report, and whether they are good news."""
+
+    text: str = ""
+    favourable: bool = True
+
+
+@dataclass(kw_only=True)
 class Facts:
-    """`data` is for programs, and `lines` and `notes` are for people."""
+    """The figures and notes on a result. `str(facts)` is the table that a command prints.
+
+    Attributes:
+        data: The values for programs, by their JSON keys.
+        lines: The title and text of each line of the table for people.
+        notes: Sentences that follow the table.
+        satisfied: Whether the result meets its data. If not, a command exits with 1.
+        verdict: The summary with which an HTML report begins.
+    """
 
     data: dict[str, Any] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     satisfied: bool = True
+    verdict: Verdict = field(default_factory=Verdict)
 
-    def add(self, key: str, value: object, text: str | None = None, title: str = "") -> None:
-        """A fact. People see it only if it has a `text`, a format such as "{:.2f} s"."""
+    def add(self, key: str, value: object, template: str | None = None, *, title: str = "") -> None:
+        """Record a fact for programs, and for people as well if it has a template.
+
+        Args:
+            key: Its JSON key.
+            value: Its value. None is left out of the table.
+            template: How the table shows the value, such as "{:.2f} s".
+            title: What the table calls it; by default the key with spaces.
+        """
         self.data[key] = value
-        if text is not None and value is not None:
-            self.lines.append((title or key.replace("_", " "), text.format(value)))
+        if template is not None and value is not None:
+            self.lines.append((title or key.replace("_", " "), template.format(value)))
 
     def __str__(self) -> str:
         width = max(len(title) for title, _ in self.lines)

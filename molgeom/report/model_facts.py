@@ -1,41 +1,64 @@
-"""The facts on a solution, an ensemble or a fold, and on how it compares with a reference."""
+"""The facts on a set of models: how they meet their data, and how close they are to a reference."""
 
 from statistics import median
 
-from molgeom.report.facts import Facts
-from molgeom.report.restraint_facts import restraint_facts
-from molgeom.report.scene import Scene
-from molgeom.report.solution_facts import solution_facts
-from molgeom.solvers.ensemble import Ensemble
+import numpy as np
+
+from molgeom.report.facts import Facts, Verdict
+from molgeom.report.model_set import ModelSet
 from molgeom.validation.text import counted
 
-SAME = 0.01  # Å of RMSD
+# Two structures within this RMSD, in Å, count as the same one.
+SAME_STRUCTURE_RMSD = 0.01
+
+# Beyond this RMSD from the reference, in Å, the verdict is unfavourable. It is also the default
+# limit of success in a study.
+ACCEPTABLE_RMSD = 2.0
+
+# Structure files have three decimals, so the verdict does not spell out a smaller RMSD.
+_SMALLEST_RMSD_QUOTED = 0.001
 
 
-def model_facts(scene: Scene) -> Facts:
-    result = scene.result
-    if isinstance(result, Ensemble):
-        facts, title = solution_facts(result), "RMSD"
-    else:
-        facts = restraint_facts(result.restraints, result.summary)
-        facts.satisfied, title = result.converged, "RMSD to the reference"
-        facts.add("pool", result.pool, "{}", "models computed")
-        facts.add("converged", result.converged, "{}")
-        facts.add("seconds", result.seconds, "{:.1f} s", "time")
-    if scene.reference is not None:
-        rmsd, either_hand = (median(scene.rmsds(mirror)) for mirror in (False, True))
-        facts.add("rmsd", rmsd, "{:.2g} Å", title + ", median" * (len(scene.models) > 1))
-        facts.add("rmsd_either_hand", either_hand)
-        if len(scene.fitted) < len(scene.atoms):
-            facts.add("compared", _compared(scene), "{}", "compared over")
-        if rmsd > 2 * either_hand + SAME:
-            facts.notes.append(
-                f"The mirror image is closer to the original: RMSD {either_hand:.2g} Å."
-            )
+def model_facts(models: ModelSet) -> Facts:
+    """All that a command prints, and a report says, about a set of models."""
+    facts = models.assess()
+    if models.reference is not None:
+        _add_comparison(facts, models)
     return facts
 
 
-def _compared(scene: Scene) -> str:
-    if isinstance(scene.result, Ensemble):
-        return counted(len(scene.fitted), "atom")
-    return f"the backbone of {counted(len(set(scene.residue[scene.fitted])), 'residue')}"
+def mirror_image_is_closer(rmsd: float, rmsd_either_hand: float) -> bool:
+    """Whether a reflection more than halves the RMSD, and by more than rounding could."""
+    return rmsd > 2 * rmsd_either_hand + SAME_STRUCTURE_RMSD
+
+
+def _add_comparison(facts: Facts, models: ModelSet) -> None:
+    rmsd = median(models.rmsds())
+    rmsd_either_hand = median(models.rmsds(mirror=True))
+    several = models.count > 1
+    title = f"{models.rmsd_title}, median" if several else models.rmsd_title
+    facts.add("rmsd", rmsd, "{:.2g} Å", title=title)
+    facts.add("rmsd_either_hand", rmsd_either_hand)
+    if mirror_image_is_closer(rmsd, rmsd_either_hand):
+        facts.notes.append(
+            f"The mirror image is closer to the original: RMSD {rmsd_either_hand:.2g} Å."
+        )
+
+    subject = "The median model" if several else "The model"
+    amount = f"under {_SMALLEST_RMSD_QUOTED}" if rmsd < _SMALLEST_RMSD_QUOTED else f"{rmsd:.2g}"
+    sentence = f"{subject} lies {amount} Å RMSD from the reference"
+    if not models.fitted.all():
+        part = _fitted_part(models)
+        facts.add("compared", part, "{}", title="compared over")
+        sentence += f", over {part}"
+    facts.verdict = Verdict(
+        f"{facts.verdict.text} {sentence}.",
+        favourable=facts.verdict.favourable and rmsd <= ACCEPTABLE_RMSD,
+    )
+
+
+def _fitted_part(models: ModelSet) -> str:
+    if models.fitted_on_backbone:
+        residues = np.unique(models.residue_index[models.fitted])
+        return f"the backbone of {counted(len(residues), 'residue')}"
+    return counted(int(models.fitted.sum()), "atom")

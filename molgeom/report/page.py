@@ -1,4 +1,4 @@
-"""The parts of an HTML page that needs no other file. All text is escaped here."""
+"""The parts of a self-contained HTML page. All text is escaped here, and nowhere else."""
 
 import base64
 import html
@@ -6,6 +6,7 @@ import io
 import warnings
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -14,69 +15,96 @@ from molgeom.report.facts import Facts
 from molgeom.validation.text import printable
 from molgeom.version import __version__
 
-NOTES_IN_SIGHT = 5
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# Further notes are folded away, so that they do not push the plots off the screen.
+NOTES_UNFOLDED = 5
+
+# The resolution of the layers that a plot rasterises because they have very many points.
+RASTER_DPI = 170
+
+# Names come from other people's files. Besides their escaping, the browser is told to run no script
+# and to fetch nothing.
+_CONTENT_SECURITY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+_SVG_SETTINGS: dict[Any, str] = {
+    "svg.fonttype": "none",  # Text stays text, so the browser finds a font for any script.
+    "svg.hashsalt": "molgeom",  # Element ids are then the same in every run.
+}
 
 
-def page(title: str, verdict: str, good: bool, facts: Facts, sections: Iterable[str]) -> str:
+def html_page(title: str, facts: Facts, sections: Iterable[str]) -> str:
+    """A whole page: the verdict, the table of facts, the notes, and the sections' markup."""
     style = (resources.files("molgeom.report") / "page.css").read_text(encoding="utf-8")
-    figures = "".join(f"<div>{_tag('dt', k.strip())}{_tag('dd', v)}</div>" for k, v in facts.lines)
-    notes = _list(facts.notes[:NOTES_IN_SIGHT])
-    if rest := facts.notes[NOTES_IN_SIGHT:]:
-        notes += f"<details><summary>{len(rest):,} more</summary>{_list(rest)}</details>"
+    verdict_class = "good" if facts.verdict.favourable else "doubtful"
+    definitions = "".join(
+        f"<div>{_element('dt', name.strip())}{_element('dd', text)}</div>"
+        for name, text in facts.lines
+    )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">
 <link rel="icon" href="data:,">
-{_tag("title", title)}
+{_element("title", title)}
 <style>{style}</style>
 </head>
 <body>
-{_tag("h1", title)}
-<p class="verdict {"good" if good else "doubtful"}">{_text(verdict)}</p>
-<dl>{figures}</dl>
-{notes}
+{_element("h1", title)}
+<p class="verdict {verdict_class}">{_escaped(facts.verdict.text)}</p>
+<dl>{definitions}</dl>
+{_notes(facts.notes)}
 {"".join(sections)}
-{_tag("footer", f"Made by molgeom {__version__}")}
+{_element("footer", f"Made by molgeom {__version__}")}
 </body>
 </html>
 """
 
 
-def picture(title: str, caption: str, figure: Figure) -> str:
+def figure_section(title: str, caption: str, figure: Figure) -> str:
+    """A section with the figure embedded as an SVG image."""
     svg = io.BytesIO()
-    # Letters stay text, so the browser finds a font for those that Matplotlib's lacks.
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "molgeom"}),
-        warnings.catch_warnings(),
-    ):
+    with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
+        # It does not matter that Matplotlib's font lacks a glyph, as the browser draws the text.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(svg, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator")))
+        figure.savefig(svg, format="svg", dpi=RASTER_DPI, metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
-    return _section(title, caption, f'<img src="{source}" alt="{_text(title)}">')
+    return _section(title, caption, f'<img src="{source}" alt="{_escaped(title)}">')
 
 
-def table(title: str, caption: str, heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(_tag("th", text) for text in heads)
-    body = "".join(f"<tr>{''.join(_tag('td', text) for text in row)}</tr>\n" for row in rows)
-    grid = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
-    return _section(title, caption, f'<div class="scrolls">{grid}</div>')
+def table_section(
+    title: str, caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]]
+) -> str:
+    """A section with a table of plain text."""
+    head = _elements("th", headings)
+    body = "".join(f"<tr>{_elements('td', row)}</tr>\n" for row in rows)
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+    return _section(title, caption, f'<div class="scrolls">{table}</div>')
 
 
-def _list(items: Sequence[str]) -> str:
-    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>" if items else ""
+def _notes(notes: Sequence[str]) -> str:
+    markup = _bullet_list(notes[:NOTES_UNFOLDED])
+    if folded := notes[NOTES_UNFOLDED:]:
+        summary = _element("summary", f"{len(folded):,} more")
+        markup += f"<details>{summary}{_bullet_list(folded)}</details>"
+    return markup
+
+
+def _bullet_list(items: Sequence[str]) -> str:
+    return f"<ul>{_elements('li', items)}</ul>" if items else ""
 
 
 def _section(title: str, caption: str, markup: str) -> str:
-    return f"<section>{_tag('h2', title)}{_tag('p', caption)}\n{markup}</section>\n"
+    return f"<section>{_element('h2', title)}{_element('p', caption)}\n{markup}</section>\n"
 
 
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{_text(text)}</{name}>"
+def _elements(tag: str, texts: Iterable[str]) -> str:
+    return "".join(_element(tag, text) for text in texts)
 
 
-def _text(text: str) -> str:
+def _element(tag: str, text: str) -> str:
+    return f"<{tag}>{_escaped(text)}</{tag}>"
+
+
+def _escaped(text: str) -> str:
     return html.escape(printable(text))

@@ -1,66 +1,86 @@
-"""NMR restraints, and how models meet them, in figures and in plain words."""
+"""The facts on NMR restraints, and on how models meet them."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from molgeom.report.facts import Facts
 
+# The command line imports this module at start-up, when it must not load the numerical libraries.
 if TYPE_CHECKING:
     from molgeom.core.restraints import Restraints
     from molgeom.core.sequence import Residue
     from molgeom.nmr.summary import Summary
 
-MOST_SHOWN = 10
+# The notes name at most this many skipped restraints, and this many broken ones.
+MOST_RESTRAINTS_NAMED = 10
+
+# For each kind of restraint, its unit and the violation from which a `Summary` counts it as broken.
 _UNITS = {"distance": " Å", "dihedral": "°"}
+_VIOLATION_LIMITS = {"distance": "0.5 Å", "dihedral": "5°"}
 
 
-def restraint_facts(restraints: "Restraints", summary: "Summary | None") -> Facts:
-    facts, counts = Facts(notes=list(restraints.notes)), restraints.counts()
-    facts.add("residues", len(restraints.residues), "{:,}")
-    facts.add("distances", len(restraints.distances), "{:,}", "distance restraints")
-    facts.add("counts", counts)
-    facts.lines += [
-        (f"  {kind.replace('_', ' ')}", f"{count:,}")
-        for kind, count in counts.items()
-        if kind != "dihedral"
-    ]
-    facts.add("dihedrals", len(restraints.dihedrals), "{:,}", "dihedral restraints")
-    dialects = sorted({dialect for _, dialect in restraints.dialects})
-    facts.add("dialect", ", ".join(dialects) or None, "{}", "atom names")
-    facts.add("unmatched", len(restraints.unmatched), "{:,}" if restraints.unmatched else None)
-    facts.notes += [f"skipped: {reason}" for reason in restraints.unmatched[:MOST_SHOWN]]
-    if summary is None:
-        return facts
-
-    facts.satisfied = not summary.violations
-    facts.add("models", summary.models, "{}")
-    facts.add("unchecked", summary.unchecked, "{:,} (atoms missing)" if summary.unchecked else None)
-    for kind, limit in (("distance", "0.5 Å"), ("dihedral", "5°")):
-        each = summary.violations_per_model(kind)
-        facts.add(f"{kind}_violations", each, "{:.1f} a model", f"violations over {limit}")
-    facts.add("violations", [found._asdict() for found in summary.violations])
-    if summary.models > 1:
-        facts.add(
-            "well_defined", _ranges(summary.well_defined) or "none", "{}", "well-defined residues"
-        )
-        facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", "their backbone RMSD to the mean")
-    facts.notes += [
-        f"{found.source}: broken by up to {found.worst:.1f}{_UNITS[found.kind]}, in {found.models} "
-        f"of {summary.models} models"
-        for found in summary.violations[:MOST_SHOWN]
-    ]
-    if len(summary.violations) > MOST_SHOWN:
-        facts.notes.append(f"--json lists all {len(summary.violations):,} broken restraints.")
+def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) -> Facts:
+    """Count the restraints. With the summary of some models, also say how those meet them."""
+    facts = Facts(notes=list(restraints.notes))
+    _add_counts(facts, restraints)
+    if summary is not None:
+        _add_summary(facts, summary)
     return facts
 
 
-def _ranges(residues: Sequence["Residue"]) -> str:
-    """Such as "A:2-20,A:25-56"."""
-    spans: list[list[Residue]] = []
+def _add_counts(facts: Facts, restraints: "Restraints") -> None:
+    facts.add("residues", len(restraints.residues), "{:,}")
+    facts.add("distances", len(restraints.distances), "{:,}", title="distance restraints")
+    counts = restraints.counts()
+    facts.add("counts", counts)
+    for kind, count in counts.items():
+        if kind != "dihedral":  # The classes of distances are indented under their total.
+            facts.lines.append((f"  {kind.replace('_', ' ')}", f"{count:,}"))
+    facts.add("dihedrals", len(restraints.dihedrals), "{:,}", title="dihedral restraints")
+
+    dialects = sorted({dialect for _, dialect in restraints.dialects})
+    facts.add("dialect", ", ".join(dialects) or None, "{}", title="atom names")
+    unmatched = restraints.unmatched
+    facts.add("unmatched", len(unmatched), "{:,}" if unmatched else None)
+    facts.notes += [f"skipped: {reason}" for reason in unmatched[:MOST_RESTRAINTS_NAMED]]
+
+
+def _add_summary(facts: Facts, summary: "Summary") -> None:
+    facts.satisfied = not summary.violations
+    facts.add("models", summary.models, "{}")
+    facts.add("unchecked", summary.unchecked, "{:,} (atoms missing)" if summary.unchecked else None)
+    for kind, limit in _VIOLATION_LIMITS.items():
+        mean = summary.violations_per_model(kind)
+        facts.add(f"{kind}_violations", mean, "{:.1f} a model", title=f"violations over {limit}")
+    facts.add("violations", [violation._asdict() for violation in summary.violations])
+
+    if summary.models > 1:
+        ranges = _residue_ranges(summary.well_defined) or "none"
+        facts.add("well_defined", ranges, "{}", title="well-defined residues")
+        facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", title="their backbone RMSD to the mean")
+
+    for violation in summary.violations[:MOST_RESTRAINTS_NAMED]:
+        facts.notes.append(
+            f"{violation.source}: broken by up to {violation.worst:.1f}{_UNITS[violation.kind]}, "
+            f"in {violation.models} of {summary.models} models"
+        )
+    if len(summary.violations) > MOST_RESTRAINTS_NAMED:
+        facts.notes.append(
+            f"The JSON output lists all {len(summary.violations):,} broken restraints."
+        )
+
+
+def _residue_ranges(residues: Sequence["Residue"]) -> str:
+    """Runs of consecutive residues, such as "A:2-20,A:25-56"."""
+    runs: list[list[Residue]] = []
     for residue in residues:
-        last = spans[-1][1] if spans else None
-        if last and last.chain == residue.chain and residue.number - last.number in (0, 1):
-            spans[-1][1] = residue
+        if runs and _follows(residue, runs[-1][-1]):
+            runs[-1].append(residue)
         else:
-            spans.append([residue, residue])
-    return ",".join(f"{first.chain}:{first.code}-{last.code}" for first, last in spans)
+            runs.append([residue])
+    return ",".join(f"{run[0].chain}:{run[0].code}-{run[-1].code}" for run in runs)
+
+
+def _follows(residue: "Residue", previous: "Residue") -> bool:
+    # A residue with an insertion code has the same number as the one before it.
+    return residue.chain == previous.chain and residue.number - previous.number in (0, 1)

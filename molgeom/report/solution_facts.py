@@ -1,73 +1,106 @@
-"""Solutions in figures and in plain words."""
+"""The facts and the verdict on the solutions of a set of bounds."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from molgeom.chemistry.units import wrong_unit
-from molgeom.report.facts import Facts
+from molgeom.report.facts import Facts, Verdict
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.solution import Solution, Status
 
-if TYPE_CHECKING:
-    from molgeom.solvers.ensemble import Ensemble
-    from molgeom.solvers.solution import Solution
+# A note names at most this many of the pairs that a robust fit left out.
+MOST_PAIRS_NAMED = 5
 
-MOST_SHOWN = 5
-ALIKE = 1e-3  # Å
+# Models whose atoms all spread less than this, in Å, would be the same in a structure file.
+NEGLIGIBLE_SPREAD = 1e-3
 
 
-def solution_facts(ensemble: "Ensemble") -> Facts:
-    """Of several models, the one that fits worst speaks for all."""
+def solution_facts(ensemble: Ensemble) -> Facts:
+    """How the models meet their bounds. Of several, the one that fits worst is described."""
     solution = ensemble.worst
-    bounds = solution.bounds
-    facts = Facts(satisfied=solution.solved)
-    facts.add("atoms", bounds.n, "{:,}")
-    facts.add("pairs", len(bounds), "{:,}")
+    facts = Facts(
+        satisfied=solution.solved, notes=list(_notes(solution)), verdict=_verdict(solution)
+    )
+    facts.add("atoms", solution.bounds.n, "{:,}")
+    facts.add("pairs", len(solution.bounds), "{:,}")
     facts.add("method", solution.method, "{}")
     facts.add("solved", solution.solved)
     facts.add("status", str(solution.status), "{}")
-    facts.add("max_violation", solution.max_violation, "{:.2g} Å", "largest violation")
-    facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", "time")
+    facts.add("max_violation", solution.max_violation, "{:.2g} Å", title="largest violation")
+    facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", title="time")
     facts.add("determined", solution.determined)
-    facts.add("components", int(solution.components.max()) + 1)
+    facts.add("components", _component_count(solution))
     facts.add("free_atoms", len(solution.free_atoms))
     facts.add("inverted_centres", len(solution.inverted_centres))
     facts.add("hand_known", not len(solution.unknown_hand))
-    facts.add("distrusted", _distrusted(solution))
+    facts.add("distrusted", _distrusted_labels(solution))
     facts.add("models", len(ensemble), "{}" if len(ensemble) > 1 else None)
-    facts.notes += _notes(solution)
+
     if len(ensemble) > 1:
-        facts.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", "mean spread")
-        if ensemble.spread.max() < ALIKE:
+        facts.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", title="mean spread")
+        if ensemble.spread.max() < NEGLIGIBLE_SPREAD:
             facts.notes.append("The models are all alike: the data leave no choice.")
     if solution.details:
-        figures = {k: v for k, v in vars(solution.details).items() if not isinstance(v, tuple)}
-        facts.add("details", figures)
-        facts.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in figures.items()]
+        details = vars(solution.details)
+        scalars = {key: value for key, value in details.items() if not isinstance(value, tuple)}
+        facts.add("details", scalars)
+        facts.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in scalars.items()]
     return facts
 
 
-def _distrusted(solution: "Solution") -> list[list[str]]:
-    pairs = solution.bounds.pairs[solution.distrusted].tolist()
-    return [list(map(solution.bounds.label, pair)) for pair in pairs]
+def _verdict(solution: Solution) -> Verdict:
+    if not solution.solved:
+        text = f"The bounds are not all met: one is broken by {solution.max_violation:.2g} Å."
+        if solution.status is Status.TIME_LIMIT:
+            text += " Time ran out."
+        return Verdict(text, favourable=False)
+    if not solution.determined:
+        text = "Every bound is met, but other structures would fit as well."
+        return Verdict(text, favourable=False)
+    exception = ", but for its mirror image" if len(solution.unknown_hand) else ""
+    text = f"Every bound is met, and nothing suggests that another structure fits{exception}."
+    return Verdict(text, favourable=True)
 
 
-def _notes(solution: "Solution") -> Iterator[str]:
-    if warning := wrong_unit(solution.bounds):
+def _notes(solution: Solution) -> Iterator[str]:
+    bounds = solution.bounds
+    if warning := wrong_unit(bounds):
         yield warning
-    named, count = solution.bounds.named, int(solution.components.max()) + 1
-    if distrusted := _distrusted(solution):
-        shown = "; ".join(map(" – ".join, distrusted[:MOST_SHOWN]))
-        yield f"Left out as wrong: {len(distrusted):,} pairs, such as {shown}. --json lists all."
+
+    if distrusted := _distrusted_labels(solution):
+        examples = "; ".join(" – ".join(pair) for pair in distrusted[:MOST_PAIRS_NAMED])
+        yield (
+            f"Left out as wrong: {len(distrusted):,} pairs, such as {examples}. "
+            "The JSON output lists all."
+        )
     elif not solution.solved:
-        cause = "time ran out" if solution.status == "time_limit" else "some may be wrong"
+        cause = "time ran out" if solution.status is Status.TIME_LIMIT else "some may be wrong"
         yield f"The bounds are not all met ({cause}); this is the best fit found."
+
     if not solution.determined:
         yield "The data do not determine one structure. `molgeom check` on their table says why."
-    if count > 1:
-        yield f"The atoms form {count:,} components, which are placed apart in no meaningful way."
+    components = _component_count(solution)
+    if components > 1:
+        yield (
+            f"The atoms form {components:,} components, "
+            "which are placed apart in no meaningful way."
+        )
     if len(solution.free_atoms):
-        yield f"The graph is not rigid. Too few neighbours fix {named(solution.free_atoms)}."
-    if len(solution.unknown_hand) and solution.coords.shape[1] == 3:
-        what = "the result" if count == 1 else f"{len(solution.unknown_hand):,} of the components"
-        yield f"No atom names settle the hand: {what} may be a mirror image."
+        yield f"The graph is not rigid. Too few neighbours fix {bounds.named(solution.free_atoms)}."
+
+    unknown = len(solution.unknown_hand)
+    if unknown and solution.coords.shape[1] == 3:
+        subject = "the result" if components == 1 else f"{unknown:,} of the components"
+        yield f"No atom names settle the hand: {subject} may be a mirror image."
     if len(solution.inverted_centres):
-        yield f"Chirality is not the natural one at {named(solution.inverted_centres)}."
+        yield f"Chirality is not the natural one at {bounds.named(solution.inverted_centres)}."
+
+
+def _component_count(solution: Solution) -> int:
+    return int(solution.components.max()) + 1
+
+
+def _distrusted_labels(solution: Solution) -> list[list[str]]:
+    """The two atoms' labels for each pair that a robust fit left out."""
+    bounds = solution.bounds
+    pairs = bounds.pairs[solution.distrusted].tolist()
+    return [[bounds.label(atom) for atom in pair] for pair in pairs]

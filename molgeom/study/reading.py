@@ -82,7 +82,7 @@ def _read_structures(entries: Any, folder: Path) -> dict[str, Structure]:
     return structures
 
 
-def _read_entry(entry: object, folder: Path) -> Iterator[tuple[str, Structure]]:
+def _read_entry(entry: Any, folder: Path) -> Iterator[tuple[str, Structure]]:
     """The names and structures of a path, a pattern such as "pdb/*.cif", or a table with either."""
     options = dict(entry) if isinstance(entry, dict) else {"path": entry}
     for key, value in options.items():

@@ -12,7 +12,7 @@ from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import Client, pool_of
-from molgeom.report.writing import write_report
+from molgeom.report.api import write_report
 from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study

@@ -126,3 +126,8 @@ def test_a_note_names_flags_in_the_output_and_in_the_report(monkeypatch, saved, 
     result = facts("solve", saved("0 1 1.5\n1 2 1.5"), "--report", tmp_path / "report.html")
     assert result["notes"][0] == "Try --robust."
     assert "Try --robust." in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_structure_file_is_refused_beyond_three_dimensions(saved, tmp_path):
+    result = facts("solve", saved("0 1 1.5"), "--dim", 5, "-o", tmp_path / "out.pdb", status=2)
+    assert result["error"] == "a structure has at most 3 dimensions, not 5"

@@ -1,0 +1,65 @@
+"""The structure file and the report that `rebuild`, `solve` and `fold` write."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from typer import Context
+
+import molgeom as mg
+from molgeom.cli.flags import with_flags
+from molgeom.report.facts import Facts
+
+if TYPE_CHECKING:
+    from molgeom import Structure
+    from molgeom.report.model_set import ModelSet
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outputs:
+    """The files that a command was asked to write.
+
+    Attributes:
+        structure: The path of --output, or None.
+        report: The path of --report, or None.
+        title: The heading of the report.
+    """
+
+    structure: Path | None
+    report: Path | None
+    title: str
+
+    def check(self, template: "Structure", inputs: Iterable[Path | None]) -> None:
+        """Refuse, before any work is done, files that could not be written afterwards.
+
+        Args:
+            template: A structure with the atom labels that the result will have.
+            inputs: The files that the command reads, which it must not overwrite.
+        """
+        from molgeom.io.structures.files import require_format_holds
+        from molgeom.io.text.writing import require_writable
+
+        require_writable([self.structure, self.report], inputs)
+        if self.structure:
+            require_format_holds(template, self.structure)
+
+    def write(self, models: "ModelSet", facts: Facts, context: Context) -> None:
+        """Write all the files or none of them, and add their paths to the facts."""
+        from molgeom.io.text.writing import all_or_none, write_text
+
+        with all_or_none():
+            if self.report:
+                # This loads Matplotlib, which is too slow to load for a run without a report.
+                from molgeom.report.model_page import model_page
+
+                facts.notes = [with_flags(note, context) for note in facts.notes]
+                write_text(self.report, [model_page(models, facts, self.title)])
+            if self.structure:
+                structures = [
+                    mg.Structure(coords, models.atoms, b_factors=models.spread)
+                    for coords in models.coords
+                ]
+                mg.write_structure(structures, self.structure)
+        facts.add("output", str(self.structure) if self.structure else None, "{}")
+        facts.add("report", str(self.report) if self.report else None, "{}")

@@ -1,0 +1,124 @@
+"""The public functions that take any kind of result. Only this module tells the kinds apart."""
+
+from typing import TypeAlias
+
+from matplotlib.figure import Figure
+
+from molgeom.core.results import StudyResults
+from molgeom.core.structure import Structure, require_structure
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.writing import write_text
+from molgeom.nmr.fold import Fold
+from molgeom.report.from_fold import models_of_fold
+from molgeom.report.from_solutions import models_of_ensemble
+from molgeom.report.model_facts import model_facts
+from molgeom.report.model_page import model_page
+from molgeom.report.model_set import ModelSet
+from molgeom.report.plots.backbone import backbone_figure
+from molgeom.report.plots.contacts import contacts_figure
+from molgeom.report.plots.convergence import convergence_figure
+from molgeom.report.plots.residues import residues_figure
+from molgeom.report.study_page import study_page
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.solution import Solution
+from molgeom.validation.errors import InputError
+
+Result: TypeAlias = Solution | Ensemble | Fold
+
+
+def write_report(
+    result: Result | StudyResults,
+    path: FilePath,
+    reference: Structure | None = None,
+    *,
+    title: str | None = None,
+) -> None:
+    """Write a verdict, figures and plots as one HTML page, which needs no network.
+
+    Args:
+        result: A `Solution`, an `Ensemble`, a `Fold` or `StudyResults`.
+        path: The file to write.
+        reference: A structure to compare with; a study takes none. Its atoms are matched by their
+            labels, for a fold by its sequence, and in order if the bounds have no labels.
+        title: The heading of the page, in place of a general one.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import molgeom as mg
+        >>> peptide = mg.read_structure("data/1hpv.pdb")[:60]
+        >>> solution = mg.solve(mg.Bounds.from_structure(peptide))
+        >>> mg.write_report(solution, "report.html", peptide, title="A peptide")
+        >>> "Every bound is met" in Path("report.html").read_text(encoding="utf-8")
+        True
+    """
+    if isinstance(result, StudyResults):
+        if reference is not None:
+            raise InputError("a study has its references already")
+        page = study_page(result, title or "Study of simulated distances")
+    else:
+        models = _models_of(result, reference)
+        page = model_page(models, model_facts(models), title or "Structure from distances")
+    write_text(path, [page])
+
+
+def plot_backbone(result: Result, reference: Structure | None = None) -> Figure:
+    """Draw the Cα or C4′ trace of up to 20 models. Without a backbone, all atoms are points.
+
+    Args:
+        result: A `Solution`, an `Ensemble` or a `Fold`.
+        reference: A structure on which the models are superposed, and which is drawn with them.
+
+    Returns:
+        A Matplotlib figure with a view from the front and one from the top, in Å.
+    """
+    return backbone_figure(_models_of(result, reference))
+
+
+def plot_residues(result: Result, reference: Structure | None = None) -> Figure:
+    """Plot each residue's error from a reference, and its spread among several models.
+
+    Args:
+        result: A `Solution`, an `Ensemble` or a `Fold`.
+        reference: The structure from which the error is measured, or None for the spread alone.
+
+    Returns:
+        A Matplotlib figure of root-mean-square distances over heavy atoms, in Å.
+    """
+    return residues_figure(_models_of(result, reference))
+
+
+def plot_contacts(result: Result) -> Figure:
+    """Draw the pairs of residues that have bounds or restraints, and mark the broken ones.
+
+    Args:
+        result: A `Solution`, an `Ensemble` or a `Fold`.
+
+    Returns:
+        A Matplotlib figure of the contact map, with the broken pairs below its diagonal.
+    """
+    return contacts_figure(_models_of(result))
+
+
+def plot_convergence(result: Result) -> Figure:
+    """Plot how the result was reached, and the violations that are left.
+
+    Args:
+        result: A `Solution`, an `Ensemble` or a `Fold`.
+
+    Returns:
+        A Matplotlib figure with two panels. The left one has the objective at each iteration, or
+        the ranked energies of a fold's pool. The right one has the violations in Å, worst first.
+    """
+    return convergence_figure(_models_of(result))
+
+
+def _models_of(result: Result, reference: Structure | None = None) -> ModelSet:
+    if reference is not None:
+        require_structure(reference)
+    if isinstance(result, Solution):
+        return models_of_ensemble(Ensemble((result,)), reference)
+    if isinstance(result, Ensemble):
+        return models_of_ensemble(result, reference)
+    if isinstance(result, Fold):
+        return models_of_fold(result, reference)
+    raise InputError(f"expected a Solution, an Ensemble or a Fold, not {type(result).__name__}")

@@ -1,0 +1,62 @@
+"""A fold of NMR restraints, as a `ModelSet`."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.core.restraints import DistanceRestraint
+from molgeom.core.structure import Structure
+from molgeom.nmr.alignment import coordinates_of
+from molgeom.nmr.fold import Fold
+from molgeom.nmr.summary import BACKBONE, DISTANCE_LIMIT, core_of, distance_violations
+from molgeom.report.fold_facts import fold_facts
+from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
+
+
+def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
+    """The models, compared with the reference over their well-defined backbone.
+
+    A fold that has not converged is compared over its whole backbone. A few residues that happen
+    to agree would otherwise give it a flattering RMSD.
+    """
+    restraints, atoms = fold.restraints, fold.restraints.atoms
+    backbone = core_of(restraints, fold.coords) if fold.converged else np.isin(atoms.name, BACKBONE)
+    target = None if reference is None else coordinates_of(restraints, reference)
+    coords, fitted = fit_to_reference(fold.coords, target, backbone)
+    return ModelSet(
+        atoms=atoms,
+        has_labels=True,
+        label=lambda index: str(atoms[index]),
+        coords=coords,
+        spread=fold.spread,
+        reference=target,
+        fitted=fitted,
+        fitted_on_backbone=True,
+        rmsd_title="RMSD to the reference",  # A fold also has an RMSD to its mean.
+        tolerance=DISTANCE_LIMIT,
+        # `pool_scores` is optional in a `Fold` that a caller has put together.
+        pool_energies=fold.pool_scores if len(fold.pool_scores) else fold.scores,
+        find_violations=partial(_violations, fold),
+        assess=partial(fold_facts, fold),
+    )
+
+
+def _violations(fold: Fold) -> Violations:
+    best_model = fold.coords[0]
+    pairs = [_closest_pair(restraint, best_model) for restraint in fold.restraints.distances]
+    return Violations(
+        pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
+        amounts=distance_violations(fold.restraints, fold.coords).max(axis=0),
+        listed=len(pairs),
+    )
+
+
+def _closest_pair(restraint: DistanceRestraint, coords: Floats) -> tuple[int, int]:
+    """The two atoms that stand for a restraint: of an ambiguous one, the closest alternative.
+
+    Where an end is the centroid of a group of atoms, the group's first atom stands for it.
+    """
+    alternatives = [(one_end[0], other_end[0]) for one_end, other_end in restraint.pairs]
+    return min(alternatives, key=lambda pair: math.dist(*coords[list(pair)]))

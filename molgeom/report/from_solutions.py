@@ -1,0 +1,85 @@
+"""The solutions of a set of bounds, as a `ModelSet`."""
+
+from functools import partial
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.chemistry.matching import match_atoms
+from molgeom.core.atoms import placeholder_atoms
+from molgeom.core.bounds import Bounds
+from molgeom.core.structure import Structure
+from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
+from molgeom.report.solution_facts import solution_facts
+from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.violations import excesses
+from molgeom.validation.errors import InputError
+
+
+def models_of_ensemble(ensemble: Ensemble, reference: Structure | None) -> ModelSet:
+    """The models, compared with the reference over all atoms that it has."""
+    worst = ensemble.worst
+    bounds = worst.bounds
+    target = None if reference is None else reference_coords(bounds, reference)
+    all_atoms = np.ones(bounds.n, dtype=bool)
+    coords, fitted = fit_to_reference(_in_three_dimensions(ensemble.coords), target, all_atoms)
+    return ModelSet(
+        atoms=bounds.atoms or placeholder_atoms(bounds.n, bounds.ids),
+        has_labels=bounds.atoms is not None,
+        label=bounds.label,
+        coords=coords,
+        spread=ensemble.spread,
+        reference=target,
+        fitted=fitted,
+        tolerance=worst.tolerance,
+        history=worst.history,
+        find_violations=partial(_violations, bounds, ensemble.coords),
+        assess=partial(solution_facts, ensemble),
+    )
+
+
+def reference_coords(bounds: Bounds, reference: Structure) -> Floats:
+    """(n, 3) positions of the bounds' atoms in the reference, with NaN for those that it lacks.
+
+    Atoms are matched by their labels, or in order if the bounds have none.
+    """
+    if bounds.atoms is None or bounds.atoms == reference.atoms:
+        if len(reference) != bounds.n:
+            raise InputError(
+                f"the reference has {len(reference):,} atoms and the table {bounds.n:,}, "
+                "which has no labels to match them by"
+            )
+        return reference.coords
+
+    in_bounds, in_reference = match_atoms(bounds.atoms, reference.atoms)
+    if not len(in_bounds):
+        raise InputError(
+            "the reference shares no atom with the table by chain, residue number and name; "
+            f"they begin with {reference.atoms[0]} and {bounds.atoms[0]}"
+        )
+    coords = np.full((bounds.n, 3), np.nan)
+    coords[in_bounds] = reference.coords[in_reference]
+    return coords
+
+
+def _in_three_dimensions(models: Floats) -> Floats:
+    """Missing axes are filled with zeros, and those beyond the third are dropped."""
+    missing = max(3 - models.shape[2], 0)
+    return np.pad(models[:, :, :3], ((0, 0), (0, 0), (0, missing)))
+
+
+def _violations(bounds: Bounds, models: Floats) -> Violations:
+    listed = len(bounds)
+    worst_of_listed = np.zeros(listed)
+    unlisted_pairs, unlisted_amounts = [], []
+    for coords in models:
+        pairs, amounts = excesses(bounds, coords)
+        np.maximum(worst_of_listed, amounts[:listed], out=worst_of_listed)
+        # Each model has its own pairs under the floor. A slice would keep the whole array alive.
+        unlisted_pairs.append(pairs[listed:].copy())
+        unlisted_amounts.append(amounts[listed:].copy())
+    return Violations(
+        pairs=np.vstack([bounds.pairs, *unlisted_pairs]),
+        amounts=np.concatenate([worst_of_listed, *unlisted_amounts]),
+        listed=listed,
+    )

@@ -1,0 +1,79 @@
+"""The contact map: which pairs of residues have data, and which of those are broken."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from molgeom.arrays import Floats, Ints
+from molgeom.report.model_set import ModelSet
+from molgeom.report.plots.residue_axis import label_residue_axis
+from molgeom.report.plots.style import BLUE, RED, new_figure
+
+# A molecule with more residues than this is drawn in blocks of several, as finer cells would blur.
+MOST_CELLS_PER_SIDE = 600
+
+# Sizes in typographic points. A square marker fills about one cell of the map, within limits.
+_MAP_SIDE = 390
+_SMALLEST_SQUARE, _LARGEST_SQUARE = 0.9, 12
+_LEGEND_MARKER = 6
+
+# With more broken pairs than this, their crosses are made smaller so that they do not merge.
+_MANY_BROKEN = 500
+
+
+def contacts_figure(models: ModelSet) -> Figure:
+    """Squares on both sides of the diagonal for the data, and crosses below it for violations."""
+    violations = models.violations
+    residue_count = int(models.residue_index.max()) + 1
+    residue_pairs = np.sort(models.residue_index[violations.pairs], axis=1)
+    is_broken = violations.amounts > models.tolerance
+    broken_count = int(is_broken.sum())
+
+    square = float(np.clip(_MAP_SIDE / residue_count, _SMALLEST_SQUARE, _LARGEST_SQUARE))
+    cross = max(0.8 * square, 3 if broken_count > _MANY_BROKEN else 5)
+
+    figure, (axes,) = new_figure(panels=1, height=6.4, width=6.4)
+    listed = _cell_centres(residue_pairs[: violations.listed], residue_count)
+    axes.scatter(
+        listed.ravel(),
+        listed[:, ::-1].ravel(),  # Each pair is drawn as (i, j) and as (j, i).
+        s=square**2,
+        marker="s",
+        color=BLUE,
+        linewidths=0,
+        alpha=0.45,
+        label="Has a bound",
+        rasterized=True,
+    )
+    broken = _cell_centres(residue_pairs[is_broken], residue_count)
+    axes.scatter(
+        broken[:, 0],
+        broken[:, 1],
+        s=cross**2,
+        marker="x",
+        color=RED,
+        linewidths=1.0,
+        label=f"Broken by over {models.tolerance:g} Å: {broken_count:,} (below the diagonal)",
+        rasterized=True,
+    )
+
+    # The y axis runs downwards, as the rows of a matrix do.
+    first, last = -0.5, residue_count - 0.5
+    axes.set(xlim=(first, last), ylim=(last, first), aspect="equal", axisbelow=True)
+    axes.spines[:].set_visible(True)
+    label_residue_axis(axes.xaxis, models)
+    label_residue_axis(axes.yaxis, models)
+    legend = figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    for handle in legend.legend_handles:
+        handle.set_sizes([_LEGEND_MARKER**2])  # type: ignore[union-attr]
+    return figure
+
+
+def _cell_centres(residue_pairs: Ints, residue_count: int) -> Floats:
+    """The (m, 2) centres of the cells that hold any of these pairs, each once."""
+    residues_per_cell = math.ceil(residue_count / MOST_CELLS_PER_SIDE)
+    columns, rows = (residue_pairs // residues_per_cell).T
+    occupied = np.unique(columns * MOST_CELLS_PER_SIDE + rows)
+    cells = np.column_stack(np.divmod(occupied, MOST_CELLS_PER_SIDE))
+    return np.asarray(cells * residues_per_cell + (residues_per_cell - 1) / 2)
