@@ -38,19 +38,50 @@ PROLINE_RING = {"CB": (1.53, 104.0), "CG": (1.51, 105.5), "CD": (1.51, 105.5)}
 PROLINE_TURNS = {"CB": 46.0, "CG": -31.0}
 OPTIONAL_PROTONS = {("ASP", "HD2"), ("GLU", "HE2"), ("HIS", "HE2")}
 
-# Nucleotides are fitted to these lengths and angles.
-NUCLEOTIDE_BONDS = {
+# The sugar and the phosphate are fitted to these lengths and angles.
+SUGAR_BONDS = {
     "P O5'": 1.593, "O5' C5'": 1.425, "C5' C4'": 1.510, "C4' C3'": 1.524, "C3' C2'": 1.523,
     "C2' C1'": 1.526, "C1' O4'": 1.414, "O4' C4'": 1.451, "C3' O3'": 1.423, "C2' O2'": 1.416,
-    "C1' N9": 1.465, "C1' N1": 1.475, "C6 N6": 1.335, "C4 N4": 1.335, "C2 N2": 1.341,
+    "C1' N9": 1.465, "C1' N1": 1.475,
 }  # fmt: skip
-NUCLEOTIDE_ANGLES = {
+SUGAR_ANGLES = {
     "P O5' C5'": 120.9, "O5' C5' C4'": 110.5, "C5' C4' C3'": 115.5, "C5' C4' O4'": 109.4,
     "O4' C4' C3'": 105.0, "C4' C3' C2'": 102.7, "C3' C2' C1'": 101.8, "C2' C1' O4'": 106.6,
     "C1' O4' C4'": 109.7, "C4' C3' O3'": 111.0, "C2' C3' O3'": 111.5, "C3' C2' O2'": 111.5,
     "C1' C2' O2'": 109.5, "O4' C1' N9": 108.3, "O4' C1' N1": 108.3, "C2' C1' N9": 113.5,
     "C2' C1' N1": 113.5,
 }  # fmt: skip
+# The bases likewise. Each is walked along paths, with a length for each bond and an angle for each
+# inner atom.
+SIX_RING, FIVE_RING = "C6 N1 C2 N3 C4 C5 C6", "C4 C5 N7 C8 N9 C4"
+BASES = {
+    "C": [
+        (SIX_RING, [1.367, 1.397, 1.353, 1.335, 1.425, 1.339], [120.3, 119.2, 119.9, 121.9, 117.4]),
+        ("C1' N1 C2 O2", [1.475, 1.397, 1.240], [118.8, 118.9]),
+        ("N3 C4 N4", [1.335, 1.335], [118.0]),
+    ],
+    "U": [
+        (SIX_RING, [1.375, 1.381, 1.373, 1.380, 1.431, 1.337], [121.0, 114.9, 127.0, 114.6, 119.7]),
+        ("C1' N1 C2 O2", [1.475, 1.381, 1.219], [117.7, 122.8]),
+        ("N3 C4 O4", [1.380, 1.232], [119.4]),
+    ],
+    "T": [
+        (SIX_RING, [1.378, 1.376, 1.373, 1.382, 1.445, 1.339], [121.3, 114.6, 127.2, 115.2, 118.0]),
+        ("C1' N1 C2 O2", [1.475, 1.376, 1.220], [118.2, 123.1]),
+        ("N3 C4 O4", [1.382, 1.228], [119.9]),
+        ("C4 C5 C7", [1.445, 1.496], [119.0]),
+    ],
+    "A": [
+        (SIX_RING, [1.351, 1.339, 1.331, 1.344, 1.383, 1.406], [118.6, 129.3, 110.6, 126.8, 117.0]),
+        (FIVE_RING, [1.383, 1.388, 1.311, 1.373, 1.374], [110.7, 103.9, 113.8, 105.8]),
+        ("N1 C6 N6", [1.351, 1.335], [118.6]),
+    ],
+    "G": [
+        (SIX_RING, [1.391, 1.373, 1.323, 1.350, 1.379, 1.419], [125.1, 123.9, 111.9, 128.6, 118.8]),
+        (FIVE_RING, [1.379, 1.388, 1.305, 1.374, 1.375], [110.8, 104.3, 113.1, 106.4]),
+        ("O6 C6 N1 C2 N2", [1.237, 1.391, 1.373, 1.341], [119.9, 125.1, 116.2]),
+    ],
+}
 # The torsions of A-form RNA and of B-form DNA. OP3 stands in for O3' of the residue before.
 HELIX_TORSIONS = {
     "OP3 P O5' C5'": (-65, -62),  # α
@@ -63,7 +94,7 @@ HELIX_TORSIONS = {
 }
 EPSILON, ZETA = (-150, -174), (-73, -95)
 # How much a miss counts in that fit, per Å or per degree.
-BOND_WEIGHT, GIVEN_ANGLE_WEIGHT, OTHER_ANGLE_WEIGHT, TORSION_WEIGHT = 300.0, 1.0, 0.3, 0.5
+BOND_WEIGHT, GIVEN_ANGLE_WEIGHT, OTHER_WEIGHT, TORSION_WEIGHT = 300.0, 1.0, 0.15, 0.5
 
 
 def row(atom, references, bond, angle, torsion, planar=False, when="", closes=""):
@@ -154,19 +185,23 @@ def amino_acid(residue):
         yield row("H", "N CA C", 1.0, 119.0, phi + 180, when="linked")
 
 
-def fit_nucleotide(component, form):
+def fit_nucleotide(component, base, form):
     """Move the atoms to the usual geometry of RNA (form 0) or DNA (form 1)."""
     graph, targets = component.graph, {}
     for bond in graph.edges:
         targets[bond] = component.measure(bond), BOND_WEIGHT
     for middle in graph:
         for one, other in combinations(graph[middle], 2):
-            weight = GIVEN_ANGLE_WEIGHT if component.is_planar(middle) else OTHER_ANGLE_WEIGHT
-            targets[one, middle, other] = component.measure([one, middle, other]), weight
+            targets[one, middle, other] = component.measure([one, middle, other]), OTHER_WEIGHT
         if len(graph[middle]) == 4:  # an improper torsion keeps the hand of a tetrahedral atom
             a, b, c, _ = graph[middle]
-            targets[a, b, middle, c] = component.measure([a, b, middle, c]), OTHER_ANGLE_WEIGHT
-    for table, weight in ((NUCLEOTIDE_BONDS, BOND_WEIGHT), (NUCLEOTIDE_ANGLES, GIVEN_ANGLE_WEIGHT)):
+            targets[a, b, middle, c] = component.measure([a, b, middle, c]), OTHER_WEIGHT
+    bonds, angles = dict(SUGAR_BONDS), dict(SUGAR_ANGLES)
+    for path, lengths, openings in BASES[base]:
+        atoms = path.split()
+        bonds |= {" ".join(atoms[k : k + 2]): length for k, length in enumerate(lengths)}
+        angles |= {" ".join(atoms[k : k + 3]): angle for k, angle in enumerate(openings)}
+    for table, weight in ((bonds, BOND_WEIGHT), (angles, GIVEN_ANGLE_WEIGHT)):
         for names in targets:
             if value := table.get(" ".join(names), table.get(" ".join(names[::-1]))):
                 targets[names] = value, weight
@@ -206,7 +241,7 @@ def fit_nucleotide(component, form):
 def nucleotide(residue):
     """A chain starts at O5', without a phosphate."""
     component, form = Component(residue), int(residue.startswith("D"))
-    fit_nucleotide(component, form)
+    fit_nucleotide(component, residue[-1], form)
     zeta = ZETA[form]
     yield row("P", "-O3' -C3' -C4'", 1.607, 119.7, EPSILON[form], when="linked")
     yield row("OP1", "P -O3' -C3'", 1.485, 108.0, zeta + 115, when="linked")
