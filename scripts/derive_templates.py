@@ -95,10 +95,15 @@ HELIX_TORSIONS = {
 EPSILON, ZETA = (-150, -174), (-73, -95)
 # How much a miss counts in that fit, per Å or per degree.
 BOND_WEIGHT, GIVEN_ANGLE_WEIGHT, OTHER_WEIGHT, TORSION_WEIGHT = 300.0, 1.0, 0.15, 0.5
+FIT_STAGES = 8
 
 
 def row(atom, references, bond, angle, torsion, planar=False, when="", closes=""):
     return Placement(atom, atom[0], *references.split(), bond, angle, torsion, closes, planar, when)
+
+
+def wrapped(angles):
+    return (angles + 180) % 360 - 180
 
 
 def measured(points):
@@ -193,9 +198,6 @@ def fit_nucleotide(component, base, form):
     for middle in graph:
         for one, other in combinations(graph[middle], 2):
             targets[one, middle, other] = component.measure([one, middle, other]), OTHER_WEIGHT
-        if len(graph[middle]) == 4:  # an improper torsion keeps the hand of a tetrahedral atom
-            a, b, c, _ = graph[middle]
-            targets[a, b, middle, c] = component.measure([a, b, middle, c]), OTHER_WEIGHT
     bonds, angles = dict(SUGAR_BONDS), dict(SUGAR_ANGLES)
     for path, lengths, openings in BASES[base]:
         atoms = path.split()
@@ -221,16 +223,19 @@ def fit_nucleotide(component, base, form):
         np.array([[number[name] for name in names] for names in ordered if len(names) == size]).T
         for size in (2, 3, 4)
     ]
-    start = np.array(list(component.at.values()))
 
-    def misses(shift):
-        coords = start + shift.reshape(-1, 3)
-        found = np.concatenate([measured(coords[atoms]) for atoms in groups])
-        return weights * ((found - values + 180) % 360 - 180)
+    def geometry(x):
+        return np.concatenate([measured(x.reshape(-1, 3)[atoms]) for atoms in groups])
 
-    # A start near zero makes the first steps small.
-    shift = least_squares(misses, np.full(start.size, 1e-3), ftol=1e-6).x
-    component.at = dict(zip(component.at, start + shift.reshape(-1, 3), strict=True))
+    def misses(x, goals):
+        return weights * wrapped(geometry(x) - goals)
+
+    # The goals move away from the start by degrees, so that no centre turns inside out on the way.
+    x = np.ravel(list(component.at.values()))
+    change = wrapped(values - geometry(x))
+    for remaining in np.linspace(1, 0, FIT_STAGES + 1)[1:]:
+        x = least_squares(misses, x, method="lm", ftol=1e-6, args=[values - remaining * change]).x
+    component.at = dict(zip(component.at, x.reshape(-1, 3), strict=True))
     # The dictionary's entries disagree on which proton of a methylene is which. These are IUPAC's.
     for before, carbon, after, sign in (("O5'", "C5'", "C4'", -1), ("C3'", "C2'", "C1'", 1)):
         first, second = f"H{carbon[1:]}", f"H{carbon[1:]}'"
@@ -264,7 +269,7 @@ def main():
                 cells = found._replace(
                     bond=f"{found.bond:.3f}",
                     angle=f"{found.angle:.1f}",
-                    torsion=f"{(found.torsion + 180) % 360 - 180:.1f}",
+                    torsion=f"{wrapped(found.torsion):.1f}",
                     planar="yes" if found.planar else "",
                 )
                 writer.writerow([residue, *cells])
