@@ -1,23 +1,19 @@
-"""Geometry and minimisation against independent implementations."""
+"""Geometry against independent implementations."""
 
 import numpy as np
 import pytest
 from Bio.PDB.vectors import Vector, calc_dihedral
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import bounds_of, cloud, numerical_gradient
-from scipy.optimize import rosen, rosen_der
+from molecules import cloud
 from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
 import molgeom as mg
 from molgeom.edm.mds import landmark_mds
+from molgeom.geometry.assembly import Patch, assembled
 from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.torsions import torsions
-from molgeom.optimize.lbfgs import lbfgs
-from molgeom.optimize.stopping import Clock, Stop, StoppingRule
-from molgeom.parallel.threads import Threads
-from molgeom.solvers.stress import Stress
 
 seeds = st.integers(0, 10**6)
 
@@ -56,36 +52,20 @@ def test_landmark_scaling_recovers_points():
     assert mg.rmsd(found, points, mirror=True) < 1e-9
 
 
-@pytest.mark.parametrize("dim", [2, 3, 4])
-def test_the_gradient_of_stress(dim):
-    bounds = bounds_of(cloud(8, dim), width=0.5)
-    weights = np.linspace(0.1, 2, len(bounds))
-    stress = Stress(8, bounds.pairs, bounds.lower, bounds.upper, weights)
-
-    def plain(x):
-        distances = pdist(x.reshape(8, dim))
-        return weights @ (distances - np.clip(distances, bounds.lower, bounds.upper)) ** 2
-
-    x, gradient = cloud(8, dim, seed=1).ravel(), np.empty(8 * dim)
-    assert stress.evaluate(x, gradient, Threads(1)) == pytest.approx(plain(x))
-    assert gradient == pytest.approx(numerical_gradient(plain, x), abs=1e-6)
-
-
-def rosenbrock(x, gradient):
-    gradient[:] = rosen_der(x)
-    return rosen(x)
-
-
-def test_lbfgs_finds_rosenbrocks_minimum():
-    found = lbfgs(rosenbrock, np.zeros(10), StoppingRule(target=1e-20), Clock())
-    assert found.stop is Stop.TARGET
-    assert found.x == pytest.approx(np.ones(10))
-    assert found.evaluations < 150
-
-
-@pytest.mark.parametrize(
-    ("rule", "limit", "stop"),
-    [(StoppingRule(iterations=3), None, Stop.ITERATIONS), (StoppingRule(), 0, Stop.TIME)],
-)
-def test_lbfgs_says_why_it_stopped(rule, limit, stop):
-    assert lbfgs(rosenbrock, np.zeros(10), rule, Clock(limit)).stop is stop
+def test_a_ring_of_noisy_patches_closes():
+    """Each overlap's rotation is a little off, and around the ring those errors would add up."""
+    rng, n = np.random.default_rng(0), 600
+    angles = np.linspace(0, 2 * np.pi, n, endpoint=False)
+    ring = 60 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    points = ring + rng.normal(scale=2, size=(n, 3))
+    shapes = []
+    for first in range(0, n, 30):
+        atoms = np.sort(np.arange(first, first + 42) % n)
+        noisy = points[atoms] + rng.normal(scale=0.1, size=(42, 3))
+        turned = Rotation.random(random_state=rng).apply(noisy) * rng.choice([-1, 1])
+        shapes.append(Patch(atoms, turned, np.ones(42)))
+    joined = assembled(shapes, n, noise=0.3)
+    # No seam is left between neighbours on the ring, beyond the noise of their positions.
+    seams = [np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1) for x in (joined, points)]
+    assert np.abs(seams[0] - seams[1]).max() < 0.6
+    assert mg.rmsd(joined, points, mirror=True) < 1

@@ -77,6 +77,14 @@ def test_the_floor_is_kept(method):
     assert worst_violation(bent, solution.coords) <= 0.01
 
 
+def test_the_floor_is_kept_in_every_component(method):
+    # Neither pair of ends may be closer than the floor, and the start has both too close.
+    two_hinges = mg.Bounds([[0, 1], [1, 2], [3, 4], [4, 5]], [1.5] * 4, floor=2.8)
+    right_angle = np.array([[1.5, 0, 0], [0, 0, 0], [0, 1.5, 0]])
+    solution = mg.solve(two_hinges, method, start=np.vstack([right_angle, right_angle + 20]))
+    assert worst_violation(two_hinges, solution.coords) <= 0.01
+
+
 def test_a_seed_decides_the_result(method):
     bounds = bounds_of(cloud(15), cutoff=6, width=0.3)
     first, again = (mg.solve(bounds, method, seed=3, threads=k).coords for k in (1, 2))
