@@ -3,7 +3,9 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from Bio.PDB import PDBParser
 from commands import facts, run
 from molecules import DATA, mirrored, shuffled
 
@@ -31,7 +33,8 @@ def test_a_table_alone_gives_the_structure(tmp_path):
     assert facts("distances", PROTEASE, "--chains", "B", "-o", table)["atoms"] == 758
     assert facts("solve", table, "-o", model)["solved"]
     comparison = facts("compare", model, PROTEASE)
-    assert (comparison["atoms"], comparison["only_in_second"]) == (758, 758)
+    counts = [comparison[key] for key in ("atoms", "only_in_first", "only_in_second")]
+    assert counts == [758, 0, 758]
     assert comparison["rmsd"] < 1e-5
 
 
@@ -131,3 +134,15 @@ def test_a_note_names_flags_in_the_output_and_in_the_report(monkeypatch, saved, 
 def test_a_structure_file_is_refused_beyond_three_dimensions(saved, tmp_path):
     result = facts("solve", saved("0 1 1.5"), "--dim", 5, "-o", tmp_path / "out.pdb", status=2)
     assert result["error"] == "a structure has at most 3 dimensions, not 5"
+
+
+def test_the_b_factors_of_an_ensemble_are_its_spread(peptide, tmp_path):
+    mg.write_bounds(mg.Bounds.from_structure(peptide, noise=0.2), tmp_path / "table.csv")
+    facts("solve", tmp_path / "table.csv", "--models", 3, "-o", tmp_path / "out.pdb")
+    models = [
+        list(model.get_atoms()) for model in PDBParser().get_structure("", tmp_path / "out.pdb")
+    ]
+    coords = np.array([[atom.coord for atom in model] for model in models])
+    spread = np.sqrt(np.square(coords - coords.mean(axis=0)).sum(axis=2).mean(axis=0))
+    assert spread.max() > 0.1
+    assert [atom.bfactor for atom in models[0]] == pytest.approx(spread, abs=0.01)

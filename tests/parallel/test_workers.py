@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -154,3 +155,20 @@ def test_a_cluster_that_cannot_be_used_is_an_input_error(study, tmp_path):
     with pytest.raises(mg.InputError, match="not both"):
         mg.run_study(study, tmp_path / "out", workers=2, client="nonsense://127.0.0.1")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_job_whose_worker_dies_gets_exactly_one_more_try(tmp_path):
+    def dying(times):
+        """A job that logs each try, and ends its process on the first few."""
+        log = tmp_path / f"{times}.log"
+        code = (
+            "import os\n"
+            f"with open({str(log)!r}, 'a') as file: file.write('x')\n"
+            f"if os.path.getsize({str(log)!r}) <= {times}: os._exit(1)"
+        )
+        return partial(exec, code, {})
+
+    with closing(ProcessPool(2)) as pool:
+        results = dict(pool.completed([dying(1), dying(2)], lambda: None))
+    assert (results[0], type(results[1])) == (None, WorkerDied)
+    assert [log.read_text() for log in tmp_path.iterdir()] == ["xx", "xx"]

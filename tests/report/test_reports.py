@@ -1,6 +1,8 @@
 import base64
 import csv
+import math
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -135,3 +137,24 @@ def test_a_wrong_reference_is_refused_before_the_work(peptide, saved, tmp_path):
     mg.write_structure(peptide, reference := tmp_path / "reference.pdb")
     result = facts("solve", saved("0 1 1.5\n1 2 1.5"), "--reference", reference, status=2)
     assert "reference.pdb: the reference has" in result["error"]
+
+
+def test_the_backbone_is_drawn_in_its_own_hand(peptide):
+    front, top = mg.plot_backbone(mg.solve(mg.Bounds.from_structure(peptide))).axes
+    x, y = front.lines[0].get_xydata()[:6].T
+    # From above, the side that faced the viewer is at the bottom.
+    towards_viewer = -top.lines[0].get_ydata()[:6]
+    drawn = np.column_stack([x, y, towards_viewer])
+    assert mg.rmsd(drawn, peptide.coords[peptide.atoms.name == "CA"]) < 1e-6
+
+
+def test_a_fold_shows_the_worst_violation_among_its_models(peptide):
+    restraints = mg.simulate_noes(peptide)
+    first, *_, last = np.flatnonzero(restraints.atoms.name == "CA").tolist()
+    too_short = mg.DistanceRestraint((((first,), (last,)),), lower=0.0, upper=1.0)
+    fold = mg.fold(replace(restraints, distances=(too_short,)), models=2, pool=2, threads=1)
+    # The second model is inflated, so that the two are sure to differ.
+    fold = replace(fold, coords=np.array([fold.coords[0], 3 * fold.coords[0]]))
+    longest = math.dist(fold.coords[1, first], fold.coords[1, last])
+    violations = mg.plot_convergence(fold).axes[1].lines[0].get_ydata()
+    assert violations == pytest.approx([longest - 1.0], abs=1e-3)

@@ -2,11 +2,13 @@ import csv
 import json
 import shutil
 
+import numpy as np
 import pytest
 import study_noe
 from Bio.PDB import PDBParser
 from commands import facts
 from molecules import ROOT, mirrored
+from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.study.trial import Trial
@@ -185,3 +187,18 @@ def test_the_example_studies_run_at_small_size(peptide, tmp_path):
     rows = study_noe.run(peptide, 1, tmp_path / "noe").rows
     assert rows[0]["pairs"] > rows[2]["pairs"]
     assert all(row["status"] != "failed" for row in rows + results.rows)
+
+
+def test_violations_and_the_backbone_rmsd_are_those_of_the_kept_model(peptide):
+    settings = {"noise": 0.03, "noise_model": "gaussian", "floor": False}
+    (row,) = mg.run_study(mg.Study(peptide, settings), "out", workers=1, keep_models=True).rows
+    _, bounds = mg.Experiment(**settings).measure(peptide)
+    model = mg.read_structure(f"out/{row['model']}").coords
+    distances = squareform(pdist(model))[tuple(bounds.pairs.T)]
+    excess = np.maximum(bounds.lower - distances, distances - bounds.upper)
+    # The file has three decimals, which moves a distance by less than 0.002 Å.
+    assert len(bounds) / 2 < (excess > 0.012).sum() <= row["violations"] <= (excess > 0.008).sum()
+
+    backbone = np.isin(peptide.atoms.name, ["N", "CA", "C", "O"])
+    expected = mg.rmsd(model[backbone], peptide.coords[backbone])
+    assert row["rmsd_backbone"] == pytest.approx(expected, abs=1e-3)
