@@ -24,6 +24,11 @@ def test_the_partial_edm_is_squared_and_symmetric():
     assert edm.toarray().tolist() == [[0, 4, 0, 0], [4, 0, 9, 0], [0, 9, 0, 0], [0, 0, 0, 0]]
 
 
+def test_the_partial_edm_takes_midpoints_and_leaves_out_open_intervals():
+    edm = mg.Bounds([[0, 1], [1, 2]], lower=[2, 3], upper=[4, np.inf]).partial_edm()
+    assert edm.toarray().tolist() == [[0, 9, 0], [9, 0, 0], [0, 0, 0]]
+
+
 def test_keep_leaves_a_connected_share_and_no_floor(protease):
     full = mg.Bounds.from_structure(protease)
     kept = mg.Bounds.from_structure(protease, keep=0.1, seed=1)
@@ -45,6 +50,12 @@ def test_noise_is_the_mean_relative_error(protease):
 def test_a_repeated_pair_is_intersected():
     bounds = mg.Bounds([[0, 1], [1, 2], [1, 0]], [1, 1, 2], [3, 1, 4])
     assert bounds == mg.Bounds([[0, 1], [1, 2]], [2, 1], [3, 1])
+
+
+def test_a_repeated_pair_keeps_its_first_place_and_its_largest_weight():
+    bounds = mg.Bounds([[1, 2], [0, 1], [2, 1], [1, 2]], 1.5, weights=[2, 7, 5, 3])
+    assert bounds.pairs.tolist() == [[1, 2], [0, 1]]
+    assert bounds.weights.tolist() == [5, 7]
 
 
 def test_bounds_own_their_arrays():

@@ -79,7 +79,10 @@ atoms = st.builds(
 
 @pytest.mark.parametrize("suffix", ["pdb", "cif"])
 @given(
-    atoms=st.lists(atoms, min_size=1, max_size=5, unique_by=lambda atom: atom[:2]), data=st.data()
+    atoms=st.lists(
+        atoms, min_size=1, max_size=5, unique_by=lambda atom: (atom.chain, atom.residue_number)
+    ),
+    data=st.data(),
 )
 def test_written_structures_read_back(folder, suffix, atoms, data):
     thousandths = st.lists(st.integers(-999_999, 9_999_999), min_size=3, max_size=3)
@@ -108,4 +111,5 @@ def test_written_restraints_read_back(folder, protease, first, seed):
     mg.write_restraints(written, folder / "out.nef")
     found = mg.read_restraints(folder / "out.nef")
     assert found.atoms == written.atoms
-    assert [r[:-1] for r in found.distances] == [r[:-1] for r in written.distances]
+    for one, other in zip(found.distances, written.distances, strict=True):
+        assert one._replace(source="") == other._replace(source="")

@@ -46,6 +46,16 @@ def test_every_format_gives_the_same(read, files, sequence):
     assert counts == {"medium_range": 1, "ambiguous": 1, "dihedral": 1}
 
 
+def test_a_target_and_its_uncertainty_stand_in_for_limits(read):
+    text = NEF.replace("lower_limit", "target_value")
+    text = text.replace("upper_limit", "target_value_uncertainty")
+    text = text.replace(". 5.0", "4.0 0.5").replace("170 -150", "-60 20")
+    restraints = read({"a": text}, None)
+    assert (restraints.distances[0].lower, restraints.distances[0].upper) == (3.5, 4.5)
+    ((_, lower, upper),) = restraints.dihedrals[0].windows
+    assert (lower, upper) == (-80, -40)
+
+
 def test_restraints_know_their_lines(read):
     assert [r.source[-7:] for r in read({"a": NEF}, None).distances] == ["line 18", "line 20"]
 
@@ -150,7 +160,8 @@ def test_we_read_the_nef_that_we_write(read, tmp_path):
     again = mg.read_restraints(tmp_path / "out.nef")
     assert again.residues == first.residues
     for kind in ("distances", "dihedrals"):
-        assert [r[:-1] for r in getattr(again, kind)] == [r[:-1] for r in getattr(first, kind)]
+        for found, written in zip(getattr(again, kind), getattr(first, kind), strict=True):
+            assert found._replace(source="") == written._replace(source="")
 
 
 def test_the_dialect_is_stated_and_can_be_set(read):

@@ -75,6 +75,16 @@ def test_modified_residues_are_polymer_and_ligands_are_not(saved):
     assert everything.residue_name[4] == "TIP3"
 
 
+@pytest.mark.parametrize(("residue", "link_atom"), [("GLY", "N"), ("DA", "P")])
+@pytest.mark.parametrize(("distance", "is_bonded"), [(1.5, True), (2.5, False)])
+def test_a_group_bonded_to_the_start_of_a_chain_is_polymer(
+    saved, residue, link_atom, distance, is_bonded
+):
+    cap = record("C1", "BOC", 1, at=(distance, 0, 0), kind="HETATM")
+    atoms = mg.read_structure(saved(cap + record(link_atom, residue, 2))).atoms
+    assert ("BOC" in atoms.residue_name) == is_bonded
+
+
 def test_elements_come_from_names_where_the_column_is_missing(saved):
     names = ["HG11", "CA  ", "2HB ", "HE21", "NE2", "OT1", "QB"]
     path = saved("".join(record(name, "HSD", chain=" ") for name in names))
@@ -160,6 +170,15 @@ def test_whole_files_need_no_end(saved, protease):
         line for line in lines if not line.startswith(("TER", "HETATM", "CONECT", "MASTER", "END"))
     ]
     assert mg.read_structure(saved("\n".join(kept))) == protease
+
+
+def test_residues_that_were_not_observed_do_not_make_a_file_cut_short(saved):
+    seqres = "SEQRES   1 A    2  GLY ALA\n"
+    assert (
+        len(mg.read_structure(saved(seqres + "REMARK 465     ALA A     2\n" + record("CA")))) == 1
+    )
+    with pytest.raises(mg.InputError, match="cut short"):
+        mg.read_structure(saved(seqres + "REMARK 465     ALA B     2\n" + record("CA")))
 
 
 def test_a_cut_in_the_wwpdbs_mmcif_or_within_a_model_is_noticed(saved, peptide):

@@ -133,7 +133,7 @@ def test_a_failed_write_leaves_the_older_file(saved, failure, raised):
 
 
 @pytest.mark.parametrize("chain", ["A", "", "a b"])
-def test_a_long_chain_in_mmcif_is_read_in_stretches_that_leave_no_trace(
+def test_a_long_chain_in_mmcif_is_read_in_pieces_that_leave_no_trace(
     tmp_path, monkeypatch, protease, chain
 ):
     monkeypatch.setattr("molgeom.io.structures.mmcif.ATOMS_PER_PIECE", 10)
