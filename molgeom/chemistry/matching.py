@@ -8,10 +8,17 @@ from molgeom.geometry.grouping import group_numbers, repeat_numbers
 
 
 def match_atoms(first: Atoms, second: Atoms) -> tuple[Ints, Ints]:
-    """Indices into each of the atoms that both have, in the order of `first`.
+    """Pair the atoms that two structures have in common.
 
     An atom's identity is its chain, residue number, insertion code and name. Where one identity
     occurs several times, the occurrences are matched in order.
+
+    Args:
+        first: The labels of one structure.
+        second: Those of the other.
+
+    Returns:
+        Two (k,) arrays of indices, into `first` and into `second`, in the order of `first`.
     """
 
     def joined(field: str) -> np.ndarray:
