@@ -70,3 +70,8 @@ def test_an_inverted_centre_is_listed(peptide):
 
 def test_without_names_the_hand_is_unknown(peptide):
     assert rebuilt(mg.Structure(peptide.coords)).unknown_hand.tolist() == [0]
+
+
+def test_the_centres_of_one_residue_show_the_hand(peptide):
+    alone = peptide[peptide.atoms.residue_number == 90]
+    assert len(rebuilt(mirrored(alone)).unknown_hand) == 0

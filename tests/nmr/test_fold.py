@@ -9,6 +9,8 @@ from molecules import chain, lengths, vectors_of
 
 import molgeom as mg
 from molgeom.chemistry.building import build_molecule
+from molgeom.nmr.alignment import coordinates_of
+from molgeom.nmr.start import trace_bounds
 
 
 @pytest.fixture(scope="module")
@@ -108,3 +110,51 @@ def test_the_commands(tmp_path, domain, noes):
 
     mg.write_restraints(replace(noes, distances=noes.distances[:2]), nef)
     assert not facts("fold", nef, "--models", 4, status=1)["converged"]
+
+
+def test_the_most_persistent_violation_comes_first():
+    residues = tuple(chain(["ALA"] * 2))
+    topology, coords = build_molecule(residues)
+    bond = 1.458  # from N to CA, which the second model stretches to twice that
+    restraints = mg.Restraints(
+        residues=residues,
+        atoms=topology.atoms,
+        distances=(
+            mg.DistanceRestraint((((0,), (1,)),), 0, bond, source="once, badly"),
+            mg.DistanceRestraint((((1,), (2,)),), 2.2, 9, source="once"),
+            mg.DistanceRestraint((((0,), (2,)),), 5.6, 9, source="twice"),
+        ),
+    )
+    models = [mg.Structure(scale * coords, topology.atoms) for scale in (1, 2)]
+    found = mg.check_restraints(restraints, models).violations
+    assert [(one.source, one.models) for one in found] == [
+        ("twice", 2),
+        ("once, badly", 1),
+        ("once", 1),
+    ]
+
+
+def test_a_methyl_group_is_classed_by_its_summed_signal(domain, noes):
+    coords = coordinates_of(noes, mg.add_hydrogens(domain))
+    methyls = [restraint for restraint in noes.distances if len(restraint.pairs) > 1]
+    assert len(methyls) > 20
+    for restraint in methyls:
+        pairs = np.array(restraint.pairs)[:, :, 0]
+        summed = np.sum(lengths(coords, pairs) ** -6) ** (-1 / 6)
+        assert restraint.upper == min(limit for limit in (2.7, 3.3, 5.0) if limit >= summed)
+
+
+def test_the_trace_treats_both_ends_of_a_restraint_alike():
+    residues = tuple(chain(["LYS", "GLY", "GLY", "LYS"]))
+    molecule = build_molecule(residues)
+    tips, alphas = (np.flatnonzero(molecule.topology.names == name) for name in ("NZ", "CA"))
+
+    def limit(one, other):
+        distances = (mg.DistanceRestraint((((one,), (other,)),), 0, 5.0),)
+        given = mg.Restraints(residues=residues, atoms=molecule.topology.atoms, distances=distances)
+        bounds = trace_bounds(given, molecule)
+        return bounds.upper[(bounds.pairs == [0, 3]).all(axis=1)].item()
+
+    assert limit(alphas[0], alphas[3]) == 5
+    assert limit(alphas[0], tips[1]) == pytest.approx(limit(tips[0], alphas[3]))
+    assert limit(alphas[0], tips[1]) > 7
