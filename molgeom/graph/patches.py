@@ -28,11 +28,13 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
 def _cells(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     """Each atom's Voronoi cell, around well-linked centres chosen by farthest-point sampling."""
     matrix, eligible = graph.matrix(), graph.degrees >= np.median(graph.degrees)
-    nearest, cell = np.full(graph.n, np.inf), np.zeros(graph.n, dtype=np.int64)
-    centre = int(rng.choice(np.flatnonzero(eligible)))
-    for number in range(count):
-        paths = csgraph.dijkstra(matrix, indices=[centre], limit=nearest[centre])[0]
-        cell[paths < nearest] = number
+    nearest = np.full(graph.n, np.inf)
+    centres = [int(rng.choice(np.flatnonzero(eligible)))]
+    for _ in range(count - 1):
+        # No eligible atom is farther from the earlier centres than this one, so the search can end.
+        paths = csgraph.dijkstra(matrix, indices=centres[-1:], limit=nearest[centres[-1]])[0]
         np.minimum(nearest, paths, out=nearest)
-        centre = int((nearest * eligible).argmax())
-    return cell
+        centres.append(int((nearest * eligible).argmax()))
+    # Those searches miss far atoms with few links. One from all centres gives connected cells.
+    *_, sources = csgraph.dijkstra(matrix, indices=centres, min_only=True, return_predecessors=True)
+    return np.unique(sources, return_inverse=True)[1]

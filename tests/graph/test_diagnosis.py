@@ -10,6 +10,7 @@ from molecules import bounds_of, cloud
 
 import molgeom as mg
 from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.patches import patches
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import loose_parts
 
@@ -137,3 +138,20 @@ def test_check(saved):
     assert result["findings"][0]["atoms"] == ["a", "b", "c"]
     assert "a – b – c" in run("check", table).stdout
     assert facts("check", saved("i,j,distance\na,b,1\n"))["determined"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_patches_are_connected_where_long_tails_hang_on_a_core(seed):
+    rng, core = np.random.default_rng(seed), bounds_of(cloud(600, seed=seed), cutoff=5).pairs
+    tails = np.arange(600, 1000).reshape(20, 20)
+    paths = np.column_stack([rng.integers(600, size=20), tails])
+    pairs = np.vstack([core, np.column_stack([paths[:, :-1].ravel(), paths[:, 1:].ravel()])])
+    whole = nx.Graph(pairs.tolist())
+    pairs = np.array(whole.subgraph(max(nx.connected_components(whole), key=len)).edges)
+    pairs = np.unique(pairs, return_inverse=True)[1].reshape(-1, 2)
+    graph, whole = (
+        Adjacency.of(pairs.max() + 1, pairs, np.ones(len(pairs))),
+        nx.Graph(pairs.tolist()),
+    )
+    for atoms in patches(graph, 50, 3, rng):
+        assert nx.is_connected(whole.subgraph(atoms.tolist()))
