@@ -1,61 +1,58 @@
 """The default method on noisy, sparse and partly wrong data. Each option adds a table."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+from backbone_intervals import backbone_intervals
 from harness import DATA, files_in, print_head, print_row
 from problems import with_wrong_distances, without_names
+from scipy.spatial import KDTree
 
 import molgeom as mg
 
-SEEDS = range(3)
+OVERLAP = 0.9  # Å; no bond is this short
+BACKBONE_RESIDUES = 82  # twice as many as in the longest of MDjeep's files
 
 
-def noisy(paths: list[Path]) -> None:
+def noisy(paths: list[Path], seeds: range, named: bool = True) -> None:
     print_head(
-        "Structure",
-        "Atoms",
-        "Pairs",
-        "RMSD, Å",
-        "Range",
-        "With names",
-        "Violation, Å",
+        "Structure", "Atoms", "Pairs", "RMSD, Å", "Range", "Inverted", "Overlaps", "Violation, Å",
         "Seconds",
-        "× the first",
-    )
-    first = None
+    )  # fmt: skip
+    mg.solve(mg.Bounds.from_structure(mg.read_structure(paths[0])[:3100], keep=0.3, noise=0.2))
     for path in paths:
         truth = mg.read_structure(path)
-        data = [mg.Bounds.from_structure(truth, keep=0.3, noise=0.2, seed=seed) for seed in SEEDS]
-        if first is None:
-            mg.solve(data[0])  # compiles
-        bare = [mg.solve(without_names(bounds)) for bounds in data]
-        named = [mg.solve(bounds) for bounds in data]
-        errors = [mg.rmsd(one.coords, truth.coords, mirror=True) for one in bare]
-        seconds = median(one.seconds for one in bare)
-        first = first or seconds
+        data = [mg.Bounds.from_structure(truth, keep=0.3, noise=0.2, seed=seed) for seed in seeds]
+        runs = [mg.solve(bounds if named else without_names(bounds)) for bounds in data]
+        errors = [mg.rmsd(run.coords, truth.coords, mirror=not named) for run in runs]
+        inverted = max(len(run.inverted_centres) for run in runs)
+        overlaps = max(len(KDTree(run.coords).query_pairs(OVERLAP)) for run in runs)
         print_row(
             path.name,
             f"{len(truth):,}",
             f"{len(data[0]):,}",
             f"{median(errors):.2f}",
             f"{min(errors):.2f}–{max(errors):.2f}",
-            f"{median(mg.rmsd(one.coords, truth.coords) for one in named):.2f}",
-            f"{max(one.max_violation for one in bare + named):.0e}",
-            f"{seconds:.2f}",
-            f"{seconds / first:.1f}",
+            *((inverted, overlaps) if named else ("", "")),
+            f"{max(run.max_violation for run in runs):.4f}",
+            f"{median(run.seconds for run in runs):.2f}",
         )
 
 
-def sparse(paths: list[Path]) -> None:
+def unnamed(paths: list[Path], seeds: range) -> None:
+    noisy(paths, seeds, named=False)
+
+
+def sparse(paths: list[Path], seeds: range) -> None:
     print_head("Structure", "Data", "Worst violation, Å", "RMSD, Å", "Seconds")
     for path in paths:
         truth = mg.read_structure(path)
         for name, settings in (("keep 0.3", {"keep": 0.3}), ("within 4.5 Å", {"cutoff": 4.5})):
             runs = [
-                mg.solve(mg.Bounds.from_structure(truth, seed=s, **settings), seed=s) for s in SEEDS
+                mg.solve(mg.Bounds.from_structure(truth, seed=s, **settings), seed=s) for s in seeds
             ]
             print_row(
                 path.name,
@@ -66,13 +63,26 @@ def sparse(paths: list[Path]) -> None:
             )
 
 
-def tables(paths: list[Path]) -> None:
+def tables(paths: list[Path], seeds: range) -> None:
+    _solve_each(((path.name, mg.read_bounds(path)) for path in paths), seeds)
+
+
+def backbones(paths: list[Path], seeds: range) -> None:
+    def first_residues(path: Path) -> mg.Bounds:
+        whole = mg.read_structure(path)
+        chain = whole[whole.atoms.chain == whole.atoms.chain[0]]
+        numbers = chain.atoms.residue_number
+        return backbone_intervals(chain[numbers < numbers[0] + BACKBONE_RESIDUES])[1]
+
+    _solve_each(((path.name, first_residues(path)) for path in paths), seeds)
+
+
+def _solve_each(problems: Iterable[tuple[str, mg.Bounds]], seeds: range) -> None:
     print_head("File", "Atoms", "Pairs", "Worst violation, Å", "Longest, seconds")
-    for path in paths:
-        bounds = mg.read_bounds(path)
-        _, *runs = (mg.solve(bounds, seed=seed) for seed in (0, *range(5)))
+    for name, bounds in problems:
+        _, *runs = (mg.solve(bounds, seed=seed) for seed in (0, *seeds))
         print_row(
-            path.name,
+            name,
             f"{bounds.n:,}",
             f"{len(bounds):,}",
             f"{max(run.max_violation for run in runs):.4f}",
@@ -80,7 +90,7 @@ def tables(paths: list[Path]) -> None:
         )
 
 
-def wrong(paths: list[Path]) -> None:
+def wrong(paths: list[Path], seeds: range) -> None:
     print_head(
         "Structure", "Wrong values, Å", "Worst RMSD, Å", "Least share named", "Most named falsely"
     )
@@ -88,7 +98,7 @@ def wrong(paths: list[Path]) -> None:
         truth = mg.read_structure(path)
         for longest in (6, 30):
             errors, found, false = [], [], []
-            for seed in SEEDS:
+            for seed in seeds:
                 bounds, rows = with_wrong_distances(
                     mg.Bounds.from_structure(truth), 0.02, longest, seed
                 )
@@ -105,18 +115,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     sections = {
         noisy: "structures to measure with keep 0.3 and noise 0.2",
+        unnamed: "the same, without the atoms' names",
         sparse: "structures to measure exactly, with keep 0.3 and within 4.5 Å",
-        tables: "distance files to solve with five seeds",
+        tables: "distance files to solve",
+        backbones: "proteins of which to make files like MDjeep's with intervals",
         wrong: "structures of whose distances 2%% are replaced",
     }
     for section, text in sections.items():
         parser.add_argument(f"--{section.__name__}", nargs="+", type=Path, help=text)
+    parser.add_argument("--seeds", type=int, default=3)
     given = vars(parser.parse_args())
+    seeds = range(given.pop("seeds"))
     for section in sections:
         if given[section.__name__]:
-            section(files_in(given[section.__name__]))
+            section(files_in(given[section.__name__]), seeds)
     if not any(given.values()):
-        noisy([DATA / "1hpv.pdb"])
+        noisy([DATA / "1hpv.pdb"], seeds)
 
 
 if __name__ == "__main__":

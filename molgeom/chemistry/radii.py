@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.naming import PSEUDO
 from molgeom.chemistry.tables import read_table
 from molgeom.chemistry.topology import Topology
 from molgeom.core.atoms import Atoms
+
+BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
 
 
 class ContactDistances(NamedTuple):
@@ -26,9 +29,11 @@ def covalent_radii(atoms: Atoms) -> Floats:
 def contact_distances(topology: Topology) -> ContactDistances:
     """The distances below which atoms that are more than three bonds apart repel each other."""
     table = read_table("radii")
-    number = {name: k for k, name in enumerate(table["contact"])}
+    number = {name: k for k, name in enumerate([*table["contact"], *table["unknown"]])}
     radii = np.array(list(table["contact"].values()))
-    distances = radii + radii[:, None]
+    distances = np.pad(radii + radii[:, None], (0, len(table["unknown"])))
+    for name, distance in table["unknown"].items():  # the shortest comes last, and so counts
+        distances[number[name]] = distances[:, number[name]] = distance
     for closer in table["closer"]:
         one, other = (number[name] for name in closer["types"])
         distances[one, other] = distances[other, one] = closer["distance"]
@@ -37,7 +42,10 @@ def contact_distances(topology: Topology) -> ContactDistances:
     bond_counts = np.bincount(topology.bonds.ravel(), minlength=len(element))
     # The first test that an atom passes gives its type.
     tests = {
-        "polar_H": hydrogen & (element[topology.carriers] != "C"),
+        "pseudo": element == PSEUDO,
+        "unknown_H": ~topology.known & hydrogen,
+        "unknown_heavy": ~topology.known,
+        "polar_H": hydrogen & ((element[topology.carriers] != "C") | (topology.carriers < 0)),
         "H": hydrogen,
         "planar_C": (element == "C") & topology.planar,
         "bridging_S": (element == "S") & (bond_counts == 1),

@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable
 from functools import cache, cached_property
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.links import Link, chain_links
 from molgeom.chemistry.tables import read_text
-from molgeom.geometry.torsions import placed_atom
+from molgeom.geometry.torsions import placed_atom, signed_volumes
 
 
 class Placement(NamedTuple):
@@ -164,12 +164,38 @@ class Template:
         for atom in np.flatnonzero(self.planar).tolist():
             found += [(atom, *three) for three in combinations(self._neighbours[atom], 3)]
         for one, other in self.bonds[self.planar[self.bonds].all(axis=1)].tolist():
-            for near, far in product(self._neighbours[one], self._neighbours[other]):
-                if near != other and far != one:
-                    found.append((one, near, other, far))
+            # With both ends flat, one torsion keeps the whole group flat. Heavy atoms come first.
+            near = next(atom for atom in self._neighbours[one] if atom != other)
+            far = next(atom for atom in self._neighbours[other] if atom != one)
+            found.append((one, near, other, far))
         # At the start of a chain the first atom is not conjugated with anything.
         flat = (atoms for atoms in found if all(self._all_rows[a].when != "first" for a in atoms))
         return self._own(flat, 4)
+
+    @cached_property
+    def tetrahedra(self) -> Ints:
+        """(k, 4) an atom with four bonds and three of its neighbours, with a positive volume."""
+        groups = (
+            (atom, *three)
+            for atom, around in enumerate(self._neighbours)
+            if len(around) == 4 and not self.planar[atom]
+            for three in combinations(around, 3)
+        )
+        atoms = self._own(groups, 4)
+        negative = signed_volumes(*self.coords[atoms.T]) < 0
+        return np.where(negative[:, None], atoms[:, [0, 2, 1, 3]], atoms)
+
+    @cached_property
+    def torsions(self) -> Ints:
+        """(k, 4) atoms along every path of three bonds whose middle one is among `bonds`."""
+        paths = (
+            (near, one, other, far)
+            for one, other in self.bonds.tolist()
+            for near in self._neighbours[one]
+            for far in self._neighbours[other]
+            if near != other and far != one
+        )
+        return self._own(paths, 4)
 
     def _own(self, groups: Iterable[tuple[int, ...]], size: int) -> Ints:
         """The groups that reach into the residue itself, and whose atoms can exist together."""

@@ -137,6 +137,11 @@ class Topology:
         return np.vstack([self._gathered(lambda template: template.bonds, 2), self.cross_links])
 
     @cached_property
+    def angles(self) -> Ints:
+        """(k, 2) atoms at the ends of a bond angle, even where the atom between them is missing."""
+        return self._gathered(lambda template: template.angles, 2)
+
+    @cached_property
     def rotatable_bonds(self) -> Ints:
         """(k, 2) bonds that are neither conjugated nor in a ring of their residue."""
         return self._gathered(lambda template: template.rotatable_bonds, 2)
@@ -145,6 +150,16 @@ class Topology:
     def planes(self) -> Ints:
         """(k, 4) atoms that lie in one plane."""
         return self._gathered(lambda template: template.planes, 4)
+
+    @cached_property
+    def tetrahedra(self) -> Ints:
+        """(k, 4) an sp³ atom and three neighbours, with a positive volume under IUPAC's names."""
+        return self._gathered(lambda template: template.tetrahedra, 4)
+
+    @cached_property
+    def torsions(self) -> Ints:
+        """(k, 4) atoms along every path of three bonds."""
+        return self._gathered(lambda template: template.torsions, 4)
 
     @cached_property
     def planar(self) -> Mask:

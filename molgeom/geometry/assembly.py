@@ -2,116 +2,139 @@
 
 This is synchronisation over the orthogonal group. Each overlap gives the relative orientation of
 two patches. Those settle an orientation for every patch, reflection included, and a least-squares
-fit of all rotations and translations then closes the loops.
+fit of all rotations and translations then closes the loops. A joint that hardly shows its hand is
+tried both ways, because only the right one lets the loops close.
 """
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import bsr_array, csr_array, diags_array, triu
+from scipy.sparse import bsr_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.geometry.overlaps import (
+    LEAST_OVERLAP_WEIGHT,
+    Overlaps,
+    Patch,
+    nearest_orthogonal,
+    overlaps_of,
+)
 
 GAUSS_NEWTON_STEPS = 8
 # An overlap whose orientations disagree by this ‖R − I‖², about 22°, keeps half of its weight.
 HALF_WEIGHT_TWIST = 0.3
 # A queued merge is out of date if its confidence has since fallen below this fraction.
 STILL_AS_CONFIDENT = 0.999
+# A group is also tried as its mirror image if its hand was decided with less confidence than this.
+# A joint through the core of a protein has thousands.
+DOUBTFUL_CONFIDENCE = 100.0
+MOST_MIRROR_TRIALS = 12
+# Hands are decided anew so many times, each without a share of the patches.
+FOLDS, LEFT_OUT_WEIGHT = 8, 1e-3
 
 # Small amounts that keep weights positive and the normal equations regular.
 LEAST_ATOM_WEIGHT = 1e-12
-LEAST_SHARED_ATOM_WEIGHT = 1e-6
-LEAST_OVERLAP_WEIGHT = 1e-9
 RIDGE = 1e-9
 
 
-class Patch(NamedTuple):
-    """A part of a structure, in a frame of its own.
-
-    Attributes:
-        atoms: (k,) ascending atom numbers.
-        coords: (k, dim) their positions.
-        trust: (k,) how far each position can be trusted, from 0 to 1.
-    """
-
-    atoms: Ints
+class _Assembly(NamedTuple):
     coords: Floats
-    trust: Floats
+    misfit: float  # how much the patches disagree about their shared atoms
 
 
-class Overlaps(NamedTuple):
-    """One row for each pair of patches a and b that share atoms.
-
-    On the shared atoms, (x_a − centre_a) · rotation ≈ x_b − centre_b, where the rotation may be
-    improper. The weights say how reliable that rotation and that translation are.
-    """
-
-    a: Ints
-    b: Ints
-    rotations: Floats
-    centres_a: Floats
-    centres_b: Floats
-    rotation_weights: Floats
-    shift_weights: Floats
-
-
-def assembled(patches: list[Patch], n: int, noise: float) -> Floats:
+def assembled(patches: list[Patch], n: int, noise: float, may_mirror: bool = True) -> Floats:
     """The (n, dim) coordinates of all atoms, each a weighted mean over the patches that hold it.
 
-    An overlap loses weight as its RMSD grows beyond the length `noise`.
+    An overlap loses weight as its RMSD grows beyond the length `noise`. If the patches all have
+    the right hand already, `may_mirror` should be false.
     """
-    overlaps = _overlaps(patches, n, noise)
-    frames = _agreed_frames(overlaps, len(patches))
+    overlaps = overlaps_of(patches, n, noise, may_mirror)
+    frames, groups = _agreed_frames(overlaps, len(patches), may_mirror)
+    best = _joined(patches, overlaps, frames, n, noise)
+    if not may_mirror or not _doubtful(overlaps, frames, groups):
+        return best.coords
+    # A patch that is itself half mirrored speaks firmly for the wrong hand, so all are left out
+    # in turn.
+    for fold in range(FOLDS):
+        heard = (overlaps.a % FOLDS != fold) & (overlaps.b % FOLDS != fold)
+        weights = overlaps.rotation_weights * np.where(heard, 1.0, LEFT_OUT_WEIGHT)
+        other = _agreed_frames(overlaps._replace(rotation_weights=weights), len(patches), True)
+        if (trial := _joined(patches, overlaps, other[0], n, noise)).misfit < best.misfit:
+            best, (frames, groups) = trial, other
+    for group in _doubtful(overlaps, frames, groups):
+        trial_frames = _with_mirrored(overlaps, frames, group)
+        if (trial := _joined(patches, overlaps, trial_frames, n, noise)).misfit < best.misfit:
+            best, frames = trial, trial_frames
+    return best.coords
+
+
+def _joined(
+    patches: list[Patch], overlaps: Overlaps, frames: Floats, n: int, noise: float
+) -> _Assembly:
     frames, shifts = _closed_loops(overlaps, frames, noise)
-    sums, weights = np.zeros((n, frames.shape[1])), np.zeros((n, 1))
-    for patch, frame, shift in zip(patches, frames, shifts, strict=True):
-        weight = patch.trust[:, None] ** 2 + LEAST_ATOM_WEIGHT
-        sums[patch.atoms] += weight * (patch.coords @ frame + shift)
-        weights[patch.atoms] += weight
-    return sums / weights
-
-
-def _overlaps(patches: list[Patch], n: int, noise: float) -> Overlaps:
-    """Superpose every two patches on the atoms that they share."""
-    starts = np.cumsum([0, *(len(patch.atoms) for patch in patches)])
+    placed = np.vstack([p.coords @ f + s for p, f, s in zip(patches, frames, shifts, strict=True)])
     atoms = np.concatenate([patch.atoms for patch in patches])
-    cover = csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n))
-    rows = []
-    for a, b in zip(*triu(cover @ cover.T, 1).coords, strict=True):
-        patch_a, patch_b = patches[a], patches[b]
-        _, in_a, in_b = np.intersect1d(
-            patch_a.atoms, patch_b.atoms, assume_unique=True, return_indices=True
-        )
-        weights = np.minimum(patch_a.trust[in_a], patch_b.trust[in_b]) + LEAST_SHARED_ATOM_WEIGHT
-        x, y, total = patch_a.coords[in_a], patch_b.coords[in_b], weights.sum()
-        centre_a, centre_b = weights @ x / total, weights @ y / total
-        x, y = x - centre_a, y - centre_b
-        rotation, thickness = _nearest_orthogonal((weights * x.T) @ y)
-        mean_square_error = weights @ np.square(x @ rotation - y).sum(axis=1) / total
-        penalty = ((mean_square_error + noise**2) / noise**2) ** 2
-        # Only an overlap that is thick in every direction can tell a patch from its mirror image.
-        rotation_weight = (thickness / noise**2 + LEAST_OVERLAP_WEIGHT) / penalty
-        rows.append((a, b, rotation, centre_a, centre_b, rotation_weight, total / penalty))
-    return Overlaps(*map(np.array, zip(*rows, strict=True)))
+    weights = np.concatenate([patch.trust for patch in patches]) ** 2 + LEAST_ATOM_WEIGHT
+    sums = np.column_stack([np.bincount(atoms, weights * axis, n) for axis in placed.T])
+    coords = sums / np.bincount(atoms, weights, n)[:, None]
+    # Cauchy's loss, so that a few bad patches do not decide.
+    squares = np.square(placed - coords[atoms]).sum(axis=1) / (2 * noise) ** 2
+    return _Assembly(coords, float(np.sum(weights * np.log1p(squares))))
 
 
-def _agreed_frames(overlaps: Overlaps, count: int) -> Floats:
+def _doubtful(overlaps: Overlaps, frames: Floats, groups: list[list[int]]) -> list[Mask]:
+    """The groups whose hand is least sure for their size, the most doubtful first."""
+    count, ranked = len(frames), []
+    votes = _votes(overlaps, frames)
+    for group in groups:
+        inside = np.isin(np.arange(count), group)
+        vote = _vote_on(overlaps, votes, inside)
+        confidence = np.sign(np.linalg.det(vote)) * nearest_orthogonal(vote)[1]
+        if confidence < DOUBTFUL_CONFIDENCE:
+            ranked.append((confidence / min(len(group), count - len(group)), inside))
+    return [inside for _, inside in sorted(ranked, key=lambda row: row[0])[:MOST_MIRROR_TRIALS]]
+
+
+def _with_mirrored(overlaps: Overlaps, frames: Floats, group: Mask) -> Floats:
+    """The frames, with those of a group reflected in the plane that suits its overlaps best."""
+    left, _, right = np.linalg.svd(_vote_on(overlaps, _votes(overlaps, frames), group))
+    left[:, -1] *= -np.sign(np.linalg.det(left @ right))
+    return np.where(group[:, None, None], frames @ (left @ right), frames)
+
+
+def _votes(overlaps: Overlaps, frames: Floats) -> Floats:
+    """For each overlap, the weighted rotation that it still asks of its patch a."""
+    rotations = frames[overlaps.a].mT @ overlaps.rotations @ frames[overlaps.b]
+    return np.asarray(overlaps.rotation_weights[:, None, None] * rotations)
+
+
+def _vote_on(overlaps: Overlaps, votes: Floats, group: Mask) -> Floats:
+    """The sum of what the overlaps with all other patches ask of a group."""
+    has_a, has_b = group[overlaps.a], group[overlaps.b]
+    return np.asarray(votes[has_a & ~has_b].sum(axis=0) + votes[has_b & ~has_a].sum(axis=0).T)
+
+
+def _agreed_frames(
+    overlaps: Overlaps, count: int, may_mirror: bool
+) -> tuple[Floats, list[list[int]]]:
     """An orthogonal matrix for each patch, from merging groups in order of confidence.
 
     The vote between two groups is the weighted sum of the rotations of all their overlaps, and its
     least singular value is the confidence. So a weak joint is decided last, on the most evidence.
+    The groups that were merged on the way are returned too.
     """
     frames = np.tile(np.eye(overlaps.rotations.shape[1]), (count, 1, 1))
     groups = {patch: [patch] for patch in range(count)}
     votes: dict[int, dict[int, Floats]] = {patch: {} for patch in range(count)}
+    merged: list[list[int]] = []
     queue: list[tuple[float, int, int]] = []  # a heap of negated confidences, with their groups
 
     def add_vote(a: int, b: int, vote: Floats) -> None:
         votes[a][b] = vote = votes[a].get(b, 0) + vote
         votes[b][a] = vote.T
-        _, confidence = _nearest_orthogonal(vote)
+        _, confidence = nearest_orthogonal(vote, may_mirror)
         heapq.heappush(queue, (-float(confidence), a, b))
 
     for row, (a, b) in enumerate(zip(overlaps.a.tolist(), overlaps.b.tolist(), strict=True)):
@@ -121,22 +144,17 @@ def _agreed_frames(overlaps: Overlaps, count: int) -> Floats:
         if a not in groups or b not in groups:
             continue
         a, b = sorted((a, b), key=lambda group: len(groups[group]))  # the smaller group is turned
-        rotation, confidence = _nearest_orthogonal(votes[a][b])
+        rotation, confidence = nearest_orthogonal(votes[a][b], may_mirror)
         if confidence < STILL_AS_CONFIDENT * -negated_confidence:
             continue  # later votes disagreed, and queued this pair again
         frames[groups[a]] = frames[groups[a]] @ rotation
-        groups[b] += groups.pop(a)
+        merged += [groups[a], groups[b]]
+        groups[b] = groups[b] + groups.pop(a)
         for other, vote in votes.pop(a).items():
             del votes[other][a]
             if other != b:
                 add_vote(b, other, rotation.T @ vote)
-    return frames
-
-
-def _nearest_orthogonal(matrices: Floats) -> tuple[Floats, Floats]:
-    """The nearest orthogonal matrices, and the least singular values."""
-    left, values, right = np.linalg.svd(matrices)
-    return left @ right, values[..., -1]
+    return frames, merged[:-1]  # the last group is all that the one before it is not
 
 
 def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Floats, Floats]:
@@ -181,5 +199,5 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
         step = splu(normal.tocsc()).solve(weighted @ residuals.ravel()).reshape(count, size)
         shifts += step[:, :dim]
         small_rotations = np.einsum("ps,sij->pij", step[:, dim:], generators)
-        frames, _ = _nearest_orthogonal(frames + frames @ small_rotations)
+        frames, _ = nearest_orthogonal(frames + frames @ small_rotations)
     return frames, shifts

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from molgeom.chemistry.units import wrong_unit
 from molgeom.report.facts import Facts, Verdict
 from molgeom.solvers.ensemble import Ensemble
@@ -31,6 +33,9 @@ def solution_facts(ensemble: Ensemble) -> Facts:
     facts.add("components", _component_count(solution))
     facts.add("free_atoms", len(solution.free_atoms))
     facts.add("inverted_centres", len(solution.inverted_centres))
+    facts.add("odd_geometry", len(solution.odd_geometry))
+    facts.add("close_contacts", len(solution.close_contacts))
+    facts.add("noise", solution.noise)
     facts.add("hand_known", not len(solution.unknown_hand))
     facts.add("distrusted", _distrusted_labels(solution))
     facts.add("models", len(ensemble), "{}" if len(ensemble) > 1 else None)
@@ -72,6 +77,12 @@ def _notes(solution: Solution) -> Iterator[str]:
             f"Left out as wrong: {len(distrusted):,} pairs, such as {examples}. "
             "The JSON output lists all."
         )
+    elif solution.noise:
+        yield (
+            f"No structure seems able to meet these bounds: they are broken everywhere, by about "
+            f"{solution.noise:.2g} Å, as by errors of measurement. The search stopped early at the "
+            "best fit. Wider bounds would allow for the errors."
+        )
     elif not solution.solved:
         cause = "time ran out" if solution.status is Status.TIME_LIMIT else "some may be wrong"
         yield f"The bounds are not all met ({cause}); this is the best fit found."
@@ -82,7 +93,7 @@ def _notes(solution: Solution) -> Iterator[str]:
     if components > 1:
         yield (
             f"The atoms form {components:,} components, "
-            "which are placed apart in no meaningful way."
+            "which are placed apart in no meaningful way unless a bond joins them."
         )
     if len(solution.free_atoms):
         yield f"The graph is not rigid. Too few neighbours fix {bounds.named(solution.free_atoms)}."
@@ -93,6 +104,10 @@ def _notes(solution: Solution) -> Iterator[str]:
         yield f"No atom names settle the hand: {subject} may be a mirror image."
     if len(solution.inverted_centres):
         yield f"Chirality is not the natural one at {bounds.named(solution.inverted_centres)}."
+    if len(odd := np.unique(solution.odd_geometry)):
+        yield f"Bonds or angles are far from the usual at {bounds.named(odd)}."
+    if len(overlapping := np.unique(solution.close_contacts)):
+        yield f"Atoms that are not bonded overlap at {bounds.named(overlapping)}."
 
 
 def _component_count(solution: Solution) -> int:

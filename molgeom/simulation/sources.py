@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.radii import covalent_radii
+from molgeom.chemistry.radii import BOND_SLACK, covalent_radii
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.structure import Structure, require_structure
@@ -14,7 +14,6 @@ from molgeom.simulation.measurement import measured_pairs, require_pairs
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
-BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
 # An atom is planar if its three bonds, as unit vectors, span less than this volume. They span 0 in
 # a plane, and 0.77 at a tetrahedral atom.
 FLAT = 0.4

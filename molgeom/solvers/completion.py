@@ -16,6 +16,7 @@ from molgeom.validation.arguments import as_count
 from molgeom.validation.matrices import as_dissimilarities, as_weights
 
 RELATIVE_TOLERANCE = 1e-3  # the violation that counts as solved, over the longest distance
+RANK_GROWTH = 0.5  # the rank may be far above the start, so each round adds half of it
 START_DIM = 3  # where the search begins if the dimension is free
 
 
@@ -82,7 +83,7 @@ def complete_edm(
         )
 
     problem = Problem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
-    answer = with_rising_rank(problem, significant_axes(points, 0), over_points, growth=0.5)
+    answer = with_rising_rank(problem, significant_axes(points, 0), over_points, RANK_GROWTH)
     return fit_of(
         significant_axes(*answer) * np.sqrt(norm),
         None,

@@ -1,7 +1,7 @@
 """What a method is given, and what it must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -33,6 +33,8 @@ class Task:
         rng: The component's own random stream.
         clock: The time limit, and the channel for progress.
         threads: The threads that the method may use.
+        noise_levels: A method that stops because errors in the data rule out a solution appends
+            their size here, in Å.
     """
 
     bounds: Bounds
@@ -43,6 +45,7 @@ class Task:
     rng: np.random.Generator
     clock: Clock
     threads: Threads
+    noise_levels: list[float] = field(default_factory=list)
 
     @cached_property
     def scale(self) -> float:

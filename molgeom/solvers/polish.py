@@ -27,12 +27,14 @@ class Fit:
         stress: The value of `terms` there.
         max_violation: The most by which any of the task's bounds is broken, the floor included.
         terms: What was minimised, with the pairs that were found under the floor.
+        noise: The size of the errors, in Å, if they are what keeps the bounds from being met.
     """
 
     coords: Floats
     stress: float
     max_violation: float
     terms: Stress
+    noise: float = 0.0
 
 
 def polish(task: Task, stress: Stress, coords: Floats, coarse: bool = False) -> Fit:
@@ -49,8 +51,7 @@ def polish(task: Task, stress: Stress, coords: Floats, coarse: bool = False) -> 
         return found
 
     coords, terms = with_floor(task, stress, coords, descend, 1 if coarse else FLOOR_ROUNDS)
-    value = float(terms.term_values(coords).sum())
-    return Fit(coords, value, max_violation(task.bounds, coords), terms)
+    return Fit(coords, terms.value(coords), max_violation(task.bounds, coords), terms)
 
 
 def with_floor(

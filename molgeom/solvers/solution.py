@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.solvers.details import Details
+from molgeom.solvers.oddities import Oddities, oddities
 from molgeom.validation.errors import InputError
 
 
@@ -41,7 +42,8 @@ class Solution:
         seconds: How long it took.
         bounds: What was solved.
         components: (n,) the connected component of each atom, from 0. The data do not say how
-            different components lie to each other.
+            different components lie to each other. `auto` joins those that the names show to be
+            bonded.
         free_atoms: Atoms with too few neighbours to have one position. Others may be free as well.
         unknown_hand: Components whose names did not tell them from their mirror image.
         inverted_centres: Chiral atoms whose hand differs from what their names imply.
@@ -49,6 +51,8 @@ class Solution:
         details: The measures of the paper whose method ran, or None.
         tolerance: The largest violation that counts as solved, in Å.
         history: For each minimisation, its stage in words and its objective at each iteration.
+        noise: If the search stopped early because errors in the data rule out a solution, the
+            root-mean-square violation that showed it, in Å. Otherwise 0.
     """
 
     coords: Floats = field(repr=False)
@@ -65,6 +69,7 @@ class Solution:
     details: Details | None
     tolerance: float = field(default=0.01, repr=False)
     history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
+    noise: float = field(default=0.0, repr=False)
     _is_determined: Callable[[], bool] = field(repr=False)
 
     @property
@@ -76,6 +81,20 @@ class Solution:
     def determined(self) -> bool:
         """Whether `diagnose` finds nothing that would let other structures fit as well."""
         return self._is_determined()
+
+    @cached_property
+    def _oddities(self) -> Oddities:
+        return oddities(self.bounds, self.coords, self.components)
+
+    @property
+    def odd_geometry(self) -> Ints:
+        """(k, 2) atoms of standard residues whose bond or bond angle is far from the usual."""
+        return frozen(self._oddities.geometry)
+
+    @property
+    def close_contacts(self) -> Ints:
+        """(k, 2) atoms of standard residues that overlap, although they are not bonded."""
+        return frozen(self._oddities.contacts)
 
     @property
     def structure(self) -> Structure:

@@ -24,6 +24,7 @@ from molgeom.solvers.method import Method, Task
 from molgeom.solvers.position.method import Position
 from molgeom.solvers.solution import Solution, Status
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.topology import with_joining_bonds
 from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
 from molgeom.solvers.violations import max_violation
 from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
@@ -85,9 +86,16 @@ def solve(
     largest = int(np.bincount(component).max())
     what = f"the method {method.name!r} on {largest:,} atoms"
     require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
+    # A molecule is a component, or several that the default method joins by their bonds.
+    links, molecule = graph, component
+    if isinstance(method, Auto) and dim == 3 and start is None and component.any():
+        fitted = with_joining_bonds(fitted, component)
+        links = Adjacency.of_upper_bounds(fitted)
+        molecule = component_numbers(links)
     details: Any = None
+    noise_levels: list[float] = []
     with team:
-        for number, (atoms, part, part_graph) in enumerate(parts(fitted, graph, component)):
+        for number, (atoms, part, part_graph) in enumerate(parts(fitted, links, molecule)):
             task = Task(
                 bounds=part,
                 graph=part_graph,
@@ -97,15 +105,16 @@ def solve(
                 rng=random_stream(seed, number),
                 clock=clock,
                 threads=team,
+                noise_levels=noise_levels,
             )
             coords[atoms], part_details = method._run(task)
             details = details + part_details if details else part_details
 
-    hand = natural_hand(coords, bounds.atoms, component)
+    hand = natural_hand(coords, bounds.atoms, molecule)
     coords = hand.coords
     # Components keep the places that a start gave them, unless that leaves a bound broken.
-    if component.any() and (start is None or max_violation(bounds, coords) > tolerance):
-        coords = spread_out(bounds, component, coords)
+    if molecule.any() and (start is None or max_violation(bounds, coords) > tolerance):
+        coords = spread_out(bounds, molecule, coords)
     worst = max_violation(bounds, coords)
     distrusted = np.empty(0, dtype=np.int64)
     if isinstance(method, Auto) and method.robust:
@@ -119,12 +128,13 @@ def solve(
         bounds=bounds,
         components=frozen(component),
         free_atoms=frozen(underconnected(graph, component, dim)),
-        unknown_hand=frozen(hand.unknown),
+        unknown_hand=frozen(np.unique(component[np.isin(molecule, hand.unknown)])),
         inverted_centres=frozen(hand.inverted),
         details=details,
         distrusted=frozen(distrusted),
         tolerance=tolerance,
         history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
+        noise=max(noise_levels, default=0.0),
         _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )

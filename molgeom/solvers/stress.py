@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from molgeom.parallel.threads import Threads
 from molgeom.solvers.soft_modes import soft_modes
 
 FEWEST_ATOMS_FOR_SOFT_MODES = 3000
+# While the shape is sought, this fraction is cut from each end of an interval, because stress is
+# flat inside an interval and gives no guidance there.
+CENTRING = 0.35
 BLOCK = 256  # pairs that the kernel handles at a time
 # Threads share the pairs in chunks. A smaller chunk would be done sooner than a thread wakes.
 PAIRS_PER_CHUNK = 40_000
@@ -43,6 +47,9 @@ class Stress:
     weights: Floats
     squared: bool = False
 
+    # Whether the value depends on the hand and the axes, so that coordinates may not be reflected.
+    handed: ClassVar[bool] = False
+
     @classmethod
     def of(cls, bounds: Bounds, squared: bool = False) -> "Stress":
         """The stress of the listed pairs, with their weights scaled to a mean of 1."""
@@ -59,7 +66,7 @@ class Stress:
             squared,
         )
 
-    def centred(self, share: float) -> "Stress":
+    def centred(self, share: float = CENTRING) -> "Stress":
         """Cut that fraction from both ends of each finite interval, and favour narrow ones."""
         finite = np.isfinite(self.upper)
         widths, weights = np.where(finite, self.upper - self.lower, 0.0), self.weights
@@ -74,7 +81,9 @@ class Stress:
         """The same terms with other weights."""
         return replace(self, weights=weights)
 
-    def extended(self, pairs: Ints, lower: Floats, upper: Floats, weight: float = 1.0) -> "Stress":
+    def extended(
+        self, pairs: Ints, lower: Floats, upper: Floats, weight: Floats | float = 1.0
+    ) -> "Stress":
         """This stress with bounds on the distances of further pairs."""
         power = 2 if self.squared else 1
         return replace(
@@ -91,15 +100,31 @@ class Stress:
 
     def touching(self, atoms: Mask) -> "Stress":
         """Only the terms that involve one of these atoms."""
-        rows = np.flatnonzero(atoms[self.pairs[:, 0]] | atoms[self.pairs[:, 1]])
+        return self.only(atoms[self.pairs[:, 0]] | atoms[self.pairs[:, 1]])
+
+    def only(self, chosen: Mask) -> "Stress":
+        """Only the terms of the chosen pairs."""
+        rows = np.flatnonzero(chosen)
         lower, upper, weights = self.lower[rows], self.upper[rows], self.weights[rows]
         return replace(self, pairs=self.pairs[rows], lower=lower, upper=upper, weights=weights)
 
     def compacted(self) -> tuple[Ints, "Stress"]:
         """The atoms that occur in some term, and the same stress over those alone."""
-        used = np.bincount(self.pairs.ravel(), minlength=self.n) > 0
+        used = np.bincount(self._used_atoms(), minlength=self.n) > 0
         atoms = np.flatnonzero(used)
-        return atoms, replace(self, n=len(atoms), pairs=(np.cumsum(used) - 1)[self.pairs])
+        return atoms, self.among(atoms)
+
+    def among(self, atoms: Ints) -> "Stress":
+        """The same stress over these ascending atoms alone, which must include all that it uses."""
+        numbers = np.zeros(self.n, dtype=np.int64)
+        numbers[atoms] = np.arange(len(atoms))
+        return self._renumbered(numbers, len(atoms))
+
+    def _used_atoms(self) -> Ints:
+        return self.pairs.ravel()
+
+    def _renumbered(self, numbers: Ints, n: int) -> "Stress":
+        return replace(self, n=n, pairs=numbers[self.pairs])
 
     def nearest_allowed(self, coords: Floats) -> Floats:
         """For each term, the value in its interval that is nearest to its distance."""
@@ -113,6 +138,10 @@ class Stress:
     def term_values(self, coords: Floats) -> Floats:
         """The weighted, squared violation of each term."""
         return self.weights * self.violations(coords) ** 2
+
+    def itemised(self, coords: Floats) -> tuple[Ints, Floats]:
+        """For each part of the stress, two atoms that show where it is, and its value."""
+        return self.pairs, self.term_values(coords)
 
     def _measured(self, coords: Floats) -> Floats:
         distances = pair_distances(coords, self.pairs)
@@ -163,6 +192,10 @@ class Stress:
         value = sum(threads.map(evaluate_chunk, len(chunks)))
         gradients.sum(axis=0, out=gradient)
         return value
+
+    def value(self, coords: Floats) -> float:
+        """The stress of (n, dim) coordinates."""
+        return float(self.evaluate(coords.ravel(), np.empty(coords.size), Threads(1)))
 
     def minimised(
         self,

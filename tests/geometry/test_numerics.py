@@ -11,8 +11,9 @@ from scipy.spatial.transform import Rotation
 
 import molgeom as mg
 from molgeom.edm.mds import landmark_mds
-from molgeom.geometry.assembly import Patch, assembled
+from molgeom.geometry.assembly import assembled
 from molgeom.geometry.neighbours import count_within
+from molgeom.geometry.overlaps import Patch
 from molgeom.geometry.torsions import torsions
 
 seeds = st.integers(0, 10**6)
@@ -69,3 +70,19 @@ def test_a_ring_of_noisy_patches_closes():
     seams = [np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1) for x in (joined, points)]
     assert np.abs(seams[0] - seams[1]).max() < 0.6
     assert mg.rmsd(joined, points, mirror=True) < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_ring_closes_although_two_joints_show_no_hand(seed):
+    rng, count, shared = np.random.default_rng(seed), 10, 12
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    joints = rng.normal(scale=3, size=(count, shared, 3))
+    joints[0, :, 0] = joints[4, :, 1] = 0  # a flat overlap fits its mirror image as well
+    joints += 30 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, None]
+    points, shapes = joints.reshape(-1, 3), []
+    for k in range(count):
+        atoms = np.sort(np.arange(k * shared, (k + 2) * shared) % len(points))
+        frame, _ = np.linalg.qr(rng.normal(size=(3, 3)))
+        coords = (points[atoms] + rng.normal(scale=0.02, size=(2 * shared, 3))) @ frame
+        shapes.append(Patch(atoms, coords * rng.choice([-1, 1]), np.ones(len(atoms))))
+    assert mg.rmsd(assembled(shapes, len(points), noise=0.3), points, mirror=True) < 0.3

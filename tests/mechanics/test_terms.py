@@ -5,7 +5,7 @@ import pkgutil
 
 import numpy as np
 import pytest
-from molecules import chain, numerical_gradient
+from molecules import bounds_of, chain, numerical_gradient
 from scipy.sparse import csr_array
 from scipy.spatial.distance import pdist, squareform
 
@@ -18,6 +18,8 @@ from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
 from molgeom.mechanics.terms.distances import Distance, Distances
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.volumes import SignedVolumes
+from molgeom.solvers.automatic.torsion_search import StressTerm
+from molgeom.solvers.stress import Stress
 
 TOPOLOGY = build_molecule(chain(["LEU", "CYS", "PHE"])).topology
 N = len(TOPOLOGY.atoms)
@@ -37,7 +39,12 @@ EXAMPLES = {
     "Dihedrals": [Dihedrals(DIHEDRALS), Dihedrals(DIHEDRALS, saturation=3.0)],
     "Distances": [Distances(DISTANCES, N, [np.array([[3, 9]]), np.array([[30, 31], [35, 36]])])],
     "Positions": [Positions(np.arange(0, N, 3), COORDS[::3] * 0.4)],
-    "SignedVolumes": [SignedVolumes(np.arange(48).reshape(-1, 4), np.linspace(-20, 30, 12), 35.0)],
+    "StressTerm": [StressTerm(Stress.of(bounds_of(COORDS * 1.2, cutoff=6, width=0.3)))],
+    "SignedVolumes": [
+        SignedVolumes(
+            np.arange(48).reshape(-1, 4), *np.linspace([-20, 5, 1], [30, 40, 2], 12).T.copy()
+        )
+    ],
 }
 
 
@@ -76,7 +83,10 @@ def test_a_stage_sums_only_the_terms_that_it_names():
 
 
 def test_a_volume_is_positive_for_a_right_handed_set():
-    term, corner = SignedVolumes(np.array([[0, 1, 2, 3]]), 1.0, np.inf), np.eye(4, 3, k=-1)
+    term, corner = (
+        SignedVolumes(np.array([[0, 1, 2, 3]]), *np.array([[1], [np.inf], [1]])),
+        np.eye(4, 3, k=-1),
+    )
     assert (energy_of(term, corner), energy_of(term, -corner)) == (0, 4)
 
 

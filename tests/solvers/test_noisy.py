@@ -12,7 +12,8 @@ from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
 
 import molgeom as mg
-from molgeom.geometry.assembly import Patch, assembled
+from molgeom.geometry.assembly import assembled
+from molgeom.geometry.overlaps import Patch
 
 
 def test_a_noisy_assembly_is_right_for_any_team(toxin):

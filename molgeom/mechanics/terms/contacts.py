@@ -1,6 +1,7 @@
 """The energy of atoms that are not bonded: repulsion on contact, and a weak attraction."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -20,35 +21,80 @@ STEPS_PER_LIST = 15
 # Pairs are listed this far beyond their range, in Å, since they may approach before the next list.
 # Missing the outer edge of the attraction does little harm, so it needs less.
 REPULSION_MARGIN, ATTRACTION_MARGIN = 1.2, 0.3
+_NO_PAIRS = np.empty((0, 2), dtype=np.int64)
 
 
 class Contacts(Term):
     """The squared overlap of atoms that are more than three bonds apart."""
 
-    def __init__(self, topology: Topology, hydrogens: bool = True, well_depth: float = 0.0) -> None:
-        """Leave out the `hydrogens` to let chains slip past each other more easily.
+    def __init__(
+        self,
+        topology: Topology,
+        hydrogens: bool = True,
+        well_depth: float = 0.0,
+        exempt: Ints = _NO_PAIRS,
+    ) -> None:
+        """Set up the contacts of a molecule.
 
-        `well_depth` is the energy that two heavy atoms gain by touching, at a weight of 1.
+        Args:
+            topology: Its atoms and bonds.
+            hydrogens: Leave them out to let chains slip past each other more easily.
+            well_depth: The energy that two heavy atoms gain by touching, at a weight of 1.
+            exempt: (k, 2) further pairs that do not interact.
         """
-        self._types, self._contacts = contact_distances(topology)
-        heavy = np.isin(np.arange(len(self._contacts)), self._types[~topology.atoms.is_hydrogen])
+        n, (self._types, distances) = len(topology.atoms), contact_distances(topology)
+        self._contacts = distances
+        heavy = np.isin(np.arange(len(distances)), self._types[~topology.atoms.is_hydrogen])
         both_heavy = np.outer(heavy, heavy)
         self._wells, self._depth = WELL_WIDTH * both_heavy * (well_depth > 0), well_depth
         ranges = self._contacts + np.maximum(self._wells + ATTRACTION_MARGIN, REPULSION_MARGIN)
-        bonded = link_matrix(topology.bonds, len(topology.atoms))
-        excluded = bonded + bonded @ bonded + bonded @ bonded @ bonded
+        bonds, angles = link_matrix(topology.bonds, n), link_matrix(topology.angles, n)
+        three_bonds = bonds @ angles
+        excluded = bonds + angles + three_bonds + three_bonds.T + link_matrix(exempt, n)
         self._search = NeighbourSearch(self._types, ranges * (hydrogens | both_heavy), excluded)
         self._pairs: Ints = np.empty((0, 2), dtype=np.uint32)
+        self._listed_at: Floats = np.full((n, 3), np.inf)
+        self._calls_since_list = 0
+
+    def shrunk(self, factor: float) -> "Contacts":
+        """These contacts with all their distances multiplied by a factor of at most 1."""
+        smaller = copy(self)
+        smaller._contacts = factor * self._contacts
+        return smaller
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_LIST == 0:
             self._pairs = self._search.pairs(coords)
+
+    def follow(self, coords: Floats) -> None:
+        """In place of `update`, where there are no steps: renew the list once atoms have moved.
+
+        Atoms that merely rattle would use up the margin every few calls, so they have to wait.
+        """
+        self._calls_since_list += 1
+        patient = self._calls_since_list < STEPS_PER_LIST
+        if _longest_move(coords, self._listed_at) > REPULSION_MARGIN * (3 if patient else 0.5):
+            self._pairs, self._listed_at = self._search.pairs(coords), coords.copy()
+            self._calls_since_list = 0
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> float:
         return _energy(
             coords, self._pairs, self._types, self._contacts, self._wells, weight,
             weight * self._depth, gradient,
         )  # fmt: skip
+
+
+@kernel
+def _longest_move(coords: Floats, before: Floats) -> float:
+    longest = 0.0
+    for i in range(len(coords)):
+        x, y, z = (
+            coords[i, 0] - before[i, 0],
+            coords[i, 1] - before[i, 1],
+            coords[i, 2] - before[i, 2],
+        )
+        longest = max(longest, x * x + y * y + z * z)
+    return math.sqrt(longest)
 
 
 @kernel

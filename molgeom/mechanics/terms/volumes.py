@@ -1,8 +1,12 @@
 """The energy of chiral centres with the wrong hand, and of planar groups that are not flat."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.geometry.torsions import signed_volumes
 from molgeom.jit import kernel
 from molgeom.mechanics.term import Term
 
@@ -11,21 +15,61 @@ from molgeom.mechanics.term import Term
 LINEAR_FROM = 3.0
 
 
+@dataclass(frozen=True)
 class SignedVolumes(Term):
-    """The squared violation of limits on the triple product of three arms from one atom."""
+    """The squared violation of limits on the triple product of three arms from one atom.
 
-    def __init__(self, atoms: Ints, lower: Floats | float, upper: Floats | float) -> None:
-        """Each row of the (k, 4) `atoms` has the centre first. The limits are in Å³."""
-        self._atoms = np.ascontiguousarray(atoms)
-        self._lower, self._upper = np.full(len(atoms), lower), np.full(len(atoms), upper)
+    Of coordinates in more than three dimensions, only the first three count.
+
+    Attributes:
+        atoms: (k, 4) the centre and then the ends of its arms.
+        lower: (k,) the least volume, in Å³.
+        upper: (k,) the largest.
+        weights: (k,) the factor on each.
+    """
+
+    atoms: Ints
+    lower: Floats
+    upper: Floats
+    weights: Floats
+
+    @classmethod
+    def alike(cls, atoms: Ints, lower: float, upper: float, weight: float) -> "SignedVolumes":
+        """Volumes that all have the same limits and weight."""
+        return cls(atoms, *(np.full(len(atoms), value) for value in (lower, upper, weight)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["SignedVolumes"]) -> "SignedVolumes":
+        """The volumes of all parts, but for those without weight."""
+        columns = zip(*((p.atoms, p.lower, p.upper, p.weights) for p in parts), strict=True)
+        whole = cls(*map(np.concatenate, columns))
+        return whole.only(whole.weights > 0)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> float:
-        return _energy(coords, self._atoms, self._lower, self._upper, weight, gradient)
+        return _energy(coords, self.atoms, self.lower, self.upper, self.weights, weight, gradient)
+
+    def energies(self, coords: Floats) -> Floats:
+        """(k,) the energy of each volume, at a weight of 1."""
+        volumes = signed_volumes(*coords[self.atoms.T, :3])
+        excess = volumes - np.clip(volumes, self.lower, self.upper)
+        capped = np.clip(excess, -LINEAR_FROM, LINEAR_FROM)
+        return np.asarray(self.weights * capped * (2 * excess - capped))
+
+    def only(self, rows: Mask) -> "SignedVolumes":
+        return SignedVolumes(
+            self.atoms[rows], self.lower[rows], self.upper[rows], self.weights[rows]
+        )
 
 
 @kernel
 def _energy(
-    coords: Floats, atoms: Ints, lower: Floats, upper: Floats, weight: float, gradient: Floats
+    coords: Floats,
+    atoms: Ints,
+    lower: Floats,
+    upper: Floats,
+    weights: Floats,
+    weight: float,
+    gradient: Floats,
 ) -> float:
     total = 0.0
     for row in range(len(atoms)):
@@ -39,8 +83,8 @@ def _energy(
         excess = volume - min(max(volume, lower[row]), upper[row])
         if excess:
             capped = min(max(excess, -LINEAR_FROM), LINEAR_FROM)
-            total += weight * capped * (2 * excess - capped)
-            by_b, by_c, slope = _cross(c, a), _cross(a, b), 2 * weight * capped
+            total += weight * weights[row] * capped * (2 * excess - capped)
+            by_b, by_c, slope = _cross(c, a), _cross(a, b), 2 * weight * weights[row] * capped
             for axis in range(3):
                 gradient[atoms[row, 1], axis] += slope * by_a[axis]
                 gradient[atoms[row, 2], axis] += slope * by_b[axis]

@@ -84,5 +84,6 @@ def flattened(
     for penalty in penalties:
         points, _ = stress.minimised(points, rule, task.clock, task.threads, flattening=penalty)
         # The penalty acts on the last axis, so the thinnest direction is turned onto it.
-        points = on_principal_axes(points)
+        if not stress.handed:
+            points = on_principal_axes(points)
     return np.ascontiguousarray(points[:, :-1])

@@ -1,63 +1,196 @@
-"""Letting a structure wander among all that wide intervals allow.
+"""Langevin dynamics of free atoms, to explore all that wide intervals allow.
 
 One minimum is a noisy estimate, since a loosely held atom fits in several places. The mean over a
-short run of dynamics is closer to the truth, and a single moment of it is a fair sample.
+run of dynamics is closer to the truth, and a single moment of it is a fair sample. Dynamics also
+bend a soft molecule into shape where a minimiser stalls, because heat keeps single atoms from
+jamming and momentum carries whole domains along.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.geometry.neighbours import count_within, pairs_beyond
-from molgeom.solvers.automatic.chemical import Chemistry
+from molgeom.core.bounds import Bounds
+from molgeom.geometry.neighbours import count_within, link_matrix
+from molgeom.geometry.superposition import superposed
+from molgeom.jit import kernel
+from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 
-PAIRS_TO_SPEND, FEWEST_STEPS, MOST_STEPS = 12_000_000, 300, 2000
-SETTLING_STEPS = 120
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
+STEPS_PER_KICK = 40  # friction and noise act only so often
+STEPS_PER_REPULSION = 6  # the repulsion of unlisted pairs is soft, and need not be renewed sooner
+SPARE_MASS = 0.5  # added to each, for atoms that nothing holds
+# No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
+# free, and keeps odd data from blowing the run up.
+TOP_SPEED = 4.0
+
+# Intervals count as wide if their median width exceeds this fraction of `Task.scale`.
+WIDE_INTERVAL = 0.05
 WARMTH = 0.05  # the temperature, over the square of a typical interval's width
-STEPS_PER_KICK, STEPS_PER_PUSH, STEPS_PER_LIST = 40, 6, 200
-PUSH = 8.0  # tuned on proteins, as is WARMTH
+VELOCITY_RETENTION = 0.95  # at each kick; more friction would hold whole domains back
+
+# A run goes in blocks. It takes as many as the smaller budget of pairs × steps allows, and goes on
+# up to the larger one while the molecule still drifts: while the typical atom's mean has moved by
+# more than this share of an interval's width over the last two blocks.
+STEPS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 150, 3, 14
+USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 500_000_000
+SETTLED_DRIFT = 0.4
+
+REPULSION = 8.0  # tuned on proteins, as is WARMTH
+REACH_QUANTILE = 0.85  # of the listed distances, which marks the range of the measurement
+LEAST_LISTED_SHARE = 0.05  # of the pairs in that range; below it, the list is not about closeness
+MOST_LISTED_SHARE = 0.5  # a greater share counts as this, so that the push stays soft
+LIST_MARGIN = 1.1  # times that range
+
+
+class Dynamics:
+    """Atoms that move under a stress. Each has the mass that lets it keep up with the time step."""
+
+    def __init__(self, task: Task, terms: Stress, coords: Floats) -> None:
+        self._task, self._terms, self._shape = task, terms, coords.shape
+        self._x = coords.ravel().copy()
+        self._velocity, self._gradient, self._slow_gradient = np.zeros((3, len(self._x)))
+        self._retention = 0.0  # the first kick gives the whole temperature
+
+    @property
+    def coords(self) -> Floats:
+        return self._x.reshape(self._shape)
+
+    def run(
+        self,
+        steps: int,
+        temperature: float,
+        repulsion: Stress | None = None,
+        flattening: float = 0.0,
+    ) -> Floats:
+        """Take some steps and return the mean coordinates. `flattening` is as in `Stress`."""
+        task, x, (n, dim) = self._task, self._x, self._shape
+        pull = flattening * float(self._terms.stiffness.mean())
+        stiffness = self._terms.stiffness + pull + (repulsion.stiffness if repulsion else 0.0)
+        masses, total = np.repeat(2 * stiffness + SPARE_MASS, dim), np.zeros_like(x)
+        speeds = np.sqrt(temperature / masses)
+        for step in range(steps):
+            if task.clock.expired():
+                return self.coords
+            if step % STEPS_PER_KICK == 0:
+                kick = np.sqrt(1 - self._retention**2) * speeds
+                self._velocity *= self._retention
+                self._velocity += kick * task.rng.standard_normal(len(x))
+                self._retention = VELOCITY_RETENTION
+            if repulsion and step % STEPS_PER_REPULSION == 0:
+                repulsion.evaluate(x, self._slow_gradient, task.threads)
+            self._terms.evaluate(x, self._gradient, task.threads)
+            if pull:
+                self._gradient[dim - 1 :: dim] += 2 * pull * x[dim - 1 :: dim]
+            _leapfrog(x, self._velocity, self._gradient, self._slow_gradient, masses, speeds, total)
+        return (total / steps).reshape(n, dim)
+
+
+@kernel
+def _leapfrog(
+    x: Floats,
+    velocity: Floats,
+    fast: Floats,
+    slow: Floats,
+    masses: Floats,
+    speeds: Floats,
+    total: Floats,
+) -> None:
+    """One step under two gradients, added to `total`."""
+    for i in range(len(x)):
+        top = TOP_SPEED * speeds[i]
+        velocity[i] = min(max(velocity[i] - TIME_STEP * (fast[i] + slow[i]) / masses[i], -top), top)
+        x[i] += TIME_STEP * velocity[i]
+        total[i] += x[i]
+
+
+def explored(
+    task: Task,
+    stress: Stress,
+    coords: Floats,
+    sample: bool,
+    with_further_terms: Callable[[Stress], Stress] = lambda stress: stress,
+) -> Floats:
+    """A random snapshot if `sample`, or else the mean structure if the intervals are wide."""
+    width, wide = median_width(task.bounds), WIDE_INTERVAL * task.scale
+    if sample:
+        task.clock.begin("sampling")
+        _, coords = langevin_average(task, with_further_terms(stress), coords, max(width, wide))
+    elif width > wide:
+        task.clock.begin("averaging")
+        terms = with_further_terms(_within_range(task, stress.centred()))
+        coords, _ = langevin_average(task, terms, coords, width)
+    return coords
+
+
+def median_width(bounds: Bounds) -> float:
+    """The median width of the finite intervals."""
+    if bounds.exact:
+        return 0.0
+    return float(np.median((bounds.upper - bounds.lower)[np.isfinite(bounds.upper)]))
 
 
 def langevin_average(
     task: Task, terms: Stress, coords: Floats, width: float
 ) -> tuple[Floats, Floats]:
-    """The mean and the last (n, dim) coordinates of a run."""
-    temperature, shape = WARMTH * width**2, coords.shape
-    steps = min(max(PAIRS_TO_SPEND // len(terms.pairs), FEWEST_STEPS), MOST_STEPS)
-    terms, chemistry = _within_range(task, terms), None
-    if task.bounds.atoms is not None and task.dim == 3 and 1 < task.scale < 20:
-        chemistry, coords = Chemistry.of(task.bounds.atoms, terms, coords)
-    reach, strength = _crowding(task, coords)
-    x = coords.ravel().copy()
-    velocity, total, gradient, push = np.zeros((4, len(x)))
-    for step in range(steps):
+    """The mean and the last (n, dim) coordinates of a run, for intervals of a typical `width`."""
+    temperature, pairs = WARMTH * width**2, len(terms.pairs)
+    dynamics, repulsion = (
+        Dynamics(task, terms, coords),
+        UnlistedRepulsion(task, coords, temperature),
+    )
+    fewest, most = (
+        min(max(budget // (pairs * STEPS_PER_BLOCK), FEWEST_BLOCKS), MOST_BLOCKS)
+        for budget in (USUAL_BUDGET, BUDGET_IF_DRIFTING)
+    )
+    means: list[Floats] = []
+    for block in range(most):
+        means.append(dynamics.run(STEPS_PER_BLOCK, temperature, repulsion.near(dynamics.coords)))
         if task.clock.expired():
+            return coords, coords
+        drift = _median_shift(means[-1], means[-3]) if block >= 2 else np.inf
+        if block + 1 >= fewest and drift < SETTLED_DRIFT * width:
             break
-        if step % STEPS_PER_LIST == 0:
-            stiff = chemistry.terms_near(x.reshape(shape)) if chemistry else terms
-            soft = _unlisted_repulsion(task, x.reshape(shape), reach, strength * temperature)
-            lightness = TIME_STEP / np.repeat(
-                2 * stiff.stiffness + 2 * soft.stiffness + 0.5, task.dim
+    settled = means[1:] if len(means) == fewest else means[len(means) // 2 :]
+    return np.mean([superposed(mean, means[-1]) for mean in settled], axis=0), dynamics.coords
+
+
+def _median_shift(one: Floats, other: Floats) -> float:
+    return float(np.median(np.linalg.norm(superposed(one, other) - other, axis=1)))
+
+
+class UnlistedRepulsion:
+    """A soft push between unlisted pairs, out of the range within which pairs tend to be listed.
+
+    If the share p of close pairs is listed, an unlisted one is close with odds lowered by 1 − p.
+    """
+
+    def __init__(self, task: Task, coords: Floats, temperature: float) -> None:
+        bounds, self._search = task.bounds, None
+        middles = ((bounds.lower + bounds.upper) / 2)[np.isfinite(bounds.upper)]
+        self._reach = reach = bounds.floor or float(np.quantile(middles, REACH_QUANTILE))
+        if not reach or task.dim > 3:
+            return
+        share = np.count_nonzero(middles <= reach) / max(count_within(coords, reach), 1)
+        if share >= LEAST_LISTED_SHARE:
+            odds = 1 - min(share, MOST_LISTED_SHARE)
+            self._weight = -REPULSION * temperature * np.log(odds) / reach**2
+            self._search = NeighbourSearch(
+                types=np.zeros(bounds.n, dtype=np.int64),
+                ranges=np.array([[LIST_MARGIN * reach]]),
+                excluded=link_matrix(bounds.pairs, bounds.n),
             )
-        if step % STEPS_PER_KICK == 0:
-            kick = np.sqrt(temperature * lightness / TIME_STEP) * task.rng.standard_normal(len(x))
-            velocity = 0.6 * velocity + 0.8 * kick
-        if step % STEPS_PER_PUSH == 0:
-            soft.evaluate(x, push, task.threads)
-        stiff.evaluate(x, gradient, task.threads)
-        if chemistry:
-            chemistry.add_chiral_gradient(x, gradient)
-        gradient += push
-        velocity -= lightness * gradient
-        np.clip(velocity, -task.scale, task.scale, out=velocity)  # odd data must not blow it up
-        x += TIME_STEP * velocity
-        if step >= SETTLING_STEPS:
-            total += x
-    else:
-        return (total / (steps - SETTLING_STEPS)).reshape(shape), x.reshape(shape)
-    return coords, coords
+
+    def near(self, coords: Floats) -> Stress | None:
+        """The terms for the pairs that are close in these coordinates."""
+        if not self._search:
+            return None
+        pairs = self._search.pairs(np.pad(coords, ((0, 0), (0, 3 - coords.shape[1]))))
+        ones = np.ones(len(pairs))
+        return Stress(len(coords), pairs, self._reach * ones, np.inf * ones, self._weight * ones)
 
 
 def _within_range(task: Task, terms: Stress) -> Stress:
@@ -67,29 +200,8 @@ def _within_range(task: Task, terms: Stress) -> Stress:
     """
     bounds = task.bounds
     limit = max(float(bounds.lower.max()), bounds.floor or 0.0)
-    beyond = np.isfinite(bounds.upper) & (bounds.upper > limit)
+    beyond = np.isfinite(bounds.upper) & (terms.upper > limit)
     if np.mean(bounds.lower + bounds.upper > 2 * limit) > 0.25:
         return terms
     pairs = bounds.pairs[beyond]
     return terms.extended(pairs, np.zeros(len(pairs)), np.full(len(pairs), limit))
-
-
-def _crowding(task: Task, coords: Floats) -> tuple[float, float]:
-    """The range within which pairs tend to be listed, and how hard to push others out of it.
-
-    If the share p of close pairs is listed, an unlisted one is close with odds lowered by 1 − p.
-    """
-    bounds = task.bounds
-    middles = ((bounds.lower + bounds.upper) / 2)[np.isfinite(bounds.upper)]
-    reach = bounds.floor or float(np.quantile(middles, 0.85))
-    share = np.count_nonzero(middles <= reach) / max(count_within(coords, reach), 1) if reach else 0
-    if share < 0.05:  # the list is not about closeness
-        return 0.0, 0.0
-    return reach, -PUSH * np.log(1 - min(share, 0.5)) / reach**2
-
-
-def _unlisted_repulsion(task: Task, coords: Floats, reach: float, weight: float) -> Stress:
-    """A soft push between unlisted pairs."""
-    pairs = pairs_beyond(coords, 1.1 * reach, task.bounds.pairs)
-    ones = np.ones(len(pairs))
-    return Stress(len(coords), pairs, reach * ones, np.inf * ones, weight * ones)

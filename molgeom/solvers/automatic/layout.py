@@ -9,7 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints
-from molgeom.geometry.assembly import Patch, assembled
+from molgeom.chemistry.handedness import chiral_centres
+from molgeom.geometry.assembly import assembled
+from molgeom.geometry.neighbours import count_within
+from molgeom.geometry.overlaps import Patch
+from molgeom.geometry.torsions import signed_volumes
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.optimize.stopping import StoppingRule
@@ -21,11 +25,18 @@ from molgeom.solvers.stress import Stress
 
 MOST_ATOMS_IN_ONE_PIECE = 2500
 PATCH_CORE_ATOMS = 350  # before a patch grows to overlap its neighbours
+# A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
+SMALL_PATCH_ATOMS = 25
+THIN = 0.5  # the `_compactness` below which such patches are tried
 PATCH_LANDMARKS = 10
 # If the average atom is in more patches than this, the graph has no local structure to exploit.
 MOST_PATCHES_PER_ATOM = 10
 # An atom's position in a patch is trusted fully from this many neighbours for each dimension.
 TRUSTED_NEIGHBOURS_PER_DIM = 4
+
+# A patch shows its hand if its chiral centres agree by so many standard deviations of chance, and
+# those hands are relied on if this share of the patches does.
+CLEAR_MAJORITY, LEAST_SHARE_WITH_HAND = 2.0, 0.7
 
 # Fractions of `Task.scale`.
 OVERLAP_NOISE = 0.15  # patches that disagree by less than this count as agreeing
@@ -33,10 +44,12 @@ EXTRA_DIMENSION_JITTER = 0.1
 
 # A layout is only a start for the polish, so its minimisations are short.
 COARSE_RULE = StoppingRule(stall=0.05, iterations=40)
-FINAL_RULE = StoppingRule(stall=1e-3, iterations=100)
+JUDGING_RULE = StoppingRule(stall=0.002, iterations=300)
 
 
-def layout(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
+def layout(
+    task: Task, stress: Stress, variety: float = 0.0, patch_atoms: int | None = None
+) -> Floats:
     """Approximate (n, dim) coordinates, found without any start.
 
     Shortest paths misjudge long distances, so a large molecule is laid out in overlapping patches,
@@ -46,14 +59,40 @@ def layout(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
         task: The component.
         stress: What to minimise.
         variety: As for `landmark_start`. Patches ignore it, since they are drawn at random.
+        patch_atoms: Use patches with a core of this size, however small the molecule is.
     """
     n = task.bounds.n
-    if n > MOST_ATOMS_IN_ONE_PIECE and not task.clock.expired():
-        cover = patches(task.graph, PATCH_CORE_ATOMS, task.dim, task.rng)
+    if (patch_atoms or n > MOST_ATOMS_IN_ONE_PIECE) and not task.clock.expired():
+        cover = patches(task.graph, patch_atoms or PATCH_CORE_ATOMS, task.dim, task.rng)
         if len(cover) >= 2 and sum(map(len, cover)) <= MOST_PATCHES_PER_ATOM * n:
             shapes = _solved_patches(task, stress, cover)
-            return _relaxed(task, stress, assembled(shapes, stress.n, OVERLAP_NOISE * task.scale))
+            natural = _in_natural_hand(task, shapes)
+            noise = OVERLAP_NOISE * task.scale
+            return _relaxed(task, stress, assembled(natural or shapes, n, noise, not natural))
     return flattened(task, stress, landmark_start(task, variety))
+
+
+def first_layout(task: Task, stress: Stress) -> Floats:
+    """As `layout`, but a thin molecule is also laid out in small patches, and the better one kept.
+
+    Laid out in one piece, its strands tend to take opposite hands.
+    """
+    whole = layout(task, stress)
+    if task.bounds.n > MOST_ATOMS_IN_ONE_PIECE or _compactness(task, whole) > THIN:
+        return whole
+    pieced = layout(task, stress, patch_atoms=SMALL_PATCH_ATOMS)
+    minima = (stress.minimised(x, JUDGING_RULE, task.clock, task.threads) for x in (whole, pieced))
+    return min(minima, key=lambda minimum: minimum[1])[0]
+
+
+def _compactness(task: Task, coords: Floats) -> float:
+    """The density of a ball with the same radius of gyration, over the density around an atom."""
+    n, dim = coords.shape
+    if dim > 3:
+        return np.inf
+    radius = np.sqrt(coords.var(axis=0).sum() * (dim + 2) / dim)
+    neighbours = 2 * count_within(coords, task.scale) / n + 1
+    return float(n * (task.scale / max(radius, task.scale)) ** dim / neighbours)
 
 
 def _solved_patches(task: Task, stress: Stress, cover: list[Ints]) -> list[Patch]:
@@ -87,12 +126,23 @@ def _solved_patch(
     return Patch(atoms, coords, trust)
 
 
+def _in_natural_hand(task: Task, shapes: list[Patch]) -> list[Patch] | None:
+    """Each patch in the hand that most of its chiral centres have; None if too few show one."""
+    if task.bounds.atoms is None or task.dim != 3:
+        return None
+    centres, natural, clear = chiral_centres(task.bounds.atoms), [], 0
+    for patch in shapes:
+        own = np.searchsorted(patch.atoms, centres[np.isin(centres, patch.atoms).all(axis=1)])
+        signs = np.sign(signed_volumes(*patch.coords[own.T]))
+        clear += abs(signs.sum()) > CLEAR_MAJORITY * np.sqrt(len(signs))
+        natural.append(patch._replace(coords=patch.coords * (-1 if signs.sum() < 0 else 1)))
+    return natural if clear >= LEAST_SHARE_WITH_HAND * len(shapes) else None
+
+
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:
-    """Close the seams between patches, undo tangles there, and let the whole bend into shape."""
+    """Close the seams between patches, and undo tangles there."""
     clock, threads = task.clock, task.threads
     coords, _ = stress.minimised(coords, COARSE_RULE, clock, threads, use_soft_modes=True)
     extra = EXTRA_DIMENSION_JITTER * task.scale * task.rng.standard_normal(len(coords))
     points = np.column_stack([coords, extra])
-    coords = flattened(task, stress, points, COARSE_RULE, FLATTENING_PENALTIES)
-    coords, _ = stress.minimised(coords, FINAL_RULE, clock, threads, use_soft_modes=True)
-    return coords
+    return flattened(task, stress, points, COARSE_RULE, FLATTENING_PENALTIES)

@@ -1,8 +1,9 @@
 """The default method, which takes the quickest route that the data allow.
 
-Build-up comes first, and is all that dense, exact data need. Where it fails, `layout` gives a
-start, which Langevin dynamics averages if the intervals are wide. `repaired` then minimises stress
-and frees trapped regions, and the search restarts while bounds remain violated.
+Build-up comes first, and is all that dense, exact data need. Otherwise `layout` gives a start, and
+dynamics explore what the bounds allow, with chemistry if the atoms have names. Stress is then
+minimised and trapped regions are freed. The search restarts while bounds remain violated, unless
+errors in the data explain that.
 """
 
 import math
@@ -12,33 +13,38 @@ from typing import ClassVar
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.core.bounds import Bounds, with_limits
+from molgeom.core.bounds import with_limits
+from molgeom.solvers.automatic.chemical import Chemistry
+from molgeom.solvers.automatic.chemical_search import explored_with_chemistry
 from molgeom.solvers.automatic.descent import flattened, with_extra_dimension
-from molgeom.solvers.automatic.langevin import langevin_average
-from molgeom.solvers.automatic.layout import layout
+from molgeom.solvers.automatic.langevin import WIDE_INTERVAL, explored, median_width
+from molgeom.solvers.automatic.layout import SMALL_PATCH_ATOMS, first_layout, layout
+from molgeom.solvers.automatic.noise import noise_level, with_slight_noise
 from molgeom.solvers.automatic.repair import repaired
 from molgeom.solvers.automatic.robust import robust_fit
+from molgeom.solvers.automatic.settling import FIRM, LAST, OVERRULED, faulty_atoms, settled
 from molgeom.solvers.buildup.build import EXACT, Build, build_up
 from molgeom.solvers.method import Method, Outcome, Task
-from molgeom.solvers.polish import Fit
+from molgeom.solvers.polish import Fit, polish
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import max_violation
 
 # An attempt costs time in proportion to the pairs, so their product is held to a budget.
 RESTART_PAIR_BUDGET = 400_000
 FEWEST_ATTEMPTS, MOST_ATTEMPTS = 2, 100
+NOISY_RESTART_PAIR_BUDGET, MOST_NOISY_ATTEMPTS = 40_000, 4
 # Minima whose stress agrees to this relative tolerance are taken to be the same minimum.
 SAME_STRESS = 1e-3
 # The search ends once new starts have found the best minimum again in more than one of so many
 # of the attempts allowed.
 ATTEMPTS_PER_CONFIRMATION = 16
 
-# While the shape is sought, this fraction is cut from each end of an interval, because stress is
-# flat inside an interval and gives no guidance there.
-CENTRING = 0.35
-# Intervals count as wide if their median width exceeds this fraction of `Task.scale`.
-WIDE_INTERVAL = 0.05
+# A search with chemistry costs about ten times as much, and seldom needs a second attempt.
+# In a large molecule a new attempt would only trade one local fault for another.
+CHEMICAL_RESTART_PAIR_BUDGET, MOST_CHEMICAL_RESTARTS = 40_000, 3
 
+# The data are too sparse to do without chemistry if build-up must guess this share of the atoms.
+MOST_GUESSED_SHARE = 0.01
 # A build-up is kept for repair if under 1% of its pairs are off by over 2% of `Task.scale`.
 BUILD_VIOLATION = 0.02
 MOST_VIOLATED_SHARE = 0.01
@@ -62,31 +68,64 @@ class Auto(Method):
         if self.robust:
             return _without_outliers(task), None
         if task.start is not None:
-            return _refined(task, Stress.of(task.bounds), task.start), None
+            return _result(task, _refined(task, Stress.of(task.bounds), task.start))
         built = build_up(task, at_random=self.sample)
-        if (_is_final(task, built) and not self.sample) or task.clock.expired():
+        dense = built.guesses <= MOST_GUESSED_SHARE * task.bounds.n
+        final = not self.sample and _is_final(task, built)
+        if (final and dense) or task.clock.expired():
             return built.coords, None
         stress = Stress.of(task.bounds)
-        coords = built.coords if _is_repairable(task, stress, built) else _laid_out(task, stress)
-        return _refined(task, stress, self._after_dynamics(task, stress, coords)), None
+        repairable = final or _is_repairable(task, stress, built)
+        narrow = median_width(task.bounds) <= WIDE_INTERVAL * task.scale
+        chemistry = None if repairable and dense and narrow else Chemistry.of(task)
+        fit = _best_with_chemistry(task, stress, chemistry, self.sample) if chemistry else None
+        if fit and _is_finished(task, fit):
+            return _result(task, fit)
+        if final:
+            return built.coords, None
 
-    def _after_dynamics(self, task: Task, stress: Stress, coords: Floats) -> Floats:
-        """A random snapshot if sampling, or else the mean structure if the intervals are wide."""
-        width, wide = _median_width(task.bounds), WIDE_INTERVAL * task.scale
-        if self.sample:
-            task.clock.begin("sampling")
-            _, coords = langevin_average(task, stress, coords, max(width, wide))
-        elif width > wide:
-            task.clock.begin("averaging")
-            coords, _ = langevin_average(task, stress.centred(CENTRING), coords, width)
-        return coords
+        coords = built.coords if repairable else _laid_out(task, stress)
+        coords = explored(task, stress, coords, self.sample)
+        if fit is None:
+            return _result(task, _refined(task, stress, coords))
+        # The names may be wrong. Sound chemistry is given up only for a structure that is solved.
+        plain = repaired(task, stress, coords)
+        return _result(task, plain if plain.max_violation <= task.tolerance else fit)
 
 
-def _median_width(bounds: Bounds) -> float:
-    """The median width of the finite intervals."""
-    if bounds.exact:
-        return 0.0
-    return float(np.median((bounds.upper - bounds.lower)[np.isfinite(bounds.upper)]))
+def _result(task: Task, fit: Fit) -> Outcome:
+    if fit.noise and fit.max_violation > task.tolerance:
+        task.noise_levels.append(fit.noise)
+    return fit.coords, None
+
+
+def _is_finished(task: Task, fit: Fit) -> bool:
+    return fit.max_violation <= task.tolerance or fit.noise > 0 or task.clock.expired()
+
+
+def _best_with_chemistry(task: Task, stress: Stress, chemistry: Chemistry, sample: bool) -> Fit:
+    """Search from new layouts until bounds and chemistry agree, or else let the bounds win."""
+    affordable = CHEMICAL_RESTART_PAIR_BUDGET // len(task.bounds)
+    fits = []
+    for attempt in range(1 + min(affordable, MOST_CHEMICAL_RESTARTS)):
+        variety = task.rng.random() if attempt else 0.0
+        coords, tetrahedra = explored_with_chemistry(task, stress, chemistry, variety, sample)
+        fits.append(with_slight_noise(task, settled(task, stress, chemistry, coords, tetrahedra)))
+        sound = not len(faulty_atoms(task, chemistry, fits[-1].coords))
+        if sound or fits[-1].noise or task.clock.expired():
+            break
+    # A wrong fold can come close to the bounds too, but only by breaking bonds and overlapping.
+    judge = chemistry.added_to(stress, FIRM)
+    best = min(fits, key=lambda fit: (fit.max_violation > task.tolerance, judge.value(fit.coords)))
+    if _is_finished(task, best):
+        return best
+    coords = best.coords
+    for emphasis in (LAST._replace(geometry=FIRM.geometry), OVERRULED):
+        fit = repaired(task, chemistry.added_to(stress, emphasis), coords)
+        if fit.max_violation <= task.tolerance:
+            return fit
+        coords = fit.coords
+    return best
 
 
 def _is_final(task: Task, built: Build) -> bool:
@@ -104,7 +143,8 @@ def _is_repairable(task: Task, stress: Stress, built: Build) -> bool:
 
 def _laid_out(task: Task, stress: Stress, variety: float = 0.0) -> Floats:
     task.clock.begin("laying out")
-    return layout(task, stress.centred(CENTRING), variety)
+    centred = stress.centred()
+    return layout(task, centred, variety) if variety else first_layout(task, centred)
 
 
 def _without_outliers(task: Task) -> Floats:
@@ -118,10 +158,28 @@ def _without_outliers(task: Task) -> Floats:
     return repaired(replace(task, bounds=trusted), Stress.of(trusted), coords).coords
 
 
-def _refined(task: Task, stress: Stress, coords: Floats) -> Floats:
+def _refined(task: Task, stress: Stress, coords: Floats) -> Fit:
     """Polish and repair the coordinates, and restart if that leaves bounds violated."""
     task.clock.begin("polishing")
-    return _best_of_restarts(task, stress, repaired(task, stress, coords)).coords
+    coords = polish(task, stress, coords, coarse=True).coords
+    fit = repaired(task, stress, coords, noise=noise_level(task, stress, coords))
+    fit = with_slight_noise(task, fit)
+    return (
+        _best_under_noise(task, stress, fit) if fit.noise else _best_of_restarts(task, stress, fit)
+    )
+
+
+def _best_under_noise(task: Task, stress: Stress, best: Fit) -> Fit:
+    """No restart will meet the bounds, but one from small patches may set a mirrored part right."""
+    for _ in range(min(NOISY_RESTART_PAIR_BUDGET // len(task.bounds), MOST_NOISY_ATTEMPTS)):
+        if task.clock.expired():
+            break
+        fit = polish(task, stress, layout(task, stress, patch_atoms=SMALL_PATCH_ATOMS))
+        if math.isclose(fit.stress, best.stress, rel_tol=SAME_STRESS):
+            break
+        if fit.stress < best.stress and not task.clock.ran_out:
+            best = repaired(task, stress, fit.coords, best.noise)
+    return best
 
 
 def _best_of_restarts(task: Task, stress: Stress, best: Fit) -> Fit:
@@ -139,10 +197,10 @@ def _best_of_restarts(task: Task, stress: Stress, best: Fit) -> Fit:
         task.clock.begin(f"descending again ({attempt + 1} of at most {attempts})")
         from_new_layout = attempt % 2 == 1
         if from_new_layout:
-            coords = _laid_out(task, stress, variety=task.rng.random())
+            start = _laid_out(task, stress, variety=task.rng.random())
         else:
-            coords = flattened(task, stress, with_extra_dimension(task, best.coords))
-        fit = repaired(task, stress, coords)
+            start = flattened(task, stress, with_extra_dimension(task, best.coords))
+        fit = repaired(task, stress, start)
         if fit.max_violation <= task.tolerance:
             return fit
         if math.isclose(fit.stress, best.stress, rel_tol=SAME_STRESS):

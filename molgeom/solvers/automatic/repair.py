@@ -4,6 +4,8 @@ A trapped region, such as a mirrored side chain, shows as a local peak in the vi
 perturbed into one extra dimension and minimised again, and keeps the new shape if that is better.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -43,8 +45,11 @@ FLOOR_MARGIN = 0.5  # how much closer two atoms are expected to come in one roun
 LOCAL_RULE = StoppingRule(stall=0.02, iterations=150)
 
 
-def repaired(task: Task, stress: Stress, coords: Floats) -> Fit:
-    """Polish the coordinates, and free trapped regions for as long as that lowers stress."""
+def repaired(task: Task, stress: Stress, coords: Floats, noise: float = 0.0) -> Fit:
+    """Polish the coordinates, and free trapped regions for as long as that lowers stress.
+
+    `noise` is the size of the errors in the data, if they are known to rule out a solution.
+    """
     fit, failures = polish(task, stress, coords, coarse=True), 0
     if fit.max_violation <= task.tolerance:
         # A shallow trap stands out only once the other atoms have converged.
@@ -52,51 +57,66 @@ def repaired(task: Task, stress: Stress, coords: Floats) -> Fit:
     for round_number in range(MOST_ROUNDS):
         trapped = _trapped_atoms(task, fit)
         solved = fit.max_violation <= task.tolerance
-        patience = PATIENCE_IF_SOLVED if solved else PATIENCE_IF_UNSOLVED
+        patience = PATIENCE_IF_SOLVED if solved or noise else PATIENCE_IF_UNSOLVED
         if failures >= patience or not trapped.any() or task.clock.expired():
             break
         most_shells = MOST_SHELLS if failures < PATIENCE_IF_SOLVED else MOST_SHELLS_IF_STUCK
         mobile = trapped
         for _ in range(round_number % (most_shells + 1)):
-            mobile = _neighbourhood_maximum(task.graph, mobile)
-        escaped = _escaped(task, stress, fit.coords, trapped, mobile)
-        trial = fit if escaped is None else polish(task, fit.terms, escaped, coarse=True)
+            mobile = neighbourhood_maximum(task.graph, mobile)
+        moved = escaped(task, stress, fit.coords, trapped, mobile)
+        trial = fit if moved is None else polish(task, fit.terms, moved, coarse=True)
         failures = 0 if trial.stress < ROUND_SUCCESS * fit.stress else failures + 1
         fit = min(fit, trial, key=lambda candidate: candidate.stress)
-    return polish(task, fit.terms, fit.coords)
+    return replace(polish(task, fit.terms, fit.coords), noise=noise)
 
 
 def _trapped_atoms(task: Task, fit: Fit) -> Mask:
     """The atoms at local peaks of the violations, which spread far from their cause."""
-    violations = np.sqrt(fit.terms.term_values(fit.coords))
+    pairs, values = fit.terms.itemised(fit.coords)
+    violations = np.sqrt(values)
     outlying = violations > max(
         TRAP_DEVIATIONS * robust_deviation(violations),
         TRAP_SHARE_OF_WORST * violations.max(),
         NEGLIGIBLE_VIOLATION * task.scale,
     )
     worst = np.zeros(task.bounds.n)
-    np.maximum.at(worst, fit.terms.pairs[outlying], violations[outlying, None])
-    worst_nearby = _neighbourhood_maximum(task.graph, _neighbourhood_maximum(task.graph, worst))
-    return np.asarray(worst > PEAK_SHARE * worst_nearby)
+    np.maximum.at(worst, pairs[outlying], violations[outlying, None])
+    return peaks(task.graph, worst)
 
 
-def _neighbourhood_maximum(graph: Adjacency, values: NDArray[Scalar]) -> NDArray[Scalar]:
+def peaks(graph: Adjacency, values: Floats) -> Mask:
+    """The atoms whose value is near the largest within two edges."""
+    largest_nearby = neighbourhood_maximum(graph, neighbourhood_maximum(graph, values))
+    return np.asarray(values > PEAK_SHARE * largest_nearby)
+
+
+def neighbourhood_maximum(graph: Adjacency, values: NDArray[Scalar]) -> NDArray[Scalar]:
     """The largest value at each atom and its neighbours. A mask thus grows by one shell."""
     around = np.maximum.reduceat(values[graph.neighbours], graph.starts[:-1])
     largest: NDArray[Scalar] = np.maximum(values, around)
     return largest
 
 
-def _escaped(
-    task: Task, stress: Stress, coords: Floats, trapped: Mask, mobile: Mask
+def escaped(
+    task: Task,
+    stress: Stress,
+    coords: Floats,
+    trapped: Mask,
+    mobile: Mask,
+    guide: Stress | None = None,
 ) -> Floats | None:
-    """Perturb and minimise all mobile regions at once. Returns None if none of them improved."""
+    """Perturb and minimise all mobile regions at once. Returns None if none of them improved.
+
+    A `guide` takes the place of the stress in the extra dimension. It must have the same pairs.
+    """
     atoms, terms = _with_floor(task, stress.touching(mobile), coords, mobile).compacted()
+    guide = guide.touching(mobile).among(atoms) if guide else terms
     free, before = mobile[atoms], coords[atoms]
     points = _perturbed(task, before, trapped[atoms], free)
     clock, threads = task.clock.quiet(), task.threads  # these runs stay out of `Solution.history`
     for penalty in FLATTENING_PENALTIES:
-        points, _ = terms.minimised(
+        points, _ = guide.minimised(
             points, LOCAL_RULE, clock, threads, flattening=penalty, mobile=free
         )
     after, _ = terms.minimised(points[:, :-1], LOCAL_RULE, clock, threads, mobile=free)
@@ -125,10 +145,11 @@ def _in_improved_regions(terms: Stress, free: Mask, before: Floats, after: Float
     """The free atoms whose region has clearly less stress. A region is a connected set of them."""
     inner = terms.pairs[free[terms.pairs].all(axis=1)]
     region = component_numbers(Adjacency.of(terms.n, inner, np.zeros(len(inner))))
-    first, second = terms.pairs.T
+    (pairs, old_values), (_, new_values) = terms.itemised(before), terms.itemised(after)
+    first, second = pairs.T
     region_of_term = region[np.where(free[first], first, second)]
-    old = np.bincount(region_of_term, terms.term_values(before), terms.n)
-    new = np.bincount(region_of_term, terms.term_values(after), terms.n)
+    old = np.bincount(region_of_term, old_values, terms.n)
+    new = np.bincount(region_of_term, new_values, terms.n)
     return np.asarray(free & (new < REGION_SUCCESS * old)[region])
 
 

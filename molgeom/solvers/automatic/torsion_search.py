@@ -1,0 +1,179 @@
+"""Annealing in torsion space, where the bounds give the covalent geometry exactly.
+
+Exact distances along bonds and across angles make free atoms slow to move. Here they hold by
+construction: the rigid bodies have the data's own geometry, and only the bonds between them turn.
+"""
+
+from dataclasses import dataclass
+
+import networkx
+import numpy as np
+
+from molgeom.arrays import TINY, Floats, Ints, Mask
+from molgeom.chemistry.radii import BOND_SLACK, covalent_radii
+from molgeom.core.bounds import Bounds
+from molgeom.geometry.neighbours import link_matrix
+from molgeom.geometry.superposition import superposed
+from molgeom.mechanics.annealing import Annealing, Stage
+from molgeom.mechanics.dynamics import TorsionDynamics
+from molgeom.mechanics.term import Term
+from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
+from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.tree import TorsionTree
+from molgeom.parallel.threads import Threads
+from molgeom.solvers.automatic.chemical import Chemistry
+from molgeom.solvers.method import Task
+from molgeom.solvers.stress import Stress
+from molgeom.solvers.topology import limits_on
+
+EXACT_WIDTH = 0.05  # Å; a narrower interval counts as an exact distance
+LEAST_EXACT_SHARE = 0.9  # of the bonds and angles
+
+SEARCH = (
+    Stage(  # chains can still pass through each other
+        steps=300,
+        start_temperature=3.0,
+        end_temperature=2.0,
+        weights={"bounds": 0.4, "torsions": 12.0, "heavy_atoms": 0.06},
+    ),
+    Stage(  # the heavy atoms grow solid
+        steps=400,
+        start_temperature=2.5,
+        end_temperature=1.0,
+        weights={"bounds": 1.0, "torsions": 18.0, "heavy_atoms": 0.4},
+    ),
+)
+# Warm dynamics visit all that the bounds allow. A snapshot is taken after each such stage, but for
+# the first few, in which the side chains are still packing.
+VISIT = Stage(
+    steps=30,
+    start_temperature=0.5,
+    end_temperature=0.5,
+    weights={"bounds": 1.0, "torsions": 30.0, "contacts": 1.0},
+)
+VISITS_TO_SETTLE, SNAPSHOTS = 4, 16
+# Freeze near the mean of the snapshots, which is likelier than any one of them but is no molecule.
+FREEZE = Stage(
+    steps=150,
+    start_temperature=0.25,
+    end_temperature=0.003,
+    weights={"bounds": 3.0, "torsions": 10.0, "contacts": 0.5, "mean": 0.1},
+    velocity_retention=0.9,
+)
+
+SCANNED_TURNS = np.radians(np.arange(0, 360, 3))
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """The covalent geometry that bounds give exactly.
+
+    Attributes:
+        bonds: (k, 2) bonded atoms, without the cross-links between known residues.
+        rotatable: (k, 2) those of the bonds whose torsion no exact distance fixes.
+        held: (m,) which bounds the rigid bodies keep by themselves.
+        across_torsion: (m,) which bounds are on atoms three bonds apart.
+    """
+
+    bonds: Ints
+    rotatable: Ints
+    held: Mask
+    across_torsion: Mask
+
+    @classmethod
+    def of(cls, bounds: Bounds, chemistry: Chemistry) -> "Skeleton | None":
+        """None unless the covalent geometry is exact, and the other bounds are mostly loose."""
+        topology, n = chemistry.topology, bounds.n
+        lower, upper = limits_on(bounds, np.vstack([topology.bonds, topology.angles]))
+        if np.mean(upper - lower < EXACT_WIDTH) < LEAST_EXACT_SHARE:
+            return None
+        exact = bounds.upper - bounds.lower < EXACT_WIDTH
+        # The bonds of ligands and unknown residues show by their lengths.
+        longest = covalent_radii(topology.atoms)[bounds.pairs].sum(axis=1) + BOND_SLACK
+        further = exact & (bounds.upper < longest) & ~topology.known[bounds.pairs].all(axis=1)
+        bonds = np.vstack([topology.bonds, bounds.pairs[further]])
+
+        one_bond = link_matrix(bonds, n)
+        two_bonds = one_bond + one_bond @ one_bond
+        i, j = bounds.pairs.T
+        across_torsion = (two_bonds[i, j] == 0) & ((two_bonds @ one_bond)[i, j] > 0)
+        held = exact & (across_torsion | (two_bonds[i, j] > 0))
+        if held.all() or np.mean(exact[~held]) > 0.5:
+            return None
+        # Entry (b, c) counts the exact distances from a neighbour of b to a neighbour of c.
+        fixed = one_bond @ link_matrix(bounds.pairs[exact & across_torsion], n) @ one_bond
+        outside_rings = networkx.bridges(networkx.Graph(bonds.tolist()))
+        bridges = np.array(list(outside_rings), dtype=np.int64).reshape(-1, 2)
+        return cls(
+            bonds,
+            bridges[fixed[*bridges.T] == 0] if len(bridges) else bridges,
+            held,
+            across_torsion,
+        )
+
+
+class StressTerm(Term):
+    """A stress as an energy term."""
+
+    def __init__(self, stress: Stress) -> None:
+        self._stress, self._threads = stress, Threads(1)
+
+    def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> float:
+        slopes = np.empty_like(coords)
+        value = self._stress.evaluate(coords.ravel(), slopes.ravel(), self._threads)
+        gradient += weight * slopes
+        return weight * value
+
+
+def scanned_torsions(stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
+    """Turn each bond to the angle that best meets the bounds on the atoms next to it."""
+    tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
+    terms = stress.only(skeleton.across_torsion)
+    # Of each pair, the atom in the later body turns with it, and the other stays.
+    order = np.argsort(tree.body[terms.pairs], axis=1)
+    staying, turning = np.take_along_axis(terms.pairs, order, axis=1).T
+    body = tree.body[turning]
+    near, far = coords[tree.axes[body].T]
+    axis = (far - near) / (np.linalg.norm(far - near, axis=1, keepdims=True) + TINY)
+    arm, other = coords[turning] - far, coords[staying] - far
+    radial = arm - axis * np.vecdot(arm, axis)[:, None]
+    # A turn by t moves the arm by (cos t − 1) radial + sin t (axis × radial).
+    change = np.outer(np.vecdot(radial, other), np.cos(SCANNED_TURNS) - 1)
+    change += np.outer(np.vecdot(np.cross(axis, radial), other), np.sin(SCANNED_TURNS))
+    distances = np.sqrt(np.abs(np.vecdot(arm - other, arm - other)[:, None] - 2 * change))
+    misses = distances - np.clip(distances, terms.lower[:, None], terms.upper[:, None])
+    energies = np.zeros((len(tree.parents), len(SCANNED_TURNS)))
+    np.add.at(energies, body, misses**2 * (body != tree.body[staying])[:, None])
+    return TorsionDynamics(tree, SCANNED_TURNS[energies.argmin(axis=1)]).coords
+
+
+def annealed_torsions(
+    task: Task,
+    stress: Stress,
+    chemistry: Chemistry,
+    skeleton: Skeleton,
+    coords: Floats,
+    sample: bool,
+) -> Floats:
+    """The likeliest conformation, or a random one if `sample`, with the geometry of `coords`."""
+    topology, close = chemistry.topology, chemistry.close_pairs
+    tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
+    terms = {
+        "bounds": StressTerm(stress.only(~skeleton.held)),
+        "torsions": Dihedrals(usual_torsions(topology), saturation=4.0),
+        "heavy_atoms": Contacts(topology, hydrogens=False, exempt=close),
+        "contacts": Contacts(topology, well_depth=0.01, exempt=close),
+    }
+    dynamics = TorsionDynamics(tree, np.zeros(len(tree.parents)))
+    annealing = Annealing(dynamics, terms, task.rng, task.clock)
+    annealing.run([*SEARCH, *[VISIT] * VISITS_TO_SETTLE])
+    snapshots = [dynamics.coords.copy()]
+    for _ in range(0 if sample else SNAPSHOTS):
+        annealing.run([VISIT])
+        snapshots.append(dynamics.coords.copy())
+    mean = np.mean([superposed(snapshot, dynamics.coords) for snapshot in snapshots], axis=0)
+    heavy = np.flatnonzero(~topology.atoms.is_hydrogen)
+    annealing.terms["mean"] = Positions(heavy, mean[heavy])
+    annealing.run([FREEZE])
+    return dynamics.coords
