@@ -6,12 +6,14 @@ from typing import Any
 
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.method import Method
-from molgeom.solvers.solve import METHODS, as_method
+from molgeom.solvers.solve import METHODS
+from molgeom.study.folding import Folding
 from molgeom.validation.arguments import as_choice, as_flag
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import shown
 
 AXES = (*(setting.name for setting in fields(Experiment)), "method")
+_METHODS: dict[str, type[Method | Folding]] = {**METHODS, Folding.name: Folding}
 
 
 def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
@@ -39,21 +41,21 @@ def _checked_setting(name: str, value: Any) -> object:
     return getattr(Experiment(**{name: value}), name)
 
 
-def _checked_method(value: Any) -> Method:
+def _checked_method(value: Any) -> Method | Folding:
     """A method from an object, a name, or a table of its name and some of its settings."""
-    if not isinstance(value, Mapping):
-        return as_method(value)
-    settings = dict(value)
-    method_class: Any = METHODS[as_choice(settings.pop("name", "auto"), "method", METHODS)]
+    if isinstance(value, Method | Folding):
+        return value
+    settings = dict(value) if isinstance(value, Mapping) else {"name": value}
+    method_class = _METHODS[as_choice(settings.pop("name", "auto"), "method", _METHODS)]
     defaults = vars(method_class())
     for key, setting in settings.items():
         as_choice(key, f"setting of {method_class.name}", defaults)
         if isinstance(defaults[key], bool):
             as_flag(setting, key)
-    return as_method(method_class(**settings))
+    return method_class(**settings)
 
 
-def non_default_settings(settings: Experiment | Method) -> dict[str, Any]:
+def non_default_settings(settings: Experiment | Method | Folding) -> dict[str, Any]:
     """The settings that differ from their defaults.
 
     A trial is identified by these alone, so stored trials stay valid when a release adds a setting.
@@ -62,7 +64,7 @@ def non_default_settings(settings: Experiment | Method) -> dict[str, Any]:
     return {name: value for name, value in vars(settings).items() if value != defaults[name]}
 
 
-def method_label(method: Method) -> str:
+def method_label(method: Method | Folding) -> str:
     """Such as "auto" or "position(stretch=2)". It is part of `Trial.key`, so it must not change."""
     settings = sorted(non_default_settings(method).items())
     arguments = ", ".join(f"{name}={shown(value)}" for name, value in settings)

@@ -15,9 +15,11 @@ from molgeom.geometry.comparison import rmsd, superpose
 from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.method import Method
+from molgeom.solvers.solution import Status
 from molgeom.solvers.solve import solve
 from molgeom.solvers.violations import excesses
 from molgeom.study.axes import method_label, non_default_settings
+from molgeom.study.folding import Folding
 from molgeom.validation.errors import InputError
 
 # A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
@@ -79,7 +81,7 @@ class Trial:
 
     truth: TrueStructure
     experiment: Experiment
-    method: Method
+    method: Method | Folding
     seed: int
     time_limit: float | None
 
@@ -123,24 +125,34 @@ class Trial:
         measured, bounds = self.experiment.measure(self.truth.structure, self.seed)
         metrics.update(atoms=bounds.n, pairs=len(bounds))
 
-        solution = solve(
-            bounds,
-            self.method,
-            dim=3,
-            seed=self.seed,
-            time_limit=self.time_limit,
-            tolerance=VIOLATION_TOLERANCE,
-            threads=1,  # The study already runs a trial on every core.
-        )
-        _, violations = excesses(bounds, solution.coords)
+        if isinstance(self.method, Folding):
+            folded = self.method.run(measured, bounds, self.seed, self.time_limit)
+            measured, coords, violations, seconds, ran_out = folded
+            metrics.update(atoms=len(measured), pairs=len(violations))
+        else:
+            solution = solve(
+                bounds,
+                self.method,
+                dim=3,
+                seed=self.seed,
+                time_limit=self.time_limit,
+                tolerance=VIOLATION_TOLERANCE,
+                threads=1,  # The study already runs a trial on every core.
+            )
+            coords, seconds = solution.coords, solution.seconds
+            _, violations = excesses(bounds, coords)
+            ran_out = solution.status is Status.TIME_LIMIT
+
+        worst = float(violations.max(initial=0.0))
+        unfinished = Status.TIME_LIMIT if ran_out else Status.UNSATISFIED
         metrics.update(
-            status=str(solution.status),
+            status=str(Status.SOLVED if worst <= VIOLATION_TOLERANCE else unfinished),
             violations=int(np.count_nonzero(violations > VIOLATION_TOLERANCE)),
-            max_violation=solution.max_violation,
-            **_rmsd_metrics(solution.coords, measured),
-            seconds=round(solution.seconds, 4),
+            max_violation=worst,
+            **_rmsd_metrics(coords, measured),
+            seconds=round(seconds, 4),
         )
-        return Structure(superpose(solution.coords, measured.coords), measured.atoms)
+        return Structure(superpose(coords, measured.coords), measured.atoms)
 
 
 def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:

@@ -202,3 +202,18 @@ def test_violations_and_the_backbone_rmsd_are_those_of_the_kept_model(peptide):
     backbone = np.isin(peptide.atoms.name, ["N", "CA", "C", "O"])
     expected = mg.rmsd(model[backbone], peptide.coords[backbone])
     assert row["rmsd_backbone"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_fold_is_compared_with_the_other_methods_on_the_same_pairs(peptide, tmp_path):
+    mg.write_structure(peptide, tmp_path / "peptide.pdb")
+    (tmp_path / "study.toml").write_text(
+        'structures = "peptide.pdb"\n[grid]\nrecipe = ["noe", "cutoff"]\n'
+        'method = ["auto", {name = "fold", pool = 2}]\n'
+    )
+    results = mg.run_study(mg.read_study(tmp_path / "study.toml"), tmp_path / "out", workers=1)
+    rows = {(row["recipe"], row["method"]): row for row in results.rows}
+    solved, folded = rows["noe", "auto"], rows["noe", "fold(pool=2)"]
+    assert folded["rmsd_backbone"] < 2.0 > solved["rmsd_backbone"]
+    assert folded["atoms"] == solved["atoms"]
+    assert 0 < folded["pairs"] < solved["pairs"]
+    assert "needs a whole protein with hydrogens" in rows["cutoff", "fold(pool=2)"]["reason"]
