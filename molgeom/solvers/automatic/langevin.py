@@ -35,7 +35,7 @@ VELOCITY_RETENTION = 0.95  # at each kick; more friction would hold whole domain
 # A run goes in blocks. It takes as many as the smaller budget of pairs × steps allows, and goes on
 # up to the larger one while the molecule still drifts: while the typical atom's mean has moved by
 # more than this share of an interval's width over the last two blocks.
-STEPS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 150, 3, 14
+STEPS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 150, 6, 14
 USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 500_000_000
 SETTLED_DRIFT = 0.4
 
