@@ -103,7 +103,7 @@ def _in_torsion_space(
         # Each torsion follows from its own bounds, and heat would only undo that.
         guide, iupac = stress.centred(), prochiral_tetrahedra(chemistry.topology, chemistry.centres)
         coords = _laid_out(task, guide, chemistry, variety, precise=False)
-        coords = scanned_torsions(guide, skeleton, with_exact_geometry(coords, iupac))
+        coords = scanned_torsions(task, guide, skeleton, with_exact_geometry(coords, iupac))
         terms = chemistry.added_to(guide, NO_CONTACTS, iupac)
         coords = relaxed(task, terms, coords, GENTLE_JITTER / 2, THOROUGH_RELAXATION_RULE)
         return _with_prochiral_hands(task, guide, chemistry, coords)

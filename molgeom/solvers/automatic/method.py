@@ -41,7 +41,7 @@ ATTEMPTS_PER_CONFIRMATION = 16
 
 # A search with chemistry costs about ten times as much, and seldom needs a second attempt.
 # In a large molecule a new attempt would only trade one local fault for another.
-CHEMICAL_RESTART_PAIR_BUDGET, MOST_CHEMICAL_RESTARTS = 40_000, 3
+CHEMICAL_RESTART_PAIR_BUDGET, MOST_CHEMICAL_RESTARTS = 40_000, 9
 
 # The data are too sparse to do without chemistry if build-up must guess this share of the atoms.
 MOST_GUESSED_SHARE = 0.01

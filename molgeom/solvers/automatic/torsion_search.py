@@ -63,6 +63,12 @@ FREEZE = Stage(
 )
 
 SCANNED_TURNS = np.radians(np.arange(0, 360, 3))
+# Small errors in the torsions add up along the chain to violations of many ångströms. Those would
+# tear torsions into their mirror image, so they count for little until they have shrunk.
+DRAW_TOGETHER = [
+    Stage(steps=150, weights={"near": 10.0, "distant": weight}, velocity_retention=0.95)
+    for weight in (0.001, 0.005, 0.03, 0.2)
+]
 
 
 @dataclass(frozen=True)
@@ -126,8 +132,11 @@ class StressTerm(Term):
         return weight * value
 
 
-def scanned_torsions(stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
-    """Turn each bond to the angle that best meets the bounds on the atoms next to it."""
+def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
+    """Turn each bond to the angle that best meets the bounds on the atoms next to it.
+
+    The bounds between distant residues then draw the chain together.
+    """
     tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
     terms = stress.only(skeleton.across_torsion)
     # Of each pair, the atom in the later body turns with it, and the other stays.
@@ -145,7 +154,11 @@ def scanned_torsions(stress: Stress, skeleton: Skeleton, coords: Floats) -> Floa
     misses = distances - np.clip(distances, terms.lower[:, None], terms.upper[:, None])
     energies = np.zeros((len(tree.parents), len(SCANNED_TURNS)))
     np.add.at(energies, body, misses**2 * (body != tree.body[staying])[:, None])
-    return TorsionDynamics(tree, SCANNED_TURNS[energies.argmin(axis=1)]).coords
+    dynamics = TorsionDynamics(tree, SCANNED_TURNS[energies.argmin(axis=1)])
+    distant = stress.only(~skeleton.across_torsion & ~skeleton.held)
+    both = {"near": StressTerm(terms), "distant": StressTerm(distant)}
+    Annealing(dynamics, both, task.rng, task.clock).run(DRAW_TOGETHER)
+    return dynamics.coords
 
 
 def annealed_torsions(
