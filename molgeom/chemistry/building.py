@@ -10,7 +10,7 @@ from molgeom.arrays import Floats
 from molgeom.chemistry.templates import Placement, templates
 from molgeom.chemistry.topology import Topology
 from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.sequence import Residue
+from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
 from molgeom.geometry.torsions import local_axes
 
 # A chain starts this far along z for each residue before it, in Å, so that chains do not overlap.
@@ -65,6 +65,7 @@ def optional_protons(residue_name: str) -> list[str]:
 def _exists(row: Placement, residue: Residue, first: bool, last: bool) -> bool:
     """A variant can add optional atoms and remove hydrogens."""
     changes = residue.variant.replace(" ", "").split(",")
+    first, last = first and OPEN_START not in changes, last and OPEN_END not in changes
     if row.element == "H" and f"-{row.atom}" in changes:
         return False
     if row.when == "optional":

@@ -9,6 +9,8 @@ from molgeom.chemistry.tables import read_table
 # Two atoms count as linked up to this far beyond the ideal length, in Å. That admits poor models,
 # and stays well below the distance of atoms that merely touch.
 LINK_TOLERANCE = 0.6
+# A declared disulfide becomes a restraint on its two sulfurs, with these limits in Å.
+DISULFIDE_LIMITS = (2.0, 2.1)
 
 
 class Link(NamedTuple):

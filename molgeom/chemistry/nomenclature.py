@@ -6,6 +6,7 @@ from functools import cache
 
 from molgeom.chemistry.tables import read_table
 from molgeom.chemistry.templates import templates
+from molgeom.core.sequence import AMINO_ACIDS
 
 DIALECTS = {
     "iupac": "IUPAC's atom names",
@@ -23,7 +24,12 @@ _WILDCARDS = {"%": r"\d+", "*": ".*", "x": r"(\d)", "y": r"(\d)"}
 def standard_residue_name(name: str) -> str:
     """The wwPDB's name for a residue that a force field or an older file spells otherwise."""
     others = read_table("names")["residues"]
-    return next((standard for standard in others if name in others[standard].split()), name)
+    if listed := [standard for standard in others if name in others[standard].split()]:
+        return str(listed[0])
+    # A fourth character marks a state, as in HIST and ASP-, or an end of the chain, as in NALA.
+    marked = [name[:3], name[1:] if name[:1] in ("N", "C") else ""] if len(name) == 4 else []
+    amino_acids = (standard_residue_name(stem) for stem in marked)
+    return next((stem for stem in amino_acids if stem in AMINO_ACIDS.values()), name)
 
 
 @cache

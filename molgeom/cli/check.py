@@ -11,7 +11,7 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.flags import with_flags
 from molgeom.report.facts import Facts
-from molgeom.report.restraint_facts import restraint_facts
+from molgeom.report.restraint_facts import add_sections, restraint_facts
 
 if TYPE_CHECKING:
     from molgeom import Bounds, Diagnosis
@@ -36,7 +36,7 @@ def check(
 ) -> Facts:
     """What the data can and cannot determine, before solving. Exits with 1 on a contradiction.
 
-    Given NMR restraints, it counts them; with --structure, it lists those that are broken.
+    Given NMR restraints, it lists their sections, and with --structure those that are broken.
 
     Example: molgeom check distances.csv
     """
@@ -55,11 +55,13 @@ def check(
         restraints = mg.read_restraints(
             files, sequence, first_residue, skip_unmatched, dialect=dialect
         )
-        if not structure:
-            return restraint_facts(restraints)
-        with blaming(structure):
-            summary = mg.check_restraints(restraints, mg.read_models(structure))
-    return restraint_facts(restraints, summary)
+        summary = None
+        if structure:
+            with blaming(structure):
+                summary = mg.check_restraints(restraints, mg.read_models(structure))
+    facts = restraint_facts(restraints, summary)
+    add_sections(facts, restraints)
+    return facts
 
 
 def _read_if_table(path: Path) -> "Bounds | None":

@@ -14,7 +14,9 @@ from molgeom.report.facts import Facts
 
 def fold(
     context: Context,
-    restraints: Annotated[list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS or CYANA files.")],
+    restraints: Annotated[
+        list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or .mr files.")
+    ],
     output: options.StructureOut = None,
     report: options.Report = None,
     reference: options.Reference = None,
@@ -56,7 +58,7 @@ def fold(
         outputs.check(template, inputs=[*restraints, sequence, reference])
         if reference and reference_structure:
             with blaming(reference):
-                coordinates_of(matched, reference_structure)
+                coordinates_of(matched, reference_structure, near=template.coords)
 
         result = mg.fold(
             matched,

@@ -52,6 +52,38 @@ class DihedralRestraint(NamedTuple):
     source: str = ""
 
 
+def atoms_of(restraint: DistanceRestraint | DihedralRestraint) -> list[int]:
+    """Every atom that a restraint names."""
+    if isinstance(restraint, DihedralRestraint):
+        return [atom for atoms, *_ in restraint.windows for atom in atoms]
+    return [atom for pair in restraint.pairs for point in pair for atom in point]
+
+
+class Section(NamedTuple):
+    """A stretch of a restraint file that holds one kind of data.
+
+    Attributes:
+        path: The file.
+        first_line: Where the stretch begins, counted from 1, with any comments above it.
+        last_line: Where it ends.
+        format: What it holds, such as "XPLOR distances".
+        entries: How many statements or rows it has.
+        unused: Why it was not used, or "" if it was.
+    """
+
+    path: str
+    first_line: int
+    last_line: int
+    format: str
+    entries: int
+    unused: str = ""
+
+    @property
+    def place(self) -> str:
+        first, last = self.first_line, self.last_line
+        return f"{self.path}, " + (f"line {first}" if first == last else f"lines {first}–{last}")
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Restraints:
     """A sequence with its NMR restraints, from `read_restraints` or `simulate_noes`, for `fold`.
@@ -61,9 +93,14 @@ class Restraints:
         atoms: All atoms of the sequence, with wwPDB names. Restraints hold indices into them.
         distances: The restraints on distances.
         dihedrals: The restraints on dihedral angles.
-        unmatched: The restraints that were skipped because they match no atom, with the reasons.
+        unmatched: The restraints that were skipped because they cannot be read or match no
+            atom, with the reasons.
         notes: What else was passed over or assumed.
         dialects: For each file, its path and the convention by which its atom names were read.
+        sections: What each stretch of the files holds, and whether it was used.
+        links: The pairs of atoms that are bonded across the chains, as in a disulfide.
+        non_stereo: The atoms that were named as one of two stereo partners, as by HBx. Each is
+            given as (the `source` of its restraint, the atom).
     """
 
     residues: tuple[Residue, ...]
@@ -73,6 +110,9 @@ class Restraints:
     unmatched: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     dialects: tuple[tuple[str, str], ...] = ()
+    sections: tuple[Section, ...] = ()
+    links: tuple[tuple[int, int], ...] = ()
+    non_stereo: frozenset[tuple[str, int]] = frozenset()
 
     def counts(self) -> dict[str, int]:
         """Count the restraints by class, as a paper on an NMR structure does.

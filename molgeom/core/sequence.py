@@ -10,6 +10,9 @@ AMINO_ACIDS = {
 # The names of the wwPDB, and the three-letter names that force fields and CYANA use.
 NUCLEOTIDES = {"A", "C", "G", "T", "U", "DA", "DC", "DG", "DT", "ADE", "CYT", "GUA", "THY", "URA"}
 
+# These variants mark the two sides of a gap in a chain, which have no terminal atoms.
+OPEN_START, OPEN_END = "+H", "-OXT"
+
 
 class Residue(NamedTuple):
     """One residue of a sequence.
@@ -36,6 +39,18 @@ class Residue(NamedTuple):
     def code(self) -> str:
         """The number with any insertion code, such as "52A". NEF calls it the sequence code."""
         return f"{self.number}{self.insertion_code}"
+
+    def with_change(self, change: str) -> "Residue":
+        """Add to the variant.
+
+        Args:
+            change: An atom to add or remove, such as "-HG".
+
+        Returns:
+            The residue with that change as well.
+        """
+        parts = dict.fromkeys(filter(None, [*self.variant.split(","), change]))
+        return self._replace(variant=",".join(parts))
 
     def __str__(self) -> str:
         return f"{self.chain} {self.name} {self.code}".strip()

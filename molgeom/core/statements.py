@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from molgeom.core.restraints import Section
 from molgeom.core.sequence import Residue
+from molgeom.validation.errors import InputError
 
 
 class Named(NamedTuple):
@@ -16,6 +18,7 @@ class Named(NamedTuple):
         name: An atom name in the notation of NEF, which has wildcards and pseudo-atoms.
         summed: Whether a pseudo-atom such as QB stands for the r⁻⁶ sum over its protons. Otherwise
             it stands for their centroid.
+        non_stereo: Whether the file does not know which of two stereo partners this is.
     """
 
     chain: str | None
@@ -23,6 +26,7 @@ class Named(NamedTuple):
     residue_name: str | None
     name: str
     summed: bool = False
+    non_stereo: bool = False
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.chain, self.residue_name, self.code, self.name)))
@@ -72,12 +76,24 @@ class Statement(NamedTuple):
         path: The file, for messages.
         line: The line where the restraint begins, counted from 1.
         weight: The factor on the restraint's energy.
+        section: The first line of its section. Each section may number the residues its own way.
+        dialect: The convention of its atom names, if the reader could tell it.
     """
 
     alternatives: tuple[Alternative, ...]
     path: str
     line: int
     weight: float = 1.0
+    section: int = 0
+    dialect: str | None = None
+
+
+class StatedLink(NamedTuple):
+    """A bond that a file declares between two residues, other than the next along a chain."""
+
+    atoms: tuple[Named, Named]
+    path: str
+    line: int
 
 
 @dataclass
@@ -88,10 +104,14 @@ class Stated:
         residues: The sequence, if the files have one.
         statements: The restraints.
         notes: What was passed over or assumed.
-        dialect: The convention of the atom names, if the reader could tell it.
+        links: The declared bonds.
+        sections: What each stretch of the files holds.
+        faults: The statements that could not be read.
     """
 
     residues: list[Residue] = field(default_factory=list)
     statements: list[Statement] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    dialect: str | None = None
+    links: list[StatedLink] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    faults: list[InputError] = field(default_factory=list)

@@ -1,45 +1,48 @@
 """Finding the restraints' atoms in a structure."""
 
-from difflib import SequenceMatcher
-
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.nomenclature import matching, with_digit_last
-from molgeom.core.atoms import Atoms, residue_runs
+from molgeom.arrays import Floats
+from molgeom.chemistry.correspondence import Correspondence, Pairs
+from molgeom.chemistry.nomenclature import standard_residue_name
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
-from molgeom.graph.connectivity import members
+from molgeom.nmr.terms import checkable, distance_term
 from molgeom.validation.errors import InputError
 
+# A mutated residue shares only these with the one that the restraints are on.
+_COMMON_ATOMS = ("N", "H", "CA", "HA", "C", "O")
 
-def coordinates_of(restraints: Restraints, model: Structure) -> Floats:
+
+def coordinates_of(restraints: Restraints, model: Structure, near: Floats | None = None) -> Floats:
     """(n, 3) positions of `restraints.atoms` in a model, with NaN for those that it lacks.
 
-    Files number residues as they please, so the two sequences are aligned by their names.
+    Equal chains are paired so as to lie closest to the (n, 3) positions `near`, or else so as to
+    break the restraints least.
     """
-    our_sequence, our_atoms = _residues(restraints.atoms)
-    their_sequence, their_atoms = _residues(model.atoms)
-    blocks = SequenceMatcher(
-        None, our_sequence, their_sequence, autojunk=False
-    ).get_matching_blocks()
-    aligned = [(block.a + k, block.b + k) for block in blocks for k in range(block.size)]
-    if 2 * len(aligned) < min(len(our_sequence), len(their_sequence)):
+    atoms, shared = restraints.atoms, Correspondence(restraints.atoms, model.atoms)
+    if not shared.aligned:
         raise InputError("the structure's sequence is not that of the restraints")
-    coords = np.full((len(restraints.atoms), 3), np.nan)
-    for ours, theirs in aligned:
-        own = our_atoms[ours]
-        index = dict(zip(restraints.atoms.name[own].tolist(), own.tolist(), strict=True))
-        for atom in their_atoms[theirs]:
-            name = with_digit_last(str(model.atoms.name[atom]))
-            meant = [name] if name in index else matching(name, our_sequence[ours], index)
-            if meant:
-                coords[index[meant[0]]] = model.coords[atom]
-    return coords
+    their_kinds = np.array([standard_residue_name(n) for n in model.atoms.residue_name.tolist()])
 
+    def placed(pairs: Pairs) -> Floats:
+        ours, theirs = shared.atom_pairs(pairs)
+        same = (atoms.residue_name[ours] == their_kinds[theirs]) | np.isin(
+            atoms.name[ours], _COMMON_ATOMS
+        )
+        coords = np.full((len(atoms), 3), np.nan)
+        coords[ours[same]] = model.coords[theirs[same]]
+        return coords
 
-def _residues(atoms: Atoms) -> tuple[list[str], list[Ints]]:
-    """The name and the atoms of each residue. Names are cut to three letters, so CYSS is CYS."""
-    numbers = residue_runs(atoms)
-    groups = members(numbers, numbers[-1] + 1)
-    return [str(atoms.residue_name[own[0]])[:3] for own in groups], groups
+    def cost(pairs: Pairs) -> float:
+        """A restraint that cannot be checked counts as broken, or it would pay to lose it."""
+        coords = placed(pairs)
+        checked = checkable(restraints, np.isnan(coords[:, 0]))
+        violations = distance_term(checked).violations(np.nan_to_num(coords))
+        return (
+            float(np.minimum(violations, 1.0).sum()) + len(restraints.distances) - len(violations)
+        )
+
+    return placed(
+        shared.cheapest_pairs(cost) if near is None else shared.closest_pairs(near, model.coords)
+    )

@@ -50,7 +50,7 @@ class Annealer:
         dihedrals = [*as_dihedrals(restraints.dihedrals), *usual_torsions(topology)]
         declared_cis = [restraints.residues[k].cis for k in topology.residue[links[:, 2]]]
         self._terms: dict[str, Term] = {
-            "distances": distance_term(restraints.distances, restraints.atoms),
+            "distances": distance_term(restraints),
             "soft_dihedrals": Dihedrals(dihedrals, saturation=4.0),  # level off from about 30°
             "firm_dihedrals": Dihedrals(dihedrals, saturation=1.0),  # from about 60°
             "dihedrals": Dihedrals(dihedrals),

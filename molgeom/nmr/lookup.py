@@ -5,21 +5,19 @@ import re
 from collections.abc import Sequence
 from functools import cache, partial
 
+from molgeom.chemistry.atom_patterns import meant_by_name, meant_in_xplor, xplor_pattern
 from molgeom.chemistry.nomenclature import (
     DYANA_GLYCINE,
     LONGEST_NAME,
     is_pseudo,
-    matching,
-    old_name,
+    standard_residue_name,
 )
 from molgeom.chemistry.topology import Topology
 from molgeom.chemistry.torsions import torsion_atoms
 from molgeom.core.restraints import Point
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Clause, Named
-
-# XPLOR's wildcards as regular expressions.
-_WILDCARDS = {"*": ".*", "%": ".", "#": r"\d*", "+": r"\d"}
+from molgeom.nmr.numbering import Numbering, mentions_in
 
 
 class NoMatch(Exception):
@@ -27,14 +25,17 @@ class NoMatch(Exception):
 
 
 class Lookup:
-    """The atoms of a sequence by their names in one dialect. A place is an index of a residue."""
+    """The atoms of a sequence under one dialect and one numbering. A place is a residue's index."""
 
-    def __init__(self, residues: Sequence[Residue], topology: Topology, dialect: str) -> None:
+    def __init__(
+        self, residues: Sequence[Residue], topology: Topology, dialect: str, numbering: Numbering
+    ) -> None:
         atoms = topology.atoms
         self._residues, self._old_names = residues, dialect != "iupac"
+        self._chains, self._codes = numbering.chains, numbering.codes(residues)
         self._places: dict[str, list[int]] = {}
-        for place, residue in enumerate(residues):
-            self._places.setdefault(residue.code, []).append(place)
+        for place, code in enumerate(self._codes):
+            self._places.setdefault(code, []).append(place)
         self._names: list[dict[str, int]] = [{} for _ in residues]
         owners = topology.residue.tolist()
         for atom, (name, place) in enumerate(zip(atoms.name.tolist(), owners, strict=True)):
@@ -43,8 +44,9 @@ class Lookup:
         self._everything = frozenset(range(len(atoms)))
         self._passing = cache(self._atoms_passing)
         self._torsion_atoms = cache(partial(torsion_atoms, topology))
+        self.points = cache(self._points)
 
-    def points(self, selection: Named | Clause) -> list[Point]:
+    def _points(self, selection: Named | Clause) -> list[Point]:
         """Each atom that the selection means, or for a pseudo-atom their one centroid."""
         if isinstance(selection, Clause):
             if not (atoms := self._selected(selection)):
@@ -52,7 +54,7 @@ class Lookup:
             return [(atom,) for atom in sorted(atoms)]
         place = self._place(selection)
         names, residue = self._names[place], self._residues[place]
-        meant = matching(selection.name, residue.name, names, self._old_names)
+        meant = meant_by_name(selection.name, residue.name, tuple(names), self._old_names)
         if not (found := [names[name] for name in meant]):
             raise NoMatch(
                 f"{residue} has no atom {selection.name}; {_nearest(selection.name, list(names))}"
@@ -69,17 +71,20 @@ class Lookup:
         return tuple(atoms.tolist())
 
     def _place(self, selection: Named) -> int:
-        code, chain = selection.code, selection.chain
-        places = [k for k in self._places.get(code, []) if chain in (None, self._residues[k].chain)]
+        places = self._places.get(selection.code, [])
+        if selection.chain is not None:
+            chain = self._chains.get(selection.chain)
+            places = [place for place in places if self._residues[place].chain == chain]
         if not places:
-            raise NoMatch(f"there is no residue for {selection}; {self._extent()}")
-        if len(places) > 1:
+            raise NoMatch(f"there is no residue for {selection}; {self._advice(selection)}")
+        name = standard_residue_name(selection.residue_name or "")
+        named = [place for place in places if name in ("", self._residues[place].name)]
+        if not named:
+            found = self._residues[places[0]].name
+            raise NoMatch(f"{selection} is {found} in the sequence; does `first_residue` fit?")
+        if len(named) > 1:
             raise NoMatch(f"{selection} could be in several chains; number them apart")
-        if selection.residue_name not in (None, (residue := self._residues[places[0]]).name):
-            raise NoMatch(
-                f"{selection} is {residue.name} in the sequence; does `first_residue` fit?"
-            )
-        return places[0]
+        return named[0]
 
     def _selected(self, clause: Clause) -> frozenset[int]:
         parts = [self._selected(operand) for operand in clause.operands]
@@ -92,58 +97,48 @@ class Lookup:
     def _atoms_passing(self, keyword: str, text: str) -> frozenset[int]:
         """The atoms that pass one test of an XPLOR selection, such as `resid 5:9`."""
         if keyword == "name":
-            return self._atoms_named(text)
-        if keyword == "segid" and (not text or len({r.chain for r in self._residues}) == 1):
+            return frozenset(
+                names[name]
+                for residue, names in zip(self._residues, self._names, strict=True)
+                for name in meant_in_xplor(text, residue.name, tuple(names), self._old_names)
+            )
+        if keyword == "segid" and not text:
             return self._everything
-        if keyword == "resid" and text.isdigit():
-            return frozenset(a for k in self._places.get(text, []) for a in self._names[k].values())
-        pattern, span = _pattern(text), re.fullmatch(r"(-?\d{1,9}):(-?\d{1,9})", text)
-        return frozenset(
-            atom
-            for residue, names in zip(self._residues, self._names, strict=True)
-            if (span and int(span[1]) <= residue.number <= int(span[2]))
-            or pattern.fullmatch(
-                {"resid": residue.code, "resname": residue.name}.get(keyword, residue.chain).upper()
-            )
-            for atom in names.values()
-        )
+        places = self._places_passing(keyword, text)
+        return frozenset(atom for place in places for atom in self._names[place].values())
 
-    def _atoms_named(self, text: str) -> frozenset[int]:
-        fits = _pattern(text).fullmatch
+    def _places_passing(self, keyword: str, text: str) -> list[int]:
+        fits, residues = xplor_pattern(text).fullmatch, enumerate(self._residues)
+        if keyword == "segid":
+            if text in self._chains:
+                return [k for k, residue in residues if residue.chain == self._chains[text]]
+            chains = {chain for segment, chain in self._chains.items() if fits(segment)}
+            return [k for k, r in residues if r.chain in chains or fits(r.chain.upper())]
+        if keyword == "resname":
+            standard = standard_residue_name(text)
+            return [k for k, residue in residues if fits(residue.name) or residue.name == standard]
+        if span := re.fullmatch(r"(-?\d{1,9})(?::(-?\d{1,9}))?", text):
+            if not span[2]:
+                return self._places.get(str(int(text)), [])
+            numbers = (int(re.sub(r"\D$", "", code)) for code in self._codes)
+            return [k for k, number in enumerate(numbers) if int(span[1]) <= number <= int(span[2])]
+        return [place for place, code in enumerate(self._codes) if fits(code.upper())]
 
-        @cache
-        def among(residue: str, names: tuple[str, ...]) -> list[str]:
-            found = [n for n in names if fits(n) or (self._old_names and fits(old_name(n, names)))]
-            return found or (
-                matching(text, residue, names, self._old_names) if text.isalnum() else []
-            )
-
-        return frozenset(
-            names[name]
-            for residue, names in zip(self._residues, self._names, strict=True)
-            for name in among(residue.name, tuple(names))
-        )
-
-    def _advice(self, clause: Clause) -> str:
+    def _advice(self, selection: Named | Clause) -> str:
         """A guess at why a selection is empty."""
-        tests = {part.keyword: part.text for part in clause.operands}
-        if sum(part.keyword == "name" for part in clause.operands) > 1 and clause.keyword == "and":
-            return "no atom has two names: was 'or' meant?"
-        if "name" in tests and (places := self._places.get(tests.get("resid", ""))):
-            residue, names = self._residues[places[0]], list(self._names[places[0]])
-            return f"that residue is {residue.name}, and {_nearest(tests['name'], names)}"
-        return self._extent()
-
-    def _extent(self) -> str:
+        segment, number, _, name = mentions_in(selection)[0]
+        if segment and segment not in self._chains:
+            chains = ", ".join(dict.fromkeys(residue.chain for residue in self._residues))
+            return f"segment {segment} fits no chain of the sequence, which has {chains}"
+        if isinstance(selection, Clause) and selection.keyword == "and":
+            if sum(part.keyword == "name" for part in selection.operands) > 1:
+                return "no atom has two names: was 'or' meant?"
+            for place in self._places.get(str(number), []) if name else []:
+                residue, names = self._residues[place], list(self._names[place])
+                if self._chains.get(segment, residue.chain) == residue.chain:
+                    return f"that residue is {residue.name}, and {_nearest(name, names)}"
         first, last = self._residues[0], self._residues[-1]
         return f"the sequence runs from {first} to {last} (see `first_residue`)"
-
-
-def _pattern(text: str) -> re.Pattern[str]:
-    """Runs of * are merged and the text is cut short, so that no match can take long."""
-    return re.compile(
-        "".join(_WILDCARDS.get(c, re.escape(c)) for c in re.sub(r"\*+", "*", text[:LONGEST_NAME]))
-    )
 
 
 def _nearest(name: str, names: list[str]) -> str:

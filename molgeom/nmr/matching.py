@@ -1,39 +1,46 @@
 """Statements about named atoms to restraints on the atoms of a sequence."""
 
+import math
+import re
 from dataclasses import replace
 from itertools import product
 
 from molgeom.chemistry.building import build_molecule, optional_protons
 from molgeom.chemistry.links import cross_links
-from molgeom.chemistry.nomenclature import DIALECTS
+from molgeom.chemistry.stereo import stereo_groups
+from molgeom.chemistry.topology import Topology
 from molgeom.core.atoms import ResidueId, residue_id
-from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Point, Restraints
-from molgeom.core.sequence import Residue
-from molgeom.core.statements import Clause, Named, Stated, Statement
+from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints
+from molgeom.core.statements import Named, Stated, Statement
+from molgeom.nmr.conventions import Conventions, Lookups, conventions_of
 from molgeom.nmr.lookup import Lookup, NoMatch
 from molgeom.validation.arguments import LONGEST
-from molgeom.validation.errors import InputError
 
 MOST_PAIRS = 20_000  # in one restraint; more come only from a mistaken wildcard
+MOST_WINDOWS = 16  # likewise, from one alternative of a dihedral
 
 
-def resolved(stated: Stated, dialects: dict[str, str]) -> Restraints:
-    """Match the statements to the atoms of their sequence.
+def resolved(stated: Stated, may_shift: bool) -> Restraints:
+    """Match the statements to the atoms of their sequence, with other numbers if `may_shift`.
 
     A first reading, with every proton there could be, shows which ones the restraints imply.
-    `dialects` has those of some files, by path. The others' are found from their names.
     """
     protonated = [
-        residue._replace(variant=",".join(f"+{name}" for name in optional_protons(residue.name)))
-        for residue in stated.residues
+        residue.with_change(",".join(f"+{name}" for name in optional_protons(residue.name)))
+        for residue in (
+            r._replace(variant=re.sub(r"-H\w*", "", r.variant)) for r in stated.residues
+        )
     ]
-    trial = _matched(replace(stated, residues=protonated), dialects)
+    topology = build_molecule(protonated).topology
+    conventions = conventions_of(stated.statements, protonated, topology, may_shift)
+    trial = _matched(replace(stated, residues=protonated), topology, conventions)
     changes = _implied_changes(trial)
     residues = [
-        _changed(r, changes.get(ResidueId(r.chain, r.number, r.insertion_code), ""))
+        r.with_change(changes.get(ResidueId(r.chain, r.number, r.insertion_code), ""))
         for r in stated.residues
     ]
-    return _matched(replace(stated, residues=residues), dict(trial.dialects))
+    topology = build_molecule(residues).topology
+    return _matched(replace(stated, residues=residues), topology, conventions)
 
 
 def _implied_changes(restraints: Restraints) -> dict[ResidueId, str]:
@@ -51,59 +58,75 @@ def _implied_changes(restraints: Restraints) -> dict[ResidueId, str]:
     return changes
 
 
-def _changed(residue: Residue, change: str) -> Residue:
-    parts = dict.fromkeys(filter(None, [*residue.variant.split(","), change]))
-    return residue._replace(variant=",".join(parts))
-
-
-def _matched(stated: Stated, dialects: dict[str, str]) -> Restraints:
-    topology = build_molecule(stated.residues).topology
-    lookups = {name: Lookup(stated.residues, topology, name) for name in DIALECTS}
-    dialects = _detected(stated.statements, dialects, lookups)
+def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Restraints:
+    lookups, partners = Lookups(stated.residues, topology, conventions), _partners(topology)
     found: dict[object, DistanceRestraint | DihedralRestraint] = {}
-    unmatched = []
+    unmatched, non_stereo = [], set[tuple[str, int]]()
     for statement in stated.statements:
         source = f"{statement.path}, line {statement.line}"
         try:
-            kind = _distance if len(statement.alternatives[0].selections) == 2 else _dihedral
-            restraint = kind(statement, lookups[dialects[statement.path]], source)
-            # Restraints that differ only in weight and source repeat each other.
-            found.setdefault(restraint._replace(weight=1.0, source=""), restraint)
+            lookup = lookups.of(statement)
+            restraint = (
+                _distance(statement, lookup, source)
+                if len(statement.alternatives[0].selections) == 2
+                else _dihedral(statement, lookup, source, partners)
+            )
         except NoMatch as reason:
             unmatched.append(f"{source}: {reason}")
-    notes = list(stated.notes)
-    notes += [f"{path}: read with {DIALECTS[d]}" for path, d in dialects.items() if d != "iupac"]
+            continue
+        # Restraints that differ only in weight and source repeat each other.
+        found.setdefault(restraint._replace(weight=1.0, source=""), restraint)
+        non_stereo |= {(source, atom) for atom in _non_stereo_atoms(statement, lookup)}
+    notes = stated.notes + conventions.notes
     if repeats := len(stated.statements) - len(unmatched) - len(found):
         notes.append(f"not used: {repeats} restraints that repeat others")
+    distances = tuple(r for r in found.values() if isinstance(r, DistanceRestraint))
+    dialects = {(s.path, conventions.dialect(s)): None for s in stated.statements}
     return Restraints(
         residues=tuple(stated.residues),
         atoms=topology.atoms,
-        distances=tuple(r for r in found.values() if isinstance(r, DistanceRestraint)),
+        distances=distances,
         dihedrals=tuple(r for r in found.values() if isinstance(r, DihedralRestraint)),
-        unmatched=tuple(unmatched),
+        unmatched=(*map(str, stated.faults), *unmatched),
         notes=tuple(notes),
-        dialects=tuple(dialects.items()),
+        # IUPAC's names are only the default, so they are left out for a file that has others too.
+        dialects=tuple(
+            (path, name)
+            for path, name in dialects
+            if name != "iupac" or not {(path, "xplor"), (path, "dyana")} & set(dialects)
+        ),
+        sections=tuple(stated.sections),
+        links=_implied_links(distances, topology),
+        non_stereo=frozenset(non_stereo),
     )
 
 
-def _detected(
-    statements: list[Statement], known: dict[str, str], lookups: dict[str, Lookup]
-) -> dict[str, str]:
-    """A file is XPLOR's as soon as one selection needs its names."""
+def _implied_links(
+    distances: tuple[DistanceRestraint, ...], topology: Topology
+) -> tuple[tuple[int, int], ...]:
+    """The pairs that a restraint holds at the length of a cross-link."""
+    longest = {tuple(link.atoms): link.longest for link in cross_links().values()}
+    names, links = topology.names.tolist(), {}
+    for restraint in distances:
+        ((one, *_), (other, *_)), *alternatives = restraint.pairs
+        if not alternatives and restraint.upper < longest.get((names[one], names[other]), 0):
+            links[one, other] = None
+    return tuple(links)
 
-    def meant(selection: Named | Clause, dialect: str) -> list[Point]:
-        try:
-            return lookups[dialect].points(selection)
-        except NoMatch:
-            return []
 
-    known = dict(known)
-    for statement in statements:
-        path = statement.path
-        selections = (selection for one in statement.alternatives for selection in one.selections)
-        if path not in known and any(meant(s, "xplor") != meant(s, "iupac") for s in selections):
-            known[path] = "xplor"
-    return {statement.path: known.get(statement.path, "iupac") for statement in statements}
+def _partners(topology: Topology) -> dict[int, dict[int, int]]:
+    """For each atom that has a stereo partner, where all atoms go when its group is swapped."""
+    partners = {}
+    for group in stereo_groups(topology):
+        swap = dict(zip(group.ravel().tolist(), group[:, ::-1].ravel().tolist(), strict=True))
+        partners |= dict.fromkeys(swap, swap)
+    return partners
+
+
+def _non_stereo_atoms(statement: Statement, lookup: Lookup) -> list[int]:
+    selections = (one for alternative in statement.alternatives for one in alternative.selections)
+    marked = (one for one in selections if isinstance(one, Named) and one.non_stereo)
+    return [atom for one in marked for point in lookup.points(one) for atom in point]
 
 
 def _distance(statement: Statement, lookup: Lookup, source: str) -> DistanceRestraint:
@@ -119,26 +142,35 @@ def _distance(statement: Statement, lookup: Lookup, source: str) -> DistanceRest
     lower = min(alternative.lower for alternative in statement.alternatives)
     upper = max(alternative.upper for alternative in statement.alternatives)
     if lower > upper or upper < 0 or lower > LONGEST:
-        raise InputError(
-            f"no distance lies from {lower} up to {upper}", statement.path, statement.line
-        )
+        raise NoMatch(f"no distance lies from {lower} up to {upper}")
     return DistanceRestraint(tuple(sorted(pairs)), max(lower, 0.0), upper, statement.weight, source)
 
 
-def _dihedral(statement: Statement, lookup: Lookup, source: str) -> DihedralRestraint:
-    """A window may pass ±180°, or have its lower limit above the upper for that arc."""
-    windows = []
+def _dihedral(
+    statement: Statement, lookup: Lookup, source: str, partners: dict[int, dict[int, int]]
+) -> DihedralRestraint:
+    """A window may pass ±180°, or have its lower limit above the upper for that arc.
+
+    A wildcard gives a window for each atom, and an x or y one for each stereo partner.
+    """
+    windows, either = [], _non_stereo_atoms(statement, lookup)
     for selections, lower, upper, angle in statement.alternatives:
         if isinstance(selections[0], Named) and angle:
-            atoms = lookup.torsion(selections[0], angle)
+            choices = [lookup.torsion(selections[0], angle)]
         else:
-            atoms = tuple(
-                atom for one in selections for point in lookup.points(one) for atom in point
-            )
-        if len(atoms) != 4 or len(set(atoms)) != 4:
-            raise NoMatch(f"a dihedral needs four different atoms, but this names {len(atoms)}")
+            corners = [[atom for p in lookup.points(one) for atom in p] for one in selections]
+            if (count := math.prod(map(len, corners))) > MOST_WINDOWS:
+                raise NoMatch(
+                    f"a dihedral needs four atoms, but this has {count:,} choices of them"
+                )
+            choices = [atoms for atoms in product(*corners) if len(set(atoms)) == 4]
+        if not choices:
+            raise NoMatch("a dihedral needs four different atoms")
+        for swap in (partners[atom] for atom in either if atom in partners):
+            swapped = (tuple(swap.get(atom, atom) for atom in atoms) for atoms in choices)
+            choices = list(dict.fromkeys([*choices, *swapped]))
         start = (lower + 180) % 360 - 180
         width = 360 if upper - lower >= 360 else (upper - lower) % 360
         # Rounding lets equal windows compare equal after the arithmetic above.
-        windows.append((atoms, round(start, 6), round(start + width, 6)))
-    return DihedralRestraint(tuple(windows), statement.weight, source)
+        windows += [(atoms, round(start, 6), round(start + width, 6)) for atoms in choices]
+    return DihedralRestraint(tuple(dict.fromkeys(windows)), statement.weight, source)

@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from statistics import median
 
+from molgeom.chemistry.links import DISULFIDE_LIMITS
 from molgeom.chemistry.nomenclature import DIALECTS
 from molgeom.chemistry.units import CLOSEST_ATOMS
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
-from molgeom.core.statements import Named, Stated, Statement
+from molgeom.core.statements import Alternative, Named, Stated, Statement
 from molgeom.io.nmr.files import read_statements
 from molgeom.io.nmr.sequences import read_sequence
 from molgeom.io.text.files import FilePath
@@ -16,6 +18,7 @@ from molgeom.nmr.matching import resolved
 from molgeom.validation.arguments import as_choice
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_RESIDUES
+from molgeom.validation.text import counted
 
 MOST_LISTED = 10  # names in one message
 
@@ -28,13 +31,16 @@ def read_restraints(
     *,
     dialect: str | None = None,
 ) -> Restraints:
-    """The distance and dihedral restraints in NEF, NMR-STAR, XPLOR/CNS or CYANA/DYANA files.
+    """The distance and dihedral restraints in NEF, NMR-STAR, XPLOR/CNS, CYANA or TALOS files.
 
     Args:
-        paths: One file or several, in any mixture of these formats.
+        paths: One file or several, in any mixture of these formats. A file may be several joined,
+            as a deposited `.mr` file is.
         sequence: A FASTA, .seq or structure file. NEF and NMR-STAR files bring their own.
-        first_residue: The number of the first residue in `sequence`.
-        skip_unmatched: Go on when restraints match no atom, and list them in `unmatched`.
+        first_residue: The number of the first residue in `sequence`. By default an offset between
+            the restraints and the sequence is found from the names, and stated in `notes`.
+        skip_unmatched: Go on when restraints cannot be read or match no atom, and list them in
+            `unmatched`.
         dialect: The atom names of all files: "iupac", "xplor" or "dyana". By default each file's
             are recognised, and `Restraints.dialects` says as what.
 
@@ -51,27 +57,49 @@ def read_restraints(
         read_statements(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)
     ]
     dialect = None if dialect is None else as_choice(dialect, "dialect", DIALECTS)
-    dialects = {}
     for file in files:
         _require_angstroms(file)
-        if file.statements and (name := dialect or file.dialect):
-            dialects[file.statements[0].path] = name
+    brings_sequence = sequence is None
     if sequence is not None:
         files.insert(0, read_sequence(sequence, first_residue))
     elif first_residue is not None:
         raise InputError("`first_residue` numbers a sequence file, but none is given")
-    stated = Stated(
-        next((file.residues for file in files if file.residues), []),
-        [statement for file in files for statement in file.statements if statement.weight > 0],
-        [note for file in files for note in file.notes],
-    )
-    restraints = resolved(protein_part(stated), dialects)
+    stated = _joined(files, dialect)
+    if stated.faults and not skip_unmatched:
+        first, more = stated.faults[0], counted(len(stated.faults), "such statement")
+        raise InputError(f"{first.cause} (`skip_unmatched` skips {more})", first.path, first.line)
+    # One file with its own sequence is consistent, and `first_residue` is the user's word.
+    may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
+    restraints = resolved(protein_part(stated), may_shift)
     if restraints.unmatched and not skip_unmatched:
         raise InputError(
             f"{len(restraints.unmatched)} restraints match no atom (`skip_unmatched` goes on):\n  "
             + "\n  ".join(restraints.unmatched[:MOST_LISTED])
         )
     return restraints
+
+
+def _joined(files: list[Stated], dialect: str | None) -> Stated:
+    """The first sequence, and all else. A declared disulfide becomes a restraint."""
+    joined = Stated(next((file.residues for file in files if file.residues), []))
+    for file in files:
+        joined.notes += file.notes
+        joined.sections += file.sections
+        joined.faults += file.faults
+        for (one, other), path, line in file.links:
+            if one.name == other.name == "SG":
+                bond = Alternative((one, other), *DISULFIDE_LIMITS)
+                joined.statements.append(Statement((bond,), path, line))
+            else:
+                joined.notes.append(
+                    f"{path}, line {line}: not used: the bond from {one} to {other}"
+                )
+        joined.statements += [s for s in file.statements if s.weight > 0]
+        if off := [s for s in file.statements if not s.weight > 0]:
+            count = counted(len(off), "restraint")
+            joined.notes.append(f"{off[0].path}, line {off[0].line}: not used: {count} of weight 0")
+    joined.statements = [s._replace(dialect=dialect or s.dialect) for s in joined.statements]
+    return joined
 
 
 def protein_part(stated: Stated) -> Stated:
@@ -105,7 +133,8 @@ def protein_part(stated: Stated) -> Stated:
         f"not used: {listed}, which are not among the 20 amino acids, and "
         f"{len(stated.statements) - len(statements)} restraints on them"
     )
-    return Stated(kept, statements, stated.notes + [note] * bool(others))
+    notes = stated.notes + [note] * bool(others)
+    return replace(stated, residues=kept, statements=statements, notes=notes)
 
 
 def _mentions(statement: Statement, residue_names: set[str]) -> bool:

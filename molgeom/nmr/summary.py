@@ -17,8 +17,9 @@ from molgeom.core.structure import Structure
 from molgeom.geometry.superposition import superposed_models
 from molgeom.geometry.torsions import torsions
 from molgeom.mechanics.terms.dihedrals import Dihedrals
+from molgeom.mechanics.terms.distances import Distances
 from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.terms import as_dihedrals, distance_term
+from molgeom.nmr.terms import as_dihedrals, as_named, checkable, distance_term
 from molgeom.validation.errors import InputError
 
 # Papers on NMR structures count the violations beyond these, and take RMSDs over these atoms.
@@ -82,8 +83,8 @@ def check_restraints(restraints: Restraints, models: Structure | Iterable[Struct
 
     Args:
         restraints: The restraints to check.
-        models: One structure or several. They are aligned with the restraints by sequence, so
-            their numbering does not matter.
+        models: One structure or several. They are aligned with the restraints chain by chain,
+            so their numbering and the names of their chains do not matter.
 
     Returns:
         The violations, the well-defined residues and their RMSD to the mean.
@@ -98,20 +99,14 @@ def check_restraints(restraints: Restraints, models: Structure | Iterable[Struct
 
 def summary_of(restraints: Restraints, models: Floats) -> Summary:
     """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
-    missing = np.isnan(models.sum(axis=(0, 2)))
-    distances = [
-        r for r in restraints.distances if not any(missing[[*a, *b]].any() for a, b in r.pairs)
-    ]
-    dihedrals = [
-        r for r in restraints.dihedrals if not missing[[atoms for atoms, *_ in r.windows]].any()
-    ]
-    filled, angles = np.nan_to_num(models), Dihedrals(as_dihedrals(dihedrals))
-    lengths = distance_term(distances, restraints.atoms)
+    checked = checkable(restraints, missing=np.isnan(models.sum(axis=(0, 2))))
+    distances, dihedrals = checked.distances, checked.dihedrals
+    filled, lengths = np.nan_to_num(models), distance_term(checked)
     off = np.array([lengths.violations(coords) for coords in filled])
-    turned = [angles.violations(coords) for coords in filled]
+    turned = _dihedral_violations(checked, lengths, filled)
     violations = [
         *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
-        *_violations("dihedral", [r.source for r in dihedrals], np.abs(turned), ANGLE_LIMIT),
+        *_violations("dihedral", [r.source for r in dihedrals], turned, ANGLE_LIMIT),
     ]
     ordered = ordered_residues(restraints, models)
     core = models[:, backbone_of(restraints.atoms, ordered)]
@@ -127,8 +122,21 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
 
 def distance_violations(restraints: Restraints, models: Floats) -> Floats:
     """(models, restraints) in Å, each model with its best choice of stereo partners."""
-    term = distance_term(restraints.distances, restraints.atoms)
+    term = distance_term(restraints)
     return np.array([term.violations(coords) for coords in models])
+
+
+def _dihedral_violations(restraints: Restraints, distances: Distances, models: Floats) -> Floats:
+    """(models, restraints) in degrees. An x or y atom is the one that the distances take it for."""
+    named = [as_named(dihedral, restraints) for dihedral in restraints.dihedrals]
+    angles = Dihedrals(
+        as_dihedrals(n or d for n, d in zip(named, restraints.dihedrals, strict=True))
+    )
+    follows, rows = [one is not None for one in named], []
+    for coords in models:
+        assigned = coords[distances.assigned(coords).stand_ins] if any(follows) else coords
+        rows.append(np.where(follows, angles.violations(assigned), angles.violations(coords)))
+    return np.abs(rows)
 
 
 def _violations(

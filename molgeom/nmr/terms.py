@@ -1,19 +1,43 @@
 """Restraints as energy terms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 
+from molgeom.arrays import Mask
 from molgeom.chemistry.stereo import stereo_groups
 from molgeom.chemistry.topology import Topology
-from molgeom.core.atoms import Atoms
-from molgeom.core.restraints import DihedralRestraint, DistanceRestraint
+from molgeom.core.restraints import DihedralRestraint, Restraints, atoms_of
 from molgeom.mechanics.terms.dihedrals import Dihedral
 from molgeom.mechanics.terms.distances import Distance, Distances
 
 
-def distance_term(restraints: Sequence[DistanceRestraint], atoms: Atoms) -> Distances:
+def distance_term(restraints: Restraints) -> Distances:
     """Files often assign stereo partners wrongly or not at all, so all may change places."""
-    distances = [Distance(r.pairs, r.lower, r.upper, r.weight) for r in restraints]
-    return Distances(distances, len(atoms), stereo_groups(Topology.of(atoms)))
+    distances = [Distance(r.pairs, r.lower, r.upper, r.weight) for r in restraints.distances]
+    following = filter(None, (as_named(r, restraints) for r in restraints.dihedrals))
+    groups = stereo_groups(Topology.of(restraints.atoms))
+    return Distances(distances, len(restraints.atoms), groups, as_dihedrals(following))
+
+
+def as_named(dihedral: DihedralRestraint, restraints: Restraints) -> DihedralRestraint | None:
+    """A dihedral on an x or y atom, without the windows of its partner. None for any other."""
+    named = [
+        sum((dihedral.source, atom) in restraints.non_stereo for atom in atoms)
+        for atoms, *_ in dihedral.windows
+    ]
+    windows = tuple(
+        w for w, count in zip(dihedral.windows, named, strict=True) if count == max(named)
+    )
+    return dihedral._replace(windows=windows) if any(named) else None
+
+
+def checkable(restraints: Restraints, missing: Mask) -> Restraints:
+    """Only the restraints that name none of the (n,) missing atoms."""
+    return replace(
+        restraints,
+        distances=tuple(r for r in restraints.distances if not missing[atoms_of(r)].any()),
+        dihedrals=tuple(r for r in restraints.dihedrals if not missing[atoms_of(r)].any()),
+    )
 
 
 def as_dihedrals(restraints: Iterable[DihedralRestraint]) -> list[Dihedral]:

@@ -23,7 +23,7 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
     """
     restraints, atoms = fold.restraints, fold.restraints.atoms
     backbone = core_of(restraints, fold.coords) if fold.converged else np.isin(atoms.name, BACKBONE)
-    target = None if reference is None else coordinates_of(restraints, reference)
+    target = None if reference is None else coordinates_of(restraints, reference, fold.coords[0])
     coords, fitted = fit_to_reference(fold.coords, target, backbone)
     return ModelSet(
         atoms=atoms,

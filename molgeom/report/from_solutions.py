@@ -5,24 +5,28 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.matching import match_atoms
+from molgeom.chemistry.correspondence import Correspondence
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
+from molgeom.geometry.superposition import rmsd
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.solution_facts import solution_facts
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.violations import excesses
 from molgeom.validation.errors import InputError
 
+SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
+
 
 def models_of_ensemble(ensemble: Ensemble, reference: Structure | None) -> ModelSet:
     """The models, compared with the reference over all atoms that it has."""
     worst = ensemble.worst
     bounds = worst.bounds
-    target = None if reference is None else reference_coords(bounds, reference)
+    models = _in_three_dimensions(ensemble.coords)
+    target = None if reference is None else reference_coords(bounds, reference, models[0])
     all_atoms = np.ones(bounds.n, dtype=bool)
-    coords, fitted = fit_to_reference(_in_three_dimensions(ensemble.coords), target, all_atoms)
+    coords, fitted = fit_to_reference(models, target, all_atoms)
     return ModelSet(
         atoms=bounds.atoms or placeholder_atoms(bounds.n, bounds.ids),
         has_labels=bounds.atoms is not None,
@@ -38,12 +42,13 @@ def models_of_ensemble(ensemble: Ensemble, reference: Structure | None) -> Model
     )
 
 
-def reference_coords(bounds: Bounds, reference: Structure) -> Floats:
+def reference_coords(bounds: Bounds, reference: Structure, near: Floats | None = None) -> Floats:
     """(n, 3) positions of the bounds' atoms in the reference, with NaN for those that it lacks.
 
-    Atoms are matched by their labels, or in order if the bounds have none.
+    Atoms are matched chain by chain, or in order if the bounds have no labels. Equal chains are
+    paired so as to lie closest to the (n, 3) positions `near`.
     """
-    if bounds.atoms is None or bounds.atoms == reference.atoms:
+    if bounds.atoms is None or (bounds.atoms == reference.atoms and _lies_on(near, reference)):
         if len(reference) != bounds.n:
             raise InputError(
                 f"the reference has {len(reference):,} atoms and the table {bounds.n:,}, "
@@ -51,15 +56,21 @@ def reference_coords(bounds: Bounds, reference: Structure) -> Floats:
             )
         return reference.coords
 
-    in_bounds, in_reference = match_atoms(bounds.atoms, reference.atoms)
+    shared = Correspondence(bounds.atoms, reference.atoms)
+    pairs = None if near is None else shared.closest_pairs(near, reference.coords)
+    in_bounds, in_reference = shared.atom_pairs(pairs)
     if not len(in_bounds):
         raise InputError(
-            "the reference shares no atom with the table by chain, residue number and name; "
+            "the reference shares no atom with the table by sequence or by label; "
             f"they begin with {reference.atoms[0]} and {bounds.atoms[0]}"
         )
     coords = np.full((bounds.n, 3), np.nan)
     coords[in_bounds] = reference.coords[in_reference]
     return coords
+
+
+def _lies_on(coords: Floats | None, reference: Structure) -> bool:
+    return coords is None or rmsd(coords, reference.coords, mirror=True) < SURELY_PAIRED
 
 
 def _in_three_dimensions(models: Floats) -> Floats:

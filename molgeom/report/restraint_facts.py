@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # The notes name at most this many skipped restraints, and this many broken ones.
 MOST_RESTRAINTS_NAMED = 10
+MOST_SECTIONS_LISTED = 40
 
 # For each kind of restraint, its unit and the violation from which a `Summary` counts it as broken.
 _UNITS = {"distance": " Å", "dihedral": "°"}
@@ -26,6 +27,17 @@ def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) 
     if summary is not None:
         _add_summary(facts, summary)
     return facts
+
+
+def add_sections(facts: Facts, restraints: "Restraints") -> None:
+    """List what each stretch of the files holds."""
+    facts.add("sections", [section._asdict() for section in restraints.sections])
+    for section in restraints.sections[:MOST_SECTIONS_LISTED]:
+        verdict = f"; not used, as {section.unused}" if section.unused else ""
+        count = f" ({section.entries:,})" if section.entries > 1 or not section.unused else ""
+        facts.lines.append(("section", f"{section.place}: {section.format}{count}{verdict}"))
+    if len(restraints.sections) > MOST_SECTIONS_LISTED:
+        facts.notes.append(f"The JSON output lists all {len(restraints.sections):,} sections.")
 
 
 def _add_counts(facts: Facts, restraints: "Restraints") -> None:

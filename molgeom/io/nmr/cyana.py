@@ -1,109 +1,154 @@
-"""Reading the .upl, .lol and .aco files of CYANA and DYANA.
+"""Reading the limits and angles of CYANA and DYANA.
 
-A line of limits is `12 LEU HA 15 VAL QG1 4.5`, and a line of angles is `12 LEU PHI -90 -30`.
-Either may go on with a weight.
+A row of limits is `12 LEU HA 15 VAL QG1 4.5`, and a row of angles is `12 LEU PHI -90 -30`.
+Either may go on with a weight. A chain's letter may stand before a residue number, as in A12.
 """
 
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import groupby, takewhile
+from statistics import median
 from typing import NamedTuple
 
-from molgeom.core.statements import Alternative, Named, Stated, Statement
+from molgeom.core.statements import Alternative, Named, Statement
+from molgeom.io.nmr.cyana_limits import Limit, are_lower, are_ranges
+from molgeom.io.nmr.entries import Entry, are_coupled
 from molgeom.io.nmr.sequences import cyana_residue
 from molgeom.io.text.cells import is_number, number
-from molgeom.io.text.sheet import Row, Sheet
-from molgeom.validation.errors import InputError
-from molgeom.validation.text import quoted
 
-_RESIDUE = r"-?\d++[A-Za-z]? [A-Za-z]\S*+"  # its number and name
-_ANGLE_LINE = re.compile(rf"{_RESIDUE} (PHI|PSI|OMEGA|CHI\d+) ", re.IGNORECASE)
-_LIMIT_LINE = re.compile(rf"{_RESIDUE} \S++ {_RESIDUE} \S++ [\d.,]")
-_ROWS_SAMPLED = 1000  # for recognising the format
+ANGLES = "CYANA angles"
+RESIDUE = r"[A-Za-z]?-?\d{1,9}[A-Za-z]? [A-Za-z]\S*+"  # its number and name
+_ATOM = r"\d?[A-Za-z]\S*+"
+_ANGLE_ROW = re.compile(
+    rf"{RESIDUE} (PHI|PSI|OMEGA|CHI\d*|ALPHA|BETA|GAMMA|DELTA|EPSI(LON)?|ZETA|NU\d) ", re.IGNORECASE
+)
+_PAIR_ROW = re.compile(rf"{RESIDUE} {_ATOM} {RESIDUE} {_ATOM} ")
+_SECOND_HALF = re.compile(rf"{_ATOM} {RESIDUE} {_ATOM} ")
+_CHAIN_AND_CODE = re.compile(r"([A-Za-z]?)(.*)")
 _WORDS_PER_ATOM = 3  # The residue's number and name come before the name of an atom or an angle.
+_LOWER_SUFFIXES, _UPPER_SUFFIXES = (".lol", ".lov"), (".upl", ".upv")
+_LONGEST_TYPICAL_LIMIT = 100.0  # Å; lists of larger numbers hold the volumes of peaks
 
 
-class _Limit(NamedTuple):
-    """A limit in Å on any one of some pairs of atoms."""
-
-    pairs: list[tuple[Named, Named]]
+class _AngleRow(NamedTuple):
     line: int
-    distance: float
+    window: Alternative
     weight: float
+    marked_or: bool
 
 
-def is_cyana(text: str) -> bool:
-    return _has_line(_ANGLE_LINE, text) or _has_line(_LIMIT_LINE, text)
+def row_words(line: str) -> list[str]:
+    """Split a row, whatever separates its cells. A comma between digits may be a decimal mark."""
+    line = re.sub(r'"(-?\d++),(\d++)"', r"\1.\2", line.partition("#")[0])
+    separators = r'[,;|"]' if re.search(r'[A-Za-z]"?,', line) else r'[;|"]'
+    return re.sub(separators, " ", line).split()
 
 
-def read_cyana(text: str, path: str, suffix: str) -> Stated:
-    """Read text that `is_cyana` accepts. Only the suffix tells upper limits from lower ones."""
-    stated, rows = Stated(), list(_rows(text))
-    first = next(k for k, row in enumerate(rows) if re.match(f"{_RESIDUE} ", " ".join(row.cells)))
-    if first > 0:
-        stated.notes.append(f"{path}: not used: the title above line {rows[first].line}")
-    if _has_line(_ANGLE_LINE, text):
-        stated.statements += [_angle(row, path) for row in rows[first:]]
-        return stated
-    if suffix not in (".upl", ".lol"):
-        raise InputError("CYANA's limits must be named .upl if they are upper, or .lol if lower")
-    limits = _limits(rows[first:])
-    for limit in limits:
-        lower, upper = (0.0, limit.distance) if suffix == ".upl" else (limit.distance, math.inf)
-        alternatives = tuple(Alternative(pair, lower, upper) for pair in limit.pairs)
-        stated.statements.append(Statement(alternatives, path, limit.line, limit.weight))
-    if _has_dyana_names(limits):
-        stated.dialect = "dyana"
-    return stated
+def cyana_entries(
+    lines: dict[int, str], comments: dict[int, str], path: str, suffix: str
+) -> tuple[list[Entry], list[str]]:
+    """Read the rows among some numbered lines, and say what had to be assumed.
+
+    Args:
+        lines: The lines to look at, without their comments.
+        comments: The lines that are blank or hold only a comment.
+        path: The file, for messages.
+        suffix: That of the file or of this part of it, which may tell upper limits from lower.
+    """
+    entries: list[Entry] = []
+    angles: list[_AngleRow] = []
+    limits: list[Limit] = []
+    for line, words in _rows(lines, entries):
+        text = " ".join(words)
+        if _ANGLE_ROW.match(text) and len(values := _numbers(words[_WORDS_PER_ATOM:])) >= 2:
+            lower, upper, weight, *_ = [*values, 1.0]
+            window = Alternative((_atom([*words[:2], ""]),), lower, upper, words[2].upper())
+            angles.append(_AngleRow(line, window, weight, "OR" in text.upper().split()[3:]))
+        elif _PAIR_ROW.match(text) and (values := _numbers(words[2 * _WORDS_PER_ATOM :])):
+            pair = _atom(words), _atom(words[_WORDS_PER_ATOM:])
+            if values[0] < 0 or are_coupled(*((atom.code, atom.name) for atom in pair)):
+                entries.append(Entry(line, line, "CYANA couplings", unused="they are no distances"))
+            elif values[0] == 0 and limits and not (len(values) > 1 and limits[-1].second):
+                # A limit of 0 marks a further pair of the ambiguous restraint above it.
+                limits[-1].pairs.append(pair)
+                entries.append(Entry(line, line, ""))
+            else:
+                plain = len(values) > 1 and "E" not in words[2 * _WORDS_PER_ATOM + 1].upper()
+                weight = values[1] if len(values) > 1 else 1.0
+                limits.append(Limit([pair], line, values[0], weight, weight if plain else None))
+    notes: list[str] = []
+    entries += _limit_entries(limits, comments, path, suffix, notes)
+    return entries + list(_angle_entries(angles, path)), notes
 
 
-def _rows(text: str) -> Iterator[Row]:
+def _rows(lines: dict[int, str], entries: list[Entry]) -> Iterator[tuple[int, list[str]]]:
     """Yield the words of each line, with the residue of the first atom filled in.
 
-    DYANA may name that residue only once, on a line of its own above the lines of its atoms.
+    DYANA may name that residue only once, on a line of its own. That line is added to `entries`.
     """
     residue: list[str] = []
-    for line, cells in Sheet(text).rows():
-        words = " ".join(cells).partition("#")[0].split()
-        if re.fullmatch(_RESIDUE, " ".join(words)):
-            residue = words
-        elif residue and _lacks_first_residue(words):
-            yield Row(line, residue + words)
-        elif words:
+    residue_line = 0
+    for line, content in lines.items():
+        words = row_words(content)
+        if re.fullmatch(RESIDUE, " ".join(words)):
+            residue, residue_line = words, line
+        elif residue and _SECOND_HALF.match(" ".join(words)):
+            entries.append(Entry(residue_line, residue_line, ""))
+            yield line, residue + words
+        else:
             residue = []
-            yield Row(line, words)
-    # A residue on the very last line means that the file was cut. This row will be refused.
-    if residue and words is residue:
-        yield Row(line, words)
+            yield line, words
 
 
-def _lacks_first_residue(words: list[str]) -> bool:
-    """Whether the words are like `HA 15 VAL QG1 4.5`."""
-    return len(words) > 4 and bool(re.fullmatch(_RESIDUE, " ".join(words[1:3])))
+def _numbers(words: list[str]) -> list[float]:
+    return [
+        number(w) for w in takewhile(lambda w: is_number(w) and math.isfinite(number(w)), words)
+    ]
 
 
-def _has_line(kind: re.Pattern[str], text: str) -> bool:
-    return any(kind.match(" ".join(row.cells)) for row in islice(_rows(text), _ROWS_SAMPLED))
+def _atom(words: list[str]) -> Named:
+    """Files do not say if a limit is for a centroid or an r⁻⁶ sum. The sum is the looser choice."""
+    place, residue_name, name, *_ = words
+    _, chain, code, _ = _CHAIN_AND_CODE.split(place, maxsplit=1)
+    return Named(chain or None, code, cyana_residue(residue_name).name, name.upper(), summed=True)
 
 
-def _limits(rows: list[Row]) -> list[_Limit]:
-    limits: list[_Limit] = []
-    for row in rows:
-        distance, weight = _numbers_and_weight(
-            row,
-            start=2 * _WORDS_PER_ATOM,
-            count=1,
-            expected="number, residue and atom twice, and a limit",
+def _limit_entries(
+    limits: list[Limit], comments: dict[int, str], path: str, suffix: str, notes: list[str]
+) -> Iterator[Entry]:
+    if not limits:
+        return
+    if median(limit.distance for limit in limits) > _LONGEST_TYPICAL_LIMIT:
+        unused = "these numbers are too large for distances, and must be calibrated first"
+        yield from (Entry(x.line, x.line, "CYANA peak volumes", unused=unused) for x in limits)
+        return
+    dialect, ranges = "dyana" if _has_dyana_names(limits) else None, are_ranges(limits)
+    if any(ranges):
+        notes.append(
+            f"{path}, line {limits[ranges.index(True)].line}: the two numbers of these rows look "
+            "like a lower and an upper limit, and were read so rather than as a limit and a weight"
         )
-        # A limit of 0 marks a further pair of the ambiguous restraint above it.
-        if distance != 0 or not limits:
-            limits.append(_Limit(pairs=[], line=row.line, distance=distance, weight=weight))
-        limits[-1].pairs.append((_atom(row.cells), _atom(row.cells[_WORDS_PER_ATOM:])))
-    return limits
+    if suffix in _LOWER_SUFFIXES + _UPPER_SUFFIXES:
+        lower_limits = [suffix in _LOWER_SUFFIXES] * len(limits)
+    else:
+        lower_limits = are_lower(limits, comments)
+        notes.append(
+            f"{path}: no name tells CYANA's upper limits from lower ones, so by their values "
+            f"{sum(lower_limits):,} of {len(limits):,} were taken as lower"
+        )
+    for limit, is_range, is_lower in zip(limits, ranges, lower_limits, strict=True):
+        kind, lower, upper, weight = "upper limits", 0.0, limit.distance, limit.weight
+        if is_range:
+            kind, lower, upper, weight = "lower and upper limits", limit.distance, limit.weight, 1.0
+        elif is_lower:
+            kind, lower, upper = "lower limits", limit.distance, math.inf
+        alternatives = tuple(Alternative(pair, lower, upper) for pair in limit.pairs)
+        statement = Statement(alternatives, path, limit.line, weight, dialect=dialect)
+        yield Entry(limit.line, limit.line, f"CYANA {kind}", statement)
 
 
-def _has_dyana_names(limits: list[_Limit]) -> bool:
+def _has_dyana_names(limits: list[Limit]) -> bool:
     """DYANA has HN for the amide proton, and HA1 and HA2 in glycine for IUPAC's HA2 and HA3."""
     atoms = (atom for limit in limits for pair in limit.pairs for atom in pair)
     names = {(atom.residue_name, atom.name) for atom in atoms}
@@ -111,32 +156,26 @@ def _has_dyana_names(limits: list[_Limit]) -> bool:
     return ("GLY", "HA3") not in names and (has_hn or ("GLY", "HA1") in names)
 
 
-def _angle(row: Row, path: str) -> Statement:
-    lower, upper, weight = _numbers_and_weight(
-        row, start=_WORDS_PER_ATOM, count=2, expected="number, residue, angle, lower, upper"
+def _angle_entries(rows: list[_AngleRow], path: str) -> Iterator[Entry]:
+    """Rows that OR joins are the windows of one restraint.
+
+    CYANA puts OR at the end of the earlier row. If a residue's rows end with OR, or it only ever
+    marks the second row of one angle, the file puts it on the later row instead.
+    """
+    residues = [list(run) for _, run in groupby(rows, key=lambda row: row.window.selections)]
+    marked = [(run, k) for run in residues for k, row in enumerate(run) if row.marked_or]
+    on_later_row = any(k == len(run) - 1 for run, k in marked) or all(
+        k and run[k - 1].window.angle == run[k].window.angle != run[k + 1].window.angle
+        for run, k in marked
     )
-    code, residue_name, angle, *_ = row.cells
-    residue = Named(chain=None, code=code, residue_name=cyana_residue(residue_name).name, name="")
-    alternative = Alternative((residue,), lower, upper, angle=angle.upper())
-    return Statement((alternative,), path, row.line, weight)
-
-
-def _atom(words: list[str]) -> Named:
-    """Files do not say if a limit is for a centroid or an r⁻⁶ sum. The sum is the looser choice."""
-    code, residue_name, name, *_ = words
-    return Named(
-        chain=None,
-        code=code,
-        residue_name=cyana_residue(residue_name).name,
-        name=name.upper(),
-        summed=True,
-    )
-
-
-def _numbers_and_weight(row: Row, start: int, count: int, expected: str) -> list[float]:
-    """Read `count` numbers from word `start` on, and then the weight, which is 1 if missing."""
-    given = row.cells[start : start + count + 1]
-    if len(given) < count or not all(is_number(w) and math.isfinite(number(w)) for w in given):
-        raise InputError(f"expected {expected}, not {quoted(' '.join(row.cells))}", line=row.line)
-    numbers = [number(word) for word in given]
-    return numbers if len(numbers) > count else [*numbers, 1.0]
+    for run in residues:
+        groups = [[run[0]]]
+        for row in run[1:]:
+            if (row if on_later_row else groups[-1][-1]).marked_or:
+                groups[-1].append(row)
+            else:
+                groups.append([row])
+        for group in groups:
+            first, windows = group[0], tuple(row.window for row in group)
+            statement = Statement(windows, path, first.line, first.weight)
+            yield Entry(first.line, group[-1].line, ANGLES, statement)

@@ -3,39 +3,56 @@
 import os
 import re
 
+from molgeom.core.restraints import Section
 from molgeom.core.statements import Stated
-from molgeom.io.nmr.cyana import is_cyana, read_cyana
-from molgeom.io.nmr.nef import read_nef
-from molgeom.io.nmr.nmrstar import read_nmrstar
-from molgeom.io.nmr.star import Star
-from molgeom.io.nmr.xplor import read_xplor
+from molgeom.io.nmr.sections import HEADER, HYDROGEN_TABLE, read_sections
+from molgeom.io.nmr.star import OTHER_DATA
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
-from molgeom.io.text.format_detection import expecting, is_xplor, star_in
+from molgeom.io.text.format_detection import expecting, looks_like_restraints, star_in
 from molgeom.validation.errors import InputError
+
+_SUFFIXES = (".upl", ".lol", ".aco", ".upv", ".lov", ".mr")
+_MOST_KINDS_NAMED = 10
 
 
 def read_statements(path: FilePath) -> Stated:
     """Read the restraints of one file, and its sequence if it has one."""
-    text, name = read_text(path), os.fspath(path)
+    text = read_text(path)
     with blaming(path), expecting("NMR restraints", text):
-        if star := star_in(text):
-            is_nef = re.search(r"^[ \t]*+_nef_", text, re.MULTILINE)
-            read = read_nef if is_nef else read_nmrstar
-            stated = read(Star(star), name)
-            if stated.residues or stated.statements or stated.notes:
-                return stated
-        elif is_xplor(text):
-            return read_xplor(text, name)
-        elif is_cyana(text):
-            return read_cyana(text, name, format_suffix(path))
-        raise InputError("holds no restraints in NEF, NMR-STAR, XPLOR or CYANA format")
+        stated = read_sections(text, os.fspath(path))
+        unused = _unused_kinds(stated.sections)
+        # Statements of other kinds are restraints too, and may be given beside those that we use.
+        recognised = any(s.format.startswith(("XPLOR", "CYANA", "TALOS")) for s in stated.sections)
+        if not (
+            stated.residues or stated.statements or stated.faults or stated.notes or recognised
+        ):
+            found = "".join(f"\n  {note}" for note in unused)
+            raise InputError(
+                f"holds no restraints in NEF, NMR-STAR, XPLOR, CYANA or TALOS format{found}"
+            )
+    stated.notes += unused
+    return stated
+
+
+def _unused_kinds(sections: list[Section]) -> list[str]:
+    """A note for each kind of section that was passed over, but for those that all files have."""
+    kinds: dict[tuple[str, str], list[Section]] = {}
+    for section in sections:
+        if section.unused and not section.format.startswith((HEADER, HYDROGEN_TABLE, OTHER_DATA)):
+            kinds.setdefault((section.format, section.unused), []).append(section)
+    return [
+        f"{alike[0].place}{' and later' * (len(alike) > 1)}: not used: {kind} "
+        f"({sum(section.entries for section in alike):,}), as {reason}"
+        for (kind, reason), alike in kinds.items()
+    ][:_MOST_KINDS_NAMED]
 
 
 def holds_sequence(path: FilePath) -> bool:
-    """Whether a restraint file is NEF or NMR-STAR, the formats that include the sequence."""
-    return bool(star_in(read_text(path)))
+    """Whether a restraint file has the loop in which NEF or NMR-STAR gives the sequence."""
+    loop = r"^[ \t]*+_(nef_sequence|Chem_comp_assembly|Entity_comp_index)\."
+    return bool(re.search(loop, read_text(path), re.MULTILINE | re.IGNORECASE))
 
 
 def are_restraints(text: str, path: FilePath) -> bool:
     """Whether a file holds NMR restraints rather than a distance table."""
-    return format_suffix(path) in (".upl", ".lol", ".aco") or bool(star_in(text)) or is_xplor(text)
+    return format_suffix(path) in _SUFFIXES or bool(star_in(text)) or looks_like_restraints(text)

@@ -1,70 +1,70 @@
 """Reading the NMR Exchange Format (NEF)."""
 
 from molgeom.core.sequence import Residue
-from molgeom.core.statements import Named, Stated
+from molgeom.core.statements import Named, Stated, StatedLink
+from molgeom.io.nmr.entries import Entry
 from molgeom.io.nmr.star import Row, Star
-from molgeom.io.nmr.star_restraints import RestraintTags, add_restraints, disulfide, residue_code
+from molgeom.io.nmr.star_restraints import (
+    RestraintTags,
+    is_non_stereo,
+    restraint_entries,
+    with_small_xy,
+)
+from molgeom.io.nmr.star_sequences import SequenceRow, add_sequence, residue_code
 
 DISTANCE_TAGS = RestraintTags(
+    format="NEF distances",
     category="nef_distance_restraint",
     atom_count=2,
     restraint_id="restraint_id",
     combination_id="restraint_combination_id",
     lower="lower_limit",
     upper="upper_limit",
-    target="target_value",
+    targets=("target_value",),
     uncertainty="target_value_uncertainty",
 )
-DIHEDRAL_TAGS = DISTANCE_TAGS._replace(category="nef_dihedral_restraint", atom_count=4)
+DIHEDRAL_TAGS = DISTANCE_TAGS._replace(
+    format="NEF dihedrals", category="nef_dihedral_restraint", atom_count=4
+)
 
 
-def read_nef(star: Star, path: str) -> Stated:
-    """Read the sequence, the disulfide bonds, and the distance and dihedral restraints."""
-    stated = Stated()
-    _add_sequence(stated, star, path)
+def read_nef(star: Star, path: str, stated: Stated) -> list[Entry]:
+    """Read the restraints. The sequence, its links and any notes go into `stated`."""
+    star.keep_first_block("nef_")
+    sequence = star.rows("nef_sequence")
+    add_sequence(stated, map(_sequence_row, sequence), path)
+    entries = [Entry(row.line, row.line, "NEF sequence") for row in sequence]
     for row in star.rows("nef_covalent_links"):
-        one, other = _atom(row, 1), _atom(row, 2)
-        if one.name == other.name == "SG":
-            stated.statements.append(disulfide(one, other, path, row.line))
+        if (one := _atom(row, 1)) and (other := _atom(row, 2)):
+            stated.links.append(StatedLink((one, other), path, row.line))
+            entries.append(Entry(row.line, row.line, "NEF sequence"))
         else:
-            stated.notes.append(f"{path}, line {row.line}: not used: a link that is no disulfide")
+            entries.append(Entry(row.line, row.line, "", fault="a link needs two assigned atoms"))
     for tags in (DISTANCE_TAGS, DIHEDRAL_TAGS):
-        add_restraints(stated, star, tags, _atom, path)
-    if couplings := len(star.rows("nef_rdc_restraint")):
-        stated.notes.append(f"{path}: not used: {couplings} residual dipolar couplings")
-    return stated
+        for loop in star.loops(tags.category):
+            entries += restraint_entries(loop, tags, _atom, path, stated)
+    return entries + list(star.unread_entries())
 
 
-def _add_sequence(stated: Stated, star: Star, path: str) -> None:
-    previous_ends = True
-    for row in star.rows("nef_sequence"):
-        linking, chain = row.get("linking"), row.required("chain_code")
-        if linking == "dummy":  # This is a placeholder, as for an alignment tensor.
-            continue
-        if linking == "cyclic":
-            note = f"{path}, line {row.line}: not used: the bond that closes the chain"
-            stated.notes.append(note)
-        starts = (
-            previous_ends or linking in ("start", "single") or chain != stated.residues[-1].chain
-        )
-        number, insertion_code = residue_code(row.required("sequence_code"), row.line)
-        residue = Residue(
-            chain=chain,
-            number=number,
-            insertion_code=insertion_code,
-            name=row.required("residue_name"),
-            variant=row.get("residue_variant"),
-            cis=row.get("cis_peptide").lower() == "true",
-            starts=starts,
-        )
-        stated.residues.append(residue)
-        previous_ends = linking in ("end", "single", "break")
+def _sequence_row(row: Row) -> SequenceRow:
+    linking = row.get("linking").lower()
+    code = "0" if linking == "dummy" else row.required("sequence_code")
+    residue = Residue(
+        row.get("chain_code"),
+        *residue_code(code, row.line),
+        name=row.required("residue_name").upper(),
+        variant=row.get("residue_variant"),
+        cis=row.get("cis_peptide").lower() == "true",
+    )
+    return SequenceRow(residue, linking, row.line)
 
 
-def _atom(row: Row, k: int) -> Named:
+def _atom(row: Row, k: int) -> Named | None:
+    """NEF marks a resonance that is not assigned to the molecule by a null, an @ or a #."""
+    chain, code, name = (row.get(f"{t}_{k}") for t in ("chain_code", "sequence_code", "atom_name"))
+    if not code or not name or "@" in chain + code + name or chain.startswith("#"):
+        return None
+    residue_name = row.get(f"residue_name_{k}").upper() or None
     return Named(
-        chain=row.required(f"chain_code_{k}"),
-        code=row.required(f"sequence_code_{k}"),
-        residue_name=row.get(f"residue_name_{k}") or None,
-        name=row.required(f"atom_name_{k}"),
+        chain or None, code, residue_name, with_small_xy(name), non_stereo=is_non_stereo(name)
     )

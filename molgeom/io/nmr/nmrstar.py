@@ -6,29 +6,38 @@ from itertools import islice
 from typing import NamedTuple
 
 from molgeom.core.sequence import Residue
-from molgeom.core.statements import Named, Stated
+from molgeom.core.statements import Named, Stated, StatedLink
+from molgeom.io.nmr.entries import Entry
 from molgeom.io.nmr.star import Row, Star
-from molgeom.io.nmr.star_restraints import RestraintTags, add_restraints, disulfide, residue_code
+from molgeom.io.nmr.star_restraints import (
+    RestraintTags,
+    is_non_stereo,
+    restraint_entries,
+    with_small_xy,
+)
+from molgeom.io.nmr.star_sequences import SequenceRow, add_sequence, residue_code
 from molgeom.validation.limits import MOST_RESIDUES
 
 _DISTANCE_TAGS = RestraintTags(
+    format="NMR-STAR distances",
     category="gen_dist_constraint",
     atom_count=2,
     restraint_id="id",
     combination_id="combination_id",
     lower="distance_lower_bound_val",
     upper="distance_upper_bound_val",
-    target="target_val",
+    targets=("target_val", "distance_val"),
     uncertainty="target_val_uncertainty",
 )
 _DIHEDRAL_TAGS = RestraintTags(
+    format="NMR-STAR dihedrals",
     category="torsion_angle_constraint",
     atom_count=4,
     restraint_id="id",
     combination_id="combination_id",
     lower="angle_lower_bound_val",
     upper="angle_upper_bound_val",
-    target="angle_target_val",
+    targets=("angle_target_val",),
     uncertainty="angle_target_val_err",
 )
 
@@ -40,55 +49,66 @@ class _ResidueKey(NamedTuple):
     position: str  # Comp_index_ID
 
 
-def read_nmrstar(star: Star, path: str) -> Stated:
-    """Read the sequence, disulfide bonds and restraints, with the author's chains and numbers."""
-    residues = _residues(star)
-    stated = Stated(residues=list(residues.values()))
-    atom_of = partial(_atom, residues)
+def read_nmrstar(star: Star, path: str, stated: Stated) -> list[Entry]:
+    """Read the restraints. The sequence, its links and any notes go into `stated`.
+
+    Residues get the author's chains and numbers, where the file has them.
+    """
+    sequence = _sequence(star)
+    add_sequence(stated, sequence.values(), path)
+    entries = [Entry(row.line, row.line, "NMR-STAR sequence") for row in sequence.values()]
+    atom_of = partial(_atom, sequence)
     for row in star.rows("bond"):
-        if row.get("atom_id_1") == row.get("atom_id_2") == "SG":
-            stated.statements.append(disulfide(atom_of(row, 1), atom_of(row, 2), path, row.line))
+        if (one := atom_of(row, 1)) and (other := atom_of(row, 2)):
+            stated.links.append(StatedLink((one, other), path, row.line))
+            entries.append(Entry(row.line, row.line, "NMR-STAR sequence"))
     for tags in (_DISTANCE_TAGS, _DIHEDRAL_TAGS):
-        add_restraints(stated, star, tags, atom_of, path)
-    if couplings := len(star.rows("rdc_constraint")):
-        stated.notes.append(f"{path}: not used: {couplings} residual dipolar couplings")
-    return stated
+        for loop in star.loops(tags.category):
+            entries += restraint_entries(loop, tags, atom_of, path, stated)
+    return entries + list(star.unread_entries())
 
 
-def _atom(residues: dict[_ResidueKey, Residue], row: Row, k: int) -> Named:
-    key = _ResidueKey(row.get(f"entity_assembly_id_{k}", "1"), row.required(f"comp_index_id_{k}"))
-    residue = residues.get(key)
-    # Remediation turned the author's wildcards into pseudo-atoms. So a name stands for a centroid
-    # only if the author's own name was a pseudo-atom too.
-    author_gave_pseudo_atom = row.get(f"auth_atom_id_{k}").upper().startswith(("Q", "M"))
+def _atom(sequence: dict[_ResidueKey, SequenceRow], row: Row, k: int) -> Named | None:
+    """The author's own names serve where a row has no others."""
+    key = _ResidueKey(row.get(f"entity_assembly_id_{k}", "1"), row.get(f"comp_index_id_{k}"))
+    if key in sequence:
+        chain, code = sequence[key].residue.chain, sequence[key].residue.code
+    else:
+        chain = row.get(f"auth_asym_id_{k}", "" if sequence else key.molecule)
+        code = key.position or row.get(f"auth_seq_id_{k}")
+    authors_name = row.get(f"auth_atom_id_{k}")
+    if not code or not (name := row.get(f"atom_id_{k}", with_small_xy(authors_name))):
+        return None
     return Named(
-        chain=residue.chain if residue else None,
-        code=residue.code if residue else key.position,
-        residue_name=row.get(f"comp_id_{k}") or None,
-        name=row.required(f"atom_id_{k}"),
-        summed=not author_gave_pseudo_atom,
+        chain=chain or None,
+        code=code,
+        residue_name=row.get(f"comp_id_{k}").upper() or None,
+        name=name,
+        # Remediation turned the author's wildcards into pseudo-atoms. So a name stands for a
+        # centroid only if the author's own name was a pseudo-atom too.
+        summed=not authors_name.upper().startswith(("Q", "M")),
+        non_stereo=is_non_stereo(authors_name),
     )
 
 
-def _residues(star: Star) -> dict[_ResidueKey, Residue]:
-    residues: dict[_ResidueKey, Residue] = {}
+def _sequence(star: Star) -> dict[_ResidueKey, SequenceRow]:
+    sequence: dict[_ResidueKey, SequenceRow] = {}
     molecule_index: dict[str, int] = {}
     previous_molecule = None
     for key, row in _assembly_rows(star) or _entity_rows(star):
         index = molecule_index.setdefault(key.molecule, len(molecule_index))
         default_chain = string.ascii_uppercase[index % len(string.ascii_uppercase)]
-        number, insertion_code = residue_code(row.get("auth_seq_id", key.position), row.line)
-        residues[key] = Residue(
-            chain=row.get("auth_asym_id", default_chain),
-            number=number,
-            insertion_code=insertion_code,
-            name=row.required("comp_id"),
+        residue = Residue(
+            row.get("auth_asym_id", default_chain),
+            *residue_code(row.get("auth_seq_id", key.position), row.line),
+            name=row.required("comp_id").upper(),
             variant=row.get("auth_variant_id"),
             cis=row.get("cis_residue").lower() in ("yes", "true"),
-            starts=key.molecule != previous_molecule or row.get("sequence_linking") == "start",
+            starts=key.molecule != previous_molecule,
         )
+        sequence[key] = SequenceRow(residue, row.get("sequence_linking").lower(), row.line)
         previous_molecule = key.molecule
-    return residues
+    return sequence
 
 
 def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:

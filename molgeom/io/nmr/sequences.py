@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import dropwhile, islice
 from typing import NamedTuple
 
+from molgeom.chemistry.nomenclature import standard_residue_name
 from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, Residue
 from molgeom.core.statements import Stated
@@ -23,10 +24,14 @@ _SAMPLE_LENGTH = 10_000  # characters, for telling residue names from one-letter
 _SHORTEST_DNA = 10
 _LONGEST_RESIDUE_NAME = 4
 
-# The names that CYANA and CHARMM give to protonation states, as a wwPDB name and a NEF variant.
+# The names that CYANA, AMBER and CHARMM give to protonation states, as a wwPDB name and a NEF
+# variant.
 _VARIANTS = {
     "CYSS": ("CYS", "-HG"), "HIST": ("HIS", "-HD1,+HE2"), "HIS+": ("HIS", "+HE2"),
     "ARG+": ("ARG", ""), "LYS+": ("LYS", ""), "ASP-": ("ASP", ""), "GLU-": ("GLU", ""),
+    "HID": ("HIS", ""), "HIE": ("HIS", "-HD1,+HE2"), "HIP": ("HIS", "+HE2"),
+    "CYX": ("CYS", "-HG"), "CYM": ("CYS", "-HG"), "CYS-": ("CYS", "-HG"),
+    "ASH": ("ASP", "+HD2"), "GLH": ("GLU", "+HE2"),
     "HSD": ("HIS", ""), "HSE": ("HIS", "-HD1,+HE2"), "HSP": ("HIS", "+HE2"),
 }  # fmt: skip
 _NAMES = {*AMINO_ACIDS.values(), *NUCLEOTIDES}
@@ -47,7 +52,7 @@ def cyana_residue(word: str) -> ResidueType:
     """Interpret a name such as HIS+ or cPRO, whose leading c means a cis peptide bond."""
     cis = word.startswith("c") and word[1:].isupper()
     written = (word[1:] if cis else word).upper()
-    name, variant = _VARIANTS.get(written, (written, ""))
+    name, variant = _VARIANTS.get(written, (standard_residue_name(written), ""))
     return ResidueType(name, variant, cis)
 
 
@@ -70,13 +75,18 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
         new_chain = before is None or before.chain != residue.chain
         if new_chain and first is not None:
             shift = first - residue.number
-        gap = before is not None and not new_chain and residue.number - before.number > 1
+        gap = before is not None and not new_chain and _step(before.number, residue.number) > 1
         if gap or (before and new_chain):
             stated.notes.append(f"{path}: no peptide bond joins {before} and {residue}")
         stated.residues.append(
             residue._replace(number=residue.number + shift, starts=new_chain or gap)
         )
     return stated
+
+
+def _step(before: int, after: int) -> int:
+    """How far the numbering advances. A tag that ends at −1 is followed by 1 as often as by 0."""
+    return 1 if (before, after) == (-1, 1) else after - before
 
 
 def _require_length(residues: list[Residue]) -> None:
@@ -145,7 +155,7 @@ def _from_names(text: str) -> Iterator[Residue]:
             after_linker = True
             continue
         if previous_number is not None and (
-            after_linker or not 0 < number - previous_number <= _LARGEST_GAP
+            after_linker or not 0 < _step(previous_number, number) <= _LARGEST_GAP
         ):
             chain += 1
         yield _residue(_chain_name(chain), number, "", word)

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import gemmi
 
+from molgeom.io.nmr.entries import NOT_A_RESTRAINT, Entry
 from molgeom.io.text.cells import is_number, number
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import quoted
@@ -15,6 +17,17 @@ from molgeom.validation.text import quoted
 _FRAME_REFERENCE = re.compile(r"(?<=\s)\$(?=\S)")
 _TOKEN_OR_COMMENT = re.compile(r"""'.*?'(?=\s|$)|".*?"(?=\s|$)|#.*|\S+""")
 _NULLS = (".", "?")
+_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
+# A data block, a save frame or a loop, with any comments, up to its first tag.
+_STAR_START = re.compile(
+    r"^[ \t]*+(?:(?:data_\S*+|save_\S++|loop_)\s++(?:#.*+\s++)*+){1,3}_",
+    re.MULTILINE | re.IGNORECASE,
+)
+_STAR_END = re.compile(r"(?<!\S)(save_|stop_)(?!\S)", re.IGNORECASE)
+_TAG = re.compile(r"^[ \t]*+(_\w++\.|loop_|save_|data_)", re.MULTILINE)
+_RESTRAINT_CATEGORY = re.compile(r"\w*(constraint|restraint)|rdc|coupling_constant")
+
+OTHER_DATA = "other data"
 
 
 @dataclass(frozen=True)
@@ -45,10 +58,41 @@ class Row:
         return number(cell)
 
 
-class Star:
-    """The loops of a STAR file, whether they stand in a data block or in a save frame."""
+class Loop(NamedTuple):
+    """The rows of a loop, and the single values of the save frame around it, by their tags."""
 
-    def __init__(self, text: str) -> None:
+    rows: list[Row]
+    frame: dict[str, str]
+
+
+class _PlacedLoop(NamedTuple):
+    category: str
+    item: gemmi.cif.Item
+    frame: gemmi.cif.Block
+    block: int
+
+
+def _category(item: gemmi.cif.Item) -> str:
+    return str(item.loop.tags[0]).partition(".")[0].lstrip("_").lower()
+
+
+def star_span(text: str) -> slice | None:
+    """Where a text has STAR, which may be a fragment without a data block."""
+    if not (start := _STAR_START.search(text)):
+        return None
+    ends = list(_STAR_END.finditer(text, start.start()))
+    # Tags after the last end belong to a loop that was cut short, which must not pass for prose.
+    if not ends or _TAG.search(text, ends[-1].end()):
+        return slice(start.start(), len(text))
+    return slice(start.start(), ends[-1].end())
+
+
+class Star:
+    """The loops of a STAR text, whether they stand in a data block or in a save frame."""
+
+    def __init__(self, text: str, first_line: int = 1) -> None:
+        """`first_line` is the line of the file at which the text begins."""
+        text = "\n" * (first_line - 1) + ("" if _BLOCK.match(text) else "data_fragment ") + text
         try:
             document = gemmi.cif.read_string(_FRAME_REFERENCE.sub("", text), check_level=0)
         except (RuntimeError, ValueError) as error:
@@ -57,18 +101,46 @@ class Star:
             raise InputError(cause, line=int(place[1]) if place else None) from None
         self._lines = text.split("\n")
         self._document = document  # The items below point into this, so it must stay alive.
-        frames = [item.frame for block in document for item in block if item.frame]
-        self._loops = [item for frame in [*document, *frames] for item in frame if item.loop]
+        self._loops = [
+            _PlacedLoop(_category(item), item, frame, place)
+            for place, block in enumerate(document)
+            for frame in [block, *(item.frame for item in block if item.frame)]
+            for item in frame
+            if item.loop
+        ]
+        self._later: list[_PlacedLoop] = []
+        self._read: set[str] = set()
 
-    def loops(self, category: str) -> Iterator[list[Row]]:
-        """Yield the rows of each loop of a category, which is named in lower case."""
-        for item in self._loops:
-            if item.loop.tags[0].lower().startswith(f"_{category}."):
-                yield list(self._rows_of(item))
+    def keep_first_block(self, prefix: str) -> None:
+        """Read only the first data block that has a category with this prefix."""
+        first = min((x.block for x in self._loops if x.category.startswith(prefix)), default=0)
+        self._later = [loop for loop in self._loops if loop.block != first]
+        self._loops = [loop for loop in self._loops if loop.block == first]
+
+    def loops(self, category: str) -> Iterator[Loop]:
+        """Yield each loop of a category, which is named in lower case."""
+        self._read.add(category)
+        for loop in self._loops:
+            if loop.category == category:
+                pairs = (item.pair for item in loop.frame if item.pair)
+                values = {tag.partition(".")[2].lower(): gemmi.cif.as_string(v) for tag, v in pairs}
+                yield Loop(list(self._rows_of(loop.item)), values)
 
     def rows(self, category: str) -> list[Row]:
         """List the rows of all loops of a category together."""
-        return [row for loop in self.loops(category) for row in loop]
+        return [row for loop in self.loops(category) for row in loop.rows]
+
+    def unread_entries(self) -> Iterator[Entry]:
+        """An entry for each row of the loops that nothing has asked for."""
+        for loops in (self._later, [x for x in self._loops if x.category not in self._read]):
+            for category, item, *_ in loops:
+                kind, unused = f"{OTHER_DATA}, such as shifts and peaks", NOT_A_RESTRAINT
+                if loops is self._later:
+                    kind, unused = "rows of another data block", "a NEF file is its first block"
+                elif _RESTRAINT_CATEGORY.fullmatch(category):
+                    kind, unused = f"rows of _{category}", "molgeom does not read that loop"
+                line = item.line_number
+                yield from [Entry(line, line, kind, unused=unused)] * item.loop.length()
 
     def _rows_of(self, item: gemmi.cif.Item) -> Iterator[Row]:
         tags = [tag.partition(".")[2].lower() for tag in item.loop.tags]

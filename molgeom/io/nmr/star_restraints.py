@@ -2,104 +2,128 @@
 
 import math
 import re
-from collections.abc import Callable
-from itertools import groupby
+from collections.abc import Callable, Iterator
+from itertools import cycle, islice
 from typing import NamedTuple
 
 from molgeom.core.statements import Alternative, Named, Stated, Statement
-from molgeom.io.nmr.star import Row, Star
+from molgeom.io.nmr.entries import Entry
+from molgeom.io.nmr.star import Loop, Row
 from molgeom.validation.errors import InputError
+from molgeom.validation.text import counted
 
-# A disulfide bond becomes a restraint on the distance of its two sulfurs, which is about 2.05 Å.
-_DISULFIDE_LOWER, _DISULFIDE_UPPER = 2.0, 2.1
+# Gives a row's atom k, counted from 1, or None if it is not assigned.
+AtomOf = Callable[[Row, int], Named | None]
+# NEF 1.0 and some converters write the x and y of stereo partners in capitals.
+_CAPITAL_XY = re.compile(r"([HCN][A-Z5]\d?)([XY])(?=[\d%*]?$)")
 
 
 class RestraintTags(NamedTuple):
     """What a format calls the loop of one kind of restraint, and its columns.
 
     Attributes:
+        format: The name of such a section.
         category: The category of the loop.
         atom_count: 2 for distances, and 4 for dihedral angles.
         restraint_id: Rows with the same value are alternatives of one restraint.
         combination_id: Rows of a restraint with the same value must hold together.
         lower: The lower limit.
         upper: The upper limit.
-        target: The target value, which is used if both limits are missing.
+        targets: The columns that may have a target value, which is used if there are no limits.
         uncertainty: How far the value may lie from the target.
     """
 
+    format: str
     category: str
     atom_count: int
     restraint_id: str
     combination_id: str
     lower: str
     upper: str
-    target: str
+    targets: tuple[str, ...]
     uncertainty: str
 
 
-class _RestraintRow(NamedTuple):
-    restraint_id: str
-    combination_id: str
-    row: Row
-    alternative: Alternative
+def restraint_entries(
+    loop: Loop, tags: RestraintTags, atom_of: AtomOf, path: str, stated: Stated
+) -> Iterator[Entry]:
+    """Read the restraints of one loop, and add to the notes of `stated`."""
+    restraints: dict[str, list[Row]] = {}
+    for row in loop.rows:
+        restraints.setdefault(row.get(tags.restraint_id, f"line {row.line}"), []).append(row)
+    unassigned, loosened = [], []
+    for rows in restraints.values():
+        line = rows[0].line
+        try:
+            # A row of weight 0 is switched off. If all are, the restraint is counted as such later.
+            rows = [row for row in rows if _weight(row) > 0] or rows
+            groups = _groups(rows, tags)
+            # Of (a and b) or (c and d), it follows that (a or c) and (b or d).
+            size = max(map(len, groups))
+            for choices in zip(*(islice(cycle(group), size) for group in groups), strict=True):
+                found = [_alternative(row, tags, atom_of, loop) for row in choices]
+                if None in found:
+                    unassigned.append(line)
+                    continue
+                first = choices[0]
+                statement = Statement(tuple(filter(None, found)), path, first.line, _weight(first))
+                yield Entry(first.line, choices[-1].line, tags.format, statement)
+            loosened += [line] * (size > 1 and len(groups) > 1)
+        except InputError as error:
+            yield Entry(error.line or line, line, "", fault=error.cause)
+    for lines, what in (
+        (unassigned, "not used: {} with an unassigned atom or without any limit"),
+        (loosened, "{} of the form (a and b) or (c and d), read as (a or c) and (b or d)"),
+    ):
+        if lines:
+            count = counted(len(lines), "restraint")
+            stated.notes.append(f"{path}, line {lines[0]}: {what.format(count)}")
 
 
-def add_restraints(
-    stated: Stated, star: Star, tags: RestraintTags, atom_of: Callable[[Row, int], Named], path: str
-) -> None:
-    """Read all restraints of one kind. `atom_of(row, k)` gives a row's atom k, counted from 1."""
-    for loop in star.loops(tags.category):  # Each loop numbers its restraints anew.
-        entries = [_restraint_row(row, tags, atom_of) for row in loop]
-        # Shorter ids come first, which puts numbers in numerical order.
-        entries.sort(key=lambda entry: (len(entry.restraint_id), entry.restraint_id))
-        for _, group in groupby(entries, key=lambda entry: entry.restraint_id):
-            if used := [entry for entry in group if _weight(entry.row) > 0]:
-                _add_restraint(stated, used, path)
+def _groups(rows: list[Row], tags: RestraintTags) -> list[list[Row]]:
+    """The rows of each group must hold together, and any one group satisfies the restraint."""
+    groups: dict[object, list[Row]] = {}
+    for place, row in enumerate(rows):
+        logic, combination = row.get("member_logic_code").upper(), row.get(tags.combination_id)
+        key = place if logic == "OR" else combination or ("all" if logic == "AND" else place)
+        groups.setdefault(key, []).append(row)
+    return list(groups.values())
 
 
-def _restraint_row(
-    row: Row, tags: RestraintTags, atom_of: Callable[[Row, int], Named]
-) -> _RestraintRow:
-    restraint_id = row.required(tags.restraint_id)
-    atoms = tuple(atom_of(row, k) for k in range(1, tags.atom_count + 1))
-    alternative = Alternative(atoms, *_limits(row, tags))
-    return _RestraintRow(restraint_id, row.get(tags.combination_id), row, alternative)
-
-
-def _add_restraint(stated: Stated, entries: list[_RestraintRow], path: str) -> None:
-    first = entries[0].row
-    combinations = [entry.combination_id for entry in entries if entry.combination_id]
-    if len(set(combinations)) < len(combinations):
-        stated.notes.append(f"{path}, line {first.line}: not used: rows that must hold together")
-    else:
-        alternatives = tuple(entry.alternative for entry in entries)
-        stated.statements.append(Statement(alternatives, path, first.line, _weight(first)))
+def _alternative(row: Row, tags: RestraintTags, atom_of: AtomOf, loop: Loop) -> Alternative | None:
+    atoms = [atom_of(row, k) for k in range(1, tags.atom_count + 1)]
+    limits = _limits(row, tags, loop.frame.get("potential_type", "").lower())
+    return None if None in atoms or not limits else Alternative(tuple(filter(None, atoms)), *limits)
 
 
 def _weight(row: Row) -> float:
     return row.number("weight", default=1.0)
 
 
-def _limits(row: Row, tags: RestraintTags) -> tuple[float, float]:
-    """Read the lower and upper limit. If both are missing, use the target ± its uncertainty."""
-    if tags.lower in row.values or tags.upper in row.values or tags.target not in row.values:
-        is_dihedral = tags.atom_count == 4
-        lowest, highest = (-180.0, 180.0) if is_dihedral else (0.0, math.inf)
-        return row.number(tags.lower, default=lowest), row.number(tags.upper, default=highest)
-    target = row.number(tags.target, default=0.0)
-    uncertainty = row.number(tags.uncertainty, default=0.0)
-    return target - uncertainty, target + uncertainty
+def _limits(row: Row, tags: RestraintTags, potential: str) -> tuple[float, float] | None:
+    """The limits that the list's potential uses. The target ± its uncertainty may stand in."""
+    is_distance = tags.atom_count == 2
+    lowest, highest = (0.0, math.inf) if is_distance else (-180.0, 180.0)
+    target = next((tag for tag in tags.targets if tag in row.values), None)
+    has_limits = tags.lower in row.values or tags.upper in row.values
+    if target and (not has_limits or potential in ("parabolic", "log-harmonic")):
+        middle, uncertainty = row.number(target, 0.0), row.number(tags.uncertainty, default=0.0)
+        lower, upper = middle - uncertainty, middle + uncertainty
+    elif has_limits:
+        lower, upper = row.number(tags.lower, lowest), row.number(tags.upper, highest)
+    else:
+        return None
+    return (
+        lowest if is_distance and potential.startswith("upper-bound") else lower,
+        highest if is_distance and potential.startswith("lower-bound") else upper,
+    )
 
 
-def residue_code(text: str, line: int) -> tuple[int, str]:
-    """Split a code such as "52A" into the residue number and the insertion code."""
-    if not (code := re.fullmatch(r"(-?\d{1,9})([A-Za-z]?)", text)):
-        cause = f"the residue number {text!r} is not a number with at most a letter"
-        raise InputError(cause, line=line)
-    return int(code[1]), code[2]
+def with_small_xy(name: str) -> str:
+    """An atom's name as NEF 1.1 spells it, such as HBx for HBX."""
+    return _CAPITAL_XY.sub(lambda found: found[1] + found[2].lower(), name, count=1)
 
 
-def disulfide(one: Named, other: Named, path: str, line: int) -> Statement:
-    """Make the restraint that stands for a bond between two sulfur atoms."""
-    return Statement((Alternative((one, other), _DISULFIDE_LOWER, _DISULFIDE_UPPER),), path, line)
+def is_non_stereo(name: str) -> bool:
+    """Whether a name stands for either of two stereo partners."""
+    return bool(re.fullmatch(r"[A-Z][A-Z\d']*[xy][\d%*]?", with_small_xy(name)))

@@ -1,180 +1,182 @@
-"""Reading the `assign` statements of XPLOR and CNS, in tables or joined into a .mr file.
+"""Reading the `assign` statements of XPLOR and CNS.
 
     assign (selection) (selection) distance minus plus
-    assign (selection) (selection) (selection) (selection) force_constant angle range exponent
+    assign (selection) (selection) (selection) (selection) constant angle range exponent
 
-Keywords are recognised by their first four letters, in any case.
+Only the counts of selections and numbers tell these from each other, and from other kinds.
 """
 
 import math
-import re
-from collections import Counter
-from typing import Literal
+from collections.abc import Iterator
+from itertools import groupby
+from statistics import median
+from typing import NamedTuple
 
-from molgeom.core.statements import Alternative, Clause, Stated, Statement
+from molgeom.core.statements import Alternative, Clause, Statement
+from molgeom.io.nmr.entries import Entry, are_coupled
+from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH, parsed_selection, words_of
 from molgeom.io.text.cells import is_number, number
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_NESTING
 from molgeom.validation.text import counted
 
-_COMMENT = re.compile(r"\{[^{}]*\}|!.*|^[ \t]*+[*#].*", re.MULTILINE)
-# Quoted text, a parenthesis, or a word. A comma before a digit is a decimal mark.
-_TOKEN = re.compile(r'"[^"]*"|[()]|(?:[^\s()"=,;]|,(?=\d))++')
-_KEYWORD_LENGTH = 4
+DISTANCES, DIHEDRALS = "XPLOR distances", "XPLOR dihedrals"
 _ASSIGN = ("ASSI", "ASSIG", "ASSIGN")
 # These may follow the numbers of a statement, as in ARIA's files. Only the weight is used.
 _ANNOTATIONS = {"PEAK", "SPEC", "WEIG", "VOLU", "PPM1", "PPM2", "CV", "HPM1", "HPM2"}
-_LabelTest = Literal["name", "resid", "resname", "segid"]
-_LABEL_TESTS: dict[str, _LabelTest] = {
-    "NAME": "name", "RESI": "resid", "RESN": "resname", "SEGI": "segid",
+_NUMBERS_NEEDED = {2: 3, 4: 4}  # by the count of selections
+_OTHER_KINDS = {
+    (1, 1): "proton shifts", (3, 0): "hydrogen-bond angles", (4, 2): "J couplings",
+    (4, 3): "J couplings", (5, 2): "carbon shifts", (6, 2): "dipolar couplings",
+    (6, 3): "dipolar couplings",
 }  # fmt: skip
+# So many statements of one odd shape in a row are data of another kind. Fewer are mistakes.
+_SHORTEST_LIST = 3
 _DECIMALS = 6  # Limits are sums, and rounding them keeps 2.2 + 1.1 from being 3.3000000000000003.
 
 
-def read_xplor(text: str, path: str) -> Stated:
-    """Read the distance and dihedral restraints, and note what else looks like a restraint.
+class _Assign(NamedTuple):
+    """A statement whose selections are still words. Each `or` adds a group of selections."""
 
-    Anything between statements, such as a header or a script's commands, is passed over.
-    """
-    parser, stated = _Parser(text), Stated()
-    other_statements = Counter[tuple[int, int]]()  # by their counts of selections and of numbers
-    stray_lines = set[int]()
-    while parser.next_word:
-        line, word = parser.line, parser.take()
-        if word == "(" and parser.next_keyword in _LABEL_TESTS:
-            stray_lines.add(line)
-        if word not in _ASSIGN or parser.next_word != "(":
-            continue
-        selections, numbers = parser.selections(), parser.numbers()
-        if (limits := _limits(len(selections), numbers, line)) is None:
-            other_statements[len(selections), len(numbers)] += 1
-            continue
-        lower, upper = (round(limit, _DECIMALS) for limit in limits)
-        weight = parser.annotated_weight()
-        groups = [selections, *parser.alternative_selections(len(selections))]
-        alternatives = tuple(Alternative(group, lower, upper) for group in groups)
-        stated.statements.append(Statement(alternatives, path, line, weight))
-    if stray_lines:
-        stated.notes.append(
-            f"{path}, line {min(stray_lines)}: not used: selections that belong to no assign "
-            f"statement, on {counted(len(stray_lines), 'line')}"
-        )
-    for (selection_count, number_count), count in other_statements.items():
-        stated.notes.append(
-            f"{path}: not used: {count} statements of {selection_count} selections and "
-            f"{number_count} numbers, which are neither distances nor dihedrals"
-        )
-    return stated
+    first_line: int
+    last_line: int
+    groups: list[list[list[str]]]
+    numbers: list[float]
+    weight: float
+    fault: str = ""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.groups[0]), len(self.numbers)
 
 
-def _limits(selection_count: int, numbers: list[float], line: int) -> tuple[float, float] | None:
-    """Work out the limits of a distance or a dihedral. Any other kind of statement gives None."""
-    if selection_count == 2 and len(numbers) >= 3:
-        distance, minus, plus, *_ = numbers
-        return max(distance - minus, 0), distance + plus
-    if selection_count == 4 and len(numbers) == 4:
-        _force_constant, angle, half_width, _exponent = numbers
-        return angle - half_width, angle + half_width
-    if selection_count == 2 or not numbers:
-        raise InputError("a distance needs two selections and three numbers; cut short?", line=line)
-    return None
+def xplor_entries(lines: dict[int, str], path: str) -> list[Entry]:
+    """Read every `assign` statement in some numbered lines, which have no comments left."""
+    entries = []
+    for _, run in groupby(_Scanner(lines).statements(), key=lambda statement: statement.shape):
+        alike = list(run)
+        entries += [_entry(statement, path, len(alike) >= _SHORTEST_LIST) for statement in alike]
+    return entries
 
 
-class _Parser:
-    """A recursive-descent parser. In a selection, `not` binds tightest, then `and`, then `or`."""
+def with_relative_constants(entries: list[Entry]) -> list[Entry]:
+    """Scale the energy constants of a file's dihedrals, so that the typical one weighs 1."""
+    weights = [e.statement.weight for e in entries if e.statement and e.format == DIHEDRALS]
+    typical = median([weight for weight in weights if weight > 0] or [1.0])
+    return [
+        e._replace(statement=e.statement._replace(weight=e.statement.weight / typical))
+        if e.statement and e.format == DIHEDRALS
+        else e
+        for e in entries
+    ]
 
-    def __init__(self, text: str) -> None:
-        # A comment leaves its line breaks behind, so that later lines keep their numbers.
-        text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text).upper()
+
+def _entry(assign: _Assign, path: str, in_list: bool) -> Entry:
+    lines, (selections, numbers) = (assign.first_line, assign.last_line), assign.shape
+    if assign.fault:
+        return Entry(*lines, "", fault=assign.fault)
+    is_distance = selections == 2 and numbers >= 3
+    is_dihedral = assign.shape == (4, 4)
+    if not is_distance and not is_dihedral:
+        cut_short = selections == 2 or (selections in (1, 4) and not numbers)
+        if cut_short and not in_list:
+            fault = "a distance needs two selections and three numbers; cut short?"
+            return Entry(*lines, "", fault=fault)
+        shape = f"{counted(selections, 'selection')} and {counted(numbers, 'number')}"
+        kind = _OTHER_KINDS.get(assign.shape, "statements")
+        return Entry(*lines, f"XPLOR {kind}", unused=f"{shape} make no distance or dihedral")
+    try:
+        groups = [tuple(map(parsed_selection, group)) for group in assign.groups]
+    except InputError as error:
+        return Entry(*lines, "", fault=error.cause)
+    if any(len(group) != selections for group in groups):
+        return Entry(*lines, "", fault=f"'or' must be followed by {selections} selections")
+
+    if is_dihedral:
+        constant, angle, half_width, _exponent = assign.numbers
+        limits, weight = (angle - half_width, angle + half_width), constant * assign.weight
+    elif in_list and are_coupled(*map(_number_and_name, groups[0])):
+        return Entry(*lines, "XPLOR couplings", unused="bonds fix the distances of these atoms")
+    else:
+        distance, minus, plus, *_ = assign.numbers
+        limits, weight = (max(distance - minus, 0), distance + plus), assign.weight
+    lower, upper = (round(limit, _DECIMALS) for limit in limits)
+    alternatives = tuple(Alternative(group, lower, upper) for group in groups)
+    statement = Statement(alternatives, path, assign.first_line, weight)
+    return Entry(*lines, DIHEDRALS if is_dihedral else DISTANCES, statement)
+
+
+def _number_and_name(selection: Clause) -> tuple[str, str]:
+    tests = {part.keyword: part.text for part in selection.operands}
+    return tests.get("resid", ""), tests.get("name", "")
+
+
+class _Scanner:
+    """Finds where statements begin and end. A broken one ends at the next `assign`."""
+
+    def __init__(self, lines: dict[int, str]) -> None:
         self._words: list[str] = []
         self._lines: list[int] = []
-        for line, content in enumerate(text.split("\n"), 1):
-            words = _TOKEN.findall(content)
+        for line, content in lines.items():
+            words = words_of(content)
             self._words += words
             self._lines += [line] * len(words)
         self._words.append("")
-        self._lines.append(self._lines[-1] if self._lines else 1)
+        self._lines.append(0)
         self._position = 0
 
     @property
-    def next_word(self) -> str:
-        """The token that `take` would return, or "" at the end of the file."""
+    def _next(self) -> str:
         return self._words[self._position]
 
-    @property
-    def next_keyword(self) -> str:
-        return self.next_word[:_KEYWORD_LENGTH]
-
-    @property
-    def line(self) -> int:
-        """The line of the next token."""
-        return self._lines[self._position]
-
-    def take(self) -> str:
-        if not (word := self.next_word):
-            raise InputError("the file ends within a statement", line=self.line)
+    def _take(self) -> str:
         self._position += 1
-        return word
+        return self._words[self._position - 1]
 
-    def numbers(self) -> list[float]:
-        """Take all the numbers that come next."""
+    def statements(self) -> Iterator[_Assign]:
+        while self._next:
+            line = self._lines[self._position]
+            if self._take() not in _ASSIGN or self._next != "(":
+                continue
+            try:
+                groups = [self._selections()]
+                numbers = self._numbers(_NUMBERS_NEEDED.get(len(groups[0]), 1))
+                weight = self._annotated_weight()
+                while self._next == "OR":
+                    self._take()
+                    groups.append(self._selections())
+                yield _Assign(line, self._lines[self._position - 1], groups, numbers, weight)
+            except InputError as error:
+                yield _Assign(line, self._lines[self._position - 1], [[]], [], 0.0, error.cause)
+
+    def _selections(self) -> list[list[str]]:
         found = []
-        while is_number(self.next_word) and math.isfinite(number(self.next_word)):
-            found.append(number(self.take()))
+        while self._next == "(":
+            words, depth = [self._take()], 1
+            while depth:
+                if depth > MOST_NESTING:
+                    raise InputError(f"a selection is nested more than {MOST_NESTING} deep")
+                if not self._next or self._next in _ASSIGN:
+                    raise InputError("a parenthesis is never closed; cut short?")
+                words.append(self._take())
+                depth += (words[-1] == "(") - (words[-1] == ")")
+            found.append(words)
         return found
 
-    def selections(self) -> tuple[Clause, ...]:
-        """Take all the selections in parentheses that come next."""
-        found = []
-        while self.next_word == "(":
-            found.append(self._factor(depth=0))
-        return tuple(found)
+    def _numbers(self, needed: int) -> list[float]:
+        """Once there are enough, those on a later line belong to something else."""
+        found: list[float] = []
+        while is_number(self._next) and math.isfinite(number(self._next)):
+            on_new_line = self._lines[self._position] != self._lines[self._position - 1]
+            if on_new_line and len(found) >= needed:
+                break
+            found.append(number(self._take()))
+        return found
 
-    def annotated_weight(self) -> float:
-        """Take all the annotations that come next, and return the weight among them, or 1."""
+    def _annotated_weight(self) -> float:
         weight = 1.0
-        while (keyword := self.next_keyword) in _ANNOTATIONS:
-            self.take()
-            if (values := self.numbers()) and keyword == "WEIG":
+        while (keyword := self._next[:KEYWORD_LENGTH]) in _ANNOTATIONS:
+            self._take()
+            if (values := self._numbers(needed=1)) and keyword == "WEIG":
                 weight = values[0]
         return weight
-
-    def alternative_selections(self, count: int) -> list[tuple[Clause, ...]]:
-        """Take the groups of `count` selections that `or` adds to an ambiguous restraint."""
-        groups = []
-        while self.next_word == "OR":
-            self.take()
-            groups.append(self.selections())
-            if len(groups[-1]) != count:
-                raise InputError(f"'or' must be followed by {count} selections", line=self.line)
-        return groups
-
-    def _joined(self, keyword: Literal["and", "or"], depth: int) -> Clause:
-        operands = []
-        while True:
-            operands.append(self._joined("and", depth) if keyword == "or" else self._factor(depth))
-            if self.next_word != keyword.upper():
-                return operands[0] if len(operands) == 1 else Clause(keyword, tuple(operands))
-            self.take()
-
-    def _factor(self, depth: int) -> Clause:
-        line, keyword, word = self.line, self.next_keyword, self.take()
-        if depth > MOST_NESTING:
-            raise InputError(f"a selection is nested more than {MOST_NESTING} deep", line=line)
-        if word == "(":
-            inner = self._joined("or", depth + 1)
-            if (closing := self.take()) != ")":
-                raise InputError(f"expected 'and', 'or' or ')', not {closing!r}", line=self.line)
-            return inner
-        if word == "NOT":
-            return Clause("not", (self._factor(depth + 1),))
-        if word == "ATOM":  # `atom A 12 HA` is short for three tests.
-            return Clause("and", (self._test("segid"), self._test("resid"), self._test("name")))
-        if keyword in _LABEL_TESTS:
-            return self._test(_LABEL_TESTS[keyword])
-        raise InputError(
-            f"expected name, resid, resname, segid, atom or not, but found {word!r}", line=line
-        )
-
-    def _test(self, label: _LabelTest) -> Clause:
-        return Clause(label, text=self.take().strip('" '))

@@ -9,12 +9,14 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.jit import kernel
 from molgeom.mechanics.term import Term
+from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
 
 # Beyond this violation, in Å, the energy grows only linearly, so that one wrong distance cannot
 # tear the rest apart.
 LINEAR_FROM = 2.5
 LEAST_SWAP_GAIN = 0.02  # Å²; partners that fit equally well stay as they were assigned
 STEPS_PER_SWAP = 150
+DIHEDRAL_WEIGHT = 10.0  # Å² for each radian², so that 18° count like 1 Å
 SWAP_ROUNDS = 3  # one swap can make another worthwhile
 _ALL_ROWS = np.empty(0, dtype=np.int64)
 
@@ -32,6 +34,7 @@ class _Swap(NamedTuple):
     atoms: Ints
     partners: Ints
     rows: Ints  # the distances that involve any of them
+    in_dihedral: bool
 
 
 class Distances(Term):
@@ -42,9 +45,17 @@ class Distances(Term):
     """
 
     def __init__(
-        self, distances: Sequence[Distance], n: int, stereo_groups: Sequence[Ints] = ()
+        self,
+        distances: Sequence[Distance],
+        n: int,
+        stereo_groups: Sequence[Ints] = (),
+        dihedrals: Sequence[Dihedral] = (),
     ) -> None:
-        """Each of the `stereo_groups` has (k, 2) of the n atoms, which change places together."""
+        """Each of the `stereo_groups` has (k, 2) of the n atoms, which change places together.
+
+        The atoms of `dihedrals` change places along with them, and their energy is added.
+        """
+        self._dihedrals = Dihedrals(dihedrals) if dihedrals else None
         points = [point for distance in distances for pair in distance.pairs for point in pair]
         # The centroids of several atoms are numbered after the atoms themselves.
         centroids = {p: n + k for k, p in enumerate(sorted({p for p in points if len(p) > 1}))}
@@ -58,11 +69,23 @@ class Distances(Term):
             np.cumsum([0, *(len(distance.pairs) for distance in distances)]),
             np.array([(d.lower, d.upper, d.weight) for d in distances], dtype=float).reshape(-1, 3),
         )
-        self._count, self._swaps = len(distances), _swaps_that_matter(distances, n, stereo_groups)
+        self._count = len(distances)
+        self._swaps = _swaps_that_matter(distances, n, stereo_groups, dihedrals)
         self.stand_ins = np.arange(n)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> float:
-        return self._evaluate(coords, gradient, weight, np.empty(self._count))
+        energy = self._evaluate(coords, gradient, weight, np.empty(self._count))
+        return energy + self._dihedral_energy(coords, gradient, weight)
+
+    def _dihedral_energy(self, coords: Floats, gradient: Floats, weight: float) -> float:
+        if not self._dihedrals:
+            return 0.0
+        slopes = np.zeros_like(coords)
+        energy = self._dihedrals.add_gradient(
+            coords[self.stand_ins], slopes, DIHEDRAL_WEIGHT * weight
+        )
+        gradient[self.stand_ins] += slopes
+        return energy
 
     def update(self, coords: Floats, step: int) -> None:
         # Not at step 0, when the conformation may still be far from all that the data say.
@@ -71,11 +94,16 @@ class Distances(Term):
 
     def violations(self, coords: Floats) -> Floats:
         """By how much each distance is broken, in Å, with the best choice of stereo partners."""
-        trial, violations = copy(self), np.empty(self._count)
+        violations = np.empty(self._count)
+        self.assigned(coords)._evaluate(coords, np.zeros_like(coords), 1.0, violations)
+        return np.abs(violations)
+
+    def assigned(self, coords: Floats) -> "Distances":
+        """A copy whose `stand_ins` are the best choice for these coordinates."""
+        trial = copy(self)
         for _ in range(SWAP_ROUNDS):
             trial._swap_partners(coords)
-        trial._evaluate(coords, np.zeros_like(coords), 1.0, violations)
-        return np.abs(violations)
+        return trial
 
     def _swap_partners(self, coords: Floats) -> None:
         """Let each group of stereo partners change places if that fits better."""
@@ -83,15 +111,21 @@ class Distances(Term):
         unused, violations = np.zeros_like(coords), np.empty(self._count)
         self._evaluate(coords, unused, 1.0, violations)
         energies = np.square(violations)
-        for atoms, partners, rows in self._swaps:
-            if energies[rows].sum() > LEAST_SWAP_GAIN:
-                before, kept = (
-                    self._evaluate(coords, unused, 1.0, violations, rows),
-                    self.stand_ins[atoms],
-                )
-                self.stand_ins[atoms] = self.stand_ins[partners]
-                if self._evaluate(coords, unused, 1.0, violations, rows) > before - LEAST_SWAP_GAIN:
-                    self.stand_ins[atoms] = kept
+
+        def energy(swap: _Swap) -> float:
+            own = (
+                self._evaluate(coords, unused, 1.0, violations, swap.rows)
+                if len(swap.rows)
+                else 0.0
+            )
+            return own + (self._dihedral_energy(coords, unused, 1.0) if swap.in_dihedral else 0.0)
+
+        for swap in self._swaps:
+            if swap.in_dihedral or energies[swap.rows].sum() > LEAST_SWAP_GAIN:
+                before, kept = energy(swap), self.stand_ins[swap.atoms]
+                self.stand_ins[swap.atoms] = self.stand_ins[swap.partners]
+                if energy(swap) > before - LEAST_SWAP_GAIN:
+                    self.stand_ins[swap.atoms] = kept
 
     def _evaluate(
         self,
@@ -105,17 +139,24 @@ class Distances(Term):
 
 
 def _swaps_that_matter(
-    distances: Sequence[Distance], n: int, stereo_groups: Sequence[Ints]
+    distances: Sequence[Distance],
+    n: int,
+    stereo_groups: Sequence[Ints],
+    dihedrals: Sequence[Dihedral],
 ) -> list[_Swap]:
     mentions: list[set[int]] = [set() for _ in range(n)]
     for row, distance in enumerate(distances):
         for atom in {atom for pair in distance.pairs for point in pair for atom in point}:
             mentions[atom].add(row)
-    return [
-        _Swap(group.ravel(), group[:, ::-1].ravel(), np.array(rows))
-        for group in stereo_groups
-        if (rows := sorted(set().union(*(mentions[atom] for atom in group.ravel()))))
-    ]
+    turning = {atom for dihedral in dihedrals for atoms, *_ in dihedral.windows for atom in atoms}
+    swaps = []
+    for group in stereo_groups:
+        atoms = group.ravel()
+        rows = np.array(sorted(set().union(*(mentions[atom] for atom in atoms))), dtype=np.int64)
+        swaps.append(
+            _Swap(atoms, group[:, ::-1].ravel(), rows, not turning.isdisjoint(atoms.tolist()))
+        )
+    return [swap for swap in swaps if len(swap.rows) or swap.in_dihedral]
 
 
 @kernel

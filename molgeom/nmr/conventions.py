@@ -1,0 +1,113 @@
+"""The conventions under which each section of the files is read: its numbering and its dialect."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from molgeom.chemistry.atom_patterns import meant_by_name, meant_in_xplor
+from molgeom.chemistry.nomenclature import DIALECTS, standard_residue_name
+from molgeom.chemistry.templates import templates
+from molgeom.chemistry.topology import Topology
+from molgeom.core.restraints import Point
+from molgeom.core.sequence import Residue
+from molgeom.core.statements import Clause, Named, Statement
+from molgeom.nmr.lookup import Lookup, NoMatch
+from molgeom.nmr.numbering import Numbering, Renumberer
+from molgeom.validation.errors import InputError
+
+SectionKey = tuple[str, int]  # a file, and the first line of a section
+
+
+@dataclass
+class Conventions:
+    """What was assumed about the files.
+
+    Attributes:
+        numberings: That of each section, or the reason why it has none.
+        dialects: That of each file, for those of its statements that do not bring their own.
+        notes: The assumptions in words.
+    """
+
+    numberings: dict[SectionKey, Numbering | str] = field(default_factory=dict)
+    dialects: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def dialect(self, statement: Statement) -> str:
+        return statement.dialect or self.dialects[statement.path]
+
+
+class Lookups:
+    """The atoms of a molecule, as each statement names them."""
+
+    def __init__(
+        self, residues: Sequence[Residue], topology: Topology, conventions: Conventions
+    ) -> None:
+        self._residues, self._topology, self._conventions = residues, topology, conventions
+        self._made: dict[tuple[int, str], Lookup] = {}
+
+    def of(self, statement: Statement, dialect: str | None = None) -> Lookup:
+        numbering = self._conventions.numberings[statement.path, statement.section]
+        if isinstance(numbering, str):
+            raise NoMatch(numbering)
+        key = id(numbering), dialect or self._conventions.dialect(statement)
+        if key not in self._made:
+            self._made[key] = Lookup(self._residues, self._topology, key[1], numbering)
+        return self._made[key]
+
+
+def conventions_of(
+    statements: list[Statement], residues: Sequence[Residue], topology: Topology, may_shift: bool
+) -> Conventions:
+    """Find them. All files are taken to share one numbering, unless a section shows otherwise."""
+    conventions, renumberer = Conventions(), Renumberer(residues, _may_be, may_shift)
+    sections: dict[SectionKey, list[Statement]] = {}
+    for statement in statements:
+        sections.setdefault((statement.path, statement.section), []).append(statement)
+    try:
+        common = renumberer.numbering(statements, Numbering())
+    except InputError as error:
+        raise InputError(error.cause, statements[0].path) from None
+    conventions.notes += [f"in the restraints, {text}" for text in common.assumptions(residues)]
+    for (path, line), own in sections.items():
+        try:
+            found = renumberer.numbering(own, common) if len(sections) > 1 else common
+        except InputError as error:
+            conventions.numberings[path, line] = error.cause
+            continue
+        conventions.numberings[path, line] = common if found == common else found
+        if found.codes(residues) != common.codes(residues) or found.chains != common.chains:
+            assumed = "; ".join(found.assumptions(residues)) or "the numbers are the sequence's"
+            conventions.notes.append(f"{path}, line {line}: in this section, {assumed}")
+
+    _find_dialects(statements, conventions, Lookups(residues, topology, conventions))
+    used = dict.fromkeys((s.path, conventions.dialect(s)) for s in statements)
+    conventions.notes += [f"{path}: read with {DIALECTS[d]}" for path, d in used if d != "iupac"]
+    return conventions
+
+
+def _may_be(kind: str, residue_name: str, name: str) -> bool:
+    """Whether a mention of a residue and an atom, either of which may be "", fits a kind."""
+    if residue_name:
+        return standard_residue_name(residue_name) == kind
+    names = tuple(row.atom for row in templates()[kind].rows)
+    return not name or any(
+        meant(name, kind, names, True) for meant in (meant_in_xplor, meant_by_name)
+    )
+
+
+def _find_dialects(statements: list[Statement], conventions: Conventions, lookups: Lookups) -> None:
+    """A file is XPLOR's as soon as one selection needs its names."""
+
+    def meant(statement: Statement, selection: Named | Clause, dialect: str) -> list[Point]:
+        try:
+            return lookups.of(statement, dialect).points(selection)
+        except NoMatch:
+            return []
+
+    for statement in statements:
+        known = conventions.dialects.setdefault(statement.path, "iupac")
+        selections = (selection for one in statement.alternatives for selection in one.selections)
+        if not statement.dialect and known == "iupac":
+            differ = (
+                meant(statement, s, "xplor") != meant(statement, s, "iupac") for s in selections
+            )
+            conventions.dialects[statement.path] = "xplor" if any(differ) else "iupac"
