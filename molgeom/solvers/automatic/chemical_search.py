@@ -31,6 +31,7 @@ FULL = Emphasis(
     geometry=1.0, slack=1.0, chirality=1.0, chiral_volume=1.5, repulsion=1.0, atom_size=0.95
 )
 NO_CONTACTS = FULL._replace(repulsion=0.0)
+SOFT_CONTACTS = FULL._replace(repulsion=0.3)
 COVALENT = NO_CONTACTS._replace(geometry=0.3)
 
 RELAXATION_RULE = StoppingRule(stall=0.02, iterations=60)
@@ -55,6 +56,8 @@ TANGLED_SHARE, TANGLED_VIOLATION = 0.002, 0.3
 UNTANGLING_TEMPERATURES = np.geomspace(0.3, 0.1, 10)
 UNTANGLING_PENALTIES = np.geomspace(1e-3, 5e-2, 10)
 UNTANGLING_BUDGET, MOST_UNTANGLING_STEPS = 100_000_000, 2000
+# Exact distances have no width to set a temperature by. These, in Å², shake overlaps apart.
+UNPACKING_TEMPERATURES, UNPACKING_STEPS = np.geomspace(0.1, 0.005, 8), 100
 
 
 def explored_with_chemistry(
@@ -182,6 +185,14 @@ def _with_prochiral_hands(
 def _is_tangled(task: Task, stress: Stress, chemistry: Chemistry, coords: Floats) -> bool:
     broken = np.count_nonzero(np.abs(stress.violations(coords)) > TANGLED_VIOLATION)
     return bool(_inverted(chemistry, coords) + broken > TANGLED_SHARE * task.bounds.n)
+
+
+def without_overlaps(task: Task, terms: Stress, coords: Floats) -> Floats:
+    """Anneal briefly, since a layout is made with atoms that pass through each other."""
+    dynamics = Dynamics(task, terms, coords)
+    for temperature in UNPACKING_TEMPERATURES:
+        dynamics.run(UNPACKING_STEPS, temperature)
+    return dynamics.coords
 
 
 def _untangled(task: Task, terms: Stress, coords: Floats, width: float) -> Floats:

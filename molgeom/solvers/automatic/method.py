@@ -15,7 +15,11 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.core.bounds import with_limits
 from molgeom.solvers.automatic.chemical import Chemistry
-from molgeom.solvers.automatic.chemical_search import explored_with_chemistry
+from molgeom.solvers.automatic.chemical_search import (
+    SOFT_CONTACTS,
+    explored_with_chemistry,
+    without_overlaps,
+)
 from molgeom.solvers.automatic.descent import flattened, with_extra_dimension
 from molgeom.solvers.automatic.langevin import WIDE_INTERVAL, explored, median_width
 from molgeom.solvers.automatic.layout import SMALL_PATCH_ATOMS, first_layout, layout
@@ -108,8 +112,11 @@ def _best_with_chemistry(task: Task, stress: Stress, chemistry: Chemistry, sampl
     affordable = CHEMICAL_RESTART_PAIR_BUDGET // len(task.bounds)
     fits = []
     for attempt in range(1 + min(affordable, MOST_CHEMICAL_RESTARTS)):
-        variety = task.rng.random() if attempt else 0.0
+        variety = task.rng.random() if attempt and attempt % 2 == 0 else 0.0
         coords, tetrahedra = explored_with_chemistry(task, stress, chemistry, variety, sample)
+        if attempt and task.bounds.exact:
+            terms = chemistry.added_to(stress, SOFT_CONTACTS, tetrahedra)
+            coords = without_overlaps(task, terms, coords)
         fits.append(with_slight_noise(task, settled(task, stress, chemistry, coords, tetrahedra)))
         sound = not len(faulty_atoms(task, chemistry, fits[-1].coords))
         if sound or fits[-1].noise or task.clock.expired():
