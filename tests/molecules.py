@@ -10,6 +10,7 @@ import molgeom as mg
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
+FAULTS = ROOT / "tests/faults"
 STORED = ROOT / "tests/stored"
 
 

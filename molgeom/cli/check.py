@@ -10,6 +10,7 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.flags import with_flags
+from molgeom.cli.tables import table_with_notes
 from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import add_sections, restraint_facts
 
@@ -40,14 +41,16 @@ def check(
 
     Example: molgeom check distances.csv
     """
-    from molgeom.io.nmr.files import holds_sequence
-    from molgeom.io.text.files import blaming
+    from molgeom.io.nmr.files import are_restraints, holds_sequence
+    from molgeom.io.text.files import blaming, read_text
 
     with showing_progress("checking"):
         may_be_table = len(files) == 1 and not structure and not sequence
-        bounds = _read_if_table(files[0]) if may_be_table else None
-        if bounds is not None:
-            return _table_facts(bounds, mg.diagnose(bounds, dim, tolerance), as_json, context)
+        if may_be_table and not are_restraints(text := read_text(files[0]), files[0]):
+            bounds, notes = table_with_notes(text, files[0], tolerance)
+            facts = _table_facts(bounds, mg.diagnose(bounds, dim, tolerance), as_json, context)
+            facts.notes += notes
+            return facts
 
         # The structure gives the sequence, unless an option or a restraint file does.
         if structure and not any(map(holds_sequence, files)):
@@ -62,19 +65,6 @@ def check(
     facts = restraint_facts(restraints, summary)
     add_sections(facts, restraints)
     return facts
-
-
-def _read_if_table(path: Path) -> "Bounds | None":
-    """The bounds in a table of distances, or None if the file holds NMR restraints."""
-    from molgeom.io.nmr.files import are_restraints
-    from molgeom.io.tables.reader import bounds_in
-    from molgeom.io.text.files import blaming, read_text
-
-    text = read_text(path)
-    if are_restraints(text, path):
-        return None
-    with blaming(path):
-        return bounds_in(text)
 
 
 def _table_facts(

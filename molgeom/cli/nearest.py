@@ -70,6 +70,7 @@ def nearest(
             write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
 
     facts = _fit_facts(fit, unknown_pairs)
+    facts.notes += given.notes
     facts.add("output", str(output) if output else None, "{}")
     return facts
 

@@ -7,6 +7,7 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
 from molgeom.cli.solving import solve_models
+from molgeom.cli.tables import table_with_notes
 from molgeom.report.facts import Facts
 
 
@@ -35,14 +36,14 @@ def solve(
     import numpy as np
 
     from molgeom.core.bounds import require_room
-    from molgeom.io.text.files import blaming
+    from molgeom.io.text.files import blaming, read_text
     from molgeom.report.from_solutions import models_of_ensemble, reference_coords
     from molgeom.report.model_facts import model_facts
     from molgeom.solvers.solution import labelled
 
     outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:
-        bounds = mg.read_bounds(table)
+        bounds, notes = table_with_notes(read_text(table), table, tolerance)
         reference_structure = mg.read_structure(reference) if reference else None
 
         # Whatever could be refused after solving is refused now.
@@ -70,5 +71,6 @@ def solve(
         )
         model_set = models_of_ensemble(ensemble, reference_structure)
         facts = model_facts(model_set)
+        facts.notes += notes
         outputs.write(model_set, facts, context)
     return facts

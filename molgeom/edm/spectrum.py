@@ -15,6 +15,7 @@ from molgeom.validation.matrices import as_symmetric
 DENSE_UP_TO = 100  # below this size, LAPACK is done before ARPACK has begun
 ROWS_PER_EIGENPAIR = 10  # with fewer rows for each eigenpair wanted, LAPACK is used too
 MOST_RESTARTS = 100  # of ARPACK, before LAPACK takes over
+SAME_EIGENVALUE = 1e-3  # of the largest; a missed eigenvalue that gains less does no harm
 
 
 class LeadingEigenpairs:
@@ -46,26 +47,53 @@ class LeadingEigenpairs:
         return values[::-1], vectors[:, ::-1]
 
     def _by_lanczos(self, matrix: Floats) -> tuple[Floats, Floats]:
+        """Lanczos' method sees one direction of each eigenspace, so it may miss repeated values.
+
+        Those are then sought at right angles to the vectors found, until none is left.
+        """
         # SciPy's BLAS, like ARPACK: NumPy's has threads of its own, and the two would contend.
-        symv = get_blas_funcs("symv", (matrix,))
+        symv, symm = get_blas_funcs(("symv", "symm"), (matrix,))
+        rng, last = np.random.default_rng(0), self._last if self._warm else None
 
         def product(vector: Floats) -> Floats:
             self.products += 1
             return np.asarray(symv(1.0, matrix.T, vector))
 
+        def deflated(vector: Floats) -> Floats:
+            """The product with a matrix in which the eigenvalues found are the lowest."""
+            drops = values - values[-1] + np.abs(values).max()
+            along = drops * np.einsum("ij,i", vectors, vector)
+            return np.asarray(product(vector) - np.einsum("ij,j", vectors, along))
+
         # ARPACK takes one vector to start from, so the last ones are added up.
-        cold = self._last is None or not self._warm
-        first = np.random.default_rng(0).random(len(matrix)) if cold else self._last
+        first = rng.random(len(matrix)) if last is None else last.sum(axis=1)
+        values, vectors = self._largest(product, self._count, first, self._accuracy)
+        margin = SAME_EIGENVALUE * np.abs(values).max()
+        # The sum of the largest eigenvalues is at least the trace on any subspace of that size.
+        if last is None or values.sum() < np.sum(last * symm(1.0, matrix.T, last)) - margin:
+            for _ in range(self._count - 1):
+                rough, start = self._largest(deflated, 1, rng.random(len(matrix)), SAME_EIGENVALUE)
+                if rough[0] <= values[-1] + margin:
+                    break
+                value, vector = self._largest(deflated, 1, start[:, 0], self._accuracy)
+                place = int(np.count_nonzero(values > value[0]))
+                values = np.insert(values, place, value)[:-1]
+                vectors = np.insert(vectors, [place], vector, axis=1)[:, :-1]
+        self._last = vectors
+        return values, vectors
+
+    def _largest(
+        self, product: Callable[[Floats], Floats], count: int, start: Floats, accuracy: float
+    ) -> tuple[Floats, Floats]:
         values, vectors = eigsh(
-            LinearOperator(matrix.shape, matvec=product, dtype=matrix.dtype),
-            self._count,
+            LinearOperator((len(start), len(start)), matvec=product, dtype=start.dtype),
+            count,
             which="LA",
-            v0=first,
+            v0=start,
             ncv=2 * self._count + 1,
-            tol=self._accuracy,
+            tol=accuracy,
             maxiter=MOST_RESTARTS,
         )
-        self._last = vectors.sum(axis=1)
         return values[::-1], vectors[:, ::-1]
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats
 from molgeom.geometry.superposition import superposed
-from molgeom.validation.arguments import as_coords
+from molgeom.validation.arguments import as_coords, as_switch
 from molgeom.validation.errors import InputError
 
 
@@ -23,7 +23,7 @@ def superpose(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> 
     mobile, target = as_coords(coords, "coords"), as_coords(reference, "reference")
     if mobile.shape != target.shape:
         raise InputError(f"cannot superpose shape {mobile.shape} on shape {target.shape}")
-    return superposed(mobile, target, mirror)
+    return superposed(mobile, target, as_switch(mirror, "mirror"))
 
 
 def rmsd(coords: ArrayLike, reference: ArrayLike, mirror: bool = False) -> float:

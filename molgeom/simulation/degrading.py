@@ -5,7 +5,7 @@ import numpy as np
 from molgeom.arrays import Ints, Mask
 from molgeom.core.bounds import Bounds, require_bounds, with_limits
 from molgeom.simulation.measurement import NOE_CLASSES, NOE_CONTACT, kept_pairs, noisy_intervals
-from molgeom.validation.arguments import as_amount, as_choice, as_count
+from molgeom.validation.arguments import as_amount, as_choice, as_count, as_switch
 
 Seed = int | np.random.Generator
 
@@ -35,7 +35,9 @@ def degraded(
     if wrong:
         bounds = add_wrong_distances(bounds, wrong, rng)
     if noe_cutoff is not None:
-        bounds = noe_classes(bounds, weak=noe_cutoff)
+        # An NOE that is seen at all lies within the cutoff, whatever the noise made of it.
+        lower, upper = np.minimum([bounds.lower, bounds.upper], noe_cutoff)
+        bounds = noe_classes(with_limits(bounds, lower, upper), weak=noe_cutoff)
     if tolerance:
         bounds = widen_bounds(bounds, tolerance)
     return bounds
@@ -55,6 +57,7 @@ def keep_share(bounds: Bounds, share: float, seed: Seed = 0, *, connected: bool 
     """
     require_bounds(bounds)
     share, rng = as_amount(share, "keep", positive=True, most=1), _generator(seed)
+    connected = as_switch(connected, "connected")
     if share == 1:
         return bounds
     if connected:
@@ -141,7 +144,7 @@ def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
 
     Args:
         bounds: The bounds to classify, by their upper bounds.
-        weak: The upper limit of the weakest class, in Å. Longer distances fall in it too.
+        weak: The upper limit of the weakest class, in Å. A higher upper bound stays as it is.
 
     Returns:
         Bounds on the same pairs, with the limit of its class as each upper bound. Lower bounds
@@ -150,7 +153,7 @@ def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
     require_bounds(bounds)
     weak = as_amount(weak, "weak", positive=True)
     limits = np.array([*(limit for limit in NOE_CLASSES[:-1] if limit < weak), weak])
-    upper = limits[np.searchsorted(limits[:-1], bounds.upper)]
+    upper = np.maximum(limits[np.searchsorted(limits[:-1], bounds.upper)], bounds.upper)
     return with_limits(bounds, np.minimum(bounds.lower, min(NOE_CONTACT, weak)), upper)
 
 

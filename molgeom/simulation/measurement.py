@@ -8,6 +8,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_within
+from molgeom.validation.arguments import as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_PAIRS
 from molgeom.validation.memory import require_memory
@@ -29,7 +30,7 @@ def distances_within(structure: Structure, cutoff: float, *, floor: bool) -> Bou
         pairs,
         pair_distances(structure.coords, pairs),
         atoms=structure.atoms,
-        floor=cutoff if floor and cutoff < np.inf else None,
+        floor=cutoff if as_switch(floor, "floor") and cutoff < np.inf else None,
     )
 
 

@@ -1,7 +1,7 @@
 """What a method is given, and what it must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import ClassVar
 
@@ -13,6 +13,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.details import Details
+from molgeom.validation.arguments import as_switch
 
 # A component's (n, dim) coordinates, and the measures of the method's paper if it has one.
 Outcome = tuple[Floats, Details | None]
@@ -55,11 +56,17 @@ class Task:
         return float(np.median(sample) or lengths.max() or 1.0)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """The settings of a method, which `solve` runs on each component."""
 
     name: ClassVar[str]
     _bytes_per_entry: ClassVar[int] = 0  # of an n × n matrix, for a method that is dense
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            if setting.type is bool:
+                as_switch(getattr(self, setting.name), setting.name)
 
     @abstractmethod
     def _run(self, task: Task) -> Outcome:

@@ -42,6 +42,7 @@ class StrainMethod(Method):
     warm_start: bool = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         as_count(self.iterations, "iterations")
         as_amount(self.target, "target")
 

@@ -17,6 +17,7 @@ from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_fold
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
 from molgeom.study.trial import METRIC_COLUMNS, Metrics, Outcome, Trial, failure_metrics
+from molgeom.validation.arguments import as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
@@ -62,7 +63,7 @@ def run_study(
     clock = as_clock(None, progress)
     if not isinstance(study, Study):
         study = read_study(study)
-    if keep_models and folder is None:
+    if as_switch(keep_models, "keep_models") and folder is None:
         raise InputError("`keep_models` needs a `folder`")
     if workers is None and client is None:
         workers = usable_cores()

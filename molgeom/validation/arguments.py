@@ -82,6 +82,11 @@ def as_flag(value: object, what: str) -> bool:
     return bool(value)
 
 
+def as_switch(value: object, what: str) -> bool:
+    """Accept whatever Python takes as true or false, except text: "false" would be true."""
+    return as_flag(value, what) if isinstance(value, str | bytes) else bool(value)
+
+
 def as_choice(value: object, what: str, choices: Collection[str]) -> str:
     """Accept one of some words, and suggest the closest for any other."""
     if not isinstance(value, str) or value not in choices:

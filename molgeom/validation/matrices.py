@@ -9,6 +9,8 @@ from molgeom.validation.errors import CellError, InputError
 
 # Differences below this fraction of the largest entry may be the rounding of single precision.
 _RELATIVE_ROUNDING = 1e-6
+# Squared distances are often computed as |x|² − 2 x·y + |y|², which loses more digits than that.
+_RELATIVE_CANCELLATION = 1e-4
 
 
 def as_square(values: ArrayLike, what: str) -> Floats:
@@ -44,7 +46,7 @@ def as_dissimilarities(
 ) -> Floats:
     """Do as `as_symmetric`, and also require a zero diagonal and no negative entry."""
     matrix = as_symmetric(values, what, gaps=gaps, slack=slack)
-    rounding = _rounding_error(matrix)
+    rounding = _rounding_error(matrix) * _RELATIVE_CANCELLATION / _RELATIVE_ROUNDING
     _refuse(matrix < -rounding, what, "is negative: {}", matrix)
     _refuse(np.diag(matrix.diagonal() > rounding), what, "is on the diagonal but not 0: {}", matrix)
     np.fill_diagonal(matrix, 0.0)

@@ -51,6 +51,19 @@ def checked_pairs(
     return _without_repeats(PairList(frozen(ends), low, high, checked_weights))
 
 
+def reconciled(ends: Ints, lower: Floats, upper: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """Set a pair midway between its rows, if they disagree by at most twice the tolerance."""
+    if not tolerance or not len(ends):
+        return lower, upper
+    _, pair = np.unique(ends.min(axis=1) * MOST_ATOMS + ends.max(axis=1), return_inverse=True)
+    highest, lowest = np.zeros(pair.max() + 1), np.full(pair.max() + 1, np.inf)
+    np.maximum.at(highest, pair, lower)
+    np.minimum.at(lowest, pair, upper)
+    gap, middle = (highest - lowest)[pair], (highest + lowest)[pair] / 2
+    mended = (gap > 0) & (gap <= 2 * tolerance) & (lower <= upper) & (lower >= 0)
+    return np.where(mended, middle, lower), np.where(mended, middle, upper)
+
+
 def _column(values: ArrayLike, what: str, length: int) -> Floats:
     """Make one value for each pair. A single number is used for all."""
     column = as_floats(values, what)

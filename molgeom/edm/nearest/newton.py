@@ -82,13 +82,14 @@ def _jacobian(current: Projection) -> tuple[Callable[[Floats], Floats], Floats]:
 
 
 def _line_search(current: Projection, direction: Floats) -> Projection | None:
-    """Armijo's rule. Where rounding hides the decrease, a smaller residual will do."""
+    """Armijo's rule. Where rounding hides the decrease, the slopes at both ends estimate it."""
     current.problem.rounds.append((current.rank, 1))
     slope = current.diagonal @ direction
     for length in 0.5 ** np.arange(MOST_BACKTRACKS):
         trial = Projection.of(current.problem, current.shifts + length * direction)
-        if -slope < SLOPE_LOST_IN_ROUNDING:
-            return trial if trial.answer.residual < current.answer.residual else None
-        if trial.dual <= current.dual + SUFFICIENT_DECREASE * length * slope:
+        change = trial.dual - current.dual
+        if -slope < SLOPE_LOST_IN_ROUNDING:  # the trapezoidal rule, as Hager and Zhang use it
+            change = length * (slope + trial.diagonal @ direction) / 2
+        if change < SUFFICIENT_DECREASE * length * slope:
             return trial
     return None

@@ -16,6 +16,7 @@ from molgeom.io.text.sheet import Sheet
 from molgeom.io.text.writing import replacing, write_text
 from molgeom.validation.errors import CellError, InputError
 from molgeom.validation.matrices import as_dissimilarities, as_square
+from molgeom.validation.text import counted
 
 # Values with fewer decimals are taken as exact. With more, the usual allowance for rounding holds.
 _ROUNDED_DECIMALS = range(2, 7)
@@ -49,16 +50,25 @@ def read_distance_matrix(path: FilePath) -> Matrix:
         return as_distances(read_matrix(path))
 
 
-def as_distances(matrix: Matrix) -> Matrix:
-    """Check that a matrix holds distances, and make it symmetric even if it is one triangle."""
-    values = matrix.values.copy()
+def as_distances(matrix: Matrix, slack: float = 0.0) -> Matrix:
+    """Check that a matrix holds distances, and make it symmetric even if it is one triangle.
+
+    The cells (i, j) and (j, i) may differ by `slack`, or by what rounding explains.
+    """
+    values, notes = matrix.values.copy(), []
     below = np.tri(len(values), k=-1, dtype=bool)
     for blank, given in ((below, below.T), (below.T, below)):
         if len(values) > 2 and not values[blank].any() and values[given].any():
             values[blank] = np.nan  # A whole triangle of zeros is padding.
+    # The root of a small error in a square is a much larger one.
+    error = float(np.nanmax(np.abs(values.diagonal()), initial=0))
+    if 0 < error < _LARGEST_RELATIVE_SLACK * np.nanmax(values):
+        notes.append(f"The diagonal has values up to {error:.2g}, which were taken for rounding.")
+        np.fill_diagonal(values, 0.0)
+        slack = max(slack, error)
     try:
-        return matrix._replace(
-            values=as_dissimilarities(values, "", gaps=True, slack=_rounding_slack(values))
+        values = as_dissimilarities(
+            values, "", gaps=True, slack=max(slack, _rounding_slack(values))
         )
     except CellError as error:
         row, column = (
@@ -68,6 +78,18 @@ def as_distances(matrix: Matrix) -> Matrix:
         raise InputError(
             f"the cell in row {row}, column {column} {error.fault}", line=line
         ) from None
+    if count := _false_zeros(values):
+        notes.append(
+            f"{counted(count, 'pair')} of points with different rows have 0, which cannot be their "
+            "distance. Leave a cell empty if its distance is unknown."
+        )
+    return matrix._replace(values=values, notes=tuple(notes))
+
+
+def _false_zeros(values: Floats) -> int:
+    """Count the pairs at distance 0 that do not coincide, as their distances to others show."""
+    _, kinds = np.unique(np.nan_to_num(values, nan=-1), axis=0, return_inverse=True)
+    return int(np.count_nonzero((values == 0) & (kinds[:, None] != kinds))) // 2
 
 
 def _rounding_slack(values: Floats) -> float:

@@ -28,11 +28,13 @@ class Matrix(NamedTuple):
         values: (n, n) numbers, with NaN for an empty cell.
         names: The name of each row and column, if the file has them.
         lines: The line of each row, if the file is text.
+        notes: What was odd about the values.
     """
 
     values: Floats
     names: list[str] | None = None
     lines: list[int] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def matrix_in(rows: list[Row]) -> Matrix:

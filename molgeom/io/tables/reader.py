@@ -20,19 +20,23 @@ from molgeom.io.text.cells import ABSENT, is_number, number, why_not_a_number
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
 from molgeom.io.text.sheet import Block, Row, Sheet
+from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError, PairError
+from molgeom.validation.pairs import reconciled
 from molgeom.validation.text import counted, quoted
 
 Columns = dict[str, Sequence[str]]  # The cells of some rows, by the role of their column.
 
 
-def read_bounds(path: FilePath) -> Bounds:
+def read_bounds(path: FilePath, *, tolerance: float = 0.0) -> Bounds:
     """Read a table of distances with the columns `i,j,distance` or `i,j,lower,upper`.
 
     The files of DGSOL and MDjeep, and square matrices, are recognised by their content.
 
     Args:
         path: The file, which may be compressed. Its distances must be in Å.
+        tolerance: If the rows of one pair contradict each other, but a distance lies within so many
+            Å of them all, the pair gets the distance midway between them.
 
     Returns:
         The bounds, with the table's own atom ids in `ids`. The atoms are in ascending order if all
@@ -44,25 +48,26 @@ def read_bounds(path: FilePath) -> Bounds:
     >>> bounds.ids.tolist(), bounds.pairs.tolist(), bounds.upper.tolist()
     ([10, 20, 30], [[0, 1], [1, 2]], [1.6, 2.6])
     """
+    tolerance = as_amount(tolerance, "tolerance")
     with blaming(path):
-        return bounds_in(read_text(path))
+        return bounds_in(read_text(path), tolerance)
 
 
-def bounds_in(text: str) -> Bounds:
+def bounds_in(text: str, tolerance: float = 0.0) -> Bounds:
     """Parse the text of a table, as `read_bounds` does."""
     with expecting("a distance table", text):
-        return _bounds_of_sheet(Sheet(text))
+        return _bounds_of_sheet(Sheet(text), tolerance)
 
 
-def _bounds_of_sheet(sheet: Sheet) -> Bounds:
+def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     head = list(islice(sheet.rows(), HEAD_ROWS))
     if is_matrix(head):
-        return _bounds_of_matrix(as_distances(matrix_in(list(sheet.rows()))))
+        return _bounds_of_matrix(as_distances(matrix_in(list(sheet.rows())), 2 * tolerance))
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
     for block in sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles)):
         table.add(block)
-    return table.bounds()
+    return table.bounds(tolerance)
 
 
 def _bounds_of_matrix(matrix: Matrix) -> Bounds:
@@ -102,17 +107,18 @@ class _TableBuilder:
         lower, upper = _intervals(columns, lines)
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
-    def bounds(self) -> Bounds:
+    def bounds(self, tolerance: float) -> Bounds:
         if not self._blocks:
             raise InputError("the table has a header, but no rows")
         ordered = self._atom_index.finish()
         rows = _PairRows(*map(np.concatenate, zip(*self._blocks, strict=True)))
         self._blocks.clear()  # This frees memory before `Bounds` makes its copies.
+        lower, upper = reconciled(rows.serials, rows.lower, rows.upper, tolerance)
         try:
             return Bounds(
                 pairs=ordered.index_of_serial[rows.serials],
-                lower=rows.lower,
-                upper=rows.upper,
+                lower=lower,
+                upper=upper,
                 weights=rows.weights if "weight" in self._roles else None,
                 atoms=ordered.atoms,
                 floor=self._floor,

@@ -71,6 +71,7 @@ class Position(Method):
     exhaustive: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         as_choice(self.objective, "objective", ("squared", "worst", "stress"))
         as_choice(self.minimiser, "minimiser", ("quasi-newton", "newton"))
         as_choice(self.reduction, "reduction", ("nonlinear", "projection"))

@@ -1,0 +1,34 @@
+"""Reading the distance table of a command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import molgeom as mg
+
+if TYPE_CHECKING:
+    from molgeom import Bounds
+
+
+def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, list[str]]":
+    """The bounds in the text of a file, and what the user should know about them."""
+    from molgeom.io.tables.reader import bounds_in
+    from molgeom.io.text.files import blaming
+    from molgeom.validation.text import counted
+
+    notes = []
+    with blaming(path):
+        try:
+            bounds = bounds_in(text)
+        except mg.InputError as conflict:
+            # Any fault but rows that disagree a little is raised again.
+            bounds = bounds_in(text, tolerance)
+            notes.append(
+                f"{path}, line {conflict.line}: {conflict.cause}. That is within `tolerance`, so "
+                "this pair and any like it got the distance midway."
+            )
+    if zeros := int((bounds.upper == 0).sum()):
+        notes.append(
+            f"{path}: a distance of 0 puts two atoms on one point, in {counted(zeros, 'pair')}. "
+            "Leave a distance out if it is unknown."
+        )
+    return bounds, notes
