@@ -91,6 +91,37 @@ CYANA = {
     "a.aco": "2 LEU PHI 170.0 210.0\n",
 }
 
+TALOS = """REMARK Prediction of the backbone angles
+DATA SEQUENCE GLCVFCH
+
+VARS RESID RESNAME PHI PSI DPHI DPSI DIST S2 COUNT CS_COUNT CLASS
+FORMAT %4d %s %8.3f %8.3f %8.3f %8.3f %8.3f %5.3f %2d %2d %s
+
+1 G 9999.000 9999.000  0.000  0.000 0.000 0.000  0  5 None
+2 L  -65.000  -40.000  4.000 12.000 0.200 0.850 25 17 Strong
+3 C -120.000  135.000 15.000  8.000 0.400 0.800 10 17 Generous
+4 V  -90.000    0.000 30.000 40.000 0.900 0.700  6 17 Warn
+"""
+
+DEPOSITION = """*HEADER    A PEPTIDE
+*TITLE     RESTRAINTS OF SEVERAL KINDS IN ONE FILE
+These are the limits of the last cycle.
+  2 LEU HA   4 VAL H   4.50
+  3 CYS HA   5 PHE H   5.00
+  2 LEU O    6 CYS H   2.00
+  2 LEU O    6 CYS N   3.00
+
+  2 LEU O    6 CYS H   1.80
+  2 LEU O    6 CYS N   2.70
+assign (resid 4 and name HA) (resid 7 and name HN) 3.0 1.2 0.5
+  2 LEU PHI  -80.0 -40.0
+  1   4.310 0.000 HA  2
+  2   8.120 0.000 H   3
+
+  Entry H atom name         Submitted Coord H atom name
+    1    HA2  GLY   1          1HA       GLY   1
+"""
+
 
 PDB = (
     "SEQRES   1 A    2  GLY ALA\nMODEL        1\n"
@@ -163,6 +194,8 @@ SAMPLES = {
     "a.tbl": (XPLOR.encode(), _restraints),
     "a.upl": (CYANA["a.upl"].encode(), _restraints),
     "a.aco": (CYANA["a.aco"].encode(), _restraints),
+    "a.tab": (TALOS.encode(), _restraints),
+    "a.mr": (DEPOSITION.encode(), _restraints),
     "a.seq": (b"GLY 1\ncPRO 2\nCYSS 3\nPL LL LP\nHIS+ 101\n", _sequence),
     "a.fasta": (b">one\nGLCV\nFCH*\n>two\nmk\n", _sequence),
     "a.toml": (STUDY.encode(), mg.read_study),

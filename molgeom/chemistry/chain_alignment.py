@@ -156,7 +156,8 @@ class ChainPairing:
         return found.identical >= max(LEAST_SHARED * shorter, len(found.places))
 
 
-_Codes, _Kinds = tuple[tuple[int, str], ...], tuple[str, ...]
+_Codes = tuple[tuple[int, str], ...]
+_Kinds = tuple[str, ...]
 
 
 def _aligned(codes: _Codes, kinds: _Kinds, other_codes: _Codes, other_kinds: _Kinds) -> Alignment:

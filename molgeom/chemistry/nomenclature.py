@@ -111,6 +111,8 @@ def matching(pattern: str, residue: str, names: Collection[str], old: bool = Tru
 
 def _protons_of_pseudo_atom(pattern: str, residue: str, names: Collection[str]) -> list[str]:
     position = pattern.lstrip("QM")
+    if position.endswith(("x", "y")):
+        return matching(f"H{position}%", residue, names)
     # In these two, the γ position alone does not say which group is meant.
     if (residue, position) in (("ILE", "G"), ("THR", "G")):
         position = "G1" if pattern == "QG" and residue == "ILE" else "G2"

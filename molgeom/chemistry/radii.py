@@ -23,7 +23,8 @@ class ContactDistances(NamedTuple):
 def covalent_radii(atoms: Atoms) -> Floats:
     """(n,) radii in Å, which are −∞ for elements that are taken to have no bonds."""
     radii = read_table("radii")["covalent"]
-    return np.array([radii.get(element, -np.inf) for element in atoms.element.tolist()])
+    elements, which = np.unique(atoms.element, return_inverse=True)
+    return np.array([radii.get(element, -np.inf) for element in elements.tolist()])[which]
 
 
 def contact_distances(topology: Topology) -> ContactDistances:

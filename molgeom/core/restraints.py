@@ -155,3 +155,15 @@ class Restraints:
             f"<Restraints: {len(self.residues)} residues, {len(self.distances)} distances, "
             f"{len(self.dihedrals)} dihedrals>"
         )
+
+
+def as_named(dihedral: DihedralRestraint, restraints: Restraints) -> DihedralRestraint | None:
+    """A dihedral on an x or y atom, without the windows of its partner. None for any other."""
+    named = [
+        sum((dihedral.source, atom) in restraints.non_stereo for atom in atoms)
+        for atoms, *_ in dihedral.windows
+    ]
+    windows = tuple(
+        w for w, count in zip(dihedral.windows, named, strict=True) if count == max(named)
+    )
+    return dihedral._replace(windows=windows) if any(named) else None

@@ -78,6 +78,7 @@ class Statement(NamedTuple):
         weight: The factor on the restraint's energy.
         section: The first line of its section. Each section may number the residues its own way.
         dialect: The convention of its atom names, if the reader could tell it.
+        is_link: Whether it declares a bond between its two atoms, rather than a measurement.
     """
 
     alternatives: tuple[Alternative, ...]
@@ -86,6 +87,7 @@ class Statement(NamedTuple):
     weight: float = 1.0
     section: int = 0
     dialect: str | None = None
+    is_link: bool = False
 
 
 class StatedLink(NamedTuple):

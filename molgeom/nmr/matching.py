@@ -14,7 +14,9 @@ from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restra
 from molgeom.core.statements import Named, Stated, Statement
 from molgeom.nmr.conventions import Conventions, Lookups, conventions_of
 from molgeom.nmr.lookup import Lookup, NoMatch
+from molgeom.nmr.methyls import methyl_groups, with_whole_methyls
 from molgeom.validation.arguments import LONGEST
+from molgeom.validation.text import counted
 
 MOST_PAIRS = 20_000  # in one restraint; more come only from a mistaken wildcard
 MOST_WINDOWS = 16  # likewise, from one alternative of a dihedral
@@ -60,8 +62,9 @@ def _implied_changes(restraints: Restraints) -> dict[ResidueId, str]:
 
 def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Restraints:
     lookups, partners = Lookups(stated.residues, topology, conventions), _partners(topology)
-    found: dict[object, DistanceRestraint | DihedralRestraint] = {}
-    unmatched, non_stereo = [], set[tuple[str, int]]()
+    read: list[tuple[Statement, DistanceRestraint | DihedralRestraint]] = []
+    declared: list[DistanceRestraint] = []
+    unmatched = []
     for statement in stated.statements:
         source = f"{statement.path}, line {statement.line}"
         try:
@@ -74,13 +77,24 @@ def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Re
         except NoMatch as reason:
             unmatched.append(f"{source}: {reason}")
             continue
+        if statement.is_link and isinstance(restraint, DistanceRestraint):
+            declared.append(restraint)
+        else:
+            read.append((statement, restraint))
+    notes = stated.notes + conventions.notes
+    whole = _whole_methyls(read, stated, topology, notes)
+    found: dict[object, DistanceRestraint | DihedralRestraint] = {}
+    non_stereo = set[tuple[str, int]]()
+    for statement, restraint in ((s, whole.get(r, r)) for s, r in read):
         # Restraints that differ only in weight and source repeat each other.
         found.setdefault(restraint._replace(weight=1.0, source=""), restraint)
-        non_stereo |= {(source, atom) for atom in _non_stereo_atoms(statement, lookup)}
-    notes = stated.notes + conventions.notes
-    if repeats := len(stated.statements) - len(unmatched) - len(found):
+        either = _non_stereo_atoms(statement, lookups.of(statement))
+        non_stereo |= {(restraint.source, atom) for atom in either}
+    if repeats := len(stated.statements) - len(unmatched) - len(found) - len(declared):
         notes.append(f"not used: {repeats} restraints that repeat others")
     distances = tuple(r for r in found.values() if isinstance(r, DistanceRestraint))
+    held = {(((one,), (other,)),) for one, other in _implied_links(distances, topology)}
+    distances = (*(link for link in declared if link.pairs not in held), *distances)
     dialects = {(s.path, conventions.dialect(s)): None for s in stated.statements}
     return Restraints(
         residues=tuple(stated.residues),
@@ -101,12 +115,38 @@ def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Re
     )
 
 
+def _whole_methyls(
+    read: list[tuple[Statement, DistanceRestraint | DihedralRestraint]],
+    stated: Stated,
+    topology: Topology,
+    notes: list[str],
+) -> dict[object, DistanceRestraint]:
+    """Replacements for the restraints on part of a methyl. NEF and NMR-STAR mean what they say."""
+    lists: dict[tuple[str, int], list[DistanceRestraint]] = {
+        (s.path, s.first_line): []
+        for s in stated.sections
+        if s.format.startswith(("XPLOR", "CYANA"))
+    }
+    for statement, restraint in read:
+        if isinstance(restraint, DistanceRestraint):
+            lists.get((statement.path, statement.section), []).append(restraint)
+    methyls, whole = methyl_groups(topology), dict[object, DistanceRestraint]()
+    for own in lists.values():
+        whole.update(with_whole_methyls(own, methyls).items())
+    if whole:
+        notes.append(
+            f"{next(iter(whole.values())).source}: one proton of a methyl group was taken for all "
+            f"three, in {counted(len(whole), 'restraint')}"
+        )
+    return whole
+
+
 def _implied_links(
     distances: tuple[DistanceRestraint, ...], topology: Topology
 ) -> tuple[tuple[int, int], ...]:
     """The pairs that a restraint holds at the length of a cross-link."""
     longest = {tuple(link.atoms): link.longest for link in cross_links().values()}
-    names, links = topology.names.tolist(), {}
+    names, links = topology.names.tolist(), dict[tuple[int, int], None]()
     for restraint in distances:
         ((one, *_), (other, *_)), *alternatives = restraint.pairs
         if not alternatives and restraint.upper < longest.get((names[one], names[other]), 0):
@@ -116,7 +156,7 @@ def _implied_links(
 
 def _partners(topology: Topology) -> dict[int, dict[int, int]]:
     """For each atom that has a stereo partner, where all atoms go when its group is swapped."""
-    partners = {}
+    partners: dict[int, dict[int, int]] = {}
     for group in stereo_groups(topology):
         swap = dict(zip(group.ravel().tolist(), group[:, ::-1].ravel().tolist(), strict=True))
         partners |= dict.fromkeys(swap, swap)

@@ -59,7 +59,7 @@ class Numbering:
 
     def assumptions(self, residues: Sequence[Residue]) -> list[str]:
         """In words, all that differs from taking the labels as they are."""
-        firsts = {}
+        firsts: dict[str, str] = {}
         for residue, code in zip(residues, self.codes(residues), strict=True):
             firsts.setdefault(residue.chain, f"residue {code} is taken for {residue}, and so on")
         renamed = {s: chain for s, chain in self.chains.items() if s.upper() != chain.upper()}

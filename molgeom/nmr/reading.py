@@ -15,7 +15,7 @@ from molgeom.io.nmr.files import read_statements
 from molgeom.io.nmr.sequences import read_sequence
 from molgeom.io.text.files import FilePath
 from molgeom.nmr.matching import resolved
-from molgeom.validation.arguments import as_choice
+from molgeom.validation.arguments import as_choice, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_RESIDUES
 from molgeom.validation.text import counted
@@ -65,7 +65,7 @@ def read_restraints(
     elif first_residue is not None:
         raise InputError("`first_residue` numbers a sequence file, but none is given")
     stated = _joined(files, dialect)
-    if stated.faults and not skip_unmatched:
+    if not as_switch(skip_unmatched, "skip_unmatched") and stated.faults:
         first, more = stated.faults[0], counted(len(stated.faults), "such statement")
         raise InputError(f"{first.cause} (`skip_unmatched` skips {more})", first.path, first.line)
     # One file with its own sequence is consistent, and `first_residue` is the user's word.
@@ -89,7 +89,7 @@ def _joined(files: list[Stated], dialect: str | None) -> Stated:
         for (one, other), path, line in file.links:
             if one.name == other.name == "SG":
                 bond = Alternative((one, other), *DISULFIDE_LIMITS)
-                joined.statements.append(Statement((bond,), path, line))
+                joined.statements.append(Statement((bond,), path, line, is_link=True))
             else:
                 joined.notes.append(
                     f"{path}, line {line}: not used: the bond from {one} to {other}"

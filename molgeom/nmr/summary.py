@@ -11,7 +11,7 @@ from molgeom.arrays import Floats, Mask
 from molgeom.chemistry.building import build_molecule
 from molgeom.chemistry.torsions import torsion_atoms
 from molgeom.core.atoms import Atoms, residue_runs
-from molgeom.core.restraints import Restraints
+from molgeom.core.restraints import Restraints, as_named
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
 from molgeom.geometry.superposition import superposed_models
@@ -19,7 +19,7 @@ from molgeom.geometry.torsions import torsions
 from molgeom.mechanics.terms.dihedrals import Dihedrals
 from molgeom.mechanics.terms.distances import Distances
 from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.terms import as_dihedrals, as_named, checkable, distance_term
+from molgeom.nmr.terms import as_dihedrals, checkable, distance_term
 from molgeom.validation.errors import InputError
 
 # Papers on NMR structures count the violations beyond these, and take RMSDs over these atoms.

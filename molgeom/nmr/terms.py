@@ -6,7 +6,7 @@ from dataclasses import replace
 from molgeom.arrays import Mask
 from molgeom.chemistry.stereo import stereo_groups
 from molgeom.chemistry.topology import Topology
-from molgeom.core.restraints import DihedralRestraint, Restraints, atoms_of
+from molgeom.core.restraints import DihedralRestraint, Restraints, as_named, atoms_of
 from molgeom.mechanics.terms.dihedrals import Dihedral
 from molgeom.mechanics.terms.distances import Distance, Distances
 
@@ -17,18 +17,6 @@ def distance_term(restraints: Restraints) -> Distances:
     following = filter(None, (as_named(r, restraints) for r in restraints.dihedrals))
     groups = stereo_groups(Topology.of(restraints.atoms))
     return Distances(distances, len(restraints.atoms), groups, as_dihedrals(following))
-
-
-def as_named(dihedral: DihedralRestraint, restraints: Restraints) -> DihedralRestraint | None:
-    """A dihedral on an x or y atom, without the windows of its partner. None for any other."""
-    named = [
-        sum((dihedral.source, atom) in restraints.non_stereo for atom in atoms)
-        for atoms, *_ in dihedral.windows
-    ]
-    windows = tuple(
-        w for w, count in zip(dihedral.windows, named, strict=True) if count == max(named)
-    )
-    return dihedral._replace(windows=windows) if any(named) else None
 
 
 def checkable(restraints: Restraints, missing: Mask) -> Restraints:

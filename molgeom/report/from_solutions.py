@@ -9,7 +9,7 @@ from molgeom.chemistry.correspondence import Correspondence
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
-from molgeom.geometry.superposition import rmsd
+from molgeom.geometry.comparison import rmsd
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.solution_facts import solution_facts
 from molgeom.solvers.ensemble import Ensemble

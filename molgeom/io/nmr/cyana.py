@@ -41,7 +41,7 @@ class _AngleRow(NamedTuple):
 def row_words(line: str) -> list[str]:
     """Split a row, whatever separates its cells. A comma between digits may be a decimal mark."""
     line = re.sub(r'"(-?\d++),(\d++)"', r"\1.\2", line.partition("#")[0])
-    separators = r'[,;|"]' if re.search(r'[A-Za-z]"?,', line) else r'[;|"]'
+    separators = r'[,;|"]' if re.search(r'[A-Za-z]"?,', line) else r'[;|"]|,(?!\d)'
     return re.sub(separators, " ", line).split()
 
 
@@ -111,6 +111,7 @@ def _atom(words: list[str]) -> Named:
     """Files do not say if a limit is for a centroid or an r⁻⁶ sum. The sum is the looser choice."""
     place, residue_name, name, *_ = words
     _, chain, code, _ = _CHAIN_AND_CODE.split(place, maxsplit=1)
+    code = re.sub(r"^(-?)0+(?=\d)", r"\1", code)
     return Named(chain or None, code, cyana_residue(residue_name).name, name.upper(), summed=True)
 
 

@@ -1,41 +1,46 @@
 """Writing `Restraints` in the NMR Exchange Format (NEF)."""
 
 import math
+import uuid
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import dropwhile
 from typing import NamedTuple
 
 import gemmi
 
-from molgeom.core.atoms import Atom
-from molgeom.core.restraints import Point, Restraints
-from molgeom.core.sequence import Residue
+from molgeom.chemistry.links import DISULFIDE_LIMITS
+from molgeom.core.restraints import DistanceRestraint, Restraints, as_named
+from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
 from molgeom.io.nmr.nef import DIHEDRAL_TAGS, DISTANCE_TAGS
+from molgeom.io.nmr.nef_names import NefAtom, NefNames
 from molgeom.io.nmr.star_restraints import RestraintTags
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.writing import write_text
 from molgeom.validation.errors import InputError
+from molgeom.version import __version__
 
-_RESIDUE_TAGS = ("chain_code", "sequence_code", "residue_name")
-_ATOM_TAGS = (*_RESIDUE_TAGS, "atom_name")
-_META_DATA = {
-    "format_name": "nmr_exchange_format",
-    "format_version": "1.1",
-    "program_name": "molgeom",
-}
+_RESIDUE_TAGS = NefAtom._fields[:3]
+_SHIFT_TAGS = (*NefAtom._fields, "value", "value_uncertainty", "element", "isotope_number")
 
 
 class _Loop(NamedTuple):
-    """A table within a save frame. A first column, `index`, is added when it is written."""
+    """A table within a save frame."""
 
     category: str
     tags: Sequence[str]
     rows: Sequence[Sequence[object]]
 
+    def indexed(self) -> "_Loop":
+        """With the first column `index`, which counts the rows."""
+        rows = [[index, *row] for index, row in enumerate(self.rows, 1)]
+        return _Loop(self.category, ["index", *self.tags], rows)
+
 
 def write_restraints(restraints: Restraints, path: FilePath) -> None:
     """Write a sequence and its restraints in the NMR Exchange Format (NEF).
 
-    Each pair of a distance restraint, and each window of a dihedral one, gets a row of its own.
+    The file is NEF 1.1, and reading it gives the same restraints.
 
     Args:
         restraints: The sequence and restraints to write.
@@ -47,82 +52,98 @@ def write_restraints(restraints: Restraints, path: FilePath) -> None:
 
 
 def _nef_text(restraints: Restraints) -> Iterator[str]:
-    labels = list(restraints.atoms)
+    names = NefNames(restraints)
     distance_rows: list[list[object]] = []
-    for id_, distance in enumerate(restraints.distances, 1):
-        for one, other in distance.pairs:
-            cells = _point_cells(one, labels) + _point_cells(other, labels)
-            distance_rows.append([id_, *cells, distance.weight, distance.lower, distance.upper])
+    for id_, distance in enumerate(_measured_distances(restraints), 1):
+        limits = distance.weight, distance.lower, distance.upper
+        distance_rows += [[id_, *one, *other, *limits] for one, other in names.pairs(distance)]
     dihedral_rows: list[list[object]] = []
     for id_, dihedral in enumerate(restraints.dihedrals, 1):
-        for atoms, lower, upper in dihedral.windows:
-            cells = [cell for atom in atoms for cell in _point_cells((atom,), labels)]
+        for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
+            cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
             dihedral_rows.append([id_, *cells, dihedral.weight, lower, upper])
+    link_rows = [[*names.atom(one), *names.atom(other)] for one, other in restraints.links]
+    links = [_Loop("nef_covalent_links", _atom_columns(2), link_rows)] if link_rows else []
 
-    yield "data_molgeom\n"
-    yield from _save_frame("nef_nmr_meta_data", items=_META_DATA)
-    yield from _save_frame("nef_molecular_system", items={}, loop=_sequence(restraints.residues))
+    yield "data_nef_molgeom\n"
+    yield from _save_frame("nef_nmr_meta_data", _meta_data())
+    yield from _save_frame("nef_molecular_system", {}, [_sequence(restraints.residues), *links])
+    # The format asks for a list of shifts even where there are none.
+    shifts = _Loop("nef_chemical_shift", _SHIFT_TAGS, [])
+    yield from _save_frame("nef_chemical_shift_list", {}, [shifts], name_suffix="_1")
     for tags, rows in ((DISTANCE_TAGS, distance_rows), (DIHEDRAL_TAGS, dihedral_rows)):
         if rows:
             yield from _save_frame(
                 f"{tags.category}_list",
-                items={"potential_type": "square-well-parabolic"},
-                loop=_Loop(tags.category, _restraint_columns(tags), rows),
+                {"potential_type": "square-well-parabolic"},
+                [_Loop(tags.category, _restraint_columns(tags), rows).indexed()],
                 name_suffix="_1",
             )
 
 
-def _point_cells(point: Point, labels: list[Atom]) -> list[str]:
-    """Name an atom, or a centroid by its pseudo-atom, in the order of `_ATOM_TAGS`."""
-    first = labels[point[0]]
-    name = first.name
-    if len(point) > 1:
-        # HB2 and HB3 make QB. The protons of an aromatic ring share only the H, and make QR.
-        shared = _common_prefix([labels[atom].name for atom in point])
-        name = f"Q{shared[1:] or 'R'}"
-    return [first.chain, f"{first.residue_number}{first.insertion_code}", first.residue_name, name]
+def _meta_data() -> dict[str, str]:
+    now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
+    return {
+        "format_name": "nmr_exchange_format",
+        "format_version": "1.1",
+        "program_name": "molgeom",
+        "program_version": __version__,
+        "creation_date": now,
+        "uuid": f"molgeom-{now}-{uuid.uuid4().int % 10**10:010}",
+    }
 
 
-def _common_prefix(names: list[str]) -> str:
-    prefix = names[0]
-    while not all(name.startswith(prefix) for name in names):
-        prefix = prefix[:-1]
-    return prefix
+def _measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
+    """All but the first few, which only stand for declared disulfides. Reading makes them anew."""
+    stand_ins = {((((one,), (other,)),), *DISULFIDE_LIMITS, 1) for one, other in restraints.links}
+    return dropwhile(
+        lambda r: (r.pairs, r.lower, r.upper, r.weight) in stand_ins, restraints.distances
+    )
 
 
 def _sequence(residues: Sequence[Residue]) -> _Loop:
-    ends_chain = [following.starts for following in residues[1:]] + [True]
-    rows = [
-        [r.chain, r.code, r.name, _linking(r.starts, ends), r.variant, str(r.cis).lower()]
-        for r, ends in zip(residues, ends_chain, strict=True)
-    ]
+    rows = []
+    for residue, following in zip(residues, [*residues[1:], None], strict=True):
+        changes = residue.variant.split(",")
+        linking = _linking(
+            starts=residue.starts and OPEN_START not in changes,
+            ends=not following or following.starts,
+            open_end=OPEN_END in changes,
+        )
+        variant = ",".join(change for change in changes if change not in (OPEN_START, OPEN_END))
+        cis = str(residue.cis).lower()
+        rows.append([residue.chain, residue.code, residue.name, linking, variant, cis])
     tags = [*_RESIDUE_TAGS, "linking", "residue_variant", "cis_peptide"]
-    return _Loop("nef_sequence", tags, rows)
+    return _Loop("nef_sequence", tags, rows).indexed()
 
 
-def _linking(starts_chain: bool, ends_chain: bool) -> str:
-    if starts_chain:
-        return "single" if ends_chain else "start"
-    return "end" if ends_chain else "middle"
+def _linking(starts: bool, ends: bool, open_end: bool) -> str:
+    if ends and open_end:
+        return "break"
+    if starts:
+        return "single" if ends else "start"
+    return "end" if ends else "middle"
+
+
+def _atom_columns(count: int) -> list[str]:
+    return [f"{tag}_{k}" for k in range(1, count + 1) for tag in NefAtom._fields]
 
 
 def _restraint_columns(tags: RestraintTags) -> list[str]:
-    atoms = [f"{tag}_{k}" for k in range(1, tags.atom_count + 1) for tag in _ATOM_TAGS]
-    return [tags.restraint_id, *atoms, "weight", tags.lower, tags.upper]
+    return [tags.restraint_id, *_atom_columns(tags.atom_count), "weight", tags.lower, tags.upper]
 
 
 def _save_frame(
-    category: str, items: dict[str, str], loop: _Loop | None = None, name_suffix: str = ""
+    category: str, items: dict[str, str], loops: Sequence[_Loop] = (), name_suffix: str = ""
 ) -> Iterator[str]:
     name = category + name_suffix
     yield f"\nsave_{name}\n"
     for tag, value in {"sf_category": category, "sf_framecode": name, **items}.items():
         yield f"  _{category}.{tag} {value}\n"
-    if loop and loop.rows:
+    for loop in loops:
         yield "  loop_\n"
-        yield from (f"    _{loop.category}.{tag}\n" for tag in ["index", *loop.tags])
-        for index, row in enumerate(loop.rows, 1):
-            yield f"    {index} {' '.join(map(_star_value, row))}\n"
+        yield from (f"    _{loop.category}.{tag}\n" for tag in loop.tags)
+        yield from (f"    {' '.join(map(_star_value, row))}\n" for row in loop.rows)
         yield "  stop_\n"
     yield "save_\n"
 

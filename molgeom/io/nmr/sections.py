@@ -23,6 +23,7 @@ from molgeom.validation.errors import InputError
 HEADER, HYDROGEN_TABLE = "header", "table of hydrogens"
 _HEADER = re.compile(r"(?:\*[A-Z]{4}.*+\n)++")
 _NEXT_FILE = re.compile(r"# Restraints file \d++: *+(.*)", re.IGNORECASE)
+_DATA_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
 _HYDROGEN_TABLE = re.compile(r"^[ \t]*+Entry H atom name", re.MULTILINE | re.IGNORECASE)
 
 
@@ -40,11 +41,13 @@ def read_sections(text: str, path: str) -> Stated:
     line_count = text.rstrip().count("\n") + 1
     if header := _HEADER.match(text):
         entries.append(Entry(1, header[0].count("\n"), HEADER, unused=NOT_A_RESTRAINT))
-    if table := _HYDROGEN_TABLE.search(text):
+    # An NMR-STAR file may quote the marks of the .mr file that it was converted from.
+    is_joined = not _DATA_BLOCK.match(text)
+    if is_joined and (table := _HYDROGEN_TABLE.search(text)):
         text = text[: table.start()]
         first_line = text.count("\n") + 1
         entries.append(Entry(first_line, line_count, HYDROGEN_TABLE, unused=NOT_A_RESTRAINT))
-    for part in _parts(text, format_suffix(path)):
+    for part in _parts(text, format_suffix(path)) if is_joined else [_Part(text, 1, "")]:
         entries += _part_entries(part, path, stated)
     entries.sort(key=lambda entry: entry.first_line)
     _add_sections(stated, _without_spent_predictions(with_relative_constants(entries)), path)

@@ -16,7 +16,7 @@ from molgeom.io.structures.xyz import xyz_text
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.text.format_detection import expecting, star_in
 from molgeom.io.text.writing import write_text
-from molgeom.validation.arguments import as_count
+from molgeom.validation.arguments import as_count, as_switch
 from molgeom.validation.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def read_structure(
     'A PRO 1 CA'
     """
     model = as_count(model, "model", least=1)
+    hydrogens, hetero = as_switch(hydrogens, "hydrogens"), as_switch(hetero, "hetero")
     if not isinstance(source, str | os.PathLike):
         # Biopython is slow to import, and reading a file does not need it.
         from molgeom.io.structures.biopython import entity_residues

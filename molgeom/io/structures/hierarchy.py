@@ -1,19 +1,27 @@
 """Conversion to and from gemmi's hierarchy of models, chains, residues and atoms."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
 
 import gemmi
+import numpy as np
 
+from molgeom.chemistry.bonding import chain_ends, declared_bonds, is_metal
 from molgeom.chemistry.naming import is_monomer, is_water
-from molgeom.core.atoms import Atom
+from molgeom.core.atoms import Atom, Atoms, residue_runs
 from molgeom.core.structure import Structure
-from molgeom.io.structures.residues import PlacedResidue, ResidueRecord, residues_of
+from molgeom.io.structures.residues import (
+    PlacedResidue,
+    ResidueRecord,
+    residues_of,
+    with_contiguous_residues,
+)
 from molgeom.validation.errors import InputError
 
 # The mmCIF reader appends this to some chain names to split long chains. It is removed here.
 CHAIN_SPLIT_MARK = "\t"
 
+POLYMER = gemmi.EntityType.Polymer
 _RESIDUE_NUMBER_LIMIT = 2**31  # gemmi stores the number in a signed 32-bit integer.
 
 
@@ -33,7 +41,7 @@ def residue_records(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterat
                 insertion_code=residue.seqid.icode.strip(),
                 name=name,
                 hetero=residue.het_flag == "H",
-                declared_polymer=residue.entity_type == gemmi.EntityType.Polymer,
+                declared_polymer=residue.entity_type == POLYMER,
                 atoms=[
                     (atom.name, atom.element.name, atom.altloc.strip("\0 "), atom.pos.tolist())
                     for atom in residue
@@ -42,18 +50,53 @@ def residue_records(model: gemmi.Model, long_names: Mapping[str, str]) -> Iterat
 
 
 def hierarchy_of(models: Sequence[Structure]) -> gemmi.Structure:
-    """Build the hierarchy from which gemmi writes a file."""
+    """Build the hierarchy from which gemmi writes a file, with the links of the first model.
+
+    Where one name covers several molecules, each becomes a chain of that name.
+    """
     hierarchy = gemmi.Structure()
     hierarchy.name = "molgeom"
-    for number, structure in enumerate(models, 1):
-        model = gemmi.Model(number)
-        by_chain = groupby(residues_of(structure), key=lambda residue: residue.first_atom.chain)
-        for name, residues in by_chain:
-            chain = gemmi.Chain(name)
-            chain.append_residues([_gemmi_residue(residue) for residue in residues])
-            model.add_chain(chain)
+    for number, structure in enumerate(map(with_contiguous_residues, models), 1):
+        model, chain, ended = gemmi.Model(number), None, False
+        for placed, ends in zip(residues_of(structure), chain_ends(structure), strict=True):
+            residue, name = _gemmi_residue(placed), placed.first_atom.chain
+            if chain is None or chain.name != name or (ended and residue.entity_type == POLYMER):
+                chain = model.add_chain(gemmi.Chain(name))
+            chain.add_residue(residue)
+            ended = ends
         hierarchy.add_model(model)
+    _add_bonds(hierarchy, with_contiguous_residues(models[0]))
     return hierarchy
+
+
+def _add_bonds(hierarchy: gemmi.Structure, structure: Structure) -> None:
+    hierarchy.assign_serial_numbers(numbered_ter=True)
+    if not len(bonds := declared_bonds(structure)):
+        return
+    atoms, residue = structure.atoms, residue_runs(structure.atoms)
+    residues = [residue for chain in hierarchy[0] for residue in chain]
+    first_atoms, counts = np.flatnonzero(np.diff(residue, prepend=-1)), Counter[str]()
+    for pair in bonds.tolist():
+        one, other = (residues[residue[k]][k - first_atoms[residue[k]]].serial for k in pair)
+        hierarchy.add_conect(one, other, order=1)
+        if residue[pair[0]] != residue[pair[1]]:
+            link, kind = gemmi.Connection(), _link_kind(atoms[pair])
+            counts[kind] += 1
+            link.name, link.type = f"{kind.lower()}{counts[kind]}", gemmi.ConnectionType[kind]
+            link.partner1, link.partner2 = (_address(atoms[k]) for k in pair)
+            link.asu = gemmi.Asu.Same
+            hierarchy.connections.append(link)
+
+
+def _link_kind(pair: Atoms) -> str:
+    if is_metal(pair.element).any():
+        return "MetalC"
+    return "Disulf" if (pair.name == "SG").all() else "Covale"
+
+
+def _address(atom: Atom) -> gemmi.AtomAddress:
+    number = gemmi.SeqId(atom.residue_number, atom.insertion_code or " ")
+    return gemmi.AtomAddress(atom.chain, number, atom.residue_name, atom.name)
 
 
 def _gemmi_residue(placed: PlacedResidue) -> gemmi.Residue:
@@ -79,5 +122,5 @@ def _entity_type(first_atom: Atom, atom_names: set[str]) -> gemmi.EntityType:
     has_backbone = is_monomer(first_atom.residue_name) or {"N", "CA", "C"} <= atom_names
     # A free amino acid has a whole carboxyl group, whereas one within a chain has lost its OXT.
     if not first_atom.hetero or (has_backbone and "OXT" not in atom_names):
-        return gemmi.EntityType.Polymer
+        return POLYMER
     return gemmi.EntityType.NonPolymer

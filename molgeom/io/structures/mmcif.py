@@ -1,15 +1,17 @@
 """The mmCIF format. Chains and residue numbers are the authors', as in a PDB file."""
 
 import re
-from collections import Counter
+import string
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import count, product
 
 import gemmi
 
+from molgeom.chemistry.nomenclature import standard_residue_name
 from molgeom.core.structure import Structure
 from molgeom.io.structures.completeness import require_whole_mmcif
-from molgeom.io.structures.hierarchy import CHAIN_SPLIT_MARK, hierarchy_of, residue_records
+from molgeom.io.structures.hierarchy import CHAIN_SPLIT_MARK, POLYMER, hierarchy_of, residue_records
 from molgeom.io.structures.residues import ResidueRecord
 from molgeom.validation.errors import InputError
 
@@ -18,7 +20,6 @@ ATOMS_PER_PIECE = 20_000
 _MOST_PIECES_UNSPLIT = 4
 
 _DECIMALS = 6
-_SUBCHAIN_SUFFIXES = {"NonPolymer": "-ligand", "Water": "-water"}
 # If one of these is missing, gemmi reads no atoms and does not say why.
 _REQUIRED_COLUMNS = (
     "id", "type_symbol", "label_alt_id", "label_asym_id", "Cartn_x", "Cartn_y", "Cartn_z",
@@ -77,29 +78,75 @@ def mmcif_text(models: Sequence[Structure]) -> str:
         [Structure(m.coords.round(_DECIMALS), m.atoms, b_factors=m.b_factors) for m in models]
     )
     _add_entities(hierarchy)
-    groups = gemmi.MmcifOutputGroups(
-        False, block_name=True, entry=True, entity=True, atoms=True, group_pdb=True, auth_all=True
-    )
-    return str(hierarchy.make_mmcif_document(groups).as_string())
+    categories = "block_name entry entity entity_poly struct_asym conn atoms group_pdb auth_all"
+    groups = gemmi.MmcifOutputGroups(False, **dict.fromkeys(categories.split(), True))
+    document = hierarchy.make_mmcif_document(groups)
+    _add_sequences(document.sole_block(), hierarchy)
+    return str(document.as_string())
+
+
+def _add_sequences(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
+    """gemmi would leave odd residue names unquoted, and has no table of the authors' numbers."""
+    sequences = block.init_mmcif_loop("_entity_poly_seq.", ["entity_id", "num", "mon_id"])
+    for entity in hierarchy.entities:
+        for place, name in enumerate(entity.full_sequence, 1):
+            sequences.add_row(gemmi.cif.quote_list([entity.name, place, name]))
+    tags = "asym_id entity_id seq_id mon_id pdb_strand_id pdb_seq_num pdb_ins_code"
+    scheme = block.init_mmcif_loop("_pdbx_poly_seq_scheme.", tags.split())
+    entity_of = {name: entity.name for entity in hierarchy.entities for name in entity.subchains}
+    for chain in hierarchy[0]:
+        for residue in (residue for residue in chain if residue.entity_type == POLYMER):
+            label = [residue.subchain, entity_of[residue.subchain], residue.label_seq, residue.name]
+            author = [chain.name, residue.seqid.num, residue.seqid.icode.strip() or False]
+            scheme.add_row(gemmi.cif.quote_list([*label, *author]))
+    # These tables belong before the atoms, where readers that stop at the coordinates find them.
+    block.move_item(block.get_index("_atom_site.id"), -1)
 
 
 def _add_entities(hierarchy: gemmi.Structure) -> None:
-    """Give each chain one entity for its polymer, one for its ligands and one for its water.
+    """Name each molecule, and give equal ones one entity.
 
     gemmi can do this itself, but fails on a chain with a blank name.
     """
-    entities: dict[str, gemmi.Entity] = {}
+    entities: dict[tuple[gemmi.EntityType, tuple[str, ...]], dict[str, None]] = {}
     for model in hierarchy:
-        polymer_lengths = Counter[str]()
+        names = _molecule_names()
         for chain in model:
-            for residue in chain:
-                kind = residue.entity_type
-                subchain = (chain.name or "blank") + _SUBCHAIN_SUFFIXES.get(kind.name, "")
-                residue.subchain = subchain
-                if subchain not in entities:
-                    entity = entities[subchain] = gemmi.Entity(str(len(entities) + 1))
-                    entity.entity_type, entity.subchains = kind, [subchain]
-                if kind == gemmi.EntityType.Polymer:
-                    polymer_lengths[subchain] += 1
-                    residue.label_seq = polymer_lengths[subchain]
-    hierarchy.entities.extend(gemmi.EntityList(entities.values()))
+            for kind, residues in _molecules(chain):
+                name, sequence = next(names), tuple(residue.name for residue in residues)
+                key = kind, sequence if kind == POLYMER else sequence[:1]
+                entities.setdefault(key, {})[name] = None
+                for place, residue in enumerate(residues, 1):
+                    residue.subchain, residue.label_seq = name, place if kind == POLYMER else None
+    for number, ((kind, sequence), molecules) in enumerate(entities.items(), 1):
+        entity = gemmi.Entity(str(number))
+        entity.entity_type, entity.subchains = kind, list(molecules)
+        if kind == POLYMER:
+            entity.full_sequence, entity.polymer_type = list(sequence), _polymer_type(sequence)
+        hierarchy.entities.append(entity)
+
+
+def _molecules(chain: gemmi.Chain) -> Iterator[tuple[gemmi.EntityType, list[gemmi.Residue]]]:
+    """The chain's polymer, each of its ligands, and all its water."""
+    by_kind: dict[gemmi.EntityType, list[gemmi.Residue]] = {}
+    for residue in chain:
+        by_kind.setdefault(residue.entity_type, []).append(residue)
+    for kind, residues in by_kind.items():
+        if kind == gemmi.EntityType.NonPolymer:
+            yield from ((kind, [residue]) for residue in residues)
+        else:
+            yield kind, residues
+
+
+def _molecule_names() -> Iterator[str]:
+    """A to Z, then AA, AB and so on."""
+    for length in count(1):
+        yield from map("".join, product(string.ascii_uppercase, repeat=length))
+
+
+def _polymer_type(sequence: Sequence[str]) -> gemmi.PolymerType:
+    kinds = {gemmi.find_tabulated_residue(standard_residue_name(n)).kind for n in set(sequence)}
+    dna, rna = gemmi.ResidueKind.DNA in kinds, gemmi.ResidueKind.RNA in kinds
+    if dna or rna:
+        return gemmi.PolymerType["DnaRnaHybrid" if dna and rna else "Dna" if dna else "Rna"]
+    return gemmi.PolymerType["PeptideL" if gemmi.ResidueKind.AA in kinds else "Other"]

@@ -12,7 +12,7 @@ from molgeom.chemistry.naming import is_water
 from molgeom.core.structure import Structure
 from molgeom.io.structures import pdb_columns as columns
 from molgeom.io.structures.completeness import require_whole_pdb
-from molgeom.io.structures.hierarchy import hierarchy_of, residue_records
+from molgeom.io.structures.hierarchy import POLYMER, hierarchy_of, residue_records
 from molgeom.io.structures.residues import ResidueRecord
 from molgeom.validation.errors import InputError
 
@@ -28,6 +28,8 @@ _WELL_FORMED_ATOM = re.compile(
 )
 # An atom record that is indented or in lower case, which gemmi would silently skip.
 _MISPLACED_ATOM = re.compile(r"\s*+(ATOM|HETATM) *+\d++ .{15,25}\d\.\d{3}", re.IGNORECASE)
+_ATOM_WITH_CHAIN = re.compile(r"^ATOM  .{15}\S", re.MULTILINE)
+_SEGMENT = re.compile(r"^(?:ATOM  |HETATM)[ -~]{66}([ -~]{1,4})", re.MULTILINE)
 # Some programs separate models with END alone, so END ends a model and not the file.
 _TERMINATORS = {"TER": "TER   ", "ENDMDL": "ENDMDL", "END": "ENDMDL"}
 
@@ -37,6 +39,7 @@ _LOWEST_RESIDUE_NUMBER = -999
 _HIGHEST_RESIDUE_NUMBER = 1_223_055  # ZZZZ in hybrid-36
 _LOWEST_COORDINATE, _HIGHEST_COORDINATE = -999.999, 9999.999
 _LOWEST_B_FACTOR, _HIGHEST_B_FACTOR = -99.99, 999.99
+_NAMES_PER_SEQRES, _LONGEST_SEQRES = 13, 9999
 
 
 def pdb_models(text: str) -> list[Iterator[ResidueRecord]]:
@@ -59,10 +62,14 @@ def _normalised_lines(text: str, long_names: dict[str, str]) -> Iterator[str]:
     """
     segments = map("".join, itertools.cycle(itertools.product(string.ascii_letters, repeat=4)))
     residue = segment = ""
+    chains = _chains_of_segments(text)
     for number, line in enumerate(text.split("\n"), 1):
         # The second test passes over a title that begins with a word such as "ATOMs".
         if line.startswith(("ATOM", "HETATM")) and not line[4:5].islower():
             _check_atom(line, number)
+            if chains and line[columns.CHAIN] == " ":
+                chain = chains.get(line[columns.SEGMENT].strip(), " ")
+                line = line[: columns.CHAIN.start] + chain + line[columns.CHAIN.stop :]
             if line[columns.WHOLE_RESIDUE] != residue:
                 residue, segment = line[columns.WHOLE_RESIDUE], next(segments)
             if line[columns.SPARE_COLUMN] != " " and not _has_two_letter_chain(line):
@@ -80,6 +87,17 @@ def _normalised_lines(text: str, long_names: dict[str, str]) -> Iterator[str]:
             raise InputError("an atom record must begin in column 1, in capitals", line=number)
         else:
             yield _TERMINATORS.get(line[columns.RECORD_NAME].rstrip(), "REMARK")
+
+
+def _chains_of_segments(text: str) -> dict[str, str]:
+    """XPLOR and CHARMM leave the chain blank and name segments. Several of them become chains."""
+    if _ATOM_WITH_CHAIN.search(text):
+        return {}
+    segments = [name for name in dict.fromkeys(map(str.strip, _SEGMENT.findall(text))) if name]
+    letters = [name[-1] for name in segments]  # as in PROA and PROB
+    if len(set(letters)) < len(letters) or not all(map(str.isalpha, letters)):
+        letters = list(string.ascii_uppercase + string.ascii_lowercase)
+    return dict(zip(segments, letters, strict=False)) if 1 < len(segments) <= len(letters) else {}
 
 
 def _has_two_letter_chain(line: str) -> bool:
@@ -116,8 +134,30 @@ def _from_gemmi_message(message: str) -> InputError:
 
 def pdb_text(models: Sequence[Structure]) -> str:
     """Format structures as the models of a PDB file. Check them with `too_wide` first."""
-    options = gemmi.PdbWriteOptions(minimal=True, cryst1_record=False, end_record=True)
-    return str(hierarchy_of(models).make_pdb_string(options))
+    hierarchy = hierarchy_of(models)
+    options = gemmi.PdbWriteOptions(
+        minimal=True,
+        cryst1_record=False,
+        seqres_records=False,
+        ssbond_records=True,
+        link_records=True,
+        conect_records=True,
+        end_record=True,
+    )
+    return "".join(_sequence_records(hierarchy[0])) + str(hierarchy.make_pdb_string(options))
+
+
+def _sequence_records(model: gemmi.Model) -> Iterator[str]:
+    """SEQRES, once for each name of a chain, where gemmi would write it for each molecule."""
+    sequences: dict[str, list[str]] = {}
+    for chain in model:
+        polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
+        sequences.setdefault(chain.name, []).extend(polymer)
+    for chain_name, names in sequences.items():
+        if len(names) <= _LONGEST_SEQRES and set(names) != {"UNK"}:
+            for row, start in enumerate(range(0, len(names), _NAMES_PER_SEQRES), 1):
+                cells = " ".join(name.rjust(3) for name in names[start : start + _NAMES_PER_SEQRES])
+                yield f"SEQRES {row:3} {chain_name:1} {len(names):4}  {cells:61}\n"
 
 
 def too_wide(structure: Structure) -> str | None:

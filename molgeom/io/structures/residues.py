@@ -47,7 +47,7 @@ class PlacedResidue(NamedTuple):
 
 def residues_of(structure: Structure) -> Iterator[PlacedResidue]:
     """Split a structure into its residues, in the order in which to write them."""
-    structure = _with_contiguous_residues(structure)
+    structure = with_contiguous_residues(structure)
     b_factors = np.zeros(len(structure)) if structure.b_factors is None else structure.b_factors
     positions = zip(*structure.coords.T.tolist(), strict=True)
     placed = zip(structure.atoms, positions, b_factors.round(3).tolist(), strict=True)
@@ -62,7 +62,7 @@ def _residue_labels(placed: PlacedAtom) -> tuple[str, int, str, str]:
     return atom.chain, atom.residue_number, atom.insertion_code, atom.residue_name
 
 
-def _with_contiguous_residues(structure: Structure) -> Structure:
+def with_contiguous_residues(structure: Structure) -> Structure:
     """Sort scattered atoms by chain and residue, because files keep each residue in one piece.
 
     If whole labels repeat, the pieces are different residues that only their order tells apart.

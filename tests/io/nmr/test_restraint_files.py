@@ -133,7 +133,6 @@ def test_unmatched_restraints_are_errors_unless_skipped(read, files, message):
     [
         ({"a.tbl": "assign (resid 1)\n(resid 2) 3.0"}, SEQUENCE, "line 1: .*cut short"),
         ({"a.tbl": "assign " + "(" * 99}, SEQUENCE, "nested"),
-        ({"a.txt": CYANA["a.upl"]}, SEQUENCE, r"must be named \.upl"),
         ({"a.upl": CYANA["a.upl"] + "2 LEU HA\n"}, SEQUENCE, "line 4: expected"),
         ({"a": NEF[:700]}, None, "cut short"),
         ({"a": "Dear reader"}, SEQUENCE, "holds no restraints"),
@@ -150,7 +149,7 @@ def test_faults(read, files, sequence, message):
 def test_what_is_not_used_is_reported(read):
     coupling = "assign " + "(resid 2 and name N)" * 6 + " 4.2 0.5\n"
     notes = " ".join(read({"a": XPLOR + coupling, "b": XPLOR}).notes)
-    assert "1 statements of 6 selections" in notes
+    assert "XPLOR dipolar couplings (1)" in notes
     assert "3 restraints that repeat others" in notes
 
 
