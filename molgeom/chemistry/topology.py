@@ -232,6 +232,16 @@ class Topology:
         return np.isin(self.residue_names, kinds)
 
     @cached_property
+    def amino_acids(self) -> Mask:
+        """Which residues are amino acids."""
+        return self.in_polymer_of(chain_links()["peptide"])
+
+    @cached_property
+    def nucleotides(self) -> Mask:
+        """Which residues are nucleotides."""
+        return self.in_polymer_of(chain_links()["phosphodiester"])
+
+    @cached_property
     def carriers(self) -> Ints:
         """For each hydrogen, the atom that it is bonded to; −1 for other atoms, or if missing."""
         carriers = np.full(len(self.atoms), -1)

@@ -130,3 +130,11 @@ def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: f
     add_at(gradient, atoms[row, 1], shared - head)
     add_at(gradient, atoms[row, 2], (shared + tail) * -1.0)
     add_at(gradient, atoms[row, 3], tail)
+
+
+@inlined
+def smooth_step(value: float, ends: tuple[float, float]) -> tuple[float, float]:
+    """3t² − 2t³, with t from 0 to 1 between the ends, and its slope by the value."""
+    scale = 1 / (ends[1] - ends[0])
+    t = min(max((value - ends[0]) * scale, 0.0), 1.0)
+    return t * t * (3 - 2 * t), 6 * scale * t * (1 - t)

@@ -34,9 +34,8 @@ MOST_RETRIES = 4
 # retry has been worth its time if it gains them the second.
 STUCK_SPREAD, LEAST_GAIN = 0.04, 0.004
 HELD_SHARE, STRAIN_BLUR = 0.6, 1.5  # of the residues during a retry, and in residues
-SET_ASIDE_COST = (
-    8.0  # Å² for each restraint, so that batches that set aside more do not rank higher
-)
+# Å² for each restraint that is set aside, so that batches that set aside more do not rank higher.
+SET_ASIDE_COST = 8.0
 
 
 class Model(NamedTuple):
@@ -99,9 +98,10 @@ class _Run:
         self._leave_out(shared.outliers.set_aside(shared.distances.violations(dynamics.coords)))
         batch = self._refined(dynamics)
         for _ in range(MOST_RETRIES):
-            if self._clock.expired() or not self._is_stuck(batch):
+            violations = self._violations(batch)
+            if self._clock.expired() or not self._is_stuck(batch, violations):
                 break
-            before, batch = batch, self._retried(batch)
+            before, batch = batch, self._retried(batch, violations)
             if np.mean(before.scores[:KEPT] - batch.scores[:KEPT]) < LEAST_GAIN * torsions:
                 break
         scores = batch.scores + SET_ASIDE_COST * np.count_nonzero(self._left_out)
@@ -140,17 +140,17 @@ class _Run:
         violations = self._shared.distances.violations(batch.coords) * ~self._left_out[:, None]
         return np.asarray(violations[: len(self._shared.ends)])
 
-    def _is_stuck(self, batch: _Batch) -> bool:
+    def _is_stuck(self, batch: _Batch, violations: Floats) -> bool:
         """Whether the kept models differ widely in energy, or break what another model meets."""
-        broken = self._violations(batch) > DISTANCE_LIMIT
+        broken = violations > DISTANCE_LIMIT
         avoidable = np.count_nonzero(broken[~broken.all(axis=1), :KEPT]) / KEPT
         spread = (batch.scores[KEPT - 1] - batch.scores[0]) / len(self._shared.tree.parents)
         return bool(avoidable >= 0.5 or spread > STUCK_SPREAD)
 
-    def _retried(self, batch: _Batch) -> _Batch:
+    def _retried(self, batch: _Batch, violations: Floats) -> _Batch:
         """Anneal two copies of each kept model again, and hold its least strained residues."""
         atoms, parents = self._shared.trace_atoms, np.arange(LANES) % KEPT
-        strain, squares = np.zeros((len(atoms), LANES)), self._violations(batch)[:, parents] ** 2
+        strain, squares = np.zeros((len(atoms), LANES)), violations[:, parents] ** 2
         for residues in self._shared.ends.T:
             np.add.at(strain, residues, squares)
         strain = gaussian_filter1d(strain, STRAIN_BLUR, axis=0)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import gemmi
 import numpy as np
 
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology
 from molgeom.core.restraints import Restraints
 from molgeom.mechanics.terms.planes import Plane
@@ -25,7 +24,7 @@ Pair = tuple[int, int]  # two residues
 
 def paired_planes(restraints: Restraints, topology: Topology) -> Iterator[Plane]:
     """The ring atoms of each two bases between which two or more hydrogen bonds are restrained."""
-    nucleotide = topology.in_polymer_of(chain_links()["phosphodiester"])[topology.residue]
+    nucleotide = topology.nucleotides[topology.residue]
     polar = nucleotide & np.isin(topology.atoms.element, ["N", "O"])
     polar &= [
         any(topology.planar[[atom, *around]]) for atom, around in enumerate(topology.neighbours)

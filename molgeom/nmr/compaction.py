@@ -8,7 +8,6 @@ from itertools import compress
 
 import numpy as np
 
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.mechanics.term import Term
@@ -29,7 +28,7 @@ def compaction_terms(restraints: Restraints, topology: Topology) -> dict[str, Te
     ends = first_atoms(restraints.distances)
     residues = topology.residue[ends]
     apart = np.abs(residues[:, 0] - residues[:, 1])
-    nucleic = topology.in_polymer_of(chain_links()["phosphodiester"])[residues].all(axis=1)
+    nucleic = topology.nucleotides[residues].all(axis=1)
     noes = (apart > 1) & ~nucleic & topology.atoms.is_hydrogen[ends].all(axis=1)
     terms: dict[str, Term] = {}
     if shortened := [
@@ -42,7 +41,7 @@ def compaction_terms(restraints: Restraints, topology: Topology) -> dict[str, Te
 
     held = residues[apart > LONGEST_MEDIUM_RANGE].reshape(-1, 1)
     near = np.unique(held + np.arange(-FOLDED_REACH, FOLDED_REACH + 1))
-    amino_acids = topology.in_polymer_of(chain_links()["peptide"]) & (topology.trace >= 0)
+    amino_acids = topology.amino_acids & (topology.trace >= 0)
     folded = topology.trace[np.intersect1d(near, np.flatnonzero(amino_acids))]
     if len(folded) >= SMALLEST_GLOBULE:
         terms["gyration"] = Gyration(folded, GLOBULAR_RADIUS * len(folded) ** GLOBULAR_EXPONENT)

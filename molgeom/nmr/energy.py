@@ -42,10 +42,7 @@ def held_distances(restraints: Restraints, molecule: IdealMolecule) -> dict[str,
     """Those that chemistry gives, by the name of their term."""
     topology = molecule.topology
     lengths = {"rings": ring_lengths(topology), "links": link_lengths(molecule)}
-    held = {
-        k: [Distance([((i,), (j,))], *limits) for i, j, *limits in own]
-        for k, own in lengths.items()
-    }
+    held = {name: [Distance.between(*row) for row in rows] for name, rows in lengths.items()}
     return held | {"helices": list(helix_distances(stems(restraints, topology), topology))}
 
 
@@ -106,7 +103,7 @@ def _covalent_terms(topology: Topology) -> dict[str, Term]:
     for name in ("bonds", "angles"):
         pairs, lengths = topology.ideal_distances(attrgetter(name))
         rows = zip(pairs.tolist(), lengths.tolist(), strict=True)
-        ideal = [Distance([((i,), (j,))], length, length) for (i, j), length in rows]
+        ideal = [Distance.between(i, j, length, length) for (i, j), length in rows]
         terms[name] = Distances(ideal, len(topology.atoms))
     # The twist of a peptide bond has its own term. That of a plane along a bond is about its first
     # and its third atom, whereas a plane around an atom has the fourth bonded to the first.

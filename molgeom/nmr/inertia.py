@@ -44,7 +44,7 @@ def steady_tree(
     in_rings = topology.gathered(lambda template: template.ring_torsions, 2)
     inertias = np.select(
         [
-            topology.in_polymer_of(links["phosphodiester"])[topology.residue[far]],
+            topology.nucleotides[topology.residue[far]],
             np.isin(far, in_rings[:, 1]),
             np.isin(topology.names[tree.axes], links["peptide"].backbone).all(axis=1),
         ],

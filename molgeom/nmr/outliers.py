@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 
 from molgeom.arrays import Floats, Mask
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, DistanceRestraint, Restraints
 from molgeom.nmr.terms import first_atoms
@@ -50,8 +49,8 @@ class Outliers:
         self._long_range = np.count_nonzero(support)
 
         # Ligands and ions have no neighbours in a chain, and nucleotides have few NOEs to others.
-        amino_acids = topology.in_polymer_of(chain_links()["peptide"])
-        self._may_be_wrong = amino_acids[topology.residue[first_atoms(restraints.distances)]].all(1)
+        ends = topology.residue[first_atoms(restraints.distances)]
+        self._may_be_wrong = topology.amino_acids[ends].all(axis=1)
         self._may_be_wrong &= (
             np.array([r.upper for r in restraints.distances]) >= SHORTEST_NOE_LIMIT
         )

@@ -6,7 +6,6 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.building import build_molecule
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.protons import visible_protons, with_protons
 from molgeom.chemistry.topology import Topology
 from molgeom.core.restraints import DistanceRestraint, Restraints
@@ -71,7 +70,7 @@ def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Res
 def _exchanging(protons: Ints, topology: Topology, coords: Floats) -> Mask:
     """Which are on a nitrogen of a base that no hydrogen bond shields from the water."""
     elements, carriers = topology.atoms.element, topology.carriers[protons]
-    in_base = topology.in_polymer_of(chain_links()["phosphodiester"])[topology.residue[protons]]
+    in_base = topology.nucleotides[topology.residue[protons]]
     polar = np.flatnonzero(np.isin(elements, ["N", "O"]) & ~np.isnan(coords[:, 0]))
     close = polar[pairs_within(coords[polar], HYDROGEN_BOND)]
     # Neighbours in a strand are as close by stacking alone.

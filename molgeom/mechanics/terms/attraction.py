@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.radii import contact_distances
 from molgeom.chemistry.topology import Topology, near_in_bonds
 from molgeom.jit import kernel
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, dot
+from molgeom.mechanics.vectors import add_at, at, dot, smooth_step
 from molgeom.simd import lanes, per_model
 
 WELL_WIDTH = 2.0  # Å beyond contact
@@ -31,7 +30,7 @@ class Attraction(Term):
         types, contacts = contact_distances(topology, full_size)
         heavy = np.isin(np.arange(len(contacts)), types[~topology.atoms.is_hydrogen])
         self._types, self._edges = types.astype(np.uint32), contacts + WELL_WIDTH
-        nucleic = topology.in_polymer_of(chain_links()["phosphodiester"])[topology.residue]
+        nucleic = topology.nucleotides[topology.residue]
         self._shares = np.where(nucleic, NUCLEIC_SHARE, 1.0)
         ranges = (self._edges + MARGIN) * np.outer(heavy, heavy)
         self._search = NeighbourSearch(types, ranges, near_in_bonds(topology, 3), topology.residue)
@@ -65,11 +64,10 @@ def _energy(
         i, j = pairs[pair, 0], pairs[pair, 1]
         arm = at(x, i) - at(x, j)
         distance = math.sqrt(dot(arm, arm) + 1e-12)  # never zero
-        # The well is the smooth step 3t² − 2t³, with t from 0 at its edge to 1 on contact.
-        t = min(max((edges[types[i], types[j]] - distance) * (1 / WELL_WIDTH), 0.0), 1.0)
+        share, by_reach = smooth_step(edges[types[i], types[j]] - distance, (0.0, WELL_WIDTH))
         depth = shares[i] * shares[j]
-        total -= depth * t * t * (3 - 2 * t)
-        slope = (6 * weight * depth / WELL_WIDTH) * t * (1 - t) / distance
+        total -= depth * share
+        slope = weight * depth * by_reach / distance
         add_at(slopes, i, arm * slope)
         add_at(slopes, j, arm * -slope)
     lanes(energy)[0] = weight * total

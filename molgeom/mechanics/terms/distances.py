@@ -33,6 +33,11 @@ class Distance(NamedTuple):
     upper: float
     weight: float = 1.0
 
+    @classmethod
+    def between(cls, i: int, j: int, lower: float, upper: float, weight: float = 1.0) -> "Distance":
+        """Limits on the distance of two atoms."""
+        return cls([((i,), (j,))], lower, upper, weight)
+
 
 class Distances(Term):
     """The squared violation of each distance."""

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology, near_in_bonds
 from molgeom.jit import inlined, kernel
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import Vector, add_at, at, dot
+from molgeom.mechanics.vectors import Vector, add_at, at, dot, smooth_step
 from molgeom.simd import lanes, per_model
 
 # Each of three factors rises from 0 at the first value to 1 at the second.
@@ -35,7 +34,7 @@ class HydrogenBonds(Term):
         types = np.select([protons, element == "O"], [PROTON, ACCEPTOR], OTHER)
         self._is_proton = protons
         self._shares = np.where(np.isin(topology.names, ["H", "O"]), 1.0, SIDE_CHAIN_SHARE)
-        nucleic = topology.in_polymer_of(chain_links()["phosphodiester"])[topology.residue]
+        nucleic = topology.nucleotides[topology.residue]
         self._shares[nucleic] = NUCLEIC_SHARE
         ranges = np.zeros((3, 3))
         ranges[PROTON, ACCEPTOR] = ranges[ACCEPTOR, PROTON] = LENGTHS[0] + MARGIN
@@ -71,9 +70,9 @@ def _energy(
         first, first_length = _direction(at(x, proton) - at(x, donor))
         last, last_length = _direction(at(x, base) - at(x, acceptor))
         first_cos, last_cos = dot(first, line), dot(last, line)
-        f, by_length = _smooth_step(length, LENGTHS)
-        g, by_first = _smooth_step(first_cos, AT_PROTON)
-        h, by_last = _smooth_step(last_cos, AT_ACCEPTOR)
+        f, by_length = smooth_step(length, LENGTHS)
+        g, by_first = smooth_step(first_cos, AT_PROTON)
+        h, by_last = smooth_step(last_cos, AT_ACCEPTOR)
         depth = -weight * shares[proton] * shares[acceptor]
         total += depth * f * g * h
 
@@ -94,11 +93,3 @@ def _energy(
 def _direction(v: Vector) -> tuple[Vector, float]:
     length = math.sqrt(dot(v, v) + 1e-12)
     return v * (1 / length), length
-
-
-@inlined
-def _smooth_step(value: float, ends: tuple[float, float]) -> tuple[float, float]:
-    """3t² − 2t³, with t from 0 to 1 between the ends, and its slope by the value."""
-    scale = 1 / (ends[1] - ends[0])
-    t = min(max((value - ends[0]) * scale, 0.0), 1.0)
-    return t * t * (3 - 2 * t), 6 * scale * t * (1 - t)
