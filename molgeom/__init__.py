@@ -25,6 +25,7 @@ __all__ = [
     "EdmCheck",
     "EdmFit",
     "Ensemble",
+    "ErrorEstimate",
     "Experiment",
     "Finding",
     "Flaw",
@@ -59,6 +60,7 @@ __all__ = [
     "diagnose",
     "edm_from_gram",
     "embedding_dimension",
+    "estimate_error",
     "fold",
     "from_networkx",
     "gram_from_edm",
@@ -110,6 +112,7 @@ _HOMES = {
     "solvers.details": "PositionDetails StrainDetails",
     "graph.diagnosis": "Diagnosis Finding Flaw",
     "solvers.ensemble": "Ensemble",
+    "solvers.error_estimate": "ErrorEstimate estimate_error",
     "validation.errors": "InputError",
     "core.restraints": (
         "DihedralRestraint DipolarCoupling DistanceRestraint PlaneRestraint Restraints"
@@ -229,6 +232,7 @@ if TYPE_CHECKING:
     from molgeom.solvers.completion import complete_edm
     from molgeom.solvers.details import PositionDetails, StrainDetails
     from molgeom.solvers.ensemble import Ensemble
+    from molgeom.solvers.error_estimate import ErrorEstimate, estimate_error
     from molgeom.solvers.position.method import Position
     from molgeom.solvers.sampling import solve_ensemble
     from molgeom.solvers.solution import Solution, Status

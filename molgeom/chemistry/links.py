@@ -20,7 +20,6 @@ class Link(NamedTuple):
     trace: str = ""
     example: str = ""
     compared: Sequence[str] = ()
-    order_torsions: Sequence[str] = ()
     often_cis: Sequence[str] = ()
     slow_protons: Sequence[str] = ()
 

@@ -10,6 +10,7 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.flags import with_flags
+from molgeom.cli.outputs import write_validation
 from molgeom.cli.tables import table_with_notes
 from molgeom.report.facts import Facts
 from molgeom.report.restraint_facts import add_sections, restraint_facts
@@ -27,6 +28,7 @@ def check(
     structure: Annotated[
         Path | None, Option(help="Check NMR restraints against every model in this file.")
     ] = None,
+    validation: options.Validation = None,
     sequence: options.Sequence = None,
     first_residue: options.FirstResidue = None,
     skip_unmatched: options.SkipUnmatched = False,
@@ -46,7 +48,11 @@ def check(
     """
     from molgeom.io.nmr.files import are_restraints, holds_sequence
     from molgeom.io.text.files import blaming, read_text
+    from molgeom.io.text.writing import require_writable
 
+    if validation and not structure:
+        raise mg.InputError("--validation needs the models to judge; give them with --structure")
+    require_writable([validation], [*files, *(components or ()), structure, sequence])
     with showing_progress("checking"):
         may_be_table = len(files) == 1 and not structure and not sequence
         if may_be_table and not are_restraints(text := read_text(files[0]), files[0]):
@@ -74,6 +80,8 @@ def check(
                 summary = mg.check_restraints(restraints, mg.read_models(structure, hetero=True))
     facts = restraint_facts(restraints, summary)
     add_sections(facts, restraints)
+    if validation:
+        write_validation(facts, validation)
     return facts
 
 

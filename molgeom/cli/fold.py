@@ -19,6 +19,7 @@ def fold(
     ],
     output: options.StructureOut = None,
     report: options.Report = None,
+    validation: options.Validation = None,
     reference: options.Reference = None,
     sequence: options.Sequence = None,
     first_residue: options.FirstResidue = None,
@@ -49,7 +50,12 @@ def fold(
     from molgeom.report.from_fold import models_of_fold
     from molgeom.report.model_facts import model_facts
 
-    outputs = Outputs(structure=output, report=report, title=f"{restraints[0].name}, folded")
+    outputs = Outputs(
+        structure=output,
+        report=report,
+        validation=validation,
+        title=f"{restraints[0].name}, folded",
+    )
     with showing_progress("reading") as progress:
         matched = mg.read_restraints(
             restraints,

@@ -25,6 +25,16 @@ StructureOut = Annotated[
     Path | None, Option("--output", "-o", help="Write the result as .pdb, .cif or .xyz.")
 ]
 Report = Annotated[Path | None, Option(help="Write a page of plots as well, such as report.html.")]
+Validation = Annotated[
+    Path | None, Option(help="Write the table of NMR statistics, such as validation.csv.")
+]
+EstimateError = Annotated[
+    bool,
+    Option(
+        "--estimate-error",
+        help="Say how far off to expect each atom, and write that as its B-factor.",
+    ),
+]
 Reference = Annotated[Path | None, Option(help="A structure to compare the result with.")]
 
 Model = Annotated[int, Option(help="Which model, counted from 1.", rich_help_panel=_READ)]

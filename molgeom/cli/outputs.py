@@ -1,4 +1,4 @@
-"""The structure file and the report that `rebuild`, `solve` and `fold` write."""
+"""The structure file, the report and the validation table that commands write."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,11 +23,13 @@ class Outputs:
     Attributes:
         structure: The path of --output, or None.
         report: The path of --report, or None.
+        validation: The path of --validation, or None.
         title: The heading of the report.
     """
 
     structure: Path | None
     report: Path | None
+    validation: Path | None = None
     title: str
 
     def check(self, template: "Structure", inputs: Iterable[Path | None]) -> None:
@@ -40,7 +42,7 @@ class Outputs:
         from molgeom.io.structures.files import require_format_holds
         from molgeom.io.text.writing import require_writable
 
-        require_writable([self.structure, self.report], inputs)
+        require_writable([self.structure, self.report, self.validation], inputs)
         if self.structure:
             require_format_holds(template, self.structure)
 
@@ -56,10 +58,20 @@ class Outputs:
                 facts.notes = [with_flags(note, context) for note in facts.notes]
                 write_text(self.report, [model_page(models, facts, self.title)])
             if self.structure:
+                errors = models.spread if models.expected_error is None else models.expected_error
                 structures = [
-                    mg.Structure(coords, models.atoms, b_factors=models.spread)
-                    for coords in models.coords
+                    mg.Structure(coords, models.atoms, b_factors=errors) for coords in models.coords
                 ]
                 mg.write_structure(structures, self.structure)
+            if self.validation:
+                write_validation(facts, self.validation)
         facts.add("output", str(self.structure) if self.structure else None, "{}")
         facts.add("report", str(self.report) if self.report else None, "{}")
+
+
+def write_validation(facts: Facts, path: Path) -> None:
+    """Save the table of NMR statistics as CSV."""
+    from molgeom.io.text.records import write_records
+
+    write_records(facts.data["validation"], path)
+    facts.lines.append(("validation table", str(path)))

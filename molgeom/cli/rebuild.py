@@ -8,7 +8,7 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
-from molgeom.cli.solving import solve_models
+from molgeom.cli.solving import estimate_of, solve_models
 from molgeom.report.facts import Facts
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def rebuild(
     structure: options.StructureIn,
     output: options.StructureOut = None,
     report: options.Report = None,
+    estimate_error: options.EstimateError = False,
     model: options.Model = 1,
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
@@ -66,7 +67,8 @@ def rebuild(
             time_limit=time_limit,
             progress=progress,
         )
-        model_set = models_of_ensemble(ensemble, original)
+        estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
+        model_set = models_of_ensemble(ensemble, original, estimate)
         facts = model_facts(model_set)
         # If pairs were dropped, the cutoff may not be what is to blame.
         if keep == 1 and _is_undetermined(facts, ensemble.solutions[0]):

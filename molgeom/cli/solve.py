@@ -6,7 +6,7 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
-from molgeom.cli.solving import solve_models
+from molgeom.cli.solving import estimate_of, solve_models
 from molgeom.cli.tables import table_with_notes
 from molgeom.report.facts import Facts
 
@@ -16,6 +16,7 @@ def solve(
     table: options.TableIn,
     output: options.StructureOut = None,
     report: options.Report = None,
+    estimate_error: options.EstimateError = False,
     reference: options.Reference = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
@@ -69,7 +70,8 @@ def solve(
             tolerance=tolerance,
             progress=progress,
         )
-        model_set = models_of_ensemble(ensemble, reference_structure)
+        estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
+        model_set = models_of_ensemble(ensemble, reference_structure, estimate)
         facts = model_facts(model_set)
         facts.notes += notes
         outputs.write(model_set, facts, context)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import molgeom as mg
 
 if TYPE_CHECKING:
-    from molgeom import Bounds, Ensemble
+    from molgeom import Bounds, Ensemble, ErrorEstimate
 
 
 def solve_models(
@@ -35,3 +35,10 @@ def solve_models(
     # One model cannot use several processes, but it can use as many threads.
     solution = mg.solve(bounds, solver, threads=workers or threads, **settings)
     return mg.Ensemble((solution,))
+
+
+def estimate_of(
+    ensemble: "Ensemble", seed: int, threads: int | None, time_limit: float | None
+) -> "ErrorEstimate":
+    """The error of the model that the summary describes, which is the one that fits worst."""
+    return mg.estimate_error(ensemble.worst, seed=seed, threads=threads, time_limit=time_limit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.building import molecule_of
 from molgeom.core.restraints import Restraints
 from molgeom.mechanics.annealing import Annealing, Stage
@@ -72,15 +72,21 @@ class _Batch(NamedTuple):
     coords: Floats  # (n, 3, lanes) after the last refinement
     dynamics: TorsionDynamics  # before it
 
-    def ranked(self, *others: "_Batch") -> "_Batch":
-        """The best models of this and of other batches, in the order of their scores."""
-        scores, coords, dynamics = zip(self, *others, strict=True)
-        best = np.argsort(np.concatenate(scores))[:LANES]
-        return _Batch(
-            np.concatenate(scores)[best],
-            np.concatenate(coords, axis=-1).take(best, axis=-1),
-            self.dynamics.chosen(best, *dynamics[1:]),
-        )
+    def ranked(self) -> "_Batch":
+        """The same models in the order of their scores."""
+        order = np.argsort(self.scores)
+        return _Batch(self.scores[order], self.coords.take(order, -1), self.dynamics.chosen(order))
+
+    def improved(self, retried: "_Batch", parents: Ints) -> "_Batch":
+        """Each model, or the best of those that were made from it if that is better.
+
+        So no two models ever share an ancestor, and their agreement is independent evidence.
+        """
+        scores, families = np.r_[self.scores, retried.scores], np.r_[np.arange(LANES), parents]
+        order = np.argsort(scores)
+        best = order[np.unique(families[order], return_index=True)[1]]
+        coords = np.concatenate([self.coords, retried.coords], axis=-1).take(best, axis=-1)
+        return _Batch(scores[best], coords, self.dynamics.chosen(best, retried.dynamics))
 
 
 class _Run:
@@ -96,7 +102,7 @@ class _Run:
         dynamics = self._screened_start()
         self._run(dynamics, schedule.SEARCH)
         self._leave_out(shared.outliers.set_aside(shared.distances.violations(dynamics.coords)))
-        batch = self._refined(dynamics)
+        batch = self._refined(dynamics).ranked()
         for _ in range(MOST_RETRIES):
             violations = self._violations(batch)
             if self._clock.expired() or not self._is_stuck(batch, violations):
@@ -133,7 +139,7 @@ class _Run:
         self._run(dynamics, schedule.REFINEMENT)
         free = CartesianDynamics(dynamics.coords)
         scores = self._run(free, [schedule.RELAX])
-        return _Batch(scores, free.coords, dynamics).ranked()
+        return _Batch(scores, free.coords, dynamics)
 
     def _violations(self, batch: _Batch) -> Floats:
         """(distances, lanes) of those that were given and are in use, and 0 for the others."""
@@ -158,7 +164,7 @@ class _Run:
         dynamics = batch.dynamics.chosen(parents)
         self._terms["held"] = Positions(atoms, dynamics.coords[atoms], held)
         self._run(dynamics, schedule.RETRY)
-        return batch.ranked(self._refined(dynamics))
+        return batch.improved(self._refined(dynamics), parents).ranked()
 
     def _run(
         self, dynamics: TorsionDynamics | CartesianDynamics, stages: Iterable[Stage]

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.building import molecule_of
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure, with_spread
 from molgeom.geometry.superposition import spread_of, superposed_models
 from molgeom.nmr.annealing import Annealer, Model
-from molgeom.nmr.summary import Summary, core_of, summary_of
+from molgeom.nmr.convergence import doubts
+from molgeom.nmr.precision import among, core_backbone
+from molgeom.nmr.summary import Summary, summary_of
 from molgeom.optimize.stopping import Clock, Progress, as_clock, seconds_until
 from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.seeds import random_stream
@@ -23,10 +26,6 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_MODELS
 
 POOL_PER_MODEL = 2
-# The limits of `Fold.converged`.
-MOST_BROKEN_SHARE = 0.03  # of the distance restraints
-LEAST_ORDERED_SHARE = 0.3  # of the residues
-LARGEST_RMSD = 3.0  # Å
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,21 +62,13 @@ class Fold:
 
     @property
     def converged(self) -> bool:
-        """Whether the models meet the data and agree with each other.
+        """Whether at least three models, each from a start of its own, meet the data and agree."""
+        return not self.doubts
 
-        That is: a model breaks at most 3% of the distance restraints by over 0.5 Å, and 30% of the
-        residues are well defined, to an RMSD of 3 Å. With fewer restraints than residues, models
-        agree only because they all follow the usual torsions, which does not count.
-        """
-        summary, restraints = self.summary, self.restraints
-        count = len(restraints.distances) + len(restraints.dihedrals) + len(restraints.rdcs)
-        return (
-            count >= len(restraints.residues)
-            and summary.violations_per_model("distance")
-            <= MOST_BROKEN_SHARE * len(restraints.distances)
-            and len(summary.well_defined) >= LEAST_ORDERED_SHARE * len(restraints.residues)
-            and (summary.rmsd or 0) <= LARGEST_RMSD
-        )
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Each reason why the fold has not converged, with what would settle it."""
+        return tuple(doubts(self.restraints, self.summary))
 
 
 def fold(
@@ -143,12 +134,14 @@ def fold(
             finished[job] = batch[: pool - firsts[job]]
     best = sorted((m for job in sorted(finished) for m in finished[job]), key=lambda m: m.score)
     coords = np.array([one.coords for one in best[:models]])
-    coords = superposed_models(coords, on=core_of(restraints, coords))
+    summary = summary_of(restraints, coords)
+    core = among(restraints.residues, summary.well_defined)
+    coords = superposed_models(coords, on=core_backbone(molecule_of(restraints).topology, core))
     return Fold(
         restraints=restraints,
         coords=frozen(coords),
         scores=frozen(np.array([one.score for one in best[:models]])),
-        summary=summary_of(restraints, coords),
+        summary=summary,
         pool=len(best),
         pool_scores=frozen(np.array([one.score for one in best])),
         seconds=clock.seconds,

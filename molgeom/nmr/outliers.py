@@ -19,13 +19,16 @@ from molgeom.nmr.terms import first_atoms
 NEAR = (-1, 0, 1)  # A restraint is borne out by any between residues this far from its own.
 # With more lone restraints than this the data are simply sparse, and all of them are needed.
 MOST_LONE_SHARE = 0.1
-SHORTEST_NOE_LIMIT = 2.5  # Å; a lower one stands for a bond
+LONGEST_BOND = 2.5  # Å; a lower limit than this between heavy atoms stands for a covalent bond
 # From so many long-range restraints for each residue, the energy of one levels off at 0.5 Å².
 # Sparser data can spare none, so for them it levels off much later.
 AMPLE_DENSITY, FULL_SATURATION = 4.0, 2.0
-# A restraint is set aside if this share of the models break it by so many Å. More is allowed to a
-# lone one, which has had no say in the search.
-BREAKING_SHARE, FAR, FAR_IF_LONE = 0.7, 2.0, 5.0
+# A restraint is set aside if this share of the models break it by so many Å.
+BREAKING_SHARE, FAR = 0.6, 2.0
+# A lone one has had no say in the search, and may be all that holds a loop. So lone ones are set
+# aside only in data that have a plain mistake: a violation that is this many standard deviations
+# among the models above so many Å, between two residues that other restraints hold in place.
+CERTAIN_DEVIATIONS, CERTAINLY_WRONG = 3.0, 4.0
 MOST_SET_ASIDE = 0.05  # of the long-range restraints; with more, it is the search that has failed
 
 
@@ -49,20 +52,25 @@ class Outliers:
         self._long_range = np.count_nonzero(support)
 
         # Ligands and ions have no neighbours in a chain, and nucleotides have few NOEs to others.
-        ends = topology.residue[first_atoms(restraints.distances)]
-        self._may_be_wrong = topology.amino_acids[ends].all(axis=1)
-        self._may_be_wrong &= (
-            np.array([r.upper for r in restraints.distances]) >= SHORTEST_NOE_LIMIT
-        )
+        ends = first_atoms(restraints.distances)
+        is_bond = np.array([r.upper < LONGEST_BOND for r in restraints.distances], dtype=bool)
+        is_bond &= ~topology.atoms.is_hydrogen[ends].any(axis=1)
+        self._may_be_wrong = topology.amino_acids[topology.residue[ends]].all(axis=1) & ~is_bond
         self._may_be_wrong &= np.sum(support == 1) <= MOST_LONE_SHARE * self._long_range
         self.lone: Mask = self._may_be_wrong & (support == 1)
+        contacts_at = np.bincount(
+            topology.residue[ends[support > 1]].ravel(), minlength=len(restraints.residues)
+        )
+        self._in_folded_part = (contacts_at[topology.residue[ends]] > 0).all(axis=1)
         density = np.count_nonzero(support[self._may_be_wrong]) / len(restraints.residues)
         self.saturation = FULL_SATURATION * min(1.0, float(density) / AMPLE_DENSITY) ** 2
 
     def set_aside(self, violations: Floats) -> Mask:
         """Which distances to leave out, given their (distances, models) violations in Å."""
-        far = violations > np.where(self.lone, FAR_IF_LONE, FAR)[:, None]
-        aside = self._may_be_wrong & (far.mean(axis=1) >= BREAKING_SHARE)
+        aside = self._may_be_wrong & ((violations > FAR).mean(axis=1) >= BREAKING_SHARE)
+        at_least = violations.mean(axis=1) - CERTAIN_DEVIATIONS * violations.std(axis=1)
+        if not np.any(at_least[aside & self._in_folded_part] > CERTAINLY_WRONG):
+            aside &= ~self.lone
         return np.asarray(aside & (aside.sum() <= MOST_SET_ASIDE * self._long_range))
 
 

@@ -2,32 +2,25 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import Floats
 from molgeom.chemistry.building import molecule_of
 from molgeom.chemistry.linking import link_length
-from molgeom.chemistry.links import chain_links
+from molgeom.chemistry.quality import Quality, quality_of
 from molgeom.chemistry.topology import Topology
-from molgeom.chemistry.torsions import torsion_atoms
 from molgeom.core.restraints import Restraints, as_named
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
-from molgeom.geometry.superposition import superposed_models
-from molgeom.geometry.torsions import torsions
 from molgeom.mechanics.terms.dihedrals import Dihedrals
 from molgeom.mechanics.terms.distances import Distances
 from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.couplings import Alignment, CouplingSet
+from molgeom.nmr.precision import Domain, among, domains_of
 from molgeom.nmr.terms import ANGLE_LIMIT, DISTANCE_LIMIT, as_dihedrals, checkable, distance_term
 from molgeom.validation.errors import InputError
-
-# A residue is well defined if the order parameters of φ and ψ, each at most 1, sum to this.
-# A nucleotide has δ and χ instead.
-ORDERED = 1.8
 
 
 class Violation(NamedTuple):
@@ -55,9 +48,15 @@ class Summary:
         counts: The number of restraints in each class, as from `Restraints.counts`.
         violations: The most persistent first. Stereo partners may change places.
         unchecked: How many restraints name an atom that the models lack.
-        well_defined: The residues whose φ and ψ have order parameters that sum to 1.8 or more.
+        well_defined: The residues of the core, which is the largest of the `domains`.
         rmsd: The mean RMSD of their N, CA and C to the mean model, in Å; None if there are none.
         alignments: For each medium of the dipolar couplings, Q and the tensor.
+        domains: The parts that keep their shape but move against each other, the largest first.
+            Each has its `residues`, and the `rmsd` and `heavy_rmsd` when it alone is superposed.
+        quality: The percentages of `favoured` and of `outliers` in the Ramachandran plot and of
+            `rotamer_outliers`, over the domains, and the `clashscore` of the whole.
+        rms_violation: The root-mean-square violation of the distances, in Å.
+        largest_violation: The most by which any model breaks a distance, in Å.
     """
 
     models: int
@@ -67,6 +66,10 @@ class Summary:
     well_defined: tuple[Residue, ...]
     rmsd: float | None
     alignments: tuple[Alignment, ...] = ()
+    domains: tuple[Domain, ...] = ()
+    quality: Quality | None = None
+    rms_violation: float = 0.0
+    largest_violation: float = 0.0
 
     @property
     def suspects(self) -> tuple[Violation, ...]:
@@ -94,7 +97,7 @@ def check_restraints(restraints: Restraints, models: Structure | Iterable[Struct
             so their numbering and the names of their chains do not matter.
 
     Returns:
-        The violations, the well-defined residues and their RMSD to the mean.
+        The violations, the well-defined residues with their precision, and the stereochemistry.
     """
     structures = [models] if isinstance(models, Structure) else list(models)
     if not structures or not all(isinstance(model, Structure) for model in structures):
@@ -117,8 +120,8 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
         *_violations("dihedral", [r.source for r in dihedrals], turned, ANGLE_LIMIT),
         *_broken_links(restraints, topology, models),
     ]
-    ordered = ordered_residues(topology, models)
-    core = models[:, backbone_of(topology, ordered) & ~np.isnan(models.sum(axis=(0, 2)))]
+    domains = domains_of(restraints.residues, topology, models)
+    ordered = sum((domain.residues for domain in domains), ()) or restraints.residues
     unchecked = (
         len(stated) - len(found)
         for stated, found in zip(
@@ -132,9 +135,13 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
         counts=restraints.counts(),
         violations=tuple(sorted(violations, key=lambda found: (-found.models, -found.worst))),
         unchecked=sum(unchecked),
-        well_defined=tuple(compress(restraints.residues, ordered)),
-        rmsd=_rmsd_to_mean(core) if core.size else None,
+        well_defined=domains[0].residues if domains else (),
+        rmsd=domains[0].rmsd if domains else None,
         alignments=CouplingSet(checked.rdcs, molecule).alignments(filled) if checked.rdcs else (),
+        domains=domains,
+        quality=quality_of(topology, models, among(restraints.residues, ordered)),
+        rms_violation=float(np.sqrt(np.mean(off**2))) if distances else 0.0,
+        largest_violation=float(off.max(initial=0.0)),
     )
 
 
@@ -176,41 +183,3 @@ def _violations(
     for source, column in zip(sources, amounts.T, strict=True):
         if count := int(np.count_nonzero(column > limit)):
             yield Violation(kind, source, count, float(column.max()))
-
-
-def core_of(restraints: Restraints, models: Floats) -> Mask:
-    """The backbone of the well-defined residues, or of all if there are none."""
-    topology = molecule_of(restraints).topology
-    core = backbone_of(topology, ordered_residues(topology, models))
-    return core if core.any() else whole_backbone(topology)
-
-
-def whole_backbone(topology: Topology) -> Mask:
-    """The backbone of all residues, or all heavy atoms of a molecule that is no polymer."""
-    backbone = backbone_of(topology, np.ones(len(topology.linked), dtype=bool))
-    return backbone if backbone.any() else ~topology.atoms.is_hydrogen
-
-
-def backbone_of(topology: Topology, residues: Mask) -> Mask:
-    """N, CA and C of some amino acids, and C4', C3' and C1' of some nucleotides."""
-    backbone = np.zeros(len(topology.atoms), dtype=bool)
-    for link in chain_links().values():
-        chosen = residues & topology.in_polymer_of(link) & (topology.trace >= 0)
-        backbone |= chosen[topology.residue] & np.isin(topology.names, link.compared)
-    return backbone
-
-
-def ordered_residues(topology: Topology, models: Floats) -> Mask:
-    """Which residues have nearly the same torsions in all of the (models, n, 3) coordinates."""
-    order = np.zeros(len(topology.linked))
-    for angle in (angle for link in chain_links().values() for angle in link.order_torsions):
-        atoms = torsion_atoms(topology, angle)
-        angles = np.radians(torsions(*(models[:, corner] for corner in atoms.T)))
-        # The order parameter is the length of the mean of the angles as unit vectors.
-        order += np.nan_to_num(np.abs(np.exp(1j * angles).mean(axis=0))) * (atoms[:, 0] >= 0)
-    return order >= ORDERED
-
-
-def _rmsd_to_mean(models: Floats) -> float:
-    fitted = superposed_models(models)
-    return float(np.sqrt(np.square(fitted - fitted.mean(axis=0)).sum(axis=2).mean(axis=1)).mean())

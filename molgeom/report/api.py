@@ -20,6 +20,7 @@ from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
 from molgeom.report.study_page import study_page
 from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution
 from molgeom.validation.errors import InputError
 
@@ -32,8 +33,9 @@ def write_report(
     reference: Structure | None = None,
     *,
     title: str | None = None,
+    estimate: ErrorEstimate | None = None,
 ) -> None:
-    """Write a verdict, figures and plots as one HTML page, which needs no network.
+    """Write a verdict, figures, plots and a 3D view as one HTML page, which needs no network.
 
     Args:
         result: A `Solution`, an `Ensemble`, a `Fold` or `StudyResults`.
@@ -41,6 +43,7 @@ def write_report(
         reference: A structure to compare with; a study takes none. Its atoms are matched by their
             labels, for a fold by its sequence, and in order if the bounds have no labels.
         title: The heading of the page, in place of a general one.
+        estimate: What `estimate_error` says of the solution, to state, plot and colour it by.
 
     Example:
         >>> from pathlib import Path
@@ -51,12 +54,14 @@ def write_report(
         >>> "Every bound is met" in Path("report.html").read_text(encoding="utf-8")
         True
     """
+    if estimate is not None and not isinstance(result, Solution | Ensemble):
+        raise InputError("an `estimate` goes only with a Solution or an Ensemble")
     if isinstance(result, StudyResults):
         if reference is not None:
             raise InputError("a study has its references already")
         page = study_page(result, title or "Study of simulated distances")
     else:
-        models = _models_of(result, reference)
+        models = _models_of(result, reference, estimate)
         page = model_page(models, model_facts(models), title or "Structure from distances")
     write_text(path, [page])
 
@@ -112,13 +117,19 @@ def plot_convergence(result: Result) -> Figure:
     return convergence_figure(_models_of(result))
 
 
-def _models_of(result: Result, reference: Structure | None = None) -> ModelSet:
+def _models_of(
+    result: Result, reference: Structure | None = None, estimate: ErrorEstimate | None = None
+) -> ModelSet:
     if reference is not None:
         require_structure(reference)
     if isinstance(result, Solution):
-        return models_of_ensemble(Ensemble((result,)), reference)
+        result = Ensemble((result,))
     if isinstance(result, Ensemble):
-        return models_of_ensemble(result, reference)
+        atoms = result.coords.shape[1]
+        fits = isinstance(estimate, ErrorEstimate) and len(estimate.per_atom) == atoms
+        if estimate is not None and not fits:
+            raise InputError("`estimate` must be what estimate_error gives for this solution")
+        return models_of_ensemble(result, reference, estimate)
     if isinstance(result, Fold):
         return models_of_fold(result, reference)
     raise InputError(f"expected a Solution, an Ensemble or a Fold, not {type(result).__name__}")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from molgeom.report.validation_table import Statistic
+
 
 class Verdict(NamedTuple):
     """The sentences at the top of a report, and whether they are good news."""
@@ -21,6 +23,7 @@ class Facts:
         notes: Sentences that follow the table.
         satisfied: Whether the result meets its data. If not, a command exits with 1.
         verdict: The summary with which an HTML report begins.
+        statistics: The validation table, if there are models of NMR restraints.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -28,6 +31,7 @@ class Facts:
     notes: list[str] = field(default_factory=list)
     satisfied: bool = True
     verdict: Verdict = field(default_factory=Verdict)
+    statistics: list[Statistic] = field(default_factory=list)
 
     def add(self, key: str, value: object, template: str | None = None, *, title: str = "") -> None:
         """Record a fact for programs, and for people as well if it has a template.

@@ -15,6 +15,8 @@ def fold_facts(fold: Fold) -> Facts:
     facts.verdict = _verdict(fold)
     facts.add("pool", fold.pool, "{}", title="models computed")
     facts.add("converged", fold.converged, "{}")
+    facts.add("doubts", list(fold.doubts))
+    facts.notes[:0] = fold.doubts
     facts.add("seconds", fold.seconds, "{:.1f} s", title="time")
     return facts
 

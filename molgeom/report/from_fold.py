@@ -11,7 +11,8 @@ from molgeom.core.restraints import DistanceRestraint
 from molgeom.core.structure import Structure
 from molgeom.nmr.alignment import coordinates_of
 from molgeom.nmr.fold import Fold
-from molgeom.nmr.summary import core_of, distance_violations, whole_backbone
+from molgeom.nmr.precision import among, core_backbone
+from molgeom.nmr.summary import distance_violations
 from molgeom.nmr.terms import DISTANCE_LIMIT
 from molgeom.report.fold_facts import fold_facts
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
@@ -24,8 +25,8 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
     to agree would otherwise give it a flattering RMSD.
     """
     restraints, atoms = fold.restraints, fold.restraints.atoms
-    whole = whole_backbone(molecule_of(restraints).topology)
-    backbone = core_of(restraints, fold.coords) if fold.converged else whole
+    core = among(restraints.residues, fold.summary.well_defined if fold.converged else ())
+    backbone = core_backbone(molecule_of(restraints).topology, core)
     target = None if reference is None else coordinates_of(restraints, reference, fold.coords[0])
     coords, fitted = fit_to_reference(fold.coords, target, backbone)
     return ModelSet(
@@ -49,9 +50,11 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
 def _violations(fold: Fold) -> Violations:
     best_model = fold.coords[0]
     pairs = [_closest_pair(restraint, best_model) for restraint in fold.restraints.distances]
+    amounts = distance_violations(fold.restraints, fold.coords)
     return Violations(
         pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2),
-        amounts=distance_violations(fold.restraints, fold.coords).max(axis=0),
+        amounts=amounts.max(axis=0),
+        models=amounts.argmax(axis=0),
         listed=len(pairs),
     )
 

@@ -13,13 +13,16 @@ from molgeom.geometry.comparison import rmsd
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.solution_facts import solution_facts
 from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.violations import excesses
 from molgeom.validation.errors import InputError
 
 SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
 
 
-def models_of_ensemble(ensemble: Ensemble, reference: Structure | None) -> ModelSet:
+def models_of_ensemble(
+    ensemble: Ensemble, reference: Structure | None, estimate: ErrorEstimate | None = None
+) -> ModelSet:
     """The models, compared with the reference over all atoms that it has."""
     worst = ensemble.worst
     bounds = worst.bounds
@@ -33,12 +36,13 @@ def models_of_ensemble(ensemble: Ensemble, reference: Structure | None) -> Model
         label=bounds.label,
         coords=coords,
         spread=ensemble.spread,
+        expected_error=estimate.per_atom if estimate else None,
         reference=target,
         fitted=fitted,
         tolerance=worst.tolerance,
         history=worst.history,
         find_violations=partial(_violations, bounds, ensemble.coords),
-        assess=partial(solution_facts, ensemble),
+        assess=partial(solution_facts, ensemble, estimate),
     )
 
 
@@ -81,10 +85,11 @@ def _in_three_dimensions(models: Floats) -> Floats:
 
 def _violations(bounds: Bounds, models: Floats) -> Violations:
     listed = len(bounds)
-    worst_of_listed = np.zeros(listed)
+    worst_of_listed, worst_models = np.zeros(listed), np.zeros(listed, dtype=np.int64)
     unlisted_pairs, unlisted_amounts = [], []
-    for coords in models:
+    for model, coords in enumerate(models):
         pairs, amounts = excesses(bounds, coords)
+        worst_models[amounts[:listed] > worst_of_listed] = model
         np.maximum(worst_of_listed, amounts[:listed], out=worst_of_listed)
         # Each model has its own pairs under the floor. A slice would keep the whole array alive.
         unlisted_pairs.append(pairs[listed:].copy())
@@ -92,5 +97,6 @@ def _violations(bounds: Bounds, models: Floats) -> Violations:
     return Violations(
         pairs=np.vstack([bounds.pairs, *unlisted_pairs]),
         amounts=np.concatenate([worst_of_listed, *unlisted_amounts]),
+        models=np.r_[worst_models, np.repeat(range(len(models)), list(map(len, unlisted_pairs)))],
         listed=listed,
     )

@@ -2,33 +2,38 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from molgeom.report.facts import Facts
 from molgeom.report.model_set import ModelSet
-from molgeom.report.page import figure_section, html_page, table_section
+from molgeom.report.page import figure_section, html_page, packaged, table_section, view_section
 from molgeom.report.plots.backbone import backbone_figure
 from molgeom.report.plots.contacts import contacts_figure
 from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
+from molgeom.report.validation_table import Statistic
+from molgeom.report.view import view_data
 
 MOST_VIOLATIONS_LISTED = 10
 
 
 def model_page(models: ModelSet, facts: Facts, title: str) -> str:
     """The page, with the facts from `model_facts` and any that a command has added to them."""
-    return html_page(title, facts, _sections(models))
+    return html_page(title, facts, _sections(models, facts.statistics), packaged("view.js"))
 
 
-def _sections(models: ModelSet) -> Iterator[str]:
+def _sections(models: ModelSet, statistics: list[Statistic]) -> Iterator[str]:
     has_reference, several = models.reference is not None, models.count > 1
     unit = "residue" if models.has_labels else "atom"
+
+    yield view_section(view_data(models))
+    if violations := _worst_violations(models):
+        headings, caption = ["Atom", "Atom", "Broken by, Å"], "Choose one to see it in the 3D view."
+        yield table_section("Worst violations", caption, headings, violations, name="violations")
 
     drawn = "The trace through Cα or C4′" if models.has_trace else "The atoms"
     caption = f"{drawn}, superposed on the reference." if has_reference else f"{drawn}."
     yield figure_section("Structure", caption, backbone_figure(models))
 
-    if has_reference or several:
+    if has_reference or several or models.expected_error is not None:
         caption = "Over heavy atoms." if models.has_labels else ""
         yield figure_section(f"Each {unit}", caption, residues_figure(models))
 
@@ -38,16 +43,16 @@ def _sections(models: ModelSet) -> Iterator[str]:
     caption = "Of several models, the worst violation of each distance is shown." if several else ""
     yield figure_section("Convergence", caption, convergence_figure(models))
 
-    if rows := _worst_violations(models):
-        yield table_section("Worst violations", "", ["Atom", "Atom", "Broken by, Å"], rows)
+    if statistics:
+        rows = [[group, name, f"{value:,g} {unit}"] for group, name, value, unit in statistics]
+        caption = "Torsions are judged over the well-defined domains."
+        yield table_section("Validation", caption, ["Group", "Quantity", "Value"], rows)
 
 
 def _worst_violations(models: ModelSet) -> list[list[str]]:
     """A row of two labels and an amount for each of the worst violations that do not pass."""
     pairs, amounts = models.violations.pairs, models.violations.amounts
-    worst = np.argsort(-amounts, kind="stable")[:MOST_VIOLATIONS_LISTED]
     return [
-        [models.label(first), models.label(second), f"{amount:.3g}"]
-        for (first, second), amount in zip(pairs[worst].tolist(), amounts[worst], strict=True)
-        if amount > models.tolerance
+        [*map(models.label, pairs[row].tolist()), f"{amounts[row]:.3g}"]
+        for row in models.broken[:MOST_VIOLATIONS_LISTED]
     ]

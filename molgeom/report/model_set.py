@@ -24,12 +24,14 @@ class Violations(NamedTuple):
     Attributes:
         pairs: (m, 2) atom indices.
         amounts: (m,) the most by which any model breaks each pair's bounds, in Å.
+        models: (m,) the model that does so.
         listed: How many of the pairs, from the first, the data list. The others are unlisted
             pairs that lie closer than the floor.
     """
 
     pairs: Ints
     amounts: Floats
+    models: Ints
     listed: int
 
 
@@ -43,6 +45,7 @@ class ModelSet:
         label: Gives the name by which messages call the atom with an index.
         coords: (models, n, 3) positions in Å, superposed on the reference if there is one.
         spread: (n,) each atom's spread in Å, as the result itself gives it.
+        expected_error: (n,) each atom's distance to expect from the truth, in Å; or None.
         reference: (n, 3) positions in Å, with NaN for the atoms that it lacks; or None.
         fitted: (n,) marks the atoms over which models are compared with the reference.
         fitted_on_backbone: Whether those are backbone atoms, which reports count by residue.
@@ -61,6 +64,7 @@ class ModelSet:
     label: Callable[[int], str]
     coords: Floats
     spread: Floats
+    expected_error: Floats | None = None
     reference: Floats | None
     fitted: Mask
     fitted_on_backbone: bool = False
@@ -80,6 +84,13 @@ class ModelSet:
     def violations(self) -> Violations:
         """The worst violation of each distance."""
         return self.find_violations()
+
+    @cached_property
+    def broken(self) -> Ints:
+        """The rows of `violations` that do not pass, the worst first."""
+        amounts = self.violations.amounts
+        rows = np.flatnonzero(amounts > self.tolerance)
+        return rows[np.argsort(-amounts[rows], kind="stable")]
 
     @cached_property
     def residue_index(self) -> Ints:

@@ -1,8 +1,10 @@
 """The parts of a self-contained HTML page. All text is escaped here, and nowhere else."""
 
 import base64
+import hashlib
 import html
 import io
+import json
 import warnings
 from collections.abc import Iterable, Sequence
 from importlib import resources
@@ -21,8 +23,8 @@ NOTES_UNFOLDED = 5
 # The resolution of the layers that a plot rasterises because they have very many points.
 RASTER_DPI = 170
 
-# Names come from other people's files. Besides their escaping, the browser is told to run no script
-# and to fetch nothing.
+# Names come from other people's files. Besides their escaping, the browser is told to fetch
+# nothing, and to run no script but the one with a given digest.
 _CONTENT_SECURITY_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 _SVG_SETTINGS: dict[Any, str] = {
@@ -31,9 +33,12 @@ _SVG_SETTINGS: dict[Any, str] = {
 }
 
 
-def html_page(title: str, facts: Facts, sections: Iterable[str]) -> str:
+def html_page(title: str, facts: Facts, sections: Iterable[str], script: str = "") -> str:
     """A whole page: the verdict, the table of facts, the notes, and the sections' markup."""
-    style = (resources.files("molgeom.report") / "page.css").read_text(encoding="utf-8")
+    style, policy = packaged("page.css"), _CONTENT_SECURITY_POLICY
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{script}</script>"
     verdict_class = "good" if facts.verdict.favourable else "doubtful"
     definitions = "".join(
         f"<div>{_element('dt', name.strip())}{_element('dd', text)}</div>"
@@ -44,7 +49,7 @@ def html_page(title: str, facts: Facts, sections: Iterable[str]) -> str:
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
 <link rel="icon" href="data:,">
 {_element("title", title)}
 <style>{style}</style>
@@ -55,10 +60,21 @@ def html_page(title: str, facts: Facts, sections: Iterable[str]) -> str:
 <dl>{definitions}</dl>
 {_notes(facts.notes)}
 {"".join(sections)}
-{_element("footer", f"Made by molgeom {__version__}")}
+{_element("footer", f"Made by molgeom {__version__}")}{script}
 </body>
 </html>
 """
+
+
+def packaged(name: str) -> str:
+    """The text of a file that lies beside this module."""
+    return (resources.files("molgeom.report") / name).read_text(encoding="utf-8")
+
+
+def view_section(data: dict[str, Any]) -> str:
+    """The 3D view, which stays hidden unless `view.js` runs."""
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return f'{packaged("view.html")}<script type="application/json" id="view-data">{text}</script>'
 
 
 def figure_section(title: str, caption: str, figure: Figure) -> str:
@@ -73,12 +89,13 @@ def figure_section(title: str, caption: str, figure: Figure) -> str:
 
 
 def table_section(
-    title: str, caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]]
+    title: str, caption: str, headings: Sequence[str], rows: Iterable[Sequence[str]], name: str = ""
 ) -> str:
-    """A section with a table of plain text."""
+    """A section with a table of plain text, which a script can find by its `name`."""
     head = _elements("th", headings)
     body = "".join(f"<tr>{_elements('td', row)}</tr>\n" for row in rows)
-    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+    identity = f' id="{name}"' if name else ""
+    table = f"<table{identity}><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
     return _section(title, caption, f'<div class="scrolls">{table}</div>')
 
 

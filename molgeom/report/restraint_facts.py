@@ -1,14 +1,13 @@
 """The facts on NMR restraints, and on how models meet them."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from molgeom.report.facts import Facts
+from molgeom.report.validation_table import residue_ranges, stereochemistry_rows, validation_table
 
 # The command line imports this module at start-up, when it must not load the numerical libraries.
 if TYPE_CHECKING:
     from molgeom.core.restraints import Restraints
-    from molgeom.core.sequence import Residue
     from molgeom.nmr.summary import Summary
 
 # The notes name at most this many skipped restraints, and this many broken ones.
@@ -26,6 +25,8 @@ def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) 
     _add_counts(facts, restraints)
     if summary is not None:
         _add_summary(facts, summary)
+        facts.statistics = validation_table(restraints, summary)
+        facts.add("validation", [row._asdict() for row in facts.statistics])
     return facts
 
 
@@ -70,6 +71,8 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
     for kind, limit in _VIOLATION_LIMITS.items():
         mean = summary.violations_per_model(kind)
         facts.add(f"{kind}_violations", mean, "{:.1f} a model", title=f"violations over {limit}")
+    amounts = f"RMS {summary.rms_violation:.3f} Å, largest {summary.largest_violation:.2f} Å"
+    facts.lines.append(("distance violations", amounts))
     facts.add("violations", [violation._asdict() for violation in summary.violations])
     suspects = [violation.source for violation in summary.suspects]
     facts.add("suspects", suspects)
@@ -81,9 +84,11 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
         facts.lines.append((f"medium {medium}", f"Q {q:.2f} over {count:,} couplings; {tensor}"))
 
     if summary.models > 1:
-        ranges = _residue_ranges(summary.well_defined) or "none"
-        facts.add("well_defined", ranges, "{}", title="well-defined residues")
-        facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", title="their backbone RMSD to the mean")
+        _add_precision(facts, summary)
+    facts.add("quality", summary.quality._asdict() if summary.quality else None)
+    facts.lines += [
+        (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
+    ]
 
     # The suspects come first among the violations, and more of them are named.
     named = max(MOST_RESTRAINTS_NAMED, min(len(suspects), MOST_SUSPECTS_NAMED))
@@ -99,17 +104,17 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
         )
 
 
-def _residue_ranges(residues: Sequence["Residue"]) -> str:
-    """Runs of consecutive residues, such as "A:2-20,A:25-56"."""
-    runs: list[list[Residue]] = []
-    for residue in residues:
-        if runs and _follows(residue, runs[-1][-1]):
-            runs[-1].append(residue)
+def _add_precision(facts: Facts, summary: "Summary") -> None:
+    ranges = residue_ranges(summary.well_defined) or "none"
+    facts.add("well_defined", ranges, "{}", title="well-defined residues")
+    facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", title="their backbone RMSD to the mean")
+    domains = [
+        one._asdict() | {"residues": residue_ranges(one.residues)} for one in summary.domains
+    ]
+    facts.add("domains", domains)
+    for number, (residues, rmsd, heavy_rmsd) in enumerate(summary.domains, start=1):
+        if number == 1:
+            facts.lines.append(("their heavy-atom RMSD", f"{heavy_rmsd:.2f} Å"))
         else:
-            runs.append([residue])
-    return ",".join(f"{run[0].chain}:{run[0].code}-{run[-1].code}" for run in runs)
-
-
-def _follows(residue: "Residue", previous: "Residue") -> bool:
-    # A residue with an insertion code has the same number as the one before it.
-    return residue.chain == previous.chain and residue.number - previous.number in (0, 1)
+            text = f"{residue_ranges(residues)}: {rmsd:.2f} Å, heavy atoms {heavy_rmsd:.2f} Å"
+            facts.lines.append((f"domain {number}, superposed apart", text))

@@ -7,6 +7,7 @@ import numpy as np
 from molgeom.chemistry.units import wrong_unit
 from molgeom.report.facts import Facts, Verdict
 from molgeom.solvers.ensemble import Ensemble
+from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution, Status
 
 # A note names at most this many of the pairs that a robust fit left out.
@@ -16,7 +17,7 @@ MOST_PAIRS_NAMED = 5
 NEGLIGIBLE_SPREAD = 1e-3
 
 
-def solution_facts(ensemble: Ensemble) -> Facts:
+def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) -> Facts:
     """How the models meet their bounds. Of several, the one that fits worst is described."""
     solution = ensemble.worst
     facts = Facts(
@@ -44,6 +45,12 @@ def solution_facts(ensemble: Ensemble) -> Facts:
         facts.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", title="mean spread")
         if ensemble.spread.max() < NEGLIGIBLE_SPREAD:
             facts.notes.append("The models are all alike: the data leave no choice.")
+    if estimate:
+        facts.add("expected_rmsd", estimate.rmsd, "{:.2g} Å", title="expected RMSD from the truth")
+        facts.add("expected_error", estimate.per_atom.round(4).tolist())
+        facts.verdict = facts.verdict._replace(
+            text=f"{facts.verdict.text} Expect an RMSD of {estimate.rmsd:.2g} Å from the truth."
+        )
     if solution.details:
         details = vars(solution.details)
         scalars = {key: value for key, value in details.items() if not isinstance(value, tuple)}

@@ -15,7 +15,7 @@ from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.automatic.method import Auto
 from molgeom.study.axes import checked_axis
 from molgeom.study.trial import Trial, TrueStructure
-from molgeom.validation.arguments import as_amount, as_count
+from molgeom.validation.arguments import as_amount, as_count, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_TRIALS
 
@@ -28,6 +28,7 @@ SETTING_CHECKS: dict[str, Callable[[object], object]] = {
     "seed": lambda value: as_count(value, "seed"),
     "time_limit": lambda value: None if value is None else as_amount(value, "time_limit"),
     "success_rmsd": lambda value: as_amount(value, "success_rmsd"),
+    "estimate_error": lambda value: as_switch(value, "estimate_error"),
 }
 
 
@@ -48,6 +49,8 @@ class Study:
             same data, and a trial keeps its seed when the study grows.
         time_limit: The seconds allowed for solving each trial, or None for no limit.
         success_rmsd: The RMSD, in Å, up to which the report counts a trial as a success.
+        estimate_error: Record in the column "expected_rmsd" what `estimate_error` says of each
+            solution. A trial of "fold" has none.
     """
 
     structures: Mapping[str, Structure]
@@ -56,6 +59,7 @@ class Study:
     seed: int
     time_limit: float | None
     success_rmsd: float
+    estimate_error: bool
 
     def __init__(
         self,
@@ -66,6 +70,7 @@ class Study:
         *,
         time_limit: float | None = None,
         success_rmsd: float = 2.0,
+        estimate_error: bool = False,
     ) -> None:
         if not isinstance(grid, Mapping | None):
             raise InputError("the grid must be a table of settings, each with its values")
@@ -77,6 +82,7 @@ class Study:
             "seed": seed,
             "time_limit": time_limit,
             "success_rmsd": success_rmsd,
+            "estimate_error": estimate_error,
         }
         for name, value in settings.items():
             object.__setattr__(self, name, SETTING_CHECKS[name](value))
@@ -121,6 +127,7 @@ def trials_of(study: Study) -> Iterator[Trial]:
                     method=method,
                     seed=seed,
                     time_limit=study.time_limit,
+                    estimates_error=study.estimate_error,
                 )
 
 

@@ -62,7 +62,9 @@ def _check_top_level(key: str, value: object) -> None:
         raise InputError(f"there is no key {key!r}; did you mean {meant}, under [grid]?")
     as_choice(key, "key", _TOP_LEVEL_KEYS)
 
-    if key in SETTING_CHECKS:
+    if key == "estimate_error":
+        as_flag(value, key)
+    elif key in SETTING_CHECKS:
         # Python would accept `true` as the number 1. As text, it is refused.
         SETTING_CHECKS[key](shown(value) if isinstance(value, bool) else value)
     elif key == "grid" and not isinstance(value, dict):

@@ -1,5 +1,6 @@
 """Running the trials of a study that are not yet finished."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
@@ -16,7 +17,7 @@ from molgeom.report.api import write_report
 from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
-from molgeom.study.trial import METRIC_COLUMNS, Metrics, Outcome, Trial, failure_metrics
+from molgeom.study.trial import Metrics, Outcome, Trial, failure_metrics
 from molgeom.validation.arguments import as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
@@ -112,7 +113,7 @@ class _StudyRun:
     def rows(self) -> tuple[dict[str, Any], ...]:
         """The table of the finished trials, in the order of the grid."""
         return tuple(
-            trial.settings | {name: metrics.get(name) for name in METRIC_COLUMNS}
+            trial.settings | {name: metrics.get(name) for name in trial.metric_columns}
             for trial in self._trials
             if (metrics := self._metrics_by_key.get(trial.key))
         )
@@ -146,17 +147,17 @@ class _StudyRun:
         self._metrics_by_key[trial.key] = metrics
 
     def _load_finished(self, folder: StudyFolder) -> dict[str, Metrics]:
-        """The stored trials, without those that lack a model which is now wanted."""
-        stored = {trial.key: metrics for trial in self._trials if (metrics := folder.load(trial))}
-        if not self._keep_models:
-            return stored
-        complete = {
-            key: metrics
-            for key, metrics in stored.items()
-            if metrics["model"] or metrics["status"] == FAILED
-        }
-        if repeated := len(stored) - len(complete):
-            folder.notes.append(
-                f"{counted(repeated, 'finished trial')} ran again, as no model was kept."
-            )
+        """The stored trials, without those that lack a model or an estimate which is now wanted."""
+        complete, causes = {}, Counter[str]()
+        for trial in {trial.key: trial for trial in self._trials}.values():
+            if not (metrics := folder.load(trial)):
+                continue
+            if self._keep_models and not metrics["model"] and metrics["status"] != FAILED:
+                causes["no model was kept"] += 1
+            elif trial.lacks_estimate(metrics):
+                causes["no error was estimated"] += 1
+            else:
+                complete[trial.key] = metrics
+        for cause, count in causes.items():
+            folder.notes.append(f"{counted(count, 'finished trial')} ran again, as {cause}.")
         return complete

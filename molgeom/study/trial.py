@@ -14,6 +14,7 @@ from molgeom.core.structure import Structure
 from molgeom.geometry.comparison import rmsd, superpose
 from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
+from molgeom.solvers.error_estimate import estimate_error
 from molgeom.solvers.method import Method
 from molgeom.solvers.solution import Status
 from molgeom.solvers.solve import solve
@@ -25,6 +26,7 @@ from molgeom.validation.errors import InputError
 # A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
 VIOLATION_TOLERANCE = 0.01
 
+ESTIMATE_COLUMN = "expected_rmsd"  # which the table has only if the study asks for it
 # The columns of the table that say how a trial went, in their order. They follow its settings.
 METRIC_COLUMNS = (
     "atoms",
@@ -35,6 +37,7 @@ METRIC_COLUMNS = (
     "rmsd",
     "rmsd_either_hand",
     "rmsd_backbone",
+    ESTIMATE_COLUMN,
     "seconds",
     "reason",
     "model",
@@ -84,6 +87,7 @@ class Trial:
     method: Method | Folding
     seed: int
     time_limit: float | None
+    estimates_error: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -105,6 +109,16 @@ class Trial:
             "method": method_label(self.method),
             "seed": self.seed,
         }
+
+    @property
+    def metric_columns(self) -> list[str]:
+        """The columns of the table that say how the trial went."""
+        return [name for name in METRIC_COLUMNS if name != ESTIMATE_COLUMN or self.estimates_error]
+
+    def lacks_estimate(self, metrics: Metrics) -> bool:
+        """Whether stored metrics are from a run without the estimate that is now wanted."""
+        possible = metrics["status"] != FAILED and not isinstance(self.method, Folding)
+        return self.estimates_error and possible and ESTIMATE_COLUMN not in metrics
 
     def run(self, keep_model: bool) -> Outcome:
         """Run the trial. An error becomes a failed outcome, as one trial must not end the study."""
@@ -142,6 +156,10 @@ class Trial:
             coords, seconds = solution.coords, solution.seconds
             _, violations = excesses(bounds, coords)
             ran_out = solution.status is Status.TIME_LIMIT
+            if self.estimates_error:
+                metrics[ESTIMATE_COLUMN] = estimate_error(
+                    solution, seed=self.seed, threads=1, time_limit=self.time_limit
+                ).rmsd
 
         worst = float(violations.max(initial=0.0))
         unfinished = Status.TIME_LIMIT if ran_out else Status.UNSATISFIED

@@ -14,16 +14,19 @@ from molecules import bounds_of, cloud
 import molgeom as mg
 
 NASTY = ["<script>alert(1)<script>", "=1+1", '"><b>$_{$', "_日本"]
+OWN_SCRIPTS = 2  # the data and the code of the 3D view
 
 
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.text, self.pictures = set(), "", []
+        self.scripts = 0
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
+        self.scripts += tag == "script"
         for name, value in attributes:
             assert name not in ("src", "href") or value.startswith("data:")
             if name == "src":
@@ -40,7 +43,7 @@ def test_rebuild_writes_a_whole_page(peptide, tmp_path):
         "rebuild", source, "--noise", 0.1, "--models", 2, "--report", tmp_path / "r.html"
     )
     page = Page(tmp_path / "r.html")
-    assert "script" not in page.tags
+    assert page.scripts == OWN_SCRIPTS
     assert "<script>.pdb, rebuilt" in page.text
     assert (
         f"other structures would fit as well. The median model lies {result['rmsd']:.2g} Å"
@@ -59,7 +62,8 @@ def test_solve_reports_labels_as_text(tmp_path):
     mg.write_bounds(mg.add_noise(exact, 0.5, "gaussian"), table := tmp_path / "table.csv")
     facts("solve", table, "--report", tmp_path / "r.html", status=1)
     page = Page(tmp_path / "r.html")
-    assert not page.tags & {"script", "b"}
+    assert page.scripts == OWN_SCRIPTS
+    assert "b" not in page.tags
     assert "The bounds are not all met" in page.text
     assert NASTY[0] in page.text
     assert all(name in page.pictures[1] for name in NASTY)

@@ -11,6 +11,7 @@ from molgeom.report.plots.residue_axis import label_residue_axis
 from molgeom.report.plots.style import (
     BLUE,
     FEW_POINTS,
+    GREEN,
     MOST_VECTOR_POINTS,
     ORANGE,
     new_figure,
@@ -25,9 +26,9 @@ _CROWDED_RESIDUES = 1000
 
 
 def residues_figure(models: ModelSet) -> Figure:
-    """A curve of the error, given a reference, and one of the spread, given several models."""
+    """Curves of the true error, the spread and the expected error, as far as they are known."""
     figure, (axes,) = new_figure(panels=1, height=3.0)
-    if models.reference is None and models.count == 1:
+    if models.reference is None and models.count == 1 and models.expected_error is None:
         figure.set_figheight(0.8)
         show_message(axes, "One model and no reference: there is no error or spread to show.")
         return figure
@@ -39,12 +40,16 @@ def residues_figure(models: ModelSet) -> Figure:
         # `models.spread` is not used, so that both curves come from the same superposition.
         variances = spread_of(models.coords) ** 2
         _draw_curve(axes, _rms_by_residue(models, variances), "Spread among the models", ORANGE)
+    if models.expected_error is not None:
+        _draw_curve(
+            axes, _rms_by_residue(models, models.expected_error**2), "Expected error", GREEN
+        )
 
     _, top = axes.get_ylim()
     top = max(top, SMALLEST_RANGE)
     axes.set(ylim=(-0.02 * top, top), ylabel="RMS distance, Å")
     label_residue_axis(axes.xaxis, models)
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 

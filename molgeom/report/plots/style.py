@@ -9,6 +9,7 @@ from molgeom.validation.text import printable
 BLUE = "#0072b2"
 ORANGE = "#e69f00"
 RED = "#d55e00"
+GREEN = "#009e73"
 _COLOUR_CYCLE = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED, "#000000")
 GREY = "#9aa0a6"
 

@@ -1,0 +1,87 @@
+"""What the 3D view of a report draws. `view.js` does the drawing."""
+
+from typing import Any
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.geometry.neighbours import pairs_within
+from molgeom.geometry.superposition import on_principal_axes, spread_of, superposed
+from molgeom.report.model_set import ModelSet
+
+# A browser turns so many points smoothly. Of a large structure, fewer models are shown.
+MOST_POINTS, MOST_MODELS = 12_000, 20
+MOST_VIOLATIONS_DRAWN = 200
+LONGEST_STEP = 9.0  # Å between neighbours on a trace; a longer one is a break in the chain
+LONGEST_BOND, LONGEST_BOND_TO_HYDROGEN = 1.9, 1.25  # Å
+LARGEST_RESIDUE = 100  # atoms, up to which the bonds around a violation are drawn
+# The colours span at least so many Å, so that rounding errors do not look like faults.
+SMALLEST_RANGE = 0.1
+TOP_QUANTILE = 0.95  # a few loose ends must not take the whole range of colours
+
+
+def view_data(models: ModelSet) -> dict[str, Any]:
+    """Positions are in Å, centred, and turned so that the molecule first shows its broad side."""
+    points = models.trace if models.has_trace else np.arange(len(models.atoms))
+    stride = -(-len(points) // MOST_POINTS)
+    points = points[::stride]
+    shown = min(MOST_MODELS, MOST_POINTS // len(points))
+    frame = _Frame(models.coords[0], points)
+    return {
+        "models": [frame.listed(coords[points]) for coords in models.coords[:shown]],
+        "reference": None if models.reference is None else frame.listed(models.reference[points]),
+        "joined": _joined(models, points, stride) if models.has_trace else None,
+        "colours": _colours(models, points),
+        "violations": [
+            _violation(models, row, frame) for row in models.broken[:MOST_VIOLATIONS_DRAWN].tolist()
+        ],
+    }
+
+
+class _Frame:
+    """The rigid motion that brings some points of a model onto their principal axes."""
+
+    def __init__(self, coords: Floats, points: Ints) -> None:
+        self._from, self._onto = coords[points], on_principal_axes(coords[points])
+
+    def listed(self, coords: Floats) -> list[list[float] | None]:
+        """Any (k, 3) positions after that motion, with None for those that are missing."""
+        both, fitted = np.vstack([self._from, coords]), slice(len(self._from))
+        moved = superposed(both, self._onto, on=fitted)[fitted.stop :].round(2)
+        return [None if np.isnan(row[0]) else row for row in moved.tolist()]
+
+
+def _joined(models: ModelSet, points: Ints, stride: int) -> list[int]:
+    """1 for each point of a trace that is joined to the one before."""
+    chains, steps = models.atoms.chain[points], np.diff(models.coords[0, points], axis=0)
+    joined = (chains[1:] == chains[:-1]) & (np.linalg.norm(steps, axis=1) < stride * LONGEST_STEP)
+    return [0, *joined.astype(int).tolist()]
+
+
+def _colours(models: ModelSet, points: Ints) -> dict[str, Any]:
+    """By the best measure of error that there is, or else by the place along the chains."""
+    if models.expected_error is not None:
+        title, values = "Expected error", models.expected_error[points]
+    elif models.count > 1:
+        title, values = "Spread among the models", spread_of(models.coords[:, points])
+    elif models.reference is not None:
+        errors = np.linalg.norm(models.coords[0, points] - models.reference[points], axis=1)
+        title, values = "Error from the reference", np.nan_to_num(errors)
+    else:
+        places = np.linspace(0, 1, len(points)).round(2).tolist()
+        return {"title": "Place in the sequence", "ends": ["first", "last"], "levels": places}
+    top = max(float(np.quantile(values, TOP_QUANTILE)), SMALLEST_RANGE)
+    levels = np.minimum(values / top, 1).round(2).tolist()
+    return {"title": title, "ends": ["0", f"{top:.2g} Å or more"], "levels": levels}
+
+
+def _violation(models: ModelSet, row: int, frame: _Frame) -> dict[str, Any]:
+    """Its two atoms and the bonds of their residues, in the model that breaks it most."""
+    found = models.violations
+    pair, coords = found.pairs[row], models.coords[found.models[row]]
+    atoms = np.flatnonzero(np.isin(models.residue_index, models.residue_index[pair]))
+    atoms = atoms if len(atoms) <= 2 * LARGEST_RESIDUE else pair
+    bonds = atoms[pairs_within(coords[atoms], LONGEST_BOND)]
+    short = np.linalg.norm(np.subtract(*coords[bonds.T]), axis=1) < LONGEST_BOND_TO_HYDROGEN
+    bonds = bonds[short | ~models.atoms.is_hydrogen[bonds].any(axis=1)]
+    return {"ends": frame.listed(coords[pair]), "bonds": frame.listed(coords[bonds.ravel()])}

@@ -1,0 +1,173 @@
+"""`estimate_error`: how far a solution may lie from the truth, judged from the data alone.
+
+There are two sources of error, and each is measured by solving again. Errors of measurement are
+carried through by a bootstrap: the solution plays the truth, and is measured anew. What the data
+leave open shows in random samples from all the structures that fit them.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from scipy.stats import special_ortho_group
+
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.core.bounds import Bounds, with_limits
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import link_matrix
+from molgeom.geometry.superposition import superposed
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.connectivity import component_numbers, members
+from molgeom.graph.parts import weighted_part
+from molgeom.optimize.stopping import Clock, as_clock, seconds_until
+from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.threads import Threads, as_threads
+from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.bootstrap import measured_again
+from molgeom.solvers.buildup.build import build_up
+from molgeom.solvers.method import Method, Outcome, Task
+from molgeom.solvers.solution import Solution
+from molgeom.solvers.solve import solve
+from molgeom.solvers.topology import with_joining_bonds
+from molgeom.validation.arguments import as_count
+from molgeom.validation.errors import InputError
+
+BOOTSTRAPS, SAMPLES = 2, 3  # each costs about as much as the solution did
+# The shares of their squared deviations that count, calibrated by scripts/benchmark_error.py.
+# A sample strays further than the truth does, as it ignores what is likely within an interval.
+BOOTSTRAP_SHARE, SAMPLE_SHARE = 1.0, 0.5
+# So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
+# neighbours' and of the median atom's.
+NEIGHBOURS_SHARE, MEDIAN_SHARE = 0.25, 0.15
+CENTRED = 1e-3  # of an interval's width; a solution that near to all middles fits them exactly
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ErrorEstimate:
+    """The result of `estimate_error`.
+
+    Attributes:
+        rmsd: The RMSD to expect from the true structure, in Å. If the hand of the solution is
+            unknown, it is that of the closer mirror image.
+        per_atom: (n,) the distance to expect between each atom and its true position, in Å.
+    """
+
+    rmsd: float
+    per_atom: Floats = field(repr=False)
+
+
+def estimate_error(
+    solution: Solution,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    time_limit: float | None = None,
+) -> ErrorEstimate:
+    """Estimate how far a solution lies from the true structure, without knowing that.
+
+    The problem is solved five more times, with the default method. Errors that all distances
+    share, such as a wrong scale, cannot be seen.
+
+    Args:
+        solution: A result of `solve`.
+        seed: The same seed gives the same estimate, with any number of threads.
+        threads: How many to use; by default, one for each core.
+        time_limit: Seconds after which solving stops. An estimate that is cut short is too high.
+
+    Returns:
+        The expected RMSD, and the expected error of each atom.
+
+    >>> import molgeom as mg
+    >>> peptide = mg.read_structure("data/1hpv.pdb")[:120]
+    >>> noisy = mg.add_noise(mg.Bounds.from_structure(peptide, 7.0), 0.1, "gaussian")
+    >>> solution = mg.solve(noisy)
+    >>> 0.5 < estimate_error(solution).rmsd / mg.rmsd(solution.coords, peptide.coords) < 2
+    True
+    """
+    if not isinstance(solution, Solution):
+        raise InputError(f"expected a Solution, not {type(solution).__name__}; see solve")
+    seed, clock = as_count(seed, "seed"), as_clock(time_limit)
+    bounds = _trusted_bounds(solution)
+    replicate = partial(_squared_deviations, solution, bounds, _molecules(solution), seed, clock)
+    with Threads(as_threads(threads)) as team:
+        squares = np.array(team.map(replicate, BOOTSTRAPS + SAMPLES))
+    variances = BOOTSTRAP_SHARE * squares[:BOOTSTRAPS].mean(axis=0)
+    variances += SAMPLE_SHARE * squares[BOOTSTRAPS:].mean(axis=0)
+    return ErrorEstimate(
+        rmsd=float(np.sqrt(variances.mean())),
+        per_atom=frozen(np.sqrt(_smoothed(variances, bounds))),
+    )
+
+
+def _trusted_bounds(solution: Solution) -> Bounds:
+    """Without the pairs that the fit left out, and exact if the intervals only pad exact values."""
+    bounds = weighted_part(solution.bounds)
+    lower, upper = bounds.lower.copy(), bounds.upper.copy()
+    lower[solution.distrusted], upper[solution.distrusted] = 0, np.inf
+    wide = np.flatnonzero(np.isfinite(upper) & (upper > lower))
+    distances = pair_distances(solution.coords, bounds.pairs[wide])
+    places = (distances - lower[wide]) / (upper - lower)[wide]
+    # With no more pairs than coordinates, any middles can be fitted, and that proves nothing.
+    if len(wide) > solution.coords.size and np.all(np.abs(places - 0.5) < CENTRED):
+        lower[wide] = upper[wide] = distances
+    return with_limits(bounds, lower, upper)
+
+
+def _molecules(solution: Solution) -> list[Ints]:
+    """The atoms of each part that neither bounds nor bonds tie to the others, the largest first."""
+    numbers = solution.components
+    if numbers.any() and solution.coords.shape[1] == 3:
+        joined = with_joining_bonds(weighted_part(solution.bounds), numbers)
+        numbers = component_numbers(Adjacency.of_upper_bounds(joined))
+    return sorted(members(numbers, int(numbers.max()) + 1), key=len, reverse=True)
+
+
+def _squared_deviations(
+    solution: Solution, bounds: Bounds, molecules: list[Ints], seed: int, clock: Clock, number: int
+) -> Floats:
+    """(n,) of one replicate from the solution. The first ones are bootstraps, the rest samples."""
+    rng, dim = random_stream(seed, number), solution.coords.shape[1]
+
+    def solved(data: Bounds, method: Method) -> Solution:
+        seconds, own_seed = seconds_until(clock.deadline()), int(rng.integers(2**63))
+        return solve(data, method, dim, own_seed, seconds, solution.tolerance, threads=1)
+
+    if number < BOOTSTRAPS:
+        found = solved(measured_again(bounds, solution.coords, solution.tolerance, rng), Auto())
+    elif not (
+        bounds.exact and solution.solved and (found := solved(bounds, _RandomBuild())).solved
+    ):
+        found = solved(bounds, Auto(sample=True))
+
+    # Separate molecules are always laid out alike, though they could lie in any direction.
+    coords = found.coords - found.coords[molecules[0]].mean(axis=0)
+    for atoms in molecules[1:]:
+        turn = (
+            special_ortho_group.rvs(dim, random_state=rng)
+            if dim > 1
+            else rng.choice([[[-1]], [[1]]])
+        )
+        coords[atoms] = coords[atoms] @ turn
+    mirror = bool(len(solution.unknown_hand))
+    return np.asarray(
+        np.square(superposed(coords, solution.coords, mirror) - solution.coords).sum(1)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RandomBuild(Method):
+    """Build-up with each choice made at random, which samples dense exact data at little cost."""
+
+    name: ClassVar[str] = "random build-up"
+
+    def _run(self, task: Task) -> Outcome:
+        return build_up(task, at_random=True).coords, None
+
+
+def _smoothed(variances: Floats, bounds: Bounds) -> Floats:
+    """Each atom's variance, mixed with those of the atoms that it has bounds to and of all."""
+    links = link_matrix(bounds.pairs, bounds.n)
+    around = (links @ variances + variances) / (links.sum(axis=1) + 1)
+    own = (1 - NEIGHBOURS_SHARE - MEDIAN_SHARE) * variances
+    return np.asarray(own + NEIGHBOURS_SHARE * around + MEDIAN_SHARE * np.median(variances))
