@@ -26,6 +26,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help="only these")
     parser.add_argument("--shares", type=float, nargs="+", default=[1, 0.1, 0.03, 0.01])
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    parser.add_argument("--models", type=int, default=20)
     given = parser.parse_args()
     print_head(
         "Case", "Share", "RMSD, Å", "Converged", "Core", "Of the listed", "Precision, Å", "Of those"
@@ -34,7 +35,7 @@ def main() -> None:
         topology, listed = molecule_of(case.restraints).topology, core_residues(case)
         for share in given.shares:
             for seed in given.seeds:
-                result = mg.fold(thinned(case.restraints, share, seed), seed=seed)
+                result = mg.fold(thinned(case.restraints, share, seed), given.models, seed=seed)
                 core = among(case.restraints.residues, result.summary.well_defined)
                 print_row(
                     case.name,

@@ -51,12 +51,13 @@ def _steady_points(models: Floats) -> Ints:
     anchors = kept[:: len(kept) // MOST_ANCHORS + 1]
     variances = _distance_variances(models, anchors)
     while (used := np.isin(anchors, kept)).any():
-        variation = np.sqrt(variances[kept] @ used / np.count_nonzero(used))
-        limit = np.clip(LOOSE_FACTOR * np.median(variation), *LOOSE_RANGE)
-        if not (loose := int(np.sum(variation > limit))):
-            break
+        variation = np.sqrt(variances @ used / np.count_nonzero(used))
+        limit = np.clip(LOOSE_FACTOR * np.median(variation[kept]), *LOOSE_RANGE)
+        if not (loose := int(np.sum(variation[kept] > limit))):
+            # Some may have been dropped only for their distances to points that went later.
+            return np.flatnonzero(variation <= limit)
         dropped = min(loose, 1 + int(DROPPED_SHARE * len(kept)))
-        kept = np.delete(kept, np.argsort(variation)[-dropped:])
+        kept = np.delete(kept, np.argsort(variation[kept])[-dropped:])
     return kept
 
 

@@ -13,6 +13,7 @@ from molgeom.nmr.terms import first_atoms
 from molgeom.validation.text import counted
 
 FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do not
+USUAL_FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 MOST_BROKEN_SHARE = 0.03  # of the distance restraints
 LEAST_ORDERED_SHARE = 0.3  # of all residues, as long tails may be loose in truth
 LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or their own shape hold
@@ -22,25 +23,28 @@ FEWEST_DISTANCES = 2.0
 MOST_OUTWARD_SHARE = 0.03  # of a free domain's long-range restraints, which may go to its linker
 
 
-def doubts(restraints: Restraints, summary: Summary) -> Iterator[str]:
-    """Each reason why a fold has not converged, with what would settle it."""
+def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Iterator[str]:
+    """Each reason why a fold has not converged, with what would settle it.
+
+    The `summary` is that of the kept models. Those `compared` may be more.
+    """
     broken, count = summary.violations_per_model("distance"), len(restraints.distances)
     if broken > MOST_BROKEN_SHARE * count:
         yield (
             f"A model breaks {broken / count:.0%} of the distance restraints. Look for mistakes "
             "among those that all models break, or compute a larger pool."
         )
-    if summary.models < FEWEST_MODELS:
+    if compared.models < FEWEST_MODELS:
         yield (
-            f"With {counted(summary.models, 'model')}, there is no telling whether other "
-            f"structures fit as well. Keep at least {FEWEST_MODELS} models, and better 20."
+            f"With {counted(compared.models, 'model')}, there is no telling whether other "
+            f"structures fit as well. Compute at least {FEWEST_MODELS}, and better keep 20 of 40."
         )
         return
 
     topology = molecule_of(restraints).topology
     ends = topology.residue[first_atoms(restraints.distances)]
     contacts = ends[np.abs(ends[:, 0] - ends[:, 1]) > LONGEST_MEDIUM_RANGE]
-    domains = [among(restraints.residues, domain.residues) for domain in summary.domains]
+    domains = [among(restraints.residues, domain.residues) for domain in compared.domains]
     held = np.any([np.isin(np.arange(len(restraints.residues)), contacts), *domains], axis=0)
     apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
     settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)

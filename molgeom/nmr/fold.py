@@ -12,7 +12,7 @@ from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure, with_spread
 from molgeom.geometry.superposition import spread_of, superposed_models
 from molgeom.nmr.annealing import Annealer, Model
-from molgeom.nmr.convergence import doubts
+from molgeom.nmr.convergence import USUAL_FEWEST_COMPARED, doubts
 from molgeom.nmr.precision import among, core_backbone
 from molgeom.nmr.summary import Summary, summary_of
 from molgeom.optimize.stopping import Clock, Progress, as_clock, seconds_until
@@ -49,6 +49,7 @@ class Fold:
     pool: int
     seconds: float
     pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    _compared: Summary | None = field(default=None, repr=False)
 
     @property
     def spread(self) -> Floats:
@@ -68,7 +69,7 @@ class Fold:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Each reason why the fold has not converged, with what would settle it."""
-        return tuple(doubts(self.restraints, self.summary))
+        return tuple(doubts(self.restraints, self.summary, self._compared or self.summary))
 
 
 def fold(
@@ -137,6 +138,7 @@ def fold(
     summary = summary_of(restraints, coords)
     core = among(restraints.residues, summary.well_defined)
     coords = superposed_models(coords, on=core_backbone(molecule_of(restraints).topology, core))
+    compared = np.array([one.coords for one in best[:USUAL_FEWEST_COMPARED]])
     return Fold(
         restraints=restraints,
         coords=frozen(coords),
@@ -144,6 +146,7 @@ def fold(
         summary=summary,
         pool=len(best),
         pool_scores=frozen(np.array([one.score for one in best])),
+        _compared=summary_of(restraints, compared) if len(compared) > models else None,
         seconds=clock.seconds,
     )
 

@@ -96,7 +96,7 @@ def test_the_commands(tmp_path, domain, noes):
     nef, out = tmp_path / "noes.nef", tmp_path / "out.pdb"
     mg.write_structure(domain, tmp_path / "in.pdb")
     assert facts("distances", tmp_path / "in.pdb", "-o", nef)["distances"] == len(noes.distances)
-    assert facts("fold", nef, "--models", 3, "-o", out)["converged"]
+    assert facts("fold", nef, "--models", 2, "-o", out)["converged"]
     models = PDBParser(PERMISSIVE=False).get_structure("out", out)
     assert [residue.id[1] for residue in models[1]["A"]] == list(range(43, 60))
     mg.write_restraints(
@@ -105,7 +105,7 @@ def test_the_commands(tmp_path, domain, noes):
     )
     checked = facts("check", wrong, "--structure", out, status=1)
     (broken,) = checked["violations"]
-    assert (checked["models"], broken["models"], checked["unchecked"]) == (3, 3, 0)
+    assert (checked["models"], broken["models"], checked["unchecked"]) == (2, 2, 0)
     assert facts("check", nef)["residues"] == 17
 
     mg.write_restraints(replace(noes, distances=noes.distances[:2]), nef)

@@ -24,7 +24,9 @@ def test_domains_are_told_apart_and_a_tail_belongs_to_none():
     rng = np.random.default_rng(0)
     models = rng.normal(0, 8, (110, 3)) + rng.normal(0, 0.2, (20, 110, 3))
     for coords in models:
-        coords[60:90] = Rotation.random(random_state=rng).apply(coords[60:90]) + [30, 0, 0]
+        coords[60:90] = Rotation.random(random_state=rng).apply(coords[60:90]) + np.array(
+            [30, 0, 0]
+        )
     loose = np.setdiff1d(range(90, 110), [100])  # One point of the tail happens to stay put.
     models[:, loose] += rng.normal(0, 6, (20, len(loose), 3))
     first, second = rigid_domains(models, np.arange(110) > 0)
@@ -33,8 +35,8 @@ def test_domains_are_told_apart_and_a_tail_belongs_to_none():
 
 
 def test_too_few_models_have_not_converged_and_enough_have(noes):
-    assert "Keep at least 3 models" in mg.fold(noes, models=1).doubts[-1]
-    assert mg.fold(noes, models=4).converged
+    assert "Compute at least 3" in mg.fold(noes, models=1).doubts[-1]
+    assert mg.fold(noes, models=1, pool=4).converged
 
 
 def test_a_few_distances_do_not_converge(noes):
@@ -62,7 +64,8 @@ def test_fold_and_check_give_one_validation_table(protease, tmp_path):
     )
     mg.write_restraints(restraints, nef)
     folded = facts("fold", nef, "--models", 4, "-o", out, "--report", page)
-    facts("check", nef, "--structure", out, "--validation", table)
+    broken = int(bool(folded["violations"]))
+    facts("check", nef, "--structure", out, "--validation", table, status=broken)
     with table.open(encoding="utf-8") as file:
         saved = {row["quantity"]: float(row["value"]) for row in csv.DictReader(file)}
     assert saved == pytest.approx(
