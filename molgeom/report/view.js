@@ -66,7 +66,9 @@ function draw() {
   pen.lineCap = "round";
   const shown = [...view.querySelectorAll("input:checked")].flatMap((box) => layers[box.name]);
   const placed = shown.map((one) => ({ ...one, from: project(one.from), to: project(one.to) }));
-  placed.sort((one, other) => one.to[2] - other.to[2]);
+  // The reference goes behind everything, as it would hide a model that lies exactly on it.
+  const inFront = (segment) => Number(segment.colour !== REFERENCE);
+  placed.sort((one, other) => inFront(one) - inFront(other) || one.to[2] - other.to[2]);
   for (const { from, to, colour, width } of placed) {
     const depth = Math.min(Math.max((1 - to[2] / reach) / 2, 0), 1);
     stroke(from, to, colour, width, chosen === null ? FARTHEST_FADE * depth : FARTHEST_FADE);
