@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import map_coordinates
+from scipy.sparse.csgraph import dijkstra
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.tables import read_table
 from molgeom.chemistry.topology import Topology, near_in_bonds
 from molgeom.chemistry.torsion_statistics import (
@@ -16,7 +17,7 @@ from molgeom.chemistry.torsion_statistics import (
     standard_parents,
 )
 from molgeom.chemistry.torsions import d_residues, torsion_atoms
-from molgeom.geometry.neighbours import pairs_within
+from molgeom.geometry.neighbours import link_matrix, pairs_within
 from molgeom.geometry.torsions import torsions
 
 # The contours: the share of well-resolved residues that lie in rarer places.
@@ -24,6 +25,7 @@ FAVOURED, RARE_ROTAMER = 0.02, 0.003
 ALLOWED = {"general": 0.0005, "cis proline": 0.002}
 OTHERS_ALLOWED = 0.001
 OVERLAP, OVERLAP_IN_HYDROGEN_BOND = 0.4, 0.8  # Å, from which two atoms clash
+LONGEST_DISULFIDE = 2.2  # Å; sulfurs that are further apart clash rather than bind
 
 
 class Quality(NamedTuple):
@@ -106,7 +108,23 @@ def _clashscore(topology: Topology, models: Floats) -> float:
         close = overlaps >= np.where(bonded, OVERLAP_IN_HYDROGEN_BOND, OVERLAP)
         if close.any():
             i, j = i[close], j[close]
-            near = np.where(hydrogen[i] | hydrogen[j], four[i, j], three[i, j])
-            clashes += int(np.count_nonzero(near == 0))
+            most = np.where(hydrogen[i] | hydrogen[j], 4, 3)
+            near = np.where(most == 4, four[i, j], three[i, j]) > 0
+            near |= _bonds_across_disulfides(topology, coords, i, j) <= most
+            clashes += int(np.count_nonzero(~near))
         counted += len(atoms)
     return 1000 * clashes / max(counted, 1)
+
+
+def _bonds_across_disulfides(topology: Topology, coords: Floats, i: Ints, j: Ints) -> Floats:
+    """How many bonds join atoms i and j through a disulfide of this model, or infinity.
+
+    Restraints may leave the partners open, and then the topology does not have the bond.
+    """
+    sulfurs, fewest = np.flatnonzero(topology.names == "SG"), np.full(len(i), np.inf)
+    sulfurs = sulfurs[np.isfinite(coords[sulfurs, 0])]
+    bonds = link_matrix(topology.bonds, len(coords))
+    for pair in sulfurs[pairs_within(coords[sulfurs], LONGEST_DISULFIDE)]:
+        one, other = dijkstra(bonds, indices=pair, unweighted=True, limit=3)
+        fewest = np.minimum(fewest, 1 + np.minimum(one[i] + other[j], one[j] + other[i]))
+    return fewest

@@ -128,17 +128,19 @@ def _squared_deviations(
 ) -> Floats:
     """(n,) of one replicate from the solution. The first ones are bootstraps, the rest samples."""
     rng, dim = random_stream(seed, number), solution.coords.shape[1]
+    # A replicate searches no longer than the solution did, which keeps their costs alike.
+    method = Auto(sample=number >= BOOTSTRAPS, restarts=solution._restarts)
 
     def solved(data: Bounds, method: Method) -> Solution:
         seconds, own_seed = seconds_until(clock.deadline()), int(rng.integers(2**63))
         return solve(data, method, dim, own_seed, seconds, solution.tolerance, threads=1)
 
     if number < BOOTSTRAPS:
-        found = solved(measured_again(bounds, solution.coords, solution.tolerance, rng), Auto())
+        found = solved(measured_again(bounds, solution.coords, solution.tolerance, rng), method)
     elif not (
         bounds.exact and solution.solved and (found := solved(bounds, _RandomBuild())).solved
     ):
-        found = solved(bounds, Auto(sample=True))
+        found = solved(bounds, method)
 
     # Separate molecules are always laid out alike, though they could lie in any direction.
     coords = found.coords - found.coords[molecules[0]].mean(axis=0)

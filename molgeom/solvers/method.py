@@ -36,6 +36,7 @@ class Task:
         threads: The threads that the method may use.
         noise_levels: A method that stops because errors in the data rule out a solution appends
             their size here, in Å.
+        restarts: A method that searches again from a new start appends that attempt's number.
     """
 
     bounds: Bounds
@@ -47,6 +48,7 @@ class Task:
     clock: Clock
     threads: Threads
     noise_levels: list[float] = field(default_factory=list)
+    restarts: list[int] = field(default_factory=list)
 
     @cached_property
     def scale(self) -> float:

@@ -70,6 +70,7 @@ class Solution:
     tolerance: float = field(default=0.01, repr=False)
     history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
     noise: float = field(default=0.0, repr=False)
+    _restarts: int = field(default=0, repr=False)
     _is_determined: Callable[[], bool] = field(repr=False)
 
     @property

@@ -94,6 +94,7 @@ def solve(
         molecule = component_numbers(links)
     details: Any = None
     noise_levels: list[float] = []
+    restarts: list[int] = []
     with team:
         for number, (atoms, part, part_graph) in enumerate(parts(fitted, links, molecule)):
             task = Task(
@@ -106,6 +107,7 @@ def solve(
                 clock=clock,
                 threads=team,
                 noise_levels=noise_levels,
+                restarts=restarts,
             )
             coords[atoms], part_details = method._run(task)
             details = details + part_details if details else part_details
@@ -135,6 +137,7 @@ def solve(
         tolerance=tolerance,
         history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
         noise=max(noise_levels, default=0.0),
+        _restarts=max(restarts, default=0),
         _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )

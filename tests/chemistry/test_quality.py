@@ -74,3 +74,13 @@ def test_the_clashscore_counts_overlaps_for_each_thousand_atoms():
     for distance, count in ((2.9, 1), (3.1, 0)):
         apart[other] = apart[one] + np.array([0, distance, 0])
         assert quality_of(topology, apart[None], every).clashscore == 1000 * count / len(coords)
+
+
+def test_a_disulfide_that_was_not_declared_is_no_clash():
+    topology, coords = build_molecule(chain(["CYS"]) + chain(["CYS"], "B"))
+    every, apart = np.ones(2, dtype=bool), np.arange(len(coords))[:, None] * np.array([10.0, 0, 0])
+    (one, beta), (other, _) = topology.select(["SG", "CB"])
+    for distance, count in ((2.04, 0), (2.9, 2)):
+        apart[other] = apart[one] + np.array([0, distance, 0])
+        apart[beta] = apart[other] + np.array([0, 0, 2.9])
+        assert quality_of(topology, apart[None], every).clashscore == 1000 * count / len(coords)

@@ -57,6 +57,17 @@ def test_determined_points_have_no_error(n, dim):
     assert mg.estimate_error(mg.solve(bounds_of(cloud(n, dim)), dim=dim)).rmsd < 1e-6
 
 
+def test_a_solution_keeps_to_and_counts_the_restarts_that_replicates_may_take():
+    rng = np.random.default_rng(0)
+    pairs = np.argwhere(np.triu(np.ones((12, 12)), 1))
+    impossible = mg.Bounds(pairs, rng.uniform(1, 1.3, len(pairs)))
+    for restarts in (0, 1):
+        solution = mg.solve(impossible, mg.Auto(restarts=restarts))
+        assert solution._restarts == restarts
+    with pytest.raises(mg.InputError, match="restarts"):
+        mg.Auto(restarts=-1)
+
+
 def test_threads_change_nothing_and_the_seed_does(part):
     solution = mg.solve(mg.Bounds.from_structure(part[:100], noise=0.1))
     one, two = (mg.estimate_error(solution, threads=count) for count in (1, 2))

@@ -32,6 +32,7 @@ from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.polish import Fit, polish
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import max_violation
+from molgeom.validation.arguments import as_count
 
 # An attempt costs time in proportion to the pairs, so their product is held to a budget.
 RESTART_PAIR_BUDGET = 400_000
@@ -61,18 +62,26 @@ class Auto(Method):
     Attributes:
         robust: Expect some distances to be wrong. `Solution.distrusted` lists those left out.
         sample: Where the data leave a choice, choose at random rather than what is likeliest.
+        restarts: The most searches from a new start after the first. By default, as many as the
+            size of the problem affords.
     """
 
     name: ClassVar[str] = "auto"
 
     robust: bool = False
     sample: bool = False
+    restarts: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.restarts is not None:
+            as_count(self.restarts, "restarts")
 
     def _run(self, task: Task) -> Outcome:
         if self.robust:
             return _without_outliers(task), None
         if task.start is not None:
-            return _result(task, _refined(task, Stress.of(task.bounds), task.start))
+            return _result(task, _refined(task, Stress.of(task.bounds), task.start, self.restarts))
         built = build_up(task, at_random=self.sample)
         dense = built.guesses <= MOST_GUESSED_SHARE * task.bounds.n
         final = not self.sample and _is_final(task, built)
@@ -82,7 +91,7 @@ class Auto(Method):
         repairable = final or _is_repairable(task, stress, built)
         narrow = median_width(task.bounds) <= WIDE_INTERVAL * task.scale
         chemistry = None if repairable and dense and narrow else Chemistry.of(task)
-        fit = _best_with_chemistry(task, stress, chemistry, self.sample) if chemistry else None
+        fit = _best_with_chemistry(task, stress, chemistry, self) if chemistry else None
         if fit and _is_finished(task, fit):
             return _result(task, fit)
         if final:
@@ -91,7 +100,7 @@ class Auto(Method):
         coords = built.coords if repairable else _laid_out(task, stress)
         coords = explored(task, stress, coords, self.sample)
         if fit is None:
-            return _result(task, _refined(task, stress, coords))
+            return _result(task, _refined(task, stress, coords, self.restarts))
         # The names may be wrong. Sound chemistry is given up only for a structure that is solved.
         plain = repaired(task, stress, coords)
         return _result(task, plain if plain.max_violation <= task.tolerance else fit)
@@ -107,11 +116,16 @@ def _is_finished(task: Task, fit: Fit) -> bool:
     return fit.max_violation <= task.tolerance or fit.noise > 0 or task.clock.expired()
 
 
-def _best_with_chemistry(task: Task, stress: Stress, chemistry: Chemistry, sample: bool) -> Fit:
+def _allowed(affordable: int, asked: int | None) -> int:
+    return affordable if asked is None else min(affordable, asked)
+
+
+def _best_with_chemistry(task: Task, stress: Stress, chemistry: Chemistry, settings: Auto) -> Fit:
     """Search from new layouts until bounds and chemistry agree, or else let the bounds win."""
-    affordable = CHEMICAL_RESTART_PAIR_BUDGET // len(task.bounds)
-    fits = []
-    for attempt in range(1 + min(affordable, MOST_CHEMICAL_RESTARTS)):
+    affordable = min(CHEMICAL_RESTART_PAIR_BUDGET // len(task.bounds), MOST_CHEMICAL_RESTARTS)
+    fits, sample = [], settings.sample
+    for attempt in range(1 + _allowed(affordable, settings.restarts)):
+        task.restarts.append(attempt)
         variety = task.rng.random() if attempt and attempt % 2 == 0 else 0.0
         coords, tetrahedra = explored_with_chemistry(task, stress, chemistry, variety, sample)
         if attempt and task.bounds.exact:
@@ -165,22 +179,22 @@ def _without_outliers(task: Task) -> Floats:
     return repaired(replace(task, bounds=trusted), Stress.of(trusted), coords).coords
 
 
-def _refined(task: Task, stress: Stress, coords: Floats) -> Fit:
+def _refined(task: Task, stress: Stress, coords: Floats, restarts: int | None) -> Fit:
     """Polish and repair the coordinates, and restart if that leaves bounds violated."""
     task.clock.begin("polishing")
     coords = polish(task, stress, coords, coarse=True).coords
     fit = repaired(task, stress, coords, noise=noise_level(task, stress, coords))
     fit = with_slight_noise(task, fit)
-    return (
-        _best_under_noise(task, stress, fit) if fit.noise else _best_of_restarts(task, stress, fit)
-    )
+    return (_best_under_noise if fit.noise else _best_of_restarts)(task, stress, fit, restarts)
 
 
-def _best_under_noise(task: Task, stress: Stress, best: Fit) -> Fit:
+def _best_under_noise(task: Task, stress: Stress, best: Fit, restarts: int | None) -> Fit:
     """No restart will meet the bounds, but one from small patches may set a mirrored part right."""
-    for _ in range(min(NOISY_RESTART_PAIR_BUDGET // len(task.bounds), MOST_NOISY_ATTEMPTS)):
+    affordable = min(NOISY_RESTART_PAIR_BUDGET // len(task.bounds), MOST_NOISY_ATTEMPTS)
+    for attempt in range(_allowed(affordable, restarts)):
         if task.clock.expired():
             break
+        task.restarts.append(attempt + 1)
         fit = polish(task, stress, layout(task, stress, patch_atoms=SMALL_PATCH_ATOMS))
         if math.isclose(fit.stress, best.stress, rel_tol=SAME_STRESS):
             break
@@ -189,7 +203,7 @@ def _best_under_noise(task: Task, stress: Stress, best: Fit) -> Fit:
     return best
 
 
-def _best_of_restarts(task: Task, stress: Stress, best: Fit) -> Fit:
+def _best_of_restarts(task: Task, stress: Stress, best: Fit, restarts: int | None) -> Fit:
     """Minimise again, alternately from the perturbed best fit and from a new layout.
 
     Data that contradict themselves have no solution to find, so the search also ends when new
@@ -197,11 +211,12 @@ def _best_of_restarts(task: Task, stress: Stress, best: Fit) -> Fit:
     """
     attempts = min(max(RESTART_PAIR_BUDGET // len(task.bounds), FEWEST_ATTEMPTS), MOST_ATTEMPTS)
     confirmations = 0
-    for attempt in range(attempts):
+    for attempt in range(_allowed(attempts, restarts)):
         confirmed = confirmations > attempts // ATTEMPTS_PER_CONFIRMATION
         if best.max_violation <= task.tolerance or confirmed or task.clock.expired():
             break
         task.clock.begin(f"descending again ({attempt + 1} of at most {attempts})")
+        task.restarts.append(attempt + 1)
         from_new_layout = attempt % 2 == 1
         if from_new_layout:
             start = _laid_out(task, stress, variety=task.rng.random())
