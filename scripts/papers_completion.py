@@ -2,36 +2,38 @@
 
 import argparse
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
-from harness import DATA, files_in, median_seconds, print_head, print_row, timed
-from peers import plain_scipy, plain_strain
+from harness import DATA, print_head, print_row
 from problems import MORE_WU, more_wu
 
 import molgeom as mg
 
 AS_IN_THE_PAPER = mg.Position(objective="squared", minimiser="newton", stretch=1)
 
-# Atoms, pairs, and evaluations with stretching by 2.
+# Atoms, pairs, and evaluations with stretching by 1 and by 2.
 TABLE_6_9 = {
-    "2igg": (973, 31287, 10),
-    "1rml": (2064, 76830, 9),
-    "1ak6": (2738, 112284, 18),
-    "1a24": (2952, 106182, 11),
-    "3msp": (3980, 131438, 18),
-    "3eza": (5147, 178272, 14),
+    "2igg": (973, 31287, 12, 10),
+    "1rml": (2064, 76830, 23, 9),
+    "1ak6": (2738, 112284, 35, 18),
+    "1a24": (2952, 106182, 13, 11),
+    "3msp": (3980, 131438, 35, 18),
+    "3eza": (5147, 178272, 26, 14),
 }
-# Settings, then coarse and fine solutions without stretching.
+# Settings, then the counts of coarse and fine solutions with stretching by 1 and by 2.
 TABLE_6_4 = [
-    (3, 1, "projection", 7, 7),
-    (4, 1, "projection", 39, 36),
-    (4, 1, "nonlinear", 54, 53),
-    (5, 2, "projection", 43, 39),
-    (5, 2, "nonlinear", 70, 68),
-    (5, 1, "projection", 46, 41),
-    (5, 1, "nonlinear", 76, 76),
+    (3, 1, "projection", (7, 7), (15, 15)),
+    (4, 1, "projection", (39, 36), (31, 28)),
+    (4, 1, "nonlinear", (54, 53), (51, 50)),
+    (5, 2, "projection", (43, 39), (35, 31)),
+    (5, 2, "nonlinear", (70, 68), (63, 62)),
+    (5, 1, "projection", (46, 41), (37, 33)),
+    (5, 1, "nonlinear", (76, 76), (62, 60)),
 ]
+# The top dimension, and the same counts for BFGS without stretching.
+TABLE_6_8 = [(3, (18, 18)), (4, (67, 65))]
 # The atoms that give the paper's count, then evaluations, F, active bounds and largest violation.
 TROSSET = {
     "1bti": (lambda atoms: atoms.element != "H", 4757, 0.05879, 1067, 0.08208),
@@ -54,65 +56,75 @@ def lattices() -> None:
         print_row(*problem, *cells)
 
 
-def proteins(paths: list[Path]) -> None:
-    print_head("Structure", "Atoms", "Pairs", "Evaluations", "ε", "Seconds", "SciPy pipeline, ×")
-    for path in files_in(paths):
-        bounds = mg.Bounds.from_structure(mg.read_structure(path))
-        ours = mg.solve(bounds, "position").details
-        seconds, plain = median_seconds(
-            lambda bounds=bounds: mg.solve(bounds, "position"),
-            lambda bounds=bounds: plain_scipy(bounds),
-            repeats=3 if bounds.n < 3000 else 1,
-        )
-        counts = [f"{count:,}" for count in (bounds.n, len(bounds), ours.evaluations)]
-        if paper := TABLE_6_9.get(path.name[:4].lower()):
-            counts = [f"{count} ({theirs:,})" for count, theirs in zip(counts, paper, strict=True)]
-        print_row(
-            path.name, *counts, f"{ours.error:.0e}", f"{seconds:.2f}", f"{plain / seconds:.1f}"
-        )
+def protein(name: str, path: Path) -> None:
+    bounds = mg.Bounds.from_structure(mg.read_structure(path), floor=False)
+    atoms, pairs, *evaluations = TABLE_6_9[name.lower()]
+    print(f"\n{name} has {bounds.n:,} ({atoms:,}) atoms and {len(bounds):,} ({pairs:,}) pairs.")
+    print_head("Settings", "Evaluations", "ε", "Seconds")
+    one_start = replace(AS_IN_THE_PAPER, starts=1, max_dim=3, polish=False)
+    runs = [
+        (f"The paper's, stretching by {k}", replace(one_start, stretch=k), f" ({theirs})")
+        for k, theirs in enumerate(evaluations, 1)
+    ]
+    for label, method, theirs in [*runs, ("The defaults of `position`", mg.Position(), "")]:
+        solution = mg.solve(bounds, method)
+        ours = solution.details
+        figures = f"{ours.evaluations}{theirs}", f"{ours.error:.0e}", f"{solution.seconds:.1f}"
+        print_row(label, *figures)
 
 
 def relaxation(path: Path) -> None:
-    print_head("Top dimension", "Step", "Reduction", "Solved, of 101", "Finely solved")
-    for top, step, reduction, coarse, fine in TABLE_6_4:
-        method = mg.Position(
-            objective="squared", stretch=1, starts=101, exhaustive=True,
-            max_dim=top, step=step, reduction=reduction,
-        )  # fmt: skip
-        errors = np.array(mg.solve(mg.read_bounds(path), method).details.start_errors)
-        settings = (top, step, reduction) if top > 3 else (top, "", "")
-        print_row(*settings, f"{sum(errors < 1e-2)} ({coarse})", f"{sum(errors < 1e-5)} ({fine})")
+    """The file has intervals, so exact distances are measured on one of its solutions."""
+    intervals = mg.read_bounds(path)
+    ends = mg.solve(intervals, tolerance=1e-6).coords[intervals.pairs]
+    exact = mg.Bounds(intervals.pairs, np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1))
+
+    def successes(paper: tuple[int, int], **settings: object) -> list[str]:
+        method = replace(AS_IN_THE_PAPER, starts=101, exhaustive=True, **settings)
+        errors = np.array(mg.solve(exact, method).details.start_errors)
+        return [f"{sum(errors < 1e-2)} ({paper[0]})", f"{sum(errors < 1e-5)} ({paper[1]})"]
+
+    print_head(
+        "Top dimension", "Step", "Reduction", "Solved", "Finely", "Stretched: solved", "Finely"
+    )
+    for top, step, reduction, *counts in TABLE_6_4:
+        settings = {"max_dim": top, "step": step, "reduction": reduction}
+        cells = (successes(paper, stretch=k, **settings) for k, paper in enumerate(counts, 1))
+        print_row(*((top, step, reduction) if top > 3 else (top, "", "")), *chain(*cells))
+    print_head("Top dimension", "Solved", "Finely")
+    for top, paper in TABLE_6_8:
+        print_row(top, *successes(paper, max_dim=top, minimiser="quasi-newton"))
 
 
 def strain(folder: Path) -> None:
     print_head(
-        "Structure", "Atoms", "Pairs", "Evaluations", "F₃ at first", "F₃", "Active bounds",
-        "Violation, Å", "Seconds", "Plain version, ×", "Products, warm", "Cold",
+        "Structure", "Atoms", "Pairs", "Start", "F₃ at first", "Evaluations", "F₃",
+        "Active bounds", "Violation, Å", "Seconds",
     )  # fmt: skip
     for name, (chosen, evaluations, target, active, violation) in TROSSET.items():
         protein = mg.read_structure(folder / f"{name}.pdb")
         bounds = mg.Bounds.from_structure(protein[chosen(protein.atoms)], 7.0, 0.01)
-        warm, cold = (
-            mg.solve(bounds, mg.Strain(iterations=30, warm_start=start)).details
-            for start in (True, False)
-        )
-        solution = mg.solve(bounds, "strain")
-        ours = solution.details
-        seconds = mg.solve(bounds, mg.Strain(target=target)).seconds
-        _, plain = timed(lambda bounds=bounds, target=target: plain_strain(bounds, target))
-        print_row(
-            name.upper(),
-            bounds.n,
-            f"{len(bounds):,}",
-            f"{ours.evaluations:,} ({evaluations:,})",
-            f"{ours.history[0]:.0f}",
-            f"{ours.strain:.1e} ({target})",
-            f"{ours.active_bounds:,} ({active:,})",
-            f"{solution.max_violation:.4f} ({violation})",
-            f"{solution.seconds:.0f}",
-            f"{plain / seconds:.1f}",
-            *(f"{run.matrix_products / run.evaluations:.1f}" for run in (warm, cold)),
-        )
+        mg.solve(bounds, mg.Strain(iterations=2))  # loads the kernels
+        plain = mg.classical_mds(mg.smooth_bounds(bounds)[1] ** 2)
+        for label, start in (("plain", plain), ("ours", None)):
+            solution = mg.solve(bounds, mg.Strain(target=target), start=start, tolerance=1e-6)
+            ours = solution.details
+            print_row(
+                *((name.upper(), bounds.n, f"{len(bounds):,}") if start is plain else [""] * 3),
+                label,
+                f"{ours.history[0]:,.0f}",
+                f"{ours.evaluations:,} ({evaluations:,})",
+                f"{ours.strain:.3f} ({target:.3f})",
+                f"{ours.active_bounds:,} ({active:,})",
+                f"{solution.max_violation:.3f} ({violation:.3f})",
+                f"{solution.seconds:.1f}",
+            )
+    warm, cold = (
+        mg.solve(bounds, mg.Strain(iterations=30, warm_start=start)).details
+        for start in (True, False)
+    )
+    products = (f"{run.matrix_products / run.evaluations:.1f}" for run in (warm, cold))
+    print("\nProducts for each evaluation of the last molecule, warm and cold:", *products)
 
 
 def convergence(path: Path) -> None:
@@ -137,7 +149,7 @@ def convergence(path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--proteins", nargs="+", type=Path, help="structures, or folders of them")
+    parser.add_argument("--protein", nargs=2, help="the name of one in Table 6.9, and its file")
     parser.add_argument("--hendrickson", type=Path, help="DGSOL's file of the 63-atom problem")
     parser.add_argument("--trosset", type=Path, help="a folder with 1bti, 1a1u, 1poh and 1brs.pdb")
     parser.add_argument("--plot", type=Path, help="where to draw the convergence")
@@ -145,7 +157,7 @@ def main() -> None:
     print("The papers' figures are in brackets.")
     lattices()
     sections = {
-        "proteins": proteins,
+        "protein": lambda words: protein(words[0], Path(words[1])),
         "hendrickson": relaxation,
         "plot": convergence,
         "trosset": strain,

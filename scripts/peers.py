@@ -2,10 +2,8 @@
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.optimize import minimize
 from scipy.sparse import csgraph, csr_array
-from scipy.sparse.linalg import eigsh
-from scipy.spatial.distance import squareform
 
 import molgeom as mg
 
@@ -72,33 +70,3 @@ PEERS = {
     "NetworKit MaxentStress": networkit_maxent,
     "RDKit DistanceGeometry": rdkit_embedding,
 }
-
-
-def plain_strain(bounds: mg.Bounds, target: float) -> np.ndarray:
-    """Trosset's §6 as one would first write it, started at 0.85 of the squared upper bounds."""
-    lower, upper = bounds.matrices()
-    upper = csgraph.dijkstra(csr_array(np.where(np.isfinite(upper), upper, 0)))
-    low, high = (squareform(matrix**2, checks=False) for matrix in (lower, upper))
-
-    def fit(entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        squared = squareform(entries)
-        means = squared.mean(axis=0)
-        gram = -0.5 * (squared - means - means[:, None] + means.mean())
-        values, vectors = eigsh(gram, 3, which="LA", v0=np.cos(np.arange(bounds.n)))
-        points = vectors * np.sqrt(np.maximum(values, 0))
-        return points, points @ points.T - gram
-
-    def strain(entries: np.ndarray) -> tuple[float, np.ndarray]:
-        _, residual = fit(entries)
-        return np.square(residual).sum(), 2 * squareform(residual, checks=False)
-
-    def stop(intermediate_result: OptimizeResult) -> None:
-        if intermediate_result.fun <= target:
-            raise StopIteration
-
-    options = {"maxcor": 5, "ftol": 0, "gtol": 0}
-    box, start = Bounds(low, np.maximum(low, high)), np.maximum(0.85 * high, low)
-    found = minimize(
-        strain, start, jac=True, method="L-BFGS-B", bounds=box, callback=stop, options=options
-    )
-    return fit(found.x)[0]

@@ -27,7 +27,7 @@ def declared_bonds(structure: Structure) -> Ints:
     residue, radii = residue_runs(atoms), covalent_radii(atoms)
     real = ~where(lambda name: is_water(name) or name in ("UNK", "UNX"), atoms.residue_name)
     unusual, metal = ~where(_is_standard, atoms.residue_name), is_metal(atoms.element)
-    follows = _follows(structure, residue)
+    follows = follows_previous(structure, residue)
     is_head = np.isin(atoms.name, [link.atoms[1] for link in chain_links().values()])
     may_link = (atoms.element == "S") | (atoms.name == "NZ") | (is_head & ~follows[residue])
     if not len(seeds := np.flatnonzero(real & (unusual | may_link))):
@@ -50,20 +50,19 @@ def declared_bonds(structure: Structure) -> Ints:
     return np.unique(np.sort(np.column_stack([one, other])[bonded & real[other]]), axis=0)
 
 
-def chain_ends(structure: Structure) -> Mask:
+def chain_ends(structure: Structure, residue: Ints) -> Mask:
     """Which residues end a chain, as their terminal atoms show. A mere gap has no such atoms."""
-    residue = residue_runs(structure.atoms)
     ends = np.zeros(residue[-1] + 1, dtype=bool)
     ends[residue[np.isin(structure.atoms.name, _TERMINAL_ATOMS)]] = True
-    return np.asarray(ends & ~np.append(_follows(structure, residue)[1:], False))
+    return np.asarray(ends & ~np.append(follows_previous(structure, residue)[1:], False))
 
 
 def _is_standard(residue_name: str) -> bool:
     return bool(gemmi.find_tabulated_residue(standard_residue_name(residue_name)).is_standard())
 
 
-def _follows(structure: Structure, residue: Ints) -> Mask:
-    """Which residues are bonded to the one before."""
+def follows_previous(structure: Structure, residue: Ints) -> Mask:
+    """Which residues are bonded to the one before. `residue` numbers them for each atom."""
     follows = np.zeros(residue[-1] + 1, dtype=bool)
     for link in chain_links().values():
         tails, heads = np.full((2, len(follows), 3), np.nan)

@@ -8,6 +8,8 @@ import gemmi
 import numpy as np
 
 from molgeom.arrays import Mask, Texts
+from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import distinct, group_numbers
 
 PSEUDO = "X"  # the element of a point that is no atom
 ZINC_CYSTEINE = "CYSZ"  # CYANA's name for a cysteine that carries a zinc ion
@@ -53,8 +55,22 @@ def is_metal(elements: Texts) -> Mask:
 
 def where(test: Callable[[str], bool], names: Texts) -> Mask:
     """Which names pass a test, which is run once for each distinct name."""
-    distinct, inverse = np.unique(names, return_inverse=True)
-    return np.array([test(name) for name in distinct.tolist()], dtype=bool)[inverse]
+    different, which = distinct(names)
+    return np.array([test(name) for name in different], dtype=bool)[which]
+
+
+def elements_of(atoms: Atoms) -> Texts:
+    """`element_of` each atom, whose own element is what a file states."""
+    symbols, which = distinct(atoms.element)
+    elements = np.array([symbol.capitalize() for symbol in symbols], dtype="U2")[which]
+    rows = np.flatnonzero(~np.array(list(map(_is_element, symbols)), dtype=bool)[which])
+    names, residues = atoms.name[rows], atoms.residue_name[rows]
+    _, examples, kind = np.unique(
+        group_numbers(names, residues), return_index=True, return_inverse=True
+    )
+    inferred = map(element_of, names[examples].tolist(), residues[examples].tolist())
+    elements[rows] = np.array(list(inferred), dtype=str)[kind]
+    return elements
 
 
 @cache

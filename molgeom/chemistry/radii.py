@@ -9,6 +9,7 @@ from molgeom.chemistry.naming import PSEUDO, is_metal
 from molgeom.chemistry.tables import read_table
 from molgeom.chemistry.topology import Topology
 from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import distinct
 
 BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
 
@@ -23,8 +24,8 @@ class ContactDistances(NamedTuple):
 def covalent_radii(atoms: Atoms) -> Floats:
     """(n,) radii in Å, which are −∞ for elements that are taken to have no bonds."""
     radii = read_table("radii")["covalent"]
-    elements, which = np.unique(atoms.element, return_inverse=True)
-    return np.array([radii.get(element, -np.inf) for element in elements.tolist()])[which]
+    elements, which = distinct(atoms.element)
+    return np.array([radii.get(element, -np.inf) for element in elements])[which]
 
 
 def contact_distances(topology: Topology, full_size: bool = False) -> ContactDistances:

@@ -37,27 +37,32 @@ class LeadingEigenpairs:
 
     def __call__(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Descending eigenvalues and (n, count) eigenvectors. Only the lower triangle is read."""
-        n, count = len(matrix), self._count
-        if n > max(DENSE_UP_TO, ROWS_PER_EIGENPAIR * count):
+        # SciPy's BLAS, like ARPACK: NumPy's has threads of its own, and the two would contend.
+        (symv,) = get_blas_funcs(("symv",), (matrix,))
+        return self.of_operator(len(matrix), lambda v: symv(1.0, matrix.T, v), lambda: matrix)
+
+    def of_operator(
+        self, n: int, times: Callable[[Floats], Floats], formed: Callable[[], Floats]
+    ) -> tuple[Floats, Floats]:
+        """The same for a matrix that is known by its products, and is formed only if need be."""
+        if n > max(DENSE_UP_TO, ROWS_PER_EIGENPAIR * self._count):
             try:
-                return self._by_lanczos(matrix)
+                return self._by_lanczos(n, times)
             except ArpackError:  # as when it does not converge
                 pass
-        values, vectors = eigh(matrix, subset_by_index=(max(n - count, 0), n - 1))
+        values, vectors = eigh(formed(), subset_by_index=(max(n - self._count, 0), n - 1))
         return values[::-1], vectors[:, ::-1]
 
-    def _by_lanczos(self, matrix: Floats) -> tuple[Floats, Floats]:
+    def _by_lanczos(self, n: int, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """Lanczos' method sees one direction of each eigenspace, so it may miss repeated values.
 
         Those are then sought at right angles to the vectors found, until none is left.
         """
-        # SciPy's BLAS, like ARPACK: NumPy's has threads of its own, and the two would contend.
-        symv, symm = get_blas_funcs(("symv", "symm"), (matrix,))
         rng, last = np.random.default_rng(0), self._last if self._warm else None
 
         def product(vector: Floats) -> Floats:
             self.products += 1
-            return np.asarray(symv(1.0, matrix.T, vector))
+            return np.asarray(times(vector))
 
         def deflated(vector: Floats) -> Floats:
             """The product with a matrix in which the eigenvalues found are the lowest."""
@@ -66,13 +71,14 @@ class LeadingEigenpairs:
             return np.asarray(product(vector) - np.einsum("ij,j", vectors, along))
 
         # ARPACK takes one vector to start from, so the last ones are added up.
-        first = rng.random(len(matrix)) if last is None else last.sum(axis=1)
+        first = rng.random(n) if last is None else last.sum(axis=1)
         values, vectors = self._largest(product, self._count, first, self._accuracy)
         margin = SAME_EIGENVALUE * np.abs(values).max()
-        # The sum of the largest eigenvalues is at least the trace on any subspace of that size.
-        if last is None or values.sum() < np.sum(last * symm(1.0, matrix.T, last)) - margin:
+        # Nothing was missed if the vectors span what the last ones did.
+        kept = 0.0 if last is None else np.square(np.einsum("ij,ik", last, vectors)).sum()
+        if kept < self._count - SAME_EIGENVALUE:
             for _ in range(self._count - 1):
-                rough, start = self._largest(deflated, 1, rng.random(len(matrix)), SAME_EIGENVALUE)
+                rough, start = self._largest(deflated, 1, rng.random(n), SAME_EIGENVALUE)
                 if rough[0] <= values[-1] + margin:
                     break
                 value, vector = self._largest(deflated, 1, start[:, 0], self._accuracy)

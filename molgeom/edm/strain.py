@@ -1,84 +1,112 @@
 """Trosset's strain: how far squared dissimilarities are from distances in p dimensions."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
 from molgeom.edm.mds import points_from
+from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
-from molgeom.jit import kernel
+from molgeom.jit import inlined, kernel
+from molgeom.parallel.threads import Threads
+
+# Sums are formed by shares of about so many entries, however many threads there are, so they round
+# alike. A smaller share would take less time than handing it to a thread does.
+SHARE = 250_000
 
 
 class StrainFunction:
     """The strain F of squared dissimilarities Δ, given as the `size` entries above the diagonal.
 
     With the double-centred matrix T = τ(Δ), and the nearest positive semidefinite B* of rank `dim`
-    or less, F = ‖T − B*‖².
+    or less, F = ‖T − B*‖². T is never formed: an evaluation reads the entries once for their means,
+    once for each of ARPACK's products, and once for the gradient.
 
     Attributes:
         points: The (n, dim) points whose inner products are B*, from the last evaluation.
         history: F at each evaluation.
+        threads: Those that share each pass over the entries.
     """
 
-    def __init__(self, size: int, dim: int, warm_start: bool = True) -> None:
+    def __init__(
+        self, size: int, dim: int, warm_start: bool = True, threads: Threads | None = None
+    ) -> None:
         # This solves size = n (n − 1) / 2.
         self.n = (1 + math.isqrt(1 + 8 * size)) // 2
-        self.dim = dim
+        self.dim, self.threads = dim, threads or Threads(1)
         self.eigenpairs = LeadingEigenpairs(dim, warm_start)
         self.points = np.zeros((self.n, dim))
         self.history: list[float] = []
-        self._gram = np.zeros((self.n, self.n))
+        # The rows grow shorter, so that a fraction f of the entries lies in the last n √f of them.
+        remaining = np.linspace(1, 0, 1 + max(round(size / SHARE), 1))
+        self._rows = list(
+            pairwise(np.round(self.n * (1 - np.sqrt(remaining))).astype(int).tolist())
+        )
 
     def __call__(self, entries: Floats, gradient: Floats) -> float:
         """Return F, and fill in its gradient, which is 2 (B* − T) above the diagonal."""
-        _double_centre(frozen(entries), self._gram)
-        self.points = points_from(*self.eigenpairs(self._gram.T), self.dim)
-        self.history.append(_misfit(self._gram, np.ascontiguousarray(self.points.T), gradient))
+
+        def times_gram(vector: Floats) -> Floats:
+            product = self._product(entries, vector - vector.mean())
+            return np.asarray((product.mean() - product) / 2)
+
+        eigenpairs = self.eigenpairs.of_operator(
+            self.n, times_gram, formed=lambda: double_centred(squareform(entries))
+        )
+        self.points = points_from(*eigenpairs, self.dim)
+        self.history.append(self.distance_to(self.points, entries, gradient))
         return self.history[-1]
 
     def distance_to(self, points: Floats, entries: Floats, gradient: Floats) -> float:
         """Return ‖T − B‖² for the fixed inner products B of centred points, with the gradient."""
-        _double_centre(frozen(entries), self._gram)
-        return _misfit(self._gram, np.ascontiguousarray(points.T), gradient)
+        means = self._product(entries, np.full(self.n, 1 / self.n))
+        given = frozen(entries), means - means.mean() / 2, np.ascontiguousarray(points.T), gradient
+        return sum(self.threads.map(lambda k: _misfit(*self._rows[k], *given), len(self._rows)))
+
+    def _product(self, entries: Floats, vector: Floats) -> Floats:
+        """Δ times a vector."""
+        given, parts = (frozen(entries), vector), np.zeros((len(self._rows), self.n))
+        self.threads.map(lambda k: _add_product(*self._rows[k], *given, parts[k]), len(parts))
+        return np.asarray(parts.sum(axis=0))
+
+
+@inlined
+def _row(i: int, n: int) -> slice:
+    """Where the entries of row i lie, from the right of the diagonal on."""
+    first = i * (2 * n - i - 1) // 2
+    return slice(first, first + n - i - 1)
 
 
 @kernel
-def _double_centre(entries: Floats, gram: Floats) -> None:
-    """Write T = τ(Δ) to the upper triangle of `gram`. Row i of Δ begins at `entries[first]`."""
-    n, first = len(gram), 0
-    means = np.zeros(n)
-    for i in range(n):
-        row, later, total = entries[first : first + n - i - 1], means[i + 1 :], 0.0
+def _add_product(start: int, stop: int, entries: Floats, vector: Floats, out: Floats) -> None:
+    """Add the part of Δ times a vector that comes from some rows, and from their mirror images."""
+    for i in range(start, stop):
+        row, later, later_out = entries[_row(i, len(out))], vector[i + 1 :], out[i + 1 :]
+        own, total = vector[i], 0.0
         for k in range(len(row)):
-            total += row[k]
-            later[k] += row[k]
-        means[i] += total
-        first += len(row)
-    overall, first = 0.0, 0
-    for i in range(n):
-        means[i] /= n
-        overall += means[i] / n
-    for i in range(n):
-        row, later, out = entries[first : first + n - i - 1], means[i + 1 :], gram[i, i + 1 :]
-        gram[i, i] = means[i] - overall / 2
-        for k in range(len(row)):
-            out[k] = (means[i] - overall + later[k] - row[k]) / 2
-        first += len(row)
+            total += row[k] * later[k]
+            later_out[k] += row[k] * own
+        out[i] += total
 
 
 @kernel
-def _misfit(gram: Floats, axes: Floats, gradient: Floats) -> float:
-    """Return ‖T − B‖² for the inner products B of (dim, n) coordinates, and fill in the gradient.
+def _misfit(
+    start: int, stop: int, entries: Floats, shifts: Floats, axes: Floats, gradient: Floats
+) -> float:
+    """Return some rows' part of ‖T − B‖², and fill in their gradient.
 
-    The residual itself is summed, since ‖T‖² − ‖B‖² would cancel to noise near a solution.
+    B holds the inner products of the (dim, n) `axes`, and 2 T(i, j) = shifts(i) + shifts(j) −
+    Δ(i, j). The residual itself is summed, since ‖T‖² − ‖B‖² would cancel to noise near a solution.
     """
-    n, first, total = len(gram), 0, 0.0
-    for i in range(n):
-        row, given = gradient[first : first + n - i - 1], gram[i, i + 1 :]
-        diagonal = -gram[i, i]
+    total = 0.0
+    for i in range(start, stop):
+        row, given = gradient[_row(i, len(shifts))], entries[_row(i, len(shifts))]
+        later_shifts, shift, diagonal = shifts[i + 1 :], shifts[i], -shifts[i]
         for k in range(len(row)):
-            row[k] = -2 * given[k]
+            row[k] = given[k] - shift - later_shifts[k]
         for axis in range(len(axes)):
             later, twice = axes[axis, i + 1 :], 2 * axes[axis, i]
             diagonal += axes[axis, i] * axes[axis, i]
@@ -87,5 +115,4 @@ def _misfit(gram: Floats, axes: Floats, gradient: Floats) -> float:
         for k in range(len(row)):
             total += row[k] * row[k] / 2  # twice the square of half the gradient, by symmetry
         total += diagonal * diagonal
-        first += len(row)
     return total

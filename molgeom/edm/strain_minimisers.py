@@ -9,6 +9,8 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints, ConvexSet
 from molgeom.edm.strain import StrainFunction
+from molgeom.optimize.lbfgsb import lbfgsb
+from molgeom.optimize.lbfgsb_passes import CORRECTIONS
 from molgeom.optimize.stopping import Clock, StoppingRule
 
 Allowed = TypeVar("Allowed", bound=ConvexSet)
@@ -26,7 +28,6 @@ SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
 STEP_FACTOR = 3  # by which a step shrinks after a failure, or grows on negative curvature
 MOST_BACKTRACKS = 30
 
-CORRECTIONS = 5  # the pairs of vectors that L-BFGS-B keeps
 UNLIMITED = 2**30  # turns SciPy's own limits off, since the stopping rule decides
 
 
@@ -96,7 +97,14 @@ def by_gradient_projection(
 def by_lbfgsb(
     strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
 ) -> Floats:
-    """§6: limited-memory BFGS within the box, over the entries that it leaves free."""
+    """§6: limited-memory BFGS within the box."""
+    return lbfgsb(strain, entries, box.lower, box.upper, rule, clock, strain.threads)
+
+
+def by_scipy_lbfgsb(
+    strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
+) -> Floats:
+    """The same steps by SciPy's implementation, over the entries that the box leaves free."""
     from scipy.optimize import Bounds, OptimizeResult, minimize
 
     entries, gradient = entries.copy(), np.empty_like(entries)

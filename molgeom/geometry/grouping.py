@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from molgeom.arrays import Ints
+from molgeom.arrays import Ints, Texts
+
+_LETTERS_PER_KEY = 8  # A 64-bit integer holds so many ASCII letters.
 
 
 def group_numbers(*columns: NDArray[Any]) -> Ints:
@@ -49,9 +51,29 @@ def repeat_numbers(groups: Ints) -> Ints:
     return repeats
 
 
+def distinct(texts: Texts) -> tuple[list[str], Ints]:
+    """The different texts in sorted order, and for each row the index of its own among them.
+
+    >>> names, which = distinct(np.array(["CB", "C", "CB"]))
+    >>> names, which.tolist()
+    (['C', 'CB'], [1, 0, 1])
+    """
+    keys = _sort_key(texts.ravel())
+    ordered = np.sort(keys)
+    different = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    which, examples = np.searchsorted(different, keys), np.empty(len(different), dtype=np.int64)
+    examples[which] = np.arange(len(which))
+    return texts.ravel()[examples].tolist(), which.reshape(texts.shape)
+
+
 def _sort_key(column: NDArray[Any]) -> NDArray[Any]:
-    """Single letters and small integers as 16-bit numbers, which NumPy sorts in linear time."""
-    if column.dtype == "U1":
-        column = np.ascontiguousarray(column).view(np.uint32)
+    """Short names as integers of the same order, which are much quicker to sort and compare.
+
+    Small integers become 16-bit numbers, which NumPy sorts in linear time.
+    """
+    if column.dtype.kind == "U" and 0 < (width := column.dtype.itemsize // 4) <= _LETTERS_PER_KEY:
+        codes = np.ascontiguousarray(column).view(np.uint32).reshape(-1, width)
+        if codes.max(initial=0) < 2**7:
+            column = codes @ 2 ** (7 * np.arange(width)[::-1])
     fits_16_bits = column.dtype.kind in "iu" and np.all(np.abs(column) < 2**15)
     return column.astype(np.int16) if fits_16_bits else column

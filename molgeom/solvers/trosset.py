@@ -16,6 +16,7 @@ from molgeom.edm.strain_minimisers import (
     by_alternation,
     by_gradient_projection,
     by_lbfgsb,
+    by_scipy_lbfgsb,
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
@@ -24,11 +25,12 @@ from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import max_violation
-from molgeom.validation.arguments import as_amount, as_count
+from molgeom.validation.arguments import as_amount, as_choice, as_count
 
 START_STEPS = 12  # L-BFGS iterations on stress that improve the start
 # Once violations are below this fraction of the tolerance, only fast convergence is worth having.
 WELL_WITHIN_TOLERANCE = 0.25
+_LBFGSB = {"compiled": by_lbfgsb, "scipy": by_scipy_lbfgsb}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +61,7 @@ class StrainMethod(Method):
         entries = box.project(pdist(start, "sqeuclidean"))
 
         task.clock.begin("minimising strain")
-        strain = StrainFunction(len(entries), task.dim, self.warm_start)
+        strain = StrainFunction(len(entries), task.dim, self.warm_start, task.threads)
 
         def meets_bounds(_: float) -> bool:
             worst = max_violation(task.bounds, strain.points)
@@ -89,6 +91,7 @@ def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
     return int(np.count_nonzero((entries == box.lower) != (entries == box.upper)))
 
 
+@dataclass(frozen=True, kw_only=True)
 class Strain(StrainMethod):
     """Trosset's §6: strain minimised over the box of smoothed bounds by L-BFGS-B.
 
@@ -96,12 +99,20 @@ class Strain(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
+        minimiser: "compiled" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's. They take the
+            same steps, until rounding sets them apart.
     """
 
     name: ClassVar[str] = "strain"
 
+    minimiser: str = "compiled"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_choice(self.minimiser, "minimiser", _LBFGSB)
+
     def _minimiser(self) -> "Minimiser[BoxConstraints]":
-        return by_lbfgsb
+        return _LBFGSB[self.minimiser]
 
 
 class GradientProjection(StrainMethod):

@@ -14,7 +14,8 @@ from Bio.PDB.Structure import Structure as BioStructure
 from molgeom.chemistry.naming import is_water
 from molgeom.core.atoms import Atom
 from molgeom.core.structure import Structure
-from molgeom.io.structures.residues import ResidueRecord, residues_of
+from molgeom.io.structures.listed_atoms import ListedAtoms, listed_one_by_one
+from molgeom.io.structures.residues import residues_of
 from molgeom.io.structures.selection import nth_model
 from molgeom.validation.errors import InputError
 
@@ -22,31 +23,36 @@ from molgeom.validation.errors import InputError
 _STRUCTURE, _MODEL, _CHAIN, _RESIDUE = "S", "M", "C", "R"
 
 
-def entity_residues(entity: Any, model: int) -> Iterator[ResidueRecord]:
-    """List the residues of a structure, model, chain or residue, with all their alternates."""
+def entity_atoms(entity: Any, model: int) -> ListedAtoms:
+    """List the atoms of a structure, model, chain or residue, with all their alternates."""
     level = getattr(entity, "level", None)
     if level not in (_STRUCTURE, _MODEL, _CHAIN, _RESIDUE):
         raise InputError(f"expected a path or a Bio.PDB entity, not {type(entity).__name__}")
     part = nth_model(list(entity) if level == _STRUCTURE else [entity], model)
-    for position in [part] if level == _RESIDUE else part.get_residues():
-        # A DisorderedResidue holds several different residues at one position of the sequence.
-        alternates = getattr(position, "disordered_get_list", None)
-        chain = position.get_parent()
-        for residue in alternates() if alternates else [position]:
-            hetero_flag, number, insertion_code = residue.id
-            atoms = [
-                (atom.name, atom.element or "", (atom.altloc or "").strip(), atom.coord.tolist())
-                for atom in residue.get_unpacked_list()
-            ]
-            yield ResidueRecord(
+    return listed_one_by_one(
+        (labels, atom.coord.tolist(), (atom.altloc or "").strip(), False)
+        for position in ([part] if level == _RESIDUE else part.get_residues())
+        for labels, atom in _labelled_atoms(position)
+    )
+
+
+def _labelled_atoms(position: Any) -> Iterator[tuple[Atom, Any]]:
+    # A DisorderedResidue holds several different residues at one position of the sequence.
+    alternates = getattr(position, "disordered_get_list", None)
+    chain = position.get_parent()
+    for residue in alternates() if alternates else [position]:
+        hetero_flag, number, insertion_code = residue.id
+        for atom in residue.get_unpacked_list():
+            labels = Atom(
                 chain="" if chain is None else str(chain.id).strip(),
-                number=number,
+                residue_number=number,
                 insertion_code=insertion_code.strip(),
-                name=residue.get_resname().strip(),
+                residue_name=residue.get_resname().strip(),
+                name=atom.name,
+                element=atom.element or "",
                 hetero=hetero_flag != " ",
-                declared_polymer=False,
-                atoms=atoms,
             )
+            yield labels, atom
 
 
 def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:

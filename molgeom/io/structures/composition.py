@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import groupby
 
 import gemmi
 
@@ -10,6 +11,7 @@ from molgeom.chemistry.embedding import embedded
 from molgeom.chemistry.naming import PSEUDO, element_of, is_monomer, is_water
 from molgeom.chemistry.nomenclature import standard_residue_name
 from molgeom.chemistry.templates import templates
+from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Named, Stated, StatedLink
 from molgeom.io.structures import pdb_columns as columns
@@ -30,16 +32,19 @@ def composition(text: str, path: str) -> Stated:
     A ligand that has no template gets one if the file has its hydrogens and its bonds.
     """
     stated, elements = Stated(), dict[str, dict[str, str]]()
-    for record in nth_model(models_in(text), 1):
-        residue = Residue(record.chain or DEFAULT_CHAIN, *record[1:4])
-        atoms = {name: element_of(name, record.name, given) for name, given, *_ in record.atoms}
-        atoms = {name: element for name, element in atoms.items() if element != PSEUDO}
+    listed = nth_model(models_in(text), 1)
+    rows = zip(listed.atoms, listed.alternate_locations.tolist(), strict=True)
+    for _, group in groupby(rows, key=lambda row: (residue_id(row[0]), row[0].residue_name)):
+        members, alternates = zip(*group, strict=True)
+        chain, number, code, name = *residue_id(members[0]), members[0].residue_name
+        residue = Residue(chain or DEFAULT_CHAIN, number, code, name)
+        atoms = {atom.name: element_of(atom.name, name, atom.element) for atom in members}
+        atoms = {atom: element for atom, element in atoms.items() if element != PSEUDO}
         key = residue.chain, residue.code
-        is_alternate = key in stated.seen and any(alternate for *_, alternate, _ in record.atoms)
-        if atoms and not is_water(record.name) and not is_alternate:
+        if atoms and not is_water(name) and not (key in stated.seen and any(alternates)):
             stated.residues.append(residue)
             stated.seen[key] = set(atoms)
-            elements.setdefault(record.name, {}).update(atoms)
+            elements.setdefault(name, {}).update(atoms)
 
     bonds: _Bonds = {}
     star = star_in(text)

@@ -2,15 +2,16 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from molgeom.core.structure import Structure
+from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.io.structures.mmcif import mmcif_models, mmcif_text
-from molgeom.io.structures.pdb import pdb_models, pdb_text, too_wide
-from molgeom.io.structures.residues import ResidueRecord
+from molgeom.io.structures.pdb_reader import pdb_models
+from molgeom.io.structures.pdb_writer import pdb_text, too_wide
 from molgeom.io.structures.selection import nth_model, selected
 from molgeom.io.structures.xyz import xyz_text
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
@@ -66,9 +67,9 @@ def read_structure(
     hydrogens, hetero = as_switch(hydrogens, "hydrogens"), as_switch(hetero, "hetero")
     if not isinstance(source, str | os.PathLike):
         # Biopython is slow to import, and reading a file does not need it.
-        from molgeom.io.structures.biopython import entity_residues
+        from molgeom.io.structures.biopython import entity_atoms
 
-        return selected(entity_residues(source, model), chains, hydrogens, hetero)
+        return selected(entity_atoms(source, model), chains, hydrogens, hetero)
     with blaming(source):
         return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
 
@@ -86,11 +87,11 @@ def read_models(path: FilePath, *, hetero: bool = False) -> list[Structure]:
     with blaming(path):
         if not (models := models_in(read_text(path))):
             raise InputError("there are no atoms")
-        return [selected(residues, hetero=as_switch(hetero, "hetero")) for residues in models]
+        return [selected(listed, hetero=as_switch(hetero, "hetero")) for listed in models]
 
 
-def models_in(text: str) -> list[Iterator[ResidueRecord]]:
-    """Recognise the format of a structure file, and parse it into the residues of each model."""
+def models_in(text: str) -> list[ListedAtoms]:
+    """Recognise the format of a structure file, and parse it into the atoms of each model."""
     if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
         return mmcif_models(star)
     if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
@@ -147,7 +148,9 @@ def _require_plain_labels(structure: Structure) -> None:
     for field, column in structure.atoms.columns.items():
         if column.dtype.kind != "U":
             continue
-        for label in np.unique(column).tolist():
-            if not (label.isascii() and label.isprintable()):
-                what = field.replace("_", " ")
-                raise InputError(f"the {what} {label!r} is not plain ASCII, as this format needs")
+        codes = column.view(np.uint32)
+        plain_letters = np.count_nonzero((codes >= ord(" ")) & (codes <= ord("~")))
+        if plain_letters < np.strings.str_len(column).sum():
+            label = next(x for x in column.tolist() if not (x.isascii() and x.isprintable()))
+            what = field.replace("_", " ")
+            raise InputError(f"the {what} {label!r} is not plain ASCII, as this format needs")

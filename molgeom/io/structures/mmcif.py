@@ -2,6 +2,7 @@
 
 import re
 import string
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import count, product
@@ -11,11 +12,12 @@ import gemmi
 from molgeom.chemistry.nomenclature import standard_residue_name
 from molgeom.core.structure import Structure
 from molgeom.io.structures.completeness import require_whole_mmcif
-from molgeom.io.structures.hierarchy import CHAIN_SPLIT_MARK, POLYMER, hierarchy_of, residue_records
-from molgeom.io.structures.residues import ResidueRecord
+from molgeom.io.structures.from_gemmi import CHAIN_SPLIT_MARK, POLYMER, by_model, listed_atoms
+from molgeom.io.structures.listed_atoms import ListedAtoms
+from molgeom.io.structures.to_gemmi import hierarchy_of
 from molgeom.validation.errors import InputError
 
-# The chains of a large file are handed to gemmi in pieces. A file of a few pieces is left alone.
+# The chains of a large file are handed to gemmi in pieces. A chain of a few is left alone.
 ATOMS_PER_PIECE = 20_000
 _MOST_PIECES_UNSPLIT = 4
 
@@ -26,8 +28,8 @@ _REQUIRED_COLUMNS = (
 )  # fmt: skip
 
 
-def mmcif_models(text: str) -> list[Iterator[ResidueRecord]]:
-    """Parse mmCIF text into the residues of each model, from the first block that has atoms."""
+def mmcif_models(text: str) -> list[ListedAtoms]:
+    """Parse mmCIF text into the atoms of each model, from the first block that has atoms."""
     try:
         blocks = gemmi.cif.read_string(text)
         block = next((b for b in blocks if b.find_values("_atom_site.Cartn_x")), None)
@@ -46,7 +48,7 @@ def mmcif_models(text: str) -> list[Iterator[ResidueRecord]]:
             if not block.find_values(f"_atom_site.{column}"):
                 raise InputError(f"the _atom_site table lacks the column {column}")
     require_whole_mmcif(text)
-    return [residue_records(model, long_names={}) for model in hierarchy]
+    return by_model(listed_atoms(hierarchy), hierarchy)
 
 
 def _split_long_chains(block: gemmi.cif.Block) -> None:
@@ -60,7 +62,10 @@ def _split_long_chains(block: gemmi.cif.Block) -> None:
         block.find_values(f"_atom_site.auth_{tag}") or block.find_values(f"_atom_site.label_{tag}")
         for tag in ("asym_id", "seq_id")
     )
-    if len(chains) != len(residue_numbers) or len(chains) <= _MOST_PIECES_UNSPLIT * ATOMS_PER_PIECE:
+    most = _MOST_PIECES_UNSPLIT * ATOMS_PER_PIECE
+    if len(chains) != len(residue_numbers) or len(chains) <= most:
+        return
+    if max(Counter(chains).values()) <= most:
         return
     marked = cache(lambda name: gemmi.cif.quote(gemmi.cif.as_string(name) + CHAIN_SPLIT_MARK))
     is_marking, piece_end, previous_number = False, ATOMS_PER_PIECE, ""

@@ -10,32 +10,7 @@ from molgeom.core.atoms import Atom
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import group_numbers, run_numbers
 
-# There is one of these tuples for every atom, and plain ones are much quicker to make than named
-# ones. Always unpack them into names.
-AtomRecord = tuple[str, str, str, list[float]]  # name, element, alternate location, position
 PlacedAtom = tuple[Atom, tuple[float, ...], float]  # labels, position, B-factor
-
-
-class ResidueRecord(NamedTuple):
-    """A residue as a file lists it, before any atoms are selected.
-
-    Attributes:
-        chain: The author's name of the chain, or "".
-        number: The author's number of the residue.
-        insertion_code: The letter after that number, or "".
-        name: The name of the residue.
-        hetero: Whether it is in HETATM records.
-        declared_polymer: Whether the file says that it is part of a polymer.
-        atoms: Its atoms, with all their alternate locations.
-    """
-
-    chain: str
-    number: int
-    insertion_code: str
-    name: str
-    hetero: bool
-    declared_polymer: bool
-    atoms: list[AtomRecord]
 
 
 class PlacedResidue(NamedTuple):

@@ -1,20 +1,18 @@
 """Choosing atoms from one model, by the same rules whatever it was read from."""
 
-from array import array
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
-from molgeom.chemistry.naming import PSEUDO, element_of, is_monomer, is_water, where
+from molgeom.chemistry.naming import PSEUDO, elements_of, is_monomer, is_water, where
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import group_numbers
-from molgeom.io.structures.residues import ResidueRecord
+from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.validation.arguments import LONGEST
 from molgeom.validation.errors import InputError
-from molgeom.validation.limits import LONGEST_LABEL
 
 Model = TypeVar("Model")
 
@@ -24,15 +22,6 @@ _LONGEST_LINK = 1.9  # Å
 _LINKS_TO_NEXT = ["C", "O3'", "O3*"]
 _LINKS_TO_PREVIOUS = ["N", "P"]
 _UNKNOWN_ATOM = "UNX"  # The wwPDB's residue for a real atom whose element is not known.
-
-
-class _AllAtoms(NamedTuple):
-    """Everything that a model lists, with one row for each atom."""
-
-    atoms: Atoms
-    coords: Floats
-    alternate_locations: Texts
-    declared_polymer: Mask
 
 
 def nth_model(models: Sequence[Model], model: int) -> Model:
@@ -46,16 +35,16 @@ def nth_model(models: Sequence[Model], model: int) -> Model:
 
 
 def selected(
-    residues: Iterable[ResidueRecord],
+    listed: ListedAtoms,
     chains: str | Iterable[str] | None = None,
     hydrogens: bool = True,
     hetero: bool = False,
 ) -> Structure:
     """Make a structure of one conformer, without pseudo-atoms. See `read_structure`."""
-    listed = _all_atoms(residues)
-    real = _in_first_conformer(listed.atoms, listed.alternate_locations)
-    real &= (listed.atoms.element != PSEUDO) | (listed.atoms.residue_name == _UNKNOWN_ATOM)
-    atoms, coords = listed.atoms[real], listed.coords[real]
+    atoms = _with_elements(listed)
+    real = _in_first_conformer(atoms, listed.alternate_locations)
+    real &= (atoms.element != PSEUDO) | (atoms.residue_name == _UNKNOWN_ATOM)
+    atoms, coords = atoms[real], listed.coords[real]
 
     wanted = np.ones(len(atoms), dtype=bool)
     if chains is not None:
@@ -71,48 +60,14 @@ def selected(
     return Structure(coords[wanted], atoms[wanted])
 
 
-def _all_atoms(residues: Iterable[ResidueRecord]) -> _AllAtoms:
-    # The values go into flat lists. Keeping an object for each atom or residue would make garbage
-    # collection the main cost of reading.
-    residue_values: list[object] = []
-    names: list[str] = []
-    elements: list[str] = []
-    alternates: list[str] = []
-    atom_counts, positions = array("q"), array("d")
-    for residue in residues:
-        *labels, _ = residue
-        residue_values += labels
-        atom_counts.append(len(residue.atoms))
-        for name, element, alternate, position in residue.atoms:
-            names.append(name)
-            elements.append(element_of(name, residue.name, element))
-            alternates.append(alternate)
-            positions.extend(position)
-    if not names:
+def _with_elements(listed: ListedAtoms) -> Atoms:
+    """The labels, with the elements that the names imply where none is stated."""
+    if not len(listed.atoms):
         raise InputError("there are no atoms")
-    distinct = {*names, *elements, *alternates, *residue_values}
-    if (longest := max(len(x) for x in distinct if isinstance(x, str))) > LONGEST_LABEL:
-        raise InputError(f"a name has {longest:,} letters, beyond the limit of {LONGEST_LABEL}")
-
-    fields = [field for field in ResidueRecord._fields if field != "atoms"]
-    per_atom = {
-        field: np.repeat(np.array(residue_values[k :: len(fields)]), atom_counts)
-        for k, field in enumerate(fields)
-    }
-    atoms = Atoms(
-        chain=per_atom["chain"],
-        residue_number=per_atom["number"],
-        insertion_code=per_atom["insertion_code"],
-        residue_name=per_atom["name"],
-        name=names,
-        element=elements,
-        hetero=per_atom["hetero"],
-    )
-    coords = np.reshape(positions, (-1, 3))
     # The test is negated so that NaN fails it too.
-    if len(unusable := np.flatnonzero(~(np.abs(coords) <= LONGEST).all(axis=1))):
-        raise InputError(f"a coordinate of {atoms[unusable[0]]} is not a number")
-    return _AllAtoms(atoms, coords, np.array(alternates), per_atom["declared_polymer"])
+    if len(unusable := np.flatnonzero(~(np.abs(listed.coords) <= LONGEST))):
+        raise InputError(f"a coordinate of {listed.atoms[unusable[0] // 3]} is not a number")
+    return Atoms(**listed.atoms.columns | {"element": elements_of(listed.atoms)})
 
 
 def _in_first_conformer(atoms: Atoms, alternates: Texts) -> Mask:
@@ -153,6 +108,8 @@ def _in_polymer(atoms: Atoms, coords: Floats, declared_polymer: Mask) -> Mask:
     solute = ~where(is_water, atoms.residue_name)
     if not polymer.any():
         polymer = solute & ~atoms.hetero
+    if not (solute & ~polymer).any():
+        return polymer
     residue = residue_runs(atoms)
     linked = _is_linked(coords, residue, np.isin(atoms.name, _LINKS_TO_NEXT), offset=-1)
     linked |= _is_linked(coords, residue, np.isin(atoms.name, _LINKS_TO_PREVIOUS), offset=1)
@@ -165,5 +122,5 @@ def _is_linked(coords: Floats, residue: Ints, is_link_atom: Mask, offset: int) -
     # The extra row at infinity is the neighbour of both the last residue and, as row -1, the first.
     link_positions = np.full((residue_count + 1, 3), np.inf)
     link_positions[residue[is_link_atom]] = coords[is_link_atom]
-    distances = np.linalg.norm(coords - link_positions[residue + offset], axis=1)
-    return np.asarray(distances < _LONGEST_LINK)
+    gaps = coords - link_positions.take(residue + offset, axis=0)
+    return np.asarray(np.einsum("ij,ij->i", gaps, gaps) < _LONGEST_LINK**2)

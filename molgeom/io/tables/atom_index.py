@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterator, Sequence
+from itertools import count, filterfalse, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,14 @@ import numpy as np
 from molgeom.arrays import Ints, Texts
 from molgeom.chemistry.naming import element_of
 from molgeom.core.atoms import Atoms
-from molgeom.io.text.cells import cell_text
+from molgeom.io.text.cells import CELL_SEPARATOR, cell_text
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import LARGEST_ID, LONGEST_LABEL
 from molgeom.validation.text import quoted
 
-# A mention of an atom is its id cell and then its label cells, joined into one string so that a
-# single dictionary look-up recognises it. No text file contains this character.
-CELL_SEPARATOR = "\0"
-
 # Spreadsheets and R also write whole numbers as 7.0 and 1e+05. More digits could overflow a float.
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}([.,]0*)?|[0-9]([.,][0-9]+)?[eE]\+[0-9][0-9]")
+_PLAIN_ID = re.compile(r"[0-9]{1,15}")  # A float holds so many digits exactly.
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+|nan|NaN|NA")
 _ONE_OR_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")  # such as 1.000, which may mean 1000
 _BOOLEANS = {"": "0", "0": "0", "false": "0", "1": "1", "true": "1"}
@@ -42,7 +39,11 @@ class OrderedAtoms(NamedTuple):
 
 
 class AtomIndex:
-    """Gives each atom of a table a serial number, in the order of first mention."""
+    """Gives each atom of a table a serial number, in the order of first mention.
+
+    A mention of an atom is its id cell and then its label cells, joined by `CELL_SEPARATOR` so that
+    a single dictionary look-up recognises it.
+    """
 
     def __init__(self, fields: Sequence[str]) -> None:
         """`fields` names the fields of `Atom` that follow the id in each mention."""
@@ -55,13 +56,15 @@ class AtomIndex:
         self._lines: list[int] = []
         self._ambiguous_id: tuple[str, int] | None = None  # the cell and its line
 
-    def serials(self, mentions: Iterable[str], lines: Iterable[int]) -> list[int]:
+    def serials(self, mentions: Sequence[str], lines: Sequence[int]) -> list[int]:
         """Look up the serial number of each mention, and add the atoms that are new."""
-        known = self._serial_of_mention.get
-        return [
-            self._add(mention, line) if (serial := known(mention)) is None else serial
-            for mention, line in zip(mentions, lines, strict=True)
-        ]
+        known = self._serial_of_mention
+        if new := list(filterfalse(known.__contains__, dict.fromkeys(mentions))):
+            first_line = dict(zip(reversed(mentions), reversed(lines), strict=True))
+            if not self._added_in_bulk(new, list(map(first_line.__getitem__, new))):
+                for mention in new:
+                    self._add(mention, first_line[mention])
+        return list(map(known.__getitem__, mentions))
 
     def finish(self) -> OrderedAtoms:
         """Sort the atoms by id if all ids are integers. Otherwise keep the order of mention."""
@@ -79,6 +82,26 @@ class AtomIndex:
             ids=np.array(ids, dtype=np.int64 if are_integers else str)[order],
             atoms=self._atoms(order) if any(self._labels) else None,
         )
+
+    def _added_in_bulk(self, mentions: list[str], lines: list[int]) -> bool:
+        """Do as `_add` does, if each mention is of another new atom and is spelt the usual way."""
+        cells, step = CELL_SEPARATOR.join(mentions).split(CELL_SEPARATOR), 1 + len(self._fields)
+        id_cells, *label_cells = (cells[k::step] for k in range(step))
+        if not all(map(_PLAIN_ID.fullmatch, id_cells)) or max(map(len, mentions)) > LONGEST_LABEL:
+            return False
+        serials = dict(zip(map(int, id_cells), count(len(self._labels)), strict=False))
+        are_new = len(serials) == len(mentions) and self._serial_of_id.keys().isdisjoint(serials)
+        if not are_new or max(serials) > LARGEST_ID:
+            return False
+        if self._fields and not any(map(all, label_cells)):  # Some atom may have no labels.
+            return False
+        if not all(map(_is_normalised, self._fields, label_cells)):
+            return False
+        self._serial_of_id.update(serials.items())
+        self._serial_of_mention.update(zip(mentions, serials.values(), strict=True))
+        self._labels += map(CELL_SEPARATOR.join, zip(*label_cells, [""] * len(lines), strict=True))
+        self._lines += lines
+        return True
 
     def _add(self, mention: str, line: int) -> int:
         if len(mention) > LONGEST_LABEL:
@@ -129,12 +152,12 @@ def _readable(labels: str) -> str:
 
 def _inferred_residue_numbers(residues: list[str], names: list[str]) -> Iterator[int]:
     """Count from 1. A residue begins where the residue name changes or an atom name repeats."""
-    count, last, seen = 0, None, set[str]()
+    number, last, seen = 0, None, set[str]()
     for residue, name in zip(residues, names, strict=True):
         if residue != last or name in seen:
-            count, last, seen = count + 1, residue, set()
+            number, last, seen = number + 1, residue, set()
         seen.add(name)
-        yield count
+        yield number
 
 
 def _id(cell: str, line: int) -> int | str:
@@ -161,6 +184,13 @@ def _label(field: str, cell: str, line: int) -> str:
         return flag
     # R writes NA throughout an empty column. In the other columns, NA may mean sodium.
     return "" if field == "insertion_code" and cell == "NA" else text
+
+
+def _is_normalised(field: str, cells: list[str]) -> bool:
+    try:
+        return all(_label(field, cell, line=0) == cell for cell in set(cells))
+    except InputError:
+        return False
 
 
 def _whole(cell: str) -> int | None:

@@ -11,21 +11,22 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.bounds import Bounds
-from molgeom.io.tables.atom_index import CELL_SEPARATOR, AtomIndex
+from molgeom.io.tables.atom_index import AtomIndex
 from molgeom.io.tables.columns import HEAD_ROWS, is_matrix, layout_of
 from molgeom.io.tables.headings import DISTANCE_ROLES, LABEL_ROLES
 from molgeom.io.tables.matrix import as_distances
 from molgeom.io.tables.matrix_layout import Matrix, matrix_in
-from molgeom.io.text.cells import ABSENT, is_number, number, why_not_a_number
+from molgeom.io.text.cells import ABSENT, CELL_SEPARATOR, is_number, number, why_not_a_number
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
-from molgeom.io.text.sheet import Block, Row, Sheet
+from molgeom.io.text.sheet import Block, PlainBlock, Row, Sheet
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.pairs import reconciled
 from molgeom.validation.text import counted, quoted
 
 Columns = dict[str, Sequence[str]]  # The cells of some rows, by the role of their column.
+_NUMBER_ROLES = (*DISTANCE_ROLES, "weight")
 
 
 def read_bounds(path: FilePath, *, tolerance: float = 0.0) -> Bounds:
@@ -66,7 +67,10 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
     for block in sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles)):
-        table.add(block)
+        if isinstance(block, PlainBlock):
+            table.add_plain(block)
+        else:
+            table.add(block)
     return table.bounds(tolerance)
 
 
@@ -107,6 +111,25 @@ class _TableBuilder:
         lower, upper = _intervals(columns, lines)
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
+    def add_plain(self, block: PlainBlock) -> None:
+        """Give the result of `add` with no work for each row, if all are pairs of plain numbers."""
+        lines, cells = block
+        place = {role: k for k, role in enumerate(self._roles)}
+        numbers = {role: cells.numbers(place[role]) for role in _NUMBER_ROLES if role in place}
+        values = _plain_values(numbers, len(lines))
+        if values is None:
+            self.add(Block(lines, [cells.texts(k) for k in range(len(self._roles))]))
+            return
+        if "floor" in place:
+            floors, rows, _ = cells.distinct([[place["floor"]]])
+            self._read_floor(floors, (lines.start + rows).tolist())
+        groups = [[place[end], *(place[f"{f}_{end}"] for f in self._label_fields)] for end in "ij"]
+        mentions, first_rows, indices = cells.distinct(groups)
+        serials = np.array(self._atom_index.serials(mentions, (lines.start + first_rows).tolist()))
+        self._blocks.append(
+            _PairRows(np.arange(lines.start, lines.stop), serials[indices], *values)
+        )
+
     def bounds(self, tolerance: float) -> Bounds:
         if not self._blocks:
             raise InputError("the table has a header, but no rows")
@@ -137,7 +160,7 @@ class _TableBuilder:
         is_mentioned = np.column_stack([np.ones_like(is_pair), is_pair])
         serials = np.zeros(is_mentioned.shape, dtype=np.int64)
         serials[is_mentioned] = self._atom_index.serials(
-            mentions=compress(mentions, is_mentioned.ravel().tolist()),
+            mentions=list(compress(mentions, is_mentioned.ravel().tolist())),
             lines=np.repeat(lines, 1 + is_pair).tolist(),
         )
         return serials[is_pair]
@@ -158,6 +181,27 @@ class _TableBuilder:
                     )
                     raise InputError(cause, line=lines[cells.index(cell)])
                 self._floor = floor
+
+
+def _plain_values(
+    numbers: dict[str, Floats | None], rows: int
+) -> tuple[Floats, Floats, Floats] | None:
+    """The lower bounds, upper bounds and weights, from columns with NaN for their empty cells.
+
+    The result is None if some cell needs a closer look, or a row has no distance at all.
+    """
+    columns = [numbers.get(role, np.full(rows, np.nan)) for role in _NUMBER_ROLES]
+    if len(parsed := [column for column in columns if column is not None]) < len(columns):
+        return None
+    distance, lower, upper, weights = parsed
+    exact = np.isnan(lower) & np.isnan(upper)
+    if np.isnan(distance[exact]).any():
+        return None
+    return (
+        np.where(exact, distance, np.where(np.isnan(lower), 0.0, lower)),
+        np.where(exact, distance, np.where(np.isnan(upper), math.inf, upper)),
+        np.where(np.isnan(weights), 1.0, weights),
+    )
 
 
 def _are_pairs(columns: Columns) -> Mask:

@@ -1,22 +1,22 @@
 """Writing `Bounds` as molgeom's own distance table."""
 
-import math
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
 
 import numpy as np
+import orjson
+from numpy.typing import NDArray
 
-from molgeom.arrays import Ints
-from molgeom.core.atoms import Atom
+from molgeom.arrays import Floats, Ints
+from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.io.tables.headings import LABEL_ROLES
 from molgeom.io.text.cells import ABSENT, is_number, text_cell
 from molgeom.io.text.files import FilePath, blaming
 from molgeom.io.text.writing import write_text
 
-_ROWS_AT_ONCE = 50_000  # This limits how much of the text is in memory at a time.
-# A molecule has few distinct labels, so escaping each only once saves time.
-_label_cell = lru_cache(4096)(text_cell)
+_ROWS_AT_ONCE = 10_000  # This limits how much of the text is in memory at a time.
 
 
 def write_bounds(bounds: Bounds, path: FilePath) -> None:
@@ -39,26 +39,26 @@ def _table_text(bounds: Bounds) -> Iterator[str]:
         columns["weight"] = bounds.weights
     header = ["i", "j", *columns]
     # The optional parts of a row bring their own leading commas, and are "" where they are absent.
-    floor, labels = "", [""] * bounds.n
+    floor, labels = "", np.full(bounds.n, "", dtype=object)
     if bounds.floor is not None:
         header.append("floor")
         floor = f",{bounds.floor!r}"
     if bounds.atoms is not None:
         header += LABEL_ROLES["i"] + LABEL_ROLES["j"]
-        labels = [_label_cells(atom) for atom in bounds.atoms]
-    given_ids = range(bounds.n) if bounds.ids is None else bounds.ids.tolist()
-    ids = [_id_cell(id_) for id_ in given_ids]
+        labels[:] = _label_cells(bounds.atoms)
+    ids = np.array(_id_cells(bounds), dtype=object) + ","
     yield ",".join(header) + "\n"
 
     no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
-    for atom in _atoms_to_introduce(bounds).tolist():
-        yield f"{ids[atom]},{',' * len(columns)}{floor}{labels[atom]}{no_labels}\n"
+    lone, first_labels = _atoms_to_introduce(bounds), floor + labels
+    yield "".join(ids[lone] + "," * len(columns) + first_labels[lone] + no_labels + "\n")
+    last_labels = labels + "\n"
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        cells = (map(_number_cell, column[part].tolist()) for column in columns.values())
-        values = map(",".join, zip(*cells, strict=True))
-        rows = zip(*bounds.pairs[part].T.tolist(), values, strict=True)
-        yield "".join(f"{ids[i]},{ids[j]},{v}{floor}{labels[i]}{labels[j]}\n" for i, j, v in rows)
+        i, j = bounds.pairs[part].T
+        numbers = _number_cells(np.column_stack([column[part] for column in columns.values()]))
+        pieces = (ids[i], ids[j], numbers, first_labels[i], last_labels[j])
+        yield "".join(np.column_stack(pieces).ravel().tolist())
 
 
 def _atoms_to_introduce(bounds: Bounds) -> Ints:
@@ -75,20 +75,33 @@ def _atoms_to_introduce(bounds: Bounds) -> Ints:
     return np.flatnonzero(np.bincount(mentions, minlength=bounds.n) == 0)
 
 
-def _id_cell(id_: int | str) -> str:
-    if isinstance(id_, int):
-        return str(id_)
+def _id_cells(bounds: Bounds) -> list[str]:
+    if bounds.ids is None or bounds.ids.dtype.kind != "U":
+        return list(map(str, range(bounds.n) if bounds.ids is None else bounds.ids.tolist()))
     # Without the apostrophe, a name such as NA or 12 would be read as empty or as a number.
-    return text_cell(id_, always_marked=id_ in ABSENT or is_number(id_))
+    return [text_cell(x, always_marked=x in ABSENT or is_number(x)) for x in bounds.ids.tolist()]
 
 
-def _label_cells(atom: Atom) -> str:
-    chain, number, code, residue, name, element, hetero = atom
-    # Without the apostrophe, the insertion code NA would be read as R's empty cell.
-    code = _label_cell(code, always_marked=code == "NA")
-    rest = ",".join(map(_label_cell, (residue, name, element)))
-    return f",{_label_cell(chain)},{number},{code},{rest},{int(hetero)}"
+def _label_cells(atoms: Atoms) -> list[str]:
+    """The cells of each atom, with a comma before each. Equal labels are escaped only once."""
+    escapes: dict[str, Callable[[Any], str]] = {
+        "residue_number": str,
+        # Without the apostrophe, the insertion code NA would be read as R's empty cell.
+        "insertion_code": lambda code: text_cell(code, always_marked=code == "NA"),
+        "hetero": lambda flag: str(int(flag)),
+    }
+    columns = (
+        map(cache(escapes.get(field, text_cell)), column.tolist())
+        for field, column in atoms.columns.items()
+    )
+    return list(map(",".join, zip([""] * len(atoms), *columns, strict=True)))
 
 
-def _number_cell(value: float) -> str:
-    return "" if value == math.inf else repr(value)
+def _number_cells(values: Floats) -> NDArray[np.object_]:
+    """The (rows, columns) values as one text for each row, in the fewest digits that keep them.
+
+    A JSON writer finds those digits far sooner than `repr`. It spells infinity as null, which
+    becomes an empty cell.
+    """
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return np.array(text[2:-2].replace("null", "").split("],["), dtype=object)

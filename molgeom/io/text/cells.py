@@ -8,6 +8,7 @@ from molgeom.io.text.decoding import UNKNOWN_LETTER
 from molgeom.validation.errors import InputError
 
 COMMENT_MARKS = ("#", "!", "%", "//")
+CELL_SEPARATOR = "\0"  # joins cells into one string, as no text file contains it
 # How R, pandas, spreadsheets and databases write an empty cell.
 ABSENT = frozenset(["", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NULL", "null", "None"])
 

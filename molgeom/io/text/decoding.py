@@ -67,9 +67,10 @@ def decoded_text(data: bytes) -> str:
     text = _decoded(data).rstrip("\0\x1a")  # These are padding and the end-of-file mark of DOS.
     _require_no_binary(data, text)
     for unusual, plain in _REPLACEMENTS.items():
-        text = text.replace(unusual, plain)
-    for mark, pattern in (("\x1b", _TERMINAL_COLOUR), ("```", _MARKDOWN_FENCE)):
-        if mark in text:  # This test is much quicker than the pattern.
+        if unusual[0] in text:  # A search for one character is much quicker than for several.
+            text = text.replace(unusual, plain)
+    for mark, pattern in (("\x1b", _TERMINAL_COLOUR), ("`", _MARKDOWN_FENCE)):
+        if mark in text:
             text = pattern.sub("", text)
     if not text or text.isspace():
         raise InputError("the file is empty")

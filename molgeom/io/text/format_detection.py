@@ -57,7 +57,9 @@ def star_in(text: str) -> str:
 
     Any title above it is replaced by blank lines, so that the lines keep their numbers.
     """
-    if not (block := _find_line(_STAR_BLOCK, text)):
+    # The first tests are much quicker than the pattern, and few PDB files pass them.
+    may_be_star = "_" in text and "data_" in text[:_SEARCHED_LENGTH].lower()
+    if not may_be_star or not (block := _find_line(_STAR_BLOCK, text)):
         return ""
     return "\n" * text.count("\n", 0, block.start()) + text[block.start() :]
 

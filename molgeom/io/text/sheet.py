@@ -3,17 +3,22 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, repeat
-from typing import NamedTuple
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
 
-from molgeom.io.text.cells import COMMENT_MARKS
 from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
 from molgeom.validation.errors import InputError
+
+if TYPE_CHECKING:
+    from molgeom.io.text.plain_cells import PlainCells
 
 _LINES_SAMPLED = 200  # for detecting the separator
 # The rows of a larger chunk would live long enough to keep the garbage collector busy.
 _CHUNK_LENGTH = 2**15  # characters
-_STRIPPED_CHARACTERS = " \t\v\f\x1c\x1d\x1e\x1f"  # the ASCII white space within a line
+# A shorter text is split line by line in less time than it takes to load the compiled splitter.
+_LARGE_TABLE = 2**19  # characters
+_PLAIN_BLOCK_LENGTH = 2**21  # characters, few enough for the processor's cache
+_LONGEST_PLAIN_BLOCK = 2**30  # Places in a block are 32-bit numbers, and a line may be endless.
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
 _SPACED_UNIT = re.compile(r" *[(\[]\w{1,10}[)\]]")  # as in "distance (nm)"
 _ROW_WITH_MULTILINE_CELL = re.compile(
@@ -39,6 +44,13 @@ class Block(NamedTuple):
     columns: Sequence[Sequence[str]]
 
 
+class PlainBlock(NamedTuple):
+    """The same for rows that were split in bulk, and whose cells are not yet strings."""
+
+    lines: range
+    cells: "PlainCells"
+
+
 class Sheet:
     """A table as text, whose separator is detected and whose rows are split on demand."""
 
@@ -48,13 +60,13 @@ class Sheet:
             # The line break is kept, so that the other lines keep their numbers.
             self._text, self._separator = self._text[stated.end() - 1 :], stated[1]
         else:
-            lines = (line for _, chunk in self._chunks() for line in chunk.split("\n"))
+            lines = (line for _, chunk in _chunks(self._text) for line in chunk.split("\n"))
             sample = list(islice(filter(has_content, lines), _LINES_SAMPLED))
             self._separator = detect_separator(sample)
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that are neither blank nor comments."""
-        for first_line, chunk in self._chunks():
+        for first_line, chunk in _chunks(self._text):
             yield from self._rows_in(chunk, first_line)
 
     def comment_above(self, line: int) -> Row | None:
@@ -68,49 +80,32 @@ class Sheet:
         words = _SPACED_UNIT.sub(lambda unit: unit[0].lstrip(), comment[1])
         return Row(line - 1, re.findall(r"[^\s,;|]+", words))
 
-    def blocks(self, start: int, width: int, refit: Callable[[Row], list[str]]) -> Iterator[Block]:
+    def blocks(
+        self, start: int, width: int, refit: Callable[[Row], list[str]]
+    ) -> "Iterator[Block | PlainBlock]":
         """Yield the rows from line `start` on, in blocks of `width` columns.
 
         `refit` is called on any row of another width. It returns `width` cells, or raises.
         """
-        for first_line, chunk in self._chunks():
-            if first_line >= start and (flat := self._split_plain_chunk(chunk, width)):
-                lines = list(range(first_line, first_line + len(flat) // width))
-                yield Block(lines, [flat[column::width] for column in range(width)])
-            elif rows := [row for row in self._rows_in(chunk, first_line) if row.line >= start]:
-                cells = (row.cells if len(row.cells) == width else refit(row) for row in rows)
-                yield Block([row.line for row in rows], list(zip(*cells, strict=True)))
+        above = re.match(rf"(?:.*\n){{{start - 1}}}+", self._text)
+        at, line = above.end() if above else len(self._text), start
+        for piece in _pieces(self._text, at, _PLAIN_BLOCK_LENGTH):
+            if cells := self._plain_cells(piece, width):
+                yield PlainBlock(range(line, line + len(cells)), cells)
+                line += len(cells) + len(piece) - len(piece.rstrip("\n"))
+                continue
+            for first_line, chunk in _chunks(piece, line):
+                if rows := list(self._rows_in(chunk, first_line)):
+                    fitted = (row.cells if len(row.cells) == width else refit(row) for row in rows)
+                    yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
+            line += piece.count("\n") + 1
 
-    def _chunks(self) -> Iterator[tuple[int, str]]:
-        """Yield runs of whole lines, each with the number of its first line."""
-        text, start, line = self._text, 0, 1
-        while start < len(text):
-            end = text.find("\n", start + _CHUNK_LENGTH)
-            if end == -1:
-                end = len(text)
-            yield line, text[start:end]
-            line += text.count("\n", start, end) + 1
-            start = end + 1
-
-    def _split_plain_chunk(self, chunk: str, width: int) -> list[str] | None:
-        """Split a whole chunk at once into a flat list of cells. This is the fast path.
-
-        The result is None if any line needs the care of `_rows_in`: one with quotes, comments,
-        rules, padding, no content or the wrong width.
-        """
-        separator = self._separator
-        padding = _STRIPPED_CHARACTERS.replace(separator, "") if separator else ""
-        marks = ['"', "---", "===", *COMMENT_MARKS, *padding]
-        if not chunk.isascii() or any(mark in chunk for mark in marks):
+    def _plain_cells(self, piece: str, width: int) -> "PlainCells | None":
+        if len(self._text) < _LARGE_TABLE or len(piece) > _LONGEST_PLAIN_BLOCK:
             return None
-        lines = chunk.rstrip("\n").split("\n")
-        if separator is None:
-            return chunk.split() if set(map(len, map(str.split, lines))) == {width} else None
-        all_fit = set(map(str.count, lines, repeat(separator))) == {width - 1}
-        empty_row = separator * (width - 1)
-        if not all_fit or empty_row in lines or chunk.startswith("|"):
-            return None
-        return separator.join(lines).split(separator)
+        from molgeom.io.text.plain_cells import PlainCells
+
+        return PlainCells.of(piece, self._separator, width)
 
     def _rows_in(self, chunk: str, first_line: int) -> Iterator[Row]:
         separator = self._separator
@@ -127,6 +122,23 @@ class Sheet:
                 cells = line.split(separator)
             if any(cells := [cell.strip() for cell in cells]):
                 yield Row(number, cells)
+
+
+def _pieces(text: str, start: int, length: int) -> Iterator[str]:
+    """Cut a text at line breaks, which are left out, into pieces of about that length."""
+    while start < len(text):
+        end = text.find("\n", start + length)
+        if end == -1:
+            end = len(text)
+        yield text[start:end]
+        start = end + 1
+
+
+def _chunks(text: str, line: int = 1) -> Iterator[tuple[int, str]]:
+    """Yield runs of whole lines, each with the number of its first line."""
+    for chunk in _pieces(text, 0, _CHUNK_LENGTH):
+        yield line, chunk
+        line += chunk.count("\n") + 1
 
 
 def _join_multiline_cells(text: str) -> str:

@@ -1,0 +1,87 @@
+"""From gemmi's hierarchy of models, chains, residues and atoms to columns."""
+
+from itertools import accumulate, pairwise
+
+import gemmi
+import numpy as np
+from numpy.typing import NDArray
+
+from molgeom.arrays import Texts
+from molgeom.core.atoms import Atom, Atoms
+from molgeom.io.structures.listed_atoms import ListedAtoms, listed_one_by_one
+from molgeom.validation.errors import InputError
+
+# The mmCIF reader appends this to some chain names to split long chains. It is removed here.
+CHAIN_SPLIT_MARK = "\t"
+POLYMER = gemmi.EntityType.Polymer
+
+_NO_NUMBER = -(2**31)  # gemmi's residue number where a file has none
+
+
+def listed_atoms(hierarchy: gemmi.Structure) -> ListedAtoms:
+    """The atoms of all models, one model after another."""
+    listed = _in_bulk(hierarchy) or _one_by_one(hierarchy)
+    if len(unnumbered := np.flatnonzero(listed.atoms.residue_number == _NO_NUMBER)):
+        atom = listed.atoms[unnumbered[0]]
+        raise InputError(f"a residue {atom.residue_name} of chain {atom.chain!r} has no number")
+    return listed
+
+
+def by_model(listed: ListedAtoms, hierarchy: gemmi.Structure) -> list[ListedAtoms]:
+    """Split the result of `listed_atoms`. Models without atoms are left out."""
+    ends = accumulate((model.count_atom_sites() for model in hierarchy), initial=0)
+    return [listed.part(slice(start, end)) for start, end in pairwise(ends) if end > start]
+
+
+def _in_bulk(hierarchy: gemmi.Structure) -> ListedAtoms | None:
+    """From gemmi's own columns, which hold only short names. None if those do not suffice."""
+    try:
+        flat = gemmi.FlatStructure(hierarchy)
+    except RuntimeError:
+        return None
+    texts = (flat.chain_ids, flat.residue_names, flat.atom_names, flat.icodes, flat.altlocs)
+    if not len(flat.pos) or any((codes < 0).any() for codes in texts):  # negative if not ASCII
+        return None
+    atoms = Atoms(
+        chain=np.strings.rstrip(_texts(flat.chain_ids), CHAIN_SPLIT_MARK),
+        residue_number=flat.resnums,
+        insertion_code=np.strings.strip(_texts(flat.icodes)),
+        residue_name=_texts(flat.residue_names),
+        name=_texts(flat.atom_names),
+        element=_texts(np.ascontiguousarray(flat.element_names).view(np.int8).reshape(-1, 2)),
+        hetero=flat.het_flags == ord("H"),
+    )
+    alternates = np.strings.strip(_texts(flat.altlocs), " ")
+    return ListedAtoms(atoms, np.array(flat.pos), alternates, flat.entity_type == POLYMER.value)
+
+
+def _texts(codes: NDArray[np.int8]) -> Texts:
+    """(n,) strings from (n,) or (n, width) ASCII codes, which are padded with zeros."""
+    codes = codes.reshape(len(codes), -1)
+    width = next((k for k in range(1, codes.shape[1]) if not codes[:, k].any()), codes.shape[1])
+    return codes[:, :width].astype(np.uint32, order="C").view(f"U{width}").ravel()
+
+
+def _one_by_one(hierarchy: gemmi.Structure) -> ListedAtoms:
+    return listed_one_by_one(
+        (
+            _labels(site.chain, site.residue, site.atom),
+            site.atom.pos.tolist(),
+            site.atom.altloc.strip("\0 "),
+            site.residue.entity_type == POLYMER,
+        )
+        for model in hierarchy
+        for site in model.all()
+    )
+
+
+def _labels(chain: gemmi.Chain, residue: gemmi.Residue, atom: gemmi.Atom) -> Atom:
+    return Atom(
+        chain=chain.name.rstrip(CHAIN_SPLIT_MARK),
+        residue_number=_NO_NUMBER if residue.seqid.num is None else residue.seqid.num,
+        insertion_code=residue.seqid.icode.strip(),
+        residue_name=residue.name,
+        name=atom.name,
+        element=atom.element.name,
+        hetero=residue.het_flag == "H",
+    )

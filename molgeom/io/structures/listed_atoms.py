@@ -1,0 +1,46 @@
+"""Everything that one model of a file lists, column by column, before any atoms are selected."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Mask, Texts
+from molgeom.core.atoms import Atom, Atoms
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import LONGEST_LABEL
+
+
+class ListedAtoms(NamedTuple):
+    """The n atoms of a model, with all their alternate locations.
+
+    Attributes:
+        atoms: The labels. The element is what the file states, which may be none.
+        coords: (n, 3) positions in Å, which may be NaN.
+        alternate_locations: (n,) their letters, or "".
+        declared_polymer: (n,) whether the file says that the residue is part of a polymer.
+    """
+
+    atoms: Atoms
+    coords: Floats
+    alternate_locations: Texts
+    declared_polymer: Mask
+
+    def part(self, rows: slice) -> "ListedAtoms":
+        atoms, coords, alternates, polymer = self
+        return ListedAtoms(atoms[rows], coords[rows], alternates[rows], polymer[rows])
+
+
+def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> ListedAtoms:
+    """Gather the columns from one row for each atom, with the values in the same order."""
+    atoms, coords, alternates, polymer = list(zip(*rows, strict=True)) or [()] * 4
+    # An array gives every row the room of the longest, so this is checked before making one.
+    labels = {label for atom in atoms for label in atom if isinstance(label, str)}
+    if (longest := max(map(len, {*labels, *alternates}), default=0)) > LONGEST_LABEL:
+        raise InputError(f"a name has {longest:,} letters, beyond the limit of {LONGEST_LABEL}")
+    return ListedAtoms(
+        Atoms.of(atoms),
+        np.reshape(coords, (-1, 3)),
+        np.array(alternates, dtype=str),
+        np.array(polymer, dtype=bool),
+    )

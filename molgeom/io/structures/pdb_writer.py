@@ -1,0 +1,64 @@
+"""Writing the PDB format."""
+
+from collections.abc import Iterator, Sequence
+
+import gemmi
+import numpy as np
+
+from molgeom.core.structure import Structure
+from molgeom.io.structures.from_gemmi import POLYMER
+from molgeom.io.structures.to_gemmi import hierarchy_of
+
+# What the columns can hold. Coordinates have the format 8.3f, and B-factors 6.2f.
+_LABEL_WIDTHS = {"chain": 1, "residue_name": 3, "name": 4}
+_LOWEST_RESIDUE_NUMBER = -999
+_HIGHEST_RESIDUE_NUMBER = 1_223_055  # ZZZZ in hybrid-36
+_LOWEST_COORDINATE, _HIGHEST_COORDINATE = -999.999, 9999.999
+_LOWEST_B_FACTOR, _HIGHEST_B_FACTOR = -99.99, 999.99
+_NAMES_PER_SEQRES, _LONGEST_SEQRES = 13, 9999
+
+
+def pdb_text(models: Sequence[Structure]) -> str:
+    """Format structures as the models of a PDB file. Check them with `too_wide` first."""
+    hierarchy = hierarchy_of(models)
+    options = gemmi.PdbWriteOptions(
+        minimal=True,
+        cryst1_record=False,
+        seqres_records=False,
+        ssbond_records=True,
+        link_records=True,
+        conect_records=True,
+        end_record=True,
+    )
+    return "".join(_sequence_records(hierarchy[0])) + str(hierarchy.make_pdb_string(options))
+
+
+def _sequence_records(model: gemmi.Model) -> Iterator[str]:
+    """SEQRES, once for each name of a chain, where gemmi would write it for each molecule."""
+    sequences: dict[str, list[str]] = {}
+    for chain in model:
+        polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
+        sequences.setdefault(chain.name, []).extend(polymer)
+    for chain_name, names in sequences.items():
+        if len(names) <= _LONGEST_SEQRES and set(names) != {"UNK"}:
+            for row, start in enumerate(range(0, len(names), _NAMES_PER_SEQRES), 1):
+                cells = " ".join(name.rjust(3) for name in names[start : start + _NAMES_PER_SEQRES])
+                yield f"SEQRES {row:3} {chain_name:1} {len(names):4}  {cells:61}\n"
+
+
+def too_wide(structure: Structure) -> str | None:
+    """Describe the first value that would overflow its columns, or return None if all fit."""
+    for field, width in _LABEL_WIDTHS.items():
+        labels = structure.atoms.columns[field]
+        if len(wide := labels[np.strings.str_len(labels) > width]):
+            return f"the {field.replace('_', ' ')} {str(wide[0])!r}"
+    numbers = structure.atoms.residue_number
+    b_factors = np.zeros(0) if structure.b_factors is None else structure.b_factors
+    for what, values, lowest, highest in (
+        ("residue number", numbers, _LOWEST_RESIDUE_NUMBER, _HIGHEST_RESIDUE_NUMBER),
+        ("coordinate", structure.coords.round(3), _LOWEST_COORDINATE, _HIGHEST_COORDINATE),
+        ("B-factor", b_factors.round(2), _LOWEST_B_FACTOR, _HIGHEST_B_FACTOR),
+    ):
+        if len(wide := values[(values < lowest) | (values > highest)]):
+            return f"the {what} {wide[0]}"
+    return None

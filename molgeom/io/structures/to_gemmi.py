@@ -1,0 +1,146 @@
+"""From columns to gemmi's hierarchy of models, chains, residues and atoms, which it can write."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import gemmi
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.chemistry.bonding import chain_ends, declared_bonds, follows_previous
+from molgeom.chemistry.naming import is_metal, is_monomer, is_water, where
+from molgeom.core.atoms import Atom, Atoms, residue_runs
+from molgeom.core.structure import Structure
+from molgeom.geometry.grouping import run_numbers
+from molgeom.io.structures.residues import with_contiguous_residues
+from molgeom.validation.errors import InputError
+
+_RESIDUE_NUMBER_LIMIT = 2**31  # gemmi stores the number in a signed 32-bit integer.
+
+
+def hierarchy_of(models: Sequence[Structure]) -> gemmi.Structure:
+    """Build the hierarchy from which gemmi writes a file, with the links of the first model.
+
+    Where one name covers several molecules, each becomes a chain of that name.
+    """
+    models = [with_contiguous_residues(model) for model in models]
+    hierarchy = gemmi.Structure()
+    hierarchy.name = "molgeom"
+    for number, structure in enumerate(models, 1):
+        _fill(hierarchy.add_model(gemmi.Model(number)), structure)
+    _add_bonds(hierarchy, models[0])
+    return hierarchy
+
+
+def _fill(model: gemmi.Model, structure: Structure) -> None:
+    atoms, residue = structure.atoms, residue_runs(structure.atoms)
+    starts = np.flatnonzero(np.diff(residue, prepend=-1))
+    firsts = atoms[starts]
+    is_too_long = np.strings.str_len(firsts.insertion_code) > 1
+    is_too_long |= np.abs(firsts.residue_number) >= _RESIDUE_NUMBER_LIMIT
+    if is_too_long.any():
+        first = firsts[is_too_long.argmax()]
+        raise InputError(f"the residue number or insertion code of {first} is too long")
+    kinds = _entity_types(structure, residue, firsts)
+    follows_an_end = np.append(False, chain_ends(structure, residue)[:-1])
+    begins_molecule = follows_an_end & (kinds == gemmi.EntityType.Polymer.value)
+    molecule = run_numbers(firsts.chain, np.cumsum(begins_molecule))
+    begins_chain = np.diff(molecule, prepend=-1) > 0
+
+    for made, first, begins in zip(
+        _residues(structure, starts, kinds), firsts, begins_chain.tolist(), strict=True
+    ):
+        if begins:
+            chain = model.add_chain(gemmi.Chain(first.chain))
+        made.seqid = gemmi.SeqId(first.residue_number, first.insertion_code or " ")
+        chain.add_residue(made)
+
+
+def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi.Residue]:
+    """The residues, without their numbers. Each must be copied before the next is taken.
+
+    gemmi can take whole columns, but is slower so, and merges residues whose labels repeat. Here,
+    all residues with the same atoms are one object, which only gets new positions.
+    """
+    atoms, given = structure.atoms, structure.b_factors
+    positions = map(gemmi.Position, *structure.coords.T.tolist())
+    b_factors = iter([] if given is None else given.round(3).tolist())
+    columns = [atoms.residue_name, atoms.name, atoms.element, atoms.hetero]
+    labels = np.rec.fromarrays(columns).tobytes()
+    size, spans = len(labels) // len(atoms), pairwise([*starts.tolist(), len(atoms)])
+    built: dict[tuple[bytes, int], tuple[gemmi.Residue, list[gemmi.Atom]]] = {}
+    for (start, end), kind in zip(spans, kinds.tolist(), strict=True):
+        if (key := (labels[size * start : size * end], kind)) not in built:
+            residue = _gemmi_residue(atoms[start:end], gemmi.EntityType(kind))
+            built[key] = residue, list(residue)
+        residue, members = built[key]
+        for atom, position in zip(members, positions, strict=False):
+            atom.pos = position
+        if given is not None:
+            for atom, b_factor in zip(members, b_factors, strict=False):
+                atom.b_iso = b_factor
+        yield residue
+
+
+def _gemmi_residue(atoms: Atoms, kind: gemmi.EntityType) -> gemmi.Residue:
+    residue, first = gemmi.Residue(), atoms[0]
+    residue.name, residue.entity_type = first.residue_name, kind
+    residue.het_flag = "H" if first.hetero else "A"
+    for labels in atoms:
+        atom = gemmi.Atom()
+        atom.name, atom.element = labels.name, gemmi.Element(labels.element)
+        atom.occ, atom.b_iso = 1.0, 0.0
+        residue.add_atom(atom)
+    return residue
+
+
+def _entity_types(structure: Structure, residue: Ints, firsts: Atoms) -> Ints:
+    """For each residue, the value of its `gemmi.EntityType`. `firsts` are their first atoms."""
+
+    def have(name: str) -> Mask:
+        return np.bincount(residue[structure.atoms.name == name], minlength=len(firsts)) > 0
+
+    in_polymer = ~firsts.hetero
+    if firsts.hetero.any():
+        has_backbone = where(is_monomer, firsts.residue_name) | (have("N") & have("CA") & have("C"))
+        # A free amino acid has a whole carboxyl group, whereas one within a chain has lost its OXT.
+        # The last of a chain keeps it too.
+        is_linked = follows_previous(structure, residue) & (
+            firsts.chain == np.roll(firsts.chain, 1)
+        )
+        in_polymer |= has_backbone & (~have("OXT") | is_linked)
+    kinds = gemmi.EntityType
+    tests = [where(is_water, firsts.residue_name), in_polymer]
+    values: list[int] = [kinds.Water.value, kinds.Polymer.value]
+    return np.select(tests, values, int(kinds.NonPolymer.value))
+
+
+def _add_bonds(hierarchy: gemmi.Structure, structure: Structure) -> None:
+    hierarchy.assign_serial_numbers(numbered_ter=True)
+    if not len(bonds := declared_bonds(structure)):
+        return
+    atoms, residue = structure.atoms, residue_runs(structure.atoms)
+    residues = [residue for chain in hierarchy[0] for residue in chain]
+    first_atoms, counts = np.flatnonzero(np.diff(residue, prepend=-1)), Counter[str]()
+    for pair in bonds.tolist():
+        one, other = (residues[residue[k]][k - first_atoms[residue[k]]].serial for k in pair)
+        hierarchy.add_conect(one, other, order=1)
+        if residue[pair[0]] != residue[pair[1]]:
+            link, kind = gemmi.Connection(), _link_kind(atoms[pair])
+            counts[kind] += 1
+            link.name, link.type = f"{kind.lower()}{counts[kind]}", gemmi.ConnectionType[kind]
+            link.partner1, link.partner2 = (_address(atoms[k]) for k in pair)
+            link.asu = gemmi.Asu.Same
+            hierarchy.connections.append(link)
+
+
+def _link_kind(pair: Atoms) -> str:
+    if is_metal(pair.element).any():
+        return "MetalC"
+    return "Disulf" if (pair.name == "SG").all() else "Covale"
+
+
+def _address(atom: Atom) -> gemmi.AtomAddress:
+    number = gemmi.SeqId(atom.residue_number, atom.insertion_code or " ")
+    return gemmi.AtomAddress(atom.chain, number, atom.residue_name, atom.name)
