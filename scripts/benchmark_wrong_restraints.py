@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path, help="such as cases.tsv")
     parser.add_argument("cases", nargs="*", help="only these")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(10, 15), help="of the moves")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(20, 25), help="of the moves")
     given = parser.parse_args()
     print_head("Case", "Moved", "Broken by the reference", "Named", "Others named", "RMSD, Å")
     for name, restraints, reference, core in cases_of(given.table, given.cases):

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, DistanceRestraint, Restraints
 from molgeom.nmr.terms import first_atoms
@@ -29,6 +29,9 @@ BREAKING_SHARE, FAR = 0.6, 2.0
 # aside only in data that have a plain mistake: a violation that is this many standard deviations
 # among the models above so many Å, between two residues that other restraints hold in place.
 CERTAIN_DEVIATIONS, CERTAINLY_WRONG = 3.0, 4.0
+# A residue is held if it has contacts so near on both sides. The outer face of a helix has none of
+# its own, and a tail has them on one side only.
+ONE_TURN = 4
 MOST_SET_ASIDE = 0.05  # of the long-range restraints; with more, it is the search that has failed
 
 
@@ -58,10 +61,8 @@ class Outliers:
         self._may_be_wrong = topology.amino_acids[topology.residue[ends]].all(axis=1) & ~is_bond
         self._may_be_wrong &= np.sum(support == 1) <= MOST_LONE_SHARE * self._long_range
         self.lone: Mask = self._may_be_wrong & (support == 1)
-        contacts_at = np.bincount(
-            topology.residue[ends[support > 1]].ravel(), minlength=len(restraints.residues)
-        )
-        self._in_folded_part = (contacts_at[topology.residue[ends]] > 0).all(axis=1)
+        held = _between_contacts(topology.residue[ends[support > 1]], len(restraints.residues))
+        self._in_folded_part = held[topology.residue[ends]].all(axis=1)
         density = np.count_nonzero(support[self._may_be_wrong]) / len(restraints.residues)
         self.saturation = FULL_SATURATION * min(1.0, float(density) / AMPLE_DENSITY) ** 2
 
@@ -72,6 +73,13 @@ class Outliers:
         if not np.any(at_least[aside & self._in_folded_part] > CERTAINLY_WRONG):
             aside &= ~self.lone
         return np.asarray(aside & (aside.sum() <= MOST_SET_ASIDE * self._long_range))
+
+
+def _between_contacts(in_contact: Ints, count: int) -> Mask:
+    """Which of so many residues have one of these up to a turn before them, and up to one after."""
+    offsets, residues = np.arange(ONE_TURN + 1), np.arange(count)
+    before, after = (np.isin(residues, in_contact[..., None] + sign * offsets) for sign in (1, -1))
+    return before & after
 
 
 def _contacts(distance: DistanceRestraint, residue: list[int]) -> set[tuple[int, int]]:

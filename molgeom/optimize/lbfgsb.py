@@ -95,7 +95,10 @@ class _Model:
         if place is not None:
             for row, products in ((place, with_change), (CORRECTIONS + place, with_step)):
                 self.products[row] = self.products[:, row] = products
-            self.theta = with_change[place] / with_step[place]
+            if 0 < with_step[place] < np.inf:
+                self.theta = with_change[place] / with_step[place]
+            else:  # The pair did not survive being stored with fewer digits.
+                self.forget()
 
     def columns(self) -> tuple[Ints, Floats]:
         """For each column of W, its row in `Passes.corrections` and the factor to apply."""
@@ -133,23 +136,24 @@ def _cauchy_point(passes: Passes, model: _Model, middle: Floats) -> _CauchyPoint
     that still move. The model's slope is then −δ + θδt − pᵀM(a + tp).
     """
     rows, factors = model.columns()
-    first, reach = factors * model.along_descent[rows], 0.0
+    first = factors * model.along_descent[rows]
+    first_curvature = model.theta * model.squared_descent - first @ middle @ first
+    if not first_curvature > 0:
+        raise np.linalg.LinAlgError("the model has lost its convexity")
+    time = float(model.squared_descent / first_curvature)
     while True:
-        reached, times = passes.breakpoints_up_to(reach)
-        descents = np.where(times > 0, -passes.gradient[reached], 0.0)
-        parts = descents[:, None] * passes.corrections[np.ix_(rows, reached)].T * factors
+        blocked, reached, times = passes.breakpoints_up_to(reach := LOOK_AHEAD * time)
+        descents = -passes.gradient[reached]
+        parts = descents[:, None] * passes.corrections.take(reached, axis=1)[rows].T * factors
         p, a = first - _running_sums(parts), _running_sums(times[:, None] * parts)
         squares, bent = model.squared_descent - _running_sums(descents**2), p @ middle
         curvatures = model.theta * squares - np.einsum("ij,ij->i", bent, p)
-        if not curvatures[0] > 0:
-            raise np.linalg.LinAlgError("the model has lost its convexity")
         minima = squares + np.einsum("ij,ij->i", bent, a)
-        minima /= np.maximum(curvatures, EPSILON * curvatures[0])
+        minima /= np.maximum(curvatures, EPSILON * first_curvature)
         piece = int(np.argmax(minima < np.append(times, np.inf)))
         time = max(minima[piece], times[piece - 1] if piece else 0.0)
-        if time <= reach:
-            return _CauchyPoint(time, reached[:piece], a[piece], p[piece])
-        reach = LOOK_AHEAD * time
+        if not time > reach:
+            return _CauchyPoint(time, np.append(blocked, reached[:piece]), a[piece], p[piece])
 
 
 def _running_sums(terms: Floats) -> Floats:
@@ -168,8 +172,8 @@ def _aim(passes: Passes, model: _Model) -> float:
     inverse_middle = model.inverse_middle()
     middle = np.asarray(np.linalg.inv(inverse_middle))
     cauchy = _cauchy_point(passes, model, middle)
-    of_active = passes.corrections[np.ix_(rows, cauchy.active)]
-    of_free = model.products[np.ix_(rows, rows)] - np.einsum("ik,jk->ij", of_active, of_active)
+    of_active = passes.corrections.take(cauchy.active, axis=1)[rows].astype(float)
+    of_free = model.products[np.ix_(rows, rows)] - of_active @ of_active.T
     of_free *= np.outer(factors, factors)
     pull = middle @ cauchy.moved
     solved = np.linalg.solve(inverse_middle - of_free / theta, cauchy.descent + of_free @ pull)

@@ -10,6 +10,8 @@ from molgeom.jit import kernel
 from molgeom.parallel.threads import Threads
 
 CORRECTIONS = 5  # the pairs of vectors that are kept
+# They only shape the model, and reading them takes most of the time, so they have half the digits.
+STORED = np.float32
 # Sums are formed by shares of this length, however many threads there are, so they round alike.
 SHARE = 2**16
 STRETCH = 1024  # variables at a time, so that what is used again stays in the fastest cache
@@ -33,7 +35,7 @@ class Passes:
         self.lower, self.upper, self._threads = frozen(lower), frozen(upper), threads
         self.x, self.gradient, self.trial_gradient, self._times = np.zeros((4, len(start)))
         self.trial = self.target = start.copy()
-        self.corrections = np.zeros((2 * CORRECTIONS, len(start)))
+        self.corrections = np.zeros((2 * CORRECTIONS, len(start)), STORED)
 
     def advance(self, place: int | None) -> tuple[Floats, float]:
         """Make the trial the present point, and keep the step to it in that place, if any.
@@ -50,11 +52,16 @@ class Passes:
         self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
         return sums.sum(axis=0), squared
 
-    def breakpoints_up_to(self, time: float) -> tuple[Ints, Floats]:
-        """The variables that x + t d brings to a bound by then, and their t, in rising order."""
-        reached = np.flatnonzero(self._times <= time)
+    def breakpoints_up_to(self, time: float) -> tuple[Ints, Ints, Floats]:
+        """The variables that a bound blocks, those that x + t d brings to one by then, and their t.
+
+        The latter are in the order of t.
+        """
+        found = np.flatnonzero(self._times <= time)
+        is_blocked = self._times[found] == 0
+        reached = found[~is_blocked]
         reached = reached[np.argsort(self._times[reached], kind="stable")]
-        return reached, self._times[reached]
+        return found[is_blocked], reached, self._times[reached]
 
     def aim(self, factor: float, rows: Ints, weights: Floats, active: Ints) -> float:
         """Aim at the projection of x + factor × gradient + weights · corrections[rows].
@@ -62,7 +69,9 @@ class Passes:
         The active variables go to their bounds instead. The result is the slope towards the target.
         """
         terms = self.gradient, factor, self.corrections, rows, weights
-        slope = self._summed(_aim, self.x, *terms, self.lower, self.upper, self.target)
+        slope = self._summed(
+            _aim, self.x, *terms, self.lower, self.upper, self.target, backwards=True
+        )
         gradient, given = self.gradient[active], self.target[active]
         ends = np.where(gradient > 0, self.lower[active], self.upper[active])
         self.target[active] = ends = np.where(self._times[active] > 0, ends, self.x[active])
@@ -75,7 +84,7 @@ class Passes:
         cauchy = np.clip(self.x - time * self.gradient, self.lower, self.upper)
         way = self.x + factor * self.gradient - cauchy
         for row, weight in zip(rows, weights, strict=True):
-            way += weight * self.corrections[row]
+            way += weight * self.corrections[row].astype(float)
         way[active] = 0
         self.target[:] = self._stepped(cauchy, way, self._room(cauchy, way, 1.0))
         return self._summed(_slope, self.gradient, self.x, self.target)
@@ -98,9 +107,12 @@ class Passes:
         with np.errstate(over="ignore"):
             return float(np.min(gaps[way != 0] / way[way != 0], initial=most))
 
-    def _summed(self, one_pass: Callable[..., float], *arguments: Any) -> float:
-        shares = -(-len(self.x) // SHARE)
-        return sum(self._threads.map(lambda share: one_pass(share, *arguments), shares))
+    def _summed(
+        self, one_pass: Callable[..., float], *arguments: Any, backwards: bool = False
+    ) -> float:
+        """A pass that runs backwards begins with what the last one has left in the cache."""
+        shares = range(-(-len(self.x) // SHARE))[:: -1 if backwards else 1]
+        return sum(self._threads.map(lambda k: one_pass(shares[k], *arguments), len(shares)))
 
 
 @kernel
@@ -117,8 +129,8 @@ def _advance(
     times: Floats,
     sums: Floats,
 ) -> float:
-    change, step, descent = np.empty(STRETCH), np.empty(STRETCH), np.empty(STRETCH)
-    squared = 0.0
+    change, step = np.empty(STRETCH, corrections.dtype), np.empty(STRETCH, corrections.dtype)
+    descent, squared = np.empty(STRETCH), 0.0
     for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
         part = slice(first, first + STRETCH)
         old, new, old_slope, slope = x[part], trial[part], gradient[part], trial_gradient[part]
@@ -140,9 +152,10 @@ def _advance(
         for row in range(len(corrections)):
             values, with_change, with_step, with_descent = corrections[row, part], 0.0, 0.0, 0.0
             for k in range(len(values)):
-                with_change += values[k] * change[k]
-                with_step += values[k] * step[k]
-                with_descent += values[k] * descent[k]
+                value = np.float64(values[k])
+                with_change += value * change[k]
+                with_step += value * step[k]
+                with_descent += value * descent[k]
             sums[share, 0, row] += with_change
             sums[share, 1, row] += with_step
             sums[share, 2, row] += with_descent

@@ -24,7 +24,7 @@ from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.stress import Stress
-from molgeom.solvers.violations import max_violation
+from molgeom.solvers.violations import is_within
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 
 START_STEPS = 12  # L-BFGS iterations on stress that improve the start
@@ -64,8 +64,7 @@ class StrainMethod(Method):
         strain = StrainFunction(len(entries), task.dim, self.warm_start, task.threads)
 
         def meets_bounds(_: float) -> bool:
-            worst = max_violation(task.bounds, strain.points)
-            return worst <= WELL_WITHIN_TOLERANCE * task.tolerance
+            return is_within(task.bounds, strain.points, WELL_WITHIN_TOLERANCE * task.tolerance)
 
         rule = strain_rule(entries, self.iterations, self.target, good_enough=meets_bounds)
         entries = self._minimiser()(strain, box, entries, rule, task.clock)

@@ -24,6 +24,12 @@ def max_violation(bounds: Bounds, coords: Floats) -> float:
     return worst
 
 
+def is_within(bounds: Bounds, coords: Floats, tolerance: float) -> bool:
+    """Whether `max_violation` is at most that. The listed pairs come first, as they cost less."""
+    listed, _ = _scan(frozen(coords), bounds.pairs, bounds.lower, bounds.upper, 0.0)
+    return listed <= tolerance and max_violation(bounds, coords) <= tolerance
+
+
 def excesses(bounds: Bounds, coords: Floats) -> tuple[Ints, Floats]:
     """The listed pairs followed by those under the floor, and each one's violation in Å."""
     close = pairs_under_floor(bounds, coords)

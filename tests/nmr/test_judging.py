@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import molgeom as mg
 from molgeom.chemistry.building import molecule_of
 from molgeom.geometry.domains import rigid_domains
-from molgeom.nmr.outliers import Outliers
+from molgeom.nmr.outliers import Outliers, _between_contacts
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +74,8 @@ def test_fold_and_check_give_one_validation_table(protease, tmp_path):
     assert saved["distances"] == len(restraints.distances)
     assert {"Ramachandran favoured", "rotamer outliers", "clashscore"} < set(saved)
     assert "Ramachandran favoured" in page.read_text(encoding="utf-8").partition("Validation")[2]
+
+
+def test_a_plain_mistake_counts_on_the_outside_of_the_fold_but_not_in_a_tail():
+    held = _between_contacts(np.array([[10, 30], [14, 33]]), 40)
+    assert np.flatnonzero(held).tolist() == [*range(10, 15), *range(30, 34)]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import count, filterfalse, repeat
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ _WHOLE = re.compile(r"[-+]?[0-9]{1,300}([.,]0*)?|[0-9]([.,][0-9]+)?[eE]\+[0-9][0
 _PLAIN_ID = re.compile(r"[0-9]{1,15}")  # A float holds so many digits exactly.
 _FRACTION = re.compile(r"[-+]?[0-9]*[.,][0-9]+|nan|NaN|NA")
 _ONE_OR_THOUSAND = re.compile(r"[1-9][0-9]{0,2}[.,]000")  # such as 1.000, which may mean 1000
+_CACHED_LABELS = 4096  # more than most molecules have, as their residue numbers repeat
 _BOOLEANS = {"": "0", "0": "0", "false": "0", "1": "1", "true": "1"}
 
 
@@ -75,7 +77,7 @@ class AtomIndex:
             raise InputError(f"save the id {cell!r} without a separator of thousands", line=line)
         self._serial_of_mention.clear()  # This frees memory before the arrays are made.
         ids = list(self._serial_of_id)
-        are_integers = all(isinstance(id_, int) for id_ in ids)
+        are_integers = set(map(type, ids)) <= {int}
         order = np.argsort(ids) if are_integers else np.arange(len(ids))
         return OrderedAtoms(
             index_of_serial=np.argsort(order),
@@ -95,8 +97,9 @@ class AtomIndex:
             return False
         if self._fields and not any(map(all, label_cells)):  # Some atom may have no labels.
             return False
-        if not all(map(_is_normalised, self._fields, label_cells)):
-            return False
+        for field, column in zip(self._fields, label_cells, strict=True):
+            if not all(map(_is_normalised, repeat(field), set(column))):
+                return False
         self._serial_of_id.update(serials.items())
         self._serial_of_mention.update(zip(mentions, serials.values(), strict=True))
         self._labels += map(CELL_SEPARATOR.join, zip(*label_cells, [""] * len(lines), strict=True))
@@ -186,9 +189,10 @@ def _label(field: str, cell: str, line: int) -> str:
     return "" if field == "insertion_code" and cell == "NA" else text
 
 
-def _is_normalised(field: str, cells: list[str]) -> bool:
+@lru_cache(_CACHED_LABELS)
+def _is_normalised(field: str, cell: str) -> bool:
     try:
-        return all(_label(field, cell, line=0) == cell for cell in set(cells))
+        return _label(field, cell, line=0) == cell
     except InputError:
         return False
 

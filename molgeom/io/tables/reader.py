@@ -117,14 +117,14 @@ class _TableBuilder:
         place = {role: k for k, role in enumerate(self._roles)}
         numbers = {role: cells.numbers(place[role]) for role in _NUMBER_ROLES if role in place}
         values = _plain_values(numbers, len(lines))
-        if values is None:
+        groups = [[place[end], *(place[f"{f}_{end}"] for f in self._label_fields)] for end in "ij"]
+        if values is None or (atoms := cells.distinct(groups)) is None:
             self.add(Block(lines, [cells.texts(k) for k in range(len(self._roles))]))
             return
-        if "floor" in place:
-            floors, rows, _ = cells.distinct([[place["floor"]]])
-            self._read_floor(floors, (lines.start + rows).tolist())
-        groups = [[place[end], *(place[f"{f}_{end}"] for f in self._label_fields)] for end in "ij"]
-        mentions, first_rows, indices = cells.distinct(groups)
+        if "floor" in place and (floors := cells.distinct([[place["floor"]]])):
+            floor_cells, first_rows, _ = floors
+            self._read_floor(floor_cells, (lines.start + first_rows).tolist())
+        mentions, first_rows, indices = atoms
         serials = np.array(self._atom_index.serials(mentions, (lines.start + first_rows).tolist()))
         self._blocks.append(
             _PairRows(np.arange(lines.start, lines.stop), serials[indices], *values)

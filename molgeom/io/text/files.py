@@ -43,11 +43,15 @@ def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
     with blaming(path):
         try:
             with as_path(path).open("rb") as file:
-                _require_size(os.fstat(file.fileno()).st_size, most, "is")
+                _require_size(size := os.fstat(file.fileno()).st_size, most, "is")
                 head = file.peek(max(map(len, _DECOMPRESSORS)))
                 module = next(
                     (m for mark, m in _DECOMPRESSORS.items() if head.startswith(mark)), None
                 )
+                if not module and file.seekable() and size:
+                    _require_no_large_binary(file.read(_CHUNK_BYTES))
+                    file.seek(0)
+                    return file.read(size)
                 return _read_in_chunks(module.open(file) if module else file, file, most)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             # Only an error of the operating system has a `strerror`.
@@ -63,9 +67,8 @@ def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
     """
     content = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
-        begins_large_file = not content.tell() and len(chunk) == _CHUNK_BYTES
-        if begins_large_file and not chunk.startswith(NUMPY_MARK):
-            require_text(chunk)
+        if not content.tell():
+            _require_no_large_binary(chunk)
         content.write(chunk)
         size = content.tell()
         _require_size(size, most, "unpacks to")
@@ -75,6 +78,11 @@ def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
                 "if it is what you meant to give, unpack it yourself"
             )
     return content.getvalue()
+
+
+def _require_no_large_binary(first_chunk: bytes) -> None:
+    if len(first_chunk) == _CHUNK_BYTES and not first_chunk.startswith(NUMPY_MARK):
+        require_text(first_chunk)
 
 
 def _require_size(size: int, most: int, verb: str) -> None:

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from molgeom.arrays import Floats, Ints
 from molgeom.io.text.cells import CELL_SEPARATOR
-from molgeom.jit import kernel
+from molgeom.jit import inlined, kernel
 
 Bytes = NDArray[np.uint8]
 
 _NEWLINE, _COMMA, _BETWEEN_CELLS = ord("\n"), ord(","), ord(CELL_SEPARATOR)
 _LETTER, _MARK, _SEPARATOR, _BLANK, _LINE_END, _ODD = range(6)  # what a byte is to the splitter
+_LONGEST = 2**30  # bytes; places are 32-bit numbers, and a line may be endless
 _NUMERIC = b"0123456789.eE+-,"
 _FNV_PRIME = 0x100000001B3  # of the hash function of Fowler, Noll and Vo
 
@@ -33,7 +34,7 @@ class PlainCells:
     @classmethod
     def of(cls, text: str, separator: str | None, width: int) -> Self | None:
         """Split whole lines at a separator or at white space; None unless all of them are plain."""
-        if not text.isascii():
+        if not text.isascii() or len(text) > _LONGEST:
             return None
         data = np.frombuffer((text.rstrip("\n") + "\n").encode(), np.uint8)
         rows = np.count_nonzero(data == _NEWLINE)
@@ -53,7 +54,7 @@ class PlainCells:
     def numbers(self, column: int) -> Floats | None:
         """One column as numbers, NaN where it is empty; None if a cell is no plain number."""
         given = np.flatnonzero(self._spans[:, column, 0] < self._spans[:, column, 1])
-        listed = self._joined(np.array([[column]]), given, _COMMA)[0][:-1].tobytes()
+        listed = self._joined(np.array([[column]]), given, _COMMA)[:-1].tobytes()
         if listed.translate(None, _NUMERIC):
             return None
         # A JSON parser is the quickest one that rounds every number correctly. It refuses what only
@@ -68,29 +69,33 @@ class PlainCells:
         values[given] = np.fromiter(parsed, np.float64, len(parsed))
         return values
 
-    def distinct(self, groups: Sequence[Sequence[int]]) -> tuple[list[str], Ints, Ints]:
+    def distinct(self, groups: Sequence[Sequence[int]]) -> tuple[list[str], Ints, Ints] | None:
         """Join the cells of each group of columns by `CELL_SEPARATOR`, and find the equal texts.
 
         Returns:
             The distinct texts in order of appearance, the row in which each first appears, and for
-            (rows, groups) the index of its text.
+            (rows, groups) the index of its text. It may be None if texts that begin alike differ.
         """
         columns = np.array(groups)
-        joined, ends = self._joined(columns, np.arange(len(self) * len(groups)), _NEWLINE)
-        indices, firsts = np.empty((2, len(ends)), np.int64)
-        firsts = firsts[: _number_distinct(joined, ends, indices, firsts)]
-        return self._texts(columns, firsts), firsts // len(groups), indices.reshape(len(self), -1)
+        # Neighbouring columns are compared in one piece.
+        breaks = np.flatnonzero((np.diff(columns) != 1).any(axis=0))
+        runs = np.stack([columns[:, np.r_[0, breaks + 1]], columns[:, np.r_[breaks, -1]]], axis=-1)
+        indices = np.empty((len(self), len(groups)), np.int64)
+        firsts = np.empty(indices.size, np.int64)
+        if (count := _number_distinct(self._data, self._spans, runs, indices, firsts)) < 0:
+            return None
+        return self._texts(columns, firsts[:count]), firsts[:count] // len(groups), indices
 
     def _texts(self, groups: Ints, items: Ints) -> list[str]:
-        return self._joined(groups, items, _NEWLINE)[0].tobytes().decode().split("\n")[:-1]
+        return self._joined(groups, items, _NEWLINE).tobytes().decode().split("\n")[:-1]
 
-    def _joined(self, groups: Ints, items: Ints, closing: int) -> tuple[Bytes, Ints]:
-        """The texts of some items, each with a closing byte, and where each of them ends.
+    def _joined(self, groups: Ints, items: Ints, closing: int) -> Bytes:
+        """The texts of some items, each with a closing byte.
 
         With g groups of columns, item k is group k % g in row k // g.
         """
-        joined, ends = np.empty(len(self._data), np.uint8), np.empty(len(items), np.int64)
-        return joined[: _join(self._data, self._spans, groups, items, closing, joined, ends)], ends
+        joined = np.empty(len(self._data), np.uint8)
+        return joined[: _join(self._data, self._spans, groups, items, closing, joined)]
 
 
 def _kinds_of_bytes(separator: str | None) -> Bytes:
@@ -135,12 +140,10 @@ def _split(data: Bytes, kinds: Bytes, at_blanks: bool, spans: Ints) -> bool:
 
 
 @kernel
-def _join(
-    data: Bytes, spans: Ints, groups: Ints, items: Ints, closing: int, joined: Bytes, ends: Ints
-) -> int:
+def _join(data: Bytes, spans: Ints, groups: Ints, items: Ints, closing: int, joined: Bytes) -> int:
     at, one = np.uint64(0), np.uint64(1)
     for k in range(len(items)):
-        row, group = divmod(items[k], len(groups))
+        row, group = divmod(items[k], len(groups)) if len(groups) > 1 else (items[k], 0)
         for place in range(groups.shape[1]):
             column = groups[group, place]
             for source in range(spans[row, column, 0], spans[row, column, 1]):
@@ -149,34 +152,50 @@ def _join(
             joined[at] = _BETWEEN_CELLS
             at += one
         joined[at - one] = closing
-        ends[k] = at
     return int(at)
 
 
 @kernel
-def _number_distinct(joined: Bytes, ends: Ints, indices: Ints, firsts: Ints) -> int:
-    """Number the texts in order of appearance, with a hash table. Return how many differ."""
-    size = 1
-    while size < 2 * len(ends):
+def _number_distinct(data: Bytes, spans: Ints, runs: Ints, indices: Ints, firsts: Ints) -> int:
+    """Number the items by their first run of cells, with a hash table, and return how many differ.
+
+    `runs` has the first and last column of (groups, runs). The result is −1 if items that agree in
+    their first run differ in another.
+    """
+    size, groups = 1, len(runs)
+    while size < 2 * indices.size:
         size *= 2
-    table, count, start = np.full(size, -1, np.int32), 0, 0
-    for k in range(len(ends)):
-        text, code = joined[start : ends[k]], 0
-        for byte in text:
-            code = (code ^ int(byte)) * _FNV_PRIME
-        slot = (code ^ (code >> 29)) & (size - 1)
-        while table[slot] >= 0:
-            first = firsts[table[slot]]
-            known = joined[ends[first - 1] if first else 0 : ends[first]]
-            differences = len(known) - len(text)
-            if not differences:
-                for place in range(len(text)):
-                    differences += known[place] != text[place]
-                if not differences:
-                    break
-            slot = (slot + 1) & (size - 1)
-        if table[slot] < 0:
-            table[slot], firsts[count] = count, k
-            count += 1
-        indices[k], start = table[slot], ends[k]
+    table, count = np.full(size, -1, np.int32), 0
+    places = np.empty((indices.size, runs.shape[1], 2), np.int32)  # of each distinct item
+    for row in range(len(spans)):
+        for group in range(groups):
+            for run in range(runs.shape[1]):
+                places[count, run, 0] = spans[row, runs[group, run, 0], 0]
+                places[count, run, 1] = spans[row, runs[group, run, 1], 1]
+            code = 0
+            for at in range(places[count, 0, 0], places[count, 0, 1]):
+                code = (code ^ int(data[np.uint64(at)])) * _FNV_PRIME
+            slot = (code ^ (code >> 29)) & (size - 1)
+            while table[slot] >= 0 and _differ(data, places, table[slot], count, 0):
+                slot = (slot + 1) & (size - 1)
+            if table[slot] < 0:
+                table[slot], firsts[count] = count, row * groups + group
+                count += 1
+            else:
+                for run in range(1, runs.shape[1]):
+                    if _differ(data, places, table[slot], count, run):
+                        return -1
+            indices[row, group] = table[slot]
     return count
+
+
+@inlined
+def _differ(data: Bytes, places: Ints, one: int, other: int, run: int) -> bool:
+    here, there = np.uint64(places[one, run, 0]), np.uint64(places[other, run, 0])
+    length = places[one, run, 1] - places[one, run, 0]
+    if length != places[other, run, 1] - places[other, run, 0]:
+        return True
+    for k in range(np.uint64(length)):  # noqa: SIM110
+        if data[here + k] != data[there + k]:
+            return True
+    return False

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
+from molgeom.parallel.threads import one_ahead
 from molgeom.validation.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,8 +18,7 @@ _LINES_SAMPLED = 200  # for detecting the separator
 _CHUNK_LENGTH = 2**15  # characters
 # A shorter text is split line by line in less time than it takes to load the compiled splitter.
 _LARGE_TABLE = 2**19  # characters
-_PLAIN_BLOCK_LENGTH = 2**21  # characters, few enough for the processor's cache
-_LONGEST_PLAIN_BLOCK = 2**30  # Places in a block are 32-bit numbers, and a line may be endless.
+_PLAIN_BLOCK_LENGTH = 2**22  # characters, few enough for the processor's cache
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
 _SPACED_UNIT = re.compile(r" *[(\[]\w{1,10}[)\]]")  # as in "distance (nm)"
 _ROW_WITH_MULTILINE_CELL = re.compile(
@@ -89,8 +89,8 @@ class Sheet:
         """
         above = re.match(rf"(?:.*\n){{{start - 1}}}+", self._text)
         at, line = above.end() if above else len(self._text), start
-        for piece in _pieces(self._text, at, _PLAIN_BLOCK_LENGTH):
-            if cells := self._plain_cells(piece, width):
+        for piece, cells in self._split_pieces(at, width):
+            if cells:
                 yield PlainBlock(range(line, line + len(cells)), cells)
                 line += len(cells) + len(piece) - len(piece.rstrip("\n"))
                 continue
@@ -100,12 +100,14 @@ class Sheet:
                     yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
             line += piece.count("\n") + 1
 
-    def _plain_cells(self, piece: str, width: int) -> "PlainCells | None":
-        if len(self._text) < _LARGE_TABLE or len(piece) > _LONGEST_PLAIN_BLOCK:
-            return None
+    def _split_pieces(self, start: int, width: int) -> "Iterator[tuple[str, PlainCells | None]]":
+        """Pieces of the text, with their cells if all lines are plain."""
+        pieces = _pieces(self._text, start, _PLAIN_BLOCK_LENGTH)
+        if len(self._text) < _LARGE_TABLE:
+            return zip(pieces, repeat(None))
         from molgeom.io.text.plain_cells import PlainCells
 
-        return PlainCells.of(piece, self._separator, width)
+        return one_ahead((piece, PlainCells.of(piece, self._separator, width)) for piece in pieces)
 
     def _rows_in(self, chunk: str, first_line: int) -> Iterator[Row]:
         separator = self._separator
