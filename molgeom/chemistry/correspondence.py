@@ -5,7 +5,6 @@ from functools import cache
 from itertools import combinations, islice, permutations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.chain_alignment import ChainPairing, chains_of, residue_indices
@@ -117,6 +116,8 @@ class Correspondence:
                 own, other = self._chain_atoms(ours[row], theirs[column])
                 squares = np.square(our_coords[own] - their_coords[other]).sum()
                 gaps[row, column] = squares / len(own) if len(own) else np.finfo(np.float32).max
+            from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+
             rows, columns = linear_sum_assignment(gaps)
             pairs = {i: j for i, j in pairs.items() if i not in ours}
             pairs |= {ours[row]: theirs[column] for row, column in zip(rows, columns, strict=True)}

@@ -32,11 +32,13 @@ def wrong_unit(bounds: Bounds) -> str | None:
     rows = np.flatnonzero(bounds.pairs[:, 1] < n)
     keys, residues = pair_keys(bounds.pairs[rows], n), Residues(bounds.atoms[:n], np.zeros(n, int))
     votes, total = dict.fromkeys(_UNITS, 0), 0
-    for ends, length in _known_distances(residues):
-        ends = np.sort(ends[(ends >= 0).all(axis=1)], axis=1)
-        if not len(ends):
-            continue
-        found = rows[np.isin(keys, pair_keys(ends, n))]
+    known = [
+        (pair_keys(np.sort(ends[(ends >= 0).all(axis=1)], axis=1), n), length)
+        for ends, length in _known_distances(residues)
+    ]
+    useful = np.flatnonzero(np.isin(keys, np.concatenate([own for own, _ in known])))
+    for own, length in known:
+        found = rows[useful[np.isin(keys[useful], own)]]
         lower, upper = bounds.lower[found] * (1 - SLACK), bounds.upper[found] * (1 + SLACK)
         amiss, total = (length < lower) | (upper < length), total + len(found)
         for unit, converted in _UNITS.items():

@@ -1,5 +1,7 @@
 """The entry point of the `molgeom` program, and its list of commands."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -7,6 +9,8 @@ import typer
 import molgeom
 from molgeom.cli import check, compare, distances, fold, nearest, rebuild, solve, study
 from molgeom.cli.console import ReportingCommand
+
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -45,4 +49,8 @@ for _command in _COMMANDS:
 
 
 def main() -> None:
+    # Loading Numba and SciPy makes many objects that live to the end. Searching them for
+    # garbage, again and again and once more at exit, would take much of a short run.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(prog_name="molgeom")

@@ -10,7 +10,6 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from scipy.stats import special_ortho_group
 
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.bounds import Bounds, with_limits
@@ -145,15 +144,18 @@ def _squared_deviations(
     # Separate molecules are always laid out alike, though they could lie in any direction.
     coords = found.coords - found.coords[molecules[0]].mean(axis=0)
     for atoms in molecules[1:]:
-        turn = (
-            special_ortho_group.rvs(dim, random_state=rng)
-            if dim > 1
-            else rng.choice([[[-1]], [[1]]])
-        )
-        coords[atoms] = coords[atoms] @ turn
+        coords[atoms] = coords[atoms] @ _random_turn(dim, rng)
     mirror = bool(len(solution.unknown_hand))
     return np.asarray(
         np.square(superposed(coords, solution.coords, mirror) - solution.coords).sum(1)
+    )
+
+
+def _random_turn(dim: int, rng: np.random.Generator) -> Floats:
+    from scipy.stats import special_ortho_group  # slow to load, and seldom needed
+
+    return (
+        special_ortho_group.rvs(dim, random_state=rng) if dim > 1 else rng.choice([[[-1]], [[1]]])
     )
 
 

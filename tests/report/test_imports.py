@@ -29,7 +29,7 @@ def test_no_import_is_circular():
     TopologicalSorter(graph).prepare()  # Raises CycleError.
 
 
-def test_rebuild_without_a_report_loads_neither_nmr_nor_matplotlib(peptide, tmp_path):
+def test_rebuild_without_a_report_loads_nothing_that_is_slow_and_needless(peptide, tmp_path):
     mg.write_structure(peptide, tmp_path / "in.pdb")
     # -X importtime would miss the modules that the package's lazy names load.
     script = (
@@ -42,4 +42,4 @@ def test_rebuild_without_a_report_loads_neither_nmr_nor_matplotlib(peptide, tmp_
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     loaded = set(ran.stderr.split())
     assert "molgeom.report.model_set" in loaded
-    assert not loaded & {"molgeom.nmr", "matplotlib"}
+    assert not loaded & {"molgeom.nmr", "matplotlib", "networkx", "scipy.optimize", "scipy.stats"}

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import orjson
-from numpy.typing import NDArray
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.atoms import Atom, Atoms
@@ -15,6 +14,7 @@ from molgeom.io.tables.headings import LABEL_ROLES
 from molgeom.io.text.cells import ABSENT, is_number, text_cell
 from molgeom.io.text.files import FilePath, blaming
 from molgeom.io.text.writing import write_text
+from molgeom.parallel.threads import one_ahead
 
 _ROWS_AT_ONCE = 10_000  # This limits how much of the text is in memory at a time.
 
@@ -28,7 +28,7 @@ def write_bounds(bounds: Bounds, path: FilePath) -> None:
     """
     require_bounds(bounds)
     with blaming(path):
-        write_text(path, _table_text(bounds))
+        write_text(path, one_ahead(_table_text(bounds)))
 
 
 def _table_text(bounds: Bounds) -> Iterator[str]:
@@ -52,13 +52,21 @@ def _table_text(bounds: Bounds) -> Iterator[str]:
     no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
     lone, first_labels = _atoms_to_introduce(bounds), floor + labels
     yield "".join(ids[lone] + "," * len(columns) + first_labels[lone] + no_labels + "\n")
-    last_labels = labels + "\n"
+    last_labels, (first, *further) = labels + "\n", columns.values()
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         i, j = bounds.pairs[part].T
-        numbers = _number_cells(np.column_stack([column[part] for column in columns.values()]))
-        pieces = (ids[i], ids[j], numbers, first_labels[i], last_labels[j])
-        yield "".join(np.column_stack(pieces).ravel().tolist())
+        cells = [ids[i].tolist(), ids[j].tolist(), _number_cells(first[part])]
+        for column in further:
+            cells += [","] * len(i), _number_cells(column[part])
+        yield _row_by_row(*cells, first_labels[i].tolist(), last_labels[j].tolist())
+
+
+def _row_by_row(*columns: list[str]) -> str:
+    pieces = [""] * sum(map(len, columns))
+    for place, column in enumerate(columns):
+        pieces[place :: len(columns)] = column
+    return "".join(pieces)
 
 
 def _atoms_to_introduce(bounds: Bounds) -> Ints:
@@ -97,11 +105,11 @@ def _label_cells(atoms: Atoms) -> list[str]:
     return list(map(",".join, zip([""] * len(atoms), *columns, strict=True)))
 
 
-def _number_cells(values: Floats) -> NDArray[np.object_]:
-    """The (rows, columns) values as one text for each row, in the fewest digits that keep them.
+def _number_cells(values: Floats) -> list[str]:
+    """Each value in the fewest digits that keep it.
 
     A JSON writer finds those digits far sooner than `repr`. It spells infinity as null, which
     becomes an empty cell.
     """
     text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return np.array(text[2:-2].replace("null", "").split("],["), dtype=object)
+    return (text.replace("null", "") if "n" in text else text)[1:-1].split(",")

@@ -7,7 +7,6 @@ construction: the rigid bodies have the data's own geometry, and only the bonds 
 from dataclasses import dataclass, replace
 from functools import partial
 
-import networkx
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
@@ -116,6 +115,8 @@ class Skeleton:
             return None
         # Entry (b, c) counts the exact distances from a neighbour of b to a neighbour of c.
         fixed = one_bond @ link_matrix(bounds.pairs[exact & across_torsion], n) @ one_bond
+        import networkx  # slow to load, and dense data never come here
+
         outside_rings = networkx.bridges(networkx.Graph(bonds.tolist()))
         bridges = np.array(list(outside_rings), dtype=np.int64).reshape(-1, 2)
         return cls(
