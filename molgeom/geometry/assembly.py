@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import cg, splu
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.geometry.overlaps import (
@@ -33,6 +33,10 @@ DOUBTFUL_CONFIDENCE = 100.0
 MOST_MIRROR_TRIALS = 12
 # Hands are decided anew so many times, each without a share of the patches.
 FOLDS, LEFT_OUT_WEIGHT = 8, 1e-3
+
+# The factors of larger normal equations fill in, if the patches lie together in three dimensions.
+MOST_UNKNOWNS_FACTORED = 1500
+MOST_CG_STEPS, CG_TOLERANCE = 1000, 1e-4
 
 # Small amounts that keep weights positive and the normal equations regular.
 LEAST_ATOM_WEIGHT = 1e-12
@@ -89,7 +93,8 @@ def _doubtful(overlaps: Overlaps, frames: Floats, groups: list[list[int]]) -> li
     count, ranked = len(frames), []
     votes = _votes(overlaps, frames)
     for group in groups:
-        inside = np.isin(np.arange(count), group)
+        inside = np.zeros(count, dtype=bool)
+        inside[group] = True
         vote = _vote_on(overlaps, votes, inside)
         confidence = np.sign(np.linalg.det(vote)) * nearest_orthogonal(vote)[1]
         if confidence < DOUBTFUL_CONFIDENCE:
@@ -196,8 +201,18 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
         weighted = jacobian.T * (weights / penalty[:, None] + least_weights).ravel()
         normal = weighted @ jacobian
         normal += diags_array(normal.diagonal() * RIDGE)
-        step = splu(normal.tocsc()).solve(weighted @ residuals.ravel()).reshape(count, size)
+        step = _solved(normal, weighted @ residuals.ravel()).reshape(count, size)
         shifts += step[:, :dim]
         small_rotations = np.einsum("ps,sij->pij", step[:, dim:], generators)
         frames, _ = nearest_orthogonal(frames + frames @ small_rotations)
     return frames, shifts
+
+
+def _solved(normal: "csr_array[np.float64]", right: Floats) -> Floats:
+    """By conjugate gradients if there are many. Those fail on a thin assembly, which factors."""
+    if len(right) > MOST_UNKNOWNS_FACTORED:
+        scales = diags_array(1 / normal.diagonal())
+        step, failed = cg(normal, right, rtol=CG_TOLERANCE, maxiter=MOST_CG_STEPS, M=scales)
+        if not failed:
+            return np.asarray(step)
+    return np.asarray(splu(normal.tocsc()).solve(right))

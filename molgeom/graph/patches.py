@@ -1,10 +1,13 @@
 """Covering a connected graph with compact patches that overlap."""
 
+import heapq
+
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from molgeom.arrays import Ints
+from molgeom.arrays import Floats, Ints
 from molgeom.graph.adjacency import Adjacency
+from molgeom.jit import kernel
 
 
 def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> list[Ints]:
@@ -27,14 +30,43 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
 
 def _cells(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     """Each atom's Voronoi cell, around well-linked centres chosen by farthest-point sampling."""
-    matrix, eligible = graph.matrix(), graph.degrees >= np.median(graph.degrees)
-    nearest = np.full(graph.n, np.inf)
-    centres = [int(rng.choice(np.flatnonzero(eligible)))]
-    for _ in range(count - 1):
-        # No eligible atom is farther from the earlier centres than this one, so the search can end.
-        paths = csgraph.dijkstra(matrix, indices=centres[-1:], limit=nearest[centres[-1]])[0]
-        np.minimum(nearest, paths, out=nearest)
-        centres.append(int((nearest * eligible).argmax()))
-    # Those searches miss far atoms with few links. One from all centres gives connected cells.
-    *_, sources = csgraph.dijkstra(matrix, indices=centres, min_only=True, return_predecessors=True)
+    eligible = graph.degrees >= np.median(graph.degrees)
+    nearest, candidates = np.full(graph.n, np.inf), np.flatnonzero(eligible)
+    centres = np.full(count, rng.choice(candidates))
+    _spread_centres(graph.starts, graph.neighbours, graph.values, candidates, nearest, centres)
+    *_, sources = csgraph.dijkstra(
+        graph.matrix(), indices=centres, min_only=True, return_predecessors=True
+    )
     return np.unique(sources, return_inverse=True)[1]
+
+
+@kernel
+def _spread_centres(
+    starts: Ints,
+    neighbours: Ints,
+    lengths: Floats,
+    candidates: Ints,
+    nearest: Floats,
+    centres: Ints,
+) -> None:
+    """After the first centre, make each the candidate that is farthest from all before it.
+
+    Dijkstra's search from a new centre goes only to the atoms that it is the nearest for, where
+    SciPy's would take time for the whole graph at each call.
+    """
+    for k in range(1, len(centres)):
+        queue = [(0.0, int(centres[k - 1]))]
+        nearest[centres[k - 1]] = 0.0
+        while queue:
+            length, atom = heapq.heappop(queue)
+            if length > nearest[atom]:
+                continue
+            for edge in range(starts[atom], starts[atom + 1]):
+                other, further = np.int64(neighbours[edge]), length + lengths[edge]
+                if further < nearest[other]:
+                    nearest[other] = further
+                    heapq.heappush(queue, (further, int(other)))
+        farthest = -1.0
+        for atom in candidates:
+            if nearest[atom] > farthest:
+                farthest, centres[k] = nearest[atom], atom

@@ -184,13 +184,14 @@ class Stress:
         chunks, squared = self._chunks, self.squared
         if len(chunks) == 1:
             return _stress(coords, *chunks[0], squared, gradient, axes)
-        gradients = np.empty((len(chunks), len(gradient)))
+        gradients = [gradient, *np.empty((len(chunks) - 1, len(gradient)))]
 
         def evaluate_chunk(k: int) -> float:
             return _stress(coords, *chunks[k], squared, gradients[k], axes)
 
         value = sum(threads.map(evaluate_chunk, len(chunks)))
-        gradients.sum(axis=0, out=gradient)
+        for other in gradients[1:]:
+            gradient += other
         return value
 
     def value(self, coords: Floats) -> float:

@@ -22,6 +22,7 @@ from molgeom.solvers.stress import Stress
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 STEPS_PER_KICK = 40  # friction and noise act only so often
 STEPS_PER_REPULSION = 6  # the repulsion of unlisted pairs is soft, and need not be renewed sooner
+ATOMS_PER_SHARE = 100_000  # for threads; fewer are moved sooner than a thread wakes.
 SPARE_MASS = 0.5  # added to each, for atoms that nothing holds
 # No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
 # free, and keeps odd data from blowing the run up.
@@ -72,6 +73,9 @@ class Dynamics:
         stiffness = self._terms.stiffness + pull + (repulsion.stiffness if repulsion else 0.0)
         masses, total = np.repeat(2 * stiffness + SPARE_MASS, dim), np.zeros_like(x)
         speeds = np.sqrt(temperature / masses)
+        state = x, self._velocity, self._gradient, self._slow_gradient, masses, speeds, total
+        count = 1 + n // ATOMS_PER_SHARE
+        shares = list(zip(*(np.array_split(vector, count) for vector in state), strict=True))
         for step in range(steps):
             if task.clock.expired():
                 return self.coords
@@ -85,7 +89,7 @@ class Dynamics:
             self._terms.evaluate(x, self._gradient, task.threads)
             if pull:
                 self._gradient[dim - 1 :: dim] += 2 * pull * x[dim - 1 :: dim]
-            _leapfrog(x, self._velocity, self._gradient, self._slow_gradient, masses, speeds, total)
+            task.threads.map(lambda k: _leapfrog(*shares[k]), len(shares))
         return (total / steps).reshape(n, dim)
 
 
