@@ -1,12 +1,12 @@
 """This version beside an earlier release, which is installed in an environment of its own."""
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from statistics import median
 
 from harness import DATA, median_seconds, print_head, print_row
 from problems import without_names
@@ -17,7 +17,7 @@ import molgeom as mg
 TIMED_CALL = """
 import sys, timeit, molgeom as mg
 bounds = mg.read_bounds(sys.argv[1])
-print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=2)))
+print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=3)))
 """
 STRAIN = """
 import resource, sys, molgeom as mg
@@ -48,17 +48,15 @@ def tables(pythons: list[str], folder: Path, path: Path) -> None:
     for verb, call in calls.items():
         for table in ("labelled", "plain"):
             program = "-c", TIMED_CALL.format(call=call), f"{table}.csv"
-            rounds = [[run(python, folder, *program)[0] for python in pythons] for _ in range(2)]
-            show(f"`{verb}_bounds`, {table}", *map(median, zip(*rounds, strict=True)))
+            show(f"`{verb}_bounds`, {table}", *(run(p, folder, *program)[0] for p in pythons))
     commands = {
         "`molgeom solve`, labelled": ("solve", "labelled.csv", "-o", "model.pdb"),
-        "`molgeom solve`, plain": ("solve", "plain.csv", "-o", "model.pdb"),
         "`molgeom rebuild data/1hpv.pdb`": ("rebuild", DATA / "1hpv.pdb", "-o", "model.pdb"),
         "`molgeom --help`": ("--help",),
     }
     for name, words in commands.items():
         works = (lambda p=p, words=words: run(p, folder, "-m", "molgeom", *words) for p in pythons)
-        show(name, *median_seconds(*works, repeats=3 if words[0] == "solve" else 7))
+        show(name, *median_seconds(*works, repeats=3 if words[0] == "solve" else 5))
 
 
 def strain(pythons: list[str], folder: Path, structures: list[str]) -> None:
@@ -67,8 +65,9 @@ def strain(pythons: list[str], folder: Path, structures: list[str]) -> None:
         "Peak MiB",
     )  # fmt: skip
     for given in structures:
-        path, _, chain = given.partition(":")
-        protein = mg.read_structure(path, chains=chain or None, hydrogens=False)
+        path, _, part = given.partition(":")
+        protein = mg.read_structure(path, chains=part if part.isalpha() else None, hydrogens=False)
+        protein = protein[: int(part)] if part.isdigit() else protein
         mg.write_bounds(mg.Bounds.from_structure(protein, 7.0, 0.01), folder / "bounds.csv")
         program = "-c", STRAIN, "bounds.csv", DATA / "1tii.pdb"
         ours, theirs = (run(python, folder, *program) for python in pythons)
@@ -82,8 +81,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the interpreter of the release's environment")
     parser.add_argument("--tables", type=Path, help="a large structure, for its distances")
-    parser.add_argument("--strain", nargs="+", help="proteins, or chains as in 1brs.pdb:D")
+    parser.add_argument(
+        "--strain", nargs="+", help="proteins; a.pdb:D is a chain, a.pdb:900 its first atoms"
+    )
     given = parser.parse_args()
+    compileall.compile_dir(Path(mg.__file__).parent, quiet=1)  # as pip has done for the release
     pythons = [sys.executable, str(Path(given.python).absolute())]
     with tempfile.TemporaryDirectory() as folder:
         if given.tables:
