@@ -33,8 +33,8 @@ def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
         too_far = lower > 2 * link.length  # noise may carry a bound beyond `link.longest`
         linked[residues[too_far | (unlisted & nearly_all_listed)]] = False
 
-    earlier, later = np.sort(topology.residue[bounds.pairs], axis=1).T
-    shared = np.bincount(later[later == earlier + 1], minlength=len(linked))
+    one, other = topology.residue[bounds.pairs].T
+    shared = np.bincount(np.maximum(one, other)[np.abs(one - other) == 1], minlength=len(linked))
     if linked.any() and np.median(shared[linked]) >= MANY_PAIRS:
         linked &= shared > 0
     topology.linked = linked
