@@ -99,12 +99,11 @@ def relaxation(path: Path) -> None:
 def strain(folder: Path) -> None:
     print_head(
         "Structure", "Atoms", "Pairs", "Start", "F₃ at first", "Evaluations", "F₃",
-        "Active bounds", "Violation, Å", "Seconds",
+        "Active bounds", "Violation, Å",
     )  # fmt: skip
     for name, (chosen, evaluations, target, active, violation) in TROSSET.items():
         protein = mg.read_structure(folder / f"{name}.pdb")
         bounds = mg.Bounds.from_structure(protein[chosen(protein.atoms)], 7.0, 0.01)
-        mg.solve(bounds, mg.Strain(iterations=2))  # loads the kernels
         plain = mg.classical_mds(mg.smooth_bounds(bounds)[1] ** 2)
         for label, start in (("plain", plain), ("ours", None)):
             solution = mg.solve(bounds, mg.Strain(target=target), start=start, tolerance=1e-6)
@@ -117,7 +116,6 @@ def strain(folder: Path) -> None:
                 f"{ours.strain:.3f} ({target:.3f})",
                 f"{ours.active_bounds:,} ({active:,})",
                 f"{solution.max_violation:.3f} ({violation:.3f})",
-                f"{solution.seconds:.1f}",
             )
     warm, cold = (
         mg.solve(bounds, mg.Strain(iterations=30, warm_start=start)).details
