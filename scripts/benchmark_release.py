@@ -17,7 +17,7 @@ import molgeom as mg
 TIMED_CALL = """
 import sys, timeit, molgeom as mg
 bounds = mg.read_bounds(sys.argv[1])
-print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=3)))
+print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=2)))
 """
 STRAIN = """
 import resource, sys, molgeom as mg
@@ -48,7 +48,8 @@ def tables(pythons: list[str], folder: Path, path: Path) -> None:
     for verb, call in calls.items():
         for table in ("labelled", "plain"):
             program = "-c", TIMED_CALL.format(call=call), f"{table}.csv"
-            show(f"`{verb}_bounds`, {table}", *(run(p, folder, *program)[0] for p in pythons))
+            rounds = [[run(python, folder, *program)[0] for python in pythons] for _ in range(3)]
+            show(f"`{verb}_bounds`, {table}", *map(min, zip(*rounds, strict=True)))
     commands = {
         "`molgeom solve`, labelled": ("solve", "labelled.csv", "-o", "model.pdb"),
         "`molgeom rebuild data/1hpv.pdb`": ("rebuild", DATA / "1hpv.pdb", "-o", "model.pdb"),
@@ -56,7 +57,7 @@ def tables(pythons: list[str], folder: Path, path: Path) -> None:
     }
     for name, words in commands.items():
         works = (lambda p=p, words=words: run(p, folder, "-m", "molgeom", *words) for p in pythons)
-        show(name, *median_seconds(*works, repeats=3 if words[0] == "solve" else 5))
+        show(name, *median_seconds(*works, repeats=5))
 
 
 def strain(pythons: list[str], folder: Path, structures: list[str]) -> None:

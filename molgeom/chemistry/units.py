@@ -20,7 +20,7 @@ _UNITS: dict[str, Callable[[float], float]] = {
     "bohrs; multiply them by 0.529": lambda length: length / 0.529,
 }
 SLACK = 0.1  # the share by which a bound may miss the ideal distance and still fit
-MOST_ATOMS_USED = 20_000  # so many show the unit, and keep the check quick
+MOST_ATOMS_USED = 5_000  # so many show the unit, and keep the check quick
 CLOSEST_ATOMS = 0.9  # Å, a little less than the shortest bond
 
 

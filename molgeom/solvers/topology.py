@@ -27,6 +27,8 @@ def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
     for link in chain_links().values():
         ends = topology.select([f"-{link.atoms[0]}", link.atoms[1]])
         residues = np.flatnonzero((ends >= 0).all(axis=1))
+        if not len(residues):
+            continue
         lower, upper = limits_on(bounds, ends[residues])
         unlisted = np.isinf(upper)
         nearly_all_listed = np.count_nonzero(~unlisted) > NEARLY_ALL * len(residues)

@@ -12,11 +12,13 @@ from molgeom.io.tables.atom_index import AtomIndex
 from molgeom.io.tables.reader import bounds_in
 from molgeom.io.text import sheet
 from molgeom.io.text.plain_cells import PlainCells
+from molgeom.io.text.sheet import Block
 
 ODD_CELLS = [
     *("", " ", "NA", "nan", "inf", "1,5", "1.5D0", "1_0", "+2", ".5", "5.", "007", "7.0", "1.000"),
     *("-1", "1e999", "1e-3", "1E+2", "true", "null", "[1]", '"3"', "3 # x", "%", "---", " 2 ", "é"),
     *("a b", "'CA", "12345678901234567890", "2\t", "\x0c", "|", "1.2.3", "-", "CA"),
+    *('""', '"', '"3', '3"', '" 3 "', ' "3"', '"3" ', '"3"4', '"3""4"', '"a b"', '"1,5"', '\t"3"'),
 ]
 HEADERS = [
     "i j distance",
@@ -38,6 +40,7 @@ def outcome(read, *arguments):
 def tables(draw):
     header, rows = draw(st.sampled_from(HEADERS)).split(), []
     prefix = draw(st.sampled_from(["", "", "P"]))
+    in_quotes = draw(st.sets(st.sampled_from(header), max_size=3))
     for i in range(draw(st.integers(1, 8))):
         j, length = i + draw(st.integers(1, 3)), draw(st.floats(0, 99))
         cells = {"i": f"{prefix}{i}", "j": f"{prefix}{j}", "distance": length, "lower": length}
@@ -45,7 +48,7 @@ def tables(draw):
         for end, atom in (("i", i), ("j", j)):
             labels = {"name": "NCO"[atom % 3], "residue_number": atom // 3, "hetero": 0}
             cells |= {f"{field}_{end}": label for field, label in labels.items()}
-        rows.append([str(cells[role]) for role in header])
+        rows.append([f'"{cells[r]}"' if r in in_quotes else str(cells[r]) for r in header])
     for _ in range(draw(st.integers(0, 1))):
         row, column = draw(st.sampled_from(rows)), draw(st.integers(0, len(header) - 1))
         row[column : column + 1] = draw(st.lists(st.sampled_from(ODD_CELLS), max_size=2))
@@ -55,10 +58,11 @@ def tables(draw):
 
 
 @settings(max_examples=600)
-@given(tables(), st.sampled_from([1, 60, 10_000]))
-def test_tables(text, block_length):
+@given(tables(), st.sampled_from([1, 60, 10_000]), st.sampled_from([1, 30]))
+def test_tables(text, block_length, chunk_length):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sheet, "_PLAIN_BLOCK_LENGTH", block_length)
+        patch.setattr(sheet, "_CHUNK_LENGTH", chunk_length)
         patch.setattr(sheet, "_LARGE_TABLE", 0)
         quick = outcome(bounds_in, text)
         patch.setattr(PlainCells, "of", lambda *_: None)
@@ -72,6 +76,19 @@ def test_our_own_tables_take_the_quick_way(tmp_path, monkeypatch, protease):
     monkeypatch.delattr("molgeom.io.tables.reader._TableBuilder.add")
     monkeypatch.delattr(AtomIndex, "_add")
     assert mg.read_bounds(tmp_path / "table.csv") == bounds
+
+
+def test_one_odd_line_leaves_the_others_to_the_quick_way(tmp_path, monkeypatch, protease):
+    bounds = mg.Bounds.from_structure(protease)
+    mg.write_bounds(bounds, tmp_path / "table.csv")
+    lines = (tmp_path / "table.csv").read_text().split("\n")
+    lines.insert(9000, "# a comment")
+    slow_rows = []
+    monkeypatch.setattr(
+        sheet, "Block", lambda numbers, cells: slow_rows.extend(numbers) or Block(numbers, cells)
+    )
+    assert bounds_in("\n".join(lines)) == bounds
+    assert 0 < len(slow_rows) < len(bounds) / 20
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False).map(abs), min_size=1))

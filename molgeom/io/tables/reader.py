@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,14 @@ from molgeom.io.text.cells import ABSENT, CELL_SEPARATOR, is_number, number, why
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
 from molgeom.io.text.sheet import Block, PlainBlock, Row, Sheet
+from molgeom.parallel.threads import one_ahead
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.pairs import reconciled
 from molgeom.validation.text import counted, quoted
+
+if TYPE_CHECKING:
+    from molgeom.io.text.plain_cells import Distinct
 
 Columns = dict[str, Sequence[str]]  # The cells of some rows, by the role of their column.
 _NUMBER_ROLES = (*DISTANCE_ROLES, "weight")
@@ -66,9 +70,11 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
         return _bounds_of_matrix(as_distances(matrix_in(list(sheet.rows())), 2 * tolerance))
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
-    for block in sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles)):
+    blocks = sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles))
+    # Another thread does the compiled part of the work on each block, which needs no GIL.
+    for block, atoms in one_ahead((block, table.distinct_atoms(block)) for block in blocks):
         if isinstance(block, PlainBlock):
-            table.add_plain(block)
+            table.add_plain(block, atoms)
         else:
             table.add(block)
     return table.bounds(tolerance)
@@ -111,24 +117,27 @@ class _TableBuilder:
         lower, upper = _intervals(columns, lines)
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
-    def add_plain(self, block: PlainBlock) -> None:
+    def distinct_atoms(self, block: Block | PlainBlock) -> "Distinct | None":
+        """The different mentions of atoms in a plain block. This changes nothing in the builder."""
+        if not isinstance(block, PlainBlock):
+            return None
+        ends = [[end, *(f"{field}_{end}" for field in self._label_fields)] for end in "ij"]
+        return block.cells.distinct([list(map(self._roles.index, roles)) for roles in ends])
+
+    def add_plain(self, block: PlainBlock, atoms: "Distinct | None") -> None:
         """Give the result of `add` with no work for each row, if all are pairs of plain numbers."""
         lines, cells = block
         place = {role: k for k, role in enumerate(self._roles)}
         numbers = {role: cells.numbers(place[role]) for role in _NUMBER_ROLES if role in place}
         values = _plain_values(numbers, len(lines))
-        groups = [[place[end], *(place[f"{f}_{end}"] for f in self._label_fields)] for end in "ij"]
-        if values is None or (atoms := cells.distinct(groups)) is None:
+        if values is None or atoms is None:
             self.add(Block(lines, [cells.texts(k) for k in range(len(self._roles))]))
             return
         if "floor" in place and (floors := cells.distinct([[place["floor"]]])):
-            floor_cells, first_rows, _ = floors
-            self._read_floor(floor_cells, (lines.start + first_rows).tolist())
-        mentions, first_rows, indices = atoms
-        serials = np.array(self._atom_index.serials(mentions, (lines.start + first_rows).tolist()))
-        self._blocks.append(
-            _PairRows(np.arange(lines.start, lines.stop), serials[indices], *values)
-        )
+            self._read_floor(floors.texts, (lines.start + floors.first_rows).tolist())
+        first_lines = (lines.start + atoms.first_rows).tolist()
+        serials = np.array(self._atom_index.serials(atoms.texts, first_lines))[atoms.indices]
+        self._blocks.append(_PairRows(np.arange(lines.start, lines.stop), serials, *values))
 
     def bounds(self, tolerance: float) -> Bounds:
         if not self._blocks:

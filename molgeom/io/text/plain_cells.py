@@ -1,11 +1,12 @@
 """The quick way through a large table: its plain lines are split, compared and parsed in bulk.
 
 A plain line is ASCII, begins with a letter or a digit, has the width of the table, and holds no
-quote and no comment. `Sheet` splits all other lines, and gives the same cells for plain ones.
+comment. Quotes may enclose a cell of one word, as R writes it. `Sheet` splits all other lines, and
+gives the same cells for plain ones.
 """
 
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import orjson
@@ -16,12 +17,22 @@ from molgeom.io.text.cells import CELL_SEPARATOR
 from molgeom.jit import inlined, kernel
 
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]  # the eight bytes that begin at each place, the first one lowest
 
-_NEWLINE, _COMMA, _BETWEEN_CELLS = ord("\n"), ord(","), ord(CELL_SEPARATOR)
+_NEWLINE, _COMMA, _QUOTE, _BETWEEN_CELLS = ord("\n"), ord(","), ord('"'), ord(CELL_SEPARATOR)
 _LETTER, _MARK, _SEPARATOR, _BLANK, _LINE_END, _ODD = range(6)  # what a byte is to the splitter
 _LONGEST = 2**30  # bytes; places are 32-bit numbers, and a line may be endless
 _NUMERIC = b"0123456789.eE+-,"
-_FNV_PRIME = 0x100000001B3  # of the hash function of Fowler, Noll and Vo
+_WORD = 8  # bytes
+_SCRAMBLER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, as in Knuth's multiplicative hashing
+
+
+class Distinct(NamedTuple):
+    """The different texts among some cells, in order of appearance."""
+
+    texts: list[str]
+    first_rows: Ints  # the row in which each first appears
+    indices: Ints  # (rows, groups) which text stands there
 
 
 class PlainCells:
@@ -36,7 +47,8 @@ class PlainCells:
         """Split whole lines at a separator or at white space; None unless all of them are plain."""
         if not text.isascii() or len(text) > _LONGEST:
             return None
-        data = np.frombuffer((text.rstrip("\n") + "\n").encode(), np.uint8)
+        # The padding lets a whole word be loaded at any place.
+        data = np.frombuffer((text.rstrip("\n") + "\n" + "\0" * _WORD).encode(), np.uint8)
         rows = np.count_nonzero(data == _NEWLINE)
         if rows * width > len(data):  # Too short for so many cells.
             return None
@@ -69,12 +81,10 @@ class PlainCells:
         values[given] = np.fromiter(parsed, np.float64, len(parsed))
         return values
 
-    def distinct(self, groups: Sequence[Sequence[int]]) -> tuple[list[str], Ints, Ints] | None:
+    def distinct(self, groups: Sequence[Sequence[int]]) -> Distinct | None:
         """Join the cells of each group of columns by `CELL_SEPARATOR`, and find the equal texts.
 
-        Returns:
-            The distinct texts in order of appearance, the row in which each first appears, and for
-            (rows, groups) the index of its text. It may be None if texts that begin alike differ.
+        The result may be None if texts that begin alike differ.
         """
         columns = np.array(groups)
         # Neighbouring columns are compared in one piece.
@@ -82,9 +92,11 @@ class PlainCells:
         runs = np.stack([columns[:, np.r_[0, breaks + 1]], columns[:, np.r_[breaks, -1]]], axis=-1)
         indices = np.empty((len(self), len(groups)), np.int64)
         firsts = np.empty(indices.size, np.int64)
-        if (count := _number_distinct(self._data, self._spans, runs, indices, firsts)) < 0:
+        words = np.ndarray(len(self._data) - _WORD, "<u8", self._data, strides=(1,))
+        if (count := _number_distinct(words, self._spans, runs, indices, firsts)) < 0:
             return None
-        return self._texts(columns, firsts[:count]), firsts[:count] // len(groups), indices
+        firsts = firsts[:count]
+        return Distinct(self._texts(columns, firsts), firsts // len(groups), indices)
 
     def _texts(self, groups: Ints, items: Ints) -> list[str]:
         return self._joined(groups, items, _NEWLINE).tobytes().decode().split("\n")[:-1]
@@ -115,6 +127,9 @@ def _split(data: Bytes, kinds: Bytes, at_blanks: bool, spans: Ints) -> bool:
     one = np.uint64(1)  # An unsigned index spares Numba its test for negative ones.
     for row in range(len(spans)):
         for column in range(width):
+            is_quoted = data[at] == _QUOTE
+            if is_quoted:
+                at += one
             while kinds[data[at]] == _BLANK:
                 at += one
             if column == 0 and kinds[data[at]] != _LETTER:
@@ -128,6 +143,12 @@ def _split(data: Bytes, kinds: Bytes, at_blanks: bool, spans: Ints) -> bool:
                     at += one
                 if at_blanks:
                     break
+            if is_quoted:
+                if data[at] != _QUOTE or kinds[data[at + one]] <= _MARK or data[at + one] == _QUOTE:
+                    return False
+                at += one
+                while kinds[data[at]] == _BLANK:
+                    at += one
             spans[row, column, 0], spans[row, column, 1] = start, end
             is_last = column == width - 1
             if at_blanks and start == end:
@@ -156,15 +177,16 @@ def _join(data: Bytes, spans: Ints, groups: Ints, items: Ints, closing: int, joi
 
 
 @kernel
-def _number_distinct(data: Bytes, spans: Ints, runs: Ints, indices: Ints, firsts: Ints) -> int:
+def _number_distinct(words: Words, spans: Ints, runs: Ints, indices: Ints, firsts: Ints) -> int:
     """Number the items by their first run of cells, with a hash table, and return how many differ.
 
     `runs` has the first and last column of (groups, runs). The result is −1 if items that agree in
     their first run differ in another.
     """
-    size, groups = 1, len(runs)
-    while size < 2 * indices.size:
-        size *= 2
+    bits, groups = 1, len(runs)
+    while 2**bits < 2 * indices.size:
+        bits += 1
+    size = 2**bits
     table, count = np.full(size, -1, np.int32), 0
     places = np.empty((indices.size, runs.shape[1], 2), np.int32)  # of each distinct item
     for row in range(len(spans)):
@@ -172,30 +194,37 @@ def _number_distinct(data: Bytes, spans: Ints, runs: Ints, indices: Ints, firsts
             for run in range(runs.shape[1]):
                 places[count, run, 0] = spans[row, runs[group, run, 0], 0]
                 places[count, run, 1] = spans[row, runs[group, run, 1], 1]
-            code = 0
-            for at in range(places[count, 0, 0], places[count, 0, 1]):
-                code = (code ^ int(data[np.uint64(at)])) * _FNV_PRIME
-            slot = (code ^ (code >> 29)) & (size - 1)
-            while table[slot] >= 0 and _differ(data, places, table[slot], count, 0):
+            code, end = np.uint64(0), places[count, 0, 1]
+            for at in range(places[count, 0, 0], end, _WORD):
+                code = (code ^ _leading_bytes(words, at, end - at)) * np.uint64(_SCRAMBLER)
+            slot = np.int64(code >> np.uint64(64 - bits))
+            while table[slot] >= 0 and _differ(words, places, table[slot], count, 0):
                 slot = (slot + 1) & (size - 1)
             if table[slot] < 0:
                 table[slot], firsts[count] = count, row * groups + group
                 count += 1
             else:
                 for run in range(1, runs.shape[1]):
-                    if _differ(data, places, table[slot], count, run):
+                    if _differ(words, places, table[slot], count, run):
                         return -1
             indices[row, group] = table[slot]
     return count
 
 
 @inlined
-def _differ(data: Bytes, places: Ints, one: int, other: int, run: int) -> bool:
-    here, there = np.uint64(places[one, run, 0]), np.uint64(places[other, run, 0])
-    length = places[one, run, 1] - places[one, run, 0]
-    if length != places[other, run, 1] - places[other, run, 0]:
+def _differ(words: Words, places: Ints, one: int, other: int, run: int) -> bool:
+    here, there = places[one, run, 0], places[other, run, 0]
+    length = places[one, run, 1] - here
+    if length != places[other, run, 1] - there:
         return True
-    for k in range(np.uint64(length)):  # noqa: SIM110
-        if data[here + k] != data[there + k]:
+    for k in range(0, length, _WORD):
+        left = length - k
+        if _leading_bytes(words, here + k, left) != _leading_bytes(words, there + k, left):
             return True
     return False
+
+
+@inlined
+def _leading_bytes(words: Words, at: int, count: int) -> np.uint64:
+    """The word at a place, with all but its first `count` bytes shifted out."""
+    return np.uint64(words[np.uint64(at)] << np.uint64(8 * max(_WORD - count, 0)))

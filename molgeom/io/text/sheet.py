@@ -7,7 +7,6 @@ from itertools import islice, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
-from molgeom.parallel.threads import one_ahead
 from molgeom.validation.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,20 +93,25 @@ class Sheet:
                 yield PlainBlock(range(line, line + len(cells)), cells)
                 line += len(cells) + len(piece) - len(piece.rstrip("\n"))
                 continue
-            for first_line, chunk in _chunks(piece, line):
-                if rows := list(self._rows_in(chunk, first_line)):
-                    fitted = (row.cells if len(row.cells) == width else refit(row) for row in rows)
-                    yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
+            if rows := list(self._rows_in(piece, line)):
+                fitted = (row.cells if len(row.cells) == width else refit(row) for row in rows)
+                yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
             line += piece.count("\n") + 1
 
     def _split_pieces(self, start: int, width: int) -> "Iterator[tuple[str, PlainCells | None]]":
-        """Pieces of the text, with their cells if all lines are plain."""
-        pieces = _pieces(self._text, start, _PLAIN_BLOCK_LENGTH)
+        """Pieces of the text, with their cells if all lines are plain. The others are short."""
         if len(self._text) < _LARGE_TABLE:
-            return zip(pieces, repeat(None))
+            yield from zip(_pieces(self._text, start, _CHUNK_LENGTH), repeat(None))
+            return
         from molgeom.io.text.plain_cells import PlainCells
 
-        return one_ahead((piece, PlainCells.of(piece, self._separator, width)) for piece in pieces)
+        for piece in _pieces(self._text, start, _PLAIN_BLOCK_LENGTH):
+            if cells := PlainCells.of(piece, self._separator, width):
+                yield piece, cells
+                continue
+            # An odd line sends only its own chunk the slow way.
+            for chunk in _pieces(piece, 0, _CHUNK_LENGTH):
+                yield chunk, PlainCells.of(chunk, self._separator, width)
 
     def _rows_in(self, chunk: str, first_line: int) -> Iterator[Row]:
         separator = self._separator
@@ -128,7 +132,7 @@ class Sheet:
 
 def _pieces(text: str, start: int, length: int) -> Iterator[str]:
     """Cut a text at line breaks, which are left out, into pieces of about that length."""
-    while start < len(text):
+    while start <= len(text):  # An empty last line counts in the numbering.
         end = text.find("\n", start + length)
         if end == -1:
             end = len(text)
