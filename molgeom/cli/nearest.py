@@ -78,7 +78,9 @@ def nearest(
 def _fit_facts(fit: "EdmFit", unknown_pairs: int) -> Facts:
     facts = Facts(satisfied=fit.converged)
     facts.add("points", len(fit.coords), "{:,}")
-    facts.add("empty_cells", unknown_pairs, "{:,} pairs" if unknown_pairs else None)
+    facts.add(
+        "empty_cells", unknown_pairs, "{:,}" if unknown_pairs else None, title="unknown pairs"
+    )
     facts.add("method", fit.method, "{}")
     facts.add("rank", fit.rank, "{}")
     facts.add("residual", fit.residual, "{:.1e}")

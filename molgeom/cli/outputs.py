@@ -73,5 +73,7 @@ def write_validation(facts: Facts, path: Path) -> None:
     """Save the table of NMR statistics as CSV."""
     from molgeom.io.text.records import write_records
 
-    write_records(facts.data["validation"], path)
+    # In a CSV file "%" would need an apostrophe, as it begins a comment for some readers.
+    rows = [row._replace(unit=row.unit.replace("%", "percent")) for row in facts.statistics]
+    write_records([row._asdict() for row in rows], path)
     facts.lines.append(("validation table", str(path)))

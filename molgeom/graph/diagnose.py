@@ -89,7 +89,8 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
         yield _finding(
             Flaw.CUT_VERTEX,
             cuts,
-            f"Parts pivot on cut vertices, {bounds.named(cuts)}. Add distances that pass them by.",
+            f"Parts are joined only through {bounds.named(cuts)}, and can pivot there. "
+            "Add distances between these parts.",
         )
     for atoms, _, part_graph in parts(bounds, graph, component):
         if len(atoms) > dim + 1:

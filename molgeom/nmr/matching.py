@@ -105,7 +105,7 @@ def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Re
         either = non_stereo_atoms(statement, lookups.of(statement))
         non_stereo |= {(restraint.source, atom) for atom in either}
     if repeats := len(read) - len(found):
-        notes.append(f"not used: {repeats} restraints that repeat others")
+        notes.append(f"not used: {counted(repeats, 'repeated restraint')}")
     kept = [restraint for _, restraint in found.values()]
     couplings = [(s, r) for s, r in found.values() if isinstance(r, DipolarCoupling)]
     rdcs = sorted_into_media(couplings, topology, notes)

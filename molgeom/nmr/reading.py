@@ -82,9 +82,10 @@ def read_restraints(
     may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
     restraints = resolved(with_ligands_placed(buildable(stated)), may_shift)
     if restraints.unmatched and not skip_unmatched:
+        count = len(restraints.unmatched)
         raise InputError(
-            f"{len(restraints.unmatched)} restraints match no atom (`skip_unmatched` goes on):\n  "
-            + "\n  ".join(restraints.unmatched[:MOST_LISTED])
+            f"{counted(count, 'restraint')} {'matches' if count == 1 else 'match'} no atom "
+            "(`skip_unmatched` goes on):\n  " + "\n  ".join(restraints.unmatched[:MOST_LISTED])
         )
     if not isinstance(symmetric, Sequence) or not all(isinstance(c, str) for c in symmetric):
         raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")

@@ -38,13 +38,14 @@ class Facts:
 
         Args:
             key: Its JSON key.
-            value: Its value. None is left out of the table.
+            value: Its value. The table leaves out None, and says yes or no for a truth value.
             template: How the table shows the value, such as "{:.2f} s".
             title: What the table calls it; by default the key with spaces.
         """
         self.data[key] = value
         if template is not None and value is not None:
-            self.lines.append((title or key.replace("_", " "), template.format(value)))
+            shown = ("yes" if value else "no") if isinstance(value, bool) else value
+            self.lines.append((title or key.replace("_", " "), template.format(shown)))
 
     def __str__(self) -> str:
         width = max(len(title) for title, _ in self.lines)

@@ -107,7 +107,12 @@ class ModelSet:
         """The indices of the Cα and C4′ atoms, in their order along the chains."""
         on_trace = self.atoms.is_alpha_carbon | np.isin(self.atoms.name, _NUCLEOTIDE_TRACE_NAMES)
         indices = np.flatnonzero(on_trace)
-        return indices[np.argsort(self.residue_index[indices], kind="stable")]
+        by_number = indices[np.argsort(self.residue_index[indices], kind="stable")]
+        # A table may list its atoms in any order, and a chain may be numbered in any order.
+        return min(by_number, indices, key=self._path_length)
+
+    def _path_length(self, atoms: Ints) -> float:
+        return float(np.linalg.norm(np.diff(self.coords[0, atoms], axis=0), axis=1).sum())
 
     @property
     def has_trace(self) -> bool:

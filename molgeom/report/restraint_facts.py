@@ -1,13 +1,16 @@
 """The facts on NMR restraints, and on how models meet them."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from molgeom.report.facts import Facts
 from molgeom.report.validation_table import residue_ranges, stereochemistry_rows, validation_table
+from molgeom.validation.text import counted
 
 # The command line imports this module at start-up, when it must not load the numerical libraries.
 if TYPE_CHECKING:
-    from molgeom.core.restraints import Restraints
+    from molgeom.core.restraints import DistanceRestraint, Restraints
     from molgeom.nmr.summary import Summary
 
 # The notes name at most this many skipped restraints, and this many broken ones.
@@ -25,6 +28,7 @@ def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) 
     _add_counts(facts, restraints)
     if summary is not None:
         _add_summary(facts, summary)
+        facts.notes += _violation_notes(restraints, summary)
         facts.statistics = validation_table(restraints, summary)
         facts.add("validation", [row._asdict() for row in facts.statistics])
     return facts
@@ -35,7 +39,8 @@ def add_sections(facts: Facts, restraints: "Restraints") -> None:
     facts.add("sections", [section._asdict() for section in restraints.sections])
     for section in restraints.sections[:MOST_SECTIONS_LISTED]:
         verdict = f"; not used, as {section.unused}" if section.unused else ""
-        count = f" ({section.entries:,})" if section.entries > 1 or not section.unused else ""
+        # A sequence has no entries, and a section that is not read counts as one.
+        count = f" ({section.entries:,})" if section.entries > bool(section.unused) else ""
         facts.lines.append(("section", f"{section.place}: {section.format}{count}{verdict}"))
     if len(restraints.sections) > MOST_SECTIONS_LISTED:
         facts.notes.append(f"The JSON output lists all {len(restraints.sections):,} sections.")
@@ -90,18 +95,31 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
         (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
     ]
 
+
+def _violation_notes(restraints: "Restraints", summary: "Summary") -> Iterator[str]:
     # The suspects come first among the violations, and more of them are named.
-    named = max(MOST_RESTRAINTS_NAMED, min(len(suspects), MOST_SUSPECTS_NAMED))
-    for place, violation in enumerate(summary.violations[:named]):
-        facts.notes.append(
-            f"{violation.source}: broken by up to {violation.worst:.1f}{_UNITS[violation.kind]}, "
-            f"in {violation.models} of {summary.models} models"
-            + ("; suspect" if place < len(suspects) else "")
+    suspects = len(summary.suspects)
+    named = max(MOST_RESTRAINTS_NAMED, min(suspects, MOST_SUSPECTS_NAMED))
+    # A line of a file may hold several restraints, and then does not say which atoms are meant.
+    sharing = Counter(one.source for one in restraints.distances)
+    distances = {one.source: one for one in restraints.distances if sharing[one.source] == 1}
+    for place, (kind, source, models, worst) in enumerate(summary.violations[:named]):
+        is_known = kind == "distance" and source in distances
+        atoms = f" ({_atoms_of(distances[source], restraints)})" if is_known else ""
+        yield (
+            f"{source}: broken by up to {worst:.1f}{_UNITS[kind]}, "
+            f"in {models} of {counted(summary.models, 'model')}{atoms}"
+            + ("; suspect" if place < suspects else "")
         )
     if len(summary.violations) > named:
-        facts.notes.append(
-            f"The JSON output lists all {len(summary.violations):,} broken restraints."
-        )
+        yield f"The JSON output lists all {len(summary.violations):,} broken restraints."
+
+
+def _atoms_of(restraint: "DistanceRestraint", restraints: "Restraints") -> str:
+    """Its first pair of atoms, with a hint if it has more."""
+    (one, other), *alternatives = restraint.pairs
+    has_more = alternatives or len(one + other) > 2
+    return f"{restraints.atoms[one[0]]} – {restraints.atoms[other[0]]}" + ", …" * bool(has_more)
 
 
 def _add_precision(facts: Facts, summary: "Summary") -> None:

@@ -9,6 +9,7 @@ from molgeom.report.facts import Facts, Verdict
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution, Status
+from molgeom.validation.text import counted
 
 # A note names at most this many of the pairs that a robust fit left out.
 MOST_PAIRS_NAMED = 5
@@ -81,7 +82,7 @@ def _notes(solution: Solution) -> Iterator[str]:
     if distrusted := _distrusted_labels(solution):
         examples = "; ".join(" – ".join(pair) for pair in distrusted[:MOST_PAIRS_NAMED])
         yield (
-            f"Left out as wrong: {len(distrusted):,} pairs, such as {examples}. "
+            f"Left out as wrong: {counted(len(distrusted), 'pair')}, such as {examples}. "
             "The JSON output lists all."
         )
     elif solution.noise:

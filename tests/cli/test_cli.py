@@ -146,3 +146,17 @@ def test_the_b_factors_of_an_ensemble_are_its_spread(peptide, tmp_path):
     spread = np.sqrt(np.square(coords - coords.mean(axis=0)).sum(axis=2).mean(axis=0))
     assert spread.max() > 0.1
     assert [atom.bfactor for atom in models[0]] == pytest.approx(spread, abs=0.01)
+
+
+def test_a_broken_restraint_is_named_by_its_line_and_its_atoms(protease, tmp_path):
+    mg.write_structure(protease[:50], tmp_path / "in.pdb")
+    (tmp_path / "far.upl").write_text("1 PRO CA 4 THR CA 3.0\n")
+    printed = run("check", tmp_path / "far.upl", "--structure", tmp_path / "in.pdb").output
+    assert "far.upl, line 1: broken" in printed
+    assert "in 1 of 1 model (A PRO 1 CA – A THR 4 CA)" in printed
+
+
+def test_people_read_yes_or_no_where_programs_get_truth_values(tmp_path):
+    (tmp_path / "table.csv").write_text("i,j,distance\n1,2,1.5\n")
+    assert "contradictory  no\n" in run("check", tmp_path / "table.csv").output
+    assert facts("check", tmp_path / "table.csv")["contradictory"] is False

@@ -71,6 +71,7 @@ def test_fold_and_check_give_one_validation_table(protease, tmp_path):
     assert saved == pytest.approx(
         {r["quantity"]: r["value"] for r in folded["validation"]}, abs=0.02
     )
+    assert "'" not in table.read_text(encoding="utf-8")
     assert saved["distances"] == len(restraints.distances)
     assert {"Ramachandran favoured", "rotamer outliers", "clashscore"} < set(saved)
     assert "Ramachandran favoured" in page.read_text(encoding="utf-8").partition("Validation")[2]

@@ -12,6 +12,7 @@ from commands import facts
 from molecules import bounds_of, cloud
 
 import molgeom as mg
+from molgeom.report.from_solutions import models_of_ensemble
 
 NASTY = ["<script>alert(1)<script>", "=1+1", '"><b>$_{$', "_日本"]
 OWN_SCRIPTS = 2  # the data and the code of the 3D view
@@ -162,3 +163,15 @@ def test_a_fold_shows_the_worst_violation_among_its_models(peptide):
     longest = math.dist(fold.coords[1, first], fold.coords[1, last])
     violations = mg.plot_convergence(fold).axes[1].lines[0].get_ydata()
     assert violations == pytest.approx([longest - 1.0], abs=1e-3)
+
+
+def test_a_trace_follows_the_chain_however_it_is_numbered_or_listed(protease):
+    trace = mg.select_atoms(protease, "ca")[:20]
+    numbers = np.r_[11:21, 1:11]
+    renumbered = mg.Structure(
+        trace.coords, mg.Atoms(**trace.atoms.columns | {"residue_number": numbers})
+    )
+    for structure in (renumbered, trace[np.random.default_rng(0).permutation(20)]):
+        solution = mg.solve(mg.Bounds.from_structure(structure, cutoff=40.0))
+        order = models_of_ensemble(mg.Ensemble((solution,)), None).trace
+        assert np.array_equal(structure.coords[order], trace.coords)

@@ -149,7 +149,7 @@ def test_what_is_not_used_is_reported(read):
     coupling = "assign " + "(resid 2 and name N)" * 6 + " 4.2 0.5\n"
     notes = " ".join(read({"a": XPLOR + coupling, "b": XPLOR}).notes)
     assert "XPLOR statements (1), as their first four selections are not the axes" in notes
-    assert "3 restraints that repeat others" in notes
+    assert "3 repeated restraints" in notes
 
 
 def test_we_read_the_nef_that_we_write(read, tmp_path):
@@ -172,7 +172,7 @@ def test_the_dialect_is_stated_and_can_be_set(read):
     for dialect, meant in (("iupac", "1HA2 4H"), ("xplor", "1HA2 4H"), ("dyana", "1HA3 4H")):
         restraints = read({"a": glycine}, dialect=dialect)
         assert names(restraints, restraints.distances[0]) == {meant}
-    with pytest.raises(mg.InputError, match="match no atom"):
+    with pytest.raises(mg.InputError, match=r"match(es)? no atom"):
         read({"a": XPLOR}, dialect="iupac")
 
 
