@@ -56,8 +56,9 @@ def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Itera
         )
     elif (within := int(settled[ends].all(axis=1).sum())) < FEWEST_DISTANCES * found:
         yield (
-            f"The {found:,} well-defined residues have only {counted(within, 'distance')}. "
-            "Their models may agree merely by following the usual torsions. More NOEs are needed."
+            f"The {found:,} well-defined residues have {counted(within, 'distance')}, which is too "
+            "few. Their models may agree merely by following the usual torsions. More NOEs are "
+            "needed."
         )
 
 

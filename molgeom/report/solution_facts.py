@@ -17,6 +17,10 @@ MOST_PAIRS_NAMED = 5
 # Models whose atoms all spread less than this, in Å, would be the same in a structure file.
 NEGLIGIBLE_SPREAD = 1e-3
 
+# A violation of so many times the root mean square is no ordinary error of measurement. Among a
+# million Gaussian errors, the largest is about five times as large.
+OUTLYING = 8.0
+
 
 def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) -> Facts:
     """How the models meet their bounds. Of several, the one that fits worst is described."""
@@ -84,6 +88,11 @@ def _notes(solution: Solution) -> Iterator[str]:
         yield (
             f"Left out as wrong: {counted(len(distrusted), 'pair')}, such as {examples}. "
             "The JSON output lists all."
+        )
+    elif solution.noise and solution.max_violation > OUTLYING * solution.noise:
+        yield (
+            "No structure seems able to meet these bounds, and a few are broken far more than the "
+            "rest. Those distances may be wrong; `robust` leaves them out."
         )
     elif solution.noise:
         yield (

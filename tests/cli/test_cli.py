@@ -160,3 +160,13 @@ def test_people_read_yes_or_no_where_programs_get_truth_values(tmp_path):
     (tmp_path / "table.csv").write_text("i,j,distance\n1,2,1.5\n")
     assert "contradictory  no\n" in run("check", tmp_path / "table.csv").output
     assert facts("check", tmp_path / "table.csv")["contradictory"] is False
+
+
+def test_the_advice_tells_a_few_wrong_distances_from_noise_in_all(protease, tmp_path):
+    exact = mg.Bounds.from_structure(protease[:200], floor=False)
+    for bounds, advice in (
+        (mg.add_wrong_distances(exact, 0.01), "--robust leaves them out"),
+        (mg.add_noise(exact, 0.05, "gaussian"), "Wider bounds"),
+    ):
+        mg.write_bounds(bounds, tmp_path / "table.csv")
+        assert advice in facts("solve", tmp_path / "table.csv", status=1)["notes"][0]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from molgeom.core.statements import Statement
 
-NOT_A_RESTRAINT = "they hold no restraints"
+NOT_A_RESTRAINT = "it holds no restraints"
 # Couplings are measured between these atoms of one peptide unit. Bonds fix their distances, so no
 # list of distances has them, although its rows may look the same.
 _COUPLED_ATOMS = {("H", "N"), ("CA", "HA"), ("C", "CA"), ("C", "N"), ("C", "H")}

@@ -5,6 +5,7 @@ comment. Quotes may enclose a cell of one word, as R writes it. `Sheet` splits a
 gives the same cells for plain ones.
 """
 
+import struct
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -48,7 +49,8 @@ class PlainCells:
         if not text.isascii() or len(text) > _LONGEST:
             return None
         # The padding lets a whole word be loaded at any place.
-        data = np.frombuffer((text.rstrip("\n") + "\n" + "\0" * _WORD).encode(), np.uint8)
+        ending = "\n" + "\0" * _WORD
+        data = np.frombuffer((text.rstrip("\n") + ending).encode(), np.uint8)
         rows = np.count_nonzero(data == _NEWLINE)
         if rows * width > len(data):  # Too short for so many cells.
             return None
@@ -78,7 +80,8 @@ class PlainCells:
         if len(parsed) != len(given):
             return None
         values = np.full(len(self), np.nan)
-        values[given] = np.fromiter(parsed, np.float64, len(parsed))
+        # `struct` converts a list twice as fast as NumPy does.
+        values[given] = np.frombuffer(struct.pack(f"{len(parsed)}d", *parsed))
         return values
 
     def distinct(self, groups: Sequence[Sequence[int]]) -> Distinct | None:
