@@ -1,6 +1,7 @@
 """The manual's examples run, and its reference is complete."""
 
 import doctest
+import io
 import os
 import re
 import shlex
@@ -9,6 +10,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import pytest
 from commands import run
@@ -16,17 +18,41 @@ from molecules import DATA, ROOT
 
 import molgeom as mg
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def printed_by_shell(code):
+    """What the last command prints. One that does not exit with 0 says so in a comment."""
+    printed = ""
+    for line in code.splitlines():
+        if line.startswith("molgeom "):
+            result = run(*shlex.split(line, comments=True)[1:])
+            assert result.exit_code == line.endswith("# exits with 1"), result.output
+            printed = result.stdout
+        elif line.startswith("sed "):
+            subprocess.run(line, shell=True, check=True)
+    return printed
+
+
+def printed_by_python(code, names):
+    with redirect_stdout(io.StringIO()) as printed:
+        exec(code, names)
+    return printed.getvalue()
+
+
+def leading_words(line):
+    """A line up to its first digit, as figures differ from one processor to another."""
+    return re.match(r"\D*", line)[0].split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
     """A block that is named, as in ```csv table.csv, is saved under that name."""
     shutil.copytree(DATA, tmp_path / "data")
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for language, name, code in BLOCK.findall(text):
+    names, printed = {}, ""
+    for language, name, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             (tmp_path / name).write_text(code, encoding="utf-8")
         elif language == "pycon":
@@ -34,24 +60,34 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
             names = example.globs
         elif language == "python":
-            exec(code, names)
+            printed = printed_by_python(code, names)
         elif language == "sh":
-            for line in re.findall(r"^molgeom (.*)", code, re.MULTILINE):
-                result = run(*shlex.split(line, comments=True))
-                assert result.exit_code == 0, result.output
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+            printed = printed_by_shell(code)
+        elif language == "output":
+            remaining = map(leading_words, printed.splitlines())
+            for line in code.splitlines():
+                assert line == "…" or leading_words(line) in remaining, f"{line}\n{printed}"
 
 
-@pytest.mark.parametrize("name", mg.__all__)
-def test_every_public_name_is_documented(name):
-    assert getattr(mg, name).__doc__
-    assert re.search(rf"`{name}\b", (ROOT / "docs/python.md").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_a_file_and_a_heading(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", one).replace(" ", "-") for one in headings}
+
+
+def test_the_reference_lists_every_public_name_once():
+    page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    lists = " ".join(re.findall(r"^Names: [^.]+", page, re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)`", lists)) == sorted(mg.__all__)
 
 
 def test_the_commands_that_start_a_cluster(tmp_path, peptide):
     """On loopback, with one worker."""
-    page = (ROOT / "docs/clusters.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/clusters.md").read_text(encoding="utf-8")
     (code,) = (code for language, _, code in BLOCK.findall(page) if language == "console")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])

@@ -40,7 +40,7 @@ def check(
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
     as_json: options.Json = False,
 ) -> Facts:
-    """What the data can and cannot determine, before solving. Exits with 1 on a contradiction.
+    """Say what a table of distances can and cannot determine. Exits with 1 on a contradiction.
 
     Given NMR restraints, it lists their sections, and with --structure those that are broken.
 

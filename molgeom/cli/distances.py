@@ -29,7 +29,7 @@ def distances(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Structure to a distance table, with the atoms' labels.
+    """Measure a structure, and write a table of its distances or simulated NOEs.
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """

@@ -30,7 +30,7 @@ def fold(
     symmetric: options.Symmetric = None,
     models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
     pool: Annotated[
-        int | None, Option(help="How many to compute; by default twice as many.")
+        int | None, Option(help="How many models to compute; by default twice as many.")
     ] = None,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
@@ -39,7 +39,7 @@ def fold(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """NMR restraints to an ensemble. Exits with 1 if it has not converged on the data.
+    """Compute an ensemble of models from NMR restraints. Exits with 1 if it has not converged.
 
     Example: molgeom fold noes.upl angles.aco --sequence protein.seq -o ensemble.pdb
     """

@@ -26,7 +26,9 @@ def nearest(
         Path | None, Option(help="Write the points: .csv, .npy, or up to rank 3 .xyz, .pdb, .cif.")
     ] = None,
     squared: Annotated[bool, Option("--squared", help="The files hold squared distances.")] = False,
-    rank: Annotated[int | None, Option("--rank", "--dim", help="The highest dimension.")] = None,
+    rank: Annotated[
+        int | None, Option("--rank", "--dim", help="The most dimensions that the points may use.")
+    ] = None,
     weights: Annotated[
         Path | None, Option(help="A matrix of factors on the squared errors.")
     ] = None,
@@ -35,7 +37,7 @@ def nearest(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """The nearest Euclidean distance matrix; completion where cells are empty.
+    """Find the nearest Euclidean distance matrix, and fill in any empty cells.
 
     Example: molgeom nearest measured.csv -o euclidean.csv --points points.csv
     """

@@ -15,16 +15,16 @@ _MEASURE = "Measuring"
 _NMR = "Reading restraints"
 _SOLVE = "Solving"
 
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 StructureIn = Annotated[Path, Argument(help="A PDB or mmCIF file, gzipped or not.")]
 TableIn = Annotated[Path, Argument(help="A table of distances or bounds, or a matrix.")]
 Dim = Annotated[int, Option(min=1, help="The number of dimensions.")]
-Tolerance = Annotated[float, Option(help="The largest violation that passes, in Å.")]
+Tolerance = Annotated[float, Option(help="The largest violation that counts as solved, in Å.")]
 StructureOut = Annotated[
     Path | None, Option("--output", "-o", help="Write the result as .pdb, .cif or .xyz.")
 ]
-Report = Annotated[Path | None, Option(help="Write a page of plots as well, such as report.html.")]
+Report = Annotated[Path | None, Option(help="Write an HTML page of plots, such as report.html.")]
 Validation = Annotated[
     Path | None, Option(help="Write the table of NMR statistics, such as validation.csv.")
 ]
@@ -32,38 +32,65 @@ EstimateError = Annotated[
     bool,
     Option(
         "--estimate-error",
-        help="Say how far off to expect each atom, and write that as its B-factor.",
+        help="Estimate each atom's distance from its true position, and write it as the B-factor.",
     ),
 ]
-Reference = Annotated[Path | None, Option(help="A structure to compare the result with.")]
+Reference = Annotated[
+    Path | None, Option(help="A structure to compare the result with. The solver never sees it.")
+]
 
-Model = Annotated[int, Option(help="Which model, counted from 1.", rich_help_panel=_READ)]
-Chains = Annotated[str | None, Option(help="Only these, such as A,B.", rich_help_panel=_READ)]
+Model = Annotated[
+    int, Option(help="Which model of the file to read, counted from 1.", rich_help_panel=_READ)
+]
+Chains = Annotated[
+    str | None, Option(help="Read only these chains, such as A,B.", rich_help_panel=_READ)
+]
 Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_READ)]
 Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_READ)]
 
-Cutoff = Annotated[float, Option(help="The longest distance, in Å.", rich_help_panel=_MEASURE)]
+Cutoff = Annotated[
+    float, Option(help="The longest distance to measure, in Å.", rich_help_panel=_MEASURE)
+]
 # This is --tolerance in the commands that measure. In the others, that flag is `Tolerance`.
 Widening = Annotated[
     float, Option(help="Widen each distance by ± this, in Å.", rich_help_panel=_MEASURE)
 ]
-Keep = Annotated[float, Option(help="The share of pairs to keep.", rich_help_panel=_MEASURE)]
+Keep = Annotated[
+    float, Option(help="The share of the pairs to keep, up to 1.", rich_help_panel=_MEASURE)
+]
 Noise = Annotated[
-    float, Option(help="The mean relative error of each bound.", rich_help_panel=_MEASURE)
+    float,
+    Option(
+        help="Make each distance an interval, whose ends are off by this share on average.",
+        rich_help_panel=_MEASURE,
+    ),
 ]
 Floor = Annotated[
-    bool, Option(help="Record that other pairs lie beyond the cutoff.", rich_help_panel=_MEASURE)
+    bool,
+    Option(
+        help="If all pairs are kept, record that the others lie beyond the cutoff.",
+        rich_help_panel=_MEASURE,
+    ),
 ]
 
 Sequence = Annotated[
-    Path | None, Option(help="A FASTA, .seq or structure file.", rich_help_panel=_NMR)
+    Path | None,
+    Option(help="The sequence, as a FASTA, .seq, PDB or mmCIF file.", rich_help_panel=_NMR),
 ]
 FirstResidue = Annotated[
-    int | None, Option(help="The number of its first residue.", rich_help_panel=_NMR)
+    int | None,
+    Option(
+        help="The number of the sequence's first residue; by default it is detected.",
+        rich_help_panel=_NMR,
+    ),
 ]
 SkipUnmatched = Annotated[
     bool,
-    Option("--skip-unmatched", help="Go on if restraints match no atom.", rich_help_panel=_NMR),
+    Option(
+        "--skip-unmatched",
+        help="Skip restraints that cannot be read or match no atom, and list them.",
+        rich_help_panel=_NMR,
+    ),
 ]
 Dialect = Annotated[
     str | None,
@@ -91,21 +118,37 @@ Method = Annotated[
     ),
 ]
 Robust = Annotated[
-    bool, Option("--robust", help="Expect some distances to be wrong.", rich_help_panel=_SOLVE)
+    bool,
+    Option(
+        "--robust",
+        help="Leave out and list the distances that disagree with the rest.",
+        rich_help_panel=_SOLVE,
+    ),
 ]
 Models = Annotated[
     int,
-    Option(min=1, help="Write an ensemble, with its spread as B-factors.", rich_help_panel=_SOLVE),
+    Option(
+        min=1,
+        help="How many models to compute. Several get their spread as B-factors.",
+        rich_help_panel=_SOLVE,
+    ),
 ]
 TimeLimit = Annotated[
-    float | None, Option(help="Stop solving after so many seconds.", rich_help_panel=_SOLVE)
+    float | None,
+    Option(
+        help="Stop after this many seconds, and keep the best result so far.",
+        rich_help_panel=_SOLVE,
+    ),
 ]
 Threads = Annotated[
-    int | None, Option(help="How many; by default one for each core.", rich_help_panel=_SOLVE)
+    int | None,
+    Option(help="How many threads to use; by default one for each core.", rich_help_panel=_SOLVE),
 ]
 Workers = Annotated[
     int | None,
-    Option(min=1, help="Use so many processes, up to one for each core.", rich_help_panel=_SOLVE),
+    Option(
+        min=1, help="How many processes to use, up to one for each core.", rich_help_panel=_SOLVE
+    ),
 ]
 Scheduler = Annotated[
     str | None,

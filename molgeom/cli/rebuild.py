@@ -40,7 +40,7 @@ def rebuild(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Structure to distances to coordinates, compared with the original.
+    """Rebuild a structure from its own distances, and compare the result with the original.
 
     Example: molgeom rebuild 1tii.pdb -o model.pdb
     """

@@ -30,7 +30,7 @@ def solve(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Distance table to coordinates.
+    """Compute coordinates from a table of distances.
 
     Example: molgeom solve distances.csv -o model.pdb
     """

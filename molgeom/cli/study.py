@@ -23,7 +23,7 @@ def study(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> Facts:
-    """A grid of experiments, with a table and a report. Exits with 1 if a trial fails to run.
+    """Run a grid of simulated experiments. Exits with 1 if a trial fails to run.
 
     Run it again to resume, or to add the new trials of a larger grid.
 

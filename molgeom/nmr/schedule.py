@@ -2,7 +2,7 @@
 
 Weights are on squared violations in Å or radians, and for the torsion statistics on −ln(frequency).
 `energy` and `compaction` make the terms that they name. The values were tuned on the cases that
-docs/benchmarks.md marks so.
+docs/explanation/benchmarks.md marks so.
 """
 
 import math

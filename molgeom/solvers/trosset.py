@@ -27,7 +27,9 @@ from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import is_within
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 
-START_STEPS = 12  # L-BFGS iterations on stress that improve the start
+# L-BFGS iterations on stress that improve the start. Each passes a correction only to the next
+# neighbours, so a large molecule needs more to come as near, which is 0.3 to 0.4 Å for most.
+START_STEPS, ATOMS_PER_START_STEP = 12, 80
 # Once violations are below this fraction of the tolerance, only fast convergence is worth having.
 WELL_WITHIN_TOLERANCE = 0.25
 _LBFGSB = {"compiled": by_lbfgsb, "scipy": by_scipy_lbfgsb}
@@ -80,7 +82,8 @@ class StrainMethod(Method):
 
 def _rough_start(task: Task, upper: Floats) -> Floats:
     """Classical MDS of the upper bounds, and a few steps that draw neighbours into place."""
-    points, rule = classical_mds(upper**2, task.dim), StoppingRule(iterations=START_STEPS)
+    steps = max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP)
+    points, rule = classical_mds(upper**2, task.dim), StoppingRule(iterations=steps)
     points, _ = Stress.of(task.bounds).minimised(points, rule, task.clock, task.threads)
     return points
 
