@@ -43,6 +43,7 @@ def with_help(text):
     """Add a section for each command, with a table of its arguments and options."""
     for name, command in typer.main.get_command(program).commands.items():
         description, example = inspect.cleandoc(command.help).split("Example: ")
+        description = re.sub(r"--[\w-]+", r"`\g<0>`", description)  # or -- would become a dash
         text += f"\n## `molgeom {name}`\n\n{description}\n```sh\n{example}\n```\n\n"
         text += "| Argument or option | Meaning | Default |\n|---|---|---|\n"
         text += "".join(map(row_for, command.params))

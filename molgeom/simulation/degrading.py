@@ -72,7 +72,7 @@ def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed 
 
     - "interval": each bound moves outwards by the share `noise` on average, after Leung and Toh;
     - "gaussian": both bounds move by `noise` · z ångströms;
-    - "multiplicative": both bounds are multiplied by |1 + `noise` · z|.
+    - "multiplicative": both bounds are multiplied by abs(1 + `noise` · z).
 
     Args:
         bounds: The bounds to disturb.
