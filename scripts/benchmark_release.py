@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from harness import DATA, median_seconds, print_head, print_row
 from problems import without_names
@@ -17,7 +18,7 @@ import molgeom as mg
 TIMED_CALL = """
 import sys, timeit, molgeom as mg
 bounds = mg.read_bounds(sys.argv[1])
-print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=2)))
+print(min(timeit.repeat(lambda: {call}, "gc.enable()", number=1, repeat=3)))
 """
 STRAIN = """
 import resource, sys, molgeom as mg
@@ -49,7 +50,7 @@ def tables(pythons: list[str], folder: Path, path: Path) -> None:
         for table in ("labelled", "plain"):
             program = "-c", TIMED_CALL.format(call=call), f"{table}.csv"
             rounds = [[run(python, folder, *program)[0] for python in pythons] for _ in range(3)]
-            show(f"`{verb}_bounds`, {table}", *map(min, zip(*rounds, strict=True)))
+            show(f"`{verb}_bounds`, {table}", *map(median, zip(*rounds, strict=True)))
     commands = {
         "`molgeom solve`, labelled": ("solve", "labelled.csv", "-o", "model.pdb"),
         "`molgeom rebuild data/1hpv.pdb`": ("rebuild", DATA / "1hpv.pdb", "-o", "model.pdb"),

@@ -83,6 +83,7 @@ def test_the_reference_lists_every_public_name_once():
     page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
     lists = " ".join(re.findall(r"^Names: [^.]+", page, re.MULTILINE))
     assert sorted(re.findall(r"`(\w+)`", lists)) == sorted(mg.__all__)
+    assert [name for name in mg.__all__ if not getattr(mg, name).__doc__] == []
 
 
 def test_the_commands_that_start_a_cluster(tmp_path, peptide):

@@ -40,7 +40,8 @@ def add_sections(facts: Facts, restraints: "Restraints") -> None:
     for section in restraints.sections[:MOST_SECTIONS_LISTED]:
         verdict = f"; not used, as {section.unused}" if section.unused else ""
         # A sequence has no entries, and a section that is not read counts as one.
-        count = f" ({section.entries:,})" if section.entries > bool(section.unused) else ""
+        fewest_shown = 2 if section.unused else 1
+        count = f" ({section.entries:,})" if section.entries >= fewest_shown else ""
         facts.lines.append(("section", f"{section.place}: {section.format}{count}{verdict}"))
     if len(restraints.sections) > MOST_SECTIONS_LISTED:
         facts.notes.append(f"The JSON output lists all {len(restraints.sections):,} sections.")

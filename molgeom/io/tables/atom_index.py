@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import count, filterfalse, repeat
 from typing import Any, NamedTuple
 
@@ -61,7 +61,7 @@ class AtomIndex:
     def serials(self, mentions: Sequence[str], lines: Sequence[int]) -> list[int]:
         """Look up the serial number of each mention, and add the atoms that are new."""
         known = self._serial_of_mention
-        if new := list(dict.fromkeys(filterfalse(known.__contains__, mentions))):
+        if new := list(filterfalse(known.__contains__, dict.fromkeys(mentions))):
             first_line = dict(zip(reversed(mentions), reversed(lines), strict=True))
             if not self._added_in_bulk(new, list(map(first_line.__getitem__, new))):
                 for mention in new:
@@ -137,15 +137,15 @@ class AtomIndex:
             line = self._lines[self._labels.index("")]
             raise InputError("an atom here has no labels, though others do", line=line)
         joined = "".join(map(self._labels.__getitem__, order.tolist()))
-        cells, step = joined.split(CELL_SEPARATOR), len(self._fields)
-        given: dict[str, Any] = {field: cells[k:-1:step] for k, field in enumerate(self._fields)}
+        cells, step = joined.split(CELL_SEPARATOR)[:-1], len(self._fields)
+        given: dict[str, Any] = {field: cells[k::step] for k, field in enumerate(self._fields)}
         residues = given.setdefault("residue_name", ["UNK"] * len(order))
         names = given.setdefault("name", given.get("element", ["C"] * len(order)))
         if "element" not in given:
             given["element"] = list(map(element_of, names, residues))
         numbers = given.get("residue_number") or _inferred_residue_numbers(residues, names)
-        given["residue_number"] = np.fromiter(map(cache(int), numbers), np.int64)
-        given["hetero"] = list(map("1".__eq__, given.get("hetero", "0" * len(order))))
+        given["residue_number"] = np.fromiter(map(int, numbers), np.int64)
+        given["hetero"] = np.equal(given.get("hetero", "0"), "1")
         return Atoms(**given)
 
 

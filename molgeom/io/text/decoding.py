@@ -66,10 +66,8 @@ def decoded_text(data: bytes) -> str:
     """
     text = _decoded(data).rstrip("\0\x1a")  # These are padding and the end-of-file mark of DOS.
     _require_no_binary(data, text)
-    # A search for one character is much quicker than for several.
-    present = set(filter(text.__contains__, {unusual[0] for unusual in _REPLACEMENTS}))
     for unusual, plain in _REPLACEMENTS.items():
-        if unusual[0] in present:
+        if unusual[0] in text:  # A search for one character is much quicker than for several.
             text = text.replace(unusual, plain)
     for mark, pattern in (("\x1b", _TERMINAL_COLOUR), ("`", _MARKDOWN_FENCE)):
         if mark in text:

@@ -1,8 +1,8 @@
 """The quick way through a large table: its plain lines are split, compared and parsed in bulk.
 
 A plain line is ASCII, begins with a letter or a digit, has the width of the table, and holds no
-comment. Quotes may enclose a cell of one word, as R writes it. `Sheet` splits all other lines, and
-gives the same cells for plain ones.
+comment. Quotes may enclose a whole cell that has no separator in it, as R writes it. `Sheet` splits
+all other lines, and gives the same cells for plain ones.
 """
 
 import struct

@@ -172,7 +172,7 @@ def test_the_dialect_is_stated_and_can_be_set(read):
     for dialect, meant in (("iupac", "1HA2 4H"), ("xplor", "1HA2 4H"), ("dyana", "1HA3 4H")):
         restraints = read({"a": glycine}, dialect=dialect)
         assert names(restraints, restraints.distances[0]) == {meant}
-    with pytest.raises(mg.InputError, match=r"match(es)? no atom"):
+    with pytest.raises(mg.InputError, match="restraints match no atom"):
         read({"a": XPLOR}, dialect="iupac")
 
 
