@@ -149,7 +149,7 @@ _HOMES = {
     "simulation.experiment": "Experiment",
     "simulation.selection": "add_hydrogens select_atoms",
     "simulation.sources": "covalent_distances hydrogen_distances merge_bounds residue_distances",
-    "solvers.automatic.method": "Auto",
+    "solvers.auto.method": "Auto",
     "solvers.completion": "complete_edm",
     "solvers.sampling": "solve_ensemble",
     "solvers.position.method": "Position",
@@ -228,7 +228,7 @@ if TYPE_CHECKING:
         merge_bounds,
         residue_distances,
     )
-    from molgeom.solvers.automatic.method import Auto
+    from molgeom.solvers.auto.method import Auto
     from molgeom.solvers.completion import complete_edm
     from molgeom.solvers.details import PositionDetails, StrainDetails
     from molgeom.solvers.ensemble import Ensemble

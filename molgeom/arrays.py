@@ -25,3 +25,8 @@ def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
+
+
+def product(matrix: Any, array: Floats) -> Floats:
+    """A sparse matrix times an array, with the type that SciPy's annotations leave open."""
+    return np.asarray(matrix @ array)

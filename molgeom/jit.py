@@ -7,12 +7,14 @@ operations in `simd` and `mechanics.vectors`.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -26,17 +28,27 @@ _OPTIONS = {
 INLINED = {**_OPTIONS, "forceinline": True}
 
 
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile a kernel anew for each constant that another kernel passes it."""
+        return super().get_call_template([numba.types.unliteral(kind) for kind in args], kws)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the result beside the source or in the user's cache."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither place is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = _Kernel(function, targetoptions={"nopython": True, **_OPTIONS})
+    with suppress(RuntimeError):  # neither place is writable
+        compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """A small function that is compiled into each kernel that calls it."""
     return cast(Function, register_jitable(**INLINED)(function))
+
+
+# Numba's `int` keeps the width of an integer, and each width would be compiled for anew.
+as_index = cast(Callable[[Any], int], np.int64)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -7,16 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask
+from molgeom.arrays import TINY, Floats, Ints, Mask
 from molgeom.chemistry.residues import Residues
 from molgeom.chemistry.tables import read_table
 from molgeom.core.atoms import Atoms
+from molgeom.geometry.neighbours import pairs_within
 from molgeom.geometry.torsions import signed_volumes, torsions
 
 # Atoms farther apart than this are not the bonded neighbours that their names suggest, in Å.
 BOND_REACH = 3.0
 # Twists decide the hand if their sum is this many standard deviations from what chance would give.
 SIGNIFICANT = 1.5
+
+# In Å: successive Cα of a strand are closer than the first, and alternate ones beyond the second.
+LONGEST_STEP, LEAST_STRAND_SPAN = 4.3, 6.0
+# The distance of facing Cα in antiparallel strands: its mean, its spread and its limit, in Å.
+MEAN_FACING, FACING_SPREAD, FACING_REACH = 4.8, 0.5, 5.7
+LEAST_SIDEWAYS = 0.7  # the cosine between the line that joins them and the normal of a pleat
 
 
 class Hand(NamedTuple):
@@ -26,7 +33,7 @@ class Hand(NamedTuple):
 
 
 def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
-    """Mirror each component whose chiral centres, or else the twist of its backbone, say so.
+    """Mirror each component whose chiral centres, or else the shape of its backbone, say so.
 
     Args:
         coords: (n, dim) positions in Å.
@@ -42,11 +49,11 @@ def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
     # The evidence is positive for the natural hand. It is clear if over 3 in 4 centres agree.
     evidence = np.bincount(owner, signs, count).astype(float)
     known = np.abs(evidence) > np.bincount(owner, minlength=count) / 2
-    for rule in read_table("handedness")["twists"]:
+    for votes_of in (_backbone_votes, _trace_votes):
         if not known.all():
-            first_atoms, votes = _twists(coords, residues, rule)
-            total = np.bincount(component[first_atoms], votes, count)
-            deviation = np.sqrt(np.bincount(component[first_atoms], votes**2, count))
+            voters, votes = votes_of(coords, residues)
+            total = np.bincount(component[voters], votes, count)
+            deviation = np.sqrt(np.bincount(component[voters], votes**2, count))
             evidence = np.where(known, evidence, evidence + total)
             known |= np.abs(total) > SIGNIFICANT * deviation
     mirror = evidence < 0
@@ -94,12 +101,45 @@ def _bonded(centres: Ints, coords: Floats) -> Ints:
     return centres[_all_within(coords[centres.T[1:]] - coords[centres.T[0]], BOND_REACH)]
 
 
+def _backbone_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
+    return _twists(coords, residues, read_table("handedness")["twists"]["backbone"])
+
+
+def _trace_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
+    twists = _twists(coords, residues, read_table("handedness")["twists"]["trace"])
+    pairings = _strand_pairings(coords, residues)
+    return np.r_[twists[0], pairings[0]], np.r_[twists[1], pairings[1]]
+
+
 def _twists(coords: Floats, residues: Residues, rule: dict[str, Any]) -> tuple[Ints, Floats]:
-    """The first atom of each unbroken chain of four, and its vote: from 1 for natural, to −1."""
+    """The first atom of each unbroken chain of four, and its vote, which is positive if natural."""
     chains = np.array(list(map(residues.atom, rule["atoms"], rule["ahead"])))
     chains = chains[:, (chains >= 0).all(axis=0)]
     chains = chains[:, _all_within(np.diff(coords[chains], axis=0), rule["reach"])]
-    return chains[0], np.sin(rule["multiple"] * np.radians(torsions(*coords[chains])))
+    angles = np.outer(np.radians(torsions(*coords[chains])), 1 + np.arange(len(rule["sines"])))
+    return chains[0], np.sin(angles) @ rule["sines"]
+
+
+def _strand_pairings(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
+    """Each Cα that faces one in an antiparallel strand, and its vote. Even a flat sheet has these.
+
+    The pleat and the direction of a strand fix the side to which an L residue turns its N–H and
+    C=O. The Cα that it faces there is about 5.3 Å away, and the one on its other side only 4.3 Å.
+    """
+    triples = np.array([residues.atom("CA", ahead) for ahead in range(3)])
+    triples = triples[:, (triples >= 0).all(axis=0)]
+    steps = np.diff(coords[triples], axis=0)
+    spans = np.linalg.norm(steps.sum(axis=0), axis=1)
+    extended = _all_within(steps, LONGEST_STEP) & (spans > LEAST_STRAND_SPAN)
+    atoms, (first, second) = triples[1, extended], steps[:, extended]
+    pairs = pairs_within(coords[atoms], FACING_REACH)
+    i, j = np.vstack([pairs, pairs[:, ::-1]]).T
+    across, directions = coords[atoms[j]] - coords[atoms[i]], first + second
+    normals, distances = np.cross(first, second)[i], np.linalg.norm(across, axis=1)
+    sides = np.vecdot(normals, across) / (np.linalg.norm(normals, axis=1) * distances + TINY)
+    is_facing = (np.abs(sides) > LEAST_SIDEWAYS) & (np.vecdot(directions[i], directions[j]) < 0)
+    votes = np.sign(sides) * np.clip((MEAN_FACING - distances) / FACING_SPREAD, -1, 1)
+    return atoms[i[is_facing]], votes[is_facing]
 
 
 def _all_within(vectors: Floats, reach: float) -> Mask:

@@ -1,6 +1,7 @@
 """The bonds of a molecule and their ideal geometry, from templates and the links between them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -10,9 +11,9 @@ from scipy.sparse import csr_array
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.links import Link, chain_links, cross_links
 from molgeom.chemistry.nomenclature import standard_atom_name, standard_residue_name
+from molgeom.chemistry.residues import residues_along_chains
 from molgeom.chemistry.templates import Template, templates
 from molgeom.core.atoms import Atoms
-from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.neighbours import link_matrix, pairs_within
 
 
@@ -93,21 +94,24 @@ class Topology:
         return np.where(self.linked[residues], len(self.linked) + residues - 1, -1)
 
     @classmethod
-    def of(cls, atoms: Atoms, coords: Floats | None = None) -> "Topology":
+    def of(
+        cls, atoms: Atoms, coords: Floats | None = None, *, across_gaps: bool = False
+    ) -> "Topology":
         """The topology of labelled atoms.
 
         Args:
-            atoms: The labels. Residues follow each other in the order of their numbers.
+            atoms: The labels. Residues follow each other as in `residues_along_chains`.
             coords: (n, 3) positions in Å, which decide what is linked. Without them, a gap in the
                 numbering breaks a chain, and there are no cross-links.
+            across_gaps: Without `coords`, link residues whatever their numbers.
         """
-        residue = group_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
+        residue = residues_along_chains(atoms)
         topology = cls(atoms, residue, linked=np.arange(residue.max() + 1) > 0)
         linked = np.zeros_like(topology.linked)
         for link in chain_links().values():
             tail, head = topology.select([f"-{link.atoms[0]}", link.atoms[1]]).T
             if coords is None:
-                follows = atoms.residue_number[head] - atoms.residue_number[tail] <= 1
+                follows = across_gaps | numbered_in_turn(atoms, tail, head)
             else:
                 follows = np.linalg.norm(coords[head] - coords[tail], axis=1) < link.longest
             linked |= follows & (tail >= 0) & (head >= 0) & (atoms.chain[head] == atoms.chain[tail])
@@ -115,6 +119,15 @@ class Topology:
         if coords is not None:
             topology.cross_links = _cross_links(topology, coords)
         return topology
+
+    def relinked(self, linked: Mask) -> "Topology":
+        """A copy in which these residues are bonded to the one before."""
+        other = copy(self)
+        for name, member in vars(Topology).items():
+            if isinstance(member, cached_property):
+                vars(other).pop(name, None)
+        other.linked = linked
+        return other
 
     def select(self, names: Sequence[str]) -> Ints:
         """(residues, len(names)) atoms by name, with −1 where there is none.
@@ -248,6 +261,11 @@ class Topology:
         parent, child = self.bonds[self.atoms.is_hydrogen[self.bonds[:, 1]]].T
         carriers[child] = parent
         return carriers
+
+
+def numbered_in_turn(atoms: Atoms, earlier: Ints, later: Ints) -> Mask:
+    """Whether the later atoms' residues have the next number, or the same with another code."""
+    return np.isin(atoms.residue_number[later] - atoms.residue_number[earlier], (0, 1))
 
 
 def _cross_links(topology: Topology, coords: Floats) -> Ints:

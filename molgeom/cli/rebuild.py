@@ -83,7 +83,8 @@ def _is_undetermined(facts: Facts, solution: "Solution") -> bool:
 
     differs = facts.data["rmsd_either_hand"] > SAME_STRUCTURE_RMSD
     is_second_solution = differs and solution.solved and solution.bounds.exact
-    return bool(is_second_solution or facts.data["free_atoms"] or facts.data["components"] > 1)
+    has_free_atoms = facts.data["free_atoms"] and not solution.determined
+    return bool(is_second_solution or has_free_atoms or facts.data["components"] > 1)
 
 
 def _suggest_cutoff(facts: Facts, original: "Structure", cutoff: float) -> None:

@@ -21,6 +21,7 @@ from molgeom.geometry.overlaps import (
     nearest_orthogonal,
     overlaps_of,
 )
+from molgeom.geometry.superposition import rotation_generators
 
 GAUSS_NEWTON_STEPS = 8
 # An overlap whose orientations disagree by this ‖R − I‖², about 22°, keeps half of its weight.
@@ -168,11 +169,7 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
     If the rotations were fitted alone, nothing would tell them that a ring of patches has to close.
     """
     (count, dim, _), a, b = frames.shape, overlaps.a, overlaps.b
-    # A small rotation is I plus a combination of these skew-symmetric generators.
-    above = np.triu_indices(dim, 1)
-    generators = np.zeros((len(above[0]), dim, dim))
-    generators[np.arange(len(generators)), *above] = 1.0
-    generators -= generators.mT
+    above, generators = np.triu_indices(dim, 1), rotation_generators(dim)
     size = dim + len(generators)  # unknowns for each patch, and equations for each overlap
 
     def derivatives(patches: Ints, centres: Floats) -> "csr_array[np.float64]":

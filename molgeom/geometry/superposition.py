@@ -54,3 +54,11 @@ def on_principal_axes(coords: Floats) -> Floats:
     _, directions = np.linalg.eigh(np.einsum("ni,nj->ij", centred, centred))
     turned: Floats = np.einsum("ni,ij->nj", centred, directions[:, ::-1], order="C")
     return turned
+
+
+def rotation_generators(dim: int) -> Floats:
+    """(dim (dim − 1) / 2, dim, dim) skew-symmetric matrices, which span all small rotations."""
+    above = np.triu_indices(dim, 1)
+    generators = np.zeros((len(above[0]), dim, dim))
+    generators[np.arange(len(generators)), *above] = 1.0
+    return generators - generators.mT

@@ -51,12 +51,13 @@ def tight_group(graph: Adjacency, atom: int, size: int) -> tuple[Ints, bool]:
     return np.array(group), clique
 
 
-def trilaterated(graph: Adjacency, seeds: Ints, dim: int) -> Mask:
-    """The seeds, and every atom that has more than `dim` neighbours among those found before it."""
+def grown_from(graph: Adjacency, seeds: Ints, links: int, barred: Mask) -> Ints:
+    """The seeds, and each atom not `barred` that has so many links to those found before it."""
     state, support, stack = np.zeros((3, graph.n), dtype=np.int32)
+    state[barred] = CUT_OFF
     for seed in seeds.tolist():
-        _add_to_core(graph.starts, graph.neighbours, state, support, stack, seed, dim)
-    return np.asarray(state == CORE)
+        _add_to_core(graph.starts, graph.neighbours, state, support, stack, seed, links - 1)
+    return np.flatnonzero(state == CORE)
 
 
 def loose_parts(graph: Adjacency, dim: int) -> tuple[list[Part], int]:

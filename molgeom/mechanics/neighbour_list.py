@@ -4,6 +4,8 @@ Dynamics need a new list every few steps. The k-d tree in `geometry.neighbours` 
 all pairs and knows no bonds, so filtering its result would cost more than those steps.
 """
 
+import math
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,6 +16,7 @@ from molgeom.simd import LANES, per_model
 
 MOST_CELLS_PER_ATOM = 32  # scattered atoms get wider cells instead of more
 EXPECTED_PAIRS_PER_ATOM = 24
+STEPS_PER_LIST = 15
 
 
 class NeighbourSearch:
@@ -59,6 +62,34 @@ class NeighbourSearch:
             coords, self._atoms, self._starts, self._types, self._squared_ranges, *self._excluded,
             boxes, pairs,
         )  # fmt: skip
+
+
+class Renewal:
+    """Says when atoms have moved so far that a list of the pairs within a margin is out of date."""
+
+    def __init__(self, margin: float) -> None:
+        self._margin, self._listed_at, self._calls = margin, np.empty((0, 0)), 0
+
+    def is_due(self, coords: Floats) -> bool:
+        """Atoms that merely rattle would use up the margin every few calls, so those must wait."""
+        self._calls += 1
+        if coords.shape == self._listed_at.shape:
+            allowed = self._margin * (3 if self._calls < STEPS_PER_LIST else 0.5)
+            if longest_move(coords, self._listed_at) <= allowed:
+                return False
+        self._listed_at, self._calls = coords.copy(), 0
+        return True
+
+
+@kernel
+def longest_move(coords: Floats, before: Floats) -> float:
+    longest = 0.0
+    for i in range(len(before)):
+        squared = 0.0
+        for axis in range(coords.shape[1]):
+            squared += (coords[i, axis] - before[i, axis]) ** 2
+        longest = max(longest, squared)
+    return math.sqrt(longest)
 
 
 @kernel

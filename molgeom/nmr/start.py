@@ -11,8 +11,8 @@ from molgeom.nmr.base_pairs import stems
 from molgeom.nmr.helices import helix_trace
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.automatic.layout import layout
 from molgeom.solvers.method import Task
+from molgeom.solvers.start.layout import layout
 from molgeom.solvers.stress import Stress
 
 CLOSEST = 4.5  # Å between the trace atoms of residues that do not follow each other

@@ -68,12 +68,12 @@ def lbfgs(
 
     while (stop := rule.reason(values, clock)) is None:
         memory = (steps, changes, curvatures, alphas, stored)
-        _first_loop(gradient, *memory, direction)
+        first_loop(gradient, *memory, direction)
         if correction is None:
-            slope = _second_loop(gradient, *memory, scales, gamma, direction)
+            slope = second_loop(gradient, *memory, scales, gamma, direction)
         else:
             direction = scales * direction + correction(direction)
-            slope = _second_loop(gradient, *memory, unit, gamma, direction)
+            slope = second_loop(gradient, *memory, unit, gamma, direction)
         value, length, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
         )
@@ -85,7 +85,7 @@ def lbfgs(
             continue
 
         slot = stored % MEMORY
-        curvature, norm = _store_pair(
+        curvature, norm = store_pair(
             x, trial, gradient, trial_gradient, scales, steps, changes, slot
         )
         if curvature > 0 and norm > 0:
@@ -116,7 +116,7 @@ def backtrack(
     """
     length, most = 1.0, MAX_BACKTRACKS if slope < 0 else 0
     for tries in range(1, most + 1):
-        _move(x, length, direction, trial)
+        move_along(x, length, direction, trial)
         found = objective(trial, trial_gradient)
         if found < value + SUFFICIENT_DECREASE * length * slope:
             return found, length, tries
@@ -132,13 +132,13 @@ def _shortened(length: float, slope: float, rise: float) -> float:
 
 
 @kernel
-def _move(x: Floats, length: float, direction: Floats, moved: Floats) -> None:
+def move_along(x: Floats, length: float, direction: Floats, moved: Floats) -> None:
     for i in range(len(x)):
         moved[i] = x[i] + length * direction[i]
 
 
 @kernel
-def _store_pair(
+def store_pair(
     x: Floats,
     new_x: Floats,
     gradient: Floats,
@@ -159,7 +159,7 @@ def _store_pair(
 
 
 @kernel
-def _first_loop(
+def first_loop(
     gradient: Floats,
     steps: Floats,
     changes: Floats,
@@ -182,7 +182,7 @@ def _first_loop(
 
 
 @kernel
-def _second_loop(
+def second_loop(
     gradient: Floats,
     steps: Floats,
     changes: Floats,

@@ -13,6 +13,15 @@ class Verdict(NamedTuple):
     favourable: bool = True
 
 
+class Table(NamedTuple):
+    """A section of an HTML report."""
+
+    title: str
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
 @dataclass(kw_only=True)
 class Facts:
     """The figures and notes on a result. `str(facts)` is the table that a command prints.
@@ -24,6 +33,7 @@ class Facts:
         satisfied: Whether the result meets its data. If not, a command exits with 1.
         verdict: The summary with which an HTML report begins.
         statistics: The validation table, if there are models of NMR restraints.
+        tables: Further tables for an HTML report.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -32,6 +42,7 @@ class Facts:
     satisfied: bool = True
     verdict: Verdict = field(default_factory=Verdict)
     statistics: list[Statistic] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
 
     def add(self, key: str, value: object, template: str | None = None, *, title: str = "") -> None:
         """Record a fact for programs, and for people as well if it has a template.

@@ -39,6 +39,7 @@ def models_of_ensemble(
         expected_error=estimate.per_atom if estimate else None,
         reference=target,
         fitted=fitted,
+        components=worst.components,
         tolerance=worst.tolerance,
         history=worst.history,
         find_violations=partial(_violations, bounds, ensemble.coords),

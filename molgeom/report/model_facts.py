@@ -4,6 +4,8 @@ from statistics import median
 
 import numpy as np
 
+from molgeom.geometry import comparison
+from molgeom.graph.connectivity import members
 from molgeom.report.facts import Facts, Verdict
 from molgeom.report.model_set import ModelSet
 from molgeom.validation.text import counted
@@ -17,6 +19,7 @@ ACCEPTABLE_RMSD = 2.0
 
 # Structure files have three decimals, so the verdict does not spell out a smaller RMSD.
 _SMALLEST_RMSD_QUOTED = 0.001
+_MOST_COMPONENTS_NAMED = 4
 
 
 def model_facts(models: ModelSet) -> Facts:
@@ -51,10 +54,37 @@ def _add_comparison(facts: Facts, models: ModelSet) -> None:
         part = _fitted_part(models)
         facts.add("compared", part, "{}", title="compared over")
         sentence += f", over {part}"
+    if (largest := _add_components(facts, models)) is not None:
+        sentence += f", and its largest component {largest:.2g} Å"
     facts.verdict = Verdict(
         f"{facts.verdict.text} {sentence}.",
         favourable=facts.verdict.favourable and rmsd <= ACCEPTABLE_RMSD,
     )
+
+
+def _add_components(facts: Facts, models: ModelSet) -> float | None:
+    """Compare each of several components by itself. Returns the RMSD of the largest."""
+    if models.components is None or models.reference is None or not models.components.any():
+        return None
+    groups = members(models.components, int(models.components.max()) + 1)
+    fitted = [atoms[models.fitted[atoms]] for atoms in groups]
+    rows = [
+        {"component": number, "atoms": len(atoms), "rmsd": 0.0, "rmsd_either_hand": 0.0}
+        | {
+            key: median(
+                comparison.rmsd(x[atoms], models.reference[atoms], mirror) for x in models.coords
+            )
+            for key, mirror in (("rmsd", False), ("rmsd_either_hand", True))
+            if len(atoms) > 1  # one atom always fits, and there may be thousands of waters
+        }
+        for number, atoms in sorted(enumerate(fitted), key=lambda one: -len(one[1]))
+        if len(atoms)
+    ]
+    facts.add("component_rmsds", rows)
+    texts = [f"{row['rmsd']:.2g} Å ({counted(int(row['atoms']), 'atom')})" for row in rows]
+    more = ", …" if len(rows) > _MOST_COMPONENTS_NAMED else ""
+    facts.lines.append(("RMSD of each component", ", ".join(texts[:_MOST_COMPONENTS_NAMED]) + more))
+    return rows[0]["rmsd"]
 
 
 def _fitted_part(models: ModelSet) -> str:

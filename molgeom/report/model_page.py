@@ -9,7 +9,6 @@ from molgeom.report.plots.backbone import backbone_figure
 from molgeom.report.plots.contacts import contacts_figure
 from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
-from molgeom.report.validation_table import Statistic
 from molgeom.report.view import view_data
 
 MOST_VIOLATIONS_LISTED = 10
@@ -17,10 +16,10 @@ MOST_VIOLATIONS_LISTED = 10
 
 def model_page(models: ModelSet, facts: Facts, title: str) -> str:
     """The page, with the facts from `model_facts` and any that a command has added to them."""
-    return html_page(title, facts, _sections(models, facts.statistics), packaged("view.js"))
+    return html_page(title, facts, _sections(models, facts), packaged("view.js"))
 
 
-def _sections(models: ModelSet, statistics: list[Statistic]) -> Iterator[str]:
+def _sections(models: ModelSet, facts: Facts) -> Iterator[str]:
     has_reference, several = models.reference is not None, models.count > 1
     unit = "residue" if models.has_labels else "atom"
 
@@ -28,6 +27,8 @@ def _sections(models: ModelSet, statistics: list[Statistic]) -> Iterator[str]:
     if violations := _worst_violations(models):
         headings, caption = ["Atom", "Atom", "Broken by, Å"], "Choose one to see it in the 3D view."
         yield table_section("Worst violations", caption, headings, violations, name="violations")
+
+    yield from (table_section(*table) for table in facts.tables)
 
     drawn = "The trace through Cα or C4′" if models.has_trace else "The atoms"
     caption = f"{drawn}, superposed on the reference." if has_reference else f"{drawn}."
@@ -43,7 +44,7 @@ def _sections(models: ModelSet, statistics: list[Statistic]) -> Iterator[str]:
     caption = "Of several models, the worst violation of each distance is shown." if several else ""
     yield figure_section("Convergence", caption, convergence_figure(models))
 
-    if statistics:
+    if statistics := facts.statistics:
         rows = [[group, name, f"{value:,g} {unit}"] for group, name, value, unit in statistics]
         caption = "Torsions are judged over the well-defined domains."
         yield table_section("Validation", caption, ["Group", "Quantity", "Value"], rows)

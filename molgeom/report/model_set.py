@@ -50,6 +50,7 @@ class ModelSet:
         fitted: (n,) marks the atoms over which models are compared with the reference.
         fitted_on_backbone: Whether those are backbone atoms, which reports count by residue.
         rmsd_title: What the table of facts calls the RMSD from the reference.
+        components: (n,) each atom's connected component, if the data have such.
         tolerance: The largest violation that passes, in Å.
         history: For models that were minimised, each stage's name and objective values.
         pool_energies: For models that were chosen from a pool, the energies of the whole pool in
@@ -69,6 +70,7 @@ class ModelSet:
     fitted: Mask
     fitted_on_backbone: bool = False
     rmsd_title: str = "RMSD"
+    components: Ints | None = None
     tolerance: float
     history: tuple[tuple[str, Floats], ...] = ()
     pool_energies: Floats = field(default_factory=lambda: np.empty(0))

@@ -1,10 +1,12 @@
 """The facts and the verdict on the solutions of a set of bounds."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 
 import numpy as np
 
 from molgeom.chemistry.units import wrong_unit
+from molgeom.report.body_facts import add_rigid_bodies
 from molgeom.report.facts import Facts, Verdict
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
@@ -35,6 +37,10 @@ def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) ->
     facts.add("status", str(solution.status), "{}")
     facts.add("max_violation", solution.max_violation, "{:.2g} Å", title="largest violation")
     facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", title="time")
+    if plan := solution.plan:
+        facts.add("plan", asdict(plan))
+        facts.lines.append(("plan", str(plan)))
+    add_rigid_bodies(facts, solution)
     facts.add("determined", solution.determined)
     facts.add("components", _component_count(solution))
     facts.add("free_atoms", len(solution.free_atoms))
@@ -112,7 +118,7 @@ def _notes(solution: Solution) -> Iterator[str]:
             f"The atoms form {components:,} components, "
             "which are placed apart in no meaningful way unless a bond joins them."
         )
-    if len(solution.free_atoms):
+    if len(solution.free_atoms) and not solution.determined:
         yield f"The graph is not rigid. Too few neighbours fix {bounds.named(solution.free_atoms)}."
 
     unknown = len(solution.unknown_hand)

@@ -7,7 +7,7 @@ leave open shows in random samples from all the structures that fit them.
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,23 +19,34 @@ from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members
 from molgeom.graph.parts import weighted_part
-from molgeom.optimize.stopping import Clock, as_clock, seconds_until
+from molgeom.optimize.stopping import Clock, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
-from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.bootstrap import measured_again
-from molgeom.solvers.buildup.build import build_up
-from molgeom.solvers.method import Method, Outcome, Task
+from molgeom.solvers.frames import Body
+from molgeom.solvers.method import EXACT
 from molgeom.solvers.solution import Solution
-from molgeom.solvers.solve import solve
+from molgeom.solvers.solve import run
 from molgeom.solvers.topology import with_joining_bonds
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 
-BOOTSTRAPS, SAMPLES = 2, 3  # each costs about as much as the solution did
-# The shares of their squared deviations that count, calibrated by scripts/benchmark_error.py.
-# A sample strays further than the truth does, as it ignores what is likely within an interval.
-BOOTSTRAP_SHARE, SAMPLE_SHARE = 1.0, 0.5
+
+class Shares(NamedTuple):
+    """How many replicates of each kind are solved, and what their squared deviations count."""
+
+    bootstraps: int
+    of_bootstrap: float
+    samples: int
+    of_sample: float
+
+
+# These are calibrated by scripts/benchmark_error.py. A sample strays further than the truth does,
+# as it ignores what is likely within an interval.
+SHARES = Shares(2, 1 / 2, 3, 0.5 / 3)
+# Exact distances that are met have no errors to carry through, and the truth is like a sample.
+EXACT_SHARES = Shares(0, 0.0, 2, 1 / 2)
 # So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
 # neighbours' and of the median atom's.
 NEIGHBOURS_SHARE, MEDIAN_SHARE = 0.25, 0.15
@@ -65,7 +76,8 @@ def estimate_error(
 ) -> ErrorEstimate:
     """Estimate how far a solution lies from the true structure, without knowing that.
 
-    The problem is solved five more times, with the default method. Errors that all distances
+    The problem is solved five more times with the default method, or for exact distances twice,
+    from their rigid bodies. Errors that all distances
     share, such as a wrong scale, cannot be seen.
 
     Args:
@@ -88,11 +100,12 @@ def estimate_error(
         raise InputError(f"expected a Solution, not {type(solution).__name__}; see solve")
     seed, clock = as_count(seed, "seed"), as_clock(time_limit)
     bounds = _trusted_bounds(solution)
+    shares = EXACT_SHARES if bounds.exact and solution.solved else SHARES
+    counts = (shares.bootstraps, shares.samples)
     replicate = partial(_squared_deviations, solution, bounds, _molecules(solution), seed, clock)
     with Threads(as_threads(threads)) as team:
-        squares = np.array(team.map(replicate, BOOTSTRAPS + SAMPLES))
-    variances = BOOTSTRAP_SHARE * squares[:BOOTSTRAPS].mean(axis=0)
-    variances += SAMPLE_SHARE * squares[BOOTSTRAPS:].mean(axis=0)
+        squares = team.map(lambda k: replicate(k, is_sample=k >= shares.bootstraps), sum(counts))
+    variances = np.repeat([shares.of_bootstrap, shares.of_sample], counts) @ np.array(squares)
     return ErrorEstimate(
         rmsd=float(np.sqrt(variances.mean())),
         per_atom=frozen(np.sqrt(_smoothed(variances, bounds))),
@@ -123,23 +136,27 @@ def _molecules(solution: Solution) -> list[Ints]:
 
 
 def _squared_deviations(
-    solution: Solution, bounds: Bounds, molecules: list[Ints], seed: int, clock: Clock, number: int
+    solution: Solution,
+    bounds: Bounds,
+    molecules: list[Ints],
+    seed: int,
+    clock: Clock,
+    number: int,
+    is_sample: bool,
 ) -> Floats:
-    """(n,) of one replicate from the solution. The first ones are bootstraps, the rest samples."""
-    rng, dim = random_stream(seed, number), solution.coords.shape[1]
+    """(n,) of one replicate from the solution."""
+    rng, dim, tolerance = random_stream(seed, number), solution.coords.shape[1], solution.tolerance
     # A replicate searches no longer than the solution did, which keeps their costs alike.
-    method = Auto(sample=number >= BOOTSTRAPS, restarts=solution._restarts)
-
-    def solved(data: Bounds, method: Method) -> Solution:
-        seconds, own_seed = seconds_until(clock.deadline()), int(rng.integers(2**63))
-        return solve(data, method, dim, own_seed, seconds, solution.tolerance, threads=1)
-
-    if number < BOOTSTRAPS:
-        found = solved(measured_again(bounds, solution.coords, solution.tolerance, rng), method)
-    elif not (
-        bounds.exact and solution.solved and (found := solved(bounds, _RandomBuild())).solved
-    ):
-        found = solved(bounds, method)
+    method = Auto(sample=is_sample, restarts=solution.plan.restarts if solution.plan else 0)
+    bodies: list[Body] = []
+    if not is_sample:
+        bounds = measured_again(bounds, solution.coords, tolerance, rng)
+    elif solution.bounds.exact and solution.max_violation <= EXACT * bounds.lower.max(
+        initial=0
+    ):  # so the bodies are true
+        bodies = [Body(atoms, solution.coords[atoms]) for atoms in solution.rigid_bodies]
+    own_seed = int(rng.integers(2**63))
+    found = run(bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1), bodies=bodies)
 
     # Separate molecules are always laid out alike, though they could lie in any direction.
     coords = found.coords - found.coords[molecules[0]].mean(axis=0)
@@ -157,16 +174,6 @@ def _random_turn(dim: int, rng: np.random.Generator) -> Floats:
     return (
         special_ortho_group.rvs(dim, random_state=rng) if dim > 1 else rng.choice([[[-1]], [[1]]])
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _RandomBuild(Method):
-    """Build-up with each choice made at random, which samples dense exact data at little cost."""
-
-    name: ClassVar[str] = "random build-up"
-
-    def _run(self, task: Task) -> Outcome:
-        return build_up(task, at_random=True).coords, None
 
 
 def _smoothed(variances: Floats, bounds: Bounds) -> Floats:

@@ -1,23 +1,44 @@
 """What a method is given, and what it must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.details import Details
+from molgeom.solvers.frames import Body
+from molgeom.solvers.plan import Plan
 from molgeom.validation.arguments import as_switch
 
-# A component's (n, dim) coordinates, and the measures of the method's paper if it has one.
-Outcome = tuple[Floats, Details | None]
 
+class Outcome(NamedTuple):
+    """What a method made of one component.
+
+    Attributes:
+        coords: (n, dim) positions.
+        details: The measures of the method's paper, if it has one.
+        plan: That of the default method.
+        noise: If errors in the data rule out a solution, their size in Å.
+        bodies: The atoms and misfit of each rigid body, if the method has sought those.
+    """
+
+    coords: Floats
+    details: Details | None = None
+    plan: Plan | None = None
+    noise: float = 0.0
+    bodies: list[tuple[Ints, float]] | None = None
+
+
+# Errors of a distance, as fractions of `Task.scale`: what floating point leaves of one fit, and
+# what it may come to where many atoms build on each other.
+ROUNDING, EXACT = 1e-14, 1e-11
 SCALE_SAMPLE = 256  # the most edges that the median of `Task.scale` is taken over
 
 
@@ -34,9 +55,7 @@ class Task:
         rng: The component's own random stream.
         clock: The time limit, and the channel for progress.
         threads: The threads that the method may use.
-        noise_levels: A method that stops because errors in the data rule out a solution appends
-            their size here, in Å.
-        restarts: A method that searches again from a new start appends that attempt's number.
+        bodies: Its rigid bodies, the largest first, if they have been found beforehand.
     """
 
     bounds: Bounds
@@ -47,8 +66,7 @@ class Task:
     rng: np.random.Generator
     clock: Clock
     threads: Threads
-    noise_levels: list[float] = field(default_factory=list)
-    restarts: list[int] = field(default_factory=list)
+    bodies: list[Body] | None = None
 
     @cached_property
     def scale(self) -> float:

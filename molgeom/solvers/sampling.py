@@ -14,7 +14,7 @@ from molgeom.graph.diagnose import is_determined
 from molgeom.optimize.stopping import Progress, as_clock, seconds_until
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.workers import Client, pool_of
-from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.method import Method
 from molgeom.solvers.solution import Solution

@@ -11,9 +11,13 @@ from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
+from molgeom.solvers.bodies.certain import bodies_of
 from molgeom.solvers.details import Details
 from molgeom.solvers.oddities import Oddities, oddities
+from molgeom.solvers.plan import Plan
 from molgeom.validation.errors import InputError
+
+MOST_BODIES_JUDGED = 10  # each costs a pass over the pairs
 
 
 class Status(StrEnum):
@@ -53,6 +57,7 @@ class Solution:
         history: For each minimisation, its stage in words and its objective at each iteration.
         noise: If the search stopped early because errors in the data rule out a solution, the
             root-mean-square violation that showed it, in Å. Otherwise 0.
+        plan: What `auto` made of the largest component, and did with it. None for other methods.
     """
 
     coords: Floats = field(repr=False)
@@ -70,7 +75,8 @@ class Solution:
     tolerance: float = field(default=0.01, repr=False)
     history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
     noise: float = field(default=0.0, repr=False)
-    _restarts: int = field(default=0, repr=False)
+    plan: Plan | None = field(default=None, repr=False)
+    _bodies: list[tuple[Ints, float]] | None = field(default=None, repr=False)
     _is_determined: Callable[[], bool] = field(repr=False)
 
     @property
@@ -80,8 +86,36 @@ class Solution:
 
     @cached_property
     def determined(self) -> bool:
-        """Whether `diagnose` finds nothing that would let other structures fit as well."""
+        """Whether all atoms form one rigid body, or else nothing suggests that others fit as well.
+
+        `diagnose` would suggest so, and so would a body that hangs on no distance to spare.
+        """
+        bodies, bounds, dim = self.rigid_bodies, self.bounds, self.coords.shape[1]
+        if bodies and len(bodies[0]) == bounds.n:
+            return True
+        for atoms in bodies[:MOST_BODIES_JUDGED]:
+            outward = np.count_nonzero(np.not_equal(*np.isin(bounds.pairs, atoms).T))
+            if outward <= dim * (dim + 1) // 2:
+                return False
         return self._is_determined()
+
+    @cached_property
+    def rigid_bodies(self) -> tuple[Ints, ...]:
+        """The sets of atoms whose distances to each other the exact bounds make certain.
+
+        Each is an array of ascending indices, and the largest comes first. A body is known up to
+        its hand. Two may share the atoms of a hinge, and an atom that has a choice is in none.
+        """
+        if self.noise:
+            return ()
+        found = self._bodies
+        if found is None or len(self.distrusted):
+            found = bodies_of(self.bounds, self.coords.shape[1], self.distrusted)
+        # Errors pile up as a body is built, so a solution vouches for one that fits less well.
+        certain = (
+            frozen(atoms) for atoms, misfit in found if self.solved or misfit <= self.tolerance
+        )
+        return tuple(sorted(certain, key=len, reverse=True))
 
     @cached_property
     def _oddities(self) -> Oddities:

@@ -1,7 +1,8 @@
 """`solve`: check the arguments, run a method on each component, and judge the coordinates."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,14 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
 from molgeom.graph.diagnose import is_determined
 from molgeom.graph.parts import parts, spread_out, weighted_part
-from molgeom.optimize.stopping import Progress, as_clock
+from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
-from molgeom.solvers.automatic.method import Auto
-from molgeom.solvers.automatic.robust import outliers
+from molgeom.solvers.auto.method import Auto
+from molgeom.solvers.frames import Body
 from molgeom.solvers.method import Method, Task
 from molgeom.solvers.position.method import Position
+from molgeom.solvers.refine.robust import outliers
 from molgeom.solvers.solution import Solution, Status
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.topology import with_joining_bonds
@@ -76,9 +78,23 @@ def solve(
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
     team = Threads(as_threads(threads))
     require_room(bounds, dim)
-    coords = np.zeros((bounds.n, dim)) if start is None else _checked_start(start, bounds.n, dim)
+    given = None if start is None else _checked_start(start, bounds.n, dim)
+    return run(bounds, method, dim, seed, tolerance, as_clock(time_limit, progress), team, given)
 
-    clock = as_clock(time_limit, progress)
+
+def run(
+    bounds: Bounds,
+    method: Method,
+    dim: int,
+    seed: int,
+    tolerance: float,
+    clock: Clock,
+    team: Threads,
+    start: Floats | None = None,
+    bodies: Sequence[Body] = (),
+) -> Solution:
+    """`solve` with arguments that are checked, and with any rigid `bodies` found beforehand."""
+    coords = np.zeros((bounds.n, dim)) if start is None else start.copy()
     # A pair of weight zero is left out of the fit, but still counts in the verdict.
     fitted = weighted_part(bounds)
     graph = Adjacency.of_upper_bounds(fitted)
@@ -88,29 +104,31 @@ def solve(
     require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
     # A molecule is a component, or several that the default method joins by their bonds.
     links, molecule = graph, component
-    if isinstance(method, Auto) and dim == 3 and start is None and component.any():
+    if isinstance(method, Auto) and dim == 3 and component.any():
         fitted = with_joining_bonds(fitted, component)
         links = Adjacency.of_upper_bounds(fitted)
         molecule = component_numbers(links)
-    details: Any = None
-    noise_levels: list[float] = []
-    restarts: list[int] = []
+    details: dict[int, Any] = {}
+    plan, noise, found = None, 0.0, []
+    # The smallest come first, so that one hard component cannot use up the time of all others.
+    pieces = sorted(enumerate(parts(fitted, links, molecule)), key=lambda piece: len(piece[1][0]))
     with team:
-        for number, (atoms, part, part_graph) in enumerate(parts(fitted, links, molecule)):
+        for number, (atoms, part, part_graph) in pieces:
+            own = [body for body in bodies if molecule[body.atoms[0]] == molecule[atoms[0]]]
             task = Task(
                 bounds=part,
                 graph=part_graph,
                 dim=dim,
                 tolerance=tolerance,
-                start=None if start is None else coords[atoms],
+                start=None if start is None else start[atoms],
                 rng=random_stream(seed, number),
                 clock=clock,
                 threads=team,
-                noise_levels=noise_levels,
-                restarts=restarts,
+                bodies=[body._replace(atoms=np.searchsorted(atoms, body.atoms)) for body in own],
             )
-            coords[atoms], part_details = method._run(task)
-            details = details + part_details if details else part_details
+            coords[atoms], details[number], plan, part_noise, certain = method._run(task)
+            noise = max(noise, part_noise)
+            found.append(certain and [(atoms[indices], misfit) for indices, misfit in certain])
 
     hand = natural_hand(coords, bounds.atoms, molecule)
     coords = hand.coords
@@ -122,6 +140,8 @@ def solve(
     if isinstance(method, Auto) and method.robust:
         distrusted = np.flatnonzero(outliers(Stress.of(bounds), coords, tolerance))
     unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
+    measures = [details[number] for number in sorted(details) if details[number]]
+    has_bodies = fitted is bounds and None not in found
     return Solution(
         coords=frozen(coords),
         status=Status.SOLVED if worst <= tolerance else unfinished,
@@ -132,12 +152,13 @@ def solve(
         free_atoms=frozen(underconnected(graph, component, dim)),
         unknown_hand=frozen(np.unique(component[np.isin(molecule, hand.unknown)])),
         inverted_centres=frozen(hand.inverted),
-        details=details,
+        details=reduce(add, measures) if measures else None,
         distrusted=frozen(distrusted),
         tolerance=tolerance,
         history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
-        noise=max(noise_levels, default=0.0),
-        _restarts=max(restarts, default=0),
+        noise=noise,
+        plan=plan,
+        _bodies=[body for some in found for body in some or ()] if has_bodies else None,
         _is_determined=partial(is_determined, bounds, dim),
         seconds=clock.seconds,
     )
@@ -152,4 +173,4 @@ def _checked_start(start: ArrayLike | Structure, n: int, dim: int) -> Floats:
     coords = as_coords(start.coords if isinstance(start, Structure) else start, "start")
     if coords.shape != (n, dim):
         raise InputError(f"start must have shape {(n, dim)}, not {coords.shape}")
-    return coords.copy()
+    return coords

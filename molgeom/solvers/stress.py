@@ -3,17 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from molgeom.arrays import TINY, Floats, Ints, Mask, frozen
+from molgeom.arrays import TINY, Floats, Ints, Mask, frozen, product
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.jit import kernel
-from molgeom.optimize.lbfgs import lbfgs
+from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.volumes import SignedVolumes
+from molgeom.optimize.lbfgs import Objective, lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
+from molgeom.solvers.floor import Floor
+from molgeom.solvers.frames import Frames, within_one
 from molgeom.solvers.soft_modes import soft_modes
 
 FEWEST_ATOMS_FOR_SOFT_MODES = 3000
@@ -25,6 +28,9 @@ BLOCK = 256  # pairs that the kernel handles at a time
 PAIRS_PER_CHUNK = 40_000
 MOST_CHUNKS = 8
 LEAST_CURVATURE = 1e-12  # relative to the largest, for an atom that no term holds
+# How many distance terms of the same weight are as stiff as one volume, whose slope is about
+# 2.5 Å², and as all the repulsions of one atom.
+VOLUME_STIFFNESS, REPULSION_STIFFNESS = 8.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,12 @@ class Stress:
         upper: (m,) upper bounds, which may be infinite.
         weights: (m,) the factor on each squared violation.
         squared: The bounds, and so the violations, are on squared distances (S-stress).
+        volumes: Chiral centres and planar groups. They act on the first three axes.
+        contacts: The repulsion of atoms that are not bonded. It is off in four dimensions, where
+            atoms are meant to pass through each other.
+        contact_weight: The factor on `contacts`.
+        floor: The repulsion of unlisted pairs.
+        frames: The bodies that `minimised` moves as wholes. Set them with `holding`.
     """
 
     n: int
@@ -46,9 +58,11 @@ class Stress:
     upper: Floats
     weights: Floats
     squared: bool = False
-
-    # Whether the value depends on the hand and the axes, so that coordinates may not be reflected.
-    handed: ClassVar[bool] = False
+    volumes: SignedVolumes | None = None
+    contacts: Contacts | None = None
+    contact_weight: float = 0.0
+    floor: Floor | None = None
+    frames: Frames | None = None
 
     @classmethod
     def of(cls, bounds: Bounds, squared: bool = False) -> "Stress":
@@ -98,33 +112,23 @@ class Stress:
         """This stress with a lower bound, and no upper one, on further pairs."""
         return self.extended(pairs, np.full(len(pairs), distance), np.full(len(pairs), np.inf))
 
-    def touching(self, atoms: Mask) -> "Stress":
-        """Only the terms that involve one of these atoms."""
-        return self.only(atoms[self.pairs[:, 0]] | atoms[self.pairs[:, 1]])
+    def widened(self, slack: float) -> "Stress":
+        """This stress with so much play, in Å, at both ends of each interval and at the floor."""
+        floor = self.floor.lowered(slack) if self.floor else None
+        return replace(self, lower=self.lower - slack, upper=self.upper + slack, floor=floor)
+
+    def holding(self, frames: Frames | None) -> "Stress":
+        """This stress with rigid bodies, whose frames take the place of all pairs within them."""
+        if frames is None:
+            return self
+        outer = replace(self.only(~within_one(frames.owner, self.pairs)), frames=frames)
+        return outer.extended(frames.edges, frames.lengths, frames.lengths, frames.weights)
 
     def only(self, chosen: Mask) -> "Stress":
         """Only the terms of the chosen pairs."""
         rows = np.flatnonzero(chosen)
         lower, upper, weights = self.lower[rows], self.upper[rows], self.weights[rows]
         return replace(self, pairs=self.pairs[rows], lower=lower, upper=upper, weights=weights)
-
-    def compacted(self) -> tuple[Ints, "Stress"]:
-        """The atoms that occur in some term, and the same stress over those alone."""
-        used = np.bincount(self._used_atoms(), minlength=self.n) > 0
-        atoms = np.flatnonzero(used)
-        return atoms, self.among(atoms)
-
-    def among(self, atoms: Ints) -> "Stress":
-        """The same stress over these ascending atoms alone, which must include all that it uses."""
-        numbers = np.zeros(self.n, dtype=np.int64)
-        numbers[atoms] = np.arange(len(atoms))
-        return self._renumbered(numbers, len(atoms))
-
-    def _used_atoms(self) -> Ints:
-        return self.pairs.ravel()
-
-    def _renumbered(self, numbers: Ints, n: int) -> "Stress":
-        return replace(self, n=n, pairs=numbers[self.pairs])
 
     def nearest_allowed(self, coords: Floats) -> Floats:
         """For each term, the value in its interval that is nearest to its distance."""
@@ -139,10 +143,6 @@ class Stress:
         """The weighted, squared violation of each term."""
         return self.weights * self.violations(coords) ** 2
 
-    def itemised(self, coords: Floats) -> tuple[Ints, Floats]:
-        """For each part of the stress, two atoms that show where it is, and its value."""
-        return self.pairs, self.term_values(coords)
-
     def _measured(self, coords: Floats) -> Floats:
         distances = pair_distances(coords, self.pairs)
         return distances**2 if self.squared else distances
@@ -150,7 +150,13 @@ class Stress:
     @cached_property
     def stiffness(self) -> Floats:
         """The sum of the weights at each atom."""
-        return np.bincount(self.pairs.ravel(), np.repeat(self.weights, 2), self.n).astype(float)
+        total = np.bincount(self.pairs.ravel(), np.repeat(self.weights, 2), self.n).astype(float)
+        if volumes := self.volumes:
+            weights = np.repeat(volumes.weights, 4)
+            total += VOLUME_STIFFNESS * np.bincount(volumes.atoms.ravel(), weights, self.n)
+        repulsion = REPULSION_STIFFNESS * (self.contact_weight + bool(self.floor))
+        # Most atoms of a body are buried in it, where nothing can touch them.
+        return np.asarray(total + repulsion * (self.frames.owner < 0 if self.frames else 1))
 
     def scales(self, dim: int, length: float = 1.0, pull: float = 0.0) -> Floats:
         """An estimate of the inverse Hessian's diagonal, where distances are about `length`.
@@ -180,14 +186,24 @@ class Stress:
 
     def evaluate(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
         """The stress of flattened coordinates; fills in the flattened gradient."""
+        value = self._evaluate_pairs(coords, gradient, threads)
+        points, slopes = coords.reshape(self.n, -1), gradient.reshape(self.n, -1)
+        if self.volumes:
+            value += float(self.volumes.add_gradient(points, slopes, 1.0))
+        if self.contacts and points.shape[1] == 3:
+            self.contacts.follow(points)
+            value += float(self.contacts.add_gradient(points, slopes, self.contact_weight))
+        return value + self.floor.add_gradient(points, slopes) if self.floor else value
+
+    def _evaluate_pairs(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
         axes = (0,) * (len(coords) // self.n)
         chunks, squared = self._chunks, self.squared
         if len(chunks) == 1:
-            return _stress(coords, *chunks[0], squared, gradient, axes)
+            return pair_stress(coords, *chunks[0], squared, gradient, axes)
         gradients = [gradient, *np.empty((len(chunks) - 1, len(gradient)))]
 
         def evaluate_chunk(k: int) -> float:
-            return _stress(coords, *chunks[k], squared, gradients[k], axes)
+            return pair_stress(coords, *chunks[k], squared, gradients[k], axes)
 
         value = sum(threads.map(evaluate_chunk, len(chunks)))
         for other in gradients[1:]:
@@ -206,7 +222,6 @@ class Stress:
         threads: Threads,
         *,
         flattening: float = 0.0,
-        mobile: Mask | None = None,
         use_soft_modes: bool = False,
     ) -> tuple[Floats, float]:
         """Minimise by L-BFGS, and return the (n, dim) coordinates and the value there.
@@ -218,7 +233,6 @@ class Stress:
             threads: They share the pairs.
             flattening: The weight of a penalty on the square of the last coordinate, as a fraction
                 of the mean `stiffness`.
-            mobile: (n,) the atoms that may move; by default, all.
             use_soft_modes: Precondition with `soft_modes`, which pays off where a large structure
                 has yet to change its overall shape.
         """
@@ -227,11 +241,11 @@ class Stress:
 
         def objective(x: Floats, gradient: Floats) -> float:
             value = self.evaluate(x, gradient, threads)
-            return value + _last_axis_penalty(x, dim, pull, gradient) if pull else value
+            return value + last_axis_penalty(x, dim, pull, gradient) if pull else value
 
         scales = self.scales(dim, pull=pull)
-        if mobile is not None:
-            scales *= np.repeat(mobile, dim)
+        if self.frames:
+            return _minimised_over(self.frames, objective, coords, rule, clock, scales)
         modes = None
         if use_soft_modes and self.n >= FEWEST_ATOMS_FOR_SOFT_MODES:
             bounded = np.isfinite(self.upper)
@@ -240,8 +254,30 @@ class Stress:
         return found.x.reshape(-1, dim), found.value
 
 
+def _minimised_over(
+    frames: Frames,
+    objective: Objective,
+    coords: Floats,
+    rule: StoppingRule,
+    clock: Clock,
+    scales: Floats,
+) -> tuple[Floats, float]:
+    """Minimise an objective of all atoms over the frames' points alone, by the chain rule."""
+    basis, transposed, slopes = frames.basis, frames.basis.T.tocsr(), np.empty(coords.shape)
+    dim = coords.shape[1]
+
+    def reduced(points: Floats, gradient: Floats) -> float:
+        value = objective(product(basis, points.reshape(-1, dim)).ravel(), slopes.ravel())
+        gradient[:] = product(transposed, slopes).ravel()
+        return value
+
+    curvatures = product(transposed.power(2), 1 / scales.reshape(-1, dim))
+    found = lbfgs(reduced, coords[frames.points].ravel(), rule, clock, 1 / curvatures.ravel())
+    return product(basis, found.x.reshape(-1, dim)), found.value
+
+
 @kernel
-def _stress(
+def pair_stress(
     x: Floats,
     pairs: Ints,
     lower: Floats,
@@ -291,7 +327,7 @@ def _stress(
 
 
 @kernel
-def _last_axis_penalty(x: Floats, dim: int, pull: float, gradient: Floats) -> float:
+def last_axis_penalty(x: Floats, dim: int, pull: float, gradient: Floats) -> float:
     """Return pull · Σ (last coordinate)², and add its gradient."""
     total = 0.0
     for index in range(dim - 1, len(x), dim):

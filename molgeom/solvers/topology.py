@@ -1,18 +1,30 @@
 """The topology that labels imply, as far as the bounds on the atoms allow it."""
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.links import chain_links
-from molgeom.chemistry.topology import Topology
+from molgeom.chemistry.topology import Topology, numbered_in_turn
 from molgeom.core.atoms import Atoms
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import pair_keys
+from molgeom.graph.adjacency import Adjacency
 
 # Where so large a share of the links is listed, the others are taken to be missing for a reason.
 NEARLY_ALL = 0.9
 # Where neighbouring residues typically share so many pairs, two that share none are not neighbours.
 MANY_PAIRS = 6
+# A path of bonds spans at most about this share of its length. Paths of up to four bonds, which are
+# shorter than the second number in Å, tell whether the link on them exists.
+ZIGZAG, NEAR_LINK = 0.87, 6.3
+# Lower bounds beyond that span speak against a link: any one by the first number, in Å, where the
+# numbering skips, and their mean by the second where it does not.
+STRETCH_ACROSS_SKIP, STRETCH_OF_BREAK = 0.3, 0.7
+# Midpoints under this multiple of the span speak for a link, and the shortest paths most. Across a
+# skip, their sum must reach the second number. With 30% of the pairs and 20% noise, this misjudges
+# about one link in a hundred, and one break.
+NEUTRAL_STRETCH, LEAST_SUPPORT = 1.15, 0.04
 # Names are ignored if the typical distance, in Å, is outside this range, or if the typical listed
 # bond misses its ideal length by this share. The unit or the labels are then not what they seem.
 SHORTEST_SCALE, LONGEST_SCALE = 1.0, 20.0
@@ -21,26 +33,69 @@ JOIN_SLACK = 0.1  # Å to either side of the ideal length, for a bond that joins
 
 
 def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
-    """Residues are often numbered straight across a gap in a chain, which only the bounds show."""
-    topology = Topology.of(atoms)
-    linked = topology.linked.copy()
+    """Residues that follow each other in a chain are linked, if the bounds allow it.
+
+    Their numbers may skip where the chain is whole, and run on where it is broken. So numbers only
+    say what to expect: across a skip the bounds must speak for a link, and elsewhere not against.
+    """
+    topology = Topology.of(atoms, across_gaps=True)
+    residue, linked = topology.residue, topology.linked.copy()
+    bounded = np.isfinite(bounds.upper)
+    one, other = residue[bounds.pairs].T
+    rows = np.flatnonzero(np.abs(one - other) == 1)
+    shared = np.bincount(np.maximum(one, other)[rows], minlength=len(linked))
+    expects_pairs = linked.any() and np.median(shared[linked]) >= MANY_PAIRS
+    is_measured = np.bincount(bounds.pairs[bounded].ravel(), minlength=bounds.n) > 0
+    has_pairs = np.bincount(residue, is_measured) > 0
+
     for link in chain_links().values():
         ends = topology.select([f"-{link.atoms[0]}", link.atoms[1]])
-        residues = np.flatnonzero((ends >= 0).all(axis=1))
-        if not len(residues):
+        later = np.flatnonzero((ends >= 0).all(axis=1))
+        if not len(later):
             continue
-        lower, upper = limits_on(bounds, ends[residues])
-        unlisted = np.isinf(upper)
-        nearly_all_listed = np.count_nonzero(~unlisted) > NEARLY_ALL * len(residues)
-        too_far = lower > 2 * link.length  # noise may carry a bound beyond `link.longest`
-        linked[residues[too_far | (unlisted & nearly_all_listed)]] = False
+        ends = ends[later]
+        spans, owners, near = _near_links(bounds, rows[bounded[rows]], topology, ends, link.length)
 
-    one, other = topology.residue[bounds.pairs].T
-    shared = np.bincount(np.maximum(one, other)[np.abs(one - other) == 1], minlength=len(linked))
-    if linked.any() and np.median(shared[linked]) >= MANY_PAIRS:
-        linked &= shared > 0
-    topology.linked = linked
-    return topology
+        def total(values: Floats, owners: Ints = owners, later: Ints = later) -> Floats:
+            return np.asarray(np.bincount(owners, values, len(linked))[later])
+
+        stretch, middles = bounds.lower[near] - spans, (bounds.lower + bounds.upper)[near] / 2
+        support = total((NEUTRAL_STRETCH - middles / spans) / spans**1.5)
+        supported = (support > LEAST_SUPPORT) & (total(1.0 * (stretch > STRETCH_ACROSS_SKIP)) == 0)
+        # Where an atom has distances at all, those that it should have are missing for a reason.
+        unlisted = ~np.isin(
+            pair_keys(np.sort(ends), bounds.n), pair_keys(bounds.pairs[rows], bounds.n)
+        )
+        broken = unlisted & is_measured[ends].all(axis=1) & (unlisted.mean() < 1 - NEARLY_ALL)
+        broken |= unlisted & ((bounds.floor or 0.0) > 2 * link.length)
+        broken |= expects_pairs & (shared[later] == 0) & has_pairs[later] & has_pairs[later - 1]
+        broken |= total(stretch - STRETCH_OF_BREAK) > 0
+        linked[later] = ~broken & (numbered_in_turn(atoms, *ends.T) | supported)
+    return topology.relinked(linked)
+
+
+def _near_links(
+    bounds: Bounds, rows: Ints, topology: Topology, ends: Ints, length: float
+) -> tuple[Floats, Ints, Ints]:
+    """The pairs that a link would hold close: the most each could span, its later residue, its row.
+
+    Args:
+        bounds: All bounds.
+        rows: Those of them that join successive residues.
+        topology: The atoms' residues and bonds.
+        ends: (k, 2) the earlier and the later atom of each link.
+        length: That of the link.
+    """
+    residue = topology.residue
+    pairs, lengths = topology.ideal_distances(lambda template: template.bonds)
+    inner = np.equal(*residue[pairs.T])
+    bonds = Adjacency.of(bounds.n, pairs[inner], lengths[inner]).matrix()
+    to_tail, to_head = (dijkstra(bonds, indices=end, min_only=True) for end in ends.T)
+    across = bounds.pairs[rows]
+    earlier, later = np.take_along_axis(across, np.argsort(residue[across], axis=1), axis=1).T
+    paths = to_tail[earlier] + length + to_head[later]
+    near = paths < NEAR_LINK
+    return np.maximum(ZIGZAG * paths[near], length), residue[later[near]], rows[near]
 
 
 def with_joining_bonds(bounds: Bounds, component: Ints) -> Bounds:

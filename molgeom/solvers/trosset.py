@@ -71,13 +71,14 @@ class StrainMethod(Method):
         rule = strain_rule(entries, self.iterations, self.target, good_enough=meets_bounds)
         entries = self._minimiser()(strain, box, entries, rule, task.clock)
         value = strain(entries, np.empty_like(entries))
-        return strain.points, StrainDetails(
+        details = StrainDetails(
             strain=value,
             evaluations=len(strain.history),
             active_bounds=_count_active_bounds(box, entries),
             matrix_products=strain.eigenpairs.products,
             history=tuple(strain.history),
         )
+        return Outcome(strain.points, details)
 
 
 def _rough_start(task: Task, upper: Floats) -> Floats:

@@ -45,6 +45,18 @@ def pairs_under_floor(bounds: Bounds, coords: Floats) -> Ints:
     return close
 
 
+def violations_at_atoms(bounds: Bounds, limit: float, coords: Floats) -> Floats:
+    """(n,) each atom's worst violation, the floor included, if that is beyond `limit`; else 0."""
+    return worst_at_atoms(bounds.n, *excesses(bounds, coords), limit)
+
+
+def worst_at_atoms(n: int, pairs: Ints, amounts: Floats, limit: float) -> Floats:
+    """(n,) for each atom, the largest of its pairs' amounts if that is beyond `limit`; else 0."""
+    worst, beyond = np.zeros(n), amounts > limit
+    np.maximum.at(worst, pairs[beyond], amounts[beyond, None])
+    return worst
+
+
 def robust_deviation(violations: Floats) -> float:
     """The standard deviation of errors with these absolute values, unaffected by outliers."""
     return _SIGMA_PER_MAD * float(np.median(violations))

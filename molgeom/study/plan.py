@@ -12,7 +12,7 @@ from molgeom.core.structure import Structure
 from molgeom.io.structures.files import read_structure
 from molgeom.io.text.files import FilePath
 from molgeom.simulation.experiment import Experiment
-from molgeom.solvers.automatic.method import Auto
+from molgeom.solvers.auto.method import Auto
 from molgeom.study.axes import checked_axis
 from molgeom.study.trial import Trial, TrueStructure
 from molgeom.validation.arguments import as_amount, as_count, as_switch

@@ -29,7 +29,7 @@ from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
 from molgeom.simd import LANES, batch_of, models_of
-from molgeom.solvers.automatic.torsion_search import StressTerm
+from molgeom.solvers.explore.torsion_search import StressTerm
 from molgeom.solvers.stress import Stress
 
 TOPOLOGY = build_molecule(chain(["LEU", "CYS", "PHE"])).topology

@@ -63,7 +63,7 @@ def test_a_solution_keeps_to_and_counts_the_restarts_that_replicates_may_take():
     impossible = mg.Bounds(pairs, rng.uniform(1, 1.3, len(pairs)))
     for restarts in (0, 1):
         solution = mg.solve(impossible, mg.Auto(restarts=restarts))
-        assert solution._restarts == restarts
+        assert solution.plan.restarts == restarts
     with pytest.raises(mg.InputError, match="restarts"):
         mg.Auto(restarts=-1)
 

@@ -9,22 +9,28 @@ from scipy.sparse import diags_array
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.radii import contact_distances
 from molgeom.chemistry.topology import Topology, near_in_bonds
+from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.jit import kernel
-from molgeom.mechanics.neighbour_list import NeighbourSearch
+from molgeom.mechanics.neighbour_list import STEPS_PER_LIST, NeighbourSearch, Renewal
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.vectors import add_at, at, dot
 from molgeom.simd import BITS, anywhere, lanes, lowest_bit, per_model, where
 
 # The repulsion of hard atoms grows by this factor over the first ångström of overlap.
 CORE_HARDNESS = 4.0
-STEPS_PER_LIST = 15
 REPULSION_MARGIN = 1.2  # Å beyond contact, since pairs may approach before the next list
 _NO_PAIRS = np.empty((0, 2), dtype=np.int64)
 
 
 class Contacts(Term):
-    """The squared overlap of atoms that are more than three bonds apart."""
+    """The squared overlap of atoms that are more than three bonds apart.
+
+    Attributes:
+        types: (n,) the type of each atom.
+        distances: For two types, the distance at which they touch, in Å.
+        excluded: The (n, n) pattern of the pairs that do not interact.
+    """
 
     def __init__(
         self,
@@ -45,67 +51,54 @@ class Contacts(Term):
                 van der Waals, and a hydrogen touches only what is five or more bonds away.
             exempt: (k, 2) further pairs that do not interact.
         """
-        n, (types, self._contacts) = len(topology.atoms), contact_distances(topology, full_size)
-        self._types, hydrogen = types.astype(np.uint32), topology.atoms.is_hydrogen
-        heavy = np.isin(np.arange(len(self._contacts)), types[~hydrogen])
+        n, (types, self.distances) = len(topology.atoms), contact_distances(topology, full_size)
+        self.types, hydrogen = types.astype(np.uint32), topology.atoms.is_hydrogen
+        heavy = np.isin(np.arange(len(self.distances)), types[~hydrogen])
         self._hardness = CORE_HARDNESS * np.outer(heavy, heavy) * hard
-        ranges = (self._contacts + REPULSION_MARGIN) * (hydrogens | np.outer(heavy, heavy))
+        ranges = (self.distances + REPULSION_MARGIN) * (hydrogens | np.outer(heavy, heavy))
         excluded = near_in_bonds(topology, 3) + link_matrix(exempt, n)
         if full_size:
             from_hydrogens = diags_array(hydrogen.astype(float)) @ near_in_bonds(topology, 4)
             excluded += from_hydrogens + from_hydrogens.T
+        self.excluded = excluded
         self._search = NeighbourSearch(types, ranges, excluded, topology.residue)
         self._pairs: Ints = np.empty((0, 2), dtype=np.uint32)
-        self._listed_at: Floats = np.full((n, 3), np.inf)
-        self._calls_since_list = 0
+        self._renewal = Renewal(REPULSION_MARGIN)
 
     def shrunk(self, factor: float) -> "Contacts":
         """These contacts with all their distances multiplied by a factor of at most 1."""
         smaller = copy(self)
-        smaller._contacts = factor * self._contacts
+        smaller.distances, smaller._renewal = factor * self.distances, Renewal(REPULSION_MARGIN)
         return smaller
+
+    def overlapping(self, coords: Floats, share: float) -> Ints:
+        """The (k, 2) atoms of one model that are closer than this share of their distance."""
+        pairs = self._search.pairs(coords).astype(np.int64)
+        limits = share * self.distances[tuple(self.types[pairs].T)]
+        return pairs[pair_distances(coords, pairs) < limits]
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_LIST == 0:
             self._pairs = self._search.pairs(coords)
 
     def follow(self, coords: Floats) -> None:
-        """In place of `update`, where there are no steps: renew the list once atoms have moved.
-
-        Atoms that merely rattle would use up the margin every few calls, so they have to wait.
-        """
-        self._calls_since_list += 1
-        patient = self._calls_since_list < STEPS_PER_LIST
-        if _longest_move(coords, self._listed_at) > REPULSION_MARGIN * (3 if patient else 0.5):
-            self._pairs, self._listed_at = self._search.pairs(coords), coords.copy()
-            self._calls_since_list = 0
+        """In place of `update`, where there are no steps: renew the list once atoms have moved."""
+        if self._renewal.is_due(coords):
+            self._pairs = self._search.pairs(coords)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)
         _energy(
             coords,
             self._pairs,
-            self._types,
-            self._contacts,
+            self.types,
+            self.distances,
             self._hardness,
             weight,
             gradient,
             energy,
         )
         return energy[0, ...]
-
-
-@kernel
-def _longest_move(coords: Floats, before: Floats) -> float:
-    longest = 0.0
-    for i in range(len(coords)):
-        x, y, z = (
-            coords[i, 0] - before[i, 0],
-            coords[i, 1] - before[i, 1],
-            coords[i, 2] - before[i, 2],
-        )
-        longest = max(longest, x * x + y * y + z * z)
-    return math.sqrt(longest)
 
 
 @kernel

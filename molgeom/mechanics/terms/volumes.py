@@ -49,7 +49,8 @@ class SignedVolumes(Term):
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)
-        _energy(coords, self.atoms, self.lower, self.upper, self.weights, weight, gradient, energy)
+        limits = self.lower, self.upper
+        volume_energy(coords, self.atoms, *limits, self.weights, weight, gradient, energy)
         return energy[0, ...]
 
     def energies(self, coords: Floats) -> Floats:
@@ -66,7 +67,7 @@ class SignedVolumes(Term):
 
 
 @kernel
-def _energy(
+def volume_energy(
     coords: Floats,
     atoms: Ints,
     lower: Floats,

@@ -1,15 +1,20 @@
 """Local minimisation and the reduction of dimension (§5), with counts of their work."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.geometry.neighbours import pair_keys
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Task
-from molgeom.solvers.polish import with_floor
 from molgeom.solvers.position.objectives import Flattening, Objective, SumOfPowers, SumOfSquares
 from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import pairs_under_floor
+
+FLOOR_ROUNDS = 12
 
 PRECISION = 1e-10  # the relative violation at which minimising ends
 STALL = 1e-3
@@ -58,8 +63,7 @@ class LocalSearch:
 
         if not final:
             return descend(self._terms, points)
-        points, _ = with_floor(task, self._terms, points, descend)
-        return points
+        return _with_floor(task, self._terms, points, descend)
 
     def polished(self, points: Floats) -> Floats:
         """Minimise ε itself (§6.2)."""
@@ -118,3 +122,29 @@ class LocalSearch:
         self.evaluations += found.evaluations
         self.hessians += found.hessians
         return found.x.reshape(points.shape)
+
+
+def _with_floor(
+    task: Task,
+    terms: Stress,
+    coords: Floats,
+    descend: Callable[[Stress, Floats], Floats],
+) -> Floats:
+    """Descend, add a term for each pair that is found under the floor, and descend again.
+
+    The floor bounds O(n²) pairs, so only those that have broken it become terms. They follow the
+    listed pairs in `terms`.
+    """
+    bounds = task.bounds
+    coords = descend(terms, coords)
+    for _ in range(FLOOR_ROUNDS):
+        if not bounds.floor or task.clock.expired():
+            break
+        close = pairs_under_floor(bounds, coords)
+        added_before = pair_keys(terms.pairs[len(bounds) :], bounds.n)
+        close = close[~np.isin(pair_keys(close, bounds.n), added_before)]
+        if not len(close):
+            break
+        terms = terms.keeping_apart(close, bounds.floor)
+        coords = descend(terms, coords)
+    return coords

@@ -97,12 +97,13 @@ class Position(Method):
             # Short of that success, the least-squares fit is the more useful answer.
             if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied:
                 best = polished
-        return best.points, PositionDetails(
+        details = PositionDetails(
             error=best.error,
             evaluations=search.evaluations,
             hessian_evaluations=search.hessians,
             start_errors=tuple(trial.error for trial in trials),
         )
+        return Outcome(best.points, details)
 
     def _multistart(self, task: Task, search: LocalSearch) -> Iterator[Trial]:
         """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""

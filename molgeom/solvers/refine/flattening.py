@@ -26,6 +26,7 @@ FLATTENING_PENALTIES = (1e-3, 1e-2, 1e-1)
 FREE_THEN_FLATTENING = (0.0, *FLATTENING_PENALTIES)
 # Each penalty only prepares the next one, so none is minimised to convergence.
 FLATTENING_RULE = StoppingRule(stall=0.02, iterations=400)
+RELAXATION_RULE = StoppingRule(stall=0.02, iterations=60)
 
 # Standard deviations of random displacements, as fractions of `Task.scale`.
 START_JITTER = 0.05
@@ -84,6 +85,18 @@ def flattened(
     for penalty in penalties:
         points, _ = stress.minimised(points, rule, task.clock, task.threads, flattening=penalty)
         # The penalty acts on the last axis, so the thinnest direction is turned onto it.
-        if not stress.handed:
+        if not stress.volumes:
             points = on_principal_axes(points)
     return np.ascontiguousarray(points[:, :-1])
+
+
+def relax_in_extra_dimension(
+    task: Task, terms: Stress, coords: Floats, jitter: float, rule: StoppingRule = RELAXATION_RULE
+) -> Floats:
+    """Minimise by way of an extra dimension, through which centres and rings can turn over.
+
+    Atoms enter it by random steps of `jitter` times `Task.scale`.
+    """
+    points = np.column_stack([coords, jitter * task.scale * task.rng.standard_normal(len(coords))])
+    coords = flattened(task, terms, points, rule, FLATTENING_PENALTIES)
+    return terms.minimised(coords, rule, task.clock, task.threads)[0]

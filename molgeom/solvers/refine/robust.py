@@ -5,13 +5,14 @@ non-convexity: the loss starts out nearly quadratic and narrows, so that a pair 
 only by degrees.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Mask
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.automatic.descent import flattened, with_extra_dimension
-from molgeom.solvers.buildup.stalls import positions
 from molgeom.solvers.method import Task
+from molgeom.solvers.refine.flattening import flattened, with_extra_dimension
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.violations import robust_deviation
 
@@ -32,14 +33,17 @@ MOST_SUSPECTS = 100  # in each round
 CONSENSUS_DRAWS = 16  # random sets of neighbours to try for each suspect
 
 
-def robust_fit(task: Task, stress: Stress, coords: Floats) -> tuple[Floats, Mask]:
+def robust_fit(
+    task: Task, stress: Stress, coords: Floats, with_chemistry: Callable[[Stress], Stress]
+) -> tuple[Floats, Mask]:
     """The (n, dim) coordinates of a robust fit, and a mask of the terms to distrust."""
+    weights = stress.weights
     width = task.scale  # the violation at which a term keeps a quarter of its weight
     for round_number in range(ROUNDS):
         if task.clock.expired():
             break
         weights = stress.weights / (1 + (stress.violations(coords) / width) ** 2) ** 2
-        reweighted = stress.reweighted(weights)
+        reweighted = with_chemistry(stress.reweighted(weights))
         if round_number in UNTANGLING_ROUNDS:
             coords = flattened(task, reweighted, with_extra_dimension(task, coords))
         coords, _ = reweighted.minimised(coords, ROUND_RULE, task.clock, task.threads)
@@ -47,7 +51,10 @@ def robust_fit(task: Task, stress: Stress, coords: Floats) -> tuple[Floats, Mask
             coords = _by_consensus(task, stress, coords, width)
         # The loss stays wide enough for ordinary noise to keep its weight.
         width = max(NARROWING * width, _outlier_threshold(stress, coords, task.tolerance) / 2)
-    return coords, outliers(stress, coords, task.tolerance)
+    # Chemistry and shallow traps can push a good pair a little way out of its interval.
+    margin = np.median((stress.upper - stress.lower)[np.isfinite(stress.upper)]) / 4
+    coords, _ = stress.reweighted(weights).minimised(coords, ROUND_RULE, task.clock, task.threads)
+    return coords, outliers(stress, coords, max(task.tolerance, margin))
 
 
 def outliers(stress: Stress, coords: Floats, tolerance: float) -> Mask:
@@ -78,11 +85,18 @@ def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> F
     for atom in best_connected_first[:MOST_SUSPECTS]:
         links = graph.links(atom)
         anchors, lengths = coords[graph.neighbours[links]], graph.values[links]
-        found = [coords[atom]]
-        for _ in range(CONSENSUS_DRAWS):
-            drawn = task.rng.choice(len(lengths), task.dim, replace=False)
-            found.append(positions(anchors[drawn], lengths[drawn], noise=0, rng=task.rng))
-        candidates = np.vstack(found)
+        drawn = task.rng.random((CONSENSUS_DRAWS, len(lengths))).argsort()[:, : task.dim]
+        candidates = np.vstack([coords[atom], _intersections(anchors[drawn], lengths[drawn])])
         errors = np.abs(np.linalg.norm(candidates[:, None] - anchors, axis=2) - lengths)
         coords[atom] = candidates[np.minimum(errors, width).sum(axis=1).argmin()]
     return coords
+
+
+def _intersections(anchors: Floats, radii: Floats) -> Floats:
+    """The (2 k, dim) points at (k, dim) radii from each of (k, dim, dim) sets of anchors."""
+    arms = anchors[:, 1:] - anchors[:, :1]
+    products = (np.vecdot(arms, arms) + radii[:, :1] ** 2 - radii[:, 1:] ** 2) / 2
+    feet = (np.linalg.pinv(arms) @ products[..., None])[..., 0]
+    heights = np.sqrt(np.maximum(radii[:, 0] ** 2 - np.vecdot(feet, feet), 0))
+    rises = heights[:, None] * np.linalg.eigh(arms.mT @ arms)[1][..., 0]
+    return np.vstack([anchors[:, 0] + feet + rises, anchors[:, 0] + feet - rises])

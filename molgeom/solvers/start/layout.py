@@ -19,8 +19,8 @@ from molgeom.graph.patches import patches
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.parallel.pool import ThreadPool
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.automatic.descent import FLATTENING_PENALTIES, flattened, landmark_start
 from molgeom.solvers.method import Task
+from molgeom.solvers.refine.flattening import FLATTENING_PENALTIES, flattened, landmark_start
 from molgeom.solvers.stress import Stress
 
 MOST_ATOMS_IN_ONE_PIECE = 2500

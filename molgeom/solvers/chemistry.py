@@ -3,21 +3,25 @@
 The user's bounds always win, so nothing is added that a bound contradicts or already says.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.handedness import chiral_centres
+from molgeom.chemistry.handedness import chiral_centres, natural_hand
 from molgeom.chemistry.radii import contact_distances
 from molgeom.chemistry.topology import Topology
 from molgeom.core.bounds import Bounds
+from molgeom.geometry.torsions import signed_volumes
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.solvers.automatic.chemical_stress import ChemicalStress
+from molgeom.solvers.frames import Body, within_one
 from molgeom.solvers.method import Task
+from molgeom.solvers.oddities import ODD_BOND, OVERLAP
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.topology import limits_on, names_are_plausible, topology_within
+from molgeom.solvers.violations import worst_at_atoms
 
 # Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
 # from the ideal at no cost: about its scatter in crystal structures.
@@ -41,6 +45,12 @@ class Emphasis(NamedTuple):
     atom_size: float  # on the distances at which repulsion sets in
 
 
+FULL = Emphasis(
+    geometry=1.0, slack=1.0, chirality=1.0, chiral_volume=1.5, repulsion=1.0, atom_size=0.95
+)
+NO_CONTACTS = FULL._replace(repulsion=0.0)
+
+
 class Chemistry:
     """The terms that the names of one component imply.
 
@@ -50,20 +60,46 @@ class Chemistry:
         close_pairs: (k, 2) atoms whose upper bound is shorter than their contact distance.
     """
 
-    def __init__(self, bounds: Bounds, topology: Topology) -> None:
-        self.topology, self.ideal = topology, _ideal_distances(bounds, topology)
-        self.centres = chiral_centres(topology.atoms)
+    def __init__(self, bounds: Bounds, topology: Topology, bodies: list[Body]) -> None:
+        """Nothing is asked within `bodies`, which come largest first, in their natural hands."""
+        self.topology, self._owner = topology, np.full(bounds.n, -1)
+        shapes = np.zeros((bounds.n, 3))
+        for number, body in reversed(list(enumerate(bodies))):
+            self._owner[body.atoms], shapes[body.atoms] = number, body.coords
+        ideal, centres = _ideal_distances(bounds, topology), chiral_centres(topology.atoms)
+        self.ideal = ideal.only(~within_one(self._owner, ideal.pairs))
+        self._planes = topology.planes[~within_one(self._owner, topology.planes)]
+        # A body's natural centres stay, since they hold it in its hand.
+        demanded = within_one(self._owner, centres) & (signed_volumes(*shapes[centres.T]) < 0)
+        self.centres = centres[~demanded]
         types, distances = contact_distances(topology)
         self.close_pairs = bounds.pairs[bounds.upper < distances[tuple(types[bounds.pairs].T)]]
         self._contacts = Contacts(topology, exempt=self.close_pairs)
 
     @classmethod
-    def of(cls, task: Task) -> "Chemistry | None":
+    def of(cls, task: Task, bodies: list[Body]) -> "Chemistry | None":
         """None if the names say nothing about this task."""
         if task.bounds.atoms is None or task.dim != 3:
             return None
         topology = topology_within(task.bounds, task.bounds.atoms)
-        return cls(task.bounds, topology) if names_are_plausible(task.bounds, topology) else None
+        plausible = names_are_plausible(task.bounds, topology)
+        return cls(task.bounds, topology, bodies) if plausible else None
+
+    def in_natural_hand(self, coords: Floats) -> Floats:
+        return natural_hand(coords, self.topology.atoms, np.zeros(len(coords), np.int64)).coords
+
+    def inverted(self, coords: Floats) -> Ints:
+        """The chiral atoms that have the wrong hand."""
+        return self.centres[signed_volumes(*coords[self.centres.T]) < 0, 0]
+
+    def faults(self, coords: Floats) -> Floats:
+        """(n,) the size, in Å, of each atom's odd bond or angle, overlap or inversion; or 0."""
+        n, close = len(coords), self._contacts.overlapping(coords, OVERLAP)
+        heavy = self.topology.known & ~self.topology.atoms.is_hydrogen
+        close = close[heavy[close].all(axis=1) & ~within_one(self._owner, close)]
+        worst = worst_at_atoms(n, self.ideal.pairs, np.abs(self.ideal.violations(coords)), ODD_BOND)
+        worst[close] = worst[self.inverted(coords)] = 2 * ODD_BOND
+        return worst
 
     def added_to(
         self, stress: Stress, emphasis: Emphasis, tetrahedra: Ints | None = None
@@ -74,17 +110,14 @@ class Chemistry:
         widening = (slack - 1) * (ideal.upper - ideal.lower) / 2
         volumes = [
             SignedVolumes.alike(self.centres, chiral_volume, np.inf, chirality * CHIRAL_WEIGHT),
-            SignedVolumes.alike(self.topology.planes, -flat, flat, geometry * PLANE_WEIGHT),
+            SignedVolumes.alike(self._planes, -flat, flat, geometry * PLANE_WEIGHT),
         ]
         if tetrahedra is not None:
             weight = chirality * PROCHIRAL_WEIGHT
             volumes.append(SignedVolumes.alike(tetrahedra, LEAST_PROCHIRAL_VOLUME, np.inf, weight))
-        return ChemicalStress(
-            n=stress.n,
-            pairs=np.vstack([stress.pairs, ideal.pairs]),
-            lower=np.r_[stress.lower, ideal.lower - widening],
-            upper=np.r_[stress.upper, ideal.upper + widening],
-            weights=np.r_[stress.weights, geometry * ideal.weights],
+        lower, upper = ideal.lower - widening, ideal.upper + widening
+        return replace(
+            stress.extended(ideal.pairs, lower, upper, geometry * ideal.weights),
             volumes=SignedVolumes.joined(volumes),
             contacts=self._contacts.shrunk(atom_size) if repulsion else None,
             contact_weight=repulsion,

@@ -24,13 +24,14 @@ from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.tree import TorsionTree
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.automatic.chemical import Chemistry
+from molgeom.solvers.chemistry import Chemistry
 from molgeom.solvers.method import Task
 from molgeom.solvers.stress import Stress
 from molgeom.solvers.topology import limits_on
 
 EXACT_WIDTH = 0.05  # Å; a narrower interval counts as an exact distance
 LEAST_EXACT_SHARE = 0.9  # of the bonds and angles
+PRECISE_WIDTH = 0.8  # Å; narrower intervals fix each torsion but for its sign
 
 # Heavy joints allow long steps, which move whole loops. In Å².
 JOINT_INERTIA = 120.0
@@ -86,16 +87,20 @@ class Skeleton:
         rotatable: (k, 2) those of the bonds whose torsion no exact distance fixes.
         held: (m,) which bounds the rigid bodies keep by themselves.
         across_torsion: (m,) which bounds are on atoms three bonds apart.
+        is_precise: Whether the bounds that are not `held` are typically narrow.
     """
 
     bonds: Ints
     rotatable: Ints
     held: Mask
     across_torsion: Mask
+    is_precise: bool
 
     @classmethod
     def of(cls, bounds: Bounds, chemistry: Chemistry) -> "Skeleton | None":
         """None unless the covalent geometry is exact, and the other bounds are mostly loose."""
+        if bounds.exact:
+            return None
         topology, n = chemistry.topology, bounds.n
         lower, upper = limits_on(bounds, np.vstack([topology.bonds, topology.angles]))
         if np.mean(upper - lower < EXACT_WIDTH) < LEAST_EXACT_SHARE:
@@ -124,6 +129,7 @@ class Skeleton:
             bridges[fixed[*bridges.T] == 0] if len(bridges) else bridges,
             held,
             across_torsion,
+            is_precise=bool(np.median((bounds.upper - bounds.lower)[~held]) < PRECISE_WIDTH),
         )
 
 

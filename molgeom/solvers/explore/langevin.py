@@ -111,23 +111,24 @@ def _leapfrog(
         total[i] += x[i]
 
 
-def explored(
-    task: Task,
-    stress: Stress,
-    coords: Floats,
-    sample: bool,
-    with_further_terms: Callable[[Stress], Stress] = lambda stress: stress,
+def draw_sample(task: Task, terms: Stress, coords: Floats) -> Floats:
+    """A random snapshot of a run."""
+    task.clock.begin("sampling")
+    width = max(median_width(task.bounds), WIDE_INTERVAL * task.scale)
+    return _mean_and_last(task, terms, coords, width)[1]
+
+
+def average(
+    task: Task, stress: Stress, coords: Floats, with_chemistry: Callable[[Stress], Stress]
 ) -> Floats:
-    """A random snapshot if `sample`, or else the mean structure if the intervals are wide."""
-    width, wide = median_width(task.bounds), WIDE_INTERVAL * task.scale
-    if sample:
-        task.clock.begin("sampling")
-        _, coords = langevin_average(task, with_further_terms(stress), coords, max(width, wide))
-    elif width > wide:
-        task.clock.begin("averaging")
-        terms = with_further_terms(_within_range(task, stress.centred()))
-        coords, _ = langevin_average(task, terms, coords, width)
-    return coords
+    """The mean structure of a run."""
+    task.clock.begin("averaging")
+    terms = with_chemistry(_within_range(task, stress.centred()))
+    return _mean_and_last(task, terms, coords, median_width(task.bounds))[0]
+
+
+def has_wide_intervals(task: Task) -> bool:
+    return median_width(task.bounds) > WIDE_INTERVAL * task.scale
 
 
 def median_width(bounds: Bounds) -> float:
@@ -137,7 +138,7 @@ def median_width(bounds: Bounds) -> float:
     return float(np.median((bounds.upper - bounds.lower)[np.isfinite(bounds.upper)]))
 
 
-def langevin_average(
+def _mean_and_last(
     task: Task, terms: Stress, coords: Floats, width: float
 ) -> tuple[Floats, Floats]:
     """The mean and the last (n, dim) coordinates of a run, for intervals of a typical `width`."""

@@ -1,0 +1,1 @@
+"""The rigid bodies that exact distances fix, found by placing one atom at a time."""

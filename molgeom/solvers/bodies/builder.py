@@ -1,0 +1,131 @@
+"""A body that grows for as long as the distances leave no choice."""
+
+from functools import cached_property
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.graph.adjacency import Adjacency
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.bodies.branching import decide_frontier
+from molgeom.solvers.bodies.crowding import Cells, empty_cells
+from molgeom.solvers.bodies.growth import Growth, clear, grow
+from molgeom.solvers.bodies.spheres import place_simplex
+from molgeom.solvers.frames import Body
+from molgeom.solvers.method import EXACT, ROUNDING, Task
+from molgeom.solvers.stress import Stress
+
+# Lengths, as fractions of `Task.scale`.
+THINNEST = 0.06  # neighbours that spread less in some direction are too flat to fix an atom
+HOPELESS = 0.1  # a larger misfit shows that the distances are not those of any structure
+
+ATOMS_PER_TURN = 20_000  # between looks at the clock
+DEPTHS = (1, 4, 12)  # of the search, which goes deeper only where it must
+# The placed atoms are fitted anew once their misfit is so many times what the last fit left.
+TOLERATED_GROWTH = 10.0
+
+
+class Builder:
+    """Atoms that are placed by the distances in `graph`.
+
+    Attributes:
+        noise: The misfit that fitting does not remove, since it is in the distances themselves.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        graph: Adjacency,
+        dim: int,
+        *,
+        thinnest: float = THINNEST,
+        clearance: float = 0.0,
+    ) -> None:
+        """`clearance` is as in `Cells`. It and `thinnest` are fractions of `Task.scale`."""
+        self._clearance = clearance * task.scale
+        self.task, self.graph, self.noise = task, graph, 0.0
+        self.growth = Growth.of(graph, dim, thinnest * task.scale)
+        self._directions = task.rng.standard_normal((dim + 1, dim))
+
+    @cached_property
+    def cells(self) -> Cells:
+        """A listed pair that is missing from the graph would seem to break the floor."""
+        bounds = self.task.bounds
+        floor = (bounds.floor or 0.0) if len(self.graph.values) == 2 * len(bounds) else 0.0
+        return Cells.of(bounds.n, floor, max(floor, self._clearance))
+
+    @property
+    def size(self) -> int:
+        return len(self.growth.placed)
+
+    @property
+    def misfit(self) -> float:
+        return float(self.growth.misfit[0])
+
+    @property
+    def is_hopeless(self) -> bool:
+        return self.misfit > HOPELESS * self.task.scale
+
+    def body(self) -> Body:
+        """The placed atoms, in ascending order."""
+        if self.size == self.graph.n:  # spares a large molecule the sorting
+            return Body(np.arange(self.size), self.growth.coords, self.misfit)
+        atoms = np.sort(self.growth.placed).astype(np.int64)
+        return Body(atoms, self.growth.coords[atoms], self.misfit)
+
+    def begin(self, start: Body | int) -> None:
+        """Take all atoms away, and place a body, or else a simplex at one atom."""
+        if self.size:
+            empty_cells(self.growth, self.cells)
+            clear(self.growth)
+        if isinstance(start, Body):
+            self.growth.place(start.atoms, start.coords)
+        else:
+            place_simplex(self.growth, start, self._directions)
+        self.growth.misfit[0] = start.misfit if isinstance(start, Body) else self.noise
+
+    def trilaterate(self) -> None:
+        """Place all atoms that have more than `dim` placed neighbours."""
+        while grow(self.growth, ATOMS_PER_TURN) == ATOMS_PER_TURN:
+            if self.is_hopeless or self.task.clock.expired():
+                break
+
+    def extend(self) -> None:
+        """Place all atoms whose position is certain."""
+        self.trilaterate()
+        depths = iter(DEPTHS)
+        while not self.is_hopeless and not self.task.clock.expired():
+            if self.misfit > self._most_misfit:
+                self._fit_anew()
+            if self.size == self.graph.n or not (depth := next(depths, 0)):
+                break
+            direction = self._directions[-1]
+            if decide_frontier(self.growth, self.cells, depth, direction, self._most_misfit):
+                depths = iter(DEPTHS)
+
+    def links_to(self, atoms: Ints) -> tuple[Ints, Ints, Floats]:
+        """The links from these atoms to placed ones: indices into `atoms`, ends and lengths."""
+        links = self.graph.links_of_all(atoms)
+        rows = np.repeat(
+            np.arange(len(atoms)), self.graph.starts[atoms + 1] - self.graph.starts[atoms]
+        )
+        placed = self.growth.support[self.graph.neighbours[links]] < 0
+        return rows[placed], self.graph.neighbours[links[placed]], self.graph.values[links[placed]]
+
+    @property
+    def _most_misfit(self) -> float:
+        return max(EXACT * self.task.scale, TOLERATED_GROWTH * self.noise)
+
+    def _fit_anew(self) -> None:
+        """Errors grow from atom to atom where each has few anchors. A fit to all takes them out."""
+        task, (atoms, coords, _) = self.task, self.body()
+        rows, ends, lengths = self.links_to(atoms)
+        pairs = np.column_stack([rows, np.searchsorted(atoms, ends)])
+        stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)))
+        stress = stress.only(pairs[:, 0] < pairs[:, 1])
+        rule = StoppingRule(target=len(lengths) * (ROUNDING * task.scale) ** 2, stall=0.05)
+        coords, _ = stress.minimised(coords, rule, task.clock.quiet(), task.threads)
+        if self.size < self.graph.n:
+            empty_cells(self.growth, self.cells)
+        self.growth.coords[atoms] = coords
+        self.noise = self.growth.misfit[0] = np.abs(stress.violations(coords)).max()

@@ -1,1 +1,0 @@
-"""Geometric build-up: each atom is placed from its distances to atoms placed before it."""

@@ -1,0 +1,1 @@
+"""Moving through all that the bounds allow, to find the likeliest structure or a sample."""

@@ -1,0 +1,1 @@
+"""From nearby coordinates to ones that meet the bounds."""

@@ -1,0 +1,58 @@
+"""Local minimisation of stress."""
+
+from dataclasses import dataclass
+
+from molgeom.arrays import Floats
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.gauss_newton import gauss_newton
+from molgeom.solvers.method import ROUNDING, Task
+from molgeom.solvers.stress import Stress
+from molgeom.solvers.violations import max_violation
+
+# Once violations are below this fraction of the tolerance, only fast convergence is worth having.
+WELL_WITHIN_TOLERANCE = 1e-4
+# The factors of a Jacobian with more rows fill in so far that L-BFGS is quicker.
+MOST_ROWS_FACTORED = 15_000
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A local minimum of stress.
+
+    Attributes:
+        coords: (n, dim) positions.
+        stress: The value of `terms` there.
+        max_violation: The most by which any of the task's bounds is broken, the floor included.
+        terms: What was minimised.
+        noise: The size of the errors, in Å, if they are what keeps the bounds from being met.
+    """
+
+    coords: Floats
+    stress: float
+    max_violation: float
+    terms: Stress
+    noise: float = 0.0
+
+
+def polish(task: Task, terms: Stress, coords: Floats, coarse: bool = False) -> Fit:
+    """Descend to the nearest minimum, or if `coarse`, just far enough to judge it."""
+    rule = StoppingRule(
+        target=_rounding(task),
+        stall=0.05 if coarse else 1e-3,
+        iterations=100 if coarse else 10_000,
+        good_enough=lambda value: value < (WELL_WITHIN_TOLERANCE * task.tolerance) ** 2,
+    )
+    coords, value = terms.minimised(coords, rule, task.clock, task.threads)
+    return Fit(coords, value, max_violation(task.bounds, coords), terms)
+
+
+def polish_exactly(task: Task, terms: Stress, coords: Floats) -> Fit:
+    """As `polish` for terms without chemistry, but to rounding error if there is a solution."""
+    if len(terms.pairs) > MOST_ROWS_FACTORED:
+        return polish(task, terms, coords)
+    coords, value = gauss_newton(terms, coords, _rounding(task), task.clock)
+    return Fit(coords, value, max_violation(task.bounds, coords), terms)
+
+
+def _rounding(task: Task) -> float:
+    return len(task.bounds) * (ROUNDING * task.scale) ** 2

@@ -1,0 +1,136 @@
+"""Freeing regions from local minima while all other atoms stay fixed.
+
+A trapped cluster of atoms, such as a mirrored side chain or turn, shows as a local peak in the
+faults. It is mirrored, or shaken, and minimised together with a shell around it by way of one extra
+dimension. This is basin hopping: the new shape is kept even if it is somewhat worse, since the
+fixed atoms have adapted to the old one.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.graph.adjacency import Adjacency
+from molgeom.solvers.method import Task
+from molgeom.solvers.refine.polish import Fit, polish
+from molgeom.solvers.refine.region import Region, Regions, descend, grow_cluster
+
+PEAK_SHARE = 0.5  # an atom is at a peak if it has this share of the largest fault within two links
+SHARE_OF_WORST = 0.1  # smaller faults wait until the larger are gone
+FEWEST_REGIONS = 6  # in a round, after which the whole is polished
+PROGRESS = 0.9  # the share of its stress under which the best fit must fall, in so many regions:
+PATIENCE_PER_SITE = 6
+# By these factors the stress of a region, and that of the whole, may rise in one hop.
+REGION_RISE, WHOLE_RISE = 10.0, 4.0
+
+# The size of a cluster is random, up to a limit that grows by so much with each try nearby.
+FIRST_LIMIT, LIMIT_GROWTH, LARGEST_CLUSTER = 6, 2, 30
+SHELL = 30  # atoms, typically
+STRAINED = 0.3  # of the worst violation; a link so strained ties its atoms only half as strongly
+TRIES = 2  # for each region
+
+# Standard deviations of random displacements, as fractions of `Task.scale`.
+SHAKE, LIFT = 0.5, 0.05
+FLATTENING = 0.01  # as for `Stress.minimised`
+EVALUATIONS = 200
+
+
+def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience: int) -> Fit:
+    """Rebuild regions until no fault is left, or until `patience` of them bring no progress.
+
+    `faults_at` gives the size of each atom's worst fault at any (n, dim) coordinates, or 0.
+    """
+    terms, tries, best = fit.terms, np.zeros(task.bounds.n), fit
+    held = terms.frames.owner >= 0 if terms.frames else np.zeros(terms.n, dtype=bool)
+    regions, idle, to_beat = None, 0, PROGRESS * fit.stress
+    while not task.clock.expired():
+        if not (faults := faults_at(fit.coords)).any():
+            return fit
+        if terms.frames:  # the fault of an atom that cannot move passes to its neighbours
+            faults = np.where(held, 0.0, np.maximum(faults, _around(task.graph, faults * held)))
+        sites = fault_sites(task, faults)
+        if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
+            break
+        regions, sites = (
+            regions or Regions(terms),
+            np.resize(sites, max(len(sites), FEWEST_REGIONS)),
+        )
+        trial = polish(task, terms, _hop(task, regions, fit, sites, held, tries), coarse=True)
+        fit = trial if trial.stress < WHOLE_RISE * fit.stress else fit
+        best, idle = min(best, trial, key=lambda one: one.stress), idle + len(sites)
+        if best.stress < to_beat:
+            idle, to_beat = 0, PROGRESS * best.stress
+    return best
+
+
+def fault_sites(task: Task, faults: Floats) -> Ints:
+    """An atom at each peak of the (n,) faults, which spread far from their cause."""
+    peaks = faults > PEAK_SHARE * _around(task.graph, _around(task.graph, faults))
+    peaks &= faults > SHARE_OF_WORST * faults.max()
+    draws = peaks * faults * task.rng.uniform(PEAK_SHARE, 1.0, len(faults))
+    return np.flatnonzero(peaks & (draws == _around(task.graph, draws)))
+
+
+def _around(graph: Adjacency, values: Floats) -> Floats:
+    """The largest value at each atom and its neighbours."""
+    return np.maximum(values, np.maximum.reduceat(values[graph.neighbours], graph.starts[:-1]))
+
+
+def _hop(task: Task, regions: Regions, fit: Fit, sites: Ints, held: Mask, tries: Floats) -> Floats:
+    """The coordinates with a region rebuilt at each site. Counts the `tries` near each."""
+    rng, graph, coords = task.rng, regions.graph, fit.coords.copy()
+    strain = fit.terms.term_values(coords)
+    ties = 1 / (1 + strain / (STRAINED**2 * strain.max() or 1.0))[graph.values.astype(np.int64)]
+    chances, order = rng.uniform(0.5, 1.0, graph.n), np.empty(graph.n, dtype=np.int64)
+    for site in sites.tolist():
+        if task.clock.expired():
+            break
+        near = np.append(graph.neighbours[graph.links(site)], site)
+        limit = min(FIRST_LIMIT + LIMIT_GROWTH * tries[site], LARGEST_CLUSTER)
+        tries[near] += 1
+        first = int(rng.choice(near[~held[near]])) if rng.random() < 0.5 else site
+        size, shell = int(limit ** rng.random()), int(SHELL * 2 ** rng.uniform(-1, 1))
+        inner, mobile = grow_cluster(
+            graph.starts, graph.neighbours, ties, held, first, size, shell, chances, order
+        )
+        atoms, region = regions.around(order[:mobile], coords)
+        coords[atoms] = _rebuilt(task, region, regions.repulsion, coords[atoms], inner)
+    return coords
+
+
+def _rebuilt(task: Task, region: Region, repulsion: float, coords: Floats, inner: int) -> Floats:
+    """New coordinates for a region, of which the first `inner` atoms are the cluster."""
+    axes, pull = (0,) * (task.dim + 1), FLATTENING * float(region.stiffness.mean())
+    before = np.zeros((len(coords), task.dim + 1))
+    before[:, :-1] = coords
+    goal = REGION_RISE * descend(region, before, 0.0, repulsion, EVALUATIONS // 4, 0.01, 0.0, axes)
+    for _ in range(TRIES):
+        points = _disturbed(task, region, before, inner)
+        descend(region, points, pull, 0.0, EVALUATIONS // 4, 0.05, 0.0, axes)
+        points[:, -1] = 0
+        if descend(region, points, 0.0, repulsion, EVALUATIONS, 0.1, goal, axes) < goal:
+            return points[:, :-1]
+    return coords
+
+
+def _disturbed(task: Task, region: Region, before: Floats, inner: int) -> Floats:
+    """The cluster mirrored through its joint, or shaken; and all mobile atoms lifted a little."""
+    rng, points, mobile = task.rng, before.copy(), len(region.stiffness)
+    cluster, inside = points[:inner], region.pairs < inner
+    joint = region.pairs[inside[:, 0] != inside[:, 1]]
+    move = rng.integers(3) if len(joint) else 0
+    if move:
+        ends = joint.max(axis=1) if rng.random() < 0.5 else joint.ravel()
+        anchors = points[
+            ends if move == 1 else ends[rng.integers(len(ends), size=task.dim + 1)], :-1
+        ]
+        centre = anchors.mean(axis=0)
+        normal = np.linalg.eigh((anchors - centre).T @ (anchors - centre))[1][:, 0]
+        cluster[:, :-1] -= 2 * ((cluster[:, :-1] - centre) @ normal)[:, None] * normal
+    else:
+        cluster += SHAKE * task.scale * rng.standard_normal(cluster.shape)
+        # A group can turn over only if all of its atoms leave on the same side.
+        cluster[:, -1] += task.scale * rng.integers(3)
+    points[:mobile, -1] += LIFT * task.scale * rng.standard_normal(mobile)
+    return points
