@@ -75,7 +75,7 @@ class Contacts(Term):
         """The (k, 2) atoms of one model that are closer than this share of their distance."""
         pairs = self._search.pairs(coords).astype(np.int64)
         limits = share * self.distances[tuple(self.types[pairs].T)]
-        return pairs[pair_distances(coords, pairs) < limits]
+        return pairs[np.flatnonzero(pair_distances(coords, pairs) < limits)]
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_LIST == 0:

@@ -46,11 +46,12 @@ class Problem:
     @classmethod
     def of(cls, task: Task) -> "Problem":
         task.clock.begin("finding rigid bodies")
-        sharp, is_wide = sharpest_distances(task), has_wide_intervals(task)
-        # The midpoints of wide intervals are worth one try, in case they are the true distances.
-        return cls(
-            task, is_wide, sharp, task.bodies or find_bodies(task, sharp, first_only=is_wide)
-        )
+        problem = cls(task, has_wide_intervals(task), sharpest_distances(task), task.bodies)
+        if task.bodies:
+            return problem
+        # Other intervals are worth one try, in case their midpoints are the true distances.
+        first_only = not (problem.is_exact or problem.is_narrow)
+        return replace(problem, bodies=find_bodies(task, problem.sharp, first_only))
 
     @cached_property
     def is_exact(self) -> bool:

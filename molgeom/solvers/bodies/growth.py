@@ -7,7 +7,7 @@ import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import inlined, kernel, prefetch
+from molgeom.jit import as_index, inlined, kernel, prefetch
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
 # so that rounding errors average out and do not compound along a strand.
@@ -163,7 +163,7 @@ def grow(growth: Growth, most: int) -> int:
             level -= 1
         if level < 0:
             break
-        atom = np.int64(queues[level, ends[level, 0] % n])
+        atom = as_index(queues[level, ends[level, 0] % n])
         ends[level, 0] += 1
         # Successive atoms have their links far apart in memory, so the next are fetched early.
         if ends[level, 0] < ends[level, 1]:
