@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.transform import Rotation
 
 import molgeom as mg
 
@@ -73,3 +74,26 @@ def with_wrong_distances(
     return mg.Bounds(bounds.pairs, spoilt.lower, n=bounds.n), np.flatnonzero(
         spoilt.lower != bounds.lower
     )
+
+
+def touching(molecules: list[mg.Structure], pairs: int, seed: int = 0) -> mg.Structure:
+    """The molecules as chains A, B, …, each with so many pairs within 6 Å to those before it."""
+    rng, placed = np.random.default_rng(seed), []
+    for molecule in molecules:
+        coords = Rotation.random(random_state=rng).apply(molecule.coords - molecule.coords.mean(0))
+        if placed:
+            others, direction = np.vstack(placed), rng.standard_normal(3)
+            direction /= np.linalg.norm(direction)
+            # An atom pair enters the cutoff where the approaching atom meets the other's sphere.
+            offsets = (others[:, None] - coords).reshape(-1, 3)
+            along = offsets @ direction
+            room = 6.0**2 - np.square(offsets).sum(axis=1) + along**2
+            entries = -np.sort(-(along[room > 0] + np.sqrt(room[room > 0])))
+            coords += direction * entries[pairs - 1 : pairs + 1].mean()
+        placed.append(coords)
+    atoms = [
+        atom._replace(chain=chr(ord("A") + number))
+        for number, molecule in enumerate(molecules)
+        for atom in molecule.atoms
+    ]
+    return mg.Structure(np.vstack(placed), atoms)

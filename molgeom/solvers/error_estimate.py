@@ -77,8 +77,7 @@ def estimate_error(
     """Estimate how far a solution lies from the true structure, without knowing that.
 
     The problem is solved five more times with the default method, or for exact distances twice,
-    from their rigid bodies. Errors that all distances
-    share, such as a wrong scale, cannot be seen.
+    from their rigid bodies. Errors that all distances share, such as a wrong scale, cannot be seen.
 
     Args:
         solution: A result of `solve`.
@@ -151,9 +150,7 @@ def _squared_deviations(
     bodies: list[Body] = []
     if not is_sample:
         bounds = measured_again(bounds, solution.coords, tolerance, rng)
-    elif solution.bounds.exact and solution.max_violation <= EXACT * bounds.lower.max(
-        initial=0
-    ):  # so the bodies are true
+    elif solution.bounds.exact and solution.max_violation <= EXACT * bounds.lower.max(initial=0):
         bodies = [Body(atoms, solution.coords[atoms]) for atoms in solution.rigid_bodies]
     own_seed = int(rng.integers(2**63))
     found = run(bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1), bodies=bodies)

@@ -61,7 +61,8 @@ def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
 
         stretch, middles = bounds.lower[near] - spans, (bounds.lower + bounds.upper)[near] / 2
         support = total((NEUTRAL_STRETCH - middles / spans) / spans**1.5)
-        supported = (support > LEAST_SUPPORT) & (total((stretch > STRETCH_ACROSS_SKIP) * stretch) == 0)
+        overstretched = total(np.maximum(stretch - STRETCH_ACROSS_SKIP, 0.0)) > 0
+        supported = (support > LEAST_SUPPORT) & ~overstretched
         # Where an atom has distances at all, those that it should have are missing for a reason.
         unlisted = ~np.isin(
             pair_keys(np.sort(ends), bounds.n), pair_keys(bounds.pairs[rows], bounds.n)

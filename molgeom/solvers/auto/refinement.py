@@ -16,7 +16,7 @@ from molgeom.solvers.refine.noise import noise_level, with_slight_noise
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, repair
 from molgeom.solvers.stress import Stress
-from molgeom.solvers.violations import robust_deviation, violations_at_atoms
+from molgeom.solvers.violations import max_violation, robust_deviation, violations_at_atoms
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
 # bounds step by step. The last step asks only what real molecules do meet: the right hands, bonds
@@ -28,13 +28,15 @@ GENTLE = Emphasis(
     geometry=0.003, slack=1.0, chirality=0.5, chiral_volume=0.5, repulsion=0.005, atom_size=0.85
 )
 LAST = GENTLE._replace(slack=4.0, repulsion=0.02, atom_size=0.7)
+LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data turn a centre over
 
 # With errors of this size, in Å, the data deserve no more weight than the full chemistry.
 NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
 PATIENCE = 50  # as for `repair`
 ATOMS_PER_ROUND = 500
-NEARLY_MET = 5.0  # times the tolerance
+NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
+SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
 
 def refine(problem: Problem, coords: Floats, tetrahedra: Ints | None) -> Fit:
@@ -46,9 +48,8 @@ def refine(problem: Problem, coords: Floats, tetrahedra: Ints | None) -> Fit:
     task.clock.begin("polishing")
     coords = problem.with_true_bodies(coords)
     if tetrahedra is not None:
-        lax = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)
         coords = relax_in_extra_dimension(
-            task, problem.terms(lax, tetrahedra), coords, GENTLE_JITTER
+            task, problem.terms(LAX, tetrahedra), coords, GENTLE_JITTER
         )
     fit = polish(task, problem.terms(FIRM), coords, coarse=True)
     fit = polish(task, problem.terms(GENTLE), fit.coords, coarse=True)
@@ -63,7 +64,13 @@ def refine(problem: Problem, coords: Floats, tetrahedra: Ints | None) -> Fit:
         bare = _meet_bounds(problem, problem.bare_terms, fit.coords)
         # Sound chemistry is given up only for a structure that is solved.
         fit = fit if problem.chemistry and bare.max_violation > task.tolerance else bare
-    return fit if problem.is_free_of_errors else with_slight_noise(task, fit)
+    if not problem.is_free_of_errors:
+        return with_slight_noise(task, fit)
+    if problem.frames and fit.max_violation > EXACT * task.scale:  # which strains the bodies too
+        true = problem.with_true_bodies(fit.coords)
+        if (worst := max_violation(task.bounds, true)) <= task.tolerance:
+            return replace(fit, coords=true, max_violation=worst)
+    return fit
 
 
 def _faults(problem: Problem, limit: float, coords: Floats) -> Floats:
@@ -82,7 +89,7 @@ def _meet_bounds(problem: Problem, terms: Stress, coords: Floats) -> Fit:
     while fit.max_violation > task.tolerance and failures < rounds and not task.clock.expired():
         if problem.is_exact and problem.chemistry:  # the chemistry alone may be what holds out
             exact = polish_exactly(task, problem.bare_terms, fit.coords)
-            if exact.max_violation <= task.tolerance:
+            if exact.max_violation <= task.tolerance and _is_as_sound(problem, exact, fit):
                 return _to_rounding_error(problem, exact.coords)
         trial = repair_joints(task, fit) if problem.is_exact else fit
         trial = repair(task, trial, broken, PATIENCE)
@@ -90,32 +97,40 @@ def _meet_bounds(problem: Problem, terms: Stress, coords: Floats) -> Fit:
         if trial.stress < fit.stress or trial.max_violation <= task.tolerance:
             fit = trial
     if problem.is_exact:
-        return _to_rounding_error(problem, fit.coords)
+        exact = _to_rounding_error(problem, fit.coords)
+        # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
+        is_better = fit.max_violation > task.tolerance or _is_as_sound(problem, exact, fit)
+        return exact if is_better else fit
     is_done = problem.chemistry and fit.max_violation <= task.tolerance
     return fit if is_done else polish(task, terms, fit.coords)
 
 
 def _to_rounding_error(problem: Problem, coords: Floats) -> Fit:
-    """Exact data deserve all their digits. The steps are so short that the chemistry stays."""
-    task, terms, chemistry = problem.task, problem.bare_terms, problem.chemistry
+    """Exact data deserve all their digits."""
+    task, terms = problem.task, problem.bare_terms
     fit = polish_exactly(task, terms, coords)
     if EXACT * task.scale < fit.max_violation <= task.tolerance:
         # A shallow trap stands out only once the other atoms have converged.
-        limit = max(fit.max_violation / 100, _outlying(problem, fit.coords))
+        limit = max(SHALLOW_TRAP * fit.max_violation, _outlying(problem, fit.coords))
         freed = repair(task, fit, partial(violations_at_atoms, task.bounds, limit), PATIENCE)
         if freed is not fit:
             freed = polish_exactly(task, terms, freed.coords)
-            faults = [
-                chemistry.faults(one.coords).sum() if chemistry else 0 for one in (fit, freed)
-            ]
-            if freed.max_violation < fit.max_violation and faults[1] <= faults[0]:
+            if freed.max_violation < fit.max_violation and _is_as_sound(problem, freed, fit):
                 return freed
     elif task.tolerance < fit.max_violation < NEARLY_MET * task.tolerance:
         # Least squares leave a few violations large. Here none within the tolerance counts.
-        shared = polish(task, terms.widened(0.9 * task.tolerance), fit.coords)
+        shared = polish(task, terms.widened(SAFELY_MET * task.tolerance), fit.coords)
         if shared.max_violation <= task.tolerance:
             return shared
     return fit
+
+
+def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
+    if not (chemistry := problem.chemistry):
+        return True
+    return np.count_nonzero(chemistry.faults(new.coords)) <= np.count_nonzero(
+        chemistry.faults(old.coords)
+    )
 
 
 def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:

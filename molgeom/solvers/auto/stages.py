@@ -7,26 +7,40 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import with_limits
+from molgeom.graph.adjacency import Adjacency
 from molgeom.solvers.auto.problem import Problem
-from molgeom.solvers.bodies.assembly import CONFLICT, assemble
+from molgeom.solvers.bodies.assembly import assemble
 from molgeom.solvers.bodies.finding import midpoints
+from molgeom.solvers.bodies.joining import CONFLICT
 from molgeom.solvers.chemistry import FULL, NO_CONTACTS
 from molgeom.solvers.explore.annealing import anneal_under_floor, shake_out_overlaps
 from molgeom.solvers.explore.conformation import (
     GENTLE_JITTER,
+    STRONG_JITTER,
     conform_free_atoms,
     conform_in_torsion_space,
 )
 from molgeom.solvers.explore.langevin import average, draw_sample, median_width
 from molgeom.solvers.explore.torsion_search import PRECISE_WIDTH
+from molgeom.solvers.method import EXACT
 from molgeom.solvers.refine.flattening import relax_in_extra_dimension
+from molgeom.solvers.refine.polish import polish_exactly
 from molgeom.solvers.refine.robust import robust_fit
-from molgeom.solvers.start.chemical_layout import layout_with_chemistry
-from molgeom.solvers.start.layout import SMALL_PATCH_ATOMS, first_layout, layout
+from molgeom.solvers.start.chemical_layout import MIRRORED_SHARE, layout_with_chemistry
+from molgeom.solvers.start.layout import (
+    MOST_ATOMS_IN_ONE_PIECE,
+    SMALL_PATCH_ATOMS,
+    first_layout,
+    layout,
+)
 from molgeom.solvers.stress import Stress
 
 # An assembly knows only the sharp distances, and is no start if it breaks this share of all bounds.
 MOST_VIOLATED_SHARE = 0.01
+# Joining the bodies is quick, but it meets the distances in turn, where a layout weighs them all.
+# So one attempt in so many is a layout, and more where it has the chemistry to go by.
+LAYOUT_PERIOD, LAYOUT_PERIOD_WITH_NAMES = 4, 2
+POINTS_JOINED = 400  # of `Frames`, over all the assemblies of one start
 ANNEALING_STEPS = 4000
 SOFT_CONTACTS = FULL._replace(repulsion=0.3)
 
@@ -49,11 +63,11 @@ def start(problem: Problem, attempt: int, at_random: bool) -> tuple[Floats, Stag
     task = problem.task
     if task.start is not None:
         if not attempt:
-            return task.start, Stage.GIVEN
+            return _given(problem, task.start), Stage.GIVEN
         attempt -= 1
-    # Joining the bodies is quick, but it meets the distances in turn, where a layout weighs all.
-    is_its_turn = attempt % (2 if problem.uses_names and problem.task.bounds.atoms else 4) != 1
-    if is_its_turn and (coords := _assembled(problem, at_random)) is not None:
+    has_names = problem.uses_names and task.bounds.atoms
+    period = LAYOUT_PERIOD_WITH_NAMES if has_names else LAYOUT_PERIOD
+    if attempt % period != 1 and (coords := _assembled(problem, at_random)) is not None:
         return coords, Stage.BODIES
     task.clock.begin("laying out")
     variety = task.rng.random() if attempt and attempt % 2 == 0 else 0.0
@@ -63,15 +77,26 @@ def start(problem: Problem, attempt: int, at_random: bool) -> tuple[Floats, Stag
     elif problem.needs_unpacking:  # annealing will set mirrored parts right
         coords = layout(task, problem.guide, variety)
     elif attempt:
-        coords = layout(
-            task,
-            problem.guide,
-            variety,
-            SMALL_PATCH_ATOMS if attempt % 2 and task.bounds.n < 2500 else None,
-        )
+        is_patched = attempt % 2 and task.bounds.n < MOST_ATOMS_IN_ONE_PIECE
+        coords = layout(task, problem.guide, variety, SMALL_PATCH_ATOMS if is_patched else None)
     else:
         coords = first_layout(task, problem.guide)
     return coords, Stage.LAYOUT
+
+
+def _given(problem: Problem, coords: Floats) -> Floats:
+    """A start with many inverted centres is first set right, as a layout would have been."""
+    if not (chemistry := problem.chemistry):
+        return coords
+    natural = chemistry.in_natural_hand(coords)
+    if len(chemistry.inverted(natural)) <= MIRRORED_SHARE * len(chemistry.centres):
+        return coords
+    # Its centres say little about its hand until the distances have shaped them.
+    for emphasis in (NO_CONTACTS._replace(chirality=0.0), NO_CONTACTS):
+        terms = chemistry.added_to(problem.guide, emphasis)
+        coords = relax_in_extra_dimension(problem.task, terms, coords, STRONG_JITTER)
+        coords = chemistry.in_natural_hand(coords)
+    return coords
 
 
 def _assembled(problem: Problem, at_random: bool) -> Floats | None:
@@ -82,9 +107,26 @@ def _assembled(problem: Problem, at_random: bool) -> Floats | None:
     graph = problem.sharp if problem.is_narrow else midpoints(task.bounds)
     coords = assemble(task, graph, *problem.handed_bodies, at_random)
     if coords is None or problem.is_free_of_errors:
-        return coords
+        return coords if coords is None else _best_poses(problem, graph, coords)
     violated = np.abs(problem.stress.violations(coords)) > CONFLICT * task.scale
     return coords if np.mean(violated) < MOST_VIOLATED_SHARE else None
+
+
+def _best_poses(problem: Problem, graph: Adjacency, coords: Floats) -> Floats:
+    """A large body in a wrong pose is dear to repair, so a few such are joined again and again."""
+    task, frames = problem.task, problem.frames
+    if not frames or len(frames.bodies) < 2:
+        return coords
+    fits = []
+    for _ in range(POINTS_JOINED // len(frames.points)):
+        # All bodies move at once here, which closes a ring of them.
+        fits.append(polish_exactly(task, problem.bare_terms, problem.with_true_bodies(coords)))
+        if fits[-1].max_violation <= EXACT * task.scale:
+            break
+        if (again := assemble(task, graph, *problem.handed_bodies, at_random=True)) is None:
+            break
+        coords = again
+    return min(fits, key=lambda fit: fit.stress).coords if fits else coords
 
 
 def reweight(problem: Problem, coords: Floats) -> tuple[Problem, Floats]:

@@ -10,16 +10,15 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.solvers.bodies.branching import guess
 from molgeom.solvers.bodies.builder import Builder
 from molgeom.solvers.bodies.finding import Neighbours
-from molgeom.solvers.bodies.joining import join_somehow
+from molgeom.solvers.bodies.joining import CONFLICT, join_somehow
 from molgeom.solvers.frames import Body
 from molgeom.solvers.method import Task
 
 DIRECTIONS = 16  # each gives two of the positions that are tried where an atom can turn freely
 CLEARANCE = 1.75  # times `Task.scale`; a guess keeps unlisted pairs so far apart if it can
 FEWEST_TO_JOIN = 12  # atoms; a smaller body is placed atom by atom, which is quicker
-# A guess conflicts with the data if it, or what follows from it, misses them by this share of
-# `Task.scale`. An assembly ends after so many conflicts, and one more for each so many atoms.
-CONFLICT, FREE_CONFLICTS, ATOMS_PER_CONFLICT = 0.02, 5, 25
+# An assembly ends after so many conflicts with the data, and one more for each so many atoms.
+FREE_CONFLICTS, ATOMS_PER_CONFLICT = 5, 25
 
 
 def assemble(

@@ -33,7 +33,8 @@ TRIES = 2  # for each region
 # Standard deviations of random displacements, as fractions of `Task.scale`.
 SHAKE, LIFT = 0.5, 0.05
 FLATTENING = 0.01  # as for `Stress.minimised`
-EVALUATIONS = 200
+# A descent has so many evaluations, and stalls once its stress falls by less than this share.
+ADAPTING, TURNING, SETTLING = (50, 0.01), (50, 0.05), (200, 0.1)
 
 
 def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience: int) -> Fit:
@@ -52,10 +53,8 @@ def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience
         sites = fault_sites(task, faults)
         if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
             break
-        regions, sites = (
-            regions or Regions(terms),
-            np.resize(sites, max(len(sites), FEWEST_REGIONS)),
-        )
+        regions = regions or Regions(terms)
+        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS))
         trial = polish(task, terms, _hop(task, regions, fit, sites, held, tries), coarse=True)
         fit = trial if trial.stress < WHOLE_RISE * fit.stress else fit
         best, idle = min(best, trial, key=lambda one: one.stress), idle + len(sites)
@@ -104,12 +103,12 @@ def _rebuilt(task: Task, region: Region, repulsion: float, coords: Floats, inner
     axes, pull = (0,) * (task.dim + 1), FLATTENING * float(region.stiffness.mean())
     before = np.zeros((len(coords), task.dim + 1))
     before[:, :-1] = coords
-    goal = REGION_RISE * descend(region, before, 0.0, repulsion, EVALUATIONS // 4, 0.01, 0.0, axes)
+    goal = REGION_RISE * descend(region, before, 0.0, repulsion, *ADAPTING, 0.0, axes)
     for _ in range(TRIES):
         points = _disturbed(task, region, before, inner)
-        descend(region, points, pull, 0.0, EVALUATIONS // 4, 0.05, 0.0, axes)
+        descend(region, points, pull, 0.0, *TURNING, 0.0, axes)
         points[:, -1] = 0
-        if descend(region, points, 0.0, repulsion, EVALUATIONS, 0.1, goal, axes) < goal:
+        if descend(region, points, 0.0, repulsion, *SETTLING, goal, axes) < goal:
             return points[:, :-1]
     return coords
 
