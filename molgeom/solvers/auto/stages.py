@@ -8,7 +8,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import with_limits
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.auto.problem import Problem
+from molgeom.solvers.auto.problem import FEWEST_IN_FRAME, Problem
 from molgeom.solvers.bodies.assembly import assemble
 from molgeom.solvers.bodies.finding import midpoints
 from molgeom.solvers.bodies.joining import CONFLICT
@@ -114,8 +114,8 @@ def _assembled(problem: Problem, at_random: bool) -> Floats | None:
 
 def _best_poses(problem: Problem, graph: Adjacency, coords: Floats) -> Floats:
     """A large body in a wrong pose is dear to repair, so a few such are joined again and again."""
-    task, frames = problem.task, problem.frames
-    if not frames or len(frames.bodies) < 2:
+    task, second = problem.task, (problem.bodies or [])[1:2]
+    if not second or len(second[0].atoms) < FEWEST_IN_FRAME or not (frames := problem.frames):
         return coords
     fits = []
     for _ in range(POINTS_JOINED // len(frames.points)):
