@@ -77,13 +77,18 @@ class Chemistry:
         self._contacts = Contacts(topology, exempt=self.close_pairs)
 
     @classmethod
-    def of(cls, task: Task, bodies: list[Body]) -> "Chemistry | None":
-        """None if the names say nothing about this task."""
+    def of(cls, task: Task, bodies: list[Body], coords: Floats | None) -> "Chemistry | None":
+        """None if the names say nothing about this task. `coords` are as in `topology_within`."""
         if task.bounds.atoms is None or task.dim != 3:
             return None
-        topology = topology_within(task.bounds, task.bounds.atoms)
+        topology = topology_within(task.bounds, task.bounds.atoms, coords)
         plausible = names_are_plausible(task.bounds, topology)
         return cls(task.bounds, topology, bodies) if plausible else None
+
+    def misses_a_link(self, bounds: Bounds, coords: Floats) -> bool:
+        """Whether these (n, 3) coordinates show a link that the bounds alone did not."""
+        linked = topology_within(bounds, self.topology.atoms, coords).linked
+        return bool((linked & ~self.topology.linked).any())
 
     def in_natural_hand(self, coords: Floats) -> Floats:
         return natural_hand(coords, self.topology.atoms, np.zeros(len(coords), np.int64)).coords

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.radii import contact_distances
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
@@ -29,7 +30,7 @@ def oddities(bounds: Bounds, coords: Floats, component: Ints) -> Oddities:
     """Those among the atoms that have templates, within each component."""
     if bounds.atoms is None or coords.shape[1] != 3 or not len(bounds):
         return Oddities(*np.empty((2, 0, 2), dtype=np.int64))
-    topology, odd = topology_within(bounds, bounds.atoms), []
+    topology, odd = topology_within(bounds, bounds.atoms, coords), []
     for (pairs, lengths), limit in (
         (topology.ideal_distances(lambda template: template.bonds), ODD_BOND),
         (topology.ideal_distances(lambda template: template.angles), ODD_ANGLE),
@@ -45,6 +46,9 @@ def oddities(bounds: Bounds, coords: Floats, component: Ints) -> Oddities:
         return Oddities(geometry, geometry[:0])
     close = known[pairs_within(coords[known], OVERLAP * distances.max())]
     close = close[pair_distances(coords, close) < OVERLAP * distances[tuple(types[close].T)]]
+    for link in chain_links().values():  # such as the one that closes a cyclic peptide
+        is_link = (np.sort(topology.names[close]) == sorted(link.atoms)).all(axis=1)
+        close = close[~is_link | (np.abs(pair_distances(coords, close) - link.length) > ODD_BOND)]
     bonded = np.sort(np.vstack([topology.bonds, topology.angles]))
     return Oddities(
         geometry, close[~np.isin(pair_keys(close, bounds.n), pair_keys(bonded, bounds.n))]

@@ -223,6 +223,7 @@ class Stress:
         *,
         flattening: float = 0.0,
         use_soft_modes: bool = False,
+        fixed: Mask | None = None,
     ) -> tuple[Floats, float]:
         """Minimise by L-BFGS, and return the (n, dim) coordinates and the value there.
 
@@ -235,6 +236,7 @@ class Stress:
                 of the mean `stiffness`.
             use_soft_modes: Precondition with `soft_modes`, which pays off where a large structure
                 has yet to change its overall shape.
+            fixed: (n,) the atoms that must not move.
         """
         dim = coords.shape[1]
         pull = flattening * float(self.stiffness.mean())
@@ -244,6 +246,8 @@ class Stress:
             return value + last_axis_penalty(x, dim, pull, gradient) if pull else value
 
         scales = self.scales(dim, pull=pull)
+        if fixed is not None:  # L-BFGS never leaves the range of its first inverse Hessian
+            scales *= np.repeat(~fixed, dim)
         if self.frames:
             return _minimised_over(self.frames, objective, coords, rule, clock, scales)
         modes = None

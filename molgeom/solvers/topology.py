@@ -8,6 +8,7 @@ from molgeom.chemistry.links import chain_links
 from molgeom.chemistry.topology import Topology, numbered_in_turn
 from molgeom.core.atoms import Atoms
 from molgeom.core.bounds import Bounds
+from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.graph.adjacency import Adjacency
 
@@ -25,6 +26,8 @@ STRETCH_ACROSS_SKIP, STRETCH_OF_BREAK = 0.3, 0.7
 # skip, their sum must reach the second number. With 30% of the pairs and 20% noise, this misjudges
 # about one link in a hundred, and one break.
 NEUTRAL_STRETCH, LEAST_SUPPORT = 1.15, 0.04
+# Across even one missing residue, the ends of a link are further apart than this times its length.
+PRESSED_TOGETHER = 2.1
 # Names are ignored if the typical distance, in Å, is outside this range, or if the typical listed
 # bond misses its ideal length by this share. The unit or the labels are then not what they seem.
 SHORTEST_SCALE, LONGEST_SCALE = 1.0, 20.0
@@ -32,11 +35,12 @@ IMPLAUSIBLE_BOND = 0.35
 JOIN_SLACK = 0.1  # Å to either side of the ideal length, for a bond that joins two components
 
 
-def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
+def topology_within(bounds: Bounds, atoms: Atoms, coords: Floats | None = None) -> Topology:
     """Residues that follow each other in a chain are linked, if the bounds allow it.
 
     Their numbers may skip where the chain is whole, and run on where it is broken. So numbers only
     say what to expect: across a skip the bounds must speak for a link, and elsewhere not against.
+    Any (n, 3) `coords` that meet the bounds speak for the links whose ends they press together.
     """
     topology = Topology.of(atoms, across_gaps=True)
     residue, linked = topology.residue, topology.linked.copy()
@@ -69,9 +73,12 @@ def topology_within(bounds: Bounds, atoms: Atoms) -> Topology:
         )
         broken = unlisted & is_measured[ends].all(axis=1) & (unlisted.mean() < 1 - NEARLY_ALL)
         broken |= unlisted & ((bounds.floor or 0.0) > 2 * link.length)
-        broken |= expects_pairs & (shared[later] == 0) & has_pairs[later] & has_pairs[later - 1]
         broken |= total(stretch - STRETCH_OF_BREAK) > 0
-        linked[later] = ~broken & (numbered_in_turn(atoms, *ends.T) | supported)
+        apart = expects_pairs & (shared[later] == 0) & has_pairs[later] & has_pairs[later - 1]
+        likely = ~apart & (numbered_in_turn(atoms, *ends.T) | supported)
+        if coords is not None:
+            likely |= pair_distances(coords, ends) < PRESSED_TOGETHER * link.length
+        linked[later] = likely & ~broken
     return topology.relinked(linked)
 
 

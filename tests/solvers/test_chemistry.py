@@ -163,16 +163,16 @@ def peptide_bonds(structure, coords):
     return lengths(coords, np.column_stack([carbons[:-1], nitrogens[1:]]))
 
 
-@pytest.mark.parametrize("via_table", [False, True])
-def test_skips_and_insertion_codes_do_not_break_a_chain(domain, via_table, tmp_path):
+@pytest.mark.parametrize(("seed", "via_table"), [(0, False), (0, True), (1, False), (2, False)])
+def test_skips_and_insertion_codes_do_not_break_a_chain(domain, seed, via_table, tmp_path):
     def renumbered(atom):
         number = atom.residue_number
         if 50 <= number < 54:
-            return atom._replace(residue_number=49, insertion_code="ABCD"[number - 50])
-        return atom._replace(residue_number=number + 3 * (number // 6))
+            return atom._replace(residue_number=121, insertion_code="ABCD"[number - 50])
+        return atom._replace(residue_number=number + 3 * (number // 2))
 
     truth = mg.Structure(domain.coords, [renumbered(atom) for atom in domain.atoms])
-    bounds = mg.Bounds.from_structure(truth, keep=0.3, noise=0.2)
+    bounds = mg.Bounds.from_structure(truth, keep=0.3, noise=0.2, seed=seed)
     if via_table:
         mg.write_bounds(bounds, tmp_path / "table.csv")
         bounds = mg.read_bounds(tmp_path / "table.csv")

@@ -91,6 +91,14 @@ class Auto(Method):
     def _run(self, task: Task) -> Outcome:
         problem = Problem.of(task)
         best, restarts, confirmations = self._attempt(problem, 0), 0, 0
+        chemistry = problem.chemistry if Stage.REFINE in best.stages else None
+        if (
+            chemistry
+            and chemistry.misses_a_link(task.bounds, best.coords)
+            and not task.clock.expired()
+        ):
+            problem = replace(problem, first_result=best.coords)
+            best = self._attempt(problem, 0)
         while not best.is_sound and restarts != self.restarts and not task.clock.expired():
             allowed = _allowed_restarts(problem, best)
             # Data that contradict themselves have no solution, and keep leading to one best fit.
@@ -131,6 +139,9 @@ class Auto(Method):
                 coords, stages, has_chemistry=not problem.is_whole and bool(problem.chemistry)
             )
 
+        # A layout that was cut short is collapsed, and its contacts would be too many to list.
+        if task.clock.expired():
+            return Attempt(coords, stages, False, is_solved=False, is_sound=False, stress=math.inf)
         if self.robust:
             problem, coords = reweight(problem, coords)
             stages.append(Stage.REWEIGHT)

@@ -35,6 +35,7 @@ class Problem:
         sharp: The distances that are worth building on, which are the midpoints of intervals.
         bodies: The rigid bodies of those, the largest first; None if they fit no structure.
         uses_names: Whether the atoms' names may add chemistry.
+        first_result: (n, 3) coordinates which show links that the bounds alone did not.
     """
 
     task: Task
@@ -42,6 +43,7 @@ class Problem:
     sharp: Adjacency
     bodies: list[Body] | None
     uses_names: bool = True
+    first_result: Floats | None = None
 
     @classmethod
     def of(cls, task: Task) -> "Problem":
@@ -109,7 +111,8 @@ class Problem:
             fixed = self.bodies[0].atoms
             if self.is_whole or np.isin(chiral_centres(labels), fixed).all():
                 return None
-        return Chemistry.of(self.task, self.handed_bodies[0] if self.is_free_of_errors else [])
+        bodies = self.handed_bodies[0] if self.is_free_of_errors else []
+        return Chemistry.of(self.task, bodies, self.first_result)
 
     @cached_property
     def skeleton(self) -> Skeleton | None:

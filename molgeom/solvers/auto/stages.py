@@ -143,7 +143,9 @@ def reweight(problem: Problem, coords: Floats) -> tuple[Problem, Floats]:
         return problem, coords
     lower, upper = np.where(wrong, 0, bounds.lower), np.where(wrong, np.inf, bounds.upper)
     trusted = Problem.of(replace(task, bounds=with_limits(bounds, lower, upper), bodies=None))
-    return replace(trusted, uses_names=problem.uses_names), coords
+    return replace(
+        trusted, uses_names=problem.uses_names, first_result=problem.first_result
+    ), coords
 
 
 def explore(

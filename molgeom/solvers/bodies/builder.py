@@ -19,10 +19,13 @@ from molgeom.solvers.stress import Stress
 THINNEST = 0.06  # neighbours that spread less in some direction are too flat to fix an atom
 HOPELESS = 0.1  # a larger misfit shows that the distances are not those of any structure
 
-ATOMS_PER_TURN = 20_000  # between looks at the clock
+ATOMS_PER_TURN = 1000  # between looks at the clock and at the misfit
+RUNAWAY = 1e-7  # of `Task.scale`; a misfit that has grown so far is soon dear to take out
 DEPTHS = (1, 4, 12)  # of the search, which goes deeper only where it must
 # The placed atoms are fitted anew once their misfit is so many times what the last fit left.
 TOLERATED_GROWTH = 10.0
+OVERLAP_OF_FITS = 200  # atoms
+NEARLY_EXACT = EXACT / 2
 
 
 class Builder:
@@ -44,6 +47,7 @@ class Builder:
         """`clearance` is as in `Cells`. It and `thinnest` are fractions of `Task.scale`."""
         self._clearance = clearance * task.scale
         self.task, self.graph, self.noise = task, graph, 0.0
+        self._fitted_size = 0
         self.growth = Growth.of(graph, dim, thinnest * task.scale)
         self._directions = task.rng.standard_normal((dim + 1, dim))
 
@@ -78,6 +82,7 @@ class Builder:
         if self.size:
             empty_cells(self.growth, self.cells)
             clear(self.growth)
+        self._fitted_size = len(start.atoms) if isinstance(start, Body) else 0
         if isinstance(start, Body):
             self.growth.place(start.atoms, start.coords)
         else:
@@ -89,6 +94,8 @@ class Builder:
         while grow(self.growth, ATOMS_PER_TURN) == ATOMS_PER_TURN:
             if self.is_hopeless or self.task.clock.expired():
                 break
+            if self.misfit > max(RUNAWAY * self.task.scale, self._most_misfit):
+                self._fit_anew()
 
     def extend(self) -> None:
         """Place all atoms whose position is certain."""
@@ -117,15 +124,29 @@ class Builder:
         return max(EXACT * self.task.scale, TOLERATED_GROWTH * self.noise)
 
     def _fit_anew(self) -> None:
-        """Errors grow from atom to atom where each has few anchors. A fit to all takes them out."""
-        task, (atoms, coords, _) = self.task, self.body()
-        rows, ends, lengths = self.links_to(atoms)
-        pairs = np.column_stack([rows, np.searchsorted(atoms, ends)])
-        stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)))
-        stress = stress.only(pairs[:, 0] < pairs[:, 1])
-        rule = StoppingRule(target=len(lengths) * (ROUNDING * task.scale) ** 2, stall=0.05)
-        coords, _ = stress.minimised(coords, rule, task.clock.quiet(), task.threads)
+        """Errors grow from atom to atom where each has few anchors. A fit takes them out.
+
+        That of the newest atoms is enough, unless the errors are older or are in the data.
+        """
+        newest = min(self.size - self._fitted_size + OVERLAP_OF_FITS, 2 * ATOMS_PER_TURN)
         if self.size < self.graph.n:
             empty_cells(self.growth, self.cells)
+        misfit = max(self._fit(self.growth.placed[-newest:]), self.noise)
+        if newest < self.size and misfit > NEARLY_EXACT * self.task.scale:
+            misfit = self._fit(self.growth.placed)
+        self.noise = self.growth.misfit[0] = misfit
+        self._fitted_size = self.size
+
+    def _fit(self, mobile: Ints) -> float:
+        """Minimise over these placed atoms, and return the largest error of their distances."""
+        task, (rows, ends, lengths) = self.task, self.links_to(mobile.astype(np.int64))
+        atoms, pairs = np.unique(np.column_stack([mobile[rows], ends]), return_inverse=True)
+        pairs, fixed = pairs.reshape(-1, 2), ~np.isin(atoms, mobile)
+        stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)))
+        stress = stress.only((pairs[:, 0] < pairs[:, 1]) | fixed[pairs[:, 1]])
+        rule = StoppingRule(target=len(lengths) * (ROUNDING * task.scale) ** 2, stall=0.05)
+        coords, _ = stress.minimised(
+            self.growth.coords[atoms], rule, task.clock.quiet(), task.threads, fixed=fixed
+        )
         self.growth.coords[atoms] = coords
-        self.noise = self.growth.misfit[0] = np.abs(stress.violations(coords)).max()
+        return float(np.abs(stress.violations(coords)).max())
