@@ -128,9 +128,8 @@ def _to_rounding_error(problem: Problem, coords: Floats) -> Fit:
 def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
     if not (chemistry := problem.chemistry):
         return True
-    return np.count_nonzero(chemistry.faults(new.coords)) <= np.count_nonzero(
-        chemistry.faults(old.coords)
-    )
+    after, before = (np.count_nonzero(chemistry.faults(fit.coords)) for fit in (new, old))
+    return bool(after <= before)
 
 
 def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
