@@ -107,7 +107,7 @@ def test_the_order_of_the_file_is_kept_even_where_labels_repeat(saved):
 @pytest.mark.parametrize(
     "spelling",
     [
-        lambda text: gzip.compress(text.encode()),
+        lambda text: gzip.compress(text.encode(), mtime=0),
         lambda text: text.encode("utf-16"),
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n"),
@@ -133,7 +133,7 @@ def test_encodings(saved, spelling):
         ("2\nwater\nO 0 0 0\nH 0 0 1\n", "XYZ"),
         (record("N") + " " + record("CA"), "line 2: .*column 1"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(record("N").encode())[:-9], "cut short"),
+        (gzip.compress(record("N").encode(), mtime=0)[:-9], "cut short"),
         (record("N") + record("CA")[:40], "line 2: .*cut short"),
         (record("N").replace("   0.000", "********", 1), "line 1: columns 31–38"),
         (record("O", "HOH", kind="HETATM"), "hetero"),

@@ -84,7 +84,7 @@ def test_a_table_of_format_1_opens_whole():
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.encode("utf-16"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         "My distances; second try\n# a comment\n\n" + CLEAN.replace("\n", "\n,,,\n"),
         "Upper (Å),J,LOWER,I\n1.75,1,1.5,0\n2.5,1,2.25,2\n3.5,2,3,0\n",
         "0 1 .15E+01 1.75D0\n1 2 2.25 2.5 # close\n0 2 3 3.5",
