@@ -107,7 +107,7 @@ __all__ = [
 _HOMES = {
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
-    "chemistry.matching": "match_atoms",
+    "chemistry.comparison.matching": "match_atoms",
     "geometry.comparison": "rmsd superpose",
     "solvers.details": "PositionDetails StrainDetails",
     "graph.diagnosis": "Diagnosis Finding Flaw",
@@ -133,15 +133,15 @@ _HOMES = {
     "graph.paths": "landmark_paths shortest_paths",
     "graph.smoothing": "smooth_bounds",
     "io.structures.biopython": "to_biopython",
-    "io.nmr.nef_writer": "write_restraints",
+    "io.nmr.star.nef_writer": "write_restraints",
     "io.structures.files": "read_models read_structure write_structure",
     "io.tables.reader": "read_bounds",
     "io.tables.writer": "write_bounds",
-    "nmr.fold": "Fold fold",
-    "nmr.reading": "read_restraints",
+    "nmr.folding.fold": "Fold fold",
+    "nmr.restraints.reading": "read_restraints",
     "nmr.simulation": "simulate_noes",
-    "nmr.couplings": "Alignment",
-    "nmr.summary": "Summary Violation check_restraints",
+    "nmr.potential.couplings": "Alignment",
+    "nmr.analysis.summary": "Summary Violation check_restraints",
     "optimize.stopping": "Progress",
     "report.api": "plot_backbone plot_contacts plot_convergence plot_residues write_report",
     "report.plots.study": "plot_study",
@@ -152,16 +152,16 @@ _HOMES = {
     "solvers.auto.method": "Auto",
     "solvers.completion": "complete_edm",
     "solvers.sampling": "solve_ensemble",
-    "solvers.position.method": "Position",
+    "solvers.published.position.method": "Position",
     "solvers.solve": "solve",
-    "solvers.trosset": "Alternation GradientProjection Strain",
+    "solvers.published.trosset": "Alternation GradientProjection Strain",
     "study.plan": "Study",
     "study.reading": "read_study",
     "study.run": "run_study",
 }
 
 if TYPE_CHECKING:
-    from molgeom.chemistry.matching import match_atoms
+    from molgeom.chemistry.comparison.matching import match_atoms
     from molgeom.core.atoms import Atom, Atoms
     from molgeom.core.bounds import Bounds
     from molgeom.core.restraints import (
@@ -194,16 +194,16 @@ if TYPE_CHECKING:
     from molgeom.graph.exchange import from_networkx
     from molgeom.graph.paths import landmark_paths, shortest_paths
     from molgeom.graph.smoothing import smooth_bounds
-    from molgeom.io.nmr.nef_writer import write_restraints
+    from molgeom.io.nmr.star.nef_writer import write_restraints
     from molgeom.io.structures.biopython import to_biopython
     from molgeom.io.structures.files import read_models, read_structure, write_structure
     from molgeom.io.tables.reader import read_bounds
     from molgeom.io.tables.writer import write_bounds
-    from molgeom.nmr.couplings import Alignment
-    from molgeom.nmr.fold import Fold, fold
-    from molgeom.nmr.reading import read_restraints
+    from molgeom.nmr.analysis.summary import Summary, Violation, check_restraints
+    from molgeom.nmr.folding.fold import Fold, fold
+    from molgeom.nmr.potential.couplings import Alignment
+    from molgeom.nmr.restraints.reading import read_restraints
     from molgeom.nmr.simulation import simulate_noes
-    from molgeom.nmr.summary import Summary, Violation, check_restraints
     from molgeom.optimize.stopping import Progress
     from molgeom.report.api import (
         plot_backbone,
@@ -233,11 +233,11 @@ if TYPE_CHECKING:
     from molgeom.solvers.details import PositionDetails, StrainDetails
     from molgeom.solvers.ensemble import Ensemble
     from molgeom.solvers.error_estimate import ErrorEstimate, estimate_error
-    from molgeom.solvers.position.method import Position
+    from molgeom.solvers.published.position.method import Position
+    from molgeom.solvers.published.trosset import Alternation, GradientProjection, Strain
     from molgeom.solvers.sampling import solve_ensemble
     from molgeom.solvers.solution import Solution, Status
     from molgeom.solvers.solve import solve
-    from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
     from molgeom.study.plan import Study
     from molgeom.study.reading import read_study
     from molgeom.study.run import run_study

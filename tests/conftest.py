@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import settings
-from molecules import DATA
 
 import molgeom as mg
+from tests.support.molecules import DATA
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

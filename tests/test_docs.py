@@ -13,10 +13,10 @@ import sys
 from contextlib import redirect_stdout
 
 import pytest
-from commands import run
-from molecules import DATA, ROOT
 
 import molgeom as mg
+from tests.support.commands import run
+from tests.support.molecules import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -6,9 +6,9 @@ import inspect
 import re
 
 import pytest
-from interface import members_of, parameters_of, public_callables
 
 import molgeom as mg
+from tests.support.interface import members_of, parameters_of, public_callables
 
 FUNCTIONS = {name: thing for name, thing in public_callables() if not inspect.isclass(thing)}
 CLASSES = {name: getattr(mg, name) for name in mg.__all__ if inspect.isclass(getattr(mg, name))}

@@ -2,11 +2,11 @@
 
 import json
 
-import interface
 import pytest
-from molecules import STORED
 
 import molgeom as mg
+from tests.support import interface
+from tests.support.molecules import STORED
 
 
 @pytest.fixture(params=sorted(STORED.glob("interface-*.json")), ids=lambda path: path.stem)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import molgeom
-from molgeom.cli import check, compare, distances, fold, nearest, rebuild, solve, study
+from molgeom.cli.commands import check, compare, distances, fold, nearest, rebuild, solve, study
 from molgeom.cli.console import ReportingCommand
 
 OBJECTS_BETWEEN_COLLECTIONS = 100_000

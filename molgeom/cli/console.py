@@ -10,7 +10,8 @@ import typer
 from typer.core import TyperCommand
 
 from molgeom.cli.flags import error_with_flags, with_flags
-from molgeom.report.facts import Facts
+from molgeom.compiled.stopwatch import on_first_compile
+from molgeom.report.summaries.facts import Facts
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import printable
 
@@ -22,6 +23,8 @@ EXIT_UNSATISFIED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report a program that Ctrl-C ended
 
+COMPILING = "compiling for this machine; later runs start sooner"
+
 
 class ReportingCommand(TyperCommand):
     """A command that prints the `Facts` which its function returns, or else the error.
@@ -31,7 +34,8 @@ class ReportingCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> NoReturn:
         try:
-            facts: Facts = super().invoke(ctx)
+            with on_first_compile(lambda: _print(COMPILING, sys.stderr)):
+                facts: Facts = super().invoke(ctx)
         except InputError as error:
             _fail(error_with_flags(error, ctx), ctx)
         except MemoryError:
@@ -64,18 +68,14 @@ def _print(text: str, stream: TextIO) -> None:
 
 @contextmanager
 def showing_progress(first_stage: str) -> Iterator[Callable[["Progress"], None] | None]:
-    """Show a spinner on a terminal, and say so anywhere if kernels have to be compiled.
+    """Show a spinner on a terminal.
 
     Yields the `progress` callback for the library, or None if stderr is not a terminal.
     """
-    from molgeom.jit import on_first_compile
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
 
-    notice = "compiling for this machine; later runs start sooner"
-    with on_first_compile(lambda: _print(notice, sys.stderr)):
-        if not sys.stderr.isatty():
-            yield None
-            return
-        from rich.console import Console
-
-        with Console(stderr=True).status(first_stage) as status:
-            yield lambda progress: status.update(f"{progress.stage}, {progress.seconds:.0f} s")
+    with Console(stderr=True).status(first_stage) as status:
+        yield lambda progress: status.update(f"{progress.stage}, {progress.seconds:.0f} s")

@@ -9,7 +9,7 @@ from typer import Context
 
 import molgeom as mg
 from molgeom.cli.flags import with_flags
-from molgeom.report.facts import Facts
+from molgeom.report.summaries.facts import Facts
 
 if TYPE_CHECKING:
     from molgeom import Structure

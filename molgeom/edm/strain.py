@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
+from molgeom.compiled.jit import inlined, kernel
 from molgeom.edm.mds import points_from
 from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
-from molgeom.jit import inlined, kernel
 from molgeom.parallel.threads import Threads
 
 # Sums are formed by shares of about so many entries, however many threads there are, so they round

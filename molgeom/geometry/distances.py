@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
 
 
 def pair_distances(coords: Floats, pairs: Ints) -> Floats:

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
 
 # Scattered points would leave most cells of a grid empty, so cells are widened by `_CELL_GROWTH`
 # until there are at most `_CELLS_PER_POINT` for each point, and `_SPARE_CELLS` more.

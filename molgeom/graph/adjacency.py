@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints, frozen
+from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
-from molgeom.jit import kernel
 
 
 @dataclass(frozen=True)

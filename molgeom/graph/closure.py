@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 

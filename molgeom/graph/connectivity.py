@@ -3,9 +3,9 @@
 import numpy as np
 
 from molgeom.arrays import Ints
+from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 
 
 def components(bounds: Bounds) -> Ints:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 
 MOST_LISTED = 100  # one wrong distance may cause very many
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 
 
 def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> list[Ints]:

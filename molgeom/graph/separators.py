@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from molgeom.arrays import Ints, Mask
+from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 
 # An atom is undecided, or firmly tied to the core that grows from the seeds, or in a loose part.
 OPEN, CORE, CUT_OFF = 0, 1, 2

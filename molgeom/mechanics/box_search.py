@@ -8,9 +8,9 @@ close in all of them, so one binary tree over the sequence serves all lanes. Nod
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import inlined, kernel
-from molgeom.mechanics.vectors import Vector, at, dot
-from molgeom.simd import BITS, anywhere, lanes, lowest_bit
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import BITS, anywhere, lanes, lowest_bit
+from molgeom.compiled.vectors import Vector, at, dot
 
 FAR = 1e9  # Å; an empty box runs from here to minus this
 

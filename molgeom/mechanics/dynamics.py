@@ -13,10 +13,9 @@ from typing import Self
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.geometry.superposition import superposed
-from molgeom.jit import inlined, kernel
-from molgeom.mechanics.tree import TorsionTree
-from molgeom.mechanics.vectors import (
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import batch_of, lanes, per_model
+from molgeom.compiled.vectors import (
     Matrix,
     Vector,
     add_at,
@@ -28,7 +27,8 @@ from molgeom.mechanics.vectors import (
     put,
     put_matrix,
 )
-from molgeom.simd import batch_of, lanes, per_model
+from molgeom.geometry.superposition import superposed
+from molgeom.mechanics.tree import TorsionTree
 
 ROOT_INERTIA = 1e-5  # Å² added to each root, since a lone atom or pair has none about some axis
 BODY_RADIUS = 1.5  # Å, typically

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import LANES, per_model
 from molgeom.mechanics import box_search
-from molgeom.simd import LANES, per_model
 
 MOST_CELLS_PER_ATOM = 32  # scattered atoms get wider cells instead of more
 EXPECTED_PAIRS_PER_ATOM = 24

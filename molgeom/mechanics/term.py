@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from molgeom.arrays import Floats
-from molgeom.simd import per_model
+from molgeom.compiled.simd import per_model
 
 
 class Term(ABC):

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.chemistry.building import build_molecule
-from molgeom.chemistry.protons import visible_protons, with_protons
-from molgeom.chemistry.topology import Topology
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.chemistry.molecule.protons import visible_protons, with_protons
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.structure import Structure, require_structure
 from molgeom.geometry.neighbours import pairs_within
-from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.chains import known_part
+from molgeom.nmr.analysis.coordinates import coordinates_of
+from molgeom.nmr.restraints.chains import known_part
 from molgeom.simulation.measurement import NOE_CLASSES, NOE_CONTACT
 from molgeom.validation.arguments import as_amount, as_count
 

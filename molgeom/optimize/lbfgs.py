@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
 from molgeom.optimize.stopping import Clock, Stop, StoppingRule
 
 # objective(x, gradient) returns the value at x and fills in the gradient.

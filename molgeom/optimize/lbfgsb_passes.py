@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
 from molgeom.parallel.threads import Threads
 
 CORRECTIONS = 5  # the pairs of vectors that are kept

@@ -5,7 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
+from molgeom.compiled.stopwatch import working_time, working_time_since
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
@@ -26,8 +28,18 @@ class Progress:
     seconds: float
 
 
+class Deadline(NamedTuple):
+    """So many `seconds` of work after a Unix time, for use in other threads and machines."""
+
+    began: float
+    seconds: float
+
+    def seconds_left(self) -> float:
+        return max(self.seconds - working_time_since(self.began), 0.0)
+
+
 class Clock:
-    """The time limit of a run, and the channel for its progress.
+    """The time limit of a run, and the channel for its progress. Compiling takes none of its time.
 
     Attributes:
         ran_out: Whether `expired` has found the time to be over.
@@ -37,7 +49,7 @@ class Clock:
     def __init__(
         self, limit: float | None = None, progress: Callable[[Progress], object] | None = None
     ) -> None:
-        self._began = time.monotonic()
+        self._began, self._began_in_unix_time = working_time(), time.time()
         self._limit = math.inf if limit is None else limit
         self._progress = progress
         self._stage = ""
@@ -48,15 +60,15 @@ class Clock:
     @property
     def seconds(self) -> float:
         """The time since the run began."""
-        return time.monotonic() - self._began
+        return working_time() - self._began
 
     def quiet(self) -> "Clock":
         """A clock with the same deadline, which reports no progress and keeps its own histories."""
         return Clock(self._limit - self.seconds)
 
-    def deadline(self, share: float = 1.0) -> float:
-        """The Unix time at which that fraction of the limit is over, for use on other machines."""
-        return time.time() + share * self._limit - self.seconds
+    def deadline(self, share: float = 1.0) -> Deadline:
+        """The moment at which that fraction of the limit is over."""
+        return Deadline(self._began_in_unix_time, share * self._limit)
 
     def record(self, values: Sequence[float]) -> None:
         """Keep a minimisation's list of values, which goes on growing, in `histories`."""
@@ -79,11 +91,6 @@ class Clock:
         self._reported = now
         if self._progress is not None:
             self._progress(Progress(self._stage, now))
-
-
-def seconds_until(deadline: float) -> float:
-    """The time left before a `Clock.deadline`, or zero if it has passed."""
-    return max(deadline - time.time(), 0.0)
 
 
 class Stop(Enum):

@@ -8,10 +8,9 @@ from molgeom.core.results import StudyResults
 from molgeom.core.structure import Structure, require_structure
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.writing import write_text
-from molgeom.nmr.fold import Fold
+from molgeom.nmr.folding.fold import Fold
 from molgeom.report.from_fold import models_of_fold
 from molgeom.report.from_solutions import models_of_ensemble
-from molgeom.report.model_facts import model_facts
 from molgeom.report.model_page import model_page
 from molgeom.report.model_set import ModelSet
 from molgeom.report.plots.backbone import backbone_figure
@@ -19,6 +18,7 @@ from molgeom.report.plots.contacts import contacts_figure
 from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
 from molgeom.report.study_page import study_page
+from molgeom.report.summaries.models import model_facts
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.building import molecule_of
+from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import DistanceRestraint
 from molgeom.core.structure import Structure
-from molgeom.nmr.alignment import coordinates_of
-from molgeom.nmr.fold import Fold
-from molgeom.nmr.precision import among, core_backbone
-from molgeom.nmr.summary import distance_violations
-from molgeom.nmr.terms import DISTANCE_LIMIT
-from molgeom.report.fold_facts import fold_facts
+from molgeom.nmr.analysis.coordinates import coordinates_of
+from molgeom.nmr.analysis.precision import among, core_backbone
+from molgeom.nmr.analysis.summary import distance_violations
+from molgeom.nmr.folding.fold import Fold
+from molgeom.nmr.potential.terms import DISTANCE_LIMIT
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
+from molgeom.report.summaries.fold import fold_facts
 
 
 def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:

@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.correspondence import Correspondence
+from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.comparison import rmsd
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
-from molgeom.report.solution_facts import solution_facts
+from molgeom.report.summaries.solution import solution_facts
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
-from molgeom.solvers.violations import excesses
+from molgeom.solvers.objective.violations import excesses
 from molgeom.validation.errors import InputError
 
 SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from molgeom.report.facts import Facts
 from molgeom.report.model_set import ModelSet
 from molgeom.report.page import figure_section, html_page, packaged, table_section, view_section
 from molgeom.report.plots.backbone import backbone_figure
 from molgeom.report.plots.contacts import contacts_figure
 from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
+from molgeom.report.summaries.facts import Facts
 from molgeom.report.view import view_data
 
 MOST_VIOLATIONS_LISTED = 10

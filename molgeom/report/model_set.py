@@ -12,7 +12,7 @@ from molgeom.core.atoms import Atoms
 from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.superposition import superposed
-from molgeom.report.facts import Facts
+from molgeom.report.summaries.facts import Facts
 
 # The trace of a nucleic acid runs through C4′, which older files spell with a star.
 _NUCLEOTIDE_TRACE_NAMES = ("C4'", "C4*")

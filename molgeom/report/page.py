@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from molgeom.report.facts import Facts
+from molgeom.report.summaries.facts import Facts
 from molgeom.validation.text import printable
 from molgeom.version import __version__
 

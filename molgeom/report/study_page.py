@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from molgeom.core.results import FAILED, StudyResults
 from molgeom.report.page import figure_section, html_page, table_section
 from molgeom.report.plots.study import plot_study
-from molgeom.report.study_facts import (
+from molgeom.report.summaries.study import (
     Row,
     count_status,
     count_successes,

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Mask
-from molgeom.chemistry.building import build_molecule
-from molgeom.chemistry.links import chain_links
-from molgeom.chemistry.protons import sequence_of, visible_protons, with_protons
+from molgeom.chemistry.library.links import chain_links
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.chemistry.molecule.protons import sequence_of, visible_protons, with_protons
 from molgeom.core.atoms import Atoms, residue_id, residue_runs
 from molgeom.core.sequence import AMINO_ACIDS
 from molgeom.core.structure import Structure, require_structure

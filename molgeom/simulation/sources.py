@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.radii import BOND_SLACK, covalent_radii
+from molgeom.chemistry.molecule.radii import BOND_SLACK, covalent_radii
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.core.structure import Structure, require_structure

@@ -24,11 +24,11 @@ from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.bootstrap import measured_again
-from molgeom.solvers.frames import Body
+from molgeom.solvers.chemistry.topology import with_joining_bonds
 from molgeom.solvers.method import EXACT
+from molgeom.solvers.objective.frames import Body
 from molgeom.solvers.solution import Solution
 from molgeom.solvers.solve import run
-from molgeom.solvers.topology import with_joining_bonds
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 
@@ -42,8 +42,8 @@ class Shares(NamedTuple):
     of_sample: float
 
 
-# These are calibrated by scripts/benchmark_error.py. A sample strays further than the truth does,
-# as it ignores what is likely within an interval.
+# These are calibrated by scripts/benchmarks/solve/error.py. A sample strays further than the truth
+# does, as it ignores what is likely within an interval.
 SHARES = Shares(2, 1 / 2, 3, 0.5 / 3)
 # Exact distances that are met have no errors to carry through, and the truth is like a sample.
 EXACT_SHARES = Shares(0, 0.0, 2, 1 / 2)

@@ -13,7 +13,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.details import Details
-from molgeom.solvers.frames import Body
+from molgeom.solvers.objective.frames import Body
 from molgeom.solvers.plan import Plan
 from molgeom.validation.arguments import as_switch
 

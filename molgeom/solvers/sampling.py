@@ -11,7 +11,7 @@ from molgeom.arrays import frozen
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
 from molgeom.graph.diagnose import is_determined
-from molgeom.optimize.stopping import Progress, as_clock, seconds_until
+from molgeom.optimize.stopping import Deadline, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.solvers.auto.method import Auto
@@ -91,8 +91,10 @@ def solve_ensemble(
     return Ensemble(_superposed([shared(solution) for solution in solutions]))
 
 
-def _model(sample: Callable[..., Solution], rng: np.random.Generator, deadline: float) -> Solution:
-    return sample(seed=int(rng.integers(2**63)), time_limit=seconds_until(deadline))
+def _model(
+    sample: Callable[..., Solution], rng: np.random.Generator, deadline: Deadline
+) -> Solution:
+    return sample(seed=int(rng.integers(2**63)), time_limit=deadline.seconds_left())
 
 
 def _superposed(solutions: list[Solution]) -> tuple[Solution, ...]:

@@ -12,8 +12,8 @@ from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.solvers.bodies.certain import bodies_of
+from molgeom.solvers.chemistry.oddities import Oddities, oddities
 from molgeom.solvers.details import Details
-from molgeom.solvers.oddities import Oddities, oddities
 from molgeom.solvers.plan import Plan
 from molgeom.validation.errors import InputError
 

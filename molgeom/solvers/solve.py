@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
-from molgeom.chemistry.handedness import natural_hand
+from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.structure import Structure
 from molgeom.graph.adjacency import Adjacency
@@ -20,15 +20,15 @@ from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
-from molgeom.solvers.frames import Body
+from molgeom.solvers.chemistry.topology import with_joining_bonds
 from molgeom.solvers.method import Method, Task
-from molgeom.solvers.position.method import Position
+from molgeom.solvers.objective.frames import Body
+from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.objective.violations import max_violation
+from molgeom.solvers.published.position.method import Position
+from molgeom.solvers.published.trosset import Alternation, GradientProjection, Strain
 from molgeom.solvers.refine.robust import outliers
 from molgeom.solvers.solution import Solution, Status
-from molgeom.solvers.stress import Stress
-from molgeom.solvers.topology import with_joining_bonds
-from molgeom.solvers.trosset import Alternation, GradientProjection, Strain
-from molgeom.solvers.violations import max_violation
 from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.memory import require_memory

@@ -6,16 +6,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.building import build_molecule
-from molgeom.chemistry.matching import match_atoms
-from molgeom.chemistry.topology import Topology
+from molgeom.chemistry.comparison.matching import match_atoms
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.atoms import Atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.structure import Structure
-from molgeom.nmr.chains import known_part
-from molgeom.nmr.fold import fold
-from molgeom.nmr.summary import distance_violations
+from molgeom.nmr.analysis.summary import distance_violations
+from molgeom.nmr.folding.fold import fold
+from molgeom.nmr.restraints.chains import known_part
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 

@@ -16,9 +16,9 @@ from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.error_estimate import estimate_error
 from molgeom.solvers.method import Method
+from molgeom.solvers.objective.violations import excesses
 from molgeom.solvers.solution import Status
 from molgeom.solvers.solve import solve
-from molgeom.solvers.violations import excesses
 from molgeom.study.axes import method_label, non_default_settings
 from molgeom.study.folding import Folding
 from molgeom.validation.errors import InputError

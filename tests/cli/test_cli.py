@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from commands import facts, run
-from molecules import DATA, mirrored, shuffled
 
 import molgeom as mg
 from molgeom.cli.app import app
+from tests.support.commands import facts, run
+from tests.support.molecules import DATA, mirrored, shuffled
 
 PROTEASE = DATA / "1hpv.pdb"
 
@@ -125,7 +125,7 @@ def test_an_error_names_the_flags_that_the_command_has(monkeypatch, command, exp
 
 
 def test_a_note_names_flags_in_the_output_and_in_the_report(monkeypatch, saved, tmp_path):
-    monkeypatch.setattr("molgeom.report.solution_facts.wrong_unit", lambda _: "Try `robust`.")
+    monkeypatch.setattr("molgeom.report.summaries.solution.wrong_unit", lambda _: "Try `robust`.")
     result = facts("solve", saved("0 1 1.5\n1 2 1.5"), "--report", tmp_path / "report.html")
     assert result["notes"][0] == "Try --robust."
     assert "Try --robust." in (tmp_path / "report.html").read_text(encoding="utf-8")

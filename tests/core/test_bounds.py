@@ -1,10 +1,10 @@
 import networkx as nx
 import numpy as np
 import pytest
-from molecules import bounds_of, cloud
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
+from tests.support.molecules import bounds_of, cloud
 
 
 def test_from_structure_lists_the_pairs_within_the_cutoff(peptide):

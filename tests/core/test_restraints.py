@@ -1,7 +1,7 @@
 import pytest
-from molecules import chain
 
 import molgeom as mg
+from tests.support.molecules import chain
 
 
 def class_of(*pairs):

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from molecules import cloud
-from problems import optimality_gap, random_dissimilarities
 from scipy.optimize import minimize
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.edm.nearest.nearest import METHODS
+from tests.support.molecules import cloud
+from tests.support.problems import optimality_gap, random_dissimilarities
 
 every_method = pytest.mark.parametrize("method", METHODS)
 seeds = st.integers(0, 10**6)

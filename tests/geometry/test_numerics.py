@@ -5,7 +5,6 @@ import pytest
 from Bio.PDB.vectors import Vector, calc_dihedral
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import cloud
 from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
@@ -15,6 +14,7 @@ from molgeom.geometry.assembly import assembled
 from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.overlaps import Patch
 from molgeom.geometry.torsions import torsions
+from tests.support.molecules import cloud
 
 seeds = st.integers(0, 10**6)
 

@@ -3,16 +3,16 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
-from commands import facts, run
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import bounds_of, cloud
 
 import molgeom as mg
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import loose_parts
+from tests.support.commands import facts, run
+from tests.support.molecules import bounds_of, cloud
 
 seeds = st.integers(0, 10**6)
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import BESIDE, SAMPLES
 
 import molgeom as mg
 from molgeom.io.tables.matrix import read_matrix, write_matrix
+from tests.support.samples import BESIDE, SAMPLES
 
 PIECES = [
     *(b"", b"\n", b" ", b"\t", b",", b";", b'"', b"'", b"(", b")", b"#", b"-", b".", b"?", b"\0"),

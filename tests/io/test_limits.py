@@ -6,10 +6,10 @@ import os
 
 import numpy as np
 import pytest
-from commands import facts, run
-from molecules import cloud
 
 import molgeom as mg
+from tests.support.commands import facts, run
+from tests.support.molecules import cloud
 
 
 @pytest.fixture

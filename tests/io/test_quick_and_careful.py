@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from molecules import DATA
 
 import molgeom as mg
 from molgeom.io.structures import from_gemmi, pdb_reader
@@ -13,6 +12,7 @@ from molgeom.io.tables.reader import bounds_in
 from molgeom.io.text import sheet
 from molgeom.io.text.plain_cells import PlainCells
 from molgeom.io.text.sheet import Block
+from tests.support.molecules import DATA
 
 ODD_CELLS = [
     *("", " ", "NA", "nan", "inf", "1,5", "1.5D0", "1_0", "+2", ".5", "5.", "007", "7.0", "1.000"),

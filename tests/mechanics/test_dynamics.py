@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-from molecules import chain, lengths
 
-from molgeom.chemistry.building import build_molecule
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.tree import TorsionTree
 from molgeom.optimize.stopping import Clock
-from molgeom.simd import LANES, batch_of, models_of
+from tests.support.molecules import chain, lengths
 
 
 @pytest.fixture(scope="module")

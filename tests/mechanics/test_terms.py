@@ -6,13 +6,18 @@ from copy import copy
 
 import numpy as np
 import pytest
-from molecules import bounds_of, chain, numerical_gradient
 from scipy.sparse import csr_array
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom.mechanics.terms
-from molgeom.chemistry.building import build_molecule
-from molgeom.chemistry.torsion_statistics import CENTRES, TorsionMap, backbone_maps, side_chain_maps
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.chemistry.stereochemistry.torsion_statistics import (
+    CENTRES,
+    TorsionMap,
+    backbone_maps,
+    side_chain_maps,
+)
+from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.geometry.torsions import torsions
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term, total_energy
@@ -28,9 +33,9 @@ from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.simd import LANES, batch_of, models_of
 from molgeom.solvers.explore.torsion_search import StressTerm
-from molgeom.solvers.stress import Stress
+from molgeom.solvers.objective.stress import Stress
+from tests.support.molecules import bounds_of, chain, numerical_gradient
 
 TOPOLOGY = build_molecule(chain(["LEU", "CYS", "PHE"])).topology
 N = len(TOPOLOGY.atoms)

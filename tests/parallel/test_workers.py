@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import psutil
 import pytest
-from commands import facts
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info
 
@@ -19,6 +18,7 @@ import molgeom as mg
 from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.processes import ProcessPool
 from molgeom.parallel.workers import pool_of
+from tests.support.commands import facts
 
 GRID = {
     "keep": [0.5, 1.0],

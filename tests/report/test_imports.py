@@ -5,9 +5,8 @@ import subprocess
 import sys
 from graphlib import TopologicalSorter
 
-from molecules import ROOT
-
 import molgeom as mg
+from tests.support.molecules import ROOT
 
 
 def imports_in(file):

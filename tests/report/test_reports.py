@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from commands import facts
-from molecules import bounds_of, cloud
 
 import molgeom as mg
 from molgeom.report.from_solutions import models_of_ensemble
+from tests.support.commands import facts
+from tests.support.molecules import bounds_of, cloud
 
 NASTY = ["<script>alert(1)<script>", "=1+1", '"><b>$_{$', "_日本"]
 OWN_SCRIPTS = 2  # the data and the code of the 3D view

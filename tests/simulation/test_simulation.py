@@ -2,10 +2,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from molecules import bounds_of, cloud, worst_violation
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
+from tests.support.molecules import bounds_of, cloud, worst_violation
 
 
 @pytest.fixture(scope="module")

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from commands import facts
-from molecules import bounds_of, cloud
 
 import molgeom as mg
+from tests.support.commands import facts
+from tests.support.molecules import bounds_of, cloud
 
 
 @pytest.fixture(scope="module")

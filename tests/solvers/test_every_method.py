@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from molecules import bounds_of, cloud, mirrored, shuffled, worst_violation
 from scipy.spatial.distance import cdist
 
 import molgeom as mg
 from molgeom.solvers.solve import METHODS
+from tests.support.molecules import bounds_of, cloud, mirrored, shuffled, worst_violation
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 

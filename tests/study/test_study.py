@@ -1,17 +1,18 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-import study_noe
 from Bio.PDB import PDBParser
-from commands import facts
-from molecules import ROOT, mirrored
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.study.trial import Trial
+from tests.support.commands import facts
+from tests.support.molecules import ROOT, mirrored
 
 GRID = 'structures = ["in.pdb"]\nrepeats = 2\n[grid]\ncutoff = [5, 6.0]\nnoise = [0.0, 0.1]\n'
 
@@ -179,14 +180,17 @@ def test_a_stored_study_of_format_1_opens_whole(tmp_path, monkeypatch):
 
 
 def test_the_example_studies_run_at_small_size(peptide, tmp_path):
-    example = mg.read_study(ROOT / "scripts/study_sparse.toml")
+    example = mg.read_study(ROOT / "scripts/examples/study_sparse.toml")
     small = mg.Study({name: whole[:40] for name, whole in example.structures.items()}, example.grid)
     results = mg.run_study(small, workers=1)
     assert len(results.rows) * example.repeats == len(example)
     assert results.grouped("keep", "noise", "method")[1.0, 0.0, "auto"][0]["rmsd"] < 1e-6
-    rows = study_noe.run(peptide, 1, tmp_path / "noe").rows
-    assert rows[0]["pairs"] > rows[2]["pairs"]
-    assert all(row["status"] != "failed" for row in rows + results.rows)
+    mg.write_structure(peptide, tmp_path / "peptide.pdb")
+    script = [sys.executable, ROOT / "scripts/examples/study_noe.py", "peptide.pdb"]
+    subprocess.run([*script, "--chains", "A", "--repeats", "1"], cwd=tmp_path, check=True)
+    rows = list(csv.DictReader((tmp_path / "noe/results.csv").read_text().splitlines()))
+    assert int(rows[0]["pairs"]) > int(rows[2]["pairs"])
+    assert all(row["status"] != "failed" for row in [*rows, *results.rows])
 
 
 def test_violations_and_the_backbone_rmsd_are_those_of_the_kept_model(peptide):

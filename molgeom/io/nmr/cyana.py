@@ -12,7 +12,7 @@ from itertools import groupby, takewhile
 from statistics import median
 from typing import NamedTuple
 
-from molgeom.chemistry.naming import ZINC_CYSTEINE
+from molgeom.chemistry.names.naming import ZINC_CYSTEINE
 from molgeom.core.statements import Alternative, Named, Statement
 from molgeom.io.nmr.cyana_limits import Limit, are_lower, are_ranges
 from molgeom.io.nmr.entries import Entry, are_coupled

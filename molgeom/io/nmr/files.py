@@ -6,7 +6,7 @@ import re
 from molgeom.core.restraints import Section
 from molgeom.core.statements import Stated
 from molgeom.io.nmr.sections import HEADER, HYDROGEN_TABLE, read_sections
-from molgeom.io.nmr.star import OTHER_DATA
+from molgeom.io.nmr.star.syntax import OTHER_DATA
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.text.format_detection import expecting, looks_like_restraints, star_in
 from molgeom.validation.errors import InputError

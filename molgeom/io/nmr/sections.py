@@ -8,10 +8,10 @@ from molgeom.core.restraints import Section
 from molgeom.core.statements import Stated
 from molgeom.io.nmr.cyana import ANGLES, cyana_entries
 from molgeom.io.nmr.entries import NOT_A_RESTRAINT, Entry
-from molgeom.io.nmr.nef import read_nef
-from molgeom.io.nmr.nmrstar import read_nmrstar
 from molgeom.io.nmr.other_lines import other_entries
-from molgeom.io.nmr.star import Star, star_span
+from molgeom.io.nmr.star.nef import read_nef
+from molgeom.io.nmr.star.nmrstar import read_nmrstar
+from molgeom.io.nmr.star.syntax import Star, star_span
 from molgeom.io.nmr.talos import PREDICTIONS, talos_entries
 from molgeom.io.nmr.xplor import DIHEDRALS, with_relative_constants, xplor_entries
 from molgeom.io.nmr.xplor_syntax import uncommented

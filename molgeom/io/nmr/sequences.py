@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
-from molgeom.chemistry.naming import ZINC_CYSTEINE, is_monomer
-from molgeom.chemistry.nomenclature import name_by_atoms, standard_residue_name
-from molgeom.chemistry.templates import templates
+from molgeom.chemistry.library.templates import templates
+from molgeom.chemistry.names.naming import ZINC_CYSTEINE, is_monomer
+from molgeom.chemistry.names.nomenclature import name_by_atoms, standard_residue_name
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, STANDARD_RESIDUES, Residue
 from molgeom.core.statements import Named, Stated, StatedLink
 from molgeom.io.structures.composition import composition

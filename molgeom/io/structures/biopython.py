@@ -11,7 +11,7 @@ from Bio.PDB.Model import Model
 from Bio.PDB.Residue import Residue
 from Bio.PDB.Structure import Structure as BioStructure
 
-from molgeom.chemistry.naming import is_water
+from molgeom.chemistry.names.naming import is_water
 from molgeom.core.atoms import Atom
 from molgeom.core.structure import Structure
 from molgeom.io.structures.listed_atoms import ListedAtoms, listed_one_by_one

@@ -7,7 +7,7 @@ import gemmi
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.components import Component, template_rows
+from molgeom.chemistry.library.components import Component, template_rows
 from molgeom.core.placement import Placement
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.validation.errors import InputError

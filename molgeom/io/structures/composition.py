@@ -6,11 +6,11 @@ from itertools import groupby
 
 import gemmi
 
-from molgeom.chemistry.components import Component, template_rows
-from molgeom.chemistry.embedding import embedded
-from molgeom.chemistry.naming import PSEUDO, element_of, is_monomer, is_water
-from molgeom.chemistry.nomenclature import standard_residue_name
-from molgeom.chemistry.templates import templates
+from molgeom.chemistry.library.components import Component, template_rows
+from molgeom.chemistry.library.embedding import embedded
+from molgeom.chemistry.library.templates import templates
+from molgeom.chemistry.names.naming import PSEUDO, element_of, is_monomer, is_water
+from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Named, Stated, StatedLink

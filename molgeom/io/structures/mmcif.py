@@ -9,7 +9,7 @@ from itertools import count, product
 
 import gemmi
 
-from molgeom.chemistry.nomenclature import standard_residue_name
+from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.structure import Structure
 from molgeom.io.structures.completeness import require_whole_mmcif
 from molgeom.io.structures.from_gemmi import CHAIN_SPLIT_MARK, POLYMER, by_model, listed_atoms

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from molgeom.arrays import Ints, Mask, Texts
-from molgeom.chemistry.naming import is_water, where
+from molgeom.chemistry.names.naming import is_water, where
 from molgeom.core.atoms import Atoms
 from molgeom.geometry.grouping import run_numbers
 from molgeom.io.structures import pdb_columns as columns

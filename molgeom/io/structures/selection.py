@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
-from molgeom.chemistry.naming import PSEUDO, elements_of, is_monomer, is_water, where
+from molgeom.chemistry.names.naming import PSEUDO, elements_of, is_monomer, is_water, where
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import group_numbers

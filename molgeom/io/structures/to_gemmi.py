@@ -8,8 +8,8 @@ import gemmi
 import numpy as np
 
 from molgeom.arrays import Ints, Mask
-from molgeom.chemistry.bonding import chain_ends, declared_bonds, follows_previous
-from molgeom.chemistry.naming import is_metal, is_monomer, is_water, where
+from molgeom.chemistry.molecule.bonding import chain_ends, declared_bonds, follows_previous
+from molgeom.chemistry.names.naming import is_metal, is_monomer, is_water, where
 from molgeom.core.atoms import Atom, Atoms, residue_runs
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import run_numbers

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from molgeom.arrays import Ints, Texts
-from molgeom.chemistry.naming import element_of
+from molgeom.chemistry.names.naming import element_of
 from molgeom.core.atoms import Atoms
 from molgeom.io.text.cells import CELL_SEPARATOR, cell_text
 from molgeom.validation.errors import InputError

@@ -14,8 +14,8 @@ import orjson
 from numpy.typing import NDArray
 
 from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import inlined, kernel
 from molgeom.io.text.cells import CELL_SEPARATOR
-from molgeom.jit import inlined, kernel
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]  # the eight bytes that begin at each place, the first one lowest

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.radii import contact_distances
-from molgeom.chemistry.topology import Topology, near_in_bonds
-from molgeom.jit import kernel
+from molgeom.chemistry.molecule.radii import contact_distances
+from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import lanes, per_model
+from molgeom.compiled.vectors import add_at, at, dot, smooth_step
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, dot, smooth_step
-from molgeom.simd import lanes, per_model
 
 WELL_WIDTH = 2.0  # Å beyond contact
 # Missing the outer edge of the well does little harm, so the list can be short and grow old.

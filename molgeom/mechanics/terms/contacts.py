@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.radii import contact_distances
-from molgeom.chemistry.topology import Topology, near_in_bonds
+from molgeom.chemistry.molecule.radii import contact_distances
+from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import BITS, anywhere, lanes, lowest_bit, per_model, where
+from molgeom.compiled.vectors import add_at, at, dot
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
-from molgeom.jit import kernel
 from molgeom.mechanics.neighbour_list import STEPS_PER_LIST, NeighbourSearch, Renewal
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, dot
-from molgeom.simd import BITS, anywhere, lanes, lowest_bit, per_model, where
 
 # The repulsion of hard atoms grows by this factor over the first ångström of overlap.
 CORE_HARDNESS = 4.0

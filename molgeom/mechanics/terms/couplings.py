@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import inlined, kernel
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import batch_of, lanes, models_of, per_model
+from molgeom.compiled.vectors import Matrix, Vector, add_at, at, combined, dot, matrix_at
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import Matrix, Vector, add_at, at, combined, dot, matrix_at
-from molgeom.simd import batch_of, lanes, models_of, per_model
 
 STEPS_PER_FIT = 15
 FIT_ROUNDS = 4  # of tensors and factors in turn

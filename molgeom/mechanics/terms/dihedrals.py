@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.chemistry.torsions import Preference
-from molgeom.jit import kernel
+from molgeom.chemistry.molecule.torsions import Preference
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import anywhere, lanes, per_model, where
+from molgeom.compiled.vectors import add_torque, torsion
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_torque, torsion
-from molgeom.simd import anywhere, lanes, per_model, where
 
 # This share of the energy never saturates, so that some torque is left however large the violation.
 HARMONIC_SHARE = 0.02

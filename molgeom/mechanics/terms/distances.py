@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.jit import inlined, kernel
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import anywhere, lanes, per_model, where
+from molgeom.compiled.vectors import add_at, at, dot, put
 from molgeom.mechanics.swap_trials import swap_trials
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
-from molgeom.mechanics.vectors import add_at, at, dot, put
-from molgeom.simd import anywhere, lanes, per_model, where
 
 # Beyond this violation, in Å, the energy grows only linearly, so that one wrong distance cannot
 # tear the rest apart.

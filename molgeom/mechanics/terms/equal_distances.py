@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import lanes, per_model
+from molgeom.compiled.vectors import add_at, at, dot
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, dot
-from molgeom.simd import lanes, per_model
 
 LINEAR_FROM = 2.0  # Å of difference, beyond which the force grows no further
 

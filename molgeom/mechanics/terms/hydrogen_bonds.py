@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.topology import Topology, near_in_bonds
-from molgeom.jit import inlined, kernel
+from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import lanes, per_model
+from molgeom.compiled.vectors import Vector, add_at, at, dot, smooth_step
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import Vector, add_at, at, dot, smooth_step
-from molgeom.simd import lanes, per_model
 
 # Each of three factors rises from 0 at the first value to 1 at the second.
 LENGTHS = (2.9, 1.9)  # Å from the proton to the acceptor

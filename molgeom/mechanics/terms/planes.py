@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import kernel
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import lanes, per_model
+from molgeom.compiled.vectors import add_at, at, dot
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, dot
-from molgeom.simd import lanes, per_model
 
 STEPS_PER_FIT = 5  # A plane turns slowly.
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.torsion_statistics import CELLS, TorsionMap
-from molgeom.jit import inlined, kernel
+from molgeom.chemistry.stereochemistry.torsion_statistics import CELLS, TorsionMap
+from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.simd import gather, lanes, per_model, where
+from molgeom.compiled.vectors import Vector, add_torque, dot, torsion
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import Vector, add_torque, dot, torsion
-from molgeom.simd import gather, lanes, per_model, where
 
 WIDTH = CELLS + 2  # A map is stored with a border that wraps around.
 CELLS_PER_RADIAN = CELLS / math.tau

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.compiled.jit import kernel
+from molgeom.compiled.simd import anywhere, lanes, per_model
+from molgeom.compiled.vectors import add_at, at, cross, dot
 from molgeom.geometry.torsions import signed_volumes
-from molgeom.jit import kernel
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.vectors import add_at, at, cross, dot
-from molgeom.simd import anywhere, lanes, per_model
 
 # Beyond this violation, in Å³, the energy grows only linearly. A volume is cubic in the
 # coordinates, so its square would make dynamics unstable.

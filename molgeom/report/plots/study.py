@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from molgeom.core.results import StudyResults
 from molgeom.report.plots.style import GREY, escape_label, new_figure, series_colour
-from molgeom.report.study_facts import Row, count_successes, median_of, short_names
+from molgeom.report.summaries.study import Row, count_successes, median_of, short_names
 from molgeom.validation.arguments import as_choice
 from molgeom.validation.errors import InputError
 

@@ -14,8 +14,8 @@ from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.auto.refinement import FIRM, refine
 from molgeom.solvers.auto.stages import Stage, explore, reweight, start
 from molgeom.solvers.method import EXACT, Method, Outcome, Task
+from molgeom.solvers.objective.violations import is_within
 from molgeom.solvers.plan import Plan
-from molgeom.solvers.violations import is_within
 from molgeom.validation.arguments import as_count
 
 

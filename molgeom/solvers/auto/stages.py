@@ -12,7 +12,7 @@ from molgeom.solvers.auto.problem import FEWEST_IN_FRAME, Problem
 from molgeom.solvers.bodies.assembly import assemble
 from molgeom.solvers.bodies.finding import midpoints
 from molgeom.solvers.bodies.joining import CONFLICT
-from molgeom.solvers.chemistry import FULL, NO_CONTACTS
+from molgeom.solvers.chemistry.terms import FULL, NO_CONTACTS
 from molgeom.solvers.explore.annealing import anneal_under_floor, shake_out_overlaps
 from molgeom.solvers.explore.conformation import (
     GENTLE_JITTER,
@@ -23,6 +23,7 @@ from molgeom.solvers.explore.conformation import (
 from molgeom.solvers.explore.langevin import average, draw_sample, median_width
 from molgeom.solvers.explore.torsion_search import PRECISE_WIDTH
 from molgeom.solvers.method import EXACT
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import relax_in_extra_dimension
 from molgeom.solvers.refine.polish import polish_exactly
 from molgeom.solvers.refine.robust import robust_fit
@@ -33,7 +34,6 @@ from molgeom.solvers.start.layout import (
     first_layout,
     layout,
 )
-from molgeom.solvers.stress import Stress
 
 # An assembly knows only the sharp distances, and is no start if it breaks this share of all bounds.
 MOST_VIOLATED_SHARE = 0.01

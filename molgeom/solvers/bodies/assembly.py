@@ -11,8 +11,8 @@ from molgeom.solvers.bodies.branching import guess
 from molgeom.solvers.bodies.builder import Builder
 from molgeom.solvers.bodies.finding import Neighbours
 from molgeom.solvers.bodies.joining import CONFLICT, join_somehow
-from molgeom.solvers.frames import Body
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.frames import Body
 
 DIRECTIONS = 16  # each gives two of the positions that are tried where an atom can turn freely
 CLEARANCE = 1.75  # times `Task.scale`; a guess keeps unlisted pairs so far apart if it can

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.jit import as_index, kernel
+from molgeom.compiled.jit import as_index, kernel
 from molgeom.solvers.bodies.crowding import Cells, crowding, penalty
 from molgeom.solvers.bodies.growth import FRONTIER_SIZE, PLACED, Growth, grow, record
 from molgeom.solvers.bodies.spheres import intersect

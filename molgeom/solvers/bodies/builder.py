@@ -11,9 +11,9 @@ from molgeom.solvers.bodies.branching import decide_frontier
 from molgeom.solvers.bodies.crowding import Cells, empty_cells
 from molgeom.solvers.bodies.growth import Growth, clear, grow
 from molgeom.solvers.bodies.spheres import place_simplex
-from molgeom.solvers.frames import Body
 from molgeom.solvers.method import EXACT, ROUNDING, Task
-from molgeom.solvers.stress import Stress
+from molgeom.solvers.objective.frames import Body
+from molgeom.solvers.objective.stress import Stress
 
 # Lengths, as fractions of `Task.scale`.
 THINNEST = 0.06  # neighbours that spread less in some direction are too flat to fix an atom

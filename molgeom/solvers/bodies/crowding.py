@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Ints
-from molgeom.jit import inlined, kernel
+from molgeom.compiled.jit import inlined, kernel
 from molgeom.solvers.bodies.growth import SIZE, Growth
 from molgeom.solvers.bodies.spheres import distance
 

@@ -10,8 +10,8 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.solvers.bodies.builder import Builder
 from molgeom.solvers.bodies.joining import join_if_certain
 from molgeom.solvers.bodies.nucleus import FEWEST_ATOMS, nucleus_at
-from molgeom.solvers.frames import Body
 from molgeom.solvers.method import EXACT, Task
+from molgeom.solvers.objective.frames import Body
 
 # A pair is not built on if it is wider, or lighter, than these multiples of the median.
 WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints
+from molgeom.compiled.jit import as_index, inlined, kernel, prefetch
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import as_index, inlined, kernel, prefetch
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
 # so that rounding errors average out and do not compound along a strand.

@@ -12,7 +12,7 @@ from molgeom.geometry.superposition import rotation_generators, superposed
 from molgeom.solvers.bodies.branching import ERROR_GROWTH, LEAST_MISS
 from molgeom.solvers.bodies.builder import Builder
 from molgeom.solvers.bodies.crowding import penalty_of_all
-from molgeom.solvers.frames import Body
+from molgeom.solvers.objective.frames import Body
 
 # Six distances can be met in up to 40 poses of each hand, so many random starts are fitted at once.
 STARTS, STEPS = 96, 25

@@ -16,11 +16,11 @@ from molgeom.arrays import TINY, Floats, Ints, product
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.rigidity import damped_inverse, rigidity_matrix
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.frames import Body
-from molgeom.solvers.gauss_newton import gauss_newton
 from molgeom.solvers.method import ROUNDING, Task
+from molgeom.solvers.objective.frames import Body
+from molgeom.solvers.objective.gauss_newton import gauss_newton
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import flattened, landmark_start
-from molgeom.solvers.stress import Stress
 
 PATCH_ATOMS, PATCH_RULE = 350, StoppingRule(stall=0.02, iterations=200)
 SMOOTHING_ROUNDS = 3  # the links over which strain is averaged, to find where there is least

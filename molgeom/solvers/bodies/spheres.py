@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from molgeom.arrays import TINY, Floats
-from molgeom.jit import as_index, inlined, kernel
+from molgeom.compiled.jit import as_index, inlined, kernel
 from molgeom.solvers.bodies.growth import Growth, gather_anchors, record
 
 COLLINEAR = 1e-6  # an anchor adds no axis if it is within this share of a radius from the others'

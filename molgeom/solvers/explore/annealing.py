@@ -5,8 +5,8 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.solvers.explore.langevin import Dynamics
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import RELAXATION_RULE, flattened
-from molgeom.solvers.stress import Stress
 
 # Annealing in four dimensions cools through these temperatures, as multiples of the squared width
 # of an interval, while the extra dimension is flattened ever harder. It takes as many steps as this

@@ -7,7 +7,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.chemistry import NO_CONTACTS, Chemistry
+from molgeom.solvers.chemistry.terms import NO_CONTACTS, Chemistry
 from molgeom.solvers.explore.annealing import untangle
 from molgeom.solvers.explore.langevin import median_width
 from molgeom.solvers.explore.prochirality import (
@@ -17,8 +17,8 @@ from molgeom.solvers.explore.prochirality import (
 )
 from molgeom.solvers.explore.torsion_search import Skeleton, annealed_torsions, scanned_torsions
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import relax_in_extra_dimension
-from molgeom.solvers.stress import Stress
 
 COVALENT = NO_CONTACTS._replace(geometry=0.3)
 

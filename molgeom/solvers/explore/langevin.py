@@ -11,13 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import count_within, link_matrix
 from molgeom.geometry.superposition import superposed
-from molgeom.jit import kernel
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.solvers.method import Task
-from molgeom.solvers.stress import Stress
+from molgeom.solvers.objective.stress import Stress
 
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 STEPS_PER_KICK = 40  # friction and noise act only so often

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.topology import Topology
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.bounds import Bounds
 from molgeom.edm.mds import landmark_mds
 from molgeom.geometry.grouping import group_numbers

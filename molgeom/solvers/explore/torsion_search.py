@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
-from molgeom.chemistry.radii import BOND_SLACK, covalent_radii
-from molgeom.chemistry.torsions import preferences
+from molgeom.chemistry.molecule.radii import BOND_SLACK, covalent_radii
+from molgeom.chemistry.molecule.torsions import preferences
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
@@ -24,10 +24,10 @@ from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.tree import TorsionTree
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.chemistry import Chemistry
+from molgeom.solvers.chemistry.terms import Chemistry
+from molgeom.solvers.chemistry.topology import limits_on
 from molgeom.solvers.method import Task
-from molgeom.solvers.stress import Stress
-from molgeom.solvers.topology import limits_on
+from molgeom.solvers.objective.stress import Stress
 
 EXACT_WIDTH = 0.05  # Å; a narrower interval counts as an exact distance
 LEAST_EXACT_SHARE = 0.9  # of the bonds and angles

@@ -17,7 +17,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.paths import farthest_first
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Task
-from molgeom.solvers.stress import Stress
+from molgeom.solvers.objective.stress import Stress
 
 LANDMARKS = 32
 # Rising penalties on the extra coordinate, as `Stress.minimised` takes them for `flattening`.

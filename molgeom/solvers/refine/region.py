@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask, frozen
+from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
-from molgeom.jit import kernel
 from molgeom.mechanics.neighbour_list import longest_move
 from molgeom.mechanics.terms.volumes import SignedVolumes, volume_energy
 from molgeom.optimize.lbfgs import (
@@ -22,8 +22,8 @@ from molgeom.optimize.lbfgs import (
     second_loop,
     store_pair,
 )
-from molgeom.solvers.floor import repel
-from molgeom.solvers.stress import Stress, last_axis_penalty, pair_stress
+from molgeom.solvers.objective.floor import repel
+from molgeom.solvers.objective.stress import Stress, last_axis_penalty, pair_stress
 
 MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
 MOST_REPELLED = 60  # pairs for each mobile atom

@@ -12,9 +12,9 @@ import numpy as np
 from molgeom.arrays import TINY, Floats, Mask
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.objective.violations import robust_deviation
 from molgeom.solvers.refine.flattening import flattened, with_extra_dimension
-from molgeom.solvers.stress import Stress
-from molgeom.solvers.violations import robust_deviation
 
 ROUNDS = 18
 NARROWING = 0.6  # the factor on the width of the loss after each round

@@ -7,11 +7,11 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.chemistry import NO_CONTACTS, Chemistry
+from molgeom.solvers.chemistry.terms import NO_CONTACTS, Chemistry
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import RELAXATION_RULE
 from molgeom.solvers.start.layout import layout
-from molgeom.solvers.stress import Stress
 
 # With precise data, a layout has mirrored stretches if over this share of its centres is inverted.
 MIRRORED_SHARE = 0.02

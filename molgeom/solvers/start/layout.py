@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.handedness import chiral_centres
+from molgeom.chemistry.stereochemistry.handedness import chiral_centres
 from molgeom.geometry.assembly import assembled
 from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.overlaps import Patch
@@ -20,8 +20,8 @@ from molgeom.optimize.stopping import StoppingRule
 from molgeom.parallel.pool import ThreadPool
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import FLATTENING_PENALTIES, flattened, landmark_start
-from molgeom.solvers.stress import Stress
 
 MOST_ATOMS_IN_ONE_PIECE = 2500
 PATCH_CORE_ATOMS = 350  # before a patch grows to overlap its neighbours

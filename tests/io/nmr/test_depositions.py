@@ -3,11 +3,11 @@
 from itertools import pairwise
 
 import pytest
-from commands import facts, run
-from readable import dihedrals, distances, notes
-from samples import DEPOSITION, SEQUENCE, STAR, TALOS
 
 import molgeom as mg
+from tests.support.commands import facts, run
+from tests.support.readable import dihedrals, distances, notes
+from tests.support.samples import DEPOSITION, SEQUENCE, STAR, TALOS
 
 
 @pytest.fixture

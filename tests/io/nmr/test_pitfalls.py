@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from commands import facts
-from molecules import FAULTS
-from readable import dihedrals, distances, notes
 
 import molgeom as mg
+from tests.support.commands import facts
+from tests.support.molecules import FAULTS
+from tests.support.readable import dihedrals, distances, notes
 
 
 def read(case, name="in.*", **options):

@@ -1,10 +1,10 @@
 import math
 
 import pytest
-from molecules import DATA, record
-from samples import CYANA, NEF, SEQUENCE, STAR, XPLOR
 
 import molgeom as mg
+from tests.support.molecules import DATA, record
+from tests.support.samples import CYANA, NEF, SEQUENCE, STAR, XPLOR
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import re
 
 import gemmi
 import pytest
-from molecules import FAULTS
-from readable import dihedrals, distances, links
 
 import molgeom as mg
+from tests.support.molecules import FAULTS
+from tests.support.readable import dihedrals, distances, links
 
 CASES = sorted(path.parent.name for path in FAULTS.glob("*/in.nef"))
 

@@ -4,9 +4,9 @@ import gemmi
 import pytest
 from Bio import SeqIO
 from Bio.PDB.MMCIF2Dict import MMCIF2Dict
-from molecules import DATA, FAULTS
 
 import molgeom as mg
+from tests.support.molecules import DATA, FAULTS
 
 
 def records(path, name):

@@ -3,9 +3,9 @@ import gzip
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from molecules import DATA, record
 
 import molgeom as mg
+from tests.support.molecules import DATA, record
 
 
 def labels(structure):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from Bio.PDB import MMCIFParser, PDBParser
-from molecules import DATA, cloud, shuffled
 
 import molgeom as mg
 from molgeom.io.text.writing import write_text
+from tests.support.molecules import DATA, cloud, shuffled
 
 PARSERS = {"pdb": PDBParser(PERMISSIVE=False), "cif": MMCIFParser()}
 

@@ -2,12 +2,12 @@ import csv
 
 import numpy as np
 import pytest
-from commands import facts, run
-from molecules import cloud
 from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.io.tables.matrix import read_distance_matrix
+from tests.support.commands import facts, run
+from tests.support.molecules import cloud
 
 TRIANGLE = squareform([3.5, 4, 5])
 ABC = ["A", "B", "C"]

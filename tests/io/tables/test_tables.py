@@ -6,12 +6,12 @@ import lzma
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from commands import facts
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import DATA, ROOT
 
 import molgeom as mg
+from tests.support.commands import facts
+from tests.support.molecules import DATA, ROOT
 
 CLEAN = "i,j,lower,upper\n0,1,1.5,1.75\n1,2,2.25,2.5\n0,2,3,3.5\n"
 EXPECTED = mg.Bounds([[0, 1], [1, 2], [0, 2]], [1.5, 2.25, 3], [1.75, 2.5, 3.5])

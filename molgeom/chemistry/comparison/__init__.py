@@ -1,0 +1,1 @@
+"""Which residues and atoms of two molecules are the same."""

@@ -1,0 +1,1 @@
+"""The templates of residues and the links between them."""

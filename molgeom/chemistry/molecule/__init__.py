@@ -1,0 +1,1 @@
+"""The bonds and the ideal geometry of a whole molecule."""

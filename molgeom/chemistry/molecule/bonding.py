@@ -1,0 +1,73 @@
+"""The bonds that a structure file has to declare, as the coordinates show them."""
+
+import gemmi
+import numpy as np
+from scipy.spatial import KDTree
+
+from molgeom.arrays import Ints, Mask
+from molgeom.chemistry.library.links import chain_links
+from molgeom.chemistry.molecule.radii import BOND_SLACK, covalent_radii
+from molgeom.chemistry.names.naming import is_metal, is_water, where
+from molgeom.chemistry.names.nomenclature import standard_residue_name
+from molgeom.core.atoms import residue_runs
+from molgeom.core.structure import Structure
+
+LONGEST_COORDINATION = 2.8  # Å from a metal to its ligand; calcium's are the longest
+MOST_PARTNERS = 8  # of one atom, which calcium may have too
+_LIGATING_ELEMENTS = ("N", "O", "S", "Se")
+# Between standard residues, only these elements are found bonded: in disulfides, thioethers,
+# amides that close a ring, and cyclic nucleic acids.
+_LINKING_ELEMENTS = ("SS", "SC", "NC", "PO")
+_TERMINAL_ATOMS = ("OXT", "OT2", "OC2", "HO3'", "H3T")  # the last residue of a chain has one
+
+
+def declared_bonds(structure: Structure) -> Ints:
+    """(k, 2) bonded atoms, but for those within and along chains of standard residues."""
+    atoms, coords = structure.atoms, structure.coords
+    residue, radii = residue_runs(atoms), covalent_radii(atoms)
+    real = ~where(lambda name: is_water(name) or name in ("UNK", "UNX"), atoms.residue_name)
+    unusual, metal = ~where(_is_standard, atoms.residue_name), is_metal(atoms.element)
+    follows = follows_previous(structure, residue)
+    is_head = np.isin(atoms.name, [link.atoms[1] for link in chain_links().values()])
+    may_link = (atoms.element == "S") | (atoms.name == "NZ") | (is_head & ~follows[residue])
+    if not len(seeds := np.flatnonzero(real & (unusual | may_link))):
+        return np.empty((0, 2), dtype=np.int64)
+
+    tree = KDTree(coords, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(
+        coords[seeds], MOST_PARTNERS + 1, distance_upper_bound=LONGEST_COORDINATION
+    )
+    lengths, near = map(np.asarray, nearest)
+    rows, columns = np.nonzero(np.isfinite(lengths))
+    one, other, length = seeds[rows], near[rows, columns], lengths[rows, columns]
+    covalent = np.abs(length - radii[one] - radii[other]) < BOND_SLACK
+    within, hydrogens = residue[one] == residue[other], atoms.is_hydrogen[[one, other]]
+    linking = np.isin(np.strings.add(atoms.element[one], atoms.element[other]), _LINKING_ELEMENTS)
+    bonded = covalent & np.where(
+        within, unusual[one] & ~hydrogens.all(axis=0), (unusual[one] | linking) & ~hydrogens.any(0)
+    )
+    bonded |= metal[one] & np.isin(atoms.element[other], _LIGATING_ELEMENTS)
+    return np.unique(np.sort(np.column_stack([one, other])[bonded & real[other]]), axis=0)
+
+
+def chain_ends(structure: Structure, residue: Ints) -> Mask:
+    """Which residues end a chain, as their terminal atoms show. A mere gap has no such atoms."""
+    ends = np.zeros(residue[-1] + 1, dtype=bool)
+    ends[residue[np.isin(structure.atoms.name, _TERMINAL_ATOMS)]] = True
+    return np.asarray(ends & ~np.append(follows_previous(structure, residue)[1:], False))
+
+
+def _is_standard(residue_name: str) -> bool:
+    return bool(gemmi.find_tabulated_residue(standard_residue_name(residue_name)).is_standard())
+
+
+def follows_previous(structure: Structure, residue: Ints) -> Mask:
+    """Which residues are bonded to the one before. `residue` numbers them for each atom."""
+    follows = np.zeros(residue[-1] + 1, dtype=bool)
+    for link in chain_links().values():
+        tails, heads = np.full((2, len(follows), 3), np.nan)
+        for positions, name in zip((tails, heads), link.atoms, strict=True):
+            named = structure.atoms.name == name
+            positions[residue[named]] = structure.coords[named]
+        follows[1:] |= np.linalg.norm(heads[1:] - tails[:-1], axis=1) < link.longest
+    return follows

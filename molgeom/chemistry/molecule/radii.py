@@ -1,0 +1,61 @@
+"""How close atoms come, when bonded and when not. The numbers are in `data/radii.toml`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.chemistry.names.naming import PSEUDO, is_metal
+from molgeom.core.atoms import Atoms
+from molgeom.geometry.grouping import distinct
+
+BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
+
+
+class ContactDistances(NamedTuple):
+    """Atoms i and j touch at `distances[types[i], types[j]]`, in Å."""
+
+    types: Ints
+    distances: Floats
+
+
+def covalent_radii(atoms: Atoms) -> Floats:
+    """(n,) radii in Å, which are −∞ for elements that are taken to have no bonds."""
+    radii = read_table("radii")["covalent"]
+    elements, which = distinct(atoms.element)
+    return np.array([radii.get(element, -np.inf) for element in elements])[which]
+
+
+def contact_distances(topology: Topology, full_size: bool = False) -> ContactDistances:
+    """The distances below which atoms that are more than three bonds apart repel each other."""
+    table = read_table("radii")
+    number = {name: k for k, name in enumerate([*table["contact"], *table["unknown"]])}
+    radii = np.array(list((table["contact"] | (table["full_size"] if full_size else {})).values()))
+    distances = np.pad(radii + radii[:, None], (0, len(table["unknown"])))
+    for name, distance in table["unknown"].items():  # the shortest comes last, and so counts
+        distances[number[name]] = distances[:, number[name]] = distance
+    for closer in table["closer"]:
+        one, other = (number[name] for name in closer["types"])
+        distances[one, other] = distances[other, one] = closer["distance"]
+
+    element, hydrogen = topology.atoms.element, topology.atoms.is_hydrogen
+    bond_counts = np.bincount(topology.bonds.ravel(), minlength=len(element))
+    # The first test that an atom passes gives its type.
+    tests = {
+        "pseudo": element == PSEUDO,
+        "unknown_H": ~topology.known & hydrogen,
+        "unknown_heavy": ~topology.known,
+        "polar_H": hydrogen & ((element[topology.carriers] != "C") | (topology.carriers < 0)),
+        "H": hydrogen,
+        "planar_C": (element == "C") & topology.planar,
+        "bridging_S": (element == "S") & (bond_counts == 1),
+        "ring_N": (element == "N") & topology.acceptors,
+        "metal": is_metal(element),
+        "S": np.isin(element, ["S", "Se", "Cl", "Br", "I"]),
+        "O": np.isin(element, ["O", "F"]),
+        **{symbol: element == symbol for symbol in ("N", "P")},
+    }
+    types = np.select(list(tests.values()), [number[name] for name in tests], number["C"])
+    return ContactDistances(types, distances)

@@ -1,0 +1,125 @@
+"""The named torsion angles of a molecule, and the ranges in which they usually lie."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.chemistry.library.links import chain_links
+from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.templates import Template
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.core.sequence import STANDARD_RESIDUES
+from molgeom.geometry.neighbours import pair_keys
+from molgeom.geometry.torsions import signed_volumes
+
+# For bonds that have no name. Two rings that are joined by a bond twist by up to 40°.
+STAGGERED, STAGGERED_WEIGHT = [(-80.0, -45.0), (45.0, 80.0), (160.0, 200.0)], 0.03
+NEARLY_FLAT, FLAT_WEIGHT = [(-20.0, 20.0), (160.0, 200.0)], 0.2
+
+
+class Preference(NamedTuple):
+    """The usual ranges of one kind of torsion."""
+
+    atoms: Ints  # (k, 4), one row for each residue that it applies to
+    ranges: list[tuple[float, float]]  # in degrees
+    weight: float  # where an experimental restraint has 1
+
+
+def torsion_atoms(topology: Topology, angle: str) -> Ints:
+    """(residues, 4) atoms of an angle such as "PHI", with a row of −1 where there is none."""
+    found = np.full((len(topology.linked), 4), -1)
+    for names in read_table("torsions")["angles"].get(angle, [])[::-1]:
+        atoms = topology.select(names)
+        bonded = [are_among(atoms[:, k : k + 2], topology.bonds, topology) for k in range(3)]
+        found = np.where(np.all(bonded, axis=0)[:, None], atoms, found)
+    return found
+
+
+def are_among(pairs: Ints, bonds: Ints, topology: Topology) -> Mask:
+    n = len(topology.atoms)
+    listed = np.isin(pair_keys(np.sort(pairs), n), pair_keys(np.sort(bonds), n))
+    return np.asarray(listed & (pairs >= 0).all(axis=1))
+
+
+def turning_bonds(topology: Topology) -> Ints:
+    """(k, 2) single bonds, and those that turn although they are conjugated or in a ring.
+
+    A methyl or an ammonium group is left out, so that it stays staggered.
+    """
+    protons = np.bincount(topology.carriers + 1, minlength=len(topology.atoms) + 1)[1:]
+    return np.vstack(
+        [
+            topology.rotatable_bonds[protons[topology.rotatable_bonds[:, 1]] < 3],
+            topology.gathered(lambda template: template.ring_torsions, 2),
+            topology.gathered(lambda template: template.conjugated_torsions, 2),
+        ]
+    )
+
+
+def preferences(topology: Topology) -> Iterator[Preference]:
+    """Staggered side chains, the usual ranges of a peptide, and the like in ligands."""
+    named = list(_named_preferences(topology, "usual"))
+    covered = [one.atoms[:, 1:3] for one in (*named, *nucleotide_preferences(topology))]
+    yield from named
+    yield from _unnamed_preferences(topology, np.vstack(covered))
+
+
+def nucleotide_preferences(topology: Topology) -> Iterator[Preference]:
+    """The usual ranges of α to ζ and χ, which a loop may well leave altogether."""
+    return _named_preferences(topology, "nucleotides")
+
+
+def _named_preferences(topology: Topology, kind: str) -> Iterator[Preference]:
+    turning = turning_bonds(topology)
+    is_d = d_residues(topology)
+    atoms_of = cache(partial(torsion_atoms, topology))
+    for table in read_table("torsions")[kind]:
+        applies = np.ones(len(topology.linked), dtype=bool)
+        for key, wanted in (("needs", True), ("lacks", False)):
+            if key in table:
+                applies &= ((topology.select(table[key]) >= 0) == wanted).all(axis=1)
+        for angle in filter(str.isupper, table):
+            atoms, ranges = atoms_of(angle), table[angle]
+            chosen = applies & are_among(atoms[:, 1:3], turning, topology)
+            if table.get("staggered"):
+                chosen &= ~topology.planar[atoms[:, 1:3]].any(axis=1)
+                chosen &= are_among(atoms[:, 1:3], topology.rotatable_bonds, topology)
+            yield Preference(atoms[chosen & ~is_d], ranges, table["weight"])
+            yield Preference(atoms[chosen & is_d], [(-b, -a) for a, b in ranges], table["weight"])
+
+
+def d_residues(topology: Topology) -> Mask:
+    """Which residues are D amino acids."""
+    return np.isin(topology.residue_names, [n for n, t in topology.templates.items() if _is_d(t)])
+
+
+def _is_d(template: Template) -> bool:
+    corners = [template.index.get(name, -1) for name in ("CA", "N", "C", "CB")]
+    return -1 not in corners and bool(signed_volumes(*template.coords[corners]) < 0)
+
+
+def _unnamed_preferences(topology: Topology, covered: Ints) -> Iterator[Preference]:
+    """Outside the standard residues, chains of carbon are staggered, and conjugated bonds flat."""
+    paths, standard = topology.torsions, np.isin(topology.residue_names, list(STANDARD_RESIDUES))
+    paths = paths[~standard[topology.residue[paths[:, 2]]]]
+    paths = paths[~topology.atoms.is_hydrogen[paths].any(axis=1)]
+    paths = paths[np.unique(paths[:, 1:3], axis=0, return_index=True)[1]]
+    middles = paths[:, 1:3]
+    conjugated = topology.gathered(lambda template: template.conjugated_torsions, 2)
+    yield Preference(paths[are_among(middles, conjugated, topology)], NEARLY_FLAT, FLAT_WEIGHT)
+    saturated = ((topology.atoms.element == "C") & ~topology.planar)[middles].all(axis=1)
+    saturated &= are_among(middles, topology.rotatable_bonds, topology)
+    saturated &= ~are_among(middles, covered, topology)
+    yield Preference(paths[saturated], STAGGERED, STAGGERED_WEIGHT)
+
+
+def peptide_bonds(topology: Topology) -> tuple[Ints, Mask]:
+    """The (k, 4) atoms of each ω, and which of those may well be cis."""
+    link = chain_links()["peptide"]
+    atoms = topology.select([f"-{link.trace}", f"-{link.atoms[0]}", link.atoms[1], link.trace])
+    present = (atoms >= 0).all(axis=1) & are_among(atoms[:, 2:], topology.bonds, topology)
+    present &= are_among(atoms[:, :2], topology.bonds, topology)
+    return atoms[present], np.isin(topology.residue_names[present], link.often_cis)

@@ -1,0 +1,1 @@
+"""What the names of residues and atoms mean."""

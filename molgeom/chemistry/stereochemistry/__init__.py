@@ -1,0 +1,1 @@
+"""Hands, stereo pairs and the quality of torsions."""

@@ -1,0 +1,1 @@
+"""One module for each command: parse, call the library, and return the facts."""

@@ -1,0 +1,93 @@
+"""`molgeom fold`: NMR restraints to an ensemble."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+import molgeom as mg
+from molgeom.cli import options
+from molgeom.cli.console import showing_progress
+from molgeom.cli.outputs import Outputs
+from molgeom.report.summaries.facts import Facts
+
+
+def fold(
+    context: Context,
+    restraints: Annotated[
+        list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or .mr files.")
+    ],
+    output: options.StructureOut = None,
+    report: options.Report = None,
+    validation: options.Validation = None,
+    reference: options.Reference = None,
+    sequence: options.Sequence = None,
+    first_residue: options.FirstResidue = None,
+    skip_unmatched: options.SkipUnmatched = False,
+    dialect: options.Dialect = None,
+    components: options.Components = None,
+    rdcs: options.Rdcs = True,
+    symmetric: options.Symmetric = None,
+    models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
+    pool: Annotated[
+        int | None, Option(help="How many models to compute; by default twice as many.")
+    ] = None,
+    time_limit: options.TimeLimit = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> Facts:
+    """Compute an ensemble of models from NMR restraints. Exits with 1 if it has not converged.
+
+    Example: molgeom fold noes.upl angles.aco --sequence protein.seq -o ensemble.pdb
+    """
+    import numpy as np
+
+    from molgeom.io.text.files import blaming
+    from molgeom.nmr.analysis.coordinates import coordinates_of
+    from molgeom.report.from_fold import models_of_fold
+    from molgeom.report.summaries.models import model_facts
+
+    outputs = Outputs(
+        structure=output,
+        report=report,
+        validation=validation,
+        title=f"{restraints[0].name}, folded",
+    )
+    with showing_progress("reading") as progress:
+        matched = mg.read_restraints(
+            restraints,
+            sequence,
+            first_residue,
+            skip_unmatched,
+            dialect=dialect,
+            components=components or (),
+            rdcs=rdcs,
+            symmetric=symmetric.split(",") if symmetric else (),
+        )
+        reference_structure = mg.read_structure(reference) if reference else None
+
+        # Whatever could be refused after folding is refused now.
+        template = mg.Structure(np.zeros((len(matched.atoms), 3)), matched.atoms)
+        outputs.check(template, inputs=[*restraints, *(components or ()), sequence, reference])
+        if reference and reference_structure:
+            with blaming(reference):
+                coordinates_of(matched, reference_structure, near=template.coords)
+
+        result = mg.fold(
+            matched,
+            models=models,
+            pool=pool,
+            seed=seed,
+            time_limit=time_limit,
+            progress=progress,
+            threads=threads,
+            workers=workers,
+            client=scheduler,
+        )
+        model_set = models_of_fold(result, reference_structure)
+        facts = model_facts(model_set)
+        outputs.write(model_set, facts, context)
+    return facts

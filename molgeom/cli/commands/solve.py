@@ -1,0 +1,78 @@
+"""`molgeom solve`: a table of distances to coordinates."""
+
+from typer import Context
+
+import molgeom as mg
+from molgeom.cli import options
+from molgeom.cli.console import showing_progress
+from molgeom.cli.outputs import Outputs
+from molgeom.cli.solving import estimate_of, solve_models
+from molgeom.cli.tables import table_with_notes
+from molgeom.report.summaries.facts import Facts
+
+
+def solve(
+    context: Context,
+    table: options.TableIn,
+    output: options.StructureOut = None,
+    report: options.Report = None,
+    estimate_error: options.EstimateError = False,
+    reference: options.Reference = None,
+    dim: options.Dim = 3,
+    tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
+    method: options.Method = "auto",
+    robust: options.Robust = False,
+    models: options.Models = 1,
+    time_limit: options.TimeLimit = None,
+    threads: options.Threads = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> Facts:
+    """Compute coordinates from a table of distances.
+
+    Example: molgeom solve distances.csv -o model.pdb
+    """
+    import numpy as np
+
+    from molgeom.core.bounds import require_room
+    from molgeom.io.text.files import blaming, read_text
+    from molgeom.report.from_solutions import models_of_ensemble, reference_coords
+    from molgeom.report.summaries.models import model_facts
+    from molgeom.solvers.solution import labelled
+
+    outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
+    with showing_progress("reading") as progress:
+        bounds, notes = table_with_notes(read_text(table), table, tolerance)
+        reference_structure = mg.read_structure(reference) if reference else None
+
+        # Whatever could be refused after solving is refused now.
+        require_room(bounds, dim)
+        if dim > 3 and (output or reference):
+            raise mg.InputError(f"a structure has at most 3 dimensions, not {dim}")
+        outputs.check(labelled(np.zeros((bounds.n, 3)), bounds), inputs=[table, reference])
+        if reference and reference_structure:
+            with blaming(reference):
+                reference_coords(bounds, reference_structure)
+
+        ensemble = solve_models(
+            bounds,
+            method=method,
+            robust=robust,
+            models=models,
+            threads=threads,
+            workers=workers,
+            scheduler=scheduler,
+            dim=dim,
+            seed=seed,
+            time_limit=time_limit,
+            tolerance=tolerance,
+            progress=progress,
+        )
+        estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
+        model_set = models_of_ensemble(ensemble, reference_structure, estimate)
+        facts = model_facts(model_set)
+        facts.notes += notes
+        outputs.write(model_set, facts, context)
+    return facts

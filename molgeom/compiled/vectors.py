@@ -1,0 +1,137 @@
+"""Vectors and torsion angles for kernels, whether of one model or of a batch."""
+
+import math
+import operator
+from typing import Any, NamedTuple
+
+from numba.extending import overload
+
+from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import INLINED, inlined
+
+
+class Vector(NamedTuple):
+    """Can be added, subtracted, and multiplied by a number on its right."""
+
+    x: float
+    y: float
+    z: float
+
+    def __add__(self, other: "Vector") -> "Vector":  # type: ignore[override]
+        return Vector(self.x + other.x, self.y + other.y, self.z + other.z)
+
+    def __sub__(self, other: "Vector") -> "Vector":
+        return Vector(self.x - other.x, self.y - other.y, self.z - other.z)
+
+    def __mul__(self, other: float) -> "Vector":  # type: ignore[override]
+        return Vector(self.x * other, self.y * other, self.z * other)
+
+
+class Matrix(NamedTuple):
+    """Three rows. Can be added and subtracted."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+    def __add__(self, other: "Matrix") -> "Matrix":  # type: ignore[override]
+        return Matrix(self.x + other.x, self.y + other.y, self.z + other.z)
+
+    def __sub__(self, other: "Matrix") -> "Matrix":
+        return Matrix(self.x - other.x, self.y - other.y, self.z - other.z)
+
+
+def _compile_operator(name: str) -> None:
+    def method(self: Any, other: Any) -> Any:
+        kind = getattr(self, "instance_class", None)
+        return vars(kind).get(f"__{name}__") if kind in (Vector, Matrix) else None
+
+    for variant in (name, f"i{name}"):
+        overload(getattr(operator, variant), jit_options=INLINED, strict=False)(method)
+
+
+for _name in ("add", "sub", "mul"):
+    _compile_operator(_name)
+
+
+@inlined
+def at(array: Floats, row: int) -> Vector:
+    return Vector(array[row, 0], array[row, 1], array[row, 2])
+
+
+@inlined
+def put(array: Floats, row: int, v: Vector) -> None:
+    array[row, 0], array[row, 1], array[row, 2] = v.x, v.y, v.z
+
+
+@inlined
+def add_at(array: Floats, row: int, v: Vector) -> None:
+    array[row, 0] += v.x
+    array[row, 1] += v.y
+    array[row, 2] += v.z
+
+
+@inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+@inlined
+def cross(a: Vector, b: Vector) -> Vector:
+    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+@inlined
+def matrix_at(array: Floats, row: int) -> Matrix:
+    """Three rows of an array, from this one on."""
+    return Matrix(at(array, row), at(array, row + 1), at(array, row + 2))
+
+
+@inlined
+def put_matrix(array: Floats, row: int, m: Matrix) -> None:
+    put(array, row, m.x)
+    put(array, row + 1, m.y)
+    put(array, row + 2, m.z)
+
+
+@inlined
+def combined(m: Matrix, v: Vector) -> Vector:
+    """The sum of the rows with these factors, which is mᵀv."""
+    return m.x * v.x + m.y * v.y + m.z * v.z
+
+
+@inlined
+def torsion(coords: Floats, atoms: Ints, row: int) -> float:
+    """The dihedral angle of a row of four atoms, in radians."""
+    b, c = at(coords, atoms[row, 1]), at(coords, atoms[row, 2])
+    first, axis, last = b - at(coords, atoms[row, 0]), c - b, at(coords, atoms[row, 3]) - c
+    far = cross(axis, last)
+    return math.atan2(math.sqrt(dot(axis, axis)) * dot(first, far), dot(cross(first, axis), far))
+
+
+@inlined
+def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: float) -> None:
+    """Add the gradient of an energy that has this slope by that angle.
+
+    The outer atoms are pushed along the normals of their planes, and the inner two take the
+    reaction in shares that leave no net force or torque.
+    """
+    b, c = at(coords, atoms[row, 1]), at(coords, atoms[row, 2])
+    first, axis, last = b - at(coords, atoms[row, 0]), c - b, at(coords, atoms[row, 3]) - c
+    near, far, squared = cross(first, axis), cross(axis, last), dot(axis, axis) + 1e-12
+    torque = slope * math.sqrt(squared)
+    head = near * (-torque / (dot(near, near) + 1e-9))  # zero for atoms in line
+    tail = far * (torque / (dot(far, far) + 1e-9))
+    shared = (tail * dot(last, axis) - head * dot(first, axis)) * (1 / squared)
+    add_at(gradient, atoms[row, 0], head)
+    add_at(gradient, atoms[row, 1], shared - head)
+    add_at(gradient, atoms[row, 2], (shared + tail) * -1.0)
+    add_at(gradient, atoms[row, 3], tail)
+
+
+@inlined
+def smooth_step(value: float, ends: tuple[float, float]) -> tuple[float, float]:
+    """3t² − 2t³, with t from 0 to 1 between the ends, and its slope by the value."""
+    scale = 1 / (ends[1] - ends[0])
+    t = min(max((value - ends[0]) * scale, 0.0), 1.0)
+    return t * t * (3 - 2 * t), 6 * scale * t * (1 - t)

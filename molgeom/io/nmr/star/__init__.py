@@ -1,0 +1,1 @@
+"""NEF and NMR-STAR, which share the syntax of STAR."""

@@ -1,0 +1,191 @@
+"""Writing `Restraints` in the NMR Exchange Format (NEF)."""
+
+import math
+import uuid
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import dropwhile, pairwise
+from typing import NamedTuple
+
+import gemmi
+
+from molgeom.chemistry.library.links import DISULFIDE_LIMITS, chain_links
+from molgeom.core.restraints import DistanceRestraint, Restraints, as_named
+from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
+from molgeom.io.nmr.star.nef import COUPLING_TAGS, DIHEDRAL_TAGS, DISTANCE_TAGS, PLANE_CATEGORY
+from molgeom.io.nmr.star.nef_names import NefAtom, NefNames
+from molgeom.io.nmr.star.restraints import RestraintTags
+from molgeom.io.text.files import FilePath
+from molgeom.io.text.writing import write_text
+from molgeom.validation.errors import InputError
+from molgeom.version import __version__
+
+_RESIDUE_TAGS = NefAtom._fields[:3]
+_SHIFT_TAGS = (*NefAtom._fields, "value", "value_uncertainty", "element", "isotope_number")
+
+
+class _Loop(NamedTuple):
+    """A table within a save frame."""
+
+    category: str
+    tags: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def indexed(self) -> "_Loop":
+        """With the first column `index`, which counts the rows."""
+        rows = [[index, *row] for index, row in enumerate(self.rows, 1)]
+        return _Loop(self.category, ["index", *self.tags], rows)
+
+
+def write_restraints(restraints: Restraints, path: FilePath) -> None:
+    """Write a sequence and its restraints in the NMR Exchange Format (NEF).
+
+    The file is NEF 1.1, and reading it gives the same restraints.
+
+    Args:
+        restraints: The sequence and restraints to write.
+        path: The file. It appears whole or not at all, and is gzipped if its name ends in `.gz`.
+    """
+    if not isinstance(restraints, Restraints):
+        raise InputError(f"expected Restraints, not {type(restraints).__name__}")
+    write_text(path, _nef_text(restraints))
+
+
+def _nef_text(restraints: Restraints) -> Iterator[str]:
+    names = NefNames(restraints)
+    distance_rows: list[list[object]] = []
+    for id_, distance in enumerate(_measured_distances(restraints), 1):
+        limits = distance.weight, distance.lower, distance.upper
+        distance_rows += [[id_, *one, *other, *limits] for one, other in names.pairs(distance)]
+    dihedral_rows: list[list[object]] = []
+    for id_, dihedral in enumerate(restraints.dihedrals, 1):
+        for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
+            cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
+            dihedral_rows.append([id_, *cells, dihedral.weight, lower, upper])
+    bonds = [(names.atom(one), names.atom(other)) for one, other in restraints.links]
+    rings = _ring_closures(restraints.residues, bonds)
+    link_rows = [[*one, *other] for one, other in bonds if (one, other) not in rings]
+    sequence = _sequence(restraints.residues, {atom[:2] for bond in rings for atom in bond})
+    links = [_Loop("nef_covalent_links", _atom_columns(2), link_rows)] if link_rows else []
+
+    yield "data_nef_molgeom\n"
+    yield from _save_frame("nef_nmr_meta_data", _meta_data())
+    yield from _save_frame("nef_molecular_system", {}, [sequence, *links])
+    # The format asks for a list of shifts even where there are none.
+    shifts = _Loop("nef_chemical_shift", _SHIFT_TAGS, [])
+    yield from _save_frame("nef_chemical_shift_list", {}, [shifts], name_suffix="_1")
+    for tags, rows in ((DISTANCE_TAGS, distance_rows), (DIHEDRAL_TAGS, dihedral_rows)):
+        if rows:
+            yield from _save_frame(
+                f"{tags.category}_list",
+                {"potential_type": "square-well-parabolic"},
+                [_Loop(tags.category, _restraint_columns(tags), rows).indexed()],
+                name_suffix="_1",
+            )
+    yield from _coupling_frames(restraints, names)
+    planes = enumerate(restraints.planes, 1)
+    if plane_rows := [[id_, *names.atom(a), p.weight] for id_, p in planes for a in p.atoms]:
+        loop = _Loop(PLANE_CATEGORY, ["restraint_id", *_atom_columns(1), "weight"], plane_rows)
+        yield from _save_frame(f"{PLANE_CATEGORY}_list", {}, [loop.indexed()], name_suffix="_1")
+
+
+def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
+    """One for each medium."""
+    media: dict[str, list[list[object]]] = {}
+    for id_, rdc in enumerate(restraints.rdcs, 1):
+        values = rdc.weight, rdc.value, rdc.error or ""
+        for pair in rdc.pairs:
+            cells = [cell for atom in pair for cell in names.atom(atom, rdc.source)]
+            media.setdefault(rdc.medium, []).append([id_, *cells, *values])
+    tags = COUPLING_TAGS
+    columns = [tags.restraint_id, *_atom_columns(2), "weight", *tags.targets, tags.uncertainty]
+    for number, rows in enumerate(media.values(), 1):
+        loop, items = _Loop(tags.category, columns, rows).indexed(), {"potential_type": "parabolic"}
+        yield from _save_frame(f"{tags.category}_list", items, [loop], name_suffix=f"_{number}")
+
+
+def _ring_closures(
+    residues: Sequence[Residue], bonds: list[tuple[NefAtom, NefAtom]]
+) -> set[tuple[NefAtom, NefAtom]]:
+    """The bonds from the end of a chain to its start, which NEF gives as the linking "cyclic"."""
+    starts = [k for k, residue in enumerate(residues) if residue.starts or not k]
+    closures = set()
+    for first, after in pairwise([*starts, len(residues)]):
+        head, tail = residues[first], residues[after - 1]
+        for link in chain_links().values() if after - first > 1 else ():
+            ends = zip((tail, head), link.atoms, strict=True)
+            closures.add(frozenset(NefAtom(r.chain, r.code, r.name, name) for r, name in ends))
+    return {bond for bond in bonds if frozenset(bond) in closures}
+
+
+def _meta_data() -> dict[str, str]:
+    now = datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
+    return {
+        "format_name": "nmr_exchange_format",
+        "format_version": "1.1",
+        "program_name": "molgeom",
+        "program_version": __version__,
+        "creation_date": now,
+        "uuid": f"molgeom-{now}-{uuid.uuid4().int % 10**10:010}",
+    }
+
+
+def _measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
+    """All but the first few, which only stand for declared disulfides. Reading makes them anew."""
+    stand_ins = {((((one,), (other,)),), *DISULFIDE_LIMITS, 1) for one, other in restraints.links}
+    return dropwhile(
+        lambda r: (r.pairs, r.lower, r.upper, r.weight) in stand_ins, restraints.distances
+    )
+
+
+def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> _Loop:
+    rows, linking = [], ""
+    for residue, following in zip(residues, [*residues[1:], None], strict=True):
+        changes = residue.variant.split(",")
+        linking = _linking(
+            starts=residue.starts and not (OPEN_START in changes and linking == "break"),
+            ends=not following or following.starts,
+            open_end=OPEN_END in changes,
+        )
+        linking = "cyclic" if (residue.chain, residue.code) in ring_ends else linking
+        variant = ",".join(change for change in changes if change not in (OPEN_START, OPEN_END))
+        cis = str(residue.cis).lower()
+        rows.append([residue.chain, residue.code, residue.name, linking, variant, cis])
+    tags = [*_RESIDUE_TAGS, "linking", "residue_variant", "cis_peptide"]
+    return _Loop("nef_sequence", tags, rows).indexed()
+
+
+def _linking(starts: bool, ends: bool, open_end: bool) -> str:
+    if ends and open_end:
+        return "break"
+    if starts:
+        return "single" if ends else "start"
+    return "end" if ends else "middle"
+
+
+def _atom_columns(count: int) -> list[str]:
+    return [f"{tag}_{k}" for k in range(1, count + 1) for tag in NefAtom._fields]
+
+
+def _restraint_columns(tags: RestraintTags) -> list[str]:
+    return [tags.restraint_id, *_atom_columns(tags.atom_count), "weight", tags.lower, tags.upper]
+
+
+def _save_frame(
+    category: str, items: dict[str, str], loops: Sequence[_Loop] = (), name_suffix: str = ""
+) -> Iterator[str]:
+    name = category + name_suffix
+    yield f"\nsave_{name}\n"
+    for tag, value in {"sf_category": category, "sf_framecode": name, **items}.items():
+        yield f"  _{category}.{tag} {value}\n"
+    for loop in loops:
+        yield "  loop_\n"
+        yield from (f"    _{loop.category}.{tag}\n" for tag in loop.tags)
+        yield from (f"    {' '.join(map(_star_value, row))}\n" for row in loop.rows)
+        yield "  stop_\n"
+    yield "save_\n"
+
+
+def _star_value(cell: object) -> str:
+    """A blank label or an infinite limit is written as STAR's null."""
+    return "." if cell in ("", math.inf) else str(gemmi.cif.quote(str(cell)))

@@ -1,0 +1,1 @@
+"""How well models meet their restraints, and each other."""

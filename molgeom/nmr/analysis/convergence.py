@@ -1,0 +1,71 @@
+"""Whether a fold can be believed: independent models must meet the data and agree."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
+from molgeom.nmr.analysis.precision import among
+from molgeom.nmr.analysis.summary import Summary
+from molgeom.nmr.potential.terms import first_atoms
+from molgeom.validation.text import counted
+
+FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do not
+USUAL_FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
+MOST_BROKEN_SHARE = 0.03  # of the distance restraints
+LEAST_ORDERED_SHARE = 0.3  # of all residues, as long tails may be loose in truth
+LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or their own shape hold
+# The torsion statistics and the packing make models agree by themselves. With fewer distances than
+# this for each well-defined residue, their agreement is no evidence.
+FEWEST_DISTANCES = 2.0
+MOST_OUTWARD_SHARE = 0.03  # of a free domain's long-range restraints, which may go to its linker
+
+
+def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Iterator[str]:
+    """Each reason why a fold has not converged, with what would settle it.
+
+    The `summary` is that of the kept models. Those `compared` may be more.
+    """
+    broken, count = summary.violations_per_model("distance"), len(restraints.distances)
+    if broken > MOST_BROKEN_SHARE * count:
+        yield (
+            f"A model breaks {broken / count:.0%} of the distance restraints. Look for mistakes "
+            "among those that all models break, or compute a larger pool."
+        )
+    if compared.models < FEWEST_MODELS:
+        yield (
+            f"With {counted(compared.models, 'model')}, there is no telling whether other "
+            f"structures fit as well. Compute at least {FEWEST_MODELS}, and better keep 20 of 40."
+        )
+        return
+
+    topology = molecule_of(restraints).topology
+    ends = topology.residue[first_atoms(restraints.distances)]
+    contacts = ends[np.abs(ends[:, 0] - ends[:, 1]) > LONGEST_MEDIUM_RANGE]
+    domains = [among(restraints.residues, domain.residues) for domain in compared.domains]
+    held = np.any([np.isin(np.arange(len(restraints.residues)), contacts), *domains], axis=0)
+    apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
+    settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)
+    found, polymer = np.count_nonzero(settled), np.count_nonzero(topology.trace >= 0)
+    if found < max(LEAST_ORDERED_SHARE * polymer, LEAST_RESTRAINED_SHARE * held.sum()):
+        yield (
+            f"The models agree on the arrangement of only {found:,} of {polymer:,} residues. "
+            "More long-range restraints, or dipolar couplings, are needed to place the rest."
+        )
+    elif (within := int(settled[ends].all(axis=1).sum())) < FEWEST_DISTANCES * found:
+        yield (
+            f"The {found:,} well-defined residues have {counted(within, 'distance')}, which is too "
+            "few. Their models may agree merely by following the usual torsions. More NOEs are "
+            "needed."
+        )
+
+
+def _is_apart(domain: Mask, contacts: Ints) -> bool:
+    """Whether a domain has a fold of its own, and hardly a long-range restraint to the rest.
+
+    It may then move against the core in truth, as across a flexible linker.
+    """
+    _, outward, within = np.bincount(domain[contacts].sum(axis=1), minlength=3)
+    return bool(within >= domain.sum() and outward <= MOST_OUTWARD_SHARE * within)

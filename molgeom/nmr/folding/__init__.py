@@ -1,0 +1,1 @@
+"""Annealing a pool of models, and keeping the best."""

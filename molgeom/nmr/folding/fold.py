@@ -1,0 +1,160 @@
+"""An ensemble from NMR restraints: a pool of annealed models, of which the best are kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.compiled.simd import LANES
+from molgeom.core.restraints import Restraints
+from molgeom.core.structure import Structure, with_spread
+from molgeom.geometry.superposition import spread_of, superposed_models
+from molgeom.nmr.analysis.convergence import USUAL_FEWEST_COMPARED, doubts
+from molgeom.nmr.analysis.precision import among, core_backbone
+from molgeom.nmr.analysis.summary import Summary, summary_of
+from molgeom.nmr.folding.annealing import Annealer, Model
+from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
+from molgeom.parallel.pool import WorkerDied
+from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.threads import as_threads
+from molgeom.parallel.workers import Client, pool_of
+from molgeom.validation.arguments import as_count
+from molgeom.validation.errors import InputError
+from molgeom.validation.limits import MOST_MODELS
+
+POOL_PER_MODEL = 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fold:
+    """The best models, superposed on their well-defined backbone, and best first.
+
+    Attributes:
+        restraints: The restraints that were folded.
+        coords: (models, n, 3) positions of `restraints.atoms`, in Å.
+        scores: (models,) the energy of each, in Å², by which they were chosen.
+        summary: Their violations and their precision.
+        pool: How many models were computed.
+        seconds: How long that took.
+        pool_scores: The energies of them all, best first.
+    """
+
+    restraints: Restraints
+    coords: Floats = field(repr=False)
+    scores: Floats = field(repr=False)
+    summary: Summary = field(repr=False)
+    pool: int
+    seconds: float
+    pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    _compared: Summary | None = field(default=None, repr=False)
+
+    @property
+    def spread(self) -> Floats:
+        """Each atom's root-mean-square distance from its mean position, in Å."""
+        return frozen(spread_of(self.coords))
+
+    @property
+    def structures(self) -> list[Structure]:
+        """The models, with the spread as their B-factors."""
+        return with_spread(self.coords, self.restraints.atoms)
+
+    @property
+    def converged(self) -> bool:
+        """Whether at least three models, each from a start of its own, meet the data and agree."""
+        return not self.doubts
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Each reason why the fold has not converged, with what would settle it."""
+        return tuple(doubts(self.restraints, self.summary, self._compared or self.summary))
+
+
+def fold(
+    restraints: Restraints,
+    models: int = 20,
+    pool: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], object] | None = None,
+    threads: int | None = None,
+    *,
+    workers: int | None = None,
+    client: Client = None,
+) -> Fold:
+    """Fold a molecule or a complex by distance geometry and simulated annealing in torsion space.
+
+    Args:
+        restraints: The sequence and its restraints, from `read_restraints` or `simulate_noes`.
+        models: How many models to keep.
+        pool: How many to choose them from; by default twice as many. They are computed in batches
+            of eight, and of a last batch that is not full the best count.
+        seed: The same seed gives the same result, with any number of threads or workers.
+        time_limit: Seconds after which the best of the models finished so far are returned.
+        progress: Called with a `Progress` as the models are finished.
+        threads: How many batches to anneal at a time; by default, one for each core.
+        workers: Anneal in so many processes, in place of threads.
+        client: Anneal on a cluster: a Dask client, or the address of its scheduler.
+
+    Returns:
+        The models of lowest energy, superposed, with a summary of their violations.
+
+    >>> import molgeom as mg
+    >>> protease = mg.read_structure("data/1hpv.pdb", chains="A")
+    >>> peptide = protease[protease.atoms.residue_number > 88]
+    >>> len(fold(mg.simulate_noes(peptide), models=2).structures)
+    2
+    """
+    if not isinstance(restraints, Restraints):
+        raise InputError(
+            f"expected Restraints, not {type(restraints).__name__}; see read_restraints"
+        )
+    if not (restraints.distances or restraints.dihedrals or restraints.rdcs):
+        raise InputError("there are no restraints to fold with")
+    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
+    pool = as_count(
+        POOL_PER_MODEL * models if pool is None else pool,
+        "pool",
+        models,
+        POOL_PER_MODEL * MOST_MODELS,
+    )
+    clock, annealer = as_clock(time_limit, progress), Annealer(restraints)
+    finished: dict[int, list[Model]] = {}
+
+    def tell() -> None:
+        clock.begin(f"annealing: {sum(map(len, finished.values()))} of {pool} models")
+
+    firsts = range(0, pool, LANES)
+    work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in range(len(firsts)))
+    with pool_of(workers, client, as_threads(threads)) as team:
+        for job, batch in team.completed(work, tell):
+            if isinstance(batch, WorkerDied):
+                raise batch
+            finished[job] = batch[: pool - firsts[job]]
+    best = sorted((m for job in sorted(finished) for m in finished[job]), key=lambda m: m.score)
+    coords = np.array([one.coords for one in best[:models]])
+    summary = summary_of(restraints, coords)
+    core = among(restraints.residues, summary.well_defined)
+    coords = superposed_models(coords, on=core_backbone(molecule_of(restraints).topology, core))
+    compared = np.array([one.coords for one in best[:USUAL_FEWEST_COMPARED]])
+    return Fold(
+        restraints=restraints,
+        coords=frozen(coords),
+        scores=frozen(np.array([one.score for one in best[:models]])),
+        summary=summary,
+        pool=len(best),
+        pool_scores=frozen(np.array([one.score for one in best])),
+        _compared=summary_of(restraints, compared) if len(compared) > models else None,
+        seconds=clock.seconds,
+    )
+
+
+def _annealed(annealer: Annealer, seed: int, job: int, deadline: Deadline) -> list[Model]:
+    """Nothing if time ran out. But the first job then gives one model, so there is a result."""
+    clock = Clock(deadline.seconds_left())
+    if job and clock.expired():
+        return []
+    models = annealer.models(random_stream(seed, job), clock)
+    return models[: 0 if job else 1] if clock.ran_out else models

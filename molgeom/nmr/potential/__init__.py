@@ -1,0 +1,1 @@
+"""Restraints and chemistry as the energy of a fold."""

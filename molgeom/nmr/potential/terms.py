@@ -1,0 +1,73 @@
+"""Restraints as energy terms."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.chemistry.stereochemistry.stereo import stereo_groups
+from molgeom.core.restraints import (
+    DihedralRestraint,
+    DistanceRestraint,
+    Restraints,
+    as_named,
+    atoms_of,
+)
+from molgeom.mechanics.terms.dihedrals import Dihedral
+from molgeom.mechanics.terms.distances import Distance, Distances
+
+# Papers on NMR structures count the violations beyond these.
+DISTANCE_LIMIT = 0.5  # Å
+ANGLE_LIMIT = 5.0  # degrees
+CLOSEST_PROTONS = 2.0  # Å; a lower limit up to this says only that atoms do not overlap
+DOUBTFUL_SHARE = 0.05  # of its weight, which a lower limit on a sum keeps
+
+
+def distance_term(restraints: Restraints, topology: Topology | None = None) -> Distances:
+    """Files often assign stereo partners wrongly or not at all, so all may change places."""
+    distances = as_distances(restraints.distances)
+    following = filter(None, (as_named(r, restraints) for r in restraints.dihedrals))
+    groups = stereo_groups(topology or molecule_of(restraints).topology)
+    return Distances(distances, len(restraints.atoms), groups, as_dihedrals(following))
+
+
+def lenient(restraints: Restraints) -> Restraints:
+    """With less weight on the lower limits of sums, as far as a mean of r⁻⁶ would meet them.
+
+    Such a limit was often meant for the mean or for the centre of a group, and files do not say.
+    The given distances keep their places, and the weak ones follow them.
+    """
+    firm, doubtful = list(restraints.distances), []
+    for row, r in enumerate(firm):
+        if len(r.pairs) > 1 and r.lower > CLOSEST_PROTONS:
+            firm[row] = r._replace(lower=r.lower * len(r.pairs) ** (-1 / 6))
+            doubtful.append(r._replace(upper=math.inf, weight=DOUBTFUL_SHARE * r.weight))
+    return replace(restraints, distances=(*firm, *doubtful))
+
+
+def checkable(restraints: Restraints, missing: Mask) -> Restraints:
+    """Only the restraints that name none of the (n,) missing atoms."""
+    return replace(
+        restraints,
+        distances=tuple(r for r in restraints.distances if not missing[atoms_of(r)].any()),
+        dihedrals=tuple(r for r in restraints.dihedrals if not missing[atoms_of(r)].any()),
+        rdcs=tuple(r for r in restraints.rdcs if not missing[atoms_of(r)].any()),
+    )
+
+
+def first_atoms(restraints: Iterable[DistanceRestraint]) -> Ints:
+    """(k, 2) an atom from each end of the first pair of each restraint."""
+    ends = [[point[0] for point in restraint.pairs[0]] for restraint in restraints]
+    return np.array(ends, dtype=np.int64).reshape(-1, 2)
+
+
+def as_distances(restraints: Iterable[DistanceRestraint]) -> list[Distance]:
+    return [Distance(r.pairs, r.lower, r.upper, r.weight) for r in restraints]
+
+
+def as_dihedrals(restraints: Iterable[DihedralRestraint]) -> list[Dihedral]:
+    return [Dihedral(restraint.windows, restraint.weight) for restraint in restraints]

@@ -1,0 +1,1 @@
+"""From statements in files to restraints on the atoms of a molecule."""

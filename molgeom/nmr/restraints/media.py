@@ -1,0 +1,90 @@
+"""Telling the alignment media of dipolar couplings apart.
+
+Files often put all media on one pseudo-residue, and tell them apart only in comments or in the run
+script. But a bond is measured once in each medium, so a list that repeats bonds is of another one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.core.restraints import DipolarCoupling
+from molgeom.core.statements import Statement
+from molgeom.validation.text import counted
+
+FEWEST = 6  # couplings in a medium; the five components of a tensor can fit any fewer
+MOST_REPEATED = 1 / 3  # of the bonds of a list that belongs to the same medium
+
+_Read = tuple[Statement, DipolarCoupling]
+
+
+@dataclass
+class _Medium:
+    """`label` is what the file says of it."""
+
+    label: str
+    couplings: list[DipolarCoupling] = field(default_factory=list)
+    bonds: set[object] = field(default_factory=set)
+
+
+def sorted_into_media(
+    read: list[_Read], topology: Topology, notes: list[str]
+) -> tuple[DipolarCoupling, ...]:
+    """Number the media from 1, and add to the notes what was assumed or left out."""
+    media: list[_Medium] = []
+    latest: dict[tuple[str, ...], int] = {}  # by label and type of bond
+    for run in _runs(read, topology):
+        label, bonds = run[0].medium, {rdc.pairs for rdc in run}
+        key = label, *sorted(topology.names[list(run[0].pairs[0])].tolist())
+        # Once a type of bond has moved on to a new medium, it does not come back.
+        place = latest.get(key, 0)
+        while place < len(media) and (
+            media[place].label != label
+            or len(media[place].bonds & bonds) > MOST_REPEATED * len(bonds)
+        ):
+            place += 1
+        if place == len(media):
+            if any(medium.label == label for medium in media):
+                notes.append(
+                    f"{run[0].source}: these couplings repeat the bonds of earlier ones, and were "
+                    "taken for another medium"
+                )
+            media.append(_Medium(label))
+        latest[key] = place
+        media[place].couplings += run
+        media[place].bonds |= bonds
+    usable = filter(None, (_usable(medium.couplings, notes) for medium in media))
+    return tuple(r._replace(medium=str(k)) for k, own in enumerate(usable, 1) for r in own)
+
+
+def _runs(read: list[_Read], topology: Topology) -> Iterator[list[DipolarCoupling]]:
+    """A list ends with its section, or where the residues start again. A loop is one list."""
+    run: list[DipolarCoupling] = []
+    previous, reached = None, 0
+    for statement, rdc in read:
+        where = statement.path, statement.section, statement.medium
+        residue = topology.residue[list(rdc.pairs[0])].max()
+        is_whole_loop = statement.medium.startswith(statement.path)
+        if run and (where != previous or (residue < reached and not is_whole_loop)):
+            yield run
+            run = []
+        run.append(rdc)
+        previous, reached = where, residue
+    if run:
+        yield run
+
+
+def _usable(couplings: list[DipolarCoupling], notes: list[str]) -> list[DipolarCoupling]:
+    """Files switch a coupling off by giving it a huge error."""
+    largest = max(abs(rdc.value) for rdc in couplings)
+    if off := [rdc for rdc in couplings if rdc.error > largest]:
+        count = counted(len(off), "coupling")
+        notes.append(f"{off[0].source}: not used: {count} with an error larger than any value")
+    kept = [rdc for rdc in couplings if rdc.error <= largest]
+    if 0 < len(kept) < FEWEST:
+        count = counted(len(kept), "coupling")
+        notes.append(
+            f"{kept[0].source}: not used: {count}, as a medium needs {FEWEST} for its tensor"
+        )
+        return []
+    return kept

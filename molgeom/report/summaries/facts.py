@@ -1,0 +1,64 @@
+"""What is said about a result, both to programs and to people."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from molgeom.report.summaries.validation_table import Statistic
+
+
+class Verdict(NamedTuple):
+    """The sentences at the top of a report, and whether they are good news."""
+
+    text: str = ""
+    favourable: bool = True
+
+
+class Table(NamedTuple):
+    """A section of an HTML report."""
+
+    title: str
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(kw_only=True)
+class Facts:
+    """The figures and notes on a result. `str(facts)` is the table that a command prints.
+
+    Attributes:
+        data: The values for programs, by their JSON keys.
+        lines: The title and text of each line of the table for people.
+        notes: Sentences that follow the table.
+        satisfied: Whether the result meets its data. If not, a command exits with 1.
+        verdict: The summary with which an HTML report begins.
+        statistics: The validation table, if there are models of NMR restraints.
+        tables: Further tables for an HTML report.
+    """
+
+    data: dict[str, Any] = field(default_factory=dict)
+    lines: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    satisfied: bool = True
+    verdict: Verdict = field(default_factory=Verdict)
+    statistics: list[Statistic] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+    def add(self, key: str, value: object, template: str | None = None, *, title: str = "") -> None:
+        """Record a fact for programs, and for people as well if it has a template.
+
+        Args:
+            key: Its JSON key.
+            value: Its value. The table leaves out None, and says yes or no for a truth value.
+            template: How the table shows the value, such as "{:.2f} s".
+            title: What the table calls it; by default the key with spaces.
+        """
+        self.data[key] = value
+        if template is not None and value is not None:
+            shown = ("yes" if value else "no") if isinstance(value, bool) else value
+            self.lines.append((title or key.replace("_", " "), template.format(shown)))
+
+    def __str__(self) -> str:
+        width = max(len(title) for title, _ in self.lines)
+        table = [f"{title:{width}}  {text}" for title, text in self.lines]
+        return "\n".join(table + [f"note: {note}" for note in self.notes])

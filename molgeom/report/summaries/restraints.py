@@ -1,0 +1,143 @@
+"""The facts on NMR restraints, and on how models meet them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from molgeom.report.summaries.facts import Facts
+from molgeom.report.summaries.validation_table import (
+    residue_ranges,
+    stereochemistry_rows,
+    validation_table,
+)
+from molgeom.validation.text import counted
+
+# The command line imports this module at start-up, when it must not load the numerical libraries.
+if TYPE_CHECKING:
+    from molgeom.core.restraints import DistanceRestraint, Restraints
+    from molgeom.nmr.analysis.summary import Summary
+
+# The notes name at most this many skipped restraints, and this many broken ones.
+MOST_RESTRAINTS_NAMED = 10
+MOST_SUSPECTS_NAMED = MOST_SECTIONS_LISTED = 40
+
+# For each kind of restraint, its unit and the violation from which a `Summary` counts it as broken.
+_UNITS = {"distance": " Å", "dihedral": "°", "link": " Å"}
+_VIOLATION_LIMITS = {"distance": "0.5 Å", "dihedral": "5°"}
+
+
+def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) -> Facts:
+    """Count the restraints. With the summary of some models, also say how those meet them."""
+    facts = Facts(notes=list(restraints.notes))
+    _add_counts(facts, restraints)
+    if summary is not None:
+        _add_summary(facts, summary)
+        facts.notes += _violation_notes(restraints, summary)
+        facts.statistics = validation_table(restraints, summary)
+        facts.add("validation", [row._asdict() for row in facts.statistics])
+    return facts
+
+
+def add_sections(facts: Facts, restraints: "Restraints") -> None:
+    """List what each stretch of the files holds."""
+    facts.add("sections", [section._asdict() for section in restraints.sections])
+    for section in restraints.sections[:MOST_SECTIONS_LISTED]:
+        verdict = f"; not used, as {section.unused}" if section.unused else ""
+        # A sequence has no entries, and a section that is not read counts as one.
+        fewest_shown = 2 if section.unused else 1
+        count = f" ({section.entries:,})" if section.entries >= fewest_shown else ""
+        facts.lines.append(("section", f"{section.place}: {section.format}{count}{verdict}"))
+    if len(restraints.sections) > MOST_SECTIONS_LISTED:
+        facts.notes.append(f"The JSON output lists all {len(restraints.sections):,} sections.")
+
+
+def _add_counts(facts: Facts, restraints: "Restraints") -> None:
+    facts.add("residues", len(restraints.residues), "{:,}")
+    facts.add("distances", len(restraints.distances), "{:,}", title="distance restraints")
+    counts = restraints.counts()
+    facts.add("counts", counts)
+    for kind, count in counts.items():
+        if kind != "dihedral":  # The classes of distances are indented under their total.
+            facts.lines.append((f"  {kind.replace('_', ' ')}", f"{count:,}"))
+    facts.add("dihedrals", len(restraints.dihedrals), "{:,}", title="dihedral restraints")
+    for key, found, title in (
+        ("rdcs", restraints.rdcs, "dipolar couplings"),
+        ("planes", restraints.planes, "planarity restraints"),
+        ("links", restraints.links, "links"),
+    ):
+        facts.add(key, len(found), "{:,}" if found else None, title=title)
+
+    dialects = sorted({dialect for _, dialect in restraints.dialects})
+    facts.add("dialect", ", ".join(dialects) or None, "{}", title="atom names")
+    unmatched = restraints.unmatched
+    facts.add("unmatched", len(unmatched), "{:,}" if unmatched else None)
+    facts.notes += [f"skipped: {reason}" for reason in unmatched[:MOST_RESTRAINTS_NAMED]]
+
+
+def _add_summary(facts: Facts, summary: "Summary") -> None:
+    facts.satisfied = not summary.violations
+    facts.add("models", summary.models, "{}")
+    facts.add("unchecked", summary.unchecked, "{:,} (atoms missing)" if summary.unchecked else None)
+    for kind, limit in _VIOLATION_LIMITS.items():
+        mean = summary.violations_per_model(kind)
+        facts.add(f"{kind}_violations", mean, "{:.1f} a model", title=f"violations over {limit}")
+    amounts = f"RMS {summary.rms_violation:.3f} Å, largest {summary.largest_violation:.2f} Å"
+    facts.lines.append(("distance violations", amounts))
+    facts.add("violations", [violation._asdict() for violation in summary.violations])
+    suspects = [violation.source for violation in summary.suspects]
+    facts.add("suspects", suspects)
+    if suspects:
+        facts.lines.append(("suspect restraints", f"{len(suspects):,}, which every model breaks"))
+    facts.add("alignments", [alignment._asdict() for alignment in summary.alignments])
+    for medium, count, q, magnitude, rhombicity, *_ in summary.alignments:
+        tensor = f"Da {magnitude:.1f} Hz, rhombicity {rhombicity:.2f}"
+        facts.lines.append((f"medium {medium}", f"Q {q:.2f} over {count:,} couplings; {tensor}"))
+
+    if summary.models > 1:
+        _add_precision(facts, summary)
+    facts.add("quality", summary.quality._asdict() if summary.quality else None)
+    facts.lines += [
+        (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
+    ]
+
+
+def _violation_notes(restraints: "Restraints", summary: "Summary") -> Iterator[str]:
+    # The suspects come first among the violations, and more of them are named.
+    suspects = len(summary.suspects)
+    named = max(MOST_RESTRAINTS_NAMED, min(suspects, MOST_SUSPECTS_NAMED))
+    # A line of a file may hold several restraints, and then does not say which atoms are meant.
+    sharing = Counter(one.source for one in restraints.distances)
+    distances = {one.source: one for one in restraints.distances if sharing[one.source] == 1}
+    for place, (kind, source, models, worst) in enumerate(summary.violations[:named]):
+        is_known = kind == "distance" and source in distances
+        atoms = f" ({_atoms_of(distances[source], restraints)})" if is_known else ""
+        yield (
+            f"{source}: broken by up to {worst:.1f}{_UNITS[kind]}, "
+            f"in {models} of {counted(summary.models, 'model')}{atoms}"
+            + ("; suspect" if place < suspects else "")
+        )
+    if len(summary.violations) > named:
+        yield f"The JSON output lists all {len(summary.violations):,} broken restraints."
+
+
+def _atoms_of(restraint: "DistanceRestraint", restraints: "Restraints") -> str:
+    """Its first pair of atoms, with a hint if it has more."""
+    (one, other), *alternatives = restraint.pairs
+    has_more = alternatives or len(one + other) > 2
+    return f"{restraints.atoms[one[0]]} – {restraints.atoms[other[0]]}" + ", …" * bool(has_more)
+
+
+def _add_precision(facts: Facts, summary: "Summary") -> None:
+    ranges = residue_ranges(summary.well_defined) or "none"
+    facts.add("well_defined", ranges, "{}", title="well-defined residues")
+    facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", title="their backbone RMSD to the mean")
+    domains = [
+        one._asdict() | {"residues": residue_ranges(one.residues)} for one in summary.domains
+    ]
+    facts.add("domains", domains)
+    for number, (residues, rmsd, heavy_rmsd) in enumerate(summary.domains, start=1):
+        if number == 1:
+            facts.lines.append(("their heavy-atom RMSD", f"{heavy_rmsd:.2f} Å"))
+        else:
+            text = f"{residue_ranges(residues)}: {rmsd:.2f} Å, heavy atoms {heavy_rmsd:.2f} Å"
+            facts.lines.append((f"domain {number}, superposed apart", text))

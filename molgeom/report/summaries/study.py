@@ -1,0 +1,82 @@
+"""The facts and the verdict on a study."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import PurePath
+from statistics import median
+from typing import Any, TypeAlias
+
+from molgeom.core.results import FAILED, StudyResults
+from molgeom.report.summaries.facts import Facts, Verdict
+from molgeom.validation.text import counted, shown
+
+Row: TypeAlias = dict[str, Any]
+
+# The notes give this many of the most common reasons why trials failed.
+MOST_REASONS_NAMED = 5
+
+
+def study_facts(results: StudyResults) -> Facts:
+    """How many trials succeeded. A study is satisfied if they all ran, however they ended."""
+    rows = results.rows
+    solved, failed = count_status(rows, "solved"), count_status(rows, FAILED)
+    successes = count_successes(results, rows)
+    limit = f"{results.success_rmsd:g} Å"
+
+    verdict = (
+        f"{successes:,} of {counted(len(rows), 'trial')} came within {limit} RMSD of the "
+        f"true structure, and {solved:,} met all their bounds."
+    )
+    if failed:
+        verdict += f" {failed:,} could not be run."
+
+    facts = Facts(
+        notes=[*results.notes, *_notes(results)],
+        satisfied=not failed,
+        verdict=Verdict(verdict, favourable=successes == len(rows)),
+    )
+    facts.add("trials", len(rows), "{:,}")
+    facts.add("solved", solved, "{:,}", title="bounds met")
+    facts.add("successes", successes, "{:,}", title=f"RMSD up to {limit}")
+    facts.add("failed", failed, "{:,}", title="failed to run")
+    facts.add("median_rmsd", median_of(rows, "rmsd"), "{:.2g} Å", title="median RMSD")
+    return facts
+
+
+def _notes(results: StudyResults) -> Iterable[str]:
+    rows = results.rows
+    reasons = Counter(row["reason"] for row in rows if row["status"] == FAILED)
+    for reason, count in reasons.most_common(MOST_REASONS_NAMED):
+        yield f"{counted(count, 'trial')} failed: {reason}"
+
+    if timed_out := count_status(rows, "time_limit"):
+        yield f"{counted(timed_out, 'trial')} ran out of time, and would differ next time."
+
+    mirrored = sum(
+        row["rmsd"] is not None and row["rmsd_either_hand"] <= results.success_rmsd < row["rmsd"]
+        for row in rows
+    )
+    if mirrored:
+        trials = counted(mirrored, "trial")
+        yield f"{trials} would succeed as the mirror image: see rmsd_either_hand."
+
+
+def count_status(rows: Iterable[Row], status: str) -> int:
+    return sum(row["status"] == status for row in rows)
+
+
+def count_successes(results: StudyResults, rows: Iterable[Row]) -> int:
+    return sum(results.succeeded(row) for row in rows)
+
+
+def median_of(rows: Iterable[Row], column: str) -> float | None:
+    """The median of the rows that have a value in this column, or None if none has."""
+    values = [row[column] for row in rows if row[column] is not None]
+    return median(values) if values else None
+
+
+def short_names(values: Iterable[object]) -> dict[object, str]:
+    """The text for each value of a setting. Paths lose their folders if they stay distinct."""
+    full = {value: shown(value) for value in values}
+    short = {value: PurePath(text).name for value, text in full.items()}
+    return short if len(set(short.values())) == len(full) else full

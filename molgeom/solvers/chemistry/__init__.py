@@ -1,0 +1,1 @@
+"""What the atoms' names add to bounds."""

@@ -1,0 +1,1 @@
+"""The stress that the solvers minimise, and the violations that judge them."""

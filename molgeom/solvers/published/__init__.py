@@ -1,0 +1,1 @@
+"""The methods of Trosset, and of Fang and O'Leary."""

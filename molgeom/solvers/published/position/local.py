@@ -1,0 +1,155 @@
+"""Local minimisation and the reduction of dimension (§5), with counts of their work."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.geometry.neighbours import pair_keys
+from molgeom.optimize.lbfgs import lbfgs
+from molgeom.optimize.newton import newton
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.method import Task
+from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.objective.violations import pairs_under_floor
+from molgeom.solvers.published.position.objectives import (
+    Flattening,
+    Objective,
+    SumOfPowers,
+    SumOfSquares,
+)
+
+FLOOR_ROUNDS = 12
+
+PRECISION = 1e-10  # the relative violation at which minimising ends
+STALL = 1e-3
+# In a dimension too many the minimum is degenerate, and its last digits come very slowly.
+RELAXED_PRECISION, RELAXED_STALL = 1e-4, 0.02
+NEGLIGIBLE_ERROR = 100 * PRECISION  # below this ε, the largest term is not minimised further
+
+POWERS = (2, 8, 32)  # sums of these powers approach the largest term
+PENALTY_SHARES = (1.0, 0.1, 0.01, 0.001)  # the weights of flatness against fit, in turn
+# Each power or penalty only prepares the next one, so none is minimised to convergence.
+CONTINUATION_RULE = StoppingRule(stall=0.05, iterations=200)
+
+
+class LocalSearch:
+    """One task's objective and minimiser, as `Position` names them.
+
+    Attributes:
+        evaluations: How often an objective and its gradient have been evaluated.
+        hessians: How often a Hessian has been.
+    """
+
+    def __init__(self, task: Task, objective: str, minimiser: str) -> None:
+        self._task, self._objective, self._minimiser = task, objective, minimiser
+        self._squares = Stress.of(task.bounds, squared=True)
+        self._terms = Stress.of(task.bounds) if objective == "stress" else self._squares
+        self.evaluations = self.hessians = 0
+
+    def misfit(self, points: Floats) -> float:
+        """The sum of squared errors, by which configurations are ranked."""
+        return self._terms.evaluate(points.ravel(), np.empty(points.size), self._task.threads)
+
+    def error(self, points: Floats) -> float:
+        """The paper's ε (6.1): the largest relative error of a squared distance."""
+        return float(np.sqrt(self._relative(self._squares, points).term_values(points).max()))
+
+    def minimised(self, points: Floats) -> Floats:
+        """The paper's LOCAL_MIN. The floor, which it lacks, counts only in the final dimension."""
+        task, final = self._task, points.shape[1] == self._task.dim
+        unit = task.scale ** (2 if self._terms.squared else 1)
+        precision, stall = (PRECISION, STALL) if final else (RELAXED_PRECISION, RELAXED_STALL)
+        rule = StoppingRule(target=len(task.bounds) * (precision * unit) ** 2, stall=stall)
+
+        def descend(terms: Stress, start: Floats) -> Floats:
+            found = self._descended(SumOfSquares(terms, task.threads), start, rule)
+            return self._minimax(terms, found) if self._objective == "worst" else found
+
+        if not final:
+            return descend(self._terms, points)
+        return _with_floor(task, self._terms, points, descend)
+
+    def polished(self, points: Floats) -> Floats:
+        """Minimise ε itself (§6.2)."""
+        return self._minimax(self._relative(self._squares, points), points)
+
+    def projected(self, points: Floats, dim: int) -> Floats:
+        """Reduce the points to `dim` dimensions by the weighted projection (5.3)."""
+        return np.ascontiguousarray(self._on_weighted_axes(points)[:, :dim])
+
+    def flattened(self, points: Floats, dim: int) -> Floats:
+        """Reduce the points to `dim` dimensions by the programme (5.4), with rising penalties."""
+        terms, threads = self._squares, self._task.threads
+        zeros = np.zeros(len(terms.pairs))
+        flatness = Stress(terms.n, terms.pairs, zeros, zeros, terms.weights, squared=True)
+        fit, flat = SumOfSquares(terms, threads), SumOfSquares(flatness, threads)
+        surplus = np.tile(np.arange(points.shape[1]) >= dim, terms.n).astype(float)
+        points = self._on_weighted_axes(points)
+        for share in PENALTY_SHARES:
+            points = self._descended(
+                Flattening(fit, flat, surplus, share), points, CONTINUATION_RULE
+            )
+        return np.ascontiguousarray(points[:, :dim])
+
+    def _on_weighted_axes(self, points: Floats) -> Floats:
+        """The points turned onto the eigenvectors of (5.3), largest first."""
+        i, j = self._squares.pairs.T
+        differences = points[i] - points[j]
+        tensor = np.einsum("k,ka,kb->ab", np.sqrt(self._squares.weights), differences, differences)
+        turned: Floats = points @ np.linalg.eigh(tensor).eigenvectors[:, ::-1]
+        return turned
+
+    def _relative(self, terms: Stress, points: Floats) -> Stress:
+        """The terms as errors relative to the nearer bound, or to a typical one if that is zero."""
+        nearer = terms.nearest_allowed(points)
+        nearer = np.where(nearer > 0, nearer, self._task.scale**2)
+        return terms.reweighted((terms.weights > 0) / nearer**2)
+
+    def _minimax(self, terms: Stress, points: Floats) -> Floats:
+        """Minimise the largest term (3.7), as the limit of sums of rising powers."""
+        for power in POWERS:
+            worst = terms.term_values(points).max()
+            if worst > 0 and self.error(points) > NEGLIGIBLE_ERROR:
+                objective = SumOfPowers(terms, self._task.threads, power, worst)
+                found = self._descended(objective, points, CONTINUATION_RULE)
+                points = found if terms.term_values(found).max() < worst else points
+        return points
+
+    def _descended(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
+        x, clock = points.ravel(), self._task.clock
+        if self._minimiser == "newton":
+            found = newton(objective, objective.hessian, x, rule, clock)
+        else:
+            found = lbfgs(
+                objective, x, rule, clock, self._terms.scales(points.shape[1], self._task.scale)
+            )
+        self.evaluations += found.evaluations
+        self.hessians += found.hessians
+        return found.x.reshape(points.shape)
+
+
+def _with_floor(
+    task: Task,
+    terms: Stress,
+    coords: Floats,
+    descend: Callable[[Stress, Floats], Floats],
+) -> Floats:
+    """Descend, add a term for each pair that is found under the floor, and descend again.
+
+    The floor bounds O(n²) pairs, so only those that have broken it become terms. They follow the
+    listed pairs in `terms`.
+    """
+    bounds = task.bounds
+    coords = descend(terms, coords)
+    for _ in range(FLOOR_ROUNDS):
+        if not bounds.floor or task.clock.expired():
+            break
+        close = pairs_under_floor(bounds, coords)
+        added_before = pair_keys(terms.pairs[len(bounds) :], bounds.n)
+        close = close[~np.isin(pair_keys(close, bounds.n), added_before)]
+        if not len(close):
+            break
+        terms = terms.keeping_apart(close, bounds.floor)
+        coords = descend(terms, coords)
+    return coords

@@ -1,0 +1,149 @@
+"""The position formulation: the settings, the many starts and the relaxation of dimension."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+from molgeom.arrays import Floats
+from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
+from molgeom.solvers.method import Method, Outcome, Task
+from molgeom.solvers.objective.violations import max_violation
+from molgeom.solvers.published.position.local import LocalSearch
+from molgeom.solvers.published.position.starts import PathCompletions
+from molgeom.validation.arguments import as_amount, as_choice, as_count
+from molgeom.validation.errors import InputError
+
+LARGEST_STRETCH = 1e3
+
+
+class Trial(NamedTuple):
+    """The result of one start.
+
+    Attributes:
+        unsatisfied: Whether some bound is broken by more than the tolerance.
+        misfit: The sum of squared errors.
+        error: The paper's ε.
+        points: (n, dim) positions.
+    """
+
+    unsatisfied: bool
+    misfit: float
+    error: float
+    points: Floats
+
+
+def _best(trials: list[Trial]) -> Trial:
+    """The trial of least misfit, among those that meet the bounds if any do."""
+    return min(trials, key=lambda trial: (trial.unsatisfied, trial.misfit))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position(Method):
+    """Fang and O'Leary's method: minimise over positions, from shortest paths, relaxing dimension.
+
+    Attributes:
+        objective: "squared" sums squared errors of squared distances (3.6), "worst" takes the
+            largest of them (3.7), and "stress" sums squared errors of distances (3.8).
+            The paper uses the first, which leaves L-BFGS in local minima more often.
+        minimiser: "quasi-newton" is L-BFGS; "newton" uses the exact, sparse Hessian.
+        stretch: The factor on each initial configuration. The paper uses 1 or 2.
+        starts: The most initial configurations to try. The first is not random.
+        rescalings: Each later start is the best of so many random rescalings of the paths.
+        max_dim: The highest dimension to relax to; by default one more than `dim`.
+        step: How many dimensions to shed at a time.
+        reduction: By the "nonlinear" programme (5.4, 5.5), or by weighted "projection" (5.3).
+        polish: If the best fit is not solved in the paper's sense, minimise its ε (§6.2).
+        exhaustive: Try every start even after a success, as the paper's experiments do.
+    """
+
+    name: ClassVar[str] = "position"
+    _bytes_per_entry: ClassVar[int] = 32
+
+    objective: Literal["squared", "worst", "stress"] = "stress"
+    minimiser: Literal["quasi-newton", "newton"] = "quasi-newton"
+    stretch: float = 1.2
+    starts: int = 10
+    rescalings: int = 100
+    max_dim: int | None = None
+    step: int = 1
+    reduction: Literal["nonlinear", "projection"] = "nonlinear"
+    polish: bool = True
+    exhaustive: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        as_choice(self.objective, "objective", ("squared", "worst", "stress"))
+        as_choice(self.minimiser, "minimiser", ("quasi-newton", "newton"))
+        as_choice(self.reduction, "reduction", ("nonlinear", "projection"))
+        as_amount(self.stretch, "stretch", positive=True, most=LARGEST_STRETCH)
+        for name in ("starts", "rescalings", "step"):
+            as_count(getattr(self, name), name, least=1)
+        if self.max_dim is not None:
+            as_count(self.max_dim, "max_dim", least=1)
+
+    def _run(self, task: Task) -> Outcome:
+        if self.max_dim is not None and self.max_dim < task.dim:
+            raise InputError(f"max_dim is {self.max_dim}, below the dimension {task.dim}")
+        search = LocalSearch(task, self.objective, self.minimiser)
+        trials = []
+        for trial in self._multistart(task, search):
+            trials.append(trial)
+            if task.clock.expired() or not (self.exhaustive or trial.unsatisfied):
+                break
+        best = _best(trials)
+        if self.polish and best.error >= SOLVED:
+            task.clock.begin("polishing the worst error")
+            polished = _judged(task, search, search.polished(best.points))
+            # Short of that success, the least-squares fit is the more useful answer.
+            if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied:
+                best = polished
+        details = PositionDetails(
+            error=best.error,
+            evaluations=search.evaluations,
+            hessian_evaluations=search.hessians,
+            start_errors=tuple(trial.error for trial in trials),
+        )
+        return Outcome(best.points, details)
+
+    def _multistart(self, task: Task, search: LocalSearch) -> Iterator[Trial]:
+        """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""
+        completions, starts = PathCompletions(task), self.starts
+        if task.start is not None:
+            task.clock.begin("minimising from the given start")
+            yield _judged(task, search, search.minimised(task.start))
+            starts -= 1
+        for start in range(starts):
+            task.clock.begin(f"start {start + 1} of at most {starts}")
+            completed = (
+                completions.best_rescaled(self.rescalings, search.misfit)
+                if start
+                else completions.by_paths
+            )
+            yield self._relaxed(task, search, completions, completed)
+
+    def _relaxed(
+        self, task: Task, search: LocalSearch, completions: PathCompletions, completed: Floats
+    ) -> Trial:
+        """Algorithm 3: minimise in ever higher dimensions, and come back down from each.
+
+        As in §6.2, it goes on after a coarse solution, in search of a fine one.
+        """
+        reduce = search.flattened if self.reduction == "nonlinear" else search.projected
+        trials = []
+        for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
+            points = search.minimised(self.stretch * completions.points(completed, dim))
+            while points.shape[1] > task.dim and search.error(points) < SOLVED:
+                points = search.minimised(
+                    reduce(points, max(task.dim, points.shape[1] - self.step))
+                )
+            if points.shape[1] == task.dim:
+                trials.append(_judged(task, search, points))
+            finely_solved = not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
+            if finely_solved or task.clock.expired():
+                break
+        return _best(trials)
+
+
+def _judged(task: Task, search: LocalSearch, points: Floats) -> Trial:
+    unsatisfied = max_violation(task.bounds, points) > task.tolerance
+    return Trial(unsatisfied, search.misfit(points), search.error(points), points)

@@ -1,0 +1,46 @@
+"""Whole commands with an empty cache of kernels and with a full one, beside an earlier release."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from scripts.benchmarks.harness import DATA, print_head, print_row, timed
+
+PROTEIN = DATA / "1tii.pdb"
+COMMANDS = {
+    "Exact `rebuild`": ("rebuild", PROTEIN, "-o", "model.pdb"),
+    "Noisy `rebuild`": ("rebuild", PROTEIN, "--keep", 0.3, "--noise", 0.2, "-o", "model.pdb"),
+    "`fold`": ("fold", "noes.nef", "--models", 4, "-o", "ensemble.pdb"),
+}
+
+
+def first_and_later(python: Path, words: tuple) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def molgeom(cache: str, *arguments: object) -> None:
+            command = [python, "-m", "molgeom", *map(str, arguments)]
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{cache}"}
+            done = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
+            assert done.returncode < 2, done.stderr
+
+        if "noes.nef" in words:
+            molgeom("other", "distances", PROTEIN, "--chains", "D", "-o", "noes.nef")
+        return [timed(lambda: molgeom("cache", *words))[1] for _ in range(2)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", type=Path, help="the interpreter of a release's environment")
+    release = parser.parse_args().release
+    print_head("Command", "First, seconds", "Later", *["First, over the release's"] * bool(release))
+    for name, words in COMMANDS.items():
+        first, later = first_and_later(Path(sys.executable), words)
+        shares = [first / first_and_later(release.absolute(), words)[0]] if release else []
+        print_row(name, f"{first:.1f}", f"{later:.1f}", *(f"{share:.0%}" for share in shares))
+
+
+if __name__ == "__main__":
+    main()

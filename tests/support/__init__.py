@@ -1,0 +1,1 @@
+"""What several tests share, with each other and with the benchmarks."""
