@@ -20,6 +20,8 @@ from molgeom.mechanics.term import Term
 # The repulsion of hard atoms grows by this factor over the first ångström of overlap.
 CORE_HARDNESS = 4.0
 REPULSION_MARGIN = 1.2  # Å beyond contact, since pairs may approach before the next list
+# No contact shrinks below the shortest hydrogen bonds, in Å, or it would pass for a covalent bond.
+SHORTEST_CONTACT = 1.5
 _NO_PAIRS = np.empty((0, 2), dtype=np.int64)
 
 
@@ -66,9 +68,10 @@ class Contacts(Term):
         self._renewal = Renewal(REPULSION_MARGIN)
 
     def shrunk(self, factor: float) -> "Contacts":
-        """These contacts with all their distances multiplied by a factor of at most 1."""
+        """These contacts with their distances multiplied by a factor of at most 1."""
         smaller = copy(self)
-        smaller.distances, smaller._renewal = factor * self.distances, Renewal(REPULSION_MARGIN)
+        smaller.distances = np.clip(SHORTEST_CONTACT, factor * self.distances, self.distances)
+        smaller._renewal = Renewal(REPULSION_MARGIN)
         return smaller
 
     def overlapping(self, coords: Floats, share: float) -> Ints:
