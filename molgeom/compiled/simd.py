@@ -21,13 +21,12 @@ from numba.extending import (
     lower_builtin,
     lower_cast,
     models,
-    overload,
     register_model,
     type_callable,
 )
 
 from molgeom.arrays import Floats
-from molgeom.compiled.jit import INLINED, inlined
+from molgeom.compiled.jit import implement, inlined
 
 LANES = 8  # numbers of single precision fill a register of AVX2, or two of NEON
 BITS = 63  # flags in one integer
@@ -201,15 +200,14 @@ else:
     lanes, where, anywhere, gather = map(intrinsic, (_lanes, _where, _anywhere, _gather))
 
 
-@overload(math.atan2, jit_options=INLINED)  # type: ignore[untyped-decorator]
-def _atan2_of_lanes(y: Any, x: Any) -> Any:
-    def atan2(y: Any, x: Any) -> Any:
-        t = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-30)
-        s = t * t
-        # Abramowitz and Stegun's formula 4.4.47, which is within 1e-5 for t from 0 to 1.
-        angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
-        angle = where(abs(y) > abs(x), math.pi / 2 - angle, angle)
-        angle = where(x < 0, math.pi - angle, angle)
-        return where(y < 0, -angle, angle)
+def _atan2(y: Any, x: Any) -> Any:
+    t = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-30)
+    s = t * t
+    # Abramowitz and Stegun's formula 4.4.47, which is within 1e-5 for t from 0 to 1.
+    angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
+    angle = where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = where(x < 0, math.pi - angle, angle)
+    return where(y < 0, -angle, angle)
 
-    return atan2 if y == _NUMBERS else None
+
+implement(math.atan2, _atan2, kinds=(_NUMBERS,))

@@ -2,12 +2,10 @@
 
 import math
 import operator
-from typing import Any, NamedTuple
-
-from numba.extending import overload
+from typing import NamedTuple
 
 from molgeom.arrays import Floats, Ints
-from molgeom.compiled.jit import INLINED, inlined
+from molgeom.compiled.jit import implement, inlined
 
 
 class Vector(NamedTuple):
@@ -41,17 +39,10 @@ class Matrix(NamedTuple):
         return Matrix(self.x - other.x, self.y - other.y, self.z - other.z)
 
 
-def _compile_operator(name: str) -> None:
-    def method(self: Any, other: Any) -> Any:
-        kind = getattr(self, "instance_class", None)
-        return vars(kind).get(f"__{name}__") if kind in (Vector, Matrix) else None
-
-    for variant in (name, f"i{name}"):
-        overload(getattr(operator, variant), jit_options=INLINED, strict=False)(method)
-
-
-for _name in ("add", "sub", "mul"):
-    _compile_operator(_name)
+for _kind, _names in ((Vector, ("add", "sub", "mul")), (Matrix, ("add", "sub"))):
+    for _name in _names:
+        for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+            implement(_operator, vars(_kind)[f"__{_name}__"], kinds=(_kind,))
 
 
 @inlined

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csgraph
 
 from molgeom.arrays import Floats, Ints
-from molgeom.compiled.jit import kernel
+from molgeom.compiled.jit import kernel, on_stack
 from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
@@ -41,7 +41,8 @@ def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock:
         block = np.full((graph.n, BATCH), np.inf, dtype=table.dtype)
         block[:, : len(sources)] = table[sources].T
         changed = np.where((block < np.inf).any(axis=1), 1, 0)
-        _relax(graph.starts, graph.neighbours, lengths, order, block.ravel(), changed)
+        links, scratch = (graph.starts, graph.neighbours, lengths), np.empty(graph.n + 1, np.int64)
+        _relax(*links, order, block.ravel(), changed, scratch)
         table[sources] = block[:, : len(sources)].T
 
     waiting = np.ones(graph.n, dtype=bool)
@@ -71,7 +72,13 @@ def segment_counts(graph: Adjacency, source: int) -> Ints:
 
 @kernel
 def _relax(
-    starts: Ints, neighbours: Ints, lengths: Floats, order: Ints, block: Floats, changed: Ints
+    starts: Ints,
+    neighbours: Ints,
+    lengths: Floats,
+    order: Ints,
+    block: Floats,
+    changed: Ints,
+    changed_links: Ints,
 ) -> None:
     """Sweep over the atoms in `order` until a whole sweep shortens no path.
 
@@ -80,7 +87,7 @@ def _relax(
     count from n, and after the first sweep an atom looks only at neighbours changed since its last.
     """
     width, n = np.uint64(BATCH), len(order)
-    best, changed_links = np.empty(BATCH, dtype=block.dtype), np.empty(n + 1, dtype=np.int64)
+    best = on_stack(BATCH, block.dtype)
     turn = last_change = n
     while turn - last_change < n:
         atom = order[turn % n]

@@ -50,12 +50,17 @@ class Contradiction(NamedTuple):
 def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[Contradiction]:
     """Those beyond the tolerance, worst first. Each atom gives only its worst with a later atom."""
     lower = Adjacency.of(bounds.n, bounds.pairs, bounds.lower)
-    partners = np.zeros(bounds.n, dtype=np.int64)
-    excess, least = np.zeros((2, bounds.n))
+    (partners, *lists), (excess, least) = np.zeros((4, bounds.n), np.int64), np.zeros((2, bounds.n))
+    floor = bounds.floor or 0.0
     _worst_partners(
-        graph.starts, graph.neighbours, graph.values, lower.starts, lower.neighbours, lower.values,
-        bounds.floor or 0.0, partners, excess, least,
-    )  # fmt: skip
+        (graph.starts, graph.neighbours, graph.values),
+        (lower.starts, lower.neighbours, lower.values),
+        floor,
+        _Search(np.full(bounds.n, np.inf), np.full(bounds.n, floor), *lists),
+        partners,
+        excess,
+        least,
+    )
     worst = np.argsort(-excess, kind="stable")[:MOST_LISTED]
     return [
         Contradiction.between(graph, int(atom), int(partners[atom]), least[atom])
@@ -63,15 +68,22 @@ def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[C
     ]
 
 
+class _Search(NamedTuple):
+    """The (n,) arrays of a search from one atom."""
+
+    paths: Floats  # the shortest so far
+    required: Floats  # the lower bound, or else the floor
+    queued: Ints
+    queue: Ints
+    seen: Ints
+
+
 @kernel
 def _worst_partners(
-    starts: Ints,
-    neighbours: Ints,
-    upper: Floats,
-    lower_starts: Ints,
-    lower_neighbours: Ints,
-    lower: Floats,
+    upper_links: tuple[Ints, Ints, Floats],
+    lower_links: tuple[Ints, Ints, Floats],
     floor: float,
+    search: _Search,
     partners: Ints,
     excess: Floats,
     least: Floats,
@@ -82,9 +94,8 @@ def _worst_partners(
     Paths are found by Bellman–Ford with a circular queue, and followed only as far as the source's
     longest lower bound. Only the entries that a search has `seen` are reset for the next one.
     """
-    n = len(partners)
-    paths, required = np.full(n, np.inf), np.full(n, floor)
-    queued, queue, seen = np.full(n, 0), np.full(n, 0), np.full(n, 0)
+    (starts, neighbours, upper), (lower_starts, lower_neighbours, lower) = upper_links, lower_links
+    n, (paths, required, queued, queue, seen) = len(partners), search
     for source in range(n):
         reach = floor
         for link in range(lower_starts[source], lower_starts[source + 1]):

@@ -1,11 +1,9 @@
 """Covering a connected graph with compact patches that overlap."""
 
-import heapq
-
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
 
@@ -33,7 +31,8 @@ def _cells(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     eligible = graph.degrees >= np.median(graph.degrees)
     nearest, candidates = np.full(graph.n, np.inf), np.flatnonzero(eligible)
     centres = np.full(count, rng.choice(candidates))
-    _spread_centres(graph.starts, graph.neighbours, graph.values, candidates, nearest, centres)
+    links, queue = (graph.starts, graph.neighbours, graph.values), np.empty(graph.n, np.int64)
+    _spread_centres(*links, candidates, nearest, queue, np.zeros(graph.n, dtype=bool), centres)
     *_, sources = csgraph.dijkstra(
         graph.matrix(), indices=centres, min_only=True, return_predecessors=True
     )
@@ -47,25 +46,27 @@ def _spread_centres(
     lengths: Floats,
     candidates: Ints,
     nearest: Floats,
+    queue: Ints,
+    is_queued: Mask,
     centres: Ints,
 ) -> None:
     """After the first centre, make each the candidate that is farthest from all before it.
 
-    Dijkstra's search from a new centre goes only to the atoms that it is the nearest for, where
-    SciPy's would take time for the whole graph at each call.
+    Bellman and Ford's search from a new centre goes only to the atoms that it is the nearest for,
+    where SciPy's searches would take time for the whole graph at each call.
     """
     for k in range(1, len(centres)):
-        queue = [(0.0, int(centres[k - 1]))]
-        nearest[centres[k - 1]] = 0.0
-        while queue:
-            length, atom = heapq.heappop(queue)
-            if length > nearest[atom]:
-                continue
+        queue[0], head, tail = centres[k - 1], 0, 1
+        nearest[queue[0]] = 0.0
+        while head < tail:
+            atom, head = queue[head % len(queue)], head + 1
+            is_queued[atom] = False
             for edge in range(starts[atom], starts[atom + 1]):
-                other, further = np.int64(neighbours[edge]), length + lengths[edge]
+                other, further = neighbours[edge], nearest[atom] + lengths[edge]
                 if further < nearest[other]:
                     nearest[other] = further
-                    heapq.heappush(queue, (further, int(other)))
+                    if not is_queued[other]:
+                        queue[tail % len(queue)], is_queued[other], tail = other, True, tail + 1
         farthest = -1.0
         for atom in candidates:
             if nearest[atom] > farthest:

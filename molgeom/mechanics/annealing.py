@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.mechanics.dynamics import CartesianDynamics, TorsionDynamics
+from molgeom.mechanics.cartesian import CartesianDynamics
+from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.term import Term, total_energy
 from molgeom.optimize.stopping import Clock
 

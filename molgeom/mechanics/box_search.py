@@ -5,33 +5,53 @@ close in all of them, so one binary tree over the sequence serves all lanes. Nod
 2k and 2k + 1, and each leaf is a residue.
 """
 
-import numpy as np
+from typing import NamedTuple
 
 from molgeom.arrays import Floats, Ints
-from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.jit import as_index, inlined, kernel
 from molgeom.compiled.simd import BITS, anywhere, lanes, lowest_bit
 from molgeom.compiled.vectors import Vector, at, dot
 
 FAR = 1e9  # Å; an empty box runs from here to minus this
 
 
+class Candidates(NamedTuple):
+    """The atoms among which pairs are sought.
+
+    Attributes:
+        atoms, starts: The atoms of residue r run from `starts[r]` up to `starts[r + 1]`.
+        types: (n,) the type of each atom of the molecule.
+        squares: For two types, the square of the range within which a pair is listed.
+        longest: For each type, the largest of those.
+        excluded_starts, excluded: Each atom's partners that are never listed, as in `Adjacency`.
+    """
+
+    atoms: Ints
+    starts: Ints
+    types: Ints
+    squares: Floats
+    longest: Floats
+    excluded_starts: Ints
+    excluded: Ints
+
+
 @kernel
-def list_pairs(
+def list_pairs_in_batch(
     coords: Floats,
-    atoms: Ints,
-    starts: Ints,
-    types: Ints,
-    squared_ranges: Floats,
-    excluded_starts: Ints,
-    excluded: Ints,
+    among: Candidates,
+    widest: float,
     boxes: Floats,
+    near: Ints,
+    excluded_by: Ints,
     pairs: Ints,
 ) -> int:
-    """Count the pairs among `atoms`, and store as many as fit. The last row of `pairs` is spare.
+    """Count the close pairs, and store as many as fit. The last row of `pairs` is spare.
 
-    The atoms of residue r run from `starts[r]` up to `starts[r + 1]`. `boxes` has room for the
-    (2, nodes, 3) low and high corners, with twice as many nodes as a power of two of leaves.
+    `widest` is the largest squared range. `boxes` has room for the (2, nodes, 3) low and high
+    corners, with twice as many nodes as a power of two of leaves. `near` is scratch space, and so
+    is the (n,) `excluded_by`, which must be negative.
     """
+    atoms, starts, types, squared_ranges, longest, excluded_starts, excluded = among
     x, low, high, residues = lanes(coords), lanes(boxes)[0], lanes(boxes)[1], len(starts) - 1
     leaves = len(low) // 2
     for node in range(2 * leaves - 1, 0, -1):
@@ -45,8 +65,7 @@ def list_pairs(
                     least, most = min(least, x[atoms[k], axis]), max(most, x[atoms[k], axis])
             low[node, axis], high[node, axis] = least, most
 
-    count, spare, widest = 0, len(pairs) - 1, squared_ranges.max()
-    near, excluded_by = np.empty(residues + 1, dtype=np.uint32), np.full(len(x), -1)
+    count, spare = 0, len(pairs) - 1
     for residue in range(residues):
         node, found = leaves + residue, 0
         own_low, own_high = at(low, node), at(high, node)
@@ -65,9 +84,9 @@ def list_pairs(
             i = atoms[k]
             for place in range(excluded_starts[i], excluded_starts[i + 1]):
                 excluded_by[excluded[place]] = i
-            point, ranges = at(x, i), squared_ranges[types[i]]
-            reach = ranges.max()
-            for leaf in near[:found]:
+            point, ranges, reach = at(x, i), squared_ranges[types[i]], longest[types[i]]
+            for place in range(found):
+                leaf = as_index(near[place])
                 if not anywhere(_squared_gap(point, point, at(low, leaf), at(high, leaf)) < reach):
                     continue
                 end = starts[leaf - leaves + 1]

@@ -8,7 +8,7 @@ precision.
 
 import math
 from copy import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from molgeom.compiled.vectors import (
     put_matrix,
 )
 from molgeom.geometry.superposition import superposed
-from molgeom.mechanics.tree import TorsionTree
+from molgeom.mechanics.tree import Layout, TorsionTree
 
 ROOT_INERTIA = 1e-5  # Å² added to each root, since a lone atom or pair has none about some axis
 BODY_RADIUS = 1.5  # Å, typically
@@ -37,6 +37,16 @@ BODY_RADIUS = 1.5  # Å, typically
 # momentum Bᵀω + Mv. Its table has these in rows of three numbers, which start here.
 A, B, M, ANGULAR, LINEAR, TABLE_ROWS = 0, 3, 6, 9, 10, 11
 COS, SIN, RATE = 0, 1, 2  # the columns of a joint's state
+
+
+class _State(NamedTuple):
+    """What the steps change. In a batch, each array has a last axis for the lanes."""
+
+    coords: Floats
+    velocities: Floats
+    frames: Floats  # (3 · bodies, 3) the axes of each body
+    joints: Floats  # (bodies, 3)
+    motions: Floats  # (2, 2 · bodies, 3) which the sweep inwards leaves for the sweep outwards
 
 
 class TorsionDynamics:
@@ -67,6 +77,9 @@ class TorsionDynamics:
         self._tables = per_model(self.coords, 2 ** reach.bit_length(), TABLE_ROWS, 3)
         self._motions = per_model(self.coords, 2, 2 * len(parents), 3)
         self._system = per_model(self.coords, 6, 7)
+        self._state = _State(
+            self.coords, self.velocities, self._frames, self._joints, self._motions
+        )
 
     def step(
         self,
@@ -81,22 +94,9 @@ class TorsionDynamics:
 
         A model in which some atom would go further than `longest_move` is slowed down as a whole.
         """
-        tree, layout = self.tree, self._layout
-        _sweep_inwards(
-            layout.starts, layout.members, layout.pivots, tree.parents, tree.inertias, tree.masses,
-            self.coords, self.velocities, self._frames, self._joints, gradient, noise,
-            time_step, velocity_retention, noise_amplitude,
-            self._tables, self._system, self._motions,
-        )  # fmt: skip
-        self._move(time_step, longest_move)
-
-    def _move(self, time_step: float, longest_move: float) -> None:
-        layout = self._layout
-        _sweep_outwards(
-            layout.starts, layout.members, layout.pivots, self.tree.parents, layout.mountings,
-            layout.offsets, self.coords, self.velocities, self._frames, self._joints, self._motions,
-            time_step, longest_move,
-        )  # fmt: skip
+        thermostat, scratch = (velocity_retention, noise_amplitude), (self._tables, self._system)
+        _sweep_inwards(self._layout, self._state, gradient, noise, time_step, thermostat, scratch)
+        _sweep_outwards(self._layout, self._state, time_step, longest_move)
 
     def move_onto(self, atoms: Ints, targets: Floats) -> None:
         """Move each molecule of a batch as a whole, so that its `atoms` lie near their targets."""
@@ -132,58 +132,28 @@ class TorsionDynamics:
     def _place_atoms(self) -> None:
         """From the joints and the roots, by a step without any motion."""
         self._motions[:] = self._joints[:, RATE] = 0.0
-        self._move(1.0, math.inf)
+        _sweep_outwards(self._layout, self._state, 1.0, math.inf)
         self.velocities[:] = 0.0
-
-
-class CartesianDynamics:
-    """Free atoms of unit mass. Only energy terms keep their bonds, so the steps must be short."""
-
-    def __init__(self, coords: Floats) -> None:
-        self.coords, self.velocities = coords.copy(), np.zeros_like(coords)
-
-    def step(
-        self,
-        gradient: Floats,
-        time_step: float,
-        velocity_retention: float,
-        noise: Floats,
-        noise_amplitude: float,
-        longest_move: float,
-    ) -> None:
-        self.velocities *= velocity_retention
-        self.velocities += noise_amplitude * noise - time_step * gradient
-        fastest = longest_move / time_step
-        np.clip(self.velocities, -fastest, fastest, out=self.velocities)
-        self.coords += time_step * self.velocities
 
 
 @kernel
 def _sweep_inwards(
-    starts: Ints,
-    members: Ints,
-    pivots: Ints,
-    parents: Ints,
-    inertias: Floats,
-    masses: Floats,
-    coords: Floats,
-    velocities: Floats,
-    frames: Floats,
-    joints: Floats,
+    layout: Layout,
+    now: _State,
     gradient: Floats,
     noise: Floats,
     time_step: float,
-    retention: float,
-    amplitude: float,
-    tables: Floats,
-    system: Floats,
-    motions: Floats,
+    thermostat: tuple[float, float],
+    scratch: tuple[Floats, Floats],
 ) -> None:
     """Eliminate each joint's own freedom, and hand the rest of its body's table on to the parent.
 
     A root gets its ω and v in `motions`. A joint gets the rate that it would have if its parent
     stood still, and in `motions` how much each component of the parent's ω and v takes from that.
     """
+    members, starts, pivots, _, _, parents, inertias, masses = layout
+    coords, velocities, frames, joints, motions = now
+    (retention, amplitude), (tables, system) = thermostat, scratch
     x, old, slopes, kicks = lanes(coords), lanes(velocities), lanes(gradient), lanes(noise)
     axes, state, pending, found = lanes(frames), lanes(joints), lanes(tables), lanes(motions)[0]
     for body in range(len(parents) - 1, -1, -1):
@@ -259,26 +229,14 @@ def _solve_root(
 
 
 @kernel
-def _sweep_outwards(
-    starts: Ints,
-    members: Ints,
-    pivots: Ints,
-    parents: Ints,
-    mountings: Floats,
-    offsets: Floats,
-    coords: Floats,
-    velocities: Floats,
-    frames: Floats,
-    joints: Floats,
-    motions: Floats,
-    time_step: float,
-    longest_move: float,
-) -> None:
+def _sweep_outwards(layout: Layout, now: _State, time_step: float, longest_move: float) -> None:
     """Move each body after its parent, and set the velocities to the moves that were made.
 
     Finite turns do not add up as velocities do, and along a chain the small errors would throw its
     far end aside. So each joint answers to the move that its parent really made.
     """
+    members, starts, pivots, mountings, offsets, parents, _, _ = layout
+    coords, velocities, frames, joints, motions = now
     x, new, axes, state = lanes(coords), lanes(velocities), lanes(frames), lanes(joints)
     mounted, arms, found = lanes(mountings), lanes(offsets), lanes(motions)[0]
     fastest = _highest_speed(pivots, parents, x, axes, state, found, lanes(motions)[1])

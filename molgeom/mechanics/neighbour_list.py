@@ -1,8 +1,4 @@
-"""The pairs of atoms that may soon touch, found with a grid of cells.
-
-Dynamics need a new list every few steps. The k-d tree in `geometry.neighbours` has one radius for
-all pairs and knows no bonds, so filtering its result would cost more than those steps.
-"""
+"""The pairs of atoms that may soon touch, each with the range of its two types."""
 
 import math
 
@@ -12,9 +8,9 @@ from scipy.sparse import csr_array
 from molgeom.arrays import Floats, Ints
 from molgeom.compiled.jit import kernel
 from molgeom.compiled.simd import LANES, per_model
-from molgeom.mechanics import box_search
+from molgeom.geometry.grid import Grid, candidates
+from molgeom.mechanics.box_search import Candidates, list_pairs_in_batch
 
-MOST_CELLS_PER_ATOM = 32  # scattered atoms get wider cells instead of more
 EXPECTED_PAIRS_PER_ATOM = 24
 STEPS_PER_LIST = 15
 
@@ -33,17 +29,22 @@ class NeighbourSearch:
 
         The search in a batch is quicker if it knows the residue of each atom.
         """
-        self._types, self._squared_ranges = types.astype(np.uint32), ranges**2
-        self._widest = float(ranges.max())
-        self._excluded = excluded.indptr.astype(np.int64), excluded.indices.astype(np.uint32)
         atoms = np.flatnonzero(ranges.max(axis=1)[types]).astype(np.uint32)
         owners = atoms if residues is None else residues[atoms]
-        self._atoms = atoms[np.argsort(owners, kind="stable")]
-        self._starts = np.r_[0, np.cumsum(np.unique(owners, return_counts=True)[1])]
+        self._widest = float(ranges.max())
+        self._among = Candidates(
+            atoms[np.argsort(owners, kind="stable")],
+            np.r_[0, np.cumsum(np.unique(owners, return_counts=True)[1])],
+            types.astype(np.uint32),
+            ranges**2,
+            ranges.max(axis=1) ** 2,
+            excluded.indptr.astype(np.int64),
+            excluded.indices.astype(np.uint32),
+        )
 
     def pairs(self, coords: Floats) -> Ints:
         """(k, 2) atoms as 32-bit numbers. In a batch, those that are close in any model."""
-        room = EXPECTED_PAIRS_PER_ATOM * len(self._atoms) * (1 if coords.ndim == 2 else LANES)
+        room = EXPECTED_PAIRS_PER_ATOM * len(self._among.atoms) * (1 if coords.ndim == 2 else LANES)
         while room:
             pairs = np.empty((room + 1, 2), dtype=np.uint32)
             if (count := self._fill(coords, pairs)) <= room:
@@ -52,16 +53,14 @@ class NeighbourSearch:
         return np.empty((0, 2), dtype=np.uint32)
 
     def _fill(self, coords: Floats, pairs: Ints) -> int:
+        among, atoms = self._among, self._among.atoms
+        near, excluded_by = np.empty(len(atoms) + 1, np.uint64), np.full(len(coords), -1)
         if coords.ndim == 2:
-            return _list_pairs(
-                coords, self._atoms, self._types, self._squared_ranges, self._widest,
-                *self._excluded, pairs,
-            )  # fmt: skip
-        boxes = per_model(coords, 2, 2 * 2 ** len(self._starts).bit_length(), 3)
-        return box_search.list_pairs(
-            coords, self._atoms, self._starts, self._types, self._squared_ranges, *self._excluded,
-            boxes, pairs,
-        )  # fmt: skip
+            grid = Grid.of(coords.take(atoms, axis=0), self._widest)
+            squares = np.empty(len(atoms))
+            return _list_pairs(grid, among, self._widest**2, near, squares, excluded_by, pairs)
+        boxes = per_model(coords, 2, 2 * 2 ** len(among.starts).bit_length(), 3)
+        return list_pairs_in_batch(coords, among, self._widest**2, boxes, near, excluded_by, pairs)
 
 
 class Renewal:
@@ -94,82 +93,30 @@ def longest_move(coords: Floats, before: Floats) -> float:
 
 @kernel
 def _list_pairs(
-    coords: Floats,
-    atoms: Ints,
-    types: Ints,
-    squared_ranges: Floats,
-    width: float,
-    excluded_starts: Ints,
-    excluded: Ints,
+    grid: Grid,
+    among: Candidates,
+    widest: float,
+    near: Ints,
+    squares: Floats,
+    excluded_by: Ints,
     pairs: Ints,
 ) -> int:
-    """Count the pairs among `atoms`, and store as many as fit. The last row of `pairs` is spare."""
-    n = len(atoms)
-    cells, order = np.empty(n, dtype=np.int64), np.empty(n, dtype=np.int64)
-    ends, ny, nz = _sort_into_cells(coords, atoms, width, cells, order)
-    xs, ys, zs, squares = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    for k in range(n):
-        xs[k], ys[k], zs[k] = coords[order[k], 0], coords[order[k], 1], coords[order[k], 2]
-
-    count, spare = 0, len(pairs) - 1
-    near, excluded_by = np.empty(n + 1, dtype=np.uint64), np.full(len(coords), -1)
-    for k in range(n):
-        x, y, z, found = xs[k], ys[k], zs[k], 0
-        # Half of the nine columns of cells around an atom cover each pair once. The three cells of
-        # a column hold one run of the sorted atoms. No loop below branches on a distance, which
-        # the processor could not predict.
-        for column in (0, nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz):
-            middle = cells[k] + column
-            first = ends[middle - 2] if column else k + 1
-            for other in range(np.uint64(first), np.uint64(ends[middle + 1])):
-                dx, dy, dz = xs[other] - x, ys[other] - y, zs[other] - z
+    """As `list_pairs_in_batch`, for one model, whose candidates are in a grid."""
+    axes, types, count, spare = grid.axes, among.types, 0, len(pairs) - 1
+    for k in range(len(grid.order)):
+        x, y, z, found = axes[0, k], axes[1, k], axes[2, k], 0
+        # No loop below branches on a distance, which the processor could not predict.
+        for column in range(len(grid.columns)):
+            for other in candidates(grid, k, column):
+                dx, dy, dz = axes[0, other] - x, axes[1, other] - y, axes[2, other] - z
                 squared = dx * dx + dy * dy + dz * dz
                 near[np.uint64(found)], squares[np.uint64(found)] = other, squared
-                found += squared < width * width
-        i = order[k]
-        for place in range(excluded_starts[i], excluded_starts[i + 1]):
-            excluded_by[excluded[place]] = i
+                found += squared < widest
+        i = among.atoms[grid.order[k]]
+        for place in range(among.excluded_starts[i], among.excluded_starts[i + 1]):
+            excluded_by[among.excluded[place]] = i
         for place in range(found):
-            j, row = order[near[place]], min(count, spare)
+            j, row = among.atoms[np.uint64(grid.order[near[place]])], min(count, spare)
             pairs[row, 0], pairs[row, 1] = i, j
-            count += (squares[place] < squared_ranges[types[i], types[j]]) & (excluded_by[j] != i)
+            count += (squares[place] < among.squares[types[i], types[j]]) & (excluded_by[j] != i)
     return count
-
-
-@kernel
-def _sort_into_cells(
-    coords: Floats, atoms: Ints, width: float, cells: Ints, order: Ints
-) -> tuple[Ints, int, int]:
-    """Fill `order` with the atoms sorted by cell, and `cells` with the cell of each of those.
-
-    Returns where each cell's atoms end, and the number of cells along y and z. A margin of empty
-    cells spares the search every test for the edge of the grid.
-    """
-    low, extent = np.full(3, np.inf), np.zeros(3)
-    for axis in range(3):
-        for atom in atoms:
-            low[axis] = min(low[axis], coords[atom, axis])
-        for atom in atoms:
-            extent[axis] = max(extent[axis], coords[atom, axis] - low[axis])
-    most = MOST_CELLS_PER_ATOM * len(atoms) + 64
-    while (extent[0] / width + 3) * (extent[1] / width + 3) * (extent[2] / width + 3) > most:
-        width *= 1.5
-    sizes, unsorted = np.full(3, 3), np.zeros(len(atoms), dtype=np.int64)
-    for axis in range(3):
-        # The comparisons are false for NaN, which must not lead outside the grid.
-        sizes[axis] += int(extent[axis] / width) if extent[axis] / width < most else 0
-        for k in range(len(atoms)):
-            offset = (coords[atoms[k], axis] - low[axis]) / width
-            inside = 0 <= offset < sizes[axis] - 2
-            unsorted[k] = unsorted[k] * sizes[axis] + (int(offset) + 1 if inside else 1)
-
-    ends = np.zeros(sizes[0] * sizes[1] * sizes[2] + 1, dtype=np.int64)
-    for k in range(len(atoms)):
-        ends[unsorted[k] + 1] += 1
-    for cell in range(1, len(ends)):
-        ends[cell] += ends[cell - 1]
-    for k in range(len(atoms)):  # each entry moves from the start of its cell to the end
-        place = ends[unsorted[k]]
-        order[place], cells[place] = atoms[k], unsorted[k]
-        ends[unsorted[k]] += 1
-    return ends, sizes[1], sizes[2]

@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from molgeom.arrays import Floats, Ints
 from molgeom.geometry.neighbours import link_matrix
 
-JOINT_INERTIA = (
-    6.0  # Å² added to each joint, so that light groups do not spin too fast for the step
-)
+# Å² added to each joint, so that light groups do not spin too fast for the step.
+JOINT_INERTIA = 6.0
 
 
 class Layout(NamedTuple):
@@ -23,6 +22,9 @@ class Layout(NamedTuple):
     pivots: Ints  # (bodies,) the far atom of each bond
     mountings: Floats  # (3 · bodies, 3) the axes of each unturned body in those of its parent
     offsets: Floats  # (n, 3) each member from its pivot, in its body's axes
+    parents: Ints  # these three are as in `TorsionTree`
+    inertias: Floats
+    masses: Floats
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,9 @@ class TorsionTree:
             pivots=self.axes[:, 1].astype(np.uint32),
             mountings=(own @ own[self.parents].mT).reshape(-1, 3),
             offsets=np.vecdot(own[body], (self.reference[members] - far[body])[:, None]),
+            parents=self.parents,
+            inertias=self.inertias,
+            masses=self.masses,
         )
 
 

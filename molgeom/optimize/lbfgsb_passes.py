@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.compiled.jit import kernel
+from molgeom.compiled.jit import kernel, on_stack
 from molgeom.parallel.threads import Threads
 
 CORRECTIONS = 5  # the pairs of vectors that are kept
@@ -129,8 +129,8 @@ def _advance(
     times: Floats,
     sums: Floats,
 ) -> float:
-    change, step = np.empty(STRETCH, corrections.dtype), np.empty(STRETCH, corrections.dtype)
-    descent, squared = np.empty(STRETCH), 0.0
+    change, step = on_stack(STRETCH, STORED), on_stack(STRETCH, STORED)
+    descent, squared = on_stack(STRETCH, np.float64), 0.0
     for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
         part = slice(first, first + STRETCH)
         old, new, old_slope, slope = x[part], trial[part], gradient[part], trial_gradient[part]
@@ -175,7 +175,7 @@ def _aim(
     upper: Floats,
     target: Floats,
 ) -> float:
-    step, total = np.empty(STRETCH), 0.0
+    step, total = on_stack(STRETCH, np.float64), 0.0
     for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
         part = slice(first, first + STRETCH)
         here, slope, low, high, out = (

@@ -103,7 +103,8 @@ EXAMPLES = {
 def every_term():
     for module in pkgutil.iter_modules(molgeom.mechanics.terms.__path__):
         importlib.import_module(f"molgeom.mechanics.terms.{module.name}")
-    return sorted(term.__name__ for term in Term.__subclasses__())
+    terms = Term.__subclasses__()
+    return sorted(term.__name__ for term in terms if ".mechanics." in term.__module__)
 
 
 def energy_of(term, coords, weight=1.0):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from difflib import SequenceMatcher
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Ints
+from molgeom.chemistry.names.alignment import aligned_runs
 from molgeom.chemistry.names.naming import is_monomer
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import Atoms
@@ -181,9 +181,7 @@ def _aligned(codes: _Codes, kinds: _Kinds, other_codes: _Codes, other_kinds: _Ki
     trusted = [one for one in candidates if one.identical >= LEAST_IDENTITY * len(one.places)]
     best = max(trusted, key=lambda one: one.identical, default=rated([]))
     if best.identical < LEAST_IDENTITY * shorter or _has_gaps(codes) != _has_gaps(other_codes):
-        blocks = SequenceMatcher(None, kinds, other_kinds, autojunk=False).get_matching_blocks()
-        long_blocks = (block for block in blocks if block.size >= SHORTEST_BLOCK)
-        by_name = rated([(a + k, b + k) for a, b, size in long_blocks for k in range(size)])
+        by_name = rated(aligned_runs(kinds, other_kinds, SHORTEST_BLOCK))
         best = max(best, by_name, key=lambda one: one.identical)
     return best if best.identical >= LEAST_SHARED * shorter else rated([])
 

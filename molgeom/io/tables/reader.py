@@ -114,7 +114,7 @@ class _TableBuilder:
             lines = list(compress(lines, is_pair.tolist()))
             columns = {role: list(compress(cells, is_pair)) for role, cells in columns.items()}
         weights = _numbers(columns, "weight", lines, default=1.0)
-        lower, upper = _intervals(columns, lines)
+        lower, upper = _read_intervals(columns, lines)
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
     def distinct_atoms(self, block: Block | PlainBlock) -> "Distinct | None":
@@ -203,13 +203,20 @@ def _plain_values(
     if len(parsed := [column for column in columns if column is not None]) < len(columns):
         return None
     distance, lower, upper, weights = parsed
-    exact = np.isnan(lower) & np.isnan(upper)
-    if np.isnan(distance[exact]).any():
+    has_lower, has_upper = ~np.isnan(lower), ~np.isnan(upper)
+    if not (has_lower | has_upper | ~np.isnan(distance)).all():
         return None
+    limits = _intervals(distance, lower, upper, has_lower, has_upper)
+    return *limits, np.where(np.isnan(weights), 1.0, weights)
+
+
+def _intervals(
+    distance: Floats, lower: Floats, upper: Floats, has_lower: Mask, has_upper: Mask
+) -> tuple[Floats, Floats]:
+    """The bounds of each row. Its distance is used only if it gives neither."""
     return (
-        np.where(exact, distance, np.where(np.isnan(lower), 0.0, lower)),
-        np.where(exact, distance, np.where(np.isnan(upper), math.inf, upper)),
-        np.where(np.isnan(weights), 1.0, weights),
+        np.where(has_lower, lower, np.where(has_upper, 0.0, distance)),
+        np.where(has_upper, upper, np.where(has_lower, math.inf, distance)),
     )
 
 
@@ -223,7 +230,7 @@ def _are_pairs(columns: Columns) -> Mask:
 
 
 def _given(cells: Sequence[str]) -> Mask:
-    return np.array([cell not in ABSENT for cell in cells], dtype=bool)
+    return ~np.fromiter(map(ABSENT.__contains__, cells), bool, len(cells))
 
 
 def _refitted(roles: list[str], row: Row) -> list[str]:
@@ -237,21 +244,18 @@ def _refitted(roles: list[str], row: Row) -> list[str]:
     return (cells + [""] * len(roles))[: len(roles)]
 
 
-def _intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
-    """Read the lower and upper bounds. A row's distance is used only if it has neither."""
-    lower = _numbers(columns, "lower", lines, default=0.0)
-    upper = _numbers(columns, "upper", lines, default=math.inf)
-    if "distance" not in columns:
-        return lower, upper
-    exact = np.ones(len(lines), dtype=bool)
-    for role in {"lower", "upper"} & set(columns):
-        exact &= ~_given(columns[role])
-    chosen = exact.tolist()
-    cells, lines = list(compress(columns["distance"], chosen)), list(compress(lines, chosen))
+def _read_intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
+    absent = [""] * len(lines)
+    lower, upper = (_numbers(columns, role, lines, default=0.0) for role in ("lower", "upper"))
+    has_lower, has_upper = (_given(columns.get(role, absent)) for role in ("lower", "upper"))
+    # A table without distances may have rows that bound nothing.
+    has_lower |= "distance" not in columns
+    distance, exact = np.zeros(len(lines)), (~has_lower & ~has_upper).tolist()
+    cells, lines = list(compress(columns.get("distance", ()), exact)), list(compress(lines, exact))
     if not ABSENT.isdisjoint(cells):
         raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
-    lower[exact] = upper[exact] = _numbers({"distance": cells}, "distance", lines, default=math.nan)
-    return lower, upper
+    distance[exact] = _numbers({"distance": cells}, "distance", lines, default=math.nan)
+    return _intervals(distance, lower, upper, has_lower, has_upper)
 
 
 def _numbers(columns: Columns, role: str, lines: Sequence[int], default: float) -> Floats:

@@ -96,7 +96,12 @@ class PlainCells:
         indices = np.empty((len(self), len(groups)), np.int64)
         firsts = np.empty(indices.size, np.int64)
         words = np.ndarray(len(self._data) - _WORD, "<u8", self._data, strides=(1,))
-        if (count := _number_distinct(words, self._spans, runs, indices, firsts)) < 0:
+        table = np.full(1 << (2 * indices.size).bit_length(), -1, np.int32)
+        places = np.empty((indices.size, runs.shape[1], 2), np.int32)
+        runs = np.ascontiguousarray(runs)
+        if (
+            count := _number_distinct(words, self._spans, runs, table, places, indices, firsts)
+        ) < 0:
             return None
         firsts = firsts[:count]
         return Distinct(self._texts(columns, firsts), firsts // len(groups), indices)
@@ -180,18 +185,18 @@ def _join(data: Bytes, spans: Ints, groups: Ints, items: Ints, closing: int, joi
 
 
 @kernel
-def _number_distinct(words: Words, spans: Ints, runs: Ints, indices: Ints, firsts: Ints) -> int:
+def _number_distinct(
+    words: Words, spans: Ints, runs: Ints, table: Ints, places: Ints, indices: Ints, firsts: Ints
+) -> int:
     """Number the items by their first run of cells, with a hash table, and return how many differ.
 
-    `runs` has the first and last column of (groups, runs). The result is −1 if items that agree in
-    their first run differ in another.
+    `runs` has the first and last column of (groups, runs). The `table` is empty, and its size is a
+    power of two. `places` receives where the runs of each distinct item lie. The result is −1 if
+    items that agree in their first run differ in another.
     """
-    bits, groups = 1, len(runs)
-    while 2**bits < 2 * indices.size:
+    size, groups, bits, count = len(table), len(runs), 1, 0
+    while 1 << bits < size:
         bits += 1
-    size = 2**bits
-    table, count = np.full(size, -1, np.int32), 0
-    places = np.empty((indices.size, runs.shape[1], 2), np.int32)  # of each distinct item
     for row in range(len(spans)):
         for group in range(groups):
             for run in range(runs.shape[1]):

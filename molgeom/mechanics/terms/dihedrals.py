@@ -31,6 +31,17 @@ def usual_torsions(kinds: Iterable[Preference]) -> Iterator[Dihedral]:
             yield Dihedral([(atoms, lower, upper) for lower, upper in kind.ranges], kind.weight)
 
 
+class _Windows(NamedTuple):
+    """Those of dihedral r are the rows from `starts[r]` up to `starts[r + 1]`. In radians."""
+
+    atoms: Ints
+    new_angle: Mask
+    middles: Floats
+    half_widths: Floats
+    starts: Ints
+    weights: Floats
+
+
 class Dihedrals(Term):
     """The squared distance of each angle from its nearest window, in radians."""
 
@@ -49,36 +60,32 @@ class Dihedrals(Term):
         new_angle = np.asarray(np.diff(atoms, axis=0, prepend=atoms[:1]).any(axis=1))
         new_angle[starts[:-1]] = True
         weights = np.array([dihedral.weight for dihedral in listed], dtype=float)
-        self._tables = atoms, new_angle, (lower + upper) / 2, (upper - lower) / 2, starts, weights
+        middles, half_widths = (lower + upper) / 2, (upper - lower) / 2
+        self._windows = _Windows(atoms, new_angle, middles, half_widths, starts, weights)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         violations, energy = per_model(coords, self._count), per_model(coords, 1)
-        _energy(coords, *self._tables, weight, self._saturation, violations, gradient, energy)
+        _energy(coords, self._windows, weight, self._saturation, violations, gradient, energy)
         return energy[0, ...]
 
     def violations(self, coords: Floats) -> Floats:
         """How far each angle lies above (+) or below (−) its nearest window, in degrees."""
         violations, unused = per_model(coords, self._count), per_model(coords, 1)
-        _energy(coords, *self._tables, 0.0, 0.0, violations, np.zeros_like(coords), unused)
+        _energy(coords, self._windows, 0.0, 0.0, violations, np.zeros_like(coords), unused)
         return np.degrees(violations)
 
 
 @kernel
 def _energy(
     coords: Floats,
-    atoms: Ints,
-    new_angle: Mask,
-    middles: Floats,
-    half_widths: Floats,
-    starts: Ints,
-    weights: Floats,
+    windows: _Windows,
     weight: float,
     saturation: float,
     violations: Floats,
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    """The windows of dihedral r are the rows from `starts[r]` up to `starts[r + 1]`."""
+    atoms, new_angle, middles, half_widths, starts, weights = windows
     x, slopes, excesses = lanes(coords), lanes(gradient), lanes(violations)
     total, angle, measured = 0.0, 0.0, 0
     for row in range(len(weights)):

@@ -13,7 +13,8 @@ from molgeom.chemistry.molecule.building import molecule_of, trace_atoms
 from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.core.restraints import Restraints
 from molgeom.mechanics.annealing import Annealing, Stage
-from molgeom.mechanics.dynamics import CartesianDynamics, TorsionDynamics
+from molgeom.mechanics.cartesian import CartesianDynamics
+from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.nmr.folding import schedule
 from molgeom.nmr.folding.inertia import steady_tree

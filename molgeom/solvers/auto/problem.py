@@ -52,8 +52,9 @@ class Problem:
         if task.bodies:
             return problem
         # Other intervals are worth one try, in case their midpoints are the true distances.
-        first_only = not (problem.is_exact or problem.is_narrow)
-        return replace(problem, bodies=find_bodies(task, problem.sharp, first_only))
+        is_sharp = problem.is_exact or problem.is_narrow
+        bodies = find_bodies(task, problem.sharp, first_only=not is_sharp, branch=is_sharp)
+        return replace(problem, bodies=bodies)
 
     @cached_property
     def is_exact(self) -> bool:

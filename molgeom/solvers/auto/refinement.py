@@ -18,7 +18,7 @@ from molgeom.solvers.objective.violations import (
     violations_at_atoms,
 )
 from molgeom.solvers.refine.flattening import relax_in_extra_dimension
-from molgeom.solvers.refine.noise import noise_level, with_slight_noise
+from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, repair
 
@@ -69,7 +69,7 @@ def refine(problem: Problem, coords: Floats, tetrahedra: Ints | None) -> Fit:
         # Sound chemistry is given up only for a structure that is solved.
         fit = fit if problem.chemistry and bare.max_violation > task.tolerance else bare
     if not problem.is_free_of_errors:
-        return with_slight_noise(task, fit)
+        return replace(fit, noise=noise_level(task, problem.stress, fit.coords, is_final=True))
     if problem.frames and fit.max_violation > EXACT * task.scale:  # which strains the bodies too
         true = problem.with_true_bodies(fit.coords)
         if (worst := max_violation(task.bounds, true)) <= task.tolerance:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.compiled.jit import as_index, kernel
+from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 from molgeom.solvers.bodies.crowding import Cells, crowding, penalty
 from molgeom.solvers.bodies.growth import FRONTIER_SIZE, PLACED, Growth, grow, record
 from molgeom.solvers.bodies.spheres import intersect
@@ -33,7 +33,7 @@ def decide_frontier(
 
     The search pauses once rounding errors have grown beyond `most_misfit`.
     """
-    trial, decided, kept, read = np.empty(LONGEST_TRIAL, dtype=np.int64), 0, 0, 0
+    trial, decided, kept, read = on_stack(LONGEST_TRIAL, np.int64), 0, 0, 0
     while read < growth.tally[FRONTIER_SIZE]:  # the frontier grows on the way
         atom, side = as_index(growth.frontier[read]), -1
         read += 1
@@ -61,7 +61,7 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     The rows of `directions` are random vectors, each of which gives two positions. Returns by how
     much the chosen one misses its distances and the floor.
     """
-    trial, certain = np.empty(LONGEST_TRIAL, dtype=np.int64), -1
+    trial, certain = on_stack(LONGEST_TRIAL, np.int64), -1
     if growth.counts[atom, 0] >= len(growth.axes):
         length = _plan(growth, trial, atom, GUESS_DEPTH)
         certain = _certain_side(growth, cells, trial[:length], directions[0])
@@ -79,7 +79,7 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     return miss
 
 
-@kernel
+@subroutine
 def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
     """List `first` and atoms to place after it, with up to `depth` choices, and count them.
 
@@ -113,11 +113,11 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
     return length
 
 
-@kernel
+@subroutine
 def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) -> int:
     """The only side of the first atom from which some branch survives to the last; else −1."""
     limit = max(ERROR_GROWTH * growth.misfit[0], LEAST_MISS * growth.thinnest)
-    sides, misses = np.empty(len(trial), dtype=np.int64), np.empty(len(trial))
+    sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
     survivor, support = -1, growth.counts[:, 0]
     for side in range(2):
         sides[0], level, found = side, 0, limit

@@ -10,7 +10,7 @@ from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.bodies.branching import decide_frontier
 from molgeom.solvers.bodies.crowding import Cells, empty_cells
 from molgeom.solvers.bodies.growth import Growth, clear, grow
-from molgeom.solvers.bodies.spheres import place_simplex
+from molgeom.solvers.bodies.simplex import place_simplex
 from molgeom.solvers.method import EXACT, ROUNDING, Task
 from molgeom.solvers.objective.frames import Body
 from molgeom.solvers.objective.stress import Stress
@@ -49,7 +49,7 @@ class Builder:
         self.task, self.graph, self.noise = task, graph, 0.0
         self._fitted_size = 0
         self.growth = Growth.of(graph, dim, thinnest * task.scale)
-        self._directions = task.rng.standard_normal((dim + 1, dim))
+        self._direction = task.rng.standard_normal(dim)
 
     @cached_property
     def cells(self) -> Cells:
@@ -86,7 +86,7 @@ class Builder:
         if isinstance(start, Body):
             self.growth.place(start.atoms, start.coords)
         else:
-            place_simplex(self.growth, start, self._directions)
+            place_simplex(self.growth, start)
         self.growth.misfit[0] = start.misfit if isinstance(start, Body) else self.noise
 
     def trilaterate(self) -> None:
@@ -106,8 +106,7 @@ class Builder:
                 self._fit_anew()
             if self.size == self.graph.n or not (depth := next(depths, 0)):
                 break
-            direction = self._directions[-1]
-            if decide_frontier(self.growth, self.cells, depth, direction, self._most_misfit):
+            if decide_frontier(self.growth, self.cells, depth, self._direction, self._most_misfit):
                 depths = iter(DEPTHS)
 
     def links_to(self, atoms: Ints) -> tuple[Ints, Ints, Floats]:

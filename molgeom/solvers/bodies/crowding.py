@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Ints
-from molgeom.compiled.jit import inlined, kernel
+from molgeom.compiled.jit import inlined, kernel, subroutine
 from molgeom.solvers.bodies.growth import SIZE, Growth
 from molgeom.solvers.bodies.spheres import distance
 
@@ -38,7 +38,7 @@ class Cells(NamedTuple):
         return cls(floor, clearance, heads, np.empty(n, np.int32), np.zeros(1, np.int64))
 
 
-@kernel
+@subroutine
 def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[float, float]:
     """An atom's squared intrusions on unlinked atoms, placed or `on_trial`.
 

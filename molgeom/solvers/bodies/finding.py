@@ -39,10 +39,13 @@ def midpoints(bounds: Bounds, chosen: Mask | None = None) -> Adjacency:
     return Adjacency.of(bounds.n, bounds.pairs[chosen], (bounds.lower + bounds.upper)[chosen] / 2)
 
 
-def find_bodies(task: Task, graph: Adjacency, first_only: bool = False) -> list[Body] | None:
+def find_bodies(
+    task: Task, graph: Adjacency, first_only: bool = False, branch: bool = True
+) -> list[Body] | None:
     """The rigid bodies of the distances in `graph`, the largest first. They may share atoms.
 
-    Returns None if those distances turn out not to be those of any structure.
+    Without `branch`, a body grows by trilateration alone. Returns None if the distances turn out
+    not to be those of any structure.
     """
     builder, bodies = Builder(task, graph, task.dim), []
     found = np.zeros(graph.n, dtype=bool)
@@ -51,7 +54,7 @@ def find_bodies(task: Task, graph: Adjacency, first_only: bool = False) -> list[
             continue
         builder.begin(corner)
         if builder.size > task.dim or builder.size == graph.n:
-            builder.extend()
+            (builder.extend if branch else builder.trilaterate)()
             if builder.is_hopeless:
                 return None
             bodies.append(builder.body())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints
-from molgeom.compiled.jit import as_index, inlined, kernel, prefetch
+from molgeom.compiled.jit import as_index, inlined, kernel, prefetch, subroutine
 from molgeom.graph.adjacency import Adjacency
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
@@ -187,7 +187,7 @@ def grow(growth: Growth, most: int) -> int:
     return done
 
 
-@kernel
+@subroutine
 def _trilaterate(
     near: Floats, count: int, system: Floats, thinnest: float, point: Floats, axes: tuple[int, ...]
 ) -> float:

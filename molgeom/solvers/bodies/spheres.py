@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from molgeom.arrays import TINY, Floats
-from molgeom.compiled.jit import as_index, inlined, kernel
-from molgeom.solvers.bodies.growth import Growth, gather_anchors, record
+from molgeom.compiled.jit import inlined, subroutine
+from molgeom.solvers.bodies.growth import Growth, gather_anchors
 
 COLLINEAR = 1e-6  # an anchor adds no axis if it is within this share of a radius from the others'
 # The rows of `Growth.work`. Those after them hold the anchors' equations.
 FOOT, NORMAL, AXIS = 0, 1, 2
 
 
-@kernel
+@subroutine
 def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[float, float, bool]:
     """Move an atom to where its spheres meet, on side 0 or 1 of its anchors, but do not record it.
 
@@ -71,32 +71,6 @@ def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[
     for k in range(count):
         miss = max(miss, abs(distance(growth.coords, atom, near, k, dim) - near[k, dim]))
     return miss, height, rank == dim - 1
-
-
-@kernel
-def place_simplex(growth: Growth, corner: int, directions: Floats) -> None:
-    """Begin with an atom and up to `dim` mutual neighbours that are not flat.
-
-    Each is the highest above those before it, weighted by how many candidates it leaves for the
-    next. `directions` are (dim, dim) random vectors.
-    """
-    neighbours, starts, vertex = growth.neighbours, growth.starts, corner
-    for axis in range(len(growth.axes)):
-        growth.coords[corner, axis] = 0.0
-    for size in range(1, len(growth.axes) + 2):
-        record(growth, vertex)
-        vertex, best = -1, 0.0
-        for link in range(starts[corner], starts[corner + 1] if size <= len(growth.axes) else 0):
-            other = as_index(neighbours[link])
-            if growth.counts[other, 0] == size:
-                _, height, _ = intersect(growth, other, directions[size - 1], 0)
-                candidates = 1
-                for onward in range(starts[other], starts[other + 1]):
-                    candidates += growth.counts[neighbours[onward], 0] == size
-                if height > growth.thinnest and height * candidates > best:
-                    vertex, best = other, height * candidates
-        if vertex < 0:
-            break
 
 
 @inlined

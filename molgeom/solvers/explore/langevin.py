@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import count_within, link_matrix
 from molgeom.geometry.superposition import superposed
+from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.solvers.method import Task
 from molgeom.solvers.objective.stress import Stress
@@ -22,7 +22,6 @@ from molgeom.solvers.objective.stress import Stress
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 STEPS_PER_KICK = 40  # friction and noise act only so often
 STEPS_PER_REPULSION = 6  # the repulsion of unlisted pairs is soft, and need not be renewed sooner
-ATOMS_PER_SHARE = 100_000  # for threads; fewer are moved sooner than a thread wakes.
 SPARE_MASS = 0.5  # added to each, for atoms that nothing holds
 # No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
 # free, and keeps odd data from blowing the run up.
@@ -51,14 +50,9 @@ class Dynamics:
     """Atoms that move under a stress. Each has the mass that lets it keep up with the time step."""
 
     def __init__(self, task: Task, terms: Stress, coords: Floats) -> None:
-        self._task, self._terms, self._shape = task, terms, coords.shape
-        self._x = coords.ravel().copy()
-        self._velocity, self._gradient, self._slow_gradient = np.zeros((3, len(self._x)))
+        self._task, self._terms, self._atoms = task, terms, CartesianDynamics(coords)
+        self.coords = self._atoms.coords
         self._retention = 0.0  # the first kick gives the whole temperature
-
-    @property
-    def coords(self) -> Floats:
-        return self._x.reshape(self._shape)
 
     def run(
         self,
@@ -68,47 +62,27 @@ class Dynamics:
         flattening: float = 0.0,
     ) -> Floats:
         """Take some steps and return the mean coordinates. `flattening` is as in `Stress`."""
-        task, x, (n, dim) = self._task, self._x, self._shape
+        task, atoms, x = self._task, self._atoms, self.coords
         pull = flattening * float(self._terms.stiffness.mean())
         stiffness = self._terms.stiffness + pull + (repulsion.stiffness if repulsion else 0.0)
-        masses, total = np.repeat(2 * stiffness + SPARE_MASS, dim), np.zeros_like(x)
-        speeds = np.sqrt(temperature / masses)
-        state = x, self._velocity, self._gradient, self._slow_gradient, masses, speeds, total
-        count = 1 + n // ATOMS_PER_SHARE
-        shares = list(zip(*(np.array_split(vector, count) for vector in state), strict=True))
+        atoms.masses[:] = 2 * stiffness[:, None] + SPARE_MASS
+        speeds, gradient, slow = np.sqrt(temperature / atoms.masses), *np.zeros((2, *x.shape))
+        atoms.top_speeds[:], atoms.summed[:] = TOP_SPEED * speeds, 0.0
         for step in range(steps):
             if task.clock.expired():
-                return self.coords
+                return x
             if step % STEPS_PER_KICK == 0:
                 kick = np.sqrt(1 - self._retention**2) * speeds
-                self._velocity *= self._retention
-                self._velocity += kick * task.rng.standard_normal(len(x))
+                atoms.kick(self._retention, kick * task.rng.standard_normal(x.shape))
                 self._retention = VELOCITY_RETENTION
             if repulsion and step % STEPS_PER_REPULSION == 0:
-                repulsion.evaluate(x, self._slow_gradient, task.threads)
-            self._terms.evaluate(x, self._gradient, task.threads)
+                repulsion.evaluate(x.ravel(), slow.ravel(), task.threads)
+            np.copyto(gradient, slow)
+            self._terms.add_gradient(x, gradient, 1.0, task.threads)
             if pull:
-                self._gradient[dim - 1 :: dim] += 2 * pull * x[dim - 1 :: dim]
-            task.threads.map(lambda k: _leapfrog(*shares[k]), len(shares))
-        return (total / steps).reshape(n, dim)
-
-
-@kernel
-def _leapfrog(
-    x: Floats,
-    velocity: Floats,
-    fast: Floats,
-    slow: Floats,
-    masses: Floats,
-    speeds: Floats,
-    total: Floats,
-) -> None:
-    """One step under two gradients, added to `total`."""
-    for i in range(len(x)):
-        top = TOP_SPEED * speeds[i]
-        velocity[i] = min(max(velocity[i] - TIME_STEP * (fast[i] + slow[i]) / masses[i], -top), top)
-        x[i] += TIME_STEP * velocity[i]
-        total[i] += x[i]
+                gradient[:, -1] += 2 * pull * x[:, -1]
+            atoms.advance(gradient, TIME_STEP, task.threads)
+        return np.asarray(atoms.summed / steps)
 
 
 def draw_sample(task: Task, terms: Stress, coords: Floats) -> Floats:

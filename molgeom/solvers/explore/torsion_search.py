@@ -17,13 +17,11 @@ from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
-from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.attraction import Attraction
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.tree import TorsionTree
-from molgeom.parallel.threads import Threads
 from molgeom.solvers.chemistry.terms import Chemistry
 from molgeom.solvers.chemistry.topology import limits_on
 from molgeom.solvers.method import Task
@@ -133,19 +131,6 @@ class Skeleton:
         )
 
 
-class StressTerm(Term):
-    """A stress as an energy term."""
-
-    def __init__(self, stress: Stress) -> None:
-        self._stress, self._threads = stress, Threads(1)
-
-    def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        slopes = np.empty_like(coords)
-        value = self._stress.evaluate(coords.ravel(), slopes.ravel(), self._threads)
-        gradient += weight * slopes
-        return np.array(weight * value)
-
-
 def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
     """Turn each bond to the angle that best meets the bounds on the atoms next to it.
 
@@ -170,7 +155,7 @@ def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Flo
     np.add.at(energies, body, misses**2 * (body != tree.body[staying])[:, None])
     dynamics = TorsionDynamics(tree, SCANNED_TURNS[energies.argmin(axis=1)])
     distant = stress.only(~skeleton.across_torsion & ~skeleton.held)
-    both = {"near": StressTerm(terms), "distant": StressTerm(distant)}
+    both = {"near": terms, "distant": distant}
     Annealing(dynamics, both, task.rng, task.clock).run(DRAW_TOGETHER)
     return dynamics.coords
 
@@ -188,7 +173,7 @@ def annealed_torsions(
     tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
     tree = replace(tree, inertias=np.full(len(tree.parents), JOINT_INERTIA))
     terms = {
-        "bounds": StressTerm(stress.only(~skeleton.held)),
+        "bounds": stress.only(~skeleton.held),
         "torsions": Dihedrals(usual_torsions(preferences(topology)), saturation=4.0),
         "heavy_atoms": Contacts(topology, hydrogens=False, exempt=close),
         "contacts": Contacts(topology, hard=True, exempt=close),

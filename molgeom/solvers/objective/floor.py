@@ -40,12 +40,12 @@ class Floor:
         lower.distance, lower._renewal = self.distance - slack, Renewal(MARGIN * self.distance)
         return lower
 
-    def add_gradient(self, points: Floats, gradient: Floats) -> float:
-        """Return the energy of (n, dim) points, and add its gradient."""
+    def add_gradient(self, points: Floats, gradient: Floats, weight: float) -> float:
+        """As for a `Term`, of (n, dim) points."""
         if self._renewal.is_due(points):
             self._pairs = self._near(points)
         axes, distances = (0,) * points.shape[1], np.full(len(self._pairs), self.distance)
-        return repel(points.ravel(), self._pairs, distances, 1.0, gradient.ravel(), axes)
+        return repel(points.ravel(), self._pairs, distances, weight, gradient.ravel(), axes)
 
     def pairs_under(self, points: Floats) -> Ints:
         """The (k, 2) unlisted pairs that are under the floor."""

@@ -5,10 +5,10 @@ while a factorised Jacobian takes them in one step.
 """
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import eye_array, kron
 
 from molgeom.arrays import Floats, product
-from molgeom.graph.rigidity import LEAST_DAMPING, damped_inverse, rigidity_matrix
+from molgeom.graph.rigidity import LEAST_DAMPING, damped_inverse
 from molgeom.optimize.stopping import Clock
 from molgeom.solvers.objective.stress import Stress
 
@@ -37,12 +37,9 @@ def gauss_newton(
     while len(values) <= MOST_STEPS and values[-1] > target and not clock.expired():
         if len(values) > PATIENCE and LEAST_FALL * values[-1] > values[-1 - PATIENCE]:
             break
-        violations = terms.violations(coords)
-        active = (violations != 0) | (terms.lower == terms.upper)
-        roots = np.sqrt(terms.weights[active])
-        jacobian = csr_array(rigidity_matrix(coords, terms.pairs[active]) * roots[:, None])
+        residuals, jacobian = terms.linearised(coords)
         jacobian = jacobian if basis is None else jacobian @ basis
-        step = damped_inverse(jacobian, damping)(jacobian.T @ (roots * violations[active]))
+        step = damped_inverse(jacobian, damping)(np.asarray(jacobian.T @ residuals))
         trial = coords - (step if basis is None else product(basis, step)).reshape(-1, dim)
         trial_terms = terms_at(trial)
         if (value := float(trial_terms.term_values(trial).sum())) < values[-1]:

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from molgeom.arrays import TINY, Floats, Ints, Mask, frozen, product
-from molgeom.compiled.jit import kernel
+from molgeom.compiled.jit import kernel, on_stack
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
+from molgeom.graph.rigidity import rigidity_matrix
+from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.volumes import SignedVolumes
 from molgeom.optimize.lbfgs import Objective, lbfgs
@@ -34,8 +37,8 @@ VOLUME_STIFFNESS, REPULSION_STIFFNESS = 8.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Stress:
-    """The stress of n points under bounds on some of their distances.
+class Stress(Term):
+    """The stress of n points under bounds on their distances: one model, in any dimension.
 
     Attributes:
         n: The number of points.
@@ -184,31 +187,50 @@ class Stress:
         )
         return list(zip(pairs, lower, upper, weights, strict=True))
 
-    def evaluate(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
-        """The stress of flattened coordinates; fills in the flattened gradient."""
-        value = self._evaluate_pairs(coords, gradient, threads)
-        points, slopes = coords.reshape(self.n, -1), gradient.reshape(self.n, -1)
+    def add_gradient(
+        self, coords: Floats, gradient: Floats, weight: float, threads: Threads | None = None
+    ) -> Floats:
+        value = self._add_pairs(coords.ravel(), gradient.ravel(), weight, threads or Threads(1))
         if self.volumes:
-            value += float(self.volumes.add_gradient(points, slopes, 1.0))
-        if self.contacts and points.shape[1] == 3:
-            self.contacts.follow(points)
-            value += float(self.contacts.add_gradient(points, slopes, self.contact_weight))
-        return value + self.floor.add_gradient(points, slopes) if self.floor else value
+            value += float(self.volumes.add_gradient(coords, gradient, weight))
+        if self.contacts and coords.shape[1] == 3:
+            self.contacts.follow(coords)
+            value += float(
+                self.contacts.add_gradient(coords, gradient, weight * self.contact_weight)
+            )
+        if self.floor:
+            value += self.floor.add_gradient(coords, gradient, weight)
+        return np.asarray(value)
 
-    def _evaluate_pairs(self, coords: Floats, gradient: Floats, threads: Threads) -> float:
-        axes = (0,) * (len(coords) // self.n)
-        chunks, squared = self._chunks, self.squared
+    def _add_pairs(self, x: Floats, gradient: Floats, weight: float, threads: Threads) -> float:
+        axes, chunks = (0,) * (len(x) // self.n), self._chunks
         if len(chunks) == 1:
-            return pair_stress(coords, *chunks[0], squared, gradient, axes)
+            return pair_stress(x, *chunks[0], weight, self.squared, gradient, axes)
         gradients = [gradient, *np.empty((len(chunks) - 1, len(gradient)))]
 
-        def evaluate_chunk(k: int) -> float:
-            return pair_stress(coords, *chunks[k], squared, gradients[k], axes)
+        def add_chunk(k: int) -> float:
+            if k:
+                gradients[k].fill(0.0)
+            return pair_stress(x, *chunks[k], weight, self.squared, gradients[k], axes)
 
-        value = sum(threads.map(evaluate_chunk, len(chunks)))
+        value = sum(threads.map(add_chunk, len(chunks)))
         for other in gradients[1:]:
             gradient += other
         return value
+
+    def evaluate(self, x: Floats, gradient: Floats, threads: Threads) -> float:
+        """The stress of flattened coordinates, as a minimiser wants it. Overwrites the gradient."""
+        gradient.fill(0.0)
+        points, slopes = x.reshape(self.n, -1), gradient.reshape(self.n, -1)
+        return float(self.add_gradient(points, slopes, 1.0, threads))
+
+    def linearised(self, coords: Floats) -> tuple[Floats, "csr_array[np.float64]"]:
+        """The weighted residuals of the exact or broken bounds, and their (k, n · dim) Jacobian."""
+        violations = self.violations(coords)
+        active = (violations != 0) | (self.lower == self.upper)
+        roots = np.sqrt(self.weights[active])
+        jacobian = csr_array(rigidity_matrix(coords, self.pairs[active]) * roots[:, None])
+        return roots * violations[active], jacobian
 
     def value(self, coords: Floats) -> float:
         """The stress of (n, dim) coordinates."""
@@ -287,11 +309,12 @@ def pair_stress(
     lower: Floats,
     upper: Floats,
     weights: Floats,
+    weight: float,
     of_squares: bool,
     gradient: Floats,
     axes: tuple[int, ...],
 ) -> float:
-    """Return the stress of flattened coordinates, and overwrite the gradient.
+    """Return `weight` times the stress of flattened coordinates, and add its gradient.
 
     The length of `axes` is the dimension: a tuple's length is known at compile time, so the loops
     over axes are unrolled. Indices are unsigned, which spares Numba's test for negative ones.
@@ -300,9 +323,7 @@ def pair_stress(
     multiplied by to give the gradient.
     """
     dim = np.uint64(len(axes))
-    for index in range(len(gradient)):
-        gradient[index] = 0.0
-    differences, factors = np.empty(BLOCK * len(axes)), np.empty(BLOCK)
+    differences, factors = on_stack(BLOCK * len(axes), np.float64), on_stack(BLOCK, np.float64)
     total = 0.0
     for begin in range(0, len(pairs), BLOCK):
         first, size = np.uint64(begin), np.uint64(min(BLOCK, len(pairs) - begin))
@@ -318,7 +339,7 @@ def pair_stress(
             low, high = lower[first + k], upper[first + k]
             allowed = low if measured < low else measured
             excess = measured - (high if allowed > high else allowed)
-            force = weights[first + k] * excess
+            force = weight * weights[first + k] * excess
             total += force * excess
             factors[k] = 4 * force if of_squares else 2 * force / measured
         for k in range(size):

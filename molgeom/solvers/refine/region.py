@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask, frozen
-from molgeom.compiled.jit import kernel
+from molgeom.arrays import Floats, Ints, frozen
+from molgeom.compiled.jit import inlined, kernel, on_stack
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.neighbour_list import longest_move
 from molgeom.mechanics.terms.volumes import SignedVolumes, volume_energy
@@ -51,6 +51,35 @@ class Region(NamedTuple):
     volume_weights: Floats
     apart: Floats
     stiffness: Floats
+
+
+class Scratch(NamedTuple):
+    """The arrays that `descend` works in, for a region of so many atoms, with some mobile."""
+
+    trial: Floats  # (atoms, dim)
+    slopes: Floats
+    flat: Floats  # those two again, each as one row
+    vectors: Floats  # the mobile coordinates, their gradient, the direction and the scales
+    memory: Floats  # the steps of L-BFGS, and the changes of the gradient
+    close: Ints  # the pairs that may repel each other
+    distances: Floats
+    listed_at: Floats  # where the mobile atoms were when those were listed
+    columns: Floats  # (dim + 1, atoms)
+
+    @classmethod
+    def of(cls, atoms: int, mobile: int, dim: int) -> "Scratch":
+        both, most = np.empty((2, atoms, dim)), MOST_REPELLED * mobile
+        return cls(
+            both[0],
+            both[1],
+            both.reshape(2, -1),
+            np.empty((4, mobile * dim)),
+            np.empty((2, MEMORY, mobile * dim)),
+            np.empty((most, 2), np.uint32),
+            np.empty(most),
+            np.empty((mobile, dim)),
+            np.empty((dim + 1, atoms)),
+        )
 
 
 class Regions:
@@ -130,6 +159,7 @@ def _fill_apart(
 @kernel
 def descend(
     region: Region,
+    scratch: Scratch,
     points: Floats,
     pull: float,
     repulsion: float,
@@ -138,11 +168,12 @@ def descend(
     goal: float,
     axes: tuple[int, ...],
 ) -> float:
-    """Move the mobile rows of `points` downhill by L-BFGS, and return the value there.
+    """Move the mobile `points` downhill by L-BFGS, and return the value there.
 
     Args:
         region: The terms.
-        points: (atoms, len(axes)) positions. A last coordinate of zero stays zero.
+        scratch: Made for this region and dimension.
+        points: The flattened (atoms, len(axes)) positions. A last coordinate of zero stays zero.
         pull: The weight of a penalty on the square of the last coordinate.
         repulsion: The weight of the repulsion.
         evaluations: The most to take.
@@ -150,51 +181,46 @@ def descend(
         goal: The value to get under.
         axes: Its length is the dimension.
     """
-    dim, mobile = len(axes), len(region.stiffness)
-    size, x = mobile * dim, points.reshape(-1)
-    trial, slopes = np.empty(points.shape), np.empty(points.shape)
-    at, slope_at = trial.reshape(-1), slopes.reshape(-1)
-    gradient, direction, scales = np.empty(size), np.empty(size), np.empty(size)
-    steps, changes = np.empty((MEMORY, size)), np.empty((MEMORY, size))
-    curvatures, alphas, energy = np.empty(MEMORY), np.empty(MEMORY), np.empty(1)
-    close, distances = (
-        np.empty((MOST_REPELLED * mobile, 2), np.uint32),
-        np.empty(MOST_REPELLED * mobile),
-    )
-    listed_at, listed, margin = np.empty((mobile, dim)), 0, -1.0
-    for i in range(len(x)):
-        at[i] = x[i]
+    trial, slopes, flat, vectors, memory, close, distances, listed_at, _ = scratch
+    at, slope_at, steps, changes = flat[0], flat[1], memory[0], memory[1]
+    x, gradient, direction, scales = vectors[0], vectors[1], vectors[2], vectors[3]
+    curvatures, alphas = on_stack(MEMORY, np.float64), on_stack(MEMORY, np.float64)
+    dim, size, energy, listed, margin = len(axes), len(x), on_stack(1, np.float64), 0, -1.0
+    for i in range(len(points)):
+        at[i] = points[i]
     for i in range(size):
+        x[i] = points[i]
         scales[i] = 0.5 / (region.stiffness[i // dim] / dim + pull * (i % dim == dim - 1))
 
     stored, taken, gamma, length, slope = 0, 0, 1.0, 1.0, 0.0
     value = earlier = math.inf
     for _ in range(evaluations):
-        found = pair_stress(
-            at, region.pairs, region.lower, region.upper, region.weights, False, slope_at, axes
-        )
+        for i in range(len(slope_at)):
+            slope_at[i] = 0.0
+        limits = region.lower, region.upper, region.weights
+        found = pair_stress(at, region.pairs, *limits, 1.0, False, slope_at, axes)
         found += last_axis_penalty(at[:size], dim, pull, slope_at)
         if len(region.centres):
-            limits = region.least, region.most, region.volume_weights
-            volume_energy(trial, region.centres, *limits, 1.0, slopes, energy)
+            volumes = region.least, region.most, region.volume_weights
+            volume_energy(trial, region.centres, *volumes, 1.0, slopes, energy)
             found += energy[0]
         if repulsion:
             if margin < 0 or longest_move(trial, listed_at) > margin / 2:
-                listed, margin = _list_close(trial, region.apart, close, distances, listed_at, axes)
+                listed, margin = _list_close(scratch, region.apart, axes)
             found += repel(at, close[:listed], distances, repulsion, slope_at, axes)
 
         if found < value + SUFFICIENT_DECREASE * length * slope:
             if taken:
                 slot = stored % MEMORY
                 curvature, norm = store_pair(
-                    x[:size], at, gradient, slope_at, scales, steps, changes, slot
+                    x, at, gradient, slope_at, scales, steps, changes, slot
                 )
                 if curvature > 0 and norm > 0:
                     curvatures[slot], stored, gamma = curvature, stored + 1, curvature / norm
                 else:
                     stored, gamma = 0, 2 * gamma * length
             for i in range(size):
-                x[i], gradient[i] = at[i], slope_at[i]
+                points[i], x[i], gradient[i] = at[i], at[i], slope_at[i]
             value, taken, length = found, taken + 1, 1.0
             if taken % WINDOW == 0:
                 if earlier - value <= stall * (value - goal) or value < goal / 100:
@@ -208,22 +234,15 @@ def descend(
             length *= BACKTRACK
             if length < SHORTEST_STEP:
                 break
-        move_along(x[:size], length, direction, at)
+        move_along(x, length, direction, at)
     return value
 
 
-@kernel
-def _list_close(
-    points: Floats,
-    apart: Floats,
-    pairs: Ints,
-    distances: Floats,
-    listed_at: Floats,
-    axes: tuple[int, ...],
-) -> tuple[int, float]:
+@inlined
+def _list_close(scratch: Scratch, apart: Floats, axes: tuple[int, ...]) -> tuple[int, float]:
     """List the pairs that are near their distance, by trying all. Returns the count and margin."""
-    count, widest, squares = 0, 0.0, np.empty(len(points))
-    columns = np.empty((len(axes), len(points)))
+    points, _, _, _, _, pairs, distances, listed_at, columns = scratch
+    count, widest, squares = 0, 0.0, columns[len(axes)]
     for i in range(len(points)):
         for axis in range(len(axes)):
             columns[axis, i] = points[i, axis]
@@ -240,65 +259,3 @@ def _list_close(
                 pairs[count, 0], pairs[count, 1], distances[count] = i, j, apart[i, j]
                 count, widest = count + 1, max(widest, apart[i, j])
     return count, MARGIN * widest
-
-
-@kernel
-def grow_cluster(
-    starts: Ints,
-    neighbours: Ints,
-    ties: Floats,
-    taken: Mask,
-    site: int,
-    size: int,
-    shell: int,
-    chances: Floats,
-    order: Ints,
-) -> tuple[int, int]:
-    """Put a cluster of atoms into `order`, and then a shell around it. Returns where each ends.
-
-    The cluster grows from `site` by the atom that is most strongly tied to it, and ends between
-    `size` / 2 and `size` atoms, where the ties to the rest are weakest.
-
-    Args:
-        starts, neighbours: As in `Adjacency`.
-        ties: The strength of each link.
-        taken: (n,) the atoms that may not be chosen. It is left as it was.
-        site: The first atom.
-        size: The most atoms in the cluster.
-        shell: The atoms in the shell, besides one for each in the cluster.
-        chances: (n,) random factors on the atoms' ties.
-        order: (n,) receives the atoms.
-    """
-    pulls, count, listed, cut = np.zeros(len(order)), 0, 1, 0.0
-    order[0], inner, weakest = site, 1, math.inf
-    while count < min(size, listed):  # the cluster is followed in `order` by its neighbours
-        best = count
-        for k in range(count, listed):
-            best = k if pulls[order[k]] > pulls[order[best]] else best
-        atom = order[best]
-        order[best], order[count] = order[count], atom
-        taken[atom], pulls[atom], count = True, -1.0, count + 1
-        for link in range(starts[atom], starts[atom + 1]):
-            other = neighbours[link]
-            cut += -ties[link] if pulls[other] < 0 else ties[link]
-            if not taken[other]:
-                if not pulls[other]:
-                    order[listed], listed = other, listed + 1
-                pulls[other] += (
-                    chances[other] * ties[link] / (starts[other + 1] - starts[other] + 1)
-                )
-        if (2 * count >= size or count == listed) and cut < weakest:
-            inner, weakest = count, cut
-
-    for k in range(inner, count):
-        taken[order[k]] = False
-    head, listed = 0, inner
-    while head < min(listed, 2 * inner + shell):
-        for link in range(starts[order[head]], starts[order[head] + 1]):
-            if not taken[neighbours[link]]:
-                taken[neighbours[link]], order[listed] = True, neighbours[link]
-                listed += 1
-        head += 1
-    for k in range(listed):
-        taken[order[k]] = False
-    return inner, head

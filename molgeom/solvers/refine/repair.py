@@ -7,14 +7,16 @@ fixed atoms have adapted to the old one.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.graph.adjacency import Adjacency
 from molgeom.solvers.method import Task
+from molgeom.solvers.refine.cluster import grow_cluster
 from molgeom.solvers.refine.polish import Fit, polish
-from molgeom.solvers.refine.region import Region, Regions, descend, grow_cluster
+from molgeom.solvers.refine.region import Region, Regions, Scratch, descend
 
 PEAK_SHARE = 0.5  # an atom is at a peak if it has this share of the largest fault within two links
 SHARE_OF_WORST = 0.1  # smaller faults wait until the larger are gone
@@ -90,9 +92,8 @@ def _hop(task: Task, regions: Regions, fit: Fit, sites: Ints, held: Mask, tries:
         tries[near] += 1
         first = int(rng.choice(near[~held[near]])) if rng.random() < 0.5 else site
         size, shell = int(limit ** rng.random()), int(SHELL * 2 ** rng.uniform(-1, 1))
-        inner, mobile = grow_cluster(
-            graph.starts, graph.neighbours, ties, held, first, size, shell, chances, order
-        )
+        links, pulls = (graph.starts, graph.neighbours, ties), np.zeros(graph.n)
+        inner, mobile = grow_cluster(*links, held, first, size, shell, chances, pulls, order)
         atoms, region = regions.around(order[:mobile], coords)
         coords[atoms] = _rebuilt(task, region, regions.repulsion, coords[atoms], inner)
     return coords
@@ -103,12 +104,13 @@ def _rebuilt(task: Task, region: Region, repulsion: float, coords: Floats, inner
     axes, pull = (0,) * (task.dim + 1), FLATTENING * float(region.stiffness.mean())
     before = np.zeros((len(coords), task.dim + 1))
     before[:, :-1] = coords
-    goal = REGION_RISE * descend(region, before, 0.0, repulsion, *ADAPTING, 0.0, axes)
+    downhill = partial(descend, region, Scratch.of(len(coords), len(region.stiffness), len(axes)))
+    goal = REGION_RISE * downhill(before.ravel(), 0.0, repulsion, *ADAPTING, 0.0, axes)
     for _ in range(TRIES):
         points = _disturbed(task, region, before, inner)
-        descend(region, points, pull, 0.0, *TURNING, 0.0, axes)
+        downhill(points.ravel(), pull, 0.0, *TURNING, 0.0, axes)
         points[:, -1] = 0
-        if descend(region, points, 0.0, repulsion, *SETTLING, goal, axes) < goal:
+        if downhill(points.ravel(), 0.0, repulsion, *SETTLING, goal, axes) < goal:
             return points[:, :-1]
     return coords
 
