@@ -33,7 +33,6 @@ from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.solvers.explore.torsion_search import StressTerm
 from molgeom.solvers.objective.stress import Stress
 from tests.support.molecules import bounds_of, chain, numerical_gradient
 
@@ -91,7 +90,7 @@ EXAMPLES = {
         for s in (0.0, 0.3)
     ],
     "Positions": [Positions(np.arange(0, N, 3), COORDS[::3] * 0.4)],
-    "StressTerm": [StressTerm(Stress.of(bounds_of(COORDS * 1.2, cutoff=6, width=0.3)))],
+    "Stress": [Stress.of(bounds_of(COORDS * 1.2, cutoff=6, width=0.3))],
     "SignedVolumes": [
         SignedVolumes(
             np.arange(48).reshape(-1, 4), *np.linspace([-20, 5, 1], [30, 40, 2], 12).T.copy()
@@ -103,8 +102,7 @@ EXAMPLES = {
 def every_term():
     for module in pkgutil.iter_modules(molgeom.mechanics.terms.__path__):
         importlib.import_module(f"molgeom.mechanics.terms.{module.name}")
-    terms = Term.__subclasses__()
-    return sorted(term.__name__ for term in terms if ".mechanics." in term.__module__)
+    return sorted(term.__name__ for term in Term.__subclasses__())
 
 
 def energy_of(term, coords, weight=1.0):
@@ -128,7 +126,7 @@ def test_gradients_match_finite_differences(name):
         assert gradient.ravel() - 1 == pytest.approx(slopes, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", sorted({*every_term()} - {"Positions", "StressTerm"}))
+@pytest.mark.parametrize("name", sorted({*every_term()} - {"Positions", "Stress"}))
 def test_each_lane_of_a_batch_is_its_own_model(name):
     models = COORDS + np.random.default_rng(1).normal(0, 0.5, (LANES, N, 3))
     for example in EXAMPLES[name]:

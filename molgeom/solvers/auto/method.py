@@ -105,6 +105,7 @@ class Auto(Method):
             if restarts >= allowed or confirmations > allowed // RESTARTS_PER_CONFIRMATION:
                 break
             restarts += 1
+            problem = problem if best.is_solved else problem.searched_again()
             new = self._attempt(problem, restarts)
             if new.is_solved == best.is_solved and math.isclose(
                 new.stress, best.stress, rel_tol=SAME_STRESS

@@ -9,7 +9,8 @@ from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.bodies.finding import find_bodies, sharpest_distances
+from molgeom.solvers.bodies.builder import Builder
+from molgeom.solvers.bodies.finding import find_bodies, sharpest_distances, with_nuclei
 from molgeom.solvers.chemistry.terms import Chemistry, Emphasis
 from molgeom.solvers.explore.langevin import has_wide_intervals
 from molgeom.solvers.explore.torsion_search import Skeleton
@@ -55,6 +56,14 @@ class Problem:
         is_sharp = problem.is_exact or problem.is_narrow
         bodies = find_bodies(task, problem.sharp, first_only=not is_sharp, branch=is_sharp)
         return replace(problem, bodies=bodies)
+
+    def searched_again(self) -> "Problem":
+        """A nucleus is found by chance, so while there is no large body, each restart seeks one."""
+        if not self.bodies or not self.is_free_of_errors or self.frames:
+            return self
+        bodies = with_nuclei(Builder(self.task, self.sharp, self.task.dim), self.bodies)
+        has_grown = len(bodies[0].atoms) > len(self.bodies[0].atoms)
+        return replace(self, bodies=bodies) if has_grown else self
 
     @cached_property
     def is_exact(self) -> bool:

@@ -123,7 +123,8 @@ def _to_rounding_error(problem: Problem, coords: Floats) -> Fit:
                 return freed
     elif task.tolerance < fit.max_violation < NEARLY_MET * task.tolerance:
         # Least squares leave a few violations large. Here none within the tolerance counts.
-        shared = polish(task, terms.widened(SAFELY_MET * task.tolerance), fit.coords)
+        wider = replace(problem.stress, floor=terms.floor).widened(SAFELY_MET * task.tolerance)
+        shared = polish(task, wider.holding(problem.frames), fit.coords)
         if shared.max_violation <= task.tolerance:
             return shared
     return fit

@@ -63,10 +63,10 @@ def find_bodies(
             return [flat]
         if first_only or builder.size == graph.n or task.clock.expired():
             return _merged(builder, bodies)
-    return _with_nuclei(builder, _merged(builder, bodies))
+    return with_nuclei(builder, _merged(builder, bodies))
 
 
-def _with_nuclei(builder: Builder, bodies: list[Body]) -> list[Body]:
+def with_nuclei(builder: Builder, bodies: list[Body]) -> list[Body]:
     """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
     task, graph, failures = builder.task, builder.graph, 0
     while failures < NUCLEUS_PATIENCE and builder.noise <= EXACT * task.scale:
