@@ -71,9 +71,13 @@ def start(problem: Problem, attempt: int, at_random: bool) -> tuple[Floats, Stag
         return coords, Stage.BODIES
     task.clock.begin("laying out")
     variety = task.rng.random() if attempt and attempt % 2 == 0 else 0.0
-    if chemistry := problem.chemistry:
-        precise = not problem.skeleton and median_width(task.bounds) < PRECISE_WIDTH
-        coords = layout_with_chemistry(task, problem.guide, chemistry, variety, precise)
+    # A layout moves single atoms, so it needs the chemistry within the bodies as well.
+    free = replace(problem, bodies=None) if problem.frames and problem.chemistry else problem
+    if chemistry := free.chemistry:
+        precise = not free.skeleton and median_width(task.bounds) < PRECISE_WIDTH
+        coords = layout_with_chemistry(task, free.guide, chemistry, variety, precise)
+        if free is not problem:  # a tangle no longer comes undone once the bodies are rigid
+            coords, _ = conform_free_atoms(task, free.stress, free.bare_terms, chemistry, coords)
     elif problem.needs_unpacking:  # annealing will set mirrored parts right
         coords = layout(task, problem.guide, variety)
     elif attempt:

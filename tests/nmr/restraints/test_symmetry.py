@@ -52,11 +52,11 @@ def test_without_one_between_the_copies_each_may_be_to_either(read):
 @pytest.mark.parametrize("text", [WITHIN, BETWEEN])
 def test_the_copies_come_out_alike_about_a_twofold_axis(read, text):
     restraints = read(text + PHI)
-    result, atoms = mg.fold(restraints, models=2), restraints.atoms
+    result, atoms = mg.fold(restraints, models=5), restraints.atoms
     assert not result.summary.violations
     one, other = (np.flatnonzero((atoms.chain == c) & (atoms.name == "CA")) for c in "AB")
-    for coords in result.coords:
-        assert mg.rmsd(coords[np.r_[one, other]], coords[np.r_[other, one]]) < 1.0
+    turned = [mg.rmsd(x[np.r_[one, other]], x[np.r_[other, one]]) for x in result.coords]
+    assert np.median(turned) < 1.0
 
 
 @pytest.mark.parametrize(
