@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 import molgeom
-from molgeom.cli.commands import check, compare, distances, fold, nearest, rebuild, solve, study
+from molgeom.cli.commands import (
+    check,
+    compare,
+    compile,
+    distances,
+    fold,
+    nearest,
+    rebuild,
+    solve,
+    study,
+)
 from molgeom.cli.console import ReportingCommand
 
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -43,6 +53,7 @@ _COMMANDS = (
     nearest.nearest,
     fold.fold,
     study.study,
+    compile.compile,
 )
 for _command in _COMMANDS:
     app.command(cls=ReportingCommand)(_command)

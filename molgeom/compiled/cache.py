@@ -22,12 +22,14 @@ import llvmlite
 import numba
 from numba.core import serialize
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.misc.appdirs import user_cache_dir
 
 from molgeom.compiled.stopwatch import announce_compiling
 
 SUFFIX = ".kernel"
 DIGEST_BYTES = 32
+LARGEST_KERNEL = 2**20  # bytes, with room to spare
 
 
 class KernelCache:
@@ -51,22 +53,12 @@ class KernelCache:
     def save_overload(self, signature: Any, result: Any) -> None:
         """Keep the kernel in the first folder that takes it."""
         payload = serialize.dumps(result._reduce())
-        for path in self._paths(signature, result.codegen):
-            draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(self._digest(payload) + payload)
-                draft.replace(path)
-                return
-            except OSError:
-                with suppress(OSError):
-                    draft.unlink()
+        content = self._digest(payload) + payload
+        any(_write(path, content) for path in self._paths(signature, result.codegen))
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         """Machines that share a folder get files of their own. Newer sources replace a file."""
-        variant = repr((signature, codegen.magic_tuple(), sys.implementation.cache_tag))
-        mark = hashlib.sha256(variant.encode()).hexdigest()[:16]
-        name = f"{self._module}.{self._name}-{mark}{SUFFIX}"
+        name = f"{self._module}.{self._name}-{_mark(signature, codegen)}{SUFFIX}"
         return [folder / name for folder in cache_folders(self._module.partition(".")[0])]
 
     def _digest(self, payload: bytes) -> bytes:
@@ -83,6 +75,56 @@ def cache_folders(package: str = "molgeom") -> list[Path]:
     return [root / "__pycache__", Path(user_cache_dir("numba", False), own)]
 
 
+def writable_folder() -> Path | None:
+    """The one of those into which new kernels go."""
+    for folder in cache_folders():
+        if _write(probe := folder / f"{uuid.uuid4().hex}.tmp", bytes(LARGEST_KERNEL)):
+            probe.unlink()
+            return folder
+    return None
+
+
+def leave_stamp(name: str) -> None:
+    """Note that a set of kernels was compiled, from these sources and for this processor."""
+    any(_write(path, _key_of_all()) for path in _stamps(name))
+
+
+def has_stamp(name: str) -> bool:
+    for path in _stamps(name):
+        with suppress(OSError):
+            if path.read_bytes() == _key_of_all():
+                return True
+    return False
+
+
+def _stamps(name: str) -> list[Path]:
+    mark = _mark(name, cpu_target.target_context.codegen())
+    return [folder / f"{mark}.stamp" for folder in cache_folders()]
+
+
+def _key_of_all() -> bytes:
+    return _key("molgeom.precompile")  # which imports every kernel
+
+
+def _mark(what: object, codegen: Any) -> str:
+    variant = repr((what, codegen.magic_tuple(), sys.implementation.cache_tag))
+    return hashlib.sha256(variant.encode()).hexdigest()[:16]
+
+
+def _write(path: Path, content: bytes) -> bool:
+    """Put a file in place whole, or else leave nothing."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        return False
+    return True
+
+
 def _root(package: str) -> Path:
     return Path(sys.modules[package].__path__[0])
 
@@ -93,7 +135,7 @@ def _key(module: str) -> bytes:
 
     A kernel takes in the functions, named tuples and constants of other modules.
     """
-    modules = [module]
+    modules = list(dict.fromkeys([module, "molgeom.compiled.jit"]))
     for name in modules:  # which grows on the way
         modules += [other for other in _source(name)[1] if other not in modules]
     versions = f"{numba.__version__} {llvmlite.__version__}".encode()

@@ -13,6 +13,7 @@ from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import Client, pool_of
+from molgeom.precompile import precompile
 from molgeom.report.api import write_report
 from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
@@ -78,6 +79,9 @@ def run_study(
     ):
         run = _StudyRun(trials, store, keep_models)
         ran = len(run.unfinished())
+        if workers and min(workers, usable_cores()) > 1:  # or else each worker would compile
+            methods = dict.fromkeys(trial.method.name for trial in run.unfinished())
+            precompile(list(methods), clock, once=True)
         run.finish(pool, clock)
         results = StudyResults(
             rows=run.rows(),

@@ -4,9 +4,21 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 import molgeom as mg
 from scripts.benchmarks.harness import DATA, files_in
-from tests.support.experiments import outcome
+from tests.support.experiments import random_experiment
+
+
+def outcome(structure: mg.Structure, seed: int, time_limit: float) -> str:
+    try:
+        _, solution = random_experiment(structure, seed, time_limit)
+    except mg.InputError:
+        return "InputError"
+    assert np.isfinite(solution.coords).all()
+    assert solution.close_contacts.shape[1] == 2
+    return f"{solution.status}, from noise" if solution.noise else str(solution.status)
 
 
 def main() -> None:

@@ -3,7 +3,7 @@ import itertools
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import molgeom as mg
@@ -90,16 +90,23 @@ def test_cut_vertices_agree_with_networkx(seed):
 
 
 @given(seeds)
-def test_loose_parts_are_real_and_none_is_missed(seed):
+def test_loose_parts_are_real(seed):
     bounds = bounds_of(cloud(40, seed=seed), cutoff=4.6)
     graph = bounds.to_networkx()
-    if nx.is_connected(graph):
-        parts, _ = loose_parts(Adjacency.of_upper_bounds(bounds), 3)
-        for atoms, joint in parts:
-            assert nx.node_boundary(graph, atoms.tolist()) == set(joint.tolist())
-            assert len(joint) <= 3
-        if min(dict(graph.degree).values()) > 3:
-            assert bool(parts) == (nx.node_connectivity(graph) <= 3)
+    assume(nx.is_connected(graph))
+    parts, _ = loose_parts(Adjacency.of_upper_bounds(bounds), 3)
+    for atoms, joint in parts:
+        assert nx.node_boundary(graph, atoms.tolist()) == set(joint.tolist())
+        assert len(joint) <= 3
+
+
+@given(seeds, st.integers(1, 5))
+def test_no_loose_part_is_missed(seed, shared):
+    """Two dense halves share some atoms, so both answers come up."""
+    halves = [nx.gnm_random_graph(15, 80, seed=seed + k) for k in range(2)]
+    graph = nx.compose(halves[0], nx.relabel_nodes(halves[1], lambda k: k + 15 - shared))
+    links = Adjacency.of(len(graph), np.array(graph.edges), np.ones(len(graph.edges)))
+    assert bool(loose_parts(links, 3)[0]) == (nx.node_connectivity(graph) <= 3) == (shared <= 3)
 
 
 @given(seeds, st.integers(50, 75))
@@ -109,9 +116,9 @@ def test_rigidity_agrees_with_the_rank_of_the_rigidity_matrix(seed, m):
     for row, (i, j) in enumerate(graph.edges):
         matrix[row, i], matrix[row, j] = points[i] - points[j], points[j] - points[i]
     rigid = np.linalg.matrix_rank(matrix.reshape(m, -1)) == 3 * 20 - 6
-    if nx.is_connected(graph):
-        links = Adjacency.of(20, np.array(graph.edges), np.ones(m))
-        assert moving_atoms(links, int(links.degrees.argmax()), 3).any() != rigid
+    assume(nx.is_connected(graph))
+    links = Adjacency.of(20, np.array(graph.edges), np.ones(m))
+    assert moving_atoms(links, int(links.degrees.argmax()), 3).any() != rigid
 
 
 @given(seeds)

@@ -81,7 +81,7 @@ class Couplings(Term):
 
     def fit(self, coords: Floats) -> Fit:
         """The best tensors for these coordinates."""
-        values, weights, count = self._table[:, 0], self._table[:, 3], len(self._media)
+        (values, weights), count = self._table.T[[0, 3]].copy(), len(self._media)
         design, sums = per_model(coords, len(values), 5), per_model(coords, count, 6, 5)
         _design(coords, self._pairs, self._starts, self._table, BASIS.reshape(-1, 3), design)
         _normal_equations(design, values, weights, self._series, sums)

@@ -38,7 +38,7 @@ class SignedVolumes(Term):
     @classmethod
     def alike(cls, atoms: Ints, lower: float, upper: float, weight: float) -> "SignedVolumes":
         """Volumes that all have the same limits and weight."""
-        return cls(atoms, *(np.full(len(atoms), value) for value in (lower, upper, weight)))
+        return cls(atoms, *(np.full(len(atoms), float(value)) for value in (lower, upper, weight)))
 
     @classmethod
     def joined(cls, parts: Sequence["SignedVolumes"]) -> "SignedVolumes":

@@ -35,8 +35,8 @@ MOST_RETRIES = 4
 # retry has been worth its time if it gains them the second.
 STUCK_SPREAD, LEAST_GAIN = 0.04, 0.004
 HELD_SHARE, STRAIN_BLUR = 0.6, 1.5  # of the residues during a retry, and in residues
-# Å² for each restraint that is set aside, so that batches that set aside more do not rank higher.
-SET_ASIDE_COST = 8.0
+# Å² for each restraint that is distrusted, so that batches that distrust more do not rank higher.
+DISTRUST_COST = 8.0
 
 
 class Model(NamedTuple):
@@ -51,7 +51,9 @@ class Annealer:
         molecule, restraints = molecule_of(given), lenient(given)
         topology, held = molecule.topology, held_distances(restraints, molecule)
         self.outliers = Outliers(restraints, topology)
-        trusted = replace(given, distances=tuple(compress(given.distances, ~self.outliers.lone)))
+        trusted = replace(
+            given, distances=tuple(compress(given.distances, ~self.outliers.isolated))
+        )
         self.tree = steady_tree(given, molecule, held)
         self.distances = distance_term(restraints, topology)
         self.terms = energy_terms(given, molecule, held) | compaction_terms(trusted, topology)
@@ -96,13 +98,13 @@ class _Run:
     def __init__(self, annealer: Annealer, rng: np.random.Generator, clock: Clock) -> None:
         self._shared, self._rng, self._clock = annealer, rng, clock
         self._terms = dict(annealer.terms)
-        self._leave_out(annealer.outliers.lone)
+        self._leave_out(annealer.outliers.isolated)
 
     def models(self) -> list[Model]:
         shared, torsions = self._shared, len(self._shared.tree.parents)
         dynamics = self._screened_start()
         self._run(dynamics, schedule.SEARCH)
-        self._leave_out(shared.outliers.set_aside(shared.distances.violations(dynamics.coords)))
+        self._leave_out(shared.outliers.distrusted(shared.distances.violations(dynamics.coords)))
         batch = self._refined(dynamics).ranked()
         for _ in range(MOST_RETRIES):
             violations = self._violations(batch)
@@ -111,7 +113,7 @@ class _Run:
             before, batch = batch, self._retried(batch, violations)
             if np.mean(before.scores[:KEPT] - batch.scores[:KEPT]) < LEAST_GAIN * torsions:
                 break
-        scores = batch.scores + SET_ASIDE_COST * np.count_nonzero(self._left_out)
+        scores = batch.scores + DISTRUST_COST * np.count_nonzero(self._left_out)
         return list(map(Model, scores.tolist(), models_of(batch.coords)))
 
     def _leave_out(self, rows: Mask) -> None:

@@ -1,9 +1,9 @@
 """Keeping a few misassigned distances from bending a fold.
 
-Two residues that touch give several NOEs, and so do their neighbours. A lone restraint can pull a
-loop or a tail to a wrong place without breaking any other, so the search leaves it out. The others
-can be outvoted, as their energy levels off. Whatever the search then finds far from met is set
-aside, and shows in the result as broken by every model.
+Two residues that touch give several NOEs, and so do their neighbours. An isolated restraint can
+pull a loop or a tail to a wrong place without breaking any other, so the search leaves it out. The
+others can be outvoted, as their energy levels off. Whatever the search then finds far from met is
+distrusted, and shows in the result as a suspect.
 """
 
 from collections import Counter
@@ -17,29 +17,29 @@ from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, DistanceRestraint, Res
 from molgeom.nmr.potential.terms import first_atoms
 
 NEAR = (-1, 0, 1)  # A restraint is borne out by any between residues this far from its own.
-# With more lone restraints than this the data are simply sparse, and all of them are needed.
-MOST_LONE_SHARE = 0.1
+# With more isolated restraints than this the data are simply sparse, and all are needed.
+MOST_ISOLATED_SHARE = 0.1
 LONGEST_BOND = 2.5  # Å; a lower limit than this between heavy atoms stands for a covalent bond
 # From so many long-range restraints for each residue, the energy of one levels off at 0.5 Å².
 # Sparser data can spare none, so for them it levels off much later.
 AMPLE_DENSITY, FULL_SATURATION = 4.0, 2.0
-# A restraint is set aside if this share of the models break it by so many Å.
+# A restraint is distrusted if this share of the models break it by so many Å.
 BREAKING_SHARE, FAR = 0.6, 2.0
-# A lone one has had no say in the search, and may be all that holds a loop. So lone ones are set
-# aside only in data that have a plain mistake: a violation that is this many standard deviations
-# among the models above so many Å, between two residues that other restraints hold in place.
+# An isolated one has had no say in the search, and may be all that holds a loop. So it is
+# distrusted only in data that have a plain mistake: a violation that is this many standard
+# deviations among the models above so many Å, between two residues that others hold in place.
 CERTAIN_DEVIATIONS, CERTAINLY_WRONG = 3.0, 4.0
 # A residue is held if it has contacts so near on both sides. The outer face of a helix has none of
 # its own, and a tail has them on one side only.
 ONE_TURN = 4
-MOST_SET_ASIDE = 0.05  # of the long-range restraints; with more, it is the search that has failed
+MOST_DISTRUSTED = 0.05  # of the long-range restraints; with more, it is the search that has failed
 
 
 class Outliers:
     """Which distances of a molecule to doubt.
 
     Attributes:
-        lone: Which of them are long-range, and are borne out by no other.
+        isolated: Which of them are long-range, and are borne out by no other.
         saturation: How soon the energy of the others should level off during the search.
     """
 
@@ -59,20 +59,20 @@ class Outliers:
         is_bond = np.array([r.upper < LONGEST_BOND for r in restraints.distances], dtype=bool)
         is_bond &= ~topology.atoms.is_hydrogen[ends].any(axis=1)
         self._may_be_wrong = topology.amino_acids[topology.residue[ends]].all(axis=1) & ~is_bond
-        self._may_be_wrong &= np.sum(support == 1) <= MOST_LONE_SHARE * self._long_range
-        self.lone: Mask = self._may_be_wrong & (support == 1)
+        self._may_be_wrong &= np.sum(support == 1) <= MOST_ISOLATED_SHARE * self._long_range
+        self.isolated: Mask = self._may_be_wrong & (support == 1)
         held = _between_contacts(topology.residue[ends[support > 1]], len(restraints.residues))
         self._in_folded_part = held[topology.residue[ends]].all(axis=1)
         density = np.count_nonzero(support[self._may_be_wrong]) / len(restraints.residues)
         self.saturation = FULL_SATURATION * min(1.0, float(density) / AMPLE_DENSITY) ** 2
 
-    def set_aside(self, violations: Floats) -> Mask:
+    def distrusted(self, violations: Floats) -> Mask:
         """Which distances to leave out, given their (distances, models) violations in Å."""
-        aside = self._may_be_wrong & ((violations > FAR).mean(axis=1) >= BREAKING_SHARE)
+        wrong = self._may_be_wrong & ((violations > FAR).mean(axis=1) >= BREAKING_SHARE)
         at_least = violations.mean(axis=1) - CERTAIN_DEVIATIONS * violations.std(axis=1)
-        if not np.any(at_least[aside & self._in_folded_part] > CERTAINLY_WRONG):
-            aside &= ~self.lone
-        return np.asarray(aside & (aside.sum() <= MOST_SET_ASIDE * self._long_range))
+        if not np.any(at_least[wrong & self._in_folded_part] > CERTAINLY_WRONG):
+            wrong &= ~self.isolated
+        return np.asarray(wrong & (wrong.sum() <= MOST_DISTRUSTED * self._long_range))
 
 
 def _between_contacts(in_contact: Ints, count: int) -> Mask:

@@ -28,9 +28,9 @@ ROUND_RULE = StoppingRule(stall=0.02, iterations=60)
 OUTLIER_DEVIATIONS = 6.0  # robust standard deviations of all violations
 ROUNDING = 1e-12  # of the structure's extent; no smaller violation is an outlier
 
-SUSPECT_SHARE = 0.15  # an atom is suspect if more than this fraction of its pairs is violated
-MOST_SUSPECTS = 100  # in each round
-CONSENSUS_DRAWS = 16  # random sets of neighbours to try for each suspect
+MISPLACED_SHARE = 0.15  # an atom is misplaced if more than this fraction of its pairs is violated
+MOST_MOVED = 100  # in each round
+CONSENSUS_DRAWS = 16  # random sets of neighbours to try for each of those
 
 
 def robust_fit(
@@ -78,11 +78,11 @@ def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> F
     coords, graph = coords.copy(), task.graph
     violated = np.abs(stress.violations(coords)) > width
     violated_pairs = np.bincount(stress.pairs[violated].ravel(), minlength=stress.n)
-    suspects = np.flatnonzero(
-        (violated_pairs > SUSPECT_SHARE * graph.degrees) & (graph.degrees > task.dim)
+    misplaced = np.flatnonzero(
+        (violated_pairs > MISPLACED_SHARE * graph.degrees) & (graph.degrees > task.dim)
     )
-    best_connected_first = suspects[np.argsort(-graph.degrees[suspects], kind="stable")]
-    for atom in best_connected_first[:MOST_SUSPECTS]:
+    best_connected_first = misplaced[np.argsort(-graph.degrees[misplaced], kind="stable")]
+    for atom in best_connected_first[:MOST_MOVED]:
         links = graph.links(atom)
         anchors, lengths = coords[graph.neighbours[links]], graph.values[links]
         drawn = task.rng.random((CONSENSUS_DRAWS, len(lengths))).argsort()[:, : task.dim]

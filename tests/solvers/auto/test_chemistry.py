@@ -10,7 +10,7 @@ from molgeom.chemistry.molecule.building import build_molecule
 from tests.support.backbone_intervals import backbone_intervals
 from tests.support.bonds import bonds_by_distance
 from tests.support.commands import facts
-from tests.support.experiments import outcome
+from tests.support.experiments import random_experiment
 from tests.support.molecules import chain, lengths, shuffled, worst_violation
 from tests.support.problems import without_names
 
@@ -251,7 +251,11 @@ def test_one_wrong_distance_is_not_taken_for_noise(peptide):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_experiment_ends_in_a_result_or_a_clear_error(domain, seed):
-    assert outcome(domain[:200], seed, time_limit=0.5).startswith(
-        ("solved", "unsatisfied", "time_limit", "InputError")
+def test_any_experiment_gets_a_true_verdict(domain, seed):
+    truth, solution = random_experiment(mg.add_hydrogens(domain[:100]), seed, time_limit=5)
+    bounds = solution.bounds
+    assert solution.max_violation == pytest.approx(
+        worst_violation(bounds, solution.coords), abs=1e-9
     )
+    if worst_violation(bounds, truth.coords) < 1e-9:  # then there is a solution
+        assert solution.solved

@@ -1,0 +1,138 @@
+"""Compiling the kernels ahead, by running each of them on a small problem.
+
+`tests/compiled/test_precompile.py` fails if a kernel is left out, or if a command needs another.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.compiled.cache import has_stamp, leave_stamp, writable_folder
+from molgeom.core.bounds import Bounds
+from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
+from molgeom.core.sequence import Residue
+from molgeom.core.structure import Structure
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import pairs_within
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.diagnose import diagnose
+from molgeom.graph.patches import patches
+from molgeom.graph.smoothing import smooth_bounds
+from molgeom.io.text.plain_cells import PlainCells
+from molgeom.nmr.folding.fold import fold
+from molgeom.nmr.simulation import simulate_noes
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel.threads import Threads
+from molgeom.simulation.experiment import Experiment
+from molgeom.solvers.bodies.branching import decide_frontier, guess
+from molgeom.solvers.bodies.builder import Builder
+from molgeom.solvers.bodies.crowding import penalty_of_all
+from molgeom.solvers.method import Task
+from molgeom.solvers.objective.floor import Floor
+from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.refine.polish import polish
+from molgeom.solvers.refine.repair import repair
+from molgeom.solvers.solve import METHODS, solve
+
+DIMENSIONS = (2, 3)  # A kernel is compiled for each, and others are rare.
+
+
+def precompile(parts: Iterable[str], clock: Clock, once: bool = False) -> None:
+    """Compile the kernels of some `PARTS`.
+
+    With `once`, a part is passed over if that was done before, or if it could not be kept.
+    """
+    for part in parts:
+        if not once or (not has_stamp(part) and writable_folder()):
+            clock.begin(f"compiling {part}")
+            PARTS[part]()
+            leave_stamp(part)
+
+
+def _auto() -> None:
+    for dim in DIMENSIONS:
+        _rare_steps(dim)
+    for experiment in (Experiment(), Experiment(keep=0.5, noise=0.2), Experiment(recipe="noe")):
+        solve(experiment.measure(_peptides(8))[1])
+
+
+def _rare_steps(dim: int) -> None:
+    """Whether `solve` takes these depends on chance, so they are called one by one."""
+    coords, bounds = _cloud(dim)
+    graph, rng = Adjacency.of_upper_bounds(bounds), np.random.default_rng(0)
+    task = Task(bounds, graph, dim, 0.01, None, rng, Clock(), Threads(1))
+    patches(graph, 10, dim, rng)
+    for span in range(1, dim + 1):  # A molecule may be flat.
+        builder = Builder(task, graph, span)
+        builder.begin(0)
+        builder.trilaterate()
+    builder.begin(0)
+    builder.begin(builder.body())
+    growth, cells, atom = builder.growth, builder.cells, int(builder.growth.support.argmax())
+    penalty_of_all(growth, cells, np.array([atom]), 1.0)
+    guess(growth, cells, atom, np.eye(dim))
+    decide_frontier(growth, cells, 1, np.ones(dim), 1.0)
+
+    terms = replace(Stress.of(bounds), floor=Floor(bounds, []))
+    terms.value(np.pad(coords, ((0, 0), (0, 1))))
+    repair(task, polish(task, terms, coords), lambda _: np.ones(bounds.n), patience=1)
+
+
+def _published(method: str) -> None:
+    # These bounds need more dimensions than they get, so the method cannot stop at its start.
+    _, exact = _cloud(4)
+    for dim in DIMENSIONS:
+        solve(Bounds(exact.pairs, exact.lower, 1.01 * exact.upper), method, dim=dim, time_limit=0.3)
+
+
+def _fold() -> None:
+    noes = simulate_noes(_peptides(4, 4))
+    nitrogens, protons = (np.flatnonzero(noes.atoms.name == name).tolist() for name in "NH")
+    couplings = [DipolarCoupling(((h, nitrogens[0]),), 1.0) for h in protons]
+    restraints = replace(
+        noes,
+        dihedrals=(DihedralRestraint(((tuple(nitrogens[:4]), -90.0, 90.0),)),),
+        planes=(PlaneRestraint(tuple(nitrogens[:4])),),
+        rdcs=tuple(couplings * 2),
+        symmetric=("A", "B"),
+    )
+    fold(restraints, models=1, pool=1)
+
+
+def _checks_and_tables() -> None:
+    _, cloud = _cloud(3)
+    # Two cliques that share three atoms make a loose part.
+    hinged = [(i, j) for j in range(13) for i in range(j) if j < 8 or i > 4]
+    diagnose(Bounds(hinged, np.ones(len(hinged))))
+    smooth_bounds(cloud)
+    if cells := PlainCells.of("1,2,1.5\n2,3,1.5\n", ",", 3):
+        cells.distinct([[0], [1]])
+
+
+def _cloud(dim: int) -> tuple[Floats, Bounds]:
+    coords, cutoff = np.random.default_rng(0).random((20, dim)), 0.9
+    pairs = pairs_within(coords, cutoff)
+    return coords, Bounds(pairs, pair_distances(coords, pairs), floor=cutoff)
+
+
+def _peptides(*lengths: int) -> Structure:
+    residues = [
+        Residue(chain, number + 1, "", "LEU", starts=not number)
+        for chain, length in zip("AB", lengths, strict=False)
+        for number in range(length)
+    ]
+    molecule = build_molecule(residues)
+    return Structure(molecule.coords, molecule.topology.atoms)
+
+
+# The methods have their own names, so that a study can ask for those that it runs.
+PARTS: dict[str, Callable[[], None]] = {
+    "auto": _auto,
+    **{name: partial(_published, name) for name in METHODS if name != "auto"},
+    "fold": _fold,
+    "checks and tables": _checks_and_tables,
+}

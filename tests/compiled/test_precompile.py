@@ -1,0 +1,98 @@
+"""`molgeom compile` leaves nothing for a command to compile."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import molgeom as mg
+from molgeom import precompile
+from molgeom.optimize.stopping import Clock
+from tests.support.commands import run
+
+# In a new process, a kernel has only the signatures that this script makes it compile or load.
+SCRIPT = """
+import gc, json, sys
+from molgeom.compiled.jit import _Kernel
+from tests.support.commands import run
+
+def signatures():
+    kernels = [one for one in gc.get_objects() if isinstance(one, _Kernel)]
+    return {f"{k.py_func.__module__}.{k.__name__} {s}" for k in kernels for s in k.signatures}
+
+assert run("compile").exit_code == 0
+ahead = signatures()
+for command in json.loads(sys.argv[1]):
+    assert (result := run(*command.split())).exit_code < 2, result.output
+print(json.dumps([sorted(ahead), sorted(signatures() - ahead)]))
+"""
+STUDY = """
+structures = ["in.pdb"]
+time_limit = 2
+[grid]
+recipe = ["hendrickson", "noe"]
+"""
+COMMANDS = [
+    "rebuild in.pdb -o out.cif --report out.html",
+    "rebuild in.pdb --keep 0.25 --time-limit 1 --estimate-error",
+    "rebuild in.pdb --cutoff 3 --models 2 --time-limit 1",
+    "rebuild in.pdb --keep 0.4 --noise 0.3 --robust --time-limit 2",
+    "study study.toml --workers 1 -o results",
+    "rebuild in.pdb --tolerance 0.1 --method strain --time-limit 0.5",
+    "rebuild in.pdb --tolerance 0.1 --method position --time-limit 0.5",
+    "distances large.pdb -o large.csv",
+    "solve large.csv",
+    "distances in.pdb --keep 0.3 -o sparse.csv",
+    "check sparse.csv",
+    "solve sparse.csv --dim 2 --time-limit 1",
+    "distances in.pdb -o noes.nef",
+    "fold noes.nef --models 2 -o fold.pdb --report fold.html",
+    "check noes.nef --structure fold.pdb",
+    "compare in.pdb out.cif",
+]
+
+
+def test_no_command_compiles_afterwards(protease, tmp_path):
+    mg.write_structure(protease[:150], tmp_path / "in.pdb")
+    mg.write_structure(protease, tmp_path / "large.pdb")
+    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "tests").symlink_to(Path(__file__).parents[1])
+    command = [sys.executable, "-c", SCRIPT, json.dumps(COMMANDS)]
+    ahead, later = json.loads(subprocess.check_output(command, cwd=tmp_path))
+    assert later == []
+
+    root = Path(mg.__file__).parent
+    in_source = {
+        f"{'.'.join(path.relative_to(root.parent).with_suffix('').parts)}.{name}"
+        for path in root.rglob("*.py")
+        for name in re.findall(r"^@kernel\ndef (\w+)", path.read_text(), re.MULTILINE)
+    }
+    assert in_source == {signature.split()[0] for signature in ahead}
+
+
+def test_a_part_is_compiled_once_for_studies(monkeypatch, tmp_path):
+    calls = []
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setitem(precompile.PARTS, "auto", lambda: calls.append("auto"))
+    for _ in range(2):
+        precompile.precompile(["auto"], Clock(), once=True)
+    assert calls == ["auto"]
+
+
+def test_a_study_compiles_its_methods_before_its_workers_start(monkeypatch, peptide):
+    events = []
+    monkeypatch.setattr("molgeom.study.run.usable_cores", lambda: 2)
+    monkeypatch.setattr(
+        "molgeom.study.run.precompile", lambda parts, *_, **__: events.append(parts)
+    )
+    monkeypatch.setattr("molgeom.study.run._StudyRun.finish", lambda *_: events.append("trials"))
+    mg.run_study(mg.Study(peptide, {"method": ["auto", "position"]}), workers=2)
+    assert events == [["auto", "position"], "trials"]
+
+
+def test_compile_says_if_it_can_keep_nothing(monkeypatch, saved):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(saved("a file, and so no folder")))
+    result = run("compile")
+    assert result.exit_code == 2
+    assert "set NUMBA_CACHE_DIR" in result.stderr
