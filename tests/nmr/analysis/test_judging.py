@@ -51,7 +51,7 @@ def test_a_moved_hydrogen_bond_is_doubted_but_a_covalent_one_is_not(noes):
         )
         moved = mg.DistanceRestraint((((ends[0],), (ends[1],)),), 1.8, 2.3)
         restraints = replace(noes, distances=(*noes.distances, moved))
-        return Outliers(restraints, molecule_of(restraints).topology).lone[-1]
+        return Outliers(restraints, molecule_of(restraints).topology).isolated[-1]
 
     assert is_doubted("H", "O")
     assert not is_doubted("CB", "CB")

@@ -114,7 +114,7 @@ def test_sparse_data_are_all_trusted():
         mg.DistanceRestraint((((alphas[i],), (alphas[29 - i],)),), 0, 4.0) for i in (0, 5, 10)
     )
     restraints = replace(restraints, distances=few)
-    assert not Outliers(restraints, molecule_of(restraints).topology).lone.any()
+    assert not Outliers(restraints, molecule_of(restraints).topology).isolated.any()
     assert not mg.fold(restraints, models=2).summary.violations
 
 
