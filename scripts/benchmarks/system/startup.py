@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from scripts.benchmarks.harness import DATA, print_head, print_row, timed
 
 PROTEIN = DATA / "1tii.pdb"
@@ -34,12 +36,15 @@ def first_and_later(python: Path, words: tuple) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path, help="the interpreter of a release's environment")
-    release = parser.parse_args().release
-    print_head("Command", "First, seconds", "Later", *["First, over the release's"] * bool(release))
+    parser.add_argument("--repeats", type=int, default=3, help="the median of so many is taken")
+    given = parser.parse_args()
+    pythons = [Path(sys.executable), *([given.release.absolute()] if given.release else [])]
+    shares = ["First, over the release's"] * bool(given.release)
+    print_head("Command", "First, seconds", "Later", *shares)
     for name, words in COMMANDS.items():
-        first, later = first_and_later(Path(sys.executable), words)
-        shares = [first / first_and_later(release.absolute(), words)[0]] if release else []
-        print_row(name, f"{first:.1f}", f"{later:.1f}", *(f"{share:.0%}" for share in shares))
+        runs = [[first_and_later(one, words) for one in pythons] for _ in range(given.repeats)]
+        (first, later), *theirs = np.median(runs, axis=0)
+        print_row(name, f"{first:.1f}", f"{later:.1f}", *(f"{first / t[0]:.0%}" for t in theirs))
 
 
 if __name__ == "__main__":
