@@ -59,7 +59,7 @@ class DipolarCoupling(NamedTuple):
 
     Attributes:
         pairs: The coupled atoms, as indices into `Restraints.atoms`. The couplings of several
-            pairs are summed, as those of the two protons of a methylene are.
+            pairs are summed for a methylene, and averaged for the three of a methyl group.
         value: The coupling in Hz, with the sign and on the scale that its file gave it.
         error: Its uncertainty in Hz, or 0 if none was given.
         medium: The name of the alignment medium. Each has one tensor.

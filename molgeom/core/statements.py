@@ -1,5 +1,6 @@
 """Restraints as a file states them, before their atoms are looked up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -84,6 +85,7 @@ class Statement(NamedTuple):
         dialect: The convention of its atom names, if the reader could tell it.
         is_link: Whether it declares a bond between its two atoms, rather than a measurement.
         medium: For a dipolar coupling, what the file says of its alignment medium; else "".
+        loop: The first line of its table, in a format where one table is one list; else 0.
     """
 
     alternatives: tuple[Alternative, ...]
@@ -94,6 +96,7 @@ class Statement(NamedTuple):
     dialect: str | None = None
     is_link: bool = False
     medium: str = ""
+    loop: int = 0
 
     @property
     def kind(self) -> Literal["distance", "dihedral", "coupling", "plane"]:
@@ -105,6 +108,13 @@ class Statement(NamedTuple):
     @property
     def selections(self) -> list[Named | Clause]:
         return [one for alternative in self.alternatives for one in alternative.selections]
+
+    def with_selections(self, changed: Callable[[Named | Clause], Named | Clause]) -> "Statement":
+        alternatives = (
+            one._replace(selections=tuple(map(changed, one.selections)))
+            for one in self.alternatives
+        )
+        return self._replace(alternatives=tuple(alternatives))
 
     @property
     def source(self) -> str:

@@ -20,6 +20,7 @@ from molgeom.io.nmr.sequences import cyana_residue
 from molgeom.io.text.cells import is_number, number
 
 ANGLES, COUPLINGS = "CYANA angles", "CYANA dipolar couplings"
+J_COUPLINGS, _NO_ENERGY = "CYANA J couplings", "molgeom has no energy for them"
 RESIDUE = r"[A-Za-z]?-?\d{1,9}[A-Za-z]? \d{0,2}(?![Ee][-+]?\d)[A-Za-z]\S*+"  # its number and name
 _ATOM = r"\d?[A-Za-z]\S*+"
 _ANGLE_ROW = re.compile(
@@ -32,6 +33,7 @@ _TENSOR_ROW = re.compile(r"\d{1,2}( -?\d++\.?\d*+){2} \d{1,9}")
 _CHAIN_AND_CODE = re.compile(r"([A-Za-z]?)(.*)")
 _WORDS_PER_ATOM = 3  # The residue's number and name come before the name of an atom or an angle.
 _LOWER_SUFFIXES, _UPPER_SUFFIXES = (".lol", ".lov"), (".upl", ".upv")
+_LONGEST_NOE = 6.5  # Å, for two protons that are never more than 3 Å apart
 _LONGEST_TYPICAL_LIMIT = 100.0  # Å; lists of larger numbers hold the volumes of peaks
 
 
@@ -65,10 +67,12 @@ def cyana_entries(
     angles: list[_AngleRow] = []
     limits: list[Limit] = []
     tensors: list[Entry] = []
+    media: set[float] = set()  # which the file declares
     for line, words in _rows(lines, entries):
         text = " ".join(words)
         if _TENSOR_ROW.fullmatch(text):
             tensors.append(Entry(line, line, COUPLINGS))
+            media.add(number(words[0]))
         elif _ANGLE_ROW.match(text) and len(values := _numbers(words[_WORDS_PER_ATOM:])) >= 2:
             lower, upper, weight, *_ = [*values, 1.0]
             window = Alternative((_atom([*words[:2], ""]),), lower, upper, words[2].upper())
@@ -77,7 +81,10 @@ def cyana_entries(
             pair = _atom(words), _atom(words[_WORDS_PER_ATOM:])
             names_medium = len(values) == 4 and words[2 * _WORDS_PER_ATOM + 3].isdigit()
             bonded = are_coupled(*((atom.code, atom.name) for atom in pair))
-            if suffix == ".rdc" or bonded or (names_medium and _is_one_bond(*pair)):
+            in_medium = names_medium and (values[3] in media or _is_one_bond(*pair))
+            if suffix == ".cco":
+                entries.append(Entry(line, line, J_COUPLINGS, unused=_NO_ENERGY))
+            elif suffix == ".rdc" or bonded or in_medium:
                 entries += [*tensors, _coupling_entry(pair, values, path, line)]
             elif values[0] < 0:
                 entries.append(Entry(line, line, "CYANA rows", unused="no distance is negative"))
@@ -91,8 +98,23 @@ def cyana_entries(
                 limits.append(Limit([pair], line, values[0], weight, weight if plain else None))
             tensors.clear()
     notes: list[str] = []
+    entries += [Entry(x.line, x.line, J_COUPLINGS, unused=_NO_ENERGY) for x in _take_j(limits)]
     entries += _limit_entries(limits, comments, path, suffix, notes)
     return entries + list(_angle_entries(angles, path)), notes
+
+
+def _take_j(limits: list[Limit]) -> list[Limit]:
+    """Remove and return the lists of ³J(HN, Hα), whose values no such pair could have as limits."""
+
+    def is_across_phi(limit: Limit) -> bool:
+        one, other = limit.pairs[0]
+        return one.code == other.code and {one.name, other.name} in ({"H", "HA"}, {"HN", "HA"})
+
+    runs = [list(run) for is_across, run in groupby(limits, is_across_phi) if is_across]
+    are_j = (run for run in runs if len(run) > 2 and max(x.distance for x in run) > _LONGEST_NOE)
+    taken = {limit.line: limit for run in are_j for limit in run}
+    limits[:] = [limit for limit in limits if limit.line not in taken]
+    return list(taken.values())
 
 
 def _is_one_bond(one: Named, other: Named) -> bool:

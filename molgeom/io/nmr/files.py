@@ -11,7 +11,7 @@ from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text
 from molgeom.io.text.format_detection import expecting, looks_like_restraints, star_in
 from molgeom.validation.errors import InputError
 
-_SUFFIXES = (".upl", ".lol", ".aco", ".upv", ".lov", ".rdc", ".mr")
+_SUFFIXES = (".upl", ".lol", ".aco", ".upv", ".lov", ".rdc", ".cco", ".mr")
 _MOST_KINDS_NAMED = 10
 
 
@@ -22,7 +22,9 @@ def read_statements(path: FilePath) -> Stated:
         stated = read_sections(text, os.fspath(path))
         unused = _unused_kinds(stated.sections)
         # Statements of other kinds are restraints too, and may be given beside those that we use.
-        recognised = any(s.format.startswith(("XPLOR", "CYANA", "TALOS")) for s in stated.sections)
+        recognised = any(
+            s.format.startswith(("XPLOR", "CYANA", "TALOS", "PALES")) for s in stated.sections
+        )
         if not (
             stated.residues or stated.statements or stated.faults or stated.notes or recognised
         ):

@@ -9,6 +9,7 @@ from molgeom.core.statements import Stated
 from molgeom.io.nmr.cyana import ANGLES, cyana_entries
 from molgeom.io.nmr.entries import NOT_A_RESTRAINT, Entry
 from molgeom.io.nmr.other_lines import other_entries
+from molgeom.io.nmr.pales import pales_entries
 from molgeom.io.nmr.star.nef import read_nef
 from molgeom.io.nmr.star.nmrstar import read_nmrstar
 from molgeom.io.nmr.star.syntax import Star, star_span
@@ -62,7 +63,7 @@ def _parts(text: str, suffix: str) -> Iterator[_Part]:
     for name, following in zip(others[::2], others[1::2], strict=True):
         first_line, content = first_line + content.count("\n"), following
         # The wwPDB may have added to the name, as in "noes.upl.V1".
-        known = re.search(r"\.(upl|upv|lol|lov|rdc)\b", name.lower())
+        known = re.search(r"\.(upl|upv|lol|lov|rdc|cco)\b", name.lower())
         yield _Part(content, first_line, known[0] if known else "")
 
 
@@ -89,10 +90,11 @@ def _part_entries(part: _Part, path: str, stated: Stated) -> list[Entry]:
 
     rest = lines
     if is_xplor(plain):
-        rest = take("XPLOR", xplor_entries(lines, path))
+        rest = take("XPLOR", xplor_entries(lines, path, open_line=max(numbered)))
         for line in (part.first_line + line - 1 for line in open_braces):
             rest = take("XPLOR", [Entry(line, line, "", fault="a comment's brace is never closed")])
     rest = take("TALOS", list(talos_entries(rest, path)))
+    rest = take("PALES", list(pales_entries(rest, path)))
     written = enumerate(text.split("\n"), part.first_line)
     comments = {line: content for line, content in written if line not in lines}
     found, notes = cyana_entries(rest, comments, path, part.suffix)

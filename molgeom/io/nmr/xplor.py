@@ -4,7 +4,8 @@
     assign (selection) (selection) (selection) (selection) constant angle range exponent
     assign (origin) (z) (x) (y) (selection) (selection) coupling error
 
-Only the counts of selections and numbers tell these from each other, and from other kinds.
+The block around a statement says what it is. Most deposited files have no blocks, and then the
+counts of selections and numbers must tell.
 A planarity restraint is `group selection=(selection) weight=number end`.
 """
 
@@ -15,7 +16,9 @@ from statistics import median
 from typing import NamedTuple
 
 from molgeom.core.statements import Alternative, Clause, Statement
+from molgeom.io.nmr import xplor_blocks
 from molgeom.io.nmr.entries import Entry, are_coupled
+from molgeom.io.nmr.xplor_blocks import Block, symmetry_classes
 from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH, parsed_selection, words_of
 from molgeom.io.text.cells import is_number, number
 from molgeom.validation.errors import InputError
@@ -36,6 +39,8 @@ _OTHER_KINDS = {
 }  # fmt: skip
 # So many statements of one odd shape in a row are data of another kind. Fewer are mistakes.
 _SHORTEST_LIST = 3
+_NUMBERS_IF_UNSIGNED = 6  # a value and two errors for each sign
+_SYMMETRY = "symmetry pairs"
 _DECIMALS = 6  # Limits are sums, and rounding them keeps 2.2 + 1.1 from being 3.3000000000000003.
 
 
@@ -49,18 +54,24 @@ class _Assign(NamedTuple):
     weight: float
     fault: str = ""
     is_plane: bool = False
+    block: Block = Block()
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.groups[0]), len(self.numbers)
 
 
-def xplor_entries(lines: dict[int, str], path: str) -> list[Entry]:
-    """Read every statement in some numbered lines, which have no comments left."""
+def xplor_entries(lines: dict[int, str], path: str, open_line: int) -> list[Entry]:
+    """Read every statement in some numbered lines, which have no comments left.
+
+    `open_line` is the last, which no line break ends. A statement on it may have been cut short.
+    """
     entries = []
     for _, run in groupby(_Scanner(lines).statements(), key=lambda statement: statement.shape):
         alike = list(run)
-        entries += [_entry(statement, path, len(alike) >= _SHORTEST_LIST) for statement in alike]
+        for assign in alike:
+            is_whole = bool(assign.numbers) and assign.last_line != open_line
+            entries.append(_entry(assign, path, len(alike) >= _SHORTEST_LIST, is_whole))
     return entries
 
 
@@ -78,25 +89,33 @@ def with_relative_constants(entries: list[Entry]) -> list[Entry]:
     return entries
 
 
-def _entry(assign: _Assign, path: str, in_list: bool) -> Entry:
+def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
     lines, (selections, numbers) = (assign.first_line, assign.last_line), assign.shape
     if assign.fault:
         return Entry(*lines, "", fault=assign.fault)
-    is_distance = selections == 2 and numbers >= 3
-    is_dihedral, is_coupling = assign.shape == (4, 4), selections == 6 and 1 <= numbers <= 3
+    block = assign.block
+    is_coupling = block.kind == xplor_blocks.COUPLINGS or (selections == 6 and not block.kind)
+    if block.kind == _SYMMETRY:
+        return Entry(*lines, f"XPLOR {block.kind}", unused="they are no limits; see `symmetric`")
+    if block.kind and not is_coupling:
+        return Entry(*lines, f"XPLOR {block.kind}", unused="molgeom has no energy for them")
+    if is_coupling and numbers and (not block.is_signed or numbers == _NUMBERS_IF_UNSIGNED):
+        return Entry(*lines, COUPLINGS, unused="their signs are not known")
+    is_coupling &= 1 <= numbers <= 3
+    is_distance, is_dihedral = selections == 2 and numbers >= 3, assign.shape == (4, 4)
     if not (is_distance or is_dihedral or is_coupling or assign.is_plane):
         cut_short = selections == 2 or (selections in (1, 4, 6) and not numbers)
-        if cut_short and not in_list:
+        if cut_short and not in_list and not is_whole:
             fault = "a distance needs two selections and three numbers; cut short?"
             return Entry(*lines, "", fault=fault)
         shape = f"{counted(selections, 'selection')} and {counted(numbers, 'number')}"
         kind = _OTHER_KINDS.get(assign.shape, "statements")
         return Entry(*lines, f"XPLOR {kind}", unused=f"{shape} make no restraint that molgeom has")
     try:
-        groups = [tuple(map(parsed_selection, group)) for group in assign.groups]
+        groups = [_parsed(group, is_coupling) for group in assign.groups]
     except InputError as error:
         return Entry(*lines, "", fault=error.cause)
-    if any(len(group) != selections for group in groups):
+    if any(len(group) != selections for group in assign.groups):
         return Entry(*lines, "", fault=f"'or' must be followed by {selections} selections")
 
     if is_coupling:
@@ -118,15 +137,22 @@ def _entry(assign: _Assign, path: str, in_list: bool) -> Entry:
     return Entry(*lines, DIHEDRALS if is_dihedral else DISTANCES, statement)
 
 
+def _parsed(group: list[list[str]], is_coupling: bool) -> tuple[Clause, ...]:
+    """Xplor-NIH ignores the axes of a coupling, so they may be empty."""
+    has_no_axes = is_coupling and all(words == ["(", ")"] for words in group[:-2])
+    return tuple(map(parsed_selection, group[-2:] if has_no_axes else group))
+
+
 def _coupling_entry(assign: _Assign, groups: list[tuple[Clause, ...]], path: str) -> Entry:
-    lines, axes = (assign.first_line, assign.last_line), groups[0][: len(_AXES)]
-    if sorted(_number_and_name(axis)[1] for axis in axes) != sorted(_AXES):
+    lines, axes = (assign.first_line, assign.last_line), groups[0][:-2]
+    if axes and sorted(_number_and_name(axis)[1] for axis in axes) != sorted(_AXES):
         unused = "their first four selections are not the axes OO, Z, X and Y of a tensor"
         return Entry(*lines, "XPLOR statements", unused=unused)
     value, *errors = assign.numbers
     error = max(map(abs, errors), default=0.0)
-    pairs = tuple(Alternative(g[len(_AXES) :], value - error, value + error) for g in groups)
-    medium = f"the axes of residue {_number_and_name(axes[0])[0]}"
+    pairs = tuple(Alternative(group[-2:], value - error, value + error) for group in groups)
+    origin = {part.keyword: part.text for axis in axes[:1] for part in axis.operands}
+    medium = f"the axes of residue {origin.get('segid', '')} {origin.get('resid', '')}"
     return Entry(*lines, COUPLINGS, Statement(pairs, path, lines[0], assign.weight, medium=medium))
 
 
@@ -158,11 +184,14 @@ class _Scanner:
         return self._words[self._position - 1]
 
     def statements(self) -> Iterator[_Assign]:
+        block, symmetric = Block(), symmetry_classes(self._words)
+        last_end = max((k for k, word in enumerate(self._words) if word == "END"), default=0)
         while self._next:
             line = self._lines[self._position]
             word = self._take()
             is_plane = word == "GROUP" and self._next.startswith(("SELE", "WEIG"))
             if not is_plane and (word not in _ASSIGN or self._next != "("):
+                block = block.after(word, self._next, has_end=self._position < last_end)
                 continue
             try:
                 if is_plane:
@@ -174,7 +203,11 @@ class _Scanner:
                 while self._next == "OR":
                     self._take()
                     groups.append(self._selections())
-                yield _Assign(line, self._lines[self._position - 1], groups, numbers, weight)
+                if block.kind and block.selections != len(groups[0]):  # Its `end` is missing.
+                    block = Block()
+                own = Block(_SYMMETRY) if block.group in symmetric else block
+                last_line = self._lines[self._position - 1]
+                yield _Assign(line, last_line, groups, numbers, weight, block=own)
             except InputError as error:
                 yield _Assign(line, self._lines[self._position - 1], [[]], [], 0.0, error.cause)
 

@@ -20,6 +20,9 @@ AMIDE = GYROMAGNETIC["H"] * GYROMAGNETIC["N"] / EFFECTIVE_LENGTHS["HN"] ** 3
 TYPICAL_GAP = 2.5  # Å between coupled atoms whose distance is not fixed
 # A type of bond with fewer couplings than this has no fitted factor of its own.
 SHORTEST_SERIES = 10
+# A factor would fit fewer than this whatever their values, so they join the longest series.
+FEWEST_FOR_FACTOR = 4
+METHYL = 3  # pairs, which are averaged as it spins. Those of a methylene are given as their sum.
 # Errors of geometry limit the agreement to about this share of the typical coupling. A stated error
 # lowers a coupling's weight only where it is larger than that.
 MODEL_ERROR = 0.2
@@ -82,7 +85,10 @@ class CouplingSet:
         rows = zip(rdcs, self.measured, lengths, self._series, weights, strict=True)
         names = list(dict.fromkeys(self._media))
         self.term = Couplings(
-            [Coupling(r.pairs, value, 1.0, gap, k, weight) for r, value, gap, k, weight in rows],
+            [
+                Coupling(r.pairs, value, 1 / METHYL if len(r.pairs) == METHYL else 1.0, *rest)
+                for r, value, *rest in rows
+            ],
             media=[names.index(medium) for medium, _ in order],
         )
 
@@ -106,9 +112,11 @@ class CouplingSet:
         ]
         for level, groups in enumerate(groupings):
             left = {k: (r.medium, (level, groups[k])) for k, r in enumerate(rdcs) if k not in keys}
-            counts, least = Counter(left.values()), 1 if groups is signs else SHORTEST_SERIES
+            counts = Counter(left.values())
+            least = FEWEST_FOR_FACTOR if groups is signs else SHORTEST_SERIES
             keys |= {k: key for k, key in left.items() if counts[key] >= least}
-        return [keys[k] for k in range(len(rdcs))]
+        longest = {key[0]: key for key, _ in reversed(Counter(keys.values()).most_common())}
+        return [keys.get(k) or longest.get(r.medium, (r.medium, None)) for k, r in enumerate(rdcs)]
 
     @property
     def measured(self) -> Floats:

@@ -86,15 +86,7 @@ def with_ligands_placed(stated: Stated) -> Stated:
             chain=residue.chain, code=residue.code, name=name, in_sequence=True
         )
 
-    statements = [
-        statement._replace(
-            alternatives=tuple(
-                one._replace(selections=tuple(map(placed, one.selections)))
-                for one in statement.alternatives
-            )
-        )
-        for statement in stated.statements
-    ]
+    statements = [statement.with_selections(placed) for statement in stated.statements]
     statements += _bonds_to_hosts(stated.statements, ligands, places)
     return replace(stated, residues=residues, statements=statements, notes=notes)
 
@@ -119,6 +111,15 @@ def _ligands(
     pairs = list(_restrained_pairs(stated.statements))
     bound = {one for one, other, upper in pairs if _may_coordinate(one, other, upper)}
     kinds = {mention: kind for mention in firsts if (kind := _ion(mention, mention in bound))}
+    labels = {_label(mention) for mention in firsts if mention not in kinds}
+    labels |= {
+        (s, r.number) for r in stated.residues if library[r.name].in_polymer for s in ("", r.chain)
+    }
+    kinds = {
+        mention: kind
+        for mention, kind in kinds.items()
+        if not _is_in_residue(mention, _label(mention) in labels, mention in bound, stated, library)
+    }
     kinds |= _small_molecules([m for m in firsts if m not in kinds], stated.residues, library)
 
     ligands: dict[_Label, _Ligand] = {}
@@ -163,6 +164,31 @@ def _ion(mention: Mention, is_bound: bool) -> str:
     if _is_ion(name) and (plain or (is_bound and not residue)):
         return name
     return ANY_ION if residue == ANY_ION else ""
+
+
+def _is_in_residue(
+    mention: Mention,
+    has_residue: bool,
+    is_bound: bool,
+    stated: Stated,
+    library: Mapping[str, Template],
+) -> bool:
+    """Whether what looks like an ion is an atom of the sequence, such as CA, HG2+ or a heme's FE.
+
+    `has_residue` says that its label is also that of a residue, and `is_bound` that a restraint
+    holds it to N, O or S.
+    """
+    named, kinds = standard_residue_name(mention.residue_name), {r.name for r in stated.residues}
+    if _is_ion(named) or named == ANY_ION:
+        return False
+    owners = [
+        kind
+        for kind in kinds
+        if meant_in_xplor(mention.name, kind, tuple(row.atom for row in library[kind].rows), True)
+    ]
+    if any(library[kind].in_polymer for kind in owners):
+        return has_residue or not is_bound
+    return named in owners or (bool(owners) and not any(map(_is_ion, owners)))
 
 
 def _small_molecules(

@@ -6,6 +6,7 @@ script. But a bond is measured once in each medium, so a list that repeats bonds
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import DipolarCoupling
@@ -33,11 +34,12 @@ def sorted_into_media(
     """Number the media from 1, and add to the notes what was assumed or left out."""
     media: list[_Medium] = []
     latest: dict[tuple[str, ...], int] = {}  # by label and type of bond
-    for run in _runs(read, topology):
+    first_of_file: dict[tuple[str, str], int] = {}
+    for path, run in _runs(read, topology):
         label, bonds = run[0].medium, {rdc.pairs for rdc in run}
         key = label, *sorted(topology.names[list(run[0].pairs[0])].tolist())
-        # Once a type of bond has moved on to a new medium, it does not come back.
-        place = latest.get(key, 0)
+        # Once a type of bond has moved on to a new medium, it does not come back. Nor does a file.
+        place = max(latest.get(key, 0), first_of_file.get((path, label), 0))
         while place < len(media) and (
             media[place].label != label
             or len(media[place].bonds & bonds) > MOST_REPEATED * len(bonds)
@@ -51,27 +53,30 @@ def sorted_into_media(
                 )
             media.append(_Medium(label))
         latest[key] = place
+        first_of_file.setdefault((path, label), place)
         media[place].couplings += run
         media[place].bonds |= bonds
     usable = filter(None, (_usable(medium.couplings, notes) for medium in media))
     return tuple(r._replace(medium=str(k)) for k, own in enumerate(usable, 1) for r in own)
 
 
-def _runs(read: list[_Read], topology: Topology) -> Iterator[list[DipolarCoupling]]:
-    """A list ends with its section, or where the residues start again. A loop is one list."""
-    run: list[DipolarCoupling] = []
-    previous, reached = None, 0
-    for statement, rdc in read:
-        where = statement.path, statement.section, statement.medium
-        residue = topology.residue[list(rdc.pairs[0])].max()
-        is_whole_loop = statement.medium.startswith(statement.path)
-        if run and (where != previous or (residue < reached and not is_whole_loop)):
-            yield run
-            run = []
-        run.append(rdc)
-        previous, reached = where, residue
-    if run:
-        yield run
+def _runs(read: list[_Read], topology: Topology) -> Iterator[tuple[str, list[DipolarCoupling]]]:
+    """Each list with its file. It ends with its loop or section, or where residues start again."""
+    for (path, _, _, loop), own in groupby(read, lambda pair: _place(pair[0])):
+        run: list[DipolarCoupling] = []
+        reached = 0
+        for _, rdc in own:
+            residue = topology.residue[list(rdc.pairs[0])].max()
+            if residue < reached and not loop:
+                yield path, run
+                run = []
+            run.append(rdc)
+            reached = residue
+        yield path, run
+
+
+def _place(statement: Statement) -> tuple[str, int, str, int]:
+    return statement.path, statement.section, statement.medium, statement.loop
 
 
 def _usable(couplings: list[DipolarCoupling], notes: list[str]) -> list[DipolarCoupling]:

@@ -9,7 +9,7 @@ from molgeom.chemistry.names.nomenclature import DIALECTS
 from molgeom.core.placement import Placement
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import STANDARD_RESIDUES
-from molgeom.core.statements import Alternative, Stated, Statement
+from molgeom.core.statements import Alternative, Clause, Named, Stated, Statement
 from molgeom.io.nmr.files import read_statements
 from molgeom.io.nmr.sequences import read_sequence
 from molgeom.io.structures.components import read_components
@@ -36,7 +36,7 @@ def read_restraints(
     rdcs: bool = True,
     symmetric: Sequence[str] = (),
 ) -> Restraints:
-    """The restraints in NEF, NMR-STAR, XPLOR/CNS, CYANA or TALOS files.
+    """The restraints in NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or PALES files.
 
     Args:
         paths: One file or several, in any mixture of these formats. A file may be several joined,
@@ -78,6 +78,10 @@ def read_restraints(
     if not as_switch(skip_unmatched, "skip_unmatched") and stated.faults:
         first, more = stated.faults[0], counted(len(stated.faults), "such statement")
         raise InputError(f"{first.cause} (`skip_unmatched` skips {more})", first.path, first.line)
+    if not isinstance(symmetric, Sequence) or not all(isinstance(c, str) for c in symmetric):
+        raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")
+    if symmetric:
+        stated.statements = _in_first_copy(stated, symmetric)
     # One file with its own sequence is consistent, and `first_residue` is the user's word.
     may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
     restraints = resolved(with_ligands_placed(buildable(stated)), may_shift)
@@ -87,8 +91,6 @@ def read_restraints(
             f"{counted(count, 'restraint')} {'matches' if count == 1 else 'match'} no atom "
             "(`skip_unmatched` goes on):\n  " + "\n  ".join(restraints.unmatched[:MOST_LISTED])
         )
-    if not isinstance(symmetric, Sequence) or not all(isinstance(c, str) for c in symmetric):
-        raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")
     return symmetrised(restraints, symmetric) if symmetric else restraints
 
 
@@ -106,11 +108,14 @@ def _joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
             )
             bond = Statement((Alternative(ends, 0, 0),), path, line, dialect="xplor", is_link=True)
             joined.statements.append(bond)
-        wanted = [s for s in file.statements if rdcs or s.kind != "coupling"]
+        # Symmetry pairs have such limits, and would pass for bonds.
+        too_short = [s for s in file.statements if _is_too_short(s)]
+        wanted = [s for s in file.statements if not _is_too_short(s) and (rdcs or not s.medium)]
         joined.statements += [
             s._replace(dialect=dialect or s.dialect) for s in wanted if s.weight > 0
         ]
         for unused, what in (
+            (too_short, "{} shorter than any bond; for symmetry pairs, see `symmetric`"),
             ([s for s in wanted if not s.weight > 0], "{} of weight 0"),
             ([s for s in file.statements if not rdcs and s.medium], "{} on dipolar couplings"),
         ):
@@ -118,6 +123,22 @@ def _joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
                 count = counted(len(unused), "restraint")
                 joined.notes.append(f"{unused[0].source}: not used: {what.format(count)}")
     return joined
+
+
+def _is_too_short(statement: Statement) -> bool:
+    uppers = [alternative.upper for alternative in statement.alternatives]
+    return statement.kind == "distance" and 0 <= max(uppers) < CLOSEST_ATOMS
+
+
+def _in_first_copy(stated: Stated, chains: Sequence[str]) -> list[Statement]:
+    """A residue that has no chain, but a number that both copies have, is that of the first."""
+    shared = set.intersection(*({r.code for r in stated.residues if r.chain == c} for c in chains))
+
+    def placed(one: Named | Clause) -> Named | Clause:
+        is_open = isinstance(one, Named) and one.chain is None and one.code in shared
+        return one._replace(chain=chains[0]) if isinstance(one, Named) and is_open else one
+
+    return [statement.with_selections(placed) for statement in stated.statements]
 
 
 def _as_list(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:

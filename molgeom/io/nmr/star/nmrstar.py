@@ -18,6 +18,7 @@ from molgeom.io.nmr.star.sequences import SequenceRow, add_sequence, residue_cod
 from molgeom.io.nmr.star.syntax import Row, Star
 from molgeom.validation.limits import MOST_RESIDUES
 
+_NO_LINKS = ("hydrog", "ionic", "salt")  # among the types of a bond
 _DISTANCE_TAGS = RestraintTags(
     format="NMR-STAR distances",
     category="gen_dist_constraint",
@@ -71,7 +72,10 @@ def read_nmrstar(star: Star, path: str, stated: Stated) -> list[Entry]:
     entries = [Entry(row.line, row.line, "NMR-STAR sequence") for row in sequence.values()]
     atom_of = partial(_atom, sequence)
     for row in star.rows("bond"):
-        if (one := atom_of(row, 1)) and (other := atom_of(row, 2)):
+        if (kind := row.get("type").lower()).startswith(_NO_LINKS):
+            unused = "only covalent bonds and those to metals are links"
+            entries.append(Entry(row.line, row.line, f"NMR-STAR {kind} bonds", unused=unused))
+        elif (one := atom_of(row, 1)) and (other := atom_of(row, 2)):
             stated.links.append(StatedLink((one, other), path, row.line))
             entries.append(Entry(row.line, row.line, "NMR-STAR sequence"))
     for tags in (_DISTANCE_TAGS, _DIHEDRAL_TAGS, _COUPLING_TAGS):

@@ -17,6 +17,11 @@ AtomOf = Callable[[Row, int], Named | None]
 # NEF 1.0 and some converters write the x and y of stereo partners in capitals.
 _CAPITAL_XY = re.compile(r"([HCN][A-Z5]\d?)([XY])(?=[\d%*]?$)")
 
+_TENSOR_TAGS = (
+    ("tensor_chain_code", "tensor_auth_asym_id"),
+    ("tensor_sequence_code", "tensor_auth_seq_id"),
+)
+
 
 class RestraintTags(NamedTuple):
     """What a format calls the loop of one kind of restraint, and its columns.
@@ -54,7 +59,14 @@ def restraint_entries(
     for row in loop.rows:
         restraints.setdefault(row.get(tags.restraint_id, f"line {row.line}"), []).append(row)
     unassigned, loosened = [], []
-    medium = f"{path}, line {loop.rows[0].line}" if tags.are_couplings and loop.rows else ""
+    frame, start = loop.frame, loop.rows[0].line if loop.rows else 0
+    if tags.atom_count == 2 and "rdc" in frame.get("sf_category", "").lower():
+        kind = tags.format.replace("distances", "dipolar couplings")
+        tags = tags._replace(format=kind, are_couplings=True)
+    # Lists that name one tensor are of one medium, unless they repeat each other's bonds.
+    chain, code = (frame.get(nef) or frame.get(star, "") for nef, star in _TENSOR_TAGS)
+    medium = f"{path}, tensor {chain} {code}" if code else f"{path}, line {start}"
+    medium *= tags.are_couplings
     for rows in restraints.values():
         line = rows[0].line
         try:
@@ -70,7 +82,9 @@ def restraint_entries(
                     continue
                 first = choices[0]
                 alternatives = tuple(filter(None, found))
-                statement = Statement(alternatives, path, first.line, _weight(first), medium=medium)
+                statement = Statement(
+                    alternatives, path, first.line, _weight(first), medium=medium, loop=start
+                )
                 yield Entry(first.line, choices[-1].line, tags.format, statement)
             loosened += [line] * (size > 1 and len(groups) > 1)
         except InputError as error:

@@ -1,0 +1,60 @@
+"""The blocks of an XPLOR script. Only a block's keyword says what its `assign` statements mean."""
+
+from typing import NamedTuple
+
+from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH
+
+COUPLINGS = "dipolar couplings"
+# By its keyword, what a block holds and how many selections its statements have.
+_KINDS = {
+    "DANI": ("ratios of relaxation times", 6),
+    "VEAN": ("angles between vectors", 4),
+    "XANG": ("angles between vectors", 4),
+    "COUP": ("J couplings", 4),
+    "PMAG": ("paramagnetic relaxation rates", 2),
+    "XT1D": ("paramagnetic relaxation rates", 2),
+    "XCCR": ("cross-correlated relaxation rates", 3),
+    "XPCS": ("pseudocontact shifts", 5),
+    "TENS": (COUPLINGS, 2),
+    **dict.fromkeys(("SANI", "DIPO", "XDIP", "XRDC"), (COUPLINGS, 6)),
+}
+# A keyword opens a block only before one of these. Elsewhere it is a word of a depositor's prose.
+_COMMANDS = {
+    "ASSI", "CLAS", "NRES", "RESE", "COEF", "FORC", "TYPE", "POTE", "SIGN", "DEGE", "AVER", "KCON",
+}  # fmt: skip
+
+
+class Block(NamedTuple):
+    """What the words before a statement say of it.
+
+    Attributes:
+        kind: What the block holds; "" outside those whose statements could be mistaken.
+        selections: How many its statements have.
+        group: The name of the class within the block.
+        is_signed: Whether the couplings of that class have a known sign.
+    """
+
+    kind: str = ""
+    selections: int = 0
+    group: str = ""
+    is_signed: bool = True
+
+    def after(self, word: str, following: str, has_end: bool) -> "Block":
+        """The state after a word outside any statement. `has_end` says if an `end` is to come."""
+        keyword, command = word[:KEYWORD_LENGTH], following[:KEYWORD_LENGTH]
+        is_heading = command == "ASSI" and not has_end and len(word) > KEYWORD_LENGTH + 1
+        if keyword in _KINDS and command in _COMMANDS and not is_heading:
+            return Block(*_KINDS[keyword])
+        if word in ("END", "NOE") or keyword == "DIHE":
+            return Block()
+        if keyword == "CLAS":
+            return self._replace(group=following, is_signed=True)
+        if word == "SIGN" and following in ("TRUE", "FALSE", "ON", "OFF"):
+            return self._replace(is_signed=following in ("TRUE", "ON"))
+        return self
+
+
+def symmetry_classes(words: list[str]) -> set[str]:
+    """The classes of distances that `potential NAME symmetry` turns into symmetry pairs."""
+    triples = zip(words, words[1:], words[2:], strict=False)
+    return {name for a, name, b in triples if a.startswith("POTE") and b.startswith("SYMM")}

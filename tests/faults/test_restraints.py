@@ -1,0 +1,157 @@
+"""Small restraint files that are easy to misread. The couplings were computed from `model.pdb`."""
+
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import molgeom as mg
+
+INPUTS = Path(__file__).parent / "inputs"
+MODEL = INPUTS / "model.pdb"
+
+
+def read(folder, *names, sequence=None, components=(), **options):
+    return mg.read_restraints(
+        [INPUTS / folder / name for name in names],
+        INPUTS / folder / sequence if sequence else MODEL,
+        components=[INPUTS / folder / name for name in components],
+        **options,
+    )
+
+
+def alignments(restraints):
+    return mg.check_restraints(restraints, mg.read_structure(MODEL)).alignments
+
+
+def links(restraints):
+    atoms = restraints.atoms
+    return {tuple(f"{atoms.residue_name[k]} {atoms.name[k]}" for k in x) for x in restraints.links}
+
+
+def is_noted(restraints, words):
+    return any(words in note for note in restraints.notes)
+
+
+def test_a_wildcard_for_a_digit_is_no_charge():
+    restraints = read("hydrogens-become-mercury", "noe.tbl", sequence="p.fasta")
+    assert len(restraints.residues) == 8
+    assert [len(distance.pairs) for distance in restraints.distances] == [1, 3, 3]
+
+
+def test_an_alpha_carbon_that_closes_a_ring_is_no_calcium():
+    restraints = read("calpha-becomes-calcium", "cyc.tbl", "dih.tbl", sequence="p.fasta")
+    assert len(restraints.residues) == 8
+    assert links(restraints) == {("GLY N", "PRO C")}
+
+
+def test_a_true_calcium_is_still_added():
+    restraints = read("metal-link-invented", "k.tbl", sequence="k.fasta")
+    assert restraints.residues[-1].name == "CA"
+    assert len(restraints.links) == 6
+
+
+@pytest.mark.parametrize("names", [["all.mr"], ["noe.tbl", "sym.tbl"]])
+def test_symmetry_pairs_are_no_bonds(names):
+    restraints = read("symmetry-pairs-become-bonds", *names, sequence="dimer.fasta")
+    assert (len(restraints.distances), restraints.links) == (4, ())
+    assert is_noted(restraints, "`symmetric`")
+
+
+def test_a_limit_far_below_any_bond_is_left_out(saved):
+    text = "assign (resid 2 and name CA) (resid 6 and name CA) 0 0 0\n"
+    restraints = mg.read_restraints(saved(text), MODEL)
+    assert (restraints.distances, restraints.links) == ((), ())
+    assert is_noted(restraints, "shorter than any bond")
+
+
+def test_a_ligand_keeps_its_own_metal():
+    folder = "ligand-metal-becomes-ion"
+    restraints = read(folder, "XFE.upl", sequence="XFE.seq", components=["XFE.cif"])
+    assert [residue.name for residue in restraints.residues[4:]] == ["XFE"]
+    assert links(restraints) == {("HIS NE2", "XFE FE")}
+
+
+def test_a_hydrogen_bond_is_no_link():
+    restraints = mg.read_restraints(INPUTS / "star-hydrogen-bond/in.str")
+    assert restraints.links == ()
+    assert is_noted(restraints, "hydrogen bonds")
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "kind"),
+    [
+        ("xplor-dani-as-rdc", "dani.tbl", "ratios of relaxation times"),
+        ("xplor-vean-as-dihedral", "vean.tbl", "angles between vectors"),
+        ("xplor-jcoupling-as-dihedral", "coup.tbl", "J couplings"),
+        ("cyana-cco-as-distance", "j.cco", "J couplings"),
+    ],
+)
+def test_data_of_another_kind_are_named_and_not_used(folder, name, kind, saved):
+    after = "assign (resid 2 and name C) (resid 3 and name N) (resid 3 and name CA)"
+    after += " (resid 3 and name C) 1 -60 20 2\n"
+    joined = saved((INPUTS / folder / name).read_text() + after)
+    for restraints, count in (read(folder, name), 0), (mg.read_restraints(joined, MODEL), 1):
+        assert (restraints.distances, restraints.rdcs, len(restraints.dihedrals)) == ((), (), count)
+        assert is_noted(restraints, kind)
+
+
+def test_a_heading_in_prose_opens_no_block(saved):
+    phi = "assign (resid 2 and name C) (resid 3 and name N) (resid 3 and name CA)"
+    phi += " (resid 3 and name C) 1 -60 20 2\n"
+    assert len(mg.read_restraints(saved("Angles from J couplings\n" + phi), MODEL).dihedrals) == 1
+
+
+@pytest.mark.parametrize(
+    ("folder", "names", "counts"),
+    [
+        ("cyana-rdc-as-distance", ["rdc.txt"], [64]),
+        ("rdc-unsigned", ["unsigned.tbl"], [33]),
+        ("rdc-media-across-files", ["gel.tbl", "phage.tbl"], [33, 65]),
+        ("rdc-media-across-files", ["phage.tbl", "gel.tbl"], [65, 33]),
+        ("rdc-tensor-segid", ["segid.tbl"], [33, 32]),
+        ("nef-rdc-shared-tensor", ["two.nef"], [38]),
+        ("xplor-tenso", ["tenso.tbl"], [33]),
+        ("xplor-tenso", ["xdip6.tbl"], [33]),
+        ("xplor-empty-axes", ["empty.tbl"], [33]),
+    ],
+)
+def test_couplings_fit_the_model_that_they_come_from(folder, names, counts):
+    restraints = read(folder, *names)
+    assert restraints.distances == ()
+    assert list(Counter(rdc.medium for rdc in restraints.rdcs).values()) == counts
+    assert max(one.q for one in alignments(restraints)) < 0.03
+
+
+def test_couplings_without_a_sign_are_named():
+    assert is_noted(read("rdc-unsigned", "unsigned.tbl"), "signs are not known")
+
+
+def test_a_single_coupling_gets_no_factor_of_its_own():
+    (alignment,) = alignments(read("rdc-lone-coupling", "lone.tbl"))
+    assert alignment.q_by_bond["C–CA"] > 0.5
+
+
+def test_the_columns_of_a_table_are_taken_by_name():
+    restraints = read("rdc-table-columns-ignored", "fit.tab", "noe.upl", sequence="pep.fasta")
+    assert [rdc.value for rdc in restraints.rdcs] == [-8.1, 4.2, 6.3, -2.4, 9.5, 3.6]
+
+
+def test_a_frame_of_couplings_is_known_by_its_category(saved):
+    text = (INPUTS / "star-hydrogen-bond/in.str").read_text()
+    text = text.replace("general_distance_constraints", "RDC_constraints")
+    assert mg.read_restraints(saved(text.replace("upper_bound_val", "val"))).distances == ()
+
+
+def test_one_statement_of_another_kind_is_only_noted():
+    restraints = read("xplor-odd-statement", "in.tbl", sequence="p.fasta")
+    assert len(restraints.distances) == 2
+    assert is_noted(restraints, "2 selections and 2 numbers")
+
+
+def test_a_prediction_holds_for_both_copies():
+    restraints = read(
+        "talos-homodimer", "pred.tab", "noe.tbl", sequence="dimer.fasta", symmetric=("A", "B")
+    )
+    chains = Counter(restraints.atoms.chain[d.windows[0][0][0]] for d in restraints.dihedrals)
+    assert chains == {"A": 10, "B": 10}
