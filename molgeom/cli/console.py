@@ -1,6 +1,7 @@
 """What commands print, where they print it, and how they exit."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,6 +33,14 @@ class ReportingCommand(TyperCommand):
     The function must have the parameter `as_json`, which chooses between a table and JSON.
     """
 
+    def get_params(self, ctx: Any) -> list[Any]:
+        """A flag takes no value, so the help shows no type for it."""
+        parameters = super().get_params(ctx)
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
     def invoke(self, ctx: Any) -> NoReturn:
         try:
             with on_first_compile(lambda: _print(COMPILING, sys.stderr)):
@@ -45,10 +54,10 @@ class ReportingCommand(TyperCommand):
             raise typer.Exit(EXIT_INTERRUPTED) from None
 
         facts.notes = [with_flags(note, ctx) for note in facts.notes]
-        if ctx.params["as_json"]:
-            _print(json.dumps(facts.data | {"notes": facts.notes}), sys.stdout)
-        else:
-            _print(str(facts), sys.stdout)
+        data = facts.data | {"notes": facts.notes}
+        if cause := _print(json.dumps(data) if ctx.params["as_json"] else str(facts), sys.stdout):
+            _print(f"error: the summary cannot be printed: {cause}", sys.stderr)
+            raise typer.Exit(EXIT_BAD_INPUT)
         raise typer.Exit(EXIT_DONE if facts.satisfied else EXIT_UNSATISFIED)
 
 
@@ -59,11 +68,22 @@ def _fail(message: str, context: typer.Context) -> NoReturn:
     raise typer.Exit(EXIT_BAD_INPUT) from None
 
 
-def _print(text: str, stream: TextIO) -> None:
-    """Print with "?" for control characters, and for those that the stream cannot encode."""
+def _print(text: str, stream: TextIO | None) -> str:
+    """Print with "?" for control characters, and for those that the stream cannot encode.
+
+    Returns why that failed, or "".
+    """
+    if stream is None:
+        return "the output is closed"
     safe_text = "\n".join(printable(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
-    print(safe_text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    try:
+        print(safe_text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    except OSError as error:
+        # Python would try again at its exit, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return error.strerror or "the output failed"
+    return ""
 
 
 @contextmanager
@@ -72,7 +92,7 @@ def showing_progress(first_stage: str) -> Iterator[Callable[["Progress"], None] 
 
     Yields the `progress` callback for the library, or None if stderr is not a terminal.
     """
-    if not sys.stderr.isatty():
+    if not sys.stderr or not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console

@@ -42,6 +42,14 @@ Reference = Annotated[
 Model = Annotated[
     int, Option(help="Which model of the file to read, counted from 1.", rich_help_panel=_READ)
 ]
+JoinModels = Annotated[
+    bool,
+    Option(
+        "--join-models",
+        help="Read all models as one structure, as for a biological assembly.",
+        rich_help_panel=_READ,
+    ),
+]
 Chains = Annotated[
     str | None, Option(help="Read only these chains, such as A,B.", rich_help_panel=_READ)
 ]

@@ -60,7 +60,8 @@ class Outputs:
             if self.structure:
                 errors = models.spread if models.expected_error is None else models.expected_error
                 structures = [
-                    mg.Structure(coords, models.atoms, b_factors=errors) for coords in models.coords
+                    mg.Structure(coords, models.atoms, b_factors=errors, links=models.links)
+                    for coords in models.coords
                 ]
                 mg.write_structure(structures, self.structure)
             if self.validation:

@@ -149,6 +149,7 @@ class Restraints:
         planes: The groups of atoms that are restrained to a plane.
         templates: The geometry of those residues that do not ship with molgeom, by name.
         symmetric: The two chains that were declared a symmetric dimer, or none.
+        swap: Whether stereo partners may change places although the restraints name them.
     """
 
     residues: tuple[Residue, ...]
@@ -165,6 +166,7 @@ class Restraints:
     planes: tuple[PlaneRestraint, ...] = ()
     templates: Mapping[str, tuple[Placement, ...]] = field(default_factory=dict)
     symmetric: tuple[str, ...] = ()
+    swap: bool = True
 
     def counts(self) -> dict[str, int]:
         """Count the restraints by class, as a paper on an NMR structure does.

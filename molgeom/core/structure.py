@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats, frozen
+from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.atoms import Atom, Atoms, Selection, placeholder_atoms
 from molgeom.geometry.superposition import spread_of
-from molgeom.validation.arguments import as_coords, as_floats
+from molgeom.validation.arguments import as_coords, as_floats, as_integers
 from molgeom.validation.errors import InputError
 
 
@@ -22,6 +22,8 @@ class Structure:
         atoms: The labels of the atoms. If none are given, each atom is a carbon in an UNK residue.
         b_factors: (n,) numbers to write in the B-factor column, or None. The readers leave this
             None, and it plays no part in comparing structures.
+        links: (k, 2) the atoms of all bonds between residues, beyond those of the chain, for a
+            file to declare. With None, as from the readers, the coordinates show them.
 
     >>> len(Structure([[0, 0, 0], [1.5, 0, 0], [2, 1.4, 0]])[:2])
     2
@@ -30,6 +32,7 @@ class Structure:
     coords: Floats
     atoms: Atoms
     b_factors: Floats | None
+    links: Ints | None
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class Structure:
         atoms: Atoms | Iterable[Atom] | None = None,
         *,
         b_factors: ArrayLike | None = None,
+        links: ArrayLike | None = None,
     ) -> None:
         points = as_coords(coords, "coords")
         if points.shape[1] != 3:
@@ -49,6 +53,14 @@ class Structure:
             factors.shape != (len(points),) or not np.isfinite(factors).all()
         ):
             raise InputError(f"`b_factors` must be {len(points)} finite numbers")
+        bonds = None if links is None else as_integers(links, "links")
+        if bonds is not None:
+            if bonds.size and (
+                bonds.shape[1:] != (2,) or not 0 <= bonds.min() <= bonds.max() < len(points)
+            ):
+                raise InputError(f"`links` must be pairs of atoms, from 0 to {len(points) - 1}")
+            bonds = frozen(bonds.reshape(-1, 2))
+        object.__setattr__(self, "links", bonds)
         object.__setattr__(self, "b_factors", factors)
         object.__setattr__(self, "coords", points)
         object.__setattr__(self, "atoms", labels)
@@ -58,7 +70,12 @@ class Structure:
 
     def __getitem__(self, which: Selection) -> "Structure":
         factors = None if self.b_factors is None else self.b_factors[which]
-        return Structure(self.coords[which], self.atoms[which], b_factors=factors)
+        links = self.links
+        if links is not None:
+            kept, number = np.arange(len(self))[which], np.full(len(self), -1)
+            number[kept] = np.arange(len(kept))
+            links = number[links][(number[links] >= 0).all(axis=1)]
+        return Structure(self.coords[which], self.atoms[which], b_factors=factors, links=links)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -71,10 +88,10 @@ class Structure:
         return f"<Structure: {len(self)} atoms>"
 
 
-def with_spread(models: Floats, atoms: Atoms) -> list[Structure]:
+def with_spread(models: Floats, atoms: Atoms, links: ArrayLike | None = None) -> list[Structure]:
     """Turn (models, n, 3) positions into structures, with each atom's spread as its B-factor."""
     spread = spread_of(models)
-    return [Structure(coords, atoms, b_factors=spread) for coords in models]
+    return [Structure(coords, atoms, b_factors=spread, links=links) for coords in models]
 
 
 def require_structure(structure: object) -> None:

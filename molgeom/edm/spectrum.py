@@ -50,7 +50,10 @@ class LeadingEigenpairs:
                 return self._by_lanczos(n, times)
             except ArpackError:  # as when it does not converge
                 pass
-        values, vectors = eigh(formed(), subset_by_index=(max(n - self._count, 0), n - 1))
+        matrix, first = formed(), max(n - self._count, 0)
+        values, vectors = eigh(matrix, subset_by_index=(first, n - 1))
+        if len(values) < n - first:  # LAPACK's bisection cannot split a repeated eigenvalue.
+            values, vectors = (part[..., first:] for part in eigh(matrix, driver="evd"))
         return values[::-1], vectors[:, ::-1]
 
     def _by_lanczos(self, n: int, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:

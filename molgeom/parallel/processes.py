@@ -30,7 +30,9 @@ Worker: TypeAlias = "subprocess.Popen[bytes]"
 # A worker's death may be chance, as when memory ran short. If a second one dies, the job is blamed.
 ATTEMPTS_PER_JOB = 2
 
-_SINGLE_THREADED_BLAS = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+_SINGLE_THREADED_BLAS = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 _STDOUT, _STDERR = 1, 2  # File descriptors.
 
@@ -89,7 +91,9 @@ def _start_worker() -> Worker:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | _SINGLE_THREADED_BLAS | search_path,
-        start_new_session=True,  # Ctrl-C then reaches only the parent, which closes the pool.
+        # Ctrl-C then reaches only the parent, which closes the pool. The flag is for Windows.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 

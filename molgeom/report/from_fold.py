@@ -39,6 +39,7 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
         fitted=fitted,
         fitted_on_backbone=True,
         rmsd_title="RMSD to the reference",  # A fold also has an RMSD to its mean.
+        links=restraints.links,
         tolerance=DISTANCE_LIMIT,
         # `pool_scores` is optional in a `Fold` that a caller has put together.
         pool_energies=fold.pool_scores if len(fold.pool_scores) else fold.scores,

@@ -51,6 +51,7 @@ class ModelSet:
         fitted_on_backbone: Whether those are backbone atoms, which reports count by residue.
         rmsd_title: What the table of facts calls the RMSD from the reference.
         components: (n,) each atom's connected component, if the data have such.
+        links: The bonds between residues that were folded, or None if none were declared.
         tolerance: The largest violation that passes, in Å.
         history: For models that were minimised, each stage's name and objective values.
         pool_energies: For models that were chosen from a pool, the energies of the whole pool in
@@ -71,6 +72,7 @@ class ModelSet:
     fitted_on_backbone: bool = False
     rmsd_title: str = "RMSD"
     components: Ints | None = None
+    links: tuple[tuple[int, int], ...] | None = None
     tolerance: float
     history: tuple[tuple[str, Floats], ...] = ()
     pool_energies: Floats = field(default_factory=lambda: np.empty(0))

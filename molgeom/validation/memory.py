@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -30,8 +31,20 @@ def memory_limit() -> float:
 
 
 @cache
-def _container_memory() -> float:
-    try:
-        return int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
-    except (OSError, ValueError):  # There is no such file, or it says "max".
-        return math.inf
+def _container_memory(root: Path = Path("/")) -> float:
+    """The least limit of this process's control group and of those above it, in either version."""
+    lines, limits = ["0::/"], [math.inf]
+    with suppress(OSError):
+        lines += (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+    for line in lines:
+        _, controllers, group = [*line.split(":", 2), "", ""][:3]
+        if not controllers or "memory" in controllers.split(","):
+            folder, name = (
+                ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+            )
+            for level in (own := Path(group.lstrip("/")), *own.parents):
+                with suppress(OSError, ValueError):  # There is no such file, or it says "max".
+                    limits.append(
+                        int((root / "sys/fs/cgroup" / folder / level / name).read_bytes())
+                    )
+    return min(limits)

@@ -10,6 +10,8 @@ from molgeom.validation.arguments import LONGEST, as_floats, as_integers
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.limits import MOST_ATOMS, MOST_PAIRS
 
+_BEYOND_ANY_BOUND = 1e9  # times the other distances
+
 
 class PairList(NamedTuple):
     """The arrays of `Bounds`: (m, 2) atom indices, and (m,) values for each of the rest."""
@@ -31,7 +33,7 @@ def checked_pairs(
     if len(ends) > MOST_PAIRS:
         raise InputError(f"{len(ends):,} pairs are beyond the limit of {MOST_PAIRS:,}")
     low = _column(lower, "lower", len(ends))
-    high = low if upper is None else _column(upper, "upper", len(ends))
+    high = low if upper is None else _without_placeholders(low, _column(upper, "upper", len(ends)))
     checked_weights = None if weights is None else _column(weights, "weights", len(ends))
 
     swapped = ends[:, 0] > ends[:, 1]
@@ -59,9 +61,18 @@ def reconciled(ends: Ints, lower: Floats, upper: Floats, tolerance: float) -> tu
     highest, lowest = np.zeros(pair.max() + 1), np.full(pair.max() + 1, np.inf)
     np.maximum.at(highest, pair, lower)
     np.minimum.at(lowest, pair, upper)
-    gap, middle = (highest - lowest)[pair], (highest + lowest)[pair] / 2
+    with np.errstate(invalid="ignore"):  # An infinite distance is refused later.
+        gap, middle = (highest - lowest)[pair], (highest + lowest)[pair] / 2
     mended = (gap > 0) & (gap <= 2 * tolerance) & (lower <= upper) & (lower >= 0)
     return np.where(mended, middle, lower), np.where(mended, middle, upper)
+
+
+def _without_placeholders(lower: Floats, upper: Floats) -> Floats:
+    """Programs that have no infinity write a number such as 1e30 for no upper bound."""
+    if not len(finite := upper[upper < np.inf]) or finite.max() < _BEYOND_ANY_BOUND:
+        return upper
+    typical = max(float(lower.max()), float(finite.min()), 1.0)
+    return frozen(np.where(upper > _BEYOND_ANY_BOUND * typical, np.inf, upper))
 
 
 def _column(values: ArrayLike, what: str, length: int) -> Floats:

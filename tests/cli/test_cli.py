@@ -101,7 +101,9 @@ def test_compiling_is_announced_once_and_only_when_it_happens(tmp_path):
 
 
 def test_ctrl_c_leaves_no_output(tmp_path, monkeypatch):
-    monkeypatch.setattr(mg, "solve", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        mg, "solve", lambda *_, **__: signal.default_int_handler(signal.SIGINT, None)
+    )
     assert run("rebuild", PROTEASE, "-o", tmp_path / "out.pdb").exit_code == 130
     assert not list(tmp_path.iterdir())
 

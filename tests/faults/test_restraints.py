@@ -1,8 +1,12 @@
 """Small restraint files that are easy to misread. The couplings were computed from `model.pdb`."""
 
+import math
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pynmrstar
 import pytest
 
 import molgeom as mg
@@ -155,3 +159,36 @@ def test_a_prediction_holds_for_both_copies():
     )
     chains = Counter(restraints.atoms.chain[d.windows[0][0][0]] for d in restraints.dihedrals)
     assert chains == {"A": 10, "B": 10}
+
+
+def test_wrong_stereo_assignments_are_swapped_or_kept_on_request(protease):
+    part = protease[(protease.atoms.chain == "A") & (protease.atoms.residue_number > 84)]
+    right = mg.simulate_noes(part)
+    model = mg.fold(right, models=1).structures[0]
+    one, other = (np.flatnonzero(right.atoms.name == name)[0] for name in ("HB2", "HB3"))
+    # Each partner gets the distances of the other to the heavy atoms around.
+    heavy = np.flatnonzero(~right.atoms.is_hydrogen)
+    wrong = [
+        mg.DistanceRestraint((((named,), (k,)),), 0.0, math.dist(*model.coords[[true, k]]))
+        for named, true in ((one, other), (other, one))
+        for k in heavy[:16].tolist()
+    ]
+    restraints = replace(right, distances=tuple(wrong))
+    summary = mg.check_restraints(restraints, model)
+    assert [swap.atoms for swap in summary.swaps] == [
+        (str(right.atoms[one]), str(right.atoms[other]))
+    ]
+    assert summary.violations_per_model("distance") == 0 < summary.violations_as_named
+    kept = mg.fold(restraints, models=1, swap=False).summary
+    assert (kept.swaps, kept.violations_as_named) == ((), kept.violations_per_model("distance"))
+
+
+def test_another_reader_takes_our_nef_with_limits_within_one_turn(saved, tmp_path):
+    restraints = mg.read_restraints(saved("3 LYS PSI 170 475\n4 LEU PHI -90 -30\n"), MODEL)
+    mg.write_restraints(restraints, path := tmp_path / "out.nef")
+    (loop,) = pynmrstar.Entry.from_file(str(path)).get_loops_by_category("nef_dihedral_restraint")
+    limits = np.array(loop.get_tag(["lower_limit", "upper_limit"]), dtype=float)
+    assert limits.tolist() == [[-190, 115], [-90, -30]]
+    assert [d.windows for d in mg.read_restraints(path).dihedrals] == [
+        d.windows for d in restraints.dihedrals
+    ]

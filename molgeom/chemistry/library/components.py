@@ -53,11 +53,23 @@ class Component:
         return graph
 
     def planar_atoms(self) -> set[str]:
-        """Carbons with fewer than four neighbours, and the nitrogens that are conjugated."""
+        """Unsaturated carbons, conjugated nitrogens, and the O or S of an ester."""
         graph = self.graph()
         carbons = {a for a in graph if self.elements[a] == "C" and len(graph[a]) in (2, 3)}
         nitrogens = (a for a in graph if self.elements[a] == "N" and len(graph[a]) in (2, 3))
-        return carbons | {a for a in nitrogens if len(graph[a]) == 2 or carbons & set(graph[a])}
+        carbonyls = {a for a in graph if self.elements[a] == "O" and len(graph[a]) == 1}
+        acyls = {a for a in carbons if carbonyls & set(graph[a])}
+        bridges = (a for a in graph if self.elements[a] in ("O", "S") and len(graph[a]) == 2)
+        esters = {
+            a
+            for a in bridges
+            if acyls & set(graph[a]) and all(self.elements[b] != "H" for b in graph[a])
+        }
+        return (
+            carbons
+            | esters
+            | {a for a in nitrogens if len(graph[a]) == 2 or carbons & set(graph[a])}
+        )
 
 
 def small_rings(graph: "networkx.Graph[str]") -> list[list[str]]:
@@ -198,8 +210,9 @@ class _Builder:
             is_amino = other != self._root and len(self._heavy_around(other)) == 1
             is_acyl = polar > 1 and not any(carbon in ring for ring in small)
             is_amide = self._element[other] == "N" and (is_amino or is_acyl)
+            is_ester = self._element[other] in ("O", "S") and polar > 1
             # Without the orders, cis and trans are both left open.
-            if double is None or not (bond in double or is_amide):
+            if double is None or not (bond in double or is_amide or is_ester):
                 freed.add(bond)
         return freed, in_rings
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.library.links import chain_links
+from molgeom.chemistry.molecule.bonding import WIDEST_CIS
 from molgeom.chemistry.molecule.building import IdealMolecule
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.nomenclature import name_by_atoms
@@ -13,6 +14,7 @@ from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
 from molgeom.geometry.superposition import superposed
+from molgeom.geometry.torsions import torsions
 
 
 def sequence_of(structure: Structure) -> list[Residue]:
@@ -22,10 +24,17 @@ def sequence_of(structure: Structure) -> list[Residue]:
         residue = Residue(*residue_id(atom), atom.residue_name)
         positions.setdefault(residue, {})[atom.name.replace("*", "'")] = position
     linked = [False, *(_are_linked(*pair) for pair in pairwise(positions.values()))]
+    cis = [False, *(_are_cis(*pair) for pair in pairwise(positions.values()))]
     return [
-        residue._replace(name=name_by_atoms(residue.name, atoms), starts=not joined)
-        for (residue, atoms), joined in zip(positions.items(), linked, strict=True)
+        r._replace(name=name_by_atoms(r.name, atoms), starts=not joined, cis=joined and is_cis)
+        for (r, atoms), joined, is_cis in zip(positions.items(), linked, cis, strict=True)
     ]
+
+
+def _are_cis(before: dict[str, Floats], after: dict[str, Floats]) -> bool:
+    if not ({"CA", "C"} <= set(before) and {"N", "CA"} <= set(after)):
+        return False
+    return bool(abs(torsions(before["CA"], before["C"], after["N"], after["CA"])) < WIDEST_CIS)
 
 
 def _are_linked(before: dict[str, Floats], after: dict[str, Floats]) -> bool:

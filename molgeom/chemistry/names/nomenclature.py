@@ -31,6 +31,8 @@ def standard_residue_name(name: str) -> str:
     others = read_table("names")["residues"]
     if listed := [standard for standard in others if name in others[standard].split()]:
         return str(listed[0])
+    if end := re.fullmatch(r"([DR][ACGTU])[35N]|([ACGU])[35]", name):  # AMBER's ends of a chain
+        return standard_residue_name(end[1] or end[2])
     # A fourth character marks a state, as in HIST and ASP-, or an end of the chain, as in NALA.
     marked = [name[:3], name[1:] if name[:1] in ("N", "C") else ""] if len(name) == 4 else []
     amino_acids = (standard_residue_name(stem) for stem in marked)

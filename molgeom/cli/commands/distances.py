@@ -18,6 +18,7 @@ def distances(
         Path, Option("--output", "-o", help="A CSV table; or with .nef, simulated NOEs.")
     ],
     model: options.Model = 1,
+    join_models: options.JoinModels = False,
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
@@ -33,10 +34,11 @@ def distances(
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
+    from molgeom.io.structures.files import read_with_notes
     from molgeom.io.text.files import format_suffix
     from molgeom.io.text.writing import require_writable
 
-    source = mg.read_structure(structure, model, chains, hydrogens, hetero)
+    source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero)
     require_writable([output], [structure])
 
     if format_suffix(output) == ".nef":
@@ -57,5 +59,6 @@ def distances(
         facts.add("atoms", bounds.n, "{:,}")
         facts.add("pairs", len(bounds), "{:,}")
         facts.add("floor", bounds.floor, "{:g} Å")
+    facts.notes += notes
     facts.add("output", str(output), "{}")
     return facts

@@ -32,6 +32,9 @@ def fold(
     pool: Annotated[
         int | None, Option(help="How many models to compute; by default twice as many.")
     ] = None,
+    swap: Annotated[
+        bool, Option(help="Let stereo partners change places where that fits better.")
+    ] = True,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     workers: options.Workers = None,
@@ -86,6 +89,7 @@ def fold(
             threads=threads,
             workers=workers,
             client=scheduler,
+            swap=swap,
         )
         model_set = models_of_fold(result, reference_structure)
         facts = model_facts(model_set)

@@ -22,6 +22,7 @@ def rebuild(
     report: options.Report = None,
     estimate_error: options.EstimateError = False,
     model: options.Model = 1,
+    join_models: options.JoinModels = False,
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
@@ -44,10 +45,11 @@ def rebuild(
 
     Example: molgeom rebuild 1tii.pdb -o model.pdb
     """
+    from molgeom.io.structures.files import read_with_notes
     from molgeom.report.from_solutions import models_of_ensemble
     from molgeom.report.summaries.models import model_facts
 
-    original = mg.read_structure(structure, model, chains, hydrogens, hetero)
+    original, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero)
     outputs = Outputs(structure=output, report=report, title=f"{structure.name}, rebuilt")
     outputs.check(original, inputs=[structure])
 
@@ -70,6 +72,7 @@ def rebuild(
         estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
         model_set = models_of_ensemble(ensemble, original, estimate)
         facts = model_facts(model_set)
+        facts.notes += notes
         # If pairs were dropped, the cutoff may not be what is to blame.
         if keep == 1 and _is_undetermined(facts, ensemble.solutions[0]):
             _suggest_cutoff(facts, original, cutoff)

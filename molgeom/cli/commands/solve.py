@@ -45,7 +45,8 @@ def solve(
     outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:
         bounds, notes = table_with_notes(read_text(table), table, tolerance)
-        reference_structure = mg.read_structure(reference) if reference else None
+        hetero = bounds.atoms is not None and bool(bounds.atoms.hetero.any())
+        reference_structure = mg.read_structure(reference, hetero=hetero) if reference else None
 
         # Whatever could be refused after solving is refused now.
         require_room(bounds, dim)

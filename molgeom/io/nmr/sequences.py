@@ -17,6 +17,7 @@ from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting, star_in
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_RESIDUES
+from molgeom.validation.text import listed
 
 # A .seq file has no chain names. A rise in the numbering of more than this starts a new chain.
 _LARGEST_GAP = 10
@@ -36,6 +37,10 @@ _VARIANTS = {
     "ASH": ("ASP", "+HD2"), "GLH": ("GLU", "+HE2"),
     "HSD": ("HIS", ""), "HSE": ("HIS", "-HD1,+HE2"), "HSP": ("HIS", "+HE2"),
 }  # fmt: skip
+_D_NAMES = "DAL DAR DSG DAS DCY DGN DGL DHI DIL DLE DLY MED DPN DPR DSN DTH DTR DTY DVA"
+_D_RESIDUES = dict(zip("arndcqehilkmfpstwyv", _D_NAMES.split(), strict=True))
+_MOST_D_IN_A_ROW = 3
+_TERMINAL_OXYGENS = {"OXT", "OT2", "OC2"}
 _NUMBER = re.compile(r"-?\d{1,9}")
 _FASTA_HEADER = re.compile("^ *>", re.MULTILINE)
 # CYANA joins chains with these pseudo-residues, and hangs an alignment tensor on ORI.
@@ -75,6 +80,12 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
                 named = _has_residue_names(text)
                 found = _from_names(_CYANA_LINK.sub("", text)) if named else _from_letters(text)
                 stated = Stated(list(islice(found, MOST_RESIDUES + 1)))
+            if not named and (
+                mirrored := [r for r in stated.residues if r.name in _D_RESIDUES.values()]
+            ):
+                stated.notes.append(
+                    f"{path}: small letters were read as D residues: {listed(mirrored)}"
+                )
         _require_length(stated.residues)
         stated.links += _cyana_links(text, stated.residues, str(path))
     _add_zinc(stated, str(path))
@@ -113,14 +124,17 @@ def _interpreted(stated: Stated) -> Iterator[Residue]:
             name = name_by_atoms(name, seen)
         elif residue.name in ("ADE", "CYT", "GUA") and residue.chain not in with_uracil:
             name = f"D{name}"
-        yield residue._replace(name=name, variant=variant, cis=cis)
+        yield residue._replace(name=name, variant=variant, cis=cis or residue.cis)
 
 
 def _mark_starts(stated: Stated, path: str) -> None:
     residues = stated.residues
     residues[0] = residues[0]._replace(starts=True)
     for place, (before, residue) in enumerate(pairwise(residues), 1):
-        if before.chain != residue.chain or _step(before.number, residue.number) > 1:
+        # Isoaspartate keeps its OXT within a chain, as its side chain makes the link.
+        atoms = stated.seen.get((before.chain, before.code), set())
+        ends = residue.starts or (before.name in STANDARD_RESIDUES and atoms & _TERMINAL_OXYGENS)
+        if ends or before.chain != residue.chain or _step(before.number, residue.number) > 1:
             residues[place] = residue._replace(starts=True)
             if is_monomer(before.name) and is_monomer(residue.name):
                 bond = "peptide bond" if residue.name not in NUCLEOTIDES else "bond"
@@ -187,17 +201,28 @@ def _from_letters(text: str) -> Iterator[Residue]:
         if content.lstrip().startswith(">"):
             chains.append((content, []))
             continue
-        letters = re.sub(r"[#!;].*|[\s*\d]", "", content.upper())
+        written = re.sub(r"[#!;].*|[\s*\d]", "", content)
+        letters = written.upper()
         strange = set(letters) - set(AMINO_ACIDS) if not set(letters) <= set("ACGU") else set()
         if strange:
             letter = min(strange, key=letters.index)
             raise InputError(f"{letter!r} is not one of the 20 amino acids", line=line)
-        chains[-1][1].append(letters)
+        chains[-1][1].append(written if len(written) == len(letters) else letters)
     joined = ((title, "".join(lines)) for title, lines in chains if any(lines))
     for chain, (title, letters) in enumerate(joined):
-        names = _alphabet(title, letters)
+        names = _alphabet(title, letters.upper())
+        if names is AMINO_ACIDS and _marks_d_residues(letters):
+            names = names | _D_RESIDUES | {"g": "GLY"}
+        else:
+            letters = letters.upper()
         for number, letter in enumerate(letters, 1):
             yield Residue(_chain_name(chain), number, "", names[letter])
+
+
+def _marks_d_residues(letters: str) -> bool:
+    """Chemists write a few D residues of a peptide small. Databases write whole stretches so."""
+    stretches = re.findall("[a-z]+", letters)
+    return max(map(len, stretches), default=0) <= _MOST_D_IN_A_ROW and not letters.islower()
 
 
 def _alphabet(title: str, letters: str) -> dict[str, str]:

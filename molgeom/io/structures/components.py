@@ -1,7 +1,7 @@
 """Reading files of the wwPDB's Chemical Component Dictionary."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import gemmi
 import numpy as np
@@ -30,7 +30,12 @@ def read_components(path: FilePath, wanted: Collection[str]) -> dict[str, tuple[
         named = {b: ids[0] for b in blocks if (ids := _column(b, "_chem_comp_atom.comp_id"))}
         if not named:
             raise InputError("no chemical component is described: there is no _chem_comp_atom")
-        found = {n: template_rows(_component(b, n)) for b, n in named.items() if n in wanted}
+        kinds = {name: kind for block in blocks for name, kind in _kinds(block)}
+        found = {
+            n: template_rows(_component(b, n, kinds.get(n, "")))
+            for b, n in named.items()
+            if n in wanted
+        }
         del document  # which the blocks pointed into until here
         return found
 
@@ -39,7 +44,14 @@ def _column(block: gemmi.cif.Block, tag: str) -> list[str]:
     return [gemmi.cif.as_string(value) for value in block.find_values(tag)]
 
 
-def _component(block: gemmi.cif.Block, name: str) -> Component:
+def _kinds(block: gemmi.cif.Block) -> Iterator[tuple[str, str]]:
+    """CCP4's monomer library calls the type a group, and lists it in a block of its own."""
+    kinds = _column(block, "_chem_comp.type") or _column(block, "_chem_comp.group")
+    names = _column(block, "_chem_comp.id") or _column(block, "_chem_comp_atom.comp_id")
+    return zip(names, map(str.upper, kinds), strict=False)
+
+
+def _component(block: gemmi.cif.Block, name: str, kind: str) -> Component:
     atoms, symbols, flags = (
         _column(block, f"_chem_comp_atom.{tag}")
         for tag in ("atom_id", "type_symbol", "pdbx_leaving_atom_flag")
@@ -58,7 +70,7 @@ def _component(block: gemmi.cif.Block, name: str) -> Component:
     for one, other in bonds:
         if not SHORTEST_BOND < math.dist(coords[one], coords[other]) < LONGEST_BOND:
             raise InputError(f"in {name}, {one} and {other} are not at the distance of a bond")
-    kind = " ".join(_column(block, "_chem_comp.type")).upper()
+    orders = orders or _column(block, "_chem_comp_bond.type")
     return Component(
         name=name,
         elements={atom: symbol.capitalize() for atom, symbol in zip(atoms, symbols, strict=True)},

@@ -12,7 +12,7 @@ from molgeom.chemistry.library.templates import templates
 from molgeom.chemistry.names.naming import PSEUDO, element_of, is_monomer, is_water
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import residue_id
-from molgeom.core.sequence import Residue
+from molgeom.core.sequence import STANDARD_RESIDUES, Residue
 from molgeom.core.statements import Named, Stated, StatedLink
 from molgeom.io.structures import pdb_columns as columns
 from molgeom.io.structures.files import models_in
@@ -22,6 +22,7 @@ from molgeom.io.text.format_detection import star_in
 DEFAULT_CHAIN = "A"
 MOST_LIGANDS_BUILT = 20  # kinds of them in one file; each takes up to a second
 _BOND_TYPES = ("covale", "disulf", "metalc")  # of mmCIF, which lists hydrogen bonds as well
+_ACROSS_TER = re.compile(r"^(ATOM  .*+)\nTER.*+\n(?=(ATOM  .*+))", re.MULTILINE)
 
 _Bonds = dict[str, set[tuple[str, str]]]  # within each kind of residue, by the names of the atoms
 
@@ -48,6 +49,11 @@ def composition(text: str, path: str) -> Stated:
 
     bonds: _Bonds = {}
     star = star_in(text)
+    cis, starts = (_mmcif_cis(star), set()) if star else (_pdb_cis(text), _after_ter(text))
+    stated.residues = [
+        r._replace(cis=(r.chain, r.code) in cis, starts=(r.chain, r.code) in starts)
+        for r in stated.residues
+    ]
     for link in _mmcif_links(star, path, bonds) if star else _pdb_links(text, path, bonds):
         if not any(is_water(atom.residue_name or "") for atom in link.atoms):
             stated.links.append(link)
@@ -64,6 +70,28 @@ def composition(text: str, path: str) -> Stated:
                 "`components` can give exact ones"
             )
     return stated
+
+
+def _after_ter(text: str) -> set[tuple[str, str]]:
+    """The residues that a TER parts from a standard one. Old files put it before a cap too."""
+    found = _ACROSS_TER.findall(text)
+    ends = [(_atom(before), _atom(after)) for before, after in found]
+    return {(b.chain or "", b.code) for a, b in ends if a.residue_name in STANDARD_RESIDUES}
+
+
+def _pdb_cis(text: str) -> set[tuple[str, str]]:
+    """The chain and code of each residue that follows a cis peptide bond."""
+    fields = (line[columns.AFTER_CIS] for line in re.findall("^CISPEP.{29,}", text, re.MULTILINE))
+    return {(field[0].strip() or DEFAULT_CHAIN, field[1:].strip()) for field in fields}
+
+
+def _mmcif_cis(text: str) -> set[tuple[str, str]]:
+    if "_struct_mon_prot_cis." not in text:
+        return set()
+    block = next(b for b in gemmi.cif.read_string(text) if b.find_values("_atom_site.Cartn_x"))
+    tags = ["pdbx_auth_asym_id_2", "pdbx_auth_seq_id_2", "?pdbx_PDB_ins_code_2"]
+    rows = block.find("_struct_mon_prot_cis.", tags)
+    return {(r.str(0) or DEFAULT_CHAIN, r.str(1) + (r.str(2) if r.has(2) else "")) for r in rows}
 
 
 def _pdb_links(text: str, path: str, bonds: _Bonds) -> Iterator[StatedLink]:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from molgeom.core.structure import Structure
-from molgeom.io.structures.listed_atoms import ListedAtoms
-from molgeom.io.structures.mmcif import mmcif_models, mmcif_text
+from molgeom.io.structures.listed_atoms import ListedAtoms, joined
+from molgeom.io.structures.mmcif import mmcif_models
+from molgeom.io.structures.mmcif_writer import mmcif_text
 from molgeom.io.structures.pdb_reader import pdb_models
 from molgeom.io.structures.pdb_writer import pdb_text, too_wide
 from molgeom.io.structures.selection import nth_model, selected
@@ -72,6 +73,26 @@ def read_structure(
         return selected(entity_atoms(source, model), chains, hydrogens, hetero)
     with blaming(source):
         return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
+
+
+def read_with_notes(
+    path: FilePath, model: int, join_models: bool, chains: str | None, hydrogens: bool, hetero: bool
+) -> tuple[Structure, list[str]]:
+    """`read_structure` for a command, which names the models that it leaves out or joins them."""
+    model = as_count(model, "model", least=1)
+    with blaming(path):
+        models = models_in(read_text(path))
+        listed, notes = nth_model(models, model), []
+        if join_models:
+            if model != 1:
+                raise InputError("`join_models` takes all models, so `model` cannot choose one")
+            listed = joined(models)
+        elif len(models) > 1:
+            notes.append(
+                f"{path}: only model {model} of {len(models):,} was read. If they are the parts of "
+                "one assembly, `join_models` reads them all."
+            )
+        return selected(listed, chains, hydrogens, hetero), notes
 
 
 def read_models(path: FilePath, *, hetero: bool = False) -> list[Structure]:

@@ -21,10 +21,21 @@ _NO_NUMBER = -(2**31)  # gemmi's residue number where a file has none
 def listed_atoms(hierarchy: gemmi.Structure) -> ListedAtoms:
     """The atoms of all models, one model after another."""
     listed = _in_bulk(hierarchy) or _one_by_one(hierarchy)
-    if len(unnumbered := np.flatnonzero(listed.atoms.residue_number == _NO_NUMBER)):
-        atom = listed.atoms[unnumbered[0]]
+    atoms = listed.atoms
+    if not (unnumbered := atoms.residue_number == _NO_NUMBER).any():
+        return listed
+    if len(faulty := np.flatnonzero(unnumbered & ~atoms.hetero)):
+        atom = atoms[faulty[0]]
         raise InputError(f"a residue {atom.residue_name} of chain {atom.chain!r} has no number")
-    return listed
+    # Predictors leave their ligands without numbers. Those then follow the last of their chain.
+    numbers = atoms.residue_number.copy()
+    ligands = zip(
+        atoms.chain[unnumbered].tolist(), atoms.residue_name[unnumbered].tolist(), strict=True
+    )
+    for chain, name in dict.fromkeys(ligands):
+        own = atoms.chain == chain
+        numbers[unnumbered & own & (atoms.residue_name == name)] = numbers[own].max(initial=0) + 1
+    return listed._replace(atoms=Atoms(**atoms.columns | {"residue_number": numbers}))
 
 
 def by_model(listed: ListedAtoms, hierarchy: gemmi.Structure) -> list[ListedAtoms]:

@@ -1,6 +1,7 @@
 """Everything that one model of a file lists, column by column, before any atoms are selected."""
 
-from collections.abc import Iterable
+import string
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,4 +44,23 @@ def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> Li
         np.reshape(coords, (-1, 3)),
         np.array(alternates, dtype=str),
         np.array(polymer, dtype=bool),
+    )
+
+
+def joined(models: Sequence[ListedAtoms]) -> ListedAtoms:
+    """Models as one. A chain whose name is taken gets a free letter, or else its model's number."""
+    taken = set(models[0].atoms.chain.tolist())
+    chains = [models[0].atoms.chain]
+    for number, model in enumerate(models[1:], 2):
+        names = dict.fromkeys(model.atoms.chain.tolist(), "")
+        for name in names:
+            choices = (name, *string.ascii_uppercase, *string.ascii_lowercase)
+            names[name] = next((x for x in choices if x not in taken), f"{name}-{number}")
+            taken.add(names[name])
+        chains.append(np.array([names[name] for name in model.atoms.chain.tolist()]))
+    fields = models[0].atoms.columns
+    columns = {f: np.concatenate([model.atoms.columns[f] for model in models]) for f in fields}
+    coords, alternates, polymer = (np.concatenate([m[k] for m in models]) for k in (1, 2, 3))
+    return ListedAtoms(
+        Atoms(**columns | {"chain": np.concatenate(chains)}), coords, alternates, polymer
     )

@@ -24,5 +24,6 @@ ELEMENT = _columns(77, 78)
 # LINK has its first atom in the columns above, and its second so many columns further on.
 SECOND_OF_LINK = 30
 CYSTEINES = (_columns(16, 22), _columns(30, 36))  # of SSBOND, from chain to insertion code
+AFTER_CIS = _columns(30, 36)  # the second residue of CISPEP, likewise
 SYMMETRIES = (_columns(60, 65), _columns(67, 72))  # of both
 CONNECTED = tuple(_columns(first, first + 4) for first in range(7, 32, 5))  # an atom, and four more

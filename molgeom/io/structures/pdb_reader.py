@@ -14,13 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from molgeom.arrays import Ints, Mask, Texts
-from molgeom.chemistry.names.naming import is_water, where
+from molgeom.chemistry.names.naming import is_monomer, is_water, where
 from molgeom.core.atoms import Atoms
 from molgeom.geometry.grouping import run_numbers
 from molgeom.io.structures import pdb_columns as columns
 from molgeom.io.structures.completeness import require_whole_pdb
 from molgeom.io.structures.from_gemmi import by_model, listed_atoms
 from molgeom.io.structures.listed_atoms import ListedAtoms
+from molgeom.io.structures.pdb_variants import chains_with_twins, in_standard_columns, letters_for
 from molgeom.validation.errors import InputError
 
 Records = NDArray[np.uint8]  # (lines, _WIDTH), padded with blanks
@@ -45,7 +46,12 @@ _SHORTEST_RECORD = 3  # characters, as in TER and END
 
 def pdb_models(text: str) -> list[ListedAtoms]:
     """Parse PDB text into the atoms of each model."""
-    atoms, atom_lines, others = _checked_records(text)
+    try:
+        atoms, atom_lines, others = _checked_records(text)
+    except InputError:
+        if (mended := in_standard_columns(text)) is None:
+            raise
+        atoms, atom_lines, others = _checked_records(text := mended)
     _chains_from_segments(atoms)
     _number_residues(atoms)
     long_names = _taken_long_names(atoms)
@@ -146,20 +152,24 @@ def _field(atoms: Records, field: slice) -> Texts:
 
 
 def _chains_from_segments(atoms: Records) -> None:
-    """XPLOR and CHARMM leave the chain blank and name segments. Several of them become chains."""
-    is_blank = atoms[:, columns.CHAIN.start] == _BLANK
-    if np.any(
-        ~is_blank & (atoms[:, 0] == ord("A"))
-    ):  # HETATM records may have chains of their own.
+    """XPLOR and CHARMM name segments, and leave the chain blank or give all the same letter."""
+    if np.all(atoms[:, columns.SEGMENT] == atoms[:1, columns.SEGMENT]):
         return
-    of_atom = np.strings.strip(_field(atoms, columns.SEGMENT))
-    segments = [name for name in dict.fromkeys(of_atom.tolist()) if name and name.isprintable()]
-    letters = [name[-1] for name in segments]  # as in PROA and PROB
-    if len(set(letters)) < len(letters) or not all(map(str.isalpha, letters)):
-        letters = list(string.ascii_uppercase + string.ascii_lowercase)
+    chains, of_atom = _field(atoms, columns.CHAIN), np.strings.strip(_field(atoms, columns.SEGMENT))
+    is_atom = atoms[:, 0] == ord("A")  # HETATM records may have chains of their own.
+    shared = [" "]
+    if np.any(chains[is_atom] != " "):
+        is_atom &= ~where(
+            lambda name: is_water(name.strip()), _field(atoms, columns.LONG_RESIDUE_NAME)
+        )
+        numbers = _field(atoms, columns.RESIDUE_CODE)
+        shared = chains_with_twins(chains[is_atom], of_atom[is_atom], numbers[is_atom])
+    is_split = np.isin(chains, shared)
+    segments = [s for s in dict.fromkeys(of_atom[is_split].tolist()) if s and s.isprintable()]
+    letters = letters_for(segments, set() if shared == [" "] else set(chains[~is_split].tolist()))
     if 1 < len(segments) <= len(letters):
         for segment, letter in zip(segments, letters, strict=False):
-            atoms[is_blank & (of_atom == segment), columns.CHAIN] = ord(letter)
+            atoms[is_split & (of_atom == segment), columns.CHAIN] = ord(letter)
 
 
 def _number_residues(atoms: Records) -> None:
@@ -183,7 +193,11 @@ def _taken_long_names(atoms: Records) -> Texts | None:
     if not is_long.any():
         return None
     names = _field(atoms, columns.LONG_RESIDUE_NAME)
-    is_long &= (atoms[:, columns.CHAIN.start] == _BLANK) | ~where(_may_end_in_a_chain, names)
+    # LYSH is a protonated lysine, unless a residue such as ALAH shows that H begins a chain's name.
+    is_clear = where(lambda name: _may_end_in_a_chain(name) and not is_monomer(name), names)
+    spare = atoms[:, columns.SPARE_COLUMN.start]
+    in_chain = where(_may_end_in_a_chain, names) & np.isin(spare, spare[is_clear])
+    is_long &= (atoms[:, columns.CHAIN.start] == _BLANK) | ~in_chain
     atoms[is_long, columns.SPARE_COLUMN] = _BLANK
     return np.where(is_long, np.strings.strip(names), "")
 

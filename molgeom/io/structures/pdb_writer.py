@@ -27,6 +27,7 @@ def pdb_text(models: Sequence[Structure]) -> str:
         seqres_records=False,
         ssbond_records=True,
         link_records=True,
+        cispep_records=True,
         conect_records=True,
         end_record=True,
     )

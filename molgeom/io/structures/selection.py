@@ -21,7 +21,7 @@ _MOST_CHAINS_LISTED = 100  # in one message
 _LONGEST_LINK = 1.9  # Å
 _LINKS_TO_NEXT = ["C", "O3'", "O3*"]
 _LINKS_TO_PREVIOUS = ["N", "P"]
-_UNKNOWN_ATOM = "UNX"  # The wwPDB's residue for a real atom whose element is not known.
+_UNKNOWN_RESIDUES = ["UNX", "UNK", "UNL"]  # In these, an atom of no known element is real.
 
 
 def nth_model(models: Sequence[Model], model: int) -> Model:
@@ -43,7 +43,7 @@ def selected(
     """Make a structure of one conformer, without pseudo-atoms. See `read_structure`."""
     atoms = _with_elements(listed)
     real = _in_first_conformer(atoms, listed.alternate_locations)
-    real &= (atoms.element != PSEUDO) | (atoms.residue_name == _UNKNOWN_ATOM)
+    real &= (atoms.element != PSEUDO) | np.isin(atoms.residue_name, _UNKNOWN_RESIDUES)
     atoms, coords = atoms[real], listed.coords[real]
 
     wanted = np.ones(len(atoms), dtype=bool)

@@ -8,7 +8,12 @@ import gemmi
 import numpy as np
 
 from molgeom.arrays import Ints, Mask
-from molgeom.chemistry.molecule.bonding import chain_ends, declared_bonds, follows_previous
+from molgeom.chemistry.molecule.bonding import (
+    chain_ends,
+    cis_peptides,
+    declared_bonds,
+    follows_previous,
+)
 from molgeom.chemistry.names.naming import is_metal, is_monomer, is_water, where
 from molgeom.core.atoms import Atom, Atoms, residue_runs
 from molgeom.core.structure import Structure
@@ -30,6 +35,7 @@ def hierarchy_of(models: Sequence[Structure]) -> gemmi.Structure:
     for number, structure in enumerate(models, 1):
         _fill(hierarchy.add_model(gemmi.Model(number)), structure)
     _add_bonds(hierarchy, models[0])
+    _add_cis_peptides(hierarchy, models[0])
     return hierarchy
 
 
@@ -133,6 +139,16 @@ def _add_bonds(hierarchy: gemmi.Structure, structure: Structure) -> None:
             link.partner1, link.partner2 = (_address(atoms[k]) for k in pair)
             link.asu = gemmi.Asu.Same
             hierarchy.connections.append(link)
+
+
+def _add_cis_peptides(hierarchy: gemmi.Structure, structure: Structure) -> None:
+    residue, bonds = residue_runs(structure.atoms), []
+    for later, angle in zip(*cis_peptides(structure, residue), strict=True):
+        bond, first = gemmi.CisPep(), int(np.searchsorted(residue, later))
+        bond.partner_c, bond.partner_n = (_address(structure.atoms[k]) for k in (first - 1, first))
+        bond.model_num, bond.reported_angle = 1, round(angle, 2)
+        bonds.append(bond)
+    hierarchy.cispeps = bonds
 
 
 def _link_kind(pair: Atoms) -> str:

@@ -11,7 +11,7 @@ from molgeom.io.tables.headings import (
     require_angstroms,
     roles_of,
 )
-from molgeom.io.tables.matrix import as_distances
+from molgeom.io.tables.matrix import as_limits
 from molgeom.io.tables.matrix_layout import matrix_in
 from molgeom.io.text.cells import are_row_numbers, counts_up, is_number, number
 from molgeom.io.text.sheet import Row, Sheet
@@ -58,7 +58,7 @@ def is_matrix(head: list[Row]) -> bool:
         return abs(len(head) - width) <= _MOST_NON_SQUARE and any(map(_is_data, head))
     # The width fits both, so it is a matrix only if it is a valid one.
     try:
-        return len(as_distances(matrix_in(head)).values) > 1
+        return len(as_limits(matrix_in(head))[0]) > 1
     except InputError:
         return False
 

@@ -22,6 +22,8 @@ from molgeom.validation.text import counted
 _ROUNDED_DECIMALS = range(2, 7)
 _LARGEST_WITH_DECIMALS = 1e15  # A float64 has about 16 digits.
 _LARGEST_RELATIVE_SLACK = 0.01  # of the largest entry
+_SINGLE_PRECISION = 2e-5  # likewise; sums in single precision lose a digit or two of their seven
+_SMALLEST_OF_BOUNDS = 4  # rows; fewer could be uneven on one side by chance
 
 
 def read_matrix(path: FilePath) -> Matrix:
@@ -50,6 +52,26 @@ def read_distance_matrix(path: FilePath) -> Matrix:
         return as_distances(read_matrix(path))
 
 
+def as_limits(matrix: Matrix, slack: float = 0.0) -> tuple[Floats, Floats]:
+    """The (n, n) lower and upper bounds, which are equal unless it is a matrix of bounds.
+
+    That has the upper bounds on one side of its diagonal, and the lower ones on the other.
+    """
+    try:
+        values = as_distances(matrix, slack).values
+    except InputError:
+        values = matrix.values
+        above = np.triu_indices(len(values), 1)
+        signs = np.sign(values[above] - values.T[above])
+        # One mistyped cell must not pass for bounds, so most twins have to differ, and all alike.
+        is_one_sided = abs(signs.sum()) == np.count_nonzero(signs) > len(signs) / 2
+        if not is_one_sided or len(values) < _SMALLEST_OF_BOUNDS:
+            raise
+        lower = as_distances(matrix._replace(values=np.minimum(values, values.T))).values
+        return lower, np.maximum(values, values.T)
+    return values, values
+
+
 def as_distances(matrix: Matrix, slack: float = 0.0) -> Matrix:
     """Check that a matrix holds distances, and make it symmetric even if it is one triangle.
 
@@ -66,6 +88,11 @@ def as_distances(matrix: Matrix, slack: float = 0.0) -> Matrix:
         notes.append(f"The diagonal has values up to {error:.2g}, which were taken for rounding.")
         np.fill_diagonal(values, 0.0)
         slack = max(slack, error)
+    with np.errstate(invalid="ignore"):  # An infinite cell is refused below.
+        uneven = float(np.nanmax(np.abs(values - values.T), initial=0))
+    if max(slack, _rounding_slack(values)) < uneven < _SINGLE_PRECISION * np.nanmax(values):
+        notes.append(f"Twin cells differ by up to {uneven:.2g}, as in single precision.")
+        slack = uneven
     try:
         values = as_dissimilarities(
             values, "", gaps=True, slack=max(slack, _rounding_slack(values))

@@ -14,7 +14,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.io.tables.atom_index import AtomIndex
 from molgeom.io.tables.columns import HEAD_ROWS, is_matrix, layout_of
 from molgeom.io.tables.headings import DISTANCE_ROLES, LABEL_ROLES
-from molgeom.io.tables.matrix import as_distances
+from molgeom.io.tables.matrix import as_limits
 from molgeom.io.tables.matrix_layout import Matrix, matrix_in
 from molgeom.io.text.cells import ABSENT, CELL_SEPARATOR, is_number, number, why_not_a_number
 from molgeom.io.text.files import FilePath, blaming, read_text
@@ -67,7 +67,7 @@ def bounds_in(text: str, tolerance: float = 0.0) -> Bounds:
 def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     head = list(islice(sheet.rows(), HEAD_ROWS))
     if is_matrix(head):
-        return _bounds_of_matrix(as_distances(matrix_in(list(sheet.rows())), 2 * tolerance))
+        return _bounds_of_matrix(matrix_in(list(sheet.rows())), tolerance)
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
     blocks = sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles))
@@ -80,9 +80,12 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     return table.bounds(tolerance)
 
 
-def _bounds_of_matrix(matrix: Matrix) -> Bounds:
-    known = np.triu(~np.isnan(matrix.values), 1)
-    return Bounds(np.argwhere(known), matrix.values[known], n=len(known), ids=matrix.names)
+def _bounds_of_matrix(matrix: Matrix, tolerance: float) -> Bounds:
+    lower, upper = as_limits(matrix, 2 * tolerance)
+    known, names = np.triu(~np.isnan(upper), 1), matrix.names
+    if names and len(set(names)) < len(names):  # as when rows are named by the type of residue
+        names = [f"{name} {number}" for number, name in enumerate(names, 1)]
+    return Bounds(np.argwhere(known), lower[known], upper[known], n=len(known), ids=names)
 
 
 class _PairRows(NamedTuple):
@@ -145,6 +148,9 @@ class _TableBuilder:
         ordered = self._atom_index.finish()
         rows = _PairRows(*map(np.concatenate, zip(*self._blocks, strict=True)))
         self._blocks.clear()  # This frees memory before `Bounds` makes its copies.
+        # A matrix that was melted into three columns brings its diagonal along.
+        if (on_diagonal := np.equal(*rows.serials.T) & (rows.upper == 0)).any():
+            rows = _PairRows(*(column[~on_diagonal] for column in rows))
         lower, upper = reconciled(rows.serials, rows.lower, rows.upper, tolerance)
         try:
             return Bounds(

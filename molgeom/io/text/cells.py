@@ -80,4 +80,4 @@ def cell_text(cell: str, line: int) -> str:
     """Read a cell as a name, without the apostrophe that may mark it as text."""
     if UNKNOWN_LETTER in cell:
         raise InputError("a name is in a regional encoding; save the file as UTF-8", line=line)
-    return cell.removeprefix("'")
+    return unicodedata.normalize("NFC", cell.removeprefix("'"))  # An accent has two spellings.

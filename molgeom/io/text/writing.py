@@ -121,6 +121,9 @@ def _draft_of(path: FilePath) -> Iterator[tuple[Path, Path]]:
         draft = target.parent / _DRAFT_NAME.format(os.urandom(6).hex())
         if target.exists() and not target.is_file():
             raise InputError("cannot be written: it is a folder or a device, not a file", path)
+        # Renaming would replace it all the same, as that needs only the right to the folder.
+        if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+            raise InputError("cannot be written: it is write-protected", path)
         try:
             yield draft, target
         finally:

@@ -1,21 +1,21 @@
 """How well models meet their restraints and each other, in the terms that the field reports."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.chemistry.molecule.linking import link_length
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.stereochemistry.quality import Quality, quality_of
+from molgeom.chemistry.stereochemistry.stereo import stereo_groups
 from molgeom.core.restraints import Restraints, as_named
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
 from molgeom.mechanics.terms.dihedrals import Dihedrals
-from molgeom.mechanics.terms.distances import Distances
 from molgeom.nmr.analysis.coordinates import coordinates_of
 from molgeom.nmr.analysis.precision import Domain, among, domains_of
 from molgeom.nmr.potential.couplings import Alignment, CouplingSet
@@ -45,6 +45,13 @@ class Violation(NamedTuple):
     worst: float
 
 
+class Swap(NamedTuple):
+    """Two stereo partners, by their labels, and in how many `models` they changed places."""
+
+    atoms: tuple[str, str]
+    models: int
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
     """The result of `check_restraints`.
@@ -63,6 +70,10 @@ class Summary:
             `rotamer_outliers`, over the domains, and the `clashscore` of the whole.
         rms_violation: The root-mean-square violation of the distances, in Å.
         largest_violation: The most by which any model breaks a distance, in Å.
+        swaps: The stereo partners that changed places, the most frequent first. Each has the labels
+            of its two `atoms`, and the number of `models`.
+        violations_as_named: How many distances a model breaks by over 0.5 Å if no partners that the
+            restraints name may change places, as the mean over the models.
     """
 
     models: int
@@ -76,6 +87,8 @@ class Summary:
     quality: Quality | None = None
     rms_violation: float = 0.0
     largest_violation: float = 0.0
+    swaps: tuple[Swap, ...] = ()
+    violations_as_named: float = 0.0
 
     @property
     def suspects(self) -> tuple[Violation, ...]:
@@ -120,7 +133,10 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
     topology, _ = molecule = molecule_of(restraints)
     filled, lengths = np.nan_to_num(models), distance_term(checked, topology)
     off = np.array([lengths.violations(coords) for coords in filled])
-    turned = _dihedral_violations(checked, lengths, filled)
+    stand_ins = np.array([lengths.stand_ins(coords) for coords in filled])
+    turned = _dihedral_violations(checked, stand_ins, filled)
+    named = distance_term(replace(checked, swap=False), topology) if checked.swap else lengths
+    off_as_named = np.array([named.violations(coords) for coords in filled])
     violations = [
         *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
         *_violations("dihedral", [r.source for r in dihedrals], turned, ANGLE_LIMIT),
@@ -148,7 +164,22 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
         quality=quality_of(topology, models, among(restraints.residues, ordered)),
         rms_violation=float(np.sqrt(np.mean(off**2))) if distances else 0.0,
         largest_violation=float(off.max(initial=0.0)),
+        swaps=_swaps(checked, topology, stand_ins),
+        violations_as_named=np.count_nonzero(off_as_named > DISTANCE_LIMIT) / len(models),
     )
+
+
+def _swaps(restraints: Restraints, topology: Topology, stand_ins: Ints) -> tuple[Swap, ...]:
+    """`stand_ins` has for (models, n) atoms the one that takes its distances."""
+    atoms, either = restraints.atoms, {atom for _, atom in restraints.non_stereo}
+    found = (
+        Swap((str(atoms[one]), str(atoms[other])), count)
+        for group in stereo_groups(topology)
+        for one, other in group[:1].tolist()
+        if (count := int(np.count_nonzero(stand_ins[:, one] == other)))
+        and either.isdisjoint(group.ravel().tolist())
+    )
+    return tuple(sorted(found, key=lambda swap: -swap.models))
 
 
 def _broken_links(
@@ -170,15 +201,15 @@ def distance_violations(restraints: Restraints, models: Floats) -> Floats:
     return np.array([term.violations(coords) for coords in models])
 
 
-def _dihedral_violations(restraints: Restraints, distances: Distances, models: Floats) -> Floats:
+def _dihedral_violations(restraints: Restraints, stand_ins: Ints, models: Floats) -> Floats:
     """(models, restraints) in degrees. An x or y atom is the one that the distances take it for."""
     named = [as_named(dihedral, restraints) for dihedral in restraints.dihedrals]
     angles = Dihedrals(
         as_dihedrals(n or d for n, d in zip(named, restraints.dihedrals, strict=True))
     )
     follows, rows = [one is not None for one in named], []
-    for coords in models:
-        assigned = coords[distances.stand_ins(coords)] if any(follows) else coords
+    for coords, order in zip(models, stand_ins, strict=True):
+        assigned = coords[order]
         rows.append(np.where(follows, angles.violations(assigned), angles.violations(coords)))
     return np.abs(rows)
 

@@ -1,7 +1,7 @@
 """An ensemble from NMR restraints: a pool of annealed models, of which the best are kept."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,7 +21,7 @@ from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import as_threads
 from molgeom.parallel.workers import Client, pool_of
-from molgeom.validation.arguments import as_count
+from molgeom.validation.arguments import as_count, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_MODELS
 
@@ -59,7 +59,7 @@ class Fold:
     @property
     def structures(self) -> list[Structure]:
         """The models, with the spread as their B-factors."""
-        return with_spread(self.coords, self.restraints.atoms)
+        return with_spread(self.coords, self.restraints.atoms, self.restraints.links)
 
     @property
     def converged(self) -> bool:
@@ -83,6 +83,7 @@ def fold(
     *,
     workers: int | None = None,
     client: Client = None,
+    swap: bool = True,
 ) -> Fold:
     """Fold a molecule or a complex by distance geometry and simulated annealing in torsion space.
 
@@ -97,6 +98,8 @@ def fold(
         threads: How many batches to anneal at a time; by default, one for each core.
         workers: Anneal in so many processes, in place of threads.
         client: Anneal on a cluster: a Dask client, or the address of its scheduler.
+        swap: Whether stereo partners, such as HB2 and HB3, may change places where that fits
+            better. With False they stay as they are named, unless that is as HBx and HBy.
 
     Returns:
         The models of lowest energy, superposed, with a summary of their violations.
@@ -113,6 +116,8 @@ def fold(
         )
     if not (restraints.distances or restraints.dihedrals or restraints.rdcs):
         raise InputError("there are no restraints to fold with")
+    if not as_switch(swap, "swap"):
+        restraints = replace(restraints, swap=False)
     models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
     pool = as_count(
         POOL_PER_MODEL * models if pool is None else pool,

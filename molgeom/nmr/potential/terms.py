@@ -28,10 +28,16 @@ DOUBTFUL_SHARE = 0.05  # of its weight, which a lower limit on a sum keeps
 
 
 def distance_term(restraints: Restraints, topology: Topology | None = None) -> Distances:
-    """Files often assign stereo partners wrongly or not at all, so all may change places."""
+    """Files often assign stereo partners wrongly or not at all, so all may change places.
+
+    Without `Restraints.swap`, only those may that were named as either partner, as by HBx.
+    """
     distances = as_distances(restraints.distances)
     following = filter(None, (as_named(r, restraints) for r in restraints.dihedrals))
     groups = stereo_groups(topology or molecule_of(restraints).topology)
+    if not restraints.swap:
+        either = {atom for _, atom in restraints.non_stereo}
+        groups = [group for group in groups if not either.isdisjoint(group.ravel().tolist())]
     return Distances(distances, len(restraints.atoms), groups, as_dihedrals(following))
 
 

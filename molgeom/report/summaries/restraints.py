@@ -10,7 +10,7 @@ from molgeom.report.summaries.validation_table import (
     stereochemistry_rows,
     validation_table,
 )
-from molgeom.validation.text import counted
+from molgeom.validation.text import counted, listed
 
 # The command line imports this module at start-up, when it must not load the numerical libraries.
 if TYPE_CHECKING:
@@ -81,6 +81,7 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
     for kind, limit in _VIOLATION_LIMITS.items():
         mean = summary.violations_per_model(kind)
         facts.add(f"{kind}_violations", mean, "{:.1f} a model", title=f"violations over {limit}")
+    _add_swaps(facts, summary)
     amounts = f"RMS {summary.rms_violation:.3f} Å, largest {summary.largest_violation:.2f} Å"
     facts.lines.append(("distance violations", amounts))
     facts.add("violations", [violation._asdict() for violation in summary.violations])
@@ -99,6 +100,19 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
     facts.lines += [
         (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
     ]
+
+
+def _add_swaps(facts: Facts, summary: "Summary") -> None:
+    swaps, shown = summary.swaps, "{:.1f} a model" if summary.swaps else None
+    title = "violations over 0.5 Å, as named"
+    facts.add("distance_violations_as_named", summary.violations_as_named, shown, title=title)
+    facts.add("swaps", [swap._asdict() for swap in swaps])
+    if swaps:
+        named = [f"{one}/{other.split()[-1]} ({count})" for (one, other), count in swaps]
+        facts.notes.append(
+            f"{counted(len(swaps), 'stereo pair')} changed places, each in so many models: "
+            f"{listed(named)}"
+        )
 
 
 def _violation_notes(restraints: "Restraints", summary: "Summary") -> Iterator[str]:

@@ -20,6 +20,7 @@ from molgeom.io.text.writing import write_text
 from molgeom.validation.errors import InputError
 from molgeom.version import __version__
 
+_DECIMALS = 9
 _RESIDUE_TAGS = NefAtom._fields[:3]
 _SHIFT_TAGS = (*NefAtom._fields, "value", "value_uncertainty", "element", "isotope_number")
 
@@ -61,7 +62,9 @@ def _nef_text(restraints: Restraints) -> Iterator[str]:
     for id_, dihedral in enumerate(restraints.dihedrals, 1):
         for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
             cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
-            dihedral_rows.append([id_, *cells, dihedral.weight, lower, upper])
+            turn = 360 * (lower + upper > 360)  # Validators take no limit beyond ±360°.
+            limits = (round(limit - turn, _DECIMALS) for limit in (lower, upper))
+            dihedral_rows.append([id_, *cells, dihedral.weight, *limits])
     bonds = [(names.atom(one), names.atom(other)) for one, other in restraints.links]
     rings = _ring_closures(restraints.residues, bonds)
     link_rows = [[*one, *other] for one, other in bonds if (one, other) not in rings]
