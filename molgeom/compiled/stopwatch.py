@@ -7,7 +7,7 @@ from contextlib import contextmanager
 _total = 0.0
 _running_since: float | None = None
 _stops: list[tuple[float, float]] = []  # when each ended, in Unix time, and how long it was
-_listeners: list[Callable[[], None]] = []
+_listeners: list[Callable[[], object]] = []
 
 
 def working_time() -> float:
@@ -39,7 +39,7 @@ def stopped() -> Iterator[None]:
 
 
 @contextmanager
-def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+def on_first_compile(notify: Callable[[], object]) -> Iterator[None]:
     """Call `notify` once, if some kernel turns out not to be in the cache."""
     _listeners.append(notify)
     try:

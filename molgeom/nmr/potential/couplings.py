@@ -86,8 +86,8 @@ class CouplingSet:
         names = list(dict.fromkeys(self._media))
         self.term = Couplings(
             [
-                Coupling(r.pairs, value, 1 / METHYL if len(r.pairs) == METHYL else 1.0, *rest)
-                for r, value, *rest in rows
+                Coupling(r.pairs, value, 1 / METHYL if len(r.pairs) == METHYL else 1.0, gap, k, w)
+                for r, value, gap, k, w in rows
             ],
             media=[names.index(medium) for medium, _ in order],
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from molgeom.arrays import Ints, Mask
+from molgeom.arrays import Ints
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.equivalents import with_nearest_equivalents
 from molgeom.chemistry.comparison.matching import match_atoms
@@ -18,7 +18,7 @@ from molgeom.report.summaries.models import mirror_image_is_closer
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted, listed
 
-NO_POSITION = (0.0, 9999.0)  # what programs give an atom that is missing; XPLOR's is the second
+FAR_AWAY = 9999.0  # XPLOR puts a missing atom here, and other programs at the origin
 LONGEST_STEP = 7.0  # Å to the next atom in a file, even in a trace of a nucleic acid
 
 
@@ -52,7 +52,7 @@ def comparison_facts(
         facts.notes.append(f"Chains of different names were paired: {chains}.")
     if mirror_image_is_closer(value, either := rmsd(ours.coords, theirs.coords, mirror=True)):
         facts.notes.append(f"They are closer as mirror images: RMSD {either:.3g} Å.")
-    if swapped := np.count_nonzero(order != np.arange(len(order))):
+    if swapped := int(np.count_nonzero(order != np.arange(len(order)))):
         facts.notes.append(
             f"{counted(swapped, 'atom')} were paired with an equivalent, as in a turned ring "
             f"or a methylene. By the names alone, the RMSD is {as_named:.3g} Å."
@@ -66,8 +66,8 @@ def comparison_facts(
 def _placed(structure: Structure, name: str, facts: Facts) -> Structure:
     """Without the atoms that have no real position. One atom may truly lie at the origin."""
     coords = structure.coords
-    missing: Mask = np.isin(np.floor(coords), NO_POSITION[1:]).all(axis=1)
-    at_origin = np.flatnonzero((coords == NO_POSITION[0]).all(axis=1))
+    missing = np.asarray((np.floor(coords) == FAR_AWAY).all(axis=1))
+    at_origin = np.flatnonzero(~coords.any(axis=1))
     beside = np.setdiff1d(np.clip([at_origin - 1, at_origin + 1], 0, len(coords) - 1), at_origin)
     if len(at_origin) > 1 or np.all(np.linalg.norm(coords[beside], axis=1) > LONGEST_STEP):
         missing[at_origin] = True

@@ -63,8 +63,8 @@ def _nef_text(restraints: Restraints) -> Iterator[str]:
         for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
             cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
             turn = 360 * (lower + upper > 360)  # Validators take no limit beyond ±360°.
-            limits = (round(limit - turn, _DECIMALS) for limit in (lower, upper))
-            dihedral_rows.append([id_, *cells, dihedral.weight, *limits])
+            window = (round(limit - turn, _DECIMALS) for limit in (lower, upper))
+            dihedral_rows.append([id_, *cells, dihedral.weight, *window])
     bonds = [(names.atom(one), names.atom(other)) for one, other in restraints.links]
     rings = _ring_closures(restraints.residues, bonds)
     link_rows = [[*one, *other] for one, other in bonds if (one, other) not in rings]
