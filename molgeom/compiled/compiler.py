@@ -46,13 +46,16 @@ UNUSED_PASSES = {
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The code of a kernel."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self.codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             # Optimising what unpacks Python's arguments takes longer than it ever saves.
             if function.name.startswith("_ZN7cpython"):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         passes, builder = self.codegen._module_pass_manager()
