@@ -13,13 +13,17 @@ from scripts.benchmarks.harness import print_head, print_row
 from scripts.benchmarks.solve.error_problems import CALIBRATION, HELD_OUT, Problem, problems
 
 PADDING = 0.02  # Å added to the estimate and to the truth, so that rounding errors do not count
+# Time limits in seconds. Without them, a few sparse problems with slight noise take many minutes.
+SOLVING, ESTIMATING = 10.0, 40.0
 
 
 def judged(problem: Problem) -> tuple[float, ...]:
     """The true and the expected RMSD, the share of atoms within twice theirs, and CPU times."""
     began = time.process_time()
-    solution, solved = mg.solve(problem.bounds, threads=1), time.process_time()
-    estimate, estimated = mg.estimate_error(solution, threads=1), time.process_time()
+    solution = mg.solve(problem.bounds, time_limit=SOLVING, threads=1)
+    solved = time.process_time()
+    estimate = mg.estimate_error(solution, time_limit=ESTIMATING, threads=1)
+    estimated = time.process_time()
     truth = mg.superpose(problem.truth.coords, solution.coords, bool(len(solution.unknown_hand)))
     errors = np.linalg.norm(truth - solution.coords, axis=1)
     covered = np.mean(errors + PADDING <= 2 * (estimate.per_atom + PADDING))
