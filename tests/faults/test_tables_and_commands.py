@@ -11,8 +11,8 @@ from scipy.spatial.distance import pdist
 
 import molgeom as mg
 from molgeom.validation.memory import _container_memory
-from tests.faults.test_restraints import INPUTS
 from tests.support.commands import facts, run
+from tests.support.faults import INPUTS
 
 
 def test_twins_may_differ_as_in_single_precision():

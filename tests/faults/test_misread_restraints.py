@@ -3,25 +3,13 @@
 import math
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pynmrstar
 import pytest
 
 import molgeom as mg
-
-INPUTS = Path(__file__).parent / "inputs"
-MODEL = INPUTS / "model.pdb"
-
-
-def read(folder, *names, sequence=None, components=(), **options):
-    return mg.read_restraints(
-        [INPUTS / folder / name for name in names],
-        INPUTS / folder / sequence if sequence else MODEL,
-        components=[INPUTS / folder / name for name in components],
-        **options,
-    )
+from tests.support.faults import INPUTS, MODEL, is_noted, read
 
 
 def alignments(restraints):
@@ -31,10 +19,6 @@ def alignments(restraints):
 def links(restraints):
     atoms = restraints.atoms
     return {tuple(f"{atoms.residue_name[k]} {atoms.name[k]}" for k in x) for x in restraints.links}
-
-
-def is_noted(restraints, words):
-    return any(words in note for note in restraints.notes)
 
 
 def test_a_wildcard_for_a_digit_is_no_charge():

@@ -7,8 +7,8 @@ from Bio.PDB.vectors import Vector, calc_dihedral
 from biotite.structure.io import pdbx
 
 import molgeom as mg
-from tests.faults.test_restraints import INPUTS, is_noted, read
 from tests.support.commands import facts, run
+from tests.support.faults import INPUTS, is_noted, read
 
 
 def torsion(structure, *atoms):
