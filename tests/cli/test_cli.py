@@ -120,6 +120,7 @@ def test_an_error_names_the_flags_that_the_command_has(monkeypatch, command, exp
         cause = "`chains` `time_limit` `client` `sequence` `structure` seed"
         raise mg.InputError(cause, "`chains`.pdb", 3)
 
+    monkeypatch.setattr("molgeom.io.structures.files.read_with_notes", refuse)
     monkeypatch.setattr(mg, "read_structure", refuse)
     expected = f"`chains`.pdb, line 3: {expected}"
     assert run(*command).stderr == f"error: {expected}\n"

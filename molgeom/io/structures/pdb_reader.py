@@ -162,8 +162,10 @@ def _chains_from_segments(atoms: Records) -> None:
         is_atom &= ~where(
             lambda name: is_water(name.strip()), _field(atoms, columns.LONG_RESIDUE_NAME)
         )
-        numbers = _field(atoms, columns.RESIDUE_CODE)
-        shared = chains_with_twins(chains[is_atom], of_atom[is_atom], numbers[is_atom])
+        labels = np.strings.add(
+            *(_field(atoms, x) for x in (columns.RESIDUE_CODE, columns.ATOM_NAME))
+        )
+        shared = chains_with_twins(chains[is_atom], of_atom[is_atom], labels[is_atom])
     is_split = np.isin(chains, shared)
     segments = [s for s in dict.fromkeys(of_atom[is_split].tolist()) if s and s.isprintable()]
     letters = letters_for(segments, set() if shared == [" "] else set(chains[~is_split].tolist()))

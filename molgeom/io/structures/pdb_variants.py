@@ -60,8 +60,8 @@ def letters_for(segments: list[str], taken: set[str]) -> list[str]:
     return [x for x in string.ascii_uppercase + string.ascii_lowercase if x not in taken]
 
 
-def chains_with_twins(chains: Texts, segments: Texts, numbers: Texts) -> list[str]:
-    """The chains in which two segments use the same residue number."""
+def chains_with_twins(chains: Texts, segments: Texts, labels: Texts) -> list[str]:
+    """The chains in which two segments have an atom of the same residue number and name."""
     seen: dict[tuple[str, str], str] = {}
-    residues = dict.fromkeys(zip(chains.tolist(), numbers.tolist(), segments.tolist(), strict=True))
-    return sorted({c for c, n, segment in residues if seen.setdefault((c, n), segment) != segment})
+    atoms = dict.fromkeys(zip(chains.tolist(), labels.tolist(), segments.tolist(), strict=True))
+    return sorted({c for c, n, segment in atoms if seen.setdefault((c, n), segment) != segment})
