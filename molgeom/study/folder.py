@@ -11,7 +11,7 @@ from typing import Any
 
 from molgeom.core.structure import Structure
 from molgeom.io.structures.files import write_structure
-from molgeom.io.structures.pdb_writer import too_wide
+from molgeom.io.structures.pdb.writer import too_wide
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.records import read_record, write_record
 from molgeom.io.text.writing import held_folder, remove_drafts

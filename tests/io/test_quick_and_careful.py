@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import molgeom as mg
-from molgeom.io.structures import from_gemmi, pdb_reader
+from molgeom.io.structures import from_gemmi
+from molgeom.io.structures.pdb import reader as pdb_reader
 from molgeom.io.tables.atom_index import AtomIndex
 from molgeom.io.tables.reader import bounds_in
 from molgeom.io.text import sheet

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from molgeom.io.structures import pdb_columns as columns
+from molgeom.io.structures.pdb import columns
 from molgeom.validation.errors import InputError
 
 _ATOM_RECORDS = ("ATOM  ", "HETATM", "ANISOU")

@@ -14,8 +14,8 @@ from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import STANDARD_RESIDUES, Residue
 from molgeom.core.statements import Named, Stated, StatedLink
-from molgeom.io.structures import pdb_columns as columns
 from molgeom.io.structures.files import models_in
+from molgeom.io.structures.pdb import columns
 from molgeom.io.structures.selection import nth_model
 from molgeom.io.text.format_detection import star_in
 

@@ -11,8 +11,8 @@ from molgeom.core.structure import Structure
 from molgeom.io.structures.listed_atoms import ListedAtoms, joined
 from molgeom.io.structures.mmcif import mmcif_models
 from molgeom.io.structures.mmcif_writer import mmcif_text
-from molgeom.io.structures.pdb_reader import pdb_models
-from molgeom.io.structures.pdb_writer import pdb_text, too_wide
+from molgeom.io.structures.pdb.reader import pdb_models
+from molgeom.io.structures.pdb.writer import pdb_text, too_wide
 from molgeom.io.structures.selection import nth_model, selected
 from molgeom.io.structures.xyz import xyz_text
 from molgeom.io.text.files import FilePath, blaming, format_suffix, read_text

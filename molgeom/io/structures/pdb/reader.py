@@ -17,11 +17,11 @@ from molgeom.arrays import Ints, Mask, Texts
 from molgeom.chemistry.names.naming import is_monomer, is_water, where
 from molgeom.core.atoms import Atoms
 from molgeom.geometry.grouping import run_numbers
-from molgeom.io.structures import pdb_columns as columns
 from molgeom.io.structures.completeness import require_whole_pdb
 from molgeom.io.structures.from_gemmi import by_model, listed_atoms
 from molgeom.io.structures.listed_atoms import ListedAtoms
-from molgeom.io.structures.pdb_variants import chains_with_twins, in_standard_columns, letters_for
+from molgeom.io.structures.pdb import columns
+from molgeom.io.structures.pdb.variants import chains_with_twins, in_standard_columns, letters_for
 from molgeom.validation.errors import InputError
 
 Records = NDArray[np.uint8]  # (lines, _WIDTH), padded with blanks
