@@ -48,13 +48,17 @@ def composition(text: str, path: str) -> Stated:
             elements.setdefault(name, {}).update(atoms)
 
     bonds: _Bonds = {}
-    star = star_in(text)
-    cis, starts = (_mmcif_cis(star), set()) if star else (_pdb_cis(text), _after_ter(text))
+    if star := star_in(text):
+        block = next(b for b in gemmi.cif.read_string(star) if b.find_values("_atom_site.Cartn_x"))
+        cis, starts = _mmcif_cis(block), set[tuple[str, str]]()
+        links = _mmcif_links(block, star, path, bonds)
+    else:
+        cis, starts, links = _pdb_cis(text), _after_ter(text), _pdb_links(text, path, bonds)
     stated.residues = [
         r._replace(cis=(r.chain, r.code) in cis, starts=(r.chain, r.code) in starts)
         for r in stated.residues
     ]
-    for link in _mmcif_links(star, path, bonds) if star else _pdb_links(text, path, bonds):
+    for link in links:
         if not any(is_water(atom.residue_name or "") for atom in link.atoms):
             stated.links.append(link)
     unknown = [name for name in elements if standard_residue_name(name) not in templates()]
@@ -85,10 +89,7 @@ def _pdb_cis(text: str) -> set[tuple[str, str]]:
     return {(field[0].strip() or DEFAULT_CHAIN, field[1:].strip()) for field in fields}
 
 
-def _mmcif_cis(text: str) -> set[tuple[str, str]]:
-    if "_struct_mon_prot_cis." not in text:
-        return set()
-    block = next(b for b in gemmi.cif.read_string(text) if b.find_values("_atom_site.Cartn_x"))
+def _mmcif_cis(block: gemmi.cif.Block) -> set[tuple[str, str]]:
     tags = ["pdbx_auth_asym_id_2", "pdbx_auth_seq_id_2", "?pdbx_PDB_ins_code_2"]
     rows = block.find("_struct_mon_prot_cis.", tags)
     return {(r.str(0) or DEFAULT_CHAIN, r.str(1) + (r.str(2) if r.has(2) else "")) for r in rows}
@@ -134,9 +135,10 @@ def _is_to_a_copy(line: str) -> bool:
     return len({line[field].strip() for field in columns.SYMMETRIES} - {""}) > 1
 
 
-def _mmcif_links(text: str, path: str, bonds: _Bonds) -> Iterator[StatedLink]:
+def _mmcif_links(
+    block: gemmi.cif.Block, text: str, path: str, bonds: _Bonds
+) -> Iterator[StatedLink]:
     """From `_struct_conn`. Those of `_chem_comp_bond` go into `bonds`."""
-    block = next(b for b in gemmi.cif.read_string(text) if b.find_values("_atom_site.Cartn_x"))
     for row in block.find("_chem_comp_bond.", ["comp_id", "atom_id_1", "atom_id_2"]):
         bonds.setdefault(row.str(0), set()).add((row.str(1), row.str(2)))
     table = {tag.lower(): x for tag, x in block.get_mmcif_category("_struct_conn.").items()}
