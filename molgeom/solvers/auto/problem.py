@@ -108,7 +108,7 @@ class Problem:
     @property
     def needs_unpacking(self) -> bool:
         """Whether a layout must be annealed, since a floor holds it as much as the distances do."""
-        has_floor = bool(self.task.bounds.floor)
+        has_floor = bool(self.task.bounds.floor) and not self.is_dense
         return has_floor and self.is_exact and self.bodies is not None and not self.frames
 
     @cached_property
