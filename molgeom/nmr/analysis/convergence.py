@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from molgeom.arrays import Ints, Mask
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
-from molgeom.nmr.analysis.precision import among
+from molgeom.geometry.superposition import superposed
+from molgeom.nmr.analysis.precision import among, backbone_of, rmsd_to_mean
 from molgeom.nmr.analysis.summary import Summary
 from molgeom.nmr.potential.terms import first_atoms
 from molgeom.validation.text import counted
@@ -21,12 +23,19 @@ LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or th
 # this for each well-defined residue, their agreement is no evidence.
 FEWEST_DISTANCES = 2.0
 MOST_OUTWARD_SHARE = 0.03  # of a free domain's long-range restraints, which may go to its linker
+# Every model of a nucleic acid is drawn towards the same helices, so their mean lies about twice as
+# far from the truth as they do from it. This spread, in Å, keeps that within 2.5 Å.
+MOST_NUCLEIC_SPREAD = 1.25
+FEWEST_NUCLEOTIDES = 2
 
 
-def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Iterator[str]:
+def doubts(
+    restraints: Restraints, summary: Summary, compared: Summary, models: Floats
+) -> Iterator[str]:
     """Each reason why a fold has not converged, with what would settle it.
 
-    The `summary` is that of the kept models. Those `compared` may be more.
+    The `summary` is that of the kept models. Those `compared` may be more, and have the
+    (models, n, 3) coordinates `models`.
     """
     broken, count = summary.violations_per_model("distance"), len(restraints.distances)
     if broken > MOST_BROKEN_SHARE * count:
@@ -49,7 +58,13 @@ def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Itera
     apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
     settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)
     found, polymer = np.count_nonzero(settled), np.count_nonzero(topology.trace >= 0)
-    if found < max(LEAST_ORDERED_SHARE * polymer, LEAST_RESTRAINED_SHARE * held.sum()):
+    if domains and (mirrored := _mirror_images(models[:, backbone_of(topology, domains[0])])):
+        yield (
+            f"Of {counted(len(models), 'model')}, {mirrored:,} fold the other way round, as the "
+            "mirror image of the best. Distances alone cannot tell which is right. Look for "
+            "restraints that contradict each other, and add dihedrals."
+        )
+    elif found < max(LEAST_ORDERED_SHARE * polymer, LEAST_RESTRAINED_SHARE * held.sum()):
         yield (
             f"The models agree on the arrangement of only {found:,} of {polymer:,} residues. "
             "More long-range restraints, or dipolar couplings, are needed to place the rest."
@@ -60,6 +75,31 @@ def doubts(restraints: Restraints, summary: Summary, compared: Summary) -> Itera
             "few. Their models may agree merely by following the usual torsions. More NOEs are "
             "needed."
         )
+    elif (spread := _nucleic_spread(topology, models)) > MOST_NUCLEIC_SPREAD:
+        yield (
+            f"The nucleotides lie {spread:.1f} Å from their mean. Their stems agree by following "
+            "ideal helices, but the data do not hold the whole. Restraints on loops and bulges, or "
+            "dipolar couplings, are needed."
+        )
+
+
+def _mirror_images(cores: Floats) -> int:
+    """How many of (models, k, 3) lie much closer to the first if they are reflected.
+
+    The core is found from distances, which are the same in both hands.
+    """
+    plain, reflected = (
+        np.array([np.linalg.norm(superposed(core, cores[0], mirror) - cores[0]) for core in cores])
+        for mirror in (False, True)
+    )
+    return int(np.count_nonzero(2 * reflected[1:] < plain[1:]))
+
+
+def _nucleic_spread(topology: Topology, models: Floats) -> float:
+    """The mean RMSD of the backbone of all nucleotides to their mean, in Å; 0 if there are none."""
+    if np.count_nonzero(topology.nucleotides) < FEWEST_NUCLEOTIDES:
+        return 0.0
+    return rmsd_to_mean(models[:, backbone_of(topology, topology.nucleotides)])
 
 
 def _is_apart(domain: Mask, contacts: Ints) -> bool:

@@ -142,6 +142,7 @@ class _Run:
         self._run(dynamics, schedule.REFINEMENT)
         free = CartesianDynamics(dynamics.coords)
         scores = self._run(free, [schedule.RELAX])
+        self._run(free, [schedule.RESTORE_BONDS])
         return _Batch(scores, free.coords, dynamics)
 
     def _violations(self, batch: _Batch) -> Floats:

@@ -49,7 +49,7 @@ class Fold:
     pool: int
     seconds: float
     pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
-    _compared: Summary | None = field(default=None, repr=False)
+    _compared: Floats | None = field(default=None, repr=False)  # if those are more than are kept
 
     @property
     def spread(self) -> Floats:
@@ -69,7 +69,10 @@ class Fold:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Each reason why the fold has not converged, with what would settle it."""
-        return tuple(doubts(self.restraints, self.summary, self._compared or self.summary))
+        if self._compared is None:
+            return tuple(doubts(self.restraints, self.summary, self.summary, self.coords))
+        compared = summary_of(self.restraints, self._compared)
+        return tuple(doubts(self.restraints, self.summary, compared, self._compared))
 
 
 def fold(
@@ -151,7 +154,7 @@ def fold(
         summary=summary,
         pool=len(best),
         pool_scores=frozen(np.array([one.score for one in best])),
-        _compared=summary_of(restraints, compared) if len(compared) > models else None,
+        _compared=compared if len(compared) > models else None,
         seconds=clock.seconds,
     )
 

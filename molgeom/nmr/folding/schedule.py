@@ -185,3 +185,8 @@ RELAX = Stage(
     time_step=0.05,
     longest_move=0.1,
 )
+# Restraints that contradict each other can stretch a bond however stiff it is. This takes back the
+# excess, and moves no other atom.
+RESTORE_BONDS = Stage(
+    steps=20, weights={"bond_limits": 80.0}, velocity_retention=0.0, time_step=0.05
+)

@@ -40,6 +40,7 @@ from molgeom.nmr.restraints.symmetry import symmetry_term
 
 CIS, TRANS = 0.0, 180.0
 STATED_PLANE = 4.0  # the weight of a planarity restraint, where a base pair's own has 1
+BOND_PLAY = 0.03  # Å that no restraint may stretch a bond beyond; twice the scatter in crystals
 
 
 def held_distances(restraints: Restraints, molecule: IdealMolecule) -> dict[str, list[Distance]]:
@@ -104,10 +105,14 @@ def _peptide_terms(topology: Topology, cis: Mask) -> dict[str, Term]:
 def _covalent_terms(topology: Topology) -> dict[str, Term]:
     """What the torsion tree keeps by itself, for when the atoms are set free."""
     terms: dict[str, Term] = {}
-    for name in ("bonds", "angles"):
-        pairs, lengths = topology.ideal_distances(attrgetter(name))
+    for name, kind, play in (
+        ("bonds", "bonds", 0.0),
+        ("angles", "angles", 0.0),
+        ("bond_limits", "bonds", BOND_PLAY),
+    ):
+        pairs, lengths = topology.ideal_distances(attrgetter(kind))
         rows = zip(pairs.tolist(), lengths.tolist(), strict=True)
-        ideal = [Distance.between(i, j, length, length) for (i, j), length in rows]
+        ideal = [Distance.between(i, j, length - play, length + play) for (i, j), length in rows]
         terms[name] = Distances(ideal, len(topology.atoms))
     # The twist of a peptide bond has its own term. That of a plane along a bond is about its first
     # and its third atom, whereas a plane around an atom has the fourth bonded to the first.

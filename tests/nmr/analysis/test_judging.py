@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy.spatial.transform import Rotation
 import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.geometry.domains import rigid_domains
+from molgeom.nmr.analysis.summary import summary_of
 from molgeom.nmr.folding.outliers import Outliers, _between_contacts
 from tests.support.commands import facts
 from tests.support.restraints import thinned
@@ -37,6 +39,25 @@ def test_domains_are_told_apart_and_a_tail_belongs_to_none():
 def test_too_few_models_have_not_converged_and_enough_have(noes):
     assert "Compute at least 3" in mg.fold(noes, models=1).doubts[-1]
     assert mg.fold(noes, models=1, pool=4).converged
+
+
+def test_models_of_both_hands_have_not_converged(noes):
+    result = mg.fold(noes, models=4)
+    coords = result.coords * np.array([1, 1, -1, 1])[:, None, None]
+    both = replace(result, coords=coords, summary=summary_of(noes, coords))
+    assert result.converged
+    assert any("mirror image" in doubt for doubt in both.doubts)
+
+
+def test_contradictions_stretch_no_bond(noes):
+    alphas = np.flatnonzero(noes.atoms.name == "CA").tolist()
+    torn = [
+        mg.DistanceRestraint((((i,), (j,)),), 0.0, 2.0, 5.0) for i, j in pairwise(alphas[10:40:2])
+    ]
+    result = mg.fold(replace(noes, distances=(*noes.distances, *torn)), models=2)
+    for partner, length in (("N", 1.458), ("C", 1.525)):  # Engh and Huber's
+        bonds = result.coords[:, alphas] - result.coords[:, noes.atoms.name == partner]
+        assert np.abs(np.linalg.norm(bonds, axis=2) - length).max() < 0.05
 
 
 def test_a_few_distances_do_not_converge(noes):

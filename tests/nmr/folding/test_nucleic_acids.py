@@ -150,3 +150,16 @@ def test_noes_are_simulated_with_or_without_hydrogens(read, rewritten):
     assert distances(rewritten(bare)) == distances(bare)
     lone = mg.simulate_noes(model[model.atoms.chain == "A"])
     assert not any(".H3 " in row for row in distances(lone))
+
+
+def test_a_stem_with_a_loose_strand_has_not_converged(read):
+    """The stem comes out alike in all models, and is the greater part."""
+    pairs = [(1, 18, "G"), (2, 17, "C"), (3, 16, "G"), (4, 15, "C"), (5, 14, "G"), (6, 13, "C")]
+    text = "".join(
+        assign(f"{i} {one}", f"{j} {other}", 3.0, 2.8)
+        for i, j, base in pairs
+        for one, other in map(str.split, BONDS[base])
+    )
+    text += "".join(assign(f"{k} C1'", f"{k + 1} C1'", 9.0) for k in range(1, 18))
+    result = mg.fold(read(text, ">RNA\nGCGCGCAAAAAAGCGCGC\n"), models=4)
+    assert any("nucleotides lie" in doubt for doubt in result.doubts)
