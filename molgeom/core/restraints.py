@@ -12,6 +12,7 @@ Point = tuple[int, ...]  # The index of one atom, or the indices of several for 
 
 # By the convention of NMR, residues 2 to 4 apart are at medium range, and further ones at long.
 LONGEST_MEDIUM_RANGE = 4
+CLOSEST_PROTONS = 2.0  # Å; a lower limit up to this says only that atoms do not overlap
 _DISTANCE_CLASSES = (
     "intraresidue", "sequential", "medium_range", "long_range", "between_chains", "ambiguous",
 )  # fmt: skip

@@ -9,6 +9,8 @@ from molgeom.core.restraints import Section
 from molgeom.core.sequence import Residue
 from molgeom.validation.errors import InputError
 
+Averaging = Literal["sum", "mean", "centre", "unstated"]
+
 
 class Named(NamedTuple):
     """A selection of atoms in one residue, by name.
@@ -86,6 +88,8 @@ class Statement(NamedTuple):
         is_link: Whether it declares a bond between its two atoms, rather than a measurement.
         medium: For a dipolar coupling, what the file says of its alignment medium; else "".
         loop: The first line of its table, in a format where one table is one list; else 0.
+        averaging: What the limits on a group of atoms are on: the "sum" of r⁻⁶, its "mean", or the
+            "centre" of the group. With "unstated", the file leaves that to a script of XPLOR.
     """
 
     alternatives: tuple[Alternative, ...]
@@ -97,6 +101,7 @@ class Statement(NamedTuple):
     is_link: bool = False
     medium: str = ""
     loop: int = 0
+    averaging: Averaging = "sum"
 
     @property
     def kind(self) -> Literal["distance", "dihedral", "coupling", "plane"]:

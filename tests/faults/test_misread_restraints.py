@@ -9,6 +9,7 @@ import pynmrstar
 import pytest
 
 import molgeom as mg
+from molgeom.chemistry.molecule.building import molecule_of
 from tests.support.faults import INPUTS, MODEL, is_noted, read
 
 
@@ -176,3 +177,70 @@ def test_another_reader_takes_our_nef_with_limits_within_one_turn(saved, tmp_pat
     assert [d.windows for d in mg.read_restraints(path).dihedrals] == [
         d.windows for d in restraints.dihedrals
     ]
+
+
+@pytest.mark.parametrize(
+    ("command", "pairs", "limits"),
+    [
+        ("", 3, (3.0 * 3 ** (-1 / 6), 5.0)),
+        ("averaging * sum", 3, (3.0, 5.0)),
+        ("aver other sum", 3, (3.0 * 3 ** (-1 / 6), 5.0)),
+        ("aver noes R-6", 3, (3.0 * 3 ** (-1 / 6), 5.0 * 3 ** (-1 / 6))),
+        ("aver * sum aver no* center", 1, (3.0, 5.0)),
+    ],
+)
+def test_limits_on_a_group_follow_the_files_averaging(command, pairs, limits, saved):
+    assign = "assign (resid 1 and name HB#) (resid 3 and name HA) 4 1 1"
+    path = saved(f"noe\nclass noes\n{assign}\n{command}\nend\n")
+    (distance,) = mg.read_restraints(path, saved(">p\nAGAL\n", "p.fasta")).distances
+    assert len(distance.pairs) == pairs
+    assert (distance.lower, distance.upper) == pytest.approx(limits)
+    assert sum(len(one) for one, _ in distance.pairs) == 3
+
+
+def with_couplings(saved, *kinds):
+    """A peptide whose couplings, for each (atom, atom, size), come from one smooth series."""
+    axes = " ".join(f"(resid 500 and name {name})" for name in ("OO", "Z", "X", "Y"))
+    lines = [
+        f"assign {axes} (resid {k} and name {one}) (resid {k} and name {other}) "
+        f"{size * math.cos(k):.3f} 0.1\n"
+        for one, other, size in kinds
+        for k in range(2, 12)
+    ]
+    return mg.read_restraints(saved("".join(lines)), saved(">p\n" + "G" * 11 + "L", "p.fasta"))
+
+
+def test_nef_has_couplings_as_measured_with_one_row_each(saved, tmp_path):
+    given = with_couplings(saved, ("N", "HN", 10), ("CA", "C", 10), ("CA", "HA#", 25))
+    mg.write_restraints(given, path := tmp_path / "out.nef")
+    (loop,) = pynmrstar.Entry.from_file(str(path)).get_loops_by_category("nef_rdc_restraint")
+    assert len(set(loop.get_tag("restraint_id"))) == len(loop.data) == 30
+    assert loop.get_tag("atom_name_2")[20:] == ["HA%"] * 10
+    values, scales = np.array(loop.get_tag(["target_value", "scale"]), float).reshape(3, 10, 2).T
+    # The dipolar constant of Cα–C′ is a fifth of that of N–H.
+    assert scales[0] == pytest.approx([1, 5, 1], rel=0.02)
+    assert values[:, 1] == pytest.approx(values[:, 0] / 5, rel=0.02)
+    assert [rdc[:3] for rdc in mg.read_restraints(path).rdcs] == [rdc[:3] for rdc in given.rdcs]
+
+
+def test_couplings_as_measured_get_no_scale(saved, tmp_path):
+    given = with_couplings(saved, ("N", "HN", 10), ("CA", "C", 2))
+    mg.write_restraints(given, path := tmp_path / "out.nef")
+    (loop,) = pynmrstar.Entry.from_file(str(path)).get_loops_by_category("nef_rdc_restraint")
+    assert set(map(float, loop.get_tag("scale"))) == {1.0}
+
+
+def test_the_coupling_of_a_methyl_group_is_the_mean_over_its_protons(protease):
+    restraints = mg.simulate_noes(protease[protease.atoms.residue_number < 40][:280])
+    model = mg.Structure(molecule_of(restraints).coords, restraints.atoms)
+    topology, tensor = molecule_of(restraints).topology, np.diag([-3.0, -7.0, 10.0])
+    carbons = np.flatnonzero(restraints.atoms.element == "C").tolist()
+    rdcs = []
+    for carbon in carbons:
+        protons = np.flatnonzero(topology.carriers == carbon)
+        if len(protons) in (1, 3):
+            bonds = model.coords[protons] - model.coords[carbon]
+            value = np.mean(np.vecdot(bonds @ tensor, bonds) / np.vecdot(bonds, bonds))
+            rdcs.append(mg.DipolarCoupling(tuple((carbon, h) for h in protons.tolist()), value))
+    (found,) = mg.check_restraints(replace(restraints, rdcs=tuple(rdcs)), model).alignments
+    assert found.q < 0.01

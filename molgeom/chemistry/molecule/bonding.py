@@ -20,7 +20,8 @@ _LIGATING_ELEMENTS = ("N", "O", "S", "Se")
 # Between standard residues, only these elements are found bonded: in disulfides, thioethers,
 # amides that close a ring, and cyclic nucleic acids.
 _LINKING_ELEMENTS = ("SS", "SC", "NC", "PO")
-_TERMINAL_ATOMS = ("OXT", "OT2", "OC2", "HO3'", "H3T")  # the last residue of a chain has one
+TERMINAL_OXYGENS = frozenset(("OXT", "OT2", "OC2"))
+_TERMINAL_ATOMS = (*TERMINAL_OXYGENS, "HO3'", "H3T")  # the last residue of a chain has one
 
 
 def declared_bonds(structure: Structure) -> Ints:

@@ -8,6 +8,7 @@ from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
 from molgeom.chemistry.library.templates import templates
+from molgeom.chemistry.molecule.bonding import TERMINAL_OXYGENS
 from molgeom.chemistry.names.naming import ZINC_CYSTEINE, is_monomer
 from molgeom.chemistry.names.nomenclature import name_by_atoms, standard_residue_name
 from molgeom.core.sequence import AMINO_ACIDS, NUCLEOTIDES, STANDARD_RESIDUES, Residue
@@ -40,7 +41,6 @@ _VARIANTS = {
 _D_NAMES = "DAL DAR DSG DAS DCY DGN DGL DHI DIL DLE DLY MED DPN DPR DSN DTH DTR DTY DVA"
 _D_RESIDUES = dict(zip("arndcqehilkmfpstwyv", _D_NAMES.split(), strict=True))
 _MOST_D_IN_A_ROW = 3
-_TERMINAL_OXYGENS = {"OXT", "OT2", "OC2"}
 _NUMBER = re.compile(r"-?\d{1,9}")
 _FASTA_HEADER = re.compile("^ *>", re.MULTILINE)
 # CYANA joins chains with these pseudo-residues, and hangs an alignment tensor on ORI.
@@ -133,7 +133,7 @@ def _mark_starts(stated: Stated, path: str) -> None:
     for place, (before, residue) in enumerate(pairwise(residues), 1):
         # Isoaspartate keeps its OXT within a chain, as its side chain makes the link.
         atoms = stated.seen.get((before.chain, before.code), set())
-        ends = residue.starts or (before.name in STANDARD_RESIDUES and atoms & _TERMINAL_OXYGENS)
+        ends = residue.starts or (before.name in STANDARD_RESIDUES and atoms & TERMINAL_OXYGENS)
         if ends or before.chain != residue.chain or _step(before.number, residue.number) > 1:
             residues[place] = residue._replace(starts=True)
             if is_monomer(before.name) and is_monomer(residue.name):

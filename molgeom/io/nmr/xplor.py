@@ -11,6 +11,7 @@ A planarity restraint is `group selection=(selection) weight=number end`.
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from itertools import groupby
 from statistics import median
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from typing import NamedTuple
 from molgeom.core.statements import Alternative, Clause, Statement
 from molgeom.io.nmr import xplor_blocks
 from molgeom.io.nmr.entries import Entry, are_coupled
-from molgeom.io.nmr.xplor_blocks import Block, symmetry_classes
+from molgeom.io.nmr.xplor_blocks import Block, StatedAveraging, symmetry_classes
 from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH, parsed_selection, words_of
 from molgeom.io.text.cells import is_number, number
 from molgeom.validation.errors import InputError
@@ -133,7 +134,7 @@ def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
         limits, weight = (max(distance - minus, 0), distance + plus), assign.weight
     lower, upper = (round(limit, _DECIMALS) for limit in limits)
     alternatives = tuple(Alternative(group, lower, upper) for group in groups)
-    statement = Statement(alternatives, path, assign.first_line, weight)
+    statement = Statement(alternatives, path, assign.first_line, weight, averaging=block.averaging)
     return Entry(*lines, DIHEDRALS if is_dihedral else DISTANCES, statement)
 
 
@@ -185,6 +186,7 @@ class _Scanner:
 
     def statements(self) -> Iterator[_Assign]:
         block, symmetric = Block(), symmetry_classes(self._words)
+        averaging = cache(StatedAveraging(self._words).of)
         last_end = max((k for k, word in enumerate(self._words) if word == "END"), default=0)
         while self._next:
             line = self._lines[self._position]
@@ -206,6 +208,7 @@ class _Scanner:
                 if block.kind and block.selections != len(groups[0]):  # Its `end` is missing.
                     block = Block()
                 own = Block(_SYMMETRY) if block.group in symmetric else block
+                own = own._replace(averaging=averaging(block.group))
                 last_line = self._lines[self._position - 1]
                 yield _Assign(line, last_line, groups, numbers, weight, block=own)
             except InputError as error:

@@ -1,7 +1,9 @@
 """The blocks of an XPLOR script. Only a block's keyword says what its `assign` statements mean."""
 
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from molgeom.core.statements import Averaging
 from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH
 
 COUPLINGS = "dipolar couplings"
@@ -22,6 +24,8 @@ _KINDS = {
 _COMMANDS = {
     "ASSI", "CLAS", "NRES", "RESE", "COEF", "FORC", "TYPE", "POTE", "SIGN", "DEGE", "AVER", "KCON",
 }  # fmt: skip
+# A mean of r⁻³ is taken for one of r⁻⁶, which is a little shorter.
+_AVERAGING: dict[str, Averaging] = {"SUM": "sum", "R-6": "mean", "R-3": "mean", "CENT": "centre"}
 
 
 class Block(NamedTuple):
@@ -32,12 +36,14 @@ class Block(NamedTuple):
         selections: How many its statements have.
         group: The name of the class within the block.
         is_signed: Whether the couplings of that class have a known sign.
+        averaging: How the distances of that class are averaged.
     """
 
     kind: str = ""
     selections: int = 0
     group: str = ""
     is_signed: bool = True
+    averaging: Averaging = "unstated"
 
     def after(self, word: str, following: str, has_end: bool) -> "Block":
         """The state after a word outside any statement. `has_end` says if an `end` is to come."""
@@ -58,3 +64,19 @@ def symmetry_classes(words: list[str]) -> set[str]:
     """The classes of distances that `potential NAME symmetry` turns into symmetry pairs."""
     triples = zip(words, words[1:], words[2:], strict=False)
     return {name for a, name, b in triples if a.startswith("POTE") and b.startswith("SYMM")}
+
+
+class StatedAveraging:
+    """What the commands `averaging CLASS MODE` of a script say, before or after their classes."""
+
+    def __init__(self, words: list[str]) -> None:
+        self._commands = [
+            (pattern, _AVERAGING[mode[:KEYWORD_LENGTH]])
+            for word, pattern, mode in zip(words, words[1:], words[2:], strict=False)
+            if word.startswith("AVER") and mode[:KEYWORD_LENGTH] in _AVERAGING
+        ]
+
+    def of(self, group: str) -> Averaging:
+        """That of a class, by the last command that matches it."""
+        modes = (mode for name, mode in reversed(self._commands) if fnmatchcase(group, name))
+        return next(modes, "unstated")

@@ -71,12 +71,16 @@ def read_structure(
         from molgeom.io.structures.biopython import entity_atoms
 
         return selected(entity_atoms(source, model), chains, hydrogens, hetero)
-    with blaming(source):
-        return selected(nth_model(models_in(read_text(source)), model), chains, hydrogens, hetero)
+    return read_with_notes(source, model, False, chains, hydrogens, hetero)[0]
 
 
 def read_with_notes(
-    path: FilePath, model: int, join_models: bool, chains: str | None, hydrogens: bool, hetero: bool
+    path: FilePath,
+    model: int,
+    join_models: bool,
+    chains: str | Iterable[str] | None,
+    hydrogens: bool,
+    hetero: bool,
 ) -> tuple[Structure, list[str]]:
     """`read_structure` for a command, which names the models that it leaves out or joins them."""
     model = as_count(model, "model", least=1)

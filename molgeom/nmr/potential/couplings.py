@@ -1,6 +1,5 @@
 """Dipolar couplings as an energy term, and how well models meet them."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,15 +8,10 @@ import numpy as np
 
 from molgeom.arrays import Floats, Mask
 from molgeom.chemistry.molecule.building import IdealMolecule
+from molgeom.chemistry.molecule.dipolar import gaps_of, list_numbers, strengths_of
 from molgeom.core.restraints import DipolarCoupling
 from molgeom.mechanics.terms.couplings import Coupling, Couplings
 
-# The gyromagnetic ratios of ¹H, ¹³C, ¹⁵N, ¹⁹F and ³¹P, in MHz/T.
-GYROMAGNETIC = {"H": 42.577, "C": 10.708, "N": -4.316, "F": 40.078, "P": 17.235}
-# Vibration makes a bond to hydrogen act as if it had this length, in Å.
-EFFECTIVE_LENGTHS = {"HN": 1.04, "CH": 1.117}
-AMIDE = GYROMAGNETIC["H"] * GYROMAGNETIC["N"] / EFFECTIVE_LENGTHS["HN"] ** 3
-TYPICAL_GAP = 2.5  # Å between coupled atoms whose distance is not fixed
 # A type of bond with fewer couplings than this has no fitted factor of its own.
 SHORTEST_SERIES = 10
 # A factor would fit fewer than this whatever their values, so they join the longest series.
@@ -59,13 +53,9 @@ class CouplingSet:
 
     def __init__(self, rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> None:
         topology = molecule.topology
-        fixed = set(map(frozenset, np.vstack([topology.bonds, topology.angles]).tolist()))
         self._values, self._media = np.array([r.value for r in rdcs]), [r.medium for r in rdcs]
         self._bonds = ["–".join(sorted(topology.names[list(r.pairs[0])])) for r in rdcs]
-        lengths = [0.0 if frozenset(r.pairs[0]) in fixed else TYPICAL_GAP for r in rdcs]
-        strengths = np.array(
-            [_strength(r, x, molecule) for r, x in zip(rdcs, lengths, strict=True)]
-        )
+        lengths, strengths = gaps_of(rdcs, molecule), strengths_of(rdcs, molecule)
 
         keys = self._series_keys(rdcs, molecule)
         order = [key for key, _ in Counter(keys).most_common()]
@@ -96,10 +86,7 @@ class CouplingSet:
         self, rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule
     ) -> list[tuple[str, object]]:
         """Each list of one type of bond is a series. Those too short for that are pooled."""
-        topology = molecule.topology
-        # A list ends where the residues start again.
-        residues = [topology.residue[list(rdc.pairs[0])].max() for rdc in rdcs]
-        lists = np.cumsum(np.diff(residues, prepend=0) < 0).tolist()
+        topology, lists = molecule.topology, list_numbers(rdcs, molecule).tolist()
         types = [(bond, len(rdc.pairs)) for rdc, bond in zip(rdcs, self._bonds, strict=True)]
         # The sign of a coupling to nitrogen is a matter of convention, so those stay apart.
         signs = ["N" in topology.atoms.element[list(rdc.pairs[0])] for rdc in rdcs]
@@ -159,16 +146,6 @@ class CouplingSet:
                 )
             )
         return tuple(found)
-
-
-def _strength(rdc: DipolarCoupling, gap: float, molecule: IdealMolecule) -> float:
-    """The dipolar constant of a pair over that of an amide. A `gap` of 0 means a fixed one."""
-    pair = list(rdc.pairs[0])
-    elements = sorted(molecule.topology.atoms.element[pair].tolist())
-    length = gap or math.dist(*molecule.coords[pair])
-    if pair[0] in molecule.topology.neighbours[pair[1]]:
-        length = EFFECTIVE_LENGTHS.get("".join(elements), length)
-    return math.prod(GYROMAGNETIC.get(element, 1.0) for element in elements) / length**3 / AMIDE
 
 
 def _are_scaled_alike(values: Floats, strengths: Floats) -> bool:

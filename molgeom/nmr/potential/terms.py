@@ -11,6 +11,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.stereochemistry.stereo import stereo_groups
 from molgeom.core.restraints import (
+    CLOSEST_PROTONS,
     DihedralRestraint,
     DistanceRestraint,
     Restraints,
@@ -23,7 +24,6 @@ from molgeom.mechanics.terms.distances import Distance, Distances
 # Papers on NMR structures count the violations beyond these.
 DISTANCE_LIMIT = 0.5  # Å
 ANGLE_LIMIT = 5.0  # degrees
-CLOSEST_PROTONS = 2.0  # Å; a lower limit up to this says only that atoms do not overlap
 DOUBTFUL_SHARE = 0.05  # of its weight, which a lower limit on a sum keeps
 
 

@@ -6,6 +6,7 @@ from itertools import product
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.stereochemistry.stereo import stereo_groups
 from molgeom.core.restraints import (
+    CLOSEST_PROTONS,
     DihedralRestraint,
     DipolarCoupling,
     DistanceRestraint,
@@ -73,7 +74,26 @@ def _distance(statement: Statement, lookup: Lookup) -> DistanceRestraint:
     upper = max(alternative.upper for alternative in statement.alternatives)
     if lower > upper or upper < 0 or lower > LONGEST:
         raise NoMatch(f"no distance lies from {lower} up to {upper}")
+    if statement.averaging == "centre" and (centres := _centres(statement, lookup)):
+        pairs = (centres,)
+    elif statement.averaging != "sum":
+        # The mean of r⁻⁶ is the sum over the count. Scripts often ask for the sum in place of this
+        # default, so where the file does not say, each limit gets its looser reading.
+        to_sum = len(pairs) ** (-1 / 6)
+        if statement.averaging == "mean":
+            lower, upper = round(lower * to_sum, _DECIMALS), round(upper * to_sum, _DECIMALS)
+        elif lower > CLOSEST_PROTONS:
+            lower = round(lower * to_sum, _DECIMALS)
     return DistanceRestraint(pairs, max(lower, 0.0), upper, statement.weight, statement.source)
+
+
+def _centres(statement: Statement, lookup: Lookup) -> tuple[Point, Point] | None:
+    """The two ends as centroids, if each is one atom or some protons of one residue."""
+    ends = [lookup.points(one) for one in statement.selections]
+    groups = sorted(tuple(atom for point in end for atom in point) for end in ends)
+    if len(groups) == 2 and groups[0] != groups[1] and all(map(lookup.is_pseudo_atom, groups)):
+        return groups[0], groups[1]
+    return None
 
 
 def _coupling(statement: Statement, lookup: Lookup) -> DipolarCoupling:

@@ -42,7 +42,7 @@ class Lookup:
     def __init__(
         self, residues: Sequence[Residue], topology: Topology, dialect: str, numbering: Numbering
     ) -> None:
-        atoms = topology.atoms
+        self._topology, atoms = topology, topology.atoms
         self._residues, self._old_names = residues, dialect != "iupac"
         self._chains, self._codes = numbering.chains, numbering.codes(residues)
         self._places: dict[str, list[int]] = {}
@@ -73,6 +73,12 @@ class Lookup:
             )
         centroid = is_pseudo(selection.name) and not selection.summed
         return [tuple(found)] if centroid else [(atom,) for atom in found]
+
+    def is_pseudo_atom(self, atoms: Point) -> bool:
+        """Whether these are one atom, or protons of one residue."""
+        own, topology = list(atoms), self._topology
+        in_one_residue = len(set(topology.residue[own].tolist())) == 1
+        return len(own) == 1 or (in_one_residue and set(topology.atoms.element[own]) == {"H"})
 
     def torsion(self, selection: Named, angle: str) -> tuple[int, ...]:
         """The four atoms of a named angle in the selected residue. CYANA's CHI21 is CHI2."""

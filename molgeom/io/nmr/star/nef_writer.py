@@ -10,6 +10,8 @@ from typing import NamedTuple
 import gemmi
 
 from molgeom.chemistry.library.links import DISULFIDE_LIMITS, chain_links
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.chemistry.molecule.dipolar import gaps_of, scales_of
 from molgeom.core.restraints import DistanceRestraint, Restraints, as_named
 from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
 from molgeom.io.nmr.star.nef import COUPLING_TAGS, DIHEDRAL_TAGS, DISTANCE_TAGS, PLANE_CATEGORY
@@ -93,15 +95,23 @@ def _nef_text(restraints: Restraints) -> Iterator[str]:
 
 
 def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
-    """One for each medium."""
-    media: dict[str, list[list[object]]] = {}
-    for id_, rdc in enumerate(restraints.rdcs, 1):
-        values = rdc.weight, rdc.value, rdc.error or ""
-        for pair in rdc.pairs:
-            cells = [cell for atom in pair for cell in names.atom(atom, rdc.source)]
-            media.setdefault(rdc.medium, []).append([id_, *cells, *values])
+    """One for each medium, with the values as measured.
+
+    Several rows would be alternatives, so the protons of a summed coupling share one, as in HA%.
+    """
+    if not (rdcs := restraints.rdcs):
+        return
+    molecule, media = molecule_of(restraints), dict[str, list[list[object]]]()
+    scales, gaps = scales_of(rdcs, molecule).round(3).tolist(), gaps_of(rdcs, molecule)
+    for id_, (rdc, scale, gap) in enumerate(zip(rdcs, scales, gaps, strict=True), 1):
+        value, error = (round(x / scale, _DECIMALS) for x in (rdc.value, rdc.error))
+        values = rdc.weight, value, error or "", scale, str(bool(gap)).lower()
+        pairs = tuple(((one,), (other,)) for one, other in rdc.pairs)
+        for one, other in names.pairs(DistanceRestraint(pairs, 0, 0, source=rdc.source)):
+            media.setdefault(rdc.medium, []).append([id_, *one, *other, *values])
     tags = COUPLING_TAGS
     columns = [tags.restraint_id, *_atom_columns(2), "weight", *tags.targets, tags.uncertainty]
+    columns += ["scale", "distance_dependent"]
     for number, rows in enumerate(media.values(), 1):
         loop, items = _Loop(tags.category, columns, rows).indexed(), {"potential_type": "parabolic"}
         yield from _save_frame(f"{tags.category}_list", items, [loop], name_suffix=f"_{number}")

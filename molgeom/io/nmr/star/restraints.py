@@ -147,9 +147,9 @@ def _coupling_limits(row: Row, tags: RestraintTags) -> tuple[float, float] | Non
     error = abs(
         row.number(tags.uncertainty, 0.0 if math.isnan(upper - lower) else (upper - lower) / 2)
     )
-    # Couplings between other nuclei may come with the factor that brings them to one scale. That
-    # factor is fitted anyway.
-    return None if math.isnan(value) else (value - error, value + error)
+    # This brings the couplings of other nuclei to the size with which they were used.
+    scale = abs(row.number("scale", default=row.number("rdc_val_scale_factor", default=1.0))) or 1.0
+    return None if math.isnan(value) else (scale * (value - error), scale * (value + error))
 
 
 def with_small_xy(name: str) -> str:

@@ -1,0 +1,65 @@
+"""How strongly two nuclei are coupled, by their kinds and their distance."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.molecule.building import IdealMolecule
+from molgeom.core.restraints import DipolarCoupling
+
+# The gyromagnetic ratios of ¹H, ¹³C, ¹⁵N, ¹⁹F and ³¹P, in MHz/T.
+GYROMAGNETIC = {"H": 42.577, "C": 10.708, "N": -4.316, "F": 40.078, "P": 17.235}
+# Vibration makes a bond to hydrogen act as if it had this length, in Å.
+EFFECTIVE_LENGTHS = {"HN": 1.04, "CH": 1.117}
+AMIDE = GYROMAGNETIC["H"] * GYROMAGNETIC["N"] / EFFECTIVE_LENGTHS["HN"] ** 3
+METHINE = GYROMAGNETIC["H"] * GYROMAGNETIC["C"] / EFFECTIVE_LENGTHS["CH"] ** 3
+TYPICAL_GAP = 2.5  # Å between coupled atoms whose distance is not fixed
+# Bonds that point in similar directions can make a list half or twice as large as another. Only one
+# that is more than this many times too large for its nuclei has certainly been scaled.
+CERTAINLY_SCALED = 3.0
+
+
+def gaps_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> list[float]:
+    """`TYPICAL_GAP` for each coupling, or 0 where a bond or an angle fixes its distance."""
+    topology = molecule.topology
+    fixed = set(map(frozenset, np.vstack([topology.bonds, topology.angles]).tolist()))
+    return [0.0 if frozenset(rdc.pairs[0]) in fixed else TYPICAL_GAP for rdc in rdcs]
+
+
+def strengths_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> Floats:
+    """The dipolar constant of each coupling over that of an amide."""
+    topology, strengths = molecule.topology, []
+    for rdc, gap in zip(rdcs, gaps_of(rdcs, molecule), strict=True):
+        pair = list(rdc.pairs[0])
+        elements = sorted(topology.atoms.element[pair].tolist())
+        length = gap or math.dist(*molecule.coords[pair])
+        if pair[0] in topology.neighbours[pair[1]]:
+            length = EFFECTIVE_LENGTHS.get("".join(elements), length)
+        nuclei = math.prod(GYROMAGNETIC.get(element, 1.0) for element in elements)
+        strengths.append(nuclei / length**3 / AMIDE)
+    return np.array(strengths)
+
+
+def list_numbers(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> Ints:
+    """The list that each coupling is in. One ends where the residues start again."""
+    residues = [molecule.topology.residue[list(rdc.pairs[0])].max() for rdc in rdcs]
+    return np.cumsum(np.diff(residues, prepend=0) < 0)
+
+
+def scales_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> Floats:
+    """The factor by which each weak coupling was brought to the size of N–H or C–H; else 1."""
+    values, scales = np.array([rdc.value for rdc in rdcs]), np.ones(len(rdcs))
+    strengths, lists = np.abs(strengths_of(rdcs, molecule)), list_numbers(rdcs, molecule)
+    media, usual = np.array([rdc.medium for rdc in rdcs]), np.array([1.0, abs(METHINE / AMIDE)])
+    kinds = np.round(np.log(strengths))
+    for medium, number, kind in set(zip(media, lists, kinds, strict=True)):
+        own = (media == medium) & (lists == number) & (kinds == kind)
+        strong = (media == medium) & (strengths >= 1)
+        if strong.any() and values[strong].any():
+            size, expected = (np.abs(values / strengths)[some].mean() for some in (own, strong))
+            if size > CERTAINLY_SCALED * expected:
+                factors = usual / strengths[own].mean()
+                scales[own] = factors[np.abs(np.log(factors * expected / size)).argmin()]
+    return scales
