@@ -1,6 +1,6 @@
 """Fold the usable entries of a folder of depositions, and judge them as a validation report does.
 
-The folder is that of read_depositions.py. Torsions and RMSDs are over the listed ordered residues.
+The folder is that of reading.py. Torsions and RMSDs are over the listed ordered residues.
 """
 
 import argparse
@@ -19,7 +19,13 @@ from molgeom.chemistry.stereochemistry.quality import quality_of
 from molgeom.geometry.torsions import torsions
 from molgeom.nmr.analysis.coordinates import coordinates_of
 from scripts.benchmarks.fold.reading import verdict
-from scripts.benchmarks.fold.scoring import Case, backbone_rmsd, core_residues, rows_of
+from scripts.benchmarks.fold.scoring import (
+    Case,
+    backbone_rmsd,
+    core_residues,
+    rows_of,
+    worst_backbone_bond,
+)
 from scripts.benchmarks.harness import print_head, print_row
 
 TUNED_ON = (0, 1, 2, 3)  # of every ten entries
@@ -76,20 +82,22 @@ def main() -> None:
     parser.add_argument("--no-statistics", action="store_true", help="without the torsion maps")
     parser.add_argument("--save", type=Path, help="a folder for the ensembles")
     given = parser.parse_args()
-    print_head("Entry", *COLUMNS, "RMSD, Å", "Buried χ1 that agree, %")
-    rows = []
+    print_head("Entry", *COLUMNS, "RMSD, Å", "Buried χ1 that agree, %", "Worst bond, Å")
+    rows, bonds = [], []
     for case in usable_cases(given.folder, given.tuned):
         with without_statistics() if given.no_statistics else nullcontext():
             models = mg.fold(case.restraints).structures
         if given.save:
             mg.write_structure(models, given.save / f"{case.name}.cif")
         rows.append(np.array([figures(case, one) for one in (models, case.reference)], dtype=float))
-        print_row(case.name, *(f"{value:.2f}" for value in rows[-1][0]))
+        bonds.append(worst_backbone_bond(models))
+        print_row(case.name, *(f"{value:.2f}" for value in rows[-1][0]), f"{bonds[-1]:.3f}")
     ours, deposited = np.moveaxis(rows, 1, 0)
     for title, values in (("Median", ours), ("Deposited", deposited[:, : len(COLUMNS)])):
         print_row(title, *(f"{value:.2f}" for value in np.nanmedian(values, axis=0)))
     print_row("Mean", *(f"{value:.2f}" for value in np.nanmean(ours, axis=0)))
     print(f"\n{np.sum(ours[:, -2] <= 2)} of {len(rows)} within 2 Å.")
+    print(f"The worst backbone bond is off by {max(bonds):.3f} Å.")
 
 
 if __name__ == "__main__":

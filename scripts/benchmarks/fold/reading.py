@@ -7,9 +7,11 @@ first model breaks at most 3% as many distances.
 
 import argparse
 import csv
+from collections import Counter
 from pathlib import Path
 
 import molgeom as mg
+from molgeom.chemistry.names.naming import is_metal
 from scripts.benchmarks.harness import print_head, print_row
 
 LEAST_READ, MOST_UNMATCHED, MOST_BROKEN = 0.5, 0.02, 0.03
@@ -37,6 +39,20 @@ def verdict(folder: Path, entry: str, rows: int) -> str:
     return ""
 
 
+def metals_added(folder: Path, entry: str) -> int:
+    """How many more metal atoms the restraints' molecule has than the entry."""
+    structure = folder / f"{entry}.pdb.gz"
+    try:
+        found = mg.read_restraints(folder / f"{entry}.mr.gz", structure, skip_unmatched=True)
+    except mg.InputError:
+        return 0
+    ours, theirs = (
+        Counter(atoms.element[is_metal(atoms.element)].tolist())
+        for atoms in (found.atoms, mg.read_structure(structure, hetero=True).atoms)
+    )
+    return (ours - theirs).total()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -53,6 +69,8 @@ def main() -> None:
                 print_row(entry["entry"], reason.replace(f"{given.folder}/", ""))
             usable += not reason
         print(f"\n{part}: {usable} of {len(chosen)} usable")
+        added = sum(metals_added(given.folder, entry["entry"]) for entry in chosen)
+        print(f"Metals that their entries lack: {added}")
 
 
 if __name__ == "__main__":

@@ -79,8 +79,15 @@ def backbone_rmsd(
     partner = {
         a[i + k]: b[j + k] for i, j, size in blocks.get_matching_blocks() for k in range(size)
     }
-    places = [place for place in a if is_listed(*place[:2], core)]
+    places = [place for place in a if is_listed(*place[:2], core) and place in partner]
     return mg.rmsd(_mean(ours, [partner[p] for p in places]), _mean(theirs, places))
+
+
+def worst_backbone_bond(models: list[mg.Structure]) -> float:
+    """The most by which N–Cα or Cα–C differs from Engh and Huber's length, in Å."""
+    residues = np.array([atoms for model in models for atoms in backbone_of(model).values()])
+    lengths = np.linalg.norm(np.diff(residues, axis=1), axis=2)
+    return float(np.abs(lengths - [1.458, 1.525]).max())
 
 
 def is_listed(chain: str, number: int, core: str) -> bool:
