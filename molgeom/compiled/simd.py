@@ -182,7 +182,36 @@ def _gather(_: Any, table: Any, place: Any) -> Any:
     return (place(table, place), emit) if table.dtype == types.float32 else None
 
 
+def _gather_rows(_: Any, table: Any, rows: Any, place: Any) -> Any:
+    result = types.UniTuple(_NUMBERS, 4)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        def shuffled(one: Any, other: Any, *order: int) -> Any:
+            return builder.shuffle_vector(one, other, _INTEGERS(list(order)))
+
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        data = builder.bitcast(data, ir.VectorType(ir.FloatType(), 4).as_pointer())
+        numbers = context.make_array(rows)(context, builder, arguments[1]).data
+        first, loaded = builder.mul(arguments[2], arguments[2].type(LANES)), []
+        for lane in range(LANES):
+            row = builder.load(builder.gep(numbers, [builder.add(first, first.type(lane))]))
+            loaded.append(builder.load(builder.gep(data, [builder.zext(row, first.type)]), align=4))
+        # Two transpositions of four by four, side by side.
+        a, b, c, d = (shuffled(loaded[k], loaded[k + 4], *range(LANES)) for k in range(4))
+        columns = []
+        for order in ((0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)):
+            ab, cd = shuffled(a, b, *order), shuffled(c, d, *order)
+            columns.append(shuffled(ab, cd, 0, 1, 8, 9, 4, 5, 12, 13))
+            columns.append(shuffled(ab, cd, 2, 3, 10, 11, 6, 7, 14, 15))
+        return context.make_tuple(builder, result, columns)
+
+    return result(table, rows, types.int64), emit
+
+
 if TYPE_CHECKING:
+
+    def gather_rows(table: Floats, rows: Any, place: int) -> tuple[float, float, float, float]:
+        """The four columns of a table of single precision, at the eight `rows[place]`."""
 
     def lanes(array: Floats) -> Floats:
         """A view of a kernel's argument, without the axis of the lanes if it has one."""
@@ -198,6 +227,7 @@ if TYPE_CHECKING:
 
 else:
     lanes, where, anywhere, gather = map(intrinsic, (_lanes, _where, _anywhere, _gather))
+    gather_rows = intrinsic(_gather_rows)
 
 
 def _atan2(y: Any, x: Any) -> Any:

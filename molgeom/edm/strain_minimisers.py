@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints, ConvexSet
 from molgeom.edm.strain import StrainFunction
+from molgeom.edm.tied_strain import TiedStrain
 from molgeom.optimize.lbfgsb import lbfgsb
 from molgeom.optimize.lbfgsb_passes import CORRECTIONS
 from molgeom.optimize.stopping import Clock, StoppingRule
@@ -18,6 +21,11 @@ Minimiser = Callable[[StrainFunction, Allowed, Floats, StoppingRule, Clock], Flo
 
 ROUNDING = 1e-26  # the strain that floating point leaves, relative to the squared norm of Δ
 STALL = 1e-5
+
+# All entries move freely until `STALL_WINDOW` iterations no longer halve the strain. Then an entry
+# stays a variable if it is beyond a bound, or under this multiple of its lower one.
+FREE_STALL, NEAR_BOUND = 1.0, 1.1
+MOST_CHOSEN_SHARE = 0.2  # with more such entries, tying the others saves nothing
 
 # Alternation solves its inner problem until the steps have shrunk by this factor.
 INNER_TOLERANCE = 1e-3
@@ -99,6 +107,35 @@ def by_lbfgsb(
 ) -> Floats:
     """§6: limited-memory BFGS within the box."""
     return lbfgsb(strain, entries, box.lower, box.upper, rule, clock, strain.threads)
+
+
+def by_tied_lbfgsb(
+    strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
+) -> Floats:
+    """§6 again, but while few entries are near a bound, the others are tied as in `TiedStrain`."""
+    first = len(strain.history)
+
+    def remaining() -> StoppingRule:
+        return replace(rule, iterations=rule.iterations + first - len(strain.history))
+
+    entries = by_lbfgsb(strain, box, entries, replace(rule, stall=FREE_STALL), clock)
+    chosen, squares = np.zeros(len(entries), dtype=bool), np.empty_like(entries)
+    while remaining().iterations > 0 and strain.history[-1] > rule.target and not clock.expired():
+        pdist(strain.points, "sqeuclidean", out=squares)
+        if chosen.any() and (chosen | (squares >= box.lower) & (squares <= box.upper)).all():
+            if rule.good_enough and rule.good_enough(strain.history[-1]):
+                return entries
+            break
+        chosen |= (squares < NEAR_BOUND * box.lower) | (squares > box.upper)
+        if not 0 < chosen.mean() <= MOST_CHOSEN_SHARE:
+            break
+        tied = TiedStrain(strain, places := np.flatnonzero(chosen))
+        found = lbfgsb(tied, *tied.variables(entries, box), remaining(), clock, strain.threads)
+        entries = box.project(pdist(strain.points, "sqeuclidean", out=squares))
+        entries[places] = found[: len(places)]
+    if remaining().iterations <= 0 or clock.expired():
+        return entries
+    return by_lbfgsb(strain, box, entries, remaining(), clock)
 
 
 def by_scipy_lbfgsb(

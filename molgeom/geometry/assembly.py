@@ -23,7 +23,8 @@ from molgeom.geometry.overlaps import (
 )
 from molgeom.geometry.superposition import rotation_generators
 
-GAUSS_NEWTON_STEPS = 8
+MOST_GAUSS_NEWTON_STEPS = 8
+SETTLED_TURN = 0.005  # radians; the steps end once the typical patch turns by less
 # An overlap whose orientations disagree by this ‖R − I‖², about 22°, keeps half of its weight.
 HALF_WEIGHT_TWIST = 0.3
 # A queued merge is out of date if its confidence has since fallen below this fraction.
@@ -31,12 +32,12 @@ STILL_AS_CONFIDENT = 0.999
 # A group is also tried as its mirror image if its hand was decided with less confidence than this.
 # A joint through the core of a protein has thousands.
 DOUBTFUL_CONFIDENCE = 100.0
-MOST_MIRROR_TRIALS = 12
+MOST_MIRROR_TRIALS = 6
 # Hands are decided anew so many times, each without a share of the patches.
-FOLDS, LEFT_OUT_WEIGHT = 8, 1e-3
+FOLDS, LEFT_OUT_WEIGHT = 4, 1e-3
 
 # The factors of larger normal equations fill in, if the patches lie together in three dimensions.
-MOST_UNKNOWNS_FACTORED = 1500
+MOST_UNKNOWNS_FACTORED = 6000
 MOST_CG_STEPS, CG_TOLERANCE = 1000, 1e-4
 
 # Small amounts that keep weights positive and the normal equations regular.
@@ -137,14 +138,16 @@ def _agreed_frames(
     merged: list[list[int]] = []
     queue: list[tuple[float, int, int]] = []  # a heap of negated confidences, with their groups
 
-    def add_vote(a: int, b: int, vote: Floats) -> None:
-        votes[a][b] = vote = votes[a].get(b, 0) + vote
-        votes[b][a] = vote.T
-        _, confidence = nearest_orthogonal(vote, may_mirror)
-        heapq.heappush(queue, (-float(confidence), a, b))
+    def add_votes(new: list[tuple[int, int, Floats]]) -> None:
+        for a, b, vote in new:
+            votes[a][b] = votes[a].get(b, 0) + vote
+            votes[b][a] = votes[a][b].T
+        _, confidences = nearest_orthogonal(np.array([votes[a][b] for a, b, _ in new]), may_mirror)
+        for (a, b, _), confidence in zip(new, confidences.tolist(), strict=True):
+            heapq.heappush(queue, (-confidence, a, b))
 
-    for row, (a, b) in enumerate(zip(overlaps.a.tolist(), overlaps.b.tolist(), strict=True)):
-        add_vote(a, b, overlaps.rotation_weights[row] * overlaps.rotations[row])
+    first_votes = overlaps.rotation_weights[:, None, None] * overlaps.rotations
+    add_votes(list(zip(overlaps.a.tolist(), overlaps.b.tolist(), first_votes, strict=True)))
     while queue:
         negated_confidence, a, b = heapq.heappop(queue)
         if a not in groups or b not in groups:
@@ -156,10 +159,10 @@ def _agreed_frames(
         frames[groups[a]] = frames[groups[a]] @ rotation
         merged += [groups[a], groups[b]]
         groups[b] = groups[b] + groups.pop(a)
-        for other, vote in votes.pop(a).items():
+        for other in (inherited := votes.pop(a)):
             del votes[other][a]
-            if other != b:
-                add_vote(b, other, rotation.T @ vote)
+        if new := [(b, other, rotation.T @ v) for other, v in inherited.items() if other != b]:
+            add_votes(new)
     return frames, merged[:-1]  # the last group is all that the one before it is not
 
 
@@ -186,7 +189,7 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
         axis=0,
     ).T
     least_weights = LEAST_OVERLAP_WEIGHT * weights.max(axis=0)
-    for _ in range(GAUSS_NEWTON_STEPS):
+    for _ in range(MOST_GAUSS_NEWTON_STEPS):
         centres_a = np.einsum("ei,eij->ej", overlaps.centres_a, frames[a])
         centres_b = np.einsum("ei,eij->ej", overlaps.centres_b, frames[b])
         gaps = centres_b + shifts[b] - centres_a - shifts[a]
@@ -202,6 +205,8 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
         shifts += step[:, :dim]
         small_rotations = np.einsum("ps,sij->pij", step[:, dim:], generators)
         frames, _ = nearest_orthogonal(frames + frames @ small_rotations)
+        if np.square(step[:, dim:]).sum() < count * SETTLED_TURN**2:
+            break
     return frames, shifts
 
 
@@ -212,4 +217,6 @@ def _solved(normal: "csr_array[np.float64]", right: Floats) -> Floats:
         step, failed = cg(normal, right, rtol=CG_TOLERANCE, maxiter=MOST_CG_STEPS, M=scales)
         if not failed:
             return np.asarray(step)
-    return np.asarray(splu(normal.tocsc()).solve(right))
+    return np.asarray(
+        splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(right)
+    )

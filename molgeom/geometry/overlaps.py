@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import csgraph, csr_array, triu
 
 from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import kernel
 
+# Smaller overlaps add more work than evidence. Trees keep even the thinnest joint among them.
+OVERLAPS_PER_PATCH = 10
 # Small amounts that keep weights positive.
 LEAST_SHARED_ATOM_WEIGHT = 1e-6
 LEAST_OVERLAP_WEIGHT = 1e-9
@@ -43,27 +46,74 @@ class Overlaps(NamedTuple):
 
 
 def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) -> Overlaps:
-    """Superpose every two patches on the atoms that they share."""
+    """Superpose each patch on those with which it shares the most atoms."""
     starts = np.cumsum([0, *(len(patch.atoms) for patch in patches)])
-    atoms = np.concatenate([patch.atoms for patch in patches])
-    cover = csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n))
-    rows = []
-    for a, b in zip(*triu(cover @ cover.T, 1).coords, strict=True):
-        patch_a, patch_b = patches[a], patches[b]
-        _, in_a, in_b = np.intersect1d(
-            patch_a.atoms, patch_b.atoms, assume_unique=True, return_indices=True
-        )
-        weights = np.minimum(patch_a.trust[in_a], patch_b.trust[in_b]) + LEAST_SHARED_ATOM_WEIGHT
-        x, y, total = patch_a.coords[in_a], patch_b.coords[in_b], weights.sum()
-        centre_a, centre_b = weights @ x / total, weights @ y / total
-        x, y = x - centre_a, y - centre_b
-        rotation, thickness = nearest_orthogonal((weights * x.T) @ y, may_mirror)
-        mean_square_error = weights @ np.square(x @ rotation - y).sum(axis=1) / total
-        penalty = ((mean_square_error + noise**2) / noise**2) ** 2
-        # Only an overlap that is thick in every direction can tell a patch from its mirror image.
-        rotation_weight = (thickness / noise**2 + LEAST_OVERLAP_WEIGHT) / penalty
-        rows.append((a, b, rotation, centre_a, centre_b, rotation_weight, total / penalty))
-    return Overlaps(*map(np.array, zip(*rows, strict=True)))
+    atoms, coords, trust = map(np.concatenate, zip(*patches, strict=True))
+    a, b = _largest_overlaps(csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n)))
+    dim = coords.shape[1]
+    moments, squares = np.zeros((len(a), dim + 1, dim + 1)), np.zeros(len(a))
+    _sum_moments(
+        starts,
+        atoms.astype(np.int64),
+        np.column_stack([coords, np.ones(len(atoms))]),
+        trust,
+        a,
+        b,
+        moments,
+        squares,
+    )
+    totals = moments[:, dim, dim]
+    centres_a, centres_b = (
+        sums / totals[:, None] for sums in (moments[:, :dim, dim], moments[:, dim, :dim])
+    )
+    covariances = moments[:, :dim, :dim] - centres_a[:, :, None] * moments[:, None, dim, :dim]
+    rotations, thickness = nearest_orthogonal(covariances, may_mirror)
+    mean_square_errors = (squares - 2 * (rotations * covariances).sum(axis=(1, 2))) / totals
+    mean_square_errors -= np.vecdot(centres_a, centres_a) + np.vecdot(centres_b, centres_b)
+    penalties = (mean_square_errors / noise**2 + 1) ** 2
+    # Only an overlap that is thick in every direction can tell a patch from its mirror image.
+    rotation_weights = (thickness / noise**2 + LEAST_OVERLAP_WEIGHT) / penalties
+    return Overlaps(a, b, rotations, centres_a, centres_b, rotation_weights, totals / penalties)
+
+
+def _largest_overlaps(cover: "csr_array[np.float64]") -> tuple[Ints, Ints]:
+    """Pairs of patches, given a row of atoms for each: a few spanning trees that share no pair."""
+    left = csr_array(triu(cover @ cover.T, 1))
+    left.data[:], chosen = 1 / left.data, []
+    for _ in range(OVERLAPS_PER_PATCH):
+        tree = csr_array(csgraph.minimum_spanning_tree(left))
+        chosen.append(np.array(tree.nonzero(), dtype=np.int64))
+        left = left - tree
+    a, b = np.hstack(chosen)
+    return a, b
+
+
+@kernel
+def _sum_moments(
+    starts: Ints,
+    atoms: Ints,
+    points: Floats,
+    trust: Floats,
+    a: Ints,
+    b: Ints,
+    moments: Floats,
+    squares: Floats,
+) -> None:
+    """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1."""
+    size = points.shape[1]
+    for row in range(len(a)):
+        j = starts[b[row]]
+        for i in range(starts[a[row]], starts[a[row] + 1]):
+            while j < starts[b[row] + 1] - 1 and atoms[j] < atoms[i]:
+                j += 1
+            if atoms[j] == atoms[i]:
+                weight = min(trust[i], trust[j]) + LEAST_SHARED_ATOM_WEIGHT
+                for p in range(size):
+                    squares[row] += (
+                        weight * (p < size - 1) * (points[i, p] ** 2 + points[j, p] ** 2)
+                    )
+                    for q in range(size):
+                        moments[row, p, q] += weight * points[i, p] * points[j, q]
 
 
 def nearest_orthogonal(matrices: Floats, may_mirror: bool = True) -> tuple[Floats, Floats]:

@@ -13,13 +13,16 @@ from molgeom.graph.diagnosis import Diagnosis, Finding, Flaw
 from molgeom.graph.parts import parts, weighted_part
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import cut_vertices, loose_parts
+from molgeom.optimize.stopping import Clock, as_clock
 from molgeom.validation.arguments import as_amount, as_count
 
 WIDE = 0.05  # an interval is wide if its width exceeds this fraction of its upper bound
 NO_ATOMS = np.empty(0, dtype=np.int64)
 
 
-def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis:
+def diagnose(
+    bounds: Bounds, dim: int = 3, tolerance: float = 0.01, *, time_limit: float | None = None
+) -> Diagnosis:
     """Find what keeps the bounds from having exactly one solution, without any n × n array.
 
     Findings about freedom rest on which pairs have an upper bound, for atoms in general position.
@@ -29,6 +32,8 @@ def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis
         bounds: The bounds to examine. Pairs of weight zero are left out.
         dim: The dimension in which they are to be solved.
         tolerance: A contradiction is reported only if it is larger than this, in Å.
+        time_limit: Seconds after which the findings so far are returned, and one of the kind
+            `Flaw.UNFINISHED`.
 
     Returns:
         The findings, contradictions first. Printing them gives one message on each line.
@@ -40,7 +45,7 @@ def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis
     require_bounds(bounds)
     dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
     require_room(bounds, dim)
-    fitted = weighted_part(bounds)
+    clock, fitted = as_clock(time_limit), weighted_part(bounds)
     graph = Adjacency.of_upper_bounds(fitted)
     contradictory = [
         _finding(
@@ -50,16 +55,20 @@ def diagnose(bounds: Bounds, dim: int = 3, tolerance: float = 0.01) -> Diagnosis
         )
         for found in contradictions(fitted, graph, tolerance)
     ]
-    return Diagnosis((*contradictory, *_freedoms(fitted, graph, dim)))
+    findings = [*contradictory, *_freedoms(fitted, graph, dim, clock)]
+    if clock.ran_out:
+        message = "The time limit cut the tests of rigidity short, so there may be more to find."
+        findings.append(_finding(Flaw.UNFINISHED, NO_ATOMS, message))
+    return Diagnosis(tuple(findings))
 
 
 def is_determined(bounds: Bounds, dim: int) -> bool:
     """`diagnose(bounds, dim).determined`, but stopping at the first finding."""
     fitted = weighted_part(bounds)
-    return next(_freedoms(fitted, Adjacency.of_upper_bounds(fitted), dim), None) is None
+    return next(_freedoms(fitted, Adjacency.of_upper_bounds(fitted), dim, Clock()), None) is None
 
 
-def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
+def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Iterator[Finding]:
     """The findings that leave more than one solution, with the cheapest tests first."""
     component = component_numbers(graph)
     groups = sorted(members(component, int(component.max()) + 1), key=len, reverse=True)
@@ -93,11 +102,13 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int) -> Iterator[Finding]:
             "Add distances between these parts.",
         )
     for atoms, _, part_graph in parts(bounds, graph, component):
-        if len(atoms) > dim + 1:
-            yield from _loose_findings(bounds, atoms, part_graph, dim)
+        if len(atoms) > dim + 1 and not clock.expired():
+            yield from _loose_findings(bounds, atoms, part_graph, dim, clock)
 
 
-def _loose_findings(bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int) -> Iterator[Finding]:
+def _loose_findings(
+    bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int, clock: Clock
+) -> Iterator[Finding]:
     """The hinges, reflectable parts and flexible atoms of one component, given its own graph."""
     hanging, centre = loose_parts(graph, dim)
     # An atom that an earlier finding names is not reported again as flexible.
@@ -116,7 +127,7 @@ def _loose_findings(bounds: Bounds, atoms: Ints, graph: Adjacency, dim: int) -> 
             "Add distances from it to atoms beyond these.",
             joint,
         )
-    if len(moving := atoms[moving_atoms(graph, centre, dim) & ~explained]):
+    if len(moving := atoms[moving_atoms(graph, centre, dim, clock) & ~explained]):
         yield _finding(
             Flaw.FLEXIBLE,
             moving,

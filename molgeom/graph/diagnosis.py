@@ -18,6 +18,7 @@ class Flaw(StrEnum):
         REFLECTABLE: A part that hangs on `dim` atoms, and can be mirrored through their plane.
         FLEXIBLE: Other atoms that can move while all listed distances stay the same.
         WIDE_INTERVALS: Most intervals are wider than 5% of their upper bound.
+        UNFINISHED: The time limit ended the search for flaws.
     """
 
     CONTRADICTION = "contradiction"
@@ -28,6 +29,7 @@ class Flaw(StrEnum):
     REFLECTABLE = "reflectable"
     FLEXIBLE = "flexible"
     WIDE_INTERVALS = "wide_intervals"
+    UNFINISHED = "unfinished"
 
 
 @dataclass(frozen=True, eq=False)

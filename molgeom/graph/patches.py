@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.compiled.jit import kernel
+from molgeom.compiled.jit import kernel, subroutine
 from molgeom.graph.adjacency import Adjacency
 
 
@@ -50,24 +50,37 @@ def _spread_centres(
     is_queued: Mask,
     centres: Ints,
 ) -> None:
-    """After the first centre, make each the candidate that is farthest from all before it.
-
-    Bellman and Ford's search from a new centre goes only to the atoms that it is the nearest for,
-    where SciPy's searches would take time for the whole graph at each call.
-    """
+    """After the first centre, make each the candidate that is farthest from all before it."""
     for k in range(1, len(centres)):
-        queue[0], head, tail = centres[k - 1], 0, 1
-        nearest[queue[0]] = 0.0
-        while head < tail:
-            atom, head = queue[head % len(queue)], head + 1
-            is_queued[atom] = False
-            for edge in range(starts[atom], starts[atom + 1]):
-                other, further = neighbours[edge], nearest[atom] + lengths[edge]
-                if further < nearest[other]:
-                    nearest[other] = further
-                    if not is_queued[other]:
-                        queue[tail % len(queue)], is_queued[other], tail = other, True, tail + 1
+        shorten_paths(starts, neighbours, lengths, centres[k - 1], nearest, queue, is_queued)
         farthest = -1.0
         for atom in candidates:
             if nearest[atom] > farthest:
                 farthest, centres[k] = nearest[atom], atom
+
+
+@subroutine
+def shorten_paths(
+    starts: Ints,
+    neighbours: Ints,
+    lengths: Floats,
+    source: int,
+    nearest: Floats,
+    queue: Ints,
+    is_queued: Mask,
+) -> None:
+    """Lower each atom's entry in `nearest` to the length of any shorter path from `source`.
+
+    Bellman and Ford's search goes only to the atoms whose entries fall, where SciPy's searches
+    would take time for the whole graph at each call.
+    """
+    queue[0], nearest[source], head, tail = source, 0.0, 0, 1
+    while head < tail:
+        atom, head = queue[head % len(queue)], head + 1
+        is_queued[atom] = False
+        for edge in range(starts[atom], starts[atom + 1]):
+            other, further = neighbours[edge], nearest[atom] + lengths[edge]
+            if further < nearest[other]:
+                nearest[other] = further
+                if not is_queued[other]:
+                    queue[tail % len(queue)], is_queued[other], tail = other, True, tail + 1

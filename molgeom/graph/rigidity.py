@@ -1,17 +1,20 @@
 """Atoms that can move while every listed distance stays the same."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, triu
 from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import lsmr, splu
+from scipy.sparse.linalg import LinearOperator, lsmr, splu
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
 from molgeom.geometry.superposition import rotation_generators
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.separators import grown_from, tight_group
+from molgeom.optimize.stopping import Clock
 
 # This much keeps the normal equations regular, although rigid motions change no distance.
 LEAST_DAMPING = 1e-13
@@ -45,16 +48,16 @@ def damped_inverse(
     return splu(normal.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
 
 
-def moving_atoms(graph: Adjacency, centre: int, dim: int) -> Mask:
+def moving_atoms(graph: Adjacency, centre: int, dim: int, clock: Clock) -> Mask:
     """A mask of the atoms of a connected graph that can move against those around `centre`.
 
     Rigidity is the same for almost all positions, so random ones will do. Rigid bodies are found
-    first, so that little is left to test.
+    first, so that little is left to test. If time runs out, no atom is said to move.
     """
     rng = np.random.default_rng(0)
     points, links = rng.standard_normal((graph.n, dim)), graph.matrix()
-    body = _rigid_bodies(graph, centre, points, rng)
-    if (body == 0).all():
+    body = _rigid_bodies(graph, centre, points, rng, clock)
+    if (body == 0).all() or clock.expired():
         return np.zeros(graph.n, dtype=bool)
     pairs = np.column_stack(triu(links).coords)
     pairs = pairs[(body[pairs[:, 0]] != body[pairs[:, 1]]) | (body[pairs[:, 0]] < 0)]
@@ -62,7 +65,8 @@ def moving_atoms(graph: Adjacency, centre: int, dim: int) -> Mask:
     # The unknowns are the velocities of loose atoms, and the motions of all bodies but the first.
     free = np.repeat(body < 0, dim) if body.max() >= 0 else _unpinned(graph, centre, dim)
     basis = hstack([_coordinates(free), _body_motions(points, body)], format="csr")
-    return _moving(rigidity_matrix(points, pairs), basis, dim, rng)
+    moving = _moving(rigidity_matrix(points, pairs), basis, dim, rng, clock)
+    return moving & (not clock.ran_out)
 
 
 def _coordinates(free: Mask) -> "csr_array[np.float64]":
@@ -84,7 +88,9 @@ def _body_motions(points: Floats, body: Ints) -> "csr_array[np.float64]":
     return csr_array((motions.ravel(), (rows.ravel(), columns.ravel())), shape)
 
 
-def _rigid_bodies(graph: Adjacency, centre: int, points: Floats, rng: np.random.Generator) -> Ints:
+def _rigid_bodies(
+    graph: Adjacency, centre: int, points: Floats, rng: np.random.Generator, clock: Clock
+) -> Ints:
     """(n,) each atom's rigid body, or −1. Body 0 is the largest.
 
     A body starts from a clique, or from the rigid part of a patch. It then takes in every atom
@@ -93,7 +99,7 @@ def _rigid_bodies(graph: Adjacency, centre: int, points: Floats, rng: np.random.
     body, dim, links, failures = np.full(graph.n, -1), points.shape[1], graph.matrix(), 0
     bodies: list[Ints] = []
     chances = graph.degrees * (graph.degrees > 2 * dim) * 1.0
-    while failures < PATIENCE:
+    while failures < PATIENCE and not clock.expired():
         seeds, is_clique = tight_group(graph, centre, dim)
         rigid = (
             grown_from(graph, seeds, dim, body >= 0)
@@ -106,7 +112,7 @@ def _rigid_bodies(graph: Adjacency, centre: int, points: Floats, rng: np.random.
             local = Adjacency(inner.indptr.astype(np.int64), inner.indices, inner.data)
             basis = _coordinates(_unpinned(local, 0, dim))
             jacobian = rigidity_matrix(points[patch], np.column_stack(triu(inner).coords))
-            still = patch[~_moving(jacobian, basis, dim, rng)]
+            still = patch[~_moving(jacobian, basis, dim, rng, clock)]
             rigid = grown_from(graph, still[body[still] < 0], dim, body >= 0)
         if len(rigid) >= FEWEST_IN_BODY:
             body[rigid], chances[rigid], failures = len(bodies), 0, 0
@@ -129,12 +135,21 @@ def _unpinned(graph: Adjacency, centre: int, dim: int) -> Mask:
     return free.ravel()
 
 
-def _moving(jacobian: Any, basis: Any, dim: int, rng: np.random.Generator) -> Mask:
+def _moving(jacobian: Any, basis: Any, dim: int, rng: np.random.Generator, clock: Clock) -> Mask:
     """Project a random motion in the span of `basis` onto those that keep every distance."""
     jacobian, motion = csr_array(jacobian @ basis), rng.standard_normal(basis.shape[1])
     if jacobian.shape[0] > MOST_ROWS_FACTORED:
         tolerances = LSMR_TOLERANCE, LSMR_TOLERANCE
-        motion -= lsmr(jacobian, jacobian @ motion, 0.0, *tolerances, 0.0, LSMR_ITERATIONS)[0]
+
+        def times(matrix: Any, vector: Floats) -> Floats:
+            if clock.expired():  # LSMR has no callback by which to stop it
+                raise TimeoutError
+            return np.asarray(matrix @ vector)
+
+        products = partial(times, jacobian), partial(times, jacobian.T)
+        timed: Any = LinearOperator(jacobian.shape, *products, dtype=np.dtype(float))
+        with suppress(TimeoutError):
+            motion -= lsmr(timed, jacobian @ motion, 0.0, *tolerances, 0.0, LSMR_ITERATIONS)[0]
     else:
         inverse = damped_inverse(jacobian, PROJECTION_DAMPING)
         for _ in range(3):  # each pass takes out what the damping left of the last

@@ -42,9 +42,11 @@ def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floa
 def smoothed(
     bounds: Bounds, tolerance: float, threads: Threads, clock: Clock
 ) -> tuple[Floats, Floats]:
-    """`smooth_bounds` for checked arguments. If time runs out, the bounds are less tight."""
+    """`smooth_bounds` for checked arguments. If time runs out, the result is of no use."""
     graph = Adjacency.of_upper_bounds(bounds)
     upper = path_lengths(graph, threads, clock)
+    if clock.expired():
+        return upper, upper
     upper = np.minimum(upper, upper.T)  # sums in opposite orders round differently
     lower, _ = bounds.matrices()
     i, j = divmod(int(np.argmax(lower - upper)), bounds.n)
@@ -56,5 +58,7 @@ def smoothed(
     table = -lower
     for _ in range(2):
         extend_along_paths(table, graph, threads, clock)
+        if clock.expired():
+            return upper, upper
         table = np.ascontiguousarray(table.T)
     return np.clip(-np.minimum(table, table.T), 0, upper), upper

@@ -17,12 +17,16 @@ class PositionDetails:
         evaluations: How often an objective and its gradient were evaluated, in all dimensions.
         hessian_evaluations: How often Newton's method evaluated a Hessian.
         start_errors: The ε that each start reached, component after component.
+        relaxations: How many minimisations began in a higher dimension.
+        discarded_relaxations: How many of those were given up, as their ε was not under 0.01.
     """
 
     error: float
     evaluations: int
     hessian_evaluations: int
     start_errors: tuple[float, ...] = field(repr=False)
+    relaxations: int = 0
+    discarded_relaxations: int = 0
 
     @property
     def solved(self) -> bool:
@@ -40,6 +44,8 @@ class PositionDetails:
             evaluations=self.evaluations + other.evaluations,
             hessian_evaluations=self.hessian_evaluations + other.hessian_evaluations,
             start_errors=self.start_errors + other.start_errors,
+            relaxations=self.relaxations + other.relaxations,
+            discarded_relaxations=self.discarded_relaxations + other.discarded_relaxations,
         )
 
 
@@ -49,6 +55,7 @@ class StrainDetails:
 
     Attributes:
         strain: The final value of the strain F, in Å⁴.
+        initial_strain: Its value at the start, which shows how much of the work that had done.
         evaluations: How often F and its gradient were evaluated.
         active_bounds: How many squared dissimilarities lie on a bound, fixed ones aside.
         matrix_products: How many matrix–vector products ARPACK took. Small matrices need none.
@@ -56,6 +63,7 @@ class StrainDetails:
     """
 
     strain: float
+    initial_strain: float = 0.0
     evaluations: int
     active_bounds: int
     matrix_products: int

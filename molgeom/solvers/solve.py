@@ -1,5 +1,6 @@
 """`solve`: check the arguments, run a method on each component, and judge the coordinates."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from operator import add
@@ -112,9 +113,12 @@ def run(
     plan, noise, found = None, 0.0, []
     # The smallest come first, so that one hard component cannot use up the time of all others.
     pieces = sorted(enumerate(parts(fitted, links, molecule)), key=lambda piece: len(piece[1][0]))
+    bodies_of = defaultdict(list)
+    for body in bodies:
+        bodies_of[molecule[body.atoms[0]]].append(body)
     with team:
         for number, (atoms, part, part_graph) in pieces:
-            own = [body for body in bodies if molecule[body.atoms[0]] == molecule[atoms[0]]]
+            own = bodies_of[molecule[atoms[0]]]
             task = Task(
                 bounds=part,
                 graph=part_graph,

@@ -1,6 +1,6 @@
 """Pairing the residues of two molecules chain by chain, however files trim, name or order them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
 from itertools import product
@@ -20,7 +20,7 @@ LEAST_SHARED = 0.5
 # An offset in the numbering is trusted if the names agree at this share of the residues that it
 # pairs. The others are taken for mutations.
 LEAST_IDENTITY = 0.9
-MOST_CHAIN_PAIRS = 10_000  # beyond this, as in a virus, only chains of one name are compared
+MOST_CHAIN_PAIRS = 10_000  # of distinct sequences; beyond it, only chains of one name are compared
 SHORTEST_BLOCK = 3  # residues in a row; shorter matches between sequences arise by chance
 MOST_OFFSETS_TRIED = 1_000_000  # pairs of residues of one name; beyond it, only the ends are tried
 
@@ -90,20 +90,27 @@ class ChainPairing:
         return self._aligned(one.codes, one.kinds, other.codes, other.kinds)
 
     def _best_pairs(self, ours: list[Chain], theirs: list[Chain]) -> dict[int, int]:
-        ranked = []
-        for (i, one), (j, other) in product(enumerate(ours), enumerate(theirs)):
-            if len(ours) * len(theirs) > MOST_CHAIN_PAIRS and one.name != other.name:
-                continue
-            if (found := self._alignment(one, other)).identical:
-                # A chain of the same name is preferred even if it is trimmed more than its twin.
-                namesake = one.name == other.name and found.identical >= LEAST_IDENTITY * len(
-                    found.places
+        # A chain of the same name is preferred even if it is trimmed more than its twin.
+        named, ranked = defaultdict(list), []
+        for j, other in enumerate(theirs):
+            named[other.name].append([j])
+        namesakes = [([i], own) for i, one in enumerate(ours) for own in named[one.name]]
+        kinds = _identical(ours), _identical(theirs)
+        alike = list(product(*kinds)) if len(kinds[0]) * len(kinds[1]) <= MOST_CHAIN_PAIRS else []
+        for k, (rows, columns) in enumerate(namesakes + alike):
+            found = self._alignment(ours[rows[0]], theirs[columns[0]])
+            namesake = k < len(namesakes) and found.identical >= LEAST_IDENTITY * len(found.places)
+            if found.identical:
+                ranked.append(
+                    (not namesake, -found.identical, not found.same_numbers, rows, columns)
                 )
-                ranked.append((not namesake, -found.identical, not found.same_numbers, i, j))
         pairs: dict[int, int] = {}
-        for *_, i, j in sorted(ranked):
-            if i not in pairs and j not in pairs.values():
+        taken: set[int] = set()
+        for *_, rows, columns in sorted(ranked):
+            left = [i for i in rows if i not in pairs], [j for j in columns if j not in taken]
+            for i, j in zip(*left, strict=False):
                 pairs[i] = j
+                taken.add(j)
         return pairs
 
     def residue_pairs(self, i: int, j: int) -> Ints:
@@ -135,7 +142,7 @@ class ChainPairing:
     def copies(self) -> Iterator[tuple[list[int], list[int]]]:
         """Our chains and theirs for each molecule that either has more than once."""
         done: set[int] = set()
-        if len(self.ours) * len(self.theirs) > MOST_CHAIN_PAIRS:
+        if len(_identical(self.ours)) * len(_identical(self.theirs)) > MOST_CHAIN_PAIRS:
             return
         for i, j in self.pairs.items():
             if i in done or not any(map(is_monomer, self.ours[i].kinds)):
@@ -143,8 +150,9 @@ class ChainPairing:
             ours = [k for k in range(len(self.ours)) if k not in done and self._are_same(k, j)]
             theirs = [k for k in range(len(self.theirs)) if self._are_same(i, k)]
             # A chain that is paired outside the group would be left without its partner.
-            ours = [k for k in ours if self.pairs.get(k, j) in theirs]
-            elsewhere = {partner for k, partner in self.pairs.items() if k not in ours}
+            partners = set(theirs)
+            ours = [k for k in ours if self.pairs.get(k, j) in partners]
+            elsewhere = {self.pairs[k] for k in self.pairs.keys() - set(ours)}
             theirs = [k for k in theirs if k not in elsewhere]
             done.update(ours)
             if len(ours) * len(theirs) > 1:
@@ -154,6 +162,14 @@ class ChainPairing:
         found = self._alignment(self.ours[i], self.theirs[j])
         shorter = min(len(self.ours[i].kinds), len(self.theirs[j].kinds))
         return found.identical >= max(LEAST_SHARED * shorter, len(found.places))
+
+
+def _identical(chains: list[Chain]) -> list[list[int]]:
+    """The chains, in groups that have the same residues under the same numbers."""
+    groups = defaultdict(list)
+    for k, chain in enumerate(chains):
+        groups[chain.codes, chain.kinds].append(k)
+    return list(groups.values())
 
 
 _Codes = tuple[tuple[int, str], ...]

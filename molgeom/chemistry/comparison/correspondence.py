@@ -8,6 +8,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.comparison.chain_alignment import ChainPairing, chains_of, residue_indices
+from molgeom.chemistry.comparison.copies import Copies, nearest_pairs, placements
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.chemistry.names.nomenclature import standard_atom_name, standard_residue_name
 from molgeom.core.atoms import Atoms
@@ -18,6 +19,8 @@ Pairs = dict[int, int]  # their chain for each of ours
 MOST_ORDERS = 120  # of equal chains that are all tried; more are improved swap by swap
 # Chains change partners only if that takes off this share of the cost. Symmetric ones stay put.
 LEAST_GAIN = 0.01
+MOST_SWAPPED = 100  # of equal chains; more keep the partners that their names and order give
+ATOMS_PER_COPY = 50  # are enough to tell where a chain lies
 SAME_POSITIONS = 1e-4  # Å²; no other pairing could be worth trying
 
 
@@ -32,7 +35,6 @@ class Correspondence:
             np.r_[_standard_names(ours), _standard_names(theirs)], return_inverse=True
         )
         self._names, self._name_count = np.split(names, [len(ours)]), int(names.max()) + 1
-        self._chain_atoms = cache(lambda i, j: self._atom_pairs(self._chains.residue_pairs(i, j)))
 
     @property
     def aligned(self) -> bool:
@@ -66,7 +68,7 @@ class Correspondence:
         best, least = self._chains.pairs, None
         for ours, theirs in self._chains.copies():
             least = cost(best) if least is None else least
-            improved = least > 0
+            improved = least > 0 and len(ours) <= MOST_SWAPPED
             while improved:
                 improved = False
                 for trial in _other_pairings(best, ours, theirs):
@@ -82,7 +84,8 @@ class Correspondence:
         """
 
         def squared_rmsd(pairs: Pairs) -> float:
-            ours, theirs = np.hstack([self._chain_atoms(i, j) for i, j in pairs.items()])
+            residues = np.vstack([self._chains.residue_pairs(i, j) for i, j in pairs.items()])
+            ours, theirs = self._atom_pairs(residues)
             if not len(ours):
                 return np.inf
             target = their_coords[theirs]
@@ -93,45 +96,45 @@ class Correspondence:
         best = self._chains.pairs
         if not best or (least := squared_rmsd(best)) < SAME_POSITIONS:
             return best
-        groups = list(self._chains.copies())
-        for i, j in _anchors(groups):
-            ours, theirs = self._chain_atoms(i, j)
-            if not len(ours):
-                continue
-            target, fitted = np.zeros_like(our_coords), np.isin(np.arange(len(our_coords)), ours)
-            target[ours] = their_coords[theirs]
-            moved = superposed(our_coords, target, on=fitted)
-            trial = self._nearest_pairs(moved, their_coords, groups)
+        found = (self._copies(*group) for group in self._chains.copies())
+        groups = [group for group in found if group.our_atoms.size]
+        for moved in placements(groups[0], our_coords, their_coords) if groups else ():
+            trial = self._chains.pairs
+            for group in groups:
+                others = {i: trial[i] for i in trial.keys() - set(group.ours)}
+                trial = others | nearest_pairs(group, moved, their_coords)
             if (value := squared_rmsd(trial)) < (1 - LEAST_GAIN) * least:
                 best, least = trial, value
         return best
 
-    def _nearest_pairs(
-        self, our_coords: Floats, their_coords: Floats, groups: list[tuple[list[int], list[int]]]
-    ) -> Pairs:
-        pairs = self._chains.pairs
-        for ours, theirs in groups:
-            gaps = np.zeros((len(ours), len(theirs)))
-            for (row, column), _ in np.ndenumerate(gaps):
-                own, other = self._chain_atoms(ours[row], theirs[column])
-                squares = np.square(our_coords[own] - their_coords[other]).sum()
-                gaps[row, column] = squares / len(own) if len(own) else np.finfo(np.float32).max
-            from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
-
-            rows, columns = linear_sum_assignment(gaps)
-            pairs = {i: j for i, j in pairs.items() if i not in ours}
-            pairs |= {ours[row]: theirs[column] for row, column in zip(rows, columns, strict=True)}
-        return pairs
-
-
-def _anchors(groups: list[tuple[list[int], list[int]]]) -> list[tuple[int, int]]:
-    """Pairs of chains of which at least one is right."""
-    if not groups:
-        return []
-    ours, theirs = groups[0]
-    if len(ours) > len(theirs):
-        return [(i, theirs[0]) for i in ours]
-    return [(ours[0], j) for j in theirs]
+    def _copies(self, ours: list[int], theirs: list[int]) -> Copies:
+        """Equal chains, each with the atoms that stand for those of the first of theirs."""
+        chains = self._chains
+        to_first = dict(chains.residue_pairs(ours[0], theirs[0]).tolist())
+        residues = (
+            [{b: a for a, b in chains.residue_pairs(i, theirs[0]).tolist()} for i in ours],
+            [
+                {
+                    to_first[a]: b
+                    for a, b in chains.residue_pairs(ours[0], j).tolist()
+                    if a in to_first
+                }
+                for j in theirs
+            ],
+        )
+        first = np.flatnonzero(np.isin(self._residues[1], list(to_first.values())))
+        first = first[:: len(first) // ATOMS_PER_COPY + 1]
+        marks = list(
+            zip(self._residues[1][first].tolist(), self._names[1][first].tolist(), strict=True)
+        )
+        tables = []
+        for own, residue, name in zip(residues, self._residues, self._names, strict=True):
+            atom = {
+                key: k for k, key in enumerate(zip(residue.tolist(), name.tolist(), strict=True))
+            }
+            rows = [[atom.get((chain.get(r), n), -1) for r, n in marks] for chain in own]
+            tables.append(np.array(rows, dtype=np.int64))
+        return Copies(ours, theirs, *tables)
 
 
 def _other_pairings(pairs: Pairs, ours: list[int], theirs: list[int]) -> list[Pairs]:

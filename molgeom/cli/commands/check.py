@@ -38,6 +38,7 @@ def check(
     symmetric: options.Symmetric = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
+    time_limit: options.TimeLimit = None,
     as_json: options.Json = False,
 ) -> Facts:
     """Say what a table of distances can and cannot determine. Exits with 1 on a contradiction.
@@ -57,7 +58,8 @@ def check(
         may_be_table = len(files) == 1 and not structure and not sequence
         if may_be_table and not are_restraints(text := read_text(files[0]), files[0]):
             bounds, notes = table_with_notes(text, files[0], tolerance)
-            facts = _table_facts(bounds, mg.diagnose(bounds, dim, tolerance), as_json, context)
+            diagnosis = mg.diagnose(bounds, dim, tolerance, time_limit=time_limit)
+            facts = _table_facts(bounds, diagnosis, as_json, context)
             facts.notes += notes
             return facts
 

@@ -24,6 +24,8 @@ DENSE_SHARE = 0.99  # of the atoms in one body, which leaves chemistry nothing t
 # A body of so many atoms moves only as a whole. A smaller one is left flexible, so that `repair`
 # can turn it over together with its surroundings.
 FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME = 100, 0.1
+# Of `Task.scale`. Single precision places the atoms of a large assembly to a twentieth of this.
+LEAST_ROUGH_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -168,7 +170,9 @@ class Problem:
     @cached_property
     def stress(self) -> Stress:
         """That of the listed pairs, in their order."""
-        return Stress.of(self.task.bounds)
+        task = self.task
+        is_rough = self.is_wide and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
+        return replace(Stress.of(task.bounds), rough=is_rough)
 
     @cached_property
     def bare_terms(self) -> Stress:

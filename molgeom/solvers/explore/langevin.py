@@ -7,6 +7,7 @@ jamming and momentum carries whole domains along.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,13 @@ from molgeom.geometry.superposition import superposed
 from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.objective.stress import Stress, last_axis_penalty
 
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
-STEPS_PER_KICK = 40  # friction and noise act only so often
-STEPS_PER_REPULSION = 6  # the repulsion of unlisted pairs is soft, and need not be renewed sooner
+STEPS_PER_KICK = 36  # friction and noise act only so often
+# Softer terms act as impulses every so many steps, which is Tuckerman's multiple time stepping.
+STEPS_PER_VOLUME, STEPS_PER_CONTACT, STEPS_PER_REPULSION = 2, 3, 6
+STEPS_PER_CONTACT_LIST = 30
 SPARE_MASS = 0.5  # added to each, for atoms that nothing holds
 # No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
 # free, and keeps odd data from blowing the run up.
@@ -30,14 +33,14 @@ TOP_SPEED = 4.0
 # Intervals count as wide if their median width exceeds this fraction of `Task.scale`.
 WIDE_INTERVAL = 0.05
 WARMTH = 0.05  # the temperature, over the square of a typical interval's width
-VELOCITY_RETENTION = 0.95  # at each kick; more friction would hold whole domains back
+VELOCITY_RETENTION = 0.98  # at each kick; more friction would hold whole domains back
 
 # A run goes in blocks. It takes as many as the smaller budget of pairs × steps allows, and goes on
 # up to the larger one while the molecule still drifts: while the typical atom's mean has moved by
 # more than this share of an interval's width over the last two blocks.
-STEPS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 150, 6, 14
-USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 500_000_000
-SETTLED_DRIFT = 0.4
+STEPS_PER_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS = 144, 6, 20
+USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 1_500_000_000
+SETTLED_DRIFT = 0.2
 
 REPULSION = 8.0  # tuned on proteins, as is WARMTH
 REACH_QUANTILE = 0.85  # of the listed distances, which marks the range of the measurement
@@ -51,7 +54,8 @@ class Dynamics:
 
     def __init__(self, task: Task, terms: Stress, coords: Floats) -> None:
         self._task, self._terms, self._atoms = task, terms, CartesianDynamics(coords)
-        self.coords = self._atoms.coords
+        self.coords, self.velocities = self._atoms.coords, self._atoms.velocities
+        self._pairs = replace(terms, volumes=None, contacts=None)
         self._retention = 0.0  # the first kick gives the whole temperature
 
     def run(
@@ -66,8 +70,9 @@ class Dynamics:
         pull = flattening * float(self._terms.stiffness.mean())
         stiffness = self._terms.stiffness + pull + (repulsion.stiffness if repulsion else 0.0)
         atoms.masses[:] = 2 * stiffness[:, None] + SPARE_MASS
-        speeds, gradient, slow = np.sqrt(temperature / atoms.masses), *np.zeros((2, *x.shape))
+        speeds, gradient = np.sqrt(temperature / atoms.masses), np.empty(x.shape)
         atoms.top_speeds[:], atoms.summed[:] = TOP_SPEED * speeds, 0.0
+        terms, contacts = self._terms, self._terms.contacts if x.shape[1] == 3 else None
         for step in range(steps):
             if task.clock.expired():
                 return x
@@ -75,14 +80,31 @@ class Dynamics:
                 kick = np.sqrt(1 - self._retention**2) * speeds
                 atoms.kick(self._retention, kick * task.rng.standard_normal(x.shape))
                 self._retention = VELOCITY_RETENTION
-            if repulsion and step % STEPS_PER_REPULSION == 0:
-                repulsion.evaluate(x.ravel(), slow.ravel(), task.threads)
-            np.copyto(gradient, slow)
-            self._terms.add_gradient(x, gradient, 1.0, task.threads)
+            self._pairs.evaluate(x.ravel(), gradient.ravel(), task.threads)
             if pull:
-                gradient[:, -1] += 2 * pull * x[:, -1]
+                last_axis_penalty(x.ravel(), x.shape[1], pull, gradient.ravel())
+            if terms.volumes and step % STEPS_PER_VOLUME == 0:
+                terms.volumes.add_gradient(x, gradient, STEPS_PER_VOLUME)
+            if contacts and step % STEPS_PER_CONTACT == 0:
+                if step % STEPS_PER_CONTACT_LIST == 0:
+                    contacts.follow(x)
+                contacts.add_gradient(x, gradient, STEPS_PER_CONTACT * terms.contact_weight)
+            if repulsion and step % STEPS_PER_REPULSION == 0:
+                repulsion.add_gradient(x, gradient, STEPS_PER_REPULSION, task.threads)
             atoms.advance(gradient, TIME_STEP, task.threads)
         return np.asarray(atoms.summed / steps)
+
+    def descend(self, steps: int, retention: float, flattening: float = 0.0) -> None:
+        """Take steps without heat, each of which keeps the share `retention` of the velocity."""
+        atoms, x = self._atoms, self.coords
+        pull = flattening * float(self._terms.stiffness.mean())
+        atoms.masses[:] = 2 * (self._terms.stiffness[:, None] + pull) + SPARE_MASS
+        atoms.top_speeds[:], gradient = self._task.scale, np.empty(x.shape)
+        for _ in range(steps):
+            self._terms.evaluate(x.ravel(), gradient.ravel(), self._task.threads)
+            last_axis_penalty(x.ravel(), x.shape[1], pull, gradient.ravel())
+            self.velocities *= retention
+            atoms.advance(gradient, TIME_STEP)
 
 
 def draw_sample(task: Task, terms: Stress, coords: Floats) -> Floats:
@@ -169,7 +191,8 @@ class UnlistedRepulsion:
             return None
         pairs = self._search.pairs(np.pad(coords, ((0, 0), (0, 3 - coords.shape[1]))))
         ones = np.ones(len(pairs))
-        return Stress(len(coords), pairs, self._reach * ones, np.inf * ones, self._weight * ones)
+        limits = self._reach * ones, np.inf * ones
+        return Stress(len(coords), pairs, *limits, self._weight * ones, rough=True)
 
 
 def _within_range(task: Task, terms: Stress) -> Stress:

@@ -20,6 +20,7 @@ from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.objective.floor import Floor
 from molgeom.solvers.objective.frames import Frames, within_one
+from molgeom.solvers.objective.pair_table import MOST_AXES, PairTable
 from molgeom.solvers.objective.soft_modes import soft_modes
 
 FEWEST_ATOMS_FOR_SOFT_MODES = 3000
@@ -53,6 +54,7 @@ class Stress(Term):
         contact_weight: The factor on `contacts`.
         floor: The repulsion of unlisted pairs.
         frames: The bodies that `minimised` moves as wholes. Set them with `holding`.
+        rough: Single precision will do, which is several times as fast.
     """
 
     n: int
@@ -66,6 +68,7 @@ class Stress(Term):
     contact_weight: float = 0.0
     floor: Floor | None = None
     frames: Frames | None = None
+    rough: bool = False
 
     @classmethod
     def of(cls, bounds: Bounds, squared: bool = False) -> "Stress":
@@ -187,6 +190,10 @@ class Stress(Term):
         )
         return list(zip(pairs, lower, upper, weights, strict=True))
 
+    @cached_property
+    def _table(self) -> PairTable:
+        return PairTable(self.n, self.pairs.astype(np.uint32), self.lower, self.upper, self.weights)
+
     def add_gradient(
         self, coords: Floats, gradient: Floats, weight: float, threads: Threads | None = None
     ) -> Floats:
@@ -203,7 +210,10 @@ class Stress(Term):
         return np.asarray(value)
 
     def _add_pairs(self, x: Floats, gradient: Floats, weight: float, threads: Threads) -> float:
-        axes, chunks = (0,) * (len(x) // self.n), self._chunks
+        axes = (0,) * (len(x) // self.n)
+        if self.rough and len(axes) <= MOST_AXES:
+            return self._table.add_gradient(x, gradient, weight, threads)
+        chunks = self._chunks
         if len(chunks) == 1:
             return pair_stress(x, *chunks[0], weight, self.squared, gradient, axes)
         gradients = [gradient, *np.empty((len(chunks) - 1, len(gradient)))]

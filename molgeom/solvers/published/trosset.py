@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints
-from molgeom.edm.mds import classical_mds
+from molgeom.edm.mds import points_from
+from molgeom.edm.operators import double_centred
+from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.strain_minimisers import (
     Minimiser,
@@ -17,6 +19,7 @@ from molgeom.edm.strain_minimisers import (
     by_gradient_projection,
     by_lbfgsb,
     by_scipy_lbfgsb,
+    by_tied_lbfgsb,
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
@@ -25,6 +28,7 @@ from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.objective.violations import is_within
+from molgeom.solvers.refine.flattening import landmark_start
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 
 # L-BFGS iterations on stress that improve the start. Each passes a correction only to the next
@@ -32,7 +36,7 @@ from molgeom.validation.arguments import as_amount, as_choice, as_count
 START_STEPS, ATOMS_PER_START_STEP = 12, 80
 # Once violations are below this fraction of the tolerance, only fast convergence is worth having.
 WELL_WITHIN_TOLERANCE = 0.25
-_LBFGSB = {"compiled": by_lbfgsb, "scipy": by_scipy_lbfgsb}
+_LBFGSB = {"tied": by_tied_lbfgsb, "compiled": by_lbfgsb, "scipy": by_scipy_lbfgsb}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +48,13 @@ class StrainMethod(Method):
     iterations: int = 10_000
     target: float = 0.0
     warm_start: bool = True
+    start: Literal["stress", "plain"] = "stress"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count(self.iterations, "iterations")
         as_amount(self.target, "target")
+        as_choice(self.start, "start", ("stress", "plain"))
 
     @abstractmethod
     def _minimiser(self) -> "Minimiser[BoxConstraints]": ...
@@ -56,10 +62,10 @@ class StrainMethod(Method):
     def _run(self, task: Task) -> Outcome:
         task.clock.begin("smoothing the bounds")
         lower, upper = smoothed(task.bounds, task.tolerance, task.threads, task.clock)
-        if task.clock.ran_out:  # smoothing was cut short, and the start needs finite bounds
-            upper = np.where(np.isinf(upper), lower, upper)
+        if task.clock.expired():  # even one evaluation would take several passes over n² entries
+            return Outcome(landmark_start(task, 0.0)[:, :-1] if task.start is None else task.start)
         box = BoxConstraints(lower**2, upper**2)
-        start = _rough_start(task, upper) if task.start is None else task.start
+        start = self._start(task, upper)
         entries = box.project(pdist(start, "sqeuclidean"))
 
         task.clock.begin("minimising strain")
@@ -73,6 +79,7 @@ class StrainMethod(Method):
         value = strain(entries, np.empty_like(entries))
         details = StrainDetails(
             strain=value,
+            initial_strain=strain.history[0],
             evaluations=len(strain.history),
             active_bounds=_count_active_bounds(box, entries),
             matrix_products=strain.eigenpairs.products,
@@ -80,13 +87,14 @@ class StrainMethod(Method):
         )
         return Outcome(strain.points, details)
 
-
-def _rough_start(task: Task, upper: Floats) -> Floats:
-    """Classical MDS of the upper bounds, and a few steps that draw neighbours into place."""
-    steps = max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP)
-    points, rule = classical_mds(upper**2, task.dim), StoppingRule(iterations=steps)
-    points, _ = Stress.of(task.bounds).minimised(points, rule, task.clock, task.threads)
-    return points
+    def _start(self, task: Task, upper: Floats) -> Floats:
+        if task.start is not None:
+            return task.start
+        points = points_from(*LeadingEigenpairs(task.dim)(double_centred(upper**2)), task.dim)
+        if self.start == "plain":
+            return points
+        rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
+        return Stress.of(task.bounds).minimised(points, rule, task.clock, task.threads)[0]
 
 
 def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
@@ -102,13 +110,16 @@ class Strain(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
-        minimiser: "compiled" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's. They take the
-            same steps, until rounding sets them apart.
+        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
+            a few steps on stress. The paper starts from a given structure, as `solve` can.
+        minimiser: "compiled" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's, which take
+            the paper's steps over all entries. "tied" begins like them. Once progress slows, the
+            entries that are far from their bounds follow n points, which makes an iteration sparse.
     """
 
     name: ClassVar[str] = "strain"
 
-    minimiser: str = "compiled"
+    minimiser: str = "tied"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -125,6 +136,8 @@ class GradientProjection(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
+        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
+            a few steps on stress. The paper starts from a given structure, as `solve` can.
     """
 
     name: ClassVar[str] = "gradient-projection"
@@ -140,6 +153,8 @@ class Alternation(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
+        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
+            a few steps on stress. The paper starts from a given structure, as `solve` can.
     """
 
     name: ClassVar[str] = "alternation"

@@ -20,7 +20,8 @@ from molgeom.solvers.refine.region import Region, Regions, Scratch, descend
 
 PEAK_SHARE = 0.5  # an atom is at a peak if it has this share of the largest fault within two links
 SHARE_OF_WORST = 0.1  # smaller faults wait until the larger are gone
-FEWEST_REGIONS = 6  # in a round, after which the whole is polished
+# A round ends with a polish of the whole, which costs as much as a region for every so many atoms.
+FEWEST_REGIONS, ATOMS_PER_REGION = 6, 1000
 PROGRESS = 0.9  # the share of its stress under which the best fit must fall, in so many regions:
 PATIENCE_PER_SITE = 6
 # By these factors the stress of a region, and that of the whole, may rise in one hop.
@@ -56,7 +57,7 @@ def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience
         if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
             break
         regions = regions or Regions(terms)
-        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS))
+        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, terms.n // ATOMS_PER_REGION))
         trial = polish(task, terms, _hop(task, regions, fit, sites, held, tries), coarse=True)
         fit = trial if trial.stress < WHOLE_RISE * fit.stress else fit
         best, idle = min(best, trial, key=lambda one: one.stress), idle + len(sites)

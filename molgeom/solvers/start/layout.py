@@ -1,38 +1,29 @@
 """A first shape for the whole component, from the bounds alone."""
 
-from contextlib import closing
-from dataclasses import replace
-from functools import partial
-from typing import Any
-
 import numpy as np
-from scipy.sparse import csr_array
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres
 from molgeom.geometry.assembly import assembled
 from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.overlaps import Patch
 from molgeom.geometry.torsions import signed_volumes
-from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.parallel.pool import ThreadPool
-from molgeom.parallel.threads import Threads
 from molgeom.solvers.method import Task
 from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.flattening import FLATTENING_PENALTIES, flattened, landmark_start
+from molgeom.solvers.start.patch_layout import lay_out_patches
 
 MOST_ATOMS_IN_ONE_PIECE = 2500
-PATCH_CORE_ATOMS = 350  # before a patch grows to overlap its neighbours
+# The atoms of a patch before it grows to overlap its neighbours. In a larger one, a helix of RNA
+# may end up partly mirrored, but smaller ones take longer to join.
+FEWEST_IN_CORE, MOST_IN_CORE, MOST_PATCHES = 40, 350, 400
 # A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
 SMALL_PATCH_ATOMS = 25
 THIN = 0.5  # the `_compactness` below which such patches are tried
-PATCH_LANDMARKS = 10
 # If the average atom is in more patches than this, the graph has no local structure to exploit.
 MOST_PATCHES_PER_ATOM = 10
-# An atom's position in a patch is trusted fully from this many neighbours for each dimension.
-TRUSTED_NEIGHBOURS_PER_DIM = 4
 
 # A patch shows its hand if its chiral centres agree by so many standard deviations of chance, and
 # those hands are relied on if this share of the patches does.
@@ -63,12 +54,16 @@ def layout(
     """
     n = task.bounds.n
     if (patch_atoms or n > MOST_ATOMS_IN_ONE_PIECE) and not task.clock.expired():
-        cover = patches(task.graph, patch_atoms or PATCH_CORE_ATOMS, task.dim, task.rng)
+        core = patch_atoms or min(max(n // MOST_PATCHES, FEWEST_IN_CORE), MOST_IN_CORE)
+        cover = patches(task.graph, core, task.dim, task.rng)
         if len(cover) >= 2 and sum(map(len, cover)) <= MOST_PATCHES_PER_ATOM * n:
-            shapes = _solved_patches(task, stress, cover)
+            shapes = lay_out_patches(task, stress, cover)
+            if task.clock.expired():
+                return landmark_start(task, variety)[:, :-1]
             natural = _in_natural_hand(task, shapes)
             noise = OVERLAP_NOISE * task.scale
-            return _relaxed(task, stress, assembled(natural or shapes, n, noise, not natural))
+            coords = assembled(natural or shapes, n, noise, not natural)
+            return coords if stress.rough else _relaxed(task, stress, coords)
     return flattened(task, stress, landmark_start(task, variety))
 
 
@@ -95,52 +90,24 @@ def _compactness(task: Task, coords: Floats) -> float:
     return float(n * (task.scale / max(radius, task.scale)) ** dim / neighbours)
 
 
-def _solved_patches(task: Task, stress: Stress, cover: list[Ints]) -> list[Patch]:
-    """Solve the patches in parallel, each with one thread and a random stream of its own."""
-    bounded = np.flatnonzero(np.isfinite(stress.upper))
-    # Entry (i, j) is the row of that pair in `stress`, plus one so that no entry is zero.
-    term_rows = csr_array((bounded + 1, stress.pairs[bounded].T), (stress.n, stress.n))
-    streams = task.rng.spawn(len(cover))
-
-    def solved(k: int) -> Patch:
-        alone = replace(task, rng=streams[k], clock=task.clock.quiet(), threads=Threads(1))
-        return _solved_patch(alone, stress, term_rows, cover[k])
-
-    with closing(ThreadPool(task.threads.count)) as pool:
-        return pool.map((partial(solved, k) for k in range(len(cover))), task.clock.expired)
-
-
-def _solved_patch(
-    task: Task, stress: Stress, term_rows: "csr_array[np.integer[Any]]", atoms: Ints
-) -> Patch:
-    """Lay out these atoms from the terms among them alone."""
-    inner = term_rows[atoms][:, atoms].tocoo()
-    pairs, rows = np.column_stack(inner.coords).astype(np.int64), inner.data - 1
-    terms = Stress(len(atoms), pairs, stress.lower[rows], stress.upper[rows], stress.weights[rows])
-    graph = Adjacency.of(terms.n, pairs, (terms.lower + terms.upper) / 2)
-    patch_task = replace(task, graph=graph)
-    points = landmark_start(patch_task, variety=0.0, count=PATCH_LANDMARKS)
-    coords = flattened(patch_task, terms, points, COARSE_RULE)
-    coords, _ = terms.minimised(coords, COARSE_RULE, task.clock, task.threads)
-    trust = np.minimum(graph.degrees / (TRUSTED_NEIGHBOURS_PER_DIM * task.dim), 1) ** 2
-    return Patch(atoms, coords, trust)
-
-
 def _in_natural_hand(task: Task, shapes: list[Patch]) -> list[Patch] | None:
     """Each patch in the hand that most of its chiral centres have; None if too few show one."""
     if task.bounds.atoms is None or task.dim != 3:
         return None
     centres, natural, clear = chiral_centres(task.bounds.atoms), [], 0
+    place = np.full(task.bounds.n, -1)
     for patch in shapes:
-        own = np.searchsorted(patch.atoms, centres[np.isin(centres, patch.atoms).all(axis=1)])
-        signs = np.sign(signed_volumes(*patch.coords[own.T]))
+        place[patch.atoms] = np.arange(len(patch.atoms))
+        own = place[centres[place[centres[:, 0]] >= 0]]
+        place[patch.atoms] = -1
+        signs = np.sign(signed_volumes(*patch.coords[own[(own >= 0).all(axis=1)].T]))
         clear += abs(signs.sum()) > CLEAR_MAJORITY * np.sqrt(len(signs))
         natural.append(patch._replace(coords=patch.coords * (-1 if signs.sum() < 0 else 1)))
     return natural if clear >= LEAST_SHARE_WITH_HAND * len(shapes) else None
 
 
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:
-    """Close the seams between patches, and undo tangles there."""
+    """Close the seams between patches, and undo tangles. Wide intervals leave that to dynamics."""
     clock, threads = task.clock, task.threads
     coords, _ = stress.minimised(coords, COARSE_RULE, clock, threads, use_soft_modes=True)
     extra = EXTRA_DIMENSION_JITTER * task.scale * task.rng.standard_normal(len(coords))

@@ -24,12 +24,15 @@ class Trial(NamedTuple):
         misfit: The sum of squared errors.
         error: The paper's ε.
         points: (n, dim) positions.
+        relaxations, discarded: As in `PositionDetails`.
     """
 
     unsatisfied: bool
     misfit: float
     error: float
     points: Floats
+    relaxations: int = 0
+    discarded: int = 0
 
 
 def _best(trials: list[Trial]) -> Trial:
@@ -102,6 +105,8 @@ class Position(Method):
             evaluations=search.evaluations,
             hessian_evaluations=search.hessians,
             start_errors=tuple(trial.error for trial in trials),
+            relaxations=sum(trial.relaxations for trial in trials),
+            discarded_relaxations=sum(trial.discarded for trial in trials),
         )
         return Outcome(best.points, details)
 
@@ -141,7 +146,8 @@ class Position(Method):
             finely_solved = not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
             if finely_solved or task.clock.expired():
                 break
-        return _best(trials)
+        tried = dim - task.dim
+        return _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
 
 
 def _judged(task: Task, search: LocalSearch, points: Floats) -> Trial:

@@ -1,0 +1,121 @@
+"""The stress of pairs in single precision, for eight atoms at once.
+
+Each pair is listed at both of its atoms, so an atom only sums its own forces. That doubles the
+arithmetic, but lets vector instructions do it, and threads share the atoms without any conflict.
+The layout is known for sparse matrices as sliced ELLPACK.
+"""
+
+import math
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.compiled.jit import kernel, on_stack
+from molgeom.compiled.simd import LANES, gather_rows, lanes
+from molgeom.parallel.threads import Threads
+
+MOST_AXES = 4
+# The atoms of a slice should have equally many pairs, and lie near each other in memory.
+SORTED_TOGETHER = 512
+ROWS_PER_SHARE = 12_000  # for threads; fewer are done sooner than a thread wakes
+MOST_SHARES = 8
+
+
+class PairTable:
+    """Bounds on the distances of n points, in slices of eight atoms with a row for each link."""
+
+    def __init__(self, n: int, pairs: Ints, lower: Floats, upper: Floats, weights: Floats) -> None:
+        degrees = np.bincount(pairs.ravel(), minlength=n)
+        order = np.argsort(
+            np.arange(n) // SORTED_TOGETHER * (len(pairs) + 1) + degrees, stable=True
+        )
+        slices = np.pad(order, (0, -n % LANES), mode="edge").reshape(-1, LANES)
+        self._atoms: Ints = slices.astype(np.uint32)
+        self._starts = np.concatenate([[0], np.cumsum(degrees[slices].max(axis=1))])
+        rows = int(self._starts[-1])
+        self._others: Ints = np.zeros((rows, LANES), np.uint32)
+        self._limits: Floats = np.zeros((rows, 3, LANES), np.float32)  # a spare place has no weight
+        cursors = np.empty(n, np.int64)
+        cursors[order] = np.repeat(LANES * self._starts[:-1], LANES)[:n] + np.arange(n) % LANES
+        _fill(pairs, lower, upper, weights, cursors, self._others, self._limits)
+        self._points: Floats = np.zeros((n, MOST_AXES), np.float32)
+        shares = min(rows // ROWS_PER_SHARE + 1, MOST_SHARES)
+        self._cuts = np.searchsorted(self._starts, np.linspace(0, rows, shares + 1)).tolist()
+
+    def add_gradient(self, x: Floats, gradient: Floats, weight: float, threads: Threads) -> float:
+        """Return `weight` times the stress of flattened coordinates, and add its gradient."""
+        axes, cuts = (0,) * (len(x) // len(self._points)), self._cuts
+        _to_single(x, self._points, axes)
+        table = self._atoms, self._starts, self._others, self._limits
+
+        def add_share(k: int) -> float:
+            return _stress(self._points, *table, cuts[k], cuts[k + 1], weight, gradient, axes)
+
+        return sum(threads.map(add_share, len(cuts) - 1))
+
+
+@kernel
+def _fill(
+    pairs: Ints,
+    lower: Floats,
+    upper: Floats,
+    weights: Floats,
+    cursors: Ints,
+    others: Ints,
+    limits: Floats,
+) -> None:
+    for pair in range(len(pairs)):
+        for end in range(2):
+            atom = pairs[pair, end]
+            row, lane = np.uint64(cursors[atom] // LANES), np.uint64(cursors[atom] % LANES)
+            cursors[atom] += LANES
+            others[row, lane] = pairs[pair, 1 - end]
+            limits[row, 0, lane], limits[row, 1, lane] = lower[pair], upper[pair]
+            limits[row, 2, lane] = weights[pair]
+
+
+@kernel
+def _to_single(x: Floats, points: Floats, axes: tuple[int, ...]) -> None:
+    """The first atom becomes the origin, so that no digit is spent on where the molecule lies."""
+    for atom in range(len(points)):
+        for axis in range(MOST_AXES):
+            points[atom, axis] = x[atom * len(axes) + axis] - x[axis] if axis < len(axes) else 0.0
+
+
+@kernel
+def _stress(
+    points: Floats,
+    atoms: Ints,
+    starts: Ints,
+    others: Ints,
+    limits: Floats,
+    first: int,
+    end: int,
+    weight: float,
+    gradient: Floats,
+    axes: tuple[int, ...],
+) -> float:
+    terms, sums = lanes(limits), on_stack((MOST_AXES + 1) * LANES, np.float32)
+    summed, total = lanes(sums.reshape(MOST_AXES + 1, LANES)), 0.0
+    for group in range(first, end):
+        x, y, z, w = gather_rows(points, atoms, group)
+        along_x = along_y = along_z = along_w = energy = 0.0
+        for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
+            a, b, c, d = gather_rows(points, others, row)
+            a, b, c, d = x - a, y - b, z - c, w - d
+            distance = math.sqrt(a * a + b * b + c * c + d * d + 1e-30)  # never zero
+            excess = distance - min(max(distance, terms[row, 0]), terms[row, 1])
+            force = terms[row, 2] * excess
+            energy, force = energy + force * excess, force / distance
+            along_x, along_y = along_x + force * a, along_y + force * b
+            along_z, along_w = along_z + force * c, along_w + force * d
+        summed[0], summed[1], summed[2], summed[3] = along_x, along_y, along_z, along_w
+        summed[MOST_AXES] = energy
+        for lane in range(min(LANES, len(points) - group * LANES)):
+            total += sums[MOST_AXES * LANES + lane]
+            place = np.uint64(atoms[group, lane]) * np.uint64(len(axes))
+            for axis in range(np.uint64(len(axes))):
+                gradient[place + axis] += (
+                    2 * weight * sums[axis * np.uint64(LANES) + np.uint64(lane)]
+                )
+    return weight * total / 2
