@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
 
+# An atom with so many links, and so many times the mean, would be searched from each neighbour
+# again. The paths through it are found once instead.
+FEWEST_AT_HUB, HUB_OVER_MEAN = 300, 10
 MOST_LISTED = 100  # one wrong distance may cause very many
 
 
@@ -52,7 +55,9 @@ def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[C
     lower = Adjacency.of(bounds.n, bounds.pairs, bounds.lower)
     (partners, *lists), (excess, least) = np.zeros((4, bounds.n), np.int64), np.zeros((2, bounds.n))
     floor = bounds.floor or 0.0
+    is_hub = graph.degrees > max(FEWEST_AT_HUB, HUB_OVER_MEAN * graph.degrees.mean())
     _worst_partners(
+        is_hub,
         (graph.starts, graph.neighbours, graph.values),
         (lower.starts, lower.neighbours, lower.values),
         floor,
@@ -61,6 +66,16 @@ def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[C
         excess,
         least,
     )
+    (i, j), hubs = bounds.pairs.T, np.flatnonzero(is_hub)
+    for paths in csgraph.dijkstra(graph.matrix(), indices=hubs) if len(hubs) else ():
+        through = bounds.lower - paths[i] - paths[j]
+        rows = np.flatnonzero(through > excess[i])
+        rows = rows[np.argsort(through[rows])]  # so that each atom's worst is written last
+        partners[i[rows]], excess[i[rows]], least[i[rows]] = (
+            j[rows],
+            through[rows],
+            bounds.lower[rows],
+        )
     worst = np.argsort(-excess, kind="stable")[:MOST_LISTED]
     return [
         Contradiction.between(graph, int(atom), int(partners[atom]), least[atom])
@@ -80,6 +95,7 @@ class _Search(NamedTuple):
 
 @kernel
 def _worst_partners(
+    is_hub: Mask,
     upper_links: tuple[Ints, Ints, Floats],
     lower_links: tuple[Ints, Ints, Floats],
     floor: float,
@@ -106,6 +122,8 @@ def _worst_partners(
         while size:
             atom = queue[head]
             head, size, queued[atom] = (head + 1) % n, size - 1, 0
+            if is_hub[atom] and atom != source and paths[atom] >= floor:
+                continue
             for link in range(starts[atom], starts[atom + 1]):
                 other, length = neighbours[link], paths[atom] + upper[link]
                 if length < reach and length < paths[other]:

@@ -142,8 +142,7 @@ def _moving(jacobian: Any, basis: Any, dim: int, rng: np.random.Generator, clock
         tolerances = LSMR_TOLERANCE, LSMR_TOLERANCE
 
         def times(matrix: Any, vector: Floats) -> Floats:
-            if clock.expired():  # LSMR has no callback by which to stop it
-                raise TimeoutError
+            clock.check()  # LSMR has no callback by which to stop it
             return np.asarray(matrix @ vector)
 
         products = partial(times, jacobian), partial(times, jacobian.T)

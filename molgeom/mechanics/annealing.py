@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.compiled.simd import per_model
 from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.term import Term, total_energy
@@ -63,6 +64,8 @@ class Annealing:
         """Go through one or more stages, and return the energy at the end of the last."""
         for stage in stages:
             self._run_stage(stage)
+        if self._clock.ran_out:  # the model is of no use, and may be too collapsed to list contacts
+            return per_model(self.dynamics.coords) + np.inf
         for name in stage.weights:
             self.terms[name].update(self.dynamics.coords, 0)
         return total_energy(self.terms, stage.weights, self.dynamics.coords, self._gradient)

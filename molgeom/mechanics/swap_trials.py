@@ -1,11 +1,11 @@
 """Which groups of stereo partners can be tried in each other's places at the same time."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from molgeom.arrays import Ints
 
@@ -18,29 +18,29 @@ class Trial(NamedTuple):
     sizes: Ints  # how many those are for each group
 
 
-def swap_trials(
-    mentions: Sequence[set[int]], groups: Sequence[Ints]
-) -> tuple[list[Ints], list[Trial]]:
-    """Given the atoms of each restraint: the groups that any restraint names, and their trials."""
-    rows_of = defaultdict(list)
-    for row, atoms in enumerate(mentions):
-        for atom in atoms:
-            rows_of[atom].append(row)
-    named = [group for group in groups if any(atom in rows_of for atom in group.ravel().tolist())]
-    trials: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
-    taken: list[set[int]] = [set() for _ in mentions]  # the trials that each restraint is in
-    for k, group in enumerate(named):
-        rows = sorted({row for atom in group.ravel().tolist() for row in rows_of[atom]})
-        busy = set().union(*(taken[row] for row in rows))
-        free = next(trial for trial in count() if trial not in busy)
-        trials[free][k] = rows
-        for row in rows:
-            taken[row].add(free)
-    return named, [
-        Trial(
-            groups=np.array(list(trial)),
-            rows=np.concatenate(list(trial.values())).astype(np.uint32),
-            sizes=np.array([len(rows) for rows in trial.values()]),
-        )
-        for trial in trials.values()
+def swap_trials(mentions: Ints, groups: Sequence[Ints], n: int) -> tuple[list[Ints], list[Trial]]:
+    """The groups of n atoms that any restraint names, and their trials.
+
+    Each row of `mentions` has a restraint and one of its atoms.
+    """
+    if not len(groups) or not len(mentions):
+        return [], []
+    owners = np.repeat(np.arange(len(groups)), [group.size for group in groups])
+    members = csr_array(
+        (np.ones(len(owners)), (owners, np.vstack(groups).ravel())), (len(groups), n)
+    )
+    restraints = csr_array(
+        (np.ones(len(mentions)), mentions.T[::-1]), (n, mentions[:, 0].max() + 1)
+    )
+    rows_of = members @ restraints
+    named = np.flatnonzero(np.diff(rows_of.indptr))
+    rows_of = rows_of[named].sorted_indices()
+    rivals, trial_of = rows_of @ rows_of.T, np.full(len(named), -1)
+    for k in range(len(named)):
+        busy = set(trial_of[rivals.indices[rivals.indptr[k] : rivals.indptr[k + 1]]].tolist())
+        trial_of[k] = next(trial for trial in count() if trial not in busy)
+    chosen = (np.flatnonzero(trial_of == trial) for trial in range(trial_of.max(initial=-1) + 1))
+    return [groups[k] for k in named.tolist()], [
+        Trial(own, rows_of[own].indices.astype(np.uint32), np.diff(rows_of.indptr)[own])
+        for own in chosen
     ]

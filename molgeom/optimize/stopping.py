@@ -87,6 +87,11 @@ class Clock:
         self.ran_out = now >= self._limit
         return self.ran_out
 
+    def check(self) -> None:
+        """Raise `TimeoutError` if the time is over, for work that has no partial result."""
+        if self.expired():
+            raise TimeoutError
+
     def _report(self, now: float) -> None:
         self._reported = now
         if self._progress is not None:

@@ -1,6 +1,7 @@
 """All atoms of a sequence, as chains of ideal geometry."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +69,18 @@ def build_molecule(
 
 
 def molecule_of(restraints: Restraints) -> IdealMolecule:
-    """The molecule that some restraints are on."""
-    library = templates_with(restraints.templates)
-    return build_molecule(restraints.residues, library, restraints.links)
+    """The molecule that some restraints are on. It is shared, so it must not be changed."""
+    own = tuple(restraints.templates.items())
+    return _last_molecule(tuple(restraints.residues), own, tuple(map(tuple, restraints.links)))
+
+
+@lru_cache(maxsize=1)
+def _last_molecule(
+    residues: tuple[Residue, ...],
+    own_templates: tuple[tuple[str, tuple[Placement, ...]], ...],
+    links: tuple[tuple[int, int], ...],
+) -> IdealMolecule:
+    return build_molecule(residues, templates_with(dict(own_templates)), links)
 
 
 def optional_protons(template: Template) -> list[str]:

@@ -33,14 +33,15 @@ def torsion_atoms(topology: Topology, angle: str) -> Ints:
     found = np.full((len(topology.linked), 4), -1)
     for names in read_table("torsions")["angles"].get(angle, [])[::-1]:
         atoms = topology.select(names)
-        bonded = [are_among(atoms[:, k : k + 2], topology.bonds, topology) for k in range(3)]
-        found = np.where(np.all(bonded, axis=0)[:, None], atoms, found)
+        bonded = are_among(atoms[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2), topology.bonds, topology)
+        found = np.where(bonded.reshape(-1, 3).all(axis=1, keepdims=True), atoms, found)
     return found
 
 
 def are_among(pairs: Ints, bonds: Ints, topology: Topology) -> Mask:
     n = len(topology.atoms)
-    listed = np.isin(pair_keys(np.sort(pairs), n), pair_keys(np.sort(bonds), n))
+    wanted, known = pair_keys(np.sort(pairs), n), np.sort(pair_keys(np.sort(bonds), n))
+    listed = np.searchsorted(known, wanted) < np.searchsorted(known, wanted, side="right")
     return np.asarray(listed & (pairs >= 0).all(axis=1))
 
 

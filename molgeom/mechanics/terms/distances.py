@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -54,38 +55,47 @@ class Distances(Term):
         The atoms of `dihedrals` change places along with them, and their energy is added.
         """
         self._n, self._count, self._saturation = n, len(distances), 0.0
-        points = [point for distance in distances for pair in distance.pairs for point in pair]
-        mentions = [
-            *({atom for pair in d.pairs for point in pair for atom in point} for d in distances),
-            *({atom for atoms, *_ in d.windows for atom in atoms} for d in dihedrals),
+        sizes = np.array([len(distance.pairs) for distance in distances], dtype=np.int64)
+        points = list(chain.from_iterable(chain.from_iterable(d.pairs for d in distances)))
+        spans = np.fromiter(map(len, points), np.int64, len(points))
+        named = np.fromiter(chain.from_iterable(points), np.int64)
+        turned = [
+            (row, atom)
+            for row, dihedral in enumerate(dihedrals, len(distances))
+            for atoms, *_ in dihedral.windows
+            for atom in atoms
         ]
-        groups, self._trials = swap_trials(mentions, stereo_groups)
-        # The kernels work on a copy of the atoms that matter, followed by the centroids.
-        atoms = sorted(set().union(*mentions, *(group.ravel().tolist() for group in groups)))
-        listed = [(atom,) for atom in atoms] + sorted({p for p in points if len(p) > 1})
-        number = {point: k for k, point in enumerate(listed)}
-        members = [(number[p], number[atom,]) for p in listed[len(atoms) :] for atom in p]
-        exchanges = [
-            (number[a,], number[b,], k) for k, g in enumerate(groups) for a, b in g.tolist()
-        ]
-        self._point_count, self._group_count = len(listed), len(groups)
-        self._points = (
-            np.array(atoms, dtype=np.uint32),
-            np.array(exchanges, dtype=np.uint32).reshape(-1, 3),
-            np.array(members, dtype=np.uint32).reshape(-1, 2),
-            np.array([1 / len(point) for point in listed[len(atoms) :] for _ in point]),
+        rows = np.repeat(np.repeat(np.arange(len(sizes)), 2 * sizes), spans)
+        mentions = np.vstack(
+            [np.column_stack([rows, named]), np.array(turned, np.int64).reshape(-1, 2)]
         )
-        sizes = [len(distance.pairs) for distance in distances]
+        groups, self._trials = swap_trials(mentions, stereo_groups, n)
+        # The kernels work on a copy of the atoms that matter, followed by the centroids.
+        exchanged = np.vstack([np.empty((0, 2), np.int64), *groups])
+        matters = np.bincount(np.append(mentions[:, 1], exchanged), minlength=n) > 0
+        atoms, number = np.flatnonzero(matters), np.cumsum(matters) - 1
+        ends, several = number[named[np.cumsum(spans) - spans]], np.flatnonzero(spans > 1).tolist()
+        centroids = {p: k for k, p in enumerate(sorted({points[k] for k in several}), len(atoms))}
+        ends[several] = [centroids[points[k]] for k in several]
+        members = [(k, number[atom]) for point, k in centroids.items() for atom in point]
+        of_group = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+        self._point_count, self._group_count = len(atoms) + len(centroids), len(groups)
+        self._points = (
+            atoms.astype(np.uint32),
+            np.column_stack([number[exchanged], of_group]).astype(np.uint32),
+            np.array(members, dtype=np.uint32).reshape(-1, 2),
+            np.array([1 / len(point) for point in centroids for _ in point]),
+        )
         self._tables = (
-            np.array([number[point] for point in points], dtype=np.uint32).reshape(-1, 2),
-            np.cumsum([0, *sizes], dtype=np.uint32),
-            np.array([(d.lower, d.upper, d.weight) for d in distances], dtype=float).reshape(-1, 3),
+            ends.astype(np.uint32).reshape(-1, 2),
+            np.cumsum(np.append(0, sizes), dtype=np.uint32),
+            np.array([distance[1:4] for distance in distances], dtype=float).reshape(-1, 3),
         )
         # With rows of one size together, the processor can predict where each ends.
         self._rows = np.argsort(sizes, kind="stable").astype(np.uint32)
         renumbered = [
             Dihedral(
-                [([number[a,] for a in atoms], low, high) for atoms, low, high in d.windows],
+                [([int(number[a]) for a in four], low, high) for four, low, high in d.windows],
                 d.weight,
             )
             for d in dihedrals

@@ -1,5 +1,6 @@
 """Computing a batch of models from restraints, by distance geometry and simulated annealing."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
@@ -45,18 +46,25 @@ class Model(NamedTuple):
 
 
 class Annealer:
-    """What all models of a molecule share: its torsion tree and its energy terms."""
+    """What all models of a molecule share: its torsion tree and its energy terms.
 
-    def __init__(self, given: Restraints) -> None:
+    Setting those up takes seconds for a large molecule, and raises `TimeoutError` if time runs out.
+    """
+
+    def __init__(self, given: Restraints, clock: Clock) -> None:
         molecule, restraints = molecule_of(given), lenient(given)
         topology, held = molecule.topology, held_distances(restraints, molecule)
+        clock.check()
         self.outliers = Outliers(restraints, topology)
         trusted = replace(
             given, distances=tuple(compress(given.distances, ~self.outliers.isolated))
         )
         self.tree = steady_tree(given, molecule, held)
         self.distances = distance_term(restraints, topology)
-        self.terms = energy_terms(given, molecule, held) | compaction_terms(trusted, topology)
+        clock.check()
+        self.terms = energy_terms(given, molecule, held)
+        clock.check()
+        self.terms |= compaction_terms(trusted, topology)
         self.trace_atoms, self.trace_bounds = trace_atoms(molecule), trace_bounds(trusted, molecule)
         # The two residues of each given distance. Those that `lenient` adds come after them.
         self.ends = topology.residue[first_atoms(given.distances)]
@@ -103,6 +111,8 @@ class _Run:
     def models(self) -> list[Model]:
         shared, torsions = self._shared, len(self._shared.tree.parents)
         dynamics = self._screened_start()
+        if self._clock.expired():
+            return [Model(math.inf, models_of(dynamics.coords)[0])]
         self._run(dynamics, schedule.SEARCH)
         self._leave_out(shared.outliers.distrusted(shared.distances.violations(dynamics.coords)))
         batch = self._refined(dynamics).ranked()
@@ -124,7 +134,7 @@ class _Run:
     def _screened_start(self) -> TorsionDynamics:
         """Distances do not show the hand of a trace, so both are tried and the better half kept."""
         shared, batches, scores = self._shared, [], []
-        traces = [rough_trace(shared.trace_bounds, self._rng) for _ in range(LANES)]
+        traces = [rough_trace(shared.trace_bounds, self._rng, self._clock) for _ in range(LANES)]
         stages = [schedule.FOLLOW_TRACE, *schedule.SCREEN]
         if shared.twins is not None:
             traces = [overlaid(trace, shared.twins, self._rng) for trace in traces]
@@ -136,6 +146,8 @@ class _Run:
             batches[-1].move_onto(shared.trace_atoms, targets)
             self._terms["trace"] = Positions(shared.trace_atoms, targets)
             scores += self._run(batches[-1], stages).tolist()
+            if self._clock.expired():
+                return batches[0]
         return batches[0].chosen(np.argsort(scores)[:LANES], batches[1])
 
     def _refined(self, dynamics: TorsionDynamics) -> _Batch:

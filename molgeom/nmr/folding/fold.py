@@ -1,5 +1,6 @@
 """An ensemble from NMR restraints: a pool of annealed models, of which the best are kept."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -17,7 +18,7 @@ from molgeom.nmr.analysis.precision import among, core_backbone
 from molgeom.nmr.analysis.summary import Summary, summary_of
 from molgeom.nmr.folding.annealing import Annealer, Model
 from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
-from molgeom.parallel.pool import WorkerDied
+from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import as_threads
 from molgeom.parallel.workers import Client, pool_of
@@ -128,20 +129,36 @@ def fold(
         models,
         POOL_PER_MODEL * MOST_MODELS,
     )
-    clock, annealer = as_clock(time_limit, progress), Annealer(restraints)
+    clock = as_clock(time_limit, progress)
+    with pool_of(workers, client, as_threads(threads)) as team:
+        best = annealed_pool(restraints, pool, seed, clock, team)
+    return fold_of(restraints, best, models, clock)
+
+
+def annealed_pool(
+    restraints: Restraints, size: int, seed: int, clock: Clock, team: Pool
+) -> list[Model]:
+    """So many models, the best first. If time runs out there are fewer, but at least one."""
+    try:
+        annealer = Annealer(restraints, clock)
+    except TimeoutError:
+        return [Model(math.inf, molecule_of(restraints).coords)]
     finished: dict[int, list[Model]] = {}
 
     def tell() -> None:
-        clock.begin(f"annealing: {sum(map(len, finished.values()))} of {pool} models")
+        clock.begin(f"annealing: {sum(map(len, finished.values()))} of {size} models")
 
-    firsts = range(0, pool, LANES)
+    firsts = range(0, size, LANES)
     work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in range(len(firsts)))
-    with pool_of(workers, client, as_threads(threads)) as team:
-        for job, batch in team.completed(work, tell):
-            if isinstance(batch, WorkerDied):
-                raise batch
-            finished[job] = batch[: pool - firsts[job]]
-    best = sorted((m for job in sorted(finished) for m in finished[job]), key=lambda m: m.score)
+    for job, batch in team.completed(work, tell):
+        if isinstance(batch, WorkerDied):
+            raise batch
+        finished[job] = batch[: size - firsts[job]]
+    return sorted((m for job in sorted(finished) for m in finished[job]), key=lambda m: m.score)
+
+
+def fold_of(restraints: Restraints, best: list[Model], models: int, clock: Clock) -> Fold:
+    """The result that keeps so many of a ranked pool."""
     coords = np.array([one.coords for one in best[:models]])
     summary = summary_of(restraints, coords)
     core = among(restraints.residues, summary.well_defined)

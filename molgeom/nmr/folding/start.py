@@ -55,7 +55,7 @@ def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
     return Bounds(list(limits), lower, upper, n=len(trace))
 
 
-def rough_trace(bounds: Bounds, rng: np.random.Generator) -> Floats:
+def rough_trace(bounds: Bounds, rng: np.random.Generator, clock: Clock) -> Floats:
     """(residues, 3) positions in Å, in either hand."""
     if bounds.n == 1:
         return np.zeros((1, 3))
@@ -66,7 +66,7 @@ def rough_trace(bounds: Bounds, rng: np.random.Generator) -> Floats:
         tolerance=0.0,
         start=None,
         rng=rng,
-        clock=Clock(),
+        clock=clock.quiet(),
         threads=Threads(1),
     )
     return layout(task, Stress.of(bounds), variety=VARIETY)

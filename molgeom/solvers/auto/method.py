@@ -186,7 +186,9 @@ def _allowed_restarts(problem: Problem, best: Attempt) -> int:
     given = int(problem.task.start is not None)
     pairs = len(problem.bare_terms.pairs) + (problem.task.bounds.n if problem.frames else 0)
     if best.noise:
-        return given + (0 if problem.chemistry else IF_NOISY.restarts(pairs))
+        # Chemistry keeps parts from being mirrored, but wide intervals are seldom really in error.
+        is_sure = problem.chemistry and not problem.is_wide
+        return given + (0 if is_sure else IF_NOISY.restarts(pairs))
     if problem.is_free_of_errors and not best.is_solved:
         return given + IF_SOLVABLE.restarts(pairs)
     if problem.chemistry:

@@ -14,6 +14,7 @@ from molgeom.solvers.bodies.spheres import distance
 CELL_STRIDE, FEWEST_BUCKETS = 32, 4096
 # An intrusion on the clearance counts so little that it only breaks ties.
 TIE_BREAK = 1e-12
+MOST_IN_TIE_BREAK = 32  # atoms of one cell; around a hub, a cell may hold thousands
 
 
 class Cells(NamedTuple):
@@ -57,9 +58,10 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
     for cell in range(27):
         offset = cell % 3 - 1 + CELL_STRIDE * (cell // 3 % 3 - 1 + CELL_STRIDE * (cell // 9 - 1))
         other = cells.heads[(middle + offset) & (len(cells.heads) - 1)]
-        while other >= 0:
+        left = len(coords) if cells.floor else MOST_IN_TIE_BREAK
+        while other >= 0 and left:
             sums = _added(sums, cells, distance(coords, atom, coords, other, dim), 1.0)
-            other = cells.chain[other]
+            other, left = cells.chain[other], left - 1
     for k in range(len(on_trial)):
         sums = _added(sums, cells, distance(coords, atom, coords, on_trial[k], dim), 1.0)
     # Taking the linked atoms off again is quicker than looking each atom up among them.

@@ -1,7 +1,7 @@
 """Trosset, "Extensions of classical multidimensional scaling via variable reduction" (2002)."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -23,7 +23,7 @@ from molgeom.edm.strain_minimisers import (
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
-from molgeom.optimize.stopping import StoppingRule
+from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome, Task
 from molgeom.solvers.objective.stress import Stress
@@ -63,7 +63,8 @@ class StrainMethod(Method):
         task.clock.begin("smoothing the bounds")
         lower, upper = smoothed(task.bounds, task.tolerance, task.threads, task.clock)
         if task.clock.expired():  # even one evaluation would take several passes over n² entries
-            return Outcome(landmark_start(task, 0.0)[:, :-1] if task.start is None else task.start)
+            rough = landmark_start(replace(task, clock=Clock()), variety=0.0)[:, :-1]
+            return Outcome(rough if task.start is None else task.start)
         box = BoxConstraints(lower**2, upper**2)
         start = self._start(task, upper)
         entries = box.project(pdist(start, "sqeuclidean"))
