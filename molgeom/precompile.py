@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.molecule.building import build_molecule
@@ -16,11 +17,12 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
+from molgeom.edm.strain import StrainFunction
+from molgeom.edm.tied_strain import TiedStrain
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import diagnose
-from molgeom.graph.patches import patches
 from molgeom.graph.smoothing import smooth_bounds
 from molgeom.io.text.plain_cells import PlainCells
 from molgeom.nmr.folding.fold import fold
@@ -37,6 +39,7 @@ from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.polish import polish
 from molgeom.solvers.refine.repair import repair
 from molgeom.solvers.solve import METHODS, solve
+from molgeom.solvers.start.layout import layout
 
 DIMENSIONS = (2, 3)  # A kernel is compiled for each, and others are rare.
 
@@ -65,7 +68,7 @@ def _rare_steps(dim: int) -> None:
     coords, bounds = _cloud(dim)
     graph, rng = Adjacency.of_upper_bounds(bounds), np.random.default_rng(0)
     task = Task(bounds, graph, dim, 0.01, None, rng, Clock(), Threads(1))
-    patches(graph, 10, dim, rng)
+    layout(task, replace(Stress.of(bounds), rough=True), patch_atoms=5)
     for span in range(1, dim + 1):  # A molecule may be flat.
         builder = Builder(task, graph, span)
         builder.begin(0)
@@ -78,6 +81,7 @@ def _rare_steps(dim: int) -> None:
     decide_frontier(growth, cells, 1, np.ones(dim), 1.0)
 
     terms = replace(Stress.of(bounds), floor=Floor(bounds, []))
+    replace(terms, rough=True).value(coords)
     terms.value(np.pad(coords, ((0, 0), (0, 1))))
     repair(task, polish(task, terms, coords), lambda _: np.ones(bounds.n), patience=1)
 
@@ -87,6 +91,12 @@ def _published(method: str) -> None:
     _, exact = _cloud(4)
     for dim in DIMENSIONS:
         solve(Bounds(exact.pairs, exact.lower, 1.01 * exact.upper), method, dim=dim, time_limit=0.3)
+    if method == "strain":
+        whole = StrainFunction(len(entries := pdist(_cloud(3)[0], "sqeuclidean")), 3)
+        whole(entries, np.empty_like(entries))
+        tied = TiedStrain(whole, np.arange(len(entries)))
+        start, *_ = tied.variables(entries, entries, entries)
+        tied(start, np.empty_like(start))
 
 
 def _fold() -> None:

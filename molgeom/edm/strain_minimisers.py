@@ -130,7 +130,8 @@ def by_tied_lbfgsb(
         if not 0 < chosen.mean() <= MOST_CHOSEN_SHARE:
             break
         tied = TiedStrain(strain, places := np.flatnonzero(chosen))
-        found = lbfgsb(tied, *tied.variables(entries, box), remaining(), clock, strain.threads)
+        variables = tied.variables(entries, box.lower, box.upper)
+        found = lbfgsb(tied, *variables, remaining(), clock, strain.threads)
         entries = box.project(pdist(strain.points, "sqeuclidean", out=squares))
         entries[places] = found[: len(places)]
     if remaining().iterations <= 0 or clock.expired():

@@ -11,7 +11,6 @@ from scipy.sparse import csr_array
 
 from molgeom.arrays import TINY, Floats, Ints
 from molgeom.compiled.jit import kernel
-from molgeom.edm.convex import BoxConstraints
 from molgeom.edm.mds import points_from
 from molgeom.edm.strain import StrainFunction
 from molgeom.geometry.distances import pair_distances
@@ -37,11 +36,13 @@ class TiedStrain:
         sums = np.bincount(self._pairs.ravel(), squares, n)
         self._unit = 1 / np.sqrt(4 * np.maximum(sums, sums.mean() / 10 + TINY) / whole.dim)[:, None]
 
-    def variables(self, entries: Floats, box: BoxConstraints) -> tuple[Floats, Floats, Floats]:
+    def variables(
+        self, entries: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """The start, which has the points of the last evaluation, and its two bounds."""
         points = (self._whole.points / self._unit).ravel()
         free = np.full(len(points), np.inf)
-        start, lower, upper = (part[self._chosen] for part in (entries, box.lower, box.upper))
+        start, lower, upper = (part[self._chosen] for part in (entries, lower, upper))
         return np.append(start, points), np.append(lower, -free), np.append(upper, free)
 
     def __call__(self, variables: Floats, gradient: Floats) -> float:

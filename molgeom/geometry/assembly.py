@@ -23,10 +23,10 @@ from molgeom.geometry.overlaps import (
 )
 from molgeom.geometry.superposition import rotation_generators
 
-MOST_GAUSS_NEWTON_STEPS = 8
+MOST_GAUSS_NEWTON_STEPS = 30
 SETTLED_TURN = 0.005  # radians; the steps end once the typical patch turns by less
-# An overlap whose orientations disagree by this ‖R − I‖², about 22°, keeps half of its weight.
-HALF_WEIGHT_TWIST = 0.3
+# An overlap whose orientations disagree by this ‖R − I‖², about 41°, keeps half of its weight.
+HALF_WEIGHT_TWIST = 1.0
 # A queued merge is out of date if its confidence has since fallen below this fraction.
 STILL_AS_CONFIDENT = 0.999
 # A group is also tried as its mirror image if its hand was decided with less confidence than this.

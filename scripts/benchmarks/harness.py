@@ -1,6 +1,7 @@
 """Timing and tables, shared by the benchmarks."""
 
 import multiprocessing
+import os
 import resource
 import statistics
 import subprocess
@@ -93,4 +94,5 @@ def output_under(python: str | Path, module: str, *arguments: object) -> str:
         for name in ("scripts", "tests", "data"):
             Path(folder, name).symlink_to(ROOT / name)
         command = [python, "-m", module, *map(str, arguments)]
-        return subprocess.check_output(command, cwd=folder, text=True)
+        clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        return subprocess.check_output(command, cwd=folder, env=clean, text=True)

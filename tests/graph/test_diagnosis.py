@@ -11,6 +11,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import patches
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import loose_parts
+from molgeom.optimize.stopping import Clock
 from tests.support.commands import facts, run
 from tests.support.molecules import bounds_of, cloud
 
@@ -118,7 +119,7 @@ def test_rigidity_agrees_with_the_rank_of_the_rigidity_matrix(seed, m):
     rigid = np.linalg.matrix_rank(matrix.reshape(m, -1)) == 3 * 20 - 6
     assume(nx.is_connected(graph))
     links = Adjacency.of(20, np.array(graph.edges), np.ones(m))
-    assert moving_atoms(links, int(links.degrees.argmax()), 3).any() != rigid
+    assert moving_atoms(links, int(links.degrees.argmax()), 3, Clock()).any() != rigid
 
 
 @given(seeds)

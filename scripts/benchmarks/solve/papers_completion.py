@@ -104,12 +104,12 @@ def strain(folder: Path) -> None:
     for name, (chosen, evaluations, target, active, violation) in TROSSET.items():
         protein = mg.read_structure(folder / f"{name}.pdb")
         bounds = mg.Bounds.from_structure(protein[chosen(protein.atoms)], 7.0, 0.01)
-        plain = mg.classical_mds(mg.smooth_bounds(bounds)[1] ** 2)
-        for label, start in (("plain", plain), ("ours", None)):
-            solution = mg.solve(bounds, mg.Strain(target=target), start=start, tolerance=1e-6)
+        for label in ("plain", "stress"):
+            method = mg.Strain(target=target, start=label, minimiser="compiled")
+            solution = mg.solve(bounds, method, tolerance=1e-6)
             ours = solution.details
             print_row(
-                *((name.upper(), bounds.n, f"{len(bounds):,}") if start is plain else [""] * 3),
+                *((name.upper(), bounds.n, f"{len(bounds):,}") if label == "plain" else [""] * 3),
                 label,
                 f"{ours.history[0]:,.0f}",
                 f"{ours.evaluations:,} ({evaluations:,})",
