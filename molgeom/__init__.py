@@ -68,6 +68,7 @@ __all__ = [
     "is_edm",
     "keep_share",
     "landmark_paths",
+    "lddt",
     "match_atoms",
     "merge_bounds",
     "minimise_strain",
@@ -81,6 +82,7 @@ __all__ = [
     "plot_study",
     "project_spectrum",
     "read_bounds",
+    "read_map",
     "read_models",
     "read_restraints",
     "read_structure",
@@ -96,6 +98,7 @@ __all__ = [
     "solve",
     "solve_ensemble",
     "superpose",
+    "tm_score",
     "to_biopython",
     "widen_bounds",
     "write_bounds",
@@ -105,6 +108,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "chemistry.comparison.scores": "lddt tm_score",
+    "nmr.restraints.maps": "read_map",
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
     "chemistry.comparison.matching": "match_atoms",
@@ -162,6 +167,7 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from molgeom.chemistry.comparison.matching import match_atoms
+    from molgeom.chemistry.comparison.scores import lddt, tm_score
     from molgeom.core.atoms import Atom, Atoms
     from molgeom.core.bounds import Bounds
     from molgeom.core.restraints import (
@@ -202,6 +208,7 @@ if TYPE_CHECKING:
     from molgeom.nmr.analysis.summary import Summary, Violation, check_restraints
     from molgeom.nmr.folding.fold import Fold, fold
     from molgeom.nmr.potential.couplings import Alignment
+    from molgeom.nmr.restraints.maps import read_map
     from molgeom.nmr.restraints.reading import read_restraints
     from molgeom.nmr.simulation import simulate_noes
     from molgeom.optimize.stopping import Progress

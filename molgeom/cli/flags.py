@@ -5,6 +5,7 @@ The library knows nothing of flags. It names a Python parameter in backticks, su
 """
 
 import re
+from collections.abc import Iterable
 
 import typer
 
@@ -34,3 +35,10 @@ def with_flags(message: str, context: typer.Context) -> str:
 def error_with_flags(error: InputError, context: typer.Context) -> str:
     """The text of an error, with flags in its cause. The name of its file is left as it is."""
     return str(InputError(with_flags(error.cause, context), error.path, error.line))
+
+
+def given_flags(context: typer.Context, parameters: Iterable[str]) -> list[str]:
+    """The flags of those parameters that the user has set."""
+    sources = {name: context.get_parameter_source(name) for name in parameters}
+    given = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
+    return [with_flags(f"`{name}`", context) for name in given]

@@ -85,6 +85,10 @@ Sequence = Annotated[
     Path | None,
     Option(help="The sequence, as a FASTA, .seq, PDB or mmCIF file.", rich_help_panel=_NMR),
 ]
+RowAtoms = Annotated[
+    str | None,
+    Option(help="What the rows of a map are, CA or CB; by default detected.", rich_help_panel=_NMR),
+]
 FirstResidue = Annotated[
     int | None,
     Option(

@@ -32,3 +32,26 @@ def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, 
             "Leave a distance out if it is unknown."
         )
     return bounds, notes
+
+
+def read_table(
+    path: Path, tolerance: float, sequence: Path | None = None, atoms: str | None = None
+) -> "tuple[Bounds, list[str]]":
+    """As `table_with_notes`. With a `sequence`, it is a matrix with a row for each residue."""
+    from molgeom.io.tables.matrix import read_matrix
+    from molgeom.io.tables.reader import bounds_of_matrix
+    from molgeom.io.text.decoding import decoded_text
+    from molgeom.io.text.files import NUMPY_MARK, blaming, read_bytes
+
+    if atoms and not sequence:
+        raise mg.InputError("--atoms says what the rows of a matrix are, and needs --sequence")
+    with blaming(path):
+        if sequence:
+            from molgeom.nmr.restraints.map_rows import trace_bounds
+
+            return trace_bounds(path, sequence, atoms)
+        if (data := read_bytes(path)).startswith(NUMPY_MARK):
+            return bounds_of_matrix(read_matrix(path), tolerance), []
+        text = decoded_text(data)
+    del data
+    return table_with_notes(text, path, tolerance)

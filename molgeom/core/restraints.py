@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from molgeom.core.atoms import Atoms, ResidueId, residue_id
 from molgeom.core.placement import Placement
+from molgeom.core.residue_map import ResidueMap
 from molgeom.core.sequence import Residue
 
 Point = tuple[int, ...]  # The index of one atom, or the indices of several for their centroid.
@@ -131,7 +132,7 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Restraints:
-    """A sequence with its NMR restraints, from `read_restraints` or `simulate_noes`, for `fold`.
+    """A sequence with its restraints, from `read_restraints`, `read_map` or `simulate_noes`.
 
     Attributes:
         residues: The sequence.
@@ -151,6 +152,7 @@ class Restraints:
         templates: The geometry of those residues that do not ship with molgeom, by name.
         symmetric: The two chains that were declared a symmetric dimer, or none.
         swap: Whether stereo partners may change places although the restraints name them.
+        map: The potentials that `read_map` made of a matrix, a contact map or a distogram.
     """
 
     residues: tuple[Residue, ...]
@@ -168,6 +170,7 @@ class Restraints:
     templates: Mapping[str, tuple[Placement, ...]] = field(default_factory=dict)
     symmetric: tuple[str, ...] = ()
     swap: bool = True
+    map: ResidueMap | None = None
 
     def counts(self) -> dict[str, int]:
         """Count the restraints by class, as a paper on an NMR structure does.

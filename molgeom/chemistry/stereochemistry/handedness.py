@@ -106,9 +106,10 @@ def _backbone_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
 
 
 def _trace_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
-    twists = _twists(coords, residues, read_table("handedness")["twists"]["trace"])
-    pairings = _strand_pairings(coords, residues)
-    return np.r_[twists[0], pairings[0]], np.r_[twists[1], pairings[1]]
+    rules = read_table("handedness")["twists"]
+    found = [_twists(coords, residues, rules[name]) for name in ("trace", "beta", "beta_turn")]
+    voters, votes = zip(*found, _strand_pairings(coords, residues), strict=True)
+    return np.concatenate(voters), np.concatenate(votes)
 
 
 def _twists(coords: Floats, residues: Residues, rule: dict[str, Any]) -> tuple[Ints, Floats]:

@@ -22,7 +22,7 @@ def compare(
     hetero: options.Hetero = False,
     as_json: options.Json = False,
 ) -> Facts:
-    """Give the RMSD between two structures. Chains are matched by sequence, and atoms by name.
+    """Give the RMSD, TM-score and lDDT. Chains are matched by sequence, and atoms by name.
 
     Example: molgeom compare model.pdb 1tii.pdb
     """

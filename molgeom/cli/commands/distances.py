@@ -3,19 +3,25 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
+from molgeom.cli.flags import given_flags
+from molgeom.cli.maps import write_map
 from molgeom.report.summaries.facts import Facts
 from molgeom.report.summaries.restraints import restraint_facts
 
 
 def distances(
+    context: Context,
     structure: options.StructureIn,
     output: Annotated[
-        Path, Option("--output", "-o", help="A CSV table; or with .nef, simulated NOEs.")
+        Path,
+        Option(
+            "--output", "-o", help="A CSV table; .nef for simulated NOEs; .npy or .rr for a map."
+        ),
     ],
     model: options.Model = 1,
     join_models: options.JoinModels = False,
@@ -27,21 +33,38 @@ def distances(
     keep: options.Keep = 1.0,
     noise: options.Noise = 0.0,
     floor: options.Floor = True,
+    matrix: Annotated[
+        str | None, Option(metavar="CA|CB", help="Write a matrix with a row for each residue.")
+    ] = None,
+    contacts: Annotated[
+        bool, Option("--contacts", help="Write a 0/1 map, by default of Cβ atoms within 8 Å.")
+    ] = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Measure a structure, and write a table of its distances or simulated NOEs.
+    """Measure a structure, and write a table of its distances, a map or simulated NOEs.
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
     from molgeom.io.structures.files import read_with_notes
     from molgeom.io.text.files import format_suffix
     from molgeom.io.text.writing import require_writable
+    from molgeom.nmr.restraints.maps import CONTACT_CUTOFF
 
     source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero)
     require_writable([output], [structure])
 
-    if format_suffix(output) == ".nef":
+    if matrix or contacts or format_suffix(output) in (".npy", ".rr"):
+        contacts = contacts or format_suffix(output) == ".rr"
+        unfit = "tolerance", "keep", "noise", "floor", *["cutoff"] * (not contacts)
+        if flags := given_flags(context, unfit):
+            raise mg.InputError(f"{flags[0]} does not apply to a matrix")
+        reach = cutoff if given_flags(context, ["cutoff"]) else CONTACT_CUTOFF
+        atom = matrix or ("CB" if contacts else "CA")
+        facts = Facts()
+        facts.add("residues", write_map(source, atom, reach if contacts else None, output), "{:,}")
+        facts.add("atom", atom.upper(), "{}")
+    elif format_suffix(output) == ".nef":
         if tolerance or noise or cutoff != options.DEFAULT_CUTOFF:
             raise mg.InputError(
                 "simulated NOEs take --keep and --seed, but no other measuring option"

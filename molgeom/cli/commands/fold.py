@@ -1,4 +1,4 @@
-"""`molgeom fold`: NMR restraints to an ensemble."""
+"""`molgeom fold`: NMR restraints or a map to an ensemble."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +8,7 @@ from typer import Argument, Context, Option
 import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
+from molgeom.cli.maps import map_among
 from molgeom.cli.outputs import Outputs
 from molgeom.report.summaries.facts import Facts
 
@@ -15,7 +16,11 @@ from molgeom.report.summaries.facts import Facts
 def fold(
     context: Context,
     restraints: Annotated[
-        list[Path], Argument(help="NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or .mr files.")
+        list[Path],
+        Argument(
+            help="NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or .mr files; or a distance matrix, "
+            "a contact map or a distogram, and perhaps its secondary structure."
+        ),
     ],
     output: options.StructureOut = None,
     report: options.Report = None,
@@ -28,6 +33,14 @@ def fold(
     components: options.Components = None,
     rdcs: options.Rdcs = True,
     symmetric: options.Symmetric = None,
+    atoms: options.RowAtoms = None,
+    bin_edges: Annotated[
+        str | None, Option(help="The distances between a distogram's bins, as 4,6,8 or a file.")
+    ] = None,
+    cutoff: Annotated[float, Option(help="The distance of a contact in a map, in Å.")] = 8.0,
+    secondary: Annotated[
+        Path | None, Option(help="The secondary structure for a map, as .ss or .ss2.")
+    ] = None,
     models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
     pool: Annotated[
         int | None, Option(help="How many models to compute; by default twice as many.")
@@ -42,7 +55,7 @@ def fold(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Compute an ensemble of models from NMR restraints. Exits with 1 if it has not converged.
+    """Compute an ensemble from NMR restraints or a map. Exits with 1 if it has not converged.
 
     Example: molgeom fold noes.upl angles.aco --sequence protein.seq -o ensemble.pdb
     """
@@ -60,7 +73,7 @@ def fold(
         title=f"{restraints[0].name}, folded",
     )
     with showing_progress("reading") as progress:
-        matched = mg.read_restraints(
+        matched = map_among(restraints, context) or mg.read_restraints(
             restraints,
             sequence,
             first_residue,
@@ -74,7 +87,9 @@ def fold(
 
         # Whatever could be refused after folding is refused now.
         template = mg.Structure(np.zeros((len(matched.atoms), 3)), matched.atoms)
-        outputs.check(template, inputs=[*restraints, *(components or ()), sequence, reference])
+        outputs.check(
+            template, inputs=[*restraints, *(components or ()), sequence, secondary, reference]
+        )
         if reference and reference_structure:
             with blaming(reference):
                 coordinates_of(matched, reference_structure, near=template.coords)

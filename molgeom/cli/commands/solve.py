@@ -7,7 +7,7 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
 from molgeom.cli.solving import estimate_of, solve_models
-from molgeom.cli.tables import table_with_notes
+from molgeom.cli.tables import read_table
 from molgeom.report.summaries.facts import Facts
 
 
@@ -18,6 +18,8 @@ def solve(
     report: options.Report = None,
     estimate_error: options.EstimateError = False,
     reference: options.Reference = None,
+    sequence: options.Sequence = None,
+    atoms: options.RowAtoms = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
     method: options.Method = "auto",
@@ -30,21 +32,21 @@ def solve(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> Facts:
-    """Compute coordinates from a table of distances.
+    """Compute coordinates from a table of distances, or from a matrix with a row for each residue.
 
     Example: molgeom solve distances.csv -o model.pdb
     """
     import numpy as np
 
     from molgeom.core.bounds import require_room
-    from molgeom.io.text.files import blaming, read_text
+    from molgeom.io.text.files import blaming
     from molgeom.report.from_solutions import models_of_ensemble, reference_coords
     from molgeom.report.summaries.models import model_facts
     from molgeom.solvers.solution import labelled
 
     outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:
-        bounds, notes = table_with_notes(read_text(table), table, tolerance)
+        bounds, notes = read_table(table, tolerance, sequence, atoms)
         hetero = bounds.atoms is not None and bool(bounds.atoms.hetero.any())
         reference_structure = mg.read_structure(reference, hetero=hetero) if reference else None
 
@@ -52,7 +54,9 @@ def solve(
         require_room(bounds, dim)
         if dim > 3 and (output or reference):
             raise mg.InputError(f"a structure has at most 3 dimensions, not {dim}")
-        outputs.check(labelled(np.zeros((bounds.n, 3)), bounds), inputs=[table, reference])
+        outputs.check(
+            labelled(np.zeros((bounds.n, 3)), bounds), inputs=[table, reference, sequence]
+        )
         if reference and reference_structure:
             with blaming(reference):
                 reference_coords(bounds, reference_structure)

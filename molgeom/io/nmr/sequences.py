@@ -94,6 +94,16 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
     return stated if first is None else _renumbered(stated, first)
 
 
+def sequence_of_letters(letters: str, first: int = 1) -> Stated:
+    """One chain of amino acids, from its one-letter codes."""
+    if strange := sorted(set(letters) - set(AMINO_ACIDS)):
+        raise InputError(f"{strange[0]!r} is not one of the 20 amino acids")
+    names = (AMINO_ACIDS[letter] for letter in letters)
+    residues = [Residue("A", first + k, "", name, starts=not k) for k, name in enumerate(names)]
+    _require_length(residues)
+    return Stated(residues)
+
+
 def _cyana_links(text: str, residues: list[Residue], path: str) -> Iterator[StatedLink]:
     """The lines of a .seq file such as `link SG 3 SG 20`."""
     chains = {residue.code: residue.chain for residue in residues}

@@ -30,12 +30,12 @@ def read_matrix(path: FilePath) -> Matrix:
     """Read any square matrix, from text or .npy, without checking its values."""
     with blaming(path):
         if (data := read_bytes(path)).startswith(NUMPY_MARK):
-            return Matrix(as_square(_array_in(data), "the array"))
+            return Matrix(as_square(array_in(data), "the array"))
         with expecting("a matrix", text := decoded_text(data)):
             return matrix_in(list(Sheet(text).rows()))
 
 
-def _array_in(data: bytes) -> np.ndarray:
+def array_in(data: bytes) -> np.ndarray:
     try:
         with warnings.catch_warnings(action="ignore"):
             values: np.ndarray = np.load(io.BytesIO(data), allow_pickle=False)

@@ -67,7 +67,7 @@ def bounds_in(text: str, tolerance: float = 0.0) -> Bounds:
 def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     head = list(islice(sheet.rows(), HEAD_ROWS))
     if is_matrix(head):
-        return _bounds_of_matrix(matrix_in(list(sheet.rows())), tolerance)
+        return bounds_of_matrix(matrix_in(list(sheet.rows())), tolerance)
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
     blocks = sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles))
@@ -80,7 +80,7 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     return table.bounds(tolerance)
 
 
-def _bounds_of_matrix(matrix: Matrix, tolerance: float) -> Bounds:
+def bounds_of_matrix(matrix: Matrix, tolerance: float) -> Bounds:
     lower, upper = as_limits(matrix, 2 * tolerance)
     known, names = np.triu(~np.isnan(upper), 1), matrix.names
     if names and len(set(names)) < len(names):  # as when rows are named by the type of residue

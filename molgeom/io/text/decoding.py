@@ -65,6 +65,8 @@ def decoded_text(data: bytes) -> str:
     Colour codes and fences, which come along in text pasted from a terminal or a page, are removed.
     """
     text = _decoded(data).rstrip("\0\x1a")  # These are padding and the end-of-file mark of DOS.
+    if text.startswith(">"):  # Some programs write a blank chain in a FASTA header as a null.
+        text = re.sub(r"\A(.*?)\0", r"\1 ", text)
     _require_no_binary(data, text)
     for unusual, plain in _REPLACEMENTS.items():
         if unusual[0] in text:  # A search for one character is much quicker than for several.

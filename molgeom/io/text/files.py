@@ -18,7 +18,7 @@ from molgeom.validation.memory import memory_limit
 
 FilePath = str | os.PathLike[str]
 
-NUMPY_MARK = b"\x93NUMPY"
+NUMPY_MARK, ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"
 # The modules that decompress a file, by the bytes with which it begins.
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
 _CHUNK_BYTES = 2**22
@@ -81,7 +81,7 @@ def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
 
 
 def _require_no_large_binary(first_chunk: bytes) -> None:
-    if len(first_chunk) == _CHUNK_BYTES and not first_chunk.startswith(NUMPY_MARK):
+    if len(first_chunk) == _CHUNK_BYTES and not first_chunk.startswith((NUMPY_MARK, ZIP_MARK)):
         require_text(first_chunk)
 
 

@@ -92,7 +92,7 @@ class Distances(Term):
             np.array([distance[1:4] for distance in distances], dtype=float).reshape(-1, 3),
         )
         # With rows of one size together, the processor can predict where each ends.
-        self._rows = np.argsort(sizes, kind="stable").astype(np.uint32)
+        self._rows = self._pulling = np.argsort(sizes, kind="stable").astype(np.uint32)
         renumbered = [
             Dihedral(
                 [([int(number[a]) for a in four], low, high) for four, low, high in d.windows],
@@ -111,8 +111,8 @@ class Distances(Term):
 
     def without(self, rows: Mask) -> "Distances":
         """These distances, but with no energy from some. Their violations are still measured."""
-        fewer, (pairs, starts, limits) = copy(self), self._tables
-        fewer._tables = pairs, starts, limits * np.where(rows[:, None], [1, 1, 0], 1)
+        fewer = copy(self)
+        fewer._pulling = self._pulling[~rows[self._pulling]]
         return fewer
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
@@ -122,7 +122,9 @@ class Distances(Term):
             np.zeros_like(points),
             np.empty((self._count, *coords.shape[2:]), coords.dtype),
         )
-        _energy(points, *self._tables, self._rows, weight, self._saturation, unused, slopes, energy)
+        _energy(
+            points, *self._tables, self._pulling, weight, self._saturation, unused, slopes, energy
+        )
         if self._dihedrals:
             energy += self._dihedrals.add_gradient(points, slopes, DIHEDRAL_WEIGHT * weight)
         _hand_back(slopes, swapped, *self._points, gradient)

@@ -61,6 +61,9 @@ class Annealer:
         )
         self.tree = steady_tree(given, molecule, held)
         self.distances = distance_term(restraints, topology)
+        if given.map:  # whose own potentials take the place of its surest pairs
+            own = [r.source.startswith(given.map.source) for r in restraints.distances]
+            self.distances = self.distances.without(np.array(own, dtype=bool))
         clock.check()
         self.terms = energy_terms(given, molecule, held)
         clock.check()

@@ -92,7 +92,7 @@ def fold(
     """Fold a molecule or a complex by distance geometry and simulated annealing in torsion space.
 
     Args:
-        restraints: The sequence and its restraints, from `read_restraints` or `simulate_noes`.
+        restraints: The sequence and its restraints, as from `read_restraints` or `read_map`.
         models: How many models to keep.
         pool: How many to choose them from; by default twice as many. They are computed in batches
             of eight, and of a last batch that is not full the best count.
@@ -118,7 +118,7 @@ def fold(
         raise InputError(
             f"expected Restraints, not {type(restraints).__name__}; see read_restraints"
         )
-    if not (restraints.distances or restraints.dihedrals or restraints.rdcs):
+    if not (restraints.distances or restraints.dihedrals or restraints.rdcs or restraints.map):
         raise InputError("there are no restraints to fold with")
     if not as_switch(swap, "swap"):
         restraints = replace(restraints, swap=False)

@@ -20,6 +20,7 @@ PEPTIDE_INERTIA, NUCLEOTIDE_INERTIA, RING_INERTIA, OTHER_INERTIA = 240.0, 600.0,
 # Restraints between heavy atoms are tight and come in bundles, as at a metal or a base pair. An
 # atom gains so much mass for each, by the name of its term, so that it does not vibrate too fast.
 MASS_PER_RESTRAINT = {"distances": 1.5, "helices": 1.0, "rings": 2.0, "links": 4.0}
+MASS_IN_MAP = 4.0  # besides that, since the longer pairs of a map pull too
 
 
 def steady_tree(
@@ -39,6 +40,9 @@ def steady_tree(
             ends = [point[0] for point in distance.pairs[0]]
             if not any(is_hydrogen[atom] for atom in ends):
                 masses[ends] += MASS_PER_RESTRAINT[name] * distance.weight
+
+    if restraints.map:
+        masses[restraints.map.atoms] += MASS_IN_MAP
 
     links, far = chain_links(), tree.axes[:, 1]
     in_rings = topology.gathered(lambda template: template.ring_torsions, 2)

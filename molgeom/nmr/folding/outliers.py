@@ -60,6 +60,7 @@ class Outliers:
         is_bond &= ~topology.atoms.is_hydrogen[ends].any(axis=1)
         self._may_be_wrong = topology.amino_acids[topology.residue[ends]].all(axis=1) & ~is_bond
         self._may_be_wrong &= np.sum(support == 1) <= MOST_ISOLATED_SHARE * self._long_range
+        self._may_be_wrong &= restraints.map is None  # whose potentials level off by themselves
         self.isolated: Mask = self._may_be_wrong & (support == 1)
         held = _between_contacts(topology.residue[ends[support > 1]], len(restraints.residues))
         self._in_folded_part = held[topology.residue[ends]].all(axis=1)

@@ -41,6 +41,7 @@ def _hot(steps: int, *, distances: float, repulsion: float, **others: float) -> 
         end_temperature=1.4,
         weights={
             "distances": distances,
+            "map": max(distances, others.get("soft_distances", 0.0)),
             "links": 0.5,
             "soft_dihedrals": 20.0,
             "heavy_atoms": repulsion,
@@ -100,6 +101,7 @@ REFINEMENT = (
         end_temperature=1.0,
         weights={
             "distances": 1.3,
+            "map": 1.0,
             "soft_dihedrals": 20.0,
             "couplings": 1.0,
             "heavy_atoms": 0.4,
@@ -123,6 +125,7 @@ REFINEMENT = (
         end_temperature=0.7,
         weights={
             "distances": 2.5,
+            "map": 1.0,
             "soft_dihedrals": 30.0,
             "couplings": 2.0,
             "contacts": 0.6,
@@ -144,6 +147,7 @@ REFINEMENT = (
         end_temperature=0.02,
         weights={
             "distances": 3.5,
+            "map": 1.0,
             "soft_dihedrals": 60.0,
             "couplings": 3.0,
             "contacts": 1.0,
@@ -167,6 +171,7 @@ RELAX = Stage(
     weights={
         **_COOL,
         "distances": 4.5,
+        "map": 1.0,
         "dihedrals": 40.0,
         "couplings": 3.0,
         "contacts": 2.0,

@@ -22,6 +22,7 @@ from molgeom.chemistry.molecule.torsions import (
     preferences,
 )
 from molgeom.chemistry.stereochemistry.torsion_statistics import backbone_maps, side_chain_maps
+from molgeom.core.residue_map import GRID_STEP, MapKind
 from molgeom.core.restraints import Restraints
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.attraction import Attraction
@@ -29,6 +30,7 @@ from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals, usual_torsions
 from molgeom.mechanics.terms.distances import Distance, Distances
 from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
+from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
@@ -40,6 +42,14 @@ from molgeom.nmr.restraints.symmetry import symmetry_term
 
 CIS, TRANS = 0.0, 180.0
 STATED_PLANE = 4.0  # the weight of a planarity restraint, where a base pair's own has 1
+# The pairs of a prediction share their errors, so each counts as less than a measurement would.
+MAP_WEIGHTS = {
+    MapKind.DISTANCES: 1.0,
+    MapKind.PREDICTED_DISTANCES: 0.5,
+    MapKind.CONTACTS: 1.0,
+    MapKind.PREDICTED_CONTACTS: 1.0,
+    MapKind.DISTOGRAM: 0.5,
+}
 BOND_PLAY = 0.03  # Å that no restraint may stretch a bond beyond; twice the scatter in crystals
 
 
@@ -135,6 +145,10 @@ def _optional_terms(restraints: Restraints, molecule: IdealMolecule) -> dict[str
         terms["planes"] = Planes(planes)
     if restraints.rdcs:
         terms["couplings"] = CouplingSet(restraints.rdcs, molecule).term
+    if found := restraints.map:
+        pairs, tables, shapes, shifts, weights = found.energies
+        weights = MAP_WEIGHTS[found.kind] * weights
+        terms["map"] = PairTables(found.atoms[pairs], tables, shapes, shifts, weights, GRID_STEP)
     if restraints.symmetric:
         terms["symmetry"] = symmetry_term(restraints, trace_atoms(molecule))
     return terms

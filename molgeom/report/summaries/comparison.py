@@ -8,6 +8,7 @@ from molgeom.arrays import Ints
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.equivalents import with_nearest_equivalents
 from molgeom.chemistry.comparison.matching import match_atoms
+from molgeom.chemistry.comparison.scores import lddt, tm_score
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import Atoms
 from molgeom.core.structure import Structure
@@ -47,6 +48,15 @@ def comparison_facts(
     facts.add("only_in_second", len(other) - len(in_other), "{:,}")
     facts.add("rmsd", value, "{:.3g} Å", title="RMSD")
     facts.add("rmsd_as_named", as_named)
+    compared = Structure(ours.coords, theirs.atoms)
+    for key, title, score, against in (
+        ("tm_score", "TM-score", tm_score, other),
+        ("lddt", "lDDT", lddt, theirs),
+    ):
+        try:
+            facts.add(key, score(compared, against), "{:.3f}", title=title)
+        except InputError:  # as for a ligand alone
+            facts.add(key, None)
     if renamed := shared.renamed_chains(pairs):
         chains = ", ".join(f"{a or 'blank'} with {b or 'blank'}" for a, b in renamed)
         facts.notes.append(f"Chains of different names were paired: {chains}.")
