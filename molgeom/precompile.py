@@ -11,8 +11,9 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.molecule.building import build_molecule
+from molgeom.chemistry.molecule.building import build_molecule, molecule_of
 from molgeom.compiled.cache import has_stamp, leave_stamp, writable_folder
+from molgeom.compiled.simd import batch_of
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
 from molgeom.core.sequence import Residue
@@ -25,6 +26,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import diagnose
 from molgeom.graph.smoothing import smooth_bounds
 from molgeom.io.text.plain_cells import PlainCells
+from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.nmr.folding.fold import fold
 from molgeom.nmr.simulation import simulate_noes
 from molgeom.optimize.stopping import Clock
@@ -111,6 +113,9 @@ def _fold() -> None:
         symmetric=("A", "B"),
     )
     fold(restraints, models=1, pool=1)
+    pair, one = np.array([[0, 1]]), np.ones(1)
+    batch = batch_of(molecule_of(restraints).coords[None])
+    PairTables(pair, np.ones((1, 4)), pair[:, 0], one, one, 1.0).add_gradient(batch, 0 * batch, 1.0)
 
 
 def _checks_and_tables() -> None:

@@ -43,6 +43,7 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
         tolerance=DISTANCE_LIMIT,
         # `pool_scores` is optional in a `Fold` that a caller has put together.
         pool_energies=fold.pool_scores if len(fold.pool_scores) else fold.scores,
+        map=restraints.map,
         find_violations=partial(_violations, fold),
         assess=partial(fold_facts, fold),
     )

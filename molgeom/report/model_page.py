@@ -39,6 +39,8 @@ def _sections(models: ModelSet, facts: Facts) -> Iterator[str]:
         yield figure_section(f"Each {unit}", caption, residues_figure(models))
 
     caption = f"The pairs of {unit}s on which there are data."
+    if models.map:
+        caption = "Above the diagonal is the map, paler where it is less sure. Below is the model."
     yield figure_section("Contact map", caption, contacts_figure(models))
 
     caption = "Of several models, the worst violation of each distance is shown." if several else ""

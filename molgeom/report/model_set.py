@@ -9,6 +9,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.atoms import Atoms
+from molgeom.core.residue_map import ResidueMap
 from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.superposition import superposed
@@ -56,6 +57,7 @@ class ModelSet:
         history: For models that were minimised, each stage's name and objective values.
         pool_energies: For models that were chosen from a pool, the energies of the whole pool in
             rising order. The first ones are those of `coords`.
+        map: The map that was folded, if any.
         find_violations: Computes `violations`. It is deferred, as only a report needs them.
         assess: Returns new facts on how the models meet their data. It is deferred, as it can be
             slow and a plot does not need it.
@@ -76,6 +78,7 @@ class ModelSet:
     tolerance: float
     history: tuple[tuple[str, Floats], ...] = ()
     pool_energies: Floats = field(default_factory=lambda: np.empty(0))
+    map: ResidueMap | None = None
     find_violations: Callable[[], Violations]
     assess: Callable[[], Facts]
 

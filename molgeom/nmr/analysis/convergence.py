@@ -17,6 +17,7 @@ from molgeom.validation.text import counted
 FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do not
 USUAL_FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 MOST_BROKEN_SHARE = 0.03  # of the distance restraints
+MOST_BROKEN_OF_PREDICTED = 0.1  # of the surest contacts of a map
 LEAST_ORDERED_SHARE = 0.3  # of all residues, as long tails may be loose in truth
 LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or their own shape hold
 # The torsion statistics and the packing make models agree by themselves. With fewer distances than
@@ -38,7 +39,13 @@ def doubts(
     (models, n, 3) coordinates `models`.
     """
     broken, count = summary.violations_per_model("distance"), len(restraints.distances)
-    if broken > MOST_BROKEN_SHARE * count:
+    is_predicted = restraints.map is not None and not restraints.map.kind.is_true
+    if is_predicted and broken > MOST_BROKEN_OF_PREDICTED * count:
+        yield (
+            f"A model breaks {broken / count:.0%} of the surest contacts, so no one structure "
+            "explains this prediction. Its models may agree and still be wrong."
+        )
+    elif broken > MOST_BROKEN_SHARE * count and not is_predicted:
         yield (
             f"A model breaks {broken / count:.0%} of the distance restraints. Look for mistakes "
             "among those that all models break, or compute a larger pool."
@@ -58,6 +65,8 @@ def doubts(
     apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
     settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)
     found, polymer = np.count_nonzero(settled), np.count_nonzero(topology.trace >= 0)
+    # The surest contacts are only a part of what a map says.
+    needed = FEWEST_DISTANCES / 2 if restraints.map else FEWEST_DISTANCES
     if domains and (mirrored := _mirror_images(models[:, backbone_of(topology, domains[0])])):
         yield (
             f"Of {counted(len(models), 'model')}, {mirrored:,} fold the other way round, as the "
@@ -69,11 +78,11 @@ def doubts(
             f"The models agree on the arrangement of only {found:,} of {polymer:,} residues. "
             "More long-range restraints, or dipolar couplings, are needed to place the rest."
         )
-    elif (within := int(settled[ends].all(axis=1).sum())) < FEWEST_DISTANCES * found:
+    elif (within := int(settled[ends].all(axis=1).sum())) < needed * found:
         yield (
             f"The {found:,} well-defined residues have {counted(within, 'distance')}, which is too "
-            "few. Their models may agree merely by following the usual torsions. More NOEs are "
-            "needed."
+            "few. Their models may agree merely by following the usual torsions. More "
+            f"{'contacts' if restraints.map else 'NOEs'} are needed."
         )
     elif (spread := _nucleic_spread(topology, models)) > MOST_NUCLEIC_SPREAD:
         yield (

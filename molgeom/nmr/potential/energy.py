@@ -47,8 +47,8 @@ MAP_WEIGHTS = {
     MapKind.DISTANCES: 1.0,
     MapKind.PREDICTED_DISTANCES: 0.5,
     MapKind.CONTACTS: 1.0,
-    MapKind.PREDICTED_CONTACTS: 1.0,
-    MapKind.DISTOGRAM: 0.5,
+    MapKind.PREDICTED_CONTACTS: 0.9,
+    MapKind.DISTOGRAM: 0.4,
 }
 BOND_PLAY = 0.03  # Å that no restraint may stretch a bond beyond; twice the scatter in crystals
 

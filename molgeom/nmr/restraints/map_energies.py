@@ -19,7 +19,12 @@ DFIRE_EXPONENT = 1.57
 LEAST_DENSITY = 2e-4  # for each Å, as no predictor is surer than this
 # The share of pairs that are in contact, by their separation in the chain from 0 on.
 BACKGROUND = np.array([1, 1, 0.9, 0.5, 0.35, 0.15, 0.08, 0.06, 0.05, 0.05, 0.05, 0.05, 0.03])
-CONTACT_SOFTNESS = 3.0  # Å beyond the cutoff, at which a contact has lost half of its depth
+# A predicted contact has a well, whose sides are so many Å wide. It holds the pair between these
+# distances under the cutoff.
+WELL_WIDTH, WELL_EDGES = 2.0, (0.3, 2.6)
+MOST_DEPTH_PER_RESIDUE = 8.0  # An overconfident map would crush the protein.
+# Only the surest contacts also pull from afar: so many for each residue, with this weight and reach.
+FEWEST_PULLING, MOST_PULLING, PULL, PULL_REACH = 0.8, 2.0, 0.5, 2.5
 # The share of true contacts among the best r by their coupling is about 0.9 / (1 + r / L).
 BEST_PRECISION = 0.9
 NEAR_DISTANCE, FAR_PAIRS_PER_RESIDUE = 13.0, 12  # Å; a true matrix needs few of its longer pairs
@@ -45,8 +50,18 @@ def of_predicted_contacts(
     usual = BACKGROUND[np.minimum(np.ptp(pairs, axis=1), len(BACKGROUND) - 1)]
     depths = np.maximum(_log_odds(probabilities) - _log_odds(usual), 0)
     rows = _best(depths * (probabilities > 2 * BACKGROUND[-1]), size)
-    well = -1 / (1 + (np.maximum(_OFFSETS + 1, 0) / CONTACT_SOFTNESS) ** 2)
-    return _shared(pairs[rows], [well], 0, cutoffs[rows], depths[rows])
+    beyond = np.maximum(_OFFSETS + WELL_EDGES[0], 0)
+    within = np.maximum(-_OFFSETS - WELL_EDGES[1], 0)
+    well = (within / WELL_WIDTH) ** 2 - 1 / (1 + (beyond / WELL_WIDTH) ** 2)
+    depths = depths[rows] * min(MOST_DEPTH_PER_RESIDUE * size / max(depths[rows].sum(), 1), 1)
+
+    apart = probabilities * (np.ptp(pairs, axis=1) > 4)
+    count = np.clip(np.sum(apart > 0.5), FEWEST_PULLING * size, MOST_PULLING * size)
+    sure = np.argsort(-apart, kind="stable")[: int(count)]
+    both, shapes = np.append(rows, sure), np.repeat([0, 1], [len(rows), len(sure)])
+    weights = np.append(depths, PULL * apart[sure] / max(apart.max(initial=0), 1e-9))
+    tables = [well, _levelled(beyond, PULL_REACH)]
+    return _shared(pairs[both], tables, shapes, cutoffs[both], weights)
 
 
 def of_true_contacts(pairs: Ints, cutoff: float, size: int) -> PairEnergies:

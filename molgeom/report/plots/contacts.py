@@ -1,14 +1,19 @@
 """The contact map: which pairs of residues have data, and which of those are broken."""
 
 import math
+from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from molgeom.arrays import Floats, Ints
+from molgeom.core.residue_map import ResidueMap
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import pairs_within
 from molgeom.report.model_set import ModelSet
 from molgeom.report.plots.residue_axis import label_residue_axis
-from molgeom.report.plots.style import BLUE, RED, new_figure
+from molgeom.report.plots.style import BLUE, GREY, RED, new_figure
 
 # A molecule with more residues than this is drawn in blocks of several, as finer cells would blur.
 MOST_CELLS_PER_SIDE = 600
@@ -24,6 +29,8 @@ _MANY_BROKEN = 500
 
 def contacts_figure(models: ModelSet) -> Figure:
     """Squares on both sides of the diagonal for the data, and crosses below it for violations."""
+    if models.map:
+        return _map_figure(models, models.map)
     violations = models.violations
     residue_count = int(models.residue_index.max()) + 1
     residue_pairs = np.sort(models.residue_index[violations.pairs], axis=1)
@@ -67,6 +74,34 @@ def contacts_figure(models: ModelSet) -> Figure:
     legend = figure.legend(loc="outside upper center", ncols=2, frameon=False)
     for handle in legend.legend_handles:
         handle.set_sizes([_LEGEND_MARKER**2])  # type: ignore[union-attr]
+    return figure
+
+
+def _map_figure(models: ModelSet, given: ResidueMap) -> Figure:
+    """The map above the diagonal, and the contacts of the first model below it."""
+    size, points = len(given.atoms), models.coords[0, given.atoms]
+    style: dict[str, Any] = {
+        "s": np.clip(_MAP_SIDE / size, _SMALLEST_SQUARE, _LARGEST_SQUARE) ** 2,
+        "marker": "s",
+    }
+    style |= {"linewidths": 0, "rasterized": True}
+    figure, (axes,) = new_figure(panels=1, height=6.6, width=6.4)
+    is_met = pair_distances(points, given.contacts) < given.cutoff + models.tolerance
+    for rows, colour, label in ((is_met, BLUE, "Map, met"), (~is_met, RED, "Map, not met")):
+        colours = np.tile(to_rgba(colour), (np.count_nonzero(rows), 1))
+        colours[:, 3] = given.probabilities[rows].clip(0, 1)
+        axes.scatter(*(given.contacts[rows].T[::-1] + 1), c=colours, **style)
+        axes.scatter([], [], color=colour, marker="s", label=label)
+    axes.scatter(*(pairs_within(points, given.cutoff).T + 1), color=GREY, **style)
+    axes.scatter([], [], color=GREY, marker="s", label=f"First model, under {given.cutoff:g} Å")
+    chains = models.atoms.chain[given.atoms]
+    for boundary in np.flatnonzero(chains[1:] != chains[:-1]) + 1.5:
+        axes.axhline(boundary, color="black", linewidth=0.5)
+        axes.axvline(boundary, color="black", linewidth=0.5)
+    axes.set(xlim=(0.5, size + 0.5), ylim=(size + 0.5, 0.5), aspect="equal")
+    axes.set(xlabel="Row of the map", ylabel="Row of the map")
+    axes.spines[:].set_visible(True)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 

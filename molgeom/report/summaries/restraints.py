@@ -32,7 +32,8 @@ def restraint_facts(restraints: "Restraints", summary: "Summary | None" = None) 
     _add_counts(facts, restraints)
     if summary is not None:
         _add_summary(facts, summary)
-        facts.notes += _violation_notes(restraints, summary)
+        if not restraints.map or restraints.map.kind.is_true:  # a prediction always has false pairs
+            facts.notes += _violation_notes(restraints, summary)
         facts.statistics = validation_table(restraints, summary)
         facts.add("validation", [row._asdict() for row in facts.statistics])
     return facts
@@ -53,7 +54,11 @@ def add_sections(facts: Facts, restraints: "Restraints") -> None:
 
 def _add_counts(facts: Facts, restraints: "Restraints") -> None:
     facts.add("residues", len(restraints.residues), "{:,}")
-    facts.add("distances", len(restraints.distances), "{:,}", title="distance restraints")
+    if restraints.map:
+        facts.add("map", str(restraints.map.kind), "{}")
+        facts.add("potentials", len(restraints.map.energies.pairs), "{:,}", title="pair potentials")
+    title = "surest pairs" if restraints.map else "distance restraints"
+    facts.add("distances", len(restraints.distances), "{:,}", title=title)
     counts = restraints.counts()
     facts.add("counts", counts)
     for kind, count in counts.items():
