@@ -29,6 +29,7 @@ from molgeom.mechanics.terms.distances import Distance, Distances
 from molgeom.mechanics.terms.equal_distances import EqualDistances
 from molgeom.mechanics.terms.gyration import Gyration
 from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
+from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
@@ -57,6 +58,16 @@ DIHEDRALS = [
 ]
 # A new term needs an entry here, or the test of its gradient fails.
 EXAMPLES = {
+    "PairTables": [
+        PairTables(
+            np.arange(40).reshape(2, -1).T,
+            np.sin(np.arange(60).reshape(2, -1) / 2),
+            np.arange(20) % 2,
+            np.linspace(-2, 3, 20),
+            np.linspace(0.5, 2, 20),
+            0.5,
+        )
+    ],
     "Attraction": [Attraction(TOPOLOGY)],
     "Contacts": [
         Contacts(TOPOLOGY, hard=True, full_size=True),

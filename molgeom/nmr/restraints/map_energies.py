@@ -23,7 +23,7 @@ BACKGROUND = np.array([1, 1, 0.9, 0.5, 0.35, 0.15, 0.08, 0.06, 0.05, 0.05, 0.05,
 # distances under the cutoff.
 WELL_WIDTH, WELL_EDGES = 2.0, (0.3, 2.6)
 MOST_DEPTH_PER_RESIDUE = 8.0  # An overconfident map would crush the protein.
-# Only the surest contacts also pull from afar: so many for each residue, with this weight and reach.
+# Only the surest contacts also pull from afar: so many a residue, with this weight and reach.
 FEWEST_PULLING, MOST_PULLING, PULL, PULL_REACH = 0.8, 2.0, 0.5, 2.5
 # The share of true contacts among the best r by their coupling is about 0.9 / (1 + r / L).
 BEST_PRECISION = 0.9

@@ -88,9 +88,9 @@ def _map_figure(models: ModelSet, given: ResidueMap) -> Figure:
     figure, (axes,) = new_figure(panels=1, height=6.6, width=6.4)
     is_met = pair_distances(points, given.contacts) < given.cutoff + models.tolerance
     for rows, colour, label in ((is_met, BLUE, "Map, met"), (~is_met, RED, "Map, not met")):
-        colours = np.tile(to_rgba(colour), (np.count_nonzero(rows), 1))
+        colours = np.full((int(rows.sum()), 4), to_rgba(colour))
         colours[:, 3] = given.probabilities[rows].clip(0, 1)
-        axes.scatter(*(given.contacts[rows].T[::-1] + 1), c=colours, **style)
+        axes.scatter(given.contacts[rows, 1] + 1, given.contacts[rows, 0] + 1, c=colours, **style)
         axes.scatter([], [], color=colour, marker="s", label=label)
     axes.scatter(*(pairs_within(points, given.cutoff).T + 1), color=GREY, **style)
     axes.scatter([], [], color=GREY, marker="s", label=f"First model, under {given.cutoff:g} Å")
