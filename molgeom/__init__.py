@@ -12,6 +12,7 @@ from molgeom.version import __version__ as __version__
 __all__ = [
     "Alignment",
     "Alternation",
+    "Assignment",
     "Atom",
     "Atoms",
     "Auto",
@@ -33,6 +34,7 @@ __all__ = [
     "GradientProjection",
     "InputError",
     "OrderConstraints",
+    "Peak",
     "PlaneRestraint",
     "Position",
     "PositionDetails",
@@ -52,6 +54,7 @@ __all__ = [
     "add_hydrogens",
     "add_noise",
     "add_wrong_distances",
+    "assign",
     "check_restraints",
     "classical_mds",
     "complete_edm",
@@ -108,6 +111,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "nmr.assignment.assign": "Assignment Peak assign",
     "chemistry.comparison.scores": "lddt tm_score",
     "nmr.restraints.maps": "read_map",
     "core.atoms": "Atom Atoms",
@@ -206,6 +210,7 @@ if TYPE_CHECKING:
     from molgeom.io.tables.reader import read_bounds
     from molgeom.io.tables.writer import write_bounds
     from molgeom.nmr.analysis.summary import Summary, Violation, check_restraints
+    from molgeom.nmr.assignment.assign import Assignment, Peak, assign
     from molgeom.nmr.folding.fold import Fold, fold
     from molgeom.nmr.potential.couplings import Alignment
     from molgeom.nmr.restraints.maps import read_map

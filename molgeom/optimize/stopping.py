@@ -66,6 +66,10 @@ class Clock:
         """A clock with the same deadline, which reports no progress and keeps its own histories."""
         return Clock(self._limit - self.seconds)
 
+    def within(self, stage: str) -> "Clock":
+        """A clock with the same deadline, whose stages are reported as parts of this one."""
+        return Clock(self._limit - self.seconds, lambda part: self.begin(f"{stage}, {part.stage}"))
+
     def deadline(self, share: float = 1.0) -> Deadline:
         """The moment at which that fraction of the limit is over."""
         return Deadline(self._began_in_unix_time, share * self._limit)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ STUCK_SPREAD, LEAST_GAIN = 0.04, 0.004
 HELD_SHARE, STRAIN_BLUR = 0.6, 1.5  # of the residues during a retry, and in residues
 # Å² for each restraint that is distrusted, so that batches that distrust more do not rank higher.
 DISTRUST_COST = 8.0
+DRAFT_SATURATION = 0.7  # as for `Distances.saturating`
 
 
 class Model(NamedTuple):
@@ -51,12 +53,14 @@ class Annealer:
     Setting those up takes seconds for a large molecule, and raises `TimeoutError` if time runs out.
     """
 
-    def __init__(self, given: Restraints, clock: Clock) -> None:
+    def __init__(self, given: Restraints, clock: Clock, guide: Restraints | None = None) -> None:
+        """With a `guide` of trusted restraints for the start, any of those given may be false."""
+        self.is_draft = guide is not None
         molecule, restraints = molecule_of(given), lenient(given)
         topology, held = molecule.topology, held_distances(restraints, molecule)
         clock.check()
         self.outliers = Outliers(restraints, topology)
-        trusted = replace(
+        trusted = guide or replace(
             given, distances=tuple(compress(given.distances, ~self.outliers.isolated))
         )
         self.tree = steady_tree(given, molecule, held)
@@ -72,7 +76,7 @@ class Annealer:
         # The two residues of each given distance. Those that `lenient` adds come after them.
         self.ends = topology.residue[first_atoms(given.distances)]
         self.twins = (
-            topology.residue[twins(given)[self.trace_atoms]] if is_undivided(given) else None
+            topology.residue[twins(given)[self.trace_atoms]] if is_undivided(trusted) else None
         )
         self.effort = max(1.0, len(self.tree.parents) / USUAL_TORSIONS) ** EFFORT_EXPONENT
 
@@ -109,7 +113,7 @@ class _Run:
     def __init__(self, annealer: Annealer, rng: np.random.Generator, clock: Clock) -> None:
         self._shared, self._rng, self._clock = annealer, rng, clock
         self._terms = dict(annealer.terms)
-        self._leave_out(annealer.outliers.isolated)
+        self._leave_out(annealer.outliers.isolated & (not annealer.is_draft))
 
     def models(self) -> list[Model]:
         shared, torsions = self._shared, len(self._shared.tree.parents)
@@ -117,6 +121,11 @@ class _Run:
         if self._clock.expired():
             return [Model(math.inf, models_of(dynamics.coords)[0])]
         self._run(dynamics, schedule.SEARCH)
+        if shared.is_draft:
+            scores = self._run(dynamics, schedule.REFINEMENT)
+            return sorted(
+                map(Model, scores.tolist(), models_of(dynamics.coords)), key=itemgetter(0)
+            )
         self._leave_out(shared.outliers.distrusted(shared.distances.violations(dynamics.coords)))
         batch = self._refined(dynamics).ranked()
         for _ in range(MOST_RETRIES):
@@ -133,6 +142,10 @@ class _Run:
         self._left_out, used = rows, self._shared.distances.without(rows)
         saturation = self._shared.outliers.saturation
         self._terms |= {"distances": used, "soft_distances": used.saturating(saturation)}
+        if self._shared.is_draft:
+            self._terms |= dict.fromkeys(
+                ("distances", "soft_distances"), used.saturating(DRAFT_SATURATION)
+            )
 
     def _screened_start(self) -> TorsionDynamics:
         """Distances do not show the hand of a trace, so both are tried and the better half kept."""

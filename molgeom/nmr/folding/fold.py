@@ -51,6 +51,7 @@ class Fold:
     seconds: float
     pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     _compared: Floats | None = field(default=None, repr=False)  # if those are more than are kept
+    _other_doubts: tuple[str, ...] = field(default=(), repr=False)  # on how restraints were found
 
     @property
     def spread(self) -> Floats:
@@ -70,10 +71,9 @@ class Fold:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Each reason why the fold has not converged, with what would settle it."""
-        if self._compared is None:
-            return tuple(doubts(self.restraints, self.summary, self.summary, self.coords))
-        compared = summary_of(self.restraints, self._compared)
-        return tuple(doubts(self.restraints, self.summary, compared, self._compared))
+        models = self.coords if self._compared is None else self._compared
+        compared = self.summary if self._compared is None else summary_of(self.restraints, models)
+        return (*self._other_doubts, *doubts(self.restraints, self.summary, compared, models))
 
 
 def fold(
@@ -136,11 +136,16 @@ def fold(
 
 
 def annealed_pool(
-    restraints: Restraints, size: int, seed: int, clock: Clock, team: Pool
+    restraints: Restraints,
+    size: int,
+    seed: int,
+    clock: Clock,
+    team: Pool,
+    guide: Restraints | None = None,
 ) -> list[Model]:
     """So many models, the best first. If time runs out there are fewer, but at least one."""
     try:
-        annealer = Annealer(restraints, clock)
+        annealer = Annealer(restraints, clock, guide)
     except TimeoutError:
         return [Model(math.inf, molecule_of(restraints).coords)]
     finished: dict[int, list[Model]] = {}

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.molecule.building import molecule_of
-from molgeom.chemistry.molecule.torsions import torsion_atoms
 from molgeom.core.residue_map import MapKind, PairEnergies, ResidueMap
-from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints
+from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.io.maps.content import MapContent
 from molgeom.io.maps.files import read_content, read_secondary_structure
 from molgeom.io.text.files import FilePath, blaming
@@ -20,6 +18,7 @@ from molgeom.nmr.restraints import map_energies
 from molgeom.nmr.restraints.chains import buildable
 from molgeom.nmr.restraints.map_rows import atom_of, row_atoms, sequence_for, with_steps
 from molgeom.nmr.restraints.matching import resolved
+from molgeom.nmr.restraints.secondary import usual_dihedrals
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
@@ -31,12 +30,6 @@ FEWEST_SUREST, MOST_SUREST = 0.8, 6.0
 # and if its contacts are as many as those of a folded protein.
 LEAST_NEIGHBOURS, FEWEST_TRUE_CONTACTS = 0.9, 3.0
 FARTHEST_PREDICTED = 20.0  # Å
-# In degrees. They are wide and weak, as a prediction of secondary structure is often wrong.
-TORSIONS = {
-    "H": {"PHI": (-75, -52), "PSI": (-55, -28)},
-    "E": {"PHI": (-150, -85), "PSI": (110, 165)},
-}
-TORSION_WEIGHT = 0.25
 
 
 def read_map(
@@ -106,7 +99,7 @@ def read_map(
     return replace(
         bare,
         distances=(*bare.distances, *_surest(found, content, probabilities)),
-        dihedrals=tuple(_torsions(bare, states, os.fspath(secondary or path))),
+        dihedrals=tuple(usual_dihedrals(bare, states, os.fspath(secondary or path))),
         map=found,
     )
 
@@ -212,14 +205,3 @@ def _helices(found: ResidueMap, size: int) -> str:
         turns[row, likely[np.ptp(likely, axis=1) == separation, 0]] = True
     inside = np.convolve(turns.all(axis=0), np.ones(4))[:size] >= 3
     return "".join(np.where(np.roll(inside, 1) | inside, "H", "C"))
-
-
-def _torsions(restraints: Restraints, states: str, source: str) -> Iterator[DihedralRestraint]:
-    """For the residues whose neighbours have the same state."""
-    topology = molecule_of(restraints).topology
-    for angle in ("PHI", "PSI"):
-        for place, atoms in enumerate(torsion_atoms(topology, angle).tolist()):
-            if states[max(place - 1, 0) : place + 2] in ("HHH", "EEE") and atoms[0] >= 0:
-                window = tuple(atoms), *map(float, TORSIONS[states[place]][angle])
-                where = f"{source}, {angle.lower()} of residue {place + 1}"
-                yield DihedralRestraint((window,), TORSION_WEIGHT, where)  # type: ignore[arg-type]

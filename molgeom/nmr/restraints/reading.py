@@ -64,7 +64,7 @@ def read_restraints(
     >>> read_restraints("noes.upl", sequence="peptide.fasta")
     <Restraints: 4 residues, 1 distances, 0 dihedrals>
     """
-    files = [read_statements(path) for path in _as_list(paths)]
+    files = [read_statements(path) for path in as_paths(paths)]
     dialect = None if dialect is None else as_choice(dialect, "dialect", DIALECTS)
     for file in files:
         _require_angstroms(file)
@@ -73,8 +73,22 @@ def read_restraints(
         files.insert(0, read_sequence(sequence, first_residue))
     elif first_residue is not None:
         raise InputError("`first_residue` numbers a sequence file, but none is given")
-    stated = _joined(files, dialect, as_switch(rdcs, "rdcs"))
-    stated.templates = _own_templates(_as_list(components), stated)
+    # One file with its own sequence is consistent, and `first_residue` is the user's word.
+    may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
+    stated = joined(files, dialect, as_switch(rdcs, "rdcs"))
+    restraints = restraints_of(stated, may_shift, skip_unmatched, components, symmetric)
+    return symmetrised(restraints, symmetric) if symmetric else restraints
+
+
+def restraints_of(
+    stated: Stated,
+    may_shift: bool,
+    skip_unmatched: bool,
+    components: FilePath | Iterable[FilePath],
+    symmetric: Sequence[str],
+) -> Restraints:
+    """Those of the `joined` files. A symmetric dimer has them only as they are stated."""
+    stated.templates = _own_templates(as_paths(components), stated)
     if not as_switch(skip_unmatched, "skip_unmatched") and stated.faults:
         first, more = stated.faults[0], counted(len(stated.faults), "such statement")
         raise InputError(f"{first.cause} (`skip_unmatched` skips {more})", first.path, first.line)
@@ -82,8 +96,6 @@ def read_restraints(
         raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")
     if symmetric:
         stated.statements = _in_first_copy(stated, symmetric)
-    # One file with its own sequence is consistent, and `first_residue` is the user's word.
-    may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
     restraints = resolved(with_ligands_placed(buildable(stated)), may_shift)
     if restraints.unmatched and not skip_unmatched:
         count = len(restraints.unmatched)
@@ -91,27 +103,27 @@ def read_restraints(
             f"{counted(count, 'restraint')} {'matches' if count == 1 else 'match'} no atom "
             "(`skip_unmatched` goes on):\n  " + "\n  ".join(restraints.unmatched[:MOST_LISTED])
         )
-    return symmetrised(restraints, symmetric) if symmetric else restraints
+    return restraints
 
 
-def _joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
+def joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
     """The first sequence, and all else. Each link becomes a statement too."""
     main = next((file for file in files if file.residues), Stated())
-    joined = Stated(main.residues, links=main.links, templates=main.templates, seen=main.seen)
+    whole = Stated(main.residues, links=main.links, templates=main.templates, seen=main.seen)
     for file in files:
-        joined.notes += file.notes
-        joined.sections += file.sections
-        joined.faults += file.faults
+        whole.notes += file.notes
+        whole.sections += file.sections
+        whole.faults += file.faults
         for atoms, path, line in file.links:
             ends = tuple(
                 atom._replace(in_sequence=file is main and bool(atom.chain)) for atom in atoms
             )
             bond = Statement((Alternative(ends, 0, 0),), path, line, dialect="xplor", is_link=True)
-            joined.statements.append(bond)
+            whole.statements.append(bond)
         # Symmetry pairs have such limits, and would pass for bonds.
         too_short = [s for s in file.statements if _is_too_short(s)]
         wanted = [s for s in file.statements if not _is_too_short(s) and (rdcs or not s.medium)]
-        joined.statements += [
+        whole.statements += [
             s._replace(dialect=dialect or s.dialect) for s in wanted if s.weight > 0
         ]
         for unused, what in (
@@ -121,8 +133,8 @@ def _joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
         ):
             if unused:
                 count = counted(len(unused), "restraint")
-                joined.notes.append(f"{unused[0].source}: not used: {what.format(count)}")
-    return joined
+                whole.notes.append(f"{unused[0].source}: not used: {what.format(count)}")
+    return whole
 
 
 def _is_too_short(statement: Statement) -> bool:
@@ -141,7 +153,7 @@ def _in_first_copy(stated: Stated, chains: Sequence[str]) -> list[Statement]:
     return [statement.with_selections(placed) for statement in stated.statements]
 
 
-def _as_list(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
+def as_paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 

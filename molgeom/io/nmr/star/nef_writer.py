@@ -27,17 +27,17 @@ _RESIDUE_TAGS = NefAtom._fields[:3]
 _SHIFT_TAGS = (*NefAtom._fields, "value", "value_uncertainty", "element", "isotope_number")
 
 
-class _Loop(NamedTuple):
+class NefLoop(NamedTuple):
     """A table within a save frame."""
 
     category: str
     tags: Sequence[str]
     rows: Sequence[Sequence[object]]
 
-    def indexed(self) -> "_Loop":
+    def indexed(self) -> "NefLoop":
         """With the first column `index`, which counts the rows."""
         rows = [[index, *row] for index, row in enumerate(self.rows, 1)]
-        return _Loop(self.category, ["index", *self.tags], rows)
+        return NefLoop(self.category, ["index", *self.tags], rows)
 
 
 def write_restraints(restraints: Restraints, path: FilePath) -> None:
@@ -51,13 +51,13 @@ def write_restraints(restraints: Restraints, path: FilePath) -> None:
     """
     if not isinstance(restraints, Restraints):
         raise InputError(f"expected Restraints, not {type(restraints).__name__}")
-    write_text(path, _nef_text(restraints))
+    write_text(path, nef_text(restraints))
 
 
-def _nef_text(restraints: Restraints) -> Iterator[str]:
+def nef_text(restraints: Restraints, shift_rows: Sequence[Sequence[object]] = ()) -> Iterator[str]:
     names = NefNames(restraints)
     distance_rows: list[list[object]] = []
-    for id_, distance in enumerate(_measured_distances(restraints), 1):
+    for id_, distance in enumerate(measured_distances(restraints), 1):
         limits = distance.weight, distance.lower, distance.upper
         distance_rows += [[id_, *one, *other, *limits] for one, other in names.pairs(distance)]
     dihedral_rows: list[list[object]] = []
@@ -71,27 +71,27 @@ def _nef_text(restraints: Restraints) -> Iterator[str]:
     rings = _ring_closures(restraints.residues, bonds)
     link_rows = [[*one, *other] for one, other in bonds if (one, other) not in rings]
     sequence = _sequence(restraints.residues, {atom[:2] for bond in rings for atom in bond})
-    links = [_Loop("nef_covalent_links", _atom_columns(2), link_rows)] if link_rows else []
+    links = [NefLoop("nef_covalent_links", atom_columns(2), link_rows)] if link_rows else []
 
     yield "data_nef_molgeom\n"
-    yield from _save_frame("nef_nmr_meta_data", _meta_data())
-    yield from _save_frame("nef_molecular_system", {}, [sequence, *links])
+    yield from save_frame("nef_nmr_meta_data", _meta_data())
+    yield from save_frame("nef_molecular_system", {}, [sequence, *links])
     # The format asks for a list of shifts even where there are none.
-    shifts = _Loop("nef_chemical_shift", _SHIFT_TAGS, [])
-    yield from _save_frame("nef_chemical_shift_list", {}, [shifts], name_suffix="_1")
+    shifts = NefLoop("nef_chemical_shift", _SHIFT_TAGS, shift_rows)
+    yield from save_frame("nef_chemical_shift_list", {}, [shifts], name_suffix="_1")
     for tags, rows in ((DISTANCE_TAGS, distance_rows), (DIHEDRAL_TAGS, dihedral_rows)):
         if rows:
-            yield from _save_frame(
+            yield from save_frame(
                 f"{tags.category}_list",
                 {"potential_type": "square-well-parabolic"},
-                [_Loop(tags.category, _restraint_columns(tags), rows).indexed()],
+                [NefLoop(tags.category, _restraint_columns(tags), rows).indexed()],
                 name_suffix="_1",
             )
     yield from _coupling_frames(restraints, names)
     planes = enumerate(restraints.planes, 1)
     if plane_rows := [[id_, *names.atom(a), p.weight] for id_, p in planes for a in p.atoms]:
-        loop = _Loop(PLANE_CATEGORY, ["restraint_id", *_atom_columns(1), "weight"], plane_rows)
-        yield from _save_frame(f"{PLANE_CATEGORY}_list", {}, [loop.indexed()], name_suffix="_1")
+        loop = NefLoop(PLANE_CATEGORY, ["restraint_id", *atom_columns(1), "weight"], plane_rows)
+        yield from save_frame(f"{PLANE_CATEGORY}_list", {}, [loop.indexed()], name_suffix="_1")
 
 
 def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
@@ -110,11 +110,14 @@ def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
         for one, other in names.pairs(DistanceRestraint(pairs, 0, 0, source=rdc.source)):
             media.setdefault(rdc.medium, []).append([id_, *one, *other, *values])
     tags = COUPLING_TAGS
-    columns = [tags.restraint_id, *_atom_columns(2), "weight", *tags.targets, tags.uncertainty]
+    columns = [tags.restraint_id, *atom_columns(2), "weight", *tags.targets, tags.uncertainty]
     columns += ["scale", "distance_dependent"]
     for number, rows in enumerate(media.values(), 1):
-        loop, items = _Loop(tags.category, columns, rows).indexed(), {"potential_type": "parabolic"}
-        yield from _save_frame(f"{tags.category}_list", items, [loop], name_suffix=f"_{number}")
+        loop, items = (
+            NefLoop(tags.category, columns, rows).indexed(),
+            {"potential_type": "parabolic"},
+        )
+        yield from save_frame(f"{tags.category}_list", items, [loop], name_suffix=f"_{number}")
 
 
 def _ring_closures(
@@ -143,7 +146,7 @@ def _meta_data() -> dict[str, str]:
     }
 
 
-def _measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
+def measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
     """All but the first few, which only stand for declared disulfides. Reading makes them anew."""
     stand_ins = {((((one,), (other,)),), *DISULFIDE_LIMITS, 1) for one, other in restraints.links}
     return dropwhile(
@@ -151,7 +154,7 @@ def _measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
     )
 
 
-def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> _Loop:
+def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> NefLoop:
     rows, linking = [], ""
     for residue, following in zip(residues, [*residues[1:], None], strict=True):
         changes = residue.variant.split(",")
@@ -165,7 +168,7 @@ def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> _
         cis = str(residue.cis).lower()
         rows.append([residue.chain, residue.code, residue.name, linking, variant, cis])
     tags = [*_RESIDUE_TAGS, "linking", "residue_variant", "cis_peptide"]
-    return _Loop("nef_sequence", tags, rows).indexed()
+    return NefLoop("nef_sequence", tags, rows).indexed()
 
 
 def _linking(starts: bool, ends: bool, open_end: bool) -> str:
@@ -176,16 +179,16 @@ def _linking(starts: bool, ends: bool, open_end: bool) -> str:
     return "end" if ends else "middle"
 
 
-def _atom_columns(count: int) -> list[str]:
+def atom_columns(count: int) -> list[str]:
     return [f"{tag}_{k}" for k in range(1, count + 1) for tag in NefAtom._fields]
 
 
 def _restraint_columns(tags: RestraintTags) -> list[str]:
-    return [tags.restraint_id, *_atom_columns(tags.atom_count), "weight", tags.lower, tags.upper]
+    return [tags.restraint_id, *atom_columns(tags.atom_count), "weight", tags.lower, tags.upper]
 
 
-def _save_frame(
-    category: str, items: dict[str, str], loops: Sequence[_Loop] = (), name_suffix: str = ""
+def save_frame(
+    category: str, items: dict[str, str], loops: Sequence[NefLoop] = (), name_suffix: str = ""
 ) -> Iterator[str]:
     name = category + name_suffix
     yield f"\nsave_{name}\n"

@@ -84,6 +84,11 @@ def read_nmrstar(star: Star, path: str, stated: Stated) -> list[Entry]:
     return entries + list(star.unread_entries())
 
 
+def residue_codes(star: Star) -> dict[tuple[str, str], tuple[str, str]]:
+    """The author's chain and number for each molecule of the assembly and position in it."""
+    return {key: (row.residue.chain, row.residue.code) for key, row in _sequence(star).items()}
+
+
 def _atom(sequence: dict[_ResidueKey, SequenceRow], row: Row, k: int) -> Named | None:
     """The author's own names serve where a row has no others."""
     key = _ResidueKey(row.get(f"entity_assembly_id_{k}", "1"), row.get(f"comp_index_id_{k}"))
@@ -111,7 +116,7 @@ def _sequence(star: Star) -> dict[_ResidueKey, SequenceRow]:
     sequence: dict[_ResidueKey, SequenceRow] = {}
     molecule_index: dict[str, int] = {}
     previous_molecule = None
-    for key, row in _assembly_rows(star) or _entity_rows(star):
+    for key, row in _assembly_rows(star) or _entity_rows(star) or _old_rows(star):
         index = molecule_index.setdefault(key.molecule, len(molecule_index))
         default_chain = string.ascii_uppercase[index % len(string.ascii_uppercase)]
         residue = Residue(
@@ -132,6 +137,16 @@ def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
     return [
         (_ResidueKey(row.required("entity_assembly_id"), row.required("comp_index_id")), row)
         for row in star.rows("chem_comp_assembly")
+    ]
+
+
+def _old_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
+    """Read the residues of the first molecule in version 2.1."""
+    rows = next((loop.rows for loop in star.loops("residue_seq_code")), [])
+    return [
+        (_ResidueKey("1", row.required("residue_seq_code")), Row({"comp_id": label}, row.line))
+        for row in rows
+        if (label := row.get("residue_label"))
     ]
 
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import gemmi
@@ -65,6 +66,14 @@ class Loop(NamedTuple):
     frame: dict[str, str]
 
 
+class Frame(NamedTuple):
+    """The name of a save frame, its single values, and a function for the rows of a category."""
+
+    name: str
+    values: dict[str, str]
+    rows: Callable[[str], list[Row]]
+
+
 class _PlacedLoop(NamedTuple):
     category: str
     item: gemmi.cif.Item
@@ -74,6 +83,16 @@ class _PlacedLoop(NamedTuple):
 
 def _category(item: gemmi.cif.Item) -> str:
     return str(item.loop.tags[0]).partition(".")[0].lstrip("_").lower()
+
+
+def _key(tag: str) -> str:
+    """NMR-STAR 2.1 has no categories, and NEF had another word for a residue's name before 1.0."""
+    return tag.rpartition(".")[2].lstrip("_").lower().replace("residue_type", "residue_name")
+
+
+def _values(frame: gemmi.cif.Block) -> dict[str, str]:
+    pairs = (item.pair for item in frame if item.pair)
+    return {_key(tag): gemmi.cif.as_string(value) for tag, value in pairs}
 
 
 def star_span(text: str) -> slice | None:
@@ -122,9 +141,17 @@ class Star:
         self._read.add(category)
         for loop in self._loops:
             if loop.category == category:
-                pairs = (item.pair for item in loop.frame if item.pair)
-                values = {tag.partition(".")[2].lower(): gemmi.cif.as_string(v) for tag, v in pairs}
-                yield Loop(list(self._rows_of(loop.item)), values)
+                yield Loop(list(self._rows_of(loop.item)), _values(loop.frame))
+
+    def frames(self) -> Iterator[Frame]:
+        """Each save frame, whose loops are read only when they are asked for."""
+
+        def rows(frame: gemmi.cif.Block, category: str) -> list[Row]:
+            loops = (item for item in frame if item.loop and _category(item) == category)
+            return [row for item in loops for row in self._rows_of(item)]
+
+        for frame in (item.frame for block in self._document for item in block if item.frame):
+            yield Frame(frame.name, _values(frame), partial(rows, frame))
 
     def rows(self, category: str) -> list[Row]:
         """List the rows of all loops of a category together."""
@@ -143,7 +170,7 @@ class Star:
                 yield from [Entry(line, line, kind, unused=unused)] * item.loop.length()
 
     def _rows_of(self, item: gemmi.cif.Item) -> Iterator[Row]:
-        tags = [tag.partition(".")[2].lower() for tag in item.loop.tags]
+        tags = list(map(_key, item.loop.tags))
         values, width = item.loop.values, len(tags)
         header_tokens = 1 + width  # the word loop_ and the tags
         lines = self._token_lines(item.line_number, header_tokens + len(values))[header_tokens:]

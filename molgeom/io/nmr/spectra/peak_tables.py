@@ -1,0 +1,98 @@
+"""Peak lists of XEASY, Sparky, NMRView and NMRPipe."""
+
+import re
+from collections.abc import Iterator
+
+from molgeom.core.spectra import Label, PeakList
+from molgeom.io.nmr.spectra.rows import PeakRows
+from molgeom.io.text.cells import is_number
+from molgeom.validation.errors import InputError
+
+_XEASY_ROW = re.compile(r"^ *\d+((?: +-?\d+\.\d+){1,4}) +\d+ +[A-Za-z?] +\S", re.MULTILINE)
+_SPARKY_HEADER = re.compile(r"^[ \t]*(Assignment[ \t]+)?w1[ \t]+w2\b", re.MULTILINE)
+_SPARKY_ROW = re.compile(r"^[ \t]*[^\s-]+(-[^\s-]+){1,3}([ \t]+-?\d+\.\d+){2}", re.MULTILINE)
+_NMRVIEW_HEADER = re.compile(r"^.*\S+\.L\s+\S+\.P\s.*$", re.MULTILINE)
+_NMRPIPE_HEADER = re.compile(r"^VARS\b.*\bX_PPM\b.*$", re.MULTILINE)
+
+
+def peak_lists_in(text: str, name: str, atoms: dict[str, Label]) -> list[PeakList] | None:
+    """None if the text is in none of these formats. `atoms` are XEASY's, by their numbers."""
+    if header := _NMRPIPE_HEADER.search(text):
+        return _nmrpipe(text, name, header[0].split()[1:])
+    if header := _NMRVIEW_HEADER.search(text):
+        return _nmrview(text, name, header)
+    if first := _XEASY_ROW.search(text.replace("\t", " ")):
+        return _xeasy(text, name, len(first[1].split()), atoms)
+    if _SPARKY_HEADER.search(text) or _SPARKY_ROW.search(text):
+        return list(_sparky(text, name))
+    return None
+
+
+def _xeasy(text: str, name: str, dims: int, atoms: dict[str, Label]) -> list[PeakList]:
+    kind = re.search(r"^#SPECTRUM\s+(\S+)", text, re.MULTILINE)
+    rows = PeakRows(name, kind[1] if kind else "")
+    for line, content in enumerate(text.split("\n"), 1):
+        cells = content.partition("#")[0].split()
+        if len(cells) <= dims:  # A further assignment may have a line of its own.
+            continue
+        if len(cells) < dims + 4:
+            raise InputError("a peak needs a number, positions, colour, type and volume", line=line)
+        named = [cell.partition(".") for cell in cells[dims + 7 : 2 * dims + 7]]
+        labels = [(re.sub(r"^\D+", "", code), a) if dot else atoms.get(a) for a, dot, code in named]
+        rows.add(line, cells[0], cells[1 : dims + 1], [cells[dims + 3]], labels)
+    return rows.lists()
+
+
+def _sparky(text: str, name: str) -> Iterator[PeakList]:
+    """Each header starts a list."""
+    rows, dims, count = PeakRows(name), 0, 0
+    for line, content in enumerate(text.split("\n"), 1):
+        cells = content.split()
+        if _SPARKY_HEADER.match(content):
+            yield from rows.lists()
+            dims, count = len(re.findall(r"\bw\d\b", content)), count + 1
+            rows = PeakRows(name + f", list {count}" * (count > 1))
+        elif len(cells) > 1 and not cells[0].startswith("#") and re.search(r"\d\.\d", content):
+            label = "" if is_number(cells[0]) else cells.pop(0)
+            dims = dims or label.count("-") + 1
+            values = [cell for cell in cells[dims : dims + 1] if is_number(cell)]
+            rows.add(line, "", cells[:dims], values, _sparky_labels(label))
+    yield from rows.lists()
+
+
+def _sparky_labels(text: str) -> list[Label | None]:
+    """In S3N-H-I2HA, a part without a residue has that of the part before."""
+    labels, code = list[Label | None](), ""
+    for part in text.split("-"):
+        found = re.fullmatch(r"[A-Za-z]{1,3}(\d+)([HCNQM]\S*)", part)
+        is_bare = re.fullmatch(r"[HCNQM][A-Z]*\d*['\"*#]*", part)
+        code = found[1] if found else code
+        labels.append((code, found[2]) if found else (code, part) if is_bare and code else None)
+    return labels
+
+
+def _nmrview(text: str, name: str, header: re.Match[str]) -> list[PeakList]:
+    """An .xpk has braces around its cells, and an .xpk2 tabs between them."""
+    has_tabs, rows = "\t" in header[0], PeakRows(name)
+    columns = header[0].split("\t") if has_tabs else ["id", *header[0].split()]
+    axes = [column[:-2] for column in columns if column.endswith(".P")]
+    first = text.count("\n", 0, header.start()) + 1
+    for line, content in enumerate(text[header.end() :].split("\n"), first):
+        cells = content.split("\t") if has_tabs else re.findall(r"\{.*?\}|\S+", content)
+        row = {column: cell.strip("{} ") for column, cell in zip(columns, cells, strict=False)}
+        if content.strip() and not row.get("stat", row.get("status", "")).startswith("-"):
+            named = (re.match(r"(?:\w+:)?(\d+)\.(\S+)", row.get(f"{a}.L", "")) for a in axes)
+            values = row.get("vol", row.get("volume", "")), row.get("int", row.get("intensity", ""))
+            labels = [(found[1], found[2].upper()) if found else None for found in named]
+            rows.add(line, row["id"], [row.get(f"{a}.P", "") for a in axes], values, labels)
+    return rows.lists()
+
+
+def _nmrpipe(text: str, name: str, columns: list[str]) -> list[PeakList]:
+    rows, axes = PeakRows(name), [f"{a}_PPM" for a in "XYZA" if f"{a}_PPM" in columns]
+    for line, content in enumerate(text.split("\n"), 1):
+        if (cells := content.split()) and cells[0].isdigit():
+            row = dict(zip(columns, cells, strict=False))
+            values, labels = (row.get("VOL", ""), row.get("HEIGHT", "")), row.get("ASS", "")
+            rows.add(line, cells[0], [row.get(a, "") for a in axes], values, _sparky_labels(labels))
+    return rows.lists()

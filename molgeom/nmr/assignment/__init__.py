@@ -1,0 +1,1 @@
+"""From chemical shifts and NOESY peaks to restraints and a fold."""
