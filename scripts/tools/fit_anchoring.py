@@ -18,8 +18,8 @@ from molgeom.nmr.assignment.project import Project, read_project
 from scripts.benchmarks.fold.peaks import inputs_of
 from scripts.benchmarks.fold.scoring import rows_of
 
-CLOSE = 5.8  # Å
-ROUNDS = 4
+ALLOWANCE = 1.0  # Å
+ROUNDS = 5
 
 
 def true_candidates(project: Project, reference: Path) -> np.ndarray:
@@ -28,7 +28,8 @@ def true_candidates(project: Project, reference: Path) -> np.ndarray:
     selection.NEGLIGIBLE = kept
     models = [coordinates_of(project.given, model) for model in mg.read_models(reference)[:5]]
     distances = np.nan_to_num(selector.distances(np.array(models)), nan=99).min(axis=0)
-    return distances.reshape(len(project.network.candidates.peaks), -1).min(axis=1) < CLOSE
+    excess = distances - selector.first_choice().limits[selector.peaks]
+    return excess.reshape(len(project.network.candidates.peaks), -1).min(axis=1) < ALLOWANCE
 
 
 def loss(weights: np.ndarray, cases: list[tuple]) -> tuple[float, np.ndarray]:
@@ -52,6 +53,8 @@ def main() -> None:
         project = read_project(*inputs_of(given.table.parent, row), True, ())
         reference = next((given.table.parent / row["case"]).glob("reference.*"))
         known.append((project.network, true_candidates(project, reference)))
+    # A false candidate can be near by chance, which would make the shifts seem to matter little.
+    limits = [(0.8, 1.0)] + [(None, None)] * (len(weights) - 1)
     for _ in range(ROUNDS):
         cases = []
         for network, is_true in known:
@@ -59,8 +62,12 @@ def main() -> None:
             features = network.features(shares)
             columns = np.column_stack([features[name] for name in weights]).astype(float)
             cases.append((columns, network.candidates.peaks, is_true, noise))
-        found = minimize(loss, list(weights.values()), (cases,), jac=True, method="L-BFGS-B")
-        weights = dict(zip(weights, found.x.round(2).tolist(), strict=True))
+        found = minimize(
+            loss, list(weights.values()), (cases,), jac=True, method="L-BFGS-B", bounds=limits
+        )
+        weights = dict(
+            zip(weights, ((found.x + list(weights.values())) / 2).round(2).tolist(), strict=True)
+        )
     print(weights)
 
 

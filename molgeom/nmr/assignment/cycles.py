@@ -10,6 +10,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.superposition import superposed_models
+from molgeom.nmr.analysis.convergence import FEWEST_MODELS
 from molgeom.nmr.analysis.precision import rmsd_to_mean
 from molgeom.nmr.assignment.project import Project
 from molgeom.nmr.assignment.selection import SURE, Choice, Selector, Strictness
@@ -21,6 +22,8 @@ from molgeom.parallel.pool import Pool
 # Each cycle folds anew from random starts. The next believes its models a little more.
 STRICTNESS = Strictness(1.5, 0.3), Strictness(1.0, 0.1), Strictness(0.6, 0.03), Strictness(0.4, 0.0)
 POOL, KEPT = 16, 7  # models in each cycle
+FIRST_POOL_OF_DIMER = 48  # Only about one start in six shares its peaks out rightly.
+MOST_EXCESS = 1.0  # Å² for each residue; a model so far above the best has another fold
 
 # Jee and Güntert (2003) found runs reliable within such limits. Both lengths are in Å.
 MOST_FIRST_SPREAD, MOST_DRIFT, MOST_DISCARDED = 3.0, 2.5, 0.2
@@ -50,22 +53,20 @@ def run_cycles(
     selector: Selector, given: Restraints, seed: int, clock: Clock, team: Pool
 ) -> tuple[list[Choice], list[Floats]]:
     """The choice of each cycle, and the (models, n, 3) that each but the last gave."""
-    choices, ensembles = [selector.first_choice()], []
+    choices, ensembles, count = [selector.first_choice()], [], len(STRICTNESS) + 1
     for number, strictness in enumerate(STRICTNESS, 1):
         restraints, _ = selector.restraints(choices[-1], local=number > 2)
-        guide, part = (
-            selector.guide(choices[-1]),
-            clock.within(f"cycle {number} of {len(STRICTNESS) + 1}"),
-        )
-        pool = annealed_pool(
-            restraints, POOL, seed * (len(STRICTNESS) + 1) + number, part, team, guide
-        )
+        guide, part = selector.guide(choices[-1]), clock.within(f"cycle {number} of {count}")
+        size = FIRST_POOL_OF_DIMER if given.symmetric and number == 1 else POOL
+        pool = annealed_pool(restraints, size, seed * count + number, part, team, guide)[:KEPT]
         # The labels of stereo partners are arbitrary, so each model has them as fits it best.
         term = distance_term(restraints, molecule_of(given).topology)
-        ensembles.append(np.array([m.coords[term.stand_ins(m.coords)] for m in pool[:KEPT]]))
-        choices.append(
-            selector.next_choice(choices[-1], ensembles[-1], strictness, number == len(STRICTNESS))
-        )
+        models = np.array([one.coords[term.stand_ins(one.coords)] for one in pool])
+        limit = pool[0].score + MOST_EXCESS * len(given.residues)
+        good = sum(one.score <= limit for one in pool)
+        ensembles.append(models[: max(good, FEWEST_MODELS)])
+        is_last = number == len(STRICTNESS)
+        choices.append(selector.next_choice(choices[-1], models[:good], strictness, is_last))
         if clock.expired():
             break
     return choices, ensembles

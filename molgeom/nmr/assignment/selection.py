@@ -13,7 +13,7 @@ from molgeom.nmr.restraints.symmetry import twins
 # Before there is a structure, the median peak of a list gets this limit, in Å. Spin diffusion makes
 # intensities fall more slowly than with the sixth power.
 FIRST_MEDIAN, EXPONENT = 4.2, -1 / 7
-LIMIT_OVER_DISTANCE = 1.17  # later, over the distance that such a peak typically has in the models
+LIMIT_OVER_DISTANCE = 1.15  # later, over the distance that such a peak typically has in the models
 SHORTEST_LIMIT, LONGEST_LIMIT = 2.6, 6.0
 FEWEST_TO_CALIBRATE = 30
 NEGLIGIBLE = 1e-4  # a probability that no structure could make up for
@@ -166,22 +166,12 @@ class Selector:
 
     def guide(self, choice: Choice) -> Restraints:
         """The contacts that several sure peaks agree on, for a first trace of the chain."""
-        keys = np.column_stack(
-            [
-                self.peaks,
-                self.residues,
-                self.across * np.any(choice.shares[self.across[choice.rows]] > SURE),
-            ]
-        )[choice.rows]
-        _, first, in_peak = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        sure = first[
-            np.bincount(in_peak.ravel(), choice.shares) * choice.qualities[keys[first, 0]] > SURE
-        ]
-        _, contact, counts = np.unique(
-            keys[sure, 1:], axis=0, return_inverse=True, return_counts=True
-        )
-        rows = np.sort(choice.rows[sure[counts[contact.ravel()] >= FEWEST_GUIDING]])
-        return self.restraints(choice._replace(rows=rows), local=False)[0]
+        keys = np.column_stack([self.peaks, self.residues])[choice.rows]
+        keys, group = np.unique(keys, axis=0, return_inverse=True)
+        is_sure = np.bincount(group.ravel(), choice.shares) * choice.qualities[keys[:, 0]] > SURE
+        contact = np.unique(keys[:, 1:], axis=0, return_inverse=True)[1].ravel()
+        is_sure &= np.bincount(contact, is_sure)[contact] >= FEWEST_GUIDING
+        return self.restraints(choice._replace(rows=choice.rows[is_sure[group.ravel()]]), False)[0]
 
     def _choice(self, odds: Floats, qualities: Floats, limits: Floats) -> Choice:
         best = np.zeros(self._count)

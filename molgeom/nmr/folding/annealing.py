@@ -39,7 +39,7 @@ STUCK_SPREAD, LEAST_GAIN = 0.04, 0.004
 HELD_SHARE, STRAIN_BLUR = 0.6, 1.5  # of the residues during a retry, and in residues
 # Å² for each restraint that is distrusted, so that batches that distrust more do not rank higher.
 DISTRUST_COST = 8.0
-DRAFT_SATURATION = 0.7  # as for `Distances.saturating`
+DRAFT_SATURATION, GUIDE_SATURATION = 0.7, 0.1  # as for `Distances.saturating`
 
 
 class Model(NamedTuple):
@@ -55,7 +55,7 @@ class Annealer:
 
     def __init__(self, given: Restraints, clock: Clock, guide: Restraints | None = None) -> None:
         """With a `guide` of trusted restraints for the start, any of those given may be false."""
-        self.is_draft = guide is not None
+        self.is_draft, self.guiding = guide is not None, None
         molecule, restraints = molecule_of(given), lenient(given)
         topology, held = molecule.topology, held_distances(restraints, molecule)
         clock.check()
@@ -65,6 +65,8 @@ class Annealer:
         )
         self.tree = steady_tree(given, molecule, held)
         self.distances = distance_term(restraints, topology)
+        if guide:
+            self.guiding = distance_term(guide, topology).saturating(GUIDE_SATURATION)
         if given.map:  # whose own potentials take the place of its surest pairs
             own = [r.source.startswith(given.map.source) for r in restraints.distances]
             self.distances = self.distances.without(np.array(own, dtype=bool))
@@ -155,6 +157,8 @@ class _Run:
         if shared.twins is not None:
             traces = [overlaid(trace, shared.twins, self._rng) for trace in traces]
             stages = [schedule.FOLLOW_TRACE, schedule.SEPARATE_COPIES, *schedule.SCREEN]
+        distances = self._terms["distances"]
+        self._terms["distances"] = shared.guiding or distances
         for hand in (1, -1):
             targets = batch_of(hand * np.array(traces))
             angles = self._rng.normal(0, START_SCATTER, (LANES, len(shared.tree.parents)))
@@ -164,6 +168,7 @@ class _Run:
             scores += self._run(batches[-1], stages).tolist()
             if self._clock.expired():
                 return batches[0]
+        self._terms["distances"] = distances
         return batches[0].chosen(np.argsort(scores)[:LANES], batches[1])
 
     def _refined(self, dynamics: TorsionDynamics) -> _Batch:

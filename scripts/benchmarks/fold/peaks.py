@@ -25,7 +25,7 @@ def main() -> None:
     for row in rows_of(given.table):
         if row["case"] in given.cases or not given.cases:
             found = mg.assign(*inputs_of(given.table.parent, row), peaks_only=True)
-            mg.write_structure(found.fold.structures, given.save / f"{row['case']}.pdb")
+            mg.write_structure(found.fold.structures, given.save / f"{row['case']}.cif")
             first, used = found.cycles[0], f"{found.cycles[-1].peaks / len(found.peaks):.0%}"
             figures = f"{first.spread:.1f}", f"{first.drift:.1f}", used, round(found.fold.seconds)
             print_row(row["case"], found.converged, *figures, round(peak_mib()))
