@@ -10,6 +10,7 @@ import typer
 
 import molgeom
 from molgeom.cli.commands import (
+    assign,
     check,
     compare,
     compile,
@@ -54,6 +55,7 @@ _COMMANDS = (
     compare.compare,
     nearest.nearest,
     fold.fold,
+    assign.assign,
     study.study,
     compile.compile,
 )

@@ -123,6 +123,13 @@ Symmetric = Annotated[
 ]
 Rdcs = Annotated[bool, Option(help="Use the dipolar couplings.", rich_help_panel=_NMR)]
 
+Fixed = Annotated[
+    Path | None, Option(help="A structure whose atoms keep their places.", rich_help_panel=_SOLVE)
+]
+Rigid = Annotated[
+    list[Path] | None,
+    Option(help="A structure that moves as a whole; may be repeated.", rich_help_panel=_SOLVE),
+]
 Method = Annotated[
     str,
     Option(

@@ -1,5 +1,7 @@
 """Running the solver as the options of `rebuild` and `solve` ask."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import molgeom as mg
@@ -34,7 +36,15 @@ def solve_models(
         raise mg.InputError("one model cannot be shared out; --scheduler needs --models")
     # One model cannot use several processes, but it can use as many threads.
     solution = mg.solve(bounds, solver, threads=workers or threads, **settings)
-    return mg.Ensemble((solution,))
+    return mg.Ensemble((solution, *(replace(solution, coords=x) for x in solution.alternatives)))
+
+
+def known_from(fixed: Path | None, rigid: list[Path] | None) -> dict[str, Any]:
+    """The keywords `fixed` and `rigid`, from the files of their options."""
+    parts = [
+        mg.read_structure(path, hetero=True) if path else None for path in (fixed, *(rigid or ()))
+    ]
+    return {"fixed": parts[0], "rigid": parts[1:]}
 
 
 def estimate_of(

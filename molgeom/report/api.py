@@ -8,8 +8,9 @@ from molgeom.core.results import StudyResults
 from molgeom.core.structure import Structure, require_structure
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.writing import write_text
+from molgeom.nmr.assignment.assign import Assignment
 from molgeom.nmr.folding.fold import Fold
-from molgeom.report.from_fold import models_of_fold
+from molgeom.report.from_fold import models_of_assignment, models_of_fold
 from molgeom.report.from_solutions import models_of_ensemble
 from molgeom.report.model_page import model_page
 from molgeom.report.model_set import ModelSet
@@ -24,7 +25,7 @@ from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution
 from molgeom.validation.errors import InputError
 
-Result: TypeAlias = Solution | Ensemble | Fold
+Result: TypeAlias = Solution | Ensemble | Fold | Assignment
 
 
 def write_report(
@@ -38,7 +39,7 @@ def write_report(
     """Write a verdict, figures, plots and a 3D view as one HTML page, which needs no network.
 
     Args:
-        result: A `Solution`, an `Ensemble`, a `Fold` or `StudyResults`.
+        result: A `Solution`, an `Ensemble`, a `Fold`, an `Assignment` or `StudyResults`.
         path: The file to write.
         reference: A structure to compare with; a study takes none. Its atoms are matched by their
             labels, for a fold by its sequence, and in order if the bounds have no labels.
@@ -130,6 +131,8 @@ def _models_of(
         if estimate is not None and not fits:
             raise InputError("`estimate` must be what estimate_error gives for this solution")
         return models_of_ensemble(result, reference, estimate)
+    if isinstance(result, Assignment):
+        return models_of_assignment(result, reference)
     if isinstance(result, Fold):
         return models_of_fold(result, reference)
     raise InputError(f"expected a Solution, an Ensemble or a Fold, not {type(result).__name__}")

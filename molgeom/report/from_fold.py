@@ -1,6 +1,7 @@
 """A fold of NMR restraints, as a `ModelSet`."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,9 +13,11 @@ from molgeom.core.structure import Structure
 from molgeom.nmr.analysis.coordinates import coordinates_of
 from molgeom.nmr.analysis.precision import among, core_backbone
 from molgeom.nmr.analysis.summary import distance_violations
+from molgeom.nmr.assignment.assign import Assignment
 from molgeom.nmr.folding.fold import Fold
 from molgeom.nmr.potential.terms import DISTANCE_LIMIT
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
+from molgeom.report.summaries.assignment import assignment_facts
 from molgeom.report.summaries.fold import fold_facts
 
 
@@ -25,10 +28,11 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
     to agree would otherwise give it a flattering RMSD.
     """
     restraints, atoms = fold.restraints, fold.restraints.atoms
+    is_fixed = bool(fold._known and fold._known.fixed)
     core = among(restraints.residues, fold.summary.well_defined if fold.converged else ())
     backbone = core_backbone(molecule_of(restraints).topology, core)
     target = None if reference is None else coordinates_of(restraints, reference, fold.coords[0])
-    coords, fitted = fit_to_reference(fold.coords, target, backbone)
+    coords, fitted = fit_to_reference(fold.coords, target, backbone, is_fixed)
     return ModelSet(
         atoms=atoms,
         has_labels=True,
@@ -44,9 +48,14 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
         # `pool_scores` is optional in a `Fold` that a caller has put together.
         pool_energies=fold.pool_scores if len(fold.pool_scores) else fold.scores,
         map=restraints.map,
+        is_fixed=is_fixed,
         find_violations=partial(_violations, fold),
         assess=partial(fold_facts, fold),
     )
+
+
+def models_of_assignment(result: Assignment, reference: Structure | None) -> ModelSet:
+    return replace(models_of_fold(result.fold, reference), assess=partial(assignment_facts, result))
 
 
 def _violations(fold: Fold) -> Violations:

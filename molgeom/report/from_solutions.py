@@ -29,7 +29,8 @@ def models_of_ensemble(
     models = _in_three_dimensions(ensemble.coords)
     target = None if reference is None else reference_coords(bounds, reference, models[0])
     all_atoms = np.ones(bounds.n, dtype=bool)
-    coords, fitted = fit_to_reference(models, target, all_atoms)
+    is_fixed = bool(worst._known and worst._known.fixed)
+    coords, fitted = fit_to_reference(models, target, all_atoms, is_fixed)
     return ModelSet(
         atoms=bounds.atoms or placeholder_atoms(bounds.n, bounds.ids),
         has_labels=bounds.atoms is not None,
@@ -39,6 +40,7 @@ def models_of_ensemble(
         expected_error=estimate.per_atom if estimate else None,
         reference=target,
         fitted=fitted,
+        is_fixed=is_fixed,
         components=worst.components,
         tolerance=worst.tolerance,
         history=worst.history,

@@ -57,6 +57,7 @@ class ModelSet:
         history: For models that were minimised, each stage's name and objective values.
         pool_energies: For models that were chosen from a pool, the energies of the whole pool in
             rising order. The first ones are those of `coords`.
+        is_fixed: Whether some atoms were fixed, so that models are compared as they lie.
         map: The map that was folded, if any.
         find_violations: Computes `violations`. It is deferred, as only a report needs them.
         assess: Returns new facts on how the models meet their data. It is deferred, as it can be
@@ -78,6 +79,7 @@ class ModelSet:
     tolerance: float
     history: tuple[tuple[str, Floats], ...] = ()
     pool_energies: Floats = field(default_factory=lambda: np.empty(0))
+    is_fixed: bool = False
     map: ResidueMap | None = None
     find_violations: Callable[[], Violations]
     assess: Callable[[], Facts]
@@ -131,13 +133,18 @@ class ModelSet:
         if self.reference is None:
             return []
         target = self.reference[self.fitted]
+        if self.is_fixed:
+            return [
+                float(np.sqrt(np.square(x[self.fitted] - target).sum(1).mean()))
+                for x in self.coords
+            ]
         return [rmsd(model[self.fitted], target, mirror) for model in self.coords]
 
 
 def fit_to_reference(
-    coords: Floats, reference: Floats | None, preferred: Mask
+    coords: Floats, reference: Floats | None, preferred: Mask, is_fixed: bool = False
 ) -> tuple[Floats, Mask]:
-    """Superpose (models, n, 3) positions on a reference, if there is one.
+    """Superpose (models, n, 3) positions on a reference, if there is one and they are not fixed.
 
     The fit uses the preferred atoms that the reference has. If it has none of them, the fit uses
     all of its atoms.
@@ -149,4 +156,6 @@ def fit_to_reference(
         return coords, preferred
     present = ~np.isnan(reference[:, 0])
     fitted = preferred & present if (preferred & present).any() else present
+    if is_fixed:
+        return coords, fitted
     return np.array([superposed(model, reference, on=fitted) for model in coords]), fitted

@@ -28,7 +28,7 @@ from molgeom.solvers.chemistry.topology import with_joining_bonds
 from molgeom.solvers.method import EXACT
 from molgeom.solvers.objective.frames import Body
 from molgeom.solvers.solution import Solution
-from molgeom.solvers.solve import run
+from molgeom.solvers.solve import run, run_around
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 
@@ -105,10 +105,10 @@ def estimate_error(
     with Threads(as_threads(threads)) as team:
         squares = team.map(lambda k: replicate(k, is_sample=k >= shares.bootstraps), sum(counts))
     variances = np.repeat([shares.of_bootstrap, shares.of_sample], counts) @ np.array(squares)
-    return ErrorEstimate(
-        rmsd=float(np.sqrt(variances.mean())),
-        per_atom=frozen(np.sqrt(_smoothed(variances, bounds))),
-    )
+    smoothed = _smoothed(variances, bounds)
+    if solution._known:
+        smoothed[solution._known.parts[0].atoms] = 0.0
+    return ErrorEstimate(rmsd=float(np.sqrt(variances.mean())), per_atom=frozen(np.sqrt(smoothed)))
 
 
 def _trusted_bounds(solution: Solution) -> Bounds:
@@ -153,6 +153,11 @@ def _squared_deviations(
     elif solution.bounds.exact and solution.max_violation <= EXACT * bounds.lower.max(initial=0):
         bodies = [Body(atoms, solution.coords[atoms]) for atoms in solution.rigid_bodies]
     own_seed = int(rng.integers(2**63))
+    if known := solution._known:
+        found = run_around(
+            known, bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1)
+        )
+        return np.asarray(np.square(found.coords - solution.coords).sum(1))
     found = run(bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1), bodies=bodies)
 
     # Separate molecules are always laid out alike, though they could lie in any direction.

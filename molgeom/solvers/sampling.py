@@ -1,13 +1,14 @@
 """`solve_ensemble`: sampling several structures that fit the same bounds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from molgeom.arrays import frozen
+from molgeom.chemistry.comparison.known import Given
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
 from molgeom.graph.diagnose import is_determined
@@ -37,6 +38,8 @@ def solve_ensemble(
     *,
     workers: int | None = None,
     client: Client = None,
+    fixed: Given | None = None,
+    rigid: Iterable[Given] = (),
 ) -> Ensemble:
     """Find independent solutions, which differ wherever the bounds leave a choice.
 
@@ -52,6 +55,8 @@ def solve_ensemble(
         threads: How many to use without `workers` or `client`; by default, one for each core.
         workers: Solve so many models at a time, each in a process with one thread.
         client: Solve them on a cluster: a Dask client, or the address of its scheduler.
+        fixed: As for `solve`. The models stay in its frame.
+        rigid: As for `solve`.
 
     Returns:
         The models, superposed on their mean.
@@ -72,6 +77,8 @@ def solve_ensemble(
         replace(method, sample=True),
         dim,
         tolerance=tolerance,
+        fixed=fixed,
+        rigid=list(rigid) if isinstance(rigid, Iterator) else rigid,
         progress=progress if in_this_process else None,
         threads=threads if in_this_process else 1,
     )
@@ -87,6 +94,8 @@ def solve_ensemble(
         clock.begin("sampling")
         solutions = pool.map(map(job, range(models)), clock.expired)
     # Each model from another process came with a copy of the bounds. Let all share the original.
+    if solutions[0]._known:
+        return Ensemble(tuple(replace(solution, bounds=bounds) for solution in solutions))
     shared = partial(replace, bounds=bounds, _is_determined=partial(is_determined, bounds, dim))
     return Ensemble(_superposed([shared(solution) for solution in solutions]))
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
+from molgeom.chemistry.comparison.known import Known
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
@@ -58,6 +59,8 @@ class Solution:
         noise: If the search stopped early because errors in the data rule out a solution, the
             root-mean-square violation that showed it, in Å. Otherwise 0.
         plan: What `auto` made of the largest component, and did with it. None for other methods.
+        contradictions: Rows of `bounds.pairs` that lie within a known part, which breaks them.
+        alternatives: (n, dim) positions for each other placement of `rigid` parts as good.
     """
 
     coords: Floats = field(repr=False)
@@ -76,6 +79,9 @@ class Solution:
     history: tuple[tuple[str, Floats], ...] = field(default=(), repr=False)
     noise: float = field(default=0.0, repr=False)
     plan: Plan | None = field(default=None, repr=False)
+    contradictions: Ints = field(default_factory=lambda: np.empty(0, np.int64), repr=False)
+    alternatives: tuple[Floats, ...] = field(default=(), repr=False)
+    _known: Known | None = field(default=None, repr=False)
     _bodies: list[tuple[Ints, float]] | None = field(default=None, repr=False)
     _is_determined: Callable[[], bool] = field(repr=False)
 
@@ -90,6 +96,8 @@ class Solution:
 
         `diagnose` would suggest so, and so would a body that hangs on no distance to spare.
         """
+        if self._known:
+            return not self.alternatives and self._is_determined()
         bodies, bounds, dim = self.rigid_bodies, self.bounds, self.coords.shape[1]
         if bodies and len(bodies[0]) == bounds.n:
             return True
@@ -105,7 +113,12 @@ class Solution:
 
         Each is an array of ascending indices, and the largest comes first. A body is known up to
         its hand. Two may share the atoms of a hinge, and an atom that has a choice is in none.
+        With `fixed` or `rigid`, they are those parts.
         """
+        if self._known:
+            return tuple(
+                sorted((frozen(p.atoms) for p in self._known.parts), key=len, reverse=True)
+            )
         if self.noise:
             return ()
         found = self._bodies

@@ -1,7 +1,7 @@
 """`solve`: check the arguments, run a method on each component, and judge the coordinates."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.comparison.known import Given, Known, known_parts
 from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.structure import Structure
+from molgeom.geometry.distances import pair_distances
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
 from molgeom.graph.diagnose import is_determined
@@ -22,8 +24,9 @@ from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.chemistry.topology import with_joining_bonds
+from molgeom.solvers.known.around import has_hand, is_placed, solve_around
 from molgeom.solvers.method import Method, Task
-from molgeom.solvers.objective.frames import Body
+from molgeom.solvers.objective.frames import Body, within_one
 from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.objective.violations import max_violation
 from molgeom.solvers.published.position.method import Position
@@ -49,6 +52,9 @@ def solve(
     start: ArrayLike | Structure | None = None,
     progress: Callable[[Progress], object] | None = None,
     threads: int | None = None,
+    *,
+    fixed: Given | None = None,
+    rigid: Iterable[Given] = (),
 ) -> Solution:
     """Find coordinates that meet the bounds, or come as close as the method can get.
 
@@ -65,6 +71,9 @@ def solve(
         start: A structure, or (n, dim) coordinates in Å, to begin from.
         progress: Called with a `Progress` at each stage, and about ten times a second.
         threads: How many to use; by default, one for each core.
+        fixed: Atoms that keep their positions, and so give the frame and the hand: a structure,
+            which is matched by its names, or (n, dim) coordinates in Å with NaN in unknown rows.
+        rigid: Further parts, given likewise, each of which keeps its shape and hand, and moves.
 
     Returns:
         The best coordinates found, with a status that says whether they meet the bounds.
@@ -80,7 +89,68 @@ def solve(
     team = Threads(as_threads(threads))
     require_room(bounds, dim)
     given = None if start is None else _checked_start(start, bounds.n, dim)
-    return run(bounds, method, dim, seed, tolerance, as_clock(time_limit, progress), team, given)
+    clock = as_clock(time_limit, progress)
+    if known := known_parts(bounds.atoms, bounds.n, dim, fixed, rigid):
+        return run_around(known, bounds, method, dim, seed, tolerance, clock, team, given)
+    return run(bounds, method, dim, seed, tolerance, clock, team, given)
+
+
+def run_around(
+    known: Known,
+    bounds: Bounds,
+    method: Method,
+    dim: int,
+    seed: int,
+    tolerance: float,
+    clock: Clock,
+    team: Threads,
+    start: Floats | None = None,
+) -> Solution:
+    """As `run`, with known parts."""
+    if not isinstance(method, Auto):
+        raise InputError(
+            f"the method {method.name!r} cannot hold atoms; `fixed` and `rigid` need auto"
+        )
+    plains: list[Solution] = []
+
+    def plain(own: Bounds) -> Solution:
+        plains.append(run(own, method, dim, seed, tolerance, clock, Threads(team.count), start))
+        return plains[-1]
+
+    nothing = Adjacency.of(bounds.n, bounds.pairs[:0], bounds.upper[:0])
+    task = Task(bounds, nothing, dim, tolerance, start, random_stream(seed, 0), clock, team)
+    with team:
+        (coords, *others), plan = solve_around(task, known, method, plain)
+    worst, none = max_violation(bounds, coords), frozen(np.empty(0, np.int64))
+    inner = np.flatnonzero(within_one(known.owner, bounds.pairs))
+    lengths = pair_distances(coords, bounds.pairs[inner])
+    misses = np.abs(lengths - np.clip(lengths, bounds.lower[inner], bounds.upper[inner]))
+    unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
+    first = plains[-1] if plains else None
+    return Solution(
+        coords=frozen(coords),
+        status=Status.SOLVED if worst <= tolerance else unfinished,
+        max_violation=worst,
+        method=method.name,
+        bounds=bounds,
+        components=first.components if first else frozen(np.zeros(bounds.n, np.int64)),
+        free_atoms=first.free_atoms if first else none,
+        unknown_hand=none if has_hand(known) or not first else first.unknown_hand,
+        inverted_centres=first.inverted_centres if first else none,
+        details=None,
+        distrusted=frozen(np.flatnonzero(outliers(Stress.of(bounds), coords, tolerance)))
+        if method.robust
+        else none,
+        tolerance=tolerance,
+        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
+        noise=first.noise if first else 0.0,
+        plan=plan,
+        contradictions=frozen(inner[misses > tolerance]),
+        alternatives=tuple(map(frozen, others)),
+        _known=known,
+        _is_determined=partial(is_placed, bounds, known),
+        seconds=clock.seconds,
+    )
 
 
 def run(

@@ -10,18 +10,19 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.maps import map_among
 from molgeom.cli.outputs import Outputs
+from molgeom.cli.solving import known_from
 from molgeom.report.summaries.facts import Facts
 
 
 def fold(
     context: Context,
     restraints: Annotated[
-        list[Path],
+        list[Path] | None,
         Argument(
             help="NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or .mr files; or a distance matrix, "
             "a contact map or a distogram, and perhaps its secondary structure."
         ),
-    ],
+    ] = None,
     output: options.StructureOut = None,
     report: options.Report = None,
     validation: options.Validation = None,
@@ -41,6 +42,8 @@ def fold(
     secondary: Annotated[
         Path | None, Option(help="The secondary structure for a map, as .ss or .ss2.")
     ] = None,
+    fixed: options.Fixed = None,
+    rigid: options.Rigid = None,
     models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
     pool: Annotated[
         int | None, Option(help="How many models to compute; by default twice as many.")
@@ -66,11 +69,14 @@ def fold(
     from molgeom.report.from_fold import models_of_fold
     from molgeom.report.summaries.models import model_facts
 
+    restraints = restraints or []
+    if not (first := restraints[0] if restraints else sequence and (fixed or (rigid and rigid[0]))):
+        raise mg.InputError("give files of restraints, or --sequence with --fixed")
     outputs = Outputs(
         structure=output,
         report=report,
         validation=validation,
-        title=f"{restraints[0].name}, folded",
+        title=f"{first.name}, folded",
     )
     with showing_progress("reading") as progress:
         matched = map_among(restraints, context) or mg.read_restraints(
@@ -88,7 +94,16 @@ def fold(
         # Whatever could be refused after folding is refused now.
         template = mg.Structure(np.zeros((len(matched.atoms), 3)), matched.atoms)
         outputs.check(
-            template, inputs=[*restraints, *(components or ()), sequence, secondary, reference]
+            template,
+            inputs=[
+                *restraints,
+                *(components or ()),
+                sequence,
+                secondary,
+                reference,
+                fixed,
+                *(rigid or ()),
+            ],
         )
         if reference and reference_structure:
             with blaming(reference):
@@ -105,6 +120,7 @@ def fold(
             workers=workers,
             client=scheduler,
             swap=swap,
+            **known_from(fixed, rigid),
         )
         model_set = models_of_fold(result, reference_structure)
         facts = model_facts(model_set)

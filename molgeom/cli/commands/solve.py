@@ -6,7 +6,7 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
-from molgeom.cli.solving import estimate_of, solve_models
+from molgeom.cli.solving import estimate_of, known_from, solve_models
 from molgeom.cli.tables import read_table
 from molgeom.report.summaries.facts import Facts
 
@@ -22,6 +22,8 @@ def solve(
     atoms: options.RowAtoms = None,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
+    fixed: options.Fixed = None,
+    rigid: options.Rigid = None,
     method: options.Method = "auto",
     robust: options.Robust = False,
     models: options.Models = 1,
@@ -55,7 +57,8 @@ def solve(
         if dim > 3 and (output or reference):
             raise mg.InputError(f"a structure has at most 3 dimensions, not {dim}")
         outputs.check(
-            labelled(np.zeros((bounds.n, 3)), bounds), inputs=[table, reference, sequence]
+            labelled(np.zeros((bounds.n, 3)), bounds),
+            inputs=[table, reference, sequence, fixed, *(rigid or ())],
         )
         if reference and reference_structure:
             with blaming(reference):
@@ -74,6 +77,7 @@ def solve(
             time_limit=time_limit,
             tolerance=tolerance,
             progress=progress,
+            **known_from(fixed, rigid),
         )
         estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
         model_set = models_of_ensemble(ensemble, reference_structure, estimate)

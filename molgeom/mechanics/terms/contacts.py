@@ -42,6 +42,7 @@ class Contacts(Term):
         hard: bool = False,
         full_size: bool = False,
         exempt: Ints = _NO_PAIRS,
+        bodies: Ints | None = None,
     ) -> None:
         """Set up the contacts of a molecule.
 
@@ -52,7 +53,9 @@ class Contacts(Term):
             full_size: Take the rules by which clashes are judged. The radii are nearly those of
                 van der Waals, and a hydrogen touches only what is five or more bonds away.
             exempt: (k, 2) further pairs that do not interact.
+            bodies: (n,) each atom's rigid body, or −1. Contacts within one cannot change.
         """
+        self._bodies = bodies
         n, (types, self.distances) = len(topology.atoms), contact_distances(topology, full_size)
         self.types, hydrogen = types.astype(np.uint32), topology.atoms.is_hydrogen
         heavy = np.isin(np.arange(len(self.distances)), types[~hydrogen])
@@ -82,12 +85,18 @@ class Contacts(Term):
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_LIST == 0:
-            self._pairs = self._search.pairs(coords)
+            self._renew(coords)
 
     def follow(self, coords: Floats) -> None:
         """In place of `update`, where there are no steps: renew the list once atoms have moved."""
         if self._renewal.is_due(coords):
-            self._pairs = self._search.pairs(coords)
+            self._renew(coords)
+
+    def _renew(self, coords: Floats) -> None:
+        self._pairs = self._search.pairs(coords)
+        if self._bodies is not None:
+            one, other = self._bodies[self._pairs.T]
+            self._pairs = self._pairs.compress((one != other) | (one < 0), axis=0)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)

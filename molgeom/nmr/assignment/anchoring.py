@@ -34,6 +34,7 @@ WEIGHTS = {
     "nearby residues": 0.55,
 }
 ROUNDS = 8
+NEARBY = 4  # residues, which is a turn of a helix
 BONDED_CLOSENESS = np.array([0, 1, 1, 1, 0.8, 0.5, 0.2, 0.1])  # by the number of bonds
 NEGLIGIBLE = 0.02  # a probability
 FIRST_NOISE, LEAST_NOISE = 0.1, 0.02  # the share of peaks that are artefacts
@@ -108,11 +109,8 @@ class Network:
         size, (i, j) = int(self._resonances.residues.max()) + 1, self._residues.T
         contacts = _symmetric(self._residues, shares * self._apart, size)
         others = np.maximum(contacts[i, j] - np.bincount(self._in_peak, shares)[self._in_peak], 0)
-        band = sum(
-            diags_array(np.ones(size - abs(k)), offsets=k, shape=(size, size))
-            for k in range(-4, 5)
-            if abs(k) < size
-        )
+        offsets = [k for k in range(-NEARBY, NEARBY + 1) if abs(k) < size]
+        band = diags_array([1.0] * len(offsets), offsets=offsets, shape=(size, size))
         capped = csr_array(_symmetric(self._residues, shares * self._is_far, size).minimum(2))
         around = csr_array(band @ capped @ band - capped)[i, j]
         return self._fixed | {

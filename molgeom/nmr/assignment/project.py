@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
 from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.molecule.building import molecule_of
@@ -64,7 +63,7 @@ class Project:
         firsts = np.searchsorted(self.list_of_peak, np.arange(len(self.lists)))
         own = [one.candidates for one in self.lists]
         own = [c._replace(peaks=c.peaks + first) for c, first in zip(own, firsts, strict=True)]
-        strengths = [rankdata(x) / (len(x) + 1) for x in np.split(self.intensities, firsts[1:])]
+        strengths = [_ranks(x) for x in np.split(self.intensities, firsts[1:])]
         candidates = Candidates(*map(np.concatenate, zip(*own, strict=True)))
         return Network(candidates, self.resonances, np.concatenate(strengths), self.list_of_peak)
 
@@ -125,6 +124,15 @@ def read_project(
             "are the shifts and the peaks of the same protein?"
         )
     return Project(replace(given, notes=tuple(notes)), ppm, resonances, lists)
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 0 to 1, and the same for equal values."""
+    sides = (
+        np.searchsorted(np.sort(values), values),
+        np.searchsorted(np.sort(values), values, "right"),
+    )
+    return np.asarray(np.mean(sides, axis=0) / len(values))
 
 
 def _as_labelled(matched: MatchedList, given: Restraints, resonances: Resonances) -> MatchedList:

@@ -70,9 +70,8 @@ class Selector:
         self._count = len(project.intensities)
         self.noise = np.maximum(1 - np.bincount(found.peaks, prior, self._count), NEGLIGIBLE)
         copies = 2 if given.symmetric else 1
-        self.peaks, self.ends, self.prior = (
-            np.repeat(column[rows], copies, axis=0) for column in (found.peaks, found.ends, prior)
-        )
+        rows = np.repeat(rows, copies)
+        self.peaks, self.ends, self.prior = found.peaks[rows], found.ends[rows], prior[rows]
         self.across: Mask = np.arange(len(self.peaks)) % copies == 1
         self.residues = np.sort(project.resonances.residues[self.ends], axis=1)
         self.separations = np.ptp(self.residues, axis=1)
@@ -146,7 +145,7 @@ class Selector:
                 merged.setdefault(frozenset((a, b, across) for (a, b), across in ends), []).append(
                     peak
                 )
-        distances, links = list(given.distances), {}
+        distances, links = list(given.distances), dict[int, int]()
         for key, peaks in merged.items():
             pairs = [
                 (i, twin[j] if across else j)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.chemistry.comparison.known import Known
 from molgeom.chemistry.molecule.building import molecule_of, trace_atoms
 from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.core.restraints import Restraints
@@ -20,8 +21,9 @@ from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.terms.positions import Positions
 from molgeom.nmr.folding import schedule
 from molgeom.nmr.folding.inertia import steady_tree
+from molgeom.nmr.folding.known import grafted
 from molgeom.nmr.folding.outliers import Outliers
-from molgeom.nmr.folding.start import rough_trace, trace_bounds
+from molgeom.nmr.folding.start import rough_trace, trace_bounds, with_known_trace
 from molgeom.nmr.potential.compaction import compaction_terms
 from molgeom.nmr.potential.energy import energy_terms, held_distances
 from molgeom.nmr.potential.terms import DISTANCE_LIMIT, distance_term, first_atoms, lenient
@@ -53,17 +55,27 @@ class Annealer:
     Setting those up takes seconds for a large molecule, and raises `TimeoutError` if time runs out.
     """
 
-    def __init__(self, given: Restraints, clock: Clock, guide: Restraints | None = None) -> None:
+    def __init__(
+        self,
+        given: Restraints,
+        clock: Clock,
+        guide: Restraints | None = None,
+        known: Known | None = None,
+    ) -> None:
         """With a `guide` of trusted restraints for the start, any of those given may be false."""
         self.is_draft, self.guiding = guide is not None, None
         molecule, restraints = molecule_of(given), lenient(given)
         topology, held = molecule.topology, held_distances(restraints, molecule)
+        graft = grafted(known, molecule) if known else None
+        self.owner = graft.owner if graft else None
+        if graft:
+            held["links"] += graft.closures
         clock.check()
         self.outliers = Outliers(restraints, topology)
         trusted = guide or replace(
             given, distances=tuple(compress(given.distances, ~self.outliers.isolated))
         )
-        self.tree = steady_tree(given, molecule, held)
+        self.tree = steady_tree(given, molecule, held, graft)
         self.distances = distance_term(restraints, topology)
         if guide:
             self.guiding = distance_term(guide, topology).saturating(GUIDE_SATURATION)
@@ -71,10 +83,14 @@ class Annealer:
             own = [r.source.startswith(given.map.source) for r in restraints.distances]
             self.distances = self.distances.without(np.array(own, dtype=bool))
         clock.check()
-        self.terms = energy_terms(given, molecule, held)
+        self.terms = energy_terms(given, molecule, held, self.owner)
         clock.check()
         self.terms |= compaction_terms(trusted, topology)
+        if known:  # which has its size already
+            self.terms.pop("gyration", None)
         self.trace_atoms, self.trace_bounds = trace_atoms(molecule), trace_bounds(trusted, molecule)
+        if known:
+            self.trace_bounds = with_known_trace(self.trace_bounds, known.among(self.trace_atoms))
         # The two residues of each given distance. Those that `lenient` adds come after them.
         self.ends = topology.residue[first_atoms(given.distances)]
         self.twins = (
@@ -174,6 +190,8 @@ class _Run:
     def _refined(self, dynamics: TorsionDynamics) -> _Batch:
         self._run(dynamics, schedule.REFINEMENT)
         free = CartesianDynamics(dynamics.coords)
+        if self._shared.owner is not None:
+            free.masses[self._shared.owner >= 0] = np.inf
         scores = self._run(free, [schedule.RELAX])
         self._run(free, [schedule.RESTORE_BONDS])
         return _Batch(scores, free.coords, dynamics)

@@ -1,13 +1,14 @@
 """An ensemble from NMR restraints: a pool of annealed models, of which the best are kept."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.comparison.known import Given, Known, known_parts
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
@@ -17,6 +18,7 @@ from molgeom.nmr.analysis.convergence import USUAL_FEWEST_COMPARED, doubts
 from molgeom.nmr.analysis.precision import among, core_backbone
 from molgeom.nmr.analysis.summary import Summary, summary_of
 from molgeom.nmr.folding.annealing import Annealer, Model
+from molgeom.nmr.folding.around import fold_around
 from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.seeds import random_stream
@@ -52,6 +54,7 @@ class Fold:
     pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     _compared: Floats | None = field(default=None, repr=False)  # if those are more than are kept
     _other_doubts: tuple[str, ...] = field(default=(), repr=False)  # on how restraints were found
+    _known: Known | None = field(default=None, repr=False)
 
     @property
     def spread(self) -> Floats:
@@ -71,6 +74,8 @@ class Fold:
     @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Each reason why the fold has not converged, with what would settle it."""
+        if self._known:  # whose models agree whatever the data say, so only the rest was judged
+            return self._other_doubts
         models = self.coords if self._compared is None else self._compared
         compared = self.summary if self._compared is None else summary_of(self.restraints, models)
         return (*self._other_doubts, *doubts(self.restraints, self.summary, compared, models))
@@ -88,6 +93,8 @@ def fold(
     workers: int | None = None,
     client: Client = None,
     swap: bool = True,
+    fixed: Given | None = None,
+    rigid: Iterable[Given] = (),
 ) -> Fold:
     """Fold a molecule or a complex by distance geometry and simulated annealing in torsion space.
 
@@ -104,6 +111,9 @@ def fold(
         client: Anneal on a cluster: a Dask client, or the address of its scheduler.
         swap: Whether stereo partners, such as HB2 and HB3, may change places where that fits
             better. With False they stay as they are named, unless that is as HBx and HBy.
+        fixed: A structure whose residues keep their positions, and so give the frame; or (n, 3)
+            coordinates in Å with NaN in unknown rows. The rest is built, even without restraints.
+        rigid: Further parts, given likewise, each of which keeps its shape and hand, and moves.
 
     Returns:
         The models of lowest energy, superposed, with a summary of their violations.
@@ -118,7 +128,10 @@ def fold(
         raise InputError(
             f"expected Restraints, not {type(restraints).__name__}; see read_restraints"
         )
-    if not (restraints.distances or restraints.dihedrals or restraints.rdcs or restraints.map):
+    known = known_parts(restraints.atoms, len(restraints.atoms), 3, fixed, rigid)
+    if not (
+        restraints.distances or restraints.dihedrals or restraints.rdcs or restraints.map or known
+    ):
         raise InputError("there are no restraints to fold with")
     if not as_switch(swap, "swap"):
         restraints = replace(restraints, swap=False)
@@ -131,8 +144,27 @@ def fold(
     )
     clock = as_clock(time_limit, progress)
     with pool_of(workers, client, as_threads(threads)) as team:
-        best = annealed_pool(restraints, pool, seed, clock, team)
-    return fold_of(restraints, best, models, clock)
+        if not known:
+            return fold_of(
+                restraints, annealed_pool(restraints, pool, seed, clock, team), models, clock
+            )
+        placed = fold_around(
+            restraints,
+            known,
+            models,
+            lambda own, near: annealed_pool(own, pool, seed, clock, team, known=near),
+        )
+    return Fold(
+        restraints=restraints,
+        coords=frozen(placed.coords),
+        scores=frozen(np.array(placed.pool_scores[:models])),
+        summary=placed.summary,
+        pool=len(placed.pool_scores),
+        pool_scores=frozen(np.array(placed.pool_scores)),
+        _other_doubts=tuple(placed.doubts),
+        _known=placed.known,
+        seconds=clock.seconds,
+    )
 
 
 def annealed_pool(
@@ -142,10 +174,11 @@ def annealed_pool(
     clock: Clock,
     team: Pool,
     guide: Restraints | None = None,
+    known: Known | None = None,
 ) -> list[Model]:
     """So many models, the best first. If time runs out there are fewer, but at least one."""
     try:
-        annealer = Annealer(restraints, clock, guide)
+        annealer = Annealer(restraints, clock, guide, known)
     except TimeoutError:
         return [Model(math.inf, molecule_of(restraints).coords)]
     finished: dict[int, list[Model]] = {}

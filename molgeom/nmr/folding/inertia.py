@@ -10,6 +10,7 @@ from molgeom.chemistry.molecule.torsions import are_among, peptide_bonds, turnin
 from molgeom.core.restraints import Restraints
 from molgeom.mechanics.terms.distances import Distance
 from molgeom.mechanics.tree import TorsionTree
+from molgeom.nmr.folding.known import Grafted
 from molgeom.nmr.potential.terms import as_distances
 
 # The fastest motions limit the step, and those are the turns of single bonds. With this much more
@@ -20,11 +21,15 @@ PEPTIDE_INERTIA, NUCLEOTIDE_INERTIA, RING_INERTIA, OTHER_INERTIA = 240.0, 600.0,
 # Restraints between heavy atoms are tight and come in bundles, as at a metal or a base pair. An
 # atom gains so much mass for each, by the name of its term, so that it does not vibrate too fast.
 MASS_PER_RESTRAINT = {"distances": 1.5, "helices": 1.0, "rings": 2.0, "links": 4.0}
+BODY_MASS = 300.0  # of a known part, which would hardly move if each atom had its own
 MASS_IN_MAP = 4.0  # besides that, since the longer pairs of a map pull too
 
 
 def steady_tree(
-    restraints: Restraints, molecule: IdealMolecule, held: dict[str, list[Distance]]
+    restraints: Restraints,
+    molecule: IdealMolecule,
+    held: dict[str, list[Distance]],
+    graft: Grafted | None,
 ) -> TorsionTree:
     """`held` has the distances that chemistry gives, by the name of their term."""
     topology = molecule.topology
@@ -32,9 +37,19 @@ def steady_tree(
     closures = topology.gathered(lambda template: template.ring_closures, 2)
     is_open = are_among(topology.bonds, np.vstack([topology.cross_links, closures]), topology)
     rotatable = np.vstack([turning_bonds(topology), peptide_bonds(topology)[0][:, 1:3]])
-    tree = TorsionTree.of(molecule.coords, topology.bonds[~is_open], rotatable)
-
-    masses, is_hydrogen = tree.masses.copy(), topology.atoms.is_hydrogen.tolist()
+    bonds, coords, masses = topology.bonds[~is_open], molecule.coords, np.ones(len(molecule.coords))
+    if graft:  # A star of rigid bonds takes the place of those within a part.
+        owner, coords, held_atoms = graft.owner, graft.coords, np.flatnonzero(graft.owner >= 0)
+        _, firsts, sizes = np.unique(owner[held_atoms], return_index=True, return_counts=True)
+        star = np.column_stack([held_atoms[firsts][owner[held_atoms]], held_atoms])
+        bonds = bonds[(owner[bonds] < 0).any(axis=1) & ~are_among(bonds, graft.cuts, topology)]
+        bonds = np.vstack([bonds, star[star[:, 0] != star[:, 1]]])
+        rotatable = rotatable[(owner[rotatable] < 0).any(axis=1)]
+        masses[held_atoms] = np.minimum(BODY_MASS / sizes, 1.0)[owner[held_atoms]]
+    tree, is_hydrogen = (
+        TorsionTree.of(coords, bonds, rotatable),
+        topology.atoms.is_hydrogen.tolist(),
+    )
     for name, distances in (held | {"distances": as_distances(restraints.distances)}).items():
         for distance in distances:
             ends = [point[0] for point in distance.pairs[0]]

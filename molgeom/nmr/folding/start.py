@@ -3,15 +3,18 @@
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.chemistry.comparison.known import Known
 from molgeom.chemistry.molecule.building import IdealMolecule, trace_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DistanceRestraint, Restraints
+from molgeom.geometry.distances import pair_distances
 from molgeom.graph.adjacency import Adjacency
 from molgeom.nmr.potential.base_pairs import stems
 from molgeom.nmr.potential.helices import helix_trace
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.method import Task
+from molgeom.solvers.objective.frames import within_one
 from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.start.layout import layout
 
@@ -53,6 +56,21 @@ def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
         limits.setdefault((j - 1, j), (CLOSEST, BETWEEN_CHAINS) if residue.starts else (step, step))
     lower, upper = np.reshape(list(limits.values()), (-1, 2)).T
     return Bounds(list(limits), lower, upper, n=len(trace))
+
+
+def with_known_trace(bounds: Bounds, known: Known) -> Bounds:
+    """With each residue of a part held by its distances to some others, near and far."""
+    outer, coords, pairs = ~within_one(known.owner, bounds.pairs), np.zeros((bounds.n, 3)), []
+    for atoms, shape in known.parts:
+        coords[atoms] = shape
+        for step in (1, 2, 3, 5, *(len(atoms) // share for share in (2, 3, 5, 7))):
+            pairs.append(np.column_stack([atoms, np.roll(atoms, step)]))
+    net = np.unique(np.sort(np.vstack(pairs)), axis=0)
+    net = net[net[:, 0] != net[:, 1]]
+    lower, upper = (
+        np.append(own[outer], pair_distances(coords, net)) for own in (bounds.lower, bounds.upper)
+    )
+    return Bounds(np.vstack([bounds.pairs[outer], net]), lower, upper, n=bounds.n)
 
 
 def rough_trace(bounds: Bounds, rng: np.random.Generator, clock: Clock) -> Floats:

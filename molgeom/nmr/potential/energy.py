@@ -62,13 +62,16 @@ def held_distances(restraints: Restraints, molecule: IdealMolecule) -> dict[str,
 
 
 def energy_terms(
-    restraints: Restraints, molecule: IdealMolecule, held: dict[str, list[Distance]]
+    restraints: Restraints,
+    molecule: IdealMolecule,
+    held: dict[str, list[Distance]],
+    bodies: Ints | None = None,
 ) -> dict[str, Term]:
     """All that apply to this molecule, but for those of the measured distances."""
     topology, cis = molecule.topology, np.array([residue.cis for residue in restraints.residues])
     return {
-        "heavy_atoms": Contacts(topology, hydrogens=False),
-        "contacts": Contacts(topology, hard=True, full_size=True),
+        "heavy_atoms": Contacts(topology, hydrogens=False, bodies=bodies),
+        "contacts": Contacts(topology, hard=True, full_size=True, bodies=bodies),
         "attraction": Attraction(topology, full_size=True),
         "hydrogen_bonds": HydrogenBonds(topology),
         **{name: Distances(own, len(molecule.coords)) for name, own in held.items() if own},

@@ -3,6 +3,7 @@
 from molgeom.nmr.folding.fold import Fold
 from molgeom.nmr.potential.terms import DISTANCE_LIMIT
 from molgeom.report.summaries.facts import Facts, Verdict
+from molgeom.report.summaries.known import add_known_parts
 from molgeom.report.summaries.restraints import restraint_facts
 from molgeom.validation.text import counted
 
@@ -14,6 +15,8 @@ def fold_facts(fold: Fold) -> Facts:
     facts.satisfied = fold.converged
     facts.verdict = _verdict(fold)
     facts.add("pool", fold.pool, "{}", title="models computed")
+    if fold._known:
+        add_known_parts(facts, fold._known, fold.coords)
     facts.add("converged", fold.converged, "{}")
     facts.add("doubts", list(fold.doubts))
     facts.notes[:0] = fold.doubts

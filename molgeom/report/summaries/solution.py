@@ -5,9 +5,11 @@ from dataclasses import asdict
 
 import numpy as np
 
+from molgeom.arrays import Ints
 from molgeom.chemistry.molecule.units import wrong_unit
 from molgeom.report.summaries.bodies import add_rigid_bodies
 from molgeom.report.summaries.facts import Facts, Verdict
+from molgeom.report.summaries.known import add_known_parts
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Solution, Status
@@ -40,7 +42,8 @@ def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) ->
     if plan := solution.plan:
         facts.add("plan", asdict(plan))
         facts.lines.append(("plan", str(plan)))
-    add_rigid_bodies(facts, solution)
+    if not solution._known:
+        add_rigid_bodies(facts, solution)
     facts.add("determined", solution.determined)
     facts.add("components", _component_count(solution))
     facts.add("free_atoms", len(solution.free_atoms))
@@ -56,6 +59,9 @@ def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) ->
         facts.add("spread", float(ensemble.spread.mean()), "{:.2g} Å", title="mean spread")
         if ensemble.spread.max() < NEGLIGIBLE_SPREAD:
             facts.notes.append("The models are all alike: the data leave no choice.")
+    if known := solution._known:
+        add_known_parts(facts, known, ensemble.coords)
+        facts.add("contradictions", _labels(solution, solution.contradictions))
     if estimate:
         facts.add("expected_rmsd", estimate.rmsd, "{:.2g} Å", title="expected RMSD from the truth")
         facts.add("expected_error", estimate.per_atom.round(4).tolist())
@@ -89,7 +95,10 @@ def _notes(solution: Solution) -> Iterator[str]:
     if warning := wrong_unit(bounds):
         yield warning
 
-    if distrusted := _distrusted_labels(solution):
+    if broken := _labels(solution, solution.contradictions):
+        examples = "; ".join(" – ".join(pair) for pair in broken[:MOST_PAIRS_NAMED])
+        yield f"A known part contradicts {counted(len(broken), 'bound')} within it: {examples}."
+    elif distrusted := _distrusted_labels(solution):
         examples = "; ".join(" – ".join(pair) for pair in distrusted[:MOST_PAIRS_NAMED])
         yield (
             f"Left out as wrong: {counted(len(distrusted), 'pair')}, such as {examples}. "
@@ -110,7 +119,9 @@ def _notes(solution: Solution) -> Iterator[str]:
         cause = "time ran out" if solution.status is Status.TIME_LIMIT else "some may be wrong"
         yield f"The bounds are not all met ({cause}); this is the best fit found."
 
-    if not solution.determined:
+    if not solution.determined and solution._known:
+        yield "The placement of what is not fixed is not determined. It needs more distances."
+    elif not solution.determined:
         yield "The data do not determine one structure. `molgeom check` on their table says why."
     components = _component_count(solution)
     if components > 1:
@@ -139,6 +150,9 @@ def _component_count(solution: Solution) -> int:
 
 def _distrusted_labels(solution: Solution) -> list[list[str]]:
     """The two atoms' labels for each pair that a robust fit left out."""
+    return _labels(solution, solution.distrusted)
+
+
+def _labels(solution: Solution, rows: Ints) -> list[list[str]]:
     bounds = solution.bounds
-    pairs = bounds.pairs[solution.distrusted].tolist()
-    return [[bounds.label(atom) for atom in pair] for pair in pairs]
+    return [[bounds.label(atom) for atom in pair] for pair in bounds.pairs[rows].tolist()]

@@ -74,7 +74,9 @@ class Chemistry:
         self.centres = centres[~demanded]
         types, distances = contact_distances(topology)
         self.close_pairs = bounds.pairs[bounds.upper < distances[tuple(types[bounds.pairs].T)]]
-        self._contacts = Contacts(topology, exempt=self.close_pairs)
+        self._contacts = Contacts(
+            topology, exempt=self.close_pairs, bodies=self._owner if bodies else None
+        )
 
     @classmethod
     def of(cls, task: Task, bodies: list[Body], coords: Floats | None) -> "Chemistry | None":

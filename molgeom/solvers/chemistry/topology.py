@@ -140,6 +140,8 @@ def names_are_plausible(bounds: Bounds, topology: Topology) -> bool:
 
 def limits_on(bounds: Bounds, pairs: Ints) -> tuple[Floats, Floats]:
     """The lower and upper bounds on any (k, 2) pairs. An unlisted pair has only the floor."""
+    if not len(bounds):
+        return np.full(len(pairs), bounds.floor or 0.0), np.full(len(pairs), np.inf)
     keys, wanted = pair_keys(bounds.pairs, bounds.n), pair_keys(np.sort(pairs, axis=1), bounds.n)
     order = np.argsort(keys, kind="stable")  # which is quick for pairs that are in order already
     rows = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]

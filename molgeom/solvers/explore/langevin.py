@@ -71,6 +71,8 @@ class Dynamics:
         stiffness = self._terms.stiffness + pull + (repulsion.stiffness if repulsion else 0.0)
         atoms.masses[:] = 2 * stiffness[:, None] + SPARE_MASS
         speeds, gradient = np.sqrt(temperature / atoms.masses), np.empty(x.shape)
+        if self._terms.pinned is not None:
+            speeds[self._terms.pinned] = 0.0
         atoms.top_speeds[:], atoms.summed[:] = TOP_SPEED * speeds, 0.0
         terms, contacts = self._terms, self._terms.contacts if x.shape[1] == 3 else None
         for step in range(steps):

@@ -54,6 +54,7 @@ class Stress(Term):
         contact_weight: The factor on `contacts`.
         floor: The repulsion of unlisted pairs.
         frames: The bodies that `minimised` moves as wholes. Set them with `holding`.
+        pinned: (n,) the atoms that neither `minimised` nor dynamics may move.
         rough: Single precision will do, which is several times as fast.
     """
 
@@ -68,6 +69,7 @@ class Stress(Term):
     contact_weight: float = 0.0
     floor: Floor | None = None
     frames: Frames | None = None
+    pinned: Mask | None = None
     rough: bool = False
 
     @classmethod
@@ -278,7 +280,9 @@ class Stress(Term):
             return value + last_axis_penalty(x, dim, pull, gradient) if pull else value
 
         scales = self.scales(dim, pull=pull)
-        if fixed is not None:  # L-BFGS never leaves the range of its first inverse Hessian
+        if (
+            fixed := self.pinned if fixed is None else fixed
+        ) is not None:  # L-BFGS never leaves the range of its first inverse Hessian
             scales *= np.repeat(~fixed, dim)
         if self.frames:
             return _minimised_over(self.frames, objective, coords, rule, clock, scales)
@@ -307,8 +311,14 @@ def _minimised_over(
         gradient[:] = product(transposed, slopes).ravel()
         return value
 
-    curvatures = product(transposed.power(2), 1 / scales.reshape(-1, dim))
-    found = lbfgs(reduced, coords[frames.points].ravel(), rule, clock, 1 / curvatures.ravel())
+    curvatures = product(transposed.power(2), 1 / (scales.reshape(-1, dim) + TINY))
+    found = lbfgs(
+        reduced,
+        coords[frames.points].ravel(),
+        rule,
+        clock,
+        (scales.reshape(-1, dim)[frames.points] > 0).ravel() / curvatures.ravel(),
+    )
     return product(basis, found.x.reshape(-1, dim)), found.value
 
 

@@ -85,7 +85,7 @@ def flattened(
     for penalty in penalties:
         points, _ = stress.minimised(points, rule, task.clock, task.threads, flattening=penalty)
         # The penalty acts on the last axis, so the thinnest direction is turned onto it.
-        if not stress.volumes:
+        if not stress.volumes and stress.pinned is None:
             points = on_principal_axes(points)
     return np.ascontiguousarray(points[:, :-1])
 

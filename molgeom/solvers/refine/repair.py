@@ -47,13 +47,17 @@ def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience
     """
     terms, tries, best = fit.terms, np.zeros(task.bounds.n), fit
     held = terms.frames.owner >= 0 if terms.frames else np.zeros(terms.n, dtype=bool)
+    held = held if terms.pinned is None else held | terms.pinned
     regions, idle, to_beat = None, 0, PROGRESS * fit.stress
     while not task.clock.expired():
         if not (faults := faults_at(fit.coords)).any():
             return fit
         if terms.frames:  # the fault of an atom that cannot move passes to its neighbours
             faults = np.where(held, 0.0, np.maximum(faults, _around(task.graph, faults * held)))
-        sites = fault_sites(task, faults)
+        if terms.pinned is None:
+            sites = fault_sites(task, faults)
+        else:  # the few free atoms may have no bounds by which to find the peaks
+            sites = task.rng.permutation(np.flatnonzero(faults * ~held))[:FEWEST_REGIONS]
         if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
             break
         regions = regions or Regions(terms)

@@ -13,7 +13,8 @@ _CODE = r"(?P<code>-?\d+)"
 _FORMATS = [
     re.compile(pattern.replace(" ", r"\s+") + r"(\s.*)?")
     for pattern in (
-        rf"(?P<serial>\d+) {_PPM} [\d.]+ {_ATOM} (?P<chain>[A-Z]?){_CODE}( (?P<kind>[A-Z]{{3}}\S?))?",
+        rf"(?P<serial>\d+) {_PPM} [\d.]+ {_ATOM} (?P<chain>[A-Z]?){_CODE}"
+        r"( (?P<kind>[A-Z]{3}\S?))?",
         rf"\d+( \S+)? {_CODE} (?P<kind>[A-Za-z]{{3}}) {_ATOM} [HCNP] {_PPM}",
         rf"(?P<kind>[A-Za-z]{{1,3}}){_CODE} {_ATOM} \d+[HCNP] {_PPM}",
         rf"{_CODE}\.{_ATOM} {_PPM}",

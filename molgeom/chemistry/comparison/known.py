@@ -1,0 +1,160 @@
+"""Parts of a molecule whose coordinates the user has: fixed atoms and rigid bodies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.comparison.correspondence import Correspondence
+from molgeom.chemistry.comparison.matching import match_atoms
+from molgeom.core.atoms import Atoms
+from molgeom.core.structure import Structure
+from molgeom.geometry.superposition import superposed
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import counted
+
+Given: TypeAlias = Structure | ArrayLike
+LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
+SAME_PLACE = 3.0  # Å of RMSD, within which two placements belong to one group
+
+
+class Part(NamedTuple):
+    """(k,) ascending atoms, and their (k, dim) positions."""
+
+    atoms: Ints
+    coords: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """The parts, which share no atom, with notes on what could not be matched."""
+
+    n: int
+    fixed: Part | None
+    rigid: tuple[Part, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def parts(self) -> list[Part]:
+        """The one that gives the frame comes first: the fixed one, or else the largest."""
+        return [*filter(None, [self.fixed]), *sorted(self.rigid, key=lambda p: -len(p.atoms))]
+
+    @property
+    def owner(self) -> Ints:
+        """(n,) each atom's place in `parts`, or −1."""
+        owner = np.full(self.n, -1)
+        for number, part in enumerate(self.parts):
+            owner[part.atoms] = number
+        return owner
+
+    def restored(self, coords: Floats) -> Floats:
+        """In the frame of the first part, and with each part in exactly its shape."""
+        first, *others = self.parts
+        target = np.zeros_like(coords)
+        target[first.atoms] = first.coords
+        coords = superposed(coords, target, on=self.owner == 0)
+        coords[first.atoms] = first.coords
+        for atoms, shape in others:
+            coords[atoms] = superposed(shape, coords[atoms])
+        return coords
+
+    def among(self, atoms: Ints) -> "Known":
+        """For a molecule of only these ascending atoms."""
+
+        def cropped(part: Part) -> Part:
+            kept = np.isin(part.atoms, atoms)
+            return Part(np.searchsorted(atoms, part.atoms[kept]), part.coords[kept])
+
+        return Known(
+            len(atoms), self.fixed and cropped(self.fixed), tuple(map(cropped, self.rigid))
+        )
+
+    def groups(self, models: Floats) -> list[list[int]]:
+        """Which of (models, n, dim), in one frame, place the other parts alike."""
+        groups: list[list[int]] = []
+        for number, model in enumerate(models):
+            for group in groups:
+                gaps = (model[p.atoms] - models[group[0], p.atoms] for p in self.parts[1:])
+                if all(np.square(gap).sum(axis=1).mean() < SAME_PLACE**2 for gap in gaps):
+                    group.append(number)
+                    break
+            else:
+                groups.append([number])
+        return groups
+
+
+def known_parts(
+    labels: Atoms | None, n: int, dim: int, fixed: Given | None, rigid: Iterable[Given]
+) -> Known | None:
+    """Match what a user gave to n atoms. None if that is nothing."""
+    is_one = isinstance(rigid, Structure) or (isinstance(rigid, np.ndarray) and rigid.ndim == 2)
+    if rigid is not None and not isinstance(rigid, Iterable | Structure):
+        raise InputError(f"`rigid` must be a list of structures, not {type(rigid).__name__}")
+    bodies: list[Any] = [rigid] if is_one else [] if rigid is None else list(rigid)
+    given = [("`fixed`", fixed)] * (fixed is not None)
+    given += [(f"`rigid` part {number}", body) for number, body in enumerate(bodies, 1)]
+    free, parts, notes = np.ones(n, dtype=bool), [], list[str]()
+    for name, one in given:
+        part = (
+            _matched(one, name, labels, free, notes)
+            if isinstance(one, Structure)
+            else _rows(one, name, n, dim)
+        )
+        if part.coords.shape[1] != dim:
+            raise InputError(f"{name} is a structure, which needs 3 dimensions and not {dim}")
+        if not free[part.atoms].all():
+            raise InputError(f"{name} has atoms that another part has too")
+        free[part.atoms] = False
+        parts.append(part)
+    if not parts:
+        return None
+    first = None if fixed is None else parts.pop(0)
+    return Known(n, first, tuple(parts), tuple(notes))
+
+
+def _rows(given: object, name: str, n: int, dim: int) -> Part:
+    try:
+        coords = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be a Structure, or an array with NaN where unknown"
+        ) from None
+    if coords.shape != (n, dim):
+        raise InputError(f"{name} must have shape {(n, dim)}, not {coords.shape}")
+    known = np.isfinite(coords).all(axis=1)
+    if not known.any() or not (known | np.isnan(coords).all(axis=1)).all():
+        raise InputError(f"{name} needs some rows of numbers, and all others wholly NaN")
+    return Part(np.flatnonzero(known), coords[known])
+
+
+def _matched(
+    part: Structure, name: str, labels: Atoms | None, free: np.ndarray, notes: list[str]
+) -> Part:
+    """By chain, number and name, or else by sequence, among the atoms that no part has yet."""
+    if labels is None:
+        raise InputError(f"the atoms have no names to match {name} by; give an array with NaN")
+    left = np.flatnonzero(free)
+    own = labels if free.all() else labels[left]
+    ours, theirs = match_atoms(own, part.atoms) if len(left) else (left, left)
+    alike = own.residue_name[ours] == part.atoms.residue_name[theirs]
+    ours, theirs = ours[alike], theirs[alike]
+    if len(left) and len(ours) < LEAST_BY_LABEL * np.count_nonzero(~part.atoms.is_hydrogen):
+        shared = Correspondence(own, part.atoms)
+        if shared.aligned and len((found := shared.atom_pairs())[0]) > len(ours):
+            ours, theirs = found
+            notes.append(
+                f"{name} was matched by its sequence: {part.atoms[theirs[0]]} is {own[ours[0]]}."
+            )
+    if not len(ours):
+        raise InputError(
+            f"{name} matches no atom by label or by sequence; it begins with {part.atoms[0]}"
+        )
+    if missing := len(part) - len(theirs):
+        example = part.atoms[int(np.argmin(np.isin(np.arange(len(part)), theirs)))]
+        notes.append(
+            f"{name}: not used, as nothing matches: {counted(missing, 'atom')}, such as {example}."
+        )
+    return Part(left[ours], part.coords[theirs])

@@ -1,0 +1,91 @@
+"""Leaving out the fixed residues that nothing moving can feel, so that cost follows what moves."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from molgeom.arrays import Ints
+from molgeom.chemistry.comparison.known import Known, Part
+from molgeom.chemistry.comparison.matching import match_atoms
+from molgeom.chemistry.library.templates import templates_with
+from molgeom.chemistry.molecule.building import build_molecule, molecule_of
+from molgeom.core.restraints import Restraints, atoms_of
+from molgeom.core.sequence import OPEN_END, OPEN_START
+from molgeom.solvers.known.surroundings import near_moving
+
+
+def cropped(restraints: Restraints, known: Known) -> tuple[Restraints, Known, Ints]:
+    """The smaller problem, and for each of its atoms the one that it stands for, or −1."""
+    topology, everything = molecule_of(restraints).topology, np.arange(known.n)
+    if (
+        known.rigid
+        or restraints.rdcs
+        or restraints.symmetric
+        or restraints.map
+        or restraints.planes
+    ):
+        return restraints, known, everything
+    moves, residue = known.owner < 0, topology.residue
+    named = [*map(atoms_of, restraints.distances), *map(atoms_of, restraints.dihedrals)]
+    named += map(list, restraints.links)
+    moving = [atoms for atoms in named if moves[atoms].any()]
+    pairs = np.array(
+        [(max(own, key=moves.__getitem__), a) for own in moving for a in own], np.int64
+    )
+    kept = near_moving(known, residue, moves, pairs.reshape(-1, 2))
+    if kept.all() or not kept.any():
+        return restraints, known, everything
+
+    residues = []
+    for place in np.flatnonzero(kept).tolist():
+        own = restraints.residues[place]
+        if place and not kept[place - 1] and not own.starts:
+            own = own._replace(starts=True).with_change(OPEN_START)
+        if (
+            place + 1 < len(kept)
+            and not kept[place + 1]
+            and not restraints.residues[place + 1].starts
+        ):
+            own = own.with_change(OPEN_END)
+        residues.append(own)
+    atoms = build_molecule(residues, templates_with(restraints.templates)).topology.atoms
+    candidates = np.flatnonzero(kept[residue])
+    ours, theirs = match_atoms(atoms, restraints.atoms[candidates])
+    origins, number = np.full(len(atoms), -1), np.full(known.n, -1)
+    origins[ours], number[candidates[theirs]] = candidates[theirs], ours
+
+    def renumbered(nested: Any) -> Any:
+        return (
+            tuple(map(renumbered, nested))
+            if isinstance(nested, tuple | list)
+            else int(number[nested])
+        )
+
+    smaller = replace(
+        restraints,
+        residues=tuple(residues),
+        atoms=atoms,
+        distances=tuple(
+            r._replace(pairs=renumbered(r.pairs))
+            for r in restraints.distances
+            if moves[atoms_of(r)].any()
+        ),
+        dihedrals=tuple(
+            r._replace(windows=tuple((renumbered(own), low, high) for own, low, high in r.windows))
+            for r in restraints.dihedrals
+            if moves[atoms_of(r)].any()
+        ),
+        links=tuple(renumbered(link) for link in restraints.links if number[list(link)].min() >= 0),
+        non_stereo=frozenset(
+            (s, int(number[a])) for s, a in restraints.non_stereo if number[a] >= 0
+        ),
+    )
+    ((held, coords),) = known.parts
+    inside = number[held] >= 0
+    order = np.argsort(number[held[inside]])
+    return (
+        smaller,
+        Known(len(atoms), Part(number[held[inside]][order], coords[inside][order]), ()),
+        origins,
+    )

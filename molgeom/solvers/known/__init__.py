@@ -1,0 +1,1 @@
+"""Solving around atoms that are fixed, and bodies that are given."""
