@@ -23,7 +23,9 @@ from molgeom.parallel.pool import Pool
 STRICTNESS = Strictness(1.5, 0.3), Strictness(1.0, 0.1), Strictness(0.6, 0.03), Strictness(0.4, 0.0)
 POOL, KEPT = 16, 7  # models in each cycle
 FIRST_POOL_OF_DIMER = 48  # Only about one start in six shares its peaks out rightly.
-MOST_EXCESS = 1.0  # Å² for each residue; a model so far above the best has another fold
+# In Å² for each residue. A model so far above the best has another fold. A dimer whose chains have
+# swapped some helices still meets nearly all peaks, so it shows by much less.
+MOST_EXCESS, MOST_EXCESS_OF_DIMER = 1.0, 0.35
 
 # Jee and Güntert (2003) found runs reliable within such limits. Both lengths are in Å.
 MOST_FIRST_SPREAD, MOST_DRIFT, MOST_DISCARDED = 3.0, 2.5, 0.2
@@ -62,7 +64,8 @@ def run_cycles(
         # The labels of stereo partners are arbitrary, so each model has them as fits it best.
         term = distance_term(restraints, molecule_of(given).topology)
         models = np.array([one.coords[term.stand_ins(one.coords)] for one in pool])
-        limit = pool[0].score + MOST_EXCESS * len(given.residues)
+        excess = MOST_EXCESS_OF_DIMER if given.symmetric else MOST_EXCESS
+        limit = pool[0].score + excess * len(given.residues)
         good = sum(one.score <= limit for one in pool)
         ensembles.append(models[: max(good, FEWEST_MODELS)])
         is_last = number == len(STRICTNESS)

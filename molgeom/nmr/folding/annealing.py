@@ -23,7 +23,7 @@ from molgeom.nmr.folding import schedule
 from molgeom.nmr.folding.inertia import steady_tree
 from molgeom.nmr.folding.known import grafted
 from molgeom.nmr.folding.outliers import Outliers
-from molgeom.nmr.folding.start import rough_trace, trace_bounds, with_known_trace
+from molgeom.nmr.folding.start import divided_at_random, rough_trace, trace_bounds, with_known_trace
 from molgeom.nmr.potential.compaction import compaction_terms
 from molgeom.nmr.potential.energy import energy_terms, held_distances
 from molgeom.nmr.potential.terms import DISTANCE_LIMIT, distance_term, first_atoms, lenient
@@ -34,6 +34,7 @@ START_SCATTER = 0.3  # radians by which the torsions of a new chain differ from 
 # The stages have the steps for a protein of 80 residues, with 400 torsions. They grow for more.
 USUAL_TORSIONS, EFFORT_EXPONENT = 400, 0.8
 KEPT = LANES // 2  # as a fold keeps the better half of its pool
+OVERLAID = 2  # of the starts of a dimer
 MOST_RETRIES = 4
 # Energies for each torsion, in Å². Models are stuck if the kept ones differ by the first, and a
 # retry has been worth its time if it gains them the second.
@@ -168,10 +169,9 @@ class _Run:
     def _screened_start(self) -> TorsionDynamics:
         """Distances do not show the hand of a trace, so both are tried and the better half kept."""
         shared, batches, scores = self._shared, [], []
-        traces = [rough_trace(shared.trace_bounds, self._rng, self._clock) for _ in range(LANES)]
+        traces = [self._trace(lane) for lane in range(LANES)]
         stages = [schedule.FOLLOW_TRACE, *schedule.SCREEN]
         if shared.twins is not None:
-            traces = [overlaid(trace, shared.twins, self._rng) for trace in traces]
             stages = [schedule.FOLLOW_TRACE, schedule.SEPARATE_COPIES, *schedule.SCREEN]
         distances = self._terms["distances"]
         self._terms["distances"] = shared.guiding or distances
@@ -186,6 +186,14 @@ class _Run:
                 return batches[0]
         self._terms["distances"] = distances
         return batches[0].chosen(np.argsort(scores)[:LANES], batches[1])
+
+    def _trace(self, lane: int) -> Floats:
+        """Copies that merely touch are found by overlaying them, and entwined ones by dividing."""
+        bounds, twin, rng = self._shared.trace_bounds, self._shared.twins, self._rng
+        if twin is not None and lane >= OVERLAID:
+            return rough_trace(divided_at_random(bounds, twin, rng), rng, self._clock)
+        trace = rough_trace(bounds, rng, self._clock)
+        return trace if twin is None else overlaid(trace, twin, rng)
 
     def _refined(self, dynamics: TorsionDynamics) -> _Batch:
         self._run(dynamics, schedule.REFINEMENT)

@@ -80,7 +80,7 @@ FOLLOW_TRACE = Stage(
     longest_move=3.0,
 )
 # Two copies that start on top of each other need time to share out their ambiguous restraints.
-SEPARATE_COPIES = _hot(1200, distances=0.1, repulsion=0.02)
+SEPARATE_COPIES = _hot(500, distances=0.1, repulsion=0.02)
 # Long enough to tell which starts have the right hand.
 SCREEN = _then_quenched(_hot(300, distances=0.4, repulsion=0.04))
 # The fold takes shape. A restraint that the others contradict can stay broken.

@@ -1,13 +1,16 @@
 """A rough trace of the chain by distance geometry, for the annealing to start from."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.comparison.known import Known
 from molgeom.chemistry.molecule.building import IdealMolecule, trace_atoms
 from molgeom.core.bounds import Bounds
-from molgeom.core.restraints import DistanceRestraint, Restraints
+from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, DistanceRestraint, Restraints
 from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import link_matrix
 from molgeom.graph.adjacency import Adjacency
 from molgeom.nmr.potential.base_pairs import stems
 from molgeom.nmr.potential.helices import helix_trace
@@ -25,6 +28,7 @@ BETWEEN_CHAINS = 40.0  # Å at most from the end of a chain to the start of the 
 REACH_SHARE = 0.6
 LINK_LENGTH = 2.0  # Å, roughly
 LOWER_SHARE = 0.75  # of the upper bound; without a lower bound the trace would collapse
+BLOCK_REACH = 7  # residues, summed over both ends, between two contacts of one block
 VARIETY = 0.3  # the share by which paths are shortened at random, so that the traces differ
 
 
@@ -71,6 +75,23 @@ def with_known_trace(bounds: Bounds, known: Known) -> Bounds:
         np.append(own[outer], pair_distances(coords, net)) for own in (bounds.lower, bounds.upper)
     )
     return Bounds(np.vstack([bounds.pairs[outer], net]), lower, upper, n=bounds.n)
+
+
+def divided_at_random(bounds: Bounds, twin: Ints, rng: np.random.Generator) -> Bounds:
+    """For a dimer whose contacts may each be within a copy or between the two.
+
+    Those of one pair of helices or strands go together, so each such block is drawn as a whole.
+    `twin` has each residue's counterpart.
+    """
+    pairs = bounds.pairs.copy()
+    far = np.flatnonzero(np.ptp(pairs, axis=1) > LONGEST_MEDIUM_RANGE)
+    places = np.minimum(pairs[far], twin[pairs[far]])
+    neighbours = KDTree(places).query_pairs(BLOCK_REACH, p=1, output_type="ndarray")
+    count, block = connected_components(link_matrix(neighbours, len(far)))
+    across = far[rng.random(count)[block] < 0.5]
+    pairs[across, 1] = twin[pairs[across, 1]]
+    rows = np.unique(np.sort(pairs), axis=0, return_index=True)[1]
+    return Bounds(pairs[rows], bounds.lower[rows], bounds.upper[rows], n=bounds.n)
 
 
 def rough_trace(bounds: Bounds, rng: np.random.Generator, clock: Clock) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats
@@ -155,9 +155,8 @@ class Placing:
         task, free, known = self._task, self._is_free, self._known.parts[0]
         coords = np.zeros((terms.n, task.dim + 1))
         coords[:, :-1], coords[known.atoms, :-1] = known.coords.mean(axis=0), known.coords
-        links = csr_array(link_matrix(terms.pairs[np.isfinite(terms.upper)], terms.n), dtype=float)[
-            free
-        ]
+        tied = terms.pairs[np.isfinite(terms.upper)]
+        links = link_matrix(tied, terms.n)[free]
         laplacian = diags_array(links.sum(axis=1) + 1e-6) - links[:, free]
         scatter = SCATTER * task.rng.standard_normal((1 + int(free.sum()), task.dim + 1))
         pulls = links[:, ~free] @ coords[~free] + 1e-6 * coords[free]

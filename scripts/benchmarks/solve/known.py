@@ -112,6 +112,7 @@ def docking(folder: Path) -> None:
         if len(pairs) < 60 or min(moves.sum(), (~moves).sum()) < 300 or len(errors) == 10:
             continue
         lengths = np.linalg.norm(np.diff(truth.coords[pairs], axis=1)[:, 0], axis=1)
+        lengths += rng.uniform(-0.5, 0.5, len(lengths))  # or the middles would be exact
         moved = mg.Structure(truth.coords[moves][:, [1, 2, 0]] + 50, truth.atoms[moves])
         full, few = (
             mg.solve(
