@@ -55,6 +55,7 @@ Chains = Annotated[
 ]
 Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_READ)]
 Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_READ)]
+Water = Annotated[bool, Option(help="With --hetero, keep the water too.", rich_help_panel=_READ)]
 
 Cutoff = Annotated[
     float, Option(help="The longest distance to measure, in Å.", rich_help_panel=_MEASURE)
@@ -143,6 +144,10 @@ Robust = Annotated[
         help="Leave out and list the distances that disagree with the rest.",
         rich_help_panel=_SOLVE,
     ),
+]
+Chemistry = Annotated[
+    bool,
+    Option(help="Let the atoms' names add bonds, angles and contacts.", rich_help_panel=_SOLVE),
 ]
 Models = Annotated[
     int,

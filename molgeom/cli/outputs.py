@@ -1,7 +1,7 @@
 """The structure file, the report and the validation table that commands write."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,12 +25,14 @@ class Outputs:
         report: The path of --report, or None.
         validation: The path of --validation, or None.
         title: The heading of the report.
+        original: The structure that was rebuilt, whose records and B-factors the result keeps.
     """
 
     structure: Path | None
     report: Path | None
     validation: Path | None = None
     title: str
+    original: "Structure | None" = None
 
     def check(self, template: "Structure", inputs: Iterable[Path | None]) -> None:
         """Refuse, before any work is done, files that could not be written afterwards.
@@ -63,6 +65,10 @@ class Outputs:
                     mg.Structure(coords, models.atoms, b_factors=errors, links=models.links)
                     for coords in models.coords
                 ]
+                if original := self.original:
+                    own = models.expected_error is None and original.b_factors is not None
+                    kept = original if own else replace(original, b_factors=errors)
+                    structures = [replace(kept, coords=coords) for coords in models.coords]
                 mg.write_structure(structures, self.structure)
             if self.validation:
                 write_validation(facts, self.validation)

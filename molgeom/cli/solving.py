@@ -15,6 +15,7 @@ def solve_models(
     *,
     method: str,
     robust: bool,
+    chemistry: bool,
     models: int,
     threads: int | None,
     workers: int | None,
@@ -27,7 +28,7 @@ def solve_models(
     """
     if robust and method != "auto":
         raise mg.InputError("--robust needs the method auto")
-    solver = mg.Auto(robust=True) if robust else method
+    solver = mg.Auto(robust=robust, chemistry=chemistry) if method == "auto" else method
     if models > 1:
         return mg.solve_ensemble(
             bounds, models, solver, threads=threads, workers=workers, client=scheduler, **settings

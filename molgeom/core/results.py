@@ -1,9 +1,14 @@
 """What a study found."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
+from statistics import median
 from typing import Any
 
 FAILED = "failed"  # The status of a trial that raised an error and so has no solution.
+SUMMARISED = "rmsd", "tm_score", "lddt", "kept", "seconds"
+TAIL, NORMAL_DEVIATIONS = 0.025, 1.96  # of a 95% interval
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,5 +61,52 @@ class StudyResults:
             groups.setdefault(tuple(row[column] for column in columns), []).append(row)
         return groups
 
+    def summary(self) -> list[dict[str, Any]]:
+        """Summarise the repeats of each setting, as `summary.csv` does.
+
+        Returns:
+            A row for each combination of `axes`, with the `count` of its trials, how many
+            `timed_out` or `failed`, and the `success_rate`. Then come the medians of `rmsd`,
+            `tm_score`, `lddt`, `kept` and `seconds`. The rate and each median have a 95% interval,
+            as in `rmsd_low` and `rmsd_high`: Wilson's for the rate, and else the bootstrap's.
+        """
+        return [
+            dict(zip(self.axes, values, strict=True)) | statistics_of(self, rows)
+            for values, rows in self.grouped(*self.axes).items()
+        ]
+
     def __repr__(self) -> str:
         return f"<StudyResults: {len(self.rows)} trials>"
+
+
+def statistics_of(results: StudyResults, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """The figures of `StudyResults.summary` for some of its rows."""
+    count, statuses = len(rows), [row["status"] for row in rows]
+    rate, z = sum(map(results.succeeded, rows)) / count, NORMAL_DEVIATIONS**2 / count
+    centre, half = (rate + z / 2) / (1 + z), math.sqrt(z * (rate * (1 - rate) + z / 4)) / (1 + z)
+    found: dict[str, Any] = {
+        "count": count,
+        "timed_out": statuses.count("time_limit"),
+        "failed": statuses.count(FAILED),
+        "success_rate": rate,
+        "success_rate_low": min(max(centre - half, 0.0), rate),
+        "success_rate_high": max(min(centre + half, 1.0), rate),
+    }
+    for name in SUMMARISED:
+        values = sorted(row[name] for row in rows if row.get(name) is not None)
+        rank = _lowest_median(len(values))
+        figures = (median(values), values[rank], values[-1 - rank]) if values else (None,) * 3
+        found |= dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
+    return found
+
+
+@cache
+def _lowest_median(count: int) -> int:
+    """The rank at which the bootstrap's interval for a median begins. It needs no resampling.
+
+    A resample's median is at most the k-th value if half of its draws are, which is binomial.
+    """
+    from scipy.special import bdtrc
+
+    half = (count - 1) // 2
+    return next((k for k in range(count) if bdtrc(half, count, (k + 1) / count) > TAIL), 0)

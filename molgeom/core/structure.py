@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.atoms import Atom, Atoms, Selection, placeholder_atoms
+from molgeom.core.records import Records
 from molgeom.geometry.superposition import spread_of
 from molgeom.validation.arguments import as_coords, as_floats, as_integers
 from molgeom.validation.errors import InputError
+
+_PER_ATOM = "b_factors", "occupancies", "charges"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -20,10 +23,15 @@ class Structure:
     Attributes:
         coords: (n, 3) positions in Å, read-only.
         atoms: The labels of the atoms. If none are given, each atom is a carbon in an UNK residue.
-        b_factors: (n,) numbers to write in the B-factor column, or None. The readers leave this
-            None, and it plays no part in comparing structures.
+        b_factors: (n,) in Å², or None. Neither these nor the further attributes play any part in
+            comparing structures.
         links: (k, 2) the atoms of all bonds between residues, beyond those of the chain, for a
             file to declare. With None, as from the readers, the coordinates show them.
+        occupancies: (n,) or None, which is written as 1.
+        charges: (n,) formal charges, or None.
+        records: The entry's `cell`, `space_group`, full `sequences`, `helices`, `strands` and
+            `assemblies`; or None. Those that name atoms which a selection has lost are not written.
+        notes: What reading left out.
 
     >>> len(Structure([[0, 0, 0], [1.5, 0, 0], [2, 1.4, 0]])[:2])
     2
@@ -33,6 +41,10 @@ class Structure:
     atoms: Atoms
     b_factors: Floats | None
     links: Ints | None
+    occupancies: Floats | None
+    charges: Floats | None
+    records: Records | None
+    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -41,6 +53,10 @@ class Structure:
         *,
         b_factors: ArrayLike | None = None,
         links: ArrayLike | None = None,
+        occupancies: ArrayLike | None = None,
+        charges: ArrayLike | None = None,
+        records: Records | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         points = as_coords(coords, "coords")
         if points.shape[1] != 3:
@@ -48,11 +64,13 @@ class Structure:
         labels = placeholder_atoms(len(points)) if atoms is None else Atoms.of(atoms)
         if len(labels) != len(points):
             raise InputError(f"there are {len(points)} positions but {len(labels)} atom labels")
-        factors = None if b_factors is None else frozen(as_floats(b_factors, "b_factors"))
-        if factors is not None and (
-            factors.shape != (len(points),) or not np.isfinite(factors).all()
-        ):
-            raise InputError(f"`b_factors` must be {len(points)} finite numbers")
+        for name, given in zip(_PER_ATOM, (b_factors, occupancies, charges), strict=True):
+            values = None if given is None else frozen(as_floats(given, name))
+            if values is not None and (
+                values.shape != (len(points),) or not np.isfinite(values).all()
+            ):
+                raise InputError(f"`{name}` must be {len(points)} finite numbers")
+            object.__setattr__(self, name, values)
         bonds = None if links is None else as_integers(links, "links")
         if bonds is not None:
             if bonds.size and (
@@ -61,7 +79,8 @@ class Structure:
                 raise InputError(f"`links` must be pairs of atoms, from 0 to {len(points) - 1}")
             bonds = frozen(bonds.reshape(-1, 2))
         object.__setattr__(self, "links", bonds)
-        object.__setattr__(self, "b_factors", factors)
+        object.__setattr__(self, "records", records)
+        object.__setattr__(self, "notes", tuple(notes))
         object.__setattr__(self, "coords", points)
         object.__setattr__(self, "atoms", labels)
 
@@ -69,13 +88,16 @@ class Structure:
         return len(self.coords)
 
     def __getitem__(self, which: Selection) -> "Structure":
-        factors = None if self.b_factors is None else self.b_factors[which]
+        own = {name: getattr(self, name) for name in _PER_ATOM}
+        columns = {name: values[which] for name, values in own.items() if values is not None}
         links = self.links
         if links is not None:
             kept, number = np.arange(len(self))[which], np.full(len(self), -1)
             number[kept] = np.arange(len(kept))
             links = number[links][(number[links] >= 0).all(axis=1)]
-        return Structure(self.coords[which], self.atoms[which], b_factors=factors, links=links)
+        return Structure(
+            self.coords[which], self.atoms[which], links=links, records=self.records, **columns
+        )
 
     def __eq__(self, other: object) -> bool:
         return (

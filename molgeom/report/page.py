@@ -33,8 +33,10 @@ _SVG_SETTINGS: dict[Any, str] = {
 }
 
 
-def html_page(title: str, facts: Facts, sections: Iterable[str], script: str = "") -> str:
-    """A whole page: the verdict, the table of facts, the notes, and the sections' markup."""
+def html_page(
+    title: str, facts: Facts, sections: Iterable[str], script: str = "", lead: str = ""
+) -> str:
+    """A whole page: the verdict, the `lead` section, the facts, the notes and the sections."""
     style, policy = packaged("page.css"), _CONTENT_SECURITY_POLICY
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -57,7 +59,7 @@ def html_page(title: str, facts: Facts, sections: Iterable[str], script: str = "
 <body>
 {_element("h1", title)}
 <p class="verdict {verdict_class}">{_escaped(facts.verdict.text)}</p>
-<dl>{definitions}</dl>
+{lead}<dl>{definitions}</dl>
 {_notes(facts.notes)}
 {"".join(sections)}
 {_element("footer", f"Made by molgeom {__version__}")}{script}

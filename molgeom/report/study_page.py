@@ -1,71 +1,63 @@
 """The HTML page of a study."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from molgeom.core.results import FAILED, StudyResults
-from molgeom.report.page import figure_section, html_page, table_section
-from molgeom.report.plots.study import plot_study
-from molgeom.report.summaries.study import (
-    Row,
-    count_status,
-    count_successes,
-    median_of,
-    short_names,
-    study_facts,
-)
+from molgeom.core.results import StudyResults
+from molgeom.report.page import figure_section, html_page, packaged, table_section
+from molgeom.report.plots.study import study_figures
+from molgeom.report.summaries.study import short_names, study_facts
 from molgeom.validation.text import shown
 
-# A summary table is cut off here, to keep the page readable. `results.csv` has every trial.
-MOST_TABLE_ROWS = 200
-
-_SUMMARY_HEADINGS = ("Trials", "Successes", "Bounds met", "Failed", "RMSD, Å", "Seconds")
+_FIGURES = {"success_rate": "Success", "rmsd": "RMSD", "seconds": "Time"}
+_COLUMNS = {
+    "count": "Trials",
+    "success_rate": "Success",
+    "timed_out": "Out of time",
+    "failed": "Failed",
+    "rmsd": "RMSD, Å",
+    "tm_score": "TM-score",
+    "lddt": "lDDT",
+    "kept": "Kept",
+    "seconds": "Seconds",
+}
 
 
 def study_page(results: StudyResults, title: str) -> str:
-    """The verdict, a plot for each axis of the grid, and tables of medians."""
+    """The verdict and the plot of successes, then the other plots, and a table of all settings."""
     facts = study_facts(results)
     constant = [name for name in results.settings if len(results.grouped(name)) == 1]
+    if not any(row.get("has_floor", True) in (True, None) for row in results.rows):
+        constant = [name for name in constant if name != "floor"]
     values = ", ".join(f"{name} {shown(results.rows[0][name])}" for name in constant)
     facts.notes.append(f"The same in every trial: {values}.")
-    return html_page(title, facts, _sections(results))
+    lead, *sections = _sections(results)
+    return html_page(title, facts, sections, packaged("sort.js"), lead)
 
 
 def _sections(results: StudyResults) -> Iterator[str]:
-    # A study that varies nothing still gets one plot, with a single column.
-    for axis in results.axes or ("structure",):
-        # Methods are never pooled, as each has a colour of its own.
-        pooled = [other for other in results.axes if other not in (axis, "method")]
-        caption = f"Pooled over {', '.join(pooled)}." if pooled else ""
-        yield figure_section(f"Against {axis}", caption, plot_study(results, axis))
-
-    yield _summary_table(results, "Methods compared", ("method",))
-    if set(results.axes) - {"method"}:
-        yield _summary_table(results, "Each setting", results.axes)
-
-
-def _summary_table(results: StudyResults, title: str, columns: tuple[str, ...]) -> str:
-    """A table with a row for each combination of values in these columns."""
-    names = {column: short_names(row[column] for row in results.rows) for column in columns}
-    groups = list(results.grouped(*columns).values())
+    for metric, axis, figure in study_figures(results):
+        yield figure_section(
+            f"{_FIGURES[metric]} against {axis}", "Bars are 95% intervals.", figure
+        )
+    names = {axis: short_names(row[axis] for row in results.rows) for axis in results.axes}
     cells = [
-        [names[column][rows[0][column]] for column in columns] + _summary_cells(results, rows)
-        for rows in groups[:MOST_TABLE_ROWS]
+        [names[axis][row[axis]] for axis in results.axes] + [_cell(row, key) for key in _COLUMNS]
+        for row in results.summary()
     ]
-    caption = "RMSD and seconds are medians."
-    if len(groups) > MOST_TABLE_ROWS:
-        caption += f" The first {MOST_TABLE_ROWS} of {len(groups):,} are shown."
-    return table_section(title, caption, [*columns, *_SUMMARY_HEADINGS], cells)
+    caption = "Medians, with 95% intervals in brackets. Choose a heading to sort by it."
+    headings = [*results.axes, *_COLUMNS.values()]
+    yield table_section("Each setting", caption, headings, cells, name="settings")
 
 
-def _summary_cells(results: StudyResults, rows: list[Row]) -> list[str]:
-    return [
-        f"{len(rows):,}",
-        f"{count_successes(results, rows):,}",
-        f"{count_status(rows, 'solved'):,}",
-        f"{count_status(rows, FAILED):,}",
-        _rounded(median_of(rows, "rmsd")),
-        _rounded(median_of(rows, "seconds")),
-    ]
+def _cell(row: dict[str, Any], key: str) -> str:
+    if key == "success_rate":
+        return f"{row[key]:.0%}"
+    if isinstance(row[key], int):
+        return f"{row[key]:,}"
+    if key == "rmsd" and row["count"] > 1 and row[key] is not None:
+        return f"{_rounded(row[key])} ({_rounded(row['rmsd_low'])}–{_rounded(row['rmsd_high'])})"
+    return _rounded(row[key])
 
 
 def _rounded(value: float | None) -> str:

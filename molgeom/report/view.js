@@ -11,6 +11,7 @@ const rows = [...document.querySelectorAll("#violations tbody tr")];
 const SCALE = [[0, 70, 160], [60, 160, 200], [230, 190, 60], [225, 90, 0]];
 const REFERENCE = [130, 130, 130];
 const BROKEN = [205, 0, 120];
+const LIGAND = [0, 140, 90];
 const BONDS = [40, 40, 40];
 const FARTHEST_FADE = 0.65; // the share of white in what lies at the back
 const RADIANS_PER_PIXEL = 0.008;
@@ -41,6 +42,10 @@ const layers = {
   models: data.models.flatMap((points) =>
     segmentsOf(points, (k) => colourAt(data.colours.levels[k]), thin ? 1.4 : 3)),
   reference: data.reference ? segmentsOf(data.reference, () => REFERENCE, thin ? 1.4 : 2) : [],
+  ligands: data.ligands.filter((_, k) => k % 2 === 0).map((from, k) => {
+    const to = data.ligands[2 * k + 1];
+    return { from, to, colour: LIGAND, width: String(from) === String(to) ? 9 : 3 };
+  }),
   violations: data.violations.map(({ ends: [from, to] }) => ({ from, to, colour: BROKEN, width: 2 })),
 };
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.names.naming import is_water, where
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.geometry.superposition import on_principal_axes, spread_of, superposed
 from molgeom.report.model_set import ModelSet
@@ -32,6 +33,7 @@ def view_data(models: ModelSet) -> dict[str, Any]:
         "reference": None if models.reference is None else frame.listed(models.reference[points]),
         "joined": _joined(models, points, stride) if models.has_trace else None,
         "colours": _colours(models, points),
+        "ligands": _ligands(models, frame) if models.has_trace else [],
         "violations": [
             _violation(models, row, frame) for row in models.broken[:MOST_VIOLATIONS_DRAWN].tolist()
         ],
@@ -73,6 +75,19 @@ def _colours(models: ModelSet, points: Ints) -> dict[str, Any]:
     top = max(float(np.quantile(values, TOP_QUANTILE)), SMALLEST_RANGE)
     levels = np.minimum(values / top, 1).round(2).tolist()
     return {"title": title, "ends": ["0", f"{top:.2g} Å or more"], "levels": levels}
+
+
+def _ligands(models: ModelSet, frame: _Frame) -> list[list[float] | None]:
+    """The two ends of each bond of what is neither trace nor water. An ion is a bond to itself."""
+    atoms, coords = models.atoms, models.coords[0]
+    outside = ~np.isin(models.residue_index, models.residue_index[models.trace])
+    shown = np.flatnonzero(
+        outside & atoms.hetero & ~atoms.is_hydrogen & ~where(is_water, atoms.residue_name)
+    )
+    if not len(shown := shown[:MOST_POINTS]):
+        return []
+    bonds = shown[pairs_within(coords[shown], LONGEST_BOND)]
+    return frame.listed(coords[np.append(bonds, np.repeat(np.setdiff1d(shown, bonds), 2))])
 
 
 def _violation(models: ModelSet, row: int, frame: _Frame) -> dict[str, Any]:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.simulation.degrading import NOISE_MODELS, degraded, rows_of
 from molgeom.simulation.measurement import distances_within
-from molgeom.simulation.selection import SELECTIONS, add_hydrogens, select_atoms
+from molgeom.simulation.selection import add_hydrogens, select_atoms, selector
 from molgeom.simulation.sources import (
     covalent_distances,
     hydrogen_distances,
@@ -31,7 +32,7 @@ class Experiment:
         recipe: "cutoff" measures all close pairs. "noe" measures hydrogen pairs in three classes,
             and knows the covalent geometry. "hendrickson" measures hydrogen pairs, and knows all
             pairs within a residue. What is known beforehand stays exact and complete.
-        selection: "all", "heavy", "backbone", "ca" or "hydrogens".
+        selection: The atoms, as for `select_atoms`.
         cutoff: The longest distance measured, in Å. The recipes' defaults are 6, 5 and 3.5.
         keep: The share of the measured pairs that is kept.
         noise: The size of the errors: in Å for "gaussian" noise, and otherwise a fraction.
@@ -39,6 +40,8 @@ class Experiment:
         wrong: The share of the kept distances that is replaced by random ones.
         tolerance: Widens each measured interval by this much at both ends, in Å.
         floor: With the recipe "cutoff" and every pair kept, record that the others are beyond it.
+        separation: Two atoms of one chain are measured only if their residues are at least so many
+            apart. There is then no floor.
     """
 
     recipe: str = "cutoff"
@@ -50,10 +53,12 @@ class Experiment:
     wrong: float = 0.0
     tolerance: float = 0.0
     floor: bool = True
+    separation: int = 0
 
     def __post_init__(self) -> None:
         as_choice(self.recipe, "recipe", USUAL_CUTOFFS)
-        as_choice(self.selection, "selection", SELECTIONS)
+        selector(self.selection)
+        as_count(self.separation, "separation")
         as_choice(self.noise_model, "noise_model", NOISE_MODELS)
         as_flag(self.floor, "floor")
         amounts = {
@@ -84,22 +89,34 @@ class Experiment:
         >>> len(trace), bounds.n, bounds.exact
         (99, 99, False)
         """
+        return self._measure(structure, seed)[:2]
+
+    def _measure(self, structure: Structure, seed: int) -> tuple[Structure, Bounds, float]:
+        """Also the share of the measured pairs that was really kept."""
         rng = np.random.default_rng(as_count(seed, "seed"))
         if self.recipe != "cutoff" or self.selection == "hydrogens":
             structure = add_hydrogens(structure)
-        selected = select_atoms(structure, self.selection)
+        selected, known = select_atoms(structure, self.selection), None
         if self.recipe == "cutoff":
-            exact = distances_within(selected, cutoff_of(self), floor=self.floor)
-            return selected, self._degraded(exact, rng)
-        if not selected.atoms.is_hydrogen.any():
+            close = distances_within(
+                selected, cutoff_of(self), floor=self.floor and not self.separation
+            )
+        elif selected.atoms.is_hydrogen.any():
+            known = _KNOWN_BEFOREHAND[self.recipe](selected)
+            close = hydrogen_distances(selected, cutoff_of(self))
+            # Only pairs that are not known beforehand are thinned out and disturbed.
+            is_known = np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
+            close = rows_of(close, ~is_known)
+        else:
             raise InputError(
                 f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
             )
-        known = _KNOWN_BEFOREHAND[self.recipe](selected)
-        close = hydrogen_distances(selected, cutoff_of(self))
-        # Only pairs that are not known beforehand are thinned out and disturbed.
-        measured = ~np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
-        return selected, merge_bounds(known, self._degraded(rows_of(close, measured), rng))
+        if self.separation:
+            apart = np.ptp(residue_runs(selected.atoms)[close.pairs], axis=1) >= self.separation
+            close = rows_of(close, apart | np.not_equal(*selected.atoms.chain[close.pairs.T]))
+        measured = self._degraded(close, rng)
+        bounds = measured if known is None else merge_bounds(known, measured)
+        return selected, bounds, len(measured) / max(len(close), 1)
 
     def _degraded(self, bounds: Bounds, rng: np.random.Generator) -> Bounds:
         return degraded(

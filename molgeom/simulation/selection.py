@@ -1,5 +1,6 @@
 """The atoms that an experiment sees."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -35,8 +36,21 @@ SELECTIONS: dict[str, Callable[[Atoms], Mask]] = {
     "heavy": lambda atoms: ~atoms.is_hydrogen,
     "backbone": _backbone,
     "ca": lambda atoms: atoms.is_alpha_carbon,
+    "cb": lambda atoms: np.where(
+        atoms.residue_name == "GLY", atoms.is_alpha_carbon, atoms.name == "CB"
+    ),
     "hydrogens": lambda atoms: atoms.is_hydrogen,
 }
+
+
+def selector(selection: object) -> Callable[[Atoms], Mask]:
+    """For one of `SELECTIONS`, or for names of atoms in capitals, with commas between them."""
+    if isinstance(selection, str) and re.fullmatch(
+        r"[A-Z][A-Z\d']{0,3}(, ?[A-Z][A-Z\d']{0,3})*", selection
+    ):
+        names = selection.replace(" ", "").split(",")
+        return lambda atoms: np.isin(np.strings.replace(atoms.name, "*", "'"), names)
+    return SELECTIONS[as_choice(selection, "selection", SELECTIONS)]
 
 
 def select_atoms(structure: Structure, selection: str) -> Structure:
@@ -44,14 +58,15 @@ def select_atoms(structure: Structure, selection: str) -> Structure:
 
     Args:
         structure: The atoms to choose from.
-        selection: "all", "heavy", "backbone", "ca" or "hydrogens". The backbone is N, CA, C and O,
-            or in a nucleic acid the six atoms from P to O3′.
+        selection: "all", "heavy", "backbone", "ca", "cb", "hydrogens", or names such as "N,CA,CB".
+            The backbone is N, CA, C and O, or in a nucleic acid the six atoms from P to O3′. With
+            "cb", a glycine has its Cα.
 
     Returns:
         A structure of those atoms, in their order.
     """
     require_structure(structure)
-    chosen = SELECTIONS[as_choice(selection, "selection", SELECTIONS)](structure.atoms)
+    chosen = selector(selection)(structure.atoms)
     if not chosen.any():
         raise InputError(f"the selection {selection!r} leaves no atoms")
     return structure[chosen]

@@ -175,7 +175,7 @@ def run(
     require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
     # A molecule is a component, or several that the default method joins by their bonds.
     links, molecule = graph, component
-    if isinstance(method, Auto) and dim == 3 and component.any():
+    if isinstance(method, Auto) and method.chemistry and dim == 3 and component.any():
         fitted = with_joining_bonds(fitted, component)
         links = Adjacency.of_upper_bounds(fitted)
         molecule = component_numbers(links)

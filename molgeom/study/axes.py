@@ -8,6 +8,7 @@ from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.method import Method
 from molgeom.solvers.solve import METHODS
 from molgeom.study.folding import Folding
+from molgeom.study.own_solver import OwnSolver
 from molgeom.validation.arguments import as_choice, as_flag
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import shown
@@ -20,7 +21,7 @@ def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
     """The values of one axis, checked and normalised. A single value stands for a list of one."""
     as_choice(name, "grid key", AXES)
     is_single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
-    values = tuple(
+    values: tuple[Any, ...] = tuple(
         _checked_method(value) if name == "method" else _checked_setting(name, value)
         for value in ([given] if is_single else given)
     )
@@ -30,6 +31,8 @@ def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
         # With decimal commas, [0,1, 0,2] is read as four numbers, of which two are 0.
         hint = "; decimals take a point" if isinstance(values[0], float) else ""
         raise InputError(f"{name} has a value twice{hint}")
+    if name == "method" and len({method_label(one) for one in values}) < len(values):
+        raise InputError('two methods have one name; give {"name": ..., "function": ...}')
     return values
 
 
@@ -41,10 +44,14 @@ def _checked_setting(name: str, value: Any) -> object:
     return getattr(Experiment(**{name: value}), name)
 
 
-def _checked_method(value: Any) -> Method | Folding:
-    """A method from an object, a name, or a table of its name and some of its settings."""
-    if isinstance(value, Method | Folding):
+def _checked_method(value: Any) -> Method | Folding | OwnSolver:
+    """From an object, a name, a function, or a table of a name and settings or a function."""
+    if isinstance(value, Method | Folding | OwnSolver):
         return value
+    if callable(value) and not isinstance(value, type):
+        return OwnSolver.of(value)
+    if isinstance(value, Mapping) and callable(value.get("function")):
+        return OwnSolver.of(value["function"], value.get("name"))
     settings = dict(value) if isinstance(value, Mapping) else {"name": value}
     method_class = _METHODS[as_choice(settings.pop("name", "auto"), "method", _METHODS)]
     defaults = vars(method_class())
@@ -64,8 +71,10 @@ def non_default_settings(settings: Experiment | Method | Folding) -> dict[str, A
     return {name: value for name, value in vars(settings).items() if value != defaults[name]}
 
 
-def method_label(method: Method | Folding) -> str:
+def method_label(method: Method | Folding | OwnSolver) -> str:
     """Such as "auto" or "position(stretch=2)". It is part of `Trial.key`, so it must not change."""
+    if isinstance(method, OwnSolver):
+        return method.name
     settings = sorted(non_default_settings(method).items())
     arguments = ", ".join(f"{name}={shown(value)}" for name, value in settings)
     return f"{method.name}({arguments})" if arguments else method.name

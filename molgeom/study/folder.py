@@ -24,6 +24,7 @@ FOLDER_FORMAT = 1
 
 MANIFEST_FILE = "study.json"
 TABLE_FILE = "results.csv"
+SUMMARY_FILE = "summary.csv"
 REPORT_FILE = "report.html"
 TRIALS_FOLDER = "trials"
 MODELS_FOLDER = "models"

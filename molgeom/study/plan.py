@@ -43,7 +43,8 @@ class Study:
             a dictionary from names to them. Files are read at once.
         grid: The values to try, for any settings of `Experiment` and for "method". A single value
             stands for a list of one. A method is a name, an object, or a dictionary such as
-            `{"name": "position", "starts": 1}`.
+            `{"name": "position", "starts": 1}`. Your own solver is a function from `Bounds` to
+            (n, 3) coordinates, which also gets `seed` and `time_limit` if it takes them.
         repeats: How many seeds each combination gets.
         seed: The seed of the first repeat; the others count up from it. So all methods get the
             same data, and a trial keeps its seed when the study grows.

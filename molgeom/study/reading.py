@@ -22,7 +22,7 @@ STUDY_FILE_FORMAT = 1
 _TOP_LEVEL_KEYS = ("structures", "grid", *SETTING_CHECKS, "format")
 
 # The keys of a table in `structures`. All but the first are passed on to `read_structure`.
-_STRUCTURE_KEYS = ("path", "model", "chains", "hydrogens", "hetero")
+_STRUCTURE_KEYS = ("path", "model", "chains", "hydrogens", "hetero", "water")
 
 
 def read_study(path: FilePath) -> Study:
@@ -89,7 +89,7 @@ def _read_entry(entry: Any, folder: Path) -> Iterator[tuple[str, Structure]]:
     options = dict(entry) if isinstance(entry, dict) else {"path": entry}
     for key, value in options.items():
         as_choice(key, "key of a structure", _STRUCTURE_KEYS)
-        if key in ("hydrogens", "hetero"):
+        if key in ("hydrogens", "hetero", "water"):
             as_flag(value, key)
         elif key == "chains" and not isinstance(value, str | list):
             raise InputError(f'chains must be text such as "A,B", not {value!r}')

@@ -9,17 +9,19 @@ from typing import Any
 from molgeom.core.results import FAILED, StudyResults
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.records import write_records
+from molgeom.io.text.writing import replacing
 from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import Client, pool_of
-from molgeom.precompile import precompile
+from molgeom.precompile import PARTS, precompile
 from molgeom.report.api import write_report
-from molgeom.study.folder import REPORT_FILE, TABLE_FILE, StudyFolder, open_folder
+from molgeom.report.plots.study import study_figures
+from molgeom.study.folder import REPORT_FILE, SUMMARY_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
 from molgeom.study.trial import Metrics, Outcome, Trial, failure_metrics
-from molgeom.validation.arguments import as_switch
+from molgeom.validation.arguments import as_choice, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
@@ -36,18 +38,20 @@ def run_study(
     client: Client = None,
     keep_models: bool = False,
     progress: Callable[[Progress], object] | None = None,
+    figures: str | None = None,
 ) -> StudyResults:
     """Run the trials of a study. The rows are the same wherever they run, but for their times.
 
     Args:
         study: A `Study`, or the path of a TOML file for `read_study`.
-        folder: Receives each trial as it ends, and `results.csv` and `report.html`. Trials that it
-            holds already are not run again. With None, nothing is written.
+        folder: Receives each trial as it ends, and `results.csv`, `summary.csv` and `report.html`.
+            Trials that it holds already are not run again. With None, nothing is written.
         workers: How many trials to run at a time on this machine; at most, and by default, one
             for each core.
         client: A Dask client, or the address of its scheduler, to run the trials on a cluster.
         keep_models: Write each trial's model to the folder as a structure file.
         progress: Called with a `Progress` that counts the finished trials.
+        figures: "svg" or "pdf", to write the report's plots to the folder as such files too.
 
     Returns:
         A row for each trial. One that could not run has the status "failed", and a reason.
@@ -67,6 +71,8 @@ def run_study(
         study = read_study(study)
     if as_switch(keep_models, "keep_models") and folder is None:
         raise InputError("`keep_models` needs a `folder`")
+    if figures is not None and as_choice(figures, "figures", ("svg", "pdf")) and folder is None:
+        raise InputError("`figures` needs a `folder`")
     if workers is None and client is None:
         workers = usable_cores()
 
@@ -81,7 +87,7 @@ def run_study(
         ran = len(run.unfinished())
         if workers and min(workers, usable_cores()) > 1:  # or else each worker would compile
             methods = dict.fromkeys(trial.method.name for trial in run.unfinished())
-            precompile(list(methods), clock, once=True)
+            precompile([name for name in methods if name in PARTS], clock, once=True)
         run.finish(pool, clock)
         results = StudyResults(
             rows=run.rows(),
@@ -93,7 +99,11 @@ def run_study(
         if store:
             clock.begin("writing the report")
             write_records(results.rows, store.path / TABLE_FILE)
+            write_records(results.summary(), store.path / SUMMARY_FILE)
             write_report(results, store.path / REPORT_FILE)
+            for metric, axis, figure in study_figures(results) if figures else ():
+                with replacing(store.path / f"{metric}-against-{axis}.{figures}") as file:
+                    figure.savefig(file, format=figures)
     return results
 
 

@@ -9,9 +9,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.chemistry.comparison.scores import lddt_of, tm_of, trace_rows
+from molgeom.core.atoms import residue_runs
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
 from molgeom.geometry.comparison import rmsd, superpose
+from molgeom.graph.diagnose import is_determined
+from molgeom.optimize.stopping import Clock
 from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.error_estimate import estimate_error
@@ -21,6 +25,7 @@ from molgeom.solvers.solution import Status
 from molgeom.solvers.solve import solve
 from molgeom.study.axes import method_label, non_default_settings
 from molgeom.study.folding import Folding
+from molgeom.study.own_solver import OwnSolver
 from molgeom.validation.errors import InputError
 
 # A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
@@ -41,6 +46,11 @@ METRIC_COLUMNS = (
     "seconds",
     "reason",
     "model",
+    "tm_score",
+    "lddt",
+    "kept",
+    "determined",
+    "has_floor",
 )
 
 # The hexadecimal digits of a key. With 80 bits, even a million trials will not collide.
@@ -84,7 +94,7 @@ class Trial:
 
     truth: TrueStructure
     experiment: Experiment
-    method: Method | Folding
+    method: Method | Folding | OwnSolver
     seed: int
     time_limit: float | None
     estimates_error: bool = False
@@ -96,6 +106,7 @@ class Trial:
         settings = non_default_settings(self.experiment) | {"cutoff": cutoff_of(self.experiment)}
         method = method_label(self.method)
         identity = [self.truth.digest, settings, method, self.seed, self.time_limit]
+        identity += [self.method.digest] if isinstance(self.method, OwnSolver) else []
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
         return digest.hexdigest()[:_KEY_DIGITS]
 
@@ -117,7 +128,7 @@ class Trial:
 
     def lacks_estimate(self, metrics: Metrics) -> bool:
         """Whether stored metrics are from a run without the estimate that is now wanted."""
-        possible = metrics["status"] != FAILED and not isinstance(self.method, Folding)
+        possible = metrics["status"] != FAILED and isinstance(self.method, Method)
         return self.estimates_error and possible and ESTIMATE_COLUMN not in metrics
 
     def run(self, keep_model: bool) -> Outcome:
@@ -136,13 +147,21 @@ class Trial:
 
         `metrics` is filled in step by step, so a trial that fails keeps what was known by then.
         """
-        measured, bounds = self.experiment.measure(self.truth.structure, self.seed)
-        metrics.update(atoms=bounds.n, pairs=len(bounds))
+        measured, bounds, kept = self.experiment._measure(self.truth.structure, self.seed)
+        metrics.update(atoms=bounds.n, pairs=len(bounds), kept=kept, has_floor=bool(bounds.floor))
 
         if isinstance(self.method, Folding):
             folded = self.method.run(measured, bounds, self.seed, self.time_limit)
             measured, coords, violations, seconds, ran_out = folded
             metrics.update(atoms=len(measured), pairs=len(violations))
+        elif isinstance(self.method, OwnSolver):
+            clock = Clock(self.time_limit)
+            coords = self.method.run(bounds, self.seed, self.time_limit)
+            seconds, ran_out, (_, violations) = (
+                clock.seconds,
+                clock.expired(),
+                excesses(bounds, coords),
+            )
         else:
             solution = solve(
                 bounds,
@@ -169,13 +188,20 @@ class Trial:
             max_violation=worst,
             **_rmsd_metrics(coords, measured),
             seconds=round(seconds, 4),
+            determined=is_determined(bounds, 3),
         )
         return Structure(superpose(coords, measured.coords), measured.atoms)
 
 
 def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:
     backbone = SELECTIONS["backbone"](truth.atoms)
+    trace, local = (
+        trace_rows(truth.atoms, np.arange(len(truth))),
+        lddt_of(coords, truth.coords, residue_runs(truth.atoms)),
+    )
     return {
+        "tm_score": tm_of(coords[trace], truth.coords[trace], len(trace)) if len(trace) else None,
+        "lddt": None if np.isnan(local) else local,
         "rmsd": rmsd(coords, truth.coords),
         "rmsd_either_hand": rmsd(coords, truth.coords, mirror=True),
         "rmsd_backbone": rmsd(coords[backbone], truth.coords[backbone]) if backbone.any() else None,

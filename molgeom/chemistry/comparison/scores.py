@@ -38,12 +38,17 @@ def tm_score(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> 
     ours, theirs, labels, paired = _paired(model, reference)
     if labels is None:
         return tm_of(ours, theirs, len(theirs))
-    residue, traced = residue_indices(labels), _trace_ranks(labels)
-    order = np.lexsort((-traced[paired], residue[paired]))
-    rows = order[np.unique(residue[paired][order], return_index=True)[1]]
-    if not len(rows := rows[traced[paired][rows] > 0]):
+    if not len(rows := trace_rows(labels, paired)):
         raise InputError("the two structures share no Cα, C4′ or Cβ atom")
-    return tm_of(ours[rows], theirs[rows], len(np.unique(residue[traced > 0])))
+    return tm_of(ours[rows], theirs[rows], len(trace_rows(labels, np.arange(len(labels)))))
+
+
+def trace_rows(atoms: Atoms, among: Ints) -> Ints:
+    """Places in `among`: for each residue that has one there, the atom that stands for it."""
+    residue, ranks = residue_indices(atoms)[among], _trace_ranks(atoms)[among]
+    order = np.lexsort((-ranks, residue))
+    rows = order[np.unique(residue[order], return_index=True)[1]]
+    return np.asarray(rows[ranks[rows] > 0])
 
 
 def _trace_ranks(atoms: Atoms) -> Ints:

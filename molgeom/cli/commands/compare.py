@@ -20,6 +20,7 @@ def compare(
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
+    water: options.Water = True,
     as_json: options.Json = False,
 ) -> Facts:
     """Give the RMSD, TM-score and lDDT. Chains are matched by sequence, and atoms by name.
@@ -28,8 +29,13 @@ def compare(
     """
     from molgeom.report.summaries.comparison import comparison_facts
 
-    one = mg.read_structure(first, model, chains, hydrogens, hetero)
+    one = mg.read_structure(first, model, chains, hydrogens, hetero, water=water)
     other = mg.read_structure(
-        second, model if second_model is None else second_model, chains, hydrogens, hetero
+        second,
+        model if second_model is None else second_model,
+        chains,
+        hydrogens,
+        hetero,
+        water=water,
     )
     return comparison_facts(one, other, (str(first), str(second)), mirror)

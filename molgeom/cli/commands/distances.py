@@ -28,6 +28,7 @@ def distances(
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
+    water: options.Water = True,
     cutoff: options.Cutoff = options.DEFAULT_CUTOFF,
     tolerance: options.Widening = 0.0,
     keep: options.Keep = 1.0,
@@ -51,7 +52,7 @@ def distances(
     from molgeom.io.text.writing import require_writable
     from molgeom.nmr.restraints.maps import CONTACT_CUTOFF
 
-    source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero)
+    source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero, water)
     require_writable([output], [structure])
 
     if matrix or contacts or format_suffix(output) in (".npy", ".rr"):

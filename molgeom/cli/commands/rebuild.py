@@ -26,6 +26,7 @@ def rebuild(
     chains: options.Chains = None,
     hydrogens: options.Hydrogens = True,
     hetero: options.Hetero = False,
+    water: options.Water = True,
     cutoff: options.Cutoff = options.DEFAULT_CUTOFF,
     tolerance: options.Widening = 0.0,
     keep: options.Keep = 1.0,
@@ -33,6 +34,7 @@ def rebuild(
     floor: options.Floor = True,
     method: options.Method = "auto",
     robust: options.Robust = False,
+    chemistry: options.Chemistry = True,
     models: options.Models = 1,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
@@ -49,8 +51,12 @@ def rebuild(
     from molgeom.report.from_solutions import models_of_ensemble
     from molgeom.report.summaries.models import model_facts
 
-    original, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero)
-    outputs = Outputs(structure=output, report=report, title=f"{structure.name}, rebuilt")
+    original, notes = read_with_notes(
+        structure, model, join_models, chains, hydrogens, hetero, water
+    )
+    outputs = Outputs(
+        structure=output, report=report, title=f"{structure.name}, rebuilt", original=original
+    )
     outputs.check(original, inputs=[structure])
 
     with showing_progress("measuring") as progress:
@@ -61,6 +67,7 @@ def rebuild(
             bounds,
             method=method,
             robust=robust,
+            chemistry=chemistry,
             models=models,
             threads=threads,
             workers=workers,

@@ -19,6 +19,9 @@ def study(
     keep_models: Annotated[
         bool, Option("--keep-models", help="Write each trial's structure as well.")
     ] = False,
+    figures: Annotated[
+        str | None, Option(metavar="svg|pdf", help="Write the plots as files of this kind too.")
+    ] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -30,7 +33,7 @@ def study(
     Example: molgeom study study.toml -o results
     """
     from molgeom.report.summaries.study import study_facts
-    from molgeom.study.folder import REPORT_FILE, TABLE_FILE
+    from molgeom.study.folder import REPORT_FILE, SUMMARY_FILE, TABLE_FILE
 
     with showing_progress("reading") as progress:
         results = mg.run_study(
@@ -40,11 +43,13 @@ def study(
             client=scheduler,
             keep_models=keep_models,
             progress=progress,
+            figures=figures,
         )
     facts = study_facts(results)
     facts.add("ran", results.ran, "{:,}", title="run now")
     facts.add("resumed", len(results.rows) - results.ran, "{:,}", title="done before")
     facts.add("output", str(output))
     facts.add("results", str(output / TABLE_FILE), "{}")
+    facts.add("summary", str(output / SUMMARY_FILE), "{}")
     facts.add("report", str(output / REPORT_FILE), "{}")
     return facts

@@ -42,6 +42,8 @@ def read_structure(
     chains: str | Iterable[str] | None = None,
     hydrogens: bool = True,
     hetero: bool = False,
+    *,
+    water: bool = True,
 ) -> Structure:
     """Read one model from a PDB or mmCIF file, or from a Bio.PDB entity.
 
@@ -54,9 +56,11 @@ def read_structure(
         chains: The chains to keep, as a list or as text such as "A", "AB" or "A,B". None keeps all.
         hydrogens: Whether to keep hydrogen and deuterium.
         hetero: Whether to keep ligands, sugars, ions and water as well as the polymer.
+        water: With False, `hetero` keeps all of those but the water.
 
     Returns:
-        The chosen atoms in the order of the file, with coordinates in Å.
+        The chosen atoms in the order of the file, with coordinates in Å. The structure has the
+        entry's records, and `notes` on what was left out.
 
     >>> protease = read_structure("data/1hpv.pdb", chains="A")
     >>> protease.coords.shape
@@ -66,12 +70,13 @@ def read_structure(
     """
     model = as_count(model, "model", least=1)
     hydrogens, hetero = as_switch(hydrogens, "hydrogens"), as_switch(hetero, "hetero")
+    water = as_switch(water, "water")
     if not isinstance(source, str | os.PathLike):
         # Biopython is slow to import, and reading a file does not need it.
         from molgeom.io.structures.biopython import entity_atoms
 
-        return selected(entity_atoms(source, model), chains, hydrogens, hetero)
-    return read_with_notes(source, model, False, chains, hydrogens, hetero)[0]
+        return selected(entity_atoms(source, model), chains, hydrogens, hetero, water)
+    return read_with_notes(source, model, False, chains, hydrogens, hetero, water)[0]
 
 
 def read_with_notes(
@@ -81,6 +86,7 @@ def read_with_notes(
     chains: str | Iterable[str] | None,
     hydrogens: bool,
     hetero: bool,
+    water: bool = True,
 ) -> tuple[Structure, list[str]]:
     """`read_structure` for a command, which names the models that it leaves out or joins them."""
     model = as_count(model, "model", least=1)
@@ -96,7 +102,8 @@ def read_with_notes(
                 f"{path}: only model {model} of {len(models):,} was read. If they are the parts of "
                 "one assembly, `join_models` reads them all."
             )
-        return selected(listed, chains, hydrogens, hetero), notes
+        structure = selected(listed, chains, hydrogens, hetero, water)
+        return structure, notes + [f"{path}: {note}" for note in structure.notes]
 
 
 def read_models(path: FilePath, *, hetero: bool = False) -> list[Structure]:

@@ -63,7 +63,9 @@ def _in_bulk(hierarchy: gemmi.Structure) -> ListedAtoms | None:
         hetero=flat.het_flags == ord("H"),
     )
     alternates = np.strings.strip(_texts(flat.altlocs), " ")
-    return ListedAtoms(atoms, np.array(flat.pos), alternates, flat.entity_type == POLYMER.value)
+    properties = np.array([flat.b_iso, flat.occ, flat.charge], dtype=float).T
+    is_polymer = flat.entity_type == POLYMER.value
+    return ListedAtoms(atoms, np.array(flat.pos), alternates, is_polymer, properties)
 
 
 def _texts(codes: NDArray[np.int8]) -> Texts:
@@ -74,7 +76,7 @@ def _texts(codes: NDArray[np.int8]) -> Texts:
 
 
 def _one_by_one(hierarchy: gemmi.Structure) -> ListedAtoms:
-    return listed_one_by_one(
+    listed = listed_one_by_one(
         (
             _labels(site.chain, site.residue, site.atom),
             site.atom.pos.tolist(),
@@ -83,6 +85,10 @@ def _one_by_one(hierarchy: gemmi.Structure) -> ListedAtoms:
         )
         for model in hierarchy
         for site in model.all()
+    )
+    atoms = (site.atom for model in hierarchy for site in model.all())
+    return listed._replace(
+        properties=np.reshape([(a.b_iso, a.occ, a.charge) for a in atoms], (-1, 3))
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Mask, Texts
 from molgeom.core.atoms import Atom, Atoms
+from molgeom.core.records import Records
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import LONGEST_LABEL
 
@@ -20,16 +21,21 @@ class ListedAtoms(NamedTuple):
         coords: (n, 3) positions in Å, which may be NaN.
         alternate_locations: (n,) their letters, or "".
         declared_polymer: (n,) whether the file says that the residue is part of a polymer.
+        properties: (n, 3) the B-factor, occupancy and charge; or None.
+        records: Those of the entry, or None.
     """
 
     atoms: Atoms
     coords: Floats
     alternate_locations: Texts
     declared_polymer: Mask
+    properties: Floats | None = None
+    records: Records | None = None
 
     def part(self, rows: slice) -> "ListedAtoms":
-        atoms, coords, alternates, polymer = self
-        return ListedAtoms(atoms[rows], coords[rows], alternates[rows], polymer[rows])
+        atoms, coords, alternates, polymer, properties, records = self
+        own = None if properties is None else properties[rows]
+        return ListedAtoms(atoms[rows], coords[rows], alternates[rows], polymer[rows], own, records)
 
 
 def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> ListedAtoms:
@@ -61,6 +67,6 @@ def joined(models: Sequence[ListedAtoms]) -> ListedAtoms:
     fields = models[0].atoms.columns
     columns = {f: np.concatenate([model.atoms.columns[f] for model in models]) for f in fields}
     coords, alternates, polymer = (np.concatenate([m[k] for m in models]) for k in (1, 2, 3))
-    return ListedAtoms(
-        Atoms(**columns | {"chain": np.concatenate(chains)}), coords, alternates, polymer
-    )
+    own = [model.properties for model in models if model.properties is not None]
+    atoms = Atoms(**columns | {"chain": np.concatenate(chains)})
+    return ListedAtoms(atoms, coords, alternates, polymer, np.vstack(own) if own else None)

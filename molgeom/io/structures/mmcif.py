@@ -9,6 +9,7 @@ import gemmi
 from molgeom.io.structures.completeness import require_whole_mmcif
 from molgeom.io.structures.from_gemmi import CHAIN_SPLIT_MARK, by_model, listed_atoms
 from molgeom.io.structures.listed_atoms import ListedAtoms
+from molgeom.io.structures.records import mmcif_records
 from molgeom.validation.errors import InputError
 
 # The chains of a large file are handed to gemmi in pieces. A chain of a few is left alone.
@@ -41,7 +42,10 @@ def mmcif_models(text: str) -> list[ListedAtoms]:
             if not block.find_values(f"_atom_site.{column}"):
                 raise InputError(f"the _atom_site table lacks the column {column}")
     require_whole_mmcif(text)
-    return by_model(listed_atoms(hierarchy), hierarchy)
+    listed = listed_atoms(hierarchy)._replace(records=mmcif_records(hierarchy))
+    if not block.find_values("_atom_site.B_iso_or_equiv"):  # for which gemmi makes up a value
+        listed = listed._replace(properties=None)
+    return by_model(listed, hierarchy)
 
 
 def _split_long_chains(block: gemmi.cif.Block) -> None:

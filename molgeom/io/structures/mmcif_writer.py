@@ -2,6 +2,7 @@
 
 import string
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import count, pairwise, product
 
@@ -14,9 +15,11 @@ from molgeom.chemistry.molecule.bonding import declared_bonds
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import Atoms, residue_runs
+from molgeom.core.records import Records, true_of
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import group_numbers
 from molgeom.io.structures.from_gemmi import POLYMER
+from molgeom.io.structures.records import add_records
 from molgeom.io.structures.to_gemmi import hierarchy_of
 
 _DECIMALS = 6
@@ -35,13 +38,12 @@ _UNKNOWN = {_Type.Dna: "DN", _Type.Rna: "N"}
 
 def mmcif_text(models: Sequence[Structure]) -> str:
     """Format structures as the models of an mmCIF file."""
-    rounded = [
-        Structure(m.coords.round(_DECIMALS), m.atoms, b_factors=m.b_factors, links=m.links)
-        for m in models
-    ]
-    hierarchy = hierarchy_of(rounded)
-    _add_entities(hierarchy)
+    hierarchy = hierarchy_of([replace(m, coords=m.coords.round(_DECIMALS)) for m in models])
+    records = true_of(models[0].records, models[0].atoms) if models[0].records else Records()
+    _add_entities(hierarchy, records)
+    add_records(hierarchy, records)
     categories = "block_name entry entity struct_asym conn cis atom_type atoms group_pdb auth_all"
+    categories += " struct_conf struct_sheet assembly" + " cell symmetry" * bool(records.cell)
     groups = gemmi.MmcifOutputGroups(False, **dict.fromkeys(categories.split(), True))
     document = hierarchy.make_mmcif_document(groups)
     _add_components(document.sole_block(), hierarchy, models[0])
@@ -112,6 +114,34 @@ def _letters(name: str) -> tuple[str, str]:
     return letter if is_plain else f"({name})", letter
 
 
+def _within(
+    full: tuple[str, ...], residues: list[gemmi.Residue]
+) -> tuple[tuple[str, ...], list[int]] | None:
+    """The full sequence and each residue's place in it, unless they do not fit it.
+
+    A stretch of residues whose numbers run on goes to the first place that it fits, counted from
+    where the numbers would put it.
+    """
+    names, numbers = tuple(r.name for r in residues), [r.seqid.num or 0 for r in residues]
+    starts = [k for k in range(len(names)) if not k or numbers[k] - numbers[k - 1] != 1]
+    for trusts_numbers in (True, False):
+        places: list[int] = []
+        stretches = list(
+            pairwise([*starts, len(names)] if trusts_numbers else range(len(names) + 1))
+        )
+        for start, end in stretches:
+            first = places[-1] if places else 0
+            hint = first + (numbers[start] - numbers[start - 1] - 1 if start else numbers[0] - 1)
+            trials = [hint] * (trusts_numbers and hint >= first) + list(range(first, len(full)))
+            found = next((k for k in trials if full[k : k + end - start] == names[start:end]), None)
+            if found is None:
+                break
+            places += range(found + 1, found + 1 + end - start)
+        else:
+            return full, places
+    return None
+
+
 def _with_gaps(residues: list[gemmi.Residue]) -> tuple[tuple[str, ...], list[int]]:
     """A polymer's sequence, with unknown residues where it has a gap, and the place of each."""
     sequence, places = [residues[0].name], [1]
@@ -133,7 +163,7 @@ def _are_linked(before: gemmi.Residue, after: gemmi.Residue) -> bool:
     return any(tail[0].pos.dist(head[0].pos) < longest for tail, head, longest in ends)
 
 
-def _add_entities(hierarchy: gemmi.Structure) -> None:
+def _add_entities(hierarchy: gemmi.Structure, records: Records) -> None:
     """Name each molecule, and give equal ones one entity.
 
     gemmi can do this itself, but fails on a chain with a blank name.
@@ -143,10 +173,9 @@ def _add_entities(hierarchy: gemmi.Structure) -> None:
         names = _molecule_names()
         for chain in model:
             for kind, residues in _molecules(chain):
-                name, (sequence, places) = (
-                    next(names),
-                    _with_gaps(residues if kind == POLYMER else residues[:1]),
-                )
+                name, own = next(names), residues if kind == POLYMER else residues[:1]
+                full = records.sequences.get(chain.name) if kind == POLYMER else None
+                sequence, places = (full and _within(full, own)) or _with_gaps(own)
                 entities.setdefault((kind, sequence), {})[name] = None
                 for k, residue in enumerate(residues):
                     residue.subchain = name

@@ -1,7 +1,7 @@
 """Choosing atoms from one model, by the same rules whatever it was read from."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from molgeom.geometry.grouping import group_numbers
 from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.validation.arguments import LONGEST
 from molgeom.validation.errors import InputError
+from molgeom.validation.text import counted
+from molgeom.validation.text import listed as listed_words
 
 Model = TypeVar("Model")
 
@@ -39,25 +41,48 @@ def selected(
     chains: str | Iterable[str] | None = None,
     hydrogens: bool = True,
     hetero: bool = False,
+    water: bool = True,
 ) -> Structure:
     """Make a structure of one conformer, without pseudo-atoms. See `read_structure`."""
     atoms = _with_elements(listed)
     real = _in_first_conformer(atoms, listed.alternate_locations)
-    real &= (atoms.element != PSEUDO) | np.isin(atoms.residue_name, _UNKNOWN_RESIDUES)
+    notes = _left_out(~real, "in alternate locations")
+    is_pseudo = (atoms.element == PSEUDO) & ~np.isin(atoms.residue_name, _UNKNOWN_RESIDUES)
+    notes += _left_out(real & is_pseudo, "of no element, such as pseudo-atoms")
+    real &= ~is_pseudo
     atoms, coords = atoms[real], listed.coords[real]
 
     wanted = np.ones(len(atoms), dtype=bool)
     if chains is not None:
         wanted &= _in_chains(atoms, chains)
+        notes += _left_out(~wanted, "of other chains")
     if not hydrogens:
+        notes += _left_out(wanted & atoms.is_hydrogen, "of hydrogen")
         wanted &= ~atoms.is_hydrogen
     if not wanted.any():
         raise InputError("no atoms are left once hydrogens and pseudo-atoms are left out")
+    before = wanted.copy()
     if not hetero:
         wanted &= _in_polymer(atoms, coords, listed.declared_polymer[real])
+    elif not water:
+        wanted &= ~where(is_water, atoms.residue_name)
+    if (lost := before & ~wanted).any():
+        kinds = listed_words(list(dict.fromkeys(atoms.residue_name[lost].tolist())))
+        notes += _left_out(lost, f"of {kinds}" + ", which `hetero` keeps" * (not hetero))
     if not wanted.any():
         raise InputError("there are no polymer atoms; ask for the others with `hetero`")
-    return Structure(coords[wanted], atoms[wanted])
+    columns: dict[str, Any] = {}
+    if listed.properties is not None:  # gemmi has them in single precision
+        b_factors, occupancies, charges = np.nan_to_num(
+            listed.properties.T[:, np.flatnonzero(real)[wanted]], posinf=0, neginf=0
+        ).round(3)
+        columns = {"b_factors": b_factors, "occupancies": occupancies, "charges": charges}
+    return Structure(coords[wanted], atoms[wanted], records=listed.records, notes=notes, **columns)
+
+
+def _left_out(which: Mask, what: str) -> list[str]:
+    count = int(np.count_nonzero(which))
+    return [f"not read: {counted(count, 'atom')} {what}"] * bool(count)
 
 
 def _with_elements(listed: ListedAtoms) -> Atoms:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import gemmi
 import numpy as np
@@ -72,7 +73,11 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
     atoms, given = structure.atoms, structure.b_factors
     positions = map(gemmi.Position, *structure.coords.T.tolist())
     b_factors = iter([] if given is None else given.round(3).tolist())
-    columns = [atoms.residue_name, atoms.name, atoms.element, atoms.hetero]
+    # Occupancies and charges are nearly always the same, so they count as labels.
+    occupancies = np.ones(len(atoms)) if structure.occupancies is None else structure.occupancies
+    charges = np.zeros(len(atoms)) if structure.charges is None else structure.charges.clip(-9, 9)
+    columns: list[Any] = [atoms.residue_name, atoms.name, atoms.element, atoms.hetero]
+    columns += [own for own, usual in ((occupancies, 1), (charges, 0)) if (own != usual).any()]
     labels = np.rec.fromarrays(columns).tobytes()
     size, spans = len(labels) // len(atoms), pairwise([*starts.tolist(), len(atoms)])
     built: dict[tuple[bytes, int], tuple[gemmi.Residue, list[gemmi.Atom]]] = {}
@@ -80,6 +85,8 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
         if (key := (labels[size * start : size * end], kind)) not in built:
             residue = _gemmi_residue(atoms[start:end], gemmi.EntityType(kind))
             built[key] = residue, list(residue)
+            for atom, k in zip(residue, range(start, end), strict=True):
+                atom.occ, atom.charge = occupancies[k], round(charges[k])
         residue, members = built[key]
         for atom, position in zip(members, positions, strict=False):
             atom.pos = position
@@ -96,7 +103,7 @@ def _gemmi_residue(atoms: Atoms, kind: gemmi.EntityType) -> gemmi.Residue:
     for labels in atoms:
         atom = gemmi.Atom()
         atom.name, atom.element = labels.name, gemmi.Element(labels.element)
-        atom.occ, atom.b_iso = 1.0, 0.0
+        atom.b_iso = 0.0
         residue.add_atom(atom)
     return residue
 

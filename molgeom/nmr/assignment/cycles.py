@@ -16,6 +16,7 @@ from molgeom.nmr.assignment.project import Project
 from molgeom.nmr.assignment.selection import SURE, Choice, Selector, Strictness
 from molgeom.nmr.folding.fold import annealed_pool
 from molgeom.nmr.potential.terms import distance_term
+from molgeom.nmr.restraints.symmetry import is_undivided
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.pool import Pool
 
@@ -94,6 +95,11 @@ def doubts(
         yield (
             f"Only {complete:.0%} of the protons have a shift. Their peaks are then given to "
             "others, which can make a wrong fold look precise. About 90% are needed."
+        )
+    if is_undivided(project.given):
+        yield (
+            "No restraint is known to join the two chains. A dimer in which they have swapped some "
+            "parts explains the same peaks, so add NOEs from an isotope-filtered spectrum."
         )
     if explained < LEAST_EXPLAINED:
         yield (

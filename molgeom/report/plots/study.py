@@ -1,6 +1,9 @@
 """A study's errors and successes against one of its settings."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from molgeom.core.results import StudyResults
-from molgeom.report.plots.style import GREY, escape_label, new_figure, series_colour
-from molgeom.report.summaries.study import Row, count_successes, median_of, short_names
+from molgeom.core.results import StudyResults, statistics_of
+from molgeom.report.plots.style import FULL_WIDTH_INCHES, GREY, escape_label, series_colour
+from molgeom.report.summaries.study import Row, short_names
 from molgeom.validation.arguments import as_choice
 from molgeom.validation.errors import InputError
 
@@ -21,13 +24,22 @@ _MARKERS = "osD^vPX"
 _DODGE_SHARE = 0.3
 
 # With more trials than this, their dots are rasterised to keep the SVG small.
-_MOST_VECTOR_DOTS = 2000
+_MOST_VECTOR_DOTS = 50
 
 # The RMSD axis is logarithmic if the largest value is over this many times the median.
 _LOG_SCALE_RATIO = 10
 # Below this RMSD, in Å, a logarithmic axis turns linear, so that exact results have a place.
 _LINEAR_BELOW = 0.01
 
+_TITLES = {
+    "success_rate": "Trials within {:g} Å",
+    "rmsd": "RMSD, Å",
+    "tm_score": "TM-score",
+    "lddt": "lDDT",
+    "kept": "Share of pairs kept",
+    "seconds": "Seconds",
+}
+_MOST_COLUMNS, _MOST_PANELS = 4, 24
 _SETTINGS_IN_ANGSTROM = ("cutoff", "tolerance")
 
 # What fits along the x axis of a panel.
@@ -37,58 +49,114 @@ _LONGEST_NAME = 28
 _MOST_UPRIGHT_LETTERS = 42
 
 
-def plot_study(results: StudyResults, axis: str) -> Figure:
-    """Plot a study's RMSD and its share of successes against one setting.
+def plot_study(results: StudyResults, axis: str, *, metric: str | None = None) -> Figure:
+    """Plot a study against one setting, with a curve for each method.
 
-    Each method has a colour. Trials that differ in any other setting are pooled.
+    Each combination of the other settings that vary has its own panel, up to 24. Bars are 95%
+    intervals, and a cross marks a setting in which trials ran out of time.
 
     Args:
         results: What `run_study` returned.
         axis: The setting on the x axis, such as "noise". It is one of `results.settings`.
+        metric: "success_rate", "rmsd", "tm_score", "lddt", "kept" or "seconds". By default there
+            are panels for both the RMSD, in Å, and the rate of success.
 
     Returns:
-        A Matplotlib figure with two panels. The left one has the RMSD of each trial and the
-        medians, in Å. The right one has the share of trials within `results.success_rmsd`.
+        A Matplotlib figure, whose `savefig` writes SVG or PDF.
     """
     if not isinstance(results, StudyResults):
         raise InputError(f"expected StudyResults, not {type(results).__name__}")
     as_choice(axis, "setting", results.settings)
+    metrics = ["rmsd", "success_rate"] if metric is None else [as_choice(metric, "metric", _TITLES)]
+    others = [name for name in results.axes if name not in (axis, "method")]
+    names = {name: short_names(row[name] for row in results.rows) for name in others}
     x_axis = _SettingAxis(axis, [value for (value,) in results.grouped(axis)])
     methods = [method for (method,) in results.grouped("method")]
-    groups = results.grouped("method", axis)
+    panels = list(results.grouped(*others).items())
+    cells = list(product(metrics, panels[:_MOST_PANELS]))
+    columns = min(len(panels), _MOST_COLUMNS) if others else len(cells)
+    rows = math.ceil(len(cells) / columns)
 
-    figure, (errors, successes) = new_figure(panels=2, height=3.8)
+    figure = Figure(
+        (FULL_WIDTH_INCHES, 0.9 + (2.9 if rows == 1 else 2.2) * rows), layout="constrained"
+    )
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    for place, (axes, (name, (values, own))) in enumerate(zip(grid, cells, strict=False)):
+        _draw_panel(axes, replace(results, rows=tuple(own)), name, x_axis, methods)
+        if name == "rmsd":
+            axes.axhline(results.success_rmsd, color=GREY, linestyle="--", linewidth=1)
+            _scale_rmsd_axis(axes, results)
+        elif name != "seconds":
+            axes.set_ylim(-0.05, 1.05)
+        if name == "success_rate":
+            axes.yaxis.set_major_formatter(PercentFormatter(xmax=1))
+        title = ", ".join(
+            f"{k} {_abridged(names[k][v])}" for k, v in zip(others, values, strict=True)
+        )
+        axes.set_title(escape_label(title), fontsize=10)
+        if not others or not place % columns or not place % len(panels):
+            axes.set_ylabel(_TITLES[name].format(results.success_rmsd))
+    for axes in grid[len(cells) :]:
+        axes.remove()
+    if len(panels) > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {len(panels):,} panels", fontsize=10)
+    entries = {
+        label: handle
+        for axes in grid[: len(cells)]
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=min(len(entries), 4) or 1,
+        frameon=False,
+    )
+    return figure
+
+
+def study_figures(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
+    """The plots of a report, each with its metric and its axis, which has the most values."""
+    varied = [name for name in results.axes if name != "method"] or [*results.axes, "structure"]
+    axis = max(varied, key=lambda name: (name != "structure", len(results.grouped(name))))
+    for metric in ("success_rate", "rmsd", "seconds"):
+        yield metric, axis, plot_study(results, axis, metric=metric)
+
+
+def _draw_panel(
+    axes: Axes, results: StudyResults, metric: str, x_axis: "_SettingAxis", methods: list[str]
+) -> None:
+    groups = results.grouped("method", x_axis.name)
     for index, method in enumerate(methods):
-        offset = x_axis.dodge(index, len(methods))
+        offset, colour = x_axis.dodge(index, len(methods)), series_colour(index)
         rows_at = {
             position + offset: groups[method, value]
             for value, position in x_axis.positions.items()
             if (method, value) in groups
         }
-        style: dict[str, Any] = {
-            "color": series_colour(index),
-            "marker": _MARKERS[index % len(_MARKERS)],
-            "markersize": 6,
-            "linestyle": "-" if x_axis.is_numeric else "",
-        }
-        _draw_trials(errors, rows_at, style["color"])
-        medians = np.array([median_of(rows, "rmsd") for rows in rows_at.values()], dtype=float)
-        errors.plot(list(rows_at), medians, label=escape_label(method), **style)
-        shares = [count_successes(results, rows) / len(rows) for rows in rows_at.values()]
-        successes.plot(list(rows_at), shares, **style)
-
-    limit = results.success_rmsd
-    errors.axhline(limit, color=GREY, linestyle="--", linewidth=1, label="Limit of success")
-    _scale_rmsd_axis(errors, results)
-    errors.set(title="Error: each trial, and the median", ylabel="RMSD, Å")
-    successes.set(title=f"Success: RMSD up to {limit:g} Å", ylabel="Share of trials")
-    successes.set_ylim(-0.04, 1.04)
-    successes.yaxis.set_major_formatter(PercentFormatter(xmax=1))
-    for axes in (errors, successes):
-        x_axis.label(axes)
-        axes.grid(axis="y", color="#eeeeee")
-    figure.legend(loc="outside lower center", ncols=min(len(methods) + 1, 4), frameon=False)
-    return figure
+        keys = metric, f"{metric}_low", f"{metric}_high", "timed_out"
+        found = [statistics_of(results, rows) for rows in rows_at.values()]
+        middles, lows, highs, late = np.array([[one[key] for one in found] for key in keys], float)
+        places, marker = np.array(list(rows_at)), _MARKERS[index % len(_MARKERS)]
+        if metric == "rmsd":
+            _draw_trials(axes, rows_at, colour)
+        style = "-" if x_axis.is_numeric else ""
+        axes.plot(
+            places,
+            middles,
+            color=colour,
+            marker=marker,
+            linestyle=style,
+            label=escape_label(method),
+        )
+        axes.vlines(places, lows, highs, color=colour, linewidth=1, alpha=0.6)
+        if late.any():
+            axes.plot(
+                places[late > 0], middles[late > 0], "kx", markersize=9, label="Ran out of time"
+            )
+    x_axis.label(axes)
+    axes.grid(axis="y", color="#eeeeee")
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 class _SettingAxis:

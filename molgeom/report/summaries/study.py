@@ -1,5 +1,6 @@
 """The facts and the verdict on a study."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import PurePath
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 
 from molgeom.core.results import FAILED, StudyResults
 from molgeom.report.summaries.facts import Facts, Verdict
-from molgeom.validation.text import counted, shown
+from molgeom.validation.text import counted, listed, shown
 
 Row: TypeAlias = dict[str, Any]
 
@@ -48,6 +49,18 @@ def _notes(results: StudyResults) -> Iterable[str]:
     reasons = Counter(row["reason"] for row in rows if row["status"] == FAILED)
     for reason, count in reasons.most_common(MOST_REASONS_NAMED):
         yield f"{counted(count, 'trial')} failed: {reason}"
+
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    informed = [m for m in methods if re.match(r"(auto|fold)\b", m) and "chemistry=false" not in m]
+    if 0 < len(informed) < len(methods):
+        yield (
+            f"The methods are not on equal terms: {listed(informed)} also knew bonds, angles and "
+            "contacts from the atoms' names. Give auto chemistry = false for a like comparison."
+        )
+    if dropped := sum(row["floor"] and row.get("has_floor") is False for row in rows):
+        yield f"There was no floor in {counted(dropped, 'trial')}, as some close pairs were dropped."
+    if above := sum((row.get("kept") or 0) > row["keep"] + 0.02 for row in rows):
+        yield f"More than keep was kept in {counted(above, 'trial')}, to keep the atoms connected."
 
     if timed_out := count_status(rows, "time_limit"):
         yield f"{counted(timed_out, 'trial')} ran out of time, and would differ next time."

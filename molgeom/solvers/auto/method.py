@@ -75,6 +75,8 @@ class Auto(Method):
         sample: Where the data leave a choice, choose at random rather than what is likeliest.
         restarts: The most searches from a new start after the first. By default, as many as the
             size of the problem affords.
+        chemistry: With False, the names choose the hand and add nothing else, so that the method
+            knows no more than the published ones.
     """
 
     name: ClassVar[str] = "auto"
@@ -82,6 +84,7 @@ class Auto(Method):
     robust: bool = False
     sample: bool = False
     restarts: int | None = None
+    chemistry: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,7 +92,7 @@ class Auto(Method):
             as_count(self.restarts, "restarts")
 
     def _run(self, task: Task) -> Outcome:
-        problem = Problem.of(task)
+        problem = replace(Problem.of(task), uses_names=self.chemistry)
         best, restarts, confirmations = self._attempt(problem, 0), 0, 0
         chemistry = problem.chemistry if Stage.REFINE in best.stages else None
         if (

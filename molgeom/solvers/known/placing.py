@@ -51,7 +51,7 @@ class Placing:
         self._has_data = bool(np.isfinite(bounds.upper).any())
         self._is_wide = self._has_data and has_wide_intervals(task)
         self.chemistry = None
-        if bounds.atoms is not None and task.dim == 3:
+        if method.chemistry and bounds.atoms is not None and task.dim == 3:
             topology = topology_within(bounds, bounds.atoms)
             if not self._has_data or names_are_plausible(bounds, topology):
                 self.chemistry = Chemistry(bounds, topology, self._bodies)
@@ -59,7 +59,7 @@ class Placing:
     def dock(self) -> list[Floats]:
         """Where all atoms are in parts: the likeliest placement, and then any that is as good."""
         task, stress = self._task, self._stress
-        guide = stress.centred(0.5) if self._has_data else stress
+        guide = stress.centred() if self._has_data else stress
         if self._method.sample and self._has_data:  # any distance in an interval is as likely
             finite, shares = np.isfinite(stress.upper), task.rng.random(len(stress.pairs))
             drawn = stress.lower + shares * np.where(finite, stress.upper - stress.lower, 0)

@@ -22,11 +22,13 @@ from molgeom.io.structures.from_gemmi import by_model, listed_atoms
 from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.io.structures.pdb import columns
 from molgeom.io.structures.pdb.variants import chains_with_twins, in_standard_columns, letters_for
+from molgeom.io.structures.records import pdb_records
 from molgeom.validation.errors import InputError
 
 Records = NDArray[np.uint8]  # (lines, _WIDTH), padded with blanks
 
 _WIDTH = 80
+_PROPERTY_POINTS, _PROPERTIES_END = [57, 63], 66  # of the occupancy and the B-factor
 _BLANK, _NEWLINE, _TAB = b" \n\t"
 _NOT_ASCII = re.compile(r"[^\0-\x7f]")  # Each becomes one unprintable byte, to keep the columns.
 _LETTERS = np.frombuffer(string.ascii_letters.encode(), np.uint8)
@@ -53,7 +55,9 @@ def pdb_models(text: str) -> list[ListedAtoms]:
             raise
         atoms, atom_lines, others = _checked_records(text := mended)
     _chains_from_segments(atoms)
-    _number_residues(atoms)
+    has_properties = bool((atoms[:, _PROPERTY_POINTS] == ord(".")).all())
+    charges = _charges(atoms)
+    _number_residues(atoms, has_properties)
     long_names = _taken_long_names(atoms)
 
     lines = np.concatenate([atom_lines, list(others)]).astype(np.int64)
@@ -66,7 +70,11 @@ def pdb_models(text: str) -> list[ListedAtoms]:
     except RuntimeError as error:
         raise _from_gemmi_message(str(error), lines[order]) from None
     require_whole_pdb(text)
-    listed = listed_atoms(hierarchy)
+    listed = listed_atoms(hierarchy)._replace(records=pdb_records(text))
+    if has_properties and listed.properties is not None:
+        listed.properties[:, 2] = charges
+    else:
+        listed = listed._replace(properties=None)
     if long_names is not None:
         names = np.where(long_names != "", long_names, listed.atoms.residue_name)
         listed = listed._replace(atoms=Atoms(**listed.atoms.columns | {"residue_name": names}))
@@ -174,13 +182,20 @@ def _chains_from_segments(atoms: Records) -> None:
             atoms[is_split & (of_atom == segment), columns.CHAIN] = ord(letter)
 
 
-def _number_residues(atoms: Records) -> None:
+def _charges(atoms: Records) -> Ints:
+    digits, signs = atoms[:, -2].astype(np.int64) - ord("0"), atoms[:, -1]
+    directions = (signs == ord("+")).astype(np.int64) - (signs == ord("-"))
+    return np.asarray(directions * digits * ((digits >= 0) & (digits <= 9)))
+
+
+def _number_residues(atoms: Records, has_properties: bool) -> None:
     """Give each residue a segment name of its own, and clear the other unused columns."""
     # Old files have a serial number for the element. The element X is later inferred from names.
     has_element = where(lambda symbol: symbol.strip().isalpha(), _field(atoms, columns.ELEMENT))
     rest = slice(columns.UP_TO_COORDINATES.stop, columns.ELEMENT.start)
     has_element[np.flatnonzero(atoms[:, rest] == _TAB) // (rest.stop - rest.start)] = False
     atoms[~has_element, columns.ELEMENT] = list(b" X")
+    rest = slice(_PROPERTIES_END, rest.stop) if has_properties else rest
     atoms[:, rest] = atoms[:, columns.ELEMENT.stop :] = _BLANK
 
     residue = run_numbers(_field(atoms, columns.WHOLE_RESIDUE))

@@ -1,12 +1,15 @@
 """Writing the PDB format."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import gemmi
 import numpy as np
 
+from molgeom.core.records import Records, true_of
 from molgeom.core.structure import Structure
 from molgeom.io.structures.from_gemmi import POLYMER
+from molgeom.io.structures.records import add_records
 from molgeom.io.structures.to_gemmi import hierarchy_of
 
 # What the columns can hold. Coordinates have the format 8.3f, and B-factors 6.2f.
@@ -15,15 +18,18 @@ _LOWEST_RESIDUE_NUMBER = -999
 _HIGHEST_RESIDUE_NUMBER = 1_223_055  # ZZZZ in hybrid-36
 _LOWEST_COORDINATE, _HIGHEST_COORDINATE = -999.999, 9999.999
 _LOWEST_B_FACTOR, _HIGHEST_B_FACTOR = -99.99, 999.99
+_BEFORE_SEQRES = re.compile(r"(?:(?:HEADER|REMARK).*\n)+")
 _NAMES_PER_SEQRES, _LONGEST_SEQRES = 13, 9999
 
 
 def pdb_text(models: Sequence[Structure]) -> str:
     """Format structures as the models of a PDB file. Check them with `too_wide` first."""
     hierarchy = hierarchy_of(models)
+    records = true_of(models[0].records, models[0].atoms) if models[0].records else Records()
+    add_records(hierarchy, records)
     options = gemmi.PdbWriteOptions(
-        minimal=True,
-        cryst1_record=False,
+        minimal=not (records.helices or records.strands or records.assemblies),
+        cryst1_record=bool(records.cell),
         seqres_records=False,
         ssbond_records=True,
         link_records=True,
@@ -31,17 +37,25 @@ def pdb_text(models: Sequence[Structure]) -> str:
         conect_records=True,
         end_record=True,
     )
-    return "".join(_sequence_records(hierarchy[0])) + str(hierarchy.make_pdb_string(options))
+    text = str(hierarchy.make_pdb_string(options))
+    remarks = _BEFORE_SEQRES.match(text)
+    place = remarks.end() if remarks else 0
+    return "".join([text[:place], *_sequence_records(hierarchy[0], records), text[place:]])
 
 
-def _sequence_records(model: gemmi.Model) -> Iterator[str]:
+def _sequence_records(model: gemmi.Model, records: Records) -> Iterator[str]:
     """SEQRES, once for each name of a chain, where gemmi would write it for each molecule."""
     sequences: dict[str, list[str]] = {}
     for chain in model:
-        polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
-        sequences.setdefault(chain.name, []).extend(polymer)
+        if (full := records.sequences.get(chain.name)) and max(map(len, full)) <= 3:
+            sequences[chain.name] = list(full)
+        else:
+            polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
+            sequences.setdefault(chain.name, []).extend(polymer)
     for chain_name, names in sequences.items():
-        if len(names) <= _LONGEST_SEQRES and set(names) != {"UNK"}:
+        if len(names) <= _LONGEST_SEQRES and (
+            set(names) != {"UNK"} or chain_name in records.sequences
+        ):
             for row, start in enumerate(range(0, len(names), _NAMES_PER_SEQRES), 1):
                 cells = " ".join(name.rjust(3) for name in names[start : start + _NAMES_PER_SEQRES])
                 yield f"SEQRES {row:3} {chain_name:1} {len(names):4}  {cells:61}\n"
