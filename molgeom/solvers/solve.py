@@ -122,7 +122,7 @@ def run_around(
     with team:
         (coords, *others), plan = solve_around(task, known, method, plain)
     worst, none = max_violation(bounds, coords), frozen(np.empty(0, np.int64))
-    inner = np.flatnonzero(within_one(known.owner, bounds.pairs))
+    inner = np.flatnonzero(within_one(known.owner, bounds.pairs)) if worst > tolerance else none
     lengths = pair_distances(coords, bounds.pairs[inner])
     misses = np.abs(lengths - np.clip(lengths, bounds.lower[inner], bounds.upper[inner]))
     unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED

@@ -58,7 +58,7 @@ def _notes(results: StudyResults) -> Iterable[str]:
             "contacts from the atoms' names. Give auto chemistry = false for a like comparison."
         )
     if dropped := sum(row["floor"] and row.get("has_floor") is False for row in rows):
-        yield f"There was no floor in {counted(dropped, 'trial')}, as some close pairs were dropped."
+        yield f"There was no floor in {counted(dropped, 'trial')}, as close pairs were dropped."
     if above := sum((row.get("kept") or 0) > row["keep"] + 0.02 for row in rows):
         yield f"More than keep was kept in {counted(above, 'trial')}, to keep the atoms connected."
 
