@@ -114,7 +114,7 @@ def test_other_readers_see_the_bonds_of_a_ligand_and_the_sequence(tmp_path):
 def test_a_gap_shows_in_the_sequence_of_mmcif(protease, tmp_path):
     numbers = protease.atoms.residue_number
     part = protease[(protease.atoms.chain == "A") & np.isin(numbers, [1, 2, 6, 7])]
-    mg.write_structure(part, path := tmp_path / "gap.cif")
+    mg.write_structure(mg.Structure(part.coords, part.atoms), path := tmp_path / "gap.cif")
     assert [r.label_seq for r in gemmi.read_structure(str(path))[0][0]] == [1, 2, 6, 7]
     assert str(pdbx.get_sequence(pdbx.CIFFile.read(path))["A"]) == "PQXXXWQ"
     assert mg.read_structure(path).atoms == part.atoms

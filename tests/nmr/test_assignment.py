@@ -39,9 +39,8 @@ def matched(files, tmp_path, peaks, kind="xeasy"):
 
 
 def test_the_peaks_give_the_fold(result, domain):
-    ours, theirs = mg.match_atoms(result.restraints.atoms, domain[domain.atoms.is_alpha_carbon])
-    truth = domain.coords[domain.atoms.is_alpha_carbon][theirs]
-    assert mg.rmsd(result.fold.coords[0, ours], truth) < 1.5
+    trace = result.fold.coords[0, result.restraints.atoms.is_alpha_carbon]
+    assert mg.rmsd(trace, domain.coords[domain.atoms.is_alpha_carbon]) < 1.5
     assert np.mean([peak.restraint is not None for peak in result.peaks]) > 0.9
     assert all(bool(peak.reason) == (peak.restraint is None) for peak in result.peaks)
 

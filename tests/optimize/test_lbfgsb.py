@@ -58,7 +58,7 @@ def test_strain_falls_alike_with_either(protease, width):
     bounds = mg.Bounds.from_structure(protease[:150], 7, width)
     ours, theirs = (
         mg.solve(bounds, mg.Strain(iterations=40, minimiser=name)).details
-        for name in ("compiled", "scipy")
+        for name in ("full", "scipy")
     )
     # SciPy evaluates the start a second time.
     assert ours.history == pytest.approx(theirs.history[1:], rel=1e-5)

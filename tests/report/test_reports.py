@@ -92,7 +92,8 @@ def test_names_stay_text_in_a_study(peptide, tmp_path):
     study = mg.Study(dict.fromkeys(NASTY, peptide), {"cutoff": [5, np.inf], "floor": [True, False]})
     mg.run_study(study, tmp_path, workers=1, keep_models=True)
     page = Page(tmp_path / "report.html")
-    assert not page.tags & {"script", "b"}
+    assert "b" not in page.tags
+    assert page.scripts == 1  # which sorts the table
     assert all(name in page.text and name in page.pictures[0] for name in NASTY)
     assert len(page.pictures) == 3
     with (tmp_path / "results.csv").open(encoding="utf-8") as file:

@@ -20,7 +20,8 @@ def looks_like_list(text: str) -> bool:
     head = text[:_SAMPLE]
     if re.search(r"^PFRMAT\s+RR|^i,A_i,|^\d+ [A-Z] \d+ [A-Z] \S+ \S+\s*$", head, re.MULTILINE):
         return True
-    rows = [line.replace(",", " ").split() for line in head.splitlines()[:-1] if line.strip()]
+    whole_lines = head if len(head) == len(text) else head.rpartition("\n")[0]
+    rows = [line.replace(",", " ").split() for line in whole_lines.splitlines() if line.strip()]
     rows = [row for row in rows if not row[0].startswith(("#", ">")) and not row[0].isalpha()]
     return bool(rows) and all(
         len(row) in _WIDTHS and row[0].isdigit() and row[1].isdigit() and int(row[0]) * int(row[1])

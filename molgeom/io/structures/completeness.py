@@ -30,11 +30,11 @@ def require_whole_pdb(text: str) -> None:
     is_short = len(last) < len(previous.rstrip()) - _CHARGE_WIDTH
     if previous.startswith(_ATOM_RECORDS) and is_short and not text.endswith("\n"):
         raise _cut_short(text, "within an atom record")
-    if last.startswith(("ATOM", "ANISOU")) and _lacks_residues(text, chain=last[columns.CHAIN]):
-        raise _cut_short(text, "before the chain that SEQRES states does; if it is whole, add END")
     marks = Counter(re.findall("^(MODEL |ENDMDL)", text, re.MULTILINE))
     if marks["MODEL "] > marks["ENDMDL"] > 0:
         raise _cut_short(text, "within a model; if it is whole, add ENDMDL")
+    if last.startswith(("ATOM", "ANISOU")) and _lacks_residues(text, chain=last[columns.CHAIN]):
+        raise _cut_short(text, "before the chain that SEQRES states does; if it is whole, add END")
 
 
 def _lacks_residues(text: str, chain: str) -> bool:

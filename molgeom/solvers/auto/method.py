@@ -190,7 +190,8 @@ def _allowed_restarts(problem: Problem, best: Attempt) -> int:
     pairs = len(problem.bare_terms.pairs) + (problem.task.bounds.n if problem.frames else 0)
     if best.noise:
         # Chemistry keeps parts from being mirrored, but wide intervals are seldom really in error.
-        is_sure = problem.chemistry and not problem.is_wide
+        is_wide = not problem.skeleton.is_precise if problem.skeleton else problem.is_wide
+        is_sure = problem.chemistry and not is_wide
         return given + (0 if is_sure else IF_NOISY.restarts(pairs))
     if problem.is_free_of_errors and not best.is_solved:
         return given + IF_SOLVABLE.restarts(pairs)

@@ -36,7 +36,7 @@ from molgeom.validation.arguments import as_amount, as_choice, as_count
 START_STEPS, ATOMS_PER_START_STEP = 12, 80
 # Once violations are below this fraction of the tolerance, only fast convergence is worth having.
 WELL_WITHIN_TOLERANCE = 0.25
-_LBFGSB = {"tied": by_tied_lbfgsb, "compiled": by_lbfgsb, "scipy": by_scipy_lbfgsb}
+_LBFGSB = {"compiled": by_tied_lbfgsb, "full": by_lbfgsb, "scipy": by_scipy_lbfgsb}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,14 +113,14 @@ class Strain(StrainMethod):
         warm_start: Start ARPACK from the last eigenvectors.
         start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
             a few steps on stress. The paper starts from a given structure, as `solve` can.
-        minimiser: "compiled" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's, which take
-            the paper's steps over all entries. "tied" begins like them. Once progress slows, the
+        minimiser: "full" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's, which take the
+            paper's steps over all entries. "compiled" begins like them. Once progress slows, the
             entries that are far from their bounds follow n points, which makes an iteration sparse.
     """
 
     name: ClassVar[str] = "strain"
 
-    minimiser: str = "tied"
+    minimiser: str = "compiled"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -29,8 +29,8 @@ def test_the_disulfides_are_those_of_the_entry(toxin, tmp_path, suffix):
 @pytest.mark.parametrize(("suffix", "parser"), [("pdb", "pdb-seqres"), ("cif", "cif-seqres")])
 def test_biopython_finds_the_sequences(toxin, tmp_path, suffix, parser):
     mg.write_structure(toxin, path := tmp_path / f"out.{suffix}")
-    theirs = {str(r.seq) for r in SeqIO.parse(DATA / "1tii.pdb", "pdb-atom")}
-    assert {str(r.seq) for r in SeqIO.parse(path, parser)} == {s.replace("X", "") for s in theirs}
+    theirs = {str(r.seq) for r in SeqIO.parse(DATA / "1tii.pdb", "pdb-seqres")}
+    assert {str(r.seq) for r in SeqIO.parse(path, parser)} == theirs
 
 
 def test_a_folded_disulfide_is_declared(tmp_path):
