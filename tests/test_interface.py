@@ -2,9 +2,11 @@
 
 import json
 
+import pynmrstar
 import pytest
 
 import molgeom as mg
+from molgeom.nmr.assignment.project import read_project
 from tests.support import interface
 from tests.support.molecules import STORED
 
@@ -68,3 +70,13 @@ def test_a_nef_file_of_release_0_2_0_opens_whole():
         ("A1 C+A2 N+A2 CA+A2 C", 170, 200),
     ]
     assert (weight, restraints.unmatched, restraints.notes) == (0.5, (), ())
+
+
+def test_the_nef_of_assigned_peaks_of_release_0_4_0_opens_whole():
+    text = (path := STORED / "peaks-0.4.0.nef").read_text(encoding="utf-8")
+    entry, restraints = pynmrstar.Entry.from_string(text), mg.read_restraints(path)
+    (rows,) = entry.get_loops_by_category("nef_distance_restraint")
+    assert len(restraints.distances) == len(set(rows.get_tag("restraint_id"))) > 0
+    peaks = [set(loop.get_tag("peak_id")) for loop in entry.get_loops_by_category("nef_peak")]
+    lists = read_project([path], None, False, ()).lists
+    assert [len(one.peaks.ids) for one in lists] == list(map(len, peaks))

@@ -4,7 +4,7 @@ A member is a vector of the n (n − 1) / 2 entries above the diagonal, in the o
 `squareform`.
 """
 
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,13 @@ class BoxConstraints:
             raise InputError("upper must have the shape of lower, and be nowhere below it")
         self.lower = squareform(low, checks=False)
         self.upper = squareform(np.minimum(high, high.T), checks=False)
+
+    @classmethod
+    def _around(cls, lower: Floats, upper: Floats) -> Self:
+        """From (n, n) plain distances that are known to be sound, which saves passes over them."""
+        box = cls.__new__(cls)
+        box.lower, box.upper = (squareform(one, checks=False) ** 2 for one in (lower, upper))
+        return box
 
     def project(self, entries: Floats) -> Floats:
         """Clip each entry to its bounds.

@@ -48,17 +48,21 @@ def smoothed(
     if clock.expired():
         return upper, upper
     upper = np.minimum(upper, upper.T)  # sums in opposite orders round differently
-    lower, _ = bounds.matrices()
-    i, j = divmod(int(np.argmax(lower - upper)), bounds.n)
+    lower = np.full_like(upper, bounds.floor or 0.0)
+    lower[*bounds.pairs.T] = lower.T[*bounds.pairs.T] = bounds.lower
+    np.fill_diagonal(lower, 0.0)
+    i = int(np.argmax([np.max(low - high) for low, high in zip(lower, upper, strict=True)]))
+    j = int(np.argmax(lower[i] - upper[i]))
     if lower[i, j] - upper[i, j] > tolerance:
         found = Contradiction.between(graph, i, j, lower[i, j])
         raise InputError(f"the bounds contradict each other: {found.described(bounds)}")
     # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j). For the negated lower bounds, that is a shortest-path
     # problem at one end of each pair, and after transposing, at the other.
-    table = -lower
+    table = np.negative(lower, out=lower)
     for _ in range(2):
         extend_along_paths(table, graph, threads, clock)
         if clock.expired():
             return upper, upper
         table = np.ascontiguousarray(table.T)
-    return np.clip(-np.minimum(table, table.T), 0, upper), upper
+    table = np.minimum(table, table.T)
+    return np.clip(np.negative(table, out=table), 0, upper, out=table), upper

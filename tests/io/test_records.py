@@ -60,3 +60,18 @@ def test_ligands_are_read_without_water_and_what_is_left_out_is_named():
     complex_ = mg.read_structure(ROOT / "data/1hpv.pdb", hetero=True, water=False)
     assert set(complex_.atoms.residue_name[complex_.atoms.hetero]) == {"478"}
     assert complex_.notes == ("not read: 80 atoms of HOH",)
+
+
+def test_a_ligand_with_the_atoms_of_a_backbone_is_not_in_the_sequence(tmp_path, protease):
+    part = protease[
+        (protease.atoms.chain == "A") & np.isin(protease.atoms.residue_number, [1, 2, 9])
+    ]
+    columns, is_ligand = dict(part.atoms.columns), part.atoms.residue_number == 9
+    columns |= {
+        "hetero": is_ligand,
+        "residue_name": np.where(is_ligand, "YMP", columns["residue_name"]),
+    }
+    mg.write_structure(
+        mg.Structure(part.coords, mg.Atoms(**columns)), copy := tmp_path / "copy.cif"
+    )
+    assert records(copy)["sequences"] == {"A": ["PRO", "GLN"]}

@@ -146,3 +146,18 @@ def test_fold_docks_by_ambiguous_restraints(protease, tmp_path):
         pdist(small[moves].coords[theirs]), abs=1e-9
     )
     assert error(fold.coords[0, ours], small[moves].coords[theirs]) < 3
+
+
+def test_side_chains_far_from_a_loop_are_built_too(toxin, tmp_path):
+    whole = toxin[np.isin(toxin.atoms.chain, ["D", "G"])]
+    atoms = whole.atoms
+    loop = (atoms.chain == "D") & (abs(atoms.residue_number - 31) <= 1)
+    tips = (atoms.chain == "G") & (atoms.residue_name == "LYS") & np.isin(atoms.name, ["CE", "NZ"])
+    mg.write_structure(whole, sequence := tmp_path / "sequence.pdb")
+    found = mg.fold(mg.read_restraints([], sequence), models=2, fixed=whole[~loop & ~tips])
+    ours, theirs = mg.match_atoms(found.restraints.atoms, whole)
+    built = np.empty(whole.coords.shape)
+    built[theirs] = found.coords[1, ours]
+    assert np.array_equal(built[~loop & ~tips], whole.coords[~loop & ~tips])
+    ends = np.flatnonzero(tips)
+    assert np.linalg.norm(built[ends] - built[ends - 1], axis=1) == pytest.approx(1.5, abs=0.06)

@@ -179,6 +179,17 @@ def test_a_stored_study_of_format_1_opens_whole(tmp_path, monkeypatch):
     assert (manifest["format"], manifest["molgeom"]) == (1, mg.__version__)
 
 
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0"])
+def test_a_folder_of_each_release_resumes(release):
+    """Each has the first two of the four trials of its study."""
+    shutil.copytree(ROOT / f"tests/stored/study-{release}", "stored")
+    before = table("stored/folder")
+    assert mg.run_study("stored/study.toml", "stored/folder", workers=1).ran == 2
+    after = table("stored/folder")
+    assert [{key: row[key] for key in before[0]} for row in after[::2]] == before
+    assert [bool(row["tm_score"]) for row in after] == ["tm_score" in before[0], True] * 2
+
+
 def test_the_example_studies_run_at_small_size(peptide, tmp_path):
     example = mg.read_study(ROOT / "scripts/examples/study_sparse.toml")
     small = mg.Study({name: whole[:40] for name, whole in example.structures.items()}, example.grid)

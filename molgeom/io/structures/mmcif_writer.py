@@ -95,12 +95,15 @@ def _add_sequences(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
             sequences.add_row(gemmi.cif.quote_list([entity.name, place, name]))
     tags = "asym_id entity_id seq_id mon_id pdb_strand_id pdb_seq_num pdb_ins_code pdb_mon_id"
     scheme = block.init_mmcif_loop("_pdbx_poly_seq_scheme.", tags.split())
-    entity_of = {name: entity.name for entity in hierarchy.entities for name in entity.subchains}
+    entity_of = {name: entity for entity in hierarchy.entities for name in entity.subchains}
     for chain in hierarchy[0]:
-        for residue in (residue for residue in chain if residue.entity_type == POLYMER):
-            label = [residue.subchain, entity_of[residue.subchain], residue.label_seq, residue.name]
-            author = [chain.name, residue.seqid.num, residue.seqid.icode.strip() or False]
-            scheme.add_row(gemmi.cif.quote_list([*label, *author, residue.name]))
+        if not (seen := {r.label_seq: r for r in chain if r.entity_type == POLYMER}):
+            continue
+        molecule = next(iter(seen.values())).subchain
+        for place, name in enumerate(entity_of[molecule].full_sequence, 1):
+            label, own = [molecule, entity_of[molecule].name, place, name], seen.get(place)
+            author = [own.seqid.num, own.seqid.icode.strip() or False, name] if own else [None] * 3
+            scheme.add_row(gemmi.cif.quote_list([*label, chain.name, *author]))
     # These tables belong before the atoms, where readers that stop at the coordinates find them.
     block.move_item(block.get_index("_atom_site.id"), -1)
 

@@ -33,7 +33,8 @@ def mmcif_records(hierarchy: gemmi.Structure) -> Records:
         for chain in model
         for span in chain.subchains()
     }
-    polymers = (entity for entity in hierarchy.entities if entity.entity_type == POLYMER)
+    # A glycan may count as a polymer of its protein's chain, but has no sequence.
+    polymers = (e for e in hierarchy.entities if e.entity_type == POLYMER and e.full_sequence)
     entities = {chains[name]: e for e in polymers for name in e.subchains if name in chains}
     return records_of(hierarchy, entities, chains)
 

@@ -116,12 +116,14 @@ def _entity_types(structure: Structure, residue: Ints, firsts: Atoms) -> Ints:
 
     in_polymer = ~firsts.hetero
     if firsts.hetero.any():
-        has_backbone = where(is_monomer, firsts.residue_name) | (have("N") & have("CA") & have("C"))
         # A free amino acid has a whole carboxyl group, whereas one within a chain has lost its OXT.
         # The last of a chain keeps it too.
         is_linked = follows_previous(structure, residue) & (
             firsts.chain == np.roll(firsts.chain, 1)
         )
+        # A ligand may have the atoms of a backbone too, but is bonded to no neighbour by them.
+        has_backbone = have("N") & have("CA") & have("C") & (is_linked | np.roll(is_linked, -1))
+        has_backbone |= where(is_monomer, firsts.residue_name)
         in_polymer |= has_backbone & (~have("OXT") | is_linked)
     kinds = gemmi.EntityType
     tests = [where(is_water, firsts.residue_name), in_polymer]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from molgeom.nmr.analysis.convergence import FEWEST_MODELS, MOST_BROKEN_SHARE
 from molgeom.nmr.analysis.precision import whole_backbone
 from molgeom.nmr.analysis.summary import Summary, summary_of
 from molgeom.nmr.folding.annealing import Model
-from molgeom.nmr.folding.cropping import cropped
+from molgeom.nmr.folding.cropping import cropped, idle_side_chains
 from molgeom.nmr.folding.known import completed
 from molgeom.nmr.potential.terms import DISTANCE_LIMIT, distance_term
 from molgeom.validation.text import counted, listed
@@ -38,19 +39,31 @@ def fold_around(
     known: Known,
     models: int,
     anneal: Callable[[Restraints, Known], list[Model]],
+    draft: Callable[[Restraints, Known], list[Model]],
 ) -> Placed:
+    """`anneal` gives the pool of a cropped problem, and `draft` a few models of one, quickly."""
     known = completed(known, molecule_of(restraints))
     whole = np.zeros((known.n, 3))
     for part in known.parts:
         whole[part.atoms] = part.coords
     notes = list(_contradictions(restraints, known, whole))
-    smaller, near, origins = cropped(restraints, known)
-    if len(known.parts) == 1 and (known.owner == 0).all():
+    # Crystal structures lack many side chains. Those far from all else need no long search.
+    moves, idle = known.owner < 0, idle_side_chains(restraints, known)
+    searched = moves & ~idle if (moves & ~idle).any() else moves
+    smaller, near, origins = cropped(restraints, known, searched)
+    idle[origins[origins >= 0]] = False
+    others = cropped(restraints, known, idle) if idle.any() else None
+
+    if len(known.parts) == 1 and not moves.any():
         pool = [Model(0.0, whole)] * models
     else:
         pool = anneal(smaller, near)
     kept = np.array([near.restored(model.coords) for model in pool[:models]])
     coords = np.tile(whole, (len(kept), 1, 1))
+    if others:
+        rest, around, places = others
+        for model, drafted in zip(coords, cycle(draft(rest, around))):
+            model[places[places >= 0]] = around.restored(drafted.coords)[places >= 0]
     coords[:, origins[origins >= 0]] = kept[:, origins >= 0]
 
     summary = summary_of(smaller, kept)

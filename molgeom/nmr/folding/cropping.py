@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from molgeom.arrays import Ints
+from molgeom.arrays import Ints, Mask
 from molgeom.chemistry.comparison.known import Known, Part
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.chemistry.library.templates import templates_with
@@ -15,8 +15,22 @@ from molgeom.core.sequence import OPEN_END, OPEN_START
 from molgeom.solvers.known.surroundings import near_moving
 
 
-def cropped(restraints: Restraints, known: Known) -> tuple[Restraints, Known, Ints]:
-    """The smaller problem, and for each of its atoms the one that it stands for, or −1."""
+def idle_side_chains(restraints: Restraints, known: Known) -> Mask:
+    """The missing atoms of fixed residues about which no restraint says anything."""
+    residue, owner = molecule_of(restraints).topology.residue, known.owner
+    is_idle = np.bincount(residue, (owner == 0) & bool(known.fixed)) > 0
+    for atoms in _named_atoms(restraints):
+        is_idle[residue[atoms][owner[atoms] < 0]] = False
+    return np.asarray(is_idle[residue] & (owner < 0))
+
+
+def _named_atoms(restraints: Restraints) -> list[list[int]]:
+    rows = *map(atoms_of, restraints.distances), *map(atoms_of, restraints.dihedrals)
+    return [list(atoms) for atoms in (*rows, *restraints.links)]
+
+
+def cropped(restraints: Restraints, known: Known, moves: Mask) -> tuple[Restraints, Known, Ints]:
+    """The problem around some moving atoms, and each atom's place in the whole, or −1."""
     topology, everything = molecule_of(restraints).topology, np.arange(known.n)
     if (
         known.rigid
@@ -26,10 +40,8 @@ def cropped(restraints: Restraints, known: Known) -> tuple[Restraints, Known, In
         or restraints.planes
     ):
         return restraints, known, everything
-    moves, residue = known.owner < 0, topology.residue
-    named = [*map(atoms_of, restraints.distances), *map(atoms_of, restraints.dihedrals)]
-    named += map(list, restraints.links)
-    moving = [atoms for atoms in named if moves[atoms].any()]
+    residue = topology.residue
+    moving = [atoms for atoms in _named_atoms(restraints) if moves[atoms].any()]
     pairs = np.array(
         [(max(own, key=moves.__getitem__), a) for own in moving for a in own], np.int64
     )

@@ -153,6 +153,7 @@ def fold(
             known,
             models,
             lambda own, near: annealed_pool(own, pool, seed, clock, team, known=near),
+            lambda own, near: annealed_pool(own, LANES, seed, clock, team, guide=own, known=near),
         )
     return Fold(
         restraints=restraints,

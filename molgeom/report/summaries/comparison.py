@@ -50,7 +50,7 @@ def comparison_facts(
     facts.add("rmsd_as_named", as_named)
     compared = Structure(ours.coords, theirs.atoms)
     for key, title, score, against in (
-        ("tm_score", "TM-score", tm_score, other),
+        ("tm_score", "TM-score", tm_score, other[np.isin(other.atoms.chain, theirs.atoms.chain)]),
         ("lddt", "lDDT", lddt, theirs),
     ):
         try:

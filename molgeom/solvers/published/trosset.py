@@ -65,8 +65,10 @@ class StrainMethod(Method):
         if task.clock.expired():  # even one evaluation would take several passes over n² entries
             rough = landmark_start(replace(task, clock=Clock()), variety=0.0)[:, :-1]
             return Outcome(rough if task.start is None else task.start)
-        box = BoxConstraints(lower**2, upper**2)
+        box = BoxConstraints._around(lower, upper)
         start = self._start(task, upper)
+        if task.clock.expired():
+            return Outcome(start)
         entries = box.project(pdist(start, "sqeuclidean"))
 
         task.clock.begin("minimising strain")
