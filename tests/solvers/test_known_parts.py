@@ -127,25 +127,21 @@ def test_fold_builds_a_missing_loop(chain, loop, tmp_path):
 
 
 def test_fold_docks_by_ambiguous_restraints(protease, tmp_path):
-    small = protease[
-        np.isin(protease.atoms.residue_number, [*range(1, 10), *range(22, 30), *range(85, 100)])
-    ]
-    bounds, known, moves = docking_problem(small, 25)
-    mg.write_structure(small, sequence := tmp_path / "sequence.pdb")
+    bounds, known, moves = docking_problem(protease, 25)
+    mg.write_structure(protease, sequence := tmp_path / "sequence.pdb")
     rows = [
         f"assign (segid A and resid {a} and name CA) ((segid B and resid {b} and name CA) or "
         f"(segid B and resid 28 and name O)) {upper:.1f} {upper:.1f} 0"
         for (a, b), upper in zip(
-            small.atoms.residue_number[bounds.pairs], bounds.upper, strict=True
+            protease.atoms.residue_number[bounds.pairs], bounds.upper, strict=True
         )
     ]
     (tmp_path / "air.tbl").write_text("\n".join(rows))
     fold = mg.fold(mg.read_restraints(tmp_path / "air.tbl", sequence), models=4, **known)
-    ours, theirs = mg.match_atoms(fold.restraints.atoms, small[moves])
-    assert pdist(fold.coords[0, ours]) == pytest.approx(
-        pdist(small[moves].coords[theirs]), abs=1e-9
-    )
-    assert error(fold.coords[0, ours], small[moves].coords[theirs]) < 3
+    ours, theirs = mg.match_atoms(fold.restraints.atoms, protease[moves])
+    truth = protease[moves].coords[theirs]
+    assert pdist(fold.coords[0, ours]) == pytest.approx(pdist(truth), abs=1e-9)
+    assert error(fold.coords[0, ours], truth) < 1.5
 
 
 def test_side_chains_far_from_a_loop_are_built_too(toxin, tmp_path):
