@@ -31,7 +31,8 @@ def decide_frontier(
 ) -> int:
     """Place each atom whose position a search of `depth` choices makes certain, and count them.
 
-    The search pauses once rounding errors have grown beyond `most_misfit`.
+    The search pauses once rounding errors have grown beyond `most_misfit`. Past a narrow contact
+    they can grow a billionfold in a thousand atoms, and are then dear to take out.
     """
     trial, decided, kept, read = on_stack(LONGEST_TRIAL, np.int64), 0, 0, 0
     while read < growth.tally[FRONTIER_SIZE]:  # the frontier grows on the way
@@ -49,7 +50,7 @@ def decide_frontier(
         else:
             growth.misfit[0] = max(growth.misfit[0], intersect(growth, atom, direction, side)[0])
             record(growth, atom)
-            decided += 1 + grow(growth, len(growth.coords))
+            decided += 1 + grow(growth, len(growth.coords), most_misfit)
     growth.tally[FRONTIER_SIZE] = kept
     return decided
 

@@ -91,7 +91,7 @@ class Builder:
 
     def trilaterate(self) -> None:
         """Place all atoms that have more than `dim` placed neighbours."""
-        while grow(self.growth, ATOMS_PER_TURN) == ATOMS_PER_TURN:
+        while grow(self.growth, ATOMS_PER_TURN, np.inf) == ATOMS_PER_TURN:
             if self.is_hopeless or self.task.clock.expired():
                 break
             if self.misfit > max(RUNAWAY * self.task.scale, self._most_misfit):
@@ -104,9 +104,12 @@ class Builder:
         while not self.is_hopeless and not self.task.clock.expired():
             if self.misfit > self._most_misfit:
                 self._fit_anew()
-            if self.size == self.graph.n or not (depth := next(depths, 0)):
+                grow(self.growth, self.graph.n, self._most_misfit)
+            elif self.size == self.graph.n or not (depth := next(depths, 0)):
                 break
-            if decide_frontier(self.growth, self.cells, depth, self._direction, self._most_misfit):
+            elif decide_frontier(
+                self.growth, self.cells, depth, self._direction, self._most_misfit
+            ):
                 depths = iter(DEPTHS)
 
     def links_to(self, atoms: Ints) -> tuple[Ints, Ints, Floats]:
@@ -120,7 +123,8 @@ class Builder:
 
     @property
     def _most_misfit(self) -> float:
-        return max(EXACT * self.task.scale, TOLERATED_GROWTH * self.noise)
+        is_exact = self.noise <= NEARLY_EXACT * self.task.scale
+        return EXACT * self.task.scale if is_exact else TOLERATED_GROWTH * self.noise
 
     def _fit_anew(self) -> None:
         """Errors grow from atom to atom where each has few anchors. A fit takes them out.

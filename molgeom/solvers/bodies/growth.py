@@ -154,10 +154,13 @@ def gather_anchors(growth: Growth, atom: int) -> int:
 
 
 @kernel
-def grow(growth: Growth, most: int) -> int:
-    """Trilaterate up to `most` atoms, those with most support first, and count them."""
+def grow(growth: Growth, most: int, most_misfit: float) -> int:
+    """Trilaterate up to `most` atoms, those with most support first, and count them.
+
+    It stops early once the misfit is over `most_misfit`.
+    """
     queues, ends, counts, n, done = growth.queues, growth.ends, growth.counts, len(growth.counts), 0
-    while done < most:
+    while done < most and growth.misfit[0] <= most_misfit:
         level = LEVELS - 1
         while level >= 0 and ends[level, 0] == ends[level, 1]:
             level -= 1

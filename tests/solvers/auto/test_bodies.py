@@ -41,6 +41,14 @@ def test_molecules_that_barely_touch(parts, pairs, named):
         assert not solution.determined
 
 
+def test_rounding_errors_do_not_pass_for_errors_of_the_data(toxin):
+    """With this seed, the last atoms of the large body have few and flat anchors."""
+    solution = mg.solve(mg.Bounds.from_structure(toxin, keep=0.2, seed=9))
+    body = solution.rigid_bodies[0]
+    assert len(body) > 5000
+    assert mg.rmsd(solution.coords[body], toxin.coords[body]) < 1e-9
+
+
 def two_clouds(shared, bars):
     """All pairs within each of two clouds that share some points, and some bars between them."""
     points = cloud(40)
