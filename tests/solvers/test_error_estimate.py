@@ -26,10 +26,11 @@ def part(protease):
     ],
     ids=str,
 )
-def test_the_estimate_is_near_the_true_error(part, settings):
-    truth, bounds = mg.Experiment(cutoff=None if "recipe" in settings else 7, **settings).measure(
-        part
-    )
+def test_the_estimate_is_near_the_true_error(protease, part, settings):
+    if "recipe" in settings:  # NOEs hardly hold the strands of a part, so take a whole chain
+        truth, bounds = mg.Experiment(**settings).measure(protease[protease.atoms.chain == "A"])
+    else:
+        truth, bounds = mg.Experiment(cutoff=7, **settings).measure(part)
     solution = mg.solve(bounds)
     estimate = mg.estimate_error(solution)
     errors = np.linalg.norm(mg.superpose(solution.coords, truth.coords) - truth.coords, axis=1)

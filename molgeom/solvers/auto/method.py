@@ -16,6 +16,7 @@ from molgeom.solvers.auto.stages import Stage, explore, reweight, start
 from molgeom.solvers.method import EXACT, Method, Outcome, Task
 from molgeom.solvers.objective.violations import is_within
 from molgeom.solvers.plan import Plan
+from molgeom.solvers.refine.polish import Fit
 from molgeom.validation.arguments import as_count
 
 
@@ -101,7 +102,7 @@ class Auto(Method):
             and not task.clock.expired()
         ):
             problem = replace(problem, first_result=best.coords)
-            best = self._attempt(problem, 0)
+            best = self._refined_again(problem, best)
         while not best.is_sound and restarts != self.restarts and not task.clock.expired():
             allowed = _allowed_restarts(problem, best)
             # Data that contradict themselves have no solution, and keep leading to one best fit.
@@ -151,19 +152,29 @@ class Auto(Method):
             stages.append(Stage.REWEIGHT)
         coords, tetrahedra, explored = explore(problem, coords, origin, number, self.sample)
         fit = refine(problem, coords, tetrahedra)
-        is_solved = fit.max_violation <= task.tolerance
-        judge = problem if self.robust else whole
-        return Attempt(
-            fit.coords,
-            [*stages, *explored, Stage.REFINE],
-            has_chemistry=bool(problem.chemistry),
-            is_solved=is_solved,
-            is_sound=is_solved
-            and not (judge.chemistry and judge.chemistry.faults(fit.coords).any()),
-            # A wrong fold can come close to the bounds too, but only by breaking bonds.
-            stress=judge.terms(FIRM).value(fit.coords),
-            noise=0.0 if is_solved else fit.noise,
-        )
+        return _judged(fit, problem, problem if self.robust else whole, [*stages, *explored])
+
+    def _refined_again(self, problem: Problem, earlier: Attempt) -> Attempt:
+        """With the links that an attempt has shown. Their ends are close already."""
+        coords = earlier.coords
+        if self.robust:
+            problem, coords = reweight(problem, coords)
+        return _judged(refine(problem, coords, None), problem, problem, earlier.stages[:-1])
+
+
+def _judged(fit: Fit, problem: Problem, judge: Problem, stages: list[Stage]) -> Attempt:
+    """The attempt whose refinement after `stages` gave this fit, by the chemistry of `judge`."""
+    is_solved = fit.max_violation <= problem.task.tolerance
+    return Attempt(
+        fit.coords,
+        [*stages, Stage.REFINE],
+        has_chemistry=bool(problem.chemistry),
+        is_solved=is_solved,
+        is_sound=is_solved and not (judge.chemistry and judge.chemistry.faults(fit.coords).any()),
+        # A wrong fold can come close to the bounds too, but only by breaking bonds.
+        stress=judge.terms(FIRM).value(fit.coords),
+        noise=0.0 if is_solved else fit.noise,
+    )
 
 
 def _is_final(problem: Problem, coords: Floats) -> bool:

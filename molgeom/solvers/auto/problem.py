@@ -124,7 +124,8 @@ class Problem:
             if self.is_whole or np.isin(chiral_centres(labels), fixed).all():
                 return None
         bodies = self.handed_bodies[0] if self.is_free_of_errors else []
-        return Chemistry.of(self.task, bodies, self.first_result)
+        held = self.frames.owner if self.frames else np.full(self.task.bounds.n, -1)
+        return Chemistry.of(self.task, bodies, held, self.first_result)
 
     @cached_property
     def skeleton(self) -> Skeleton | None:

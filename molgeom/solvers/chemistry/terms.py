@@ -13,6 +13,7 @@ from molgeom.chemistry.molecule.radii import contact_distances
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.core.bounds import Bounds
+from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.torsions import signed_volumes
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.volumes import SignedVolumes
@@ -60,14 +61,21 @@ class Chemistry:
         close_pairs: (k, 2) atoms whose upper bound is shorter than their contact distance.
     """
 
-    def __init__(self, bounds: Bounds, topology: Topology, bodies: list[Body]) -> None:
-        """Nothing is asked within `bodies`, which come largest first, in their natural hands."""
+    def __init__(self, bounds: Bounds, topology: Topology, bodies: list[Body], held: Ints) -> None:
+        """The `bodies` keep their own geometry. They come largest first, in their natural hands.
+
+        `held` has (n,) each atom's body among those that only move as a whole, or −1.
+        """
         self.topology, self._owner = topology, np.full(bounds.n, -1)
         shapes = np.zeros((bounds.n, 3))
         for number, body in reversed(list(enumerate(bodies))):
             self._owner[body.atoms], shapes[body.atoms] = number, body.coords
         ideal, centres = _ideal_distances(bounds, topology), chiral_centres(topology.atoms)
-        self.ideal = ideal.only(~within_one(self._owner, ideal.pairs))
+        ideal = ideal.only(~within_one(held, ideal.pairs))
+        # A few distances may fix a bond for certain, and yet leave a descent stuck far from it.
+        errors = pair_distances(shapes, ideal.pairs) - (ideal.lower + ideal.upper) / 2
+        errors *= within_one(self._owner, ideal.pairs)
+        self.ideal = replace(ideal, lower=ideal.lower + errors, upper=ideal.upper + errors)
         self._planes = topology.planes[~within_one(self._owner, topology.planes)]
         # A body's natural centres stay, since they hold it in its hand.
         demanded = within_one(self._owner, centres) & (signed_volumes(*shapes[centres.T]) < 0)
@@ -79,13 +87,15 @@ class Chemistry:
         )
 
     @classmethod
-    def of(cls, task: Task, bodies: list[Body], coords: Floats | None) -> "Chemistry | None":
+    def of(
+        cls, task: Task, bodies: list[Body], held: Ints, coords: Floats | None
+    ) -> "Chemistry | None":
         """None if the names say nothing about this task. `coords` are as in `topology_within`."""
         if task.bounds.atoms is None or task.dim != 3:
             return None
         topology = topology_within(task.bounds, task.bounds.atoms, coords)
         plausible = names_are_plausible(task.bounds, topology)
-        return cls(task.bounds, topology, bodies) if plausible else None
+        return cls(task.bounds, topology, bodies, held) if plausible else None
 
     def misses_a_link(self, bounds: Bounds, coords: Floats) -> bool:
         """Whether these (n, 3) coordinates show a link that the bounds alone did not."""

@@ -54,7 +54,7 @@ class Placing:
         if method.chemistry and bounds.atoms is not None and task.dim == 3:
             topology = topology_within(bounds, bounds.atoms)
             if not self._has_data or names_are_plausible(bounds, topology):
-                self.chemistry = Chemistry(bounds, topology, self._bodies)
+                self.chemistry = Chemistry(bounds, topology, self._bodies, known.owner)
 
     def dock(self) -> list[Floats]:
         """Where all atoms are in parts: the likeliest placement, and then any that is as good."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres
 from molgeom.geometry.assembly import assembled
 from molgeom.geometry.neighbours import count_within
@@ -18,7 +18,9 @@ from molgeom.solvers.start.patch_layout import lay_out_patches
 MOST_ATOMS_IN_ONE_PIECE = 2500
 # The atoms of a patch before it grows to overlap its neighbours. In a larger one, a helix of RNA
 # may end up partly mirrored, but smaller ones take longer to join.
-FEWEST_IN_CORE, MOST_IN_CORE, MOST_PATCHES = 40, 350, 400
+FEWEST_IN_CORE, MOST_IN_CORE = 40, 350
+# Without chiral centres, only the overlaps show each patch's hand, so those must be thick.
+MOST_PATCHES, MOST_PATCHES_WITHOUT_HANDS = 400, 80
 # A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
 SMALL_PATCH_ATOMS = 25
 THIN = 0.5  # the `_compactness` below which such patches are tried
@@ -54,16 +56,19 @@ def layout(
     """
     n = task.bounds.n
     if (patch_atoms or n > MOST_ATOMS_IN_ONE_PIECE) and not task.clock.expired():
-        core = patch_atoms or min(max(n // MOST_PATCHES, FEWEST_IN_CORE), MOST_IN_CORE)
+        labels = task.bounds.atoms if task.dim == 3 else None
+        centres = np.empty((0, 4), np.int64) if labels is None else chiral_centres(labels)
+        most = MOST_PATCHES if len(centres) else MOST_PATCHES_WITHOUT_HANDS
+        core = patch_atoms or min(max(n // most, FEWEST_IN_CORE), MOST_IN_CORE)
         cover = patches(task.graph, core, task.dim, task.rng)
         if len(cover) >= 2 and sum(map(len, cover)) <= MOST_PATCHES_PER_ATOM * n:
             shapes = lay_out_patches(task, stress, cover)
             if task.clock.expired():
                 return landmark_start(task, variety)[:, :-1]
-            natural = _in_natural_hand(task, shapes)
+            natural = _in_natural_hand(shapes, centres, n) if len(centres) else None
             noise = OVERLAP_NOISE * task.scale
             coords = assembled(natural or shapes, n, noise, not natural)
-            return coords if stress.rough else _relaxed(task, stress, coords)
+            return coords if stress.rough and natural else _relaxed(task, stress, coords)
     return flattened(task, stress, landmark_start(task, variety))
 
 
@@ -90,12 +95,9 @@ def _compactness(task: Task, coords: Floats) -> float:
     return float(n * (task.scale / max(radius, task.scale)) ** dim / neighbours)
 
 
-def _in_natural_hand(task: Task, shapes: list[Patch]) -> list[Patch] | None:
+def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] | None:
     """Each patch in the hand that most of its chiral centres have; None if too few show one."""
-    if task.bounds.atoms is None or task.dim != 3:
-        return None
-    centres, natural, clear = chiral_centres(task.bounds.atoms), [], 0
-    place = np.full(task.bounds.n, -1)
+    natural, clear, place = [], 0, np.full(n, -1)
     for patch in shapes:
         place[patch.atoms] = np.arange(len(patch.atoms))
         own = place[centres[place[centres[:, 0]] >= 0]]
@@ -107,7 +109,7 @@ def _in_natural_hand(task: Task, shapes: list[Patch]) -> list[Patch] | None:
 
 
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:
-    """Close the seams between patches, and undo tangles. Wide intervals leave that to dynamics."""
+    """Close the seams between patches, and undo tangles and mirrored parts."""
     clock, threads = task.clock, task.threads
     coords, _ = stress.minimised(coords, COARSE_RULE, clock, threads, use_soft_modes=True)
     extra = EXTRA_DIMENSION_JITTER * task.scale * task.rng.standard_normal(len(coords))

@@ -22,9 +22,10 @@ from molgeom.solvers.refine.flattening import START_JITTER
 ATOMS_PER_BATCH = 4000  # which stay in the processor's cache
 LANDMARKS = 6  # besides one for each dimension
 # Damped dynamics descend about as fast as L-BFGS, and no patch waits for another's line search.
-# These are the penalties on the extra dimension, and the steps and the friction under each.
-PENALTIES, STEPS, RETENTION = (0.0, 3e-3, 2e-2, 1e-1), 30, 0.93
-LAST_STEPS, LAST_RETENTION = 50, 0.88  # more friction, so that no patch is caught in mid-swing
+# These are the penalties on the extra dimension, and the friction under each.
+PENALTIES, RETENTION = (0.0, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3), 0.87
+FEWEST_STEPS, ATOMS_PER_STEP = 20, 15  # under each penalty; a larger patch has slower motions
+LAST_STEPS, LAST_RETENTION = 50, 0.82  # more friction, so that no patch is caught in mid-swing
 # An atom's position in a patch is trusted fully from this many neighbours for each dimension.
 TRUSTED_NEIGHBOURS_PER_DIM = 4
 
@@ -61,8 +62,9 @@ def _lay_out_batch(task: Task, stress: Stress, rows: Adjacency, cover: list[Ints
     graph = Adjacency.of(terms.n, pairs, (terms.lower + terms.upper) / 2)
 
     dynamics = Dynamics(task, terms, _landmark_starts(task, graph, starts))
+    steps = max(FEWEST_STEPS, len(atoms) // len(cover) // ATOMS_PER_STEP)
     for penalty in PENALTIES:
-        dynamics.descend(STEPS, RETENTION, penalty)
+        dynamics.descend(steps, RETENTION, penalty)
     dynamics.coords[:, -1] = dynamics.velocities[:] = 0.0
     dynamics.descend(LAST_STEPS, LAST_RETENTION)
     trust = np.minimum(graph.degrees / (TRUSTED_NEIGHBOURS_PER_DIM * task.dim), 1) ** 2

@@ -61,6 +61,15 @@ def test_nmr_style_data(domain, recipe, keep, limit):
     assert np.array_equal(solutions[0].coords, mg.solve(bounds, seed=1, threads=1).coords)
 
 
+def test_a_bond_within_a_small_rigid_body_is_kept(domain):
+    """Distances between protons fix Val 72 against Leu 73, but a descent does not find that."""
+    truth, bounds = mg.Experiment(recipe="hendrickson").measure(domain, seed=1)
+    number, name = truth.atoms.residue_number, truth.atoms.name
+    ends = ((number == 72) & (name == "C")) | ((number == 73) & (name == "N"))
+    carbon, nitrogen = mg.solve(bounds, mg.Auto(restarts=0)).coords[ends]
+    assert np.linalg.norm(carbon - nitrogen) == pytest.approx(1.33, abs=0.2)
+
+
 def test_the_order_of_the_atoms_does_not_matter(peptide):
     truth = shuffled(mg.add_hydrogens(peptide))
     noes = mg.noe_classes(mg.hydrogen_distances(truth))
