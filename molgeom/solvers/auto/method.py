@@ -94,15 +94,8 @@ class Auto(Method):
 
     def _run(self, task: Task) -> Outcome:
         problem = replace(Problem.of(task), uses_names=self.chemistry)
-        best, restarts, confirmations = self._attempt(problem, 0), 0, 0
-        chemistry = problem.chemistry if Stage.REFINE in best.stages else None
-        if (
-            chemistry
-            and chemistry.misses_a_link(task.bounds, best.coords)
-            and not task.clock.expired()
-        ):
-            problem = replace(problem, first_result=best.coords)
-            best = self._refined_again(problem, best)
+        problem, best = self._with_all_links(problem, self._attempt(problem, 0))
+        restarts = confirmations = 0
         while not best.is_sound and restarts != self.restarts and not task.clock.expired():
             allowed = _allowed_restarts(problem, best)
             # Data that contradict themselves have no solution, and keep leading to one best fit.
@@ -110,7 +103,7 @@ class Auto(Method):
                 break
             restarts += 1
             problem = problem if best.is_solved else problem.searched_again()
-            new = self._attempt(problem, restarts)
+            problem, new = self._with_all_links(problem, self._attempt(problem, restarts))
             if new.is_solved == best.is_solved and math.isclose(
                 new.stress, best.stress, rel_tol=SAME_STRESS
             ):
@@ -154,12 +147,21 @@ class Auto(Method):
         fit = refine(problem, coords, tetrahedra)
         return _judged(fit, problem, problem if self.robust else whole, [*stages, *explored])
 
-    def _refined_again(self, problem: Problem, earlier: Attempt) -> Attempt:
-        """With the links that an attempt has shown. Their ends are close already."""
-        coords = earlier.coords
-        if self.robust:
-            problem, coords = reweight(problem, coords)
-        return _judged(refine(problem, coords, None), problem, problem, earlier.stages[:-1])
+    def _with_all_links(self, problem: Problem, attempt: Attempt) -> tuple[Problem, Attempt]:
+        """Both with any links that the attempt shows. Their ends are close, so refining will do."""
+        task, coords = problem.task, attempt.coords
+        chemistry = attempt.has_chemistry and Stage.REFINE in attempt.stages and problem.chemistry
+        if (
+            not chemistry
+            or task.clock.expired()
+            or not chemistry.misses_a_link(task.bounds, coords)
+        ):
+            return problem, attempt
+        problem = replace(problem, first_result=coords)
+        trusted, coords = reweight(problem, coords) if self.robust else (problem, coords)
+        return problem, _judged(
+            refine(trusted, coords, None), trusted, trusted, attempt.stages[:-1]
+        )
 
 
 def _judged(fit: Fit, problem: Problem, judge: Problem, stages: list[Stage]) -> Attempt:
