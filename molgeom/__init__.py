@@ -111,9 +111,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "nmr.assignment.assign": "Assignment Peak assign",
+    "assignment.assign": "Assignment Peak assign",
     "chemistry.comparison.scores": "lddt tm_score",
-    "nmr.restraints.maps": "read_map",
+    "folding.restraints.maps": "read_map",
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
     "chemistry.comparison.matching": "match_atoms",
@@ -146,11 +146,11 @@ _HOMES = {
     "io.structures.files": "read_models read_structure write_structure",
     "io.tables.reader": "read_bounds",
     "io.tables.writer": "write_bounds",
-    "nmr.folding.fold": "Fold fold",
-    "nmr.restraints.reading": "read_restraints",
-    "nmr.simulation": "simulate_noes",
-    "nmr.potential.couplings": "Alignment",
-    "nmr.analysis.summary": "Summary Violation check_restraints",
+    "folding.fold": "Fold fold",
+    "folding.restraints.reading": "read_restraints",
+    "folding.simulation": "simulate_noes",
+    "mechanics.coupling_sets": "Alignment",
+    "verdict.summary": "Summary Violation check_restraints",
     "optimize.stopping": "Progress",
     "report.api": "plot_backbone plot_contacts plot_convergence plot_residues write_report",
     "report.plots.study": "plot_study",
@@ -170,6 +170,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from molgeom.assignment.assign import Assignment, Peak, assign
     from molgeom.chemistry.comparison.matching import match_atoms
     from molgeom.chemistry.comparison.scores import lddt, tm_score
     from molgeom.core.atoms import Atom, Atoms
@@ -197,6 +198,10 @@ if TYPE_CHECKING:
         is_edm,
         realise,
     )
+    from molgeom.folding.fold import Fold, fold
+    from molgeom.folding.restraints.maps import read_map
+    from molgeom.folding.restraints.reading import read_restraints
+    from molgeom.folding.simulation import simulate_noes
     from molgeom.geometry.comparison import rmsd, superpose
     from molgeom.graph.connectivity import components
     from molgeom.graph.diagnose import diagnose
@@ -209,13 +214,7 @@ if TYPE_CHECKING:
     from molgeom.io.structures.files import read_models, read_structure, write_structure
     from molgeom.io.tables.reader import read_bounds
     from molgeom.io.tables.writer import write_bounds
-    from molgeom.nmr.analysis.summary import Summary, Violation, check_restraints
-    from molgeom.nmr.assignment.assign import Assignment, Peak, assign
-    from molgeom.nmr.folding.fold import Fold, fold
-    from molgeom.nmr.potential.couplings import Alignment
-    from molgeom.nmr.restraints.maps import read_map
-    from molgeom.nmr.restraints.reading import read_restraints
-    from molgeom.nmr.simulation import simulate_noes
+    from molgeom.mechanics.coupling_sets import Alignment
     from molgeom.optimize.stopping import Progress
     from molgeom.report.api import (
         plot_backbone,
@@ -254,6 +253,7 @@ if TYPE_CHECKING:
     from molgeom.study.reading import read_study
     from molgeom.study.run import run_study
     from molgeom.validation.errors import InputError
+    from molgeom.verdict.summary import Summary, Violation, check_restraints
 else:
 
     def __getattr__(name: str) -> object:

@@ -11,6 +11,9 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
+from molgeom.bodies.branching import decide_frontier, guess
+from molgeom.bodies.builder import Builder
+from molgeom.bodies.crowding import penalty_of_all
 from molgeom.chemistry.molecule.building import build_molecule, molecule_of
 from molgeom.compiled.cache import has_stamp, leave_stamp, writable_folder
 from molgeom.compiled.simd import batch_of
@@ -20,24 +23,21 @@ from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.tied_strain import TiedStrain
+from molgeom.folding.fold import fold
+from molgeom.folding.simulation import simulate_noes
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import diagnose
 from molgeom.graph.smoothing import smooth_bounds
 from molgeom.io.text.plain_cells import PlainCells
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.floor import Floor
 from molgeom.mechanics.terms.pair_tables import PairTables
-from molgeom.nmr.folding.fold import fold
-from molgeom.nmr.simulation import simulate_noes
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.simulation.experiment import Experiment
-from molgeom.solvers.bodies.branching import decide_frontier, guess
-from molgeom.solvers.bodies.builder import Builder
-from molgeom.solvers.bodies.crowding import penalty_of_all
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.floor import Floor
-from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.refine.polish import polish
 from molgeom.solvers.refine.repair import repair
 from molgeom.solvers.solve import METHODS, solve

@@ -6,7 +6,7 @@ import pynmrstar
 import pytest
 
 import molgeom as mg
-from molgeom.nmr.assignment.project import read_project
+from molgeom.assignment.project import read_project
 from tests.support import interface
 from tests.support.molecules import STORED
 

@@ -58,10 +58,10 @@ def write_map(structure: "Structure", atom: str, cutoff: float | None, path: Pat
     from scipy.spatial.distance import cdist
 
     from molgeom.core.sequence import AMINO_ACIDS
+    from molgeom.folding.restraints.map_rows import row_atoms
     from molgeom.io.maps.files import write_contacts
     from molgeom.io.tables.matrix import write_matrix
     from molgeom.io.text.files import format_suffix
-    from molgeom.nmr.restraints.map_rows import row_atoms
     from molgeom.validation.arguments import as_choice
     from molgeom.validation.memory import require_memory
 

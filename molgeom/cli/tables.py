@@ -47,7 +47,7 @@ def read_table(
         raise mg.InputError("--atoms says what the rows of a matrix are, and needs --sequence")
     with blaming(path):
         if sequence:
-            from molgeom.nmr.restraints.map_rows import trace_bounds
+            from molgeom.folding.restraints.map_rows import trace_bounds
 
             return trace_bounds(path, sequence, atoms)
         if (data := read_bytes(path)).startswith(NUMPY_MARK):

@@ -20,7 +20,7 @@ UNUSED, RELEASED = -1, -2
 MOST_RESEEDINGS = 5  # how often a new core is tried if the last one proved to be the smaller side
 
 
-class Part(NamedTuple):
+class LoosePart(NamedTuple):
     """Every path from `atoms` to the rest leads through `joint`."""
 
     atoms: Ints
@@ -60,7 +60,7 @@ def grown_from(graph: Adjacency, seeds: Ints, links: int, barred: Mask) -> Ints:
     return np.flatnonzero(state == CORE)
 
 
-def loose_parts(graph: Adjacency, dim: int) -> tuple[list[Part], int]:
+def loose_parts(graph: Adjacency, dim: int) -> tuple[list[LoosePart], int]:
     """The parts of a connected graph that hang on `dim` atoms or fewer, and an atom of its core.
 
     Single atoms with too few neighbours are not among them, nor are parts within parts.
@@ -75,7 +75,7 @@ def loose_parts(graph: Adjacency, dim: int) -> tuple[list[Part], int]:
     return parts, centre
 
 
-def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[Part]:
+def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[LoosePart]:
     """The core grows by each atom that has more than `dim` separate paths to it (Menger)."""
     links = (graph.starts, graph.neighbours)
     state, support, stack = np.zeros((3, graph.n), dtype=np.int32)
@@ -96,7 +96,7 @@ def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[Part]:
             # The search could enter the atoms of the joint, but leave only those of the part.
             seen, leaving = np.divmod(queue[:reached], 2)
             inside = np.unique(seen[leaving == 1])
-            parts.append(Part(inside, np.setdiff1d(seen, inside)))
+            parts.append(LoosePart(inside, np.setdiff1d(seen, inside)))
             state[inside] = CUT_OFF
         else:
             _add_to_core(*links, state, support, stack, atom, dim)

@@ -15,7 +15,7 @@ from molgeom.compiled.vectors import Vector, at, dot
 FAR = 1e9  # Å; an empty box runs from here to minus this
 
 
-class Candidates(NamedTuple):
+class SearchedAtoms(NamedTuple):
     """The atoms among which pairs are sought.
 
     Attributes:
@@ -38,7 +38,7 @@ class Candidates(NamedTuple):
 @kernel
 def list_pairs_in_batch(
     coords: Floats,
-    among: Candidates,
+    among: SearchedAtoms,
     widest: float,
     boxes: Floats,
     near: Ints,

@@ -28,7 +28,7 @@ from molgeom.compiled.vectors import (
     put_matrix,
 )
 from molgeom.geometry.superposition import superposed
-from molgeom.mechanics.tree import Layout, TorsionTree
+from molgeom.mechanics.tree import TorsionTree, TreeLayout
 
 ROOT_INERTIA = 1e-5  # Å² added to each root, since a lone atom or pair has none about some axis
 BODY_RADIUS = 1.5  # Å, typically
@@ -138,7 +138,7 @@ class TorsionDynamics:
 
 @kernel
 def _sweep_inwards(
-    layout: Layout,
+    layout: TreeLayout,
     now: _State,
     gradient: Floats,
     noise: Floats,
@@ -229,7 +229,7 @@ def _solve_root(
 
 
 @kernel
-def _sweep_outwards(layout: Layout, now: _State, time_step: float, longest_move: float) -> None:
+def _sweep_outwards(layout: TreeLayout, now: _State, time_step: float, longest_move: float) -> None:
     """Move each body after its parent, and set the velocities to the moves that were made.
 
     Finite turns do not add up as velocities do, and along a chain the small errors would throw its

@@ -9,7 +9,7 @@ from molgeom.arrays import Floats, Ints
 from molgeom.compiled.jit import kernel
 from molgeom.compiled.simd import LANES, per_model
 from molgeom.geometry.grid import Grid, candidates
-from molgeom.mechanics.box_search import Candidates, list_pairs_in_batch
+from molgeom.mechanics.box_search import SearchedAtoms, list_pairs_in_batch
 
 EXPECTED_PAIRS_PER_ATOM = 24
 STEPS_PER_LIST = 15
@@ -32,7 +32,7 @@ class NeighbourSearch:
         atoms = np.flatnonzero(ranges.max(axis=1)[types]).astype(np.uint32)
         owners = atoms if residues is None else residues[atoms]
         self._widest = float(ranges.max())
-        self._among = Candidates(
+        self._among = SearchedAtoms(
             atoms[np.argsort(owners, kind="stable")],
             np.r_[0, np.cumsum(np.unique(owners, return_counts=True)[1])],
             types.astype(np.uint32),
@@ -94,7 +94,7 @@ def longest_move(coords: Floats, before: Floats) -> float:
 @kernel
 def _list_pairs(
     grid: Grid,
-    among: Candidates,
+    among: SearchedAtoms,
     widest: float,
     near: Ints,
     squares: Floats,

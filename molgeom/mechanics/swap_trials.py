@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from molgeom.arrays import Ints
 
 
-class Trial(NamedTuple):
+class SwapTrial(NamedTuple):
     """Groups that share no restraint, so that the effect of swapping each can be told apart."""
 
     groups: Ints
@@ -18,7 +18,9 @@ class Trial(NamedTuple):
     sizes: Ints  # how many those are for each group
 
 
-def swap_trials(mentions: Ints, groups: Sequence[Ints], n: int) -> tuple[list[Ints], list[Trial]]:
+def swap_trials(
+    mentions: Ints, groups: Sequence[Ints], n: int
+) -> tuple[list[Ints], list[SwapTrial]]:
     """The groups of n atoms that any restraint names, and their trials.
 
     Each row of `mentions` has a restraint and one of its atoms.
@@ -41,6 +43,6 @@ def swap_trials(mentions: Ints, groups: Sequence[Ints], n: int) -> tuple[list[In
         trial_of[k] = next(trial for trial in count() if trial not in busy)
     chosen = (np.flatnonzero(trial_of == trial) for trial in range(trial_of.max(initial=-1) + 1))
     return [groups[k] for k in named.tolist()], [
-        Trial(own, rows_of[own].indices.astype(np.uint32), np.diff(rows_of.indptr)[own])
+        SwapTrial(own, rows_of[own].indices.astype(np.uint32), np.diff(rows_of.indptr)[own])
         for own in chosen
     ]

@@ -14,7 +14,7 @@ from molgeom.geometry.neighbours import link_matrix
 JOINT_INERTIA = 6.0
 
 
-class Layout(NamedTuple):
+class TreeLayout(NamedTuple):
     """A tree as dynamics walk it. Each body has three axes of its own, the last along its bond."""
 
     members: Ints  # (n,) the atoms, body by body
@@ -78,7 +78,7 @@ class TorsionTree:
         return cls(np.array(body), np.array(parents), np.array(axes), coords, inertias, masses)
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> TreeLayout:
         near, far = self.reference[self.axes.T]
         # An orthogonal matrix whose first column lies along the bond, and the identity for a root.
         columns = np.linalg.qr((far - near)[:, :, None], mode="complete").Q
@@ -89,7 +89,7 @@ class TorsionTree:
         members = np.argsort(self.body, kind="stable")
         body = self.body[members]
         # Unsigned indices spare the kernels a test for a negative one at each use.
-        return Layout(
+        return TreeLayout(
             members=members.astype(np.uint32),
             starts=np.searchsorted(body, np.arange(len(own) + 1)).astype(np.uint32),
             pivots=self.axes[:, 1].astype(np.uint32),

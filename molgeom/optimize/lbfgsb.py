@@ -15,7 +15,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.optimize.lbfgs import Objective
 from molgeom.optimize.lbfgsb_passes import CORRECTIONS, Passes
-from molgeom.optimize.line_search import Trial, wolfe_step
+from molgeom.optimize.line_search import TrialStep, wolfe_step
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
 
@@ -53,7 +53,7 @@ def lbfgsb(
             slope = _aim(passes, model)
         except np.linalg.LinAlgError:
             slope = 0.0
-        here, reached = Trial(0.0, values[-1], slope), None
+        here, reached = TrialStep(0.0, values[-1], slope), None
         if slope < 0:
             reached = _line_search(objective, passes, here, is_first=len(values) == 1)
         if reached is None and not model.order:
@@ -184,10 +184,12 @@ def _aim(passes: Passes, model: _Model) -> float:
     return slope
 
 
-def _line_search(objective: Objective, passes: Passes, here: Trial, is_first: bool) -> Trial | None:
-    def evaluate(step: float) -> Trial:
+def _line_search(
+    objective: Objective, passes: Passes, here: TrialStep, is_first: bool
+) -> TrialStep | None:
+    def evaluate(step: float) -> TrialStep:
         passes.try_step(step)
-        return Trial(step, objective(passes.trial, passes.trial_gradient), passes.trial_slope())
+        return TrialStep(step, objective(passes.trial, passes.trial_gradient), passes.trial_slope())
 
     if not is_first:
         return wolfe_step(evaluate, here, 1.0, cache(partial(passes.longest_step, LONGEST_STEP)))

@@ -15,21 +15,24 @@ LEAST_EXTRAPOLATION, MOST_EXTRAPOLATION = 1.1, 4.0
 REQUIRED_SHRINKING = 0.66  # of the bracket in two trials; otherwise it is bisected
 
 
-class Trial(NamedTuple):
+class TrialStep(NamedTuple):
     """The objective and its derivative along the line, after a step of some length."""
 
     step: float
     value: float
     slope: float
 
-    def tilted(self, slope: float) -> "Trial":
+    def tilted(self, slope: float) -> "TrialStep":
         """With a straight line of that slope subtracted."""
-        return Trial(self.step, self.value - slope * self.step, self.slope - slope)
+        return TrialStep(self.step, self.value - slope * self.step, self.slope - slope)
 
 
 def wolfe_step(
-    evaluate: Callable[[float], Trial], start: Trial, first: float, longest: Callable[[], float]
-) -> Trial | None:
+    evaluate: Callable[[float], TrialStep],
+    start: TrialStep,
+    first: float,
+    longest: Callable[[], float],
+) -> TrialStep | None:
     """Search along a line. The result is always the last trial, or None if there were too many.
 
     Args:
@@ -80,7 +83,9 @@ def _is_exhausted(step: float, low: float, high: float) -> bool:
     return not low < step < high or high - low <= NARROWEST_BRACKET * high
 
 
-def _interpolated(best: Trial, other: Trial, trial: Trial, bracketed: bool, limit: float) -> float:
+def _interpolated(
+    best: TrialStep, other: TrialStep, trial: TrialStep, bracketed: bool, limit: float
+) -> float:
     """The next step, in the four cases of the paper's §4. `limit` is the furthest one onward."""
     cubic, gap = _cubic_minimum(best, trial), trial.step - best.step
     if trial.value > best.value:
@@ -104,7 +109,7 @@ def _interpolated(best: Trial, other: Trial, trial: Trial, bracketed: bool, limi
     return min(secant, cubic, furthest, key=distance)
 
 
-def _cubic_minimum(a: Trial, b: Trial) -> float:
+def _cubic_minimum(a: TrialStep, b: TrialStep) -> float:
     """Where the cubic through two trials has its local minimum, or NaN if it has none."""
     gap = b.step - a.step
     bend = a.slope + b.slope - 3 * (b.value - a.value) / gap

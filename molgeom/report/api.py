@@ -4,12 +4,12 @@ from typing import TypeAlias
 
 from matplotlib.figure import Figure
 
+from molgeom.assignment.assign import Assignment
 from molgeom.core.results import StudyResults
 from molgeom.core.structure import Structure, require_structure
+from molgeom.folding.fold import Fold
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.writing import write_text
-from molgeom.nmr.assignment.assign import Assignment
-from molgeom.nmr.folding.fold import Fold
 from molgeom.report.from_fold import models_of_assignment, models_of_fold
 from molgeom.report.from_solutions import models_of_ensemble
 from molgeom.report.model_page import model_page

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.assignment.assign import Assignment
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import DistanceRestraint
 from molgeom.core.structure import Structure
-from molgeom.nmr.analysis.coordinates import coordinates_of
-from molgeom.nmr.analysis.precision import among, core_backbone
-from molgeom.nmr.analysis.summary import distance_violations
-from molgeom.nmr.assignment.assign import Assignment
-from molgeom.nmr.folding.fold import Fold
-from molgeom.nmr.potential.terms import DISTANCE_LIMIT
+from molgeom.folding.fold import Fold
+from molgeom.mechanics.restraint_terms import DISTANCE_LIMIT
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.summaries.assignment import assignment_facts
 from molgeom.report.summaries.fold import fold_facts
+from molgeom.verdict.coordinates import coordinates_of
+from molgeom.verdict.precision import among, core_backbone
+from molgeom.verdict.summary import distance_violations
 
 
 def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:

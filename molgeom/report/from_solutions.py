@@ -14,8 +14,8 @@ from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.summaries.solution import solution_facts
 from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
-from molgeom.solvers.objective.violations import excesses
 from molgeom.validation.errors import InputError
+from molgeom.verdict.violations import excesses
 
 SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
 

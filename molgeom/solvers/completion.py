@@ -9,7 +9,7 @@ from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.nearest import DESCENT_TOLERANCE, EdmFit, fit_of, significant_axes
-from molgeom.edm.nearest.problem import Problem
+from molgeom.edm.nearest.problem import NearestProblem
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.solvers.solve import solve
 from molgeom.validation.arguments import as_count
@@ -82,7 +82,7 @@ def complete_edm(
             method="auto",
         )
 
-    problem = Problem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
+    problem = NearestProblem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
     answer = with_rising_rank(problem, significant_axes(points, 0), over_points, RANK_GROWTH)
     return fit_of(
         significant_axes(*answer) * np.sqrt(norm),

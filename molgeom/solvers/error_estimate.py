@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
+from molgeom.chemistry.molecule.from_bounds import with_joining_bonds
 from molgeom.core.bounds import Bounds, with_limits
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
@@ -19,14 +20,13 @@ from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members
 from molgeom.graph.parts import weighted_part
+from molgeom.mechanics.frames import Body
+from molgeom.mechanics.task import EXACT
 from molgeom.optimize.stopping import Clock, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.bootstrap import measured_again
-from molgeom.solvers.chemistry.topology import with_joining_bonds
-from molgeom.solvers.method import EXACT
-from molgeom.solvers.objective.frames import Body
 from molgeom.solvers.solution import Solution
 from molgeom.solvers.solve import run, run_around
 from molgeom.validation.arguments import as_count

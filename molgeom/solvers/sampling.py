@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import frozen
-from molgeom.chemistry.comparison.known import Given
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
 from molgeom.graph.diagnose import is_determined
+from molgeom.known.parts import Given
 from molgeom.optimize.stopping import Deadline, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.workers import Client, pool_of

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.chemistry.comparison.known import Known
+from molgeom.bodies.certain import bodies_of
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
-from molgeom.solvers.bodies.certain import bodies_of
-from molgeom.solvers.chemistry.oddities import Oddities, oddities
+from molgeom.known.parts import Known
 from molgeom.solvers.details import Details
 from molgeom.solvers.plan import Plan
 from molgeom.validation.errors import InputError
+from molgeom.verdict.faults import Oddities, oddities
 
 MOST_BODIES_JUDGED = 10  # each costs a pass over the pairs
 

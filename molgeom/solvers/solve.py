@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
-from molgeom.chemistry.comparison.known import Given, Known, known_parts
+from molgeom.chemistry.molecule.from_bounds import with_joining_bonds
 from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.structure import Structure
@@ -19,16 +19,16 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, underconnected
 from molgeom.graph.diagnose import is_determined
 from molgeom.graph.parts import parts, spread_out, weighted_part
+from molgeom.known.parts import Given, Known, known_parts
+from molgeom.mechanics.frames import Body, within_one
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
-from molgeom.solvers.chemistry.topology import with_joining_bonds
 from molgeom.solvers.known.around import has_hand, is_placed, solve_around
-from molgeom.solvers.method import Method, Task
-from molgeom.solvers.objective.frames import Body, within_one
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import max_violation
+from molgeom.solvers.method import Method
 from molgeom.solvers.published.position.method import Position
 from molgeom.solvers.published.trosset import Alternation, GradientProjection, Strain
 from molgeom.solvers.refine.robust import outliers
@@ -36,6 +36,7 @@ from molgeom.solvers.solution import Solution, Status
 from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.memory import require_memory
+from molgeom.verdict.violations import max_violation
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Auto, Position, Strain, GradientProjection, Alternation)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from molgeom.bodies.certain import bodies_of
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import count_within
-from molgeom.solvers.bodies.certain import bodies_of
 
 MOST_PAIRS = 20_000_000  # the search gives up at a cutoff that lists more
 STEP_DIVISOR = 12  # steps are 1 Å, and 1 Å more for every so many ångströms of the cutoff

@@ -15,7 +15,7 @@ from molgeom.io.structures.pdb.writer import too_wide
 from molgeom.io.text.files import FilePath
 from molgeom.io.text.records import read_record, write_record
 from molgeom.io.text.writing import held_folder, remove_drafts
-from molgeom.study.trial import METRIC_COLUMNS, Metrics, Outcome, Trial, TrueStructure
+from molgeom.study.trial import METRIC_COLUMNS, Metrics, Trial, TrialOutcome, TrueStructure
 from molgeom.validation.errors import InputError
 from molgeom.version import __version__
 
@@ -71,7 +71,7 @@ class StudyFolder:
         model = metrics.get("model")
         return dict(metrics, model=model if model and (self.path / model).exists() else None)
 
-    def save(self, trial: Trial, outcome: Outcome) -> Metrics:
+    def save(self, trial: Trial, outcome: TrialOutcome) -> Metrics:
         """Store a trial, and return its metrics with the name of its model's file."""
         model = self._save_model(trial, outcome.model) if outcome.model else None
         metrics = outcome.metrics | {"model": model}

@@ -13,11 +13,11 @@ from molgeom.core.atoms import Atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.structure import Structure
-from molgeom.nmr.analysis.summary import distance_violations
-from molgeom.nmr.folding.fold import fold
-from molgeom.nmr.restraints.chains import known_part
+from molgeom.folding.fold import fold
+from molgeom.folding.restraints.chains import known_part
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
+from molgeom.verdict.summary import distance_violations
 
 
 class Folded(NamedTuple):

@@ -20,7 +20,7 @@ from molgeom.report.plots.study import study_figures
 from molgeom.study.folder import REPORT_FILE, SUMMARY_FILE, TABLE_FILE, StudyFolder, open_folder
 from molgeom.study.plan import Study, trials_of
 from molgeom.study.reading import read_study
-from molgeom.study.trial import Metrics, Outcome, Trial, failure_metrics
+from molgeom.study.trial import Metrics, Trial, TrialOutcome, failure_metrics
 from molgeom.validation.arguments import as_choice, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
@@ -150,7 +150,7 @@ class _StudyRun:
                 table_due = clock.seconds + TABLE_PAUSE_PER_ROW * len(self._trials)
         report_progress()
 
-    def _record(self, trial: Trial, outcome: Outcome | WorkerDied) -> None:
+    def _record(self, trial: Trial, outcome: TrialOutcome | WorkerDied) -> None:
         if isinstance(outcome, WorkerDied):
             # The fault may be the machine's. It is not stored, so the next run tries again.
             metrics = failure_metrics(str(outcome))

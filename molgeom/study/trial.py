@@ -20,13 +20,13 @@ from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.error_estimate import estimate_error
 from molgeom.solvers.method import Method
-from molgeom.solvers.objective.violations import excesses
 from molgeom.solvers.solution import Status
 from molgeom.solvers.solve import solve
 from molgeom.study.axes import method_label, non_default_settings
 from molgeom.study.folding import Folding
 from molgeom.study.own_solver import OwnSolver
 from molgeom.validation.errors import InputError
+from molgeom.verdict.violations import excesses
 
 # A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
 VIOLATION_TOLERANCE = 0.01
@@ -81,7 +81,7 @@ class TrueStructure(NamedTuple):
         return cls(name, structure, hashlib.sha256(content).hexdigest())
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """What a trial returns: its metrics, and its model if that was asked for."""
 
     metrics: Metrics
@@ -131,16 +131,16 @@ class Trial:
         possible = metrics["status"] != FAILED and isinstance(self.method, Method)
         return self.estimates_error and possible and ESTIMATE_COLUMN not in metrics
 
-    def run(self, keep_model: bool) -> Outcome:
+    def run(self, keep_model: bool) -> TrialOutcome:
         """Run the trial. An error becomes a failed outcome, as one trial must not end the study."""
         metrics: Metrics = {}
         try:
             model = self._simulate_and_solve(metrics)
         except InputError as error:
-            return Outcome(metrics | failure_metrics(str(error)))
+            return TrialOutcome(metrics | failure_metrics(str(error)))
         except Exception as error:
-            return Outcome(metrics | failure_metrics(f"{type(error).__name__}: {error}"))
-        return Outcome(metrics, model if keep_model else None)
+            return TrialOutcome(metrics | failure_metrics(f"{type(error).__name__}: {error}"))
+        return TrialOutcome(metrics, model if keep_model else None)
 
     def _simulate_and_solve(self, metrics: Metrics) -> Structure:
         """Return the model, superposed on the truth.

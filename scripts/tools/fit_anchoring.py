@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 import molgeom as mg
-from molgeom.nmr.analysis.coordinates import coordinates_of
-from molgeom.nmr.assignment import selection
-from molgeom.nmr.assignment.anchoring import WEIGHTS
-from molgeom.nmr.assignment.project import Project, read_project
+from molgeom.assignment import selection
+from molgeom.assignment.anchoring import WEIGHTS
+from molgeom.assignment.project import Project, read_project
+from molgeom.verdict.coordinates import coordinates_of
 from scripts.benchmarks.fold.peaks import inputs_of
 from scripts.benchmarks.fold.scoring import rows_of
 

@@ -14,10 +14,10 @@ import atheris
 
 with atheris.instrument_imports(include=["molgeom"], exclude=["molgeom.compiled"]):
     import molgeom as mg
+    import molgeom.folding.restraints.reading
     import molgeom.io.structures.files
     import molgeom.io.tables.reader
     import molgeom.io.tables.writer
-    import molgeom.nmr.restraints.reading
     from tests.support.samples import BESIDE, SAMPLES
 
 NAMES = list(SAMPLES)

@@ -32,9 +32,9 @@ from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
 from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.solvers.objective.stress import Stress
 from tests.support.molecules import bounds_of, chain, numerical_gradient
 
 TOPOLOGY = build_molecule(chain(["LEU", "CYS", "PHE"])).topology

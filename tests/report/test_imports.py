@@ -41,4 +41,10 @@ def test_rebuild_without_a_report_loads_nothing_that_is_slow_and_needless(peptid
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     loaded = set(ran.stderr.split())
     assert "molgeom.report.model_set" in loaded
-    assert not loaded & {"molgeom.nmr", "matplotlib", "networkx", "scipy.optimize", "scipy.stats"}
+    assert not loaded & {
+        "molgeom.folding",
+        "matplotlib",
+        "networkx",
+        "scipy.optimize",
+        "scipy.stats",
+    }

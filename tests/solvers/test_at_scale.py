@@ -10,8 +10,8 @@ import molgeom as mg
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.tied_strain import TiedStrain
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.objective.stress import Stress
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4])

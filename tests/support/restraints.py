@@ -7,7 +7,7 @@ import numpy as np
 import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE
-from molgeom.nmr.potential.terms import first_atoms
+from molgeom.mechanics.restraint_terms import first_atoms
 
 MOVED_SHARE = 0.02
 

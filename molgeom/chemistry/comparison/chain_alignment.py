@@ -43,7 +43,7 @@ class Chain(NamedTuple):
         )
 
 
-class Alignment(NamedTuple):
+class ChainAlignment(NamedTuple):
     """(k, 2) places in two chains, how many of them have equal names, and if the numbers agree."""
 
     places: Ints
@@ -86,7 +86,7 @@ class ChainPairing:
         self._aligned = cache(_aligned)
         self.pairs = self._best_pairs(ours, theirs)
 
-    def _alignment(self, one: Chain, other: Chain) -> Alignment:
+    def _alignment(self, one: Chain, other: Chain) -> ChainAlignment:
         return self._aligned(one.codes, one.kinds, other.codes, other.kinds)
 
     def _best_pairs(self, ours: list[Chain], theirs: list[Chain]) -> dict[int, int]:
@@ -176,15 +176,19 @@ _Codes = tuple[tuple[int, str], ...]
 _Kinds = tuple[str, ...]
 
 
-def _aligned(codes: _Codes, kinds: _Kinds, other_codes: _Codes, other_kinds: _Kinds) -> Alignment:
+def _aligned(
+    codes: _Codes, kinds: _Kinds, other_codes: _Codes, other_kinds: _Kinds
+) -> ChainAlignment:
     """By one offset in the numbers, which passes over any gaps, or else by the names alone."""
     other_place = {code: place for place, code in enumerate(other_codes)}
 
-    def rated(places: list[tuple[int, int]], same_numbers: bool = False) -> Alignment:
+    def rated(places: list[tuple[int, int]], same_numbers: bool = False) -> ChainAlignment:
         identical = sum(kinds[one] == other_kinds[other] for one, other in places)
-        return Alignment(np.array(places, dtype=np.int64).reshape(-1, 2), identical, same_numbers)
+        return ChainAlignment(
+            np.array(places, dtype=np.int64).reshape(-1, 2), identical, same_numbers
+        )
 
-    def shifted(offset: int) -> Alignment:
+    def shifted(offset: int) -> ChainAlignment:
         partners = (other_place.get((number + offset, letter)) for number, letter in codes)
         return rated(
             [(k, other) for k, other in enumerate(partners) if other is not None], not offset

@@ -47,10 +47,10 @@ def distances(
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
+    from molgeom.folding.restraints.maps import CONTACT_CUTOFF
     from molgeom.io.structures.files import read_with_notes
     from molgeom.io.text.files import format_suffix
     from molgeom.io.text.writing import require_writable
-    from molgeom.nmr.restraints.maps import CONTACT_CUTOFF
 
     source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero, water)
     require_writable([output], [structure])

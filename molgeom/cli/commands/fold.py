@@ -65,9 +65,9 @@ def fold(
     import numpy as np
 
     from molgeom.io.text.files import blaming
-    from molgeom.nmr.analysis.coordinates import coordinates_of
     from molgeom.report.from_fold import models_of_fold
     from molgeom.report.summaries.models import model_facts
+    from molgeom.verdict.coordinates import coordinates_of
 
     restraints = restraints or []
     if not (first := restraints[0] if restraints else sequence and (fixed or (rigid and rigid[0]))):

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, Problem
+from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem
 from molgeom.edm.operators import double_centred
 
 
@@ -24,13 +24,13 @@ class Projection:
         vectors: (n, n − 1) their eigenvectors.
     """
 
-    problem: Problem
+    problem: NearestProblem
     shifts: Floats
     values: Floats
     vectors: Floats
 
     @classmethod
-    def of(cls, problem: Problem, shifts: Floats) -> "Projection":
+    def of(cls, problem: NearestProblem, shifts: Floats) -> "Projection":
         """Project, at the cost of one eigendecomposition."""
         problem.projections += 1
         block = 2 * double_centred(problem.target - np.diag(shifts))

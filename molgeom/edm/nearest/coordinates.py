@@ -7,12 +7,12 @@ from scipy.linalg import qr
 
 from molgeom.arrays import Floats
 from molgeom.edm.mds import points_from
-from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, Problem, squared_distances
+from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem, squared_distances
 from molgeom.edm.operators import double_centred
 from molgeom.optimize.lbfgs import Objective, lbfgs
 from molgeom.optimize.stopping import StoppingRule
 
-Descent = Callable[[Problem, Floats], Floats]
+Descent = Callable[[NearestProblem, Floats], Floats]
 
 CURVATURE_PER_SPREAD = 16  # φ's second derivative along an axis, over the sum of squares on it
 LEAST_CURVATURE = 1e-30  # keeps the preconditioner finite if all points coincide
@@ -21,7 +21,7 @@ ZERO_PIVOT = 1e-9  # relative to the largest
 WELL_WITHIN_TOLERANCE, STALL = 0.01, 1e-15
 
 
-def misfit(problem: Problem, points: Floats) -> tuple[float, Floats]:
+def misfit(problem: NearestProblem, points: Floats) -> tuple[float, Floats]:
     """φ, and its gradient over the points."""
     errors = squared_distances(points) - problem.target
     weighted_errors = problem.weighted(errors)
@@ -29,7 +29,7 @@ def misfit(problem: Problem, points: Floats) -> tuple[float, Floats]:
     return float(np.vdot(weighted_errors, errors)), gradient
 
 
-def over_points(problem: Problem, points: Floats) -> Floats:
+def over_points(problem: NearestProblem, points: Floats) -> Floats:
     """Minimise φ with every coordinate as a variable. The centroid stays at the origin."""
 
     def objective(x: Floats, gradient: Floats) -> float:
@@ -44,7 +44,7 @@ def over_points(problem: Problem, points: Floats) -> Floats:
     return _minimum(problem, len(spreads), objective, points.ravel(), scales).reshape(points.shape)
 
 
-def over_structure(problem: Problem, points: Floats) -> Floats:
+def over_structure(problem: NearestProblem, points: Floats) -> Floats:
     """Minimise φ over inner products X Λ Xᵀ, with X unit lower trapezoidal (Al-Homidan, 2014).
 
     The variables are X below its diagonal, and the roots of Λ, which so stays positive. The leading
@@ -76,7 +76,7 @@ def over_structure(problem: Problem, points: Floats) -> Floats:
 
 
 def _minimum(
-    problem: Problem, rank: int, objective: Objective, start: Floats, scales: Floats
+    problem: NearestProblem, rank: int, objective: Objective, start: Floats, scales: Floats
 ) -> Floats:
     rule = StoppingRule(
         target=(WELL_WITHIN_TOLERANCE * problem.tolerance) ** 2 / problem.n, stall=STALL
@@ -86,7 +86,7 @@ def _minimum(
     return found.x
 
 
-def classical_start(problem: Problem) -> Floats:
+def classical_start(problem: NearestProblem) -> Floats:
     """Classical MDS at the initial rank (4.4), or at full rank if F is an EDM already."""
     values, vectors = np.linalg.eigh(double_centred(problem.target))
     positive = int(np.count_nonzero(values > ZERO_EIGENVALUE))
@@ -95,7 +95,7 @@ def classical_start(problem: Problem) -> Floats:
 
 
 def with_rising_rank(
-    problem: Problem, points: Floats, descend: Descent, growth: float = 0
+    problem: NearestProblem, points: Floats, descend: Descent, growth: float = 0
 ) -> Answer:
     """Minimise, and add dimensions for as long as one would help.
 

@@ -12,7 +12,7 @@ from molgeom.arrays import Floats, frozen
 from molgeom.edm.nearest import papers
 from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton
-from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, Problem
+from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem
 from molgeom.geometry.superposition import on_principal_axes
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.validation.arguments import as_amount, as_choice, as_count
@@ -20,7 +20,7 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_dissimilarities, as_weights
 from molgeom.validation.memory import require_memory
 
-METHODS: dict[str, Callable[[Problem], Answer]] = {
+METHODS: dict[str, Callable[[NearestProblem], Answer]] = {
     "newton": by_newton,
     "projection": papers.by_projection,
     "unconstrained": papers.unconstrained,
@@ -122,7 +122,7 @@ def nearest_edm(
     norm = float(np.linalg.norm(data if relative is None else data * np.sqrt(relative))) or 1.0
     clock = as_clock(time_limit, progress)
     clock.begin("finding the nearest matrix")
-    problem = Problem(
+    problem = NearestProblem(
         target=data / norm,
         weights=relative,
         max_rank=max_rank,
@@ -150,8 +150,8 @@ def nearest_edm(
 
 
 def _through_the_cone(
-    problem: Problem, name: str, tolerance: float | None
-) -> tuple[Answer, Problem, str]:
+    problem: NearestProblem, name: str, tolerance: float | None
+) -> tuple[Answer, NearestProblem, str]:
     """Run a method that projects onto the cone, which can heed neither weights nor a rank.
 
     If either matters, its result is only the start of a descent on coordinates.

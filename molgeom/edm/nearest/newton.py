@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from molgeom.arrays import Floats
 from molgeom.edm.nearest.cone import Projection
-from molgeom.edm.nearest.problem import Answer, Problem
+from molgeom.edm.nearest.problem import Answer, NearestProblem
 from molgeom.optimize.newton import conjugate_gradients
 
 MOST_STEPS = 100
@@ -22,7 +22,7 @@ MOST_BACKTRACKS = 12
 SLOPE_LOST_IN_ROUNDING = 1e-12
 
 
-def by_newton(problem: Problem) -> Answer:
+def by_newton(problem: NearestProblem) -> Answer:
     """Find the shifts at which the diagonal of the projection vanishes."""
     current = Projection.of(problem, np.zeros(problem.n))
     if not current.is_final:

@@ -13,7 +13,7 @@ ZERO_EIGENVALUE = 1e-14  # what rounding leaves of a zero eigenvalue, for a targ
 
 
 @dataclass
-class Problem:
+class NearestProblem:
     """A matrix to approximate, with the settings and the count of the work spent on it.
 
     Attributes:

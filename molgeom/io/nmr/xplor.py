@@ -19,7 +19,7 @@ from typing import NamedTuple
 from molgeom.core.statements import Alternative, Clause, Statement
 from molgeom.io.nmr import xplor_blocks
 from molgeom.io.nmr.entries import Entry, are_coupled
-from molgeom.io.nmr.xplor_blocks import Block, StatedAveraging, symmetry_classes
+from molgeom.io.nmr.xplor_blocks import StatedAveraging, XplorBlock, symmetry_classes
 from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH, parsed_selection, words_of
 from molgeom.io.text.cells import is_number, number
 from molgeom.validation.errors import InputError
@@ -55,7 +55,7 @@ class _Assign(NamedTuple):
     weight: float
     fault: str = ""
     is_plane: bool = False
-    block: Block = Block()
+    block: XplorBlock = XplorBlock()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -185,7 +185,7 @@ class _Scanner:
         return self._words[self._position - 1]
 
     def statements(self) -> Iterator[_Assign]:
-        block, symmetric = Block(), symmetry_classes(self._words)
+        block, symmetric = XplorBlock(), symmetry_classes(self._words)
         averaging = cache(StatedAveraging(self._words).of)
         last_end = max((k for k, word in enumerate(self._words) if word == "END"), default=0)
         while self._next:
@@ -206,8 +206,8 @@ class _Scanner:
                     self._take()
                     groups.append(self._selections())
                 if block.kind and block.selections != len(groups[0]):  # Its `end` is missing.
-                    block = Block()
-                own = Block(_SYMMETRY) if block.group in symmetric else block
+                    block = XplorBlock()
+                own = XplorBlock(_SYMMETRY) if block.group in symmetric else block
                 own = own._replace(averaging=averaging(block.group))
                 last_line = self._lines[self._position - 1]
                 yield _Assign(line, last_line, groups, numbers, weight, block=own)

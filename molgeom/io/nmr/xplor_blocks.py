@@ -28,7 +28,7 @@ _COMMANDS = {
 _AVERAGING: dict[str, Averaging] = {"SUM": "sum", "R-6": "mean", "R-3": "mean", "CENT": "centre"}
 
 
-class Block(NamedTuple):
+class XplorBlock(NamedTuple):
     """What the words before a statement say of it.
 
     Attributes:
@@ -45,14 +45,14 @@ class Block(NamedTuple):
     is_signed: bool = True
     averaging: Averaging = "unstated"
 
-    def after(self, word: str, following: str, has_end: bool) -> "Block":
+    def after(self, word: str, following: str, has_end: bool) -> "XplorBlock":
         """The state after a word outside any statement. `has_end` says if an `end` is to come."""
         keyword, command = word[:KEYWORD_LENGTH], following[:KEYWORD_LENGTH]
         is_heading = command == "ASSI" and not has_end and len(word) > KEYWORD_LENGTH + 1
         if keyword in _KINDS and command in _COMMANDS and not is_heading:
-            return Block(*_KINDS[keyword])
+            return XplorBlock(*_KINDS[keyword])
         if word in ("END", "NOE") or keyword == "DIHE":
-            return Block()
+            return XplorBlock()
         if keyword == "CLAS":
             return self._replace(group=following, is_signed=True)
         if word == "SIGN" and following in ("TRUE", "FALSE", "ON", "OFF"):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.io.tables.matrix_layout import Matrix, matrix_in
+from molgeom.io.tables.matrix_layout import LabelledMatrix, matrix_in
 from molgeom.io.text.cells import text_cell
 from molgeom.io.text.decoding import decoded_text
 from molgeom.io.text.files import NUMPY_MARK, FilePath, blaming, format_suffix, read_bytes
@@ -26,11 +26,11 @@ _SINGLE_PRECISION = 2e-5  # likewise; sums in single precision lose a digit or t
 _SMALLEST_OF_BOUNDS = 4  # rows; fewer could be uneven on one side by chance
 
 
-def read_matrix(path: FilePath) -> Matrix:
+def read_matrix(path: FilePath) -> LabelledMatrix:
     """Read any square matrix, from text or .npy, without checking its values."""
     with blaming(path):
         if (data := read_bytes(path)).startswith(NUMPY_MARK):
-            return Matrix(as_square(array_in(data), "the array"))
+            return LabelledMatrix(as_square(array_in(data), "the array"))
         with expecting("a matrix", text := decoded_text(data)):
             return matrix_in(list(Sheet(text).rows()))
 
@@ -46,13 +46,13 @@ def array_in(data: bytes) -> np.ndarray:
     return values
 
 
-def read_distance_matrix(path: FilePath) -> Matrix:
+def read_distance_matrix(path: FilePath) -> LabelledMatrix:
     """Read a square matrix and check it with `as_distances`."""
     with blaming(path):
         return as_distances(read_matrix(path))
 
 
-def as_limits(matrix: Matrix, slack: float = 0.0) -> tuple[Floats, Floats]:
+def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Floats]:
     """The (n, n) lower and upper bounds, which are equal unless it is a matrix of bounds.
 
     That has the upper bounds on one side of its diagonal, and the lower ones on the other.
@@ -72,7 +72,7 @@ def as_limits(matrix: Matrix, slack: float = 0.0) -> tuple[Floats, Floats]:
     return values, values
 
 
-def as_distances(matrix: Matrix, slack: float = 0.0) -> Matrix:
+def as_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMatrix:
     """Check that a matrix holds distances, and make it symmetric even if it is one triangle.
 
     The cells (i, j) and (j, i) may differ by `slack`, or by what rounding explains.

@@ -21,7 +21,7 @@ from molgeom.validation.text import counted, quoted
 _UNKNOWN = ABSENT | {"-", "?", "."}
 
 
-class Matrix(NamedTuple):
+class LabelledMatrix(NamedTuple):
     """A square matrix from a file.
 
     Attributes:
@@ -37,7 +37,7 @@ class Matrix(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def matrix_in(rows: list[Row]) -> Matrix:
+def matrix_in(rows: list[Row]) -> LabelledMatrix:
     """Read a matrix whose rows and columns may have names, and which may be a ragged triangle."""
     header, rows = _split_header(rows)
     if not rows:
@@ -52,7 +52,9 @@ def matrix_in(rows: list[Row]) -> Matrix:
     if header and all(columns := header.cells[-len(rows) :]):
         names = names or [cell_text(cell, header.line) for cell in columns]
     names = names if names and len(names) == len(rows) else None
-    return Matrix(np.array([_numbers(row) for row in rows]), names, [row.line for row in rows])
+    return LabelledMatrix(
+        np.array([_numbers(row) for row in rows]), names, [row.line for row in rows]
+    )
 
 
 def _arranged_by_name(header: Row, rows: list[Row]) -> tuple[Row, list[Row]] | None:

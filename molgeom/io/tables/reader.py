@@ -15,7 +15,7 @@ from molgeom.io.tables.atom_index import AtomIndex
 from molgeom.io.tables.columns import HEAD_ROWS, is_matrix, layout_of
 from molgeom.io.tables.headings import DISTANCE_ROLES, LABEL_ROLES
 from molgeom.io.tables.matrix import as_limits
-from molgeom.io.tables.matrix_layout import Matrix, matrix_in
+from molgeom.io.tables.matrix_layout import LabelledMatrix, matrix_in
 from molgeom.io.text.cells import ABSENT, CELL_SEPARATOR, is_number, number, why_not_a_number
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
@@ -80,7 +80,7 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
     return table.bounds(tolerance)
 
 
-def bounds_of_matrix(matrix: Matrix, tolerance: float) -> Bounds:
+def bounds_of_matrix(matrix: LabelledMatrix, tolerance: float) -> Bounds:
     lower, upper = as_limits(matrix, 2 * tolerance)
     known, names = np.triu(~np.isnan(upper), 1), matrix.names
     if names and len(set(names)) < len(names):  # as when rows are named by the type of residue

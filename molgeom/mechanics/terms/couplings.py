@@ -58,7 +58,7 @@ class Coupling(NamedTuple):
     weight: float = 1.0
 
 
-class Fit(NamedTuple):
+class TensorFit(NamedTuple):
     """The (series, 3, 3) tensors with their factors, and the (couplings,) values that they give.
 
     For a batch, both have the lanes as a further axis in front.
@@ -79,7 +79,7 @@ class Couplings(Term):
         self._series, self._media = np.array([c.series for c in couplings]), np.array(media)
         self._tensors = np.zeros((3 * len(media), 3))
 
-    def fit(self, coords: Floats) -> Fit:
+    def fit(self, coords: Floats) -> TensorFit:
         """The best tensors for these coordinates."""
         (values, weights), count = self._table.T[[0, 3]].copy(), len(self._media)
         design, sums = per_model(coords, len(values), 5), per_model(coords, count, 6, 5)
@@ -100,7 +100,7 @@ class Couplings(Term):
             factors = np.vecdot(right, parts) / (curvatures + RIDGE)
         components = factors[..., None] * parts
         fitted = np.vecdot(design, components[..., self._series, :])
-        return Fit(np.tensordot(components, BASIS, 1), fitted)
+        return TensorFit(np.tensordot(components, BASIS, 1), fitted)
 
     def update(self, coords: Floats, step: int) -> None:
         """A poor structure fits best with a tensor that is too small, and would feel no force.

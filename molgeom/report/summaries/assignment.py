@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from molgeom.nmr.assignment.assign import Assignment
+from molgeom.assignment.assign import Assignment
 from molgeom.report.summaries.facts import Facts, Table
 from molgeom.report.summaries.fold import fold_facts
 

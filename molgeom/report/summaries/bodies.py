@@ -1,7 +1,7 @@
 """What a solution's rigid bodies are, and which joints between them are loose."""
 
+from molgeom.bodies.certain import Joint, joints_between
 from molgeom.report.summaries.facts import Facts, Table
-from molgeom.solvers.bodies.certain import Joint, joints_between
 from molgeom.solvers.solution import Solution
 from molgeom.validation.text import counted
 

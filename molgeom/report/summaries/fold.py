@@ -1,7 +1,7 @@
 """The facts and the verdict on a fold."""
 
-from molgeom.nmr.folding.fold import Fold
-from molgeom.nmr.potential.terms import DISTANCE_LIMIT
+from molgeom.folding.fold import Fold
+from molgeom.mechanics.restraint_terms import DISTANCE_LIMIT
 from molgeom.report.summaries.facts import Facts, Verdict
 from molgeom.report.summaries.known import add_known_parts
 from molgeom.report.summaries.restraints import restraint_facts

@@ -1,7 +1,7 @@
 """The facts on fixed atoms and given bodies."""
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.comparison.known import Known
+from molgeom.known.parts import Known
 from molgeom.report.summaries.facts import Facts
 
 

@@ -15,7 +15,7 @@ from molgeom.validation.text import counted, listed
 # The command line imports this module at start-up, when it must not load the numerical libraries.
 if TYPE_CHECKING:
     from molgeom.core.restraints import DistanceRestraint, Restraints
-    from molgeom.nmr.analysis.summary import Summary
+    from molgeom.verdict.summary import Summary
 
 # The notes name at most this many skipped restraints, and this many broken ones.
 MOST_RESTRAINTS_NAMED = 10

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     from molgeom.core.restraints import Restraints
     from molgeom.core.sequence import Residue
-    from molgeom.nmr.analysis.summary import Summary
+    from molgeom.verdict.summary import Summary
 
 
 class Statistic(NamedTuple):

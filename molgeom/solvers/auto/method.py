@@ -10,14 +10,15 @@ from typing import ClassVar, NamedTuple
 
 from molgeom.arrays import Floats
 from molgeom.geometry.superposition import superposed
+from molgeom.mechanics.task import EXACT, Task
 from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.auto.refinement import FIRM, refine
 from molgeom.solvers.auto.stages import Stage, explore, reweight, start
-from molgeom.solvers.method import EXACT, Method, Outcome, Task
-from molgeom.solvers.objective.violations import is_within
+from molgeom.solvers.method import Method, Outcome
 from molgeom.solvers.plan import Plan
 from molgeom.solvers.refine.polish import Fit
 from molgeom.validation.arguments import as_count
+from molgeom.verdict.violations import is_within
 
 
 class Budget(NamedTuple):

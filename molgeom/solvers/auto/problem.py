@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.bodies.builder import Builder
+from molgeom.bodies.finding import find_bodies, sharpest_distances, with_nuclei
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.bodies.builder import Builder
-from molgeom.solvers.bodies.finding import find_bodies, sharpest_distances, with_nuclei
-from molgeom.solvers.chemistry.terms import Chemistry, Emphasis
+from molgeom.mechanics.frames import Body, Frames
+from molgeom.mechanics.task import EXACT, Task
+from molgeom.mechanics.terms.floor import Floor
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.solvers.chemistry import Chemistry, Emphasis
 from molgeom.solvers.explore.langevin import has_wide_intervals
 from molgeom.solvers.explore.torsion_search import Skeleton
-from molgeom.solvers.method import EXACT, Task
-from molgeom.solvers.objective.floor import Floor
-from molgeom.solvers.objective.frames import Body, Frames
-from molgeom.solvers.objective.stress import Stress
 
 EXACT_SHARE = 0.98  # of the pairs, which leaves room for bonds to atoms without a distance
 DENSE_SHARE = 0.99  # of the atoms in one body, which leaves chemistry nothing to add

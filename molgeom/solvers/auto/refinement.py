@@ -6,21 +6,21 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.mechanics.flattening import relax_in_extra_dimension
+from molgeom.mechanics.task import EXACT
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.auto.problem import Problem
-from molgeom.solvers.chemistry.terms import FULL, Emphasis
+from molgeom.solvers.chemistry import FULL, Emphasis
 from molgeom.solvers.explore.conformation import GENTLE_JITTER
 from molgeom.solvers.explore.joints import repair_joints
-from molgeom.solvers.method import EXACT
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import (
+from molgeom.solvers.refine.noise import noise_level
+from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
+from molgeom.solvers.refine.repair import PROGRESS, repair
+from molgeom.verdict.violations import (
     max_violation,
     robust_deviation,
     violations_at_atoms,
 )
-from molgeom.solvers.refine.flattening import relax_in_extra_dimension
-from molgeom.solvers.refine.noise import noise_level
-from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
-from molgeom.solvers.refine.repair import PROGRESS, repair
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
 # bounds step by step. The last step asks only what real molecules do meet: the right hands, bonds

@@ -6,13 +6,15 @@ from enum import StrEnum
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.bodies.finding import midpoints
+from molgeom.bodies.joining import CONFLICT
 from molgeom.core.bounds import with_limits
 from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.flattening import relax_in_extra_dimension
+from molgeom.mechanics.task import EXACT
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.auto.problem import FEWEST_IN_FRAME, Problem
-from molgeom.solvers.bodies.assembly import assemble
-from molgeom.solvers.bodies.finding import midpoints
-from molgeom.solvers.bodies.joining import CONFLICT
-from molgeom.solvers.chemistry.terms import FULL, NO_CONTACTS
+from molgeom.solvers.chemistry import FULL, NO_CONTACTS
 from molgeom.solvers.explore.annealing import anneal_under_floor, shake_out_overlaps
 from molgeom.solvers.explore.conformation import (
     GENTLE_JITTER,
@@ -22,11 +24,9 @@ from molgeom.solvers.explore.conformation import (
 )
 from molgeom.solvers.explore.langevin import average, draw_sample, median_width
 from molgeom.solvers.explore.torsion_search import PRECISE_WIDTH
-from molgeom.solvers.method import EXACT
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import relax_in_extra_dimension
 from molgeom.solvers.refine.polish import polish_exactly
 from molgeom.solvers.refine.robust import robust_fit
+from molgeom.solvers.start.assembly import assemble
 from molgeom.solvers.start.chemical_layout import MIRRORED_SHARE, layout_with_chemistry
 from molgeom.solvers.start.layout import (
     MOST_ATOMS_IN_ONE_PIECE,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.flattening import RELAXATION_RULE, flattened
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.explore.langevin import Dynamics
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import RELAXATION_RULE, flattened
 
 # Annealing in four dimensions cools through these temperatures, as multiples of the squared width
 # of an interval, while the extra dimension is flattened ever harder. It takes as many steps as this

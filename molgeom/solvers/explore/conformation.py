@@ -6,8 +6,11 @@ It is done in torsion space if the bounds give the covalent geometry, and else w
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.mechanics.flattening import relax_in_extra_dimension
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.chemistry.terms import NO_CONTACTS, Chemistry
+from molgeom.solvers.chemistry import NO_CONTACTS, Chemistry
 from molgeom.solvers.explore.annealing import untangle
 from molgeom.solvers.explore.langevin import median_width
 from molgeom.solvers.explore.prochirality import (
@@ -16,9 +19,6 @@ from molgeom.solvers.explore.prochirality import (
     prochiral_tetrahedra,
 )
 from molgeom.solvers.explore.torsion_search import Skeleton, annealed_torsions, scanned_torsions
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import relax_in_extra_dimension
 
 COVALENT = NO_CONTACTS._replace(geometry=0.3)
 

@@ -16,13 +16,13 @@ from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.floor import Floor
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.explore.annealing import anneal_under_floor
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.floor import Floor
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import violations_at_atoms
 from molgeom.solvers.refine.polish import Fit, polish
 from molgeom.solvers.refine.repair import fault_sites, repair
+from molgeom.verdict.violations import violations_at_atoms
 
 JOINT_SIZES = (30, 60, 120, 240)  # atoms, up to twice; the least that splits the molecule is taken
 FEWEST_IN_PART = 20  # atoms; a smaller part counts to the joint

@@ -17,8 +17,8 @@ from molgeom.geometry.neighbours import count_within, link_matrix
 from molgeom.geometry.superposition import superposed
 from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.neighbour_list import NeighbourSearch
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress, last_axis_penalty
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress, last_axis_penalty
 
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 STEPS_PER_KICK = 36  # friction and noise act only so often

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
+from molgeom.chemistry.molecule.from_bounds import limits_on
 from molgeom.chemistry.molecule.radii import BOND_SLACK, covalent_radii
 from molgeom.chemistry.molecule.torsions import preferences
 from molgeom.core.bounds import Bounds
@@ -17,15 +18,14 @@ from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
+from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.attraction import Attraction
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
 from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.tree import TorsionTree
-from molgeom.solvers.chemistry.terms import Chemistry
-from molgeom.solvers.chemistry.topology import limits_on
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
+from molgeom.solvers.chemistry import Chemistry
 
 EXACT_WIDTH = 0.05  # Å; a narrower interval counts as an exact distance
 LEAST_EXACT_SHARE = 0.9  # of the bonds and angles

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.comparison.known import Known
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.comparison import rmsd
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import is_determined
 from molgeom.graph.parts import weighted_part
+from molgeom.known.parts import Known
+from molgeom.mechanics.task import Task
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.known.placing import Placing
 from molgeom.solvers.known.surroundings import bounds_among, surroundings, with_nets
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.violations import is_within
 from molgeom.solvers.plan import Plan
 from molgeom.solvers.solution import Solution
+from molgeom.verdict.violations import is_within
 
 AMPLE_PAIRS = 10  # for each atom; so many exact distances need no help from the parts
 FLAT = 1e-3  # Å; a part that fits its mirror image so well has no hand

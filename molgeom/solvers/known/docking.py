@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import TINY, Floats, Ints
-from molgeom.chemistry.comparison.known import Known
 from molgeom.geometry.superposition import superposed
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
+from molgeom.known.parts import Known
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 
 STARTS, ROUNDS, MOMENTUM = 96, 200, 0.85
 CLASH = 2.5  # Å

@@ -7,20 +7,20 @@ from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.comparison.known import Known
+from molgeom.chemistry.molecule.from_bounds import names_are_plausible, topology_within
 from molgeom.geometry.neighbours import link_matrix
+from molgeom.known.parts import Known
+from molgeom.mechanics.flattening import RELAXATION_RULE, flattened
+from molgeom.mechanics.frames import Body, Frames
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.floor import Floor
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.auto.refinement import FIRM, GENTLE, LAST, PATIENCE
-from molgeom.solvers.chemistry.terms import FULL, NO_CONTACTS, Chemistry, Emphasis
-from molgeom.solvers.chemistry.topology import names_are_plausible, topology_within
+from molgeom.solvers.chemistry import FULL, NO_CONTACTS, Chemistry, Emphasis
 from molgeom.solvers.explore.annealing import shake_out_overlaps
 from molgeom.solvers.explore.langevin import Dynamics, average, draw_sample, has_wide_intervals
 from molgeom.solvers.known.docking import placements
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.floor import Floor
-from molgeom.solvers.objective.frames import Body, Frames
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import RELAXATION_RULE, flattened
 from molgeom.solvers.refine.polish import Fit, polish
 from molgeom.solvers.refine.repair import repair
 from molgeom.solvers.refine.robust import outliers

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from molgeom.arrays import Ints, Mask
-from molgeom.chemistry.comparison.known import Known
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
-from molgeom.solvers.objective.frames import Body, Frames, within_one
+from molgeom.known.parts import Known
+from molgeom.mechanics.frames import Body, Frames, within_one
 
 # A loop strays from its ends by under so many Å for each residue, and contacts reach so far.
 REACH_PER_RESIDUE, CONTACT_REACH = 1.2, 8.0

@@ -23,13 +23,14 @@ from molgeom.edm.strain_minimisers import (
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
+from molgeom.mechanics.flattening import landmark_start
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.solvers.details import StrainDetails
-from molgeom.solvers.method import Method, Outcome, Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import is_within
-from molgeom.solvers.refine.flattening import landmark_start
+from molgeom.solvers.method import Method, Outcome
 from molgeom.validation.arguments import as_amount, as_choice, as_count
+from molgeom.verdict.violations import is_within
 
 # L-BFGS iterations on stress that improve the start. Each passes a correction only to the next
 # neighbours, so a large molecule needs more to come as near, which is 0.3 to 0.4 Å for most.

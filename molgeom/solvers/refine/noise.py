@@ -3,10 +3,10 @@
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.flattening import with_extra_dimension
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import with_extra_dimension
 
 LEAST_ATOM_SHARE = 0.5  # that have a broken bound, if the cause is spread over the whole
 # A tangle comes undone in an extra dimension, and its stress falls almost to zero. Errors of

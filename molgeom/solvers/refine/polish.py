@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.gauss_newton import gauss_newton
+from molgeom.mechanics.task import ROUNDING, Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.method import ROUNDING, Task
-from molgeom.solvers.objective.gauss_newton import gauss_newton
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import max_violation
+from molgeom.verdict.violations import max_violation
 
 # Once violations are below this fraction of the tolerance, only fast convergence is worth having.
 WELL_WITHIN_TOLERANCE = 1e-4

@@ -13,6 +13,8 @@ from molgeom.arrays import Floats, Ints, frozen
 from molgeom.compiled.jit import inlined, kernel, on_stack
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.neighbour_list import longest_move
+from molgeom.mechanics.terms.floor import repel
+from molgeom.mechanics.terms.stress import Stress, last_axis_penalty, pair_stress
 from molgeom.mechanics.terms.volumes import SignedVolumes, volume_energy
 from molgeom.optimize.lbfgs import (
     MEMORY,
@@ -22,8 +24,6 @@ from molgeom.optimize.lbfgs import (
     second_loop,
     store_pair,
 )
-from molgeom.solvers.objective.floor import repel
-from molgeom.solvers.objective.stress import Stress, last_axis_penalty, pair_stress
 
 MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
 MOST_REPELLED = 60  # pairs for each mobile atom

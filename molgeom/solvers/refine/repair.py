@@ -13,7 +13,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.method import Task
+from molgeom.mechanics.task import Task
 from molgeom.solvers.refine.cluster import grow_cluster
 from molgeom.solvers.refine.polish import Fit, polish
 from molgeom.solvers.refine.region import Region, Regions, Scratch, descend

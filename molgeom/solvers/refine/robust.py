@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Mask
+from molgeom.mechanics.flattening import flattened, with_extra_dimension
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import robust_deviation
-from molgeom.solvers.refine.flattening import flattened, with_extra_dimension
+from molgeom.verdict.violations import robust_deviation
 
 ROUNDS = 18
 NARROWING = 0.6  # the factor on the width of the loss after each round

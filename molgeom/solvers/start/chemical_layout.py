@@ -7,10 +7,10 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.graph.adjacency import Adjacency
-from molgeom.solvers.chemistry.terms import NO_CONTACTS, Chemistry
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import RELAXATION_RULE
+from molgeom.mechanics.flattening import RELAXATION_RULE
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.solvers.chemistry import NO_CONTACTS, Chemistry
 from molgeom.solvers.start.layout import layout
 
 # With precise data, a layout has mirrored stretches if over this share of its centres is inverted.

@@ -9,10 +9,10 @@ from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.overlaps import Patch
 from molgeom.geometry.torsions import signed_volumes
 from molgeom.graph.patches import patches
+from molgeom.mechanics.flattening import FLATTENING_PENALTIES, flattened, landmark_start
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import FLATTENING_PENALTIES, flattened, landmark_start
 from molgeom.solvers.start.patch_layout import lay_out_patches
 
 MOST_ATOMS_IN_ONE_PIECE = 2500

@@ -12,12 +12,12 @@ from molgeom.compiled.jit import kernel
 from molgeom.geometry.overlaps import Patch
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import shorten_paths
+from molgeom.mechanics.flattening import START_JITTER
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.parallel.pool import ThreadPool
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.explore.langevin import Dynamics
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.refine.flattening import START_JITTER
 
 ATOMS_PER_BATCH = 4000  # which stay in the processor's cache
 LANDMARKS = 6  # besides one for each dimension

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
-from molgeom.nmr.analysis.precision import among, backbone_of, rmsd_to_mean
+from molgeom.verdict.precision import among, backbone_of, rmsd_to_mean
 from scripts.benchmarks.fold.scoring import backbone_rmsd, cases_of, core_residues
 from scripts.benchmarks.harness import print_head, print_row
 from tests.support.restraints import thinned

@@ -9,7 +9,7 @@ import numpy as np
 
 import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
-from molgeom.nmr.potential.couplings import CouplingSet
+from molgeom.mechanics.coupling_sets import CouplingSet
 from scripts.benchmarks.fold.scoring import backbone_rmsd, cases_of
 from scripts.benchmarks.harness import print_head, print_row
 

@@ -17,7 +17,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.chemistry.molecule.torsions import torsion_atoms
 from molgeom.chemistry.stereochemistry.quality import quality_of
 from molgeom.geometry.torsions import torsions
-from molgeom.nmr.analysis.coordinates import coordinates_of
+from molgeom.verdict.coordinates import coordinates_of
 from scripts.benchmarks.fold.reading import verdict
 from scripts.benchmarks.fold.scoring import (
     Case,
@@ -71,7 +71,9 @@ def figures(case: Case, models: list[mg.Structure]) -> list[float]:
 def without_statistics():
     """Torsions then have only the broad ranges that residues without statistics have."""
     return patch.multiple(
-        "molgeom.nmr.potential.energy", backbone_maps=lambda *_: (), side_chain_maps=lambda *_: ()
+        "molgeom.folding.potential.energy",
+        backbone_maps=lambda *_: (),
+        side_chain_maps=lambda *_: (),
     )
 
 

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 
 import molgeom as mg
 from molgeom.cli.tables import read_table
+from molgeom.folding.restraints.map_rows import row_atoms
 from molgeom.io.maps.files import holds_map
-from molgeom.nmr.restraints.map_rows import row_atoms
 from scripts.benchmarks.harness import peak_mib, print_head, print_row
 
 

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
-from molgeom.nmr.analysis.coordinates import coordinates_of
+from molgeom.verdict.coordinates import coordinates_of
 
 BACKBONES = (("N", "CA", "C"), ("C4'", "C3'", "C1'"))
 CLASH = 2.2  # Å between C, N and O of residues that are not neighbours

@@ -9,11 +9,11 @@ from scipy.spatial.distance import pdist
 import molgeom as mg
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import segment_counts
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import Clock, StoppingRule
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
 from molgeom.solvers.published.position.objectives import Flattening, SumOfPowers, SumOfSquares
 from molgeom.solvers.published.position.starts import PathCompletions
 from tests.support.molecules import bounds_of, cloud, numerical_gradient

@@ -8,7 +8,7 @@ from molgeom.core.spectra import Label, PeakList, Shift, Spectra
 from molgeom.io.nmr.spectra.peak_tables import peak_lists_in
 from molgeom.io.nmr.spectra.rows import DIMENSIONS, PeakRows
 from molgeom.io.nmr.star.nmrstar import residue_codes
-from molgeom.io.nmr.star.syntax import Row, Star
+from molgeom.io.nmr.star.syntax import LoopRow, Star
 
 _EXPERIMENT_TAGS = "experiment_name", "experiment_type", "experiment_class", "experiment_label"
 
@@ -21,7 +21,7 @@ def read_star_spectra(star: Star, path: str, spectra: Spectra) -> None:
     spectra.lists += _peak_lists(star, path, codes, "")
 
 
-def _shift(row: Row, codes: dict[tuple[str, str], tuple[str, str]], path: str) -> Shift | None:
+def _shift(row: LoopRow, codes: dict[tuple[str, str], tuple[str, str]], path: str) -> Shift | None:
     """None for a resonance that has no residue yet."""
     place = row.get("comp_index_id", row.get("seq_id", row.get("residue_seq_code")))
     own = row.get("chain_code"), row.get("sequence_code", place)
@@ -39,7 +39,7 @@ def _peak_lists(
 ) -> Iterator[PeakList]:
     """`outer` is the experiment of the frame in whose text these frames stand."""
 
-    def label(row: Row, suffix: str) -> Label | None:
+    def label(row: LoopRow, suffix: str) -> Label | None:
         key = row.get(f"entity_assembly_id{suffix}", "1"), row.get(f"comp_index_id{suffix}")
         code = codes.get(key, key)[1] or row.get(f"sequence_code{suffix}")
         name = row.get(f"atom_name{suffix}", row.get(f"atom_id{suffix}"))
@@ -63,7 +63,7 @@ def _peak_lists(
             id_ = row.get("peak_id", row.get("id"))
             rows.add(row.line, id_, position, list(map(row.get, values)), labels)
 
-        by_peak = defaultdict[str, list[Row]](list)
+        by_peak = defaultdict[str, list[LoopRow]](list)
         for row in frame.rows("peak_char"):
             by_peak[row.get("peak_id")].append(row)
         heights = {

@@ -13,7 +13,7 @@ from molgeom.io.nmr.star.restraints import (
     with_small_xy,
 )
 from molgeom.io.nmr.star.sequences import SequenceRow, add_sequence, residue_code
-from molgeom.io.nmr.star.syntax import Row, Star
+from molgeom.io.nmr.star.syntax import LoopRow, Star
 
 DISTANCE_TAGS = RestraintTags(
     format="NEF distances",
@@ -55,7 +55,7 @@ def read_nef(star: Star, path: str, stated: Stated) -> list[Entry]:
     return entries + list(star.unread_entries())
 
 
-def _plane_entries(rows: list[Row], path: str) -> Iterator[Entry]:
+def _plane_entries(rows: list[LoopRow], path: str) -> Iterator[Entry]:
     for _, run in groupby(rows, key=lambda row: row.get("restraint_id")):
         own = list(run)
         atoms = tuple(Alternative((atom,), 0.0, 0.0) for row in own if (atom := _atom(row, 1)))
@@ -66,7 +66,7 @@ def _plane_entries(rows: list[Row], path: str) -> Iterator[Entry]:
             yield Entry(line, own[-1].line, "NEF planes", Statement(atoms, path, line, weight))
 
 
-def _sequence_row(row: Row) -> SequenceRow:
+def _sequence_row(row: LoopRow) -> SequenceRow:
     linking = row.get("linking").lower()
     code = "0" if linking == "dummy" else row.required("sequence_code")
     residue = Residue(
@@ -79,7 +79,7 @@ def _sequence_row(row: Row) -> SequenceRow:
     return SequenceRow(residue, linking, row.line)
 
 
-def _atom(row: Row, k: int) -> Named | None:
+def _atom(row: LoopRow, k: int) -> Named | None:
     """NEF marks a resonance that is not assigned to the molecule by a null, an @ or a #."""
     chain, code, name = (row.get(f"{t}_{k}") for t in ("chain_code", "sequence_code", "atom_name"))
     if not code or not name or "@" in chain + code + name or chain.startswith("#"):

@@ -15,7 +15,7 @@ from molgeom.io.nmr.star.restraints import (
     with_small_xy,
 )
 from molgeom.io.nmr.star.sequences import SequenceRow, add_sequence, residue_code
-from molgeom.io.nmr.star.syntax import Row, Star
+from molgeom.io.nmr.star.syntax import LoopRow, Star
 from molgeom.validation.limits import MOST_RESIDUES
 
 _NO_LINKS = ("hydrog", "ionic", "salt")  # among the types of a bond
@@ -89,7 +89,7 @@ def residue_codes(star: Star) -> dict[tuple[str, str], tuple[str, str]]:
     return {key: (row.residue.chain, row.residue.code) for key, row in _sequence(star).items()}
 
 
-def _atom(sequence: dict[_ResidueKey, SequenceRow], row: Row, k: int) -> Named | None:
+def _atom(sequence: dict[_ResidueKey, SequenceRow], row: LoopRow, k: int) -> Named | None:
     """The author's own names serve where a row has no others."""
     key = _ResidueKey(row.get(f"entity_assembly_id_{k}", "1"), row.get(f"comp_index_id_{k}"))
     if key in sequence:
@@ -132,7 +132,7 @@ def _sequence(star: Star) -> dict[_ResidueKey, SequenceRow]:
     return sequence
 
 
-def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
+def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
     """Read the residues of a file that lists them for the whole assembly."""
     return [
         (_ResidueKey(row.required("entity_assembly_id"), row.required("comp_index_id")), row)
@@ -140,22 +140,22 @@ def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
     ]
 
 
-def _old_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
+def _old_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
     """Read the residues of the first molecule in version 2.1."""
     rows = next((loop.rows for loop in star.loops("residue_seq_code")), [])
     return [
-        (_ResidueKey("1", row.required("residue_seq_code")), Row({"comp_id": label}, row.line))
+        (_ResidueKey("1", row.required("residue_seq_code")), LoopRow({"comp_id": label}, row.line))
         for row in rows
         if (label := row.get("residue_label"))
     ]
 
 
-def _entity_rows(star: Star) -> list[tuple[_ResidueKey, Row]]:
+def _entity_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
     """Read the residues of a file that lists each entity once, however many copies there are."""
     copies = [
         (row.required("id"), row.get("entity_id", "1")) for row in star.rows("entity_assembly")
     ]
-    rows_of_entity: dict[str, list[Row]] = {}
+    rows_of_entity: dict[str, list[LoopRow]] = {}
     for row in star.rows("entity_comp_index"):
         rows_of_entity.setdefault(row.get("entity_id", "1"), []).append(row)
     members = (

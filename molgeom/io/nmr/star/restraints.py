@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from molgeom.core.statements import Alternative, Named, Stated, Statement
 from molgeom.io.nmr.entries import Entry
-from molgeom.io.nmr.star.syntax import Loop, Row
+from molgeom.io.nmr.star.syntax import Loop, LoopRow
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
 # Gives a row's atom k, counted from 1, or None if it is not assigned.
-AtomOf = Callable[[Row, int], Named | None]
+AtomOf = Callable[[LoopRow, int], Named | None]
 # NEF 1.0 and some converters write the x and y of stereo partners in capitals.
 _CAPITAL_XY = re.compile(r"([HCN][A-Z5]\d?)([XY])(?=[\d%*]?$)")
 
@@ -55,7 +55,7 @@ def restraint_entries(
     loop: Loop, tags: RestraintTags, atom_of: AtomOf, path: str, stated: Stated
 ) -> Iterator[Entry]:
     """Read the restraints of one loop, and add to the notes of `stated`."""
-    restraints: dict[str, list[Row]] = {}
+    restraints: dict[str, list[LoopRow]] = {}
     for row in loop.rows:
         restraints.setdefault(row.get(tags.restraint_id, f"line {row.line}"), []).append(row)
     unassigned, loosened = [], []
@@ -98,9 +98,9 @@ def restraint_entries(
             stated.notes.append(f"{path}, line {lines[0]}: {what.format(count)}")
 
 
-def _groups(rows: list[Row], tags: RestraintTags) -> list[list[Row]]:
+def _groups(rows: list[LoopRow], tags: RestraintTags) -> list[list[LoopRow]]:
     """The rows of each group must hold together, and any one group satisfies the restraint."""
-    groups: dict[object, list[Row]] = {}
+    groups: dict[object, list[LoopRow]] = {}
     for place, row in enumerate(rows):
         logic, combination = row.get("member_logic_code").upper(), row.get(tags.combination_id)
         key = place if logic == "OR" else combination or ("all" if logic == "AND" else place)
@@ -108,17 +108,19 @@ def _groups(rows: list[Row], tags: RestraintTags) -> list[list[Row]]:
     return list(groups.values())
 
 
-def _alternative(row: Row, tags: RestraintTags, atom_of: AtomOf, loop: Loop) -> Alternative | None:
+def _alternative(
+    row: LoopRow, tags: RestraintTags, atom_of: AtomOf, loop: Loop
+) -> Alternative | None:
     atoms = [atom_of(row, k) for k in range(1, tags.atom_count + 1)]
     limits = _limits(row, tags, loop.frame.get("potential_type", "").lower())
     return None if None in atoms or not limits else Alternative(tuple(filter(None, atoms)), *limits)
 
 
-def _weight(row: Row) -> float:
+def _weight(row: LoopRow) -> float:
     return row.number("weight", default=1.0)
 
 
-def _limits(row: Row, tags: RestraintTags, potential: str) -> tuple[float, float] | None:
+def _limits(row: LoopRow, tags: RestraintTags, potential: str) -> tuple[float, float] | None:
     """The limits that the list's potential uses. The target ± its uncertainty may stand in."""
     if tags.are_couplings:
         return _coupling_limits(row, tags)
@@ -139,7 +141,7 @@ def _limits(row: Row, tags: RestraintTags, potential: str) -> tuple[float, float
     )
 
 
-def _coupling_limits(row: Row, tags: RestraintTags) -> tuple[float, float] | None:
+def _coupling_limits(row: LoopRow, tags: RestraintTags) -> tuple[float, float] | None:
     """The measured value ± its error. Limits stand in for either."""
     lower, upper = (row.number(tag, math.nan) for tag in (tags.lower, tags.upper))
     target = next((tag for tag in tags.targets if tag in row.values), "")

@@ -32,7 +32,7 @@ OTHER_DATA = "other data"
 
 
 @dataclass(frozen=True)
-class Row:
+class LoopRow:
     """One row of a loop.
 
     Attributes:
@@ -62,7 +62,7 @@ class Row:
 class Loop(NamedTuple):
     """The rows of a loop, and the single values of the save frame around it, by their tags."""
 
-    rows: list[Row]
+    rows: list[LoopRow]
     frame: dict[str, str]
 
 
@@ -71,7 +71,7 @@ class Frame(NamedTuple):
 
     name: str
     values: dict[str, str]
-    rows: Callable[[str], list[Row]]
+    rows: Callable[[str], list[LoopRow]]
 
 
 class _PlacedLoop(NamedTuple):
@@ -146,14 +146,14 @@ class Star:
     def frames(self) -> Iterator[Frame]:
         """Each save frame, whose loops are read only when they are asked for."""
 
-        def rows(frame: gemmi.cif.Block, category: str) -> list[Row]:
+        def rows(frame: gemmi.cif.Block, category: str) -> list[LoopRow]:
             loops = (item for item in frame if item.loop and _category(item) == category)
             return [row for item in loops for row in self._rows_of(item)]
 
         for frame in (item.frame for block in self._document for item in block if item.frame):
             yield Frame(frame.name, _values(frame), partial(rows, frame))
 
-    def rows(self, category: str) -> list[Row]:
+    def rows(self, category: str) -> list[LoopRow]:
         """List the rows of all loops of a category together."""
         return [row for loop in self.loops(category) for row in loop.rows]
 
@@ -169,7 +169,7 @@ class Star:
                 line = item.line_number
                 yield from [Entry(line, line, kind, unused=unused)] * item.loop.length()
 
-    def _rows_of(self, item: gemmi.cif.Item) -> Iterator[Row]:
+    def _rows_of(self, item: gemmi.cif.Item) -> Iterator[LoopRow]:
         tags = list(map(_key, item.loop.tags))
         values, width = item.loop.values, len(tags)
         header_tokens = 1 + width  # the word loop_ and the tags
@@ -177,7 +177,7 @@ class Star:
         for start in range(0, len(values), width):
             cells = zip(tags, values[start : start + width], strict=True)
             given = {tag: gemmi.cif.as_string(cell) for tag, cell in cells if cell not in _NULLS}
-            yield Row(given, lines[start])
+            yield LoopRow(given, lines[start])
 
     def _token_lines(self, first_line: int, count: int) -> list[int]:
         """Find the lines of the next `count` tokens. gemmi gives only the first line of a loop."""

@@ -6,18 +6,18 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.geometry.neighbours import pair_keys
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.method import Task
-from molgeom.solvers.objective.stress import Stress
-from molgeom.solvers.objective.violations import pairs_under_floor
 from molgeom.solvers.published.position.objectives import (
     Flattening,
     Objective,
     SumOfPowers,
     SumOfSquares,
 )
+from molgeom.verdict.violations import pairs_under_floor
 
 FLOOR_ROUNDS = 12
 

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.task import Task
 from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
-from molgeom.solvers.method import Method, Outcome, Task
-from molgeom.solvers.objective.violations import max_violation
+from molgeom.solvers.method import Method, Outcome
 from molgeom.solvers.published.position.local import LocalSearch
 from molgeom.solvers.published.position.starts import PathCompletions
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.validation.errors import InputError
+from molgeom.verdict.violations import max_violation
 
 LARGEST_STRETCH = 1e3
 
 
-class Trial(NamedTuple):
+class LocalMinimum(NamedTuple):
     """The result of one start.
 
     Attributes:
@@ -35,7 +36,7 @@ class Trial(NamedTuple):
     discarded: int = 0
 
 
-def _best(trials: list[Trial]) -> Trial:
+def _best(trials: list[LocalMinimum]) -> LocalMinimum:
     """The trial of least misfit, among those that meet the bounds if any do."""
     return min(trials, key=lambda trial: (trial.unsatisfied, trial.misfit))
 
@@ -110,7 +111,7 @@ class Position(Method):
         )
         return Outcome(best.points, details)
 
-    def _multistart(self, task: Task, search: LocalSearch) -> Iterator[Trial]:
+    def _multistart(self, task: Task, search: LocalSearch) -> Iterator[LocalMinimum]:
         """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""
         completions, starts = PathCompletions(task), self.starts
         if task.start is not None:
@@ -128,7 +129,7 @@ class Position(Method):
 
     def _relaxed(
         self, task: Task, search: LocalSearch, completions: PathCompletions, completed: Floats
-    ) -> Trial:
+    ) -> LocalMinimum:
         """Algorithm 3: minimise in ever higher dimensions, and come back down from each.
 
         As in §6.2, it goes on after a coarse solution, in search of a fine one.
@@ -150,6 +151,6 @@ class Position(Method):
         return _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
 
 
-def _judged(task: Task, search: LocalSearch, points: Floats) -> Trial:
+def _judged(task: Task, search: LocalSearch, points: Floats) -> LocalMinimum:
     unsatisfied = max_violation(task.bounds, points) > task.tolerance
-    return Trial(unsatisfied, search.misfit(points), search.error(points), points)
+    return LocalMinimum(unsatisfied, search.misfit(points), search.error(points), points)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.parallel.threads import Threads
-from molgeom.solvers.objective.stress import Stress
 
 Sparse = csr_array
 

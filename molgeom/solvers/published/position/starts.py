@@ -12,7 +12,7 @@ from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
-from molgeom.solvers.method import Task
+from molgeom.mechanics.task import Task
 
 # The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
 MEAN, DEVIATION = 1.5, 0.3

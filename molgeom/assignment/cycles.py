@@ -1,0 +1,129 @@
+"""Cycles of assigning and folding, and the evidence that they cannot create."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Mask
+from molgeom.assignment.project import Project
+from molgeom.assignment.selection import SURE, Choice, Selector, Strictness
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
+from molgeom.folding.fold import annealed_pool
+from molgeom.folding.restraints.symmetry import is_undivided
+from molgeom.geometry.comparison import rmsd
+from molgeom.geometry.superposition import superposed_models
+from molgeom.mechanics.restraint_terms import distance_term
+from molgeom.optimize.stopping import Clock
+from molgeom.parallel.pool import Pool
+from molgeom.verdict.convergence import FEWEST_MODELS
+from molgeom.verdict.precision import rmsd_to_mean
+
+# Each cycle folds anew from random starts. The next believes its models a little more.
+STRICTNESS = Strictness(1.5, 0.3), Strictness(1.0, 0.1), Strictness(0.6, 0.03), Strictness(0.4, 0.0)
+POOL, KEPT = 16, 7  # models in each cycle
+FIRST_POOL_OF_DIMER = 48  # Only about one start in six shares its peaks out rightly.
+# In Å² for each residue. A model so far above the best has another fold. A dimer whose chains have
+# swapped some helices still meets nearly all peaks, so it shows by much less.
+MOST_EXCESS, MOST_EXCESS_OF_DIMER = 1.0, 0.35
+
+# Jee and Güntert (2003) found runs reliable within such limits. Both lengths are in Å.
+MOST_FIRST_SPREAD, MOST_DRIFT, MOST_DISCARDED = 3.0, 2.5, 0.2
+FEWEST_SHIFTS = 0.75  # of the protons
+LEAST_EXPLAINED = 0.3  # of the peaks off the diagonal; a list of raw peaks has about half
+
+
+class Cycle(NamedTuple):
+    """One round of assigning and folding, judged on the backbone of the final core.
+
+    Attributes:
+        peaks: How many peaks gave a restraint.
+        long_range: How many of those are between residues more than four apart.
+        ambiguous: How many have more than one assignment.
+        spread: The mean RMSD of its models to their mean, in Å.
+        drift: The RMSD of that mean from the final one, in Å.
+    """
+
+    peaks: int
+    long_range: int
+    ambiguous: int
+    spread: float
+    drift: float
+
+
+def run_cycles(
+    selector: Selector, given: Restraints, seed: int, clock: Clock, team: Pool
+) -> tuple[list[Choice], list[Floats]]:
+    """The choice of each cycle, and the (models, n, 3) that each but the last gave."""
+    choices, ensembles, count = [selector.first_choice()], [], len(STRICTNESS) + 1
+    for number, strictness in enumerate(STRICTNESS, 1):
+        restraints, _ = selector.restraints(choices[-1], local=number > 2)
+        guide, part = selector.guide(choices[-1]), clock.within(f"cycle {number} of {count}")
+        size = FIRST_POOL_OF_DIMER if given.symmetric and number == 1 else POOL
+        pool = annealed_pool(restraints, size, seed * count + number, part, team, guide)[:KEPT]
+        # The labels of stereo partners are arbitrary, so each model has them as fits it best.
+        term = distance_term(restraints, molecule_of(given).topology)
+        models = np.array([one.coords[term.stand_ins(one.coords)] for one in pool])
+        excess = MOST_EXCESS_OF_DIMER if given.symmetric else MOST_EXCESS
+        limit = pool[0].score + excess * len(given.residues)
+        good = sum(one.score <= limit for one in pool)
+        ensembles.append(models[: max(good, FEWEST_MODELS)])
+        is_last = number == len(STRICTNESS)
+        choices.append(selector.next_choice(choices[-1], models[:good], strictness, is_last))
+        if clock.expired():
+            break
+    return choices, ensembles
+
+
+def described(
+    selector: Selector, choice: Choice, models: Floats, final: Floats, core: Mask
+) -> Cycle:
+    peaks, counts = np.unique(selector.peaks[choice.rows], return_counts=True)
+    mean, last = (superposed_models(x[:, core]).mean(axis=0) for x in (models, final))
+    far = len(_long_range(selector, choice))
+    return Cycle(
+        len(peaks), far, int(np.sum(counts > 1)), rmsd_to_mean(models[:, core]), rmsd(mean, last)
+    )
+
+
+def doubts(
+    project: Project, selector: Selector, choices: list[Choice], first: Cycle, explained: float
+) -> Iterator[str]:
+    """Later cycles only confirm the first, right or wrong. So it is the first that is judged."""
+    if (complete := project.resonances.completeness) < FEWEST_SHIFTS:
+        yield (
+            f"Only {complete:.0%} of the protons have a shift. Their peaks are then given to "
+            "others, which can make a wrong fold look precise. About 90% are needed."
+        )
+    if is_undivided(project.given):
+        yield (
+            "No restraint is known to join the two chains. A dimer in which they have swapped some "
+            "parts explains the same peaks, so add NOEs from an isotope-filtered spectrum."
+        )
+    if explained < LEAST_EXPLAINED:
+        yield (
+            f"Only {explained:.0%} of the peaks could be assigned. Are the shifts and the peaks of "
+            "the same protein, under the same conditions?"
+        )
+    if first.spread > MOST_FIRST_SPREAD or first.drift > MOST_DRIFT:
+        yield (
+            f"The models of the first cycle lie {first.spread:.1f} Å from their mean, and that "
+            f"{first.drift:.1f} Å from the final one. So the peaks did not show the fold by "
+            "themselves. Complete the shifts, or add dihedrals or known restraints."
+        )
+    sure = _long_range(selector, choices[0])
+    sure = sure[choices[0].qualities[sure] > SURE]
+    discarded = 1 - np.isin(sure, selector.peaks[choices[-1].rows]).sum() / max(len(sure), 1)
+    if discarded > MOST_DISCARDED:
+        yield (
+            f"The fold contradicts {discarded:.0%} of the long-range peaks that the network had "
+            "supported. The molecule may be a dimer, or some shifts may be wrong."
+        )
+
+
+def _long_range(selector: Selector, choice: Choice) -> np.ndarray:
+    """The peaks of which every chosen assignment is."""
+    peaks, rows = selector.peaks[choice.rows], choice.rows
+    is_near = (selector.separations[rows] <= LONGEST_MEDIUM_RANGE) & ~selector.across[rows]
+    return np.setdiff1d(peaks, peaks[is_near])

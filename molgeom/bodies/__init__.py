@@ -1,0 +1,1 @@
+"""Rigid bodies: finding those that exact distances fix, and posing one against others."""

@@ -1,0 +1,154 @@
+"""Branch-and-prune: deciding between the two positions of an atom, or else choosing one.
+
+An atom with three placed neighbours has two positions, and so has each that builds on it. Sooner or
+later an atom has a fourth neighbour, or comes under the floor, and that prunes the tree of choices
+(Lavor, Liberti, Maculan and Mucherino). A position is certain once every branch from its mirror
+image has been pruned.
+"""
+
+import math
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.bodies.crowding import Cells, crowding, penalty
+from molgeom.bodies.growth import FRONTIER_SIZE, PLACED, Growth, grow, record
+from molgeom.bodies.spheres import intersect
+from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
+
+LONGEST_TRIAL = 48  # atoms
+MOST_NODES = 4000  # a search that visits more positions decides nothing
+# A branch is pruned if it misses a distance by so many times the misfit of the placed atoms, since
+# errors grow along a trial; but never by less than this share of `Growth.thinnest`.
+ERROR_GROWTH, LEAST_MISS = 100.0, 1e-5
+CLEAR_MARGIN = 10.0  # by which the surviving branch must stay under that limit
+GUESS_DEPTH = 4  # the choices that a guess looks ahead
+
+
+@kernel
+def decide_frontier(
+    growth: Growth, cells: Cells, depth: int, direction: Floats, most_misfit: float
+) -> int:
+    """Place each atom whose position a search of `depth` choices makes certain, and count them.
+
+    The search pauses once rounding errors have grown beyond `most_misfit`. Past a narrow contact
+    they can grow a billionfold in a thousand atoms, and are then dear to take out.
+    """
+    trial, decided, kept, read = on_stack(LONGEST_TRIAL, np.int64), 0, 0, 0
+    while read < growth.tally[FRONTIER_SIZE]:  # the frontier grows on the way
+        atom, side = as_index(growth.frontier[read]), -1
+        read += 1
+        if growth.counts[atom, 0] < 0:
+            continue
+        if growth.misfit[0] <= most_misfit:
+            side = _certain_side(
+                growth, cells, trial[: _plan(growth, trial, atom, depth)], direction
+            )
+        if side < 0:
+            growth.frontier[kept] = atom
+            kept += 1
+        else:
+            growth.misfit[0] = max(growth.misfit[0], intersect(growth, atom, direction, side)[0])
+            record(growth, atom)
+            decided += 1 + grow(growth, len(growth.coords), most_misfit)
+    growth.tally[FRONTIER_SIZE] = kept
+    return decided
+
+
+@kernel
+def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
+    """Place an atom at the least crowded of the positions that fit best.
+
+    The rows of `directions` are random vectors, each of which gives two positions. Returns by how
+    much the chosen one misses its distances and the floor.
+    """
+    trial, certain = on_stack(LONGEST_TRIAL, np.int64), -1
+    if growth.counts[atom, 0] >= len(growth.axes):
+        length = _plan(growth, trial, atom, GUESS_DEPTH)
+        certain = _certain_side(growth, cells, trial[:length], directions[0])
+    best, least = max(certain, 0), math.inf
+    for choice in range(2 * len(directions) if certain < 0 else 0):
+        miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
+        value = miss**2 + penalty(growth, cells, atom, trial[:0])
+        if value < least - (LEAST_MISS * growth.thinnest) ** 2 / 1e3:
+            best, least = choice, value
+        if has_two and choice:
+            break
+    miss = intersect(growth, atom, directions[best // 2], best % 2)[0]
+    miss = max(miss, math.sqrt(abs(crowding(growth, cells, atom, trial[:0])[0])))
+    record(growth, atom)
+    return miss
+
+
+@subroutine
+def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
+    """List `first` and atoms to place after it, with up to `depth` choices, and count them.
+
+    Each is the neighbour of those before it that has most support, and then the one whose own
+    neighbours have most, because that brings the next fourth distance soonest.
+    """
+    starts, neighbours, counts = growth.starts, growth.neighbours, growth.counts
+    dim, atom, length, choices = len(growth.axes), first, 0, 0
+    while atom >= 0 and length < len(trial):
+        choices += counts[atom, 0] == dim
+        if choices > depth:
+            break
+        trial[length] = atom
+        length += 1
+        counts[atom, 0] += PLACED
+        for link in range(starts[atom], starts[atom + 1]):
+            counts[neighbours[link], 0] += 1
+        atom, most_support, most_promise = -1, dim, -1
+        for k in range(length):
+            for link in range(starts[trial[k]], starts[trial[k] + 1]):
+                other, promise = neighbours[link], 0
+                if counts[other, 0] >= most_support:
+                    for onward in range(starts[other], starts[other + 1]):
+                        promise += min(max(counts[neighbours[onward], 0], 0), dim) ** 4
+                    if counts[other, 0] > most_support or promise > most_promise:
+                        atom, most_support, most_promise = other, counts[other, 0], promise
+    for k in range(length):
+        counts[trial[k], 0] -= PLACED
+        for link in range(starts[trial[k]], starts[trial[k] + 1]):
+            counts[neighbours[link], 0] -= 1
+    return length
+
+
+@subroutine
+def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) -> int:
+    """The only side of the first atom from which some branch survives to the last; else −1."""
+    limit = max(ERROR_GROWTH * growth.misfit[0], LEAST_MISS * growth.thinnest)
+    sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
+    survivor, support = -1, growth.counts[:, 0]
+    for side in range(2):
+        sides[0], level, found = side, 0, limit
+        for _ in range(MOST_NODES):
+            miss, _, has_two = intersect(growth, trial[level], direction, sides[level])
+            if not has_two:
+                break
+            if miss <= limit and cells.floor:
+                intrusion, _ = crowding(growth, cells, trial[level], trial[:level])
+                miss = math.inf if intrusion > limit**2 else miss
+            if miss <= limit:
+                misses[level] = max(miss, misses[level - 1]) if level else miss
+                if level == len(trial) - 1:
+                    found = misses[level]
+                    break
+                support[trial[level]] += PLACED
+                level += 1
+                sides[level] = 0
+                continue
+            while level and sides[level]:  # back to the last atom with a side left to try
+                level -= 1
+                support[trial[level]] -= PLACED
+            if not level:
+                found = math.inf
+                break
+            sides[level] = 1
+        for k in range(level):
+            support[trial[k]] -= PLACED
+        if found < math.inf:
+            if survivor >= 0 or found > limit / CLEAR_MARGIN:
+                return -1
+            survivor = side
+    return survivor

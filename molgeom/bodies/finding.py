@@ -1,0 +1,158 @@
+"""Finding the rigid bodies: growing one from every seed, and merging those that fit one way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from molgeom.arrays import Ints, Mask
+from molgeom.bodies.builder import Builder
+from molgeom.bodies.joining import join_if_certain
+from molgeom.bodies.nucleus import FEWEST_ATOMS, nucleus_at
+from molgeom.core.bounds import Bounds
+from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.frames import Body
+from molgeom.mechanics.task import EXACT, Task
+
+# A pair is not built on if it is wider, or lighter, than these multiples of the median.
+WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01
+BARELY_SOLID = 1e-5  # of `Task.scale`; a sheet that is rougher than this is built in space
+# Nuclei are sought until so many tries in a row have failed, among atoms that no large body has.
+NUCLEUS_PATIENCE = 4
+
+
+def sharpest_distances(task: Task) -> Adjacency:
+    """The midpoints of intervals, without those far wider or lighter than most."""
+    bounds = task.bounds
+    if bounds.exact and bounds.weights is None:
+        return task.graph
+    widths = bounds.upper - bounds.lower
+    sharp = np.isfinite(widths)
+    sharp &= widths <= WIDEST_INTERVAL * np.median(widths[sharp]) + EXACT * task.scale
+    if bounds.weights is not None:
+        sharp &= bounds.weights >= LIGHTEST_WEIGHT * np.median(bounds.weights[sharp])
+    return midpoints(bounds, sharp)
+
+
+def midpoints(bounds: Bounds, chosen: Mask | None = None) -> Adjacency:
+    """The graph of the midpoints of the chosen intervals; by default, of all finite ones."""
+    chosen = np.isfinite(bounds.upper) if chosen is None else chosen
+    return Adjacency.of(bounds.n, bounds.pairs[chosen], (bounds.lower + bounds.upper)[chosen] / 2)
+
+
+def find_bodies(
+    task: Task, graph: Adjacency, first_only: bool = False, branch: bool = True
+) -> list[Body] | None:
+    """The rigid bodies of the distances in `graph`, the largest first. They may share atoms.
+
+    Without `branch`, a body grows by trilateration alone. Returns None if the distances turn out
+    not to be those of any structure.
+    """
+    builder, bodies = Builder(task, graph, task.dim), []
+    found = np.zeros(graph.n, dtype=bool)
+    for count, corner in enumerate(_best_connected_first(graph.degrees, task.dim)):
+        if found[corner]:
+            continue
+        builder.begin(corner)
+        if builder.size > task.dim or builder.size == graph.n:
+            (builder.extend if branch else builder.trilaterate)()
+            if builder.is_hopeless:
+                return None
+            bodies.append(builder.body())
+            found[bodies[-1].atoms] = True
+        elif not count and (flat := _flat_body(builder, corner)):
+            return [flat]
+        if first_only or builder.size == graph.n or task.clock.expired():
+            return _merged(builder, bodies)
+    return with_nuclei(builder, _merged(builder, bodies))
+
+
+def with_nuclei(builder: Builder, bodies: list[Body]) -> list[Body]:
+    """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
+    task, graph, failures = builder.task, builder.graph, 0
+    while failures < NUCLEUS_PATIENCE and builder.noise <= EXACT * task.scale:
+        chances = np.maximum(graph.degrees - 2 * task.dim, 0.0)
+        for body in bodies:
+            chances[body.atoms] *= len(body.atoms) <= 2 * (task.dim + 1)
+        if np.count_nonzero(chances) < FEWEST_ATOMS // 3 or task.clock.expired():
+            break
+        failures += 1
+        centre = task.rng.choice(graph.n, p=chances / chances.sum())
+        if nucleus := nucleus_at(task, graph, centre):
+            builder.begin(nucleus)
+            builder.extend()
+            if builder.misfit <= EXACT * task.scale:
+                bodies = _merged(builder, [*bodies, builder.body()])
+                if np.count_nonzero(chances[nucleus.atoms]) >= len(nucleus.atoms) / 2:
+                    failures = 0
+    return bodies
+
+
+def _best_connected_first(degrees: Ints, dim: int) -> Iterator[int]:
+    yield int(degrees.argmax())  # usually the only seed, so the others are sorted later
+    yield from np.argsort(-degrees, kind="stable")[1 : np.count_nonzero(degrees >= dim)].tolist()
+
+
+def _flat_body(seeded: Builder, corner: int) -> Body | None:
+    """All atoms as one body, if a simplex fell short of its vertices because they are flat."""
+    task, graph = seeded.task, seeded.graph
+    if seeded.growth.support.max() < seeded.size:
+        return None
+    span = max(seeded.size - 1, 1)
+    for builder in (
+        Builder(task, graph, span),
+        Builder(task, graph, task.dim, thinnest=BARELY_SOLID),
+    ):
+        builder.begin(corner)
+        builder.trilaterate()
+        if builder.size == graph.n and builder.misfit <= EXACT * task.scale:
+            atoms, coords, misfit = builder.body()
+            return Body(atoms, np.pad(coords, ((0, 0), (0, task.dim - coords.shape[1]))), misfit)
+    return None
+
+
+class Neighbours:
+    """Which of some bodies touch the placed atoms."""
+
+    def __init__(self, bodies: list[Body]) -> None:
+        self._atoms = np.concatenate([body.atoms for body in bodies])
+        self._starts = np.cumsum([0, *(len(body.atoms) for body in bodies[:-1])])
+
+    def count(self, builder: Builder) -> tuple[Ints, Ints]:
+        """For each body, its atoms that are not placed, and their links to those that are."""
+        support = builder.growth.support[self._atoms]
+        rest = np.add.reduceat(support >= 0, self._starts, dtype=np.int64)
+        return rest, np.add.reduceat(np.maximum(support, 0), self._starts)
+
+
+def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
+    """Each body takes in those that it leaves only one pose, and whatever those fix in turn."""
+    task, dim = builder.task, builder.task.dim
+    bodies = sorted(bodies, key=lambda body: -len(body.atoms))
+    if len(bodies) < 2:
+        return bodies
+    merged: list[Body] = []
+    neighbours, waiting = Neighbours(bodies), np.ones(len(bodies), dtype=bool)
+    freedoms = dim * (dim + 1) // 2
+    for number, body in enumerate(bodies):
+        if not waiting[number]:
+            continue
+        waiting[number], tried = False, np.zeros(len(bodies), dtype=np.int64)
+        if len(body.atoms) > 2 * (dim + 1):  # branch-and-prune has tried all that a smaller can
+            builder.begin(body)
+            while not task.clock.expired():
+                rest, links = neighbours.count(builder)
+                waiting &= rest > 0
+                hopeful = (
+                    (waiting | (builder.size > len(body.atoms))) & (links > tried) & (rest > 1)
+                )
+                if (links * hopeful).max() <= freedoms:
+                    break
+                other = (links * hopeful).argmax()
+                tried[other] = links[other]
+                if join_if_certain(builder, bodies[other]):
+                    builder.extend()
+            if builder.size > len(body.atoms) and not builder.is_hopeless:
+                body = builder.body()
+                merged = [m for m in merged if (builder.growth.support[m.atoms] >= 0).any()]
+        merged.append(body)
+    return sorted(merged, key=lambda body: -len(body.atoms))

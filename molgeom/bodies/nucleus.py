@@ -1,0 +1,105 @@
+"""A first rigid body where the graph is too sparse for a simplex to grow.
+
+A patch is laid out roughly, and its least strained part is fitted to rounding error. A self-stress
+of that part is a set of tensions in its links that leaves every atom in equilibrium. In general
+position, any other solution is in equilibrium under the same tensions (Connelly, 2005). So where
+all such equilibria are affine images of this one, the shape is certain.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, triu
+from scipy.sparse.csgraph import dijkstra, laplacian
+
+from molgeom.arrays import TINY, Floats, Ints, product
+from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.rigidity import damped_inverse, rigidity_matrix
+from molgeom.mechanics.flattening import flattened, landmark_start
+from molgeom.mechanics.frames import Body
+from molgeom.mechanics.gauss_newton import gauss_newton
+from molgeom.mechanics.task import ROUNDING, Task
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.optimize.stopping import StoppingRule
+
+PATCH_ATOMS, PATCH_RULE = 350, StoppingRule(stall=0.02, iterations=200)
+SMOOTHING_ROUNDS = 3  # the links over which strain is averaged, to find where there is least
+# With eight links an atom, a part must be about this large for its links to outnumber its freedoms.
+FEWEST_ATOMS, MOST_ATOMS = 80, 200
+# Each fit leaves out the atom that was most strained in the one before. If a few trapped atoms
+# cause the strain, so many fits soon halve it. Errors in the data do not go away like that.
+MOST_FITS, FITS_TO_HALVE = 12, 3
+# An eigenvalue of the stress matrix is zero under this share of the largest, and an equilibrium of
+# unit length is affine at an atom if it departs by less than the second number.
+ZERO_EIGENVALUE, ZERO_DEPARTURE = 1e-9, 1e-6
+
+
+def nucleus_at(task: Task, graph: Adjacency, centre: int) -> Body | None:
+    """A body near an atom, or None if this try finds none."""
+    paths = dijkstra(graph.matrix(), indices=[centre])[0]
+    patch = np.argsort(paths, kind="stable")[: min(PATCH_ATOMS, np.isfinite(paths).sum())]
+    links = graph.matrix()[patch][:, patch]
+    if not len(_overdetermined(links, np.arange(len(patch)), task.dim)):
+        return None
+    coords, atoms = _calmest_part(task, links)
+    values: list[float] = []
+    while len(values) < MOST_FITS and len(atoms := _overdetermined(links, atoms, task.dim)):
+        stress = _stress_of(links[atoms][:, atoms])
+        target = len(stress.pairs) * (ROUNDING * task.scale) ** 2
+        coords[atoms], value = gauss_newton(stress, coords[atoms], target, task.clock)
+        if value <= target:
+            certain = atoms[_certain_atoms(coords[atoms], stress.pairs, task.rng)]
+            return Body(patch[certain], coords[certain]) if len(certain) else None
+        values.append(value)
+        if len(values) > FITS_TO_HALVE and 2 * value > values[-1 - FITS_TO_HALVE]:
+            break
+        atoms = np.delete(atoms, _strain(stress, coords[atoms]).argmax())
+    return None
+
+
+def _calmest_part(task: Task, links: "csr_array[np.float64]") -> tuple[Floats, Ints]:
+    """Rough coordinates of a patch, and some atoms where it is well linked and least strained."""
+    graph = Adjacency(links.indptr.astype(np.int64), links.indices, links.data)
+    task, stress = replace(task, graph=graph, clock=task.clock.quiet()), _stress_of(links)
+    coords = flattened(task, stress, landmark_start(task, task.rng.random() / 2), PATCH_RULE)
+    coords, _ = stress.minimised(coords, PATCH_RULE, task.clock, task.threads)
+    strain, spare = _strain(stress, coords), np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
+    for _ in range(SMOOTHING_ROUNDS):
+        strain, spare = product(links.sign(), strain), product(links.sign(), spare)
+    squares = np.square(coords - coords[np.argmax(spare**2 / (strain + TINY**0.5))]).sum(axis=1)
+    return coords, np.argsort(squares, kind="stable")[: task.rng.integers(FEWEST_ATOMS, MOST_ATOMS)]
+
+
+def _stress_of(links: "csr_array[np.float64]") -> Stress:
+    once = triu(links).tocoo()
+    pairs = np.column_stack(once.coords).astype(np.int64)
+    return Stress(links.shape[0], pairs, once.data, once.data, np.ones(len(pairs)))
+
+
+def _strain(stress: Stress, coords: Floats) -> Floats:
+    values = np.repeat(stress.term_values(coords), 2)
+    return np.bincount(stress.pairs.ravel(), values, stress.n).astype(float)
+
+
+def _overdetermined(links: "csr_array[np.float64]", atoms: Ints, dim: int) -> Ints:
+    """The atoms with over `dim` links among themselves, if those outnumber their coordinates."""
+    while ((degrees := np.diff(links[atoms][:, atoms].indptr)) <= dim).any():
+        atoms = atoms[degrees > dim]
+    return atoms if degrees.sum() > 2 * dim * len(atoms) else atoms[:0]
+
+
+def _certain_atoms(coords: Floats, pairs: Ints, rng: np.random.Generator) -> Ints:
+    """The atoms that are affine, in every equilibrium, with those under most tension."""
+    (n, dim), jacobian = coords.shape, rigidity_matrix(coords, pairs)
+    inverse, forces = damped_inverse(jacobian), rng.standard_normal(len(pairs))
+    for _ in range(3):  # each pass takes out what the damping left of the last
+        forces -= product(jacobian, inverse(product(jacobian.T, forces)))
+    tensions = forces / np.linalg.norm(np.subtract(*coords[pairs.T]), axis=1)
+    matrix = csr_array((tensions, pairs.T), (n, n)).toarray()
+    values, vectors = np.linalg.eigh(np.asarray(laplacian(matrix + matrix.T)))
+    equilibria = vectors[:, np.abs(values) < ZERO_EIGENVALUE * np.abs(values).max()]
+    affine = np.column_stack([coords - coords.mean(axis=0), np.ones(n)])
+    tense = np.argsort(-np.bincount(pairs.ravel(), np.repeat(forces**2, 2), n))[: 3 * (dim + 1)]
+    departures = affine @ np.linalg.lstsq(affine[tense], equilibria[tense])[0] - equilibria
+    certain = np.flatnonzero(np.linalg.norm(departures, axis=1) < ZERO_DEPARTURE)
+    return certain if np.isin(tense, certain).all() else certain[:0]

@@ -1,0 +1,207 @@
+"""A distance matrix, a contact map or a distogram, with a sequence, to `Restraints`."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from molgeom.arrays import Floats, Ints
+from molgeom.core.residue_map import MapKind, PairEnergies, ResidueMap
+from molgeom.core.restraints import DistanceRestraint, Restraints
+from molgeom.folding.restraints import map_energies
+from molgeom.folding.restraints.chains import buildable
+from molgeom.folding.restraints.map_rows import atom_of, row_atoms, sequence_for, with_steps
+from molgeom.folding.restraints.matching import resolved
+from molgeom.folding.restraints.secondary import usual_dihedrals
+from molgeom.io.maps.content import MapContent
+from molgeom.io.maps.files import read_content, read_secondary_structure
+from molgeom.io.text.files import FilePath, blaming
+from molgeom.validation.arguments import as_amount
+from molgeom.validation.errors import InputError
+
+CONTACT_CUTOFF = 8.0  # Å, by CASP's convention
+LEAST_SHOWN, LIKELY = 0.1, 0.5  # probabilities of a contact
+# So many of the surest contacts for each residue shape the start, but at least all the likely ones.
+FEWEST_SUREST, MOST_SUREST = 0.8, 6.0
+# A 0/1 map is taken for true if it has this share of the neighbours, which predictions leave out,
+# and if its contacts are as many as those of a folded protein.
+LEAST_NEIGHBOURS, FEWEST_TRUE_CONTACTS = 0.9, 3.0
+FARTHEST_PREDICTED = 20.0  # Å
+
+
+def read_map(
+    path: FilePath,
+    sequence: FilePath | None = None,
+    bin_edges: ArrayLike | None = None,
+    *,
+    secondary: FilePath | None = None,
+    atoms: str | None = None,
+    cutoff: float = CONTACT_CUTOFF,
+) -> Restraints:
+    """Read a map with a row for each residue, whose kind is recognised by its content.
+
+    Args:
+        path: A matrix of distances, of 0 and 1, of probabilities or of couplings, as text or .npy;
+            a list from CASP, PSICOV or EVcouplings; or a distogram in .npy or .npz.
+        sequence: A FASTA, .seq or structure file, or the letters themselves. The rows run through
+            its chains in turn. A list that names its residues needs none.
+        bin_edges: The (bins − 1,) distances between the bins of a distogram, in Å. Those of
+            AlphaFold, trRosetta, DeepDist and CASP are known by their number.
+        secondary: A file with H, E or C for each residue, or PSIPRED's table.
+        atoms: "CA" or "CB", if the rows do not stand for the atoms that the notes name.
+        cutoff: The distance under which residues are in contact, in Å, unless the file gives it.
+
+    Returns:
+        The sequence with all its atoms and the potentials of the map, ready for `fold`.
+
+    >>> from pathlib import Path
+    >>> _ = Path("contacts.rr").write_text("AVLKGEWTAL\\n1 10 0 8 0.9\\n2 9 0 8 0.8\\n")
+    >>> read_map("contacts.rr")
+    <Restraints: 10 residues, 2 distances, 0 dihedrals>
+    """
+    cutoff, source = as_amount(cutoff, "cutoff", positive=True), os.fspath(path)
+    content = read_content(path, bin_edges)
+    with blaming(path):
+        stated, content = sequence_for(content, sequence)
+    (atom, reason), size = atom_of(content, atoms), len(stated.residues)
+    kind = _kind_of(content, size)
+    if kind is MapKind.DISTANCES:
+        is_step, steps = np.ptp(content.pairs, axis=1) == 1, np.full(size, np.nan)
+        steps[content.pairs[is_step, 1]] = content.values[is_step]
+        stated.residues = with_steps(stated.residues, steps, atom)
+    stated.notes += [f"{source}: {note}" for note in (f"read as {kind}", *content.notes, reason)]
+    bare = resolved(buildable(stated), may_shift=False)
+
+    if content.form == "distance":
+        content = _without_plateau(content, kind)
+    elif content.form != "bins" and content.limits is not None:
+        cutoff = float(np.min(content.limits[:, 1], initial=np.inf))
+    probabilities = _contact_probabilities(content, kind, cutoff, size)
+    energies = _energies(content, kind, probabilities, cutoff, size)
+    if not len(energies.pairs):
+        raise InputError("the map says nothing about any two residues that are apart", path)
+    shown = probabilities >= LEAST_SHOWN
+    found = ResidueMap(
+        kind=kind,
+        source=source,
+        atoms=row_atoms(bare.atoms, atom),
+        energies=energies,
+        contacts=content.pairs[shown],
+        probabilities=probabilities[shown],
+        cutoff=cutoff,
+    )
+    states = read_secondary_structure(secondary) if secondary else _helices(found, size)
+    if len(states) != size:
+        raise InputError(f"has {len(states):,} residues, but the sequence has {size:,}", secondary)
+    return replace(
+        bare,
+        distances=(*bare.distances, *_surest(found, content, probabilities)),
+        dihedrals=tuple(usual_dihedrals(bare, states, os.fspath(secondary or path))),
+        map=found,
+    )
+
+
+def _kind_of(content: MapContent, size: int) -> MapKind:
+    if content.form == "bins":
+        return MapKind.DISTOGRAM
+    if content.form == "distance":
+        is_true = content.is_clean and _is_euclidean(content, size)
+        return MapKind.DISTANCES if is_true else MapKind.PREDICTED_DISTANCES
+    neighbours = int(np.count_nonzero(np.ptp(content.pairs, axis=1) == 1))
+    is_whole = neighbours >= LEAST_NEIGHBOURS * (size - 1)
+    is_true = (
+        content.form == "flag" and is_whole and len(content.pairs) >= FEWEST_TRUE_CONTACTS * size
+    )
+    return MapKind.CONTACTS if is_true else MapKind.PREDICTED_CONTACTS
+
+
+def _is_euclidean(content: MapContent, size: int) -> bool:
+    """Whether stretches of five residues lie in three dimensions, to within rounding."""
+    rows = np.flatnonzero(np.ptp(content.pairs, axis=1) < 5)
+    band = np.full((size, 5), np.nan)
+    band[content.pairs[rows, 0], np.ptp(content.pairs[rows], axis=1)] = content.values[rows] ** 2
+    band[:, 0], (i, j) = 0.0, np.indices((5, 5))
+    squares = band[np.arange(size - 4)[:, None, None] + np.minimum(i, j), abs(i - j)]
+    squares, centring = squares[~np.isnan(squares).any(axis=(1, 2))], np.eye(5) - 1 / 5
+    flat = np.linalg.eigvalsh(-centring @ squares @ centring / 2)[:, :2]
+    return not len(flat) or bool(np.median(np.abs(flat).max(axis=1)) < 0.5)  # in Å²
+
+
+def _without_plateau(content: MapContent, kind: MapKind) -> MapContent:
+    """Where distances level off, those near the top mean only that a pair is far apart."""
+    top, is_true = content.values.max(), kind is MapKind.DISTANCES
+    margin = 1e-3 if is_true else 1.0
+    is_level = np.mean(content.values > top - margin) > 0.05
+    limit = min(top - margin if is_level else np.inf, np.inf if is_true else FARTHEST_PREDICTED)
+    near = content.values < limit
+    return replace(content, pairs=content.pairs[near], values=content.values[near])
+
+
+def _contact_probabilities(content: MapContent, kind: MapKind, cutoff: float, size: int) -> Floats:
+    values = content.values
+    if content.form == "bins" and content.limits is not None:
+        return np.asarray(values[:, :-1] @ (content.limits < cutoff + 0.1))
+    if content.form == "distance":
+        return np.asarray(values < cutoff if kind.is_true else expit(cutoff - values), dtype=float)
+    if content.form == "score":
+        return map_energies.probabilities_by_rank(content.pairs, values, size)
+    return (
+        values * map_energies.BEST_PRECISION
+        if content.form == "flag" and not kind.is_true
+        else values
+    )
+
+
+def _energies(
+    content: MapContent, kind: MapKind, probabilities: Floats, cutoff: float, size: int
+) -> PairEnergies:
+    pairs, values = content.pairs, content.values
+    if kind is MapKind.DISTOGRAM and content.limits is not None:
+        return map_energies.of_distogram(pairs, values, content.limits, size)
+    if kind is MapKind.DISTANCES:
+        return map_energies.of_true_distances(pairs, values, size)
+    if kind is MapKind.PREDICTED_DISTANCES:
+        return map_energies.of_predicted_distances(pairs, values, size)
+    if kind is MapKind.CONTACTS:
+        return map_energies.of_true_contacts(pairs, cutoff, size)
+    return map_energies.of_predicted_contacts(pairs, probabilities, _cutoffs(content, cutoff), size)
+
+
+def _cutoffs(content: MapContent, cutoff: float) -> Floats:
+    if content.form == "bins" or content.limits is None:
+        return np.full(len(content.pairs), cutoff)
+    return content.limits[:, 1]
+
+
+def _surest(
+    found: ResidueMap, content: MapContent, probabilities: Floats
+) -> Iterator[DistanceRestraint]:
+    size, uppers = len(found.atoms), _cutoffs(content, found.cutoff)
+    merits = probabilities * (np.ptp(content.pairs, axis=1) > (2 if found.kind.is_true else 4))
+    lowers = np.zeros(len(uppers))
+    if found.kind is MapKind.DISTANCES:  # A 0/1 map has no others, but here longer ones help.
+        lowers = uppers = content.values
+        merits = (np.ptp(content.pairs, axis=1) > 2) / uppers
+    count = np.clip(np.sum(merits > LIKELY), FEWEST_SUREST * size, MOST_SUREST * size)
+    count = MOST_SUREST * size if found.kind.is_true else count
+    rows = np.argsort(-merits, kind="stable")[: int(count)]
+    for row in rows[merits[rows] > 0].tolist():
+        i, j = content.pairs[row].tolist()
+        ends = (int(found.atoms[i]),), (int(found.atoms[j]),)
+        source = f"{found.source}, residues {i + 1} and {j + 1}"
+        yield DistanceRestraint((ends,), float(lowers[row]), float(uppers[row]), source=source)
+
+
+def _helices(found: ResidueMap, size: int) -> str:
+    """H where each residue of a turn likely touches the third and the fourth after it."""
+    if found.kind is MapKind.DISTANCES:
+        return "C" * size
+    turns = np.zeros((2, size), dtype=bool)
+    likely: Ints = found.contacts[found.probabilities > LIKELY]
+    for row, separation in enumerate((3, 4)):
+        turns[row, likely[np.ptp(likely, axis=1) == separation, 0]] = True
+    inside = np.convolve(turns.all(axis=0), np.ones(4))[:size] >= 3
+    return "".join(np.where(np.roll(inside, 1) | inside, "H", "C"))

@@ -1,1 +1,0 @@
-"""From a sequence and NMR restraints to an ensemble."""

@@ -1,1 +1,0 @@
-"""How well models meet their restraints, and each other."""

@@ -1,1 +1,0 @@
-"""Annealing a pool of models, and keeping the best."""

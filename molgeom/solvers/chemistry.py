@@ -1,0 +1,160 @@
+"""What atoms' names add to the bounds: bond geometry, planar groups, chiral centres and contacts.
+
+The user's bounds always win, so nothing is added that a bound contradicts or already says.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.molecule.from_bounds import limits_on, names_are_plausible, topology_within
+from molgeom.chemistry.molecule.radii import contact_distances
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
+from molgeom.core.bounds import Bounds
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.torsions import signed_volumes
+from molgeom.mechanics.frames import Body, within_one
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.mechanics.terms.volumes import SignedVolumes
+from molgeom.verdict.faults import ODD_BOND, OVERLAP
+from molgeom.verdict.violations import worst_at_atoms
+
+# Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
+# from the ideal at no cost: about its scatter in crystal structures.
+BOND_WEIGHT, BOND_SLACK = 4.0, 0.02
+ANGLE_WEIGHT, ANGLE_SLACK = 2.0, 0.05
+RING_WEIGHT, RING_SLACK = 1.0, 0.05
+# Volumes are in Å³. Three bonds to heavy atoms span about 2.5, and three to hydrogens about 1.
+CHIRAL_WEIGHT = 0.2
+PROCHIRAL_WEIGHT, LEAST_PROCHIRAL_VOLUME = 0.2, 0.5
+PLANE_WEIGHT, PLANE_SLACK = 0.1, 0.2
+
+
+class Emphasis(NamedTuple):
+    """How much the terms of chemistry count, as factors on their weights."""
+
+    geometry: float  # on bonds, angles and planar groups
+    slack: float  # on how far those may lie from the ideal at no cost
+    chirality: float
+    chiral_volume: float  # the least that a centre must span, in Å³
+    repulsion: float
+    atom_size: float  # on the distances at which repulsion sets in
+
+
+FULL = Emphasis(
+    geometry=1.0, slack=1.0, chirality=1.0, chiral_volume=1.5, repulsion=1.0, atom_size=0.95
+)
+NO_CONTACTS = FULL._replace(repulsion=0.0)
+
+
+class Chemistry:
+    """The terms that the names of one component imply.
+
+    Attributes:
+        ideal: Bounds on the distances along bonds, across angles and within aromatic rings.
+        centres: (k, 4) chiral centres, as from `chiral_centres`.
+        close_pairs: (k, 2) atoms whose upper bound is shorter than their contact distance.
+    """
+
+    def __init__(self, bounds: Bounds, topology: Topology, bodies: list[Body], held: Ints) -> None:
+        """The `bodies` keep their own geometry. They come largest first, in their natural hands.
+
+        `held` has (n,) each atom's body among those that only move as a whole, or −1.
+        """
+        self.topology, self._owner = topology, np.full(bounds.n, -1)
+        shapes = np.zeros((bounds.n, 3))
+        for number, body in reversed(list(enumerate(bodies))):
+            self._owner[body.atoms], shapes[body.atoms] = number, body.coords
+        ideal, centres = _ideal_distances(bounds, topology), chiral_centres(topology.atoms)
+        ideal = ideal.only(~within_one(held, ideal.pairs))
+        # A few distances may fix a bond for certain, and yet leave a descent stuck far from it.
+        errors = pair_distances(shapes, ideal.pairs) - (ideal.lower + ideal.upper) / 2
+        errors *= within_one(self._owner, ideal.pairs)
+        self.ideal = replace(ideal, lower=ideal.lower + errors, upper=ideal.upper + errors)
+        self._planes = topology.planes[~within_one(self._owner, topology.planes)]
+        # A body's natural centres stay, since they hold it in its hand.
+        demanded = within_one(self._owner, centres) & (signed_volumes(*shapes[centres.T]) < 0)
+        self.centres = centres[~demanded]
+        types, distances = contact_distances(topology)
+        self.close_pairs = bounds.pairs[bounds.upper < distances[tuple(types[bounds.pairs].T)]]
+        self._contacts = Contacts(
+            topology, exempt=self.close_pairs, bodies=self._owner if bodies else None
+        )
+
+    @classmethod
+    def of(
+        cls, task: Task, bodies: list[Body], held: Ints, coords: Floats | None
+    ) -> "Chemistry | None":
+        """None if the names say nothing about this task. `coords` are as in `topology_within`."""
+        if task.bounds.atoms is None or task.dim != 3:
+            return None
+        topology = topology_within(task.bounds, task.bounds.atoms, coords)
+        plausible = names_are_plausible(task.bounds, topology)
+        return cls(task.bounds, topology, bodies, held) if plausible else None
+
+    def misses_a_link(self, bounds: Bounds, coords: Floats) -> bool:
+        """Whether these (n, 3) coordinates show a link that the bounds alone did not."""
+        linked = topology_within(bounds, self.topology.atoms, coords).linked
+        return bool((linked & ~self.topology.linked).any())
+
+    def in_natural_hand(self, coords: Floats) -> Floats:
+        return natural_hand(coords, self.topology.atoms, np.zeros(len(coords), np.int64)).coords
+
+    def inverted(self, coords: Floats) -> Ints:
+        """The chiral atoms that have the wrong hand."""
+        return self.centres[signed_volumes(*coords[self.centres.T]) < 0, 0]
+
+    def faults(self, coords: Floats) -> Floats:
+        """(n,) the size, in Å, of each atom's odd bond or angle, overlap or inversion; or 0."""
+        n, close = len(coords), self._contacts.overlapping(coords, OVERLAP)
+        heavy = self.topology.known & ~self.topology.atoms.is_hydrogen
+        close = close[heavy[close].all(axis=1) & ~within_one(self._owner, close)]
+        worst = worst_at_atoms(n, self.ideal.pairs, np.abs(self.ideal.violations(coords)), ODD_BOND)
+        worst[close] = worst[self.inverted(coords)] = 2 * ODD_BOND
+        return worst
+
+    def added_to(
+        self, stress: Stress, emphasis: Emphasis, tetrahedra: Ints | None = None
+    ) -> Stress:
+        """A stress with these terms too, and with a hand for any (k, 4) prochiral `tetrahedra`."""
+        geometry, slack, chirality, chiral_volume, repulsion, atom_size = emphasis
+        ideal, flat = self.ideal, slack * PLANE_SLACK
+        widening = (slack - 1) * (ideal.upper - ideal.lower) / 2
+        volumes = [
+            SignedVolumes.alike(self.centres, chiral_volume, np.inf, chirality * CHIRAL_WEIGHT),
+            SignedVolumes.alike(self._planes, -flat, flat, geometry * PLANE_WEIGHT),
+        ]
+        if tetrahedra is not None:
+            weight = chirality * PROCHIRAL_WEIGHT
+            volumes.append(SignedVolumes.alike(tetrahedra, LEAST_PROCHIRAL_VOLUME, np.inf, weight))
+        lower, upper = ideal.lower - widening, ideal.upper + widening
+        return replace(
+            stress.extended(ideal.pairs, lower, upper, geometry * ideal.weights),
+            volumes=SignedVolumes.joined(volumes),
+            contacts=self._contacts.shrunk(atom_size) if repulsion else None,
+            contact_weight=repulsion,
+        )
+
+
+def _ideal_distances(bounds: Bounds, topology: Topology) -> Stress:
+    columns: list[tuple[Ints, Floats, Floats, Floats]] = []
+    for (pairs, lengths), slack, weight in (
+        (topology.ideal_distances(lambda template: template.bonds), BOND_SLACK, BOND_WEIGHT),
+        (topology.ideal_distances(lambda template: template.angles), ANGLE_SLACK, ANGLE_WEIGHT),
+        (
+            topology.ideal_distances(lambda template: template.ring_diagonals),
+            RING_SLACK,
+            RING_WEIGHT,
+        ),
+    ):
+        lower, upper = limits_on(bounds, pairs)
+        adds = (lower < lengths + slack) & (upper > lengths - slack) & (upper - lower > 2 * slack)
+        pairs, lengths = np.sort(pairs[adds], axis=1), lengths[adds]
+        columns.append((pairs, lengths - slack, lengths + slack, np.full(len(pairs), weight)))
+    pairs, lower, upper, weights = (np.concatenate(column) for column in zip(*columns, strict=True))
+    return Stress(bounds.n, pairs, lower, upper, weights)

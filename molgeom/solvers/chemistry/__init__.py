@@ -1,1 +1,0 @@
-"""What the atoms' names add to bounds."""

@@ -1,1 +1,0 @@
-"""The stress that the solvers minimise, and the violations that judge them."""

@@ -1,0 +1,1 @@
+"""What final coordinates are worth, judged from them and the data alone."""

@@ -1,0 +1,222 @@
+"""How well models meet their restraints and each other, in the terms that the field reports."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.chemistry.molecule.linking import link_length
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.chemistry.stereochemistry.quality import Quality, quality_of
+from molgeom.chemistry.stereochemistry.stereo import stereo_groups
+from molgeom.core.restraints import Restraints, as_named
+from molgeom.core.sequence import Residue
+from molgeom.core.structure import Structure
+from molgeom.mechanics.coupling_sets import Alignment, CouplingSet
+from molgeom.mechanics.restraint_terms import (
+    ANGLE_LIMIT,
+    DISTANCE_LIMIT,
+    as_dihedrals,
+    checkable,
+    distance_term,
+)
+from molgeom.mechanics.terms.dihedrals import Dihedrals
+from molgeom.validation.errors import InputError
+from molgeom.verdict.coordinates import coordinates_of
+from molgeom.verdict.precision import Domain, among, domains_of
+
+
+class Violation(NamedTuple):
+    """A restraint broken by over 0.5 Å or 5° in at least one model.
+
+    Attributes:
+        kind: "distance", "dihedral" or "link".
+        source: Where the restraint was stated; for a link, its two atoms.
+        models: In how many models it is broken by so much.
+        worst: The largest violation, in Å or degrees.
+    """
+
+    kind: str
+    source: str
+    models: int
+    worst: float
+
+
+class Swap(NamedTuple):
+    """Two stereo partners, by their labels, and in how many `models` they changed places."""
+
+    atoms: tuple[str, str]
+    models: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    """The result of `check_restraints`.
+
+    Attributes:
+        models: How many models were checked.
+        counts: The number of restraints in each class, as from `Restraints.counts`.
+        violations: The most persistent first. Stereo partners may change places.
+        unchecked: How many restraints name an atom that the models lack.
+        well_defined: The residues of the core, which is the largest of the `domains`.
+        rmsd: The mean RMSD of their N, CA and C to the mean model, in Å; None if there are none.
+        alignments: For each medium of the dipolar couplings, Q and the tensor.
+        domains: The parts that keep their shape but move against each other, the largest first.
+            Each has its `residues`, and the `rmsd` and `heavy_rmsd` when it alone is superposed.
+        quality: The percentages of `favoured` and of `outliers` in the Ramachandran plot and of
+            `rotamer_outliers`, over the domains, and the `clashscore` of the whole.
+        rms_violation: The root-mean-square violation of the distances, in Å.
+        largest_violation: The most by which any model breaks a distance, in Å.
+        swaps: The stereo partners that changed places, the most frequent first. Each has the labels
+            of its two `atoms`, and the number of `models`.
+        violations_as_named: How many distances a model breaks by over 0.5 Å if no partners that the
+            restraints name may change places, as the mean over the models.
+    """
+
+    models: int
+    counts: dict[str, int]
+    violations: tuple[Violation, ...]
+    unchecked: int
+    well_defined: tuple[Residue, ...]
+    rmsd: float | None
+    alignments: tuple[Alignment, ...] = ()
+    domains: tuple[Domain, ...] = ()
+    quality: Quality | None = None
+    rms_violation: float = 0.0
+    largest_violation: float = 0.0
+    swaps: tuple[Swap, ...] = ()
+    violations_as_named: float = 0.0
+
+    @property
+    def suspects(self) -> tuple[Violation, ...]:
+        """The restraints that each of several models breaks, and that may well be wrong."""
+        return tuple(found for found in self.violations if found.models == self.models > 1)
+
+    def violations_per_model(self, kind: str) -> float:
+        """Count the restraints that a model breaks by over 0.5 Å or 5°.
+
+        Args:
+            kind: "distance" or "dihedral".
+
+        Returns:
+            The mean over the models.
+        """
+        return sum(found.models for found in self.violations if found.kind == kind) / self.models
+
+
+def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:
+    """Check how well models meet restraints, and how well they agree with each other.
+
+    Args:
+        restraints: The restraints to check.
+        models: One structure or several. They are aligned with the restraints chain by chain,
+            so their numbering and the names of their chains do not matter.
+
+    Returns:
+        The violations, the well-defined residues with their precision, and the stereochemistry.
+    """
+    structures = [models] if isinstance(models, Structure) else list(models)
+    if not structures or not all(isinstance(model, Structure) for model in structures):
+        raise InputError("expected a Structure or a list of them")
+    return summary_of(
+        restraints, np.array([coordinates_of(restraints, model) for model in structures])
+    )
+
+
+def summary_of(restraints: Restraints, models: Floats) -> Summary:
+    """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
+    checked = checkable(restraints, missing=np.isnan(models.sum(axis=(0, 2))))
+    distances, dihedrals = checked.distances, checked.dihedrals
+    topology, _ = molecule = molecule_of(restraints)
+    filled, lengths = np.nan_to_num(models), distance_term(checked, topology)
+    off = np.array([lengths.violations(coords) for coords in filled])
+    stand_ins = np.array([lengths.stand_ins(coords) for coords in filled])
+    turned = _dihedral_violations(checked, stand_ins, filled)
+    named = distance_term(replace(checked, swap=False), topology) if checked.swap else lengths
+    off_as_named = np.array([named.violations(coords) for coords in filled])
+    violations = [
+        *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
+        *_violations("dihedral", [r.source for r in dihedrals], turned, ANGLE_LIMIT),
+        *_broken_links(restraints, topology, models),
+    ]
+    domains = domains_of(restraints.residues, topology, models)
+    ordered = sum((domain.residues for domain in domains), ()) or restraints.residues
+    unchecked = (
+        len(stated) - len(found)
+        for stated, found in zip(
+            (restraints.distances, restraints.dihedrals, restraints.rdcs),
+            (distances, dihedrals, checked.rdcs),
+            strict=True,
+        )
+    )
+    return Summary(
+        models=len(models),
+        counts=restraints.counts(),
+        violations=tuple(sorted(violations, key=lambda found: (-found.models, -found.worst))),
+        unchecked=sum(unchecked),
+        well_defined=domains[0].residues if domains else (),
+        rmsd=domains[0].rmsd if domains else None,
+        alignments=CouplingSet(checked.rdcs, molecule).alignments(filled) if checked.rdcs else (),
+        domains=domains,
+        quality=quality_of(topology, models, among(restraints.residues, ordered)),
+        rms_violation=float(np.sqrt(np.mean(off**2))) if distances else 0.0,
+        largest_violation=float(off.max(initial=0.0)),
+        swaps=_swaps(checked, topology, stand_ins),
+        violations_as_named=np.count_nonzero(off_as_named > DISTANCE_LIMIT) / len(models),
+    )
+
+
+def _swaps(restraints: Restraints, topology: Topology, stand_ins: Ints) -> tuple[Swap, ...]:
+    """`stand_ins` has for (models, n) atoms the one that takes its distances."""
+    atoms, either = restraints.atoms, {atom for _, atom in restraints.non_stereo}
+    found = (
+        Swap((str(atoms[one]), str(atoms[other])), count)
+        for group in stereo_groups(topology)
+        for one, other in group[:1].tolist()
+        if (count := int(np.count_nonzero(stand_ins[:, one] == other)))
+        and either.isdisjoint(group.ravel().tolist())
+    )
+    return tuple(sorted(found, key=lambda swap: -swap.models))
+
+
+def _broken_links(
+    restraints: Restraints, topology: Topology, models: Floats
+) -> Iterator[Violation]:
+    """A link that is a distance restraint too, as a disulfide is, counts only as that."""
+    restrained = {restraint.pairs for restraint in restraints.distances}
+    for one, other in restraints.links:
+        if (((one,), (other,)),) not in restrained:
+            lengths = np.linalg.norm(models[:, one] - models[:, other], axis=1)
+            off = np.nan_to_num(np.abs(lengths - link_length(topology, one, other)))
+            source = f"the link from {restraints.atoms[one]} to {restraints.atoms[other]}"
+            yield from _violations("link", [source], off[:, None], DISTANCE_LIMIT)
+
+
+def distance_violations(restraints: Restraints, models: Floats) -> Floats:
+    """(models, restraints) in Å, each model with its best choice of stereo partners."""
+    term = distance_term(restraints)
+    return np.array([term.violations(coords) for coords in models])
+
+
+def _dihedral_violations(restraints: Restraints, stand_ins: Ints, models: Floats) -> Floats:
+    """(models, restraints) in degrees. An x or y atom is the one that the distances take it for."""
+    named = [as_named(dihedral, restraints) for dihedral in restraints.dihedrals]
+    angles = Dihedrals(
+        as_dihedrals(n or d for n, d in zip(named, restraints.dihedrals, strict=True))
+    )
+    follows, rows = [one is not None for one in named], []
+    for coords, order in zip(models, stand_ins, strict=True):
+        assigned = coords[order]
+        rows.append(np.where(follows, angles.violations(assigned), angles.violations(coords)))
+    return np.abs(rows)
+
+
+def _violations(
+    kind: str, sources: list[str], amounts: Floats, limit: float
+) -> Iterator[Violation]:
+    for source, column in zip(sources, amounts.T, strict=True):
+        if count := int(np.count_nonzero(column > limit)):
+            yield Violation(kind, source, count, float(column.max()))

@@ -1,0 +1,52 @@
+"""Stress, its penalty on the last axis and its preconditioner, against their definitions."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+from molgeom.mechanics.soft_modes import soft_modes
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.optimize.stopping import Clock, StoppingRule
+from molgeom.parallel.threads import Threads
+from tests.support.molecules import bounds_of, cloud, numerical_gradient
+
+
+@pytest.mark.parametrize("dim", [2, 3, 4])
+def test_the_gradient_of_stress(dim):
+    bounds = bounds_of(cloud(8, dim), width=0.5)
+    weights = np.linspace(0.1, 2, len(bounds))
+    stress = Stress(8, bounds.pairs, bounds.lower, bounds.upper, weights)
+
+    def plain(x):
+        distances = pdist(x.reshape(8, dim))
+        return weights @ (distances - np.clip(distances, bounds.lower, bounds.upper)) ** 2
+
+    x, gradient = cloud(8, dim, seed=1).ravel(), np.empty(8 * dim)
+    assert stress.evaluate(x, gradient, Threads(1)) == pytest.approx(plain(x))
+    assert gradient == pytest.approx(numerical_gradient(plain, x), abs=1e-6)
+
+
+def test_flattening_ends_at_a_minimum_of_the_penalised_stress():
+    points, flattening = cloud(8), 0.05
+    pull = flattening * 7  # each atom has seven terms of weight 1
+
+    def plain(coords):
+        return np.sum((pdist(coords) - pdist(points)) ** 2) + pull * np.sum(coords[:, -1] ** 2)
+
+    found, value = Stress.of(bounds_of(points)).minimised(
+        points, StoppingRule(stall=1e-12), Clock(), Threads(1), flattening=flattening
+    )
+    assert np.ptp(found[:, -1]) > 0.1  # so the penalty still pulls
+    assert value == pytest.approx(plain(found))
+    assert np.abs(numerical_gradient(plain, found)).max() < 1e-4
+
+
+def test_one_step_along_the_soft_modes_undoes_a_small_shear():
+    points = cloud(1000)
+    stress = Stress.of(bounds_of(points, cutoff=5))
+    sheared = points @ (np.eye(3) + 1e-3 * np.random.default_rng(0).normal(size=(3, 3)))
+    gradient = np.empty(sheared.size)
+    stress.evaluate(sheared.ravel(), gradient, Threads(1))
+    step = soft_modes(sheared, stress.pairs, stress.weights)(gradient).reshape(-1, 3)
+    before, after = (np.abs(pdist(x) - pdist(points)).max() for x in (sheared, sheared - step))
+    assert after < 0.02 * before
