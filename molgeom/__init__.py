@@ -120,7 +120,6 @@ _HOMES = {
     "geometry.comparison": "rmsd superpose",
     "solvers.details": "PositionDetails StrainDetails",
     "graph.diagnosis": "Diagnosis Finding Flaw",
-    "solvers.ensemble": "Ensemble",
     "solvers.error_estimate": "ErrorEstimate estimate_error",
     "validation.errors": "InputError",
     "core.restraints": (
@@ -128,7 +127,7 @@ _HOMES = {
     ),
     "core.results": "StudyResults",
     "core.sequence": "Residue",
-    "solvers.solution": "Solution Status",
+    "solvers.solution": "Ensemble Solution",
     "core.structure": "Structure",
     "edm.convex": "BoxConstraints ConvexSet OrderConstraints",
     "edm.mds": "classical_mds",
@@ -150,7 +149,9 @@ _HOMES = {
     "folding.restraints.reading": "read_restraints",
     "folding.simulation": "simulate_noes",
     "mechanics.coupling_sets": "Alignment",
-    "verdict.summary": "Summary Violation check_restraints",
+    "verdict.summary": "Summary Violation",
+    "verdict.on_restraints": "check_restraints",
+    "verdict.on_bounds": "Status",
     "optimize.stopping": "Progress",
     "report.api": "plot_backbone plot_contacts plot_convergence plot_residues write_report",
     "report.plots.study": "plot_study",
@@ -242,18 +243,19 @@ if TYPE_CHECKING:
     from molgeom.solvers.auto.method import Auto
     from molgeom.solvers.completion import complete_edm
     from molgeom.solvers.details import PositionDetails, StrainDetails
-    from molgeom.solvers.ensemble import Ensemble
     from molgeom.solvers.error_estimate import ErrorEstimate, estimate_error
     from molgeom.solvers.published.position.method import Position
     from molgeom.solvers.published.trosset import Alternation, GradientProjection, Strain
     from molgeom.solvers.sampling import solve_ensemble
-    from molgeom.solvers.solution import Solution, Status
+    from molgeom.solvers.solution import Ensemble, Solution
     from molgeom.solvers.solve import solve
     from molgeom.study.plan import Study
     from molgeom.study.reading import read_study
     from molgeom.study.run import run_study
     from molgeom.validation.errors import InputError
-    from molgeom.verdict.summary import Summary, Violation, check_restraints
+    from molgeom.verdict.on_bounds import Status
+    from molgeom.verdict.on_restraints import check_restraints
+    from molgeom.verdict.summary import Summary, Violation
 else:
 
     def __getattr__(name: str) -> object:

@@ -31,9 +31,11 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import diagnose
 from molgeom.graph.smoothing import smooth_bounds
 from molgeom.io.text.plain_cells import PlainCells
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.floor import Floor
 from molgeom.mechanics.terms.pair_tables import PairTables
+from molgeom.mechanics.terms.repulsion import Floor
+from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
@@ -70,7 +72,7 @@ def _rare_steps(dim: int) -> None:
     coords, bounds = _cloud(dim)
     graph, rng = Adjacency.of_upper_bounds(bounds), np.random.default_rng(0)
     task = Task(bounds, graph, dim, 0.01, None, rng, Clock(), Threads(1))
-    layout(task, replace(Stress.of(bounds), rough=True), patch_atoms=5)
+    layout(task, RoughStress.of(bounds), patch_atoms=5)
     for span in range(1, dim + 1):  # A molecule may be flat.
         builder = Builder(task, graph, span)
         builder.begin(0)
@@ -82,10 +84,10 @@ def _rare_steps(dim: int) -> None:
     guess(growth, cells, atom, np.eye(dim))
     decide_frontier(growth, cells, 1, np.ones(dim), 1.0)
 
-    terms = replace(Stress.of(bounds), floor=Floor(bounds, []))
-    replace(terms, rough=True).value(coords)
-    terms.value(np.pad(coords, ((0, 0), (0, 1))))
-    repair(task, polish(task, terms, coords), lambda _: np.ones(bounds.n), patience=1)
+    energy = Energy(Stress.of(bounds)).with_terms(floor=Floor(bounds, []))
+    Energy(RoughStress.of(bounds)).value(coords)
+    energy.value(np.pad(coords, ((0, 0), (0, 1))))
+    repair(task, polish(task, energy, coords), lambda _: np.ones(bounds.n), patience=1)
 
 
 def _published(method: str) -> None:

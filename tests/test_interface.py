@@ -17,13 +17,17 @@ def released(request):
 
 
 def test_names_members_and_parameters_stay(released):
-    assert set(released["python"]) - set(interface.python_statements()) == set()
+    constructors = tuple(f"{name} takes " for name in interface.RESULTS)
+    promised = {
+        statement for statement in released["python"] if not statement.startswith(constructors)
+    }
+    assert promised - set(interface.python_statements()) == set()
 
 
 def test_no_call_needs_more_arguments(released):
     required = interface.required_parameters()
     for name, before in released["required"].items():
-        assert set(required[name]) <= set(before), name
+        assert name in interface.RESULTS or set(required[name]) <= set(before), name
 
 
 def test_flags_stay(released):

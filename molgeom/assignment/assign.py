@@ -16,7 +16,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
 from molgeom.folding.annealing import Model
-from molgeom.folding.fold import Fold, annealed_pool, fold_of
+from molgeom.folding.fold import Fold, Ranking, annealed_pool, fold_of
 from molgeom.folding.restraints.reading import as_paths
 from molgeom.folding.restraints.symmetry import twins
 from molgeom.io.nmr.star.nef_spectra import AssignedList, write_project
@@ -153,7 +153,8 @@ def assigned(project: Project, models: int, seed: int, clock: Clock, team: Pool)
     choices, ensembles = run_cycles(selector, project.given, seed, clock, team)
     restraints, links = selector.restraints(choices[-1], local=True)
     if clock.expired():
-        pool = [Model(math.inf, coords) for coords in ensembles[max(len(ensembles) - 2, 0)]]
+        drafts = [Model(math.inf, coords) for coords in ensembles[max(len(ensembles) - 2, 0)]]
+        pool = Ranking(drafts, len(drafts), cut_short=True)
     else:
         size = max(round(POOL_PER_MODEL * models), LANES)
         pool = annealed_pool(restraints, size, seed, clock.within("last cycle"), team)
@@ -170,7 +171,6 @@ def assigned(project: Project, models: int, seed: int, clock: Clock, team: Pool)
     unexplained = Reason.NO_SHIFTS, Reason.UNSUPPORTED, Reason.TOO_FAR
     explained = len(links) / max(len(links) + sum(peak.reason in unexplained for peak in peaks), 1)
     found = [*doubts(project, selector, choices, cycles[0], explained)]
-    found += ["The time limit cut the cycles short."] * clock.expired()
     return Assignment(
         fold=replace(fold, _other_doubts=tuple(found)),
         peaks=peaks,

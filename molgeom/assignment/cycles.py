@@ -61,7 +61,8 @@ def run_cycles(
         restraints, _ = selector.restraints(choices[-1], local=number > 2)
         guide, part = selector.guide(choices[-1]), clock.within(f"cycle {number} of {count}")
         size = FIRST_POOL_OF_DIMER if given.symmetric and number == 1 else POOL
-        pool = annealed_pool(restraints, size, seed * count + number, part, team, guide)[:KEPT]
+        ranking = annealed_pool(restraints, size, seed * count + number, part, team, guide)
+        pool = ranking.models[:KEPT]
         # The labels of stereo partners are arbitrary, so each model has them as fits it best.
         term = distance_term(restraints, molecule_of(given).topology)
         models = np.array([one.coords[term.stand_ins(one.coords)] for one in pool])

@@ -19,8 +19,8 @@ from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 LONGEST_TRIAL = 48  # atoms
 MOST_NODES = 4000  # a search that visits more positions decides nothing
 # A branch is pruned if it misses a distance by so many times the misfit of the placed atoms, since
-# errors grow along a trial; but never by less than this share of `Growth.thinnest`.
-ERROR_GROWTH, LEAST_MISS = 100.0, 1e-5
+# errors grow along a trial.
+ERROR_GROWTH = 100.0
 CLEAR_MARGIN = 10.0  # by which the surviving branch must stay under that limit
 GUESS_DEPTH = 4  # the choices that a guess looks ahead
 
@@ -70,7 +70,7 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     for choice in range(2 * len(directions) if certain < 0 else 0):
         miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
         value = miss**2 + penalty(growth, cells, atom, trial[:0])
-        if value < least - (LEAST_MISS * growth.thinnest) ** 2 / 1e3:
+        if value < least - growth.least_miss**2 / 1e3:
             best, least = choice, value
         if has_two and choice:
             break
@@ -117,7 +117,7 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
 @subroutine
 def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) -> int:
     """The only side of the first atom from which some branch survives to the last; else −1."""
-    limit = max(ERROR_GROWTH * growth.misfit[0], LEAST_MISS * growth.thinnest)
+    limit = max(ERROR_GROWTH * growth.misfit[0], growth.least_miss)
     sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
     survivor, support = -1, growth.counts[:, 0]
     for side in range(2):

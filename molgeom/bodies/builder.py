@@ -10,6 +10,7 @@ from molgeom.bodies.crowding import Cells, empty_cells
 from molgeom.bodies.growth import Growth, clear, grow
 from molgeom.bodies.simplex import place_simplex
 from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.frames import Body
 from molgeom.mechanics.task import EXACT, ROUNDING, Task
 from molgeom.mechanics.terms.stress import Stress
@@ -17,6 +18,7 @@ from molgeom.optimize.stopping import StoppingRule
 
 # Lengths, as fractions of `Task.scale`.
 THINNEST = 0.06  # neighbours that spread less in some direction are too flat to fix an atom
+LEAST_MISS = 6e-7  # a position that misses a distance by less may still be the right one
 HOPELESS = 0.1  # a larger misfit shows that the distances are not those of any structure
 
 ATOMS_PER_TURN = 1000  # between looks at the clock and at the misfit
@@ -42,13 +44,14 @@ class Builder:
         dim: int,
         *,
         thinnest: float = THINNEST,
+        least_miss: float = LEAST_MISS,
         clearance: float = 0.0,
     ) -> None:
-        """`clearance` is as in `Cells`. It and `thinnest` are fractions of `Task.scale`."""
+        """The lengths are as in `Growth` and `Cells`, but as fractions of `Task.scale`."""
         self._clearance = clearance * task.scale
         self.task, self.graph, self.noise = task, graph, 0.0
         self._fitted_size = 0
-        self.growth = Growth.of(graph, dim, thinnest * task.scale)
+        self.growth = Growth.of(graph, dim, thinnest * task.scale, least_miss * task.scale)
         self._direction = task.rng.standard_normal(dim)
 
     @cached_property
@@ -145,11 +148,10 @@ class Builder:
         task, (rows, ends, lengths) = self.task, self.links_to(mobile.astype(np.int64))
         atoms, pairs = np.unique(np.column_stack([mobile[rows], ends]), return_inverse=True)
         pairs, fixed = pairs.reshape(-1, 2), ~np.isin(atoms, mobile)
-        stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)))
+        stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)), task.threads)
         stress = stress.only((pairs[:, 0] < pairs[:, 1]) | fixed[pairs[:, 1]])
         rule = StoppingRule(target=len(lengths) * (ROUNDING * task.scale) ** 2, stall=0.05)
-        coords, _ = stress.minimised(
-            self.growth.coords[atoms], rule, task.clock.quiet(), task.threads, fixed=fixed
-        )
+        energy = Energy(stress, pinned=fixed)
+        coords, _ = energy.minimised(self.growth.coords[atoms], rule, task.clock.quiet())
         self.growth.coords[atoms] = coords
         return float(np.abs(stress.violations(coords)).max())

@@ -1,54 +1,50 @@
 """Finding the rigid bodies: growing one from every seed, and merging those that fit one way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from molgeom.arrays import Ints, Mask
+from molgeom.arrays import Floats, Ints
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.joining import join_if_certain
 from molgeom.bodies.nucleus import FEWEST_ATOMS, nucleus_at
-from molgeom.core.bounds import Bounds
-from molgeom.graph.adjacency import Adjacency
+from molgeom.geometry.superposition import on_principal_axes
 from molgeom.mechanics.frames import Body
-from molgeom.mechanics.task import EXACT, Task
+from molgeom.mechanics.task import EXACT
 
-# A pair is not built on if it is wider, or lighter, than these multiples of the median.
-WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01
 BARELY_SOLID = 1e-5  # of `Task.scale`; a sheet that is rougher than this is built in space
 # Nuclei are sought until so many tries in a row have failed, among atoms that no large body has.
 NUCLEUS_PATIENCE = 4
 
 
-def sharpest_distances(task: Task) -> Adjacency:
-    """The midpoints of intervals, without those far wider or lighter than most."""
-    bounds = task.bounds
-    if bounds.exact and bounds.weights is None:
-        return task.graph
-    widths = bounds.upper - bounds.lower
-    sharp = np.isfinite(widths)
-    sharp &= widths <= WIDEST_INTERVAL * np.median(widths[sharp]) + EXACT * task.scale
-    if bounds.weights is not None:
-        sharp &= bounds.weights >= LIGHTEST_WEIGHT * np.median(bounds.weights[sharp])
-    return midpoints(bounds, sharp)
-
-
-def midpoints(bounds: Bounds, chosen: Mask | None = None) -> Adjacency:
-    """The graph of the midpoints of the chosen intervals; by default, of all finite ones."""
-    chosen = np.isfinite(bounds.upper) if chosen is None else chosen
-    return Adjacency.of(bounds.n, bounds.pairs[chosen], (bounds.lower + bounds.upper)[chosen] / 2)
-
-
 def find_bodies(
-    task: Task, graph: Adjacency, first_only: bool = False, branch: bool = True
+    builder: Builder,
+    first_only: bool = False,
+    branch: bool = True,
+    witness: Floats | None = None,
+    seeds: Sequence[Body] = (),
 ) -> list[Body] | None:
-    """The rigid bodies of the distances in `graph`, the largest first. They may share atoms.
+    """The rigid bodies of the builder's distances, the largest first. They may share atoms.
 
-    Without `branch`, a body grows by trilateration alone. Returns None if the distances turn out
-    not to be those of any structure.
+    Args:
+        builder: It has the distances, and says how clear a choice must be.
+        first_only: Grow only one body, from the best-connected atom that starts one.
+        branch: Without it, a body grows by trilateration alone.
+        witness: (n, dim) coordinates that have these distances, if any are known.
+        seeds: Bodies that are known already, which grow first.
+
+    Returns:
+        None if the distances turn out not to be those of any structure.
     """
-    builder, bodies = Builder(task, graph, task.dim), []
+    task = builder.task
+    graph = builder.graph
+    bodies = []
     found = np.zeros(graph.n, dtype=bool)
+    for seed in seeds:
+        builder.begin(seed)
+        builder.extend()
+        bodies.append(builder.body())
+        found[bodies[-1].atoms] = True
     for count, corner in enumerate(_best_connected_first(graph.degrees, task.dim)):
         if found[corner]:
             continue
@@ -62,13 +58,15 @@ def find_bodies(
         elif not count and (flat := _flat_body(builder, corner)):
             return [flat]
         if first_only or builder.size == graph.n or task.clock.expired():
-            return _merged(builder, bodies)
-    return with_nuclei(builder, _merged(builder, bodies))
+            return merged(builder, bodies)
+    return with_nuclei(builder, merged(builder, bodies), witness)
 
 
-def with_nuclei(builder: Builder, bodies: list[Body]) -> list[Body]:
+def with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None = None) -> list[Body]:
     """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
-    task, graph, failures = builder.task, builder.graph, 0
+    task = builder.task
+    graph = builder.graph
+    failures = 0
     while failures < NUCLEUS_PATIENCE and builder.noise <= EXACT * task.scale:
         chances = np.maximum(graph.degrees - 2 * task.dim, 0.0)
         for body in bodies:
@@ -77,11 +75,11 @@ def with_nuclei(builder: Builder, bodies: list[Body]) -> list[Body]:
             break
         failures += 1
         centre = task.rng.choice(graph.n, p=chances / chances.sum())
-        if nucleus := nucleus_at(task, graph, centre):
+        if nucleus := nucleus_at(builder, centre, witness):
             builder.begin(nucleus)
             builder.extend()
             if builder.misfit <= EXACT * task.scale:
-                bodies = _merged(builder, [*bodies, builder.body()])
+                bodies = merged(builder, [*bodies, builder.body()])
                 if np.count_nonzero(chances[nucleus.atoms]) >= len(nucleus.atoms) / 2:
                     failures = 0
     return bodies
@@ -106,7 +104,10 @@ def _flat_body(seeded: Builder, corner: int) -> Body | None:
         builder.trilaterate()
         if builder.size == graph.n and builder.misfit <= EXACT * task.scale:
             atoms, coords, misfit = builder.body()
-            return Body(atoms, np.pad(coords, ((0, 0), (0, task.dim - coords.shape[1]))), misfit)
+            coords = np.pad(coords, ((0, 0), (0, task.dim - coords.shape[1])))
+            # An atom that stands out of a sheet could as well be on its other side.
+            if np.ptp(on_principal_axes(coords)[:, -1]) < 2 * seeded.growth.thinnest:
+                return Body(atoms, coords, misfit)
     return None
 
 
@@ -124,13 +125,13 @@ class Neighbours:
         return rest, np.add.reduceat(np.maximum(support, 0), self._starts)
 
 
-def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
+def merged(builder: Builder, bodies: list[Body]) -> list[Body]:
     """Each body takes in those that it leaves only one pose, and whatever those fix in turn."""
     task, dim = builder.task, builder.task.dim
     bodies = sorted(bodies, key=lambda body: -len(body.atoms))
     if len(bodies) < 2:
         return bodies
-    merged: list[Body] = []
+    done: list[Body] = []
     neighbours, waiting = Neighbours(bodies), np.ones(len(bodies), dtype=bool)
     freedoms = dim * (dim + 1) // 2
     for number, body in enumerate(bodies):
@@ -153,6 +154,6 @@ def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
                     builder.extend()
             if builder.size > len(body.atoms) and not builder.is_hopeless:
                 body = builder.body()
-                merged = [m for m in merged if (builder.growth.support[m.atoms] >= 0).any()]
-        merged.append(body)
-    return sorted(merged, key=lambda body: -len(body.atoms))
+                done = [m for m in done if (builder.growth.support[m.atoms] >= 0).any()]
+        done.append(body)
+    return sorted(done, key=lambda body: -len(body.atoms))

@@ -28,6 +28,7 @@ class Growth(NamedTuple):
     Attributes:
         starts, neighbours, lengths: The distances to build on, as in `Adjacency`.
         thinnest: Neighbours that spread by less than this in some direction do not fix an atom.
+        least_miss: A position is not ruled out by a distance that it misses by less than this.
         axes: Its length is the dimension, which a tuple makes known at compile time.
         coords: (n, dim) the positions of the placed atoms.
         counts: (n, 2) each atom's support, which is the number of its placed neighbours and is
@@ -44,6 +45,7 @@ class Growth(NamedTuple):
     neighbours: Ints
     lengths: Floats
     thinnest: float
+    least_miss: float
     axes: tuple[int, ...]
     coords: Floats
     counts: Ints
@@ -59,7 +61,7 @@ class Growth(NamedTuple):
     work: Floats
 
     @classmethod
-    def of(cls, graph: Adjacency, dim: int, thinnest: float) -> "Growth":
+    def of(cls, graph: Adjacency, dim: int, thinnest: float, least_miss: float) -> "Growth":
         """With no atom placed."""
         n, most = graph.n, int(graph.degrees.max())
         return cls(
@@ -67,6 +69,7 @@ class Growth(NamedTuple):
             graph.neighbours,
             graph.values,
             thinnest,
+            least_miss,
             axes=(0,) * dim,
             coords=np.zeros((n, dim)),
             counts=np.full((n, 2), (0, dim), dtype=np.int32),

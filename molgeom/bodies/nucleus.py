@@ -13,11 +13,15 @@ from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import dijkstra, laplacian
 
 from molgeom.arrays import TINY, Floats, Ints, product
+from molgeom.bodies.builder import Builder
+from molgeom.geometry.superposition import thickness
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.rigidity import damped_inverse, rigidity_matrix
-from molgeom.mechanics.flattening import flattened, landmark_start
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.flattening import flattened
 from molgeom.mechanics.frames import Body
 from molgeom.mechanics.gauss_newton import gauss_newton
+from molgeom.mechanics.landmarks import landmark_start
 from molgeom.mechanics.task import ROUNDING, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
@@ -32,23 +36,27 @@ MOST_FITS, FITS_TO_HALVE = 12, 3
 # An eigenvalue of the stress matrix is zero under this share of the largest, and an equilibrium of
 # unit length is affine at an atom if it departs by less than the second number.
 ZERO_EIGENVALUE, ZERO_DEPARTURE = 1e-9, 1e-6
+EXACTLY_FLAT = 1e-9  # of `Task.scale`; no chance puts atoms so near to one plane
 
 
-def nucleus_at(task: Task, graph: Adjacency, centre: int) -> Body | None:
-    """A body near an atom, or None if this try finds none."""
+def nucleus_at(builder: Builder, centre: int, witness: Floats | None) -> Body | None:
+    """A body near an atom, or None if this try finds none. `witness` is as for `find_bodies`."""
+    task = builder.task
+    graph = builder.graph
     paths = dijkstra(graph.matrix(), indices=[centre])[0]
     patch = np.argsort(paths, kind="stable")[: min(PATCH_ATOMS, np.isfinite(paths).sum())]
     links = graph.matrix()[patch][:, patch]
     if not len(_overdetermined(links, np.arange(len(patch)), task.dim)):
         return None
-    coords, atoms = _calmest_part(task, links)
+    coords, atoms = _calmest_part(task, links, None if witness is None else witness[patch])
     values: list[float] = []
     while len(values) < MOST_FITS and len(atoms := _overdetermined(links, atoms, task.dim)):
         stress = _stress_of(links[atoms][:, atoms])
         target = len(stress.pairs) * (ROUNDING * task.scale) ** 2
-        coords[atoms], value = gauss_newton(stress, coords[atoms], target, task.clock)
+        coords[atoms], value = gauss_newton(Energy(stress), coords[atoms], target, task.clock)
         if value <= target:
             certain = atoms[_certain_atoms(coords[atoms], stress.pairs, task.rng)]
+            certain = _in_general_position(builder, links, coords, certain)
             return Body(patch[certain], coords[certain]) if len(certain) else None
         values.append(value)
         if len(values) > FITS_TO_HALVE and 2 * value > values[-1 - FITS_TO_HALVE]:
@@ -57,12 +65,16 @@ def nucleus_at(task: Task, graph: Adjacency, centre: int) -> Body | None:
     return None
 
 
-def _calmest_part(task: Task, links: "csr_array[np.float64]") -> tuple[Floats, Ints]:
+def _calmest_part(
+    task: Task, links: "csr_array[np.float64]", coords: Floats | None
+) -> tuple[Floats, Ints]:
     """Rough coordinates of a patch, and some atoms where it is well linked and least strained."""
     graph = Adjacency(links.indptr.astype(np.int64), links.indices, links.data)
     task, stress = replace(task, graph=graph, clock=task.clock.quiet()), _stress_of(links)
-    coords = flattened(task, stress, landmark_start(task, task.rng.random() / 2), PATCH_RULE)
-    coords, _ = stress.minimised(coords, PATCH_RULE, task.clock, task.threads)
+    if coords is None:
+        energy = Energy(stress)
+        coords = flattened(task, energy, landmark_start(task, task.rng.random() / 2), PATCH_RULE)
+        coords, _ = energy.minimised(coords, PATCH_RULE, task.clock)
     strain, spare = _strain(stress, coords), np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
     for _ in range(SMOOTHING_ROUNDS):
         strain, spare = product(links.sign(), strain), product(links.sign(), spare)
@@ -103,3 +115,25 @@ def _certain_atoms(coords: Floats, pairs: Ints, rng: np.random.Generator) -> Int
     departures = affine @ np.linalg.lstsq(affine[tense], equilibria[tense])[0] - equilibria
     certain = np.flatnonzero(np.linalg.norm(departures, axis=1) < ZERO_DEPARTURE)
     return certain if np.isin(tense, certain).all() else certain[:0]
+
+
+def _in_general_position(
+    builder: Builder, links: "csr_array[np.float64]", coords: Floats, atoms: Ints
+) -> Ints:
+    """Those of the atoms for which Connelly's test can be believed.
+
+    An atom over flat neighbours has a second place, and passes the test all the same. Where atoms
+    lie exactly in planes, as in a lattice, whole groups may have one.
+    """
+    if not len(atoms):
+        return atoms
+    inner = links[atoms][:, atoms]
+    points = coords[atoms]
+    around = np.split(inner.indices, inner.indptr[1:-1])
+    dim = points.shape[1]
+    corners = [own[k : k + dim + 1] for own in around for k in range(len(own) - dim)]
+    simplices = points[np.array(corners, dtype=np.int64).reshape(-1, dim + 1)]
+    heights = np.linalg.svd(simplices[:, 1:] - simplices[:, :1], compute_uv=False)[:, -1]
+    if (heights < EXACTLY_FLAT * builder.task.scale).any():
+        return atoms[:0]
+    return atoms[[thickness(points[own]) > builder.growth.least_miss for own in around]]

@@ -1,6 +1,5 @@
 """Running the solver as the options of `rebuild` and `solve` ask."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +25,8 @@ def solve_models(
 
     `settings` are further keywords that `solve` and `solve_ensemble` both take.
     """
+    from molgeom.solvers.solution import with_alternatives
+
     if robust and method != "auto":
         raise mg.InputError("--robust needs the method auto")
     solver = mg.Auto(robust=robust, chemistry=chemistry) if method == "auto" else method
@@ -37,7 +38,7 @@ def solve_models(
         raise mg.InputError("one model cannot be shared out; --scheduler needs --models")
     # One model cannot use several processes, but it can use as many threads.
     solution = mg.solve(bounds, solver, threads=workers or threads, **settings)
-    return mg.Ensemble((solution, *(replace(solution, coords=x) for x in solution.alternatives)))
+    return with_alternatives(solution)
 
 
 def known_from(fixed: Path | None, rigid: list[Path] | None) -> dict[str, Any]:

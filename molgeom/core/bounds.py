@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats, Ints, Texts, frozen
+from molgeom.arrays import Floats, Ints, Mask, Texts, frozen
 from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.structure import Structure, require_structure
 from molgeom.validation.arguments import as_amount, as_count
@@ -256,6 +256,41 @@ def with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
         atoms=bounds.atoms,
         floor=bounds.floor,
         ids=bounds.ids,
+    )
+
+
+def with_pairs(bounds: Bounds, pairs: Ints, lower: Floats | float, upper: Floats | float) -> Bounds:
+    """With bounds on (k, 2) further pairs, which get the mean weight."""
+    weights = bounds.weights
+    if weights is not None:
+        weights = np.r_[weights, np.full(len(pairs), weights.mean() if weights.any() else 1.0)]
+    return Bounds(
+        np.vstack([bounds.pairs, pairs]),
+        lower=np.r_[bounds.lower, np.full(len(pairs), lower)],
+        upper=np.r_[bounds.upper, np.full(len(pairs), upper)],
+        weights=weights,
+        n=bounds.n,
+        atoms=bounds.atoms,
+        floor=bounds.floor,
+        ids=bounds.ids,
+    )
+
+
+def bounds_among(bounds: Bounds, atoms: Ints, rows: Mask | bool = True) -> Bounds:
+    """Those of the chosen `rows` that join two of the ascending atoms, which are numbered anew."""
+    number = np.full(bounds.n, -1)
+    number[atoms] = np.arange(len(atoms))
+    pairs = number[bounds.pairs]
+    kept = np.flatnonzero(rows & (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0))
+    return Bounds(
+        pairs[kept],
+        lower=bounds.lower[kept],
+        upper=bounds.upper[kept],
+        weights=None if bounds.weights is None else bounds.weights[kept],
+        n=len(atoms),
+        atoms=None if bounds.atoms is None else bounds.atoms[atoms],
+        floor=bounds.floor,
+        ids=atoms if bounds.ids is None else bounds.ids[atoms],
     )
 
 

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import molecule_of, trace_atoms
 from molgeom.compiled.simd import LANES, batch_of, models_of
+from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import Restraints
 from molgeom.folding import schedule
 from molgeom.folding.grafting import grafted
@@ -21,7 +22,8 @@ from molgeom.folding.outliers import Outliers
 from molgeom.folding.potential.compaction import compaction_terms
 from molgeom.folding.potential.energy import energy_terms, held_distances
 from molgeom.folding.restraints.symmetry import is_undivided, overlaid, twins
-from molgeom.folding.start import divided_at_random, rough_trace, trace_bounds, with_known_trace
+from molgeom.folding.start import divided_at_random, docked_traces, rough_trace, trace_bounds
+from molgeom.known.nets import with_nets
 from molgeom.known.parts import Known
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.cartesian import CartesianDynamics
@@ -90,8 +92,7 @@ class Annealer:
         if known:  # which has its size already
             self.terms.pop("gyration", None)
         self.trace_atoms, self.trace_bounds = trace_atoms(molecule), trace_bounds(trusted, molecule)
-        if known:
-            self.trace_bounds = with_known_trace(self.trace_bounds, known.among(self.trace_atoms))
+        self.known_trace = known and known.among(self.trace_atoms)
         # The two residues of each given distance. Those that `lenient` adds come after them.
         self.ends = topology.residue[first_atoms(given.distances)]
         self.twins = (
@@ -169,7 +170,7 @@ class _Run:
     def _screened_start(self) -> TorsionDynamics:
         """Distances do not show the hand of a trace, so both are tried and the better half kept."""
         shared, batches, scores = self._shared, [], []
-        traces = [self._trace(lane) for lane in range(LANES)]
+        traces = self._traces()
         stages = [schedule.FOLLOW_TRACE, *schedule.SCREEN]
         if shared.twins is not None:
             stages = [schedule.FOLLOW_TRACE, schedule.SEPARATE_COPIES, *schedule.SCREEN]
@@ -187,9 +188,18 @@ class _Run:
         self._terms["distances"] = distances
         return batches[0].chosen(np.argsort(scores)[:LANES], batches[1])
 
-    def _trace(self, lane: int) -> Floats:
+    def _traces(self) -> list[Floats]:
+        bounds = self._shared.trace_bounds
+        if known := self._shared.known_trace:
+            if (known.owner >= 0).all():
+                return docked_traces(bounds, known, LANES, self._rng)
+            bounds = with_nets(bounds, known)
+        return [self._trace(bounds, lane) for lane in range(LANES)]
+
+    def _trace(self, bounds: Bounds, lane: int) -> Floats:
         """Copies that merely touch are found by overlaying them, and entwined ones by dividing."""
-        bounds, twin, rng = self._shared.trace_bounds, self._shared.twins, self._rng
+        twin = self._shared.twins
+        rng = self._rng
         if twin is not None and lane >= OVERLAID:
             return rough_trace(divided_at_random(bounds, twin, rng), rng, self._clock)
         trace = rough_trace(bounds, rng, self._clock)
@@ -197,9 +207,10 @@ class _Run:
 
     def _refined(self, dynamics: TorsionDynamics) -> _Batch:
         self._run(dynamics, schedule.REFINEMENT)
-        free = CartesianDynamics(dynamics.coords)
+        masses = np.ones(len(dynamics.coords))
         if self._shared.owner is not None:
-            free.masses[self._shared.owner >= 0] = np.inf
+            masses[self._shared.owner >= 0] = np.inf
+        free = CartesianDynamics(dynamics.coords, masses)
         scores = self._run(free, [schedule.RELAX])
         self._run(free, [schedule.RESTORE_BONDS])
         return _Batch(scores, free.coords, dynamics)

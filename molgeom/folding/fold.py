@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
+from itertools import cycle
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +16,10 @@ from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure, with_spread
 from molgeom.folding.annealing import Annealer, Model
-from molgeom.folding.around import fold_around
-from molgeom.geometry.superposition import spread_of, superposed_models
+from molgeom.folding.grafting import grafted, idle_side_chains
+from molgeom.geometry.superposition import superposed_models
+from molgeom.known.completing import completed
+from molgeom.known.cropping import cropped_restraints
 from molgeom.known.parts import Given, Known, known_parts
 from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
@@ -24,20 +29,21 @@ from molgeom.parallel.workers import Client, pool_of
 from molgeom.validation.arguments import as_count, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_MODELS
-from molgeom.verdict.convergence import USUAL_FEWEST_COMPARED, doubts
+from molgeom.verdict.on_restraints import RestraintsVerdict, judge_restraints
 from molgeom.verdict.precision import among, core_backbone
-from molgeom.verdict.summary import Summary, summary_of
 
 POOL_PER_MODEL = 2
+FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fold:
-    """The best models, superposed on their well-defined backbone, and best first.
+class Fold(RestraintsVerdict):
+    """The best models, superposed on their well-defined backbone, and the verdict on them.
 
     Attributes:
         restraints: The restraints that were folded.
-        coords: (models, n, 3) positions of `restraints.atoms`, in Å.
+        coords: (models, n, 3) positions of `restraints.atoms`, in Å, the best first.
+        cut_short: Whether the time limit ended the search. Such a fold has not converged.
         scores: (models,) the energy of each, in Å², by which they were chosen.
         summary: Their violations and their precision.
         pool: How many models were computed.
@@ -45,40 +51,30 @@ class Fold:
         pool_scores: The energies of them all, best first.
     """
 
-    restraints: Restraints
-    coords: Floats = field(repr=False)
     scores: Floats = field(repr=False)
-    summary: Summary = field(repr=False)
     pool: int
     seconds: float
-    pool_scores: Floats = field(default_factory=lambda: np.empty(0), repr=False)
-    _compared: Floats | None = field(default=None, repr=False)  # if those are more than are kept
-    _other_doubts: tuple[str, ...] = field(default=(), repr=False)  # on how restraints were found
-    _known: Known | None = field(default=None, repr=False)
-
-    @property
-    def spread(self) -> Floats:
-        """Each atom's root-mean-square distance from its mean position, in Å."""
-        return frozen(spread_of(self.coords))
+    pool_scores: Floats = field(repr=False)
 
     @property
     def structures(self) -> list[Structure]:
         """The models, with the spread as their B-factors."""
         return with_spread(self.coords, self.restraints.atoms, self.restraints.links)
 
-    @property
-    def converged(self) -> bool:
-        """Whether at least three models, each from a start of its own, meet the data and agree."""
-        return not self.doubts
 
-    @cached_property
-    def doubts(self) -> tuple[str, ...]:
-        """Each reason why the fold has not converged, with what would settle it."""
-        if self._known:  # whose models agree whatever the data say, so only the rest was judged
-            return self._other_doubts
-        models = self.coords if self._compared is None else self._compared
-        compared = self.summary if self._compared is None else summary_of(self.restraints, models)
-        return (*self._other_doubts, *doubts(self.restraints, self.summary, compared, models))
+class Ranking(NamedTuple):
+    """The outcome of a search.
+
+    Attributes:
+        models: All that it finished, the best first. Batches are whole, so these may be more than
+            were asked for. If time ran out there are fewer, but at least one.
+        size: How many were asked for.
+        cut_short: Whether time ran out.
+    """
+
+    models: list[Model]
+    size: int
+    cut_short: bool
 
 
 def fold(
@@ -143,29 +139,35 @@ def fold(
         POOL_PER_MODEL * MOST_MODELS,
     )
     clock = as_clock(time_limit, progress)
+    known = known and completed(known, molecule_of(restraints))
     with pool_of(workers, client, as_threads(threads)) as team:
-        if not known:
-            return fold_of(
-                restraints, annealed_pool(restraints, pool, seed, clock, team), models, clock
-            )
-        placed = fold_around(
-            restraints,
-            known,
-            models,
-            lambda own, near: annealed_pool(own, pool, seed, clock, team, known=near),
-            lambda own, near: annealed_pool(own, LANES, seed, clock, team, guide=own, known=near),
-        )
-    return Fold(
-        restraints=restraints,
-        coords=frozen(placed.coords),
-        scores=frozen(np.array(placed.pool_scores[:models])),
-        summary=placed.summary,
-        pool=len(placed.pool_scores),
-        pool_scores=frozen(np.array(placed.pool_scores)),
-        _other_doubts=tuple(placed.doubts),
-        _known=placed.known,
-        seconds=clock.seconds,
-    )
+        if known:
+            ranking = _ranking_around(restraints, known, pool, seed, clock, team)
+        else:
+            ranking = annealed_pool(restraints, pool, seed, clock, team)
+    return fold_of(restraints, ranking, models, clock, known)
+
+
+def _ranking_around(
+    restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, team: Pool
+) -> Ranking:
+    """Whole molecules, from annealing only what is near the atoms that move."""
+    ideal = grafted(known, molecule_of(restraints)).coords
+    ranking = Ranking([Model(0.0, ideal)] * size, size, cut_short=False)
+    # Crystal structures lack many side chains. Those that nothing restrains need no large pool.
+    idle = idle_side_chains(restraints, known)
+    searched = (known.owner != 0) & ~idle
+    for moves, own_size in ((idle, LANES), (searched, size)) if searched.any() else ((idle, size),):
+        if not moves.any():
+            continue
+        near, crop = cropped_restraints(restraints, known, moves)
+        found = annealed_pool(near, own_size, seed, clock, team, known=crop.known)
+        models = [
+            Model(model.score, crop.restored(model.coords, whole.coords))
+            for model, whole in zip(found.models, cycle(ranking.models))
+        ]
+        ranking = Ranking(models, size, ranking.cut_short or found.cut_short)
+    return ranking
 
 
 def annealed_pool(
@@ -176,41 +178,49 @@ def annealed_pool(
     team: Pool,
     guide: Restraints | None = None,
     known: Known | None = None,
-) -> list[Model]:
-    """So many models, the best first. If time runs out there are fewer, but at least one."""
+) -> Ranking:
+    """Anneal so many models. `guide` and `known` are as for `Annealer`."""
     try:
         annealer = Annealer(restraints, clock, guide, known)
     except TimeoutError:
-        return [Model(math.inf, molecule_of(restraints).coords)]
+        molecule = molecule_of(restraints)
+        unfolded = grafted(known, molecule).coords if known else molecule.coords
+        return Ranking([Model(math.inf, unfolded)], size, cut_short=True)
     finished: dict[int, list[Model]] = {}
 
     def tell() -> None:
-        clock.begin(f"annealing: {sum(map(len, finished.values()))} of {size} models")
+        clock.begin(f"annealing: {min(sum(map(len, finished.values())), size)} of {size} models")
 
-    firsts = range(0, size, LANES)
-    work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in range(len(firsts)))
+    jobs = range(math.ceil(size / LANES))
+    work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in jobs)
     for job, batch in team.completed(work, tell):
         if isinstance(batch, WorkerDied):
             raise batch
-        finished[job] = batch[: size - firsts[job]]
-    return sorted((m for job in sorted(finished) for m in finished[job]), key=lambda m: m.score)
+        finished[job] = batch
+    # One that is not finished serves only if there is no other.
+    whole = [model for job in jobs if len(finished[job]) == LANES for model in finished[job]]
+    models = sorted(whole, key=attrgetter("score")) or finished[0]
+    return Ranking(models, size, cut_short=len(models) < len(jobs) * LANES)
 
 
-def fold_of(restraints: Restraints, best: list[Model], models: int, clock: Clock) -> Fold:
+def fold_of(
+    restraints: Restraints, ranking: Ranking, models: int, clock: Clock, known: Known | None = None
+) -> Fold:
     """The result that keeps so many of a ranked pool."""
-    coords = np.array([one.coords for one in best[:models]])
-    summary = summary_of(restraints, coords)
-    core = among(restraints.residues, summary.well_defined)
-    coords = superposed_models(coords, on=core_backbone(molecule_of(restraints).topology, core))
-    compared = np.array([one.coords for one in best[:USUAL_FEWEST_COMPARED]])
+    compared = np.array([model.coords for model in ranking.models[: max(models, FEWEST_COMPARED)]])
+    verdict = judge_restraints(
+        restraints, compared[:models], known=known, compared=compared, cut_short=ranking.cut_short
+    )
+    if not known:
+        core = among(restraints.residues, verdict.summary.well_defined)
+        backbone = core_backbone(molecule_of(restraints).topology, core)
+        verdict = replace(verdict, coords=frozen(superposed_models(verdict.coords, on=backbone)))
+    scores = frozen(np.array([model.score for model in ranking.models[: ranking.size]]))
     return Fold(
-        restraints=restraints,
-        coords=frozen(coords),
-        scores=frozen(np.array([one.score for one in best[:models]])),
-        summary=summary,
-        pool=len(best),
-        pool_scores=frozen(np.array([one.score for one in best])),
-        _compared=compared if len(compared) > models else None,
+        **vars(verdict),
+        scores=scores[:models],
+        pool=len(scores),
+        pool_scores=scores,
         seconds=clock.seconds,
     )
 

@@ -10,9 +10,9 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, DistanceRestraint, Restraints
 from molgeom.folding.potential.base_pairs import stems
 from molgeom.folding.potential.helices import helix_trace
-from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.graph.adjacency import Adjacency
+from molgeom.known.docking import Docking
 from molgeom.known.parts import Known
 from molgeom.mechanics.frames import within_one
 from molgeom.mechanics.task import Task
@@ -62,19 +62,14 @@ def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
     return Bounds(list(limits), lower, upper, n=len(trace))
 
 
-def with_known_trace(bounds: Bounds, known: Known) -> Bounds:
-    """With each residue of a part held by its distances to some others, near and far."""
-    outer, coords, pairs = ~within_one(known.owner, bounds.pairs), np.zeros((bounds.n, 3)), []
-    for atoms, shape in known.parts:
-        coords[atoms] = shape
-        for step in (1, 2, 3, 5, *(len(atoms) // share for share in (2, 3, 5, 7))):
-            pairs.append(np.column_stack([atoms, np.roll(atoms, step)]))
-    net = np.unique(np.sort(np.vstack(pairs)), axis=0)
-    net = net[net[:, 0] != net[:, 1]]
-    lower, upper = (
-        np.append(own[outer], pair_distances(coords, net)) for own in (bounds.lower, bounds.upper)
-    )
-    return Bounds(np.vstack([bounds.pairs[outer], net]), lower, upper, n=bounds.n)
+def docked_traces(
+    bounds: Bounds, known: Known, count: int, rng: np.random.Generator
+) -> list[Floats]:
+    """The best few placements of the traces of parts that have every residue between them."""
+    stress = Stress.of(bounds)
+    stress = stress.only(~within_one(known.owner, stress.pairs))
+    placements = Docking(known, None).placements(stress, rng)
+    return [placements.coords(number) for number in np.argsort(placements.costs)[:count]]
 
 
 def divided_at_random(bounds: Bounds, twin: Ints, rng: np.random.Generator) -> Bounds:

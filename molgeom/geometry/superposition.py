@@ -56,6 +56,16 @@ def on_principal_axes(coords: Floats) -> Floats:
     return turned
 
 
+def thickness(points: Floats) -> float:
+    """The root of the sum of the squared heights of (k, dim) points over their best plane.
+
+    Where that is 0, a mirror leaves them where they are.
+    """
+    if len(points) <= points.shape[1]:
+        return 0.0
+    return float(np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[-1])
+
+
 def rotation_generators(dim: int) -> Floats:
     """(dim (dim − 1) / 2, dim, dim) skew-symmetric matrices, which span all small rotations."""
     above = np.triu_indices(dim, 1)

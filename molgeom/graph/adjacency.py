@@ -61,6 +61,19 @@ class Adjacency:
         indices: Ints = np.repeat(first - (np.cumsum(counts) - counts), counts)
         return indices + np.arange(len(indices))
 
+    def joined(self, other: "Adjacency | None") -> "Adjacency":
+        """With the edges of another graph on the same atoms. An edge may then occur twice."""
+        if other is None:
+            return self
+        pairs, values = zip(self.edges(), other.edges(), strict=True)
+        return Adjacency.of(self.n, np.vstack(pairs), np.concatenate(values))
+
+    def edges(self) -> tuple[Ints, Floats]:
+        """The (m, 2) pairs, each once, and their values."""
+        pairs = np.column_stack([np.repeat(np.arange(self.n), self.degrees), self.neighbours])
+        once = pairs[:, 0] < pairs[:, 1]
+        return pairs[once], self.values[once]
+
     def matrix(self) -> "csr_array[np.float64]":
         """The same arrays for `scipy.sparse.csgraph`, where a stored zero is still a link."""
         return csr_array(

@@ -10,7 +10,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members, underconnected
 from molgeom.graph.contradictions import contradictions
 from molgeom.graph.diagnosis import Diagnosis, Finding, Flaw
-from molgeom.graph.parts import parts, weighted_part
+from molgeom.graph.parts import binding_part, parts
 from molgeom.graph.rigidity import moving_atoms
 from molgeom.graph.separators import cut_vertices, loose_parts
 from molgeom.optimize.stopping import Clock, as_clock
@@ -45,7 +45,7 @@ def diagnose(
     require_bounds(bounds)
     dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
     require_room(bounds, dim)
-    clock, fitted = as_clock(time_limit), weighted_part(bounds)
+    clock, fitted = as_clock(time_limit), binding_part(bounds)
     graph = Adjacency.of_upper_bounds(fitted)
     contradictory = [
         _finding(
@@ -60,12 +60,6 @@ def diagnose(
         message = "The time limit cut the tests of rigidity short, so there may be more to find."
         findings.append(_finding(Flaw.UNFINISHED, NO_ATOMS, message))
     return Diagnosis(tuple(findings))
-
-
-def is_determined(bounds: Bounds, dim: int) -> bool:
-    """`diagnose(bounds, dim).determined`, but stopping at the first finding."""
-    fitted = weighted_part(bounds)
-    return next(_freedoms(fitted, Adjacency.of_upper_bounds(fitted), dim, Clock()), None) is None
 
 
 def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Iterator[Finding]:

@@ -1,30 +1,77 @@
-"""Taking bounds apart into connected components, and laying their solutions side by side."""
+"""Taking bounds apart: into what binds and what does not, and into connected components."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
 
-from molgeom.arrays import Floats, Ints
-from molgeom.core.bounds import Bounds, with_limits
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.core.bounds import Bounds, bounds_among, with_limits
 from molgeom.geometry.grouping import repeat_numbers
 from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
-from molgeom.graph.connectivity import members
+from molgeom.graph.connectivity import component_numbers, members
 
 CLEARANCE = 5.0  # Å between components, which is beyond any contact
 GAP_MARGIN = 1.01  # so that rounding cannot take a gap below a bound
 
 
-def weighted_part(bounds: Bounds) -> Bounds:
-    """The bounds with those of every pair of weight zero widened to [0, ∞).
+def binding_part(bounds: Bounds, ties: Adjacency | None = None) -> Bounds:
+    """The bounds without those that play no part in a fit. Every pair keeps its row.
 
-    Such a pair stays listed, so that the floor does not apply to it.
+    A pair of weight zero is widened to [0, ∞), and stays listed so that the floor does not apply
+    to it. An upper bound that cannot bind, such as a program's 999 for none, becomes infinite.
+    `ties` are any further distances that hold, as those within a known part do.
     """
-    if bounds.weights is None or bounds.weights.all():
-        return bounds
-    has_weight = bounds.weights > 0
-    lower, upper = np.where(has_weight, bounds.lower, 0), np.where(has_weight, bounds.upper, np.inf)
-    return with_limits(bounds, lower, upper)
+    if bounds.weights is not None and not bounds.weights.all():
+        has_weight = bounds.weights > 0
+        lower = np.where(has_weight, bounds.lower, 0)
+        bounds = with_limits(bounds, lower, np.where(has_weight, bounds.upper, np.inf))
+    while not bounds.exact and (idle := _beyond_reach(bounds, ties)).any():
+        bounds = with_limits(bounds, bounds.lower, np.where(idle, np.inf, bounds.upper))
+    return bounds
+
+
+def without_empty_rows(bounds: Bounds) -> Bounds:
+    """Without the pairs of which the bounds say no more than they do of an unlisted one."""
+    is_empty = np.isinf(bounds.upper) & (bounds.lower == (bounds.floor or 0.0))
+    return bounds_among(bounds, np.arange(bounds.n), ~is_empty) if is_empty.any() else bounds
+
+
+def _beyond_reach(bounds: Bounds, ties: Adjacency | None) -> Mask:
+    """The longest upper bounds, if the shorter ones keep all atoms closer than those anyway."""
+    finite = np.isfinite(bounds.upper)
+    longest = finite & (2 * bounds.upper > bounds.upper.max(where=finite, initial=0.0))
+    others = finite & ~longest
+    least = bounds.upper.min(where=longest, initial=np.inf)
+    # Measured bounds leave no gap, which spares most data the search for paths.
+    widest = max(bounds.upper.max(where=others, initial=0.0), bounds.lower.max(initial=0.0))
+    if not longest.any() or least < 2 * widest or not (others.any() or ties):
+        return np.zeros(len(bounds), dtype=bool)
+    graph = Adjacency.of(bounds.n, bounds.pairs[others], bounds.upper[others]).joined(ties)
+    return np.asarray(longest & (_extent(graph, _gap(bounds)) < least))
+
+
+def _extent(graph: Adjacency, gap: float) -> float:
+    """A length that no distance exceeds, with the components in a row and so far apart."""
+    component = component_numbers(graph)
+    count = int(component.max()) + 1
+
+    def paths_from_least(values: Floats) -> Floats:
+        """From that atom of each component which has the least value."""
+        order = np.argsort(values, kind="stable")
+        sources = order[np.unique(component[order], return_index=True)[1]]
+        return np.asarray(dijkstra(graph.matrix(), indices=sources, min_only=True))
+
+    from_one_end = paths_from_least(-paths_from_least(np.zeros(graph.n)))
+    from_other_end = paths_from_least(-from_one_end)
+    radii = np.zeros(count)
+    np.maximum.at(radii, component, paths_from_least(np.maximum(from_one_end, from_other_end)))
+    return float(2 * radii.sum() + gap * (count - 1))
+
+
+def _gap(bounds: Bounds) -> float:
+    return max(CLEARANCE, bounds.floor or 0.0)
 
 
 def parts(
@@ -57,7 +104,7 @@ def parts(
 def spread_out(bounds: Bounds, component: Ints, coords: Floats) -> Floats:
     """Components moved clear of each other, of the floor, and of any lower bound between them."""
     first, second = component[bounds.pairs.T]
-    gap = max(CLEARANCE, bounds.floor or 0, bounds.lower[first != second].max(initial=0))
+    gap = max(_gap(bounds), bounds.lower[first != second].max(initial=0))
     groups = members(component, int(component.max()) + 1)
     bodies = side_by_side([coords[atoms] for atoms in groups], GAP_MARGIN * gap)
     moved = np.empty_like(coords)

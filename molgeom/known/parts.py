@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, frozen
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.core.atoms import Atoms
 from molgeom.core.structure import Structure
+from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.superposition import superposed
+from molgeom.graph.adjacency import Adjacency
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
 Given: TypeAlias = Structure | ArrayLike
 LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
+FLAT = 2e-3  # points do not spread in a direction if it has under this share of the widest
 SAME_PLACE = 3.0  # Å of RMSD, within which two placements belong to one group
 
 
@@ -37,40 +41,58 @@ class Known:
     rigid: tuple[Part, ...]
     notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def parts(self) -> list[Part]:
         """The one that gives the frame comes first: the fixed one, or else the largest."""
         return [*filter(None, [self.fixed]), *sorted(self.rigid, key=lambda p: -len(p.atoms))]
 
-    @property
+    @cached_property
     def owner(self) -> Ints:
         """(n,) each atom's place in `parts`, or −1."""
         owner = np.full(self.n, -1)
         for number, part in enumerate(self.parts):
             owner[part.atoms] = number
-        return owner
+        return frozen(owner)
+
+    @cached_property
+    def coords(self) -> Floats:
+        """(n, dim) each part as it was given, and zeros for the other atoms."""
+        coords = np.zeros((self.n, self.parts[0].coords.shape[1]))
+        for atoms, shape in self.parts:
+            coords[atoms] = shape
+        return frozen(coords)
+
+    @cached_property
+    def ties(self) -> Adjacency:
+        """Distances that connect each part: those from its first atom to each of the others."""
+        stars = [np.broadcast_arrays(atoms[0], atoms[1:]) for atoms, _ in self.parts]
+        pairs = np.hstack(stars).T
+        return Adjacency.of(self.n, pairs, pair_distances(self.coords, pairs))
+
+    @cached_property
+    def handed(self) -> Ints:
+        """The atoms of those parts that differ from their mirror image."""
+        solid = [atoms for atoms, coords in self.parts if rank_of(coords) == coords.shape[1]]
+        return np.concatenate([np.empty(0, dtype=np.int64), *solid])
 
     def restored(self, coords: Floats) -> Floats:
         """In the frame of the first part, and with each part in exactly its shape."""
         first, *others = self.parts
-        target = np.zeros_like(coords)
-        target[first.atoms] = first.coords
-        coords = superposed(coords, target, on=self.owner == 0)
+        coords = superposed(coords, self.coords, on=self.owner == 0)
         coords[first.atoms] = first.coords
         for atoms, shape in others:
             coords[atoms] = superposed(shape, coords[atoms])
         return coords
 
-    def among(self, atoms: Ints) -> "Known":
-        """For a molecule of only these ascending atoms."""
-
-        def cropped(part: Part) -> Part:
-            kept = np.isin(part.atoms, atoms)
-            return Part(np.searchsorted(atoms, part.atoms[kept]), part.coords[kept])
-
-        return Known(
-            len(atoms), self.fixed and cropped(self.fixed), tuple(map(cropped, self.rigid))
-        )
+    def among(self, origins: Ints) -> "Known | None":
+        """For another molecule, given each of its atoms' place in this one, or −1."""
+        owner = np.where(origins >= 0, self.owner[origins], -1)
+        members = [np.flatnonzero(owner == number) for number in range(len(self.parts))]
+        parts = [Part(atoms, self.coords[origins[atoms]]) for atoms in members if len(atoms)]
+        if not parts:
+            return None
+        # The part that gives the frame stays the first, however little is left of it.
+        return Known(len(origins), parts[0], tuple(parts[1:]))
 
     def groups(self, models: Floats) -> list[list[int]]:
         """Which of (models, n, dim), in one frame, place the other parts alike."""
@@ -84,6 +106,11 @@ class Known:
             else:
                 groups.append([number])
         return groups
+
+
+def rank_of(points: Floats) -> int:
+    """In how many directions (k, dim) points spread."""
+    return int(np.linalg.matrix_rank(points - points.mean(axis=0), rtol=FLAT))
 
 
 def known_parts(

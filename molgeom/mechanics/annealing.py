@@ -31,7 +31,7 @@ class Stage:
         end_temperature: The temperature falls to this by a constant factor at each step.
         velocity_retention: The share of the velocity that friction leaves after one step.
         time_step: For atoms of unit mass.
-        longest_move: How far an atom may go in one step, in Å.
+        longest_move: How far an atom of unit mass may go in one step, in Å.
     """
 
     steps: int
@@ -52,7 +52,10 @@ class Annealing:
         terms: Mapping[str, Term],
         rng: np.random.Generator,
         clock: Clock,
+        strides: Mapping[str, int] | None = None,
     ) -> None:
+        """`strides` take the place of the `Term.stride` of the terms that they name."""
+        self._strides = strides or {}
         self.dynamics = dynamics
         self.terms = {name: copy(term) for name, term in terms.items()}
         self._rng, self._clock = rng, clock
@@ -60,10 +63,15 @@ class Annealing:
         n, *rest = dynamics.coords.shape
         self._noise = rng.standard_normal((2 * n + SPARE_NOISE, *rest), dynamics.coords.dtype)
 
-    def run(self, stages: Iterable[Stage]) -> Floats:
-        """Go through one or more stages, and return the energy at the end of the last."""
+    def advance(self, stages: Iterable[Stage]) -> None:
         for stage in stages:
             self._run_stage(stage)
+
+    def run(self, stages: Iterable[Stage]) -> Floats:
+        """Go through one or more stages, and return the energy at the end of the last."""
+        stages = list(stages)
+        self.advance(stages)
+        stage = stages[-1]
         if self._clock.ran_out:  # the model is of no use, and may be too collapsed to list contacts
             return per_model(self.dynamics.coords) + np.inf
         for name in stage.weights:
@@ -72,7 +80,10 @@ class Annealing:
 
     def _run_stage(self, stage: Stage) -> None:
         dynamics, n = self.dynamics, len(self._gradient)
-        active = [(self.terms[name], weight) for name, weight in stage.weights.items()]
+        active = [
+            (self.terms[name], weight, self._strides.get(name, self.terms[name].stride))
+            for name, weight in stage.weights.items()
+        ]
         offsets = self._rng.integers(len(self._noise) - n, size=stage.steps).tolist()
         temperatures = np.geomspace(stage.start_temperature, stage.end_temperature, stage.steps)
         # By the fluctuation–dissipation theorem, this much noise makes up for the friction.
@@ -81,10 +92,10 @@ class Annealing:
             if step % STEPS_PER_CLOCK_CHECK == 0 and self._clock.expired():
                 break
             self._gradient.fill(0.0)
-            for term, weight in active:
+            for term, weight, stride in active:
                 term.update(dynamics.coords, step)
-                if step % term.stride == 0:
-                    term.add_gradient(dynamics.coords, self._gradient, term.stride * weight)
+                if step % stride == 0:
+                    term.add_gradient(dynamics.coords, self._gradient, stride * weight)
             noise = self._noise[offset : offset + n]
             dynamics.step(
                 self._gradient,

@@ -47,21 +47,30 @@ class Frames:
             self.owner[body.atoms] = number
         loose = np.flatnonzero(self.owner < 0)
         rows, columns, values = [loose], [loose], [np.ones(len(loose))]
-        edges, lengths, weights = [], [], []
+        edges: list[Ints] = []
+        lengths: list[Floats] = []
+        weights: list[Floats] = []
         for atoms, coords, _ in bodies:
             affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(atoms))])
-            # Pivoting picks atoms that are far apart, so no atom is far outside their simplex.
-            frame = qr(affine.T, mode="r", pivoting=True)[1][: affine.shape[1]].astype(np.int64)
+            frame = frame_of(coords)
             rows.append(np.repeat(atoms, len(frame)))
             columns.append(np.tile(atoms[frame], len(atoms)))
             values.append((affine @ np.linalg.pinv(affine[frame])).ravel())
-            pairs = np.array(list(combinations(frame, 2)))
+            pairs = np.array(list(combinations(frame, 2)), dtype=np.int64).reshape(-1, 2)
             edges.append(atoms[pairs])
             lengths.append(pair_distances(coords, pairs))
             weights.append(np.full(len(pairs), np.sqrt(len(atoms))))
         self.points, numbers = np.unique(np.concatenate(columns), return_inverse=True)
         self.basis = csr_array((np.concatenate(values), (np.concatenate(rows), numbers)))
-        self.edges, self.lengths, self.weights = map(np.concatenate, (edges, lengths, weights))
+        self.edges = np.concatenate(edges)
+        self.lengths = np.concatenate(lengths)
+        self.weights = np.concatenate(weights)
+
+
+def frame_of(coords: Floats) -> Ints:
+    """Up to dim + 1 of the (k, dim) points, so far apart that none is far outside their simplex."""
+    affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(coords))])
+    return qr(affine.T, mode="r", pivoting=True)[1][: affine.shape[1]].astype(np.int64)
 
 
 def within_one(owner: Ints, groups: Ints) -> Mask:

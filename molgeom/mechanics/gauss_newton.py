@@ -5,10 +5,12 @@ while a factorised Jacobian takes them in one step.
 """
 
 import numpy as np
-from scipy.sparse import eye_array, kron
+from scipy.sparse import csr_array, eye_array, kron
 
 from molgeom.arrays import Floats, product
 from molgeom.graph.rigidity import LEAST_DAMPING, damped_inverse
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.terms.repulsion import Floor
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
 
@@ -20,19 +22,22 @@ LEAST_FALL, PATIENCE = 2.0, 4
 
 
 def gauss_newton(
-    stress: Stress, coords: Floats, target: float, clock: Clock
+    energy: Energy, coords: Floats, target: float, clock: Clock
 ) -> tuple[Floats, float]:
-    """Minimise the stress of pairs and floor until it is under `target`, or at a local minimum.
+    """Minimise the stress and the floor until they are under `target`, or at a local minimum.
 
-    Returns the (n, dim) coordinates and the stress there.
+    Returns the (n, dim) coordinates and the value there.
     """
+    stress = energy.stress
+    floor = energy.term(Floor)
 
     def terms_at(coords: Floats) -> Stress:
-        floor = stress.floor
         return stress.keeping_apart(floor.pairs_under(coords), floor.distance) if floor else stress
 
-    terms, dim, damping = terms_at(coords), coords.shape[1], FIRST_DAMPING
-    basis = kron(terms.frames.basis, eye_array(dim), format="csr") if terms.frames else None
+    terms = terms_at(coords)
+    dim = coords.shape[1]
+    damping = FIRST_DAMPING
+    basis = _motions(energy, dim)
     values = [float(terms.term_values(coords).sum())]
     while len(values) <= MOST_STEPS and values[-1] > target and not clock.expired():
         if len(values) > PATIENCE and LEAST_FALL * values[-1] > values[-1 - PATIENCE]:
@@ -49,3 +54,14 @@ def gauss_newton(
         damping = max(damping, LEAST_DAMPING)
         values.append(value)
     return coords, values[-1]
+
+
+def _motions(energy: Energy, dim: int) -> "csr_array[np.float64] | None":
+    """A column for each coordinate that may change, with how all follow it; None if all may."""
+    if energy.loose.all():
+        return None
+    if frames := energy.frames:
+        basis = frames.basis[:, np.flatnonzero(energy.free[frames.points])]
+    else:
+        basis = eye_array(len(energy.free), format="csr")[:, np.flatnonzero(energy.free)]
+    return csr_array(kron(basis, eye_array(dim)))

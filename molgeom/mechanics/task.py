@@ -8,7 +8,6 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
-from molgeom.mechanics.frames import Body
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 
@@ -32,7 +31,7 @@ class Task:
         rng: The component's own random stream.
         clock: The time limit, and the channel for progress.
         threads: The threads that the method may use.
-        bodies: Its rigid bodies, the largest first, if they have been found beforehand.
+        error: By how much its exact distances have been found to disagree, as by rounding.
     """
 
     bounds: Bounds
@@ -43,7 +42,7 @@ class Task:
     rng: np.random.Generator
     clock: Clock
     threads: Threads
-    bodies: list[Body] | None = None
+    error: float = 0.0
 
     @cached_property
     def scale(self) -> float:
@@ -52,3 +51,8 @@ class Task:
             return USUAL_SCALE
         sample = lengths[:: len(lengths) // SCALE_SAMPLE + 1]
         return float(np.median(sample) or lengths.max() or 1.0)
+
+    @property
+    def precision(self) -> float:
+        """The violation under which a fit of exact distances has nothing left to gain."""
+        return max(EXACT * self.scale, self.error)

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
+import numpy as np
+
 from molgeom.arrays import Floats
 from molgeom.compiled.simd import per_model
 
@@ -28,6 +30,10 @@ class Term(ABC):
 
     def update(self, coords: Floats, step: int) -> None:  # noqa: B027 - most terms need none
         """Renew whatever depends on the conformation. Called before each step, counted from 0."""
+
+    def stiffness(self, n: int) -> Floats:
+        """(n,) how firmly it holds each atom, where a distance of weight 1 counts as 1."""
+        return np.zeros(n)
 
 
 def total_energy(

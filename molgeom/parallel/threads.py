@@ -64,3 +64,6 @@ class Threads:
 
         futures = [self._helpers.submit(run_block, block) for block in range(1, blocks)]
         return run_block(0) + [result for future in futures for result in future.result()]
+
+
+ONE_THREAD = Threads(1)

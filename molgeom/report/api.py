@@ -20,9 +20,8 @@ from molgeom.report.plots.convergence import convergence_figure
 from molgeom.report.plots.residues import residues_figure
 from molgeom.report.study_page import study_page
 from molgeom.report.summaries.models import model_facts
-from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
-from molgeom.solvers.solution import Solution
+from molgeom.solvers.solution import Ensemble, Solution
 from molgeom.validation.errors import InputError
 
 Result: TypeAlias = Solution | Ensemble | Fold | Assignment

@@ -45,8 +45,7 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
         rmsd_title="RMSD to the reference",  # A fold also has an RMSD to its mean.
         links=restraints.links,
         tolerance=DISTANCE_LIMIT,
-        # `pool_scores` is optional in a `Fold` that a caller has put together.
-        pool_energies=fold.pool_scores if len(fold.pool_scores) else fold.scores,
+        pool_energies=fold.pool_scores,
         map=restraints.map,
         is_fixed=is_fixed,
         find_violations=partial(_violations, fold),

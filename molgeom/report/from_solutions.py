@@ -5,19 +5,15 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
-from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
-from molgeom.geometry.comparison import rmsd
 from molgeom.report.model_set import ModelSet, Violations, fit_to_reference
 from molgeom.report.summaries.solution import solution_facts
-from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.error_estimate import ErrorEstimate
-from molgeom.validation.errors import InputError
+from molgeom.solvers.solution import Ensemble
 from molgeom.verdict.violations import excesses
-
-SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
+from molgeom.verdict.written import reference_coords
 
 
 def models_of_ensemble(
@@ -47,37 +43,6 @@ def models_of_ensemble(
         find_violations=partial(_violations, bounds, ensemble.coords),
         assess=partial(solution_facts, ensemble, estimate),
     )
-
-
-def reference_coords(bounds: Bounds, reference: Structure, near: Floats | None = None) -> Floats:
-    """(n, 3) positions of the bounds' atoms in the reference, with NaN for those that it lacks.
-
-    Atoms are matched chain by chain, or in order if the bounds have no labels. Equal chains are
-    paired so as to lie closest to the (n, 3) positions `near`.
-    """
-    if bounds.atoms is None or (bounds.atoms == reference.atoms and _lies_on(near, reference)):
-        if len(reference) != bounds.n:
-            raise InputError(
-                f"the reference has {len(reference):,} atoms and the table {bounds.n:,}, "
-                "which has no labels to match them by"
-            )
-        return reference.coords
-
-    shared = Correspondence(bounds.atoms, reference.atoms)
-    pairs = None if near is None else shared.closest_pairs(near, reference.coords)
-    in_bounds, in_reference = shared.atom_pairs(pairs)
-    if not len(in_bounds):
-        raise InputError(
-            "the reference shares no atom with the table by sequence or by label; "
-            f"they begin with {reference.atoms[0]} and {bounds.atoms[0]}"
-        )
-    coords = np.full((bounds.n, 3), np.nan)
-    coords[in_bounds] = reference.coords[in_reference]
-    return coords
-
-
-def _lies_on(coords: Floats | None, reference: Structure) -> bool:
-    return coords is None or rmsd(coords, reference.coords, mirror=True) < SURELY_PAIRED
 
 
 def _in_three_dimensions(models: Floats) -> Floats:

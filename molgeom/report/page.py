@@ -41,7 +41,7 @@ def html_page(
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{script}</script>"
-    verdict_class = "good" if facts.verdict.favourable else "doubtful"
+    verdict_class = "good" if facts.headline.favourable else "doubtful"
     definitions = "".join(
         f"<div>{_element('dt', name.strip())}{_element('dd', text)}</div>"
         for name, text in facts.lines
@@ -58,7 +58,7 @@ def html_page(
 </head>
 <body>
 {_element("h1", title)}
-<p class="verdict {verdict_class}">{_escaped(facts.verdict.text)}</p>
+<p class="verdict {verdict_class}">{_escaped(facts.headline.text)}</p>
 {lead}<dl>{definitions}</dl>
 {_notes(facts.notes)}
 {"".join(sections)}

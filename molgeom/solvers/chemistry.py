@@ -4,24 +4,26 @@ The user's bounds always win, so nothing is added that a bound contradicts or al
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.molecule.from_bounds import limits_on, names_are_plausible, topology_within
+from molgeom.chemistry.molecule.from_bounds import limits_on
 from molgeom.chemistry.molecule.radii import contact_distances
 from molgeom.chemistry.molecule.topology import Topology
-from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
+from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.torsions import signed_volumes
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.frames import Body, within_one
-from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.repulsion import SoftContacts
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.verdict.faults import ODD_BOND, OVERLAP
+from molgeom.verdict.faults import ODD_BOND, Standards
 from molgeom.verdict.violations import worst_at_atoms
 
 # Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
@@ -31,7 +33,7 @@ ANGLE_WEIGHT, ANGLE_SLACK = 2.0, 0.05
 RING_WEIGHT, RING_SLACK = 1.0, 0.05
 # Volumes are in Å³. Three bonds to heavy atoms span about 2.5, and three to hydrogens about 1.
 CHIRAL_WEIGHT = 0.2
-PROCHIRAL_WEIGHT, LEAST_PROCHIRAL_VOLUME = 0.2, 0.5
+LEAST_PROCHIRAL_VOLUME = 0.5
 PLANE_WEIGHT, PLANE_SLACK = 0.1, 0.2
 
 
@@ -66,11 +68,14 @@ class Chemistry:
 
         `held` has (n,) each atom's body among those that only move as a whole, or −1.
         """
-        self.topology, self._owner = topology, np.full(bounds.n, -1)
+        self.topology = topology
+        self._standards = Standards(topology, bounds)
+        self._owner = np.full(bounds.n, -1)
         shapes = np.zeros((bounds.n, 3))
         for number, body in reversed(list(enumerate(bodies))):
-            self._owner[body.atoms], shapes[body.atoms] = number, body.coords
-        ideal, centres = _ideal_distances(bounds, topology), chiral_centres(topology.atoms)
+            self._owner[body.atoms] = number
+            shapes[body.atoms] = body.coords
+        ideal = _ideal_distances(bounds, topology)
         ideal = ideal.only(~within_one(held, ideal.pairs))
         # A few distances may fix a bond for certain, and yet leave a descent stuck far from it.
         errors = pair_distances(shapes, ideal.pairs) - (ideal.lower + ideal.upper) / 2
@@ -78,29 +83,11 @@ class Chemistry:
         self.ideal = replace(ideal, lower=ideal.lower + errors, upper=ideal.upper + errors)
         self._planes = topology.planes[~within_one(self._owner, topology.planes)]
         # A body's natural centres stay, since they hold it in its hand.
+        centres = self._standards.centres
         demanded = within_one(self._owner, centres) & (signed_volumes(*shapes[centres.T]) < 0)
         self.centres = centres[~demanded]
         types, distances = contact_distances(topology)
         self.close_pairs = bounds.pairs[bounds.upper < distances[tuple(types[bounds.pairs].T)]]
-        self._contacts = Contacts(
-            topology, exempt=self.close_pairs, bodies=self._owner if bodies else None
-        )
-
-    @classmethod
-    def of(
-        cls, task: Task, bodies: list[Body], held: Ints, coords: Floats | None
-    ) -> "Chemistry | None":
-        """None if the names say nothing about this task. `coords` are as in `topology_within`."""
-        if task.bounds.atoms is None or task.dim != 3:
-            return None
-        topology = topology_within(task.bounds, task.bounds.atoms, coords)
-        plausible = names_are_plausible(task.bounds, topology)
-        return cls(task.bounds, topology, bodies, held) if plausible else None
-
-    def misses_a_link(self, bounds: Bounds, coords: Floats) -> bool:
-        """Whether these (n, 3) coordinates show a link that the bounds alone did not."""
-        linked = topology_within(bounds, self.topology.atoms, coords).linked
-        return bool((linked & ~self.topology.linked).any())
 
     def in_natural_hand(self, coords: Floats) -> Floats:
         return natural_hand(coords, self.topology.atoms, np.zeros(len(coords), np.int64)).coords
@@ -111,34 +98,38 @@ class Chemistry:
 
     def faults(self, coords: Floats) -> Floats:
         """(n,) the size, in Å, of each atom's odd bond or angle, overlap or inversion; or 0."""
-        n, close = len(coords), self._contacts.overlapping(coords, OVERLAP)
-        heavy = self.topology.known & ~self.topology.atoms.is_hydrogen
-        close = close[heavy[close].all(axis=1) & ~within_one(self._owner, close)]
-        worst = worst_at_atoms(n, self.ideal.pairs, np.abs(self.ideal.violations(coords)), ODD_BOND)
-        worst[close] = worst[self.inverted(coords)] = 2 * ODD_BOND
+        standards = self._standards
+        found = standards.undemanded(standards.oddities(coords), coords).outside(self._owner)
+        errors = np.abs(self.ideal.violations(coords))
+        worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, ODD_BOND)
+        worst[found.overlaps] = worst[self.inverted(coords)] = 2 * ODD_BOND
         return worst
 
     def added_to(
-        self, stress: Stress, emphasis: Emphasis, tetrahedra: Ints | None = None
-    ) -> Stress:
-        """A stress with these terms too, and with a hand for any (k, 4) prochiral `tetrahedra`."""
+        self, energy: Energy, emphasis: Emphasis, tetrahedra: Ints | None = None
+    ) -> Energy:
+        """An energy with these terms too, and with a hand for any (k, 4) prochiral `tetrahedra`."""
         geometry, slack, chirality, chiral_volume, repulsion, atom_size = emphasis
-        ideal, flat = self.ideal, slack * PLANE_SLACK
-        widening = (slack - 1) * (ideal.upper - ideal.lower) / 2
+        flat = slack * PLANE_SLACK
         volumes = [
             SignedVolumes.alike(self.centres, chiral_volume, np.inf, chirality * CHIRAL_WEIGHT),
             SignedVolumes.alike(self._planes, -flat, flat, geometry * PLANE_WEIGHT),
         ]
         if tetrahedra is not None:
-            weight = chirality * PROCHIRAL_WEIGHT
+            weight = chirality * CHIRAL_WEIGHT
             volumes.append(SignedVolumes.alike(tetrahedra, LEAST_PROCHIRAL_VOLUME, np.inf, weight))
-        lower, upper = ideal.lower - widening, ideal.upper + widening
-        return replace(
-            stress.extended(ideal.pairs, lower, upper, geometry * ideal.weights),
-            volumes=SignedVolumes.joined(volumes),
-            contacts=self._contacts.shrunk(atom_size) if repulsion else None,
-            contact_weight=repulsion,
-        )
+        ideal = self.ideal.widened((slack - 1) * (self.ideal.upper - self.ideal.lower) / 2)
+        weights = geometry * ideal.weights
+        stress = energy.stress.extended(ideal.pairs, ideal.lower, ideal.upper, weights)
+        energy = replace(energy, stress=stress).with_terms(volumes=SignedVolumes.joined(volumes))
+        if not repulsion:
+            return energy
+        return energy.with_terms(contacts=SoftContacts(self._contacts.shrunk(atom_size), repulsion))
+
+    @cached_property
+    def _contacts(self) -> Contacts:
+        bodies = self._owner if self._owner.max() >= 0 else None
+        return Contacts(self.topology, exempt=self.close_pairs, bodies=bodies)
 
 
 def _ideal_distances(bounds: Bounds, topology: Topology) -> Stress:

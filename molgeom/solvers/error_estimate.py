@@ -12,23 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.chemistry.molecule.from_bounds import with_joining_bonds
 from molgeom.core.bounds import Bounds, with_limits
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
-from molgeom.graph.adjacency import Adjacency
-from molgeom.graph.connectivity import component_numbers, members
-from molgeom.graph.parts import weighted_part
-from molgeom.mechanics.frames import Body
-from molgeom.mechanics.task import EXACT
+from molgeom.graph.connectivity import members
+from molgeom.graph.parts import binding_part
 from molgeom.optimize.stopping import Clock, as_clock
 from molgeom.parallel.seeds import random_stream
-from molgeom.parallel.threads import Threads, as_threads
+from molgeom.parallel.threads import ONE_THREAD, Threads, as_threads
 from molgeom.solvers.auto.method import Auto
-from molgeom.solvers.bootstrap import measured_again
 from molgeom.solvers.solution import Solution
-from molgeom.solvers.solve import run, run_around
+from molgeom.solvers.solve import Run
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 
@@ -50,6 +45,12 @@ EXACT_SHARES = Shares(0, 0.0, 2, 1 / 2)
 # So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
 # neighbours' and of the median atom's.
 NEIGHBOURS_SHARE, MEDIAN_SHARE = 0.25, 0.15
+# Errors and widths may grow with the distance, so they are exchanged only among this many pairs of
+# nearly the same length.
+SIMILAR_PAIRS = 50
+# A fit absorbs part of the errors, and the more so the fewer pairs there are. At least this share
+# of their variance is taken to be left in the residuals.
+LEAST_REMAINING_SHARE = 0.2
 CENTRED = 1e-3  # of an interval's width; a solution that near to all middles fits them exactly
 
 
@@ -113,7 +114,7 @@ def estimate_error(
 
 def _trusted_bounds(solution: Solution) -> Bounds:
     """Without the pairs that the fit left out, and exact if the intervals only pad exact values."""
-    bounds = weighted_part(solution.bounds)
+    bounds = binding_part(solution.bounds, solution._known.ties if solution._known else None)
     lower, upper = bounds.lower.copy(), bounds.upper.copy()
     lower[solution.distrusted], upper[solution.distrusted] = 0, np.inf
     wide = np.flatnonzero(np.isfinite(upper) & (upper > lower))
@@ -127,10 +128,7 @@ def _trusted_bounds(solution: Solution) -> Bounds:
 
 def _molecules(solution: Solution) -> list[Ints]:
     """The atoms of each part that neither bounds nor bonds tie to the others, the largest first."""
-    numbers = solution.components
-    if numbers.any() and solution.coords.shape[1] == 3:
-        joined = with_joining_bonds(weighted_part(solution.bounds), numbers)
-        numbers = component_numbers(Adjacency.of_upper_bounds(joined))
+    numbers = solution._molecules.numbers
     return sorted(members(numbers, int(numbers.max()) + 1), key=len, reverse=True)
 
 
@@ -147,18 +145,12 @@ def _squared_deviations(
     rng, dim, tolerance = random_stream(seed, number), solution.coords.shape[1], solution.tolerance
     # A replicate searches no longer than the solution did, which keeps their costs alike.
     method = Auto(sample=is_sample, restarts=solution.plan.restarts if solution.plan else 0)
-    bodies: list[Body] = []
     if not is_sample:
-        bounds = measured_again(bounds, solution.coords, tolerance, rng)
-    elif solution.bounds.exact and solution.max_violation <= EXACT * bounds.lower.max(initial=0):
-        bodies = [Body(atoms, solution.coords[atoms]) for atoms in solution.rigid_bodies]
-    own_seed = int(rng.integers(2**63))
-    if known := solution._known:
-        found = run_around(
-            known, bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1)
-        )
+        bounds = _measured_again(bounds, solution.coords, tolerance, rng)
+    run = Run(method, dim, int(rng.integers(2**63)), tolerance, clock.quiet(), ONE_THREAD)
+    found = run.solution(bounds, solution._known)
+    if solution._known:
         return np.asarray(np.square(found.coords - solution.coords).sum(1))
-    found = run(bounds, method, dim, own_seed, tolerance, clock.quiet(), Threads(1), bodies=bodies)
 
     # Separate molecules are always laid out alike, though they could lie in any direction.
     coords = found.coords - found.coords[molecules[0]].mean(axis=0)
@@ -184,3 +176,26 @@ def _smoothed(variances: Floats, bounds: Bounds) -> Floats:
     around = (links @ variances + variances) / (links.sum(axis=1) + 1)
     own = (1 - NEIGHBOURS_SHARE - MEDIAN_SHARE) * variances
     return np.asarray(own + NEIGHBOURS_SHARE * around + MEDIAN_SHARE * np.median(variances))
+
+
+def _measured_again(
+    bounds: Bounds, coords: Floats, tolerance: float, rng: np.random.Generator
+) -> Bounds:
+    """Bounds on the (n, dim) coordinates, each as far from its distance as a similar pair's are."""
+    distances, exact = pair_distances(coords, bounds.pairs), bounds.lower == bounds.upper
+    offsets = np.array([bounds.lower, bounds.upper]) - distances
+    if np.abs(offsets[0, exact]).max(initial=0) <= tolerance:
+        offsets[:, exact] = 0  # What is left there comes from the minimiser, not from the data.
+    else:
+        offsets[:, exact] /= np.sqrt(max(1 - coords.size / len(bounds), LEAST_REMAINING_SHARE))
+    if not offsets.any():
+        return with_limits(bounds, distances, distances)
+
+    kinds = exact + 2 * np.isinf(bounds.upper)
+    order = np.lexsort((distances, kinds))
+    groups = np.arange(len(order)) // SIMILAR_PAIRS
+    offsets[:, order] = offsets[
+        :, order[np.lexsort((rng.random(len(order)), groups, kinds[order]))]
+    ]
+    lower, upper = distances + offsets
+    return with_limits(bounds, lower, upper)

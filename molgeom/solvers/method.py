@@ -1,14 +1,41 @@
-"""What a method is given, and what it must provide."""
+"""What a method must provide, and what it gives back."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats
 from molgeom.mechanics.task import Task
 from molgeom.solvers.details import Details
-from molgeom.solvers.plan import Plan
 from molgeom.validation.arguments import as_switch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How `auto` solved a component. `str(plan)` gives it in words.
+
+    Attributes:
+        kind: The kind of its data, which chose the protocol.
+        exact: Whether the distances are single values, rather than intervals.
+        dense: Whether they fix nearly every atom, taking intervals by their midpoints.
+        chemistry: Whether the atoms' names added bond geometry, chiral centres and contacts.
+        stages: Those that led to the result. The first is the start: "given", "bodies", "layout",
+            "anchors" or "docking". Any of "reweight", "anneal", "average", "sample" and "refine"
+            follow.
+        restarts: How many searches from a new start followed the first.
+    """
+
+    kind: str
+    exact: bool
+    dense: bool
+    chemistry: bool
+    stages: tuple[str, ...]
+    restarts: int
+
+    def __str__(self) -> str:
+        kind = f"{self.kind}, with chemistry" if self.chemistry else self.kind
+        restarts = f" (restarts: {self.restarts})" if self.restarts else ""
+        return f"{kind}: {', '.join(self.stages)}{restarts}"
 
 
 class Outcome(NamedTuple):
@@ -19,14 +46,12 @@ class Outcome(NamedTuple):
         details: The measures of the method's paper, if it has one.
         plan: That of the default method.
         noise: If errors in the data rule out a solution, their size in Å.
-        bodies: The atoms and misfit of each rigid body, if the method has sought those.
     """
 
     coords: Floats
     details: Details | None = None
     plan: Plan | None = None
     noise: float = 0.0
-    bodies: list[tuple[Ints, float]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,15 +10,13 @@ import numpy as np
 from molgeom.arrays import frozen
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
-from molgeom.graph.diagnose import is_determined
 from molgeom.known.parts import Given
 from molgeom.optimize.stopping import Deadline, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.solvers.auto.method import Auto
-from molgeom.solvers.ensemble import Ensemble
 from molgeom.solvers.method import Method
-from molgeom.solvers.solution import Solution
+from molgeom.solvers.solution import Ensemble, Solution
 from molgeom.solvers.solve import as_method, solve
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
@@ -94,10 +92,8 @@ def solve_ensemble(
         clock.begin("sampling")
         solutions = pool.map(map(job, range(models)), clock.expired)
     # Each model from another process came with a copy of the bounds. Let all share the original.
-    if solutions[0]._known:
-        return Ensemble(tuple(replace(solution, bounds=bounds) for solution in solutions))
-    shared = partial(replace, bounds=bounds, _is_determined=partial(is_determined, bounds, dim))
-    return Ensemble(_superposed([shared(solution) for solution in solutions]))
+    solutions = [replace(solution, bounds=bounds) for solution in solutions]
+    return Ensemble(tuple(solutions) if solutions[0]._known else _superposed(solutions))
 
 
 def _model(

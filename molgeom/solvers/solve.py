@@ -1,42 +1,37 @@
-"""`solve`: check the arguments, run a method on each component, and judge the coordinates."""
+"""`solve`: check the arguments, run a method on each molecule, and judge the coordinates."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, frozen
-from molgeom.chemistry.molecule.from_bounds import with_joining_bonds
 from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, require_bounds, require_room
 from molgeom.core.structure import Structure
-from molgeom.geometry.distances import pair_distances
-from molgeom.graph.adjacency import Adjacency
-from molgeom.graph.connectivity import component_numbers, underconnected
-from molgeom.graph.diagnose import is_determined
-from molgeom.graph.parts import parts, spread_out, weighted_part
+from molgeom.graph.parts import binding_part, parts, spread_out, without_empty_rows
+from molgeom.known.cropping import cropped_bounds
+from molgeom.known.molecules import Molecules
 from molgeom.known.parts import Given, Known, known_parts
-from molgeom.mechanics.frames import Body, within_one
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.seeds import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
-from molgeom.solvers.known.around import has_hand, is_placed, solve_around
-from molgeom.solvers.method import Method
+from molgeom.solvers.method import Method, Outcome
 from molgeom.solvers.published.position.method import Position
 from molgeom.solvers.published.trosset import Alternation, GradientProjection, Strain
 from molgeom.solvers.refine.robust import outliers
-from molgeom.solvers.solution import Solution, Status
+from molgeom.solvers.solution import Solution
 from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.memory import require_memory
-from molgeom.verdict.violations import max_violation
+from molgeom.verdict.on_bounds import judge_bounds
+from molgeom.verdict.violations import is_within
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (Auto, Position, Strain, GradientProjection, Alternation)
@@ -87,156 +82,116 @@ def solve(
     method = as_method(method)
     dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
-    team = Threads(as_threads(threads))
+    count = as_threads(threads)
     require_room(bounds, dim)
     given = None if start is None else _checked_start(start, bounds.n, dim)
     clock = as_clock(time_limit, progress)
-    if known := known_parts(bounds.atoms, bounds.n, dim, fixed, rigid):
-        return run_around(known, bounds, method, dim, seed, tolerance, clock, team, given)
-    return run(bounds, method, dim, seed, tolerance, clock, team, given)
-
-
-def run_around(
-    known: Known,
-    bounds: Bounds,
-    method: Method,
-    dim: int,
-    seed: int,
-    tolerance: float,
-    clock: Clock,
-    team: Threads,
-    start: Floats | None = None,
-) -> Solution:
-    """As `run`, with known parts."""
-    if not isinstance(method, Auto):
+    known = known_parts(bounds.atoms, bounds.n, dim, fixed, rigid)
+    if known and not isinstance(method, Auto):
         raise InputError(
             f"the method {method.name!r} cannot hold atoms; `fixed` and `rigid` need auto"
         )
-    plains: list[Solution] = []
-
-    def plain(own: Bounds) -> Solution:
-        plains.append(run(own, method, dim, seed, tolerance, clock, Threads(team.count), start))
-        return plains[-1]
-
-    nothing = Adjacency.of(bounds.n, bounds.pairs[:0], bounds.upper[:0])
-    task = Task(bounds, nothing, dim, tolerance, start, random_stream(seed, 0), clock, team)
-    with team:
-        (coords, *others), plan = solve_around(task, known, method, plain)
-    worst, none = max_violation(bounds, coords), frozen(np.empty(0, np.int64))
-    inner = np.flatnonzero(within_one(known.owner, bounds.pairs)) if worst > tolerance else none
-    lengths = pair_distances(coords, bounds.pairs[inner])
-    misses = np.abs(lengths - np.clip(lengths, bounds.lower[inner], bounds.upper[inner]))
-    unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
-    first = plains[-1] if plains else None
-    return Solution(
-        coords=frozen(coords),
-        status=Status.SOLVED if worst <= tolerance else unfinished,
-        max_violation=worst,
-        method=method.name,
-        bounds=bounds,
-        components=first.components if first else frozen(np.zeros(bounds.n, np.int64)),
-        free_atoms=first.free_atoms if first else none,
-        unknown_hand=none if has_hand(known) or not first else first.unknown_hand,
-        inverted_centres=first.inverted_centres if first else none,
-        details=None,
-        distrusted=frozen(np.flatnonzero(outliers(Stress.of(bounds), coords, tolerance)))
-        if method.robust
-        else none,
-        tolerance=tolerance,
-        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
-        noise=first.noise if first else 0.0,
-        plan=plan,
-        contradictions=frozen(inner[misses > tolerance]),
-        alternatives=tuple(map(frozen, others)),
-        _known=known,
-        _is_determined=partial(is_placed, bounds, known),
-        seconds=clock.seconds,
-    )
+    with Threads(count) as pool:
+        return Run(method, dim, seed, tolerance, clock, pool).solution(bounds, known, given)
 
 
-def run(
-    bounds: Bounds,
-    method: Method,
-    dim: int,
-    seed: int,
-    tolerance: float,
-    clock: Clock,
-    team: Threads,
-    start: Floats | None = None,
-    bodies: Sequence[Body] = (),
-) -> Solution:
-    """`solve` with arguments that are checked, and with any rigid `bodies` found beforehand."""
-    coords = np.zeros((bounds.n, dim)) if start is None else start.copy()
-    # A pair of weight zero is left out of the fit, but still counts in the verdict.
-    fitted = weighted_part(bounds)
-    graph = Adjacency.of_upper_bounds(fitted)
-    component = component_numbers(graph)
-    largest = int(np.bincount(component).max())
-    what = f"the method {method.name!r} on {largest:,} atoms"
-    require_memory(method._bytes_per_entry * largest**2, what, "the method 'auto' stays sparse")
-    # A molecule is a component, or several that the default method joins by their bonds.
-    links, molecule = graph, component
-    if isinstance(method, Auto) and method.chemistry and dim == 3 and component.any():
-        fitted = with_joining_bonds(fitted, component)
-        links = Adjacency.of_upper_bounds(fitted)
-        molecule = component_numbers(links)
-    details: dict[int, Any] = {}
-    plan, noise, found = None, 0.0, []
-    # The smallest come first, so that one hard component cannot use up the time of all others.
-    pieces = sorted(enumerate(parts(fitted, links, molecule)), key=lambda piece: len(piece[1][0]))
-    bodies_of = defaultdict(list)
-    for body in bodies:
-        bodies_of[molecule[body.atoms[0]]].append(body)
-    with team:
-        for number, (atoms, part, part_graph) in pieces:
-            own = bodies_of[molecule[atoms[0]]]
+@dataclass(frozen=True)
+class Run:
+    """The arguments of `solve`, once they are checked."""
+
+    method: Method
+    dim: int
+    seed: int
+    tolerance: float
+    clock: Clock
+    threads: Threads
+
+    def solution(
+        self, bounds: Bounds, known: Known | None = None, start: Floats | None = None
+    ) -> Solution:
+        """Normalise the bounds, crop them, solve each molecule, restore the whole, and judge it."""
+        fitted = without_empty_rows(binding_part(bounds, known.ties if known else None))
+        if known:
+            near, crop = cropped_bounds(fitted, known)
+            start = None if start is None else start[crop.origins]
+            coords, outcomes = self._solved(near, crop.known, start)
+            coords = crop.restored(coords, known.coords)
+        else:
+            coords, outcomes = self._solved(fitted, None, start)
+
+        verdict = judge_bounds(
+            bounds,
+            coords,
+            tolerance=self.tolerance,
+            known=known,
+            uses_names=self._uses_names,
+            cut_short=self.clock.ran_out,
+        )
+        distrusted = np.empty(0, dtype=np.int64)
+        if isinstance(self.method, Auto) and self.method.robust:
+            distrusted = np.flatnonzero(outliers(Stress.of(bounds), coords, self.tolerance))
+        details = [outcome.details for outcome in outcomes if outcome.details]
+        largest = max(outcomes, key=lambda outcome: len(outcome.coords), default=None)
+        return Solution(
+            **vars(verdict),
+            method=self.method.name,
+            distrusted=frozen(distrusted),
+            details=reduce(add, details) if details else None,
+            history=tuple((stage, frozen(np.array(own))) for stage, own in self.clock.histories),
+            noise=max((outcome.noise for outcome in outcomes), default=0.0),
+            plan=largest.plan if largest else None,
+            seconds=self.clock.seconds,
+        )
+
+    @property
+    def _uses_names(self) -> bool:
+        return isinstance(self.method, Auto) and self.method.chemistry and self.dim == 3
+
+    def _solved(
+        self, bounds: Bounds, known: Known | None, start: Floats | None
+    ) -> tuple[Floats, list[Outcome]]:
+        """The coordinates of all molecules, each in its hand and place, and the outcome of each."""
+        molecules = Molecules(bounds, known, self._uses_names)
+        molecule = molecules.numbers
+        largest = int(np.bincount(molecule).max())
+        what = f"the method {self.method.name!r} on {largest:,} atoms"
+        advice = "the method 'auto' stays sparse"
+        require_memory(self.method._bytes_per_entry * largest**2, what, advice)
+        # Around known parts there may be no data at all, and bonds must not pass for some.
+        if not known and molecules.bonded is not bounds:
+            molecules = Molecules(molecules.bonded, None, uses_names=False)
+
+        coords = np.zeros((bounds.n, self.dim)) if start is None else start.copy()
+        pieces = list(parts(molecules.bounds, molecules.graph, molecule))
+        outcomes = {}
+        # The smallest come first, so that one hard molecule cannot use up the time of all others.
+        for number in sorted(range(len(pieces)), key=lambda number: len(pieces[number][0])):
+            atoms, part, graph = pieces[number]
+            own_start = None if start is None else start[atoms]
+            rng = random_stream(self.seed, number)
             task = Task(
-                bounds=part,
-                graph=part_graph,
-                dim=dim,
-                tolerance=tolerance,
-                start=None if start is None else start[atoms],
-                rng=random_stream(seed, number),
-                clock=clock,
-                threads=team,
-                bodies=[body._replace(atoms=np.searchsorted(atoms, body.atoms)) for body in own],
+                part, graph, self.dim, self.tolerance, own_start, rng, self.clock, self.threads
             )
-            coords[atoms], details[number], plan, part_noise, certain = method._run(task)
-            noise = max(noise, part_noise)
-            found.append(certain and [(atoms[indices], misfit) for indices, misfit in certain])
+            outcomes[number] = self._outcome(task, known and known.among(atoms))
+            coords[atoms] = outcomes[number].coords
 
-    hand = natural_hand(coords, bounds.atoms, molecule)
-    coords = hand.coords
-    # Components keep the places that a start gave them, unless that leaves a bound broken.
-    if molecule.any() and (start is None or max_violation(bounds, coords) > tolerance):
-        coords = spread_out(bounds, molecule, coords)
-    worst = max_violation(bounds, coords)
-    distrusted = np.empty(0, dtype=np.int64)
-    if isinstance(method, Auto) and method.robust:
-        distrusted = np.flatnonzero(outliers(Stress.of(bounds), coords, tolerance))
-    unfinished = Status.TIME_LIMIT if clock.ran_out else Status.UNSATISFIED
-    measures = [details[number] for number in sorted(details) if details[number]]
-    has_bodies = fitted is bounds and None not in found
-    return Solution(
-        coords=frozen(coords),
-        status=Status.SOLVED if worst <= tolerance else unfinished,
-        max_violation=worst,
-        method=method.name,
-        bounds=bounds,
-        components=frozen(component),
-        free_atoms=frozen(underconnected(graph, component, dim)),
-        unknown_hand=frozen(np.unique(component[np.isin(molecule, hand.unknown)])),
-        inverted_centres=frozen(hand.inverted),
-        details=reduce(add, measures) if measures else None,
-        distrusted=frozen(distrusted),
-        tolerance=tolerance,
-        history=tuple((stage, frozen(np.array(values))) for stage, values in clock.histories),
-        noise=noise,
-        plan=plan,
-        _bodies=[body for some in found for body in some or ()] if has_bodies else None,
-        _is_determined=partial(is_determined, bounds, dim),
-        seconds=clock.seconds,
-    )
+        natural = natural_hand(coords, bounds.atoms, molecule).coords
+        if known:  # whose parts give the hand, unless they are flat
+            natural = np.where(np.isin(molecule, molecule[known.handed])[:, None], coords, natural)
+        # Molecules keep the places that a start gave them, unless that leaves a bound broken.
+        if molecule.any() and (
+            known or start is None or not is_within(bounds, natural, self.tolerance)
+        ):
+            natural = spread_out(bounds, molecule, natural)
+        return natural, [outcomes[number] for number in range(len(pieces))]
+
+    def _outcome(self, task: Task, known: Known | None) -> Outcome:
+        if not known:
+            return self.method._run(task)
+        if not known.owner.any():  # one part has every atom
+            return Outcome(known.coords)
+        assert isinstance(self.method, Auto)
+        return self.method._run(task, known)
 
 
 def as_method(method: str | Method) -> Method:

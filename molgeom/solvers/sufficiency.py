@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
-from molgeom.bodies.certain import bodies_of
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import count_within
+from molgeom.verdict.on_bounds import judge_bounds
 
 MOST_PAIRS = 20_000_000  # the search gives up at a cutoff that lists more
 STEP_DIVISOR = 12  # steps are 1 Å, and 1 Å more for every so many ångströms of the cutoff
@@ -24,8 +22,7 @@ def sufficient_cutoff(structure: Structure, above: float) -> float | None:
         if count == n * (n - 1) // 2:
             return cutoff
         bounds = Bounds.from_structure(structure, cutoff, floor=False)
-        bodies = bodies_of(bounds, 3, np.empty(0, dtype=np.int64), first_only=True)
-        if bodies and len(bodies[0][0]) == n:
+        if judge_bounds(bounds, structure.coords, tolerance=0.01, uses_names=False).determined:
             return cutoff
         cutoff += 1 + cutoff // STEP_DIVISOR
     return None

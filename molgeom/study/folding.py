@@ -13,7 +13,7 @@ from molgeom.core.atoms import Atoms
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DistanceRestraint, Restraints
 from molgeom.core.structure import Structure
-from molgeom.folding.fold import fold
+from molgeom.folding.fold import Fold, fold
 from molgeom.folding.restraints.chains import known_part
 from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
@@ -27,15 +27,13 @@ class Folded(NamedTuple):
         truth: Those atoms of the true structure that the model has.
         coords: (n, 3) their positions in the model, in Å.
         violations: By how much it breaks each hydrogen pair, in Å.
-        seconds: How long the fold took.
-        ran_out: Whether the time limit cut it short.
+        fold: The whole result.
     """
 
     truth: Structure
     coords: Floats
     violations: Floats
-    seconds: float
-    ran_out: bool
+    fold: Fold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +69,5 @@ class Folding:
             truth=truth[in_truth],
             coords=result.coords[0, in_model],
             violations=distance_violations(restraints, result.coords)[0],
-            seconds=result.seconds,
-            ran_out=time_limit is not None and result.seconds >= time_limit,
+            fold=result,
         )

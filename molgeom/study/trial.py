@@ -10,22 +10,25 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.comparison.scores import lddt_of, tm_of, trace_rows
+from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.atoms import residue_runs
+from molgeom.core.bounds import Bounds
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
 from molgeom.geometry.comparison import rmsd, superpose
-from molgeom.graph.diagnose import is_determined
+from molgeom.graph.connectivity import components
 from molgeom.optimize.stopping import Clock
 from molgeom.simulation.experiment import Experiment, cutoff_of
 from molgeom.simulation.selection import SELECTIONS
 from molgeom.solvers.error_estimate import estimate_error
 from molgeom.solvers.method import Method
-from molgeom.solvers.solution import Status
+from molgeom.solvers.solution import Solution
 from molgeom.solvers.solve import solve
 from molgeom.study.axes import method_label, non_default_settings
 from molgeom.study.folding import Folding
 from molgeom.study.own_solver import OwnSolver
 from molgeom.validation.errors import InputError
+from molgeom.verdict.on_bounds import BoundsVerdict, Status, judge_bounds
 from molgeom.verdict.violations import excesses
 
 # A bound that is broken by no more than this, in Å, counts as met. It is the default of `solve`.
@@ -151,46 +154,59 @@ class Trial:
         metrics.update(atoms=bounds.n, pairs=len(bounds), kept=kept, has_floor=bool(bounds.floor))
 
         if isinstance(self.method, Folding):
-            folded = self.method.run(measured, bounds, self.seed, self.time_limit)
-            measured, coords, violations, seconds, ran_out = folded
-            metrics.update(atoms=len(measured), pairs=len(violations))
-        elif isinstance(self.method, OwnSolver):
-            clock = Clock(self.time_limit)
-            coords = self.method.run(bounds, self.seed, self.time_limit)
-            seconds, ran_out, (_, violations) = (
-                clock.seconds,
-                clock.expired(),
-                excesses(bounds, coords),
+            measured, coords, violations, fold = self.method.run(
+                measured, bounds, self.seed, self.time_limit
             )
+            metrics.update(atoms=len(measured), pairs=len(violations))
+            seconds = fold.seconds
+            cut_short = fold.cut_short
+            is_determined = False  # NOEs never are
         else:
+            verdict, seconds = self._solved(bounds, self.method)
+            coords = verdict.coords
+            _, violations = excesses(bounds, coords)
+            cut_short = verdict.cut_short
+            is_determined = verdict.determined
+            if self.estimates_error and isinstance(verdict, Solution):
+                metrics[ESTIMATE_COLUMN] = estimate_error(
+                    verdict, seed=self.seed, threads=1, time_limit=self.time_limit
+                ).rmsd
+
+        worst = float(violations.max(initial=0.0))
+        status = Status.SOLVED if worst <= VIOLATION_TOLERANCE else Status.UNSATISFIED
+        metrics.update(
+            # A trial that was cut short says nothing of its method, even if it meets the bounds.
+            status=str(Status.TIME_LIMIT if cut_short else status),
+            violations=int(np.count_nonzero(violations > VIOLATION_TOLERANCE)),
+            max_violation=worst,
+            **_rmsd_metrics(coords, measured),
+            seconds=round(seconds, 4),
+            determined=is_determined,
+        )
+        return Structure(superpose(coords, measured.coords), measured.atoms)
+
+    def _solved(self, bounds: Bounds, method: Method | OwnSolver) -> tuple[BoundsVerdict, float]:
+        """The verdict on the method's result, and its seconds."""
+        if isinstance(method, Method):
             solution = solve(
                 bounds,
-                self.method,
+                method,
                 dim=3,
                 seed=self.seed,
                 time_limit=self.time_limit,
                 tolerance=VIOLATION_TOLERANCE,
                 threads=1,  # The study already runs a trial on every core.
             )
-            coords, seconds = solution.coords, solution.seconds
-            _, violations = excesses(bounds, coords)
-            ran_out = solution.status is Status.TIME_LIMIT
-            if self.estimates_error:
-                metrics[ESTIMATE_COLUMN] = estimate_error(
-                    solution, seed=self.seed, threads=1, time_limit=self.time_limit
-                ).rmsd
-
-        worst = float(violations.max(initial=0.0))
-        unfinished = Status.TIME_LIMIT if ran_out else Status.UNSATISFIED
-        metrics.update(
-            status=str(Status.SOLVED if worst <= VIOLATION_TOLERANCE else unfinished),
-            violations=int(np.count_nonzero(violations > VIOLATION_TOLERANCE)),
-            max_violation=worst,
-            **_rmsd_metrics(coords, measured),
-            seconds=round(seconds, 4),
-            determined=is_determined(bounds, 3),
+            return solution, solution.seconds
+        clock = Clock(self.time_limit)
+        coords = method.run(bounds, self.seed, self.time_limit)
+        seconds = clock.seconds
+        cut_short = clock.expired()
+        coords = natural_hand(coords, bounds.atoms, components(bounds)).coords
+        verdict = judge_bounds(
+            bounds, coords, tolerance=VIOLATION_TOLERANCE, uses_names=False, cut_short=cut_short
         )
-        return Structure(superpose(coords, measured.coords), measured.atoms)
+        return verdict, seconds
 
 
 def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:

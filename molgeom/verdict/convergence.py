@@ -8,16 +8,18 @@ from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
-from molgeom.geometry.superposition import superposed
+from molgeom.geometry.superposition import spread_of, superposed
+from molgeom.known.parts import Known
 from molgeom.mechanics.restraint_terms import first_atoms
 from molgeom.validation.text import counted
 from molgeom.verdict.precision import among, backbone_of, rmsd_to_mean
 from molgeom.verdict.summary import Summary
 
 FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do not
-USUAL_FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 MOST_BROKEN_SHARE = 0.03  # of the distance restraints
 MOST_BROKEN_OF_PREDICTED = 0.1  # of the surest contacts of a map
+MOST_BROKEN_DIHEDRALS = 0.25  # 5° are soon reached, so sound models break more of these
+MOST_SPREAD = 2.0  # Å, of the backbone that moves around known parts
 LEAST_ORDERED_SHARE = 0.3  # of all residues, as long tails may be loose in truth
 LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or their own shape hold
 # The torsion statistics and the packing make models agree by themselves. With fewer distances than
@@ -30,14 +32,8 @@ MOST_NUCLEIC_SPREAD = 1.25
 FEWEST_NUCLEOTIDES = 2
 
 
-def doubts(
-    restraints: Restraints, summary: Summary, compared: Summary, models: Floats
-) -> Iterator[str]:
-    """Each reason why a fold has not converged, with what would settle it.
-
-    The `summary` is that of the kept models. Those `compared` may be more, and have the
-    (models, n, 3) coordinates `models`.
-    """
+def doubts_on_data(restraints: Restraints, summary: Summary) -> Iterator[str]:
+    """Each way in which the models fail their restraints, with what would settle it."""
     broken, count = summary.violations_per_model("distance"), len(restraints.distances)
     is_predicted = restraints.map is not None and not restraints.map.kind.is_true
     if is_predicted and broken > MOST_BROKEN_OF_PREDICTED * count:
@@ -50,13 +46,24 @@ def doubts(
             f"A model breaks {broken / count:.0%} of the distance restraints. Look for mistakes "
             "among those that all models break, or compute a larger pool."
         )
-    if compared.models < FEWEST_MODELS:
-        yield (
-            f"With {counted(compared.models, 'model')}, there is no telling whether other "
-            f"structures fit as well. Compute at least {FEWEST_MODELS}, and better keep 20 of 40."
-        )
-        return
+    turned = summary.violations_per_model("dihedral")
+    if turned > MOST_BROKEN_DIHEDRALS * len(restraints.dihedrals):
+        yield f"A model breaks {turned / len(restraints.dihedrals):.0%} of the dihedral restraints."
 
+
+def doubts_on_placement(known: Known, backbone: Mask, models: Floats) -> Iterator[str]:
+    """Around known parts, whose atoms agree whatever the data say, only the rest is judged."""
+    moving = models[:, backbone & (known.owner != 0)]
+    spread = float(np.sqrt(np.nanmean(spread_of(moving) ** 2)))
+    if spread > MOST_SPREAD or len(known.groups(models)) > 1:
+        yield (
+            f"The placement of what is not fixed is not determined: it spreads by {spread:.1f} Å. "
+            "Each model is one possibility, and more restraints would choose among them."
+        )
+
+
+def doubts_on_agreement(restraints: Restraints, compared: Summary, models: Floats) -> Iterator[str]:
+    """Why (models, n, 3) coordinates, with their summary, are no evidence of one fold."""
     topology = molecule_of(restraints).topology
     ends = topology.residue[first_atoms(restraints.distances)]
     contacts = ends[np.abs(ends[:, 0] - ends[:, 1]) > LONGEST_MEDIUM_RANGE]
@@ -67,7 +74,9 @@ def doubts(
     found, polymer = np.count_nonzero(settled), np.count_nonzero(topology.trace >= 0)
     # The surest contacts are only a part of what a map says.
     needed = FEWEST_DISTANCES / 2 if restraints.map else FEWEST_DISTANCES
-    if domains and (mirrored := _mirror_images(models[:, backbone_of(topology, domains[0])])):
+    is_present = np.isfinite(models).all(axis=(0, 2))
+    core = backbone_of(topology, domains[0]) & is_present if domains else None
+    if core is not None and (mirrored := _mirror_images(models[:, core])):
         yield (
             f"Of {counted(len(models), 'model')}, {mirrored:,} fold the other way round, as the "
             "mirror image of the best. Distances alone cannot tell which is right. Look for "
@@ -108,7 +117,8 @@ def _nucleic_spread(topology: Topology, models: Floats) -> float:
     """The mean RMSD of the backbone of all nucleotides to their mean, in Å; 0 if there are none."""
     if np.count_nonzero(topology.nucleotides) < FEWEST_NUCLEOTIDES:
         return 0.0
-    return rmsd_to_mean(models[:, backbone_of(topology, topology.nucleotides)])
+    backbone = backbone_of(topology, topology.nucleotides) & np.isfinite(models).all(axis=(0, 2))
+    return rmsd_to_mean(models[:, backbone]) if backbone.any() else 0.0
 
 
 def _is_apart(domain: Mask, contacts: Ints) -> bool:

@@ -1,6 +1,6 @@
 """How well models meet their restraints and each other, in the terms that the field reports."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from molgeom.chemistry.stereochemistry.quality import Quality, quality_of
 from molgeom.chemistry.stereochemistry.stereo import stereo_groups
 from molgeom.core.restraints import Restraints, as_named
 from molgeom.core.sequence import Residue
-from molgeom.core.structure import Structure
 from molgeom.mechanics.coupling_sets import Alignment, CouplingSet
 from molgeom.mechanics.restraint_terms import (
     ANGLE_LIMIT,
@@ -24,8 +23,6 @@ from molgeom.mechanics.restraint_terms import (
     distance_term,
 )
 from molgeom.mechanics.terms.dihedrals import Dihedrals
-from molgeom.validation.errors import InputError
-from molgeom.verdict.coordinates import coordinates_of
 from molgeom.verdict.precision import Domain, among, domains_of
 
 
@@ -107,25 +104,6 @@ class Summary:
         return sum(found.models for found in self.violations if found.kind == kind) / self.models
 
 
-def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:
-    """Check how well models meet restraints, and how well they agree with each other.
-
-    Args:
-        restraints: The restraints to check.
-        models: One structure or several. They are aligned with the restraints chain by chain,
-            so their numbering and the names of their chains do not matter.
-
-    Returns:
-        The violations, the well-defined residues with their precision, and the stereochemistry.
-    """
-    structures = [models] if isinstance(models, Structure) else list(models)
-    if not structures or not all(isinstance(model, Structure) for model in structures):
-        raise InputError("expected a Structure or a list of them")
-    return summary_of(
-        restraints, np.array([coordinates_of(restraints, model) for model in structures])
-    )
-
-
 def summary_of(restraints: Restraints, models: Floats) -> Summary:
     """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
     checked = checkable(restraints, missing=np.isnan(models.sum(axis=(0, 2))))
@@ -187,12 +165,19 @@ def _broken_links(
 ) -> Iterator[Violation]:
     """A link that is a distance restraint too, as a disulfide is, counts only as that."""
     restrained = {restraint.pairs for restraint in restraints.distances}
-    for one, other in restraints.links:
+    errors = link_errors(restraints, topology, models)
+    for (one, other), off in zip(restraints.links, errors.T, strict=True):
         if (((one,), (other,)),) not in restrained:
-            lengths = np.linalg.norm(models[:, one] - models[:, other], axis=1)
-            off = np.nan_to_num(np.abs(lengths - link_length(topology, one, other)))
             source = f"the link from {restraints.atoms[one]} to {restraints.atoms[other]}"
             yield from _violations("link", [source], off[:, None], DISTANCE_LIMIT)
+
+
+def link_errors(restraints: Restraints, topology: Topology, models: Floats) -> Floats:
+    """(models, links) how far each is from its length, in Å; 0 where an atom is missing."""
+    one, other = np.array(restraints.links, dtype=np.int64).reshape(-1, 2).T
+    usual = [link_length(topology, *link) for link in restraints.links]
+    lengths = np.linalg.norm(models[:, one] - models[:, other], axis=2)
+    return np.asarray(np.nan_to_num(np.abs(lengths - usual)))
 
 
 def distance_violations(restraints: Restraints, models: Floats) -> Floats:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.soft_modes import soft_modes
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, StoppingRule
-from molgeom.parallel.threads import Threads
 from tests.support.molecules import bounds_of, cloud, numerical_gradient
 
 
@@ -22,7 +22,7 @@ def test_the_gradient_of_stress(dim):
         return weights @ (distances - np.clip(distances, bounds.lower, bounds.upper)) ** 2
 
     x, gradient = cloud(8, dim, seed=1).ravel(), np.empty(8 * dim)
-    assert stress.evaluate(x, gradient, Threads(1)) == pytest.approx(plain(x))
+    assert stress.evaluate(x, gradient) == pytest.approx(plain(x))
     assert gradient == pytest.approx(numerical_gradient(plain, x), abs=1e-6)
 
 
@@ -33,8 +33,8 @@ def test_flattening_ends_at_a_minimum_of_the_penalised_stress():
     def plain(coords):
         return np.sum((pdist(coords) - pdist(points)) ** 2) + pull * np.sum(coords[:, -1] ** 2)
 
-    found, value = Stress.of(bounds_of(points)).minimised(
-        points, StoppingRule(stall=1e-12), Clock(), Threads(1), flattening=flattening
+    found, value = Energy(Stress.of(bounds_of(points))).minimised(
+        points, StoppingRule(stall=1e-12), Clock(), flattening=flattening
     )
     assert np.ptp(found[:, -1]) > 0.1  # so the penalty still pulls
     assert value == pytest.approx(plain(found))
@@ -46,7 +46,7 @@ def test_one_step_along_the_soft_modes_undoes_a_small_shear():
     stress = Stress.of(bounds_of(points, cutoff=5))
     sheared = points @ (np.eye(3) + 1e-3 * np.random.default_rng(0).normal(size=(3, 3)))
     gradient = np.empty(sheared.size)
-    stress.evaluate(sheared.ravel(), gradient, Threads(1))
+    stress.evaluate(sheared.ravel(), gradient)
     step = soft_modes(sheared, stress.pairs, stress.weights)(gradient).reshape(-1, 3)
     before, after = (np.abs(pdist(x) - pdist(points)).max() for x in (sheared, sheared - step))
     assert after < 0.02 * before

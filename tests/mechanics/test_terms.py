@@ -1,6 +1,7 @@
 """Every energy term against finite differences, and the values of each against a formula."""
 
 import importlib
+import inspect
 import pkgutil
 from copy import copy
 
@@ -9,6 +10,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.spatial.distance import pdist, squareform
 
+import molgeom as mg
 import molgeom.mechanics.terms
 from molgeom.chemistry.molecule.building import build_molecule
 from molgeom.chemistry.stereochemistry.torsion_statistics import (
@@ -27,12 +29,14 @@ from molgeom.mechanics.terms.couplings import Coupling, Couplings
 from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
 from molgeom.mechanics.terms.distances import Distance, Distances
 from molgeom.mechanics.terms.equal_distances import EqualDistances
+from molgeom.mechanics.terms.flatness import Flatness
 from molgeom.mechanics.terms.gyration import Gyration
 from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
 from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
-from molgeom.mechanics.terms.stress import Stress
+from molgeom.mechanics.terms.repulsion import Floor, SoftContacts
+from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
 from tests.support.molecules import bounds_of, chain, numerical_gradient
@@ -101,6 +105,10 @@ EXAMPLES = {
         for s in (0.0, 0.3)
     ],
     "Positions": [Positions(np.arange(0, N, 3), COORDS[::3] * 0.4)],
+    "Flatness": [Flatness()],
+    "Floor": [Floor(mg.Bounds([[0, 1]], [1.0], n=N, floor=4.0), [])],
+    "SoftContacts": [SoftContacts(Contacts(TOPOLOGY).shrunk(0.95), 0.5)],
+    "SquaredStress": [SquaredStress.of(bounds_of(COORDS * 1.01, cutoff=3, width=0.01))],
     "Stress": [Stress.of(bounds_of(COORDS * 1.2, cutoff=6, width=0.3))],
     "SignedVolumes": [
         SignedVolumes(
@@ -110,10 +118,18 @@ EXAMPLES = {
 }
 
 
+FOR_ONE_MODEL = {"Flatness", "Floor", "Positions", "SoftContacts", "SquaredStress", "Stress"}
+
+
 def every_term():
     for module in pkgutil.iter_modules(molgeom.mechanics.terms.__path__):
         importlib.import_module(f"molgeom.mechanics.terms.{module.name}")
-    return sorted(term.__name__ for term in Term.__subclasses__())
+    found = [Term]
+    for term in found:
+        found += term.__subclasses__()
+    # Single precision is too coarse for finite differences. Its test compares it with `Stress`.
+    concrete = (term for term in found if not inspect.isabstract(term))
+    return sorted({term.__name__ for term in concrete} - {"RoughStress", "UnlistedRepulsion"})
 
 
 def energy_of(term, coords, weight=1.0):
@@ -137,7 +153,7 @@ def test_gradients_match_finite_differences(name):
         assert gradient.ravel() - 1 == pytest.approx(slopes, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", sorted({*every_term()} - {"Positions", "Stress"}))
+@pytest.mark.parametrize("name", sorted({*every_term()} - FOR_ONE_MODEL))
 def test_each_lane_of_a_batch_is_its_own_model(name):
     models = COORDS + np.random.default_rng(1).normal(0, 0.5, (LANES, N, 3))
     for example in EXAMPLES[name]:

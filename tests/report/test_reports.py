@@ -47,7 +47,7 @@ def test_rebuild_writes_a_whole_page(peptide, tmp_path):
     assert page.scripts == OWN_SCRIPTS
     assert "<script>.pdb, rebuilt" in page.text
     assert (
-        f"other structures would fit as well. The median model lies {result['rmsd']:.2g} Å"
+        f"other structures may fit as well. The median model lies {result['rmsd']:.2g} Å"
         in page.text
     )
     for picture, label in zip(

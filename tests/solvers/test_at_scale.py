@@ -1,7 +1,5 @@
 """The mechanisms that make large problems quick give the same answers as the plain ones."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -10,17 +8,17 @@ import molgeom as mg
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.tied_strain import TiedStrain
+from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
-from molgeom.parallel.threads import Threads
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4])
 def test_single_precision_has_the_same_stress(protease, dim):
-    stress = Stress.of(mg.Bounds.from_structure(protease[:403], keep=0.5, noise=0.2))
+    bounds = mg.Bounds.from_structure(protease[:403], keep=0.5, noise=0.2)
     x = 1e4 + 5 * np.random.default_rng(0).standard_normal(403 * dim)
     exact, rough = np.empty((2, len(x)))
-    value = stress.evaluate(x, exact, Threads(1))
-    assert replace(stress, rough=True).evaluate(x, rough, Threads(1)) == pytest.approx(value, 1e-5)
+    value = Stress.of(bounds).evaluate(x, exact)
+    assert RoughStress.of(bounds).evaluate(x, rough) == pytest.approx(value, 1e-5)
     assert rough == pytest.approx(exact, abs=1e-2)
 
 

@@ -119,7 +119,7 @@ def test_fold_builds_a_missing_loop(chain, loop, tmp_path):
     mg.write_structure(chain, sequence := tmp_path / "sequence.pdb")
     mg.write_structure(chain[~loop], fixed := tmp_path / "fixed.pdb")
     out = tmp_path / "out.pdb"
-    facts("fold", "--sequence", sequence, "--fixed", fixed, "--models", 1, "-o", out, status=1)
+    facts("fold", "--sequence", sequence, "--fixed", fixed, "--models", 1, "-o", out)
     built = mg.read_structure(out)
     ours, theirs = mg.match_atoms(built, chain[~loop])
     assert np.array_equal(built.coords[ours], chain[~loop].coords[theirs])

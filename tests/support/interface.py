@@ -43,6 +43,10 @@ COMMAND_LINES = (
 )
 
 
+# Users get these from molgeom and never make them, so their constructors are no promise.
+RESULTS = ("Solution", "Fold")
+
+
 def public_callables():
     """Functions, constructors and methods, by the names under which users reach them."""
     for name in mg.__all__:

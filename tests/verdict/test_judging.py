@@ -12,7 +12,7 @@ import molgeom as mg
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.folding.outliers import Outliers, _between_contacts
 from molgeom.geometry.domains import rigid_domains
-from molgeom.verdict.summary import summary_of
+from molgeom.verdict.on_restraints import judge_restraints
 from tests.support.commands import facts
 from tests.support.restraints import thinned
 
@@ -36,15 +36,16 @@ def test_domains_are_told_apart_and_a_tail_belongs_to_none():
     assert second.tolist() == list(range(60, 90))
 
 
-def test_too_few_models_have_not_converged_and_enough_have(noes):
-    assert "Compute at least 3" in mg.fold(noes, models=1).doubts[-1]
-    assert mg.fold(noes, models=1, pool=4).converged
+def test_one_model_is_judged_by_the_others_of_its_batch(noes):
+    result = mg.fold(noes, models=1)
+    assert result.converged
+    assert (len(result.structures), result.pool) == (1, 2)
+    assert "With 1 model" in judge_restraints(noes, result.coords).doubts[-1]
 
 
 def test_models_of_both_hands_have_not_converged(noes):
     result = mg.fold(noes, models=4)
-    coords = result.coords * np.array([1, 1, -1, 1])[:, None, None]
-    both = replace(result, coords=coords, summary=summary_of(noes, coords))
+    both = judge_restraints(noes, result.coords * np.array([1, 1, -1, 1])[:, None, None])
     assert result.converged
     assert any("mirror image" in doubt for doubt in both.doubts)
 

@@ -75,7 +75,7 @@ class Component:
 def small_rings(graph: "networkx.Graph[str]") -> list[list[str]]:
     """The atoms of each ring that is too small for its bonds to turn freely, in their order."""
     # The stubs of NetworkX allow only directed graphs here.
-    return list(networkx.chordless_cycles(graph, LARGEST_RIGID_RING))  # type: ignore[call-overload]
+    return list(networkx.chordless_cycles(graph, LARGEST_RIGID_RING))  # type: ignore[call-overload, unused-ignore]
 
 
 def template_rows(component: Component) -> tuple[Placement, ...]:

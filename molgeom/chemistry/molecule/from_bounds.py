@@ -32,7 +32,6 @@ PRESSED_TOGETHER = 2.1
 # bond misses its ideal length by this share. The unit or the labels are then not what they seem.
 SHORTEST_SCALE, LONGEST_SCALE = 1.0, 20.0
 IMPLAUSIBLE_BOND = 0.35
-JOIN_SLACK = 0.1  # Å to either side of the ideal length, for a bond that joins two components
 
 
 def topology_within(bounds: Bounds, atoms: Atoms, coords: Floats | None = None) -> Topology:
@@ -104,27 +103,6 @@ def _near_links(
     paths = to_tail[earlier] + length + to_head[later]
     near = paths < NEAR_LINK
     return np.maximum(ZIGZAG * paths[near], length), residue[later[near]], rows[near]
-
-
-def with_joining_bonds(bounds: Bounds, component: Ints) -> Bounds:
-    """The bounds together with the bonds between their components, where nothing forbids those."""
-    if bounds.atoms is None or not len(bounds) or np.not_equal(*component[bounds.pairs.T]).any():
-        return bounds
-    topology = topology_within(bounds, bounds.atoms)
-    pairs, lengths = topology.ideal_distances(lambda template: template.bonds)
-    joins = np.not_equal(*component[pairs.T]) & (lengths - JOIN_SLACK > (bounds.floor or 0.0))
-    if not joins.any() or not names_are_plausible(bounds, topology):
-        return bounds
-    weights = bounds.weights
-    return Bounds(
-        np.vstack([bounds.pairs, pairs[joins]]),
-        np.r_[bounds.lower, lengths[joins] - JOIN_SLACK],
-        np.r_[bounds.upper, lengths[joins] + JOIN_SLACK],
-        None if weights is None else np.r_[weights, np.full(joins.sum(), weights.mean())],
-        bounds.n,
-        bounds.atoms,
-        bounds.floor,
-    )
 
 
 def names_are_plausible(bounds: Bounds, topology: Topology) -> bool:

@@ -12,6 +12,8 @@ from molgeom.core.atoms import Atoms
 from molgeom.geometry.grouping import distinct
 
 BOND_SLACK = 0.35  # Å by which a bond may be longer than the sum of the covalent radii
+# Atoms overlap below this share of their contact distance, which is 2.1 Å for two carbons.
+OVERLAP = 0.65
 
 
 class ContactDistances(NamedTuple):

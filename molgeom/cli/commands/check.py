@@ -1,8 +1,8 @@
-"""`molgeom check`: diagnose a table of distances, or count and check NMR restraints."""
+"""`molgeom check`: diagnose a table of distances, count NMR restraints, or judge models."""
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -11,12 +11,13 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.flags import with_flags
 from molgeom.cli.outputs import write_validation
+from molgeom.cli.solving import known_from
 from molgeom.cli.tables import table_with_notes
 from molgeom.report.summaries.facts import Facts
 from molgeom.report.summaries.restraints import add_sections, restraint_facts
 
 if TYPE_CHECKING:
-    from molgeom import Bounds, Diagnosis
+    from molgeom import Bounds
 
 # The notes give at most this many findings of each kind.
 MOST_FINDINGS_NAMED = 5
@@ -24,9 +25,11 @@ MOST_FINDINGS_NAMED = 5
 
 def check(
     context: Context,
-    files: Annotated[list[Path], Argument(help="One distance table, or restraint files.")],
+    files: Annotated[
+        list[Path] | None, Argument(help="One distance table, or restraint files.")
+    ] = None,
     structure: Annotated[
-        Path | None, Option(help="Check NMR restraints against every model in this file.")
+        Path | None, Option(help="Judge every model in this file, as solve or fold would.")
     ] = None,
     validation: options.Validation = None,
     sequence: options.Sequence = None,
@@ -36,6 +39,9 @@ def check(
     components: options.Components = None,
     rdcs: options.Rdcs = True,
     symmetric: options.Symmetric = None,
+    fixed: options.Fixed = None,
+    rigid: options.Rigid = None,
+    chemistry: options.Chemistry = True,
     dim: options.Dim = 3,
     tolerance: options.Tolerance = options.DEFAULT_TOLERANCE,
     time_limit: options.TimeLimit = None,
@@ -43,7 +49,8 @@ def check(
 ) -> Facts:
     """Say what a table of distances can and cannot determine. Exits with 1 on a contradiction.
 
-    Given NMR restraints, it lists their sections, and with --structure those that are broken.
+    Given NMR restraints, it lists their sections. With --structure it gives the verdict on those
+    models, and exits with 1 if they break their data or have faults in their chemistry.
 
     Example: molgeom check distances.csv
     """
@@ -51,15 +58,24 @@ def check(
     from molgeom.io.text.files import blaming, read_text
     from molgeom.io.text.writing import require_writable
 
-    if validation and not structure:
-        raise mg.InputError("--validation needs the models to judge; give them with --structure")
-    require_writable([validation], [*files, *(components or ()), structure, sequence])
+    files = files or []
+    if not files and not (structure and sequence):
+        raise mg.InputError("give a table or files of restraints, or --sequence with --structure")
+    if (validation or fixed or rigid) and not structure:
+        flag = "--validation" if validation else "a known part"
+        raise mg.InputError(f"{flag} needs the models to judge; give them with --structure")
+    require_writable(
+        [validation], [*files, *(components or ()), structure, sequence, fixed, *(rigid or ())]
+    )
     with showing_progress("checking"):
-        may_be_table = len(files) == 1 and not structure and not sequence
+        parts = known_from(fixed, rigid)
+        may_be_table = len(files) == 1 and not sequence and not validation
         if may_be_table and not are_restraints(text := read_text(files[0]), files[0]):
             bounds, notes = table_with_notes(text, files[0], tolerance)
-            diagnosis = mg.diagnose(bounds, dim, tolerance, time_limit=time_limit)
-            facts = _table_facts(bounds, diagnosis, as_json, context)
+            if structure:
+                facts = _models_of_table(bounds, structure, parts, dim, tolerance, chemistry)
+            else:
+                facts = _table_facts(bounds, dim, tolerance, time_limit, as_json, context)
             facts.notes += notes
             return facts
 
@@ -76,22 +92,49 @@ def check(
             rdcs=rdcs,
             symmetric=symmetric.split(",") if symmetric else (),
         )
-        summary = None
+        facts = restraint_facts(restraints)
         if structure:
+            from molgeom.report.summaries.fold import convergence_facts
+            from molgeom.verdict.written import judge_written_restraints
+
             with blaming(structure):
-                summary = mg.check_restraints(restraints, mg.read_models(structure, hetero=True))
-    facts = restraint_facts(restraints, summary)
+                models = mg.read_models(structure, hetero=True)
+                verdict = judge_written_restraints(restraints, models, **parts)
+            facts = convergence_facts(verdict)
+            facts.satisfied &= not verdict.faults
     add_sections(facts, restraints)
     if validation:
         write_validation(facts, validation)
     return facts
 
 
+def _models_of_table(
+    bounds: "Bounds", path: Path, parts: dict[str, Any], dim: int, tolerance: float, chemistry: bool
+) -> Facts:
+    from molgeom.io.text.files import blaming
+    from molgeom.report.summaries.solution import verdict_facts
+    from molgeom.verdict.written import judge_written_bounds
+
+    with blaming(path):
+        hetero = bounds.atoms is None or bool(bounds.atoms.hetero.any())
+        verdicts = [
+            judge_written_bounds(bounds, model, dim, tolerance, chemistry, **parts)
+            for model in mg.read_models(path, hetero=hetero)
+        ]
+    return verdict_facts(verdicts)
+
+
 def _table_facts(
-    bounds: "Bounds", diagnosis: "Diagnosis", as_json: bool, context: Context
+    bounds: "Bounds",
+    dim: int,
+    tolerance: float,
+    time_limit: float | None,
+    as_json: bool,
+    context: Context,
 ) -> Facts:
     from molgeom.chemistry.molecule.units import wrong_unit
 
+    diagnosis = mg.diagnose(bounds, dim, tolerance, time_limit=time_limit)
     facts = Facts(satisfied=not diagnosis.contradictory)
     if warning := wrong_unit(bounds):
         facts.notes.append(warning)
@@ -100,7 +143,19 @@ def _table_facts(
     # Every component but the main one is a finding.
     facts.add("components", len(diagnosis.of("component")) + 1, "{:,}")
     facts.add("contradictory", diagnosis.contradictory, "{}")
-    facts.add("determined", diagnosis.determined, "{}")
+    is_determined = not diagnosis.findings
+    if is_determined:
+        # Counting distances finds freedoms, but only a structure can show that there is none.
+        found = mg.solve(
+            bounds, mg.Auto(restarts=0), dim, time_limit=time_limit, tolerance=tolerance
+        )
+        is_determined = found.determined
+        if not is_determined:
+            facts.notes.append(
+                "The pairs are enough for atoms in general position, but they were not shown to "
+                "fit just one structure. Some atoms may hang on neighbours that lie in a plane."
+            )
+    facts.add("determined", is_determined, "{}")
     if as_json:  # Only JSON shows the labels of all atoms, which can be very many.
         findings = [
             {

@@ -43,9 +43,10 @@ def solve(
 
     from molgeom.core.bounds import require_room
     from molgeom.io.text.files import blaming
-    from molgeom.report.from_solutions import models_of_ensemble, reference_coords
+    from molgeom.report.from_solutions import models_of_ensemble
     from molgeom.report.summaries.models import model_facts
     from molgeom.solvers.solution import labelled
+    from molgeom.verdict.written import reference_coords
 
     outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:

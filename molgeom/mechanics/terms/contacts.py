@@ -12,7 +12,6 @@ from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
 from molgeom.compiled.jit import kernel
 from molgeom.compiled.simd import BITS, anywhere, lanes, lowest_bit, per_model, where
 from molgeom.compiled.vectors import add_at, at, dot
-from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.mechanics.neighbour_list import STEPS_PER_LIST, NeighbourSearch, Renewal
 from molgeom.mechanics.term import Term
@@ -76,12 +75,6 @@ class Contacts(Term):
         smaller.distances = np.clip(SHORTEST_CONTACT, factor * self.distances, self.distances)
         smaller._renewal = Renewal(REPULSION_MARGIN)
         return smaller
-
-    def overlapping(self, coords: Floats, share: float) -> Ints:
-        """The (k, 2) atoms of one model that are closer than this share of their distance."""
-        pairs = self._search.pairs(coords).astype(np.int64)
-        limits = share * self.distances[tuple(self.types[pairs].T)]
-        return pairs[np.flatnonzero(pair_distances(coords, pairs) < limits)]
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_LIST == 0:

@@ -6,12 +6,14 @@ The layout is known for sparse matrices as sliced ELLPACK.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.compiled.jit import kernel, on_stack
 from molgeom.compiled.simd import LANES, gather_rows, lanes
+from molgeom.mechanics.terms.stress import Stress
 from molgeom.parallel.threads import Threads
 
 MOST_AXES = 4
@@ -19,6 +21,24 @@ MOST_AXES = 4
 SORTED_TOGETHER = 512
 ROWS_PER_SHARE = 12_000  # for threads; fewer are done sooner than a thread wakes
 MOST_SHARES = 8
+
+
+class RoughStress(Stress):
+    """A `Stress` in single precision, which is several times as fast. It has at most four axes."""
+
+    def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
+        return np.asarray(
+            self._table.add_gradient(coords.ravel(), gradient.ravel(), weight, self.threads)
+        )
+
+    @cached_property
+    def _table(self) -> "PairTable":
+        return PairTable(self.n, self.pairs.astype(np.uint32), self.lower, self.upper, self.weights)
+
+
+def roughest_stress(dim: int) -> type[Stress]:
+    """The quickest kind for points that have `dim` axes, and perhaps one more."""
+    return RoughStress if dim < MOST_AXES else Stress
 
 
 class PairTable:

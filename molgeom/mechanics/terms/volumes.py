@@ -15,6 +15,7 @@ from molgeom.mechanics.term import Term
 # Beyond this violation, in Å³, the energy grows only linearly. A volume is cubic in the
 # coordinates, so its square would make dynamics unstable.
 LINEAR_FROM = 3.0
+STIFFNESS = 8.0  # distances of the same weight, as a volume's slope is about 2.5 Å²
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class SignedVolumes(Term):
         limits = self.lower, self.upper
         volume_energy(coords, self.atoms, *limits, self.weights, weight, gradient, energy)
         return energy[0, ...]
+
+    def stiffness(self, n: int) -> Floats:
+        return np.asarray(STIFFNESS * np.bincount(self.atoms.ravel(), self.weights.repeat(4), n))
 
     def energies(self, coords: Floats) -> Floats:
         """(k,) the energy of each volume, at a weight of 1."""

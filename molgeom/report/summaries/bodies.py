@@ -1,17 +1,17 @@
 """What a solution's rigid bodies are, and which joints between them are loose."""
 
-from molgeom.bodies.certain import Joint, joints_between
+from molgeom.bodies.joints import Joint, joints_between
 from molgeom.report.summaries.facts import Facts, Table
-from molgeom.solvers.solution import Solution
 from molgeom.validation.text import counted
+from molgeom.verdict.on_bounds import BoundsVerdict
 
 MOST_NAMED, MOST_TABULATED = 3, 20  # bodies or joints, in the summary and on a page
 
 
-def add_rigid_bodies(facts: Facts, solution: Solution) -> None:
+def add_rigid_bodies(facts: Facts, verdict: BoundsVerdict) -> None:
     """People count bodies from 1. The JSON output counts bodies and atoms from 0."""
-    bodies, bounds = solution.rigid_bodies, solution.bounds
-    joints = joints_between(bodies, bounds, solution.coords.shape[1])
+    bodies, bounds = verdict.rigid_bodies, verdict.bounds
+    joints = joints_between(bodies, bounds, verdict.coords.shape[1])
     facts.add("rigid_bodies", [atoms.tolist() for atoms in bodies])
     facts.add("loose_joints", [joint._asdict() for joint in joints])
     if not bodies:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from molgeom.report.summaries.validation_table import Statistic
 
 
-class Verdict(NamedTuple):
+class Headline(NamedTuple):
     """The sentences at the top of a report, and whether they are good news."""
 
     text: str = ""
@@ -31,7 +31,7 @@ class Facts:
         lines: The title and text of each line of the table for people.
         notes: Sentences that follow the table.
         satisfied: Whether the result meets its data. If not, a command exits with 1.
-        verdict: The summary with which an HTML report begins.
+        headline: The summary with which an HTML report begins.
         statistics: The validation table, if there are models of NMR restraints.
         tables: Further tables for an HTML report.
     """
@@ -40,7 +40,7 @@ class Facts:
     lines: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     satisfied: bool = True
-    verdict: Verdict = field(default_factory=Verdict)
+    headline: Headline = field(default_factory=Headline)
     statistics: list[Statistic] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 

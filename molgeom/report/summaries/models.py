@@ -7,7 +7,7 @@ import numpy as np
 from molgeom.geometry import comparison
 from molgeom.graph.connectivity import members
 from molgeom.report.model_set import ModelSet
-from molgeom.report.summaries.facts import Facts, Verdict
+from molgeom.report.summaries.facts import Facts, Headline
 from molgeom.validation.text import counted
 
 # Two structures within this RMSD, in Å, count as the same one.
@@ -56,9 +56,9 @@ def _add_comparison(facts: Facts, models: ModelSet) -> None:
         sentence += f", over {part}"
     if (largest := _add_components(facts, models)) is not None:
         sentence += f", and its largest component {largest:.2g} Å"
-    facts.verdict = Verdict(
-        f"{facts.verdict.text} {sentence}.",
-        favourable=facts.verdict.favourable and rmsd <= ACCEPTABLE_RMSD,
+    facts.headline = Headline(
+        f"{facts.headline.text} {sentence}.",
+        favourable=facts.headline.favourable and rmsd <= ACCEPTABLE_RMSD,
     )
 
 

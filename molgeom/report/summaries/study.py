@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any, TypeAlias
 
 from molgeom.core.results import FAILED, StudyResults
-from molgeom.report.summaries.facts import Facts, Verdict
+from molgeom.report.summaries.facts import Facts, Headline
 from molgeom.validation.text import counted, listed, shown
 
 Row: TypeAlias = dict[str, Any]
@@ -34,7 +34,7 @@ def study_facts(results: StudyResults) -> Facts:
     facts = Facts(
         notes=[*results.notes, *_notes(results)],
         satisfied=not failed,
-        verdict=Verdict(verdict, favourable=successes == len(rows)),
+        headline=Headline(verdict, favourable=successes == len(rows)),
     )
     facts.add("trials", len(rows), "{:,}")
     facts.add("solved", solved, "{:,}", title="bounds met")

@@ -1,68 +1,59 @@
-"""The default method: one loop of restarts around the stages start, reweight, explore and refine.
+"""The default method: one loop of restarts, which runs the protocol of the data's kind.
 
-`Problem` looks at the data once, and finds their rigid bodies. Each option then changes one stage:
-`start` the first, `robust` the second, `sample` the third, and `restarts` the loop.
+Each option changes one stage: `start` the first, `robust` the second, `sample` the third, and
+`restarts` the loop.
 """
 
 import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from molgeom.arrays import Floats
+from molgeom.core.bounds import with_limits
 from molgeom.geometry.superposition import superposed
-from molgeom.mechanics.task import EXACT, Task
-from molgeom.solvers.auto.problem import Problem
-from molgeom.solvers.auto.refinement import FIRM, refine
-from molgeom.solvers.auto.stages import Stage, explore, reweight, start
-from molgeom.solvers.method import Method, Outcome
-from molgeom.solvers.plan import Plan
-from molgeom.solvers.refine.polish import Fit
+from molgeom.graph.adjacency import Adjacency
+from molgeom.known.molecules import Molecules
+from molgeom.known.nets import with_nets
+from molgeom.known.parts import Known
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.solvers.auto.exploring import Draft
+from molgeom.solvers.auto.problem import Kind, Problem, kind_around
+from molgeom.solvers.auto.protocols import GIVEN, IF_ONLY_FAULTY, Start, protocol_of
+from molgeom.solvers.auto.refinement import FIRM
+from molgeom.solvers.chemistry import NO_CONTACTS
+from molgeom.solvers.method import Method, Outcome, Plan
+from molgeom.solvers.refine.robust import robust_fit
 from molgeom.validation.arguments import as_count
 from molgeom.verdict.violations import is_within
 
-
-class Budget(NamedTuple):
-    """An attempt costs time in proportion to its pairs, so their product is held to `pairs`."""
-
-    pairs: int
-    fewest: int
-    most: int
-
-    def restarts(self, pairs: int) -> int:
-        return min(max(self.pairs // pairs, self.fewest), self.most)
-
-
-USUAL = Budget(400_000, 2, 100)
-IF_SOLVABLE = Budget(4_000_000, 2, 100)
-# A search with chemistry costs about ten times as much, and seldom needs a second attempt. In a
-# large molecule, a new one would only trade one local fault for another.
-WITH_CHEMISTRY = Budget(40_000, 0, 9)
-# No restart will meet noisy distances, but one may set a mirrored part right.
-IF_NOISY = Budget(40_000, 0, 4)
-SAME_STRESS = 1e-3  # minima whose stress agrees to this relative tolerance are the same
+SAME_ENERGY = 1e-3  # minima that agree to this relative tolerance are the same
 # The search ends once more than one in so many of the allowed restarts has found the best again.
 RESTARTS_PER_CONFIRMATION = 16
 
 
 class Attempt(NamedTuple):
-    """One pass through the stages.
+    """One pass through a protocol.
 
     Attributes:
+        problem: What it solved, which lacks any bounds that it distrusts.
         coords: (n, dim) its result.
         stages: Those that it took.
-        has_chemistry: Whether the names added any.
         is_solved: Whether it meets the bounds that it trusts.
         is_sound: Whether it does so with no fault in its chemistry, which ends the search.
-        stress: By which to compare it otherwise, with the chemistry.
+        energy: By which to compare it otherwise.
         noise: The size of the errors, in Å, if they are what keeps the bounds from being met.
     """
 
+    problem: Problem
     coords: Floats
-    stages: list[Stage]
-    has_chemistry: bool
+    stages: tuple[str, ...]
     is_solved: bool = True
     is_sound: bool = True
-    stress: float = 0.0
+    energy: float = 0.0
     noise: float = 0.0
 
 
@@ -93,122 +84,154 @@ class Auto(Method):
         if self.restarts is not None:
             as_count(self.restarts, "restarts")
 
-    def _run(self, task: Task) -> Outcome:
-        problem = replace(Problem.of(task), uses_names=self.chemistry)
-        problem, best = self._with_all_links(problem, self._attempt(problem, 0))
+    def _run(self, task: Task, known: Known | None = None) -> Outcome:
+        if known and kind_around(known) is Kind.ANCHORED:
+            # To the start, the parts are just more exact distances.
+            bonded = Molecules(task.bounds, known, self.chemistry and task.dim == 3).bonded
+            netted = with_nets(bonded, known)
+            first = self._run(replace(task, bounds=netted, graph=Adjacency.of_upper_bounds(netted)))
+            last = self._search(replace(task, start=first.coords), known)
+            return first._replace(coords=last.coords)
+        return self._search(task, known)
+
+    def _search(self, task: Task, known: Known | None) -> Outcome:
+        problem = Problem.of(task, known, self.chemistry, self.sample)
+        best = self._attempt(problem, 0)
         restarts = confirmations = 0
         while not best.is_sound and restarts != self.restarts and not task.clock.expired():
-            allowed = _allowed_restarts(problem, best)
+            allowed = _allowed_restarts(best)
             # Data that contradict themselves have no solution, and keep leading to one best fit.
             if restarts >= allowed or confirmations > allowed // RESTARTS_PER_CONFIRMATION:
                 break
             restarts += 1
-            problem = problem if best.is_solved else problem.searched_again()
-            problem, new = self._with_all_links(problem, self._attempt(problem, restarts))
-            if new.is_solved == best.is_solved and math.isclose(
-                new.stress, best.stress, rel_tol=SAME_STRESS
-            ):
-                confirmations += not problem.is_free_of_errors
-            elif (not new.is_solved, new.stress) < (not best.is_solved, best.stress):
-                best, confirmations = new, 0
+            if best.problem.seen is not problem.seen:
+                problem = replace(problem, seen=best.problem.seen)
+            if not best.is_solved:
+                problem = problem.searched_again()
+            new = self._attempt(problem, restarts)
+            is_same = math.isclose(new.energy, best.energy, rel_tol=SAME_ENERGY)
+            if is_same and new.is_solved == best.is_solved:
+                confirmations += 0 if problem.is_exact else 1
+            elif (not new.is_solved, new.energy) < (not best.is_solved, best.energy):
+                best = new
+                confirmations = 0
 
+        solved = best.problem
         plan = Plan(
-            exact=problem.is_exact,
-            dense=problem.is_dense,
-            chemistry=best.has_chemistry,
-            stages=tuple(map(str, best.stages)),
+            kind=str(solved.kind),
+            exact=solved.is_sharp and not solved.width,
+            dense=solved.is_dense,
+            chemistry=bool(solved.chemistry),
+            stages=best.stages,
             restarts=restarts,
         )
         coords = best.coords
-        if task.start is not None:
-            coords = superposed(coords, task.start, mirror=not best.has_chemistry)
-        bodies = [(b.atoms, b.misfit) for b in problem.bodies or ()] if task.bounds.exact else None
-        return Outcome(coords, plan=plan, noise=best.noise, bodies=bodies)
+        if task.start is not None and not known:
+            coords = superposed(coords, task.start, mirror=not plan.chemistry)
+        return Outcome(coords, plan=plan, noise=best.noise)
 
-    def _attempt(self, whole: Problem, number: int) -> Attempt:
-        task, problem = whole.task, whole
-        if number == _restarts_with_chemistry(whole) + 1:  # the names may be wrong
-            problem = replace(whole, uses_names=False)
-        coords, origin = start(problem, number, at_random=self.sample)
-        stages = [origin]
-        if self.sample and problem.is_exact and origin is Stage.BODIES:
-            stages.append(Stage.SAMPLE)
-        if (not self.sample or Stage.SAMPLE in stages) and _is_final(problem, coords):
-            return Attempt(
-                coords, stages, has_chemistry=not problem.is_whole and bool(problem.chemistry)
-            )
-
+    def _attempt(self, problem: Problem, number: int) -> Attempt:
+        """Attempts count from 0."""
+        start, coords = _started(problem, number)
+        stages = [start.name.split()[0]]
+        protocol = protocol_of(problem)
+        # These starts make their choices at random already.
+        is_drawn = self.sample and stages[0] in ("bodies", "docking") and not problem.is_wide
+        if is_drawn or (self.sample and problem.kind is Kind.DOCKING):
+            stages.append("sample")
+        may_end = protocol.trusts_start and (not self.sample or "sample" in stages or problem.known)
+        if may_end and _is_final(problem, coords):
+            return Attempt(problem, coords, tuple(stages))
         # A layout that was cut short is collapsed, and its contacts would be too many to list.
-        if task.clock.expired():
-            return Attempt(coords, stages, False, is_solved=False, is_sound=False, stress=math.inf)
-        if self.robust:
-            problem, coords = reweight(problem, coords)
-            stages.append(Stage.REWEIGHT)
-        coords, tetrahedra, explored = explore(problem, coords, origin, number, self.sample)
-        fit = refine(problem, coords, tetrahedra)
-        return _judged(fit, problem, problem if self.robust else whole, [*stages, *explored])
+        if problem.task.clock.expired():
+            return Attempt(problem, coords, tuple(stages), False, False, math.inf)
 
-    def _with_all_links(self, problem: Problem, attempt: Attempt) -> tuple[Problem, Attempt]:
-        """Both with any links that the attempt shows. Their ends are close, so refining will do."""
-        task, coords = problem.task, attempt.coords
-        chemistry = attempt.has_chemistry and Stage.REFINE in attempt.stages and problem.chemistry
-        if (
-            not chemistry
-            or task.clock.expired()
-            or not chemistry.misses_a_link(task.bounds, coords)
+        steps = start.then
+        if self.robust:
+            trusted, coords = _without_outliers(problem, coords)
+            steps = steps if trusted.kind is problem.kind else ()
+            problem = trusted
+            protocol = protocol_of(problem)
+            stages.append("reweight")
+        draft = Draft(coords)
+        for step in (
+            *steps,
+            *(protocol.sampling if self.sample and not is_drawn else protocol.steps),
         ):
-            return problem, attempt
-        problem = replace(problem, first_result=coords)
-        trusted, coords = reweight(problem, coords) if self.robust else (problem, coords)
-        return problem, _judged(
-            refine(trusted, coords, None), trusted, trusted, attempt.stages[:-1]
+            if done := step.run(problem, draft):
+                draft = done
+                stages += step.shown
+        fit = protocol.refinement(problem, draft)
+        # The ends of a link that shows only now are close, so refining again will do.
+        if (linked := problem.with_links_of(fit.coords)) is not problem:
+            problem = linked
+            fit = protocol.refinement(problem, Draft(fit.coords))
+
+        is_solved = fit.max_violation <= problem.task.tolerance
+        is_sound = is_solved and not _has_faults(problem, fit.coords)
+        return Attempt(
+            problem,
+            fit.coords,
+            (*stages, "refine"),
+            is_solved,
+            is_sound,
+            # A wrong fold can come close to the bounds too, but only by breaking bonds.
+            energy=0.0 if is_sound else problem.energy(FIRM).value(fit.coords),
+            noise=0.0 if is_solved else fit.noise,
         )
 
 
-def _judged(fit: Fit, problem: Problem, judge: Problem, stages: list[Stage]) -> Attempt:
-    """The attempt whose refinement after `stages` gave this fit, by the chemistry of `judge`."""
-    is_solved = fit.max_violation <= problem.task.tolerance
-    return Attempt(
-        fit.coords,
-        [*stages, Stage.REFINE],
-        has_chemistry=bool(problem.chemistry),
-        is_solved=is_solved,
-        is_sound=is_solved and not (judge.chemistry and judge.chemistry.faults(fit.coords).any()),
-        # A wrong fold can come close to the bounds too, but only by breaking bonds.
-        stress=judge.terms(FIRM).value(fit.coords),
-        noise=0.0 if is_solved else fit.noise,
-    )
+def _started(problem: Problem, attempt: int) -> tuple[Start, Floats]:
+    """The attempt's start, or the next that does not fail. A given one comes before all."""
+    starts = protocol_of(problem).starts
+    is_given = problem.task.start is not None
+    first = (attempt - is_given) % len(starts)
+    for start in [GIVEN] if is_given and not attempt else starts[first:] + starts[:first]:
+        if (coords := start.run(problem)) is not None:
+            return start, coords
+    raise AssertionError("every protocol has a start that cannot fail")
 
 
 def _is_final(problem: Problem, coords: Floats) -> bool:
-    """Whether a start meets every bound to rounding, and nothing speaks for another."""
+    """Whether a start meets every bound to its precision, and nothing speaks for another."""
     task = problem.task
-    if problem.bodies and coords is problem.bodies[0].coords and problem.is_whole:
-        return problem.bodies[0].misfit <= EXACT * task.scale  # `solve` checks the floor
-    if not (problem.is_exact or problem.is_dense):
-        return False
-    if not is_within(task.bounds, coords, EXACT * task.scale):
-        return False
-    chemistry = problem.chemistry
-    return not chemistry or not chemistry.faults(chemistry.in_natural_hand(coords)).any()
+    if problem.bodies and problem.is_whole and coords is problem.bodies[0].coords:
+        return problem.is_exact  # the verdict checks the floor
+    is_met = is_within(task.bounds, coords, task.precision)
+    return is_met and not _has_faults(problem, problem.in_natural_hand(coords))
 
 
-def _restarts_with_chemistry(problem: Problem) -> int:
-    """A given start is not one of the method's own, so it earns one more."""
+def _has_faults(problem: Problem, coords: Floats) -> bool:
+    return bool(problem.chemistry and problem.chemistry.faults(coords).any())
+
+
+def _without_outliers(problem: Problem, coords: Floats) -> tuple[Problem, Floats]:
+    """The problem without the bounds that a robust fit distrusts, and that fit's coordinates."""
     task = problem.task
-    return WITH_CHEMISTRY.restarts(len(task.bounds)) + (task.start is not None)
+    bounds = task.bounds
+    task.clock.begin("weeding out wrong distances")
+    bare = problem.held if problem.known else Energy
+
+    def with_chemistry(stress: Stress) -> Energy:
+        return problem.energy(NO_CONTACTS, bare(stress))
+
+    coords = problem.in_natural_hand(coords)
+    coords, wrong = robust_fit(task, problem.stress, coords, with_chemistry, bare)
+    if not wrong.any():
+        return problem, coords
+    bounds = with_limits(bounds, bounds.lower * ~wrong, np.where(wrong, np.inf, bounds.upper))
+    task = replace(task, bounds=bounds, graph=Adjacency.of_upper_bounds(bounds))
+    trusted = Problem.of(task, problem.known, problem.uses_names, problem.at_random)
+    return replace(trusted, seen=problem.seen), coords
 
 
-def _allowed_restarts(problem: Problem, best: Attempt) -> int:
-    given = int(problem.task.start is not None)
-    pairs = len(problem.bare_terms.pairs) + (problem.task.bounds.n if problem.frames else 0)
-    if best.noise:
-        # Chemistry keeps parts from being mirrored, but wide intervals are seldom really in error.
-        is_wide = not problem.skeleton.is_precise if problem.skeleton else problem.is_wide
-        is_sure = problem.chemistry and not is_wide
-        return given + (0 if is_sure else IF_NOISY.restarts(pairs))
-    if problem.is_free_of_errors and not best.is_solved:
-        return given + IF_SOLVABLE.restarts(pairs)
-    if problem.chemistry:
-        return _restarts_with_chemistry(problem) + (not best.is_solved)
-    return given + USUAL.restarts(pairs)
+def _allowed_restarts(best: Attempt) -> int:
+    problem = best.problem
+    protocol = protocol_of(problem)
+    budget = protocol.if_noisy if best.noise else protocol.budget
+    pairs = len(problem.bare_energy.stress.pairs) + (problem.task.bounds.n if problem.frames else 0)
+    allowed = budget.restarts(pairs)
+    if best.is_solved:
+        allowed = min(allowed, IF_ONLY_FAULTY.restarts(pairs))
+    # A given start is not one of the protocol's own, so it earns one more.
+    return allowed + (problem.task.start is not None and GIVEN not in protocol.starts)

@@ -1,26 +1,36 @@
-"""One look at the data, which settles what each stage of the pipeline has to do."""
+"""One look at the data, which settles their kind. Nothing asks what they are like again."""
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.bodies.builder import Builder
-from molgeom.bodies.finding import find_bodies, sharpest_distances, with_nuclei
+from molgeom.bodies.finding import find_bodies, with_nuclei
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
+from molgeom.core.bounds import Bounds
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.known.docking import Docking
+from molgeom.known.molecules import implied_topology, names_hold
+from molgeom.known.parts import Known
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.frames import Body, Frames
 from molgeom.mechanics.task import EXACT, Task
-from molgeom.mechanics.terms.floor import Floor
+from molgeom.mechanics.terms.repulsion import Floor
+from molgeom.mechanics.terms.rough_stress import roughest_stress
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.chemistry import Chemistry, Emphasis
-from molgeom.solvers.explore.langevin import has_wide_intervals
 from molgeom.solvers.explore.torsion_search import Skeleton
 
-EXACT_SHARE = 0.98  # of the pairs, which leaves room for bonds to atoms without a distance
-DENSE_SHARE = 0.99  # of the atoms in one body, which leaves chemistry nothing to add
+WIDE = 0.05  # of `Task.scale`; from this median width on, many structures meet all intervals
+# A pair is not built on if it is wider, or lighter, than these multiples of the median.
+WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01
+NEARLY_ALL = 0.98  # of the pairs or the atoms
+LEAST_CHANCE = 1e-9  # under this, it is no chance that spare distances agree with the others
 # A body of so many atoms moves only as a whole. A smaller one is left flexible, so that `repair`
 # can turn it over together with its surroundings.
 FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME = 100, 0.1
@@ -28,128 +38,179 @@ FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME = 100, 0.1
 LEAST_ROUGH_TOLERANCE = 5e-4
 
 
+class Kind(StrEnum):
+    """The kinds of data. Each has its protocol."""
+
+    DENSE = "exact and dense"  # one rigid body has nearly every atom
+    SPARSE = "exact and sparse"  # bodies agree with their spare distances, but leave choices
+    PACKED = "exact under a floor"  # likewise, and the floor holds as much as the distances do
+    MEASURED = "measured"  # single values or narrow intervals, not shown to be free of errors
+    MIXED = "mixed"  # mostly exact, with some loose bounds
+    WIDE = "wide intervals"
+    NOES = "NOEs"  # exact covalent geometry, and wide intervals otherwise
+    TORSIONS = "torsions"  # exact covalent geometry, and intervals that fix each torsion
+    LOOPS = "loops"  # some free atoms on one known part
+    DOCKING = "docking"  # known parts alone
+    ANCHORED = "anchored"  # any other mixture of known parts and free atoms
+
+
+def kind_around(known: Known) -> Kind:
+    free = np.count_nonzero(known.owner < 0)
+    if not free:
+        return Kind.DOCKING
+    return Kind.LOOPS if len(known.parts) == 1 and 2 * free <= known.n else Kind.ANCHORED
+
+
 @dataclass(frozen=True)
 class Problem:
-    """A component, with what is known about it before any coordinates are.
+    """A molecule, with what is known about it before any coordinates are.
 
     Attributes:
-        task: The component.
-        is_wide: Whether the typical interval is so wide that many structures meet them all.
+        task: The molecule.
+        known: Its known parts. The first is pinned, and the others move as wholes.
+        uses_names: Whether the atoms' names may add chemistry.
+        at_random: Whether to choose at random where the data leave a choice.
+        width: The median width of its finite intervals.
         sharp: The distances that are worth building on, which are the midpoints of intervals.
         bodies: The rigid bodies of those, the largest first; None if they fit no structure.
-        uses_names: Whether the atoms' names may add chemistry.
-        first_result: (n, 3) coordinates which show links that the bounds alone did not.
+        is_exact: Whether the bodies show the distances to be free of errors beyond the tolerance.
+        seen: (n, 3) coordinates which show links that the bounds alone did not.
     """
 
     task: Task
-    is_wide: bool
+    known: Known | None
+    uses_names: bool
+    at_random: bool
+    width: float
     sharp: Adjacency
-    bodies: list[Body] | None
-    uses_names: bool = True
-    first_result: Floats | None = None
+    bodies: list[Body] | None = None
+    is_exact: bool = False
+    seen: Floats | None = None
 
     @classmethod
-    def of(cls, task: Task) -> "Problem":
-        task.clock.begin("finding rigid bodies")
-        problem = cls(task, has_wide_intervals(task), sharpest_distances(task), task.bodies)
-        if task.bodies:
+    def of(cls, task: Task, known: Known | None, uses_names: bool, at_random: bool) -> "Problem":
+        bounds = task.bounds
+        if bounds.exact and bounds.weights is None:
+            problem = cls(task, known, uses_names, at_random, 0.0, task.graph)
+        else:
+            problem = cls(task, known, uses_names, at_random, *_width_and_sharpest(task))
+        if known:
             return problem
+        task.clock.begin("finding rigid bodies")
         # Other intervals are worth one try, in case their midpoints are the true distances.
-        is_sharp = problem.is_exact or problem.is_narrow
-        bodies = find_bodies(task, problem.sharp, first_only=not is_sharp, branch=is_sharp)
-        return replace(problem, bodies=bodies)
+        builder = Builder(task, problem.sharp, task.dim)
+        is_sharp = problem.is_sharp
+        return problem.with_bodies(find_bodies(builder, not is_sharp, is_sharp))
+
+    def with_bodies(self, bodies: list[Body] | None) -> "Problem":
+        """They measure the precision of the data, by how well they meet their spare distances."""
+        task = self.task
+        problem = replace(self, bodies=bodies, is_exact=False)
+        if not bodies or not (self.is_sharp or problem.is_dense):
+            return problem
+        error = max(body.misfit for body in bodies)
+        if error > max(task.tolerance, EXACT * task.scale):
+            return problem
+        chance = min(error / (WIDE * task.scale), 1.0) ** _spare_distances(self.sharp, bodies)
+        if chance > LEAST_CHANCE and not (problem.is_whole and error <= EXACT * task.scale):
+            return problem
+        return replace(problem, task=replace(task, error=error), is_exact=True)
 
     def searched_again(self) -> "Problem":
         """A nucleus is found by chance, so while there is no large body, each restart seeks one."""
-        if not self.bodies or not self.is_free_of_errors or self.frames:
+        if not self.bodies or not self.is_exact or self.frames:
             return self
         bodies = with_nuclei(Builder(self.task, self.sharp, self.task.dim), self.bodies)
         has_grown = len(bodies[0].atoms) > len(self.bodies[0].atoms)
-        return replace(self, bodies=bodies) if has_grown else self
+        return self.with_bodies(bodies) if has_grown else self
+
+    def with_links_of(self, coords: Floats) -> "Problem":
+        """With any links between residues that these coordinates show, and the bounds did not."""
+        if not self.chemistry:
+            return self
+        linked = implied_topology(self.task.bounds, self.known, coords).linked
+        is_new = linked & ~self.chemistry.topology.linked
+        return replace(self, seen=coords) if is_new.any() else self
 
     @cached_property
-    def is_exact(self) -> bool:
-        """Whether nearly all pairs that have an upper bound have only one distance."""
-        bounds = self.task.bounds
-        if bounds.exact:
-            return True
-        exact = np.count_nonzero(bounds.lower == bounds.upper)
-        return bool(exact >= EXACT_SHARE * np.count_nonzero(np.isfinite(bounds.upper)))
+    def kind(self) -> Kind:
+        if self.known:
+            return kind_around(self.known)
+        if self.is_exact and self.is_dense:
+            return Kind.DENSE
+        if self.is_exact:
+            return Kind.PACKED if self.task.bounds.floor and not self.frames else Kind.SPARSE
+        if self.skeleton:
+            return Kind.TORSIONS if self.skeleton.is_precise else Kind.NOES
+        if self.is_wide:
+            return Kind.WIDE
+        return Kind.MEASURED if self.is_sharp else Kind.MIXED
 
     @property
-    def is_narrow(self) -> bool:
-        """Whether all intervals are so narrow that their midpoints can be built on."""
-        return not self.is_wide and len(self.sharp.values) == len(self.task.graph.values)
+    def is_wide(self) -> bool:
+        return self.width > WIDE * self.task.scale
 
     @property
-    def is_whole(self) -> bool:
-        """Whether there is just one body, which has every atom and was built on every pair."""
-        bounds, bodies = self.task.bounds, self.bodies or []
-        has_all_pairs = len(self.sharp.values) == 2 * len(bounds)
-        return has_all_pairs and len(bodies) == 1 and len(bodies[0].atoms) == bounds.n
+    def is_sharp(self) -> bool:
+        """Whether nearly all intervals are so narrow that their midpoints can be built on."""
+        enough = NEARLY_ALL * len(self.task.graph.values)
+        return not self.is_wide and len(self.sharp.values) >= enough
 
     @property
     def is_dense(self) -> bool:
-        return bool(self.bodies and len(self.bodies[0].atoms) >= DENSE_SHARE * self.task.bounds.n)
-
-    @cached_property
-    def is_free_of_errors(self) -> bool:
-        """Whether the data are exact, and the bodies meet them to rounding with some to spare."""
-        task, bodies = self.task, self.bodies or []
-        if not self.is_exact or any(body.misfit > EXACT * task.scale for body in bodies):
-            return False
-        if self.is_whole:
-            return True
-        links, dim = self.sharp.matrix(), task.dim
-        return any(
-            links[atoms][:, atoms].nnz > 2 * dim * len(atoms) - dim * (dim + 1)
-            for atoms, _, _ in bodies
-            if len(atoms) > dim + 1
-        )
+        return bool(self.bodies and len(self.bodies[0].atoms) >= NEARLY_ALL * self.task.bounds.n)
 
     @property
-    def needs_unpacking(self) -> bool:
-        """Whether a layout must be annealed, since a floor holds it as much as the distances do."""
-        has_floor = bool(self.task.bounds.floor) and not self.is_dense
-        return has_floor and self.is_exact and self.bodies is not None and not self.frames
+    def is_whole(self) -> bool:
+        """Whether one body has every atom, and was built on every pair."""
+        bounds = self.task.bounds
+        has_all_pairs = len(self.sharp.values) == 2 * len(bounds)
+        return has_all_pairs and bool(self.bodies and len(self.bodies[0].atoms) == bounds.n)
 
     @cached_property
     def chemistry(self) -> Chemistry | None:
         """None also where the distances fix nearly all atoms, and those of every chiral centre."""
-        labels = self.task.bounds.atoms
-        if labels is None or not self.uses_names:
+        bounds = self.task.bounds
+        if bounds.atoms is None or not self.uses_names or self.task.dim != 3:
             return None
-        if self.bodies and self.is_dense and self.is_narrow:
+        if self.bodies and self.is_exact and self.is_dense:
             fixed = self.bodies[0].atoms
-            if self.is_whole or np.isin(chiral_centres(labels), fixed).all():
+            if self.is_whole or np.isin(chiral_centres(bounds.atoms), fixed).all():
                 return None
-        bodies = self.handed_bodies[0] if self.is_free_of_errors else []
-        held = self.frames.owner if self.frames else np.full(self.task.bounds.n, -1)
-        return Chemistry.of(self.task, bodies, held, self.first_result)
+        topology = implied_topology(bounds, self.known, self.seen)
+        if not names_hold(bounds, self.known, topology):
+            return None
+        if self.known:
+            parts = [Body(*part) for part in self.known.parts]
+            return Chemistry(bounds, topology, parts, self.known.owner)
+        bodies = self.handed_bodies[0] if self.is_exact else []
+        held = self.frames.owner if self.frames else np.full(bounds.n, -1)
+        return Chemistry(bounds, topology, bodies, held)
 
     @cached_property
     def skeleton(self) -> Skeleton | None:
         return Skeleton.of(self.task.bounds, self.chemistry) if self.chemistry else None
 
     @cached_property
-    def guide(self) -> Stress:
-        """The stress by which to seek the shape, which needs a slope within each interval too."""
-        stress = self.stress
-        if not self.skeleton or self.skeleton.is_precise:
-            return stress.centred()
-        # Most pairs that pass a test of closeness lie in the outer half of their interval, where
-        # there is more room. A layout that is not told so collapses.
-        middles = (stress.lower + stress.upper) / 2
-        return replace(stress, lower=np.where(np.isfinite(middles), middles, stress.lower))
+    def docking(self) -> Docking:
+        assert self.known
+        bounds = self.task.bounds
+        has_names = self.uses_names and bounds.atoms is not None and self.task.dim == 3
+        topology = self.chemistry.topology if self.chemistry else None
+        if has_names and not topology:  # as for traces, which have no bonds
+            topology = implied_topology(bounds, self.known)
+        return Docking(self.known, topology)
 
     @cached_property
     def handed_bodies(self) -> tuple[list[Body], list[bool]]:
         """The bodies in their natural hands, and for each whether its names show that hand."""
-        bodies, labels = self.bodies or [], self.task.bounds.atoms
+        bodies = self.bodies or []
+        labels = self.task.bounds.atoms
         if not bodies or self.is_whole or labels is None or self.task.dim != 3:
             return bodies, [False] * len(bodies)
         sizes = [len(body.atoms) for body in bodies]
-        atoms, coords = (np.concatenate([body[k] for body in bodies]) for k in range(2))
+        atoms = np.concatenate([body.atoms for body in bodies])
+        coords = np.concatenate([body.coords for body in bodies])
         hand = natural_hand(coords, labels[atoms], np.repeat(np.arange(len(sizes)), sizes))
         shapes = np.split(hand.coords, np.cumsum(sizes)[:-1])
         natural = [body._replace(coords=shape) for body, shape in zip(bodies, shapes, strict=True)]
@@ -157,15 +218,18 @@ class Problem:
 
     @cached_property
     def frames(self) -> Frames | None:
-        """The large bodies. An atom that several have goes to the largest."""
-        n, large = self.task.bounds.n, []
-        free = np.ones(n, dtype=bool)
-        for atoms, coords, _ in self.bodies or [] if self.is_free_of_errors else []:
-            if np.count_nonzero(own := free[atoms]) >= max(
-                FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME * n
-            ):
-                large.append(Body(atoms[own], coords[own]))
-                free[atoms] = False
+        """The bodies that move as wholes. An atom that several have goes to the largest."""
+        n = self.task.bounds.n
+        large = []
+        if self.known:
+            large = [Body(*part) for part in self.known.parts[1:]]
+        elif self.bodies and self.is_exact:
+            free = np.ones(n, dtype=bool)
+            for atoms, coords, _ in self.bodies:
+                own = free[atoms]
+                if own.sum() >= max(FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME * n):
+                    large.append(Body(atoms[own], coords[own]))
+                    free[atoms] = False
         return Frames(n, large) if large else None
 
     @cached_property
@@ -173,24 +237,83 @@ class Problem:
         """That of the listed pairs, in their order."""
         task = self.task
         is_rough = self.is_wide and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
-        return replace(Stress.of(task.bounds), rough=is_rough)
+        kind = roughest_stress(task.dim) if is_rough and not self.known else Stress
+        return kind.of(task.bounds, task.threads)
 
     @cached_property
-    def bare_terms(self) -> Stress:
-        """The stress with the floor, and with the large bodies held rigid."""
-        bounds, frames = self.task.bounds, self.frames
-        rigid = [body.atoms for body in frames.bodies] if frames else []
-        floor = Floor(bounds, rigid) if bounds.floor else None
-        return replace(self.stress, floor=floor).holding(frames)
+    def guide(self) -> Stress:
+        """The stress by which to seek the shape, which needs a slope within each interval too."""
+        stress = self.stress
+        if self.kind is not Kind.NOES:
+            return stress.centred()
+        # Most pairs that pass a test of closeness lie in the outer half of their interval, where
+        # there is more room. A layout that is not told so collapses.
+        middles = (stress.lower + stress.upper) / 2
+        return replace(stress, lower=np.where(np.isfinite(middles), middles, stress.lower))
 
-    def terms(self, emphasis: Emphasis, tetrahedra: Ints | None = None) -> Stress:
-        """The `bare_terms`, with any chemistry."""
-        bare = self.bare_terms
-        return self.chemistry.added_to(bare, emphasis, tetrahedra) if self.chemistry else bare
+    def held(self, stress: Stress) -> Energy:
+        """A stress, with the known parts and the large bodies held."""
+        pinned = self.known.owner == 0 if self.known else None
+        return Energy(stress, pinned=pinned).holding(self.frames)
+
+    @cached_property
+    def bare_energy(self) -> Energy:
+        """All that the data say: their stress and their floor."""
+        energy = self.held(self.stress)
+        if not self.task.bounds.floor:
+            return energy
+        rigid = self.known.parts if self.known else self.frames.bodies if self.frames else []
+        return energy.with_terms(floor=Floor(self.task.bounds, [body.atoms for body in rigid]))
+
+    def energy(
+        self, emphasis: Emphasis, base: Energy | None = None, tetrahedra: Ints | None = None
+    ) -> Energy:
+        """The `base`, which by default is the `bare_energy`, with any chemistry."""
+        base = base or self.bare_energy
+        return self.chemistry.added_to(base, emphasis, tetrahedra) if self.chemistry else base
+
+    def in_natural_hand(self, coords: Floats) -> Floats:
+        """Known parts have given the hand already."""
+        return (
+            self.chemistry.in_natural_hand(coords) if self.chemistry and not self.known else coords
+        )
 
     def with_true_bodies(self, coords: Floats) -> Floats:
-        """The coordinates with each large body in its own shape, where it lies nearest."""
+        """The coordinates with each of the `frames` in its own shape, where it lies nearest."""
         coords = coords.copy()
         for atoms, shape, _ in self.frames.bodies if self.frames else ():
-            coords[atoms] = superposed(shape, coords[atoms], mirror=True)
+            coords[atoms] = superposed(shape, coords[atoms], mirror=not self.known)
         return coords
+
+
+def midpoints(bounds: Bounds, chosen: Mask) -> Adjacency:
+    """The graph of the midpoints of the chosen intervals."""
+    return Adjacency.of(bounds.n, bounds.pairs[chosen], (bounds.lower + bounds.upper)[chosen] / 2)
+
+
+def _width_and_sharpest(task: Task) -> tuple[float, Adjacency]:
+    """The median width, and the midpoints without the intervals far wider or lighter than most."""
+    bounds = task.bounds
+    widths = bounds.upper - bounds.lower
+    sharp = np.isfinite(widths)
+    if not sharp.any():
+        return 0.0, task.graph
+    width = float(np.median(widths[sharp]))
+    sharp &= widths <= WIDEST_INTERVAL * width + EXACT * task.scale
+    if bounds.weights is not None:
+        sharp &= bounds.weights >= LIGHTEST_WEIGHT * np.median(bounds.weights[sharp])
+    return width, midpoints(bounds, sharp)
+
+
+def _spare_distances(graph: Adjacency, bodies: list[Body]) -> int:
+    """How many more distances the bodies have than their shapes need."""
+    dim = bodies[0].coords.shape[1]
+    if len(bodies[0].atoms) == graph.n:
+        return max(len(graph.values) // 2 - dim * graph.n + dim * (dim + 1) // 2, 0)
+    sizes = np.array([len(body.atoms) for body in bodies])
+    members = np.concatenate([body.atoms for body in bodies])
+    has = csr_array(
+        (np.ones(len(members)), members, np.r_[0, sizes.cumsum()]), (len(sizes), graph.n)
+    )
+    links = ((has @ graph.matrix().sign()) * has).sum(axis=1) // 2
+    return int(np.maximum(links - dim * sizes + dim * (dim + 1) // 2, 0).sum())

@@ -1,30 +1,26 @@
-"""The last stages: meeting the bounds, while keeping as much of the chemistry as they allow."""
+"""The last stage: meeting the bounds, while keeping as much of the chemistry as they allow."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import relax_in_extra_dimension
-from molgeom.mechanics.task import EXACT
-from molgeom.mechanics.terms.stress import Stress
+from molgeom.mechanics.terms.repulsion import Floor
+from molgeom.solvers.auto.exploring import GENTLE_JITTER, Draft
 from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
-from molgeom.solvers.explore.conformation import GENTLE_JITTER
 from molgeom.solvers.explore.joints import repair_joints
 from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, repair
-from molgeom.verdict.violations import (
-    max_violation,
-    robust_deviation,
-    violations_at_atoms,
-)
+from molgeom.verdict.violations import max_violation, robust_deviation, violations_at_atoms
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
 # bounds step by step. The last step asks only what real molecules do meet: the right hands, bonds
-# within 0.08 Å, and cores that stay apart. Even that is dropped if nothing else meets the bounds.
+# within 0.08 Å, and cores that stay apart.
 FIRM = Emphasis(
     geometry=0.1, slack=1.0, chirality=0.5, chiral_volume=1.5, repulsion=0.2, atom_size=0.9
 )
@@ -43,38 +39,80 @@ NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
 
-def refine(problem: Problem, coords: Floats, tetrahedra: Ints | None) -> Fit:
-    """The nearest structure that meets the bounds, or comes as close as it can.
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    """The settings of the last stage.
 
-    `tetrahedra` are the prochiral hands that the (n, dim) start has, if the data depend on them.
+    Attributes:
+        ladder: The steps in which the chemistry gives way. Faults are repaired under the last two.
+        drops_chemistry: Whether it is given up, if nothing else meets the bounds.
+        has_solution: Whether the data are known to have one, so that it pays to persist.
+        to_last_digit: Whether to polish until only rounding errors are left.
+        mends_joints: Whether the parts on either side of a thin joint may move in a repair.
     """
-    task = problem.task
-    task.clock.begin("polishing")
-    coords = problem.with_true_bodies(coords)
-    if tetrahedra is not None:
-        coords = relax_in_extra_dimension(
-            task, problem.terms(LAX, tetrahedra), coords, GENTLE_JITTER
-        )
-    fit = polish(task, problem.terms(FIRM), coords, coarse=True)
-    fit = polish(task, problem.terms(GENTLE), fit.coords, coarse=True)
-    if not problem.is_free_of_errors and (noise := noise_level(task, problem.stress, fit.coords)):
-        return _best_fit_to_noise(problem, fit.coords, noise)
 
-    task.clock.begin("repairing")
-    if problem.chemistry:
-        fit = repair(task, fit, partial(_faults, problem, 2 * task.tolerance), 2 * PATIENCE)
-        fit = _meet_bounds(problem, problem.terms(LAST), fit.coords)
-    if not problem.chemistry or fit.max_violation > task.tolerance:
-        bare = _meet_bounds(problem, problem.bare_terms, fit.coords)
-        # Sound chemistry is given up only for a structure that is solved.
-        fit = fit if problem.chemistry and bare.max_violation > task.tolerance else bare
-    if not problem.is_free_of_errors:
+    ladder: tuple[Emphasis, ...] = (FIRM, GENTLE, LAST)
+    drops_chemistry: bool = True
+    has_solution: bool = False
+    to_last_digit: bool = False
+    mends_joints: bool = False
+
+    def __call__(self, problem: Problem, draft: Draft) -> Fit:
+        """The nearest structure that meets the bounds, or comes as close as it can."""
+        task = problem.task
+        task.clock.begin("polishing")
+        coords = problem.with_true_bodies(draft.coords)
+        if draft.tetrahedra is not None:
+            energy = problem.energy(LAX, tetrahedra=draft.tetrahedra)
+            coords = relax_in_extra_dimension(task, energy, coords, GENTLE_JITTER)
+        for emphasis in self.ladder[:-1]:
+            fit = polish(task, problem.energy(emphasis), coords, coarse=True)
+            coords = fit.coords
+        if not self.has_solution and (noise := noise_level(task, problem.stress, coords)):
+            return _best_fit_to_noise(problem, coords, noise)
+
+        task.clock.begin("repairing")
+        if problem.chemistry:
+            fit = repair(task, fit, partial(_faults, problem, 2 * task.tolerance), 2 * PATIENCE)
+        fit = self._meet_bounds(problem, problem.energy(self.ladder[-1]), fit.coords)
+        if problem.chemistry and self.drops_chemistry and fit.max_violation > task.tolerance:
+            bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
+            # Sound chemistry is given up only for a structure that is solved.
+            fit = bare if bare.max_violation <= task.tolerance else fit
+        if problem.frames:  # whose shapes have given way a little
+            true = problem.with_true_bodies(fit.coords)
+            worst = max_violation(task.bounds, true)
+            if problem.known or worst <= task.tolerance:
+                fit = replace(fit, coords=true, max_violation=worst)
+        if self.has_solution:
+            return fit
         return replace(fit, noise=noise_level(task, problem.stress, fit.coords, is_final=True))
-    if problem.frames and fit.max_violation > EXACT * task.scale:  # which strains the bodies too
-        true = problem.with_true_bodies(fit.coords)
-        if (worst := max_violation(task.bounds, true)) <= task.tolerance:
-            return replace(fit, coords=true, max_violation=worst)
-    return fit
+
+    def _meet_bounds(self, problem: Problem, energy: Energy, coords: Floats) -> Fit:
+        """Repair regions and joints for as long as that helps, and then polish."""
+        task = problem.task
+        broken = partial(violations_at_atoms, task.bounds, task.tolerance)
+        fit = polish(task, energy, coords, coarse=True)
+        # A restart would throw away all that is right in a large molecule, which gets more rounds.
+        rounds = 1 + task.bounds.n // ATOMS_PER_ROUND if self.has_solution else 1
+        failures = 0
+        while fit.max_violation > task.tolerance and failures < rounds and not task.clock.expired():
+            if self.to_last_digit and problem.chemistry:  # which alone may be what holds out
+                exact = polish_exactly(task, problem.bare_energy, fit.coords)
+                if exact.max_violation <= task.tolerance and _is_as_sound(problem, exact, fit):
+                    return _to_last_digit(problem, exact.coords)
+            trial = repair_joints(task, fit) if self.mends_joints else fit
+            trial = repair(task, trial, broken, PATIENCE)
+            failures = 0 if trial.value < PROGRESS * fit.value else failures + 1
+            if trial.value < fit.value or trial.max_violation <= task.tolerance:
+                fit = trial
+        if self.to_last_digit and (self.has_solution or task.bounds.exact):
+            exact = _to_last_digit(problem, fit.coords)
+            # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
+            is_open = self.drops_chemistry and fit.max_violation > task.tolerance
+            return exact if is_open or _is_as_sound(problem, exact, fit) else fit
+        is_done = problem.chemistry and fit.max_violation <= task.tolerance
+        return fit if is_done else polish(task, energy, fit.coords)
 
 
 def _faults(problem: Problem, limit: float, coords: Floats) -> Floats:
@@ -83,48 +121,26 @@ def _faults(problem: Problem, limit: float, coords: Floats) -> Floats:
     return np.maximum(worst, problem.chemistry.faults(coords)) if problem.chemistry else worst
 
 
-def _meet_bounds(problem: Problem, terms: Stress, coords: Floats) -> Fit:
-    """Repair regions and joints under these terms for as long as that helps, and then polish."""
-    task = problem.task
-    broken = partial(violations_at_atoms, task.bounds, task.tolerance)
-    fit, failures = polish(task, terms, coords, coarse=True), 0
-    # A restart would throw away all that is right in a large molecule, so that gets more rounds.
-    rounds = 1 + problem.is_free_of_errors * task.bounds.n // ATOMS_PER_ROUND
-    while fit.max_violation > task.tolerance and failures < rounds and not task.clock.expired():
-        if problem.is_exact and problem.chemistry:  # the chemistry alone may be what holds out
-            exact = polish_exactly(task, problem.bare_terms, fit.coords)
-            if exact.max_violation <= task.tolerance and _is_as_sound(problem, exact, fit):
-                return _to_rounding_error(problem, exact.coords)
-        trial = repair_joints(task, fit) if problem.is_exact else fit
-        trial = repair(task, trial, broken, PATIENCE)
-        failures = 0 if trial.stress < PROGRESS * fit.stress else failures + 1
-        if trial.stress < fit.stress or trial.max_violation <= task.tolerance:
-            fit = trial
-    if problem.is_exact:
-        exact = _to_rounding_error(problem, fit.coords)
-        # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
-        is_better = fit.max_violation > task.tolerance or _is_as_sound(problem, exact, fit)
-        return exact if is_better else fit
-    is_done = problem.chemistry and fit.max_violation <= task.tolerance
-    return fit if is_done else polish(task, terms, fit.coords)
-
-
-def _to_rounding_error(problem: Problem, coords: Floats) -> Fit:
+def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
     """Exact data deserve all their digits."""
-    task, terms = problem.task, problem.bare_terms
-    fit = polish_exactly(task, terms, coords)
-    if EXACT * task.scale < fit.max_violation <= task.tolerance:
+    task = problem.task
+    energy = problem.bare_energy
+    fit = polish_exactly(task, energy, coords)
+    if task.precision < fit.max_violation <= task.tolerance:
         # A shallow trap stands out only once the other atoms have converged.
         limit = max(SHALLOW_TRAP * fit.max_violation, _outlying(problem, fit.coords))
         freed = repair(task, fit, partial(violations_at_atoms, task.bounds, limit), PATIENCE)
         if freed is not fit:
-            freed = polish_exactly(task, terms, freed.coords)
+            freed = polish_exactly(task, energy, freed.coords)
             if freed.max_violation < fit.max_violation and _is_as_sound(problem, freed, fit):
                 return freed
     elif task.tolerance < fit.max_violation < NEARLY_MET * task.tolerance:
         # Least squares leave a few violations large. Here none within the tolerance counts.
-        wider = replace(problem.stress, floor=terms.floor).widened(SAFELY_MET * task.tolerance)
-        shared = polish(task, wider.holding(problem.frames), fit.coords)
+        slack = SAFELY_MET * task.tolerance
+        wider = problem.held(problem.stress.widened(slack))
+        if floor := energy.term(Floor):
+            wider = wider.with_terms(floor=floor.lowered(slack))
+        shared = polish(task, wider, fit.coords)
         if shared.max_violation <= task.tolerance:
             return shared
     return fit
@@ -139,13 +155,14 @@ def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
 
 def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
     """No structure meets the bounds, so chemistry keeps a weight that suits their errors."""
-    task, share = problem.task, min(noise / NOISE_FOR_FULL_CHEMISTRY, 1.0) ** 2
-    terms = problem.terms(
+    task = problem.task
+    share = min(noise / NOISE_FOR_FULL_CHEMISTRY, 1.0) ** 2
+    energy = problem.energy(
         FULL._replace(geometry=share, chirality=max(share, GENTLE.chirality), repulsion=share)
     )
-    fit = polish(task, terms, coords, coarse=True)
+    fit = polish(task, energy, coords, coarse=True)
     traps = partial(_faults, problem, _outlying(problem, fit.coords))
-    return replace(polish(task, terms, repair(task, fit, traps, PATIENCE).coords), noise=noise)
+    return replace(polish(task, energy, repair(task, fit, traps, PATIENCE).coords), noise=noise)
 
 
 def _outlying(problem: Problem, coords: Floats) -> float:

@@ -12,14 +12,15 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from molgeom.arrays import Floats, Ints
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import bounds_among
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.cooling import Cooling, cooled_flat
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.floor import Floor
+from molgeom.mechanics.terms.repulsion import Floor
 from molgeom.mechanics.terms.stress import Stress
-from molgeom.solvers.explore.annealing import anneal_under_floor
 from molgeom.solvers.refine.polish import Fit, polish
 from molgeom.solvers.refine.repair import fault_sites, repair
 from molgeom.verdict.violations import violations_at_atoms
@@ -30,16 +31,18 @@ BODY_REMOTENESS = 4.0  # a link into a large body counts so many times, to take 
 # Each atom of a rim is braced to so many others. The braces are weak, as they are measured under
 # strain: they only keep the rim from taking another of the shapes that its own distances allow.
 BRACES, BRACE_WEIGHT = 8, 0.3
-ANNEALING_STEPS = 2000
+# Under a floor, atoms that have passed through each other come apart as they cool.
+UNPACKING = Cooling(stages=20, steps=150, warmth=(2e-2, 2e-4), flattening=(4e-4, 4e-3))
 PATIENCE = 25  # as for `repair`
 
 
 def repair_joints(task: Task, fit: Fit) -> Fit:
     """Repair each joint at which bounds are broken, once."""
     links, coords, done = task.graph.matrix(), fit.coords, np.zeros(task.bounds.n, dtype=bool)
-    if frames := fit.terms.frames:
+    if frames := fit.energy.frames:
         links.data = links.data * np.where(frames.owner[links.indices] >= 0, BODY_REMOTENESS, 1)
-    for site in fault_sites(task, violations_at_atoms(task.bounds, task.tolerance, coords)):
+    broken = violations_at_atoms(task.bounds, task.tolerance, coords)
+    for site in fault_sites(task.graph, broken, task.rng):
         if done[site] or task.clock.expired() or not (cut := _cut_at(task, links, site)):
             continue
         joint, parts = cut
@@ -51,7 +54,7 @@ def repair_joints(task: Task, fit: Fit) -> Fit:
             coords[atoms] = mended
             for part, rim in zip(parts, rims, strict=True):
                 coords[part] = superposed(before[part], coords[part], True, np.isin(part, rim))
-    return fit if coords is fit.coords else polish(task, fit.terms, coords, coarse=True)
+    return fit if coords is fit.coords else polish(task, fit.energy, coords, coarse=True)
 
 
 def _cut_at(
@@ -80,12 +83,7 @@ def _rim(graph: Adjacency, joint: Ints, part: Ints) -> Ints:
 
 def _mended(task: Task, atoms: Ints, rims: list[Ints], coords: Floats) -> Floats | None:
     """Better coordinates for these ascending atoms under the bounds among them alone; or None."""
-    whole = Stress.of(task.bounds)
-    inner = whole.only(np.logical_and(*np.isin(whole.pairs.T, atoms)))
-    pairs = np.searchsorted(atoms, inner.pairs)
-    bounds = Bounds(
-        pairs, inner.lower, inner.upper, inner.weights, len(atoms), floor=task.bounds.floor
-    )
+    bounds = bounds_among(task.bounds, atoms)
     graph = Adjacency.of_upper_bounds(bounds)
     task = replace(task, bounds=bounds, graph=graph, clock=task.clock.quiet())
 
@@ -93,9 +91,11 @@ def _mended(task: Task, atoms: Ints, rims: list[Ints], coords: Floats) -> Floats
     braces, coords = np.searchsorted(atoms, np.hstack(ends).T), coords[atoms]
     braces = braces[braces[:, 0] != braces[:, 1]]
     lengths = pair_distances(coords, braces)
-    terms = replace(Stress.of(bounds), floor=Floor(bounds, []) if bounds.floor else None)
-    terms = terms.extended(braces, lengths, lengths, BRACE_WEIGHT)
-    shaken = anneal_under_floor(task, terms, coords, ANNEALING_STEPS) if bounds.floor else coords
-    fit = polish(task, terms, shaken, coarse=True)
+    energy = Energy(Stress.of(bounds).extended(braces, lengths, lengths, BRACE_WEIGHT))
+    shaken = coords
+    if bounds.floor:
+        energy = energy.with_terms(floor=Floor(bounds, []))
+        shaken = cooled_flat(task, energy, coords, UNPACKING, task.scale)
+    fit = polish(task, energy, shaken, coarse=True)
     fit = repair(task, fit, lambda x: violations_at_atoms(bounds, task.tolerance / 2, x), PATIENCE)
-    return fit.coords if fit.stress < terms.value(coords) else None
+    return fit.coords if fit.value < energy.value(coords) else None

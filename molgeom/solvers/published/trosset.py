@@ -1,7 +1,7 @@
 """Trosset, "Extensions of classical multidimensional scaling via variable reduction" (2002)."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -23,10 +23,11 @@ from molgeom.edm.strain_minimisers import (
     strain_rule,
 )
 from molgeom.graph.smoothing import smoothed
-from molgeom.mechanics.flattening import landmark_start
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.landmarks import landmark_start
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
-from molgeom.optimize.stopping import Clock, StoppingRule
+from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome
 from molgeom.validation.arguments import as_amount, as_choice, as_count
@@ -64,7 +65,7 @@ class StrainMethod(Method):
         task.clock.begin("smoothing the bounds")
         lower, upper = smoothed(task.bounds, task.tolerance, task.threads, task.clock)
         if task.clock.expired():  # even one evaluation would take several passes over n² entries
-            rough = landmark_start(replace(task, clock=Clock()), variety=0.0)[:, :-1]
+            rough = landmark_start(task)[:, :-1]
             return Outcome(rough if task.start is None else task.start)
         box = BoxConstraints._around(lower, upper)
         start = self._start(task, upper)
@@ -98,7 +99,7 @@ class StrainMethod(Method):
         if self.start == "plain":
             return points
         rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
-        return Stress.of(task.bounds).minimised(points, rule, task.clock, task.threads)[0]
+        return Energy(Stress.of(task.bounds, task.threads)).minimised(points, rule, task.clock)[0]
 
 
 def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:

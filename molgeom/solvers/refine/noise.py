@@ -3,6 +3,7 @@
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import with_extra_dimension
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
@@ -26,7 +27,10 @@ def noise_level(task: Task, stress: Stress, coords: Floats, is_final: bool = Fal
     have failed and the fit `is_final`, it is enough that the violations look like normal errors.
     Either is strong evidence, but no proof.
     """
-    bounds, violations = task.bounds, np.abs(stress.violations(coords))
+    bounds = task.bounds
+    violations = np.abs(stress.violations(coords))
+    if not violations.any():
+        return 0.0
     size = float(np.sqrt(np.mean(violations**2)))
     broken = bounds.pairs[violations > (size if is_final else task.tolerance)]
     if len(np.unique(broken)) < LEAST_ATOM_SHARE * bounds.n:
@@ -44,6 +48,7 @@ def _stays_in_extra_dimension(task: Task, stress: Stress, coords: Floats) -> boo
     value, tolerated = stress.term_values(coords).sum(), stress.weights.sum() * task.tolerance**2
     if value <= tolerated:
         return False
-    start = with_extra_dimension(task, coords)
-    _, remaining = stress.minimised(start, RULE, task.clock.quiet(), task.threads)
+    energy = Energy(stress)
+    start = with_extra_dimension(task, energy, coords)
+    _, remaining = energy.minimised(start, RULE, task.clock.quiet())
     return bool(remaining > max(LEAST_REMAINING_STRESS * value, tolerated))

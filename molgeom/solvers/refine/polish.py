@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from molgeom.arrays import Floats
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.gauss_newton import gauss_newton
 from molgeom.mechanics.task import ROUNDING, Task
-from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.verdict.violations import max_violation
 
@@ -17,24 +17,24 @@ MOST_ROWS_FACTORED = 15_000
 
 @dataclass(frozen=True)
 class Fit:
-    """A local minimum of stress.
+    """A local minimum.
 
     Attributes:
         coords: (n, dim) positions.
-        stress: The value of `terms` there.
+        value: The value of `energy` there.
         max_violation: The most by which any of the task's bounds is broken, the floor included.
-        terms: What was minimised.
+        energy: What was minimised.
         noise: The size of the errors, in Å, if they are what keeps the bounds from being met.
     """
 
     coords: Floats
-    stress: float
+    value: float
     max_violation: float
-    terms: Stress
+    energy: Energy
     noise: float = 0.0
 
 
-def polish(task: Task, terms: Stress, coords: Floats, coarse: bool = False) -> Fit:
+def polish(task: Task, energy: Energy, coords: Floats, coarse: bool = False) -> Fit:
     """Descend to the nearest minimum, or if `coarse`, just far enough to judge it."""
     rule = StoppingRule(
         target=_rounding(task),
@@ -42,16 +42,16 @@ def polish(task: Task, terms: Stress, coords: Floats, coarse: bool = False) -> F
         iterations=100 if coarse else 10_000,
         good_enough=lambda value: value < (WELL_WITHIN_TOLERANCE * task.tolerance) ** 2,
     )
-    coords, value = terms.minimised(coords, rule, task.clock, task.threads)
-    return Fit(coords, value, max_violation(task.bounds, coords), terms)
+    coords, value = energy.minimised(coords, rule, task.clock)
+    return Fit(coords, value, max_violation(task.bounds, coords), energy)
 
 
-def polish_exactly(task: Task, terms: Stress, coords: Floats) -> Fit:
-    """As `polish` for terms without chemistry, but to rounding error if there is a solution."""
-    if len(terms.pairs) > MOST_ROWS_FACTORED:
-        return polish(task, terms, coords)
-    coords, value = gauss_newton(terms, coords, _rounding(task), task.clock)
-    return Fit(coords, value, max_violation(task.bounds, coords), terms)
+def polish_exactly(task: Task, energy: Energy, coords: Floats) -> Fit:
+    """As `polish` for an energy without chemistry, but to rounding error if there is a solution."""
+    if len(energy.stress.pairs) > MOST_ROWS_FACTORED:
+        return polish(task, energy, coords)
+    coords, value = gauss_newton(energy, coords, _rounding(task), task.clock)
+    return Fit(coords, value, max_violation(task.bounds, coords), energy)
 
 
 def _rounding(task: Task) -> float:

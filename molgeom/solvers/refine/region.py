@@ -12,9 +12,11 @@ import numpy as np
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.compiled.jit import inlined, kernel, on_stack
 from molgeom.graph.adjacency import Adjacency
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.neighbour_list import longest_move
-from molgeom.mechanics.terms.floor import repel
-from molgeom.mechanics.terms.stress import Stress, last_axis_penalty, pair_stress
+from molgeom.mechanics.terms.flatness import last_axis_penalty
+from molgeom.mechanics.terms.repulsion import Floor, SoftContacts, repel
+from molgeom.mechanics.terms.stress import pair_stress
 from molgeom.mechanics.terms.volumes import SignedVolumes, volume_energy
 from molgeom.optimize.lbfgs import (
     MEMORY,
@@ -32,13 +34,13 @@ WINDOW = 10  # the steps over which progress is judged
 
 
 class Region(NamedTuple):
-    """The terms of a stress that involve some mobile atoms, which are numbered first.
+    """The terms of an energy that involve some mobile atoms, which are numbered first.
 
     Attributes:
         pairs, lower, upper, weights: As in `Stress`.
         centres, least, most, volume_weights: As in `SignedVolumes`.
         apart: (mobile, all) the distance under which two atoms repel each other, or 0.
-        stiffness: (mobile,) as in `Stress`.
+        stiffness: (mobile,) as in `Energy`.
     """
 
     pairs: Ints
@@ -83,45 +85,45 @@ class Scratch(NamedTuple):
 
 
 class Regions:
-    """Cuts regions out of one stress.
+    """Cuts regions out of one energy.
 
     Attributes:
-        graph: The pairs of the stress, with their rows as values.
-        repulsion: The weight of the floor, or else that of the contacts.
+        graph: The pairs of its stress, with their rows as values.
+        repulsion: The strength of the floor, which is wider than any contact, or else of those.
     """
 
-    def __init__(self, terms: Stress) -> None:
-        self._terms, self._number = terms, np.full(terms.n, -1)
-        self.graph = Adjacency.of(terms.n, terms.pairs, np.arange(len(terms.pairs), dtype=float))
-        self._volumes = terms.volumes or SignedVolumes.alike(np.empty((0, 4), np.int64), 0, 0, 0)
-        self._types: Ints = np.zeros(terms.n, dtype=np.int64)
-        self._distances, self.repulsion = np.zeros((1, 1)), 0.0
-        if terms.floor:  # which is wider than any contact
-            self._distances[:], self.repulsion = terms.floor.distance, 1.0
-            self._excluded = terms.floor.excluded
-        elif contacts := terms.contacts:
-            self._types, self._distances = contacts.types, contacts.distances
-            self._excluded, self.repulsion = contacts.excluded, terms.contact_weight
+    def __init__(self, energy: Energy) -> None:
+        pairs = energy.stress.pairs
+        self._energy = energy
+        self._number = np.full(energy.stress.n, -1)
+        self.graph = Adjacency.of(energy.stress.n, pairs, np.arange(len(pairs), dtype=float))
+        no_volumes = SignedVolumes.alike(np.empty((0, 4), np.int64), 0, 0, 0)
+        self._volumes = energy.term(SignedVolumes) or no_volumes
+        self._repelling = energy.term(Floor) or energy.term(SoftContacts)
+        self.repulsion = self._repelling.strength if self._repelling else 0.0
 
     def around(self, mobile: Ints, coords: Floats) -> tuple[Ints, Region]:
         """All atoms that the mobile ones may interact with, those first, and their region."""
-        terms, number, graph = self._terms, self._number, self.graph
+        terms = self._energy.stress
+        number = self._number
+        graph = self.graph
+        repelling = self._repelling
         number[mobile] = 0
         rows = np.unique(graph.values[graph.links_of_all(mobile)].astype(np.int64))
         volumes = self._volumes.only(np.asarray((number[self._volumes.atoms] == 0).any(axis=1)))
         others = [terms.pairs[rows].ravel(), volumes.atoms.ravel()]
-        if self.repulsion:
+        if repelling:
             squares = np.square(coords - coords[mobile].mean(axis=0)) @ np.ones(coords.shape[1])
-            reach = np.sqrt(squares[mobile].max()) + (1 + MARGIN) * self._distances.max()
+            reach = np.sqrt(squares[mobile].max()) + (1 + MARGIN) * repelling.distances.max()
             others.append(np.flatnonzero(squares < reach**2))
         fixed = np.unique(np.concatenate(others))
         atoms = np.concatenate([mobile, fixed[number[fixed] < 0]])
         number[atoms] = np.arange(len(atoms))
-        apart = np.zeros((len(mobile), len(atoms) if self.repulsion else 0))
-        if self.repulsion:
-            excluded = self._excluded.indptr.astype(np.int64), self._excluded.indices
-            types = self._types[atoms].astype(np.int64)
-            _fill_apart(atoms, number, types, self._distances, *excluded, apart)
+        apart = np.zeros((len(mobile), len(atoms) if repelling else 0))
+        if repelling:
+            excluded = repelling.excluded.indptr.astype(np.int64), repelling.excluded.indices
+            types = repelling.types[atoms].astype(np.int64)
+            _fill_apart(atoms, number, types, repelling.distances, *excluded, apart)
         region = Region(
             frozen(number[terms.pairs[rows]].astype(np.uint32)),
             frozen(terms.lower[rows]),
@@ -132,7 +134,7 @@ class Regions:
             volumes.upper,
             volumes.weights,
             apart,
-            terms.stiffness[mobile],
+            self._energy.stiffness[mobile],
         )
         number[atoms] = -1
         return atoms, region

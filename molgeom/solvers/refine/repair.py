@@ -35,7 +35,7 @@ TRIES = 2  # for each region
 
 # Standard deviations of random displacements, as fractions of `Task.scale`.
 SHAKE, LIFT = 0.5, 0.05
-FLATTENING = 0.01  # as for `Stress.minimised`
+FLATTENING = 0.01  # as for `Energy.minimised`
 # A descent has so many evaluations, and stalls once its stress falls by less than this share.
 ADAPTING, TURNING, SETTLING = (50, 0.01), (50, 0.05), (200, 0.1)
 
@@ -45,49 +45,58 @@ def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience
 
     `faults_at` gives the size of each atom's worst fault at any (n, dim) coordinates, or 0.
     """
-    terms, tries, best = fit.terms, np.zeros(task.bounds.n), fit
-    held = terms.frames.owner >= 0 if terms.frames else np.zeros(terms.n, dtype=bool)
-    held = held if terms.pinned is None else held | terms.pinned
-    regions, idle, to_beat = None, 0, PROGRESS * fit.stress
+    energy = fit.energy
+    held = ~energy.loose
+    tries = np.zeros(task.bounds.n)
+    best = fit
+    regions = None
+    idle = 0
+    to_beat = PROGRESS * fit.value
     while not task.clock.expired():
         if not (faults := faults_at(fit.coords)).any():
             return fit
-        if terms.frames:  # the fault of an atom that cannot move passes to its neighbours
-            faults = np.where(held, 0.0, np.maximum(faults, _around(task.graph, faults * held)))
-        if terms.pinned is None:
-            sites = fault_sites(task, faults)
-        else:  # the few free atoms may have no bounds by which to find the peaks
-            sites = task.rng.permutation(np.flatnonzero(faults * ~held))[:FEWEST_REGIONS]
+        regions = regions or Regions(energy)
+        # The fault of an atom that cannot move passes to its neighbours.
+        faults = np.maximum(faults, _around(regions.graph, faults * held)) * ~held
+        sites = fault_sites(regions.graph, faults, task.rng)
         if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
             break
-        regions = regions or Regions(terms)
-        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, terms.n // ATOMS_PER_REGION))
-        trial = polish(task, terms, _hop(task, regions, fit, sites, held, tries), coarse=True)
-        fit = trial if trial.stress < WHOLE_RISE * fit.stress else fit
-        best, idle = min(best, trial, key=lambda one: one.stress), idle + len(sites)
-        if best.stress < to_beat:
-            idle, to_beat = 0, PROGRESS * best.stress
+        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, len(held) // ATOMS_PER_REGION))
+        trial = polish(task, energy, _hop(task, regions, fit, sites, held, tries), coarse=True)
+        if trial.value < WHOLE_RISE * fit.value:
+            fit = trial
+        best = min(best, trial, key=lambda one: one.value)
+        idle += len(sites)
+        if best.value < to_beat:
+            idle = 0
+            to_beat = PROGRESS * best.value
     return best
 
 
-def fault_sites(task: Task, faults: Floats) -> Ints:
+def fault_sites(graph: Adjacency, faults: Floats, rng: np.random.Generator) -> Ints:
     """An atom at each peak of the (n,) faults, which spread far from their cause."""
-    peaks = faults > PEAK_SHARE * _around(task.graph, _around(task.graph, faults))
+    peaks = faults > PEAK_SHARE * _around(graph, _around(graph, faults))
     peaks &= faults > SHARE_OF_WORST * faults.max()
-    draws = peaks * faults * task.rng.uniform(PEAK_SHARE, 1.0, len(faults))
-    return np.flatnonzero(peaks & (draws == _around(task.graph, draws)))
+    draws = peaks * faults * rng.uniform(PEAK_SHARE, 1.0, len(faults))
+    return np.flatnonzero(peaks & (draws == _around(graph, draws)))
 
 
 def _around(graph: Adjacency, values: Floats) -> Floats:
     """The largest value at each atom and its neighbours."""
-    return np.maximum(values, np.maximum.reduceat(values[graph.neighbours], graph.starts[:-1]))
+    largest = np.maximum.reduceat(np.append(values[graph.neighbours], 0.0), graph.starts[:-1])
+    return np.asarray(np.maximum(values, largest * (graph.degrees > 0)))
 
 
 def _hop(task: Task, regions: Regions, fit: Fit, sites: Ints, held: Mask, tries: Floats) -> Floats:
     """The coordinates with a region rebuilt at each site. Counts the `tries` near each."""
     rng, graph, coords = task.rng, regions.graph, fit.coords.copy()
-    strain = fit.terms.term_values(coords)
-    ties = 1 / (1 + strain / (STRAINED**2 * strain.max() or 1.0))[graph.values.astype(np.int64)]
+    strain = fit.energy.stress.term_values(coords)
+    ties = (
+        1
+        / (1 + strain / (STRAINED**2 * strain.max(initial=0.0) or 1.0))[
+            graph.values.astype(np.int64)
+        ]
+    )
     chances, order = rng.uniform(0.5, 1.0, graph.n), np.empty(graph.n, dtype=np.int64)
     for site in sites.tolist():
         if task.clock.expired():

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Mask
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import flattened, with_extra_dimension
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
@@ -34,26 +35,35 @@ CONSENSUS_DRAWS = 16  # random sets of neighbours to try for each of those
 
 
 def robust_fit(
-    task: Task, stress: Stress, coords: Floats, with_chemistry: Callable[[Stress], Stress]
+    task: Task,
+    stress: Stress,
+    coords: Floats,
+    energy_of: Callable[[Stress], Energy],
+    bare_energy_of: Callable[[Stress], Energy],
 ) -> tuple[Floats, Mask]:
-    """The (n, dim) coordinates of a robust fit, and a mask of the terms to distrust."""
+    """The (n, dim) coordinates of a robust fit, and a mask of the terms to distrust.
+
+    `energy_of` adds any chemistry to a stress, and `bare_energy_of` only what holds known parts.
+    """
     weights = stress.weights
     width = task.scale  # the violation at which a term keeps a quarter of its weight
     for round_number in range(ROUNDS):
         if task.clock.expired():
             break
         weights = stress.weights / (1 + (stress.violations(coords) / width) ** 2) ** 2
-        reweighted = with_chemistry(stress.reweighted(weights))
+        energy = energy_of(stress.reweighted(weights))
         if round_number in UNTANGLING_ROUNDS:
-            coords = flattened(task, reweighted, with_extra_dimension(task, coords))
-        coords, _ = reweighted.minimised(coords, ROUND_RULE, task.clock, task.threads)
+            coords = flattened(task, energy, with_extra_dimension(task, energy, coords))
+        coords, _ = energy.minimised(coords, ROUND_RULE, task.clock)
         if round_number >= FIRST_CONSENSUS_ROUND:
-            coords = _by_consensus(task, stress, coords, width)
+            coords = np.where(
+                energy.loose[:, None], _by_consensus(task, stress, coords, width), coords
+            )
         # The loss stays wide enough for ordinary noise to keep its weight.
         width = max(NARROWING * width, _outlier_threshold(stress, coords, task.tolerance) / 2)
     # Chemistry and shallow traps can push a good pair a little way out of its interval.
     margin = np.median((stress.upper - stress.lower)[np.isfinite(stress.upper)]) / 4
-    coords, _ = stress.reweighted(weights).minimised(coords, ROUND_RULE, task.clock, task.threads)
+    coords, _ = bare_energy_of(stress.reweighted(weights)).minimised(coords, ROUND_RULE, task.clock)
     return coords, outliers(stress, coords, max(task.tolerance, margin))
 
 

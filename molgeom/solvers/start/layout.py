@@ -9,8 +9,12 @@ from molgeom.geometry.neighbours import count_within
 from molgeom.geometry.overlaps import Patch
 from molgeom.geometry.torsions import signed_volumes
 from molgeom.graph.patches import patches
-from molgeom.mechanics.flattening import FLATTENING_PENALTIES, flattened, landmark_start
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.flattening import FLATTENING_PENALTIES, flattened
+from molgeom.mechanics.landmarks import landmark_start
+from molgeom.mechanics.soft_modes import soft_modes
 from molgeom.mechanics.task import Task
+from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.start.patch_layout import lay_out_patches
@@ -21,9 +25,7 @@ MOST_ATOMS_IN_ONE_PIECE = 2500
 FEWEST_IN_CORE, MOST_IN_CORE = 40, 350
 # Without chiral centres, only the overlaps show each patch's hand, so those must be thick.
 MOST_PATCHES, MOST_PATCHES_WITHOUT_HANDS = 400, 80
-# A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
-SMALL_PATCH_ATOMS = 25
-THIN = 0.5  # the `_compactness` below which such patches are tried
+THIN = 0.5  # of the density around an atom
 # If the average atom is in more patches than this, the graph has no local structure to exploit.
 MOST_PATCHES_PER_ATOM = 10
 
@@ -37,7 +39,6 @@ EXTRA_DIMENSION_JITTER = 0.1
 
 # A layout is only a start for the polish, so its minimisations are short.
 COARSE_RULE = StoppingRule(stall=0.05, iterations=40)
-JUDGING_RULE = StoppingRule(stall=0.002, iterations=300)
 
 
 def layout(
@@ -68,31 +69,22 @@ def layout(
             natural = _in_natural_hand(shapes, centres, n) if len(centres) else None
             noise = OVERLAP_NOISE * task.scale
             coords = assembled(natural or shapes, n, noise, not natural)
-            return coords if stress.rough and natural else _relaxed(task, stress, coords)
-    return flattened(task, stress, landmark_start(task, variety))
+            return (
+                coords
+                if natural and isinstance(stress, RoughStress)
+                else _relaxed(task, stress, coords)
+            )
+    return flattened(task, Energy(stress), landmark_start(task, variety))
 
 
-def first_layout(task: Task, stress: Stress) -> Floats:
-    """As `layout`, but a thin molecule is also laid out in small patches, and the better one kept.
-
-    Laid out in one piece, its strands tend to take opposite hands.
-    """
-    whole = layout(task, stress)
-    if task.bounds.n > MOST_ATOMS_IN_ONE_PIECE or _compactness(task, whole) > THIN:
-        return whole
-    pieced = layout(task, stress, patch_atoms=SMALL_PATCH_ATOMS)
-    minima = (stress.minimised(x, JUDGING_RULE, task.clock, task.threads) for x in (whole, pieced))
-    return min(minima, key=lambda minimum: minimum[1])[0]
-
-
-def _compactness(task: Task, coords: Floats) -> float:
-    """The density of a ball with the same radius of gyration, over the density around an atom."""
+def is_thin(task: Task, coords: Floats) -> bool:
+    """Whether a ball with the same radius of gyration is far less dense than around an atom."""
     n, dim = coords.shape
     if dim > 3:
-        return np.inf
+        return False
     radius = np.sqrt(coords.var(axis=0).sum() * (dim + 2) / dim)
     neighbours = 2 * count_within(coords, task.scale) / n + 1
-    return float(n * (task.scale / max(radius, task.scale)) ** dim / neighbours)
+    return bool(n * (task.scale / max(radius, task.scale)) ** dim < THIN * neighbours)
 
 
 def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] | None:
@@ -110,8 +102,12 @@ def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] 
 
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:
     """Close the seams between patches, and undo tangles and mirrored parts."""
-    clock, threads = task.clock, task.threads
-    coords, _ = stress.minimised(coords, COARSE_RULE, clock, threads, use_soft_modes=True)
+    energy = Energy(stress)
+    bounded = np.isfinite(stress.upper)
+    modes = None
+    if stress.n > MOST_ATOMS_IN_ONE_PIECE:
+        modes = soft_modes(coords, stress.pairs[bounded], stress.weights[bounded])
+    coords, _ = energy.minimised(coords, COARSE_RULE, task.clock, correction=modes)
     extra = EXTRA_DIMENSION_JITTER * task.scale * task.rng.standard_normal(len(coords))
     points = np.column_stack([coords, extra])
-    return flattened(task, stress, points, COARSE_RULE, FLATTENING_PENALTIES)
+    return flattened(task, energy, points, COARSE_RULE, FLATTENING_PENALTIES)

@@ -95,6 +95,7 @@ def test_the_plan_is_reported():
         "plan"
     ]
     assert plan == {
+        "kind": "wide intervals",
         "exact": False,
         "dense": False,
         "chemistry": True,

@@ -10,17 +10,15 @@ import molgeom as mg
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import segment_counts
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.stress import Stress
+from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import Clock, StoppingRule
-from molgeom.parallel.threads import Threads
 from molgeom.solvers.published.position.objectives import Flattening, SumOfPowers, SumOfSquares
 from molgeom.solvers.published.position.starts import PathCompletions
 from tests.support.molecules import bounds_of, cloud, numerical_gradient
 from tests.support.problems import MORE_WU, more_wu
 
 PAPER = mg.Position(objective="squared", minimiser="newton", stretch=1)
-ONE = Threads(1)
 
 
 @pytest.mark.parametrize("problem", MORE_WU, ids=str)
@@ -35,13 +33,13 @@ def test_more_wu_problems_cost_what_the_paper_says(problem):
 
 def objectives():
     bounds = bounds_of(cloud(6, 4), width=0.3, weights=np.linspace(0.5, 2, 15))
-    squares, zeros = Stress.of(bounds, squared=True), np.zeros(15)
-    fit = SumOfSquares(squares, ONE)
-    flatness = SumOfSquares(replace(squares, lower=zeros, upper=zeros), ONE)
+    squares, zeros = SquaredStress.of(bounds), np.zeros(15)
+    fit = SumOfSquares(squares)
+    flatness = SumOfSquares(replace(squares, lower=zeros, upper=zeros))
     return {
         "squared": fit,
-        "stress": SumOfSquares(Stress.of(bounds), ONE),
-        "worst": SumOfPowers(squares, ONE, 4, 100.0),
+        "stress": SumOfSquares(Stress.of(bounds)),
+        "worst": SumOfPowers(squares, 4, 100.0),
         "flattening": Flattening(fit, flatness, np.tile([0.0, 0, 0, 1], 6), 0.5),
     }
 
@@ -120,7 +118,7 @@ def test_rescaling_follows_the_segments():
     segments = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
     assert segment_counts(graph, 7).tolist() == segments[7].tolist()
     completions = PathCompletions(
-        Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock(), ONE)
+        Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock())
     )
     assert np.array_equal(completions.by_paths, segments**2)
     factors = (segments**2 + np.eye(n)) / (completions.rescaled() + np.eye(n))

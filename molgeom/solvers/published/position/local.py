@@ -1,13 +1,15 @@
 """Local minimisation and the reduction of dimension (§5), with counts of their work."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.geometry.neighbours import pair_keys
+from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.stress import Stress
+from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import StoppingRule
@@ -43,13 +45,16 @@ class LocalSearch:
 
     def __init__(self, task: Task, objective: str, minimiser: str) -> None:
         self._task, self._objective, self._minimiser = task, objective, minimiser
-        self._squares = Stress.of(task.bounds, squared=True)
-        self._terms = Stress.of(task.bounds) if objective == "stress" else self._squares
+        self._squares = SquaredStress.of(task.bounds, task.threads)
+        self._terms = (
+            Stress.of(task.bounds, task.threads) if objective == "stress" else self._squares
+        )
+        self._energy = Energy(self._terms)
         self.evaluations = self.hessians = 0
 
     def misfit(self, points: Floats) -> float:
         """The sum of squared errors, by which configurations are ranked."""
-        return self._terms.evaluate(points.ravel(), np.empty(points.size), self._task.threads)
+        return self._terms.evaluate(points.ravel(), np.empty(points.size))
 
     def error(self, points: Floats) -> float:
         """The paper's ε (6.1): the largest relative error of a squared distance."""
@@ -58,12 +63,12 @@ class LocalSearch:
     def minimised(self, points: Floats) -> Floats:
         """The paper's LOCAL_MIN. The floor, which it lacks, counts only in the final dimension."""
         task, final = self._task, points.shape[1] == self._task.dim
-        unit = task.scale ** (2 if self._terms.squared else 1)
+        unit = task.scale**self._terms.power
         precision, stall = (PRECISION, STALL) if final else (RELAXED_PRECISION, RELAXED_STALL)
         rule = StoppingRule(target=len(task.bounds) * (precision * unit) ** 2, stall=stall)
 
         def descend(terms: Stress, start: Floats) -> Floats:
-            found = self._descended(SumOfSquares(terms, task.threads), start, rule)
+            found = self._descended(SumOfSquares(terms), start, rule)
             return self._minimax(terms, found) if self._objective == "worst" else found
 
         if not final:
@@ -80,10 +85,11 @@ class LocalSearch:
 
     def flattened(self, points: Floats, dim: int) -> Floats:
         """Reduce the points to `dim` dimensions by the programme (5.4), with rising penalties."""
-        terms, threads = self._squares, self._task.threads
+        terms = self._squares
         zeros = np.zeros(len(terms.pairs))
-        flatness = Stress(terms.n, terms.pairs, zeros, zeros, terms.weights, squared=True)
-        fit, flat = SumOfSquares(terms, threads), SumOfSquares(flatness, threads)
+        flatness = replace(terms, lower=zeros, upper=zeros)
+        fit = SumOfSquares(terms)
+        flat = SumOfSquares(flatness)
         surplus = np.tile(np.arange(points.shape[1]) >= dim, terms.n).astype(float)
         points = self._on_weighted_axes(points)
         for share in PENALTY_SHARES:
@@ -111,7 +117,7 @@ class LocalSearch:
         for power in POWERS:
             worst = terms.term_values(points).max()
             if worst > 0 and self.error(points) > NEGLIGIBLE_ERROR:
-                objective = SumOfPowers(terms, self._task.threads, power, worst)
+                objective = SumOfPowers(terms, power, worst)
                 found = self._descended(objective, points, CONTINUATION_RULE)
                 points = found if terms.term_values(found).max() < worst else points
         return points
@@ -122,7 +128,7 @@ class LocalSearch:
             found = newton(objective, objective.hessian, x, rule, clock)
         else:
             found = lbfgs(
-                objective, x, rule, clock, self._terms.scales(points.shape[1], self._task.scale)
+                objective, x, rule, clock, self._energy.scales(points.shape[1], self._task.scale)
             )
         self.evaluations += found.evaluations
         self.hessians += found.hessians

@@ -8,7 +8,6 @@ from scipy.sparse import bsr_array, csr_array
 
 from molgeom.arrays import Floats
 from molgeom.mechanics.terms.stress import Stress
-from molgeom.parallel.threads import Threads
 
 Sparse = csr_array
 
@@ -28,10 +27,9 @@ class SumOfSquares:
     """The objective (3.6) if the terms are squared, and else (3.8). Each pair counts once."""
 
     terms: Stress
-    threads: Threads
 
     def __call__(self, x: Floats, gradient: Floats) -> float:
-        return self.terms.evaluate(x, gradient, self.threads)
+        return self.terms.evaluate(x, gradient)
 
     def hessian(self, x: Floats) -> Sparse:
         return _hessian(self.terms, x, self.terms.weights, self.terms.weights)
@@ -46,13 +44,12 @@ class SumOfPowers:
     """
 
     terms: Stress
-    threads: Threads
     power: int
     unit: float
 
     def __call__(self, x: Floats, gradient: Floats) -> float:
         ratios, slopes = self._ratios_and_slopes(x)
-        self.terms.reweighted(slopes).evaluate(x, gradient, self.threads)
+        self.terms.reweighted(slopes).evaluate(x, gradient)
         return float(np.sum(ratios**self.power))
 
     def hessian(self, x: Floats) -> Sparse:
@@ -97,7 +94,7 @@ def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sp
     curvatures = 2 * curvatures * ((excess != 0) | (terms.lower == terms.upper))
     # With its difference vector v, each pair adds across · I + along · v vᵀ to the diagonal blocks
     # of its two atoms, and subtracts it from the two blocks between them.
-    if terms.squared:
+    if terms.power == 2:
         across, along = 2 * forces, 4 * curvatures
     else:
         squares = np.vecdot(differences, differences) + LEAST_SQUARE

@@ -1,4 +1,4 @@
-"""The rigid bodies of whole bounds, and the joints between them, for a result to report."""
+"""The joints between rigid bodies, for a result to report."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 
 from molgeom.arrays import Ints
-from molgeom.bodies.finding import find_bodies
-from molgeom.core.bounds import Bounds, with_limits
-from molgeom.graph.adjacency import Adjacency
-from molgeom.graph.connectivity import component_numbers
-from molgeom.graph.parts import parts, weighted_part
-from molgeom.mechanics.task import Task
-from molgeom.optimize.stopping import Clock
-from molgeom.parallel.seeds import random_stream
-from molgeom.parallel.threads import Threads
+from molgeom.core.bounds import Bounds
 
 
 class Joint(NamedTuple):
@@ -31,25 +23,6 @@ class Joint(NamedTuple):
     shared_atoms: int
     distances: int
     freedoms: int
-
-
-def bodies_of(
-    bounds: Bounds, dim: int, distrusted: Ints, first_only: bool = False
-) -> list[tuple[Ints, float]]:
-    """The atoms and the misfit of each body that the exact, trusted distances fix."""
-    bounds = weighted_part(bounds)
-    loose = bounds.lower != bounds.upper
-    loose[distrusted] = True
-    if loose.all():
-        return []
-    if loose.any():
-        lower, upper = np.where(loose, 0, bounds.lower), np.where(loose, np.inf, bounds.upper)
-        bounds = with_limits(bounds, lower, upper)
-    graph, found = Adjacency.of_upper_bounds(bounds), []
-    for atoms, part, links in parts(bounds, graph, component_numbers(graph)):
-        task = Task(part, links, dim, 0.0, None, random_stream(0, 0), Clock(), Threads(1))
-        found += [(atoms[b.atoms], b.misfit) for b in find_bodies(task, links, first_only) or ()]
-    return found
 
 
 def joints_between(bodies: tuple[Ints, ...], bounds: Bounds, dim: int) -> list[Joint]:

@@ -1,0 +1,225 @@
+"""Placing known parts against each other by the distances between them, and by their volume."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from molgeom.arrays import Floats, Ints, Mask
+from molgeom.bodies.poses import (
+    STARTS,
+    Links,
+    Poses,
+    Pull,
+    fitted,
+    from_random_starts,
+    residuals_of,
+)
+from molgeom.chemistry.molecule.radii import OVERLAP, contact_distances
+from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
+from molgeom.geometry.neighbours import link_matrix
+from molgeom.known.parts import Known
+from molgeom.known.volume import NEIGHBOURS_FILLED, Exclusion, Radii, Solid, Touch
+from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.terms.stress import Stress
+
+PROBES = 100  # atoms of a part, which stand for it against the volume of others
+# Poses end their fit at steps of these shares of the size of a part: a rough one, and the last.
+ROUGH_STEP = 2e-3
+FINE_STEP = 2e-5
+BOND_PLAY = 0.05  # Å, for the bonds and angles between two parts
+
+
+class Packing(NamedTuple):
+    """How the atoms of two parts repel each other.
+
+    Attributes:
+        atom_size: The factor on the distances at which they touch.
+        strength: The factor on an overlap, where a violation has 1.
+    """
+
+    atom_size: float
+    strength: float
+
+
+SNUG = Packing(atom_size=0.95, strength=1.0)  # as in a crystal
+CLEAR = Packing(atom_size=0.75, strength=3.0)  # safely short of an overlap, whatever the bounds say
+
+
+class Placements:
+    """Many ways to place all parts, in the frame of the first.
+
+    Attributes:
+        costs: For each, the sum of its squared violations and intrusions, in Å².
+    """
+
+    def __init__(self, known: Known, poses: list[Poses], costs: Floats) -> None:
+        self._known = known
+        self._poses = poses
+        self.costs = costs
+
+    def coords(self, number: int) -> Floats:
+        """(n, dim) for one of them."""
+        coords = self._known.coords.copy()
+        for (atoms, shape), (turns, shifts) in zip(self._known.parts, self._poses, strict=True):
+            coords[atoms] = shape @ turns[number] + shifts[number]
+        return coords
+
+    def distances_from(self, coords: Floats) -> Floats:
+        """For each, the largest RMSD of any part from where these coordinates have it."""
+        parts = zip(self._known.parts, self._outlines, strict=True)
+        squares = [np.square(own - coords[_probes(part.atoms)]) for part, own in parts]
+        return np.asarray(np.sqrt(np.max([s.sum(axis=2).mean(axis=1) for s in squares], axis=0)))
+
+    def most_central(self, among: Ints) -> int:
+        """That one of some which lies nearest to the others, and so is wrong by least."""
+        flat = np.hstack([own[among].reshape(len(among), -1) for own in self._outlines])
+        return int(among[cdist(flat, flat).sum(axis=1).argmin()])
+
+    @cached_property
+    def _outlines(self) -> list[Floats]:
+        parts = zip(self._known.parts, self._poses, strict=True)
+        return [poses.placed(_probes(part.coords)) for part, poses in parts]
+
+
+class Docking:
+    """Parts that bounds or bonds connect, and that have every atom between them.
+
+    Args:
+        known: The parts.
+        topology: Their bonds and radii, if their atoms have names.
+    """
+
+    def __init__(self, known: Known, topology: Topology | None) -> None:
+        self._known = known
+        self._topology = topology
+        self._heavy: Mask = np.ones(known.n, dtype=bool)
+        if topology and not topology.atoms.is_hydrogen.all():
+            self._heavy = ~topology.atoms.is_hydrogen
+        self._size = max(float(np.ptp(part.coords)) for part in known.parts)
+        self._solids: dict[int, Solid] = {}
+
+    def placements(
+        self, stress: Stress, rng: np.random.Generator, solid: bool = True
+    ) -> Placements:
+        """Independent ones from random starts, in which `solid` parts keep out of each other.
+
+        The parts are posed one by one, each against those before it.
+        """
+        known = self._known
+        stress = self._with_bonds(stress)
+        dim = known.coords.shape[1]
+        still = Poses(np.tile(np.eye(dim), (STARTS, 1, 1)), np.zeros((STARTS, dim)))
+        poses = {0: still}
+        costs = np.zeros(STARTS)
+        for number, rows in self._in_turn(stress):
+            own, others = self._ends(stress.pairs[rows], number)
+            ends = np.empty((STARTS, len(own), dim))
+            for other in np.unique(known.owner[others]).tolist():
+                is_theirs = known.owner[others] == other
+                ends[:, is_theirs] = poses[other].placed(known.coords[others[is_theirs]])
+            links = Links(known.coords[own], ends, stress.lower[rows], stress.upper[rows])
+            pulls: list[Pull] = [links, *(self._exclusions(number, poses) if solid else ())]
+            start = from_random_starts(links, rng, mirror=False)
+            poses[number] = fitted(pulls, start, ROUGH_STEP * self._size)
+            costs += np.square(residuals_of(pulls, poses[number])).sum(axis=1)
+        return Placements(known, [poses.get(k, still) for k in range(len(known.parts))], costs)
+
+    def settled(self, stress: Stress, coords: Floats, packing: Packing) -> Floats:
+        """(n, dim) coordinates, with each part in turn fitted to the others atom by atom."""
+        owner = self._known.owner
+        stress = self._with_bonds(stress)
+        coords = coords.copy()
+        dim = coords.shape[1]
+        for number, (atoms, _) in enumerate(self._known.parts[1:], start=1):
+            rows = np.flatnonzero((owner[stress.pairs] == number).sum(axis=1) == 1)
+            own, others = self._ends(stress.pairs[rows], number)
+            pulls: list[Pull] = [
+                Links(coords[own], coords[others], stress.lower[rows], stress.upper[rows])
+            ]
+            pulls += self._touches(stress, coords, number, packing)
+            still = Poses(np.eye(dim)[None], np.zeros((1, dim)))
+            coords[atoms] = fitted(pulls, still, FINE_STEP * self._size).placed(coords[atoms])[0]
+        return coords
+
+    def are_apart(self, stress: Stress, coords: Floats) -> bool:
+        """Whether no atom of a part overlaps one of another."""
+        return not any(
+            touch.residuals(touch.points[None])[0].any()
+            for number in range(1, len(self._known.parts))
+            for touch in self._touches(stress, coords, number, Packing(OVERLAP, 1.0))
+        )
+
+    def _touches(
+        self, stress: Stress, coords: Floats, number: int, packing: Packing
+    ) -> Iterator[Touch]:
+        """That of a part with all others, unless there are no names to give the radii."""
+        is_own = self._known.owner == number
+        own = np.flatnonzero(self._heavy & is_own)
+        others = np.flatnonzero(self._heavy & ~is_own)
+        if self._radii and len(own) and len(others):
+            types, distances, bonded = self._radii
+            # Atoms that a bound brings closer than they would touch do not repel each other.
+            close = stress.pairs[stress.upper < distances[tuple(types[stress.pairs].T)]]
+            excluded = bonded + link_matrix(close, stress.n)
+            radii = Radii(types, packing.atom_size * distances, excluded)
+            yield Touch(coords, own, others, radii, packing.strength)
+
+    def _with_bonds(self, stress: Stress) -> Stress:
+        """With the bonds and angles that join two parts, as between domains of one chain."""
+        if not self._topology:
+            return stress
+        pairs, lengths = self._joints
+        return stress.extended(pairs, lengths - BOND_PLAY, lengths + BOND_PLAY)
+
+    @cached_property
+    def _joints(self) -> tuple[Ints, Floats]:
+        assert self._topology
+        pairs, lengths = self._topology.ideal_distances(lambda t: np.vstack([t.bonds, t.angles]))
+        across = ~within_one(self._known.owner, pairs)
+        return pairs[across], lengths[across]
+
+    @cached_property
+    def _radii(self) -> Radii | None:
+        if not self._topology:
+            return None
+        return Radii(*contact_distances(self._topology), near_in_bonds(self._topology, 3))
+
+    def _in_turn(self, stress: Stress) -> Iterator[tuple[int, Ints]]:
+        """Always the part with most upper bounds to those before it, and its rows to them."""
+        owners = self._known.owner[stress.pairs]
+        is_placed = np.arange(len(self._known.parts)) == 0
+        while True:
+            reaches = is_placed[owners].sum(axis=1) == 1
+            ends = owners[reaches & np.isfinite(stress.upper)].ravel()
+            counts = np.bincount(ends, minlength=len(is_placed)) * ~is_placed
+            if not counts.any():
+                return
+            number = int(counts.argmax())
+            is_placed[number] = True
+            yield number, np.flatnonzero(reaches & (owners == number).any(axis=1))
+
+    def _ends(self, pairs: Ints, number: int) -> tuple[Ints, Ints]:
+        """Of pairs with one atom in this part: that atom, and the other."""
+        own, others = np.where(self._known.owner[pairs[:, :1]] == number, pairs, pairs[:, ::-1]).T
+        return own, others
+
+    def _exclusions(self, number: int, poses: dict[int, Poses]) -> Iterator[Exclusion]:
+        probes = _probes(self._heavy_points(number))
+        for other, own in poses.items():
+            points = self._heavy_points(other)
+            if len(probes) and len(points) > NEIGHBOURS_FILLED and points.shape[1] <= 3:
+                if other not in self._solids:
+                    self._solids[other] = Solid(points)
+                yield Exclusion(probes, self._solids[other], own)
+
+    def _heavy_points(self, number: int) -> Floats:
+        atoms, coords = self._known.parts[number]
+        return coords[self._heavy[atoms]]
+
+
+def _probes(rows: np.ndarray) -> np.ndarray:
+    """At most `PROBES` of the rows, at even steps."""
+    return rows[:: len(rows) // PROBES + 1]

@@ -1,0 +1,148 @@
+"""The energy of one model under bounds: their stress, further terms by name, and what may move."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from molgeom.arrays import TINY, Floats, Mask, product
+from molgeom.mechanics.frames import Frames, within_one
+from molgeom.mechanics.term import Term
+from molgeom.mechanics.terms.flatness import last_axis_penalty
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.optimize.lbfgs import Objective, lbfgs
+from molgeom.optimize.stopping import Clock, StoppingRule
+
+LEAST_CURVATURE = 1e-12  # relative to the largest, for an atom that no term holds
+
+SomeTerm = TypeVar("SomeTerm", bound=Term)
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """A sum of terms, which a minimiser or dynamics can follow.
+
+    Attributes:
+        stress: The bounds on pairs.
+        others: Further terms by name, such as chiral volumes and repulsions.
+        frames: The bodies that `minimised` moves as wholes. Set them with `holding`.
+        pinned: (n,) the atoms that must not move.
+    """
+
+    stress: Stress
+    others: Mapping[str, Term] = field(default_factory=dict)
+    frames: Frames | None = None
+    pinned: Mask | None = None
+
+    def with_terms(self, **terms: Term) -> "Energy":
+        return replace(self, others={**self.others, **terms})
+
+    def holding(self, frames: Frames | None) -> "Energy":
+        """With rigid bodies, whose frames take the place of all pairs within them."""
+        if frames is None:
+            return self
+        outer = self.stress.only(~within_one(frames.owner, self.stress.pairs))
+        stress = outer.extended(frames.edges, frames.lengths, frames.lengths, frames.weights)
+        return replace(self, stress=stress, frames=frames)
+
+    def term(self, kind: type[SomeTerm]) -> SomeTerm | None:
+        """The first of the other terms that is of this class."""
+        return next((term for term in self.others.values() if isinstance(term, kind)), None)
+
+    @cached_property
+    def free(self) -> Mask:
+        """(n,) the atoms that are not pinned."""
+        return np.ones(self.stress.n, dtype=bool) if self.pinned is None else ~self.pinned
+
+    @cached_property
+    def loose(self) -> Mask:
+        """(n,) the atoms that can move one by one."""
+        return self.free & (self.frames.owner < 0) if self.frames else self.free
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """(n,) how firmly each atom is held. Within a body, only the pairs count."""
+        n = self.stress.n
+        others = sum(term.stiffness(n) for term in self.others.values())
+        return np.asarray(self.stress.stiffness(n) + others * self.loose)
+
+    def scales(self, dim: int, length: float = 1.0, pull: float = 0.0) -> Floats:
+        """An estimate of the inverse Hessian's diagonal, where distances are about `length`.
+
+        Along its pair, a term on dᵖ has the curvature 2 w (p dᵖ⁻¹)², and the axes share it equally
+        on average. `pull` is the weight of a penalty on the square of the last coordinate.
+        """
+        power = self.stress.power
+        curvature = np.repeat(self.stiffness * 2 * (power * length ** (power - 1)) ** 2 / dim, dim)
+        curvature[dim - 1 :: dim] += 2 * pull
+        return np.asarray(1 / np.maximum(curvature, LEAST_CURVATURE * (curvature.max() or 1.0)))
+
+    def evaluate(self, coords: Floats, gradient: Floats) -> float:
+        """The energy of (n, dim) coordinates. Its gradient overwrites `gradient`."""
+        value = self.stress.evaluate(coords, gradient)
+        for term in self.others.values():
+            term.update(coords, 0)
+            value += float(term.add_gradient(coords, gradient, 1.0))
+        return value
+
+    def value(self, coords: Floats) -> float:
+        return self.evaluate(np.ascontiguousarray(coords), np.empty(coords.shape))
+
+    def minimised(
+        self,
+        coords: Floats,
+        rule: StoppingRule,
+        clock: Clock,
+        flattening: float = 0.0,
+        correction: Callable[[Floats], Floats] | None = None,
+    ) -> tuple[Floats, float]:
+        """Minimise by L-BFGS, and return the (n, dim) coordinates and the value there.
+
+        Args:
+            coords: The (n, dim) start.
+            rule: When to stop.
+            clock: The time limit.
+            flattening: The weight of a penalty on the square of the last coordinate, as a fraction
+                of the mean `stiffness`.
+            correction: As for `lbfgs`.
+        """
+        dim = coords.shape[1]
+        pull = flattening * float(self.stiffness.mean())
+
+        def objective(x: Floats, gradient: Floats) -> float:
+            value = self.evaluate(x.reshape(-1, dim), gradient.reshape(-1, dim))
+            return value + last_axis_penalty(x, dim, pull, gradient) if pull else value
+
+        # L-BFGS never leaves the range of its first inverse Hessian, so a zero pins an atom.
+        scales = self.scales(dim, pull=pull) * np.repeat(self.free, dim)
+        if self.frames:
+            return _minimised_over(self.frames, objective, coords, rule, clock, scales)
+        found = lbfgs(objective, coords.ravel(), rule, clock, scales, correction)
+        return found.x.reshape(-1, dim), found.value
+
+
+def _minimised_over(
+    frames: Frames,
+    objective: Objective,
+    coords: Floats,
+    rule: StoppingRule,
+    clock: Clock,
+    scales: Floats,
+) -> tuple[Floats, float]:
+    """Minimise an objective of all atoms over the frames' points alone, by the chain rule."""
+    dim = coords.shape[1]
+    transposed = frames.basis.T.tocsr()
+    slopes = np.empty(coords.shape)
+
+    def reduced(points: Floats, gradient: Floats) -> float:
+        value = objective(product(frames.basis, points.reshape(-1, dim)).ravel(), slopes.ravel())
+        gradient[:] = product(transposed, slopes).ravel()
+        return value
+
+    scales = scales.reshape(-1, dim)
+    curvatures = product(transposed.power(2), 1 / (scales + TINY))
+    own_scales = (scales[frames.points] > 0) / curvatures
+    found = lbfgs(reduced, coords[frames.points].ravel(), rule, clock, own_scales.ravel())
+    return product(frames.basis, found.x.reshape(-1, dim)), found.value

@@ -1,0 +1,188 @@
+"""What `auto` does with each kind of data, as a table.
+
+The same table is on the architecture page of the manual, and a test holds the two equal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from molgeom.arrays import Floats
+from molgeom.solvers.auto import exploring, starts
+from molgeom.solvers.auto.exploring import Draft
+from molgeom.solvers.auto.problem import Kind, Problem
+from molgeom.solvers.auto.refinement import LAST, Refinement
+
+
+class Step(NamedTuple):
+    """A stage between the start and the refinement.
+
+    Attributes:
+        name: What the manual calls it.
+        run: It gives None if it has nothing to do.
+        shown: What `Plan.stages` says of it.
+    """
+
+    name: str
+    run: Callable[[Problem, Draft], Draft | None]
+    shown: tuple[str, ...] = ()
+
+
+class Start(NamedTuple):
+    """A way to begin an attempt.
+
+    Attributes:
+        name: What the manual calls it. `Plan.stages` has its first word.
+        run: It gives None if it fails, and then the next start takes its place.
+        then: The steps that only this start needs.
+    """
+
+    name: str
+    run: Callable[[Problem], Floats | None]
+    then: tuple[Step, ...] = ()
+
+    def followed_by(self, *steps: Step) -> "Start":
+        return self._replace(then=steps)
+
+
+class Budget(NamedTuple):
+    """An attempt costs time in proportion to its pairs, so their product is held to `pairs`."""
+
+    pairs: int
+    fewest: int
+    most: int
+
+    def restarts(self, pairs: int) -> int:
+        return min(max(self.pairs // max(pairs, 1), self.fewest), self.most)
+
+
+NO_RESTARTS = Budget(0, 0, 0)
+USUAL = Budget(400_000, 2, 100)
+PERSISTENT = Budget(4_000_000, 2, 100)
+# A search with chemistry costs about ten times as much, and seldom needs a second attempt. In a
+# large molecule, a new one would only trade one local fault for another.
+BRIEF = Budget(40_000, 1, 10)
+IF_ONLY_FAULTY = BRIEF._replace(fewest=0)
+# No restart will meet noisy distances, but one may set a mirrored part right.
+IF_NOISY = Budget(40_000, 0, 4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """How one kind of data is solved.
+
+    Attributes:
+        starts: Attempt k takes the k-th, and after the last comes the first again.
+        steps: What follows any start, on the way to the likeliest structure.
+        sampling: What takes their place on the way to a random one.
+        refinement: The last stage.
+        trusts_start: Whether a start that meets the bounds to their precision is the result.
+        budget: The restarts while the bounds are not met.
+        if_noisy: Those once errors in the data have shown.
+    """
+
+    starts: tuple[Start, ...]
+    steps: tuple[Step, ...] = ()
+    sampling: tuple[Step, ...] = ()
+    refinement: Refinement = Refinement()  # noqa: RUF009 - it is frozen
+    trusts_start: bool = False
+    budget: Budget = USUAL
+    if_noisy: Budget = IF_NOISY
+
+
+GIVEN = Start("given", starts.given)
+BODIES = Start("bodies", starts.joined_bodies)
+LAYOUT = Start("layout", starts.laid_out)
+VARIED = Start("layout from varied paths", partial(starts.laid_out, variety=0.5))
+PATCHES = Start("layout in small patches", partial(starts.laid_out, in_small_patches=True))
+ANCHORS = Start("anchors", starts.between_anchors)
+DOCKING = Start("docking", starts.docked)
+DOCKING_AS_POINTS = Start("docking without volume", partial(starts.docked, solid=False))
+
+LOOSEN = Step("loosen", exploring.loosen)
+UNPACK = Step("unpack", exploring.unpack, ("anneal",))
+CONFORM = Step("conform", exploring.conform)
+UNTANGLE = Step("untangle", exploring.untangle)
+NAME_TWINS = Step("name twins", exploring.name_twins)
+SCAN = Step("scan torsions", exploring.scan_torsions)
+ANNEAL = Step("anneal torsions", exploring.anneal_torsions, ("anneal", "average"))
+AVERAGE = Step("average", exploring.average, ("average",))
+DRAW = Step("draw", exploring.draw, ("sample",))
+
+LOOSENED = BODIES.followed_by(LOOSEN)
+UNPACKED = LAYOUT.followed_by(UNPACK)
+EXACTLY = Refinement(has_solution=True, to_last_digit=True, mends_joints=True)
+AROUND_PARTS = Refinement(to_last_digit=True)
+SOLID = LAST._replace(geometry=1.0, repulsion=10.0, atom_size=0.75)
+
+EXACT = Protocol(starts=(), refinement=EXACTLY, trusts_start=True, budget=PERSISTENT)
+MEASURED = Protocol(
+    starts=(LOOSENED, LAYOUT, LOOSENED, PATCHES, LOOSENED, VARIED),
+    sampling=(DRAW,),
+    refinement=replace(EXACTLY, has_solution=False),
+    trusts_start=True,
+)
+LOOSE = Protocol(starts=(LAYOUT, PATCHES, VARIED), steps=(AVERAGE,), sampling=(DRAW,))
+LOOPS = Protocol(
+    starts=(ANCHORS,), steps=(AVERAGE,), sampling=(DRAW,), refinement=AROUND_PARTS, budget=BRIEF
+)
+ANCHORED = Protocol(
+    starts=(GIVEN,),
+    refinement=AROUND_PARTS,
+    trusts_start=True,
+    budget=NO_RESTARTS,
+    if_noisy=NO_RESTARTS,
+)
+DOCKED = Protocol(
+    starts=(DOCKING,),
+    refinement=Refinement(ladder=(SOLID, SOLID), drops_chemistry=False, to_last_digit=True),
+    trusts_start=True,
+    budget=Budget(0, 4, 4),
+)
+
+FOR_POINTS = {
+    Kind.DENSE: replace(EXACT, starts=(BODIES, PATCHES, BODIES, BODIES)),
+    Kind.SPARSE: replace(EXACT, starts=(LOOSENED, PATCHES, LOOSENED, LOOSENED)),
+    Kind.PACKED: replace(EXACT, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
+    Kind.MEASURED: MEASURED,
+    Kind.MIXED: replace(LOOSE, steps=()),
+    Kind.WIDE: LOOSE,
+    Kind.LOOPS: LOOPS,
+    Kind.DOCKING: replace(DOCKED, starts=(DOCKING, DOCKING_AS_POINTS)),
+    Kind.ANCHORED: ANCHORED,
+}
+
+
+def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE) -> Protocol:
+    """A protocol with these starts and steps. A random structure is drawn in place of a mean."""
+    sampling = (*(step for step in steps if step is not AVERAGE), *like.sampling)
+    budget = like.budget if like.refinement.has_solution else BRIEF
+    return replace(like, starts=starts, steps=steps, sampling=sampling, budget=budget)
+
+
+FOR_MOLECULES = {
+    Kind.DENSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT),
+    Kind.SPARSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT),
+    Kind.PACKED: _molecular((BODIES, UNPACKED), CONFORM, like=EXACT),
+    # Chemistry keeps parts from being mirrored, so under noise a restart has nothing to gain.
+    Kind.MEASURED: replace(
+        _molecular((BODIES, LAYOUT), CONFORM, like=MEASURED), if_noisy=NO_RESTARTS
+    ),
+    Kind.MIXED: _molecular((LAYOUT, VARIED), CONFORM),
+    Kind.WIDE: _molecular((LAYOUT, VARIED), CONFORM, UNTANGLE, AVERAGE),
+    Kind.TORSIONS: _molecular((LAYOUT, VARIED), SCAN, NAME_TWINS),
+    Kind.NOES: Protocol(
+        starts=(LAYOUT, VARIED),
+        steps=(NAME_TWINS, ANNEAL),
+        sampling=(NAME_TWINS, ANNEAL._replace(shown=("anneal", "sample"))),
+        budget=BRIEF,
+    ),
+    Kind.LOOPS: LOOPS,
+    Kind.DOCKING: DOCKED,
+    Kind.ANCHORED: ANCHORED,
+}
+
+
+def protocol_of(problem: Problem) -> Protocol:
+    return (FOR_MOLECULES if problem.chemistry else FOR_POINTS)[problem.kind]

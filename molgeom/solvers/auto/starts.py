@@ -1,0 +1,172 @@
+"""The starts. Each gives (n, dim) coordinates for a problem, or None if it has none to give."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import splu
+
+from molgeom.arrays import Floats, product
+from molgeom.bodies.joining import CONFLICT
+from molgeom.geometry.neighbours import link_matrix, pair_keys
+from molgeom.graph.adjacency import Adjacency
+from molgeom.known.docking import CLEAR, SNUG
+from molgeom.known.nets import on_parts
+from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
+from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.flattening import RELAXATION_RULE, relax_in_extra_dimension
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.auto.exploring import STRONG_JITTER, Draft, conform
+from molgeom.solvers.auto.problem import FEWEST_IN_FRAME, Problem, midpoints
+from molgeom.solvers.chemistry import FULL, NO_CONTACTS
+from molgeom.solvers.refine.polish import polish_exactly
+from molgeom.solvers.start.assembly import assemble
+from molgeom.solvers.start.layout import MOST_ATOMS_IN_ONE_PIECE, is_thin, layout
+
+# An assembly knows only the sharp distances, and is no start if it breaks this share of all bounds.
+MOST_VIOLATED_SHARE = 0.01
+POINTS_JOINED = 400  # of `Frames`, over all the assemblies of one start
+MIRRORED_SHARE = 0.02  # of the chiral centres; with more inverted, whole stretches are mirrored
+# A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
+SMALL_PATCH_ATOMS = 25
+JUDGING_RULE = StoppingRule(stall=0.002, iterations=300)
+
+# A loop finds its shape in four dimensions, and then its atoms are shaken apart. Warmth is in Å².
+LOOP_SEARCH = Cooling(stages=8, steps=60, warmth=(1.0, 0.05), flattening=(1e-3, 0.1))
+LOOP_PACKING = Cooling(stages=8, steps=100, warmth=(0.1, 0.005))
+LOOP_SCATTER = 2.0  # Å, by which its atoms start from the line between its ends
+EQUALLY_LIKELY = 1.0  # Å² of cost, within which placements of known parts are all as good
+
+
+def given(problem: Problem) -> Floats | None:
+    """The caller's. One with many inverted centres is first set right, as a layout would be."""
+    task = problem.task
+    coords = task.start
+    if coords is not None and problem.known:
+        return on_parts(problem.known, coords)
+    if coords is None or not _has_mirrored_stretches(problem, problem.in_natural_hand(coords)):
+        return coords
+    # Its centres say little about its hand until the distances have shaped them.
+    for emphasis in (NO_CONTACTS._replace(chirality=0.0), NO_CONTACTS):
+        energy = problem.energy(emphasis, Energy(problem.guide))
+        coords = relax_in_extra_dimension(task, energy, coords, STRONG_JITTER)
+        coords = problem.in_natural_hand(coords)
+    return coords
+
+
+def joined_bodies(problem: Problem) -> Floats | None:
+    """The rigid bodies and the other atoms, with a guess wherever there is a choice."""
+    task = problem.task
+    if problem.bodies is None:
+        return None
+    task.clock.begin("joining rigid bodies")
+    graph = problem.sharp
+    if len(graph.values) < len(task.graph.values):
+        graph = midpoints(task.bounds, np.isfinite(task.bounds.upper))
+    coords = assemble(task, graph, *problem.handed_bodies, problem.at_random)
+    if coords is None or problem.is_whole:
+        return coords
+    if problem.is_exact:
+        return _best_poses(problem, graph, coords)
+    violated = np.abs(problem.stress.violations(coords)) > CONFLICT * task.scale
+    return coords if np.mean(violated) < MOST_VIOLATED_SHARE else None
+
+
+def _best_poses(problem: Problem, graph: Adjacency, coords: Floats) -> Floats:
+    """A large body in a wrong pose is dear to repair, so a few such are joined again and again."""
+    task = problem.task
+    second = (problem.bodies or [])[1:2]
+    if not second or len(second[0].atoms) < FEWEST_IN_FRAME or not problem.frames:
+        return coords
+    fits = []
+    for _ in range(POINTS_JOINED // len(problem.frames.points)):
+        # All bodies move at once here, which closes a ring of them.
+        fits.append(polish_exactly(task, problem.bare_energy, problem.with_true_bodies(coords)))
+        if fits[-1].max_violation <= task.precision:
+            break
+        if (again := assemble(task, graph, *problem.handed_bodies, at_random=True)) is None:
+            break
+        coords = again
+    return min(fits, key=lambda fit: fit.value).coords if fits else coords
+
+
+def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = False) -> Floats:
+    """A layout by shortest paths. If it may have mirrored stretches, the better of two.
+
+    Args:
+        problem: Its chemistry gives the ideal distances, and the hand.
+        variety: As for `landmark_start`.
+        in_small_patches: Make only the second kind of layout.
+    """
+    if problem.frames and problem.chemistry:
+        # A layout moves single atoms, and a tangle no longer comes undone once bodies are rigid.
+        free = replace(problem, bodies=None, is_exact=False)
+        coords = laid_out(free, variety, in_small_patches)
+        return conform(free, Draft(coords)).coords
+    task = problem.task
+    task.clock.begin("laying out")
+    stress = problem.guide
+    if problem.chemistry:
+        ideal = problem.chemistry.ideal
+        is_ideal = np.isin(pair_keys(stress.pairs, stress.n), pair_keys(ideal.pairs, stress.n))
+        stress = stress.only(~is_ideal).extended(
+            ideal.pairs, ideal.lower, ideal.upper, ideal.weights
+        )
+        tied = np.isfinite(stress.upper)
+        task = replace(task, graph=Adjacency.of(stress.n, stress.pairs[tied], stress.upper[tied]))
+
+    def one_layout(patch_atoms: int | None) -> Floats:
+        return problem.in_natural_hand(layout(task, stress, variety, patch_atoms))
+
+    is_small = stress.n <= MOST_ATOMS_IN_ONE_PIECE
+    first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)
+    # Laid out in one piece, the strands of a thin molecule tend to take opposite hands.
+    if problem.chemistry:
+        is_doubtful = not problem.is_wide and _has_mirrored_stretches(problem, first)
+    else:
+        is_doubtful = is_small and is_thin(task, first)
+    if in_small_patches or not is_doubtful:
+        return first
+    judge = problem.energy(NO_CONTACTS, Energy(problem.guide))
+    rule = RELAXATION_RULE if problem.chemistry else JUDGING_RULE
+    minima = [judge.minimised(x, rule, task.clock) for x in (first, one_layout(SMALL_PATCH_ATOMS))]
+    return min(minima, key=lambda minimum: minimum[1])[0]
+
+
+def _has_mirrored_stretches(problem: Problem, coords: Floats) -> bool:
+    if not (chemistry := problem.chemistry):
+        return False
+    return len(chemistry.inverted(coords)) > MIRRORED_SHARE * len(chemistry.centres)
+
+
+def between_anchors(problem: Problem) -> Floats:
+    """Each free atom near the mean of its neighbours (Tutte, 1963), and then annealed."""
+    task = problem.task
+    task.clock.begin("placing what is not fixed")
+    assert problem.known
+    guide = problem.held(problem.guide)
+    energy = problem.energy(NO_CONTACTS, guide)
+    free = energy.free
+    links = link_matrix(energy.stress.pairs[np.isfinite(energy.stress.upper)], len(free))[free]
+    laplacian = csc_array(diags_array(links.sum(axis=1)) - links[:, free])
+    points = np.pad(problem.known.coords, ((0, 0), (0, 1)))
+    points[free] = splu(laplacian).solve(product(links[:, ~free], points[~free]))
+    bulge, *scatter = LOOP_SCATTER * task.rng.standard_normal((1 + free.sum(), task.dim + 1))
+    points[free] += 2 * bulge + scatter
+    coords = cooled_flat(task, energy, points, LOOP_SEARCH, 1.0)
+    return cooled(task, problem.energy(FULL, guide), coords, LOOP_PACKING, 1.0)
+
+
+def docked(problem: Problem, solid: bool = True) -> Floats:
+    """The likeliest of many placements of the known parts, or a random one of those that fit."""
+    task = problem.task
+    task.clock.begin("docking")
+    docking = problem.docking
+    stress = problem.stress
+    # An upper bound alone says nothing about where under it the distance lies.
+    guide = stress if problem.at_random or not stress.lower.any() else stress.centred()
+    placements = docking.placements(guide, task.rng, solid)
+    good = np.flatnonzero(placements.costs <= placements.costs.min() + EQUALLY_LIKELY)
+    chosen = task.rng.choice(good) if problem.at_random else placements.most_central(good)
+    coords = docking.settled(guide, placements.coords(chosen), SNUG)
+    return docking.settled(stress, coords, CLEAR)

@@ -1,1 +1,0 @@
-"""Solving around atoms that are fixed, and bodies that are given."""

@@ -1,0 +1,281 @@
+"""The verdict on one model of some bounds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from molgeom.arrays import Floats, Ints, Mask, frozen
+from molgeom.chemistry.stereochemistry.handedness import natural_hand
+from molgeom.core.bounds import Bounds, bounds_among
+from molgeom.geometry.distances import pair_distances
+from molgeom.graph.connectivity import underconnected
+from molgeom.graph.diagnose import WIDE
+from molgeom.graph.parts import binding_part, without_empty_rows
+from molgeom.known.molecules import Molecules, implied_topology, names_hold
+from molgeom.known.parts import Known, rank_of
+from molgeom.mechanics.frames import within_one
+from molgeom.verdict.certainty import OtherPlacements, certain_bodies, other_placements
+from molgeom.verdict.faults import Faults, Standards
+from molgeom.verdict.verdict import Verdict
+from molgeom.verdict.violations import max_violation
+
+
+class Status(StrEnum):
+    """How a run ended. Each member compares equal to its text.
+
+    Attributes:
+        SOLVED: No bound is broken by more than the tolerance.
+        UNSATISFIED: The method gave up. The data may or may not have a solution.
+        TIME_LIMIT: Time ran out before the bounds were met.
+    """
+
+    SOLVED = "solved"
+    UNSATISFIED = "unsatisfied"
+    TIME_LIMIT = "time_limit"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoundsVerdict(Verdict):
+    """Made by `judge_bounds`. Each finding is computed when it is first asked for."""
+
+    bounds: Bounds = field(repr=False)
+    tolerance: float = field(repr=False)
+    max_violation: float
+    _uses_names: bool = field(repr=False)
+
+    @property
+    def status(self) -> Status:
+        """`SOLVED` if no bound is broken by more than the tolerance; else why work ended."""
+        if self.solved:
+            return Status.SOLVED
+        return Status.TIME_LIMIT if self.cut_short else Status.UNSATISFIED
+
+    @property
+    def solved(self) -> bool:
+        """Whether no bound is broken by more than the tolerance."""
+        return self.max_violation <= self.tolerance
+
+    @cached_property
+    def determined(self) -> bool:
+        """Whether the result is solved and has no `faults`, and is shown to be the only one.
+
+        That is so if exact or narrow bounds make all atoms one rigid body. Known parts count as
+        bodies, and as one body if a search finds no other way to place them.
+        """
+        if not self.solved or self.components.any() or self.faults:
+            return False
+        is_whole = self.bounds.n == 1 or any(len(own) == self.bounds.n for own in self._shapes)
+        return is_whole and self._has_one_frame
+
+    @cached_property
+    def rigid_bodies(self) -> tuple[Ints, ...]:
+        """The sets of atoms whose distances to each other the exact bounds make certain.
+
+        Each is an array of ascending indices, and the largest comes first. A body is known up to
+        its hand. Two may share the atoms of a hinge, and an atom that has a choice is in none.
+        With `fixed` or `rigid`, they are those parts.
+        """
+        if self._known:
+            bodies = sorted((part.atoms for part in self._known.parts), key=len, reverse=True)
+        else:
+            bodies = self._bodies(self._evidence(width=0.0))
+        return tuple(map(frozen, bodies))
+
+    @cached_property
+    def alternatives(self) -> tuple[Floats, ...]:
+        """(n, dim) positions for some other placements of `rigid` parts that fit as well."""
+        if not self._known or (self._known.owner < 0).any():
+            return ()
+        return tuple(map(frozen, self._other_placements.found))
+
+    @cached_property
+    def components(self) -> Ints:
+        """(n,) the connected component of each atom, from 0. A known part is connected.
+
+        The data do not say how different components lie to each other. `auto` joins those that the
+        names show to be bonded.
+        """
+        return frozen(self._molecules.components)
+
+    @cached_property
+    def free_atoms(self) -> Ints:
+        """Atoms with too few neighbours to have one position. Others may be free as well."""
+        free = underconnected(self._molecules.graph, self.components, self.coords.shape[1])
+        return frozen(free[self._owner[free] < 0])
+
+    @cached_property
+    def unknown_hand(self) -> Ints:
+        """Components that neither their names nor a known part tell from their mirror image."""
+        molecule = self._molecules.numbers
+        unknown = natural_hand(self.coords, self.bounds.atoms, molecule).unknown
+        unknown = np.setdiff1d(unknown, molecule[self._handed_atoms])
+        return frozen(np.unique(self.components[np.isin(molecule, unknown)]))
+
+    @property
+    def inverted_centres(self) -> Ints:
+        """Chiral atoms whose hand differs from what their names imply."""
+        return frozen(np.unique(self._oddities.centres[:, 0]))
+
+    @property
+    def odd_geometry(self) -> Ints:
+        """(k, 2) atoms of standard residues whose bond or bond angle is far from the usual."""
+        return frozen(np.vstack([self._oddities.bonds, self._oddities.angles]))
+
+    @property
+    def close_contacts(self) -> Ints:
+        """(k, 2) atoms of standard residues that overlap, although they are not bonded."""
+        return frozen(self._oddities.overlaps)
+
+    @cached_property
+    def contradictions(self) -> Ints:
+        """Rows of `bounds.pairs` that lie within a known part, which breaks them."""
+        is_inner = within_one(self._owner, self.bounds.pairs)
+        return frozen(np.flatnonzero(is_inner & (self._misses(self.bounds) > self.tolerance)))
+
+    def _label(self, atom: int) -> str:
+        return self.bounds.label(atom)
+
+    def _misses(self, bounds: Bounds) -> Floats:
+        lengths = pair_distances(self.coords, bounds.pairs)
+        return np.maximum(bounds.lower - lengths, lengths - bounds.upper)
+
+    def _bodies(self, evidence: Mask, seeds: Sequence[Ints] = ()) -> list[Ints]:
+        return certain_bodies(self._binding, self.coords, evidence, self.tolerance, seeds)
+
+    def _evidence(self, width: float) -> Mask:
+        """The pairs that are met, and whose interval is at most that share of its upper bound."""
+        bounds = self._binding
+        return (bounds.lower >= (1 - width) * bounds.upper) & (
+            self._misses(bounds) <= self.tolerance
+        )
+
+    @cached_property
+    def _owner(self) -> Ints:
+        return self._known.owner if self._known else np.full(self.bounds.n, -1)
+
+    @cached_property
+    def _binding(self) -> Bounds:
+        ties = self._known.ties if self._known else None
+        return without_empty_rows(binding_part(self.bounds, ties))
+
+    @cached_property
+    def _molecules(self) -> Molecules:
+        return Molecules(self._binding, self._known, self._uses_names)
+
+    @cached_property
+    def _shapes(self) -> list[Ints]:
+        """The rigid bodies that narrow intervals and known parts make certain too."""
+        known = self._known
+        narrow = self._evidence(WIDE)
+        if known:
+            seeds = [part.atoms for part in known.parts]
+            if self._other_placements.is_only:
+                seeds = [np.flatnonzero(known.owner >= 0)]
+            return self._bodies(narrow, seeds)
+        exact = list(self.rigid_bodies)
+        if narrow.sum() == self._evidence(0.0).sum() or (exact and len(exact[0]) == self.bounds.n):
+            return exact
+        return [*self._bodies(narrow), *exact]
+
+    @cached_property
+    def _other_placements(self) -> OtherPlacements:
+        """Those of the known parts, by the bounds between them alone."""
+        assert self._known
+        atoms = np.flatnonzero(self._owner >= 0)
+        known = self._known.among(atoms)
+        if not known or len(known.parts) == 1:
+            return OtherPlacements([], is_only=True)
+        bounds = bounds_among(self._binding, atoms)
+        if Molecules(bounds, known, self._uses_names).numbers.any():
+            return OtherPlacements([], is_only=False)
+        topology = implied_topology(bounds, known) if self._uses_names and bounds.atoms else None
+        return other_placements(bounds, known, topology, self.coords[atoms], self.tolerance)
+
+    @property
+    def _handed_atoms(self) -> Ints:
+        return self._known.handed if self._known else np.empty(0, dtype=np.int64)
+
+    @property
+    def _has_one_frame(self) -> bool:
+        """Whether the rest cannot turn about the fixed atoms, or be mirrored in their plane."""
+        if not self._known or not self._known.fixed:
+            return True
+        rank = rank_of(self._known.fixed.coords)
+        if rank == self.coords.shape[1] - 1 and not len(self.unknown_hand):
+            return True
+        return rank >= rank_of(self.coords)
+
+    @cached_property
+    def _standards(self) -> Standards | None:
+        if self.bounds.atoms is None or self.coords.shape[1] != 3:
+            return None
+        return Standards(implied_topology(self._binding, self._known, self.coords), self._binding)
+
+    @cached_property
+    def _oddities(self) -> Faults:
+        if not self._standards:
+            return Faults()
+        found = self._standards.oddities(self.coords)
+        # Separate molecules are placed apart, whatever bonds their names suggest.
+        bonds, angles, centres = (
+            groups[within_one(self._molecules.numbers, groups)]
+            for groups in (found.bonds, found.angles, found.centres)
+        )
+        return Faults(bonds, angles, found.overlaps, centres)
+
+    def _faults_by_model(self) -> list[Faults]:
+        standards = self._standards
+        if not standards or not self._uses_names or not self._oddities.total:
+            return [Faults()]
+        faults = standards.undemanded(self._oddities, self.coords).outside(self._owner)
+        if not names_hold(self._binding, self._known, standards.topology):
+            # Names that give no bonds, as those of a trace, still keep known parts apart.
+            return [Faults(overlaps=faults.overlaps[(self._owner[faults.overlaps] >= 0).all(1)])]
+        if not faults.total:
+            return [faults]
+        shape = np.full(self.bounds.n, -1)
+        for number, atoms in reversed(list(enumerate(self._shapes))):
+            shape[atoms] = number
+        # The distances demand no hand of a body, so it should have the one of most of its centres.
+        is_mirrored = 2 * _counts_in(shape, faults.centres) > _counts_in(shape, standards.centres)
+        is_mirrored[shape[self._handed_atoms]] = False
+        centres = faults.outside(np.where(is_mirrored[shape], -1, shape)).centres
+        return [faults.outside(shape)._replace(centres=centres)]
+
+
+def judge_bounds(
+    bounds: Bounds,
+    coords: Floats,
+    *,
+    tolerance: float,
+    known: Known | None = None,
+    uses_names: bool = True,
+    cut_short: bool = False,
+) -> BoundsVerdict:
+    """The verdict on (n, dim) coordinates.
+
+    Args:
+        bounds: All the data, as the user gave them.
+        coords: The whole molecule, in Å.
+        tolerance: The largest violation that counts as solved, in Å.
+        known: The parts that the user gave.
+        uses_names: Whether the atoms are to be a molecule. If not, oddities are no faults.
+        cut_short: Whether a time limit ended the search.
+    """
+    return BoundsVerdict(
+        coords=frozen(coords),
+        bounds=bounds,
+        tolerance=tolerance,
+        max_violation=max_violation(bounds, coords),
+        cut_short=cut_short,
+        _known=known,
+        _uses_names=uses_names and coords.shape[1] == 3,
+    )
+
+
+def _counts_in(body: Ints, groups: Ints) -> Ints:
+    """How many of the groups lie within each body. The last entry, for −1, is 0."""
+    return np.bincount(body[groups[within_one(body, groups), 0]], minlength=body.max() + 2)

@@ -1,0 +1,189 @@
+"""The verdict on a set of models of some restraints."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from molgeom.arrays import Floats, frozen
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.core.bounds import Bounds
+from molgeom.core.models import Models
+from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints, atoms_of
+from molgeom.core.structure import Structure
+from molgeom.geometry.distances import pair_distances
+from molgeom.known.parts import Known
+from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.restraint_terms import DISTANCE_LIMIT
+from molgeom.validation.errors import InputError
+from molgeom.validation.text import counted
+from molgeom.verdict.convergence import (
+    FEWEST_MODELS,
+    doubts_on_agreement,
+    doubts_on_data,
+    doubts_on_placement,
+)
+from molgeom.verdict.coordinates import coordinates_of
+from molgeom.verdict.faults import Faults, Standards
+from molgeom.verdict.precision import whole_backbone
+from molgeom.verdict.summary import Summary, link_errors, summary_of
+from molgeom.verdict.verdict import Verdict
+
+LONGEST_BOND = 2.5  # Å; across more, a known part has a gap where the sequence has none
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RestraintsVerdict(Verdict, Models):
+    """Made by `judge_restraints`. Each finding is computed when it is first asked for."""
+
+    restraints: Restraints
+    summary: Summary = field(repr=False)
+    _compared: Floats = field(repr=False)
+    _other_doubts: tuple[str, ...] = field(default=(), repr=False)  # on how restraints were found
+
+    @property
+    def converged(self) -> bool:
+        """Whether at least three sound models, each from its own start, meet the data and agree."""
+        return not self.doubts
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Each reason why the fold has not converged, with what would settle it."""
+        doubts = [*self._other_doubts]
+        if self.cut_short:
+            doubts.append("The time limit cut the search short.")
+        doubts += doubts_on_data(self.restraints, self.summary)
+        doubts += self.faults
+        doubts += self._mirrored_parts()
+        doubts += self._disagreements()
+        return tuple(doubts)
+
+    @cached_property
+    def contradictions(self) -> tuple[str, ...]:
+        """Where each restraint was stated that lies within a known part, which breaks it."""
+        if not self._known:
+            return ()
+        stated: list[DistanceRestraint | DihedralRestraint] = [*self.restraints.distances]
+        stated += self.restraints.dihedrals
+        inner = {
+            restraint.source
+            for restraint in stated
+            if within_one(self._known.owner, np.array([atoms_of(restraint)]))[0]
+        }
+        return tuple(found.source for found in self.summary.violations if found.source in inner)
+
+    def _label(self, atom: int) -> str:
+        return str(self.restraints.atoms[int(atom)])
+
+    @cached_property
+    def _standards(self) -> Standards:
+        return standards_of(self.restraints)
+
+    def _faults_by_model(self) -> list[Faults]:
+        return [faults_in(x, self.restraints, self._standards, self._known) for x in self.coords]
+
+    def _mirrored_parts(self) -> Iterator[str]:
+        if not self._known:
+            return
+        inverted = self._standards.oddities(self.coords[0]).centres
+        for number, part in enumerate(self._known.parts):
+            wrong, count = (
+                np.count_nonzero((self._known.owner[centres] == number).all(axis=1))
+                for centres in (inverted, self._standards.centres)
+            )
+            if 2 * wrong > count:
+                yield (
+                    f"The known part that begins with {self._label(part.atoms[0])} has the hand "
+                    f"of a mirror image: {wrong:,} of its {count:,} chiral centres are inverted."
+                )
+
+    def _disagreements(self) -> Iterator[str]:
+        known = self._known
+        models = self._compared
+        backbone = whole_backbone(self._standards.topology)
+        if known and not (backbone & (known.owner != 0)).any():
+            return
+        if len(models) < FEWEST_MODELS:
+            yield (
+                f"With {counted(len(models), 'model')}, there is no telling whether other "
+                f"structures fit as well. Keep at least {FEWEST_MODELS}, and better 20 of 40."
+            )
+        elif known:
+            yield from doubts_on_placement(known, backbone, models)
+        elif len(models) == len(self.coords):
+            yield from doubts_on_agreement(self.restraints, self.summary, models)
+        else:
+            summary = summary_of(self.restraints, models)
+            yield from doubts_on_agreement(self.restraints, summary, models)
+
+
+def judge_restraints(
+    restraints: Restraints,
+    models: Floats,
+    *,
+    known: Known | None = None,
+    compared: Floats | None = None,
+    cut_short: bool = False,
+) -> RestraintsVerdict:
+    """The verdict on (models, n, 3) coordinates, which are NaN where an atom is missing.
+
+    Args:
+        restraints: All the data, as the user gave them.
+        models: The whole molecule in each, in Å.
+        known: The parts that the user gave. The models are in the frame of the first.
+        compared: The models and some more of the same search, if they alone are too few to agree.
+        cut_short: Whether a time limit ended the search.
+    """
+    return RestraintsVerdict(
+        coords=frozen(models),
+        restraints=restraints,
+        summary=summary_of(restraints, models),
+        cut_short=cut_short,
+        _known=known,
+        _compared=models if compared is None else compared,
+    )
+
+
+def standards_of(restraints: Restraints) -> Standards:
+    """Those of their molecule. A restraint on two atoms alone may demand that they overlap."""
+    plain = [r for r in restraints.distances if len(atoms_of(r)) == len(set(atoms_of(r))) == 2]
+    pairs = [atoms_of(restraint) for restraint in plain]
+    limits = Bounds(pairs, 0.0, [restraint.upper for restraint in plain], n=len(restraints.atoms))
+    return Standards(molecule_of(restraints).topology, limits)
+
+
+def faults_in(
+    coords: Floats, restraints: Restraints, standards: Standards, known: Known | None
+) -> Faults:
+    """Those of one model that nothing demands. A link that is not closed counts as a bond."""
+    found = standards.undemanded(standards.oddities(coords), coords)
+    torn = found.bonds[pair_distances(coords, found.bonds) > LONGEST_BOND]
+    links = np.array(restraints.links, dtype=np.int64).reshape(-1, 2)
+    is_open = link_errors(restraints, standards.topology, coords[None])[0] > DISTANCE_LIMIT
+    found = found.outside(known.owner) if known else found
+    return found._replace(bonds=np.unique(np.vstack([found.bonds, torn, links[is_open]]), axis=0))
+
+
+def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:
+    """Check how well models meet restraints, and how well they agree with each other.
+
+    Args:
+        restraints: The restraints to check.
+        models: One structure or several. They are aligned with the restraints chain by chain,
+            so their numbering and the names of their chains do not matter.
+
+    Returns:
+        The violations, the well-defined residues with their precision, and the stereochemistry.
+    """
+    return judge_restraints(restraints, coordinates_of_models(restraints, models)).summary
+
+
+def coordinates_of_models(
+    restraints: Restraints, models: Structure | Iterable[Structure]
+) -> Floats:
+    """(models, n, 3) positions of `restraints.atoms`, with NaN for those that a model lacks."""
+    structures = [models] if isinstance(models, Structure) else list(models)
+    if not structures or not all(isinstance(model, Structure) for model in structures):
+        raise InputError("expected a Structure or a list of them")
+    return np.array([coordinates_of(restraints, model) for model in structures])
