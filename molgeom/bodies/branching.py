@@ -123,8 +123,8 @@ def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) 
     for side in range(2):
         sides[0], level, found = side, 0, limit
         for _ in range(MOST_NODES):
-            miss, _, has_two = intersect(growth, trial[level], direction, sides[level])
-            if not has_two:
+            miss, height, has_two = intersect(growth, trial[level], direction, sides[level])
+            if not has_two or (miss <= limit and height < growth.least_height):
                 break
             if miss <= limit and cells.floor:
                 intrusion, _ = crowding(growth, cells, trial[level], trial[:level])

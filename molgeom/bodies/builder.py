@@ -45,13 +45,16 @@ class Builder:
         *,
         thinnest: float = THINNEST,
         least_miss: float = LEAST_MISS,
+        least_height: float = 0.0,
         clearance: float = 0.0,
     ) -> None:
         """The lengths are as in `Growth` and `Cells`, but as fractions of `Task.scale`."""
         self._clearance = clearance * task.scale
         self.task, self.graph, self.noise = task, graph, 0.0
         self._fitted_size = 0
-        self.growth = Growth.of(graph, dim, thinnest * task.scale, least_miss * task.scale)
+        self.growth = Growth.of(
+            graph, dim, *(task.scale * np.array([thinnest, least_miss, least_height])).tolist()
+        )
         self._direction = task.rng.standard_normal(dim)
 
     @cached_property

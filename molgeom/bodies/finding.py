@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
+from molgeom.bodies.branching import ERROR_GROWTH
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.joining import join_if_certain
 from molgeom.bodies.nucleus import FEWEST_ATOMS, nucleus_at
@@ -66,8 +67,9 @@ def with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None = N
     """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
     task = builder.task
     graph = builder.graph
+    exact = max(EXACT * task.scale, ERROR_GROWTH * task.error)
     failures = 0
-    while failures < NUCLEUS_PATIENCE and builder.noise <= EXACT * task.scale:
+    while failures < NUCLEUS_PATIENCE and builder.noise <= exact:
         chances = np.maximum(graph.degrees - 2 * task.dim, 0.0)
         for body in bodies:
             chances[body.atoms] *= len(body.atoms) <= 2 * (task.dim + 1)
@@ -78,7 +80,7 @@ def with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None = N
         if nucleus := nucleus_at(builder, centre, witness):
             builder.begin(nucleus)
             builder.extend()
-            if builder.misfit <= EXACT * task.scale:
+            if builder.misfit <= exact:
                 bodies = merged(builder, [*bodies, builder.body()])
                 if np.count_nonzero(chances[nucleus.atoms]) >= len(nucleus.atoms) / 2:
                     failures = 0

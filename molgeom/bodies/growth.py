@@ -29,6 +29,7 @@ class Growth(NamedTuple):
         starts, neighbours, lengths: The distances to build on, as in `Adjacency`.
         thinnest: Neighbours that spread by less than this in some direction do not fix an atom.
         least_miss: A position is not ruled out by a distance that it misses by less than this.
+        least_height: An atom that is closer to its anchors' plane has no side to speak of.
         axes: Its length is the dimension, which a tuple makes known at compile time.
         coords: (n, dim) the positions of the placed atoms.
         counts: (n, 2) each atom's support, which is the number of its placed neighbours and is
@@ -46,6 +47,7 @@ class Growth(NamedTuple):
     lengths: Floats
     thinnest: float
     least_miss: float
+    least_height: float
     axes: tuple[int, ...]
     coords: Floats
     counts: Ints
@@ -61,7 +63,9 @@ class Growth(NamedTuple):
     work: Floats
 
     @classmethod
-    def of(cls, graph: Adjacency, dim: int, thinnest: float, least_miss: float) -> "Growth":
+    def of(
+        cls, graph: Adjacency, dim: int, thinnest: float, least_miss: float, least_height: float
+    ) -> "Growth":
         """With no atom placed."""
         n, most = graph.n, int(graph.degrees.max())
         return cls(
@@ -70,6 +74,7 @@ class Growth(NamedTuple):
             graph.values,
             thinnest,
             least_miss,
+            least_height,
             axes=(0,) * dim,
             coords=np.zeros((n, dim)),
             counts=np.full((n, 2), (0, dim), dtype=np.int32),
@@ -230,8 +235,9 @@ def _trilaterate(
                 system[a, dim] += weighted_offset * target
 
         # Gauss–Jordan in place: the matrix becomes its inverse, and the last column the move.
+        # Flat anchors leave a pivot of rounding errors, after which the inverse means nothing.
         for a in range(dim):
-            if not system[a, a] > 0:
+            if not system[a, a] > (0.0 if step else thinnest * thinnest):
                 return worst if step else math.inf
             inverse, system[a, a] = 1 / system[a, a], 1.0
             for c in range(dim + 1):

@@ -52,12 +52,12 @@ def nucleus_at(builder: Builder, centre: int, witness: Floats | None) -> Body | 
     values: list[float] = []
     while len(values) < MOST_FITS and len(atoms := _overdetermined(links, atoms, task.dim)):
         stress = _stress_of(links[atoms][:, atoms])
-        target = len(stress.pairs) * (ROUNDING * task.scale) ** 2
+        target = len(stress.pairs) * max(ROUNDING * task.scale, task.error / 3) ** 2
         coords[atoms], value = gauss_newton(Energy(stress), coords[atoms], target, task.clock)
         if value <= target:
             certain = atoms[_certain_atoms(coords[atoms], stress.pairs, task.rng)]
             certain = _in_general_position(builder, links, coords, certain)
-            return Body(patch[certain], coords[certain]) if len(certain) else None
+            return Body(patch[certain], coords[certain], task.error) if len(certain) else None
         values.append(value)
         if len(values) > FITS_TO_HALVE and 2 * value > values[-1 - FITS_TO_HALVE]:
             break

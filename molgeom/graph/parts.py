@@ -13,6 +13,8 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members
 
 CLEARANCE = 5.0  # Å between components, which is beyond any contact
+MOST_SAMPLED = 200  # distances, to see how many digits they have
+MOST_DECIMALS = 8
 GAP_MARGIN = 1.01  # so that rounding cannot take a gap below a bound
 
 
@@ -36,6 +38,22 @@ def without_empty_rows(bounds: Bounds) -> Bounds:
     """Without the pairs of which the bounds say no more than they do of an unlisted one."""
     is_empty = np.isinf(bounds.upper) & (bounds.lower == (bounds.floor or 0.0))
     return bounds_among(bounds, np.arange(bounds.n), ~is_empty) if is_empty.any() else bounds
+
+
+def rounding_of(distances: Floats) -> float:
+    """The most by which exact distances may be off, as their last digits show; 0 if they have all.
+
+    Those with one decimal or none are taken at their word, as a lattice or an example has them.
+    """
+    sample = distances[:: len(distances) // MOST_SAMPLED + 1]
+    single = float(np.spacing(np.float32(sample.max(initial=0.0))))
+    for decimals in range(1, MOST_DECIMALS + 1):
+        step = 10.0**-decimals
+        # Decimals may have passed through single precision on their way.
+        noise = min(single, step / 100)
+        if np.abs(sample - sample.round(decimals)).max(initial=0.0) <= noise:
+            return step / 2 if decimals > 1 else 0.0
+    return single / 2 if np.array_equal(sample, sample.astype(np.float32)) else 0.0
 
 
 def _beyond_reach(bounds: Bounds, ties: Adjacency | None) -> Mask:

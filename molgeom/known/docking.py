@@ -29,7 +29,10 @@ PROBES = 100  # atoms of a part, which stand for it against the volume of others
 # Poses end their fit at steps of these shares of the size of a part: a rough one, and the last.
 ROUGH_STEP = 2e-3
 FINE_STEP = 2e-5
+EQUALLY_LIKELY = 1.0  # Å² of cost, within which rough placements are all as good
+SWEEPS = 3  # over the parts, where several move and so shift each other's best pose
 BOND_PLAY = 0.05  # Å, for the bonds and angles between two parts
+STRETCHES = (0.0, *np.geomspace(0.05, 6.4, 8))  # of the distances between the parts' centres
 
 
 class Packing(NamedTuple):
@@ -45,7 +48,9 @@ class Packing(NamedTuple):
 
 
 SNUG = Packing(atom_size=0.95, strength=1.0)  # as in a crystal
-CLEAR = Packing(atom_size=0.75, strength=3.0)  # safely short of an overlap, whatever the bounds say
+CLEAR = Packing(
+    atom_size=0.85, strength=10.0
+)  # safely short of an overlap, whatever the bounds say
 
 
 class Placements:
@@ -98,7 +103,7 @@ class Docking:
         self._heavy: Mask = np.ones(known.n, dtype=bool)
         if topology and not topology.atoms.is_hydrogen.all():
             self._heavy = ~topology.atoms.is_hydrogen
-        self._size = max(float(np.ptp(part.coords)) for part in known.parts)
+        self._sweeps = SWEEPS if len(known.parts) > 2 else 1
         self._solids: dict[int, Solid] = {}
 
     def placements(
@@ -106,43 +111,54 @@ class Docking:
     ) -> Placements:
         """Independent ones from random starts, in which `solid` parts keep out of each other.
 
-        The parts are posed one by one, each against those before it.
+        The parts are posed one by one, each against those before it, and then against all.
         """
         known = self._known
         stress = self._with_bonds(stress)
         dim = known.coords.shape[1]
         still = Poses(np.tile(np.eye(dim), (STARTS, 1, 1)), np.zeros((STARTS, dim)))
         poses = {0: still}
-        costs = np.zeros(STARTS)
-        for number, rows in self._in_turn(stress):
-            own, others = self._ends(stress.pairs[rows], number)
-            ends = np.empty((STARTS, len(own), dim))
-            for other in np.unique(known.owner[others]).tolist():
-                is_theirs = known.owner[others] == other
-                ends[:, is_theirs] = poses[other].placed(known.coords[others[is_theirs]])
-            links = Links(known.coords[own], ends, stress.lower[rows], stress.upper[rows])
+        costs = np.zeros((len(known.parts), STARTS))
+        for number in list(self._in_turn(stress)) * self._sweeps:
+            start = poses.pop(number, None)
+            links = self._links(stress, number, poses)
             pulls: list[Pull] = [links, *(self._exclusions(number, poses) if solid else ())]
-            start = from_random_starts(links, rng, mirror=False)
-            poses[number] = fitted(pulls, start, ROUGH_STEP * self._size)
-            costs += np.square(residuals_of(pulls, poses[number])).sum(axis=1)
-        return Placements(known, [poses.get(k, still) for k in range(len(known.parts))], costs)
+            start = start or from_random_starts(links, rng, mirror=False)
+            poses[number] = fitted(pulls, start, ROUGH_STEP * known.size)
+            costs[number] = np.square(residuals_of(pulls, poses[number])).sum(axis=1)
+        return Placements(known, [poses.get(k, still) for k in range(len(costs))], costs.sum(0))
 
     def settled(self, stress: Stress, coords: Floats, packing: Packing) -> Floats:
         """(n, dim) coordinates, with each part in turn fitted to the others atom by atom."""
-        owner = self._known.owner
+        known = self._known
         stress = self._with_bonds(stress)
         coords = coords.copy()
         dim = coords.shape[1]
-        for number, (atoms, _) in enumerate(self._known.parts[1:], start=1):
-            rows = np.flatnonzero((owner[stress.pairs] == number).sum(axis=1) == 1)
-            own, others = self._ends(stress.pairs[rows], number)
-            pulls: list[Pull] = [
-                Links(coords[own], coords[others], stress.lower[rows], stress.upper[rows])
-            ]
-            pulls += self._touches(stress, coords, number, packing)
-            still = Poses(np.eye(dim)[None], np.zeros((1, dim)))
-            coords[atoms] = fitted(pulls, still, FINE_STEP * self._size).placed(coords[atoms])[0]
+        still = Poses(np.eye(dim)[None], np.zeros((1, dim)))
+        for number in list(range(1, len(known.parts))) * self._sweeps:
+            rows, own, others = self._leaving(stress, number)
+            links = Links(coords[own], coords[others], stress.lower[rows], stress.upper[rows])
+            pulls: list[Pull] = [links, *self._touches(stress, coords, number, packing)]
+            atoms = known.parts[number].atoms
+            coords[atoms] = fitted(pulls, still, FINE_STEP * known.size).placed(coords[atoms])[0]
         return coords
+
+    def parted(self, stress: Stress, coords: Floats) -> Floats:
+        """As `settled`, but with no overlap left, even if that breaks bounds.
+
+        Parts that are hooked into each other are drawn apart, and then close in again.
+        """
+        known = self._known
+        centres = np.array([coords[atoms].mean(axis=0) for atoms, _ in known.parts])
+        outwards = (centres - centres[0])[known.owner]
+        for stretch in STRETCHES:
+            drawn = coords + stretch * outwards
+            settled = self.settled(stress, drawn, CLEAR)
+            if self.are_apart(stress, settled):
+                return settled
+            if self.are_apart(stress, drawn):
+                break
+        return drawn
 
     def are_apart(self, stress: Stress, coords: Floats) -> bool:
         """Whether no atom of a part overlaps one of another."""
@@ -187,24 +203,32 @@ class Docking:
             return None
         return Radii(*contact_distances(self._topology), near_in_bonds(self._topology, 3))
 
-    def _in_turn(self, stress: Stress) -> Iterator[tuple[int, Ints]]:
-        """Always the part with most upper bounds to those before it, and its rows to them."""
-        owners = self._known.owner[stress.pairs]
+    def _in_turn(self, stress: Stress) -> Iterator[int]:
+        """After the first part, always the one with most upper bounds to those before it."""
+        owners = self._known.owner[stress.pairs[np.isfinite(stress.upper)]]
         is_placed = np.arange(len(self._known.parts)) == 0
-        while True:
-            reaches = is_placed[owners].sum(axis=1) == 1
-            ends = owners[reaches & np.isfinite(stress.upper)].ravel()
-            counts = np.bincount(ends, minlength=len(is_placed)) * ~is_placed
-            if not counts.any():
-                return
-            number = int(counts.argmax())
+        while len(ends := owners[is_placed[owners].sum(axis=1) == 1].ravel()):
+            number = int(np.bincount(ends[~is_placed[ends]]).argmax())
             is_placed[number] = True
-            yield number, np.flatnonzero(reaches & (owners == number).any(axis=1))
+            yield number
 
-    def _ends(self, pairs: Ints, number: int) -> tuple[Ints, Ints]:
-        """Of pairs with one atom in this part: that atom, and the other."""
-        own, others = np.where(self._known.owner[pairs[:, :1]] == number, pairs, pairs[:, ::-1]).T
-        return own, others
+    def _leaving(self, stress: Stress, number: int) -> tuple[Ints, Ints, Ints]:
+        """The rows of the pairs with one atom in this part, that atom, and the other."""
+        is_own = self._known.owner[stress.pairs] == number
+        rows = np.flatnonzero(is_own.sum(axis=1) == 1)
+        own, others = np.where(is_own[rows, :1], stress.pairs[rows], stress.pairs[rows, ::-1]).T
+        return rows, own, others
+
+    def _links(self, stress: Stress, number: int, poses: dict[int, Poses]) -> Links:
+        """Those from a part to the parts that have poses."""
+        known = self._known
+        rows, own, others = self._leaving(stress, number)
+        ends = np.empty((STARTS, len(rows), known.coords.shape[1]))
+        for other, theirs in poses.items():
+            is_theirs = known.owner[others] == other
+            ends[:, is_theirs] = theirs.placed(known.coords[others[is_theirs]])
+        links = Links(known.coords[own], ends, stress.lower[rows], stress.upper[rows])
+        return links.only(np.flatnonzero(np.isin(known.owner[others], list(poses))))
 
     def _exclusions(self, number: int, poses: dict[int, Poses]) -> Iterator[Exclusion]:
         probes = _probes(self._heavy_points(number))

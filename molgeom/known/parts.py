@@ -22,7 +22,8 @@ from molgeom.validation.text import counted
 Given: TypeAlias = Structure | ArrayLike
 LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
 FLAT = 2e-3  # points do not spread in a direction if it has under this share of the widest
-SAME_PLACE = 3.0  # Å of RMSD, within which two placements belong to one group
+# Two placements are the same within this RMSD in Å, or for small parts this share of the widest.
+SAME_PLACE, SAME_PLACE_SHARE = 3.0, 0.1
 
 
 class Part(NamedTuple):
@@ -75,6 +76,16 @@ class Known:
         solid = [atoms for atoms, coords in self.parts if rank_of(coords) == coords.shape[1]]
         return np.concatenate([np.empty(0, dtype=np.int64), *solid])
 
+    @cached_property
+    def size(self) -> float:
+        """The width of the widest part."""
+        return max(float(np.ptp(part.coords, axis=0).max()) for part in self.parts)
+
+    @property
+    def same_place(self) -> float:
+        """The RMSD within which two placements of a part belong to one group."""
+        return min(SAME_PLACE, SAME_PLACE_SHARE * self.size) or SAME_PLACE
+
     def restored(self, coords: Floats) -> Floats:
         """In the frame of the first part, and with each part in exactly its shape."""
         first, *others = self.parts
@@ -100,7 +111,7 @@ class Known:
         for number, model in enumerate(models):
             for group in groups:
                 gaps = (model[p.atoms] - models[group[0], p.atoms] for p in self.parts[1:])
-                if all(np.square(gap).sum(axis=1).mean() < SAME_PLACE**2 for gap in gaps):
+                if all(np.square(gap).sum(axis=1).mean() <= self.same_place**2 for gap in gaps):
                     group.append(number)
                     break
             else:

@@ -15,6 +15,7 @@ from molgeom.bodies.poses import Poses
 NEIGHBOURS_FILLED = 4
 CELLS_PER_RADIUS = 1.5
 MOST_CELLS_PER_ATOM = 100  # a grid around a thin body is made coarser, to keep its memory linear
+SOLIDITY = 3.0  # the factor on a depth, where a violation has 1. A few points stand for all
 MOST_SAMPLED = 200  # atoms, for the median that gives the radius
 
 
@@ -69,7 +70,7 @@ class Exclusion(NamedTuple):
         ways = self.solid.ways_out((positions - shifts[:, None]) @ turns.mT) @ turns
         lengths = np.sqrt(np.vecdot(ways, ways) + TINY)
         depths = np.maximum(lengths - self.solid.side, 0.0)
-        return depths, ways * (-np.sign(depths) / lengths)[..., None]
+        return SOLIDITY * depths, ways * (-SOLIDITY * np.sign(depths) / lengths)[..., None]
 
 
 class Radii(NamedTuple):

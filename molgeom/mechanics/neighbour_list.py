@@ -67,13 +67,15 @@ class Renewal:
     """Says when atoms have moved so far that a list of the pairs within a margin is out of date."""
 
     def __init__(self, margin: float) -> None:
-        self._margin, self._listed_at, self._calls = margin, np.empty((0, 0)), 0
+        self.margin = margin
+        self._listed_at = np.empty((0, 0))
+        self._calls = 0
 
-    def is_due(self, coords: Floats) -> bool:
-        """Atoms that merely rattle would use up the margin every few calls, so those must wait."""
+    def is_due(self, coords: Floats, at_once: bool = False) -> bool:
+        """Atoms that merely rattle would use up the margin every few calls, so lists may wait."""
         self._calls += 1
         if coords.shape == self._listed_at.shape:
-            allowed = self._margin * (3 if self._calls < STEPS_PER_LIST else 0.5)
+            allowed = self.margin * (0.5 if at_once or self._calls >= STEPS_PER_LIST else 3)
             if longest_move(coords, self._listed_at) <= allowed:
                 return False
         self._listed_at, self._calls = coords.copy(), 0

@@ -31,7 +31,7 @@ class Task:
         rng: The component's own random stream.
         clock: The time limit, and the channel for progress.
         threads: The threads that the method may use.
-        error: By how much its exact distances have been found to disagree, as by rounding.
+        error: By how much its exact distances may be off, as their digits or their misfits show.
     """
 
     bounds: Bounds

@@ -23,7 +23,7 @@ from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.repulsion import SoftContacts
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.verdict.faults import ODD_BOND, Standards
+from molgeom.verdict.faults import ODD_ANGLE, Standards
 from molgeom.verdict.violations import worst_at_atoms
 
 # Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
@@ -101,8 +101,10 @@ class Chemistry:
         standards = self._standards
         found = standards.undemanded(standards.oddities(coords), coords).outside(self._owner)
         errors = np.abs(self.ideal.violations(coords))
-        worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, ODD_BOND)
-        worst[found.overlaps] = worst[self.inverted(coords)] = 2 * ODD_BOND
+        # The ideal distances within a body are its own, and can break while the bounds hold.
+        worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, ODD_ANGLE)
+        for atoms in (found.bonds, found.angles, found.overlaps, self.inverted(coords)):
+            worst[atoms] = np.maximum(worst[atoms], ODD_ANGLE)
         return worst
 
     def added_to(

@@ -5,7 +5,6 @@ lie in one plane has two places however many they are.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +17,10 @@ from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.superposition import superposed, thickness
 from molgeom.graph.adjacency import Adjacency
-from molgeom.known.docking import CLEAR, Docking
-from molgeom.known.parts import SAME_PLACE, Known
-from molgeom.mechanics.frames import Body
+from molgeom.graph.parts import rounding_of
+from molgeom.known.docking import CLEAR, EQUALLY_LIKELY, Docking
+from molgeom.known.parts import Known
+from molgeom.mechanics.frames import Body, within_one
 from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
@@ -31,12 +31,12 @@ from molgeom.parallel.threads import ONE_THREAD
 # is 0.01 Å in a protein, and by so many times what the data leave open.
 RESOLUTION = 2e-3
 SAFETY = 5.0
-NEARLY_FITS = 1.0  # Å² of cost, under which a rough placement may settle into one that fits
+FITS = 1e-4  # of a typical bound's square; with less stress, a rough placement counts as fitting
 MOST_TRIED = 6  # distinct placements
 
 
 def certain_bodies(
-    bounds: Bounds, coords: Floats, evidence: Mask, tolerance: float, seeds: Sequence[Ints] = ()
+    bounds: Bounds, coords: Floats, tolerance: float, widest: float, seeds: Sequence[Ints] = ()
 ) -> list[Ints]:
     """The ascending atoms of each body whose shape some bounds fix, the largest first.
 
@@ -46,26 +46,29 @@ def certain_bodies(
     Args:
         bounds: All of them.
         coords: (n, dim) positions. In an interval, they give the distance to build on.
-        evidence: Which of the pairs to rely on.
-        tolerance: How far the coordinates may lie from the shape of exact distances.
+        tolerance: A pair that they break by more is no evidence.
+        widest: Nor is an interval that is wider than this share of its upper bound.
         seeds: Sets of atoms whose shape is given.
     """
+    lengths = pair_distances(coords, bounds.pairs)
+    allowed = np.clip(lengths, bounds.lower, bounds.upper)
+    evidence = (bounds.lower >= (1 - widest) * bounds.upper) & (abs(lengths - allowed) <= tolerance)
     if not evidence.any():
         return sorted(seeds, key=len, reverse=True)
     rows = slice(None) if evidence.all() else evidence
-    pairs = bounds.pairs[rows]
-    lower = bounds.lower[rows]
-    upper = bounds.upper[rows]
-    graph = Adjacency.of(bounds.n, pairs, np.clip(pair_distances(coords, pairs), lower, upper))
+    graph = Adjacency.of(bounds.n, bounds.pairs[rows], allowed[rows])
     dim = coords.shape[1]
-    task = Task(bounds, graph, dim, 0.0, None, random_stream(0, 0), Clock(), ONE_THREAD)
-    width = float((upper - lower).max())
+    error = rounding_of(bounds.upper[rows])
+    task = Task(bounds, graph, dim, 0.0, None, random_stream(0, 0), Clock(), ONE_THREAD, error)
+    width = max(float((bounds.upper[rows] - bounds.lower[rows]).max()), 2 * error)
     builder = Builder(
         task,
         graph,
         dim,
         thinnest=max(THINNEST, np.sqrt(width / task.scale)),
         least_miss=max(RESOLUTION, SAFETY * width / task.scale),
+        # By Pythagoras, an error e in a distance d can lift an atom by √(2 d e) out of a plane.
+        least_height=np.sqrt(2 * max(width / task.scale, EXACT)),
     )
     given = [Body(atoms, coords[atoms]) for atoms in seeds]
     bodies = find_bodies(builder, witness=coords, seeds=given) or given
@@ -123,48 +126,46 @@ def _with_flat_ends(builder: Builder, coords: Floats, body: Ints, precision: flo
     return inside
 
 
-class OtherPlacements(NamedTuple):
-    """What a search for other ways to place known parts has found.
+def is_only_placement(bounds: Bounds, known: Known, coords: Floats) -> bool:
+    """Whether the bounds between connected parts allow only the placement that `coords` have.
 
-    Attributes:
-        found: (n, dim) coordinates for each distinct one that fits as well.
-        is_only: Whether the search came to the given placement again, and ruled out all others.
+    A search from random starts must come to it again, and to no other. Volume is left out, since
+    with it a search can fail to reach a placement that does fit.
     """
-
-    found: list[Floats]
-    is_only: bool
+    stress = _between_parts(bounds, known)
+    # A search can miss a pose even so. So each part must also have a distance to spare.
+    ends = known.owner[stress.pairs[np.isfinite(stress.upper)]].ravel()
+    dim = coords.shape[1]
+    freedoms = [dim if len(atoms) == 1 else dim * (dim + 1) // 2 for atoms, _ in known.parts]
+    if (np.bincount(ends, minlength=len(freedoms)) <= freedoms)[1:].any():
+        return False
+    placements = Docking(known, None).placements(stress, random_stream(0, 0), solid=False)
+    fits = placements.costs < FITS * np.median(stress.upper[np.isfinite(stress.upper)]) ** 2
+    return bool(fits.any() and placements.distances_from(coords)[fits].max() <= known.same_place)
 
 
 def other_placements(
     bounds: Bounds, known: Known, topology: Topology | None, coords: Floats, tolerance: float
-) -> OtherPlacements:
-    """Search from random starts, for connected parts that have every atom between them."""
+) -> list[Floats]:
+    """(n, dim) coordinates for some distinct ones that fit as well as `coords`, without overlap."""
     docking = Docking(known, topology)
-    stress = Stress.of(bounds)
-    stress = stress.only(np.not_equal(*known.owner[stress.pairs.T]))
+    stress = _between_parts(bounds, known)
     placements = docking.placements(stress, random_stream(0, 0), solid=topology is not None)
-    fits = placements.costs < NEARLY_FITS
-    is_other = placements.distances_from(coords) > SAME_PLACE
-    untried = fits & is_other
+    untried = placements.costs < placements.costs.min() + EQUALLY_LIKELY
     allowed = max(tolerance, np.abs(stress.violations(coords)).max(initial=0.0))
-    models = [coords]
-    # A search can miss a pose, so each part must also have a distance to spare.
-    counts = np.bincount(
-        known.owner[stress.pairs[np.isfinite(stress.upper)]].ravel(), minlength=len(known.parts)
-    )
-    dim = coords.shape[1]
-    freedoms = [dim if len(atoms) == 1 else dim * (dim + 1) // 2 for atoms, _ in known.parts]
-    is_only = bool((fits & ~is_other).any() and (counts > freedoms)[1:].all())
+    models = [start := coords]
     for _ in range(MOST_TRIED):
+        untried &= placements.distances_from(start) > known.same_place
         if not untried.any():
             break
         start = placements.coords(int(np.flatnonzero(untried)[placements.costs[untried].argmin()]))
-        untried &= placements.distances_from(start) > SAME_PLACE
         model = docking.settled(stress, start, CLEAR)
-        # Only a rough placement that settles into the given one is ruled out.
-        is_only &= len(known.groups(np.array([coords, model]))) == 1
         is_met = np.abs(stress.violations(model)).max(initial=0.0) <= allowed
         is_new = len(known.groups(np.array([*models, model]))) > len(models)
         if is_met and is_new and docking.are_apart(stress, model):
             models.append(model)
-    return OtherPlacements(models[1:], is_only and not untried.any())
+    return models[1:]
+
+
+def _between_parts(bounds: Bounds, known: Known) -> Stress:
+    return Stress.of(bounds).only(~within_one(known.owner, bounds.pairs))

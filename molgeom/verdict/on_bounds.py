@@ -1,23 +1,22 @@
 """The verdict on one model of some bounds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask, frozen
+from molgeom.arrays import Floats, Ints, frozen
 from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.bounds import Bounds, bounds_among
-from molgeom.geometry.distances import pair_distances
 from molgeom.graph.connectivity import underconnected
 from molgeom.graph.diagnose import WIDE
-from molgeom.graph.parts import binding_part, without_empty_rows
+from molgeom.graph.parts import binding_part, parts, without_empty_rows
 from molgeom.known.molecules import Molecules, implied_topology, names_hold
 from molgeom.known.parts import Known, rank_of
 from molgeom.mechanics.frames import within_one
-from molgeom.verdict.certainty import OtherPlacements, certain_bodies, other_placements
+from molgeom.mechanics.terms.stress import Stress
+from molgeom.verdict.certainty import certain_bodies, is_only_placement, other_placements
 from molgeom.verdict.faults import Faults, Standards
 from molgeom.verdict.verdict import Verdict
 from molgeom.verdict.violations import max_violation
@@ -81,15 +80,23 @@ class BoundsVerdict(Verdict):
         if self._known:
             bodies = sorted((part.atoms for part in self._known.parts), key=len, reverse=True)
         else:
-            bodies = self._bodies(self._evidence(width=0.0))
+            bodies = self._bodies(widest=0.0)
         return tuple(map(frozen, bodies))
 
     @cached_property
     def alternatives(self) -> tuple[Floats, ...]:
         """(n, dim) positions for some other placements of `rigid` parts that fit as well."""
-        if not self._known or (self._known.owner < 0).any():
+        known = self._known
+        if (
+            not known
+            or known.owner.min() < 0
+            or self._molecules.numbers.any()
+            or self._are_parts_placed
+        ):
             return ()
-        return tuple(map(frozen, self._other_placements.found))
+        topology = self._standards.topology if self._standards and self._uses_names else None
+        found = other_placements(self._binding, known, topology, self.coords, self.tolerance)
+        return tuple(map(frozen, found))
 
     @cached_property
     def components(self) -> Ints:
@@ -133,24 +140,20 @@ class BoundsVerdict(Verdict):
     def contradictions(self) -> Ints:
         """Rows of `bounds.pairs` that lie within a known part, which breaks them."""
         is_inner = within_one(self._owner, self.bounds.pairs)
-        return frozen(np.flatnonzero(is_inner & (self._misses(self.bounds) > self.tolerance)))
+        is_broken = np.abs(Stress.of(self.bounds).violations(self.coords)) > self.tolerance
+        return frozen(np.flatnonzero(is_inner & is_broken))
 
     def _label(self, atom: int) -> str:
         return self.bounds.label(atom)
 
-    def _misses(self, bounds: Bounds) -> Floats:
-        lengths = pair_distances(self.coords, bounds.pairs)
-        return np.maximum(bounds.lower - lengths, lengths - bounds.upper)
-
-    def _bodies(self, evidence: Mask, seeds: Sequence[Ints] = ()) -> list[Ints]:
-        return certain_bodies(self._binding, self.coords, evidence, self.tolerance, seeds)
-
-    def _evidence(self, width: float) -> Mask:
-        """The pairs that are met, and whose interval is at most that share of its upper bound."""
-        bounds = self._binding
-        return (bounds.lower >= (1 - width) * bounds.upper) & (
-            self._misses(bounds) <= self.tolerance
-        )
+    def _bodies(self, widest: float) -> list[Ints]:
+        """Those of each component, by the intervals up to that share of their upper bound."""
+        found = [
+            atoms[body]
+            for atoms, part, _ in parts(self._binding, self._molecules.graph, self.components)
+            for body in certain_bodies(part, self.coords[atoms], self.tolerance, widest)
+        ]
+        return sorted(found, key=len, reverse=True)
 
     @cached_property
     def _owner(self) -> Ints:
@@ -168,31 +171,28 @@ class BoundsVerdict(Verdict):
     @cached_property
     def _shapes(self) -> list[Ints]:
         """The rigid bodies that narrow intervals and known parts make certain too."""
-        known = self._known
-        narrow = self._evidence(WIDE)
-        if known:
+        if known := self._known:
             seeds = [part.atoms for part in known.parts]
-            if self._other_placements.is_only:
+            if self._are_parts_placed:
                 seeds = [np.flatnonzero(known.owner >= 0)]
-            return self._bodies(narrow, seeds)
+            return certain_bodies(self._binding, self.coords, self.tolerance, WIDE, seeds)
         exact = list(self.rigid_bodies)
-        if narrow.sum() == self._evidence(0.0).sum() or (exact and len(exact[0]) == self.bounds.n):
+        if self._binding.exact or (exact and len(exact[0]) == self.bounds.n):
             return exact
-        return [*self._bodies(narrow), *exact]
+        return [*self._bodies(WIDE), *exact]
 
     @cached_property
-    def _other_placements(self) -> OtherPlacements:
-        """Those of the known parts, by the bounds between them alone."""
+    def _are_parts_placed(self) -> bool:
+        """Whether the bounds between the known parts, by themselves, leave them one placement."""
         assert self._known
         atoms = np.flatnonzero(self._owner >= 0)
         known = self._known.among(atoms)
         if not known or len(known.parts) == 1:
-            return OtherPlacements([], is_only=True)
+            return True
         bounds = bounds_among(self._binding, atoms)
-        if Molecules(bounds, known, self._uses_names).numbers.any():
-            return OtherPlacements([], is_only=False)
-        topology = implied_topology(bounds, known) if self._uses_names and bounds.atoms else None
-        return other_placements(bounds, known, topology, self.coords[atoms], self.tolerance)
+        if Molecules(bounds, known, uses_names=False).numbers.any():
+            return False
+        return is_only_placement(bounds, known, self.coords[atoms])
 
     @property
     def _handed_atoms(self) -> Ints:

@@ -42,7 +42,7 @@ class Verdict(ABC):
         worst = max(faulty, key=lambda number: found[number].total)
         subject = "The model"
         if len(found) > 1:
-            subject = f"Of {len(found):,} models, {len(faulty):,} unsound: model {worst + 1}"
+            subject = f"Faults show in {len(faulty):,} of {len(found):,} models. Model {worst + 1}"
         coords = self.coords.reshape(len(found), -1, 3)[worst]
         for clause in found[worst].described(coords, self._label):
             yield f"{subject} has {clause}."

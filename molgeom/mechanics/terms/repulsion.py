@@ -1,7 +1,8 @@
-"""Repulsions of one model that follow it through a minimiser too: the floor, and soft contacts."""
+"""Repulsions of one model, of which only the near ones are listed: floors, and soft contacts."""
 
 import math
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,9 +15,9 @@ from molgeom.geometry.neighbours import link_matrix
 from molgeom.mechanics.neighbour_list import NeighbourSearch, Renewal
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.contacts import Contacts
+from molgeom.mechanics.terms.stress import PRESSING, Stress
 
 MARGIN = 0.3  # of the floor; pairs so far beyond it are listed, as they may come under it soon
-STIFFNESS = 2.0  # distances of the same weight, for all the repulsions of one atom
 STEPS_PER_LOOK = 30  # of dynamics, at whether the list of contacts is out of date
 
 
@@ -36,7 +37,7 @@ class Repulsion(Term):
     strength: float
 
     def stiffness(self, n: int) -> Floats:
-        return np.full(n, STIFFNESS * self.strength)
+        return np.full(n, PRESSING * self.strength)
 
 
 class SoftContacts(Repulsion):
@@ -116,6 +117,26 @@ class Floor(Repulsion):
         seen = np.zeros((len(points), 3))
         seen[:, : points.shape[1]] = points[:, :3]
         return self._search.pairs(seen)
+
+
+class ScreenedStress(Stress):
+    """A `Stress` whose pairs are mostly bounded from below alone, as in a table of all contacts.
+
+    As with the floor, only those that are near their bound are summed.
+    """
+
+    def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
+        renewal, listed = self._list
+        points = coords.reshape(self.n, -1)
+        if renewal.is_due(points, at_once=True):
+            near = self.within_reach(points, renewal.margin)
+            whole = Stress(self.n, self.pairs, self.lower, self.upper, self.weights, self.threads)
+            listed[:] = [whole.only(near)]
+        return listed[0].add_gradient(coords, gradient, weight)
+
+    @cached_property
+    def _list(self) -> tuple[Renewal, list[Stress]]:
+        return Renewal(float(np.median(self.lower))), []
 
 
 @kernel

@@ -23,6 +23,7 @@ BLOCK = 256  # pairs that the kernel handles at a time
 # Threads share the pairs in chunks. A smaller chunk would be done sooner than a thread wakes.
 PAIRS_PER_CHUNK = 40_000
 MOST_CHUNKS = 8
+PRESSING = 2.0  # how many repulsions of an atom act at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,11 @@ class Stress(Term):
             weights=self.weights[rows],
         )
 
+    def within_reach(self, coords: Floats, margin: float) -> Mask:
+        """The pairs that have an upper bound, or that are within a margin of their lower one."""
+        is_near = pair_distances(coords, self.pairs) < self.lower + margin
+        return np.asarray(is_near | np.isfinite(self.upper))
+
     def nearest_allowed(self, coords: Floats) -> Floats:
         """For each term, the value in its interval that is nearest to its distance."""
         return np.clip(pair_distances(coords, self.pairs) ** self.power, self.lower, self.upper)
@@ -125,7 +131,16 @@ class Stress(Term):
         return roots * violations[active], jacobian
 
     def stiffness(self, n: int) -> Floats:
-        return np.bincount(self.pairs.ravel(), np.repeat(self.weights, 2), n).astype(float)
+        """Of an atom's bounds from below alone, only a few press on it at any one time."""
+
+        def at_atoms(values: Floats) -> Floats:
+            return np.bincount(self.pairs.ravel(), np.repeat(values, 2), n).astype(float)
+
+        is_tie = np.isfinite(self.upper)
+        if is_tie.all():
+            return at_atoms(self.weights)
+        pressing = PRESSING / np.maximum(at_atoms(1.0 * ~is_tie), PRESSING)
+        return at_atoms(self.weights * is_tie) + pressing * at_atoms(self.weights * ~is_tie)
 
     def evaluate(self, x: Floats, gradient: Floats) -> float:
         """The stress of flattened coordinates, as a minimiser wants it. Overwrites the gradient."""

@@ -229,7 +229,8 @@ def _allowed_restarts(best: Attempt) -> int:
     problem = best.problem
     protocol = protocol_of(problem)
     budget = protocol.if_noisy if best.noise else protocol.budget
-    pairs = len(problem.bare_energy.stress.pairs) + (problem.task.bounds.n if problem.frames else 0)
+    ties = np.count_nonzero(np.isfinite(problem.bare_energy.stress.upper))
+    pairs = int(ties) + (problem.task.bounds.n if problem.frames else 0)
     allowed = budget.restarts(pairs)
     if best.is_solved:
         allowed = min(allowed, IF_ONLY_FAULTY.restarts(pairs))

@@ -14,13 +14,14 @@ from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.graph.parts import rounding_of
 from molgeom.known.docking import Docking
 from molgeom.known.molecules import implied_topology, names_hold
 from molgeom.known.parts import Known
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.frames import Body, Frames
 from molgeom.mechanics.task import EXACT, Task
-from molgeom.mechanics.terms.repulsion import Floor
+from molgeom.mechanics.terms.repulsion import Floor, ScreenedStress
 from molgeom.mechanics.terms.rough_stress import roughest_stress
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.solvers.chemistry import Chemistry, Emphasis
@@ -90,6 +91,8 @@ class Problem:
     @classmethod
     def of(cls, task: Task, known: Known | None, uses_names: bool, at_random: bool) -> "Problem":
         bounds = task.bounds
+        if bounds.exact:
+            task = replace(task, error=rounding_of(bounds.upper))
         if bounds.exact and bounds.weights is None:
             problem = cls(task, known, uses_names, at_random, 0.0, task.graph)
         else:
@@ -114,7 +117,7 @@ class Problem:
         chance = min(error / (WIDE * task.scale), 1.0) ** _spare_distances(self.sharp, bodies)
         if chance > LEAST_CHANCE and not (problem.is_whole and error <= EXACT * task.scale):
             return problem
-        return replace(problem, task=replace(task, error=error), is_exact=True)
+        return replace(problem, task=replace(task, error=max(error, task.error)), is_exact=True)
 
     def searched_again(self) -> "Problem":
         """A nucleus is found by chance, so while there is no large body, each restart seeks one."""
@@ -236,6 +239,8 @@ class Problem:
     def stress(self) -> Stress:
         """That of the listed pairs, in their order."""
         task = self.task
+        if 2 * np.count_nonzero(np.isinf(task.bounds.upper)) > len(task.bounds):
+            return ScreenedStress.of(task.bounds, task.threads)
         is_rough = self.is_wide and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
         kind = roughest_stress(task.dim) if is_rough and not self.known else Stress
         return kind.of(task.bounds, task.threads)

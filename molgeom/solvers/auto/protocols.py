@@ -12,7 +12,8 @@ from molgeom.arrays import Floats
 from molgeom.solvers.auto import exploring, starts
 from molgeom.solvers.auto.exploring import Draft
 from molgeom.solvers.auto.problem import Kind, Problem
-from molgeom.solvers.auto.refinement import LAST, Refinement
+from molgeom.solvers.auto.refinement import Refinement, refine_docking
+from molgeom.solvers.refine.polish import Fit
 
 
 class Step(NamedTuple):
@@ -68,6 +69,9 @@ IF_ONLY_FAULTY = BRIEF._replace(fewest=0)
 IF_NOISY = Budget(40_000, 0, 4)
 
 
+LOOSELY = Refinement()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
     """How one kind of data is solved.
@@ -85,7 +89,7 @@ class Protocol:
     starts: tuple[Start, ...]
     steps: tuple[Step, ...] = ()
     sampling: tuple[Step, ...] = ()
-    refinement: Refinement = Refinement()  # noqa: RUF009 - it is frozen
+    refinement: Callable[[Problem, Draft], Fit] = LOOSELY
     trusts_start: bool = False
     budget: Budget = USUAL
     if_noisy: Budget = IF_NOISY
@@ -114,7 +118,6 @@ LOOSENED = BODIES.followed_by(LOOSEN)
 UNPACKED = LAYOUT.followed_by(UNPACK)
 EXACTLY = Refinement(has_solution=True, to_last_digit=True, mends_joints=True)
 AROUND_PARTS = Refinement(to_last_digit=True)
-SOLID = LAST._replace(geometry=1.0, repulsion=10.0, atom_size=0.75)
 
 EXACT = Protocol(starts=(), refinement=EXACTLY, trusts_start=True, budget=PERSISTENT)
 MEASURED = Protocol(
@@ -136,7 +139,7 @@ ANCHORED = Protocol(
 )
 DOCKED = Protocol(
     starts=(DOCKING,),
-    refinement=Refinement(ladder=(SOLID, SOLID), drops_chemistry=False, to_last_digit=True),
+    refinement=refine_docking,
     trusts_start=True,
     budget=Budget(0, 4, 4),
 )
@@ -157,7 +160,7 @@ FOR_POINTS = {
 def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE) -> Protocol:
     """A protocol with these starts and steps. A random structure is drawn in place of a mean."""
     sampling = (*(step for step in steps if step is not AVERAGE), *like.sampling)
-    budget = like.budget if like.refinement.has_solution else BRIEF
+    budget = like.budget if like is EXACT else BRIEF
     return replace(like, starts=starts, steps=steps, sampling=sampling, budget=budget)
 
 

@@ -20,7 +20,7 @@ from molgeom.verdict.violations import max_violation, robust_deviation, violatio
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
 # bounds step by step. The last step asks only what real molecules do meet: the right hands, bonds
-# within 0.08 Å, and cores that stay apart.
+# within 0.08 Å, and cores that stay apart. Even that is dropped if nothing else meets the bounds.
 FIRM = Emphasis(
     geometry=0.1, slack=1.0, chirality=0.5, chiral_volume=1.5, repulsion=0.2, atom_size=0.9
 )
@@ -28,6 +28,7 @@ GENTLE = Emphasis(
     geometry=0.003, slack=1.0, chirality=0.5, chiral_volume=0.5, repulsion=0.005, atom_size=0.85
 )
 LAST = GENTLE._replace(slack=4.0, repulsion=0.02, atom_size=0.7)
+SOLID = FULL._replace(atom_size=0.85, repulsion=10.0)  # between known parts
 LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data turn a centre over
 
 # With errors of this size, in Å, the data deserve no more weight than the full chemistry.
@@ -44,15 +45,11 @@ class Refinement:
     """The settings of the last stage.
 
     Attributes:
-        ladder: The steps in which the chemistry gives way. Faults are repaired under the last two.
-        drops_chemistry: Whether it is given up, if nothing else meets the bounds.
         has_solution: Whether the data are known to have one, so that it pays to persist.
         to_last_digit: Whether to polish until only rounding errors are left.
         mends_joints: Whether the parts on either side of a thin joint may move in a repair.
     """
 
-    ladder: tuple[Emphasis, ...] = (FIRM, GENTLE, LAST)
-    drops_chemistry: bool = True
     has_solution: bool = False
     to_last_digit: bool = False
     mends_joints: bool = False
@@ -65,7 +62,7 @@ class Refinement:
         if draft.tetrahedra is not None:
             energy = problem.energy(LAX, tetrahedra=draft.tetrahedra)
             coords = relax_in_extra_dimension(task, energy, coords, GENTLE_JITTER)
-        for emphasis in self.ladder[:-1]:
+        for emphasis in (FIRM, GENTLE):
             fit = polish(task, problem.energy(emphasis), coords, coarse=True)
             coords = fit.coords
         if not self.has_solution and (noise := noise_level(task, problem.stress, coords)):
@@ -74,8 +71,8 @@ class Refinement:
         task.clock.begin("repairing")
         if problem.chemistry:
             fit = repair(task, fit, partial(_faults, problem, 2 * task.tolerance), 2 * PATIENCE)
-        fit = self._meet_bounds(problem, problem.energy(self.ladder[-1]), fit.coords)
-        if problem.chemistry and self.drops_chemistry and fit.max_violation > task.tolerance:
+        fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
+        if problem.chemistry and fit.max_violation > task.tolerance:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
             # Sound chemistry is given up only for a structure that is solved.
             fit = bare if bare.max_violation <= task.tolerance else fit
@@ -109,10 +106,22 @@ class Refinement:
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)
             # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
-            is_open = self.drops_chemistry and fit.max_violation > task.tolerance
+            is_open = fit.max_violation > task.tolerance
             return exact if is_open or _is_as_sound(problem, exact, fit) else fit
         is_done = problem.chemistry and fit.max_violation <= task.tolerance
         return fit if is_done else polish(task, energy, fit.coords)
+
+
+def refine_docking(problem: Problem, draft: Draft) -> Fit:
+    """All parts move at once here, which closes a ring of them. None may enter another."""
+    task = problem.task
+    task.clock.begin("polishing")
+    fit = polish_exactly(task, problem.bare_energy, draft.coords)
+    coords = problem.with_true_bodies(fit.coords)
+    if not problem.docking.are_apart(problem.stress, coords):
+        fit = polish(task, problem.energy(SOLID), draft.coords, coarse=True)
+        coords = problem.docking.parted(problem.stress, problem.with_true_bodies(fit.coords))
+    return replace(fit, coords=coords, max_violation=max_violation(task.bounds, coords))
 
 
 def _faults(problem: Problem, limit: float, coords: Floats) -> Floats:

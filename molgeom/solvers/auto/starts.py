@@ -10,8 +10,9 @@ from molgeom.arrays import Floats, product
 from molgeom.bodies.joining import CONFLICT
 from molgeom.geometry.neighbours import link_matrix, pair_keys
 from molgeom.graph.adjacency import Adjacency
-from molgeom.known.docking import CLEAR, SNUG
+from molgeom.known.docking import EQUALLY_LIKELY, SNUG
 from molgeom.known.nets import on_parts
+from molgeom.known.parts import SAME_PLACE
 from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import RELAXATION_RULE, relax_in_extra_dimension
@@ -35,7 +36,6 @@ JUDGING_RULE = StoppingRule(stall=0.002, iterations=300)
 LOOP_SEARCH = Cooling(stages=8, steps=60, warmth=(1.0, 0.05), flattening=(1e-3, 0.1))
 LOOP_PACKING = Cooling(stages=8, steps=100, warmth=(0.1, 0.005))
 LOOP_SCATTER = 2.0  # Å, by which its atoms start from the line between its ends
-EQUALLY_LIKELY = 1.0  # Å² of cost, within which placements of known parts are all as good
 
 
 def given(problem: Problem) -> Floats | None:
@@ -122,7 +122,9 @@ def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = Fa
     first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)
     # Laid out in one piece, the strands of a thin molecule tend to take opposite hands.
     if problem.chemistry:
-        is_doubtful = not problem.is_wide and _has_mirrored_stretches(problem, first)
+        is_doubtful = not (problem.is_wide or problem.skeleton) and _has_mirrored_stretches(
+            problem, first
+        )
     else:
         is_doubtful = is_small and is_thin(task, first)
     if in_small_patches or not is_doubtful:
@@ -163,10 +165,10 @@ def docked(problem: Problem, solid: bool = True) -> Floats:
     task.clock.begin("docking")
     docking = problem.docking
     stress = problem.stress
-    # An upper bound alone says nothing about where under it the distance lies.
-    guide = stress if problem.at_random or not stress.lower.any() else stress.centred()
-    placements = docking.placements(guide, task.rng, solid)
+    placements = docking.placements(stress, task.rng, solid)
     good = np.flatnonzero(placements.costs <= placements.costs.min() + EQUALLY_LIKELY)
     chosen = task.rng.choice(good) if problem.at_random else placements.most_central(good)
+    # The middle of a narrow interval is its likeliest distance, but that of a wide one is not.
+    guide = stress if problem.at_random or problem.width > SAME_PLACE else stress.centred()
     coords = docking.settled(guide, placements.coords(chosen), SNUG)
-    return docking.settled(stress, coords, CLEAR)
+    return docking.parted(stress, coords)

@@ -11,6 +11,7 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.compiled.jit import inlined, kernel, on_stack
+from molgeom.geometry.distances import pair_distances
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.neighbour_list import longest_move
@@ -29,6 +30,7 @@ from molgeom.optimize.lbfgs import (
 
 MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
 MOST_REPELLED = 60  # pairs for each mobile atom
+LOOSE_REACH = 2.5  # times a bound from below alone; a pair that is further apart is left out
 BACKTRACK, SHORTEST_STEP = 0.3, 1e-6
 WINDOW = 10  # the steps over which progress is judged
 
@@ -88,7 +90,7 @@ class Regions:
     """Cuts regions out of one energy.
 
     Attributes:
-        graph: The pairs of its stress, with their rows as values.
+        graph: The pairs that its stress ties together, with their rows as values.
         repulsion: The strength of the floor, which is wider than any contact, or else of those.
     """
 
@@ -96,7 +98,10 @@ class Regions:
         pairs = energy.stress.pairs
         self._energy = energy
         self._number = np.full(energy.stress.n, -1)
-        self.graph = Adjacency.of(energy.stress.n, pairs, np.arange(len(pairs), dtype=float))
+        rows = np.arange(len(pairs), dtype=float)
+        is_tie = np.isfinite(energy.stress.upper)
+        self.graph = Adjacency.of(energy.stress.n, pairs[is_tie], rows[is_tie])
+        self._apart = Adjacency.of(energy.stress.n, pairs[~is_tie], rows[~is_tie])
         no_volumes = SignedVolumes.alike(np.empty((0, 4), np.int64), 0, 0, 0)
         self._volumes = energy.term(SignedVolumes) or no_volumes
         self._repelling = energy.term(Floor) or energy.term(SoftContacts)
@@ -110,6 +115,10 @@ class Regions:
         repelling = self._repelling
         number[mobile] = 0
         rows = np.unique(graph.values[graph.links_of_all(mobile)].astype(np.int64))
+        if len(self._apart.values):
+            loose = np.unique(self._apart.values[self._apart.links_of_all(mobile)].astype(np.int64))
+            is_near = pair_distances(coords, terms.pairs[loose]) < LOOSE_REACH * terms.lower[loose]
+            rows = np.append(rows, loose[is_near])
         volumes = self._volumes.only(np.asarray((number[self._volumes.atoms] == 0).any(axis=1)))
         others = [terms.pairs[rows].ravel(), volumes.atoms.ravel()]
         if repelling:

@@ -13,6 +13,7 @@ from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import Clock, StoppingRule
+from molgeom.parallel.threads import Threads
 from molgeom.solvers.published.position.objectives import Flattening, SumOfPowers, SumOfSquares
 from molgeom.solvers.published.position.starts import PathCompletions
 from tests.support.molecules import bounds_of, cloud, numerical_gradient
@@ -118,7 +119,7 @@ def test_rescaling_follows_the_segments():
     segments = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
     assert segment_counts(graph, 7).tolist() == segments[7].tolist()
     completions = PathCompletions(
-        Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock())
+        Task(chain, graph, 3, 0.01, None, np.random.default_rng(0), Clock(), Threads(1))
     )
     assert np.array_equal(completions.by_paths, segments**2)
     factors = (segments**2 + np.eye(n)) / (completions.rescaled() + np.eye(n))
