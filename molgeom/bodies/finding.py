@@ -59,11 +59,11 @@ def find_bodies(
         elif not count and (flat := _flat_body(builder, corner)):
             return [flat]
         if first_only or builder.size == graph.n or task.clock.expired():
-            return merged(builder, bodies)
-    return with_nuclei(builder, merged(builder, bodies), witness)
+            return _merged(builder, bodies)
+    return _with_nuclei(builder, _merged(builder, bodies), witness)
 
 
-def with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None = None) -> list[Body]:
+def _with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None) -> list[Body]:
     """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
     task = builder.task
     graph = builder.graph
@@ -81,7 +81,7 @@ def with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None = N
             builder.begin(nucleus)
             builder.extend()
             if builder.misfit <= exact:
-                bodies = merged(builder, [*bodies, builder.body()])
+                bodies = _merged(builder, [*bodies, builder.body()])
                 if np.count_nonzero(chances[nucleus.atoms]) >= len(nucleus.atoms) / 2:
                     failures = 0
     return bodies
@@ -127,7 +127,7 @@ class Neighbours:
         return rest, np.add.reduceat(np.maximum(support, 0), self._starts)
 
 
-def merged(builder: Builder, bodies: list[Body]) -> list[Body]:
+def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
     """Each body takes in those that it leaves only one pose, and whatever those fix in turn."""
     task, dim = builder.task, builder.task.dim
     bodies = sorted(bodies, key=lambda body: -len(body.atoms))

@@ -33,8 +33,6 @@ STILL_AS_CONFIDENT = 0.999
 # A joint through the core of a protein has thousands.
 DOUBTFUL_CONFIDENCE = 100.0
 MOST_MIRROR_TRIALS = 6
-# Hands are decided anew so many times, each without a share of the patches.
-FOLDS, LEFT_OUT_WEIGHT = 4, 1e-3
 
 # The factors of larger normal equations fill in, if the patches lie together in three dimensions.
 MOST_UNKNOWNS_FACTORED = 6000
@@ -59,16 +57,8 @@ def assembled(patches: list[Patch], n: int, noise: float, may_mirror: bool = Tru
     overlaps = overlaps_of(patches, n, noise, may_mirror)
     frames, groups = _agreed_frames(overlaps, len(patches), may_mirror)
     best = _joined(patches, overlaps, frames, n, noise)
-    if not may_mirror or not _doubtful(overlaps, frames, groups):
+    if not may_mirror:
         return best.coords
-    # A patch that is itself half mirrored speaks firmly for the wrong hand, so all are left out
-    # in turn.
-    for fold in range(FOLDS):
-        heard = (overlaps.a % FOLDS != fold) & (overlaps.b % FOLDS != fold)
-        weights = overlaps.rotation_weights * np.where(heard, 1.0, LEFT_OUT_WEIGHT)
-        other = _agreed_frames(overlaps._replace(rotation_weights=weights), len(patches), True)
-        if (trial := _joined(patches, overlaps, other[0], n, noise)).misfit < best.misfit:
-            best, (frames, groups) = trial, other
     for group in _doubtful(overlaps, frames, groups):
         trial_frames = _with_mirrored(overlaps, frames, group)
         if (trial := _joined(patches, overlaps, trial_frames, n, noise)).misfit < best.misfit:

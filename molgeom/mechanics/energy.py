@@ -1,6 +1,6 @@
 """The energy of one model under bounds: their stress, further terms by name, and what may move."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -96,7 +96,6 @@ class Energy:
         rule: StoppingRule,
         clock: Clock,
         flattening: float = 0.0,
-        correction: Callable[[Floats], Floats] | None = None,
     ) -> tuple[Floats, float]:
         """Minimise by L-BFGS, and return the (n, dim) coordinates and the value there.
 
@@ -106,7 +105,6 @@ class Energy:
             clock: The time limit.
             flattening: The weight of a penalty on the square of the last coordinate, as a fraction
                 of the mean `stiffness`.
-            correction: As for `lbfgs`.
         """
         dim = coords.shape[1]
         pull = flattening * float(self.stiffness.mean())
@@ -119,7 +117,7 @@ class Energy:
         scales = self.scales(dim, pull=pull) * np.repeat(self.free, dim)
         if self.frames:
             return _minimised_over(self.frames, objective, coords, rule, clock, scales)
-        found = lbfgs(objective, coords.ravel(), rule, clock, scales, correction)
+        found = lbfgs(objective, coords.ravel(), rule, clock, scales)
         return found.x.reshape(-1, dim), found.value
 
 

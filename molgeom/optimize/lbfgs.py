@@ -44,7 +44,6 @@ def lbfgs(
     rule: StoppingRule,
     clock: Clock,
     scales: Floats | None = None,
-    correction: Callable[[Floats], Floats] | None = None,
 ) -> Minimum:
     """Descend to a local minimum.
 
@@ -54,13 +53,10 @@ def lbfgs(
         rule: When to stop.
         clock: The time limit.
         scales: An estimate of the inverse Hessian's diagonal. A zero fixes that variable.
-        correction: Multiplies a vector by a further part of the inverse Hessian, which is added to
-            the diagonal part.
     """
     x = start.copy()
     gradient, trial, trial_gradient, direction = (np.empty_like(x) for _ in range(4))
-    unit = np.ones_like(x)
-    scales = unit if scales is None else scales
+    scales = np.ones_like(x) if scales is None else scales
     steps, changes = np.empty((2, MEMORY, len(x)))
     curvatures, alphas = np.empty((2, MEMORY))
     stored, gamma = 0, 1.0
@@ -69,11 +65,7 @@ def lbfgs(
     while (stop := rule.reason(values, clock)) is None:
         memory = (steps, changes, curvatures, alphas, stored)
         first_loop(gradient, *memory, direction)
-        if correction is None:
-            slope = second_loop(gradient, *memory, scales, gamma, direction)
-        else:
-            direction = scales * direction + correction(direction)
-            slope = second_loop(gradient, *memory, unit, gamma, direction)
+        slope = second_loop(gradient, *memory, scales, gamma, direction)
         value, length, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
         )

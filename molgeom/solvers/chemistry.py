@@ -1,6 +1,7 @@
 """What atoms' names add to the bounds: bond geometry, planar groups, chiral centres and contacts.
 
-The user's bounds always win, so nothing is added that a bound contradicts or already says.
+The user's bounds always win, so an ideal distance is moved into its bounds, and is left out
+where they say as much.
 """
 
 from dataclasses import replace
@@ -146,8 +147,9 @@ def _ideal_distances(bounds: Bounds, topology: Topology) -> Stress:
         ),
     ):
         lower, upper = limits_on(bounds, pairs)
-        adds = (lower < lengths + slack) & (upper > lengths - slack) & (upper - lower > 2 * slack)
-        pairs, lengths = np.sort(pairs[adds], axis=1), lengths[adds]
+        adds = upper - lower > 2 * slack
+        pairs = np.sort(pairs[adds], axis=1)
+        lengths = np.clip(lengths, lower, upper)[adds]
         columns.append((pairs, lengths - slack, lengths + slack, np.full(len(pairs), weight)))
     pairs, lower, upper, weights = (np.concatenate(column) for column in zip(*columns, strict=True))
     return Stress(bounds.n, pairs, lower, upper, weights)

@@ -1,11 +1,10 @@
-"""Stress, its penalty on the last axis and its preconditioner, against their definitions."""
+"""Stress and its penalty on the last axis, against their definitions."""
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
 from molgeom.mechanics.energy import Energy
-from molgeom.mechanics.soft_modes import soft_modes
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, StoppingRule
 from tests.support.molecules import bounds_of, cloud, numerical_gradient
@@ -39,14 +38,3 @@ def test_flattening_ends_at_a_minimum_of_the_penalised_stress():
     assert np.ptp(found[:, -1]) > 0.1  # so the penalty still pulls
     assert value == pytest.approx(plain(found))
     assert np.abs(numerical_gradient(plain, found)).max() < 1e-4
-
-
-def test_one_step_along_the_soft_modes_undoes_a_small_shear():
-    points = cloud(1000)
-    stress = Stress.of(bounds_of(points, cutoff=5))
-    sheared = points @ (np.eye(3) + 1e-3 * np.random.default_rng(0).normal(size=(3, 3)))
-    gradient = np.empty(sheared.size)
-    stress.evaluate(sheared.ravel(), gradient)
-    step = soft_modes(sheared, stress.pairs, stress.weights)(gradient).reshape(-1, 3)
-    before, after = (np.abs(pdist(x) - pdist(points)).max() for x in (sheared, sheared - step))
-    assert after < 0.02 * before

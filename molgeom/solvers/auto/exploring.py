@@ -13,7 +13,6 @@ from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.auto.problem import WIDE, Problem
 from molgeom.solvers.chemistry import FULL, NO_CONTACTS
 from molgeom.solvers.explore.averaging import mean_and_last, within_range
-from molgeom.solvers.explore.joints import UNPACKING
 from molgeom.solvers.explore.prochirality import (
     as_named_in,
     hands_of_rigid_residues,
@@ -27,6 +26,9 @@ SHORT_RULE = StoppingRule(stall=0.02, iterations=30)
 # Random displacements into the extra dimension, as fractions of `Task.scale`: enough to turn any
 # centre over, or only one that is under strain.
 STRONG_JITTER, GENTLE_JITTER = 0.3, 0.2
+
+# Under a floor, atoms that have passed through each other come apart as they cool.
+UNPACKING = Cooling(stages=20, steps=200, warmth=(2e-2, 2e-4), flattening=(4e-4, 4e-3))
 
 # A layout is tangled if more than this share of its atoms is an inverted centre, or has a bound
 # broken by more than this many ångströms.
@@ -123,16 +125,13 @@ def name_twins(problem: Problem, draft: Draft) -> Draft:
         energy = problem.energy(NO_CONTACTS, Energy(problem.guide), tetrahedra)
         return relax_in_extra_dimension(problem.task, energy, coords, jitter)
 
-    tetrahedra = iupac = prochiral_tetrahedra(chemistry.topology, chemistry.centres)
+    iupac = prochiral_tetrahedra(chemistry.topology, chemistry.centres)
     coords = relaxed(problem.in_natural_hand(draft.coords), iupac, STRONG_JITTER)
-    for _ in range(2 if len(iupac) else 0):
-        released = relaxed(coords, None, GENTLE_JITTER)
-        found = as_named_in(chemistry.topology, iupac, released)
-        if np.array_equal(found, tetrahedra):
-            break
-        tetrahedra = found
-        coords = relaxed(released, found, STRONG_JITTER)
-    return Draft(coords, tetrahedra)
+    released = relaxed(coords, None, GENTLE_JITTER)
+    found = as_named_in(chemistry.topology, iupac, released)
+    if np.array_equal(found, iupac):
+        return Draft(coords, iupac)
+    return Draft(relaxed(released, found, STRONG_JITTER), found)
 
 
 def anneal_torsions(problem: Problem, draft: Draft) -> Draft:

@@ -106,8 +106,6 @@ class Auto(Method):
             restarts += 1
             if best.problem.seen is not problem.seen:
                 problem = replace(problem, seen=best.problem.seen)
-            if not best.is_solved:
-                problem = problem.searched_again()
             new = self._attempt(problem, restarts)
             is_same = math.isclose(new.energy, best.energy, rel_tol=SAME_ENERGY)
             if is_same and new.is_solved == best.is_solved:

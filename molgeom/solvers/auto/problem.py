@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.bodies.builder import Builder
-from molgeom.bodies.finding import find_bodies, with_nuclei
+from molgeom.bodies.finding import find_bodies
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, with_limits
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
@@ -75,6 +75,7 @@ class Problem:
         sharp: The distances that are worth building on, which are the midpoints of intervals.
         bodies: The rigid bodies of those, the largest first; None if they fit no structure.
         is_exact: Whether the bodies show the distances to be free of errors beyond the tolerance.
+        slack: By how much the chemistry may depart from the bounds, if those have errors.
         seen: (n, 3) coordinates which show links that the bounds alone did not.
     """
 
@@ -86,6 +87,7 @@ class Problem:
     sharp: Adjacency
     bodies: list[Body] | None = None
     is_exact: bool = False
+    slack: float = 0.0
     seen: Floats | None = None
 
     @classmethod
@@ -118,14 +120,6 @@ class Problem:
         if chance > LEAST_CHANCE and not (problem.is_whole and error <= EXACT * task.scale):
             return problem
         return replace(problem, task=replace(task, error=max(error, task.error)), is_exact=True)
-
-    def searched_again(self) -> "Problem":
-        """A nucleus is found by chance, so while there is no large body, each restart seeks one."""
-        if not self.bodies or not self.is_exact or self.frames:
-            return self
-        bodies = with_nuclei(Builder(self.task, self.sharp, self.task.dim), self.bodies)
-        has_grown = len(bodies[0].atoms) > len(self.bodies[0].atoms)
-        return self.with_bodies(bodies) if has_grown else self
 
     def with_links_of(self, coords: Floats) -> "Problem":
         """With any links between residues that these coordinates show, and the bounds did not."""
@@ -183,6 +177,8 @@ class Problem:
         topology = implied_topology(bounds, self.known, self.seen)
         if not names_hold(bounds, self.known, topology):
             return None
+        if self.slack:
+            bounds = with_limits(bounds, bounds.lower - self.slack, bounds.upper + self.slack)
         if self.known:
             parts = [Body(*part) for part in self.known.parts]
             return Chemistry(bounds, topology, parts, self.known.owner)
@@ -241,8 +237,9 @@ class Problem:
         task = self.task
         if 2 * np.count_nonzero(np.isinf(task.bounds.upper)) > len(task.bounds):
             return ScreenedStress.of(task.bounds, task.threads)
-        is_rough = self.is_wide and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
-        kind = roughest_stress(task.dim) if is_rough and not self.known else Stress
+        is_vague = not self.known and (self.is_wide or self.bodies is None)
+        is_rough = is_vague and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
+        kind = roughest_stress(task.dim) if is_rough else Stress
         return kind.of(task.bounds, task.threads)
 
     @cached_property

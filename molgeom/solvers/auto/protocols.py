@@ -116,7 +116,7 @@ DRAW = Step("draw", exploring.draw, ("sample",))
 
 LOOSENED = BODIES.followed_by(LOOSEN)
 UNPACKED = LAYOUT.followed_by(UNPACK)
-EXACTLY = Refinement(has_solution=True, to_last_digit=True, mends_joints=True)
+EXACTLY = Refinement(has_solution=True, to_last_digit=True)
 AROUND_PARTS = Refinement(to_last_digit=True)
 
 EXACT = Protocol(starts=(), refinement=EXACTLY, trusts_start=True, budget=PERSISTENT)
@@ -145,8 +145,8 @@ DOCKED = Protocol(
 )
 
 FOR_POINTS = {
-    Kind.DENSE: replace(EXACT, starts=(BODIES, PATCHES, BODIES, BODIES)),
-    Kind.SPARSE: replace(EXACT, starts=(LOOSENED, PATCHES, LOOSENED, LOOSENED)),
+    Kind.DENSE: replace(EXACT, starts=(BODIES, LAYOUT)),
+    Kind.SPARSE: replace(EXACT, starts=(LOOSENED, LAYOUT, LOOSENED, VARIED)),
     Kind.PACKED: replace(EXACT, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
     Kind.MEASURED: MEASURED,
     Kind.MIXED: replace(LOOSE, steps=()),

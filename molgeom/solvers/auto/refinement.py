@@ -12,7 +12,6 @@ from molgeom.mechanics.terms.repulsion import Floor
 from molgeom.solvers.auto.exploring import GENTLE_JITTER, Draft
 from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
-from molgeom.solvers.explore.joints import repair_joints
 from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, repair
@@ -35,7 +34,6 @@ LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data
 NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
 PATIENCE = 50  # as for `repair`
-ATOMS_PER_ROUND = 500
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -45,14 +43,12 @@ class Refinement:
     """The settings of the last stage.
 
     Attributes:
-        has_solution: Whether the data are known to have one, so that it pays to persist.
+        has_solution: Whether the data are known to have one, so that they are never noisy.
         to_last_digit: Whether to polish until only rounding errors are left.
-        mends_joints: Whether the parts on either side of a thin joint may move in a repair.
     """
 
     has_solution: bool = False
     to_last_digit: bool = False
-    mends_joints: bool = False
 
     def __call__(self, problem: Problem, draft: Draft) -> Fit:
         """The nearest structure that meets the bounds, or comes as close as it can."""
@@ -86,23 +82,14 @@ class Refinement:
         return replace(fit, noise=noise_level(task, problem.stress, fit.coords, is_final=True))
 
     def _meet_bounds(self, problem: Problem, energy: Energy, coords: Floats) -> Fit:
-        """Repair regions and joints for as long as that helps, and then polish."""
+        """Repair regions for as long as that helps, and then polish."""
         task = problem.task
         broken = partial(violations_at_atoms, task.bounds, task.tolerance)
         fit = polish(task, energy, coords, coarse=True)
-        # A restart would throw away all that is right in a large molecule, which gets more rounds.
-        rounds = 1 + task.bounds.n // ATOMS_PER_ROUND if self.has_solution else 1
-        failures = 0
-        while fit.max_violation > task.tolerance and failures < rounds and not task.clock.expired():
-            if self.to_last_digit and problem.chemistry:  # which alone may be what holds out
-                exact = polish_exactly(task, problem.bare_energy, fit.coords)
-                if exact.max_violation <= task.tolerance and _is_as_sound(problem, exact, fit):
-                    return _to_last_digit(problem, exact.coords)
-            trial = repair_joints(task, fit) if self.mends_joints else fit
-            trial = repair(task, trial, broken, PATIENCE)
-            failures = 0 if trial.value < PROGRESS * fit.value else failures + 1
-            if trial.value < fit.value or trial.max_violation <= task.tolerance:
-                fit = trial
+        before = np.inf
+        while fit.max_violation > task.tolerance and fit.value < PROGRESS * before:
+            before = fit.value
+            fit = repair(task, fit, broken, PATIENCE)
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)
             # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
@@ -166,6 +153,7 @@ def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
     """No structure meets the bounds, so chemistry keeps a weight that suits their errors."""
     task = problem.task
     share = min(noise / NOISE_FOR_FULL_CHEMISTRY, 1.0) ** 2
+    problem = replace(problem, slack=TRAP_DEVIATIONS * noise)
     energy = problem.energy(
         FULL._replace(geometry=share, chirality=max(share, GENTLE.chirality), repulsion=share)
     )

@@ -17,16 +17,14 @@ from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import RELAXATION_RULE, relax_in_extra_dimension
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.auto.exploring import STRONG_JITTER, Draft, conform
-from molgeom.solvers.auto.problem import FEWEST_IN_FRAME, Problem, midpoints
+from molgeom.solvers.auto.exploring import STRONG_JITTER
+from molgeom.solvers.auto.problem import Problem, midpoints
 from molgeom.solvers.chemistry import FULL, NO_CONTACTS
-from molgeom.solvers.refine.polish import polish_exactly
 from molgeom.solvers.start.assembly import assemble
 from molgeom.solvers.start.layout import MOST_ATOMS_IN_ONE_PIECE, is_thin, layout
 
 # An assembly knows only the sharp distances, and is no start if it breaks this share of all bounds.
 MOST_VIOLATED_SHARE = 0.01
-POINTS_JOINED = 400  # of `Frames`, over all the assemblies of one start
 MIRRORED_SHARE = 0.02  # of the chiral centres; with more inverted, whole stretches are mirrored
 # A patch of three residues is compact even in a thin chain, so no part of it ends up mirrored.
 SMALL_PATCH_ATOMS = 25
@@ -64,30 +62,10 @@ def joined_bodies(problem: Problem) -> Floats | None:
     if len(graph.values) < len(task.graph.values):
         graph = midpoints(task.bounds, np.isfinite(task.bounds.upper))
     coords = assemble(task, graph, *problem.handed_bodies, problem.at_random)
-    if coords is None or problem.is_whole:
+    if coords is None or problem.is_exact or problem.is_whole:
         return coords
-    if problem.is_exact:
-        return _best_poses(problem, graph, coords)
     violated = np.abs(problem.stress.violations(coords)) > CONFLICT * task.scale
     return coords if np.mean(violated) < MOST_VIOLATED_SHARE else None
-
-
-def _best_poses(problem: Problem, graph: Adjacency, coords: Floats) -> Floats:
-    """A large body in a wrong pose is dear to repair, so a few such are joined again and again."""
-    task = problem.task
-    second = (problem.bodies or [])[1:2]
-    if not second or len(second[0].atoms) < FEWEST_IN_FRAME or not problem.frames:
-        return coords
-    fits = []
-    for _ in range(POINTS_JOINED // len(problem.frames.points)):
-        # All bodies move at once here, which closes a ring of them.
-        fits.append(polish_exactly(task, problem.bare_energy, problem.with_true_bodies(coords)))
-        if fits[-1].max_violation <= task.precision:
-            break
-        if (again := assemble(task, graph, *problem.handed_bodies, at_random=True)) is None:
-            break
-        coords = again
-    return min(fits, key=lambda fit: fit.value).coords if fits else coords
 
 
 def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = False) -> Floats:
@@ -98,11 +76,6 @@ def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = Fa
         variety: As for `landmark_start`.
         in_small_patches: Make only the second kind of layout.
     """
-    if problem.frames and problem.chemistry:
-        # A layout moves single atoms, and a tangle no longer comes undone once bodies are rigid.
-        free = replace(problem, bodies=None, is_exact=False)
-        coords = laid_out(free, variety, in_small_patches)
-        return conform(free, Draft(coords)).coords
     task = problem.task
     task.clock.begin("laying out")
     stress = problem.guide

@@ -34,11 +34,11 @@ def prochiral_tetrahedra(topology: Topology, chiral_centres: Ints) -> Ints:
 
 
 def as_named_in(topology: Topology, tetrahedra: Ints, coords: Floats) -> Ints:
-    """IUPAC's `tetrahedra`, mirrored for each centre or kind of centre that `coords` have so."""
+    """IUPAC's `tetrahedra`, mirrored for each kind of centre that `coords` have so."""
     centres, row_centre = np.unique(tetrahedra[:, 0], return_inverse=True)
     turned = np.bincount(row_centre, signed_volumes(*coords[tetrahedra.T])) < 0
     kind = group_numbers(topology.residue_names[topology.residue[centres]], topology.names[centres])
-    turned |= (np.bincount(kind, turned) >= CONVENTION_SHARE * np.bincount(kind))[kind]
+    turned = (np.bincount(kind, turned) >= CONVENTION_SHARE * np.bincount(kind))[kind]
     return np.where(turned[row_centre, None], tetrahedra[:, [0, 2, 1, 3]], tetrahedra)
 
 

@@ -12,7 +12,6 @@ from molgeom.graph.patches import patches
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import FLATTENING_PENALTIES, flattened
 from molgeom.mechanics.landmarks import landmark_start
-from molgeom.mechanics.soft_modes import soft_modes
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
@@ -103,11 +102,7 @@ def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] 
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:
     """Close the seams between patches, and undo tangles and mirrored parts."""
     energy = Energy(stress)
-    bounded = np.isfinite(stress.upper)
-    modes = None
-    if stress.n > MOST_ATOMS_IN_ONE_PIECE:
-        modes = soft_modes(coords, stress.pairs[bounded], stress.weights[bounded])
-    coords, _ = energy.minimised(coords, COARSE_RULE, task.clock, correction=modes)
+    coords, _ = energy.minimised(coords, COARSE_RULE, task.clock)
     extra = EXTRA_DIMENSION_JITTER * task.scale * task.rng.standard_normal(len(coords))
     points = np.column_stack([coords, extra])
     return flattened(task, energy, points, COARSE_RULE, FLATTENING_PENALTIES)
