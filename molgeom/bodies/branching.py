@@ -12,16 +12,13 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints
 from molgeom.bodies.crowding import Cells, crowding, penalty
-from molgeom.bodies.growth import FRONTIER_SIZE, PLACED, Growth, grow, record
+from molgeom.bodies.growth import FRONTIER_SIZE, PLACED, Growth, grow, record, ruling_miss
 from molgeom.bodies.spheres import intersect
 from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 
 LONGEST_TRIAL = 48  # atoms
 MOST_NODES = 4000  # a search that visits more positions decides nothing
-# A branch is pruned if it misses a distance by so many times the misfit of the placed atoms, since
-# errors grow along a trial.
-ERROR_GROWTH = 100.0
-CLEAR_MARGIN = 10.0  # by which the surviving branch must stay under that limit
+CLEAR_MARGIN = 4.0  # by which the surviving branch must stay under the limit that prunes the others
 GUESS_DEPTH = 4  # the choices that a guess looks ahead
 
 
@@ -117,7 +114,7 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
 @subroutine
 def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) -> int:
     """The only side of the first atom from which some branch survives to the last; else −1."""
-    limit = max(ERROR_GROWTH * growth.misfit[0], growth.least_miss)
+    limit = ruling_miss(growth, growth.misfit[0])
     sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
     survivor, support = -1, growth.counts[:, 0]
     for side in range(2):

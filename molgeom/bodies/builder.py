@@ -7,25 +7,21 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.bodies.branching import decide_frontier
 from molgeom.bodies.crowding import Cells, empty_cells
-from molgeom.bodies.growth import Growth, clear, grow
+from molgeom.bodies.growth import Growth, Rigour, clear, grow
 from molgeom.bodies.simplex import place_simplex
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.frames import Body
-from molgeom.mechanics.task import EXACT, ROUNDING, Task
+from molgeom.mechanics.task import ERROR_SPREAD, EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 
-# Lengths, as fractions of `Task.scale`.
-THINNEST = 0.06  # neighbours that spread less in some direction are too flat to fix an atom
-LEAST_MISS = 6e-7  # a position that misses a distance by less may still be the right one
-HOPELESS = 0.1  # a larger misfit shows that the distances are not those of any structure
+USUAL_RIGOUR = Rigour()
+HOPELESS = 0.1  # of `Task.scale`; a larger misfit shows that no structure has these distances
 
 ATOMS_PER_TURN = 1000  # between looks at the clock and at the misfit
 RUNAWAY = 1e-7  # of `Task.scale`; a misfit that has grown so far is soon dear to take out
 DEPTHS = (1, 4, 12)  # of the search, which goes deeper only where it must
-# The placed atoms are fitted anew once their misfit is so many times what the last fit left.
-TOLERATED_GROWTH = 10.0
 OVERLAP_OF_FITS = 200  # atoms
 NEARLY_EXACT = EXACT / 2
 
@@ -42,19 +38,16 @@ class Builder:
         task: Task,
         graph: Adjacency,
         dim: int,
-        *,
-        thinnest: float = THINNEST,
-        least_miss: float = LEAST_MISS,
-        least_height: float = 0.0,
+        rigour: Rigour = USUAL_RIGOUR,
         clearance: float = 0.0,
     ) -> None:
-        """The lengths are as in `Growth` and `Cells`, but as fractions of `Task.scale`."""
+        """`clearance` is as in `Cells`, but as a fraction of `Task.scale`."""
         self._clearance = clearance * task.scale
-        self.task, self.graph, self.noise = task, graph, 0.0
+        self.task = task
+        self.graph = graph
+        self.noise = task.error
         self._fitted_size = 0
-        self.growth = Growth.of(
-            graph, dim, *(task.scale * np.array([thinnest, least_miss, least_height])).tolist()
-        )
+        self.growth = Growth.of(graph, dim, rigour, task.scale)
         self._direction = task.rng.standard_normal(dim)
 
     @cached_property
@@ -129,8 +122,13 @@ class Builder:
 
     @property
     def _most_misfit(self) -> float:
-        is_exact = self.noise <= NEARLY_EXACT * self.task.scale
-        return EXACT * self.task.scale if is_exact else TOLERATED_GROWTH * self.noise
+        """From this on, the placed atoms are fitted anew."""
+        task = self.task
+        if self.noise <= NEARLY_EXACT * task.scale:
+            return EXACT * task.scale
+        # A body whose distances can be met should meet them.
+        is_solvable = 2 * self.noise < task.tolerance
+        return min(ERROR_SPREAD * self.noise, 0.9 * task.tolerance if is_solvable else np.inf)
 
     def _fit_anew(self) -> None:
         """Errors grow from atom to atom where each has few anchors. A fit takes them out.
@@ -153,7 +151,7 @@ class Builder:
         pairs, fixed = pairs.reshape(-1, 2), ~np.isin(atoms, mobile)
         stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)), task.threads)
         stress = stress.only((pairs[:, 0] < pairs[:, 1]) | fixed[pairs[:, 1]])
-        rule = StoppingRule(target=len(lengths) * (ROUNDING * task.scale) ** 2, stall=0.05)
+        rule = StoppingRule(target=task.least_stress(len(stress.pairs)), stall=0.05)
         energy = Energy(stress, pinned=fixed)
         coords, _ = energy.minimised(self.growth.coords[atoms], rule, task.clock.quiet())
         self.growth.coords[atoms] = coords

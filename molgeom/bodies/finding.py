@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.bodies.branching import ERROR_GROWTH
 from molgeom.bodies.builder import Builder
+from molgeom.bodies.growth import Rigour
 from molgeom.bodies.joining import join_if_certain
 from molgeom.bodies.nucleus import FEWEST_ATOMS, nucleus_at
 from molgeom.geometry.superposition import on_principal_axes
 from molgeom.mechanics.frames import Body
-from molgeom.mechanics.task import EXACT
+from molgeom.mechanics.task import ERROR_SPREAD, EXACT
 
 BARELY_SOLID = 1e-5  # of `Task.scale`; a sheet that is rougher than this is built in space
 # Nuclei are sought until so many tries in a row have failed, among atoms that no large body has.
@@ -67,13 +67,14 @@ def _with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None) -
     """Add the bodies that grow from nuclei, among well-connected atoms that no large body has."""
     task = builder.task
     graph = builder.graph
-    exact = max(EXACT * task.scale, ERROR_GROWTH * task.error)
+    exact = max(EXACT * task.scale, ERROR_SPREAD * task.error)
     failures = 0
     while failures < NUCLEUS_PATIENCE and builder.noise <= exact:
         chances = np.maximum(graph.degrees - 2 * task.dim, 0.0)
         for body in bodies:
             chances[body.atoms] *= len(body.atoms) <= 2 * (task.dim + 1)
-        if np.count_nonzero(chances) < FEWEST_ATOMS // 3 or task.clock.expired():
+        is_mostly_built = bodies and 3 * len(bodies[0].atoms) > 2 * graph.n
+        if is_mostly_built or np.count_nonzero(chances) < FEWEST_ATOMS // 3 or task.clock.expired():
             break
         failures += 1
         centre = task.rng.choice(graph.n, p=chances / chances.sum())
@@ -100,7 +101,7 @@ def _flat_body(seeded: Builder, corner: int) -> Body | None:
     span = max(seeded.size - 1, 1)
     for builder in (
         Builder(task, graph, span),
-        Builder(task, graph, task.dim, thinnest=BARELY_SOLID),
+        Builder(task, graph, task.dim, Rigour(thinnest=BARELY_SOLID)),
     ):
         builder.begin(corner)
         builder.trilaterate()

@@ -22,6 +22,18 @@ LINKS_PER_CACHE_LINE = 8  # 64 bytes of float64 lengths
 SIZE, FRONTIER_SIZE = 0, 1
 
 
+class Rigour(NamedTuple):
+    """How clear a choice must be. The fields are as in `Growth`, with lengths over a typical one.
+
+    The defaults are those of a search, which can repair a wrong choice.
+    """
+
+    thinnest: float = 0.06
+    least_miss: float = 6e-7
+    error_growth: float = 1.0
+    least_height: float = 0.0
+
+
 class Growth(NamedTuple):
     """A partly built structure. It is a tuple of arrays so that kernels can take it.
 
@@ -29,6 +41,7 @@ class Growth(NamedTuple):
         starts, neighbours, lengths: The distances to build on, as in `Adjacency`.
         thinnest: Neighbours that spread by less than this in some direction do not fix an atom.
         least_miss: A position is not ruled out by a distance that it misses by less than this.
+        error_growth: Nor by one that it misses by less than so many times the `misfit`.
         least_height: An atom that is closer to its anchors' plane has no side to speak of.
         axes: Its length is the dimension, which a tuple makes known at compile time.
         coords: (n, dim) the positions of the placed atoms.
@@ -47,6 +60,7 @@ class Growth(NamedTuple):
     lengths: Floats
     thinnest: float
     least_miss: float
+    error_growth: float
     least_height: float
     axes: tuple[int, ...]
     coords: Floats
@@ -63,18 +77,18 @@ class Growth(NamedTuple):
     work: Floats
 
     @classmethod
-    def of(
-        cls, graph: Adjacency, dim: int, thinnest: float, least_miss: float, least_height: float
-    ) -> "Growth":
+    def of(cls, graph: Adjacency, dim: int, rigour: Rigour, scale: float) -> "Growth":
         """With no atom placed."""
-        n, most = graph.n, int(graph.degrees.max())
+        n = graph.n
+        most = int(graph.degrees.max())
         return cls(
             graph.starts,
             graph.neighbours,
             graph.values,
-            thinnest,
-            least_miss,
-            least_height,
+            thinnest=rigour.thinnest * scale,
+            least_miss=rigour.least_miss * scale,
+            error_growth=rigour.error_growth,
+            least_height=rigour.least_height * scale,
             axes=(0,) * dim,
             coords=np.zeros((n, dim)),
             counts=np.full((n, 2), (0, dim), dtype=np.int32),
@@ -104,6 +118,16 @@ class Growth(NamedTuple):
         """Put k atoms at (k, dim) positions that the caller chose."""
         self.coords[atoms] = positions
         _record_all(self, atoms.astype(np.int64))
+
+
+@inlined
+def ruling_miss(growth: Growth, misfit: float) -> float:
+    """By how much a position must miss its distances to be ruled out.
+
+    Errors grow from atom to atom, and a wrong position may fit by chance. The geometric mean of the
+    misfit and of a plain miss leaves as much room for the one as for the other.
+    """
+    return max(math.sqrt(misfit * growth.thinnest), growth.error_growth * misfit, growth.least_miss)
 
 
 @kernel

@@ -6,9 +6,9 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.spatial.distance import cdist
 
 from molgeom.arrays import Floats, Ints
-from molgeom.bodies.branching import ERROR_GROWTH
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.crowding import penalty_of_all
+from molgeom.bodies.growth import ruling_miss
 from molgeom.bodies.poses import (
     MOST_LINKS,
     Links,
@@ -167,4 +167,4 @@ def _place(builder: Builder, atoms: Ints, coords: Floats) -> None:
 
 def _limit(builder: Builder, body: Body) -> float:
     """The largest miss that errors in the placed atoms and in the body could explain."""
-    return max(ERROR_GROWTH * max(builder.noise, body.misfit), builder.growth.least_miss)
+    return ruling_miss(builder.growth, max(builder.noise, body.misfit))

@@ -22,7 +22,7 @@ from molgeom.mechanics.flattening import flattened
 from molgeom.mechanics.frames import Body
 from molgeom.mechanics.gauss_newton import gauss_newton
 from molgeom.mechanics.landmarks import landmark_start
-from molgeom.mechanics.task import ROUNDING, Task
+from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 
@@ -52,7 +52,7 @@ def nucleus_at(builder: Builder, centre: int, witness: Floats | None) -> Body | 
     values: list[float] = []
     while len(values) < MOST_FITS and len(atoms := _overdetermined(links, atoms, task.dim)):
         stress = _stress_of(links[atoms][:, atoms])
-        target = len(stress.pairs) * max(ROUNDING * task.scale, task.error / 3) ** 2
+        target = task.least_stress(len(stress.pairs))
         coords[atoms], value = gauss_newton(Energy(stress), coords[atoms], target, task.clock)
         if value <= target:
             certain = atoms[_certain_atoms(coords[atoms], stress.pairs, task.rng)]

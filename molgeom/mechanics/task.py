@@ -14,6 +14,7 @@ from molgeom.parallel.threads import Threads
 # Errors of a distance, as fractions of `Task.scale`: what floating point leaves of one fit, and
 # what it may come to where many atoms build on each other.
 ROUNDING, EXACT = 1e-14, 1e-11
+ERROR_SPREAD = 10.0  # times the error of one distance, for the misfit of an atom that hangs on it
 USUAL_SCALE = 4.5  # Å, as for the pairs within 6 Å in a protein
 SCALE_SAMPLE = 256  # the most edges that the median of `Task.scale` is taken over
 
@@ -55,4 +56,9 @@ class Task:
     @property
     def precision(self) -> float:
         """The violation under which a fit of exact distances has nothing left to gain."""
-        return max(EXACT * self.scale, self.error)
+        return max(EXACT * self.scale, min(ERROR_SPREAD * self.error, self.tolerance))
+
+    def least_stress(self, pairs: int) -> float:
+        """What the errors of so many exact distances leave of their stress, at the solution."""
+        # Errors of rounding are uniform, so their mean square is a third of the largest.
+        return pairs * max((ROUNDING * self.scale) ** 2, self.error**2 / 3)

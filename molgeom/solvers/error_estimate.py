@@ -39,9 +39,10 @@ class Shares(NamedTuple):
 
 # These are calibrated by scripts/benchmarks/solve/error.py. A sample strays further than the truth
 # does, as it ignores what is likely within an interval.
-SHARES = Shares(2, 1 / 2, 3, 0.5 / 3)
-# Exact distances that are met have no errors to carry through, and the truth is like a sample.
-EXACT_SHARES = Shares(0, 0.0, 2, 1 / 2)
+SHARES = Shares(2, 0.8 / 2, 2, 0.2 / 2)
+# Exact distances that are met have no errors to carry through. The solution takes the least crowded
+# of the places that they leave, which is the true one more often than a random one is.
+EXACT_SHARES = Shares(0, 0.0, 3, 0.5 / 3)
 # So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
 # neighbours' and of the median atom's.
 NEIGHBOURS_SHARE, MEDIAN_SHARE = 0.25, 0.15
@@ -77,8 +78,8 @@ def estimate_error(
 ) -> ErrorEstimate:
     """Estimate how far a solution lies from the true structure, without knowing that.
 
-    The problem is solved five more times with the default method, or for exact distances twice,
-    from their rigid bodies. Errors that all distances share, such as a wrong scale, cannot be seen.
+    The problem is solved four more times with the default method, or for exact distances three
+    times. Errors that all distances share, such as a wrong scale, cannot be seen.
 
     Args:
         solution: A result of `solve`.

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.bodies.branching import ERROR_GROWTH
-from molgeom.bodies.builder import THINNEST, Builder
+from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import find_bodies
+from molgeom.bodies.growth import Rigour
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
@@ -31,6 +31,7 @@ from molgeom.parallel.threads import ONE_THREAD
 # is 0.01 Å in a protein, and by so many times what the data leave open.
 RESOLUTION = 2e-3
 SAFETY = 5.0
+ERROR_GROWTH = 100.0  # by which a misfit may grow from atom to atom
 FITS = 1e-4  # of a typical bound's square; with less stress, a rough placement counts as fitting
 MOST_TRIED = 6  # distinct placements
 
@@ -59,17 +60,18 @@ def certain_bodies(
     graph = Adjacency.of(bounds.n, bounds.pairs[rows], allowed[rows])
     dim = coords.shape[1]
     error = rounding_of(bounds.upper[rows])
-    task = Task(bounds, graph, dim, 0.0, None, random_stream(0, 0), Clock(), ONE_THREAD, error)
+    task = Task(
+        bounds, graph, dim, tolerance, None, random_stream(0, 0), Clock(), ONE_THREAD, error
+    )
     width = max(float((bounds.upper[rows] - bounds.lower[rows]).max()), 2 * error)
-    builder = Builder(
-        task,
-        graph,
-        dim,
-        thinnest=max(THINNEST, np.sqrt(width / task.scale)),
+    rigour = Rigour(
+        thinnest=max(Rigour().thinnest, np.sqrt(width / task.scale)),
         least_miss=max(RESOLUTION, SAFETY * width / task.scale),
+        error_growth=ERROR_GROWTH,
         # By Pythagoras, an error e in a distance d can lift an atom by √(2 d e) out of a plane.
         least_height=np.sqrt(2 * max(width / task.scale, EXACT)),
     )
+    builder = Builder(task, graph, dim, rigour)
     given = [Body(atoms, coords[atoms]) for atoms in seeds]
     bodies = find_bodies(builder, witness=coords, seeds=given) or given
     found = [_in_place(body, coords, tolerance) for body in bodies]

@@ -119,7 +119,9 @@ class Problem:
         chance = min(error / (WIDE * task.scale), 1.0) ** _spare_distances(self.sharp, bodies)
         if chance > LEAST_CHANCE and not (problem.is_whole and error <= EXACT * task.scale):
             return problem
-        return replace(problem, task=replace(task, error=max(error, task.error)), is_exact=True)
+        # The digits may show all of the error. If not, the largest misfit is some three times it.
+        error = task.error or (error / 3 if error > EXACT * task.scale else 0.0)
+        return replace(problem, task=replace(task, error=error), is_exact=True)
 
     def with_links_of(self, coords: Floats) -> "Problem":
         """With any links between residues that these coordinates show, and the bounds did not."""

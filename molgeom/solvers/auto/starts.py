@@ -93,19 +93,21 @@ def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = Fa
 
     is_small = stress.n <= MOST_ATOMS_IN_ONE_PIECE
     first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)
-    # Laid out in one piece, the strands of a thin molecule tend to take opposite hands.
-    if problem.chemistry:
-        is_doubtful = not (problem.is_wide or problem.skeleton) and _has_mirrored_stretches(
-            problem, first
-        )
-    else:
-        is_doubtful = is_small and is_thin(task, first)
-    if in_small_patches or not is_doubtful:
+    if in_small_patches or not is_small or not _may_be_mirrored_in_part(problem, first):
         return first
     judge = problem.energy(NO_CONTACTS, Energy(problem.guide))
     rule = RELAXATION_RULE if problem.chemistry else JUDGING_RULE
     minima = [judge.minimised(x, rule, task.clock) for x in (first, one_layout(SMALL_PATCH_ATOMS))]
     return min(minima, key=lambda minimum: minimum[1])[0]
+
+
+def _may_be_mirrored_in_part(problem: Problem, coords: Floats) -> bool:
+    """Laid out in one piece, the strands of a thin molecule tend to take opposite hands."""
+    if not problem.chemistry:
+        return is_thin(problem.task, coords)
+    # Under wide intervals single centres turn over too, and torsions are searched anyway.
+    are_centres_telling = not problem.is_wide or is_thin(problem.task, coords)
+    return are_centres_telling and not problem.skeleton and _has_mirrored_stretches(problem, coords)
 
 
 def _has_mirrored_stretches(problem: Problem, coords: Floats) -> bool:

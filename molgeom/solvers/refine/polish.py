@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from molgeom.arrays import Floats
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.gauss_newton import gauss_newton
-from molgeom.mechanics.task import ROUNDING, Task
+from molgeom.mechanics.task import Task
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.verdict.violations import max_violation
 
@@ -37,7 +37,7 @@ class Fit:
 def polish(task: Task, energy: Energy, coords: Floats, coarse: bool = False) -> Fit:
     """Descend to the nearest minimum, or if `coarse`, just far enough to judge it."""
     rule = StoppingRule(
-        target=_rounding(task),
+        target=task.least_stress(len(energy.stress.pairs)),
         stall=0.05 if coarse else 1e-3,
         iterations=100 if coarse else 10_000,
         good_enough=lambda value: value < (WELL_WITHIN_TOLERANCE * task.tolerance) ** 2,
@@ -50,9 +50,7 @@ def polish_exactly(task: Task, energy: Energy, coords: Floats) -> Fit:
     """As `polish` for an energy without chemistry, but to rounding error if there is a solution."""
     if len(energy.stress.pairs) > MOST_ROWS_FACTORED:
         return polish(task, energy, coords)
-    coords, value = gauss_newton(energy, coords, _rounding(task), task.clock)
+    coords, value = gauss_newton(
+        energy, coords, task.least_stress(len(energy.stress.pairs)), task.clock
+    )
     return Fit(coords, value, max_violation(task.bounds, coords), energy)
-
-
-def _rounding(task: Task) -> float:
-    return len(task.bounds) * (ROUNDING * task.scale) ** 2

@@ -13,7 +13,6 @@ from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import FLATTENING_PENALTIES, flattened
 from molgeom.mechanics.landmarks import landmark_start
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.start.patch_layout import lay_out_patches
@@ -68,11 +67,7 @@ def layout(
             natural = _in_natural_hand(shapes, centres, n) if len(centres) else None
             noise = OVERLAP_NOISE * task.scale
             coords = assembled(natural or shapes, n, noise, not natural)
-            return (
-                coords
-                if natural and isinstance(stress, RoughStress)
-                else _relaxed(task, stress, coords)
-            )
+            return coords if natural else _relaxed(task, stress, coords)
     return flattened(task, Energy(stress), landmark_start(task, variety))
 
 
