@@ -19,7 +19,8 @@ from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 LONGEST_TRIAL = 48  # atoms
 MOST_NODES = 4000  # a search that visits more positions decides nothing
 CLEAR_MARGIN = 4.0  # by which the surviving branch must stay under the limit that prunes the others
-GUESS_DEPTH = 4  # the choices that a guess looks ahead
+UNCLEAR, NEITHER = -1, -2
+GUESS_DEPTH = 6  # the choices that a guess looks ahead
 
 
 @kernel
@@ -38,9 +39,9 @@ def decide_frontier(
         if growth.counts[atom, 0] < 0:
             continue
         if growth.misfit[0] <= most_misfit:
-            side = _certain_side(
-                growth, cells, trial[: _plan(growth, trial, atom, depth)], direction
-            )
+            limit = ruling_miss(growth, growth.misfit[0])
+            planned = trial[: _plan(growth, trial, atom, depth)]
+            side = _only_side(growth, cells, planned, direction, limit, CLEAR_MARGIN)
         if side < 0:
             growth.frontier[kept] = atom
             kept += 1
@@ -62,7 +63,12 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     trial, certain = on_stack(LONGEST_TRIAL, np.int64), -1
     if growth.counts[atom, 0] >= len(growth.axes):
         length = _plan(growth, trial, atom, GUESS_DEPTH)
-        certain = _certain_side(growth, cells, trial[:length], directions[0])
+        # Where errors in the data leave both sides possible, the one that fits better is likelier.
+        limit = max(growth.misfit[0], growth.least_miss)
+        certain = NEITHER
+        while certain == NEITHER and limit < growth.thinnest:
+            certain = _only_side(growth, cells, trial[:length], directions[0], limit, 1.0)
+            limit *= CLEAR_MARGIN
     best, least = max(certain, 0), math.inf
     for choice in range(2 * len(directions) if certain < 0 else 0):
         miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
@@ -112,11 +118,16 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
 
 
 @subroutine
-def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) -> int:
-    """The only side of the first atom from which some branch survives to the last; else −1."""
-    limit = ruling_miss(growth, growth.misfit[0])
+def _only_side(
+    growth: Growth, cells: Cells, trial: Ints, direction: Floats, limit: float, margin: float
+) -> int:
+    """The only side of the first atom from which some branch survives to the last.
+
+    A branch is pruned once it misses by more than `limit`, and the survivor must stay under that by
+    the factor `margin`. Otherwise the result is `UNCLEAR`, or `NEITHER` if no branch survives.
+    """
     sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
-    survivor, support = -1, growth.counts[:, 0]
+    survivor, support = NEITHER, growth.counts[:, 0]
     for side in range(2):
         sides[0], level, found = side, 0, limit
         for _ in range(MOST_NODES):
@@ -145,7 +156,7 @@ def _certain_side(growth: Growth, cells: Cells, trial: Ints, direction: Floats) 
         for k in range(level):
             support[trial[k]] -= PLACED
         if found < math.inf:
-            if survivor >= 0 or found > limit / CLEAR_MARGIN:
-                return -1
+            if survivor >= 0 or found > limit / margin or found == limit:
+                return UNCLEAR
             survivor = side
     return survivor

@@ -122,7 +122,7 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
     task = problem.task
     energy = problem.bare_energy
     fit = polish_exactly(task, energy, coords)
-    if task.precision < fit.max_violation <= task.tolerance:
+    if 3 * task.precision < fit.max_violation <= task.tolerance:
         # A shallow trap stands out only once the other atoms have converged.
         limit = max(SHALLOW_TRAP * fit.max_violation, _outlying(problem, fit.coords))
         freed = repair(task, fit, partial(violations_at_atoms, task.bounds, limit), PATIENCE)
