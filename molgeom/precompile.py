@@ -41,7 +41,7 @@ from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.refine.polish import polish
-from molgeom.solvers.refine.repair import repair
+from molgeom.solvers.refine.repair import Repair
 from molgeom.solvers.solve import METHODS, solve
 from molgeom.solvers.start.layout import layout
 
@@ -87,7 +87,7 @@ def _rare_steps(dim: int) -> None:
     energy = Energy(Stress.of(bounds)).with_terms(floor=Floor(bounds, []))
     Energy(RoughStress.of(bounds)).value(coords)
     energy.value(np.pad(coords, ((0, 0), (0, 1))))
-    repair(task, polish(task, energy, coords), lambda _: np.ones(bounds.n), patience=1)
+    Repair(patience=1)(task, polish(task, energy, coords), lambda _: np.ones(bounds.n))
 
 
 def _published(method: str) -> None:

@@ -24,7 +24,7 @@ from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.repulsion import SoftContacts
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.terms.volumes import SignedVolumes
-from molgeom.verdict.faults import ODD_ANGLE, Standards
+from molgeom.verdict.faults import ODD_ANGLE, ODD_BOND, Standards
 from molgeom.verdict.violations import worst_at_atoms
 
 # Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
@@ -97,13 +97,16 @@ class Chemistry:
         """The chiral atoms that have the wrong hand."""
         return self.centres[signed_volumes(*coords[self.centres.T]) < 0, 0]
 
-    def faults(self, coords: Floats) -> Floats:
-        """(n,) the size, in Å, of each atom's odd bond or angle, overlap or inversion; or 0."""
+    def faults(self, coords: Floats, limit: float = ODD_BOND) -> Floats:
+        """(n,) the size, in Å, of each atom's odd bond or angle, overlap or inversion; or 0.
+
+        Besides those of the verdict, an ideal distance counts if it is off by more than `limit`.
+        """
         standards = self._standards
         found = standards.undemanded(standards.oddities(coords), coords).outside(self._owner)
         errors = np.abs(self.ideal.violations(coords))
         # The ideal distances within a body are its own, and can break while the bounds hold.
-        worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, ODD_ANGLE)
+        worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, limit)
         for atoms in (found.bonds, found.angles, found.overlaps, self.inverted(coords)):
             worst[atoms] = np.maximum(worst[atoms], ODD_ANGLE)
         return worst

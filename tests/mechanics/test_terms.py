@@ -35,7 +35,7 @@ from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
 from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.positions import Positions
-from molgeom.mechanics.terms.repulsion import Floor, SoftContacts
+from molgeom.mechanics.terms.repulsion import Floor, ScreenedStress, SoftContacts
 from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
@@ -107,6 +107,7 @@ EXAMPLES = {
     "Positions": [Positions(np.arange(0, N, 3), COORDS[::3] * 0.4)],
     "Flatness": [Flatness()],
     "Floor": [Floor(mg.Bounds([[0, 1]], [1.0], n=N, floor=4.0), [])],
+    "ScreenedStress": [ScreenedStress.of(mg.Bounds(np.argwhere(np.tri(N, k=-1)), 3.0, np.inf))],
     "SoftContacts": [SoftContacts(Contacts(TOPOLOGY).shrunk(0.95), 0.5)],
     "SquaredStress": [SquaredStress.of(bounds_of(COORDS * 1.01, cutoff=3, width=0.01))],
     "Stress": [Stress.of(bounds_of(COORDS * 1.2, cutoff=6, width=0.3))],
@@ -118,7 +119,15 @@ EXAMPLES = {
 }
 
 
-FOR_ONE_MODEL = {"Flatness", "Floor", "Positions", "SoftContacts", "SquaredStress", "Stress"}
+FOR_ONE_MODEL = {
+    "Flatness",
+    "Floor",
+    "Positions",
+    "ScreenedStress",
+    "SoftContacts",
+    "SquaredStress",
+    "Stress",
+}
 
 
 def every_term():

@@ -28,6 +28,7 @@ from molgeom.solvers.chemistry import NO_CONTACTS
 from molgeom.solvers.method import Method, Outcome, Plan
 from molgeom.solvers.refine.robust import robust_fit
 from molgeom.validation.arguments import as_count
+from molgeom.verdict.faults import ODD_ANGLE
 from molgeom.verdict.violations import is_within
 
 SAME_ENERGY = 1e-3  # minima that agree to this relative tolerance are the same
@@ -200,7 +201,7 @@ def _is_final(problem: Problem, coords: Floats) -> bool:
 
 
 def _has_faults(problem: Problem, coords: Floats) -> bool:
-    return bool(problem.chemistry and problem.chemistry.faults(coords).any())
+    return bool(problem.chemistry and problem.chemistry.faults(coords, ODD_ANGLE).any())
 
 
 def _without_outliers(problem: Problem, coords: Floats) -> tuple[Problem, Floats]:

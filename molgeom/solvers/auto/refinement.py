@@ -14,7 +14,7 @@ from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
 from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
-from molgeom.solvers.refine.repair import PROGRESS, repair
+from molgeom.solvers.refine.repair import PROGRESS, Repair
 from molgeom.verdict.violations import max_violation, robust_deviation, violations_at_atoms
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
@@ -33,7 +33,8 @@ LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data
 # With errors of this size, in Å, the data deserve no more weight than the full chemistry.
 NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
-PATIENCE = 50  # as for `repair`
+REPAIR = Repair()
+REPAIR_OF_CHEMISTRY = Repair(patience=100)
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -66,7 +67,7 @@ class Refinement:
 
         task.clock.begin("repairing")
         if problem.chemistry:
-            fit = repair(task, fit, partial(_faults, problem, 2 * task.tolerance), 2 * PATIENCE)
+            fit = REPAIR_OF_CHEMISTRY(task, fit, partial(_faults, problem, 2 * task.tolerance))
         fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
         if problem.chemistry and fit.max_violation > task.tolerance:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
@@ -89,7 +90,7 @@ class Refinement:
         before = np.inf
         while fit.max_violation > task.tolerance and fit.value < PROGRESS * before:
             before = fit.value
-            fit = repair(task, fit, broken, PATIENCE)
+            fit = REPAIR(task, fit, broken)
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)
             # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
@@ -125,7 +126,7 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
     if 3 * task.precision < fit.max_violation <= task.tolerance:
         # A shallow trap stands out only once the other atoms have converged.
         limit = max(SHALLOW_TRAP * fit.max_violation, _outlying(problem, fit.coords))
-        freed = repair(task, fit, partial(violations_at_atoms, task.bounds, limit), PATIENCE)
+        freed = REPAIR(task, fit, partial(violations_at_atoms, task.bounds, limit))
         if freed is not fit:
             freed = polish_exactly(task, energy, freed.coords)
             if freed.max_violation < fit.max_violation and _is_as_sound(problem, freed, fit):
@@ -159,7 +160,7 @@ def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
     )
     fit = polish(task, energy, coords, coarse=True)
     traps = partial(_faults, problem, _outlying(problem, fit.coords))
-    return replace(polish(task, energy, repair(task, fit, traps, PATIENCE).coords), noise=noise)
+    return replace(polish(task, energy, REPAIR(task, fit, traps).coords), noise=noise)
 
 
 def _outlying(problem: Problem, coords: Floats) -> float:

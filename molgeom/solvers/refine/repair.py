@@ -6,79 +6,126 @@ dimension. This is basin hopping: the new shape is kept even if it is somewhat w
 fixed atoms have adapted to the old one.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.task import Task
-from molgeom.solvers.refine.cluster import grow_cluster
 from molgeom.solvers.refine.polish import Fit, polish
 from molgeom.solvers.refine.region import Region, Regions, Scratch, descend
 
-PEAK_SHARE = 0.5  # an atom is at a peak if it has this share of the largest fault within two links
+PROGRESS = 0.9  # the share of its value under which a fit must fall, to count as better
 SHARE_OF_WORST = 0.1  # smaller faults wait until the larger are gone
 # A round ends with a polish of the whole, which costs as much as a region for every so many atoms.
 FEWEST_REGIONS, ATOMS_PER_REGION = 6, 1000
-PROGRESS = 0.9  # the share of its stress under which the best fit must fall, in so many regions:
-PATIENCE_PER_SITE = 6
-# By these factors the stress of a region, and that of the whole, may rise in one hop.
-REGION_RISE, WHOLE_RISE = 10.0, 4.0
-
-# The size of a cluster is random, up to a limit that grows by so much with each try nearby.
-FIRST_LIMIT, LIMIT_GROWTH, LARGEST_CLUSTER = 6, 2, 30
-SHELL = 30  # atoms, typically
-STRAINED = 0.3  # of the worst violation; a link so strained ties its atoms only half as strongly
-TRIES = 2  # for each region
-
-# Standard deviations of random displacements, as fractions of `Task.scale`.
-SHAKE, LIFT = 0.5, 0.05
-FLATTENING = 0.01  # as for `Energy.minimised`
-# A descent has so many evaluations, and stalls once its stress falls by less than this share.
-ADAPTING, TURNING, SETTLING = (50, 0.01), (50, 0.05), (200, 0.1)
 
 
-def repair(task: Task, fit: Fit, faults_at: Callable[[Floats], Floats], patience: int) -> Fit:
-    """Rebuild regions until no fault is left, or until `patience` of them bring no progress.
+@dataclass(frozen=True, kw_only=True)
+class Repair:
+    """The settings of the hops.
 
-    `faults_at` gives the size of each atom's worst fault at any (n, dim) coordinates, or 0.
+    Attributes:
+        patience: It ends after so many regions without progress, or after `FEWEST_REGIONS` for
+            each fault if those are more.
+        cluster: The least and the greatest limit on the atoms of a cluster. The limit rises with
+            each try nearby, and the size is drawn under it.
+        shell: How many further atoms may move, typically.
+        rise: By this factor the energy of a region may rise in one hop.
+        lift: How far its atoms enter the extra dimension, as a share of `Task.scale`.
+        flattening: The penalty on that dimension, as for `Energy.minimised`.
+        evaluations: The most for a descent that prepares a hop. The last gets four times as many.
+        stall: A descent ends once it gains less than this share.
     """
-    energy = fit.energy
-    held = ~energy.loose
-    tries = np.zeros(task.bounds.n)
-    best = fit
-    regions = None
-    idle = 0
-    to_beat = PROGRESS * fit.value
-    while not task.clock.expired():
-        if not (faults := faults_at(fit.coords)).any():
-            return fit
-        regions = regions or Regions(energy)
-        # The fault of an atom that cannot move passes to its neighbours.
-        faults = np.maximum(faults, _around(regions.graph, faults * held)) * ~held
-        sites = fault_sites(regions.graph, faults, task.rng)
-        if not len(sites) or idle >= max(patience, PATIENCE_PER_SITE * len(sites)):
-            break
-        sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, len(held) // ATOMS_PER_REGION))
-        trial = polish(task, energy, _hop(task, regions, fit, sites, held, tries), coarse=True)
-        if trial.value < WHOLE_RISE * fit.value:
-            fit = trial
-        best = min(best, trial, key=lambda one: one.value)
-        idle += len(sites)
-        if best.value < to_beat:
-            idle = 0
-            to_beat = PROGRESS * best.value
-    return best
+
+    patience: int = 50
+    cluster: tuple[int, int] = (6, 30)
+    shell: int = 30
+    rise: float = 10.0
+    lift: float = 0.05
+    flattening: float = 0.01
+    evaluations: int = 50
+    stall: float = 0.05
+
+    def __call__(self, task: Task, fit: Fit, faults_at: Callable[[Floats], Floats]) -> Fit:
+        """Rebuild regions until no fault is left, or until that brings no progress.
+
+        `faults_at` gives the size of each atom's worst fault at any (n, dim) coordinates, or 0.
+        """
+        held = ~fit.energy.loose
+        tries = np.zeros(len(held))
+        best = fit
+        regions = None
+        idle = 0
+        to_beat = PROGRESS * fit.value
+        while not task.clock.expired():
+            if not (faults := faults_at(fit.coords)).any():
+                return fit
+            regions = regions or Regions(fit.energy)
+            # The fault of an atom that cannot move passes to its neighbours.
+            faults = np.maximum(faults, _around(regions.graph, faults * held)) * ~held
+            sites = _peaks(regions.graph, faults, task.rng)
+            if not len(sites) or idle >= max(self.patience, FEWEST_REGIONS * len(sites)):
+                break
+            sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, len(held) // ATOMS_PER_REGION))
+            coords = fit.coords.copy()
+            for site in sites.tolist():
+                if not task.clock.expired():
+                    self._hop(task, regions, coords, site, held, tries)
+            fit = polish(task, fit.energy, coords, coarse=True)
+            best = min(best, fit, key=lambda one: one.value)
+            idle += len(sites)
+            if best.value < to_beat:
+                idle = 0
+                to_beat = PROGRESS * best.value
+        return best
+
+    def _hop(
+        self, task: Task, regions: Regions, coords: Floats, site: int, held: Mask, tries: Floats
+    ) -> None:
+        """Rebuild the region at a site in place, and count the try for the atoms near it."""
+        rng = task.rng
+        graph = regions.graph
+        near = np.append(graph.neighbours[graph.links(site)], site)
+        least, greatest = self.cluster
+        size = int(min(least + 2 * tries[site], greatest) ** rng.random())
+        shell = int(self.shell * 2 ** rng.uniform(-1, 1))
+        tries[near] += 1
+        first = int(rng.choice(near[~held[near]])) if rng.integers(2) else site
+        order = np.empty(graph.n, dtype=np.int64)
+        inner, mobile = _grow_cluster(
+            graph.starts, graph.neighbours, held, first, size, shell, np.zeros(graph.n), order
+        )
+        atoms, region = regions.around(order[:mobile], coords)
+
+        before = np.zeros((len(atoms), task.dim + 1))
+        before[:, :-1] = coords[atoms]
+        axes = (0,) * (task.dim + 1)
+        downhill = partial(descend, region, Scratch.of(len(atoms), mobile, len(axes)))
+        short = self.evaluations, self.stall, 0.0, axes
+        goal = self.rise * downhill(before.ravel(), 0.0, regions.repulsion, *short)
+        long = 4 * self.evaluations, self.stall, goal, axes
+        for _ in range(2):
+            points = _disturbed(task, region, before, inner)
+            points[:mobile, -1] += self.lift * task.scale * rng.standard_normal(mobile)
+            downhill(points.ravel(), self.flattening * float(region.stiffness.mean()), 0.0, *short)
+            points[:, -1] = 0
+            if downhill(points.ravel(), 0.0, regions.repulsion, *long) < goal:
+                coords[atoms] = points[:, :-1]
+                return
 
 
-def fault_sites(graph: Adjacency, faults: Floats, rng: np.random.Generator) -> Ints:
+def _peaks(graph: Adjacency, faults: Floats, rng: np.random.Generator) -> Ints:
     """An atom at each peak of the (n,) faults, which spread far from their cause."""
-    peaks = faults > PEAK_SHARE * _around(graph, _around(graph, faults))
-    peaks &= faults > SHARE_OF_WORST * faults.max()
-    draws = peaks * faults * rng.uniform(PEAK_SHARE, 1.0, len(faults))
-    return np.flatnonzero(peaks & (draws == _around(graph, draws)))
+    is_high = 2 * faults > _around(graph, _around(graph, faults))
+    is_high &= faults > SHARE_OF_WORST * faults.max()
+    draws = is_high * faults * rng.uniform(1, 2, len(faults))
+    return np.flatnonzero(is_high & (draws == _around(graph, draws)))
 
 
 def _around(graph: Adjacency, values: Floats) -> Floats:
@@ -87,65 +134,80 @@ def _around(graph: Adjacency, values: Floats) -> Floats:
     return np.asarray(np.maximum(values, largest * (graph.degrees > 0)))
 
 
-def _hop(task: Task, regions: Regions, fit: Fit, sites: Ints, held: Mask, tries: Floats) -> Floats:
-    """The coordinates with a region rebuilt at each site. Counts the `tries` near each."""
-    rng, graph, coords = task.rng, regions.graph, fit.coords.copy()
-    strain = fit.energy.stress.term_values(coords)
-    ties = (
-        1
-        / (1 + strain / (STRAINED**2 * strain.max(initial=0.0) or 1.0))[
-            graph.values.astype(np.int64)
-        ]
-    )
-    chances, order = rng.uniform(0.5, 1.0, graph.n), np.empty(graph.n, dtype=np.int64)
-    for site in sites.tolist():
-        if task.clock.expired():
-            break
-        near = np.append(graph.neighbours[graph.links(site)], site)
-        limit = min(FIRST_LIMIT + LIMIT_GROWTH * tries[site], LARGEST_CLUSTER)
-        tries[near] += 1
-        first = int(rng.choice(near[~held[near]])) if rng.random() < 0.5 else site
-        size, shell = int(limit ** rng.random()), int(SHELL * 2 ** rng.uniform(-1, 1))
-        links, pulls = (graph.starts, graph.neighbours, ties), np.zeros(graph.n)
-        inner, mobile = grow_cluster(*links, held, first, size, shell, chances, pulls, order)
-        atoms, region = regions.around(order[:mobile], coords)
-        coords[atoms] = _rebuilt(task, region, regions.repulsion, coords[atoms], inner)
-    return coords
-
-
-def _rebuilt(task: Task, region: Region, repulsion: float, coords: Floats, inner: int) -> Floats:
-    """New coordinates for a region, of which the first `inner` atoms are the cluster."""
-    axes, pull = (0,) * (task.dim + 1), FLATTENING * float(region.stiffness.mean())
-    before = np.zeros((len(coords), task.dim + 1))
-    before[:, :-1] = coords
-    downhill = partial(descend, region, Scratch.of(len(coords), len(region.stiffness), len(axes)))
-    goal = REGION_RISE * downhill(before.ravel(), 0.0, repulsion, *ADAPTING, 0.0, axes)
-    for _ in range(TRIES):
-        points = _disturbed(task, region, before, inner)
-        downhill(points.ravel(), pull, 0.0, *TURNING, 0.0, axes)
-        points[:, -1] = 0
-        if downhill(points.ravel(), 0.0, repulsion, *SETTLING, goal, axes) < goal:
-            return points[:, :-1]
-    return coords
-
-
 def _disturbed(task: Task, region: Region, before: Floats, inner: int) -> Floats:
-    """The cluster mirrored through its joint, or shaken; and all mobile atoms lifted a little."""
-    rng, points, mobile = task.rng, before.copy(), len(region.stiffness)
-    cluster, inside = points[:inner], region.pairs < inner
-    joint = region.pairs[inside[:, 0] != inside[:, 1]]
+    """With the first `inner` atoms mirrored through their joint, or else shaken."""
+    rng = task.rng
+    points = before.copy()
+    cluster = points[:inner]
+    inside = region.pairs < inner
+    joint = region.pairs[(inside[:, 0] != inside[:, 1]) & np.isfinite(region.upper)]
     move = rng.integers(3) if len(joint) else 0
-    if move:
-        ends = joint.max(axis=1) if rng.random() < 0.5 else joint.ravel()
-        anchors = points[
-            ends if move == 1 else ends[rng.integers(len(ends), size=task.dim + 1)], :-1
-        ]
-        centre = anchors.mean(axis=0)
-        normal = np.linalg.eigh((anchors - centre).T @ (anchors - centre))[1][:, 0]
-        cluster[:, :-1] -= 2 * ((cluster[:, :-1] - centre) @ normal)[:, None] * normal
-    else:
-        cluster += SHAKE * task.scale * rng.standard_normal(cluster.shape)
+    if not move:
+        cluster += task.scale / 2 * rng.standard_normal(cluster.shape)
         # A group can turn over only if all of its atoms leave on the same side.
         cluster[:, -1] += task.scale * rng.integers(3)
-    points[:mobile, -1] += LIFT * task.scale * rng.standard_normal(mobile)
+        return points
+    ends = joint.max(axis=1) if rng.integers(2) else joint.ravel()
+    anchors = points[ends if move == 1 else rng.choice(ends, task.dim + 1), :-1]
+    centre = anchors.mean(axis=0)
+    normal = np.linalg.eigh((anchors - centre).T @ (anchors - centre))[1][:, 0]
+    cluster[:, :-1] -= 2 * ((cluster[:, :-1] - centre) @ normal)[:, None] * normal
     return points
+
+
+@kernel
+def _grow_cluster(
+    starts: Ints,
+    neighbours: Ints,
+    taken: Mask,
+    site: int,
+    size: int,
+    shell: int,
+    pulls: Floats,
+    order: Ints,
+) -> tuple[int, int]:
+    """Put a cluster of atoms into `order`, and then a shell around it. Returns where each ends.
+
+    The cluster grows from `site` by the atom that has the largest share of its links to it. It ends
+    between `size` / 2 and `size` atoms, where the links to the rest are fewest.
+
+    Args:
+        starts, neighbours: As in `Adjacency`.
+        taken: (n,) the atoms that may not be chosen. It is left as it was.
+        site: The first atom.
+        size: The most atoms in the cluster.
+        shell: The atoms in the shell, besides one for each in the cluster.
+        pulls: (n,) zeros, which it overwrites.
+        order: (n,) receives the atoms.
+    """
+    count, listed, cut = 0, 1, 0.0
+    order[0], inner, weakest = site, 1, math.inf
+    while count < min(size, listed):  # the cluster is followed in `order` by its neighbours
+        best = count
+        for k in range(count, listed):
+            best = k if pulls[order[k]] > pulls[order[best]] else best
+        atom = order[best]
+        order[best], order[count] = order[count], atom
+        taken[atom], pulls[atom], count = True, -1.0, count + 1
+        for link in range(starts[atom], starts[atom + 1]):
+            other = neighbours[link]
+            cut += -1 if pulls[other] < 0 else 1
+            if not taken[other]:
+                if not pulls[other]:
+                    order[listed], listed = other, listed + 1
+                pulls[other] += 1 / (starts[other + 1] - starts[other] + 1)
+        if (2 * count >= size or count == listed) and cut < weakest:
+            inner, weakest = count, cut
+
+    for k in range(inner, count):
+        taken[order[k]] = False
+    head, listed = 0, inner
+    while head < min(listed, 2 * inner + shell):
+        for link in range(starts[order[head]], starts[order[head] + 1]):
+            if not taken[neighbours[link]]:
+                taken[neighbours[link]], order[listed] = True, neighbours[link]
+                listed += 1
+        head += 1
+    for k in range(listed):
+        taken[order[k]] = False
+    return inner, head
