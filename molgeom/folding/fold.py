@@ -29,10 +29,16 @@ from molgeom.parallel.workers import Client, pool_of
 from molgeom.validation.arguments import as_count, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_MODELS
-from molgeom.verdict.on_restraints import RestraintsVerdict, judge_restraints
+from molgeom.verdict.on_restraints import (
+    RestraintsVerdict,
+    faults_in,
+    judge_restraints,
+    standards_of,
+)
 from molgeom.verdict.precision import among, core_backbone
 
 POOL_PER_MODEL = 2
+FAULT_COST = 20.0  # Å², which puts a model behind the sound ones that fit the data about as well
 FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 
 
@@ -207,7 +213,9 @@ def fold_of(
     restraints: Restraints, ranking: Ranking, models: int, clock: Clock, known: Known | None = None
 ) -> Fold:
     """The result that keeps so many of a ranked pool."""
-    compared = np.array([model.coords for model in ranking.models[: max(models, FEWEST_COMPARED)]])
+    count = max(models, FEWEST_COMPARED)
+    ranking = _sound_first(restraints, ranking, count, known)
+    compared = np.array([model.coords for model in ranking.models[:count]])
     verdict = judge_restraints(
         restraints, compared[:models], known=known, compared=compared, cut_short=ranking.cut_short
     )
@@ -223,6 +231,23 @@ def fold_of(
         pool_scores=scores,
         seconds=clock.seconds,
     )
+
+
+def _sound_first(
+    restraints: Restraints, ranking: Ranking, count: int, known: Known | None
+) -> Ranking:
+    """With a penalty on each model that has faults, among those that might be of the best few."""
+    standards = standards_of(restraints)
+    models = list(ranking.models)
+    sound = 0
+    for place, (score, coords) in enumerate(models):
+        if sound == count:
+            break
+        if faults_in(coords, restraints, standards, known).total:
+            models[place] = Model(score + FAULT_COST, coords)
+        else:
+            sound += 1
+    return ranking._replace(models=sorted(models, key=attrgetter("score")))
 
 
 def _annealed(annealer: Annealer, seed: int, job: int, deadline: Deadline) -> list[Model]:

@@ -1,8 +1,9 @@
 """Simulated annealing: Langevin dynamics in stages, each with its own temperature and weights."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Stage:
         start_temperature: In the unit of the energy, Å².
         end_temperature: The temperature falls to this by a constant factor at each step.
         velocity_retention: The share of the velocity that friction leaves after one step.
+        steps_per_kick: Friction and noise act only so often. Rare kicks get noise of their own, as
+            stretches of a pool are too much alike for the slow motions that little friction allows.
         time_step: For atoms of unit mass.
         longest_move: How far an atom of unit mass may go in one step, in Å.
     """
@@ -39,6 +42,7 @@ class Stage:
     start_temperature: float = COLD
     end_temperature: float = COLD
     velocity_retention: float = 0.99
+    steps_per_kick: int = 1
     time_step: float = 0.5
     longest_move: float = 1.0
 
@@ -60,8 +64,6 @@ class Annealing:
         self.terms = {name: copy(term) for name, term in terms.items()}
         self._rng, self._clock = rng, clock
         self._gradient = np.zeros_like(dynamics.coords)
-        n, *rest = dynamics.coords.shape
-        self._noise = rng.standard_normal((2 * n + SPARE_NOISE, *rest), dynamics.coords.dtype)
 
     def advance(self, stages: Iterable[Stage]) -> None:
         for stage in stages:
@@ -79,16 +81,12 @@ class Annealing:
         return total_energy(self.terms, stage.weights, self.dynamics.coords, self._gradient)
 
     def _run_stage(self, stage: Stage) -> None:
-        dynamics, n = self.dynamics, len(self._gradient)
+        dynamics = self.dynamics
         active = [
             (self.terms[name], weight, self._strides.get(name, self.terms[name].stride))
             for name, weight in stage.weights.items()
         ]
-        offsets = self._rng.integers(len(self._noise) - n, size=stage.steps).tolist()
-        temperatures = np.geomspace(stage.start_temperature, stage.end_temperature, stage.steps)
-        # By the fluctuation–dissipation theorem, this much noise makes up for the friction.
-        amplitudes = np.sqrt((1 - stage.velocity_retention**2) * temperatures).tolist()
-        for step, (offset, amplitude) in enumerate(zip(offsets, amplitudes, strict=True)):
+        for step, (retention, noise, amplitude) in enumerate(self._kicks(stage)):
             if step % STEPS_PER_CLOCK_CHECK == 0 and self._clock.expired():
                 break
             self._gradient.fill(0.0)
@@ -96,12 +94,29 @@ class Annealing:
                 term.update(dynamics.coords, step)
                 if step % stride == 0:
                     term.add_gradient(dynamics.coords, self._gradient, stride * weight)
-            noise = self._noise[offset : offset + n]
             dynamics.step(
-                self._gradient,
-                stage.time_step,
-                stage.velocity_retention,
-                noise,
-                amplitude,
-                stage.longest_move,
+                self._gradient, stage.time_step, retention, noise, amplitude, stage.longest_move
             )
+
+    def _kicks(self, stage: Stage) -> Iterator[tuple[float, Floats, float]]:
+        """For each step: the velocity that it retains, and its noise with the factor on that."""
+        coords = self.dynamics.coords
+        retention = stage.velocity_retention**stage.steps_per_kick
+        temperatures = np.geomspace(stage.start_temperature, stage.end_temperature, stage.steps)
+        # By the fluctuation–dissipation theorem, this much noise makes up for the friction.
+        amplitudes = np.sqrt((1 - retention**2) * temperatures).tolist()
+        if stage.steps_per_kick == 1:
+            offsets = self._rng.integers(len(self._pool) - len(coords), size=stage.steps).tolist()
+            for offset, amplitude in zip(offsets, amplitudes, strict=True):
+                yield retention, self._pool[offset : offset + len(coords)], amplitude
+            return
+        for step, amplitude in enumerate(amplitudes):
+            if step % stage.steps_per_kick:
+                yield 1.0, self._gradient, 0.0
+            else:
+                yield retention, self._rng.standard_normal(coords.shape, coords.dtype), amplitude
+
+    @cached_property
+    def _pool(self) -> Floats:
+        n, *rest = self.dynamics.coords.shape
+        return self._rng.standard_normal((2 * n + SPARE_NOISE, *rest), self.dynamics.coords.dtype)

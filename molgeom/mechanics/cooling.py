@@ -18,6 +18,7 @@ LOW_FRICTION = 0.9994  # the velocity that a step retains; less would hold whole
 # No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
 # free, and keeps odd data from blowing the run up.
 TOP_SPEED = 4.0
+STEPS_PER_KICK = 36
 # Softer terms act as impulses every so many steps, which is Tuckerman's multiple time stepping.
 STRIDES = {"volumes": 2, "contacts": 3, "unlisted": 6}
 
@@ -72,6 +73,7 @@ def stages_of(cooling: Cooling, energy: Energy, length: float) -> list[Stage]:
             start_temperature=temperature,
             end_temperature=temperature,
             velocity_retention=cooling.velocity_retention,
+            steps_per_kick=STEPS_PER_KICK if cooling.warmth else 1,
             time_step=TIME_STEP,
             longest_move=move,
         )

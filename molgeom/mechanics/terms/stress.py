@@ -58,6 +58,10 @@ class Stress(Term):
         upper = bounds.upper**cls.power
         return cls(bounds.n, bounds.pairs, lower, upper, weights, threads)
 
+    def __copy__(self) -> Self:
+        """Nothing in it changes, so runs share it along with its tables."""
+        return self
+
     def centred(self) -> Self:
         """With each finite interval cut down to its middle, and with narrow ones favoured."""
         finite = np.isfinite(self.upper)

@@ -15,6 +15,7 @@ from molgeom.solvers.chemistry import FULL, Emphasis
 from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, Repair
+from molgeom.verdict.faults import ODD_ANGLE, ODD_BOND
 from molgeom.verdict.violations import max_violation, robust_deviation, violations_at_atoms
 
 # Real molecules are not ideal, so ideal geometry and the outer shell of each atom give way to the
@@ -67,7 +68,9 @@ class Refinement:
 
         task.clock.begin("repairing")
         if problem.chemistry:
-            fit = REPAIR_OF_CHEMISTRY(task, fit, partial(_faults, problem, 2 * task.tolerance))
+            fit = REPAIR_OF_CHEMISTRY(
+                task, fit, partial(_faults, problem, 2 * task.tolerance, ODD_BOND)
+            )
         fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
         if problem.chemistry and fit.max_violation > task.tolerance:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
@@ -112,10 +115,10 @@ def refine_docking(problem: Problem, draft: Draft) -> Fit:
     return replace(fit, coords=coords, max_violation=max_violation(task.bounds, coords))
 
 
-def _faults(problem: Problem, limit: float, coords: Floats) -> Floats:
-    """(n,) each atom's worst violation beyond `limit`, or fault in its chemistry, in Å."""
+def _faults(problem: Problem, limit: float, odd: float, coords: Floats) -> Floats:
+    """(n,) each atom's worst violation beyond `limit`, or fault in its chemistry beyond `odd`."""
     worst = violations_at_atoms(problem.task.bounds, limit, coords)
-    return np.maximum(worst, problem.chemistry.faults(coords)) if problem.chemistry else worst
+    return np.maximum(worst, problem.chemistry.faults(coords, odd)) if problem.chemistry else worst
 
 
 def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
@@ -159,7 +162,7 @@ def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
         FULL._replace(geometry=share, chirality=max(share, GENTLE.chirality), repulsion=share)
     )
     fit = polish(task, energy, coords, coarse=True)
-    traps = partial(_faults, problem, _outlying(problem, fit.coords))
+    traps = partial(_faults, problem, _outlying(problem, fit.coords), ODD_ANGLE)
     return replace(polish(task, energy, REPAIR(task, fit, traps).coords), noise=noise)
 
 

@@ -26,7 +26,7 @@ BLOCK = Cooling(steps=144, warmth=(WARMTH, WARMTH))
 # this share of an interval's width over the last two blocks.
 FEWEST_BLOCKS, MOST_BLOCKS = 6, 20
 USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 1_500_000_000
-SETTLED_DRIFT = 0.2
+SETTLED_DRIFT = 0.15
 
 REPULSION = 8.0  # tuned on proteins, as is WARMTH
 REACH_QUANTILE = 0.85  # of the listed distances, which marks the range of the measurement

@@ -58,7 +58,11 @@ def layout(
         labels = task.bounds.atoms if task.dim == 3 else None
         centres = np.empty((0, 4), np.int64) if labels is None else chiral_centres(labels)
         most = MOST_PATCHES if len(centres) else MOST_PATCHES_WITHOUT_HANDS
-        core = patch_atoms or min(max(n // most, FEWEST_IN_CORE), MOST_IN_CORE)
+        # The overlap grows with the neighbours of an atom, and should not dwarf the core.
+        degree = 2 * np.count_nonzero(np.isfinite(task.bounds.upper)) / n
+        core = patch_atoms or int(
+            np.clip(max(n / most, degree**2 / 3), FEWEST_IN_CORE, MOST_IN_CORE)
+        )
         cover = patches(task.graph, core, task.dim, task.rng)
         if len(cover) >= 2 and sum(map(len, cover)) <= MOST_PATCHES_PER_ATOM * n:
             shapes = lay_out_patches(task, stress, cover)
