@@ -25,12 +25,12 @@ from molgeom.known.volume import NEIGHBOURS_FILLED, Exclusion, Radii, Solid, Tou
 from molgeom.mechanics.frames import within_one
 from molgeom.mechanics.terms.stress import Stress
 
-PROBES = 100  # atoms of a part, which stand for it against the volume of others
+PROBES = 250  # atoms of a part, which stand for it against the volume of others
 # Poses end their fit at steps of these shares of the size of a part: a rough one, and the last.
 ROUGH_STEP = 2e-3
 FINE_STEP = 2e-5
 EQUALLY_LIKELY = 1.0  # Å² of cost, within which rough placements are all as good
-SWEEPS = 3  # over the parts, where several move and so shift each other's best pose
+SWEEPS = 2  # over the parts, where several move and so shift each other's best pose
 BOND_PLAY = 0.05  # Å, for the bonds and angles between two parts
 STRETCHES = (0.0, *np.geomspace(0.05, 6.4, 8))  # of the distances between the parts' centres
 
@@ -109,7 +109,7 @@ class Docking:
     def placements(
         self, stress: Stress, rng: np.random.Generator, solid: bool = True
     ) -> Placements:
-        """Independent ones from random starts, in which `solid` parts keep out of each other.
+        """Many from random starts, in which `solid` parts keep out of each other.
 
         The parts are posed one by one, each against those before it, and then against all.
         """
@@ -120,6 +120,10 @@ class Docking:
         poses = {0: still}
         costs = np.zeros((len(known.parts), STARTS))
         for number in list(self._in_turn(stress)) * self._sweeps:
+            if solid and costs.any():  # few fit, so the better half takes the place of the worse
+                kept = np.argsort(costs.sum(axis=0))[np.arange(STARTS) // 2]
+                poses = {other: own.chosen(kept) for other, own in poses.items()}
+                costs = costs[:, kept]
             start = poses.pop(number, None)
             links = self._links(stress, number, poses)
             pulls: list[Pull] = [links, *(self._exclusions(number, poses) if solid else ())]

@@ -15,7 +15,6 @@ from molgeom.bodies.poses import Poses
 NEIGHBOURS_FILLED = 4
 CELLS_PER_RADIUS = 1.5
 MOST_CELLS_PER_ATOM = 100  # a grid around a thin body is made coarser, to keep its memory linear
-SOLIDITY = 3.0  # the factor on a depth, where a violation has 1. A few points stand for all
 MOST_SAMPLED = 200  # atoms, for the median that gives the radius
 
 
@@ -25,7 +24,7 @@ class Solid:
     Atoms alone repel a deeply buried body in all directions at once, and leave it stuck.
 
     Attributes:
-        side: That of a cell, which is also how far the surface is uncertain.
+        side: That of a cell.
     """
 
     def __init__(self, points: Floats) -> None:
@@ -38,24 +37,26 @@ class Solid:
         coarsest = (box.prod() / (MOST_CELLS_PER_ATOM * count)) ** (1 / dim)
         self.side = float(max(radius / CELLS_PER_RADIUS, coarsest))
         empty = np.ones((box / self.side).astype(np.int64) + 2, dtype=bool)
-        self._last = np.array(empty.shape) - 1
-        empty[self._cells(points)] = False
+        self._shape = empty.shape
+        empty.flat[self._cells(points)] = False
         inside = distance_transform_edt(empty, self.side) <= radius
-        self._exits = distance_transform_edt(inside, return_distances=False, return_indices=True)
-        self._inside = inside
+        exits = distance_transform_edt(inside, return_distances=False, return_indices=True)
+        self._exits = np.ascontiguousarray(
+            np.reshape(exits, (dim, -1)).T * self.side + self._corner
+        )
+        self._inside = inside.reshape(-1, 1)
 
     def ways_out(self, points: Floats) -> Floats:
         """For (..., dim) points, the vector to the nearest place outside, or zero."""
         cells = self._cells(points)
-        exits = (
-            np.moveaxis(np.array([axis[cells] for axis in self._exits]), 0, -1) * self.side
-            + self._corner
-        )
-        return np.asarray((exits - points) * self._inside[cells][..., None])
+        ways = self._exits.take(cells, axis=0) - points
+        return np.asarray(ways * self._inside.take(cells, axis=0))
 
-    def _cells(self, points: Floats) -> tuple[Ints, ...]:
-        places = np.clip(np.rint((points - self._corner) / self.side), 0, self._last)
-        return tuple(np.moveaxis(places.astype(np.int64), -1, 0))
+    def _cells(self, points: Floats) -> Ints:
+        places = np.rint((points - self._corner) / self.side).astype(np.int64)
+        return np.asarray(
+            np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self._shape, "clip")
+        )
 
 
 class Exclusion(NamedTuple):
@@ -69,8 +70,9 @@ class Exclusion(NamedTuple):
         turns, shifts = self.poses
         ways = self.solid.ways_out((positions - shifts[:, None]) @ turns.mT) @ turns
         lengths = np.sqrt(np.vecdot(ways, ways) + TINY)
-        depths = np.maximum(lengths - self.solid.side, 0.0)
-        return SOLIDITY * depths, ways * (-SOLIDITY * np.sign(depths) / lengths)[..., None]
+        # The surface is known only to a part of a cell.
+        depths = np.maximum(lengths - self.solid.side / 3, 0.0)
+        return depths, ways * (-np.sign(depths) / lengths)[..., None]
 
 
 class Radii(NamedTuple):

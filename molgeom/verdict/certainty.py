@@ -15,7 +15,7 @@ from molgeom.bodies.growth import Rigour
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
-from molgeom.geometry.superposition import superposed, thickness
+from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
 from molgeom.known.docking import CLEAR, EQUALLY_LIKELY, Docking
@@ -74,14 +74,18 @@ def certain_bodies(
     builder = Builder(task, graph, dim, rigour)
     given = [Body(atoms, coords[atoms]) for atoms in seeds]
     bodies = find_bodies(builder, witness=coords, seeds=given) or given
-    found = [_in_place(body, coords, tolerance) for body in bodies]
-    found = [atoms for atoms in found if len(atoms) > dim or len(atoms) == bounds.n]
-    found.sort(key=len, reverse=True)
-    if not found or len(found[0]) == bounds.n:
-        return found[:1]
-    precision = max(EXACT * task.scale, width, bodies[0].misfit)
-    inside = _with_flat_ends(builder, coords, found[0], precision)
-    return [np.flatnonzero(inside), *(atoms for atoms in found[1:] if not inside[atoms].all())]
+    if bodies and len(bodies[0].atoms) < bounds.n:
+        precision = max(EXACT * task.scale, width, bodies[0].misfit)
+        largest = _with_flat_ends(task, bodies[0], coords, tolerance, precision)
+    else:
+        largest = _in_place(bodies[0], coords, tolerance) if bodies else np.empty(0, np.int64)
+    is_in_largest = np.zeros(bounds.n, dtype=bool)
+    is_in_largest[largest] = True
+    others = (
+        _in_place(b, coords, tolerance) for b in bodies[1:] if not is_in_largest[b.atoms].all()
+    )
+    found = [own for own in (largest, *others) if len(own) > dim or len(own) == bounds.n]
+    return sorted(found, key=len, reverse=True)
 
 
 def _in_place(body: Body, coords: Floats, tolerance: float) -> Ints:
@@ -97,35 +101,35 @@ def _in_place(body: Body, coords: Floats, tolerance: float) -> Ints:
     return body.atoms[errors <= allowed]
 
 
-def _with_flat_ends(builder: Builder, coords: Floats, body: Ints, precision: float) -> Mask:
-    """A body with the atoms that lie near the plane of their neighbours, as those of a ring do.
+def _with_flat_ends(
+    task: Task, body: Body, coords: Floats, tolerance: float, precision: float
+) -> Ints:
+    """As `_in_place`, with the atoms near the plane of their neighbours, as those of a ring are.
 
-    Their two places are one, or the last digits tell them apart. That is too little for anything
-    else to hang on. `precision` is that of the data.
+    Their two places are one, or else they are close and the last digits tell them apart. That is
+    too little for anything else to hang on. `precision` is that of the data.
     """
-    graph = builder.graph
-    links = graph.matrix().sign()
-    scale = builder.task.scale
+    graph = task.graph
+    builder = Builder(task, graph, task.dim)
+    builder.begin(body)
+    builder.extend()
+    is_told_apart = np.isin(np.arange(graph.n), _in_place(builder.body(), coords, tolerance))
+    inside = np.isin(np.arange(graph.n), _in_place(body, coords, tolerance))
     thinnest = builder.growth.thinnest
-    is_solid = np.isin(np.arange(graph.n), body)
-    inside = is_solid.copy()
-    tried = np.full(graph.n, coords.shape[1] - 1.0)
+    one_place = np.sqrt(2 * task.scale * SAFETY * precision)
+    links = graph.matrix().sign()
+    tried = np.full(graph.n, task.dim - 1.0)
     while len(waiting := np.flatnonzero(~inside & ((support := links @ inside) > tried))):
         tried = np.maximum(tried, support)
         for atom in waiting.tolist():
-            own = graph.links(atom)
-            anchors = graph.neighbours[own][inside[graph.neighbours[own]]]
-            centre = coords[anchors].mean(axis=0)
-            _, spreads, axes = np.linalg.svd(coords[anchors] - centre, full_matrices=False)
+            around = graph.neighbours[graph.links(atom)]
+            anchors = coords[around[inside[around]]]
+            centre = anchors.mean(axis=0)
+            _, spreads, axes = np.linalg.svd(anchors - centre, full_matrices=False)
             height = abs((coords[atom] - centre) @ axes[-1])
-            if height > thinnest or (spreads[:-1] < thinnest).any():
-                continue
-            lengths = np.linalg.norm(coords[graph.neighbours[own]] - coords[atom], axis=1)
-            error = max(precision, np.abs(lengths - graph.values[own]).max())
-            # To first order, this is by how much the mirror position misses its distances.
-            miss = height * thickness(coords[anchors[is_solid[anchors]]]) / scale
-            inside[atom] = height**2 < 2 * scale * SAFETY * precision or miss > SAFETY * error
-    return inside
+            if height < thinnest and (spreads[:-1] > thinnest).all():
+                inside[atom] = is_told_apart[atom] or height < one_place
+    return np.flatnonzero(inside)
 
 
 def is_only_placement(bounds: Bounds, known: Known, coords: Floats) -> bool:

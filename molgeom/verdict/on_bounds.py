@@ -231,9 +231,10 @@ class BoundsVerdict(Verdict):
         if not standards or not self._uses_names or not self._oddities.total:
             return [Faults()]
         faults = standards.undemanded(self._oddities, self.coords).outside(self._owner)
+        # Nothing excuses one known part inside another, even if it is a trace and has no bonds.
+        is_across = (self._owner[faults.overlaps] >= 0).all(axis=1)
         if not names_hold(self._binding, self._known, standards.topology):
-            # Names that give no bonds, as those of a trace, still keep known parts apart.
-            return [Faults(overlaps=faults.overlaps[(self._owner[faults.overlaps] >= 0).all(1)])]
+            return [Faults(overlaps=faults.overlaps[is_across])]
         if not faults.total:
             return [faults]
         shape = np.full(self.bounds.n, -1)
@@ -243,7 +244,8 @@ class BoundsVerdict(Verdict):
         is_mirrored = 2 * _counts_in(shape, faults.centres) > _counts_in(shape, standards.centres)
         is_mirrored[shape[self._handed_atoms]] = False
         centres = faults.outside(np.where(is_mirrored[shape], -1, shape)).centres
-        return [faults.outside(shape)._replace(centres=centres)]
+        overlaps = faults.overlaps[is_across | ~within_one(shape, faults.overlaps)]
+        return [faults.outside(shape)._replace(overlaps=overlaps, centres=centres)]
 
 
 def judge_bounds(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from molgeom.verdict.on_restraints import RestraintsVerdict
 
 SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
-FILE_ROUNDING = np.sqrt(3) * 1e-3  # Å, the most that three decimals change a distance
+FILE_ROUNDING = 3**0.5 * 1e-3  # Å, the most that three decimals change a distance
 SAME_SHAPE = 0.1  # Å of RMSD, within which a model holds a known part
 
 

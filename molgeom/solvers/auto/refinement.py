@@ -36,6 +36,7 @@ NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
 REPAIR = Repair()
 REPAIR_OF_CHEMISTRY = Repair(patience=100)
+REPAIR_UNDER_NOISE = Repair(patience=10, rounds=2)  # where the noise hides any progress
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -163,7 +164,7 @@ def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
     )
     fit = polish(task, energy, coords, coarse=True)
     traps = partial(_faults, problem, _outlying(problem, fit.coords), ODD_ANGLE)
-    return replace(polish(task, energy, REPAIR(task, fit, traps).coords), noise=noise)
+    return replace(polish(task, energy, REPAIR_UNDER_NOISE(task, fit, traps).coords), noise=noise)
 
 
 def _outlying(problem: Problem, coords: Floats) -> float:

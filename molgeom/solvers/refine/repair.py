@@ -31,8 +31,8 @@ class Repair:
     """The settings of the hops.
 
     Attributes:
-        patience: It ends after so many regions without progress, or after `FEWEST_REGIONS` for
-            each fault if those are more.
+        patience: It ends after so many regions without progress,
+        rounds: and not before each fault has had so many.
         cluster: The least and the greatest limit on the atoms of a cluster. The limit rises with
             each try nearby, and the size is drawn under it.
         shell: How many further atoms may move, typically.
@@ -44,6 +44,7 @@ class Repair:
     """
 
     patience: int = 50
+    rounds: int = 6
     cluster: tuple[int, int] = (6, 30)
     shell: int = 30
     rise: float = 10.0
@@ -70,7 +71,7 @@ class Repair:
             # The fault of an atom that cannot move passes to its neighbours.
             faults = np.maximum(faults, _around(regions.graph, faults * held)) * ~held
             sites = _peaks(regions.graph, faults, task.rng)
-            if not len(sites) or idle >= max(self.patience, FEWEST_REGIONS * len(sites)):
+            if not len(sites) or idle >= max(self.patience, self.rounds * len(sites)):
                 break
             sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, len(held) // ATOMS_PER_REGION))
             coords = fit.coords.copy()
