@@ -162,7 +162,7 @@ class Docking:
                 return settled
             if self.are_apart(stress, drawn):
                 break
-        return drawn
+        return np.asarray(drawn)
 
     def are_apart(self, stress: Stress, coords: Floats) -> bool:
         """Whether no atom of a part overlaps one of another."""

@@ -98,7 +98,7 @@ def _in_place(body: Body, coords: Floats, tolerance: float) -> Ints:
         if errors.max() <= allowed:
             break
         fitted = errors <= np.median(errors)
-    return body.atoms[errors <= allowed]
+    return body.atoms[np.flatnonzero(errors <= allowed)]
 
 
 def _with_flat_ends(

@@ -166,7 +166,7 @@ def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE) 
 
 FOR_MOLECULES = {
     Kind.DENSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT),
-    Kind.SPARSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT),
+    Kind.SPARSE: _molecular((BODIES, LAYOUT, PATCHES, VARIED), CONFORM, like=EXACT),
     Kind.PACKED: _molecular((BODIES, UNPACKED), CONFORM, like=EXACT),
     # Chemistry keeps parts from being mirrored, so under noise a restart has nothing to gain.
     Kind.MEASURED: replace(

@@ -36,7 +36,7 @@ NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
 REPAIR = Repair()
 REPAIR_OF_CHEMISTRY = Repair(patience=100)
-REPAIR_UNDER_NOISE = Repair(patience=10, rounds=2)  # where the noise hides any progress
+REPAIR_UNDER_NOISE = Repair(patience=25, rounds=2)  # where the noise hides any progress
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -148,9 +148,10 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
 
 
 def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
+    """Whether no more atoms stray from their ideal distances further than in a crystal."""
     if not (chemistry := problem.chemistry):
         return True
-    after, before = (np.count_nonzero(chemistry.faults(fit.coords)) for fit in (new, old))
+    after, before = (np.count_nonzero(chemistry.faults(f.coords, ODD_BOND / 2)) for f in (new, old))
     return bool(after <= before)
 
 
