@@ -282,11 +282,16 @@ def bounds_among(bounds: Bounds, atoms: Ints, rows: Mask | bool = True) -> Bound
     number[atoms] = np.arange(len(atoms))
     pairs = number[bounds.pairs]
     kept = np.flatnonzero(rows & (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0))
+    return bounds_in_rows(bounds, kept, atoms, pairs[kept])
+
+
+def bounds_in_rows(bounds: Bounds, rows: Ints, atoms: Ints, pairs: Ints) -> Bounds:
+    """Some rows as bounds on those atoms alone. `pairs` are their ends, as places in `atoms`."""
     return Bounds(
-        pairs[kept],
-        lower=bounds.lower[kept],
-        upper=bounds.upper[kept],
-        weights=None if bounds.weights is None else bounds.weights[kept],
+        pairs,
+        lower=bounds.lower[rows],
+        upper=bounds.upper[rows],
+        weights=None if bounds.weights is None else bounds.weights[rows],
         n=len(atoms),
         atoms=None if bounds.atoms is None else bounds.atoms[atoms],
         floor=bounds.floor,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.core.bounds import Bounds, bounds_among, with_limits
+from molgeom.core.bounds import Bounds, bounds_among, bounds_in_rows, with_limits
 from molgeom.geometry.grouping import repeat_numbers
 from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
@@ -106,16 +106,7 @@ def parts(
     owners = np.where(first == second, first, count)
     for atoms, rows in zip(members(component, count), members(owners, count + 1), strict=False):
         if len(atoms) > 1:
-            part = Bounds(
-                index_in_component[bounds.pairs[rows]],
-                lower=bounds.lower[rows],
-                upper=bounds.upper[rows],
-                weights=None if bounds.weights is None else bounds.weights[rows],
-                n=len(atoms),
-                atoms=None if bounds.atoms is None else bounds.atoms[atoms],
-                floor=bounds.floor,
-                ids=atoms if bounds.ids is None else bounds.ids[atoms],
-            )
+            part = bounds_in_rows(bounds, rows, atoms, index_in_component[bounds.pairs[rows]])
             yield atoms, part, Adjacency.of_upper_bounds(part)
 
 

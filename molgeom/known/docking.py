@@ -48,9 +48,8 @@ class Packing(NamedTuple):
 
 
 SNUG = Packing(atom_size=0.95, strength=1.0)  # as in a crystal
-CLEAR = Packing(
-    atom_size=0.85, strength=10.0
-)  # safely short of an overlap, whatever the bounds say
+# Safely short of an overlap, whatever the bounds say.
+CLEAR = Packing(atom_size=0.85, strength=10.0)
 
 
 class Placements:
