@@ -41,7 +41,7 @@ def decide_frontier(
         if growth.misfit[0] <= most_misfit:
             limit = ruling_miss(growth, growth.misfit[0])
             planned = trial[: _plan(growth, trial, atom, depth)]
-            side = _only_side(growth, cells, planned, direction, limit, CLEAR_MARGIN)
+            side = _soonest_side(growth, cells, planned, direction, limit, CLEAR_MARGIN)
         if side < 0:
             growth.frontier[kept] = atom
             kept += 1
@@ -67,7 +67,7 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
         limit = max(growth.misfit[0], growth.least_miss)
         certain = NEITHER
         while certain == NEITHER and limit < growth.thinnest:
-            certain = _only_side(growth, cells, trial[:length], directions[0], limit, 1.0)
+            certain = _soonest_side(growth, cells, trial[:length], directions[0], limit, 1.0)
             limit *= CLEAR_MARGIN
     best, least = max(certain, 0), math.inf
     for choice in range(2 * len(directions) if certain < 0 else 0):
@@ -115,6 +115,22 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
         for link in range(starts[trial[k]], starts[trial[k] + 1]):
             counts[neighbours[link], 0] -= 1
     return length
+
+
+@subroutine
+def _soonest_side(
+    growth: Growth, cells: Cells, trial: Ints, direction: Floats, limit: float, margin: float
+) -> int:
+    """As `_only_side`, but from as short a beginning of the trial as decides it.
+
+    Errors in the data grow along a trial, so that a long one would prune the true branch too.
+    """
+    length = 0
+    side = UNCLEAR
+    while side == UNCLEAR and length < len(trial):
+        length = min(length + 1 + length // 2, len(trial))
+        side = _only_side(growth, cells, trial[:length], direction, limit, margin)
+    return side
 
 
 @subroutine

@@ -22,7 +22,6 @@ HOPELESS = 0.1  # of `Task.scale`; a larger misfit shows that no structure has t
 ATOMS_PER_TURN = 1000  # between looks at the clock and at the misfit
 RUNAWAY = 1e-7  # of `Task.scale`; a misfit that has grown so far is soon dear to take out
 DEPTHS = (1, 4, 12)  # of the search, which goes deeper only where it must
-PRECISE = 1e-5  # of `Task.scale`, for the noise that the deepest search can bear
 OVERLAP_OF_FITS = 200  # atoms
 NEARLY_EXACT = EXACT / 2
 
@@ -100,9 +99,7 @@ class Builder:
     def extend(self) -> None:
         """Place all atoms whose position is certain."""
         self.trilaterate()
-        # Along a deep trial, errors in the data grow until they rule nothing out.
-        allowed = DEPTHS if self.noise < PRECISE * self.task.scale else DEPTHS[:-1]
-        depths = iter(allowed)
+        depths = iter(DEPTHS)
         while not self.is_hopeless and not self.task.clock.expired():
             if self.misfit > self._most_misfit:
                 self._fit_anew()
@@ -112,7 +109,7 @@ class Builder:
             elif decide_frontier(
                 self.growth, self.cells, depth, self._direction, self._most_misfit
             ):
-                depths = iter(allowed)
+                depths = iter(DEPTHS)
 
     def links_to(self, atoms: Ints) -> tuple[Ints, Ints, Floats]:
         """The links from these atoms to placed ones: indices into `atoms`, ends and lengths."""
