@@ -77,6 +77,10 @@ class Refinement:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
             # Sound chemistry is given up only for a structure that is solved.
             fit = bare if bare.max_violation <= task.tolerance else fit
+        if problem.frames and task.error and fit.max_violation > task.tolerance:
+            # A body that was built on rounded distances has only nearly the right shape.
+            problem = replace(problem, bodies=[])
+            fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
         if problem.frames:  # whose shapes have given way a little
             true = problem.with_true_bodies(fit.coords)
             worst = max_violation(task.bounds, true)
