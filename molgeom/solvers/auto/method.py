@@ -134,13 +134,8 @@ class Auto(Method):
         start, coords = _started(problem, number)
         stages = [start.name.split()[0]]
         protocol = protocol_of(problem)
-        # These starts make their choices at random already.
-        is_drawn = self.sample and stages[0] in ("bodies", "docking") and not problem.is_wide
-        if is_drawn or (self.sample and problem.kind is Kind.DOCKING):
-            stages.append("sample")
-        may_end = protocol.trusts_start and (not self.sample or "sample" in stages or problem.known)
-        if may_end and _is_final(problem, coords):
-            return Attempt(problem, coords, tuple(stages))
+        if protocol.trusts_start and _is_final(problem, coords):
+            return Attempt(problem, coords, (*stages, *protocol.shown))
         # A layout that was cut short is collapsed, and its contacts would be too many to list.
         if problem.task.clock.expired():
             return Attempt(problem, coords, tuple(stages), False, False, math.inf)
@@ -152,11 +147,9 @@ class Auto(Method):
             problem = trusted
             protocol = protocol_of(problem)
             stages.append("reweight")
+        stages += protocol.shown
         draft = Draft(coords)
-        for step in (
-            *steps,
-            *(protocol.sampling if self.sample and not is_drawn else protocol.steps),
-        ):
+        for step in (*steps, *protocol.steps):
             if done := step.run(problem, draft):
                 draft = done
                 stages += step.shown

@@ -113,6 +113,9 @@ class Problem:
         problem = replace(self, bodies=bodies, is_exact=False)
         if not bodies or not (self.is_sharp or problem.is_dense):
             return problem
+        # Midpoints that fit are the likeliest structure, but a sample must explore the intervals.
+        if self.at_random and self.width:
+            return problem
         error = max(body.misfit for body in bodies)
         if error > max(task.tolerance, EXACT * task.scale):
             return problem

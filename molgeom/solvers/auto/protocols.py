@@ -79,11 +79,13 @@ class Protocol:
     Attributes:
         starts: Attempt k takes the k-th, and after the last comes the first again.
         steps: What follows any start, on the way to the likeliest structure.
-        sampling: What takes their place on the way to a random one.
+        sampling: What takes their place on the way to a random one, unless the starts can make
+            their own choices at random.
         refinement: The last stage.
         trusts_start: Whether a start that meets the bounds to their precision is the result.
         budget: The restarts while the bounds are not met.
         if_noisy: Those once errors in the data have shown.
+        shown: What `Plan.stages` says after the name of the start.
     """
 
     starts: tuple[Start, ...]
@@ -93,6 +95,13 @@ class Protocol:
     trusts_start: bool = False
     budget: Budget = USUAL
     if_noisy: Budget = IF_NOISY
+    shown: tuple[str, ...] = ()
+
+    def at_random(self) -> "Protocol":
+        """The protocol for a random structure."""
+        if not self.sampling:
+            return replace(self, shown=("sample",))
+        return replace(self, steps=self.sampling, trusts_start=False)
 
 
 GIVEN = Start("given", starts.given)
@@ -159,9 +168,10 @@ FOR_POINTS = {
 
 def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE) -> Protocol:
     """A protocol with these starts and steps. A random structure is drawn in place of a mean."""
+    if like is EXACT:
+        return replace(like, starts=starts, steps=steps)
     sampling = (*(step for step in steps if step is not AVERAGE), *like.sampling)
-    budget = like.budget if like is EXACT else BRIEF
-    return replace(like, starts=starts, steps=steps, sampling=sampling, budget=budget)
+    return replace(like, starts=starts, steps=steps, sampling=sampling, budget=BRIEF)
 
 
 FOR_MOLECULES = {
@@ -188,4 +198,5 @@ FOR_MOLECULES = {
 
 
 def protocol_of(problem: Problem) -> Protocol:
-    return (FOR_MOLECULES if problem.chemistry else FOR_POINTS)[problem.kind]
+    protocol = (FOR_MOLECULES if problem.chemistry else FOR_POINTS)[problem.kind]
+    return protocol.at_random() if problem.at_random else protocol

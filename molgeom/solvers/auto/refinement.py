@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.known.docking import CLEAR
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import relax_in_extra_dimension
 from molgeom.mechanics.terms.repulsion import Floor
-from molgeom.solvers.auto.exploring import GENTLE_JITTER, Draft
+from molgeom.solvers.auto.exploring import GENTLE_JITTER, UNPACKING, Draft
 from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
+from molgeom.solvers.refine.joints import JointRepair
 from molgeom.solvers.refine.noise import noise_level
 from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
 from molgeom.solvers.refine.repair import PROGRESS, Repair
@@ -28,7 +30,7 @@ GENTLE = Emphasis(
     geometry=0.003, slack=1.0, chirality=0.5, chiral_volume=0.5, repulsion=0.005, atom_size=0.85
 )
 LAST = GENTLE._replace(slack=4.0, repulsion=0.02, atom_size=0.7)
-SOLID = FULL._replace(atom_size=0.85, repulsion=10.0)  # between known parts
+SOLID = FULL._replace(atom_size=CLEAR.atom_size, repulsion=CLEAR.strength)  # between known parts
 LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data turn a centre over
 
 # With errors of this size, in Å, the data deserve no more weight than the full chemistry.
@@ -37,6 +39,7 @@ TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations
 REPAIR = Repair()
 REPAIR_OF_CHEMISTRY = Repair(patience=100)
 REPAIR_UNDER_NOISE = Repair(patience=25, rounds=2)  # where the noise hides any progress
+REPAIR_OF_JOINTS = JointRepair(cooling=replace(UNPACKING, steps=100), repair=Repair(patience=25))
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -91,14 +94,16 @@ class Refinement:
         return replace(fit, noise=noise_level(task, problem.stress, fit.coords, is_final=True))
 
     def _meet_bounds(self, problem: Problem, energy: Energy, coords: Floats) -> Fit:
-        """Repair regions for as long as that helps, and then polish."""
+        """Repair joints and regions for as long as that helps, and then polish."""
         task = problem.task
         broken = partial(violations_at_atoms, task.bounds, task.tolerance)
         fit = polish(task, energy, coords, coarse=True)
         before = np.inf
         while fit.max_violation > task.tolerance and fit.value < PROGRESS * before:
             before = fit.value
-            fit = REPAIR(task, fit, broken)
+            trial = REPAIR(task, REPAIR_OF_JOINTS(task, fit) if self.has_solution else fit, broken)
+            if trial.value < fit.value or trial.max_violation <= task.tolerance:
+                fit = trial
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)
             # Along a motion that the distances hardly feel, the last digits can cost a bond angle.

@@ -70,7 +70,7 @@ class Repair:
             regions = regions or Regions(fit.energy)
             # The fault of an atom that cannot move passes to its neighbours.
             faults = np.maximum(faults, _around(regions.graph, faults * held)) * ~held
-            sites = _peaks(regions.graph, faults, task.rng)
+            sites = peaks_of(regions.graph, faults, task.rng)
             if not len(sites) or idle >= max(self.patience, self.rounds * len(sites)):
                 break
             sites = np.resize(sites, max(len(sites), FEWEST_REGIONS, len(held) // ATOMS_PER_REGION))
@@ -121,7 +121,7 @@ class Repair:
                 return
 
 
-def _peaks(graph: Adjacency, faults: Floats, rng: np.random.Generator) -> Ints:
+def peaks_of(graph: Adjacency, faults: Floats, rng: np.random.Generator) -> Ints:
     """An atom at each peak of the (n,) faults, which spread far from their cause."""
     is_high = 2 * faults > _around(graph, _around(graph, faults))
     is_high &= faults > SHARE_OF_WORST * faults.max()
