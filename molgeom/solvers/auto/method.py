@@ -97,6 +97,9 @@ class Auto(Method):
 
     def _search(self, task: Task, known: Known | None) -> Outcome:
         problem = Problem.of(task, known, self.chemistry, self.sample)
+        if self.robust:
+            # A wrong distance must not pass into the chemistry, where it would keep its weight.
+            problem = replace(problem, slack=math.inf)
         best = self._attempt(problem, 0)
         restarts = confirmations = 0
         while not best.is_sound and restarts != self.restarts and not task.clock.expired():
@@ -210,7 +213,7 @@ def _without_outliers(problem: Problem, coords: Floats) -> tuple[Problem, Floats
     coords = problem.in_natural_hand(coords)
     coords, wrong = robust_fit(task, problem.stress, coords, with_chemistry, bare)
     if not wrong.any():
-        return problem, coords
+        return replace(problem, slack=0.0), coords
     bounds = with_limits(bounds, bounds.lower * ~wrong, np.where(wrong, np.inf, bounds.upper))
     task = replace(task, bounds=bounds, graph=Adjacency.of_upper_bounds(bounds))
     trusted = Problem.of(task, problem.known, problem.uses_names, problem.at_random)

@@ -106,6 +106,7 @@ class Protocol:
 
 GIVEN = Start("given", starts.given)
 BODIES = Start("bodies", starts.joined_bodies)
+DENSE_BODY = Start("bodies if dense", starts.dense_body)
 LAYOUT = Start("layout", starts.laid_out)
 VARIED = Start("layout from varied paths", partial(starts.laid_out, variety=0.5))
 PATCHES = Start("layout in small patches", partial(starts.laid_out, in_small_patches=True))
@@ -158,7 +159,7 @@ FOR_POINTS = {
     Kind.SPARSE: replace(EXACT, starts=(LOOSENED, LAYOUT, LOOSENED, VARIED)),
     Kind.PACKED: replace(EXACT, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
     Kind.MEASURED: MEASURED,
-    Kind.MIXED: replace(LOOSE, steps=()),
+    Kind.MIXED: replace(LOOSE, starts=(DENSE_BODY, LAYOUT, PATCHES, VARIED), steps=()),
     Kind.WIDE: LOOSE,
     Kind.LOOPS: LOOPS,
     Kind.DOCKING: replace(DOCKED, starts=(DOCKING, DOCKING_AS_POINTS)),
@@ -182,7 +183,7 @@ FOR_MOLECULES = {
     Kind.MEASURED: replace(
         _molecular((BODIES, LAYOUT), CONFORM, like=MEASURED), if_noisy=NO_RESTARTS
     ),
-    Kind.MIXED: _molecular((LAYOUT, VARIED), CONFORM),
+    Kind.MIXED: _molecular((DENSE_BODY, LAYOUT, VARIED), CONFORM),
     Kind.WIDE: _molecular((LAYOUT, VARIED), CONFORM, UNTANGLE, AVERAGE),
     Kind.TORSIONS: _molecular((LAYOUT, VARIED), SCAN, NAME_TWINS),
     Kind.NOES: Protocol(

@@ -68,6 +68,11 @@ def joined_bodies(problem: Problem) -> Floats | None:
     return coords if np.mean(violated) < MOST_VIOLATED_SHARE else None
 
 
+def dense_body(problem: Problem) -> Floats | None:
+    """As `joined_bodies`, if the sharp distances leave hardly anything to guess."""
+    return joined_bodies(problem) if problem.is_dense else None
+
+
 def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = False) -> Floats:
     """A layout by shortest paths. If it may have mirrored stretches, the better of two.
 
