@@ -106,7 +106,8 @@ def fitted(pulls: Sequence[Pull], poses: Poses, enough: float = 0.0) -> Poses:
     centre = points.mean(axis=0)
     points = points - centre
     # Turns are measured by how far they move the points, so that one damping suits all unknowns.
-    reach = np.sqrt(np.square(points).sum(axis=1).mean()) or 1.0
+    is_one_point = not np.ptp(points, axis=0).any()
+    reach = 1.0 if is_one_point else np.sqrt(np.square(points).sum(axis=1).mean())
     generators = rotation_generators(dim) / reach
 
     def linearised(turns: Floats, shifts: Floats) -> tuple[Floats, Floats, Floats]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, frozen
-from molgeom.compiled.jit import kernel
+from molgeom.compiled.jit import inlined, kernel
 
 
 def pair_distances(coords: Floats, pairs: Ints) -> Floats:
@@ -18,9 +18,13 @@ def pair_distances(coords: Floats, pairs: Ints) -> Floats:
 @kernel
 def _fill_distances(coords: Floats, pairs: Ints, distances: Floats) -> None:
     for pair in range(len(pairs)):
-        i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
-        squared = 0.0
-        for axis in range(coords.shape[1]):
-            difference = coords[i, axis] - coords[j, axis]
-            squared += difference * difference
-        distances[pair] = math.sqrt(squared)
+        distances[pair] = math.sqrt(squared_distance(coords, pairs[pair, 0], pairs[pair, 1]))
+
+
+@inlined
+def squared_distance(coords: Floats, i: int, j: int) -> float:
+    squared = 0.0
+    for axis in range(coords.shape[1]):
+        difference = coords[np.uint64(i), axis] - coords[np.uint64(j), axis]
+        squared += difference * difference
+    return squared

@@ -13,7 +13,7 @@ from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.chemistry.library.templates import templates_with
 from molgeom.chemistry.molecule.building import build_molecule, molecule_of
-from molgeom.core.atoms import residue_runs
+from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.bounds import Bounds, bounds_among, with_pairs
 from molgeom.core.restraints import Restraints, atoms_of
 from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
@@ -55,9 +55,16 @@ class Crop:
 def cropped_bounds(bounds: Bounds, known: Known) -> tuple[Bounds, Crop]:
     """The bounds around what moves. No search can change those within a part, so they are gone."""
     moves = known.owner != 0
-    residue = np.arange(known.n) if bounds.atoms is None else residue_runs(bounds.atoms)
-    kept = _near_moving(known, residue, moves, bounds.pairs, bounds.floor or 0.0)
-    crop = Crop.of(np.flatnonzero(kept[residue]), known)
+    if bounds.atoms is not None:
+        residue = residue_runs(bounds.atoms)
+        continues = _continues_chain(bounds.atoms)
+        kept = _near_moving(known, residue, continues, moves, bounds.pairs, bounds.floor or 0.0)
+        kept = kept[residue]
+    else:  # points feel only their partners, unless there is a floor
+        kept = moves | bool(bounds.floor) | (len(known.parts) > 1)
+        kept[bounds.pairs[moves[bounds.pairs].any(axis=1)]] = True
+        kept[known.parts[0].atoms[0]] = True
+    crop = Crop.of(np.flatnonzero(kept), known)
     near = bounds_among(bounds, crop.origins, ~within_one(known.owner, bounds.pairs))
     if not bounds.floor:
         return near, crop
@@ -76,7 +83,8 @@ def cropped_restraints(
     residue = molecule_of(restraints).topology.residue
     moving = [atoms for atoms in restrained_atoms(restraints) if moves[atoms].any()]
     pairs = [(max(own, key=moves.__getitem__), atom) for own in moving for atom in own]
-    kept = _near_moving(known, residue, moves, np.array(pairs, np.int64).reshape(-1, 2))
+    continues = np.array([not own.starts for own in restraints.residues])
+    kept = _near_moving(known, residue, continues, moves, np.array(pairs, np.int64).reshape(-1, 2))
     # These restraints concern the molecule as a whole.
     if kept.all() or restraints.rdcs or restraints.symmetric or restraints.map or restraints.planes:
         return restraints, Crop.of(np.arange(known.n), known)
@@ -136,26 +144,55 @@ def _with_open_ends(residues: tuple[Residue, ...], kept: Mask) -> tuple[Residue,
     return tuple(found)
 
 
-def _near_moving(known: Known, residue: Ints, moves: Mask, pairs: Ints, floor: float = 0.0) -> Mask:
-    """Which residues move, or lie within reach of those. `pairs` are the atoms that data join."""
-    count = residue.max() + 1
+def _continues_chain(atoms: Atoms) -> Mask:
+    """Which residues follow the one before them in a polymer, as far as their labels show."""
+    firsts = atoms[np.flatnonzero(np.diff(residue_runs(atoms), prepend=-1))]
+    is_next = np.isin(np.diff(firsts.residue_number), (0, 1))
+    is_next &= firsts.chain[1:] == firsts.chain[:-1]
+    is_next &= ~firsts.hetero[1:] & ~firsts.hetero[:-1]
+    return np.append(False, is_next)
+
+
+def _near_moving(
+    known: Known, residue: Ints, continues: Mask, moves: Mask, pairs: Ints, floor: float = 0.0
+) -> Mask:
+    """Which residues move, or lie within reach of those.
+
+    Args:
+        known: The parts.
+        residue: (n,) each atom's residue.
+        continues: Which residues are bonded to the one before them.
+        moves: (n,) the atoms that move.
+        pairs: (m, 2) the atoms that data join.
+        floor: As in `Bounds`.
+    """
+    count = len(continues)
+    everything = np.ones(count, dtype=bool)
     if len(known.parts) > 1 or 2 * moves.sum() > known.n:  # what moves may then be anywhere
-        return np.ones(count, dtype=bool)
+        return everything
     fixed, coords = known.parts[0]
     is_moving = np.bincount(residue, moves, count) > 0
-    edges = np.flatnonzero(np.diff(is_moving, prepend=False, append=False)).reshape(-1, 2)
-    reach = np.full(count, -1.0)
-    reach[residue[fixed[0]]] = 0.0  # so that there is a frame, even if nothing moves
-    reach[residue[pairs[moves[pairs].any(axis=1)]]] = 0.0
-    for first, end in edges.tolist():
-        is_tail = not first or end == count
-        span = slice(max(first - 1, 0), end + 1)
-        far = REACH_PER_RESIDUE * (end - first) * (1 + is_tail) + max(CONTACT_REACH, floor)
-        reach[span] = np.maximum(reach[span], far)
-    is_near = reach >= 0
-    ends = np.flatnonzero((reach[residue[fixed]] > 0) & (np.diff(residue[fixed], prepend=-1) != 0))
-    if len(ends):
+    has_fixed = np.bincount(residue[fixed], minlength=count) > 0
+    is_near = is_moving.copy()
+    is_near[residue[fixed[0]]] = True  # so that there is a frame, even if nothing moves
+    is_near[residue[pairs[moves[pairs].any(axis=1)]]] = True
+
+    is_joined = continues & is_moving & np.roll(is_moving, 1)
+    firsts = np.flatnonzero(is_moving & ~is_joined)
+    ends = np.flatnonzero(is_moving & ~np.roll(is_joined, -1)) + 1
+    reach = np.zeros(count)
+    for first, end in zip(firsts.tolist(), ends.tolist(), strict=True):
+        is_held = np.append(continues, False)[[first, end]]
+        span = slice(first - is_held[0], end + is_held[1])
+        if not has_fixed[span].any():  # another chain, or a ligand, may lie anywhere
+            return everything
+        far = REACH_PER_RESIDUE * (end - first) * (1 if is_held.all() else 2)
+        reach[span] = np.maximum(reach[span], far + max(CONTACT_REACH, floor))
+    anchors = np.flatnonzero(
+        (reach[residue[fixed]] > 0) & (np.diff(residue[fixed], prepend=-1) > 0)
+    )
+    if len(anchors):
         tree = KDTree(coords, balanced_tree=False, compact_nodes=False)
-        found = tree.query_ball_point(coords[ends], reach[residue[fixed[ends]]])
+        found = tree.query_ball_point(coords[anchors], reach[residue[fixed[anchors]]])
         is_near[residue[fixed[np.concatenate(found).astype(np.int64)]]] = True
     return np.asarray(is_near)

@@ -13,7 +13,7 @@ from molgeom.core.structure import Structure, with_spread
 from molgeom.solvers.details import Details
 from molgeom.solvers.method import Plan
 from molgeom.validation.errors import InputError
-from molgeom.verdict.on_bounds import BoundsVerdict
+from molgeom.verdict.on_bounds import BoundsVerdict, worst_of
 from molgeom.verdict.violations import max_violation
 
 
@@ -82,8 +82,8 @@ class Ensemble(Models):
 
     @property
     def worst(self) -> Solution:
-        """The model with the largest violation."""
-        return max(self.solutions, key=lambda solution: solution.max_violation)
+        """The model with the largest violation. If all are solved, one with faults comes first."""
+        return worst_of(self.solutions)
 
     @property
     def structures(self) -> list[Structure]:

@@ -166,7 +166,10 @@ class Trial:
             coords = verdict.coords
             _, violations = excesses(bounds, coords)
             cut_short = verdict.cut_short
-            is_determined = verdict.determined
+            # This is asked of the data, so that it does not depend on how the method fared.
+            is_determined = judge_bounds(
+                bounds, measured.coords, tolerance=VIOLATION_TOLERANCE, uses_names=False
+            ).determined
             if self.estimates_error and isinstance(verdict, Solution):
                 metrics[ESTIMATE_COLUMN] = estimate_error(
                     verdict, seed=self.seed, threads=1, time_limit=self.time_limit

@@ -19,7 +19,7 @@ from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
 from molgeom.known.docking import CLEAR, EQUALLY_LIKELY, Docking
-from molgeom.known.parts import Known
+from molgeom.known.parts import SAME_PLACE_SHARE, Known
 from molgeom.mechanics.frames import Body, within_one
 from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
@@ -146,8 +146,12 @@ def is_only_placement(bounds: Bounds, known: Known, coords: Floats) -> bool:
     if (np.bincount(ends, minlength=len(freedoms)) <= freedoms)[1:].any():
         return False
     placements = Docking(known, None).placements(stress, random_stream(0, 0), solid=False)
-    fits = placements.costs < FITS * np.median(stress.upper[np.isfinite(stress.upper)]) ** 2
-    return bool(fits.any() and placements.distances_from(coords)[fits].max() <= known.same_place)
+    typical = float(np.median(stress.upper[np.isfinite(stress.upper)]))
+    fits = placements.costs < FITS * typical**2
+    # A small part can turn right round and hardly move, by the measure of a large one.
+    smallest = min(np.ptp(part.coords, axis=0).max() or typical for part in known.parts[1:])
+    same_place = min(known.same_place, SAME_PLACE_SHARE * smallest)
+    return bool(fits.any() and placements.distances_from(coords)[fits].max() <= same_place)
 
 
 def other_placements(

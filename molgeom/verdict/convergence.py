@@ -12,7 +12,7 @@ from molgeom.geometry.superposition import spread_of, superposed
 from molgeom.known.parts import Known
 from molgeom.mechanics.restraint_terms import first_atoms
 from molgeom.validation.text import counted
-from molgeom.verdict.precision import among, backbone_of, rmsd_to_mean
+from molgeom.verdict.precision import among, backbone_of, rmsd_to_mean, whole_backbone
 from molgeom.verdict.summary import Summary
 
 FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do not
@@ -51,10 +51,20 @@ def doubts_on_data(restraints: Restraints, summary: Summary) -> Iterator[str]:
         yield f"A model breaks {turned / len(restraints.dihedrals):.0%} of the dihedral restraints."
 
 
-def doubts_on_placement(known: Known, backbone: Mask, models: Floats) -> Iterator[str]:
-    """Around known parts, whose atoms agree whatever the data say, only the rest is judged."""
-    moving = models[:, backbone & (known.owner != 0)]
-    spread = float(np.sqrt(np.nanmean(spread_of(moving) ** 2)))
+def moving_groups(known: Known, topology: Topology) -> list[Mask]:
+    """What the data must place: the backbone that is not fixed, and each such ligand or ion."""
+    moves = (known.owner != 0) & ~topology.atoms.is_hydrogen
+    groups = [whole_backbone(topology) & moves]
+    for residue in np.unique(topology.residue[moves]).tolist():
+        own = topology.residue == residue
+        if topology.trace[residue] < 0 and not topology.linked[residue : residue + 2].any():
+            groups.append(own & moves)
+    return [group for group in groups if group.any()]
+
+
+def doubts_on_placement(known: Known, moving: list[Mask], models: Floats) -> Iterator[str]:
+    """Known parts agree whatever the data say, so only the `moving_groups` are judged."""
+    spread = max(float(np.sqrt(np.nanmean(spread_of(models[:, own]) ** 2))) for own in moving)
     if spread > MOST_SPREAD or len(known.groups(models)) > 1:
         yield (
             f"The placement of what is not fixed is not determined: it spreads by {spread:.1f} Å. "

@@ -90,7 +90,7 @@ class Standards:
         is_present = np.isfinite(coords[:, 0])
         coords = np.nan_to_num(coords)
         bonds, angles = (
-            pairs[np.abs(pair_distances(coords, pairs) - lengths) > limit]
+            pairs[np.abs(pair_distances(coords, pairs) - lengths) > limit * self._leeway(pairs)]
             for (pairs, lengths), limit in ((self._bonds, ODD_BOND), (self._angles, ODD_ANGLE))
         )
         centres = self.centres[signed_volumes(*coords[self.centres.T]) < 0]
@@ -116,6 +116,10 @@ class Standards:
             for pairs, limit in ((found.bonds, ODD_BOND), (found.angles, ODD_ANGLE))
         )
         return Faults(bonds, angles, found.overlaps[is_fault], found.centres)
+
+    def _leeway(self, pairs: Ints) -> Floats:
+        """The factor on their limits. Programs differ by 0.3 Å in where they put a hydrogen."""
+        return np.where(self.topology.atoms.is_hydrogen[pairs].any(axis=1), 2.0, 1.0)
 
     def _nearest_allowed(self, pairs: Ints) -> Floats:
         """The ideal distance of each bond or angle, or as near to it as its bounds allow."""

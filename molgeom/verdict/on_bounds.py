@@ -1,8 +1,10 @@
 """The verdict on one model of some bounds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -276,6 +278,14 @@ def judge_bounds(
         _known=known,
         _uses_names=uses_names and coords.shape[1] == 3,
     )
+
+
+Judged = TypeVar("Judged", bound=BoundsVerdict)
+
+
+def worst_of(verdicts: Sequence[Judged]) -> Judged:
+    """One that is not solved, or else one with faults; and of those, the most violated."""
+    return max(verdicts, key=lambda one: (not one.solved, bool(one.faults), one.max_violation))
 
 
 def _counts_in(body: Ints, groups: Ints) -> Ints:

@@ -23,14 +23,14 @@ from molgeom.verdict.convergence import (
     doubts_on_agreement,
     doubts_on_data,
     doubts_on_placement,
+    moving_groups,
 )
 from molgeom.verdict.coordinates import coordinates_of
 from molgeom.verdict.faults import Faults, Standards
-from molgeom.verdict.precision import whole_backbone
 from molgeom.verdict.summary import Summary, link_errors, summary_of
 from molgeom.verdict.verdict import Verdict
 
-LONGEST_BOND = 2.5  # Å; across more, a known part has a gap where the sequence has none
+LONGEST_LINK = 2.5  # Å; across more, a known part has a gap where the sequence has none
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +46,11 @@ class RestraintsVerdict(Verdict, Models):
     def converged(self) -> bool:
         """Whether at least three sound models, each from its own start, meet the data and agree."""
         return not self.doubts
+
+    @property
+    def _is_sound(self) -> bool:
+        """Whether the chemistry is right, in the known parts too."""
+        return not self.faults and not any(self._mirrored_parts())
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
@@ -101,8 +106,8 @@ class RestraintsVerdict(Verdict, Models):
     def _disagreements(self) -> Iterator[str]:
         known = self._known
         models = self._compared
-        backbone = whole_backbone(self._standards.topology)
-        if known and not (backbone & (known.owner != 0)).any():
+        moving = moving_groups(known, self._standards.topology) if known else []
+        if known and not moving:
             return
         if len(models) < FEWEST_MODELS:
             yield (
@@ -110,7 +115,7 @@ class RestraintsVerdict(Verdict, Models):
                 f"structures fit as well. Keep at least {FEWEST_MODELS}, and better 20 of 40."
             )
         elif known:
-            yield from doubts_on_placement(known, backbone, models)
+            yield from doubts_on_placement(known, moving, models)
         elif len(models) == len(self.coords):
             yield from doubts_on_agreement(self.restraints, self.summary, models)
         else:
@@ -158,7 +163,7 @@ def faults_in(
 ) -> Faults:
     """Those of one model that nothing demands. A link that is not closed counts as a bond."""
     found = standards.undemanded(standards.oddities(coords), coords)
-    torn = found.bonds[pair_distances(coords, found.bonds) > LONGEST_BOND]
+    torn = found.bonds[pair_distances(coords, found.bonds) > LONGEST_LINK]
     links = np.array(restraints.links, dtype=np.int64).reshape(-1, 2)
     is_open = link_errors(restraints, standards.topology, coords[None])[0] > DISTANCE_LIMIT
     found = found.outside(known.owner) if known else found

@@ -7,7 +7,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
-from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.distances import pair_distances, squared_distance
 from molgeom.geometry.neighbours import count_within, pairs_beyond
 
 # Lattices put many pairs exactly on the floor, where rounding alone would decide their side.
@@ -82,11 +82,7 @@ def _scan(
     """
     worst, close = 0.0, 0
     for pair in range(len(pairs)):
-        i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
-        squared = 0.0
-        for axis in range(coords.shape[1]):
-            step = coords[i, axis] - coords[j, axis]
-            squared += step * step
+        squared = squared_distance(coords, pairs[pair, 0], pairs[pair, 1])
         distance = math.sqrt(squared) if squared < math.inf else math.inf  # NaN must not pass
         worst = max(worst, lower[pair] - distance, distance - upper[pair])
         close += distance <= radius

@@ -255,3 +255,70 @@ def test_a_users_solver_gets_its_hand_chosen(peptide, tmp_path):
     (row,) = mg.run_study(mg.Study(peptide, {"method": [image]}), tmp_path, workers=1).rows
     assert row["rmsd"] < 1e-9
     assert row["determined"]
+
+
+def test_a_peptide_on_a_few_distances_stays_out_of_the_fixed_chain(protease):
+    """No bond says where it is, so none of the fixed atoms may be cropped away."""
+    atoms = protease.atoms
+    whole = protease[(atoms.chain == "A") | np.isin(atoms.residue_number, range(48, 53))]
+    is_fixed = whole.atoms.chain == "A"
+    pairs = pairs_across(whole, 8.0, 4)
+    true = lengths(whole.coords, pairs)
+    bounds = mg.Bounds(pairs, true - 1, true + 1, atoms=whole.atoms)
+    solution = mg.solve(bounds, fixed=whole[is_fixed])
+    assert solution.solved
+    assert KDTree(solution.coords[is_fixed]).query(solution.coords[~is_fixed])[0].min() > 2.2
+
+
+def test_points_under_a_floor_keep_clear_of_all_fixed_ones():
+    points = cloud(300)
+    fixed = np.vstack([points, [[np.nan] * 3]])
+    central = int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())
+    close = bounds_of(points, 3.0)
+    pairs = np.vstack([close.pairs, [[central, 300]]])
+    bounds = mg.Bounds(pairs, np.r_[close.lower, 0], np.r_[close.upper, 30], floor=3.0)
+    assert mg.solve(bounds, fixed=fixed).solved
+
+
+def test_an_ion_that_may_lie_anywhere_has_not_converged(peptide, read):
+    residues = peptide.atoms[peptide.atoms.name == "CA"]
+    sequence = "".join(f"{a.residue_name} {a.residue_number}\n" for a in residues) + "ZN 200\n"
+    restraints = read({"zinc.upl": "86 GLY CA 200 ZN ZN 15.0\n"}, sequence)
+    result = mg.fold(restraints, models=4, fixed=peptide)
+    assert any("placement" in doubt for doubt in result.doubts)
+
+
+def test_a_small_part_that_can_swivel_is_not_determined():
+    points = np.vstack([cloud(2000), 40 + cloud(5, seed=1) / 2])
+    pairs = np.array([(atom, 2000) for atom in range(10)])
+    is_small = (np.arange(len(points)) >= 2000)[:, None]
+    solution = mg.solve(
+        mg.Bounds(pairs, lengths(points, pairs), n=len(points)),
+        fixed=np.where(is_small, np.nan, points),
+        rigid=[np.where(is_small, points, np.nan)],
+    )
+    assert solution.solved
+    assert not solution.determined
+
+
+def test_errors_in_complete_data_are_not_blamed_on_too_few_distances(peptide, tmp_path):
+    noisy = mg.add_noise(mg.Bounds.from_structure(peptide, 20.0, floor=False), 0.03, "gaussian")
+    mg.write_bounds(noisy, tmp_path / "noisy.csv")
+    notes = " ".join(facts("solve", tmp_path / "noisy.csv", status=1)["notes"])
+    assert "errors of measurement" in notes
+    assert "do not determine" not in notes
+
+
+def test_short_bonds_to_hydrogen_are_no_fault(peptide):
+    """Refinement against X-rays puts a hydrogen where its electron is."""
+    whole, bounds = mg.Experiment(recipe="noe").measure(peptide)
+    is_hydrogen = whole.atoms.is_hydrogen
+    heavy = whole.coords[~is_hydrogen]
+    parents = heavy[KDTree(heavy).query(whole.coords)[1]]
+    play = is_hydrogen[bounds.pairs].any(axis=1) * 1.0
+    wide = mg.Bounds(
+        bounds.pairs, (1 - play) * bounds.lower, bounds.upper + play, atoms=whole.atoms
+    )
+    for share, is_faulty in ((0.78, False), (0.4, True)):
+        coords = parents + share * (whole.coords - parents)
+        assert bool(judge_bounds(wide, coords, tolerance=0.01).faults) is is_faulty

@@ -101,7 +101,7 @@ def check(
                 models = mg.read_models(structure, hetero=True)
                 verdict = judge_written_restraints(restraints, models, **parts)
             facts = convergence_facts(verdict)
-            facts.satisfied &= not verdict.faults
+            facts.satisfied &= verdict._is_sound
     add_sections(facts, restraints)
     if validation:
         write_validation(facts, validation)
@@ -146,11 +146,15 @@ def _table_facts(
     is_determined = not diagnosis.findings
     if is_determined:
         # Counting distances finds freedoms, but only a structure can show that there is none.
-        found = mg.solve(
-            bounds, mg.Auto(restarts=0), dim, time_limit=time_limit, tolerance=tolerance
-        )
+        method = mg.Auto(restarts=0, chemistry=False)
+        found = mg.solve(bounds, method, dim, time_limit=time_limit, tolerance=tolerance)
         is_determined = found.determined
-        if not is_determined:
+        if not found.solved:
+            facts.notes.append(
+                "The pairs are enough to fix a structure, but a brief search found none that meets "
+                f"them: one is broken by {found.max_violation:.2g} Å. Some may have errors."
+            )
+        elif not is_determined:
             facts.notes.append(
                 "The pairs are enough for atoms in general position, but they were not shown to "
                 "fit just one structure. Some atoms may hang on neighbours that lie in a plane."

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from molgeom.report.summaries.known import add_known_parts
 from molgeom.solvers.error_estimate import ErrorEstimate
 from molgeom.solvers.solution import Ensemble, Solution
 from molgeom.validation.text import counted
-from molgeom.verdict.on_bounds import BoundsVerdict
+from molgeom.verdict.on_bounds import BoundsVerdict, worst_of
 
 # A note names at most this many of the pairs that a robust fit left out.
 MOST_PAIRS_NAMED = 5
@@ -26,12 +25,10 @@ NEGLIGIBLE_SPREAD = 1e-3
 # million Gaussian errors, the largest is about five times as large.
 OUTLYING = 8.0
 
-Judged = TypeVar("Judged", bound=BoundsVerdict)
-
 
 def verdict_facts(verdicts: Sequence[BoundsVerdict]) -> Facts:
     """How some models meet their bounds. Of several, the worst is described."""
-    verdict = _worst(verdicts)
+    verdict = worst_of(verdicts)
     facts = Facts(
         satisfied=verdict.solved and not verdict.faults,
         notes=list(_notes(verdict)),
@@ -63,7 +60,7 @@ def verdict_facts(verdicts: Sequence[BoundsVerdict]) -> Facts:
 
 def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) -> Facts:
     """The verdict on the models, and how the search for them went."""
-    solution = _worst(ensemble.solutions)
+    solution = ensemble.worst
     facts = verdict_facts(ensemble.solutions)
     facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", title="time")
     if plan := solution.plan:
@@ -90,10 +87,6 @@ def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) ->
         facts.add("details", scalars)
         facts.lines += [(key.replace("_", " "), f"{value:,.6g}") for key, value in scalars.items()]
     return facts
-
-
-def _worst(verdicts: Sequence[Judged]) -> Judged:
-    return max(verdicts, key=lambda one: (not one.solved, bool(one.faults), one.max_violation))
 
 
 def _headline(verdict: BoundsVerdict) -> Headline:
@@ -144,9 +137,10 @@ def _notes(verdict: BoundsVerdict) -> Iterator[str]:
     yield from _why_unsolved(verdict)
     yield from verdict.faults
 
-    if not verdict.determined and verdict._known:
+    is_open = verdict.solved and not verdict.faults and not verdict.determined
+    if is_open and verdict._known:
         yield "The placement of what is not fixed is not determined. It needs more distances."
-    elif not verdict.determined:
+    elif is_open:
         yield "The data do not determine one structure. `molgeom check` on their table says why."
     components = _component_count(verdict)
     if components > 1:
@@ -161,6 +155,12 @@ def _notes(verdict: BoundsVerdict) -> Iterator[str]:
     if unknown and verdict.coords.shape[1] == 3:
         subject = "the result" if components == 1 else f"{unknown:,} of the components"
         yield f"No atom names settle the hand: {subject} may be a mirror image."
+    if not verdict.faults:  # which name the same atoms
+        yield from _oddities(verdict)
+
+
+def _oddities(verdict: BoundsVerdict) -> Iterator[str]:
+    bounds = verdict.bounds
     if len(verdict.inverted_centres):
         yield f"Chirality is not the natural one at {bounds.named(verdict.inverted_centres)}."
     if len(odd := np.unique(verdict.odd_geometry)):

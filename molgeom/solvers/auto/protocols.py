@@ -108,6 +108,7 @@ GIVEN = Start("given", starts.given)
 BODIES = Start("bodies", starts.joined_bodies)
 DENSE_BODY = Start("bodies if dense", starts.dense_body)
 LAYOUT = Start("layout", starts.laid_out)
+DRAFT = Start("layout from paths alone", partial(starts.laid_out, is_draft=True))
 VARIED = Start("layout from varied paths", partial(starts.laid_out, variety=0.5))
 PATCHES = Start("layout in small patches", partial(starts.laid_out, in_small_patches=True))
 ANCHORS = Start("anchors", starts.between_anchors)
@@ -151,7 +152,8 @@ DOCKED = Protocol(
     starts=(DOCKING,),
     refinement=refine_docking,
     trusts_start=True,
-    budget=Budget(0, 4, 4),
+    # Many a placement that fits roughly proves to be hooked into its partner.
+    budget=Budget(0, 16, 16),
 )
 
 FOR_POINTS = {
@@ -187,7 +189,7 @@ FOR_MOLECULES = {
     Kind.WIDE: _molecular((LAYOUT, VARIED), CONFORM, UNTANGLE, AVERAGE),
     Kind.TORSIONS: _molecular((LAYOUT, VARIED), SCAN, NAME_TWINS),
     Kind.NOES: Protocol(
-        starts=(LAYOUT, VARIED),
+        starts=(DRAFT, LAYOUT, VARIED),
         steps=(NAME_TWINS, ANNEAL),
         sampling=(NAME_TWINS, ANNEAL._replace(shown=("anneal", "sample"))),
         budget=BRIEF,

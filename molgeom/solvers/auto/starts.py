@@ -73,13 +73,16 @@ def dense_body(problem: Problem) -> Floats | None:
     return joined_bodies(problem) if problem.is_dense else None
 
 
-def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = False) -> Floats:
+def laid_out(
+    problem: Problem, variety: float = 0.0, in_small_patches: bool = False, is_draft: bool = False
+) -> Floats:
     """A layout by shortest paths. If it may have mirrored stretches, the better of two.
 
     Args:
         problem: Its chemistry gives the ideal distances, and the hand.
         variety: As for `landmark_start`.
         in_small_patches: Make only the second kind of layout.
+        is_draft: As for `layout`.
     """
     task = problem.task
     task.clock.begin("laying out")
@@ -94,7 +97,7 @@ def laid_out(problem: Problem, variety: float = 0.0, in_small_patches: bool = Fa
         task = replace(task, graph=Adjacency.of(stress.n, stress.pairs[tied], stress.upper[tied]))
 
     def one_layout(patch_atoms: int | None) -> Floats:
-        return problem.in_natural_hand(layout(task, stress, variety, patch_atoms))
+        return problem.in_natural_hand(layout(task, stress, variety, patch_atoms, is_draft))
 
     is_small = stress.n <= MOST_ATOMS_IN_ONE_PIECE
     first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)

@@ -40,7 +40,11 @@ COARSE_RULE = StoppingRule(stall=0.05, iterations=40)
 
 
 def layout(
-    task: Task, stress: Stress, variety: float = 0.0, patch_atoms: int | None = None
+    task: Task,
+    stress: Stress,
+    variety: float = 0.0,
+    patch_atoms: int | None = None,
+    is_draft: bool = False,
 ) -> Floats:
     """Approximate (n, dim) coordinates, found without any start.
 
@@ -52,6 +56,7 @@ def layout(
         stress: What to minimise.
         variety: As for `landmark_start`. Patches ignore it, since they are drawn at random.
         patch_atoms: Use patches with a core of this size, however small the molecule is.
+        is_draft: Whether the paths alone will do, since the next stage minimises anyway.
     """
     n = task.bounds.n
     if (patch_atoms or n > MOST_ATOMS_IN_ONE_PIECE) and not task.clock.expired():
@@ -72,7 +77,8 @@ def layout(
             noise = OVERLAP_NOISE * task.scale
             coords = assembled(natural or shapes, n, noise, not natural)
             return coords if natural else _relaxed(task, stress, coords)
-    return flattened(task, Energy(stress), landmark_start(task, variety))
+    points = landmark_start(task, variety)
+    return points[:, :-1] if is_draft else flattened(task, Energy(stress), points)
 
 
 def is_thin(task: Task, coords: Floats) -> bool:

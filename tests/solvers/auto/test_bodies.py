@@ -169,3 +169,18 @@ def test_a_stray_atom_does_not_hide_an_exact_result(peptide, tmp_path):
     assert told["rmsd"] > 1
     assert [row["atoms"] for row in told["component_rmsds"]] == [len(peptide), 1]
     assert told["component_rmsds"][0]["rmsd"] < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_long_triple_helix_is_mended_at_its_joints(seed):
+    """Like the trace of a collagen. Repairing regions alone leaves both of these unsolved."""
+    k = np.arange(150)
+    strands = [
+        np.column_stack(
+            [2.8 * np.cos(0.6 * k + 2.1 * c), 2.8 * np.sin(0.6 * k + 2.1 * c), 2.9 * k + c]
+        )
+        for c in range(3)
+    ]
+    points = np.vstack(strands) + np.random.default_rng(seed).normal(0, 0.45, (450, 3))
+    bounds = bounds_of(points, 6.0, floor=6.0)
+    assert worst_violation(bounds, mg.solve(bounds, mg.Auto(restarts=0)).coords) <= 0.01

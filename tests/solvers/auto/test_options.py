@@ -102,3 +102,26 @@ def test_the_plan_is_reported():
         "stages": ["layout", "average", "refine"],
         "restarts": 0,
     }
+
+
+@pytest.mark.parametrize("tolerance", [0.05, 0.5])
+@pytest.mark.parametrize("has_names", [True, False])
+def test_samples_explore_intervals_whose_midpoints_fit(protease, tolerance, has_names):
+    bounds = mg.Bounds.from_structure(protease[:200], tolerance=tolerance)
+    bounds = bounds if has_names else mg.Bounds(bounds.pairs, bounds.lower, bounds.upper)
+    ensemble = mg.solve_ensemble(bounds, models=3)
+    assert ensemble.solved
+    assert ensemble.spread.mean() > tolerance / 5
+
+
+def test_wrong_intervals_on_bonds_do_not_bend_a_robust_fit(protease):
+    truth = protease[:400]
+    bounds = mg.Bounds.from_structure(truth, tolerance=0.05)
+    is_wrong = np.random.default_rng(0).random(len(bounds)) < 0.03
+    factors = np.where(is_wrong, 2.0, 1.0)
+    wrong = mg.Bounds(
+        bounds.pairs, factors * bounds.lower, factors * bounds.upper, atoms=truth.atoms
+    )
+    solution = mg.solve(wrong, mg.Auto(robust=True))
+    assert solution.distrusted.tolist() == np.flatnonzero(is_wrong).tolist()
+    assert mg.rmsd(solution.coords, truth.coords) < 0.05

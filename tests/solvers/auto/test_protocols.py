@@ -95,3 +95,19 @@ def test_a_backbone_with_a_row_for_every_pair(protease, first):
     assert solution.solved
     assert not solution.faults
     assert solution.plan.kind == "NOEs"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rounded_distances_need_no_restart(toxin, seed):
+    """Errors grow along a long trial of branch-and-prune, until it rules out the truth too."""
+    first = 740 * (seed % 5)  # each of the five equal chains
+    bounds = mg.Bounds.from_structure(toxin[first : first + 600], keep=0.4, seed=seed)
+    solution = mg.solve(mg.Bounds(bounds.pairs, bounds.lower.round(3)), mg.Auto(restarts=0))
+    assert solution.solved
+    assert solution.plan.stages[0] == "bodies"
+
+
+def test_dense_narrow_intervals_are_built_on(protease):
+    solution = mg.solve(mg.Bounds.from_structure(protease[:300], noise=0.01))
+    assert (solution.plan.kind, solution.plan.stages[0]) == ("mixed", "bodies")
+    assert solution.solved
