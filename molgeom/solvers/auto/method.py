@@ -15,7 +15,7 @@ from molgeom.core.bounds import with_limits
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.known.molecules import Molecules
-from molgeom.known.nets import with_nets
+from molgeom.known.nets import on_parts, with_nets
 from molgeom.known.parts import Known
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
@@ -86,14 +86,16 @@ class Auto(Method):
             as_count(self.restarts, "restarts")
 
     def _run(self, task: Task, known: Known | None = None) -> Outcome:
-        if known and kind_around(known) is Kind.ANCHORED:
-            # To the start, the parts are just more exact distances.
-            bonded = Molecules(task.bounds, known, self.chemistry and task.dim == 3).bonded
-            netted = with_nets(bonded, known)
-            first = self._run(replace(task, bounds=netted, graph=Adjacency.of_upper_bounds(netted)))
-            last = self._search(replace(task, start=first.coords), known)
-            return first._replace(coords=last.coords)
-        return self._search(task, known)
+        if not known or kind_around(known) is not Kind.ANCHORED:
+            return self._search(task, known)
+        # To the start, the parts are just more exact distances.
+        bonded = Molecules(task.bounds, known, self.chemistry and task.dim == 3).bonded
+        netted = with_nets(bonded, known)
+        first = self._run(replace(task, bounds=netted, graph=Adjacency.of_upper_bounds(netted)))
+        coords = on_parts(known, first.coords)
+        if not is_within(task.bounds, coords, task.precision):
+            coords = self._search(replace(task, start=first.coords), known).coords
+        return first._replace(coords=coords)
 
     def _search(self, task: Task, known: Known | None) -> Outcome:
         problem = Problem.of(task, known, self.chemistry, self.sample)
