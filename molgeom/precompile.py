@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.bodies.branching import decide_frontier, guess
@@ -21,8 +20,6 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
-from molgeom.edm.strain import StrainFunction
-from molgeom.edm.tied_strain import TiedStrain
 from molgeom.folding.fold import fold
 from molgeom.folding.simulation import simulate_noes
 from molgeom.geometry.distances import pair_distances
@@ -95,12 +92,6 @@ def _published(method: str) -> None:
     _, exact = _cloud(4)
     for dim in DIMENSIONS:
         solve(Bounds(exact.pairs, exact.lower, 1.01 * exact.upper), method, dim=dim, time_limit=0.3)
-    if method == "strain":
-        whole = StrainFunction(len(entries := pdist(_cloud(3)[0], "sqeuclidean")), 3)
-        whole(entries, np.empty_like(entries))
-        tied = TiedStrain(whole, np.arange(len(entries)))
-        start, *_ = tied.variables(entries, entries, entries)
-        tied(start, np.empty_like(start))
 
 
 def _fold() -> None:

@@ -98,4 +98,11 @@ def showing_progress(first_stage: str) -> Iterator[Callable[["Progress"], None] 
     from rich.console import Console
 
     with Console(stderr=True).status(first_stage) as status:
-        yield lambda progress: status.update(f"{progress.stage}, {progress.seconds:.0f} s")
+        yield lambda progress: status.update(_described(progress))
+
+
+def _described(progress: "Progress") -> str:
+    text = f"{progress.stage}, {progress.seconds:.0f} s"
+    if progress.value is None:
+        return text
+    return f"{text}, iteration {progress.iteration:,}, value {progress.value:.3g}"

@@ -27,11 +27,12 @@ class LeadingEigenpairs:
         accuracy: The relative accuracy of ARPACK's eigenvalues.
 
     Attributes:
+        count: As above.
         products: How many matrix–vector products ARPACK has taken so far.
     """
 
     def __init__(self, count: int, warm: bool = True, accuracy: float = 1e-11) -> None:
-        self._count, self._warm, self._accuracy = count, warm, accuracy
+        self.count, self._warm, self._accuracy = count, warm, accuracy
         self._last: Floats | None = None
         self.products = 0
 
@@ -39,18 +40,36 @@ class LeadingEigenpairs:
         """Descending eigenvalues and (n, count) eigenvectors. Only the lower triangle is read."""
         # SciPy's BLAS, like ARPACK: NumPy's has threads of its own, and the two would contend.
         (symv,) = get_blas_funcs(("symv",), (matrix,))
-        return self.of_operator(len(matrix), lambda v: symv(1.0, matrix.T, v), lambda: matrix)
+        return self.of_operator(
+            len(matrix), lambda v: symv(1.0, matrix.T, v), formed=lambda: matrix
+        )
 
     def of_operator(
-        self, n: int, times: Callable[[Floats], Floats], formed: Callable[[], Floats]
+        self,
+        n: int,
+        times: Callable[[Floats], Floats],
+        formed: Callable[[], Floats],
+        near: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """The same for a matrix that is known by its products, and is formed only if need be."""
-        if n > max(DENSE_UP_TO, ROWS_PER_EIGENPAIR * self._count):
+        """The same for a matrix that is known by its products, and is formed only if need be.
+
+        If some (n, k) vectors are `near` the leading eigenspace, a large matrix is never formed.
+        Should ARPACK fail, the best eigenpairs in their span are taken (Rayleigh and Ritz).
+        """
+        if n > max(DENSE_UP_TO, ROWS_PER_EIGENPAIR * self.count):
             try:
                 return self._by_lanczos(n, times)
             except ArpackError:  # as when it does not converge
-                pass
-        matrix, first = formed(), max(n - self._count, 0)
+                if near is not None:
+                    basis = np.linalg.qr(near).Q
+                    images = np.column_stack([times(vector) for vector in basis.T])
+                    values, vectors = self._by_lapack(basis.T @ images)
+                    return values, basis @ vectors
+        return self._by_lapack(formed())
+
+    def _by_lapack(self, matrix: Floats) -> tuple[Floats, Floats]:
+        n = len(matrix)
+        first = max(n - self.count, 0)
         values, vectors = eigh(matrix, subset_by_index=(first, n - 1))
         if len(values) < n - first:  # LAPACK's bisection cannot split a repeated eigenvalue.
             values, vectors = (part[..., first:] for part in eigh(matrix, driver="evd"))
@@ -75,12 +94,12 @@ class LeadingEigenpairs:
 
         # ARPACK takes one vector to start from, so the last ones are added up.
         first = rng.random(n) if last is None else last.sum(axis=1)
-        values, vectors = self._largest(product, self._count, first, self._accuracy)
+        values, vectors = self._largest(product, self.count, first, self._accuracy)
         margin = SAME_EIGENVALUE * np.abs(values).max()
         # Nothing was missed if the vectors span what the last ones did.
         kept = 0.0 if last is None else np.square(np.einsum("ij,ik", last, vectors)).sum()
-        if kept < self._count - SAME_EIGENVALUE:
-            for _ in range(self._count - 1):
+        if kept < self.count - SAME_EIGENVALUE:
+            for _ in range(self.count - 1):
                 rough, start = self._largest(deflated, 1, rng.random(n), SAME_EIGENVALUE)
                 if rough[0] <= values[-1] + margin:
                     break
@@ -99,7 +118,7 @@ class LeadingEigenpairs:
             count,
             which="LA",
             v0=start,
-            ncv=2 * self._count + 1,
+            ncv=2 * self.count + 1,
             tol=accuracy,
             maxiter=MOST_RESTARTS,
         )

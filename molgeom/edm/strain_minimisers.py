@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints, ConvexSet
 from molgeom.edm.strain import StrainFunction
-from molgeom.edm.tied_strain import TiedStrain
 from molgeom.optimize.lbfgsb import lbfgsb
-from molgeom.optimize.lbfgsb_passes import CORRECTIONS
 from molgeom.optimize.stopping import Clock, StoppingRule
 
 Allowed = TypeVar("Allowed", bound=ConvexSet)
@@ -21,11 +17,6 @@ Minimiser = Callable[[StrainFunction, Allowed, Floats, StoppingRule, Clock], Flo
 
 ROUNDING = 1e-26  # the strain that floating point leaves, relative to the squared norm of Δ
 STALL = 1e-5
-
-# All entries move freely until `STALL_WINDOW` iterations no longer halve the strain. Then an entry
-# stays a variable if it is beyond a bound, or under this multiple of its lower one.
-FREE_STALL, NEAR_BOUND = 1.0, 1.1
-MOST_CHOSEN_SHARE = 0.2  # with more such entries, tying the others saves nothing
 
 # Alternation solves its inner problem until the steps have shrunk by this factor.
 INNER_TOLERANCE = 1e-3
@@ -35,8 +26,6 @@ MOST_INNER_STEPS = 500
 SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
 STEP_FACTOR = 3  # by which a step shrinks after a failure, or grows on negative curvature
 MOST_BACKTRACKS = 30
-
-UNLIMITED = 2**30  # turns SciPy's own limits off, since the stopping rule decides
 
 
 def strain_rule(
@@ -107,75 +96,6 @@ def by_lbfgsb(
 ) -> Floats:
     """§6: limited-memory BFGS within the box."""
     return lbfgsb(strain, entries, box.lower, box.upper, rule, clock, strain.threads)
-
-
-def by_tied_lbfgsb(
-    strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
-) -> Floats:
-    """§6 again, but while few entries are near a bound, the others are tied as in `TiedStrain`."""
-    first = len(strain.history)
-
-    def remaining() -> StoppingRule:
-        return replace(rule, iterations=rule.iterations + first - len(strain.history))
-
-    entries = by_lbfgsb(strain, box, entries, replace(rule, stall=FREE_STALL), clock)
-    chosen, squares = np.zeros(len(entries), dtype=bool), np.empty_like(entries)
-    while remaining().iterations > 0 and strain.history[-1] > rule.target and not clock.expired():
-        pdist(strain.points, "sqeuclidean", out=squares)
-        if chosen.any() and (chosen | (squares >= box.lower) & (squares <= box.upper)).all():
-            if rule.good_enough and rule.good_enough(strain.history[-1]):
-                return entries
-            break
-        chosen |= (squares < NEAR_BOUND * box.lower) | (squares > box.upper)
-        if not 0 < chosen.mean() <= MOST_CHOSEN_SHARE:
-            break
-        tied = TiedStrain(strain, places := np.flatnonzero(chosen))
-        variables = tied.variables(entries, box.lower, box.upper)
-        found = lbfgsb(tied, *variables, remaining(), clock, strain.threads)
-        entries = box.project(pdist(strain.points, "sqeuclidean", out=squares))
-        entries[places] = found[: len(places)]
-    if remaining().iterations <= 0 or clock.expired():
-        return entries
-    return by_lbfgsb(strain, box, entries, remaining(), clock)
-
-
-def by_scipy_lbfgsb(
-    strain: StrainFunction, box: BoxConstraints, entries: Floats, rule: StoppingRule, clock: Clock
-) -> Floats:
-    """The same steps by SciPy's implementation, over the entries that the box leaves free."""
-    from scipy.optimize import Bounds, OptimizeResult, minimize
-
-    entries, gradient = entries.copy(), np.empty_like(entries)
-    free = np.flatnonzero(box.lower < box.upper)
-    values = [strain(entries, gradient)]
-    if not len(free) or rule.reason(values, clock):
-        return entries
-
-    def objective(x: Floats) -> tuple[float, Floats]:
-        entries[free] = x
-        return strain(entries, gradient), gradient[free]
-
-    def check(intermediate_result: OptimizeResult) -> None:
-        values.append(intermediate_result.fun)
-        if rule.reason(values, clock):
-            raise StopIteration
-
-    entries[free] = minimize(
-        objective,
-        entries[free],
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(box.lower[free], box.upper[free]),
-        callback=check,
-        options={
-            "maxcor": CORRECTIONS,
-            "ftol": 0,
-            "gtol": 0,
-            "maxiter": UNLIMITED,
-            "maxfun": UNLIMITED,
-        },
-    ).x
-    return entries
 
 
 def _dot(a: Floats, b: Floats) -> float:

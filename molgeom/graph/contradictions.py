@@ -9,6 +9,7 @@ from molgeom.arrays import Floats, Ints, Mask
 from molgeom.compiled.jit import kernel
 from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
+from molgeom.validation.errors import InputError
 
 # An atom with so many links, and so many times the mean, would be searched from each neighbour
 # again. The paths through it are found once instead.
@@ -48,6 +49,9 @@ class Contradiction(NamedTuple):
             f"path {' – '.join(labels)} allows at most {self.most:g} Å, which is "
             f"{self.least - self.most:.3g} Å too little"
         )
+
+    def error(self, bounds: Bounds) -> InputError:
+        return InputError(f"the bounds contradict each other: {self.described(bounds)}")
 
 
 def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[Contradiction]:

@@ -14,7 +14,7 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
     A patch is a cell of about `size` atoms, all their neighbours, and those atoms of the next shell
     that have more than `dim` neighbours in the patch, which is enough to fix them.
     """
-    cell = _cells(graph, max(graph.n // size, 1), rng)
+    cell = cells_of(graph, max(graph.n // size, 1), rng)
     links = graph.matrix().copy()
     links.data[:] = 1.0
     # These matrices have a row for each patch. A product with `links` counts neighbours in it.
@@ -26,7 +26,7 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
     return [atoms for atoms in np.split(grown.indices, grown.indptr[1:-1]) if len(atoms)]
 
 
-def _cells(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
+def cells_of(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     """Each atom's Voronoi cell, around well-linked centres chosen by farthest-point sampling."""
     eligible = graph.degrees >= np.median(graph.degrees)
     nearest, candidates = np.full(graph.n, np.inf), np.flatnonzero(eligible)

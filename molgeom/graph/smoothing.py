@@ -10,7 +10,6 @@ from molgeom.graph.contradictions import Contradiction
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.validation.arguments import as_amount
-from molgeom.validation.errors import InputError
 from molgeom.validation.memory import require_memory
 
 
@@ -54,8 +53,7 @@ def smoothed(
     i = int(np.argmax([np.max(low - high) for low, high in zip(lower, upper, strict=True)]))
     j = int(np.argmax(lower[i] - upper[i]))
     if lower[i, j] - upper[i, j] > tolerance:
-        found = Contradiction.between(graph, i, j, lower[i, j])
-        raise InputError(f"the bounds contradict each other: {found.described(bounds)}")
+        raise Contradiction.between(graph, i, j, lower[i, j]).error(bounds)
     # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j). For the negated lower bounds, that is a shortest-path
     # problem at one end of each pair, and after transposing, at the other.
     table = np.negative(lower, out=lower)

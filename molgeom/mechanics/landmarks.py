@@ -1,9 +1,12 @@
 """Points to start from, by landmark MDS (de Silva and Tenenbaum) on shortest paths."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
 from molgeom.compiled.jit import kernel
+from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.patches import shorten_paths
 from molgeom.mechanics.task import Task
 
@@ -34,11 +37,7 @@ def landmark_start(
         factors = 1 - variety * task.rng.random(graph.n)
         lengths = lengths * (factors[graph.neighbours] + np.repeat(factors, graph.degrees)) / 2
     count = task.dim + (1 if task.clock.expired() else max(min(count, sizes.max() - task.dim), 1))
-    landmarks = np.empty((len(sizes), count), np.int64)
-    landmarks[:, 0] = parts[:-1] + task.rng.integers(sizes)
-    paths = np.full((count, graph.n), np.inf)
-    scratch = np.full(graph.n, np.inf), np.empty(graph.n, np.int64), np.zeros(graph.n, dtype=bool)
-    _find_landmarks(graph.starts, graph.neighbours, lengths, parts, *scratch, landmarks, paths)
+    landmarks, paths = landmark_paths(replace(graph, values=lengths), count, parts, task.rng)
 
     squared = np.square(np.nan_to_num(paths, posinf=task.scale)).T
     among = squared[landmarks]
@@ -52,6 +51,18 @@ def landmark_start(
     # Without jitter, symmetric data would keep atoms on one point or plane, where no force parts
     # them.
     return np.asarray(points + JITTER * task.scale * task.rng.standard_normal(points.shape))
+
+
+def landmark_paths(
+    graph: Adjacency, count: int, parts: Ints, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """(parts, count) landmarks far from each other, and the (count, n) shortest paths from them."""
+    landmarks = np.empty((len(parts) - 1, count), np.int64)
+    landmarks[:, 0] = parts[:-1] + rng.integers(np.diff(parts))
+    paths = np.full((count, graph.n), np.inf)
+    scratch = np.full(graph.n, np.inf), np.empty(graph.n, np.int64), np.zeros(graph.n, dtype=bool)
+    _find_landmarks(graph.starts, graph.neighbours, graph.values, parts, *scratch, landmarks, paths)
+    return landmarks, paths
 
 
 @kernel

@@ -22,10 +22,15 @@ class Progress:
     Attributes:
         stage: A few words for people; the wording may change between releases.
         seconds: Time since the run began.
+        iteration: How many iterations its minimisers have taken since then.
+        value: Their objective after the last of those, such as the strain in Å⁴ or the stress in
+            Å². It is None in a stage that has not minimised anything yet.
     """
 
     stage: str
     seconds: float
+    iteration: int = 0
+    value: float | None = None
 
 
 class Deadline(NamedTuple):
@@ -44,6 +49,7 @@ class Clock:
     Attributes:
         ran_out: Whether `expired` has found the time to be over.
         histories: For each minimisation, its stage and its objective at each iteration.
+        iteration: How many iterations all of those have taken.
     """
 
     def __init__(
@@ -54,6 +60,8 @@ class Clock:
         self._progress = progress
         self._stage = ""
         self._reported = 0.0
+        self._value: float | None = None
+        self.iteration = 0
         self.ran_out = False
         self.histories: list[tuple[str, Sequence[float]]] = []
 
@@ -75,12 +83,19 @@ class Clock:
         return Deadline(self._began_in_unix_time, share * self._limit)
 
     def record(self, values: Sequence[float]) -> None:
-        """Keep a minimisation's list of values, which goes on growing, in `histories`."""
-        self.histories.append((self._stage, values))
+        """Count an iteration of the minimisation that has this growing list of values."""
+        if len(values) == 2:
+            self.histories.append((self._stage, values))
+        self.iteration += 1
+        is_first_of_stage = self._value is None
+        self._value = float(values[-1])
+        if is_first_of_stage:  # so that even a brief stage shows a value
+            self._report(self.seconds)
 
     def begin(self, stage: str) -> None:
         """Name the stage of work that starts now, and report it."""
         self._stage = stage
+        self._value = None
         self._report(self.seconds)
 
     def expired(self) -> bool:
@@ -99,7 +114,7 @@ class Clock:
     def _report(self, now: float) -> None:
         self._reported = now
         if self._progress is not None:
-            self._progress(Progress(self._stage, now))
+            self._progress(Progress(self._stage, now, self.iteration, self._value))
 
 
 class Stop(Enum):
@@ -131,7 +146,7 @@ class StoppingRule:
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
         value = values[-1]
-        if len(values) == 2:  # once, and only for a minimisation that took a step
+        if len(values) > 1:
             clock.record(values)
         if value <= self.target:
             return Stop.TARGET

@@ -59,12 +59,15 @@ class Method(ABC):
     """The settings of a method, which `solve` runs on each component."""
 
     name: ClassVar[str]
-    _bytes_per_entry: ClassVar[int] = 0  # of an n × n matrix, for a method that is dense
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             if setting.type is bool:
                 as_switch(getattr(self, setting.name), setting.name)
+
+    def _dense_bytes(self, n: int) -> int:
+        """The memory of any n × n arrays that it needs for so many atoms."""
+        return 0
 
     @abstractmethod
     def _run(self, task: Task) -> Outcome:

@@ -155,8 +155,8 @@ class Run:
         molecule = molecules.numbers
         largest = int(np.bincount(molecule).max())
         what = f"the method {self.method.name!r} on {largest:,} atoms"
-        advice = "the method 'auto' stays sparse"
-        require_memory(self.method._bytes_per_entry * largest**2, what, advice)
+        advice = "the methods 'auto', 'position' and 'strain' stay sparse by default"
+        require_memory(self.method._dense_bytes(largest), what, advice)
         # Around known parts there may be no data at all, and bonds must not pass for some.
         if not known and molecules.bonded is not bounds:
             molecules = Molecules(molecules.bonded, None, uses_names=False)

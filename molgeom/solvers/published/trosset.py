@@ -18,10 +18,9 @@ from molgeom.edm.strain_minimisers import (
     by_alternation,
     by_gradient_projection,
     by_lbfgsb,
-    by_scipy_lbfgsb,
-    by_tied_lbfgsb,
     strain_rule,
 )
+from molgeom.graph.contradictions import contradictions
 from molgeom.graph.smoothing import smoothed
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.landmarks import landmark_start
@@ -30,22 +29,19 @@ from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.details import StrainDetails
 from molgeom.solvers.method import Method, Outcome
+from molgeom.solvers.published.sparse_search import WELL_WITHIN_TOLERANCE, SparseSearch
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.verdict.violations import is_within
 
 # L-BFGS iterations on stress that improve the start. Each passes a correction only to the next
 # neighbours, so a large molecule needs more to come as near, which is 0.3 to 0.4 Å for most.
 START_STEPS, ATOMS_PER_START_STEP = 12, 80
-# Once violations are below this fraction of the tolerance, only fast convergence is worth having.
-WELL_WITHIN_TOLERANCE = 0.25
-_LBFGSB = {"compiled": by_tied_lbfgsb, "full": by_lbfgsb, "scipy": by_scipy_lbfgsb}
+BYTES_PER_ENTRY = 200  # of an n × n matrix, for the dense minimisers
 
 
 @dataclass(frozen=True, kw_only=True)
 class StrainMethod(Method):
     """Minimise strain within the smoothed bounds, then take points by classical MDS."""
-
-    _bytes_per_entry: ClassVar[int] = 200
 
     iterations: int = 10_000
     target: float = 0.0
@@ -58,6 +54,9 @@ class StrainMethod(Method):
         as_amount(self.target, "target")
         as_choice(self.start, "start", ("stress", "plain"))
 
+    def _dense_bytes(self, n: int) -> int:
+        return BYTES_PER_ENTRY * n**2
+
     @abstractmethod
     def _minimiser(self) -> "Minimiser[BoxConstraints]": ...
 
@@ -68,7 +67,7 @@ class StrainMethod(Method):
             rough = landmark_start(task)[:, :-1]
             return Outcome(rough if task.start is None else task.start)
         box = BoxConstraints._around(lower, upper)
-        start = self._start(task, upper)
+        start = self._dense_start(task, upper)
         if task.clock.expired():
             return Outcome(start)
         entries = box.project(pdist(start, "sqeuclidean"))
@@ -92,10 +91,13 @@ class StrainMethod(Method):
         )
         return Outcome(strain.points, details)
 
-    def _start(self, task: Task, upper: Floats) -> Floats:
+    def _dense_start(self, task: Task, upper: Floats) -> Floats:
         if task.start is not None:
             return task.start
-        points = points_from(*LeadingEigenpairs(task.dim)(double_centred(upper**2)), task.dim)
+        eigenpairs = LeadingEigenpairs(task.dim)(double_centred(upper**2))
+        return self._improved(task, points_from(*eigenpairs, task.dim))
+
+    def _improved(self, task: Task, points: Floats) -> Floats:
         if self.start == "plain":
             return points
         rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
@@ -109,29 +111,62 @@ def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Strain(StrainMethod):
-    """Trosset's §6: strain minimised over the box of smoothed bounds by L-BFGS-B.
+    """Trosset's §6: the strain is minimised within the bounds by L-BFGS-B.
 
     Attributes:
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
-        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
-            a few steps on stress. The paper starts from a given structure, as `solve` can.
-        minimiser: "full" for molgeom's threaded L-BFGS-B, or "scipy" for SciPy's, which take the
-            paper's steps over all entries. "compiled" begins like them. Once progress slows, the
-            entries that are far from their bounds follow n points, which makes an iteration sparse.
+        start: "plain" is MDS of the shortest paths, and "stress" improves that by a few steps on
+            stress. The paper starts from a given structure, as `solve` can.
+        minimiser: With "sparse", only the entries that a bound can hold are variables, and the
+            others follow n points. "dense" takes the paper's steps over all n² entries.
+        relaxations: The sparse minimiser leaves a local minimum by way of one more dimension. It
+            gives up after so many tries in a row have failed.
     """
 
     name: ClassVar[str] = "strain"
 
-    minimiser: str = "compiled"
+    start: Literal["stress", "plain"] = "plain"
+    minimiser: Literal["sparse", "dense"] = "sparse"
+    relaxations: int = 8
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        as_choice(self.minimiser, "minimiser", _LBFGSB)
+        as_choice(self.minimiser, "minimiser", ("sparse", "dense"))
+        as_count(self.relaxations, "relaxations")
+
+    def _dense_bytes(self, n: int) -> int:
+        return super()._dense_bytes(n) if self.minimiser == "dense" else 0
 
     def _minimiser(self) -> "Minimiser[BoxConstraints]":
-        return _LBFGSB[self.minimiser]
+        return by_lbfgsb
+
+    def _run(self, task: Task) -> Outcome:
+        if self.minimiser == "dense":
+            return super()._run(task)
+        task.clock.begin("finding shortest paths")
+        # The bounds are hard constraints, so the method has nothing to say if they cannot hold.
+        for worst in contradictions(task.bounds, task.graph, task.tolerance):
+            raise worst.error(task.bounds)
+        start = task.start
+        if start is None:
+            start = self._improved(task, np.ascontiguousarray(landmark_start(task)[:, :-1]))
+        if task.clock.expired():
+            return Outcome(start)
+
+        rule = strain_rule(task.bounds.lower**2, self.iterations, self.target)
+        search = SparseSearch(task, rule, self.warm_start)
+        found = search.minimum(start, self.relaxations)
+        details = StrainDetails(
+            strain=found.strain,
+            initial_strain=search.history[0],
+            evaluations=len(search.history),
+            active_bounds=found.active_bounds,
+            matrix_products=search.matrix_products,
+            history=tuple(search.history),
+        )
+        return Outcome(found.points, details)
 
 
 class GradientProjection(StrainMethod):

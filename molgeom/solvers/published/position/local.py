@@ -1,18 +1,21 @@
 """Local minimisation and the reduction of dimension (§5), with counts of their work."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints
 from molgeom.geometry.neighbours import pair_keys
 from molgeom.mechanics.energy import Energy
+from molgeom.mechanics.soft_modes import SoftModes, soft_cells
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.newton import newton
-from molgeom.optimize.stopping import StoppingRule
+from molgeom.optimize.stopping import Stop, StoppingRule
 from molgeom.solvers.published.position.objectives import (
     Flattening,
     Objective,
@@ -22,6 +25,11 @@ from molgeom.solvers.published.position.objectives import (
 from molgeom.verdict.violations import pairs_under_floor
 
 FLOOR_ROUNDS = 12
+
+# In a large molecule, the soft modes are made anew after so many iterations. A minimisation ends
+# with a round that leaves more than this share of the objective.
+ROUND, SLOWEST_ROUND = 100, 0.8
+SHORTEST = 0.1  # of `Task.scale`; a shorter pair is no stiffer for the soft modes
 
 PRECISION = 1e-10  # the relative violation at which minimising ends
 STALL = 1e-3
@@ -43,13 +51,14 @@ class LocalSearch:
         hessians: How often a Hessian has been.
     """
 
-    def __init__(self, task: Task, objective: str, minimiser: str) -> None:
+    def __init__(self, task: Task, objective: str, minimiser: str, is_large: bool) -> None:
         self._task, self._objective, self._minimiser = task, objective, minimiser
         self._squares = SquaredStress.of(task.bounds, task.threads)
         self._terms = (
             Stress.of(task.bounds, task.threads) if objective == "stress" else self._squares
         )
         self._energy = Energy(self._terms)
+        self._is_large = is_large
         self.evaluations = self.hessians = 0
 
     def misfit(self, points: Floats) -> float:
@@ -123,16 +132,49 @@ class LocalSearch:
         return points
 
     def _descended(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
-        x, clock = points.ravel(), self._task.clock
+        task = self._task
         if self._minimiser == "newton":
-            found = newton(objective, objective.hessian, x, rule, clock)
+            found = newton(objective, objective.hessian, points.ravel(), rule, task.clock)
+        elif self._is_large:
+            return self._bent(objective, points, rule)
         else:
-            found = lbfgs(
-                objective, x, rule, clock, self._energy.scales(points.shape[1], self._task.scale)
-            )
+            scales = self._energy.scales(points.shape[1], task.scale)
+            found = lbfgs(objective, points.ravel(), rule, task.clock, scales)
         self.evaluations += found.evaluations
         self.hessians += found.hessians
         return found.x.reshape(points.shape)
+
+    def _bent(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
+        """L-BFGS in rounds, over the points and their soft modes."""
+        task = self._task
+        before = math.inf
+        for _ in range(math.ceil(rule.iterations / ROUND)):
+            if task.clock.expired():
+                break
+            modes = SoftModes(points, task.dim, *self._softness)
+            found = lbfgs(
+                modes.composed(objective),
+                np.zeros(modes.size),
+                replace(rule, iterations=ROUND),
+                task.clock,
+            )
+            self.evaluations += found.evaluations
+            points = modes.points(found.x)
+            if found.stop is not Stop.ITERATIONS or found.value > SLOWEST_ROUND * before:
+                break
+            before = found.value
+        return points
+
+    @cached_property
+    def _softness(self) -> tuple[Ints, Floats, Ints]:
+        """The pairs, curvatures and cells for `SoftModes`."""
+        task = self._task
+        ties = self._terms.only(np.isfinite(self._terms.upper))
+        if ties.power == 2:
+            curvatures = 8 * ties.weights
+        else:
+            curvatures = 2 * ties.weights / np.maximum(ties.upper, SHORTEST * task.scale) ** 2
+        return ties.pairs, curvatures, soft_cells(task)
 
 
 def _with_floor(

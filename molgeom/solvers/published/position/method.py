@@ -9,12 +9,14 @@ from molgeom.mechanics.task import Task
 from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
 from molgeom.solvers.method import Method, Outcome
 from molgeom.solvers.published.position.local import LocalSearch
-from molgeom.solvers.published.position.starts import PathCompletions
+from molgeom.solvers.published.position.starts import LandmarkCompletions, PathCompletions
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.validation.errors import InputError
 from molgeom.verdict.violations import max_violation
 
 LARGEST_STRETCH = 1e3
+# A larger molecule gets landmarks in place of all paths, and soft modes for its minimiser.
+MOST_ATOMS_FOR_ALL_PATHS = 3000
 
 
 class LocalMinimum(NamedTuple):
@@ -45,6 +47,8 @@ def _best(trials: list[LocalMinimum]) -> LocalMinimum:
 class Position(Method):
     """Fang and O'Leary's method: minimise over positions, from shortest paths, relaxing dimension.
 
+    Beyond 3,000 atoms it takes the paths from a few landmarks only, so its memory is linear.
+
     Attributes:
         objective: "squared" sums squared errors of squared distances (3.6), "worst" takes the
             largest of them (3.7), and "stress" sums squared errors of distances (3.8).
@@ -61,7 +65,6 @@ class Position(Method):
     """
 
     name: ClassVar[str] = "position"
-    _bytes_per_entry: ClassVar[int] = 32
 
     objective: Literal["squared", "worst", "stress"] = "stress"
     minimiser: Literal["quasi-newton", "newton"] = "quasi-newton"
@@ -88,7 +91,7 @@ class Position(Method):
     def _run(self, task: Task) -> Outcome:
         if self.max_dim is not None and self.max_dim < task.dim:
             raise InputError(f"max_dim is {self.max_dim}, below the dimension {task.dim}")
-        search = LocalSearch(task, self.objective, self.minimiser)
+        search = LocalSearch(task, self.objective, self.minimiser, _is_large(task))
         trials = []
         for trial in self._multistart(task, search):
             trials.append(trial)
@@ -113,7 +116,8 @@ class Position(Method):
 
     def _multistart(self, task: Task, search: LocalSearch) -> Iterator[LocalMinimum]:
         """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""
-        completions, starts = PathCompletions(task), self.starts
+        completions = LandmarkCompletions(task) if _is_large(task) else PathCompletions(task)
+        starts = self.starts
         if task.start is not None:
             task.clock.begin("minimising from the given start")
             yield _judged(task, search, search.minimised(task.start))
@@ -138,7 +142,8 @@ class Position(Method):
         trials = []
         for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
             points = search.minimised(self.stretch * completions.points(completed, dim))
-            while points.shape[1] > task.dim and search.error(points) < SOLVED:
+            # Among so many pairs, some always keep ε high, so a large relaxation is never discarded.
+            while points.shape[1] > task.dim and (_is_large(task) or search.error(points) < SOLVED):
                 points = search.minimised(
                     reduce(points, max(task.dim, points.shape[1] - self.step))
                 )
@@ -149,6 +154,10 @@ class Position(Method):
                 break
         tried = dim - task.dim
         return _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
+
+
+def _is_large(task: Task) -> bool:
+    return task.bounds.n > MOST_ATOMS_FOR_ALL_PATHS
 
 
 def _judged(task: Task, search: LocalSearch, points: Floats) -> LocalMinimum:

@@ -4,19 +4,22 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from molgeom.arrays import Floats, Ints
-from molgeom.edm.mds import points_from
+from molgeom.arrays import Floats, Ints, Scalar
+from molgeom.edm.mds import landmark_mds, points_from
 from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
+from molgeom.mechanics.landmarks import landmark_paths
 from molgeom.mechanics.task import Task
 
 # The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
 MEAN, DEVIATION = 1.5, 0.3
 EIGENVALUE_ACCURACY = 1e-5  # enough for a start, and about what single precision allows
+LANDMARKS = 50
 
 
 class PathCompletions:
@@ -45,11 +48,10 @@ class PathCompletions:
 
     def rescaled(self) -> Floats:
         """F̂ of §4.2: each squared path of k segments over a normal variable cut off at 1 and k."""
-        rng, n = self._task.rng, self._graph.n
         # The truncated normal is drawn by inverting its distribution function.
-        uniform = np.triu(rng.random((n, n), dtype=np.float32))
-        uniform += np.triu(uniform, 1).T
-        limits = ndtr((np.maximum(np.arange(n + 1), 1) - MEAN) / DEVIATION).astype(np.float32)
+        uniform = self._symmetric(self._task.rng.random(self.by_paths.shape, dtype=np.float32))
+        cuts = np.maximum(np.arange(self._graph.n + 1), 1)
+        limits = ndtr((cuts - MEAN) / DEVIATION).astype(np.float32)
         quantiles = limits[1] + uniform * (limits - limits[1])[self._segments]
         completed: Floats = self.by_paths / (MEAN + DEVIATION * ndtri(quantiles))
         return completed
@@ -72,13 +74,44 @@ class PathCompletions:
         eigenpairs = LeadingEigenpairs(dim, accuracy=EIGENVALUE_ACCURACY)(double_centred(completed))
         return self._task.scale * points_from(*eigenpairs, dim)
 
+    @property
+    def _sources(self) -> Ints:
+        """The atom of each row."""
+        return np.arange(self._graph.n)
+
     @cached_property
     def _segments(self) -> Ints:
-        """The (n, n) numbers of edges on the shortest paths, with 1 for each given distance."""
-        n = self._graph.n
-        counts = np.ones((n, n), dtype=np.min_scalar_type(n))
-        for source in range(n):
+        """The numbers of edges on the shortest paths, with 1 for each given distance."""
+        graph = self._graph
+        counts = np.ones(self.by_paths.shape, dtype=np.min_scalar_type(graph.n))
+        for row, source in enumerate(self._sources.tolist()):
             if not self._task.clock.expired():
-                counts[source] = segment_counts(self._graph, source)
-        counts[tuple(self._pairs.T)] = 1
-        return np.triu(counts) + np.triu(counts, 1).T
+                counts[row] = segment_counts(graph, source)
+                counts[row, graph.neighbours[graph.links(source)]] = 1
+        return self._symmetric(counts)
+
+    def _symmetric(self, table: NDArray[Scalar]) -> NDArray[Scalar]:
+        """In place, give a pair that has two entries the first of them in both."""
+        among = table[:, self._sources]
+        table[:, self._sources] = np.triu(among) + np.triu(among, 1).T
+        return table
+
+
+class LandmarkCompletions(PathCompletions):
+    """Only the (k, n) rows of some landmarks, from which landmark MDS makes the points."""
+
+    @cached_property
+    def by_paths(self) -> Floats:
+        return np.square(self._landmarks[1], dtype=np.float32)
+
+    def points(self, completed: Floats, dim: int) -> Floats:
+        return self._task.scale * landmark_mds(completed.astype(float), self._sources, dim)
+
+    @property
+    def _sources(self) -> Ints:
+        return np.asarray(self._landmarks[0][0])
+
+    @cached_property
+    def _landmarks(self) -> tuple[Ints, Floats]:
+        whole = np.array([0, self._graph.n])
+        return landmark_paths(self._graph, LANDMARKS, whole, self._task.rng)

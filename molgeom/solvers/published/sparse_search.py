@@ -1,0 +1,200 @@
+"""Trosset's §6 in linear memory: L-BFGS-B on the strain, over the entries that a bound can hold.
+
+Those are the listed pairs, and the unlisted ones that have come near the floor. All other entries
+follow points, which are variables too. The bounds need no smoothing: where the strain is zero, the
+triangle inequality holds by itself.
+
+With so few entries free, a mirrored part can be a local minimum. It turns over if the strain is
+taken in one more dimension for a while, and then changes back by degrees.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from molgeom.arrays import Floats
+from molgeom.edm.sparse_strain import SparseStrain
+from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.geometry.distances import pair_distances
+from molgeom.geometry.neighbours import pairs_beyond
+from molgeom.mechanics.soft_modes import SoftModes, soft_cells
+from molgeom.mechanics.task import Task
+from molgeom.optimize.lbfgsb import lbfgsb
+from molgeom.optimize.stopping import StoppingRule
+from molgeom.verdict.violations import max_violation, violations_at_atoms
+
+# After each round, the entries near the floor are chosen anew, and the soft modes are made anew.
+ROUND = 60  # iterations
+NEAR_FLOOR = 1.02  # times the floor
+# The share of the strain that a round leaves shows how it is going.
+FAST = 0.125  # under this, further digits come cheaply
+TRAPPED = 0.6  # over this, a local minimum is near
+CONVERGED = 0.99  # and over this, it is reached
+ROUND_STALL = 0.02  # ends a round early, as in `StoppingRule`
+# A relaxation: for each weight on the extra dimension, as `SparseStrain.flattening`, its iterations.
+RELAXATION = ((0.0, 40), (1e-4, 20), (1e-3, 20), (1e-2, 20), (1e-1, 20))
+PROGRESS = 0.9  # the share of the strain under which a relaxation must come, to count as a success
+# Violations, as shares of the tolerance.
+WELL_WITHIN_TOLERANCE = 0.25  # under this, only fast convergence is worth having
+NEGLIGIBLE = 1e-3  # and under this, none
+# ARPACK's test is only for eigenvalues among the noise. The others are exact after its first steps.
+EIGENVALUE_ACCURACY = 1e-4
+
+
+class StrainMinimum(NamedTuple):
+    """Where a minimisation ended.
+
+    Attributes:
+        strain: Its value, in Å⁴.
+        points: Those of classical MDS.
+        active_bounds: How many entries lie on a bound, fixed ones aside.
+    """
+
+    strain: float
+    points: Floats
+    active_bounds: int
+
+
+@dataclass
+class SparseSearch:
+    """The minimisation of one task's strain.
+
+    Attributes:
+        task: The molecule.
+        rule: Its `target` and `iterations` hold for the whole search.
+        warm_start: As for `LeadingEigenpairs`.
+        history: The strain at each evaluation. During a relaxation, it is the relaxed one.
+        cell: (n,) each atom's cell, for the soft modes.
+        eigenpairs: What finds them, in each dimension.
+    """
+
+    task: Task
+    rule: StoppingRule
+    warm_start: bool
+
+    def __post_init__(self) -> None:
+        self.history: list[float] = []
+        self.cell = soft_cells(self.task)
+        self.eigenpairs = {
+            dim: LeadingEigenpairs(dim, self.warm_start, EIGENVALUE_ACCURACY)
+            for dim in (self.task.dim, self.task.dim + 1)
+        }
+        self._first_iteration = self.task.clock.iteration
+
+    @property
+    def iterations(self) -> int:
+        return self.task.clock.iteration - self._first_iteration
+
+    @property
+    def matrix_products(self) -> int:
+        return sum(own.products for own in self.eigenpairs.values())
+
+    def minimum(self, start: Floats, patience: int) -> StrainMinimum:
+        """Descend from (n, dim) points, and relax until so many relaxations in a row have failed."""
+        best = self._descended(start, TRAPPED)
+        failures = 0
+        while failures < patience and not self._is_over(best, self.task.tolerance):
+            self.task.clock.begin("relaxing the dimension")
+            trial = self._descended(self._relaxed(best.points), TRAPPED)
+            failures = 0 if trial.strain < PROGRESS * best.strain else failures + 1
+            best = min(best, trial, key=lambda found: found.strain)
+        if self._is_over(best, WELL_WITHIN_TOLERANCE * self.task.tolerance):
+            return best
+        return self._descended(best.points, CONVERGED)
+
+    def _descended(self, points: Floats, slowest: float) -> StrainMinimum:
+        """Take rounds until one leaves more than that share of the strain."""
+        task = self.task
+        task.clock.begin("minimising strain")
+        before = np.inf
+        while True:
+            found = _Round(self, points).minimum(self._rule_for(ROUND))
+            points = found.points
+            enough = NEGLIGIBLE if found.strain < FAST * before else WELL_WITHIN_TOLERANCE
+            if found.strain > slowest * before or self._is_over(found, enough * task.tolerance):
+                return found
+            before = found.strain
+
+    def _relaxed(self, points: Floats) -> Floats:
+        """Other (n, dim) points, by way of one more dimension."""
+        relaxation = _Round(self, _lifted(self.task, points))
+        for weight, iterations in RELAXATION:
+            relaxation.strain.flattening = weight
+            found = relaxation.minimum(replace(self._rule_for(iterations), target=0.0))
+        return np.ascontiguousarray(found.points[:, :-1])
+
+    def _rule_for(self, iterations: int) -> StoppingRule:
+        left = self.rule.iterations - self.iterations
+        return StoppingRule(self.rule.target, stall=ROUND_STALL, iterations=min(iterations, left))
+
+    def _is_over(self, found: StrainMinimum, violation: float) -> bool:
+        """Whether the bounds are met to that, or the search has reached one of its limits."""
+        return (
+            found.strain <= self.rule.target
+            or self.iterations >= self.rule.iterations
+            or self.task.clock.expired()
+            or max_violation(self.task.bounds, found.points) <= violation
+        )
+
+
+def _lifted(task: Task, points: Floats) -> Floats:
+    """(n, dim + 1) random points near (n, dim) ones that break some bound.
+
+    All atoms around a trap are lifted, since a part can turn over only as a whole. The few worst
+    are shaken too, which frees a single atom on the wrong side of its neighbours.
+    """
+    violations = violations_at_atoms(task.bounds, 0.0, points)
+    shares = violations / violations.max()
+    spreads = np.column_stack([*[shares**2] * task.dim, np.sqrt(shares)])
+    steps = task.scale * spreads * task.rng.standard_normal(spreads.shape)
+    return np.asarray(np.pad(points, ((0, 0), (0, 1))) + steps)
+
+
+class _Round:
+    """The strain as a function of one vector: the entries that may vary, and then the points."""
+
+    def __init__(self, search: SparseSearch, points: Floats) -> None:
+        task = self._task = search.task
+        bounds = task.bounds
+        self._history = search.history
+        pairs, lower, upper = bounds.pairs, bounds.lower, bounds.upper
+        if bounds.floor:
+            close = pairs_beyond(points, NEAR_FLOOR * bounds.floor, pairs)
+            pairs = np.vstack([pairs, close])
+            lower = np.append(lower, np.full(len(close), bounds.floor))
+            upper = np.append(upper, np.full(len(close), np.inf))
+        order = np.lexsort([pairs[:, 0], lower == upper])  # by rows, and the fixed entries last
+        self._count = count = np.count_nonzero(lower < upper)
+        self._entries = np.square(np.clip(pair_distances(points, pairs), lower, upper))[order]
+        self._slopes = np.empty(len(pairs))
+        self.strain = SparseStrain(pairs[order], search.eigenpairs[points.shape[1]], task.threads)
+
+        # The strain is about ½ Σ (entry − d²)².
+        tied = bounds.pairs[np.isfinite(bounds.upper)]
+        self._modes = SoftModes(points, task.dim, tied, np.full(len(tied), 4.0), search.cell)
+        unbounded = np.full(self._modes.size, np.inf)
+        self._lower = np.append(lower[order[:count]] ** 2, -unbounded)
+        self._upper = np.append(upper[order[:count]] ** 2, unbounded)
+        self._variables = np.append(self._entries[:count], np.zeros(self._modes.size))
+
+    def __call__(self, variables: Floats, gradient: Floats) -> float:
+        count = self._count
+        self._entries[:count] = variables[:count]
+        points = self._modes.points(variables[count:])
+        value, slopes = self.strain(self._entries, points, self._slopes)
+        gradient[:count] = self._slopes[:count]
+        self._modes.fill_gradient(slopes, gradient[count:])
+        self._history.append(value)
+        return value
+
+    def minimum(self, rule: StoppingRule) -> StrainMinimum:
+        """Go on from where the last call ended."""
+        task = self._task
+        found = lbfgsb(
+            self, self._variables, self._lower, self._upper, rule, task.clock, task.threads
+        )
+        self._variables = found
+        value = self(found, np.empty_like(found))
+        is_active = (found == self._lower) | (found == self._upper)
+        return StrainMinimum(value, self.strain.points, int(np.count_nonzero(is_active)))
