@@ -117,7 +117,7 @@ _HOMES = {
     "core.atoms": "Atom Atoms",
     "core.bounds": "Bounds",
     "chemistry.comparison.matching": "match_atoms",
-    "geometry.comparison": "rmsd superpose",
+    "chemistry.comparison.superposing": "rmsd superpose",
     "solvers.details": "PositionDetails StrainDetails",
     "graph.diagnosis": "Diagnosis Finding Flaw",
     "solvers.error_estimate": "ErrorEstimate estimate_error",
@@ -174,6 +174,7 @@ if TYPE_CHECKING:
     from molgeom.assignment.assign import Assignment, Peak, assign
     from molgeom.chemistry.comparison.matching import match_atoms
     from molgeom.chemistry.comparison.scores import lddt, tm_score
+    from molgeom.chemistry.comparison.superposing import rmsd, superpose
     from molgeom.core.atoms import Atom, Atoms
     from molgeom.core.bounds import Bounds
     from molgeom.core.restraints import (
@@ -203,7 +204,6 @@ if TYPE_CHECKING:
     from molgeom.folding.restraints.maps import read_map
     from molgeom.folding.restraints.reading import read_restraints
     from molgeom.folding.simulation import simulate_noes
-    from molgeom.geometry.comparison import rmsd, superpose
     from molgeom.graph.connectivity import components
     from molgeom.graph.diagnose import diagnose
     from molgeom.graph.diagnosis import Diagnosis, Finding, Flaw

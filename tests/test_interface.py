@@ -10,6 +10,12 @@ from molgeom.assignment.project import read_project
 from tests.support import interface
 from tests.support.molecules import STORED
 
+# docs/how-to/upgrade.md has the step for each of these.
+CHANGED = {
+    "Strain takes minimiser='compiled' by default",
+    "Strain takes start='stress' by default",
+}
+
 
 @pytest.fixture(params=sorted(STORED.glob("interface-*.json")), ids=lambda path: path.stem)
 def released(request):
@@ -21,7 +27,7 @@ def test_names_members_and_parameters_stay(released):
     promised = {
         statement for statement in released["python"] if not statement.startswith(constructors)
     }
-    assert promised - set(interface.python_statements()) == set()
+    assert promised - set(interface.python_statements()) - CHANGED == set()
 
 
 def test_no_call_needs_more_arguments(released):

@@ -1,5 +1,7 @@
 """`assign`: from the files of shifts and peaks to restraints and an ensemble."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -8,11 +8,11 @@ import numpy as np
 from molgeom.arrays import Floats, Mask
 from molgeom.assignment.project import Project
 from molgeom.assignment.selection import SURE, Choice, Selector, Strictness
+from molgeom.chemistry.comparison.superposing import rmsd
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.folding.fold import annealed_pool
 from molgeom.folding.restraints.symmetry import is_undivided
-from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.superposition import superposed_models
 from molgeom.mechanics.restraint_terms import distance_term
 from molgeom.optimize.stopping import Clock

@@ -1,5 +1,7 @@
 """The labels of atoms."""
 
+from __future__ import annotations
+
 import string
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -116,7 +118,7 @@ class Atoms:
             object.__setattr__(self, field, frozen(np.broadcast_to(column, shape)))
 
     @classmethod
-    def of(cls, atoms: "Atoms | Iterable[Atom]") -> "Atoms":
+    def of(cls, atoms: Atoms | Iterable[Atom]) -> Atoms:
         """Gather the labels of single atoms into arrays.
 
         Args:
@@ -156,8 +158,8 @@ class Atoms:
     @overload
     def __getitem__(self, which: int | np.integer[Any]) -> Atom: ...
     @overload
-    def __getitem__(self, which: Selection) -> "Atoms": ...
-    def __getitem__(self, which: int | np.integer[Any] | Selection) -> "Atom | Atoms":
+    def __getitem__(self, which: Selection) -> Atoms: ...
+    def __getitem__(self, which: int | np.integer[Any] | Selection) -> Atom | Atoms:
         if isinstance(which, int | np.integer):
             return Atom(*(column[which].item() for column in self.columns.values()))
         return Atoms(**{field: column[which] for field, column in self.columns.items()})

@@ -1,5 +1,7 @@
 """What is known about the distances between atoms."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -13,13 +15,14 @@ from molgeom.core.structure import Structure, require_structure
 from molgeom.validation.arguments import as_amount, as_count
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_ATOMS
+from molgeom.validation.matrices import as_bound_matrices, known_entries
 from molgeom.validation.memory import require_memory
 from molgeom.validation.pairs import checked_pairs
 from molgeom.validation.text import counted
 
 if TYPE_CHECKING:
     import networkx
-    from scipy.sparse import csr_array
+    from scipy.sparse import csr_array, sparray
 
 MOST_NAMED = 5  # A message lists this many atoms, and only counts the rest.
 
@@ -88,6 +91,60 @@ class Bounds:
             object.__setattr__(self, field, value)
 
     @classmethod
+    def from_matrices(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike | None = None,
+        *,
+        atoms: Atoms | Iterable[Atom] | None = None,
+    ) -> Bounds:
+        """Take bounds from dense matrices. This undoes `matrices`.
+
+        Args:
+            lower: The symmetric (n, n) lower bounds, in Å, with NaN where there is none.
+            upper: Likewise the upper bounds, with NaN or infinity where there is none. If it is
+                left out, `lower` holds exact distances.
+            atoms: The labels of the n atoms.
+
+        Returns:
+            Bounds that list the pairs row by row. Of the pairs without an upper bound, those with
+            the commonest lower bound are not listed: that bound is the floor.
+
+        >>> chain = Bounds([[0, 1], [1, 2]], [1.5, 1.0], floor=2.0)
+        >>> Bounds.from_matrices(*chain.matrices()) == chain
+        True
+        """
+        low, high = as_bound_matrices(lower, upper)
+        is_open = np.isinf(high)
+        floors, counts = np.unique(low[is_open], return_counts=True)
+        floor = float(floors[counts.argmax()]) if len(floors) else 0.0
+        is_listed = np.triu(~is_open | (low != floor), 1)
+        pairs = np.argwhere(is_listed)
+        _refuse_zeros_for_unknown(high[is_listed], len(low))
+        return cls(pairs, low[is_listed], high[is_listed], None, len(low), atoms, floor or None)
+
+    @classmethod
+    def from_partial_edm(
+        cls, edm: ArrayLike | sparray, *, atoms: Atoms | Iterable[Atom] | None = None
+    ) -> Bounds:
+        """Take exact distances from a partial Euclidean distance matrix. This undoes `partial_edm`.
+
+        Args:
+            edm: Symmetric (n, n) squared distances, in Å²: a sparse matrix that stores the known
+                entries, or a dense one with NaN for the others. One triangle is enough.
+            atoms: The labels of the n atoms.
+
+        Returns:
+            Bounds that list the known pairs row by row.
+
+        >>> Bounds.from_partial_edm([[0, 9], [9, 0]]).lower
+        array([3.])
+        """
+        n, pairs, squares = known_entries(edm, "edm")
+        _refuse_zeros_for_unknown(squares, n)
+        return cls(pairs, np.sqrt(squares), n=n, atoms=atoms)
+
+    @classmethod
     def from_structure(
         cls,
         structure: Structure,
@@ -98,7 +155,7 @@ class Bounds:
         seed: int = 0,
         *,
         floor: bool = True,
-    ) -> "Bounds":
+    ) -> Bounds:
         """Measure the distances of a structure up to a cutoff, as a simulated experiment.
 
         Args:
@@ -185,7 +242,7 @@ class Bounds:
             np.fill_diagonal(matrix, 0.0)
         return lower, upper
 
-    def partial_edm(self) -> "csr_array[np.float64]":
+    def partial_edm(self) -> csr_array[np.float64]:
         """Give the known entries of the Euclidean distance matrix (EDM).
 
         Returns:
@@ -199,7 +256,7 @@ class Bounds:
         squared = np.square((self.lower[known] + self.upper[known]) / 2)
         return csr_array((np.tile(squared, 2), (np.r_[i, j], np.r_[j, i])), (self.n, self.n))
 
-    def to_networkx(self) -> "networkx.Graph[int]":
+    def to_networkx(self) -> networkx.Graph[int]:
         """Convert to a NetworkX graph, which `from_networkx` turns back into these bounds.
 
         Returns:
@@ -238,11 +295,15 @@ class Bounds:
 
 
 def require_bounds(bounds: object) -> None:
-    if not isinstance(bounds, Bounds):
-        raise InputError(
-            f"expected Bounds, not {type(bounds).__name__}; "
-            "read_bounds(path) and Bounds.from_structure(structure) make them"
+    if isinstance(bounds, Bounds):
+        return
+    advice = "read_bounds(path) and Bounds.from_structure(structure) make them"
+    if isinstance(bounds, list | tuple) or hasattr(bounds, "shape"):
+        advice = (
+            "call Bounds.from_matrices(lower, upper) on matrices of distances, "
+            "or Bounds.from_partial_edm(edm) on one of their squares"
         )
+    raise InputError(f"expected Bounds, not {type(bounds).__name__}; {advice}")
 
 
 def with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
@@ -308,6 +369,15 @@ def require_room(bounds: Bounds, dim: int) -> None:
         what=f"{bounds.n:,} atoms in {dim:,} dimensions",
         advice="are the atom numbers and the dimension right?",
     )
+
+
+def _refuse_zeros_for_unknown(upper: Floats, n: int) -> None:
+    """A few points may coincide. More zeros than points come from a sparse matrix made dense."""
+    if (zeros := np.count_nonzero(upper == 0)) > n:
+        raise InputError(
+            f"{zeros:,} distances are 0, which says that their atoms coincide; "
+            "put NaN where a distance is unknown"
+        )
 
 
 def _checked_ids(ids: ArrayLike) -> Ints | Texts:

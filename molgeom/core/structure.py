@@ -1,5 +1,7 @@
 """Atoms with positions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -87,7 +89,7 @@ class Structure:
     def __len__(self) -> int:
         return len(self.coords)
 
-    def __getitem__(self, which: Selection) -> "Structure":
+    def __getitem__(self, which: Selection) -> Structure:
         own = {name: getattr(self, name) for name in _PER_ATOM}
         columns = {name: values[which] for name, values in own.items() if values is not None}
         links = self.links

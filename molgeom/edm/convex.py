@@ -4,6 +4,8 @@ A member is a vector of the n (n − 1) / 2 entries above the diagonal, in the o
 `squareform`.
 """
 
+from __future__ import annotations
+
 from typing import Protocol, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Points from squared distances, by multidimensional scaling."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

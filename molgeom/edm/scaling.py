@@ -1,5 +1,7 @@
 """Multidimensional scaling when the dissimilarities may vary within a convex set."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The largest eigenvalues of a symmetric matrix, and projections that act on eigenvalues."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

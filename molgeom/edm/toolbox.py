@@ -1,5 +1,7 @@
 """Recognising Euclidean distance matrices, and passing between them, Gram matrices and points."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """An ensemble from NMR restraints: a pool of annealed models, of which the best are kept."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace

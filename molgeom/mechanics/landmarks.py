@@ -37,7 +37,7 @@ def landmark_start(
         factors = 1 - variety * task.rng.random(graph.n)
         lengths = lengths * (factors[graph.neighbours] + np.repeat(factors, graph.degrees)) / 2
     count = task.dim + (1 if task.clock.expired() else max(min(count, sizes.max() - task.dim), 1))
-    landmarks, paths = landmark_paths(replace(graph, values=lengths), count, parts, task.rng)
+    landmarks, paths = paths_from_landmarks(replace(graph, values=lengths), count, parts, task.rng)
 
     squared = np.square(np.nan_to_num(paths, posinf=task.scale)).T
     among = squared[landmarks]
@@ -53,7 +53,7 @@ def landmark_start(
     return np.asarray(points + JITTER * task.scale * task.rng.standard_normal(points.shape))
 
 
-def landmark_paths(
+def paths_from_landmarks(
     graph: Adjacency, count: int, parts: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Floats]:
     """(parts, count) landmarks far from each other, and the (count, n) shortest paths from them."""

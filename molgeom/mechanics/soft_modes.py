@@ -46,7 +46,7 @@ class SoftModes:
         start: (n, k) positions. Only the first `dim` coordinates follow the cells.
         dim: As above.
         pairs: (m, 2) the points i and j of each term of the objective.
-        curvatures: (m,) a motion u costs a term about ½ c ((xᵢ − xⱼ) · (uᵢ − uⱼ))². These are the c.
+        curvatures: (m,) the c of each term, to which a motion u adds ½ c ((xᵢ − xⱼ) · (uᵢ − uⱼ))².
         cell: (n,) each point's cell, from `soft_cells`.
 
     Attributes:
@@ -77,7 +77,7 @@ class SoftModes:
         unknowns = dim * self._basis.shape[1]
         farthest = np.abs(cell[pairs[:, 0]] - cell[pairs[:, 1]]).max()
         band = np.zeros((unknowns, dim * (dim + 1) * (farthest + 1)))
-        given = map(frozen, (coords, shapes, cell, pairs, curvatures))
+        given = frozen(coords), shapes, frozen(cell), frozen(pairs), frozen(curvatures)
         _add_terms(*given, np.empty((2, dim * (dim + 1))), band, (0,) * dim)
         band[:, 0] += RIDGE * band[:, 0].mean() or 1.0
         self._factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)

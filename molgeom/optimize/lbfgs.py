@@ -113,6 +113,8 @@ def backtrack(
         if found < value + SUFFICIENT_DECREASE * length * slope:
             return found, length, tries
         length = _shortened(length, slope, found - value)
+        if value + length * slope == value:  # any gain would be lost in rounding
+            return None, length, tries
     return None, length, most
 
 

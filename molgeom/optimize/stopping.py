@@ -12,7 +12,6 @@ from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
 REPORT_EVERY = 0.1  # seconds
-STALL_WINDOW = 20  # the iterations over which progress is judged
 
 
 @dataclass(frozen=True)
@@ -132,16 +131,18 @@ class StoppingRule:
 
     Attributes:
         target: Stop once the objective is this low.
-        stall: Stop once `STALL_WINDOW` iterations lower the objective by less than this fraction.
+        stall: Stop once `window` iterations lower the objective by less than this fraction.
         iterations: Stop after so many iterations.
         good_enough: A test of the objective's value. If it passes, minimisation stops as soon as
-            `STALL_WINDOW` iterations fail to halve the objective.
+            `window` iterations fail to halve the objective.
+        window: The iterations over which progress is judged.
     """
 
     target: float = -math.inf
     stall: float = 1e-6
     iterations: int = 10_000
     good_enough: Callable[[float], bool] | None = None
+    window: int = 20
 
     def reason(self, values: Sequence[float], clock: Clock) -> Stop | None:
         """Why to stop, given the objective after each iteration so far; None to go on."""
@@ -150,8 +151,8 @@ class StoppingRule:
             clock.record(values)
         if value <= self.target:
             return Stop.TARGET
-        if len(values) > STALL_WINDOW:
-            gain = values[-1 - STALL_WINDOW] - value
+        if len(values) > self.window:
+            gain = values[-1 - self.window] - value
             if gain <= self.stall * abs(value):
                 return Stop.STALLED
             if gain < abs(value) and self.good_enough and self.good_enough(value):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
+from molgeom.chemistry.comparison.superposing import rmsd
 from molgeom.core.atoms import Atoms
 from molgeom.core.residue_map import ResidueMap
-from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.superposition import superposed
 from molgeom.report.summaries.facts import Facts

@@ -1,9 +1,12 @@
 """Completing a matrix of squared distances that has unknown entries."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import sparray
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
@@ -13,15 +16,17 @@ from molgeom.edm.nearest.problem import NearestProblem
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.solvers.solve import solve
 from molgeom.validation.arguments import as_count
-from molgeom.validation.matrices import as_dissimilarities, as_weights
+from molgeom.validation.matrices import as_weights, known_entries
+from molgeom.validation.memory import require_memory
 
 RELATIVE_TOLERANCE = 1e-3  # the violation that counts as solved, over the longest distance
 RANK_GROWTH = 0.5  # the rank may be far above the start, so each round adds half of it
+BYTES_PER_ENTRY = 60
 START_DIM = 3  # where the search begins if the dimension is free
 
 
 def complete_edm(
-    squared: ArrayLike,
+    squared: ArrayLike | sparray,
     dim: int | None = 3,
     weights: ArrayLike | None = None,
     *,
@@ -29,14 +34,15 @@ def complete_edm(
     time_limit: float | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> EdmFit:
-    """Find a Euclidean distance matrix that fits the entries of `squared` which are not NaN.
+    """Find a Euclidean distance matrix that fits the known entries of `squared`.
 
     With a `dim`, this is `solve`: the residual is its largest violation over the longest distance.
     With None, it is Fang and O'Leary's convex problem (3.3): the least weighted sum of squared
     errors in any dimension. Either way, other completions may fit as well.
 
     Args:
-        squared: A symmetric (n, n) matrix of squared distances in any unit, with NaN where unknown.
+        squared: A symmetric (n, n) matrix of squared distances in any unit: a dense one with NaN
+            where they are unknown, or a sparse one that stores the known ones.
         dim: The highest embedding dimension allowed, or None for any.
         weights: (n, n) factors on the squared errors. An entry of weight zero counts as unknown.
         seed: The same seed gives the same result.
@@ -51,7 +57,12 @@ def complete_edm(
     >>> round(float(complete_edm(line, dim=1).matrix[0, 3]), 6)
     9.0
     """
-    data = as_dissimilarities(squared, "squared", gaps=True)
+    n, pairs, entries = known_entries(squared, "squared")
+    advice = "solve(Bounds.from_partial_edm(squared)) gives the points without any matrix"
+    require_memory(BYTES_PER_ENTRY * n**2, f"completing a {n:,} × {n:,} matrix", advice)
+    data = np.full((n, n), np.nan)
+    data[*pairs.T] = data.T[*pairs.T] = entries
+    np.fill_diagonal(data, 0.0)
     trust = as_weights(np.ones_like(data) if weights is None else weights, data) * ~np.isnan(data)
     data = np.where(trust > 0, data, 0.0)
     # Weights and data are normalised, so that no tolerance depends on their units.

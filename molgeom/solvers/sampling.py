@@ -1,5 +1,7 @@
 """`solve_ensemble`: sampling several structures that fit the same bounds."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace

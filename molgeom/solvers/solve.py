@@ -1,5 +1,7 @@
 """`solve`: check the arguments, run a method on each molecule, and judge the coordinates."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce

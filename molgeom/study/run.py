@@ -1,5 +1,7 @@
 """Running the trials of a study that are not yet finished."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext

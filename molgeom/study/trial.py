@@ -10,12 +10,12 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.comparison.scores import lddt_of, tm_of, trace_rows
+from molgeom.chemistry.comparison.superposing import rmsd, superpose
 from molgeom.chemistry.stereochemistry.handedness import natural_hand
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds
 from molgeom.core.results import FAILED
 from molgeom.core.structure import Structure
-from molgeom.geometry.comparison import rmsd, superpose
 from molgeom.graph.connectivity import components
 from molgeom.optimize.stopping import Clock
 from molgeom.simulation.experiment import Experiment, cutoff_of

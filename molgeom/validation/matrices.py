@@ -1,9 +1,11 @@
 """Checks on square matrices, made once where they enter the library."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats, Mask
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.validation.arguments import LONGEST, as_floats
 from molgeom.validation.errors import CellError, InputError
 
@@ -13,8 +15,17 @@ _RELATIVE_ROUNDING = 1e-6
 _RELATIVE_CANCELLATION = 1e-4
 
 
+def is_sparse(values: object) -> bool:
+    """Whether this is one of SciPy's sparse matrices, which is told without loading SciPy."""
+    return hasattr(values, "tocoo")
+
+
 def as_square(values: ArrayLike, what: str) -> Floats:
     """Copy into an (n, n) float64 array, which must not be empty."""
+    if is_sparse(values):
+        raise InputError(
+            f"{what} must be dense; complete_edm and Bounds.from_partial_edm take a sparse matrix"
+        )
     matrix = as_floats(values, what)
     if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
         raise InputError(f"{what} must be a square matrix, but has shape {matrix.shape}")
@@ -51,6 +62,55 @@ def as_dissimilarities(
     _refuse(np.diag(matrix.diagonal() > rounding), what, "is on the diagonal but not 0: {}", matrix)
     np.fill_diagonal(matrix, 0.0)
     return np.maximum(matrix, 0.0, out=matrix)
+
+
+def as_bound_matrices(lower: ArrayLike, upper: ArrayLike | None) -> tuple[Floats, Floats]:
+    """Symmetric lower and upper bounds, with 0 and infinity where none is known."""
+    low = as_square(lower, "lower")
+    high = low if upper is None else as_square(upper, "upper")
+    if high.shape != low.shape:
+        raise InputError(f"upper must have the shape {low.shape} of lower, not {high.shape}")
+    # An infinite distance, or upper bound, says as little as NaN.
+    high = np.where(high == np.inf, np.nan, high)
+    high = as_dissimilarities(high, "lower" if upper is None else "upper", gaps=True)
+    low = high if upper is None else as_dissimilarities(low, "lower", gaps=True)
+    _refuse(low > high, "lower", "is {}, which is above its upper bound {}", low, high)
+    return np.nan_to_num(low), np.where(np.isnan(high), np.inf, high)
+
+
+def known_entries(values: Any, what: str) -> tuple[int, Ints, Floats]:
+    """The size of a partial matrix of dissimilarities, and its entries above the diagonal.
+
+    Those are the (m, 2) places and the (m,) values that are stored, and are not NaN.
+    """
+    if not is_sparse(values):
+        matrix = as_dissimilarities(values, what, gaps=True)
+        is_known = np.triu(~np.isnan(matrix), 1)
+        return len(matrix), np.argwhere(is_known), matrix[is_known]
+    if values.ndim != 2 or not 0 < values.shape[0] == values.shape[1]:
+        raise InputError(f"{what} must be a square matrix, but has shape {values.shape}")
+    n = values.shape[0]
+    stored = values.tocoo().astype(np.float64)
+    stored.sum_duplicates()
+    is_known = ~np.isnan(stored.data)
+    places = np.column_stack([stored.row, stored.col]).astype(np.int64)[is_known]
+    entries = stored.data[is_known]
+    is_diagonal = places[:, 0] == places[:, 1]
+    keys, pair = np.unique(np.sort(places) @ [n, 1], return_inverse=True)
+    means = np.bincount(pair, entries) / np.bincount(pair)
+    rounding = _rounding_error(entries[np.isfinite(entries)])
+    for faulty, fault in (
+        (np.abs(entries) > LONGEST**2, "is too large: {}"),
+        (entries < -rounding * _RELATIVE_CANCELLATION / _RELATIVE_ROUNDING, "is negative: {}"),
+        (is_diagonal & (entries > rounding), "is on the diagonal but not 0: {}"),
+        (2 * abs(entries - means[pair]) > rounding, "is {}, unlike its twin across the diagonal"),
+    ):
+        for entry in np.flatnonzero(faulty)[:1]:
+            row, column = places[entry].tolist()
+            raise CellError(what, row, column, fault.format(entries[entry]))
+    pairs = np.column_stack(np.divmod(keys, n))
+    is_pair = pairs[:, 0] < pairs[:, 1]
+    return n, pairs[is_pair], np.maximum(means[is_pair], 0.0)
 
 
 def as_weights(values: ArrayLike, data: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The verdict on a set of models of some restraints."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property

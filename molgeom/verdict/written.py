@@ -7,11 +7,11 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.comparison.correspondence import Correspondence
+from molgeom.chemistry.comparison.superposing import rmsd
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
-from molgeom.geometry.comparison import rmsd
 from molgeom.known.completing import completed
 from molgeom.known.parts import Given, Known, known_parts
 from molgeom.validation.errors import InputError

@@ -37,14 +37,16 @@ def median_seconds(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def isolated(work: Callable[..., Any], arguments: tuple, warm_up: tuple, cap: float) -> Run:
+def isolated(
+    work: Callable[..., Any], arguments: tuple, warm_up: tuple, cap: float, repeat: bool = True
+) -> Run:
     """`work(*arguments)` in a new process, after `work(*warm_up)` has loaded what it needs.
 
-    Quick work is repeated, and its median time taken.
+    With `repeat`, quick work is repeated, and its median time taken.
     """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_measure, args=(theirs, work, arguments, warm_up))
+    process = context.Process(target=_measure, args=(theirs, work, arguments, warm_up, repeat))
     process.start()
     theirs.close()
     try:
@@ -57,11 +59,13 @@ def isolated(work: Callable[..., Any], arguments: tuple, warm_up: tuple, cap: fl
         process.join()
 
 
-def _measure(pipe: Any, work: Callable[..., Any], arguments: tuple, warm_up: tuple) -> None:
+def _measure(
+    pipe: Any, work: Callable[..., Any], arguments: tuple, warm_up: tuple, repeat: bool
+) -> None:
     work(*warm_up)
     pipe.send("warm")
     result, seconds = timed(lambda: work(*arguments))
-    if seconds < 3:
+    if repeat and seconds < 3:
         (seconds,) = median_seconds(lambda: work(*arguments), repeats=7 if seconds < 0.5 else 2)
     pipe.send(Run(result, seconds, peak_mib()))
 

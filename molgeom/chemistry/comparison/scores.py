@@ -1,5 +1,7 @@
 """The scores by which predicted structures are judged: TM-score and lDDT."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree

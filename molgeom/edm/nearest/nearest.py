@@ -1,5 +1,7 @@
 """`nearest_edm`: check and scale the data, run a method, and describe its result."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,5 +1,7 @@
 """A distance matrix, a contact map or a distogram, with a sequence, to `Restraints`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from dataclasses import replace

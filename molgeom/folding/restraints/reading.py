@@ -1,5 +1,7 @@
 """Restraint files and a sequence to `Restraints`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from statistics import median

@@ -1,5 +1,7 @@
 """Reading and writing structures in any format."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -37,7 +39,7 @@ _XYZ_BEGINNING = re.compile(r" *+\d++ *+\n.*+\n *+[A-Z]")  # a count, a title an
 
 
 def read_structure(
-    source: "FilePath | Entity[Any, Any]",
+    source: FilePath | Entity[Any, Any],
     model: int = 1,
     chains: str | Iterable[str] | None = None,
     hydrogens: bool = True,

@@ -40,13 +40,15 @@ _TITLES = {
     "seconds": "Seconds",
 }
 _MOST_COLUMNS, _MOST_PANELS = 4, 24
+_TITLE_LETTERS = 100  # that fit across the page, in all columns together
+_TITLE_LINE_INCHES = 0.17
 _SETTINGS_IN_ANGSTROM = ("cutoff", "tolerance")
 
-# What fits along the x axis of a panel.
-_MOST_NUMERIC_STEPS = 9
-_MOST_TICKS = 25
+# What fits along the x axes of a row of panels.
+_MOST_NUMERIC_STEPS = 18
+_MOST_TICKS = 50
+_MOST_UPRIGHT_LETTERS = 84
 _LONGEST_NAME = 28
-_MOST_UPRIGHT_LETTERS = 42
 
 
 def plot_study(results: StudyResults, axis: str, *, metric: str | None = None) -> Figure:
@@ -70,16 +72,15 @@ def plot_study(results: StudyResults, axis: str, *, metric: str | None = None) -
     metrics = ["rmsd", "success_rate"] if metric is None else [as_choice(metric, "metric", _TITLES)]
     others = [name for name in results.axes if name not in (axis, "method")]
     names = {name: short_names(row[name] for row in results.rows) for name in others}
-    x_axis = _SettingAxis(axis, [value for (value,) in results.grouped(axis)])
     methods = [method for (method,) in results.grouped("method")]
     panels = list(results.grouped(*others).items())
     cells = list(product(metrics, panels[:_MOST_PANELS]))
     columns = min(len(panels), _MOST_COLUMNS) if others else len(cells)
     rows = math.ceil(len(cells) / columns)
+    x_axis = _SettingAxis(axis, [value for (value,) in results.grouped(axis)], columns)
 
-    figure = Figure(
-        (FULL_WIDTH_INCHES, 0.9 + (2.9 if rows == 1 else 2.2) * rows), layout="constrained"
-    )
+    height = (2.7 if rows == 1 else 2.0) + _TITLE_LINE_INCHES * max(len(others), 1)
+    figure = Figure((FULL_WIDTH_INCHES, 0.9 + height * rows), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for place, (axes, (name, (values, own))) in enumerate(zip(grid, cells, strict=False)):
         _draw_panel(axes, replace(results, rows=tuple(own)), name, x_axis, methods)
@@ -90,10 +91,12 @@ def plot_study(results: StudyResults, axis: str, *, metric: str | None = None) -
             axes.set_ylim(-0.05, 1.05)
         if name == "success_rate":
             axes.yaxis.set_major_formatter(PercentFormatter(xmax=1))
-        title = ", ".join(
-            f"{k} {_abridged(names[k][v])}" for k, v in zip(others, values, strict=True)
+        # A line for each setting, since a panel may be only a quarter of the page wide.
+        lines = (
+            f"{k} {_abridged(names[k][v], _TITLE_LETTERS // columns - len(k))}"
+            for k, v in zip(others, values, strict=True)
         )
-        axes.set_title(escape_label(title), fontsize=10)
+        axes.set_title("\n".join(map(escape_label, lines)), fontsize=9)
         if not others or not place % columns or not place % len(panels):
             axes.set_ylabel(_TITLES[name].format(results.success_rmsd))
     for axes in grid[len(cells) :]:
@@ -162,8 +165,9 @@ def _draw_panel(
 class _SettingAxis:
     """Where the values of a setting lie: finite numbers to scale, and anything else in order."""
 
-    def __init__(self, name: str, values: list[Any]) -> None:
+    def __init__(self, name: str, values: list[Any], columns: int) -> None:
         self.name = name
+        self._share = 1 / max(columns, 2)  # of the page, for one panel
         # The exact type is asked for, because True and False are instances of int.
         self.is_numeric = all(type(one) in (int, float) and math.isfinite(one) for one in values)
         if self.is_numeric:
@@ -182,20 +186,20 @@ class _SettingAxis:
         ticks, gap = list(self.positions.values()), self.smallest_gap
         axes.set_xlabel(f"{self.name}, Å" if self.name in _SETTINGS_IN_ANGSTROM else self.name)
         axes.set_xlim(ticks[0] - gap / 2, ticks[-1] + gap / 2)
-        if self.is_numeric and (ticks[-1] - ticks[0]) / gap > _MOST_NUMERIC_STEPS:
+        if self.is_numeric and (ticks[-1] - ticks[0]) / gap > _MOST_NUMERIC_STEPS * self._share:
             return  # A tick at each value would be too crowded, so Matplotlib's own ticks stay.
 
         names = [_abridged(name) for name in short_names(self.positions).values()]
         slant: dict[str, Any] = {}
-        if len(names) * max(map(len, names)) > _MOST_UPRIGHT_LETTERS:
+        if len(names) * max(map(len, names)) > _MOST_UPRIGHT_LETTERS * self._share:
             slant = {"rotation": 30, "ha": "right"}
-        stride = math.ceil(len(ticks) / _MOST_TICKS)
+        stride = math.ceil(len(ticks) / (_MOST_TICKS * self._share))
         axes.set_xticks(ticks[::stride], [escape_label(name) for name in names[::stride]], **slant)
 
 
-def _abridged(name: str) -> str:
+def _abridged(name: str, longest: int = _LONGEST_NAME) -> str:
     """Keep the end of a long name, which is where paths differ."""
-    return f"…{name[1 - _LONGEST_NAME :]}" if len(name) > _LONGEST_NAME else name
+    return f"…{name[1 - longest :]}" if len(name) > longest else name
 
 
 def _draw_trials(axes: Axes, rows_at: dict[float, list[Row]], colour: str) -> None:

@@ -9,10 +9,10 @@ from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.equivalents import with_nearest_equivalents
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.chemistry.comparison.scores import lddt, tm_score
+from molgeom.chemistry.comparison.superposing import rmsd
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import Atoms
 from molgeom.core.structure import Structure
-from molgeom.geometry.comparison import rmsd
 from molgeom.geometry.grouping import group_numbers
 from molgeom.report.summaries.facts import Facts
 from molgeom.report.summaries.models import mirror_image_is_closer

@@ -4,7 +4,7 @@ from statistics import median
 
 import numpy as np
 
-from molgeom.geometry import comparison
+from molgeom.chemistry.comparison import superposing
 from molgeom.graph.connectivity import members
 from molgeom.report.model_set import ModelSet
 from molgeom.report.summaries.facts import Facts, Headline
@@ -72,7 +72,7 @@ def _add_components(facts: Facts, models: ModelSet) -> float | None:
         {"component": number, "atoms": len(atoms), "rmsd": 0.0, "rmsd_either_hand": 0.0}
         | {
             key: median(
-                comparison.rmsd(x[atoms], models.reference[atoms], mirror) for x in models.coords
+                superposing.rmsd(x[atoms], models.reference[atoms], mirror) for x in models.coords
             )
             for key, mirror in (("rmsd", False), ("rmsd_either_hand", True))
             if len(atoms) > 1  # one atom always fits, and there may be thousands of waters

@@ -12,6 +12,9 @@ from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import find_bodies
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.core.bounds import Bounds, with_limits
+from molgeom.edm.mds import points_from
+from molgeom.edm.operators import double_centred
+from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
@@ -31,6 +34,8 @@ WIDE = 0.05  # of `Task.scale`; from this median width on, many structures meet 
 # A pair is not built on if it is wider, or lighter, than these multiples of the median.
 WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01
 NEARLY_ALL = 0.98  # of the pairs or the atoms
+# Of `Task.scale`, for a complete matrix: the widest intervals, and the misfit of classical MDS.
+WIDEST_IN_MATRIX, ROUGHEST_MATRIX = 0.25, 0.05
 LEAST_CHANCE = 1e-9  # under this, it is no chance that spare distances agree with the others
 # A body of so many atoms moves only as a whole. A smaller one is left flexible, so that `repair`
 # can turn it over together with its surroundings.
@@ -45,6 +50,7 @@ class Kind(StrEnum):
     DENSE = "exact and dense"  # one rigid body has nearly every atom
     SPARSE = "exact and sparse"  # bodies agree with their spare distances, but leave choices
     PACKED = "exact under a floor"  # likewise, and the floor holds as much as the distances do
+    COMPLETE = "complete"  # every pair is measured, with errors that leave the shape plain
     MEASURED = "measured"  # single values or narrow intervals, not shown to be free of errors
     MIXED = "mixed"  # mostly exact, with some loose bounds
     WIDE = "wide intervals"
@@ -104,8 +110,9 @@ class Problem:
         task.clock.begin("finding rigid bodies")
         # Other intervals are worth one try, in case their midpoints are the true distances.
         builder = Builder(task, problem.sharp, task.dim)
-        is_sharp = problem.is_sharp
-        return problem.with_bodies(find_bodies(builder, not is_sharp, is_sharp))
+        # Where every pair is known, the first body has all atoms without any search.
+        is_searched = problem.is_sharp and not problem.has_every_pair
+        return problem.with_bodies(find_bodies(builder, not is_searched, is_searched))
 
     def with_bodies(self, bodies: list[Body] | None) -> "Problem":
         """They measure the precision of the data, by how well they meet their spare distances."""
@@ -142,6 +149,8 @@ class Problem:
             return Kind.DENSE
         if self.is_exact:
             return Kind.PACKED if self.task.bounds.floor and not self.frames else Kind.SPARSE
+        if self.scaled is not None:
+            return Kind.COMPLETE
         if self.skeleton:
             return Kind.TORSIONS if self.skeleton.is_precise else Kind.NOES
         if self.is_wide:
@@ -157,6 +166,25 @@ class Problem:
         """Whether nearly all intervals are so narrow that their midpoints can be built on."""
         enough = NEARLY_ALL * len(self.task.graph.values)
         return not self.is_wide and len(self.sharp.values) >= enough
+
+    @property
+    def has_every_pair(self) -> bool:
+        """Whether each pair of atoms has a distance that is worth building on."""
+        n = self.task.bounds.n
+        return len(self.sharp.values) == n * (n - 1)
+
+    @cached_property
+    def scaled(self) -> Floats | None:
+        """(n, dim) points by classical MDS, if nothing but a complete matrix has a say in them."""
+        task = self.task
+        if not self.has_every_pair or self.width > WIDEST_IN_MATRIX * task.scale:
+            return None
+        if self.at_random or self.chemistry:
+            return None
+        gram = double_centred(self.sharp.matrix().toarray() ** 2)
+        points = points_from(*LeadingEigenpairs(task.dim)(gram), task.dim)
+        misfit = np.abs(self.stress.violations(points)).mean()
+        return points if misfit < ROUGHEST_MATRIX * task.scale else None
 
     @property
     def is_dense(self) -> bool:
@@ -242,7 +270,9 @@ class Problem:
         task = self.task
         if 2 * np.count_nonzero(np.isinf(task.bounds.upper)) > len(task.bounds):
             return ScreenedStress.of(task.bounds, task.threads)
-        is_vague = not self.known and (self.is_wide or self.bodies is None)
+        is_vague = (
+            not self.known and not self.has_every_pair and (self.is_wide or self.bodies is None)
+        )
         is_rough = is_vague and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
         kind = roughest_stress(task.dim) if is_rough else Stress
         return kind.of(task.bounds, task.threads)

@@ -12,7 +12,7 @@ from molgeom.arrays import Floats
 from molgeom.solvers.auto import exploring, starts
 from molgeom.solvers.auto.exploring import Draft
 from molgeom.solvers.auto.problem import Kind, Problem
-from molgeom.solvers.auto.refinement import Refinement, refine_docking
+from molgeom.solvers.auto.refinement import Refinement, refine_complete, refine_docking
 from molgeom.solvers.refine.polish import Fit
 
 
@@ -111,6 +111,7 @@ LAYOUT = Start("layout", starts.laid_out)
 DRAFT = Start("layout from paths alone", partial(starts.laid_out, is_draft=True))
 VARIED = Start("layout from varied paths", partial(starts.laid_out, variety=0.5))
 PATCHES = Start("layout in small patches", partial(starts.laid_out, in_small_patches=True))
+SCALING = Start("layout by classical MDS", starts.scaled)
 ANCHORS = Start("anchors", starts.between_anchors)
 DOCKING = Start("docking", starts.docked)
 DOCKING_AS_POINTS = Start("docking without volume", partial(starts.docked, solid=False))
@@ -160,6 +161,9 @@ FOR_POINTS = {
     Kind.DENSE: replace(EXACT, starts=(BODIES, LAYOUT)),
     Kind.SPARSE: replace(EXACT, starts=(LOOSENED, LAYOUT, LOOSENED, VARIED)),
     Kind.PACKED: replace(EXACT, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
+    Kind.COMPLETE: Protocol(
+        starts=(SCALING, LAYOUT), refinement=refine_complete, budget=BRIEF, if_noisy=NO_RESTARTS
+    ),
     Kind.MEASURED: MEASURED,
     Kind.MIXED: replace(LOOSE, starts=(DENSE_BODY, LAYOUT, PATCHES, VARIED), steps=()),
     Kind.WIDE: LOOSE,

@@ -10,6 +10,7 @@ from molgeom.known.docking import CLEAR
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import relax_in_extra_dimension
 from molgeom.mechanics.terms.repulsion import Floor
+from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.auto.exploring import GENTLE_JITTER, UNPACKING, Draft
 from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
@@ -40,6 +41,7 @@ REPAIR = Repair()
 REPAIR_OF_CHEMISTRY = Repair(patience=100)
 REPAIR_UNDER_NOISE = Repair(patience=25, rounds=2)  # where the noise hides any progress
 REPAIR_OF_JOINTS = JointRepair(cooling=replace(UNPACKING, steps=100), repair=Repair(patience=25))
+BRISK_RULE = StoppingRule(stall=1e-4, window=3)
 NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
 SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
 
@@ -111,6 +113,20 @@ class Refinement:
             return exact if is_open or _is_as_sound(problem, exact, fit) else fit
         is_done = problem.chemistry and fit.max_violation <= task.tolerance
         return fit if is_done else polish(task, energy, fit.coords)
+
+
+def refine_complete(problem: Problem, draft: Draft) -> Fit:
+    """So many distances leave no trap, so the least-squares fit of their midpoints is the best."""
+    task = problem.task
+    task.clock.begin("polishing")
+    energy = Energy(problem.guide if problem.width else problem.stress)
+    coords, value = energy.minimised(draft.coords, BRISK_RULE, task.clock)
+    misses = np.abs(problem.stress.violations(coords))
+    noise = float(np.sqrt(np.square(misses).mean()))
+    met = polish(task, problem.bare_energy, coords, coarse=True) if problem.width else None
+    if (met.max_violation if met else misses.max()) < NEARLY_MET * task.tolerance:
+        return Refinement(to_last_digit=True)(problem, Draft(met.coords if met else coords))
+    return Fit(coords, value, float(misses.max()), energy, noise)
 
 
 def refine_docking(problem: Problem, draft: Draft) -> Fit:

@@ -52,6 +52,10 @@ def given(problem: Problem) -> Floats | None:
     return coords
 
 
+def scaled(problem: Problem) -> Floats | None:
+    return problem.scaled
+
+
 def joined_bodies(problem: Problem) -> Floats | None:
     """The rigid bodies and the other atoms, with a guess wherever there is a choice."""
     task = problem.task

@@ -32,7 +32,7 @@ FAST = 0.125  # under this, further digits come cheaply
 TRAPPED = 0.6  # over this, a local minimum is near
 CONVERGED = 0.99  # and over this, it is reached
 ROUND_STALL = 0.02  # ends a round early, as in `StoppingRule`
-# A relaxation: for each weight on the extra dimension, as `SparseStrain.flattening`, its iterations.
+# The legs of a relaxation: each has a `SparseStrain.flattening`, and so many iterations.
 RELAXATION = ((0.0, 40), (1e-4, 20), (1e-3, 20), (1e-2, 20), (1e-1, 20))
 PROGRESS = 0.9  # the share of the strain under which a relaxation must come, to count as a success
 # Violations, as shares of the tolerance.
@@ -91,7 +91,7 @@ class SparseSearch:
         return sum(own.products for own in self.eigenpairs.values())
 
     def minimum(self, start: Floats, patience: int) -> StrainMinimum:
-        """Descend from (n, dim) points, and relax until so many relaxations in a row have failed."""
+        """Descend from (n, dim) points, and relax until so many tries in a row have failed."""
         best = self._descended(start, TRAPPED)
         failures = 0
         while failures < patience and not self._is_over(best, self.task.tolerance):

@@ -105,7 +105,7 @@ def strain(folder: Path) -> None:
         protein = mg.read_structure(folder / f"{name}.pdb")
         bounds = mg.Bounds.from_structure(protein[chosen(protein.atoms)], 7.0, 0.01)
         for label in ("plain", "stress"):
-            method = mg.Strain(target=target, start=label, minimiser="full")
+            method = mg.Strain(target=target, start=label, minimiser="dense")
             solution = mg.solve(bounds, method, tolerance=1e-6)
             ours = solution.details
             print_row(

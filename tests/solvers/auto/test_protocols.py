@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 import molgeom as mg
 from molgeom.graph.parts import rounding_of
@@ -111,3 +112,23 @@ def test_dense_narrow_intervals_are_built_on(protease):
     solution = mg.solve(mg.Bounds.from_structure(protease[:300], noise=0.01))
     assert (solution.plan.kind, solution.plan.stages[0]) == ("mixed", "bodies")
     assert solution.solved
+
+
+@pytest.mark.parametrize("half_width", [0.0, 1.0])
+def test_a_noisy_matrix_gets_its_least_squares_fit(protease, half_width):
+    trace = protease.coords[protease.atoms.is_alpha_carbon][:60]
+    pairs = np.array(list(combinations(range(60), 2)))
+    measured = lengths(trace, pairs) + np.random.default_rng(0).normal(0, 0.5, len(pairs))
+    solution = mg.solve(mg.Bounds(pairs, measured - half_width, measured + half_width))
+    best = least_squares(lambda x: lengths(x.reshape(-1, 3), pairs) - measured, trace.ravel())
+    assert (solution.plan.kind, solution.plan.restarts) == ("complete", 0)
+    assert mg.rmsd(solution.coords, best.x.reshape(-1, 3), mirror=True) < 0.02
+
+
+@pytest.mark.parametrize("half_width", [0.02, 0.3, 1.0])
+def test_a_matrix_of_intervals_that_can_be_met_is_solved(protease, half_width):
+    trace = protease.coords[protease.atoms.is_alpha_carbon][:100]
+    pairs = np.array(list(combinations(range(100), 2)))
+    errors = np.random.default_rng(0).uniform(-half_width, half_width, len(pairs))
+    measured = lengths(trace, pairs) + errors
+    assert mg.solve(mg.Bounds(pairs, measured - half_width, measured + half_width)).solved

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist
 import molgeom as mg
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import segment_counts
+from molgeom.mechanics.soft_modes import SoftModes, soft_cells
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.newton import newton
@@ -134,3 +135,31 @@ def test_rescaling_follows_the_segments():
 def test_bad_settings(settings):
     with pytest.raises(mg.InputError, match=next(iter(settings))):
         mg.Position(**settings)
+
+
+def test_the_soft_modes_whiten_their_gauss_newton_matrix():
+    points = cloud(400)
+    bounds = bounds_of(points, cutoff=6)
+    graph = Adjacency.of_upper_bounds(bounds)
+    cell = soft_cells(
+        Task(bounds, graph, 3, 0.01, None, np.random.default_rng(0), Clock(), Threads(1))
+    )
+    modes = SoftModes(points, 3, bounds.pairs, 2 / bounds.upper**2, cell)
+    objective = modes.composed(SumOfSquares(Stress.of(bounds)))
+    assert modes.size == points.size + 4 * 12
+
+    def gradient(motions):
+        objective(np.append(np.zeros(points.size), motions), found := np.empty(modes.size))
+        return found[points.size :]
+
+    curvatures = np.linalg.eigvalsh(numerical_gradient(gradient, np.zeros(48)))
+    assert curvatures[:6] == pytest.approx(0, abs=1e-3)  # the rigid motions
+    assert curvatures[6:] == pytest.approx(1, abs=0.01)
+
+
+def test_a_large_molecule_is_restarted_from_rescaled_landmarks(toxin):
+    bounds = mg.Bounds.from_structure(toxin[:3700], floor=False)
+    method = mg.Position(starts=2, rescalings=3, exhaustive=True)
+    errors = mg.solve(bounds, method).details.start_errors
+    assert len(set(errors)) == 2
+    assert max(errors) < 1e-5

@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.edm import spectrum
+from molgeom.edm.sparse_strain import SparseStrain
 from molgeom.edm.strain import StrainFunction
+from molgeom.parallel.threads import Threads
 from tests.support.molecules import bounds_of, cloud, numerical_gradient
 
 
@@ -73,7 +76,9 @@ def test_a_contradiction_names_the_pair_and_the_path():
         mg.solve(bounds, "strain")
 
 
-@pytest.mark.parametrize("method", ["position", "strain", "gradient-projection", "alternation"])
+@pytest.mark.parametrize(
+    "method", [mg.Strain(minimiser="dense"), "gradient-projection", "alternation"]
+)
 def test_dense_methods_refuse_what_cannot_fit(method):
     ends = np.arange(1_000_000)
     with pytest.raises(mg.InputError, match=r"GiB.*'auto'"):
@@ -126,3 +131,104 @@ def test_a_set_of_ones_own():
     given = true + 4
     fit = mg.minimise_strain(squareform(given), AddedConstant(), dim=2)
     assert squareform(fit.matrix) == pytest.approx(true)
+
+
+def sparse_case(n, dim, columns):
+    """Random entries on some pairs, points for the others, and the full entries that this means."""
+    rng = np.random.default_rng(n)
+    points = cloud(n, columns) * [1, 0.8, 0.6, 0.1][:columns]
+    all_pairs = np.column_stack(np.triu_indices(n, 1))
+    rows = rng.permutation(len(all_pairs))[: 5 * n]
+    entries = pdist(points, "sqeuclidean")
+    entries[rows] *= rng.uniform(0.8, 1.2, len(rows))
+    strain = SparseStrain(all_pairs[rows], spectrum.LeadingEigenpairs(dim), Threads(1))
+    return strain, points, rows, entries
+
+
+@pytest.mark.parametrize("n", [20, 150])
+@pytest.mark.parametrize(("dim", "columns"), [(2, 2), (3, 3), (3, 4), (4, 4)])
+def test_the_sparse_strain_is_the_dense_one(n, dim, columns):
+    strain, points, rows, entries = sparse_case(n, dim, columns)
+    dense = StrainFunction(len(entries), dim)
+    expected = dense(entries, gradient := np.empty_like(entries))
+    value, slopes = strain(entries[rows], points, own := np.empty(len(rows)))
+    assert value == pytest.approx(expected, rel=1e-9)
+    assert own == pytest.approx(gradient[rows], abs=1e-6)
+    assert pdist(strain.points) == pytest.approx(pdist(dense.points))
+    # The other entries follow the points, by the chain rule.
+    gradient[rows] = 0
+    pulls = squareform(gradient)
+    assert slopes == pytest.approx(2 * (np.diag(pulls.sum(axis=1)) - pulls) @ points, abs=1e-4)
+
+
+@pytest.mark.parametrize("weight", [0.01, 1.0])
+def test_flattening_leads_to_the_strain_in_one_dimension_fewer(weight):
+    strain, points, rows, entries = sparse_case(12, 4, 4)
+    strain.flattening = weight
+
+    def by_definition(variables):
+        full = pdist(variables[len(rows) :].reshape(12, 4), "sqeuclidean")
+        full[rows] = variables[: len(rows)]
+        return (1 - weight) * strain_by_definition(full, 4) + weight * strain_by_definition(full, 3)
+
+    value, slopes = strain(entries[rows], points, own := np.empty(len(rows)))
+    variables = np.append(entries[rows], points)
+    assert value == pytest.approx(by_definition(variables))
+    expected = numerical_gradient(by_definition, variables)
+    assert np.append(own, slopes) == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_sparse_strain_survives_a_failure_of_arpack(monkeypatch, protease):
+    def fail(*_, **__):
+        raise ArpackNoConvergence("no", [], [])
+
+    monkeypatch.setattr(spectrum, "eigsh", fail)
+    assert mg.solve(mg.Bounds.from_structure(protease[:150], 7, 0.01), "strain").solved
+
+
+def test_relaxations_free_an_atom_on_the_wrong_side(protease):
+    truth = protease[:300]
+    bounds = mg.Bounds.from_structure(truth, 5.0, floor=False)
+    solved = [
+        sum(mg.solve(bounds, mg.Strain(relaxations=count), seed=seed).solved for seed in range(4))
+        for count in (0, 8)
+    ]
+    assert solved[0] < solved[1] == 4
+
+
+def test_the_limit_on_iterations_holds_for_the_whole_search(protease):
+    solution = mg.solve(mg.Bounds.from_structure(protease[:300]), mg.Strain(iterations=70))
+    assert sum(len(values) - 1 for _, values in solution.history) == 70
+
+
+@pytest.mark.parametrize(
+    ("method", "cutoff", "tolerance"), [("strain", 7, 0.01), ("position", 6, 0)]
+)
+def test_a_large_protein_needs_no_square_array(toxin, method, cutoff, tolerance):
+    bounds = mg.Bounds.from_structure(toxin, cutoff, tolerance)
+    mg.solve(bounds, method, time_limit=0.5)  # compiling takes memory too
+    tracemalloc.start()
+    solution = mg.solve(bounds, method)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert solution.solved
+    assert mg.rmsd(solution.structure, toxin) < 0.05
+    assert peak < 4 * len(toxin) ** 2  # less than one matrix in single precision
+
+
+@pytest.mark.parametrize("method", ["strain", "position"])
+def test_threads_do_not_change_a_large_result(toxin, method):
+    bounds = mg.Bounds.from_structure(toxin[:3700], 7, floor=False)
+    settings = mg.Strain(iterations=30) if method == "strain" else mg.Position(starts=1, max_dim=3)
+    one, two = (mg.solve(bounds, settings, threads=count).coords for count in (1, 2))
+    assert np.array_equal(one, two)
+
+
+def test_progress_tells_the_iteration_and_the_strain(protease):
+    told = []
+    bounds = mg.Bounds.from_structure(protease[:200], 7, 0.01)
+    solution = mg.solve(bounds, "strain", progress=told.append)
+    values = np.concatenate([values[1:] for _, values in solution.history])
+    with_value = [progress for progress in told if progress.value is not None]
+    assert with_value
+    assert [one.value for one in with_value] == [values[one.iteration - 1] for one in with_value]

@@ -142,7 +142,7 @@ class Position(Method):
         trials = []
         for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
             points = search.minimised(self.stretch * completions.points(completed, dim))
-            # Among so many pairs, some always keep ε high, so a large relaxation is never discarded.
+            # Among very many pairs some always keep ε high, so there nothing is discarded.
             while points.shape[1] > task.dim and (_is_large(task) or search.error(points) < SOLVED):
                 points = search.minimised(
                     reduce(points, max(task.dim, points.shape[1] - self.step))

@@ -13,7 +13,7 @@ from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
-from molgeom.mechanics.landmarks import landmark_paths
+from molgeom.mechanics.landmarks import paths_from_landmarks
 from molgeom.mechanics.task import Task
 
 # The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
@@ -114,4 +114,4 @@ class LandmarkCompletions(PathCompletions):
     @cached_property
     def _landmarks(self) -> tuple[Ints, Floats]:
         whole = np.array([0, self._graph.n])
-        return landmark_paths(self._graph, LANDMARKS, whole, self._task.rng)
+        return paths_from_landmarks(self._graph, LANDMARKS, whole, self._task.rng)
