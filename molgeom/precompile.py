@@ -20,6 +20,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
 from molgeom.core.sequence import Residue
 from molgeom.core.structure import Structure
+from molgeom.edm.spectrum import DENSE_UP_TO
 from molgeom.folding.fold import fold
 from molgeom.folding.simulation import simulate_noes
 from molgeom.geometry.distances import pair_distances
@@ -89,9 +90,10 @@ def _rare_steps(dim: int) -> None:
 
 def _published(method: str) -> None:
     # These bounds need more dimensions than they get, so the method cannot stop at its start.
-    _, exact = _cloud(4)
+    _, exact = _cloud(4, DENSE_UP_TO + 1)
+    bounds = Bounds(exact.pairs, exact.lower, 1.01 * exact.upper)
     for dim in DIMENSIONS:
-        solve(Bounds(exact.pairs, exact.lower, 1.01 * exact.upper), method, dim=dim, time_limit=0.3)
+        solve(bounds, method, dim=dim, time_limit=1.0 if method == "strain" else 0.3)
 
 
 def _fold() -> None:
@@ -121,8 +123,8 @@ def _checks_and_tables() -> None:
         cells.distinct([[0], [1]])
 
 
-def _cloud(dim: int) -> tuple[Floats, Bounds]:
-    coords, cutoff = np.random.default_rng(0).random((20, dim)), 0.9
+def _cloud(dim: int, n: int = 20) -> tuple[Floats, Bounds]:
+    coords, cutoff = np.random.default_rng(0).random((n, dim)), 0.9
     pairs = pairs_within(coords, cutoff)
     return coords, Bounds(pairs, pair_distances(coords, pairs), floor=cutoff)
 

@@ -1,11 +1,12 @@
 """The axes of a study's grid: each setting of an `Experiment`, and the method."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from molgeom.simulation.experiment import Experiment
 from molgeom.solvers.method import Method
+from molgeom.solvers.published.trosset import Strain
 from molgeom.solvers.solve import METHODS
 from molgeom.study.folding import Folding
 from molgeom.study.own_solver import OwnSolver
@@ -15,6 +16,23 @@ from molgeom.validation.text import shown
 
 AXES = (*(setting.name for setting in fields(Experiment)), "method")
 _METHODS: dict[str, type[Method | Folding]] = {**METHODS, Folding.name: Folding}
+# What study files up to release 0.4.0 call the minimisers of `strain`.
+_FORMER_MINIMISERS = {"compiled": "sparse", "full": "dense", "scipy": "dense"}
+_FORMER_DEFAULTS = {"minimiser": "compiled", "start": "stress"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StoredStrain(Strain):
+    """It keeps the settings that named its stored trials, so that those are found again."""
+
+    stored: tuple[tuple[str, Any], ...] = ()
+
+    @classmethod
+    def of(cls, settings: dict[str, Any]) -> "_StoredStrain":
+        renamed: dict[str, Any] = {"minimiser": _FORMER_MINIMISERS[settings["minimiser"]]}
+        defaults = vars(Strain()) | _FORMER_DEFAULTS
+        stored = tuple((key, value) for key, value in settings.items() if value != defaults[key])
+        return cls(**settings | renamed, stored=stored)
 
 
 def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
@@ -59,6 +77,8 @@ def _checked_method(value: Any) -> Method | Folding | OwnSolver:
         as_choice(key, f"setting of {method_class.name}", defaults)
         if isinstance(defaults[key], bool):
             as_flag(setting, key)
+    if method_class is Strain and settings.get("minimiser") in tuple(_FORMER_MINIMISERS):
+        return _StoredStrain.of(settings)
     return method_class(**settings)
 
 
@@ -67,6 +87,8 @@ def non_default_settings(settings: Experiment | Method | Folding) -> dict[str, A
 
     A trial is identified by these alone, so stored trials stay valid when a release adds a setting.
     """
+    if isinstance(settings, _StoredStrain):
+        return dict(settings.stored)
     defaults = vars(type(settings)())
     return {name: value for name, value in vars(settings).items() if value != defaults[name]}
 

@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, minimize, rosen, rosen_der
+from scipy.spatial.distance import squareform
 
 import molgeom as mg
+from molgeom.edm.strain import StrainFunction
 from molgeom.optimize.lbfgsb import lbfgsb
 from molgeom.optimize.lbfgsb_passes import CORRECTIONS
 from molgeom.optimize.stopping import Clock, StoppingRule
@@ -56,19 +58,26 @@ def test_every_trial_is_scipys(seed, is_open, kind):
 @pytest.mark.parametrize("width", [0, 0.01])
 def test_strain_falls_alike_with_either(protease, width):
     bounds = mg.Bounds.from_structure(protease[:150], 7, width)
-    ours, theirs = (
-        mg.solve(bounds, mg.Strain(iterations=40, minimiser=name)).details
-        for name in ("full", "scipy")
-    )
-    # SciPy evaluates the start a second time.
-    assert ours.history == pytest.approx(theirs.history[1:], rel=1e-5)
-    assert ours.history[-1] < ours.history[0] / 10
+    lower, upper = (squareform(matrix) ** 2 for matrix in mg.smooth_bounds(bounds))
+    is_free = lower < upper
+    entries = (lower + upper) / 2
+    strain = StrainFunction(len(entries), 3)
+
+    def function(free):
+        entries[is_free] = free
+        return strain(entries, gradient := np.empty_like(entries)), gradient[is_free]
+
+    tried = points_tried_by_both(function, entries[is_free], lower[is_free], upper[is_free], 40)
+    ours, theirs = ([function(x)[0] for x in own] for own in tried)
+    assert ours == pytest.approx(theirs, rel=1e-5)
+    assert ours[-1] < ours[0] / 10
 
 
 def test_threads_change_no_digit(protease, monkeypatch):
     monkeypatch.setattr("molgeom.edm.strain.SHARE", 20_000)
     bounds = mg.Bounds.from_structure(protease[:400], 7, 0.01)
-    one, three = (mg.solve(bounds, mg.Strain(iterations=10), threads=n) for n in (1, 3))
+    dense = mg.Strain(iterations=10, minimiser="dense")
+    one, three = (mg.solve(bounds, dense, threads=n) for n in (1, 3))
     assert one.details.history == three.details.history
 
 

@@ -176,3 +176,15 @@ def test_a_trace_follows_the_chain_however_it_is_numbered_or_listed(protease):
         solution = mg.solve(mg.Bounds.from_structure(structure, cutoff=40.0))
         order = models_of_ensemble(mg.Ensemble((solution,)), None).trace
         assert np.array_equal(structure.coords[order], trace.coords)
+
+
+def test_the_titles_of_many_panels_stay_apart(peptide, tmp_path):
+    structures = dict.fromkeys(
+        ["ubiquitin_refined.pdb.gz", "crambin.cif", "1tii (chains D)"], peptide
+    )
+    grid = {"cutoff": [5, 6], "noise": [0, 0.1], "keep": [0.8, 1]}
+    figure = mg.plot_study(mg.run_study(mg.Study(structures, grid), tmp_path, workers=1), "keep")
+    figure.draw_without_rendering()
+    titles = [axes.title.get_window_extent() for axes in figure.axes]
+    assert len(titles) == 24
+    assert [one.count_overlaps(titles) for one in titles] == [1] * 24

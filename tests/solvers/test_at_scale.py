@@ -2,12 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
 
 import molgeom as mg
 from molgeom.chemistry.comparison.correspondence import Correspondence
-from molgeom.edm.strain import StrainFunction
-from molgeom.edm.tied_strain import TiedStrain
 from molgeom.mechanics.terms.rough_stress import RoughStress
 from molgeom.mechanics.terms.stress import Stress
 
@@ -20,23 +17,6 @@ def test_single_precision_has_the_same_stress(protease, dim):
     value = Stress.of(bounds).evaluate(x, exact)
     assert RoughStress.of(bounds).evaluate(x, rough) == pytest.approx(value, 1e-5)
     assert rough == pytest.approx(exact, abs=1e-2)
-
-
-@pytest.mark.parametrize("n", [30, 130])
-def test_tied_strain_is_the_strain_of_the_whole_matrix(n):
-    rng = np.random.default_rng(0)
-    entries = pdist(5 * rng.standard_normal((n, 3)), "sqeuclidean")
-    whole, chosen = StrainFunction(len(entries), 3), np.flatnonzero(rng.random(len(entries)) < 0.1)
-    whole(entries, np.empty_like(entries))
-    entries[chosen] += rng.random(len(chosen))
-    tied = TiedStrain(whole, chosen)
-    x, *_ = tied.variables(entries, entries, entries)
-    gradient, unused = np.empty((2, len(x)))
-    value = tied(x, gradient)
-    assert value == pytest.approx(whole(entries, np.empty_like(entries)))
-    step = 1e-5 * rng.standard_normal(len(x))
-    rise = tied(x + step, unused) - tied(x - step, unused)
-    assert rise / 2 == pytest.approx(gradient @ step, rel=1e-4)
 
 
 def test_strain_says_how_much_its_start_did(protease):

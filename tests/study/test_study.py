@@ -232,3 +232,28 @@ def test_fold_is_compared_with_the_other_methods_on_the_same_pairs(peptide, tmp_
     assert folded["atoms"] == solved["atoms"]
     assert 0 < folded["pairs"] < solved["pairs"]
     assert "needs a whole protein with hydrogens" in rows["cutoff", "fold(pool=2)"]["reason"]
+
+
+def test_the_former_minimisers_of_strain_keep_their_trials(peptide, tmp_path):
+    """The labels, which name the stored trials, are those that release 0.4.0 gave."""
+    mg.write_structure(peptide, tmp_path / "in.pdb")
+    (tmp_path / "study.toml").write_text(
+        """structures = "in.pdb"
+        [grid]
+        method = [
+            { name = "strain", minimiser = "compiled" },
+            { name = "strain", start = "plain" },
+            { name = "strain", minimiser = "full", start = "stress" },
+            { name = "strain", minimiser = "scipy", start = "plain" },
+        ]"""
+    )
+    rows = mg.run_study(mg.read_study(tmp_path / "study.toml"), tmp_path / "out", workers=1).rows
+    assert {row["method"]: row["status"] for row in rows} == dict.fromkeys(
+        [
+            "strain",
+            "strain(start=plain)",
+            "strain(minimiser=full)",
+            "strain(minimiser=scipy, start=plain)",
+        ],
+        "solved",
+    )

@@ -40,7 +40,6 @@ _TITLES = {
     "seconds": "Seconds",
 }
 _MOST_COLUMNS, _MOST_PANELS = 4, 24
-_TITLE_LETTERS = 100  # that fit across the page, in all columns together
 _TITLE_LINE_INCHES = 0.17
 _SETTINGS_IN_ANGSTROM = ("cutoff", "tolerance")
 
@@ -93,8 +92,8 @@ def plot_study(results: StudyResults, axis: str, *, metric: str | None = None) -
             axes.yaxis.set_major_formatter(PercentFormatter(xmax=1))
         # A line for each setting, since a panel may be only a quarter of the page wide.
         lines = (
-            f"{k} {_abridged(names[k][v], _TITLE_LETTERS // columns - len(k))}"
-            for k, v in zip(others, values, strict=True)
+            _abridged(names[key][value]) if key == "structure" else f"{key} {names[key][value]}"
+            for key, value in zip(others, values, strict=True)
         )
         axes.set_title("\n".join(map(escape_label, lines)), fontsize=9)
         if not others or not place % columns or not place % len(panels):
@@ -197,9 +196,9 @@ class _SettingAxis:
         axes.set_xticks(ticks[::stride], [escape_label(name) for name in names[::stride]], **slant)
 
 
-def _abridged(name: str, longest: int = _LONGEST_NAME) -> str:
+def _abridged(name: str) -> str:
     """Keep the end of a long name, which is where paths differ."""
-    return f"…{name[1 - longest :]}" if len(name) > longest else name
+    return f"…{name[1 - _LONGEST_NAME :]}" if len(name) > _LONGEST_NAME else name
 
 
 def _draw_trials(axes: Axes, rows_at: dict[float, list[Row]], colour: str) -> None:

@@ -119,9 +119,10 @@ def refine_complete(problem: Problem, draft: Draft) -> Fit:
     """So many distances leave no trap, so the least-squares fit of their midpoints is the best."""
     task = problem.task
     task.clock.begin("polishing")
-    energy = Energy(problem.guide if problem.width else problem.stress)
+    stress = problem.stress
+    energy = Energy(stress.widened((stress.lower - stress.upper) / 2))
     coords, value = energy.minimised(draft.coords, BRISK_RULE, task.clock)
-    misses = np.abs(problem.stress.violations(coords))
+    misses = np.abs(stress.violations(coords))
     noise = float(np.sqrt(np.square(misses).mean()))
     met = polish(task, problem.bare_energy, coords, coarse=True) if problem.width else None
     if (met.max_violation if met else misses.max()) < NEARLY_MET * task.tolerance:

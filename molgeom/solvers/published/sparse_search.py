@@ -8,7 +8,7 @@ With so few entries free, a mirrored part can be a local minimum. It turns over 
 taken in one more dimension for a while, and then changes back by degrees.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,7 @@ class SparseSearch:
         failures = 0
         while failures < patience and not self._is_over(best, self.task.tolerance):
             self.task.clock.begin("relaxing the dimension")
-            trial = self._descended(self._relaxed(best.points), TRAPPED)
+            trial = self._descended(self._relaxed(best.points, failures), TRAPPED)
             failures = 0 if trial.strain < PROGRESS * best.strain else failures + 1
             best = min(best, trial, key=lambda found: found.strain)
         if self._is_over(best, WELL_WITHIN_TOLERANCE * self.task.tolerance):
@@ -109,24 +109,27 @@ class SparseSearch:
         task.clock.begin("minimising strain")
         before = np.inf
         while True:
-            found = _Round(self, points).minimum(self._rule_for(ROUND))
+            found = _Round(self, points).minimum(self._rule_for(ROUND, self.rule.target))
             points = found.points
             enough = NEGLIGIBLE if found.strain < FAST * before else WELL_WITHIN_TOLERANCE
             if found.strain > slowest * before or self._is_over(found, enough * task.tolerance):
                 return found
             before = found.strain
 
-    def _relaxed(self, points: Floats) -> Floats:
+    def _relaxed(self, points: Floats, failures: int) -> Floats:
         """Other (n, dim) points, by way of one more dimension."""
-        relaxation = _Round(self, _lifted(self.task, points))
+        points = _lifted(self.task, points)
+        for _ in range(failures):  # a large part needs longer to turn
+            points = _Round(self, points).minimum(self._rule_for(ROUND, target=0.0)).points
+        relaxation = _Round(self, points)
         for weight, iterations in RELAXATION:
             relaxation.strain.flattening = weight
-            found = relaxation.minimum(replace(self._rule_for(iterations), target=0.0))
+            found = relaxation.minimum(self._rule_for(iterations, target=0.0))
         return np.ascontiguousarray(found.points[:, :-1])
 
-    def _rule_for(self, iterations: int) -> StoppingRule:
+    def _rule_for(self, iterations: int, target: float) -> StoppingRule:
         left = self.rule.iterations - self.iterations
-        return StoppingRule(self.rule.target, stall=ROUND_STALL, iterations=min(iterations, left))
+        return StoppingRule(target, stall=ROUND_STALL, iterations=min(iterations, left))
 
     def _is_over(self, found: StrainMinimum, violation: float) -> bool:
         """Whether the bounds are met to that, or the search has reached one of its limits."""

@@ -46,13 +46,14 @@ class StrainMethod(Method):
     iterations: int = 10_000
     target: float = 0.0
     warm_start: bool = True
-    start: Literal["stress", "plain"] = "stress"
+    start: Literal["stress", "plain"] | None = "stress"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         as_count(self.iterations, "iterations")
         as_amount(self.target, "target")
-        as_choice(self.start, "start", ("stress", "plain"))
+        if self.start is not None:
+            as_choice(self.start, "start", ("stress", "plain"))
 
     def _dense_bytes(self, n: int) -> int:
         return BYTES_PER_ENTRY * n**2
@@ -95,13 +96,13 @@ class StrainMethod(Method):
         if task.start is not None:
             return task.start
         eigenpairs = LeadingEigenpairs(task.dim)(double_centred(upper**2))
-        return self._improved(task, points_from(*eigenpairs, task.dim))
+        points = points_from(*eigenpairs, task.dim)
+        return points if self.start == "plain" else _improved(task, points)
 
-    def _improved(self, task: Task, points: Floats) -> Floats:
-        if self.start == "plain":
-            return points
-        rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
-        return Energy(Stress.of(task.bounds, task.threads)).minimised(points, rule, task.clock)[0]
+
+def _improved(task: Task, points: Floats) -> Floats:
+    rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
+    return Energy(Stress.of(task.bounds, task.threads)).minimised(points, rule, task.clock)[0]
 
 
 def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
@@ -118,7 +119,8 @@ class Strain(StrainMethod):
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
         start: "plain" is MDS of the shortest paths, and "stress" improves that by a few steps on
-            stress. The paper starts from a given structure, as `solve` can.
+            stress. By default the sparse minimiser takes the first, and the dense one the second.
+            The paper starts from a given structure, as `solve` can.
         minimiser: With "sparse", only the entries that a bound can hold are variables, and the
             others follow n points. "dense" takes the paper's steps over all n² entries.
         relaxations: The sparse minimiser leaves a local minimum by way of one more dimension. It
@@ -127,7 +129,7 @@ class Strain(StrainMethod):
 
     name: ClassVar[str] = "strain"
 
-    start: Literal["stress", "plain"] = "plain"
+    start: Literal["stress", "plain"] | None = None
     minimiser: Literal["sparse", "dense"] = "sparse"
     relaxations: int = 8
 
@@ -151,7 +153,8 @@ class Strain(StrainMethod):
             raise worst.error(task.bounds)
         start = task.start
         if start is None:
-            start = self._improved(task, np.ascontiguousarray(landmark_start(task)[:, :-1]))
+            start = np.ascontiguousarray(landmark_start(task)[:, :-1])
+            start = _improved(task, start) if self.start == "stress" else start
         if task.clock.expired():
             return Outcome(start)
 
@@ -176,8 +179,8 @@ class GradientProjection(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
-        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
-            a few steps on stress. The paper starts from a given structure, as `solve` can.
+        start: "plain" is classical MDS of the smoothed upper bounds, and "stress", the default,
+            improves that by a few steps on stress. The paper starts from a given structure.
     """
 
     name: ClassVar[str] = "gradient-projection"
@@ -193,8 +196,8 @@ class Alternation(StrainMethod):
         iterations: The most iterations to take.
         target: Stop once the strain is this low, in Å⁴.
         warm_start: Start ARPACK from the last eigenvectors.
-        start: "plain" is classical MDS of the smoothed upper bounds, and "stress" improves that by
-            a few steps on stress. The paper starts from a given structure, as `solve` can.
+        start: "plain" is classical MDS of the smoothed upper bounds, and "stress", the default,
+            improves that by a few steps on stress. The paper starts from a given structure.
     """
 
     name: ClassVar[str] = "alternation"

@@ -118,7 +118,7 @@ def strain(folder: Path) -> None:
                 f"{solution.max_violation:.3f} ({violation:.3f})",
             )
     warm, cold = (
-        mg.solve(bounds, mg.Strain(iterations=30, warm_start=start)).details
+        mg.solve(bounds, mg.Strain(iterations=30, warm_start=start, minimiser="dense")).details
         for start in (True, False)
     )
     products = (f"{run.matrix_products / run.evaluations:.1f}" for run in (warm, cold))
