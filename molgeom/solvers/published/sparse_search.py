@@ -18,6 +18,7 @@ from molgeom.edm.sparse_strain import SparseStrain
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_beyond
+from molgeom.mechanics.landmarks import landmark_start
 from molgeom.mechanics.soft_modes import SoftModes, soft_cells
 from molgeom.mechanics.task import Task
 from molgeom.optimize.lbfgsb import lbfgsb
@@ -34,6 +35,8 @@ CONVERGED = 0.99  # and over this, it is reached
 ROUND_STALL = 0.02  # ends a round early, as in `StoppingRule`
 # The legs of a relaxation: each has a `SparseStrain.flattening`, and so many iterations.
 RELAXATION = ((0.0, 40), (1e-4, 20), (1e-3, 20), (1e-2, 20), (1e-1, 20))
+MOSTLY = 0.5  # of the atoms
+ROUNDS_FROM_START = 3  # in the extra dimension, before those legs
 PROGRESS = 0.9  # the share of the strain under which a relaxation must come, to count as a success
 # Violations, as shares of the tolerance.
 WELL_WITHIN_TOLERANCE = 0.25  # under this, only fast convergence is worth having
@@ -118,8 +121,12 @@ class SparseSearch:
 
     def _relaxed(self, points: Floats, failures: int) -> Floats:
         """Other (n, dim) points, by way of one more dimension."""
-        points = _lifted(self.task, points)
-        for _ in range(failures):  # a large part needs longer to turn
+        task = self.task
+        violations = violations_at_atoms(task.bounds, task.tolerance, points)
+        # A minimum that is strained all over has little to keep, so every other try begins anew.
+        is_new = np.mean(violations > 0) > MOSTLY and failures % 2 == 0
+        points = landmark_start(task) if is_new else _lifted(task, points, violations)
+        for _ in range(max(failures, ROUNDS_FROM_START * is_new)):  # large parts turn slowly
             points = _Round(self, points).minimum(self._rule_for(ROUND, target=0.0)).points
         relaxation = _Round(self, points)
         for weight, iterations in RELAXATION:
@@ -141,13 +148,12 @@ class SparseSearch:
         )
 
 
-def _lifted(task: Task, points: Floats) -> Floats:
-    """(n, dim + 1) random points near (n, dim) ones that break some bound.
+def _lifted(task: Task, points: Floats, violations: Floats) -> Floats:
+    """(n, dim + 1) random points near (n, dim) ones, given the (n,) worst violation at each.
 
     All atoms around a trap are lifted, since a part can turn over only as a whole. The few worst
     are shaken too, which frees a single atom on the wrong side of its neighbours.
     """
-    violations = violations_at_atoms(task.bounds, 0.0, points)
     shares = violations / violations.max()
     spreads = np.column_stack([*[shares**2] * task.dim, np.sqrt(shares)])
     steps = task.scale * spreads * task.rng.standard_normal(spreads.shape)

@@ -158,7 +158,7 @@ def test_the_soft_modes_whiten_their_gauss_newton_matrix():
 
 
 def test_a_large_molecule_is_restarted_from_rescaled_landmarks(toxin):
-    bounds = mg.Bounds.from_structure(toxin[:3700], floor=False)
+    bounds = mg.Bounds.from_structure(toxin, floor=False)
     method = mg.Position(starts=2, rescalings=3, exhaustive=True)
     errors = mg.solve(bounds, method).details.start_errors
     assert len(set(errors)) == 2

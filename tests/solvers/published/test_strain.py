@@ -220,7 +220,7 @@ def test_a_large_protein_needs_no_square_array(toxin, method, cutoff, tolerance)
 
 @pytest.mark.parametrize("method", ["strain", "position"])
 def test_threads_do_not_change_a_large_result(toxin, method):
-    bounds = mg.Bounds.from_structure(toxin[:3700], 7, floor=False)
+    bounds = mg.Bounds.from_structure(toxin, 7, floor=False)
     settings = mg.Strain(iterations=30) if method == "strain" else mg.Position(starts=1, max_dim=3)
     one, two = (mg.solve(bounds, settings, threads=count).coords for count in (1, 2))
     assert np.array_equal(one, two)

@@ -16,7 +16,7 @@ from molgeom.verdict.violations import max_violation
 
 LARGEST_STRETCH = 1e3
 # A larger molecule gets landmarks in place of all paths, and soft modes for its minimiser.
-MOST_ATOMS_FOR_ALL_PATHS = 3000
+MOST_ATOMS_FOR_ALL_PATHS = 4000
 
 
 class LocalMinimum(NamedTuple):
@@ -47,7 +47,7 @@ def _best(trials: list[LocalMinimum]) -> LocalMinimum:
 class Position(Method):
     """Fang and O'Leary's method: minimise over positions, from shortest paths, relaxing dimension.
 
-    Beyond 3,000 atoms it takes the paths from a few landmarks only, so its memory is linear.
+    Beyond 4,000 atoms it takes the paths from a few landmarks only, so its memory is linear.
 
     Attributes:
         objective: "squared" sums squared errors of squared distances (3.6), "worst" takes the
