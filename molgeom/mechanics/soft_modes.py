@@ -21,7 +21,7 @@ from molgeom.mechanics.task import Task
 from molgeom.optimize.lbfgs import Objective
 
 ATOMS_PER_CELL = 100
-MOST_CELLS = 400  # which bounds the matrix, whatever the size of the molecule
+MOST_UNKNOWNS = 4800  # which bounds the matrix, whatever the size of the molecule
 # Rigid motions cost nothing, so the matrix is singular. Each entry of its diagonal is raised by
 # this share of their mean.
 RIDGE = 1e-5
@@ -30,8 +30,8 @@ LEAST_STIFFNESS = 0.1  # of the mean, for a point with few pairs
 
 def soft_cells(task: Task) -> Ints:
     """(n,) each atom's cell. Cells that a pair joins get close numbers, for a banded matrix."""
-    count = min(max(task.bounds.n // ATOMS_PER_CELL, 1), MOST_CELLS)
-    cell = cells_of(task.graph, count, task.rng)
+    count = min(task.bounds.n // ATOMS_PER_CELL, MOST_UNKNOWNS // (task.dim * (task.dim + 1)))
+    cell = cells_of(task.graph, max(count, 1), task.rng)
     joined = cell[task.bounds.pairs[np.isfinite(task.bounds.upper)]]
     links = link_matrix(joined[joined[:, 0] != joined[:, 1]], cell.max() + 1)
     return np.asarray(np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))[cell])

@@ -8,7 +8,6 @@ With so few entries free, a mirrored part can be a local minimum. It turns over 
 taken in one more dimension for a while, and then changes back by degrees.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.edm.sparse_strain import SparseStrain
 from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.edm.strain_minimisers import strain_rule
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_beyond
 from molgeom.mechanics.landmarks import landmark_start
@@ -59,28 +59,27 @@ class StrainMinimum(NamedTuple):
     active_bounds: int
 
 
-@dataclass
 class SparseSearch:
     """The minimisation of one task's strain.
 
     Attributes:
         task: The molecule.
-        rule: Its `target` and `iterations` hold for the whole search.
-        warm_start: As for `LeadingEigenpairs`.
+        rule: Its `target` ends a round, and its `iterations` hold for the whole search.
+        target: The strain under which the search ends. Even at zero it may have to go on, since
+            further pairs can have come under the floor.
         history: The strain at each evaluation. During a relaxation, it is the relaxed one.
         cell: (n,) each atom's cell, for the soft modes.
         eigenpairs: What finds them, in each dimension.
     """
 
-    task: Task
-    rule: StoppingRule
-    warm_start: bool
-
-    def __post_init__(self) -> None:
+    def __init__(self, task: Task, iterations: int, target: float, warm_start: bool) -> None:
+        self.task = task
+        self.rule = strain_rule(task.bounds.lower**2, iterations, target)
+        self.target = target
         self.history: list[float] = []
         self.cell = soft_cells(self.task)
         self.eigenpairs = {
-            dim: LeadingEigenpairs(dim, self.warm_start, EIGENVALUE_ACCURACY)
+            dim: LeadingEigenpairs(dim, warm_start, EIGENVALUE_ACCURACY)
             for dim in (self.task.dim, self.task.dim + 1)
         }
         self._first_iteration = self.task.clock.iteration
@@ -99,7 +98,10 @@ class SparseSearch:
         failures = 0
         while failures < patience and not self._is_over(best, self.task.tolerance):
             self.task.clock.begin("relaxing the dimension")
-            trial = self._descended(self._relaxed(best.points, failures), TRAPPED)
+            try:
+                trial = self._descended(self._relaxed(best.points, failures), TRAPPED)
+            except TimeoutError:
+                break
             failures = 0 if trial.strain < PROGRESS * best.strain else failures + 1
             best = min(best, trial, key=lambda found: found.strain)
         if self._is_over(best, WELL_WITHIN_TOLERANCE * self.task.tolerance):
@@ -120,18 +122,21 @@ class SparseSearch:
             before = found.strain
 
     def _relaxed(self, points: Floats, failures: int) -> Floats:
-        """Other (n, dim) points, by way of one more dimension."""
+        """Other (n, dim) points, by way of one more dimension, unless time runs out."""
         task = self.task
         violations = violations_at_atoms(task.bounds, task.tolerance, points)
         # A minimum that is strained all over has little to keep, so every other try begins anew.
         is_new = np.mean(violations > 0) > MOSTLY and failures % 2 == 0
         points = landmark_start(task) if is_new else _lifted(task, points, violations)
         for _ in range(max(failures, ROUNDS_FROM_START * is_new)):  # large parts turn slowly
+            task.clock.check()
             points = _Round(self, points).minimum(self._rule_for(ROUND, target=0.0)).points
+        task.clock.check()
         relaxation = _Round(self, points)
         for weight, iterations in RELAXATION:
             relaxation.strain.flattening = weight
             found = relaxation.minimum(self._rule_for(iterations, target=0.0))
+            task.clock.check()
         return np.ascontiguousarray(found.points[:, :-1])
 
     def _rule_for(self, iterations: int, target: float) -> StoppingRule:
@@ -141,7 +146,7 @@ class SparseSearch:
     def _is_over(self, found: StrainMinimum, violation: float) -> bool:
         """Whether the bounds are met to that, or the search has reached one of its limits."""
         return (
-            found.strain <= self.rule.target
+            found.strain < self.target
             or self.iterations >= self.rule.iterations
             or self.task.clock.expired()
             or max_violation(self.task.bounds, found.points) <= violation

@@ -158,8 +158,7 @@ class Strain(StrainMethod):
         if task.clock.expired():
             return Outcome(start)
 
-        rule = strain_rule(task.bounds.lower**2, self.iterations, self.target)
-        search = SparseSearch(task, rule, self.warm_start)
+        search = SparseSearch(task, self.iterations, self.target, self.warm_start)
         found = search.minimum(start, self.relaxations)
         details = StrainDetails(
             strain=found.strain,
