@@ -23,6 +23,7 @@ from molgeom.mechanics.soft_modes import SoftModes, soft_cells
 from molgeom.mechanics.task import Task
 from molgeom.optimize.lbfgsb import lbfgsb
 from molgeom.optimize.stopping import StoppingRule
+from molgeom.solvers.published.lifting import PROGRESS, lifted
 from molgeom.verdict.violations import max_violation, violations_at_atoms
 
 # After each round, the entries near the floor are chosen anew, and the soft modes are made anew.
@@ -37,7 +38,6 @@ ROUND_STALL = 0.02  # ends a round early, as in `StoppingRule`
 RELAXATION = ((0.0, 40), (1e-4, 20), (1e-3, 20), (1e-2, 20), (1e-1, 20))
 MOSTLY = 0.5  # of the atoms
 ROUNDS_FROM_START = 3  # in the extra dimension, before those legs
-PROGRESS = 0.9  # the share of the strain under which a relaxation must come, to count as a success
 # Violations, as shares of the tolerance.
 WELL_WITHIN_TOLERANCE = 0.25  # under this, only fast convergence is worth having
 NEGLIGIBLE = 1e-3  # and under this, none
@@ -127,7 +127,7 @@ class SparseSearch:
         violations = violations_at_atoms(task.bounds, task.tolerance, points)
         # A minimum that is strained all over has little to keep, so every other try begins anew.
         is_new = np.mean(violations > 0) > MOSTLY and failures % 2 == 0
-        points = landmark_start(task) if is_new else _lifted(task, points, violations)
+        points = landmark_start(task) if is_new else lifted(task, points)
         for _ in range(max(failures, ROUNDS_FROM_START * is_new)):  # large parts turn slowly
             task.clock.check()
             points = _Round(self, points).minimum(self._rule_for(ROUND, target=0.0)).points
@@ -151,18 +151,6 @@ class SparseSearch:
             or self.task.clock.expired()
             or max_violation(self.task.bounds, found.points) <= violation
         )
-
-
-def _lifted(task: Task, points: Floats, violations: Floats) -> Floats:
-    """(n, dim + 1) random points near (n, dim) ones, given the (n,) worst violation at each.
-
-    All atoms around a trap are lifted, since a part can turn over only as a whole. The few worst
-    are shaken too, which frees a single atom on the wrong side of its neighbours.
-    """
-    shares = violations / violations.max()
-    spreads = np.column_stack([*[shares**2] * task.dim, np.sqrt(shares)])
-    steps = task.scale * spreads * task.rng.standard_normal(spreads.shape)
-    return np.asarray(np.pad(points, ((0, 0), (0, 1))) + steps)
 
 
 class _Round:

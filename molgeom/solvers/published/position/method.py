@@ -1,6 +1,6 @@
 """The position formulation: the settings, the many starts and the relaxation of dimension."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
@@ -8,6 +8,7 @@ from molgeom.arrays import Floats
 from molgeom.mechanics.task import Task
 from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
 from molgeom.solvers.method import Method, Outcome
+from molgeom.solvers.published.lifting import PROGRESS, lifted
 from molgeom.solvers.published.position.local import LocalSearch
 from molgeom.solvers.published.position.starts import LandmarkCompletions, PathCompletions
 from molgeom.validation.arguments import as_amount, as_choice, as_count
@@ -17,6 +18,7 @@ from molgeom.verdict.violations import max_violation
 LARGEST_STRETCH = 1e3
 # A larger molecule gets landmarks in place of all paths, and soft modes for its minimiser.
 MOST_ATOMS_FOR_ALL_PATHS = 4000
+PATIENCE = 2  # there, the relaxations from a minimum that may fail in a row
 
 
 class LocalMinimum(NamedTuple):
@@ -153,7 +155,23 @@ class Position(Method):
             if finely_solved or task.clock.expired():
                 break
         tried = dim - task.dim
-        return _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
+        best = _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
+        return _freed(task, search, reduce, best) if tried and _is_large(task) else best
+
+
+def _freed(
+    task: Task, search: LocalSearch, reduce: Callable[[Floats, int], Floats], best: LocalMinimum
+) -> LocalMinimum:
+    """Relax from the minimum itself. In a large molecule, a new start only brings other traps."""
+    relaxations = best.relaxations
+    failures = 0
+    while best.unsatisfied and failures < PATIENCE and not task.clock.expired():
+        relaxed = search.minimised(lifted(task, best.points))
+        trial = _judged(task, search, search.minimised(reduce(relaxed, task.dim)))
+        failures = 0 if trial.misfit < PROGRESS * best.misfit else failures + 1
+        best = _best([best, trial])
+        relaxations += 1
+    return best._replace(relaxations=relaxations)
 
 
 def _is_large(task: Task) -> bool:

@@ -49,7 +49,7 @@ class PathCompletions:
     def rescaled(self) -> Floats:
         """F̂ of §4.2: each squared path of k segments over a normal variable cut off at 1 and k."""
         # The truncated normal is drawn by inverting its distribution function.
-        uniform = self._symmetric(self._task.rng.random(self.by_paths.shape, dtype=np.float32))
+        uniform = self._uniform()
         cuts = np.maximum(np.arange(self._graph.n + 1), 1)
         limits = ndtr((cuts - MEAN) / DEVIATION).astype(np.float32)
         quantiles = limits[1] + uniform * (limits - limits[1])[self._segments]
@@ -73,6 +73,11 @@ class PathCompletions:
         """Algorithm 1: classical MDS."""
         eigenpairs = LeadingEigenpairs(dim, accuracy=EIGENVALUE_ACCURACY)(double_centred(completed))
         return self._task.scale * points_from(*eigenpairs, dim)
+
+    def _uniform(self) -> Floats:
+        """A random number from 0 to 1 for each entry."""
+        draws = self._task.rng.random(self.by_paths.shape, dtype=np.float32)
+        return np.asarray(self._symmetric(draws))
 
     @property
     def _sources(self) -> Ints:
@@ -105,7 +110,13 @@ class LandmarkCompletions(PathCompletions):
         return np.square(self._landmarks[1], dtype=np.float32)
 
     def points(self, completed: Floats, dim: int) -> Floats:
-        return self._task.scale * landmark_mds(completed.astype(float), self._sources, dim)
+        return self._task.scale * landmark_mds(
+            self._symmetric(completed.astype(float)), self._sources, dim
+        )
+
+    def _uniform(self) -> Floats:
+        """One for each row. So few rows would not average out the noise of one for each entry."""
+        return self._task.rng.random((len(self._sources), 1))
 
     @property
     def _sources(self) -> Ints:
