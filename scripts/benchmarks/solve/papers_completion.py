@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -135,7 +136,7 @@ def convergence(path: Path) -> None:
     for method, label in (
         (mg.Alternation, "Variable alternation"),
         (mg.GradientProjection, "Gradient projection"),
-        (mg.Strain, "L-BFGS-B"),
+        (partial(mg.Strain, minimiser="dense"), "L-BFGS-B"),
     ):
         history = mg.solve(bounds, method(iterations=1000), tolerance=0).details.history[:1000]
         axes.semilogy(np.minimum.accumulate(history), label=label)
