@@ -192,7 +192,8 @@ def _started(problem: Problem, attempt: int) -> tuple[Start, Floats]:
 def _is_final(problem: Problem, coords: Floats) -> bool:
     """Whether a start meets every bound to its precision, and nothing speaks for another."""
     task = problem.task
-    if problem.bodies and problem.is_whole and coords is problem.bodies[0].coords:
+    is_one_body = problem.bodies and problem.is_whole and coords is problem.bodies[0].coords
+    if is_one_body and not task.error:
         return problem.is_exact  # the verdict checks the floor
     is_met = is_within(task.bounds, coords, task.precision)
     return is_met and not _has_faults(problem, problem.in_natural_hand(coords))

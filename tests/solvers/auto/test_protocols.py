@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
+from scipy.spatial.distance import pdist, squareform
 
 import molgeom as mg
 from molgeom.graph.parts import rounding_of
@@ -132,3 +133,9 @@ def test_a_matrix_of_intervals_that_can_be_met_is_solved(protease, half_width):
     errors = np.random.default_rng(0).uniform(-half_width, half_width, len(pairs))
     measured = lengths(trace, pairs) + errors
     assert mg.solve(mg.Bounds(pairs, measured - half_width, measured + half_width)).solved
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_matrix_with_two_decimals_is_solved(seed):
+    points = 30 * np.random.default_rng(seed).random((100, 3))
+    assert mg.solve(mg.Bounds.from_matrices(squareform(pdist(points)).round(2))).solved
