@@ -193,9 +193,10 @@ def test_relaxations_free_a_trapped_part(protease, seed):
     assert mg.solve(bounds, "strain", seed=seed).solved
 
 
-@pytest.mark.xfail(reason="A strand of this thin fragment stays mirrored, as with the dense steps")
+@pytest.mark.xfail(reason="For most seeds, a strand of this thin fragment stays mirrored")
 def test_relaxations_free_a_mirrored_strand(protease):
-    assert mg.solve(mg.Bounds.from_structure(protease[:300], 5.0, floor=False), "strain").solved
+    bounds = mg.Bounds.from_structure(protease[:300], 5.0, floor=False)
+    assert all(mg.solve(bounds, "strain", seed=seed).solved for seed in range(4))
 
 
 def test_the_limit_on_iterations_holds_for_the_whole_search(protease):
