@@ -3,18 +3,24 @@
 `tests/compiled/test_precompile.py` fails if a kernel is left out, or if a command needs another.
 """
 
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any, cast
 
+import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 
 from molgeom.arrays import Floats
 from molgeom.bodies.branching import decide_frontier, guess
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.crowding import penalty_of_all
 from molgeom.chemistry.molecule.building import build_molecule, molecule_of
-from molgeom.compiled.cache import has_stamp, leave_stamp, writable_folder
+from molgeom.compiled.jit import kernel, sources_digest
 from molgeom.compiled.simd import batch_of
 from molgeom.core.bounds import Bounds
 from molgeom.core.restraints import DihedralRestraint, DipolarCoupling, PlaneRestraint
@@ -28,7 +34,6 @@ from molgeom.geometry.neighbours import pairs_within
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.diagnose import diagnose
 from molgeom.graph.smoothing import smooth_bounds
-from molgeom.io.text.plain_cells import PlainCells
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.pair_tables import PairTables
@@ -46,16 +51,32 @@ from molgeom.solvers.start.layout import layout
 DIMENSIONS = (2, 3)  # A kernel is compiled for each, and others are rare.
 
 
-def precompile(parts: Iterable[str], clock: Clock, once: bool = False) -> None:
-    """Compile the kernels of some `PARTS`.
-
-    With `once`, a part is passed over if that was done before, or if it could not be kept.
-    """
+def precompile(parts: Iterable[str], clock: Clock) -> None:
+    """Compile the kernels of some `PARTS`, and leave a stamp in the cache for each."""
     for part in parts:
-        if not once or (not has_stamp(part) and writable_folder()):
-            clock.begin(f"compiling {part}")
-            PARTS[part]()
-            leave_stamp(part)
+        clock.begin(f"compiling {part}")
+        PARTS[part]()
+        if folder := cache_folder():
+            with suppress(OSError):
+                (folder / f"{part}.stamp").write_text(_stamp())
+
+
+def is_precompiled(part: str) -> bool:
+    """Whether that was done, from these sources and for this processor."""
+    with suppress(OSError, ValueError):
+        folder = cache_folder()
+        return folder is not None and (folder / f"{part}.stamp").read_text() == _stamp()
+    return False
+
+
+def cache_folder() -> Path | None:
+    """Where Numba would keep a kernel of this module; None if it can write nowhere."""
+    path = cast(Any, kernel(cache_folder)).stats.cache_path
+    return Path(path) if path else None
+
+
+def _stamp() -> str:
+    return f"{sources_digest(__name__)} {numba.__version__} {sys.version} {get_host_cpu_name()}"
 
 
 def _auto() -> None:
@@ -113,14 +134,12 @@ def _fold() -> None:
     PairTables(pair, np.ones((1, 4)), pair[:, 0], one, one, 1.0).add_gradient(batch, 0 * batch, 1.0)
 
 
-def _checks_and_tables() -> None:
+def _checks() -> None:
     _, cloud = _cloud(3)
     # Two cliques that share three atoms make a loose part.
     hinged = [(i, j) for j in range(13) for i in range(j) if j < 8 or i > 4]
     diagnose(Bounds(hinged, np.ones(len(hinged))))
     smooth_bounds(cloud)
-    if cells := PlainCells.of("1,2,1.5\n2,3,1.5\n", ",", 3):
-        cells.distinct([[0], [1]])
 
 
 def _cloud(dim: int, n: int = 20) -> tuple[Floats, Bounds]:
@@ -144,5 +163,5 @@ PARTS: dict[str, Callable[[], None]] = {
     "auto": _auto,
     **{name: partial(_published, name) for name in METHODS if name != "auto"},
     "fold": _fold,
-    "checks and tables": _checks_and_tables,
+    "checks": _checks,
 }

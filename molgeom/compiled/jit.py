@@ -4,97 +4,101 @@ A kernel makes no arrays. It fills those of its caller, and returns only numbers
 compilation short, and lets Ctrl-C surface, which Numba garbles while it hands back an array.
 """
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic, overload, register_jitable
 
-from molgeom.compiled.cache import KernelCache
-from molgeom.compiled.compiler import OPTIONS, KernelCompiler, compile_for_linking
-from molgeom.compiled.stopwatch import stopped
+from molgeom.compiled import stopwatch
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., object]) -> None:
-        super().__init__(function, targetoptions=dict(OPTIONS), pipeline_class=KernelCompiler)
-        self._cache, self._aliases = KernelCache(function), set[Any]()
-
-    def compile(self, signature: Any) -> Any:
-        """One compiled kernel serves arrays that are read-only and those that are not."""
-        with global_compiler_lock, stopped():
-            entry_point = super().compile(common := tuple(map(_as_writable, signature)))
-            if common != tuple(signature) and signature not in self._aliases:
-                self._aliases.add(signature)
-                self._insert([kind._code for kind in signature], entry_point, False)
-            return entry_point
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Numba would compile a kernel anew for each constant that another kernel passes it."""
-        return super().get_call_template([types.unliteral(kind) for kind in args], kws)
-
-
-def _as_writable(kind: Any) -> Any:
-    if isinstance(kind, types.BaseTuple) and len(kind):
-        members = list(map(_as_writable, kind))
-        return types.BaseTuple.from_types(members, getattr(kind, "instance_class", None))
-    return kind.copy(readonly=False) if isinstance(kind, types.Array) else kind
+_OPTIONS = {
+    "_nrt": False,  # which would count the references to arrays
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    # Enough freedom to vectorise sums, while infinity and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk."""
-    return cast(Function, _Kernel(function))
+    """Compile on first use, and keep the result on disk if that can be done."""
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    with suppress(Exception):  # No folder can be written, or Numba has changed.
+        from molgeom.compiled.cache import KernelCache
+
+        compiled._cache = KernelCache(function, sources_digest(function.__module__))
+    return cast(Function, compiled)
+
+
+@cache
+def sources_digest(module: str) -> str:
+    """A digest of a module, and of all that it imports from its package in turn."""
+    modules = [module]
+    for name in modules:  # which grows on the way
+        modules += [other for other in _imports_of(name) if other not in modules]
+    return hashlib.sha256(b"".join(map(_source_of, modules))).hexdigest()
+
+
+@cache
+def _imports_of(module: str) -> list[str]:
+    package = module.partition(".")[0]
+    imported = re.findall(rf"\nfrom ({package}\.[\w.]+) import", _source_of(module).decode())
+    return list(dict.fromkeys(imported))
+
+
+@cache
+def _source_of(module: str) -> bytes:
+    return Path(sys.modules[module].__file__ or "").read_bytes()
 
 
 def inlined(function: Function) -> Function:
     """A small function that is copied into each place where a kernel calls it."""
-    implement(function, function)
-    return function
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:
-    """A larger function that only kernels call. Each of them gets one copy."""
-    implement(function, function, inline=False)
-    return function
+    """A larger function that only kernels call."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
-def implement(
-    called: Any, function: Callable[..., object], kinds: tuple[Any, ...] = (), inline: bool = True
-) -> None:
-    """Have kernels run `function` for `called`, if the first argument is one of any given `kinds`.
+def implement(called: Any, function: Callable[..., object], kind: object) -> None:
+    """Have kernels run `function` for `called`, if its first argument is of that `kind`.
 
-    Those are classes of named tuples, or Numba's types.
+    This is a class of named tuples, or one of Numba's types.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = compile_for_linking(function, signature.args, inline)
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, values)
+    @overload(called, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+    def choose(*arguments: Any) -> Callable[..., object] | None:
+        return function if getattr(arguments[0], "instance_class", arguments[0]) == kind else None
 
-    class Template(AbstractTemplate):  # type: ignore[misc]
-        key = called
 
-        def generic(self, given: Any, _: Any) -> Any:
-            if kinds and getattr(given[0], "instance_class", given[0]) not in kinds:
-                return None
-            return compile_for_linking(
-                function, tuple(map(types.unliteral, given)), inline
-            ).signature
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, start: Callable[[], None], end: Callable[[], None] = lambda: None) -> None:
+        self._start = start
+        self._end = end
 
-        def get_impl_key(self, _: Any) -> Any:
-            return emit
+    def on_start(self, _: object) -> None:
+        self._start()
 
-    lower_builtin(emit, types.VarArg(types.Any))(emit)
-    infer_global(called, types.Function(Template))
+    def on_end(self, _: object) -> None:
+        self._end()
 
+
+# Numba holds its lock while it loads or compiles.
+event.register("numba:compiler_lock", _Listener(stopwatch.pause, stopwatch.resume))
+event.register("numba:compile", _Listener(stopwatch.announce_compiling))
 
 # Numba's `int` keeps the width of an integer, and each width would be compiled for anew.
 as_index = cast(Callable[[Any], int], np.int64)

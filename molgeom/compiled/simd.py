@@ -240,4 +240,4 @@ def _atan2(y: Any, x: Any) -> Any:
     return where(y < 0, -angle, angle)
 
 
-implement(math.atan2, _atan2, kinds=(_NUMBERS,))
+implement(math.atan2, _atan2, _NUMBERS)

@@ -1,41 +1,49 @@
 """The time that goes into compiling and loading kernels, which is no part of any run's work."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_total = 0.0
-_running_since: float | None = None
-_stops: list[tuple[float, float]] = []  # when each ended, in Unix time, and how long it was
+_lock = threading.Lock()
+_pauses = 0  # that are going on, as they nest and several threads may compile
+_paused_at = 0.0
+_lost = 0.0  # seconds
+_past_pauses: list[tuple[float, float]] = []  # when each ended, in Unix time, and how long it was
 _listeners: list[Callable[[], object]] = []
 
 
 def working_time() -> float:
     """Seconds on a monotonic clock that stands still while kernels are made ready."""
-    return (_running_since or time.monotonic()) - _total
+    with _lock:
+        return (_paused_at if _pauses else time.monotonic()) - _lost
 
 
 def working_time_since(moment: float) -> float:
     """What that clock has counted since a Unix time, which another machine may have given."""
-    lost = sum(min(length, end - moment) for end, length in _stops if end > moment)
-    if since := _running_since:
-        lost += time.monotonic() - since
+    with _lock:
+        lost = sum(min(length, end - moment) for end, length in _past_pauses if end > moment)
+        if _pauses:
+            lost += time.monotonic() - _paused_at
     return time.time() - moment - lost
 
 
-@contextmanager
-def stopped() -> Iterator[None]:
-    """Stop that clock. Numba's lock must be held, so that only one thread is here at a time."""
-    global _total, _running_since
-    if _running_since:  # one kernel calls another
-        yield
-        return
-    _running_since = began = time.monotonic()
-    try:
-        yield
-    finally:
-        _stops.append((time.time(), time.monotonic() - began))
-        _total, _running_since = _total + _stops[-1][1], None
+def pause() -> None:
+    global _pauses, _paused_at
+    with _lock:
+        if not _pauses:
+            _paused_at = time.monotonic()
+        _pauses += 1
+
+
+def resume() -> None:
+    global _pauses, _lost
+    with _lock:
+        _pauses -= 1
+        if not _pauses:
+            length = time.monotonic() - _paused_at
+            _past_pauses.append((time.time(), length))
+            _lost += length
 
 
 @contextmanager

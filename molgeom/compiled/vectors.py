@@ -42,7 +42,7 @@ class Matrix(NamedTuple):
 for _kind, _names in ((Vector, ("add", "sub", "mul")), (Matrix, ("add", "sub"))):
     for _name in _names:
         for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-            implement(_operator, vars(_kind)[f"__{_name}__"], kinds=(_kind,))
+            implement(_operator, vars(_kind)[f"__{_name}__"], _kind)
 
 
 @inlined

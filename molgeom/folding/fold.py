@@ -24,8 +24,7 @@ from molgeom.known.completing import completed
 from molgeom.known.cropping import cropped_restraints
 from molgeom.known.parts import Given, Known, known_parts
 from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
-from molgeom.parallel.pool import Pool, WorkerDied
-from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.pool import Pool, WorkerDied, random_stream
 from molgeom.parallel.threads import as_threads
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.validation.arguments import as_count, as_switch

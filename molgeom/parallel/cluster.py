@@ -1,15 +1,25 @@
 """A pool whose jobs run on a Dask cluster."""
 
+import pickle
 import time
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from molgeom.parallel.pool import JOBS_PER_WORKER, POLL_SECONDS, FuturePool, PoolError, WorkerDied
-from molgeom.parallel.serialization import result_of_reply, run_serialized_job, serialize_job
+from threadpoolctl import threadpool_limits
+
+from molgeom.parallel.pool import (
+    JOBS_PER_WORKER,
+    POLL_SECONDS,
+    FuturePool,
+    PoolError,
+    WorkerDied,
+)
+from molgeom.version import __version__
 
 try:
+    import cloudpickle
     import distributed
 except ImportError:
     raise PoolError('a cluster needs Dask: pip install ".[cluster]" in the clone') from None
@@ -57,10 +67,10 @@ class ClusterPool(FuturePool):
         return max(JOBS_PER_WORKER * self.size, SMALLEST_CAPACITY)
 
     def _submit(self, job: Callable[[], object]) -> Any:
-        version, pickled = serialize_job(job)
+        pickled = cloudpickle.dumps(job)
         with self._translating_errors():
             # Without pure=False, Dask would hash the job and merge it with any equal one.
-            future = self._client.submit(run_serialized_job, version, pickled, pure=False)
+            future = self._client.submit(_reply_to, pickled, __version__, pure=False)
         self._unfinished.add(future)
         return future
 
@@ -77,7 +87,10 @@ class ClusterPool(FuturePool):
                 reply = future.result()
         except distributed.KilledWorker:
             return WorkerDied()
-        return result_of_reply(reply)
+        result, error = pickle.loads(reply)
+        if error:
+            raise error
+        return result
 
     @contextmanager
     def _translating_errors(self) -> Iterator[None]:
@@ -90,6 +103,55 @@ class ClusterPool(FuturePool):
             raise PoolError("the Dask scheduler has gone, or has cancelled the work") from None
         except (ImportError, RuntimeError) as error:
             raise PoolError(f"the cluster cannot run this; has it got molgeom? {error}") from None
+
+
+class _SharedBlas:
+    """A worker's BLAS, whose limit may hold for the whole process and so for several jobs.
+
+    That limit is lifted when the last of them ends. Only the thread that set it can do so, which is
+    why one thread is kept for both.
+    """
+
+    def __init__(self) -> None:
+        self._keeper = ThreadPoolExecutor(1)
+        self._limits = ExitStack()
+        self._jobs = 0
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        self._keeper.submit(self._begin_job).result()
+        try:
+            with threadpool_limits(1):  # for the libraries whose limit holds for one thread
+                yield
+        finally:
+            self._keeper.submit(self._end_job).result()
+
+    def _begin_job(self) -> None:
+        self._limits.enter_context(threadpool_limits(1))
+        self._jobs += 1
+
+    def _end_job(self) -> None:
+        self._jobs -= 1
+        if not self._jobs:
+            self._limits.close()
+
+
+_blas = _SharedBlas()
+
+
+def _reply_to(pickled: bytes, version: str) -> bytes:
+    """Run a job on a worker, and return the pickled pair of its result and its exception.
+
+    The version comes beside the job, because another release might not be able to load that.
+    """
+    try:
+        if version != __version__:
+            raise PoolError(f"a worker has molgeom {__version__}, but this is {version}")
+        job = pickle.loads(pickled)
+        with _blas.one_thread():
+            return bytes(cloudpickle.dumps((job(), None)))
+    except Exception as error:
+        return bytes(cloudpickle.dumps((None, error)))
 
 
 def _connect(address: str) -> Any:

@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
+import numpy as np
+
 Result = TypeVar("Result")
 
 # A callback that a pool calls regularly in the calling thread, so that it can report progress.
@@ -19,6 +21,11 @@ POLL_SECONDS = 0.05
 
 # One job runs on each worker and one is queued, so that no worker waits for the calling thread.
 JOBS_PER_WORKER = 2
+
+
+def random_stream(seed: int, job: int) -> np.random.Generator:
+    """The generator of the job with this index, so that no result depends on who runs what."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(job,)))
 
 
 class PoolError(Exception):

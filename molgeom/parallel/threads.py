@@ -1,7 +1,7 @@
 """Threads that share the work of one kernel. For whole jobs of uneven length, see `pool`."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
@@ -20,15 +20,6 @@ def usable_cores() -> int:
 def as_threads(value: object) -> int:
     """The checked argument `threads`, where None means one for each core."""
     return usable_cores() if value is None else as_count(value, "threads", least=1)
-
-
-def one_ahead(items: Iterator[Result]) -> Iterator[Result]:
-    """The same items, none of them None. Another thread makes each while the last is in use."""
-    with ThreadPoolExecutor(1) as helper:
-        coming = helper.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = helper.submit(next, items, None)
-            yield item
 
 
 class Threads:

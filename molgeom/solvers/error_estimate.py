@@ -19,7 +19,7 @@ from molgeom.geometry.superposition import superposed
 from molgeom.graph.connectivity import members
 from molgeom.graph.parts import binding_part
 from molgeom.optimize.stopping import Clock, as_clock
-from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.pool import random_stream
 from molgeom.parallel.threads import ONE_THREAD, Threads, as_threads
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.solution import Solution

@@ -14,7 +14,7 @@ from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
 from molgeom.known.parts import Given
 from molgeom.optimize.stopping import Deadline, Progress, as_clock
-from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.pool import random_stream
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.method import Method

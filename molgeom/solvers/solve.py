@@ -21,7 +21,7 @@ from molgeom.known.parts import Given, Known, known_parts
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock, Progress, as_clock
-from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.pool import random_stream
 from molgeom.parallel.threads import Threads, as_threads
 from molgeom.solvers.auto.method import Auto
 from molgeom.solvers.method import Method, Outcome

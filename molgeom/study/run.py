@@ -16,7 +16,7 @@ from molgeom.optimize.stopping import Clock, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied
 from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import Client, pool_of
-from molgeom.precompile import PARTS, precompile
+from molgeom.precompile import PARTS, cache_folder, is_precompiled, precompile
 from molgeom.report.api import write_report
 from molgeom.report.plots.study import study_figures
 from molgeom.study.folder import REPORT_FILE, SUMMARY_FILE, TABLE_FILE, StudyFolder, open_folder
@@ -87,9 +87,9 @@ def run_study(
     ):
         run = _StudyRun(trials, store, keep_models)
         ran = len(run.unfinished())
-        if workers and min(workers, usable_cores()) > 1:  # or else each worker would compile
-            methods = dict.fromkeys(trial.method.name for trial in run.unfinished())
-            precompile([name for name in methods if name in PARTS], clock, once=True)
+        if workers and pool.size > 1 and cache_folder():  # or else each worker would compile
+            methods = {trial.method.name for trial in run.unfinished()}
+            precompile([one for one in PARTS if one in methods and not is_precompiled(one)], clock)
         run.finish(pool, clock)
         results = StudyResults(
             rows=run.rows(),

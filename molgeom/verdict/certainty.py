@@ -24,7 +24,7 @@ from molgeom.mechanics.frames import Body, within_one
 from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
-from molgeom.parallel.seeds import random_stream
+from molgeom.parallel.pool import random_stream
 from molgeom.parallel.threads import ONE_THREAD
 
 # Another position is ruled out only if it misses a distance by this share of a typical one, which

@@ -1,18 +1,16 @@
 """The cache of kernels is only ever a help. A small package stands in for molgeom's own kernels."""
 
-import errno
 import importlib
+import resource
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
-from molgeom.compiled import cache
-from molgeom.compiled.jit import kernel
+from molgeom.compiled import cache, jit
 from molgeom.compiled.stopwatch import on_first_compile
 from molgeom.optimize.stopping import Clock
 
@@ -39,8 +37,8 @@ def total(values):
 def forget():
     for name in [name for name in sys.modules if name.partition(".")[0] == "sample"]:
         del sys.modules[name]
-    cache._key.cache_clear()
-    cache._source.cache_clear()
+    for remembered in (jit.sources_digest, jit._imports_of, jit._source_of):
+        remembered.cache_clear()
 
 
 def new_run():
@@ -59,8 +57,11 @@ def package(tmp_path, monkeypatch):
         (folder / f"{name}.py").write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    yield folder
+    with monkeypatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+        numba.config.reload_config()
+        yield folder
+    numba.config.reload_config()
     forget()
 
 
@@ -72,18 +73,25 @@ def test_a_kernel_is_compiled_once():
     assert [new_run(), new_run()] == [(12, True), (12, False)]
 
 
+def with_one_bit_changed(data):
+    changed = bytearray(data)
+    changed[len(data) // 4 if len(data) > 2000 else -5] ^= 1  # in the code, or in its file's name
+    return changed
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"], ids=["index", "code"])
 @pytest.mark.parametrize(
     "damage",
     [
         lambda data: b"",
         lambda data: data[: len(data) // 2],
-        lambda data: data[:5000] + bytes([data[5000] ^ 1]) + data[5001:],
+        with_one_bit_changed,
     ],
     ids=["empty", "cut short", "one bit changed"],
 )
-def test_a_damaged_file_is_replaced(damage, tmp_path):
+def test_a_damaged_file_is_replaced(damage, suffix, tmp_path):
     new_run()
-    (file,) = files(tmp_path)
+    (file,) = (file for file in files(tmp_path) if file.suffix == suffix)
     file.write_bytes(damage(file.read_bytes()))
     assert [new_run(), new_run()] == [(12, True), (12, False)]
 
@@ -92,7 +100,7 @@ def test_a_change_to_an_inlined_function_is_seen(package, tmp_path):
     new_run()
     (package / "helper.py").write_text(HELPER.replace("2 *", "3 *"))
     assert [new_run(), new_run()] == [(18, True), (18, False)]
-    assert len(files(tmp_path)) == 1
+    assert len(files(tmp_path)) == 2  # the index and the code
 
 
 def test_another_version_of_numba_compiles_anew(monkeypatch):
@@ -101,27 +109,40 @@ def test_another_version_of_numba_compiles_anew(monkeypatch):
     assert new_run() == (12, True)
 
 
-def test_a_full_disk_leaves_nothing_behind(monkeypatch, tmp_path):
-    write = Path.write_bytes
+def test_code_that_was_saved_for_other_arguments_is_not_run(tmp_path):
+    """Two processes that compile at once can both take the first number for their files."""
+    new_run()
+    sys.modules["sample.sums"].total(np.arange(4))
+    for_floats, for_integers = sorted(file for file in files(tmp_path) if file.suffix == ".nbc")
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert [new_run(), new_run()] == [(12, True), (12, False)]
 
-    def fill_up(path, data):
-        write(path, data[:100])
-        raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
-    assert [new_run(), new_run()] == [(12, True), (12, True)]
+def test_a_full_disk_leaves_nothing_behind(tmp_path):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, before[1]))
+    try:
+        runs = [new_run(), new_run()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert runs == [(12, True), (12, True)]
     assert files(tmp_path) == []
 
 
-def test_an_installation_that_cannot_be_written_uses_the_users_folder(
-    package, monkeypatch, tmp_path
+def test_without_a_folder_to_write_to_kernels_are_compiled_each_time(
+    package, tmp_path, monkeypatch
 ):
-    (package / "__pycache__").write_text("in the way, even of an administrator")
-    monkeypatch.delenv("NUMBA_CACHE_DIR")
-    monkeypatch.setattr(cache, "user_cache_dir", lambda *_: tmp_path / "cache")
-    assert [new_run(), new_run()] == [(12, True), (12, False)]
-    monkeypatch.setattr(cache, "user_cache_dir", lambda *_: package / "__pycache__")
-    assert new_run() == (12, True)
+    for blocked in (package / "__pycache__", tmp_path / "cache"):
+        blocked.write_text("in the way, even of an administrator")
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / "cache"))
+    assert [new_run(), new_run()] == [(12, True), (12, True)]
+
+
+def test_kernels_run_if_numba_changes_its_cache(monkeypatch):
+    monkeypatch.delattr("numba.core.caching.IndexDataCacheFile")
+    monkeypatch.delitem(sys.modules, cache.__name__)
+    assert [new_run(), new_run()] == [(12, True), (12, True)]
 
 
 def test_processes_may_fill_it_at_once(tmp_path):
@@ -130,7 +151,7 @@ def test_processes_may_fill_it_at_once(tmp_path):
     processes = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) for _ in range(3)]
     assert [float(process.communicate()[0]) for process in processes] == [12] * 3
     assert new_run() == (12, False)
-    assert len(files(tmp_path)) == 1
+    assert len(files(tmp_path)) == 2  # the index and the code
 
 
 def test_compiling_takes_none_of_the_time_limit(monkeypatch):
@@ -141,29 +162,11 @@ def test_compiling_takes_none_of_the_time_limit(monkeypatch):
         return load(*arguments)
 
     monkeypatch.setattr(time, "monotonic", lambda: real() + hour[0])
-    monkeypatch.setattr("molgeom.compiled.stopwatch._total", 0.0)
-    monkeypatch.setattr("molgeom.compiled.stopwatch._stops", [])
+    monkeypatch.setattr("molgeom.compiled.stopwatch._lost", 0.0)
+    monkeypatch.setattr("molgeom.compiled.stopwatch._past_pauses", [])
     monkeypatch.setattr(cache.KernelCache, "load_overload", load_for_an_hour)
     clock = Clock(600)
     new_run()
     assert not clock.expired()
     hour[0] *= 2
     assert clock.expired()
-
-
-def corners(table, out):
-    out[0], out[-1] = table[0, -1], table[-2, np.uint8(1)]
-    table[-1, 0] = out[0] > 0
-
-
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16, np.bool_])
-def test_kernels_index_arrays_as_python_does(dtype, order, monkeypatch):
-    monkeypatch.setattr(cache.KernelCache, "_paths", lambda *_: [])
-    monkeypatch.setattr(cache.KernelCache, "save_overload", lambda *_: None)
-    ours, theirs = (np.arange(12).reshape(3, 4).astype(dtype, order) for _ in range(2))
-    out = np.zeros((2, 3))
-    kernel(corners)(ours, out[0])
-    corners(theirs, out[1])
-    assert np.array_equal(ours, theirs)
-    assert np.array_equal(*out)

@@ -14,11 +14,13 @@ from tests.support.commands import run
 # In a new process, a kernel has only the signatures that this script makes it compile or load.
 SCRIPT = """
 import gc, json, sys
-from molgeom.compiled.jit import _Kernel
+from numba.extending import is_jitted
 from tests.support.commands import run
 
 def signatures():
-    kernels = [one for one in gc.get_objects() if isinstance(one, _Kernel)]
+    kernels = [one for one in gc.get_objects() if is_jitted(one) and one.signatures]
+    kernels = [one for one in kernels if one.targetoptions.get("nogil")]
+    assert all(one.stats.cache_path for one in kernels)
     return {f"{k.py_func.__module__}.{k.__name__} {s}" for k in kernels for s in k.signatures}
 
 assert run("compile").exit_code == 0
@@ -71,28 +73,31 @@ def test_no_command_compiles_afterwards(protease, tmp_path):
     assert in_source == {signature.split()[0] for signature in ahead}
 
 
-def test_a_part_is_compiled_once_for_studies(monkeypatch, tmp_path):
-    calls = []
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setitem(precompile.PARTS, "auto", lambda: calls.append("auto"))
-    for _ in range(2):
-        precompile.precompile(["auto"], Clock(), once=True)
-    assert calls == ["auto"]
+def test_a_compiled_part_is_known_until_the_sources_change(monkeypatch, tmp_path):
+    monkeypatch.setattr(precompile, "cache_folder", lambda: tmp_path)
+    monkeypatch.setitem(precompile.PARTS, "auto", lambda: None)
+    assert not precompile.is_precompiled("auto")
+    precompile.precompile(["auto"], Clock())
+    assert precompile.is_precompiled("auto")
+    monkeypatch.setattr(precompile, "sources_digest", lambda _: "other")
+    assert not precompile.is_precompiled("auto")
 
 
 def test_a_study_compiles_its_methods_before_its_workers_start(monkeypatch, peptide):
     events = []
-    monkeypatch.setattr("molgeom.study.run.usable_cores", lambda: 2)
+    monkeypatch.setattr("molgeom.parallel.workers.usable_cores", lambda: 2)
+    monkeypatch.setattr("molgeom.study.run.is_precompiled", lambda part: part == "strain")
     monkeypatch.setattr(
         "molgeom.study.run.precompile", lambda parts, *_, **__: events.append(parts)
     )
     monkeypatch.setattr("molgeom.study.run._StudyRun.finish", lambda *_: events.append("trials"))
-    mg.run_study(mg.Study(peptide, {"method": ["auto", "position"]}), workers=2)
+    mg.run_study(mg.Study(peptide, {"method": ["auto", "position", "strain"]}), workers=2)
     assert events == [["auto", "position"], "trials"]
 
 
 def test_compile_says_if_it_can_keep_nothing(monkeypatch, saved):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(saved("a file, and so no folder")))
+    monkeypatch.setattr(precompile, "cache_folder", lambda: saved("a file, and so no folder"))
+    monkeypatch.setattr(precompile, "PARTS", {"auto": lambda: None})
     result = run("compile")
     assert result.exit_code == 2
     assert "set NUMBA_CACHE_DIR" in result.stderr

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from Bio.PDB.vectors import Vector, calc_dihedral
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 

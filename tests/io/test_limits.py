@@ -27,7 +27,7 @@ def test_large_files(saved, read, little_memory):
     with pytest.raises(mg.InputError, match="too large for 256 MiB of memory"):
         read(path)
     os.truncate(path, 2**25)
-    with pytest.raises(mg.InputError, match="not a text file"):
+    with pytest.raises(mg.InputError, match="not text"):
         read(path)
 
 

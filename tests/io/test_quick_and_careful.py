@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import molgeom as mg
 from molgeom.io.structures import from_gemmi
@@ -64,7 +63,6 @@ def test_tables(text, block_length, chunk_length):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sheet, "_PLAIN_BLOCK_LENGTH", block_length)
         patch.setattr(sheet, "_CHUNK_LENGTH", chunk_length)
-        patch.setattr(sheet, "_LARGE_TABLE", 0)
         quick = outcome(bounds_in, text)
         patch.setattr(PlainCells, "of", lambda *_: None)
         patch.setattr(AtomIndex, "_added_in_bulk", lambda *_: False)

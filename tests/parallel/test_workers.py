@@ -17,9 +17,11 @@ from threadpoolctl import threadpool_info
 import molgeom as mg
 from molgeom.parallel.pool import WorkerDied
 from molgeom.parallel.processes import ProcessPool
+from molgeom.parallel.threads import usable_cores
 from molgeom.parallel.workers import pool_of
 from tests.support.commands import facts
 
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 GRID = {
     "keep": [0.5, 1.0],
     "noise": [0.0, 0.1],
@@ -30,9 +32,8 @@ GRID = {
 @pytest.fixture(scope="module")
 def client():
     """Its workers start here, and so cannot find the files that a test names in its own folder."""
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -172,3 +173,45 @@ def test_a_job_whose_worker_dies_gets_exactly_one_more_try(tmp_path):
         results = dict(pool.completed([dying(1), dying(2)], lambda: None))
     assert (results[0], type(results[1])) == (None, WorkerDied)
     assert [log.read_text() for log in tmp_path.iterdir()] == ["xx", "xx"]
+
+
+def test_a_dask_worker_has_its_blas_threads_back_after_jobs_that_overlap(monkeypatch):
+    def threads_after(seconds):
+        time.sleep(seconds)
+        return {library["num_threads"] for library in threadpool_info()}
+
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.setenv(name, "2")
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **LOCAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.submit(exec, "import molgeom.solvers.solve").result()
+        before = client.submit(threads_after, 0, pure=False).result()
+        with pool_of(None, client) as pool:
+            during = pool.map([partial(threads_after, k) for k in (0.2, 0.6, 0.6)], lambda: None)
+        assert during == [{1}] * 3
+        assert client.submit(threads_after, 0, pure=False).result() == before
+        assert before == {min(2, usable_cores())}
+
+
+def test_a_trial_that_kills_its_workers_is_the_only_one_lost(peptide, monkeypatch, tmp_path):
+    def deadly(bounds, seed):
+        if seed == 2:
+            os.kill(os.getpid(), signal.SIGKILL)
+        (tmp_path / str(os.getpid())).touch()
+        return mg.solve(bounds)
+
+    monkeypatch.setattr("molgeom.parallel.workers.usable_cores", lambda: 2)
+    results = mg.run_study(mg.Study(peptide, {"method": [deadly]}, repeats=6), workers=2)
+    workers = [int(file.name) for file in tmp_path.iterdir()]
+    assert [row["status"] for row in results.rows] == ["solved"] * 2 + ["failed"] + ["solved"] * 3
+    assert workers
+    assert not any(map(psutil.pid_exists, workers))
+
+
+def test_closing_a_pool_ends_the_jobs_that_run():
+    with closing(ProcessPool(2)) as pool:
+        jobs = pool.completed([os.getpid, partial(time.sleep, 10_000)], lambda: None)
+        _, worker = next(jobs)
+    assert not psutil.pid_exists(worker)

@@ -17,16 +17,14 @@ def compile(as_json: options.Json = False) -> Facts:
     """
     began = time.monotonic()
     with showing_progress("loading") as progress:
-        from molgeom.compiled.cache import cache_folders, writable_folder
         from molgeom.optimize.stopping import Clock
-        from molgeom.precompile import PARTS, precompile
+        from molgeom.precompile import PARTS, cache_folder, is_precompiled, precompile
 
-        if writable_folder():
+        if folder := cache_folder():
             precompile(PARTS, Clock(None, progress))
-        if not (folder := writable_folder()):  # The disk may have filled up meanwhile.
-            tried = " or ".join(map(str, cache_folders()))
-            raise InputError(f"cannot write to {tried}; set NUMBA_CACHE_DIR to a folder with room")
+        if not folder or not all(map(is_precompiled, PARTS)):
+            raise InputError("cannot keep the kernels; set NUMBA_CACHE_DIR to a folder with room")
     facts = Facts()
-    facts.add("cache", str(folder), "{}")
+    facts.add("cache", str(folder.parent), "{}")
     facts.add("seconds", time.monotonic() - began, "{:.0f} s", title="time")
     return facts

@@ -13,8 +13,7 @@ from molgeom.geometry.grouping import group_numbers
 from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.validation.arguments import LONGEST
 from molgeom.validation.errors import InputError
-from molgeom.validation.text import counted
-from molgeom.validation.text import listed as listed_words
+from molgeom.validation.text import counted, listed as listed_words
 
 Model = TypeVar("Model")
 

@@ -36,10 +36,14 @@ _ROLE_OF_HEADING = {
 }
 # Any cell in a row of units, which may be empty or a dash.
 _UNIT = re.compile(
-    r"[(\[]?(|-|[AÅ\u212b]|[aå]ngstr[oö]ms?|nm|pm|bohr)(\^?2|²)?[)\]]?", re.IGNORECASE
+    r"[(\[]?(|-|[AÅ\u212b]|\ufffd{1,2}|.ngstr.ms?|nm|pm|bohr)(\^?2|²)?[)\]]?", re.IGNORECASE
 )
-# A unit that is not plain ångströms, anywhere in a heading.
-_OTHER_UNIT = re.compile(r"[(\[] *(nm|pm|bohr|nano|pico)|²|\^2|[(\[][AÅ]2", re.IGNORECASE)
+# A unit that is not plain ångströms, anywhere in a heading. Saved as Windows-1252, Å² reads as Ų,
+# and any other ² as an unknown letter at the end of a word.
+_OTHER_UNIT = re.compile(
+    r"[(\[] *(nm|pm|bohr|nano|pico)|²|Ų|[a-z)]\ufffd(?![a-z])|\^2|[(\[][AÅ\ufffd]2",
+    re.IGNORECASE,
+)
 
 
 def roles_of(row: Row) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, compress, islice
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,10 @@ from molgeom.io.text.cells import ABSENT, CELL_SEPARATOR, is_number, number, why
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.io.text.format_detection import expecting
 from molgeom.io.text.sheet import Block, PlainBlock, Row, Sheet
-from molgeom.parallel.threads import one_ahead
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.pairs import reconciled
 from molgeom.validation.text import counted, quoted
-
-if TYPE_CHECKING:
-    from molgeom.io.text.plain_cells import Distinct
 
 Columns = dict[str, Sequence[str]]  # The cells of some rows, by the role of their column.
 _NUMBER_ROLES = (*DISTANCE_ROLES, "weight")
@@ -70,11 +66,9 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
         return bounds_of_matrix(matrix_in(list(sheet.rows())), tolerance)
     roles, first_line = layout_of(sheet, head)
     table = _TableBuilder(roles)
-    blocks = sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles))
-    # Another thread does the compiled part of the work on each block, which needs no GIL.
-    for block, atoms in one_ahead((block, table.distinct_atoms(block)) for block in blocks):
+    for block in sheet.blocks(first_line, len(roles), refit=partial(_refitted, roles)):
         if isinstance(block, PlainBlock):
-            table.add_plain(block, atoms)
+            table.add_plain(block)
         else:
             table.add(block)
     return table.bounds(tolerance)
@@ -120,19 +114,14 @@ class _TableBuilder:
         lower, upper = _read_intervals(columns, lines)
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
-    def distinct_atoms(self, block: Block | PlainBlock) -> "Distinct | None":
-        """The different mentions of atoms in a plain block. This changes nothing in the builder."""
-        if not isinstance(block, PlainBlock):
-            return None
-        ends = [[end, *(f"{field}_{end}" for field in self._label_fields)] for end in "ij"]
-        return block.cells.distinct([list(map(self._roles.index, roles)) for roles in ends])
-
-    def add_plain(self, block: PlainBlock, atoms: "Distinct | None") -> None:
+    def add_plain(self, block: PlainBlock) -> None:
         """Give the result of `add` with no work for each row, if all are pairs of plain numbers."""
         lines, cells = block
         place = {role: k for k, role in enumerate(self._roles)}
         numbers = {role: cells.numbers(place[role]) for role in _NUMBER_ROLES if role in place}
         values = _plain_values(numbers, len(lines))
+        ends = [[end, *(f"{field}_{end}" for field in self._label_fields)] for end in "ij"]
+        atoms = cells.distinct([[place[role] for role in roles] for roles in ends])
         if values is None or atoms is None:
             self.add(Block(lines, [cells.texts(k) for k in range(len(self._roles))]))
             return

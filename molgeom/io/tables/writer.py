@@ -14,7 +14,6 @@ from molgeom.io.tables.headings import LABEL_ROLES
 from molgeom.io.text.cells import ABSENT, is_number, text_cell
 from molgeom.io.text.files import FilePath, blaming
 from molgeom.io.text.writing import write_text
-from molgeom.parallel.threads import one_ahead
 
 _ROWS_AT_ONCE = 10_000  # This limits how much of the text is in memory at a time.
 
@@ -28,7 +27,7 @@ def write_bounds(bounds: Bounds, path: FilePath) -> None:
     """
     require_bounds(bounds)
     with blaming(path):
-        write_text(path, one_ahead(_table_text(bounds)))
+        write_text(path, _table_text(bounds))
 
 
 def _table_text(bounds: Bounds) -> Iterator[str]:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from molgeom.io.text.decoding import decoded_text, require_text
+from molgeom.io.text.decoding import decoded_text
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_COMPRESSION, MOST_FILE_BYTES
 from molgeom.validation.memory import memory_limit
@@ -81,8 +81,9 @@ def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
 
 
 def _require_no_large_binary(first_chunk: bytes) -> None:
+    """Refuse a binary file by its beginning, which saves reading the rest."""
     if len(first_chunk) == _CHUNK_BYTES and not first_chunk.startswith((NUMPY_MARK, ZIP_MARK)):
-        require_text(first_chunk)
+        decoded_text(first_chunk + b"..")  # With more after them, zeros are no padding.
 
 
 def _require_size(size: int, most: int, verb: str) -> None:

@@ -3,21 +3,17 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice, repeat
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import islice
+from typing import NamedTuple
 
+from molgeom.io.text.plain_cells import PlainCells
 from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
 from molgeom.validation.errors import InputError
-
-if TYPE_CHECKING:
-    from molgeom.io.text.plain_cells import PlainCells
 
 _LINES_SAMPLED = 200  # for detecting the separator
 # The rows of a larger chunk would live long enough to keep the garbage collector busy.
 _CHUNK_LENGTH = 2**15  # characters
-# A shorter text is split line by line in less time than it takes to load the compiled splitter.
-_LARGE_TABLE = 2**19  # characters
-_PLAIN_BLOCK_LENGTH = 2**22  # characters, few enough for the processor's cache
+_PLAIN_BLOCK_LENGTH = 2**20  # characters, few enough for the processor's cache
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
 _SPACED_UNIT = re.compile(r" *[(\[]\w{1,10}[)\]]")  # as in "distance (nm)"
 _ROW_WITH_MULTILINE_CELL = re.compile(
@@ -47,7 +43,7 @@ class PlainBlock(NamedTuple):
     """The same for rows that were split in bulk, and whose cells are not yet strings."""
 
     lines: range
-    cells: "PlainCells"
+    cells: PlainCells
 
 
 class Sheet:
@@ -81,7 +77,7 @@ class Sheet:
 
     def blocks(
         self, start: int, width: int, refit: Callable[[Row], list[str]]
-    ) -> "Iterator[Block | PlainBlock]":
+    ) -> Iterator[Block | PlainBlock]:
         """Yield the rows from line `start` on, in blocks of `width` columns.
 
         `refit` is called on any row of another width. It returns `width` cells, or raises.
@@ -98,13 +94,8 @@ class Sheet:
                 yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
             line += piece.count("\n") + 1
 
-    def _split_pieces(self, start: int, width: int) -> "Iterator[tuple[str, PlainCells | None]]":
+    def _split_pieces(self, start: int, width: int) -> Iterator[tuple[str, PlainCells | None]]:
         """Pieces of the text, with their cells if all lines are plain. The others are short."""
-        if len(self._text) < _LARGE_TABLE:
-            yield from zip(_pieces(self._text, start, _CHUNK_LENGTH), repeat(None))
-            return
-        from molgeom.io.text.plain_cells import PlainCells
-
         for piece in _pieces(self._text, start, _PLAIN_BLOCK_LENGTH):
             if cells := PlainCells.of(piece, self._separator, width):
                 yield piece, cells

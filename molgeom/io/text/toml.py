@@ -11,21 +11,8 @@ from molgeom.io.text.format_detection import expecting
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_NESTING, MOST_STUDY_BYTES
 
-_LONGEST_INSPECTED = 200  # characters of a faulty line
 # tomllib takes quadratic time on a dotted key, so one with very many parts is refused beforehand.
 _DEEP_KEY = re.compile(rf"^(?:[^.,#\n]*+\.){{{MOST_NESTING}}}", re.MULTILINE)
-# Patterns in a line that tomllib refused, with advice for each. The first that matches is used.
-_LIKELY_CAUSES = {
-    r"[\u2018-\u201e]": "quotes must be straight ones",
-    r'"[^"]*\\': "write a path with / or between single quotes",
-    r"\d\s*;": "part values with commas, and write decimals with a point",
-    r"=\s*\d+,\d": "write decimals with a point, and several values in [ ]",
-    r"\b(True|False|TRUE|FALSE)\b": "write true and false in small letters",
-    r"[=\[,]\s*\.\d|\d\.\s*([,\]]|$)": "a decimal point needs a digit on both sides",
-    r"=\s*\[?\s*[A-Za-z]": "names need quotes",
-    r"^[\w ]+:": "write key = value",
-    r"^[^=\[\]]*$": "a title or comment must start with #",
-}
 
 
 class Toml:
@@ -42,7 +29,9 @@ class Toml:
             raise InputError("keys or values are nested too deeply", path) from None
         except ValueError as error:
             with blaming(path), expecting("a study", text):
-                raise self._explained(str(error)) from None
+                cause, _, line = str(error).partition(" (at line ")
+                number = int(line.partition(",")[0]) if line else None
+                raise InputError(f"not valid TOML: {cause}", line=number) from None
 
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:
@@ -61,15 +50,3 @@ class Toml:
             if definition.search(line.partition("#")[0]):
                 return number
         return None
-
-    def _explained(self, message: str) -> InputError:
-        """Add advice to tomllib's message, which ends "(at line …" or "(at end of document)"."""
-        cause, _, place = message.partition(" (at ")
-        if not (found := re.match(r"line (\d+)", place)):
-            return InputError(f"not valid TOML: {cause}; is the file cut short?", self._path)
-        line = int(found[1])
-        text = self._lines[line - 1][:_LONGEST_INSPECTED]
-        for pattern, advice in _LIKELY_CAUSES.items():
-            if re.search(pattern, text):
-                return InputError(f"not valid TOML: {cause}; {advice}", self._path, line)
-        return InputError(f"not valid TOML: {cause}", self._path, line)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask
+from molgeom.arrays import Floats, Ints, Mask, frozen
 from molgeom.compiled.jit import inlined, kernel
 from molgeom.compiled.simd import anywhere, lanes, per_model, where
 from molgeom.compiled.vectors import add_at, at, dot, put
@@ -181,7 +181,7 @@ class Distances(Term):
 
     def _points_of(self, coords: Floats, swapped: Floats) -> Floats:
         points = np.empty((self._point_count, *coords.shape[1:]), coords.dtype)
-        _fill_points(coords, swapped, *self._points, points)
+        _fill_points(frozen(coords), swapped, *self._points, points)
         return points
 
 

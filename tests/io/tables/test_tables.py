@@ -6,8 +6,7 @@ import lzma
 import numpy as np
 import pytest
 from Bio.PDB import PDBParser
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import molgeom as mg
 from tests.support.commands import facts
@@ -98,6 +97,9 @@ def test_a_table_of_format_1_opens_whole():
         'i,j,lower,upper\n0,1,"1,5","1,75"\n1,2,"2,25","2,5"\n0,2,3,"3,5"\n',
         'i,j,"lower\n(Å)","upper\n(Å)",why\n0,1,1.5,1.75,"a\n""b"""\n1,2,2.25,2.5,\n0,2,3,3.5,\n',
         CLEAN.replace("upper\n", "upper\n-,-,Å,Å\n"),
+        CLEAN.replace("upper\n", "upper\n-,-,Å,Ångström\n").encode("cp1252"),
+        ("Abstände für Müller\n" + CLEAN.replace("upper", "upper (Å)")).encode("cp1252"),
+        b"\xfe\xff" + CLEAN.encode("utf-16-be"),
         ("Расстояния\n" + CLEAN).encode("cp1251"),
         # R, of some rows of a frame, and of one without names
         '"i","j","lower","upper"\n"4",0,1,1.5,1.75\n"9",1,2,2.25,2.5\n"2",0,2,3,3.5\n',
@@ -107,7 +109,7 @@ def test_a_table_of_format_1_opens_whole():
         "0,1,2,3\n0.0,1.0,1.5,1.75\n1.0,2.0,2.25,2.5\n0.0,2.0,3.0,3.5\n",
         # NumPy's savetxt, and Markdown
         "# j i upper lower\n1.0e+00 0.0e+00 1.75 1.5\n2 1 2.5 2.25\n2 0 3.5 3\n",
-        "```\n|i|j|lower|upper|\n|---|---|--:|--:|\n|0|1|1.5|1.75|\n|1|2|2.25|2.5|\n|0|2|3|3.5|\n```",
+        "|i|j|lower|upper|\n|---|---|--:|--:|\n|0|1|1.5|1.75|\n|1|2|2.25|2.5|\n|0|2|3|3.5|\n",
     ],
 )
 def test_other_spellings(saved, content):
@@ -159,8 +161,11 @@ def test_faulty_rows(saved, rows, message):
         ("i,j,distance,name_i,name_j\n0,1,2,N,CA\n1,2,2,CB,C\n", "line 3: .*'CA' on line 2"),
         ("i,j,distance\n,,nm\n0,1,2\n", "line 2: .*ångströms"),
         ("i,j,distance (Å²)\n0,1,2\n", "ångströms"),
+        ("i,j,distance (Å²)\n0,1,2\n".encode("cp1252"), "ångströms"),
+        ("i,j,d²\n0,1,2\n".encode("cp1252"), "ångströms"),
+        ("i,j,distance\nCα,b,2\n".encode("cp1253"), "line 2: .*UTF-8"),
         ("i,j,distance\nЖДЛ,b,2\n".encode("cp1251"), "line 2: .*UTF-8"),
-        (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
+        (b"PK\x03\x04\x14\0\x08", "not text"),
         ((DATA / "1hpv.pdb").read_text()[:30000], "looks like a structure"),
         ("Some prose.\n", "no header"),
     ],
@@ -205,11 +210,6 @@ def test_labels_survive_pandas_and_r(saved):
         (2, "", True),
         (3, "", False),
     ]
-
-
-def test_western_names_are_read_even_beside_utf_8(saved):
-    content = "i,j,distance\nAndré,".encode("cp1252") + "Zoë,2\n".encode()
-    assert mg.read_bounds(saved(content)).ids.tolist() == ["André", "Zoë"]
 
 
 @pytest.mark.parametrize("separator", [",", "\t", " "])
