@@ -101,3 +101,5 @@ from .validation.errors import InputError as InputError
 from .verdict.on_bounds import Status as Status
 from .verdict.on_restraints import check_restraints as check_restraints
 from .verdict.summary import Summary as Summary, Violation as Violation
+
+__version__: str

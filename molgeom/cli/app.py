@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-import molgeom
 from molgeom.cli.commands import (
     assign,
     check,
@@ -22,6 +21,7 @@ from molgeom.cli.commands import (
     study,
 )
 from molgeom.cli.console import ReportingCommand
+from molgeom.version import __version__
 
 OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -30,7 +30,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"molgeom {molgeom.__version__}")
+        typer.echo(f"molgeom {__version__}")
         raise typer.Exit
 
 

@@ -39,12 +39,13 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="the median of so many is taken")
     given = parser.parse_args()
     pythons = [Path(sys.executable), *([given.release.absolute()] if given.release else [])]
-    shares = ["First, over the release's"] * bool(given.release)
+    shares = ["First, over the release's", "Later"] * bool(given.release)
     print_head("Command", "First, seconds", "Later", *shares)
     for name, words in COMMANDS.items():
         runs = [[first_and_later(one, words) for one in pythons] for _ in range(given.repeats)]
         (first, later), *theirs = np.median(runs, axis=0)
-        print_row(name, f"{first:.1f}", f"{later:.1f}", *(f"{first / t[0]:.0%}" for t in theirs))
+        ratios = [f"{ratio:.0%}" for times in theirs for ratio in (first, later) / times]
+        print_row(name, f"{first:.1f}", f"{later:.1f}", *ratios)
 
 
 if __name__ == "__main__":
