@@ -18,7 +18,7 @@ from llvmlite.binding import get_host_cpu_name
 from molgeom.arrays import Floats
 from molgeom.bodies.branching import decide_frontier, guess
 from molgeom.bodies.builder import Builder
-from molgeom.bodies.crowding import penalty_of_all
+from molgeom.bodies.crowding import empty_cells, penalty_of_all
 from molgeom.chemistry.molecule.building import build_molecule, molecule_of
 from molgeom.compiled.jit import kernel, sources_digest
 from molgeom.compiled.simd import batch_of
@@ -56,7 +56,8 @@ def precompile(parts: Iterable[str], clock: Clock) -> None:
     for part in parts:
         clock.begin(f"compiling {part}")
         PARTS[part]()
-        if folder := cache_folder():
+        folder = cache_folder()
+        if folder:
             with suppress(OSError):
                 (folder / f"{part}.stamp").write_text(_stamp())
 
@@ -89,7 +90,8 @@ def _auto() -> None:
 def _rare_steps(dim: int) -> None:
     """Whether `solve` takes these depends on chance, so they are called one by one."""
     coords, bounds = _cloud(dim)
-    graph, rng = Adjacency.of_upper_bounds(bounds), np.random.default_rng(0)
+    graph = Adjacency.of_upper_bounds(bounds)
+    rng = np.random.default_rng(0)
     task = Task(bounds, graph, dim, 0.01, None, rng, Clock(), Threads(1))
     layout(task, RoughStress.of(bounds), patch_atoms=5)
     for span in range(1, dim + 1):  # A molecule may be flat.
@@ -98,10 +100,14 @@ def _rare_steps(dim: int) -> None:
         builder.trilaterate()
     builder.begin(0)
     builder.begin(builder.body())
-    growth, cells, atom = builder.growth, builder.cells, int(builder.growth.support.argmax())
+    growth = builder.growth
+    cells = builder.cells
+    atom = int(builder.growth.support.argmax())
     penalty_of_all(growth, cells, np.array([atom]), 1.0)
     guess(growth, cells, atom, np.eye(dim))
     decide_frontier(growth, cells, 1, np.ones(dim), 1.0)
+    cells.indexed[0] = builder.size
+    empty_cells(growth, cells)
 
     energy = Energy(Stress.of(bounds)).with_terms(floor=Floor(bounds, []))
     Energy(RoughStress.of(bounds)).value(coords)
@@ -129,7 +135,8 @@ def _fold() -> None:
         symmetric=("A", "B"),
     )
     fold(restraints, models=1, pool=1)
-    pair, one = np.array([[0, 1]]), np.ones(1)
+    pair = np.array([[0, 1]])
+    one = np.ones(1)
     batch = batch_of(molecule_of(restraints).coords[None])
     PairTables(pair, np.ones((1, 4)), pair[:, 0], one, one, 1.0).add_gradient(batch, 0 * batch, 1.0)
 
@@ -143,7 +150,8 @@ def _checks() -> None:
 
 
 def _cloud(dim: int, n: int = 20) -> tuple[Floats, Bounds]:
-    coords, cutoff = np.random.default_rng(0).random((n, dim)), 0.9
+    coords = np.random.default_rng(0).random((n, dim))
+    cutoff = 0.9
     pairs = pairs_within(coords, cutoff)
     return coords, Bounds(pairs, pair_distances(coords, pairs), floor=cutoff)
 

@@ -53,14 +53,17 @@ class Network:
     def __init__(
         self, candidates: Candidates, resonances: Resonances, strengths: Floats, lists: Ints
     ) -> None:
-        self.candidates, self._resonances, self._count = candidates, resonances, len(strengths)
+        self.candidates = candidates
+        self._resonances = resonances
+        self._count = len(strengths)
         # Artefacts are mostly weak, so each third of a list has its own share of them.
         self._classes = 3 * lists + np.minimum(3 * strengths, 2).astype(np.int64)
         self._rivals = np.bincount(candidates.peaks, minlength=self._count)
         self._residues = np.sort(resonances.residues[candidates.ends], axis=1)
         bonds = resonances.bonds[candidates.ends[:, 0], candidates.ends[:, 1]]
         separations = np.ptp(self._residues, axis=1)
-        self._apart, self._is_far = separations > 1, separations > LONGEST_MEDIUM_RANGE
+        self._apart = separations > 1
+        self._is_far = separations > LONGEST_MEDIUM_RANGE
         bonds = np.where((bonds == 0) | self._apart, MOST_BONDS + 1, bonds)
         sizes = np.array(list(map(len, resonances.protons)))
         self._fixed = {
@@ -83,7 +86,8 @@ class Network:
 
     def probabilities(self, weights: dict[str, float] = WEIGHTS) -> tuple[Floats, Floats]:
         """(c,) that of each candidate, and (k,) the odds of noise that each peak was given."""
-        peaks, shares = self.candidates.peaks, np.zeros(len(self.candidates.peaks))
+        peaks = self.candidates.peaks
+        shares = np.zeros(len(self.candidates.peaks))
         noise = np.full(self._count, FIRST_NOISE)
         for turn in range(ROUNDS):
             odds = np.exp(sum(weights[name] * own for name, own in self.features(shares).items()))
@@ -98,7 +102,8 @@ class Network:
 
     def features(self, shares: Floats) -> dict[str, Floats]:
         """Each kind of evidence for each candidate, given how the peaks are shared out now."""
-        ends, count = self.candidates.ends, len(self._resonances.ppm)
+        ends = self.candidates.ends
+        count = len(self._resonances.ppm)
         shares = shares * (shares > NEGLIGIBLE)
         seen = _symmetric(ends, shares, count)
         same = np.log1p(3 * np.maximum(seen[ends[:, 0], ends[:, 1]] - shares, 0))
@@ -106,7 +111,8 @@ class Network:
         close = close - diags_array(close.diagonal())
         third = np.log1p(2 * (close @ close)[ends[:, 0], ends[:, 1]])
 
-        size, (i, j) = int(self._resonances.residues.max()) + 1, self._residues.T
+        size = int(self._resonances.residues.max()) + 1
+        (i, j) = self._residues.T
         contacts = _symmetric(self._residues, shares * self._apart, size)
         others = np.maximum(contacts[i, j] - np.bincount(self._in_peak, shares)[self._in_peak], 0)
         offsets = [k for k in range(-NEARBY, NEARBY + 1) if abs(k) < size]

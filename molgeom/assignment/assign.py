@@ -17,7 +17,7 @@ from molgeom.assignment.selection import LEAST_QUALITY, Choice, Selector
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
-from molgeom.folding.annealing import Model
+from molgeom.folding.annealing import ScoredModel
 from molgeom.folding.fold import Fold, Ranking, annealed_pool, fold_of
 from molgeom.folding.restraints.reading import as_paths
 from molgeom.folding.restraints.symmetry import twins
@@ -139,27 +139,29 @@ def assign(
     Returns:
         The restraints, the ensemble, and what became of each peak.
     """
-    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
-    clock, threads = as_clock(time_limit, progress), as_threads(threads)
+    models = as_count(models, "models", 1, MOST_MODELS)
+    seed = as_count(seed, "seed")
+    clock = as_clock(time_limit, progress)
+    threads = as_threads(threads)
     clock.begin("matching peaks to shifts")
     project = read_project(
         as_paths(paths), sequence, as_switch(peaks_only, "peaks_only"), symmetric, skip_unmatched
     )
-    with pool_of(workers, client, threads) as team:
-        return assigned(project, models, seed, clock, team)
+    with pool_of(workers, client, threads) as executor:
+        return assigned(project, models, seed, clock, executor)
 
 
-def assigned(project: Project, models: int, seed: int, clock: Clock, team: Pool) -> Assignment:
+def assigned(project: Project, models: int, seed: int, clock: Clock, executor: Pool) -> Assignment:
     """`assign` for files that have been read, and arguments that are checked."""
     selector = Selector(project)
-    choices, ensembles = run_cycles(selector, project.given, seed, clock, team)
+    choices, ensembles = run_cycles(selector, project.given, seed, clock, executor)
     restraints, links = selector.restraints(choices[-1], local=True)
     if clock.expired():
-        drafts = [Model(math.inf, coords) for coords in ensembles[max(len(ensembles) - 2, 0)]]
+        drafts = [ScoredModel(math.inf, coords) for coords in ensembles[max(len(ensembles) - 2, 0)]]
         pool = Ranking(drafts, len(drafts), cut_short=True)
     else:
         size = max(round(POOL_PER_MODEL * models), LANES)
-        pool = annealed_pool(restraints, size, seed, clock.within("last cycle"), team)
+        pool = annealed_pool(restraints, size, seed, clock.within("last cycle"), executor)
     fold = fold_of(restraints, pool, models, clock)
 
     core = core_backbone(
@@ -185,7 +187,8 @@ def assigned(project: Project, models: int, seed: int, clock: Clock, team: Pool)
 def _peaks(
     project: Project, selector: Selector, choice: Choice, links: dict[int, int]
 ) -> Iterator[Peak]:
-    protons, assignments = project.resonances.protons, defaultdict(list)
+    protons = project.resonances.protons
+    assignments = defaultdict(list)
     twin = twins(project.given).tolist() if project.given.symmetric else []
     for row in choice.rows.tolist():
         one, other = (protons[end] for end in selector.ends[row])
@@ -193,7 +196,8 @@ def _peaks(
         assignments[int(selector.peaks[row])].append((one, other))
     rows = ((one, row) for one in project.lists for row in range(len(one.reasons)))
     for peak, (one, row) in enumerate(rows):
-        reason, own = one.reasons[row], one.peaks
+        reason = one.reasons[row]
+        own = one.peaks
         if not reason and peak not in links:
             reason = Reason.UNSUPPORTED if selector.noise[peak] > LEAST_QUALITY else Reason.TOO_FAR
         stated = (

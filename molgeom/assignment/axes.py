@@ -23,7 +23,9 @@ STRIP = np.array([0.02, 0.3])  # ppm; peaks so close in the two bonded dimension
 BIN, REACH = 0.1, 400.0  # ppm, of the histogram of how far an axis is off
 NARROWEST_WINDOW = 8.0  # ppm; no spectrum is folded by less
 # A further reading of an axis must explain so many strips, and so many deviations beyond chance.
-FEWEST_STRIPS, SIGNIFICANT, MOST_READINGS = 3.0, 4.0, 5
+FEWEST_STRIPS = 3.0
+SIGNIFICANT = 4.0
+MOST_READINGS = 5
 POOR_MATCH = 0.3  # of the strips; with fewer, the scale of the axis is in doubt
 SCALES = np.geomspace(0.3, 3.3, 240)
 _NOT_NOESY = re.compile(r"tocsy|cosy|hsqc|hmqc|hnc|cbca|hcch|onebond|j-?coupling", re.IGNORECASE)
@@ -63,7 +65,8 @@ class Side(NamedTuple):
 
 def why_not_noesy(peaks: PeakList) -> str:
     """The reason, as far as the name and the axes give one; else ""."""
-    said, protons = peaks.experiment, len(_proton_columns(peaks))
+    said = peaks.experiment
+    protons = len(_proton_columns(peaks))
     is_named = re.search("[nr]oe|through.space", said, re.IGNORECASE)
     if not is_named and (found := _NOT_NOESY.search(said)):
         return f"it is no NOESY, but says {found[0]}"
@@ -140,7 +143,8 @@ def _bonded(
     slope = best_reading(*matches(0.0), SCALES.tolist(), [])[2].slope if any_scale else 1.0
     trials = [(best_reading(*matches(offset), [slope], []), offset) for offset in PROTON_OFFSETS]
     (total, _, reading), offset = max(trials, key=lambda trial: trial[0][0] * (1 - abs(trial[1])))
-    (rows, own), readings = matches(offset), [reading]
+    (rows, own) = matches(offset)
+    readings = [reading]
     while len(readings) < MOST_READINGS:
         element, factor, shift = readings[-1]
         gaps = resonances.carrier_ppm[own] - factor * strips[rows, 1] - shift
@@ -149,7 +153,8 @@ def _bonded(
         gain, chance, reading = best_reading(rows, own, [slope, -slope], readings)
         if gain < max(FEWEST_STRIPS, SIGNIFICANT * np.sqrt(chance + 0.3)):
             break
-        total, readings = total + gain, [*readings, reading]
+        total = total + gain
+        readings = [*readings, reading]
     # Of several windows, the one that needs no shift is the spectrum's own.
     readings.sort(key=lambda one: (one.slope < 0, abs(one.offset) if slope == 1 else 0))
     return total / weights.sum(), Side(proton, carrier, float(offset), tuple(readings))

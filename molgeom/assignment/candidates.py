@@ -24,7 +24,8 @@ FINEST = 0.1  # of the tolerance; no list is taken to be more exact
 UNKNOWN_CARRIER = 0.05  # the fit of a carbon or nitrogen that has no shift, where chance has 1
 WATER, WATER_EXCESS = (4.55, 4.95), 4.0  # ppm, and how much fuller its streak is than other lines
 # A list is no NOESY if this share of so many peaks or more can lie within one residue.
-MOST_WITHIN_RESIDUE, FEWEST_TO_TELL = 0.93, 50
+MOST_WITHIN_RESIDUE = 0.93
+FEWEST_TO_TELL = 50
 
 
 class Reason(StrEnum):
@@ -69,12 +70,11 @@ class MatchedList:
 
 
 def match_list(peaks: PeakList, resonances: Resonances) -> MatchedList:
-    count, nothing = (
-        len(peaks.ids),
-        Candidates(np.empty(0, np.int64), np.empty((0, 2), np.int64), np.empty(0)),
-    )
+    count = len(peaks.ids)
+    nothing = Candidates(np.empty(0, np.int64), np.empty((0, 2), np.int64), np.empty(0))
     unused = MatchedList(peaks, None, nothing, [Reason.NOT_NOESY] * count, "")
-    if reason := why_not_noesy(peaks):
+    reason = why_not_noesy(peaks)
+    if reason:
         return replace(unused, note=f"{peaks.name}: not used, as {reason}")
     sides = _with_offsets(peaks, resonances, sides_of(peaks, resonances))
     found, deviations = _candidates(peaks, resonances, sides)
@@ -89,7 +89,8 @@ def match_list(peaks: PeakList, resonances: Resonances) -> MatchedList:
         reasons[_on_water(free)] = Reason.WATER
         reasons[np.abs(bonded - free) < DIAGONAL] = Reason.DIAGONAL
     kept = (reasons == Reason.USED)[found.peaks]
-    found, deviations = found.only(kept), deviations[kept]
+    found = found.only(kept)
+    deviations = deviations[kept]
 
     within = np.unique(found.peaks[np.ptp(resonances.residues[found.ends], axis=1) == 0])
     if len(within) > max(MOST_WITHIN_RESIDUE * np.sum(reasons == Reason.USED), FEWEST_TO_TELL):
@@ -135,13 +136,15 @@ def _matches(
         proton = (ppm[rows] - resonances.ppm[own]) / PROTON_TOLERANCE
     if side.carrier is None:
         return rows, own, np.column_stack([proton, np.full(len(rows), np.nan)])
-    heavy, kept = np.full(len(rows), np.inf), np.zeros(len(rows), dtype=bool)
+    heavy = np.full(len(rows), np.inf)
+    kept = np.zeros(len(rows), dtype=bool)
     for element, slope, offset in side.readings:
         gaps = (
             slope * positions[rows, side.carrier] + offset - resonances.carrier_ppm[own]
         ) / HEAVY_TOLERANCE
         fitting = (resonances.elements[own] == element) & ~(np.abs(gaps) > 1)
-        heavy, kept = np.where(fitting & np.isfinite(gaps), gaps, heavy), kept | fitting
+        heavy = np.where(fitting & np.isfinite(gaps), gaps, heavy)
+        kept = kept | fitting
     return rows[kept], own[kept], np.column_stack([proton, heavy])[kept]
 
 

@@ -26,10 +26,13 @@ POOL, KEPT = 16, 7  # models in each cycle
 FIRST_POOL_OF_DIMER = 48  # Only about one start in six shares its peaks out rightly.
 # In Å² for each residue. A model so far above the best has another fold. A dimer whose chains have
 # swapped some helices still meets nearly all peaks, so it shows by much less.
-MOST_EXCESS, MOST_EXCESS_OF_DIMER = 1.0, 0.35
+MOST_EXCESS = 1.0
+MOST_EXCESS_OF_DIMER = 0.35
 
 # Jee and Güntert (2003) found runs reliable within such limits. Both lengths are in Å.
-MOST_FIRST_SPREAD, MOST_DRIFT, MOST_DISCARDED = 3.0, 2.5, 0.2
+MOST_FIRST_SPREAD = 3.0
+MOST_DRIFT = 2.5
+MOST_DISCARDED = 0.2
 FEWEST_SHIFTS = 0.75  # of the protons
 LEAST_EXPLAINED = 0.3  # of the peaks off the diagonal; a list of raw peaks has about half
 
@@ -53,15 +56,18 @@ class Cycle(NamedTuple):
 
 
 def run_cycles(
-    selector: Selector, given: Restraints, seed: int, clock: Clock, team: Pool
+    selector: Selector, given: Restraints, seed: int, clock: Clock, executor: Pool
 ) -> tuple[list[Choice], list[Floats]]:
     """The choice of each cycle, and the (models, n, 3) that each but the last gave."""
-    choices, ensembles, count = [selector.first_choice()], [], len(STRICTNESS) + 1
+    choices = [selector.first_choice()]
+    ensembles = []
+    count = len(STRICTNESS) + 1
     for number, strictness in enumerate(STRICTNESS, 1):
         restraints, _ = selector.restraints(choices[-1], local=number > 2)
-        guide, part = selector.guide(choices[-1]), clock.within(f"cycle {number} of {count}")
+        guide = selector.guide(choices[-1])
+        part = clock.within(f"cycle {number} of {count}")
         size = FIRST_POOL_OF_DIMER if given.symmetric and number == 1 else POOL
-        ranking = annealed_pool(restraints, size, seed * count + number, part, team, guide)
+        ranking = annealed_pool(restraints, size, seed * count + number, part, executor, guide)
         pool = ranking.models[:KEPT]
         # The labels of stereo partners are arbitrary, so each model has them as fits it best.
         term = distance_term(restraints, molecule_of(given).topology)
@@ -92,7 +98,8 @@ def doubts(
     project: Project, selector: Selector, choices: list[Choice], first: Cycle, explained: float
 ) -> Iterator[str]:
     """Later cycles only confirm the first, right or wrong. So it is the first that is judged."""
-    if (complete := project.resonances.completeness) < FEWEST_SHIFTS:
+    complete = project.resonances.completeness
+    if complete < FEWEST_SHIFTS:
         yield (
             f"Only {complete:.0%} of the protons have a shift. Their peaks are then given to "
             "others, which can make a wrong fold look precise. About 90% are needed."
@@ -125,6 +132,7 @@ def doubts(
 
 def _long_range(selector: Selector, choice: Choice) -> np.ndarray:
     """The peaks of which every chosen assignment is."""
-    peaks, rows = selector.peaks[choice.rows], choice.rows
+    peaks = selector.peaks[choice.rows]
+    rows = choice.rows
     is_near = (selector.separations[rows] <= LONGEST_MEDIUM_RANGE) & ~selector.across[rows]
     return np.setdiff1d(peaks, peaks[is_near])

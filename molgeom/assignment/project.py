@@ -19,7 +19,7 @@ from molgeom.assignment.sequence import as_dimer, with_sequence
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import Restraints
 from molgeom.core.spectra import Label
-from molgeom.folding.restraints.reading import joined, restraints_of
+from molgeom.folding.restraints.reading import merged_files, restraints_of
 from molgeom.folding.restraints.secondary import usual_dihedrals
 from molgeom.folding.restraints.symmetry import symmetrised, twins
 from molgeom.io.nmr.sequences import read_sequence
@@ -89,14 +89,17 @@ def read_project(
             spectra.notes.append(
                 "not used: {:,} restraints, and the assignments of {:,} peaks".format(*ignored)
             )
-    stated = joined([read_sequence(sequence, None), *files] if sequence else files, None, True)
+    stated = merged_files(
+        [read_sequence(sequence, None), *files] if sequence else files, None, True
+    )
     shifts = with_sequence(stated, spectra.shifts)
     symmetric = as_dimer(stated, symmetric, shifts)
     given = restraints_of(stated, len(files) > 1, skip_unmatched, (), symmetric)
     notes = [*given.notes, *spectra.notes]
     ppm = atom_shifts(given, shifts, notes)
     if symmetric:
-        has_distances, given = bool(given.distances), symmetrised(given, symmetric)
+        has_distances = bool(given.distances)
+        given = symmetrised(given, symmetric)
         notes += given.notes[-1:] * has_distances
         ppm = np.where(np.isnan(ppm), ppm[twins(given)], ppm)
     resonances = Resonances.of(given, ppm)
@@ -139,7 +142,8 @@ def _as_labelled(matched: MatchedList, given: Restraints, resonances: Resonances
     """Where a file assigns a peak to some of its candidates, only those stay."""
     if not matched.sides or not matched.peaks.labels:
         return matched
-    names, found = molecule_of(given).topology.names, matched.candidates
+    names = molecule_of(given).topology.names
+    found = matched.candidates
 
     def fits(label: Label | None, resonance: int) -> bool:
         residue = given.residues[resonances.residues[resonance]]

@@ -69,7 +69,8 @@ class Resonances:
                 alike.append([atom])
                 groups.append(alike[-1])
         first = np.array([group[0] for group in groups], dtype=np.int64)
-        carriers, visible = topology.carriers[first], visible_protons(topology)
+        carriers = topology.carriers[first]
+        visible = visible_protons(topology)
         return cls(
             protons=list(map(tuple, groups)),
             ppm=ppm[first],
@@ -83,7 +84,8 @@ class Resonances:
 
 def atom_shifts(restraints: Restraints, shifts: list[Shift], notes: list[str]) -> Floats:
     """(n,) in ppm, with NaN where there is none. Of two shifts for an atom, the first counts."""
-    topology, residues = molecule_of(restraints).topology, restraints.residues
+    topology = molecule_of(restraints).topology
+    residues = restraints.residues
     atoms = {
         (r.chain, r.code): (
             r.name,
@@ -91,7 +93,8 @@ def atom_shifts(restraints: Restraints, shifts: list[Shift], notes: list[str]) -
         )
         for r, own in zip(residues, members(topology.residue, len(residues)), strict=True)
     }
-    ppm, unused = np.full(len(topology.atoms), np.nan), []
+    ppm = np.full(len(topology.atoms), np.nan)
+    unused = []
     for shift in reversed(shifts):
         kind, index = atoms.get((shift.chain, shift.code), ("", {}))
         found = [index[name] for name in atoms_called(shift.name, kind, tuple(index))]
@@ -139,12 +142,14 @@ def secondary_structure(restraints: Restraints, ppm: Floats) -> str:
         np.convolve(x, [1, 2, 1], "same") for x in (np.nan_to_num(excess), np.isfinite(excess))
     )
     means = sums / np.maximum(counts, 3)
-    helix, strand = (means > HELIX_FROM) & ~(excess < 0), (means < STRAND_FROM) & ~(excess > 0)
+    helix = (means > HELIX_FROM) & ~(excess < 0)
+    strand = (means < STRAND_FROM) & ~(excess > 0)
     return "".join(np.select([helix, strand], ["H", "E"], "C"))
 
 
 def _bond_counts(topology: Topology, groups: list[list[int]]) -> "csr_array[np.float64]":
-    n, owners = len(topology.atoms), np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    n = len(topology.atoms)
+    owners = np.repeat(np.arange(len(groups)), list(map(len, groups)))
     atoms = np.array([atom for group in groups for atom in group], dtype=np.int64)
     reached = own = csr_array((np.ones(len(atoms)), (owners, atoms)), (len(groups), n))
     links = csr_array(link_matrix(topology.bonds, n).astype(float))

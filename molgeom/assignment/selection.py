@@ -12,15 +12,18 @@ from molgeom.folding.restraints.symmetry import twins
 
 # Before there is a structure, the median peak of a list gets this limit, in Å. Spin diffusion makes
 # intensities fall more slowly than with the sixth power.
-FIRST_MEDIAN, EXPONENT = 4.2, -1 / 7
+FIRST_MEDIAN = 4.2
+EXPONENT = -1 / 7
 LIMIT_OVER_DISTANCE = 1.15  # later, over the distance that such a peak typically has in the models
-SHORTEST_LIMIT, LONGEST_LIMIT = 2.6, 6.0
+SHORTEST_LIMIT = 2.6
+LONGEST_LIMIT = 6.0
 FEWEST_TO_CALIBRATE = 30
 NEGLIGIBLE = 1e-4  # a probability that no structure could make up for
 LEAST_SHARE = 0.1  # of its peak's best, which a candidate needs
 LEAST_QUALITY = 0.6  # the probability that one of a peak's candidates is true
 # A residue is guided to another at the start by so many peaks that are this sure.
-FEWEST_GUIDING, SURE = 2, 0.8
+FEWEST_GUIDING = 2
+SURE = 0.8
 STRETCH = 1.25  # by which a limit may give way in the last cycle
 
 
@@ -64,14 +67,18 @@ class Selector:
     """
 
     def __init__(self, project: Project) -> None:
-        self._project, given = project, project.given
-        found, (prior, _) = project.network.candidates, project.network.probabilities()
+        self._project = project
+        given = project.given
+        found = project.network.candidates
+        (prior, _) = project.network.probabilities()
         rows = np.flatnonzero(prior > NEGLIGIBLE)
         self._count = len(project.intensities)
         self.noise = np.maximum(1 - np.bincount(found.peaks, prior, self._count), NEGLIGIBLE)
         copies = 2 if given.symmetric else 1
         rows = np.repeat(rows, copies)
-        self.peaks, self.ends, self.prior = found.peaks[rows], found.ends[rows], prior[rows]
+        self.peaks = found.peaks[rows]
+        self.ends = found.ends[rows]
+        self.prior = prior[rows]
         self.across: Mask = np.arange(len(self.peaks)) % copies == 1
         self.residues = np.sort(project.resonances.residues[self.ends], axis=1)
         self.separations = np.ptp(self.residues, axis=1)
@@ -83,11 +90,9 @@ class Selector:
             self.prior = self.prior * np.where(self.across, chance, 1 - chance)
 
     def first_choice(self) -> Choice:
-        qualities, lists, logs = (
-            1 - self.noise,
-            self._project.list_of_peak,
-            np.log(self._project.intensities),
-        )
+        qualities = 1 - self.noise
+        lists = self._project.list_of_peak
+        logs = np.log(self._project.intensities)
         limits = np.full(self._count, LONGEST_LIMIT)
         for number in np.unique(lists[qualities > LEAST_QUALITY]):
             own = lists == number
@@ -119,23 +124,24 @@ class Selector:
     def distances(self, models: Floats) -> Floats:
         """(models, c) the r⁻⁶ sum over the protons of each candidate, in Å."""
         protons = self._project.resonances.protons
-        sizes, atoms = np.array(list(map(len, protons))), np.concatenate(protons)
-        firsts, counts = (np.cumsum(sizes) - sizes)[self.ends], sizes[self.ends]
+        sizes = np.array(list(map(len, protons)))
+        atoms = np.concatenate(protons)
+        firsts = (np.cumsum(sizes) - sizes)[self.ends]
+        counts = sizes[self.ends]
         starts = np.cumsum(counts.prod(axis=1)) - counts.prod(axis=1)
         rows = np.repeat(np.arange(len(counts)), counts.prod(axis=1))
         a, b = np.divmod(np.arange(len(rows)) - starts[rows], counts[rows, 1])
-        a, b = atoms[firsts[rows, 0] + a], atoms[firsts[rows, 1] + b]
+        a = atoms[firsts[rows, 0] + a]
+        b = atoms[firsts[rows, 1] + b]
         b = np.where(self.across[rows], self._twin[b], b)
         squares = (np.square(x[a] - x[b]).sum(axis=1) + 1e-6 for x in models)
         return np.array([np.add.reduceat(own**-3.0, starts) ** (-1 / 6) for own in squares])
 
     def restraints(self, choice: Choice, local: bool) -> tuple[Restraints, dict[int, int]]:
         """With the row among their distances for each peak. Only if `local`, those in a residue."""
-        given, protons, twin = (
-            self._project.given,
-            self._project.resonances.protons,
-            self._twin.tolist(),
-        )
+        given = self._project.given
+        protons = self._project.resonances.protons
+        twin = self._twin.tolist()
         merged: dict[frozenset[tuple[int, int, bool]], list[int]] = {}
         for peak, rows in self._by_peak(choice.rows):
             if local or (self.separations[rows] + self.across[rows]).all():
@@ -145,7 +151,8 @@ class Selector:
                 merged.setdefault(frozenset((a, b, across) for (a, b), across in ends), []).append(
                     peak
                 )
-        distances, links = list(given.distances), dict[int, int]()
+        distances = list(given.distances)
+        links = dict[int, int]()
         for key, peaks in merged.items():
             pairs = [
                 (i, twin[j] if across else j)
@@ -188,11 +195,9 @@ class Selector:
 
     def _calibrated(self, before: Choice, summed: Floats) -> Floats:
         """Scale each list so that its limits lie somewhat above the distances in the models."""
-        lists, logs, limits = (
-            self._project.list_of_peak,
-            np.log(self._project.intensities),
-            before.limits.copy(),
-        )
+        lists = self._project.list_of_peak
+        logs = np.log(self._project.intensities)
+        limits = before.limits.copy()
         typical = np.median(summed, axis=0)
         for number in np.unique(lists):
             own = lists == number

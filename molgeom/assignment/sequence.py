@@ -37,13 +37,16 @@ def with_sequence(stated: Stated, shifts: list[Shift]) -> list[Shift]:
             f"the numbers of the shifts were moved by {offset:+} to fit the sequence"
         )
     residues = {(r.chain, r.number): r for r in stated.residues if not r.insertion_code}
-    chains, placed, added = list(dict.fromkeys(r.chain for r in stated.residues)), [], []
+    chains = list(dict.fromkeys(r.chain for r in stated.residues))
+    placed = []
+    added = []
     for (chain, number), own in sorted(found.items()):
         number += offset
         near = [chain] if chain in chains else chains
         key = next((k for c in near if (k := (c, number)) in residues), None)
         if not key and (chain := next((c for c in near if (c, number - 1) in residues), "")):
-            key, name = (chain, number), _likeliest_name(own)
+            key = (chain, number)
+            name = _likeliest_name(own)
             residues[key] = Residue(*key, "", name)
             added.append(residues[key])
         code = own[0].code[len(str(number - offset)) :]
@@ -85,7 +88,8 @@ def as_dimer(stated: Stated, symmetric: Sequence[str], shifts: list[Shift]) -> t
 
 def _named_by(found: dict[_Key, list[Shift]]) -> list[Residue]:
     """A short gap is filled with alanines, and a long one starts a chain."""
-    residues, before = list[Residue](), None
+    residues = list[Residue]()
+    before = None
     for (chain, number), own in sorted(found.items()):
         starts = not before or chain != before[0] or number - before[1] > LARGEST_GAP
         name = chain or (
@@ -122,7 +126,8 @@ def _best_offset(residues: list[Residue], found: dict[_Key, list[Shift]]) -> int
 
 
 def _fitting_names(shifts: list[Shift]) -> set[str]:
-    if said := shifts[0].residue_name:
+    said = shifts[0].residue_name
+    if said:
         return {name for name in templates() if may_be_called(name, said)} | {said}
     return {name for name in AMINO_ACIDS.values() if not _misfit(name, shifts)[0]}
 

@@ -19,7 +19,8 @@ from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 LONGEST_TRIAL = 48  # atoms
 MOST_NODES = 4000  # a search that visits more positions decides nothing
 CLEAR_MARGIN = 4.0  # by which the surviving branch must stay under the limit that prunes the others
-UNCLEAR, NEITHER = -1, -2
+UNCLEAR = -1
+NEITHER = -2
 GUESS_DEPTH = 6  # the choices that a guess looks ahead
 
 
@@ -32,9 +33,13 @@ def decide_frontier(
     The search pauses once rounding errors have grown beyond `most_misfit`. Past a narrow contact
     they can grow a billionfold in a thousand atoms, and are then dear to take out.
     """
-    trial, decided, kept, read = on_stack(LONGEST_TRIAL, np.int64), 0, 0, 0
+    trial = on_stack(LONGEST_TRIAL, np.int64)
+    decided = 0
+    kept = 0
+    read = 0
     while read < growth.tally[FRONTIER_SIZE]:  # the frontier grows on the way
-        atom, side = as_index(growth.frontier[read]), -1
+        atom = as_index(growth.frontier[read])
+        side = -1
         read += 1
         if growth.counts[atom, 0] < 0:
             continue
@@ -60,7 +65,8 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     The rows of `directions` are random vectors, each of which gives two positions. Returns by how
     much the chosen one misses its distances and the floor.
     """
-    trial, certain = on_stack(LONGEST_TRIAL, np.int64), -1
+    trial = on_stack(LONGEST_TRIAL, np.int64)
+    certain = -1
     if growth.counts[atom, 0] >= len(growth.axes):
         length = _plan(growth, trial, atom, GUESS_DEPTH)
         # Where errors in the data leave both sides possible, the one that fits better is likelier.
@@ -69,12 +75,14 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
         while certain == NEITHER and limit < growth.thinnest:
             certain = _soonest_side(growth, cells, trial[:length], directions[0], limit, 1.0)
             limit *= CLEAR_MARGIN
-    best, least = max(certain, 0), math.inf
+    best = max(certain, 0)
+    least = math.inf
     for choice in range(2 * len(directions) if certain < 0 else 0):
         miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
         value = miss**2 + penalty(growth, cells, atom, trial[:0])
         if value < least - growth.least_miss**2 / 1e3:
-            best, least = choice, value
+            best = choice
+            least = value
         if has_two and choice:
             break
     miss = intersect(growth, atom, directions[best // 2], best % 2)[0]
@@ -90,8 +98,13 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
     Each is the neighbour of those before it that has most support, and then the one whose own
     neighbours have most, because that brings the next fourth distance soonest.
     """
-    starts, neighbours, counts = growth.starts, growth.neighbours, growth.counts
-    dim, atom, length, choices = len(growth.axes), first, 0, 0
+    starts = growth.starts
+    neighbours = growth.neighbours
+    counts = growth.counts
+    dim = len(growth.axes)
+    atom = first
+    length = 0
+    choices = 0
     while atom >= 0 and length < len(trial):
         choices += counts[atom, 0] == dim
         if choices > depth:
@@ -101,15 +114,20 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
         counts[atom, 0] += PLACED
         for link in range(starts[atom], starts[atom + 1]):
             counts[neighbours[link], 0] += 1
-        atom, most_support, most_promise = -1, dim, -1
+        atom = -1
+        most_support = dim
+        most_promise = -1
         for k in range(length):
             for link in range(starts[trial[k]], starts[trial[k] + 1]):
-                other, promise = neighbours[link], 0
+                other = neighbours[link]
+                promise = 0
                 if counts[other, 0] >= most_support:
                     for onward in range(starts[other], starts[other + 1]):
                         promise += min(max(counts[neighbours[onward], 0], 0), dim) ** 4
                     if counts[other, 0] > most_support or promise > most_promise:
-                        atom, most_support, most_promise = other, counts[other, 0], promise
+                        atom = other
+                        most_support = counts[other, 0]
+                        most_promise = promise
     for k in range(length):
         counts[trial[k], 0] -= PLACED
         for link in range(starts[trial[k]], starts[trial[k] + 1]):
@@ -142,10 +160,14 @@ def _only_side(
     A branch is pruned once it misses by more than `limit`, and the survivor must stay under that by
     the factor `margin`. Otherwise the result is `UNCLEAR`, or `NEITHER` if no branch survives.
     """
-    sides, misses = on_stack(LONGEST_TRIAL, np.int64), on_stack(LONGEST_TRIAL, np.float64)
-    survivor, support = NEITHER, growth.counts[:, 0]
+    sides = on_stack(LONGEST_TRIAL, np.int64)
+    misses = on_stack(LONGEST_TRIAL, np.float64)
+    survivor = NEITHER
+    support = growth.counts[:, 0]
     for side in range(2):
-        sides[0], level, found = side, 0, limit
+        sides[0] = side
+        level = 0
+        found = limit
         for _ in range(MOST_NODES):
             miss, height, has_two = intersect(growth, trial[level], direction, sides[level])
             if not has_two or (miss <= limit and height < growth.least_height):

@@ -7,11 +7,11 @@ import numpy as np
 from molgeom.arrays import Floats, Ints
 from molgeom.bodies.branching import decide_frontier
 from molgeom.bodies.crowding import Cells, empty_cells
-from molgeom.bodies.growth import Growth, Rigour, clear, grow
+from molgeom.bodies.growth import Growth, Rigour, grow
 from molgeom.bodies.simplex import place_simplex
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.energy import Energy
-from molgeom.mechanics.frames import Body
+from molgeom.mechanics.rigid_bodies import Body
 from molgeom.mechanics.task import ERROR_SPREAD, EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
@@ -80,7 +80,7 @@ class Builder:
         """Take all atoms away, and place a body, or else a simplex at one atom."""
         if self.size:
             empty_cells(self.growth, self.cells)
-            clear(self.growth)
+            self.growth.clear()
         self._fitted_size = len(start.atoms) if isinstance(start, Body) else 0
         if isinstance(start, Body):
             self.growth.place(start.atoms, start.coords)
@@ -146,9 +146,11 @@ class Builder:
 
     def _fit(self, mobile: Ints) -> float:
         """Minimise over these placed atoms, and return the largest error of their distances."""
-        task, (rows, ends, lengths) = self.task, self.links_to(mobile.astype(np.int64))
+        task = self.task
+        (rows, ends, lengths) = self.links_to(mobile.astype(np.int64))
         atoms, pairs = np.unique(np.column_stack([mobile[rows], ends]), return_inverse=True)
-        pairs, fixed = pairs.reshape(-1, 2), ~np.isin(atoms, mobile)
+        pairs = pairs.reshape(-1, 2)
+        fixed = ~np.isin(atoms, mobile)
         stress = Stress(len(atoms), pairs, lengths, lengths, np.ones(len(pairs)), task.threads)
         stress = stress.only((pairs[:, 0] < pairs[:, 1]) | fixed[pairs[:, 1]])
         rule = StoppingRule(target=task.least_stress(len(stress.pairs)), stall=0.05)

@@ -11,7 +11,8 @@ from molgeom.bodies.spheres import distance
 from molgeom.compiled.jit import inlined, kernel, subroutine
 
 # A cell is hashed to x + 32 y + 1024 z, so the 27 cells around any one have different buckets.
-CELL_STRIDE, FEWEST_BUCKETS = 32, 4096
+CELL_STRIDE = 32
+FEWEST_BUCKETS = 4096
 # An intrusion on the clearance counts so little that it only breaks ties.
 TIE_BREAK = 1e-12
 MOST_IN_TIE_BREAK = 32  # atoms of one cell; around a hub, a cell may hold thousands
@@ -47,21 +48,25 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
     """
     if not cells.clearance:
         return 0.0, 0.0
-    coords, dim = growth.coords, len(growth.axes)
+    coords = growth.coords
+    dim = len(growth.axes)
     for k in range(cells.indexed[0], growth.tally[SIZE]):
         other = growth.order[k]
         bucket = _bucket(growth, cells, other)
-        cells.chain[other], cells.heads[bucket] = cells.heads[bucket], other
+        cells.chain[other] = cells.heads[bucket]
+        cells.heads[bucket] = other
     cells.indexed[0] = growth.tally[SIZE]
 
-    middle, sums = _bucket(growth, cells, atom), (0.0, 0.0)
+    middle = _bucket(growth, cells, atom)
+    sums = (0.0, 0.0)
     for cell in range(27):
         offset = cell % 3 - 1 + CELL_STRIDE * (cell // 3 % 3 - 1 + CELL_STRIDE * (cell // 9 - 1))
         other = cells.heads[(middle + offset) & (len(cells.heads) - 1)]
         left = len(coords) if cells.floor else MOST_IN_TIE_BREAK
         while other >= 0 and left:
             sums = _added(sums, cells, distance(coords, atom, coords, other, dim), 1.0)
-            other, left = cells.chain[other], left - 1
+            other = cells.chain[other]
+            left = left - 1
     for k in range(len(on_trial)):
         sums = _added(sums, cells, distance(coords, atom, coords, on_trial[k], dim), 1.0)
     # Taking the linked atoms off again is quicker than looking each atom up among them.
@@ -76,7 +81,8 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
 def _added(
     sums: tuple[float, float], cells: Cells, apart: float, sign: float
 ) -> tuple[float, float]:
-    under_floor, under_clearance = max(cells.floor - apart, 0.0), max(cells.clearance - apart, 0.0)
+    under_floor = max(cells.floor - apart, 0.0)
+    under_clearance = max(cells.clearance - apart, 0.0)
     return sums[0] + sign * under_floor**2, sums[1] + sign * under_clearance**2
 
 
@@ -98,9 +104,14 @@ def penalty_of_all(growth: Growth, cells: Cells, atoms: Ints, most: float) -> fl
     return total
 
 
-@kernel
 def empty_cells(growth: Growth, cells: Cells) -> None:
     """This must be called before placed atoms are moved or taken away."""
+    if cells.indexed[0]:
+        _empty_buckets(growth, cells)
+
+
+@kernel
+def _empty_buckets(growth: Growth, cells: Cells) -> None:
     for k in range(cells.indexed[0]):
         cells.heads[_bucket(growth, cells, growth.order[k])] = -1
     cells.indexed[0] = 0
@@ -108,7 +119,8 @@ def empty_cells(growth: Growth, cells: Cells) -> None:
 
 @inlined
 def _bucket(growth: Growth, cells: Cells, atom: int) -> int:
-    key, stride = 0, 1
+    key = 0
+    stride = 1
     for axis in range(min(len(growth.axes), 3)):
         key += math.floor(growth.coords[atom, axis] / cells.clearance) * stride
         stride *= CELL_STRIDE

@@ -1,16 +1,19 @@
 """Finding the rigid bodies: growing one from every seed, and merging those that fit one way."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, triu
 
 from molgeom.arrays import Floats, Ints
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.growth import Rigour
 from molgeom.bodies.joining import join_if_certain
 from molgeom.bodies.nucleus import FEWEST_ATOMS, nucleus_at
+from molgeom.core.bounds import Bounds
 from molgeom.geometry.superposition import on_principal_axes
-from molgeom.mechanics.frames import Body
+from molgeom.mechanics.rigid_bodies import Body
 from molgeom.mechanics.task import ERROR_SPREAD, EXACT
 
 BARELY_SOLID = 1e-5  # of `Task.scale`; a sheet that is rougher than this is built in space
@@ -78,7 +81,8 @@ def _with_nuclei(builder: Builder, bodies: list[Body], witness: Floats | None) -
             break
         failures += 1
         centre = task.rng.choice(graph.n, p=chances / chances.sum())
-        if nucleus := nucleus_at(builder, centre, witness):
+        nucleus = nucleus_at(builder, centre, witness)
+        if nucleus:
             builder.begin(nucleus)
             builder.extend()
             if builder.misfit <= exact:
@@ -95,7 +99,8 @@ def _best_connected_first(degrees: Ints, dim: int) -> Iterator[int]:
 
 def _flat_body(seeded: Builder, corner: int) -> Body | None:
     """All atoms as one body, if a simplex fell short of its vertices because they are flat."""
-    task, graph = seeded.task, seeded.graph
+    task = seeded.task
+    graph = seeded.graph
     if seeded.growth.support.max() < seeded.size:
         return None
     span = max(seeded.size - 1, 1)
@@ -130,17 +135,20 @@ class Neighbours:
 
 def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
     """Each body takes in those that it leaves only one pose, and whatever those fix in turn."""
-    task, dim = builder.task, builder.task.dim
+    task = builder.task
+    dim = builder.task.dim
     bodies = sorted(bodies, key=lambda body: -len(body.atoms))
     if len(bodies) < 2:
         return bodies
     done: list[Body] = []
-    neighbours, waiting = Neighbours(bodies), np.ones(len(bodies), dtype=bool)
+    neighbours = Neighbours(bodies)
+    waiting = np.ones(len(bodies), dtype=bool)
     freedoms = dim * (dim + 1) // 2
     for number, body in enumerate(bodies):
         if not waiting[number]:
             continue
-        waiting[number], tried = False, np.zeros(len(bodies), dtype=np.int64)
+        waiting[number] = False
+        tried = np.zeros(len(bodies), dtype=np.int64)
         if len(body.atoms) > 2 * (dim + 1):  # branch-and-prune has tried all that a smaller can
             builder.begin(body)
             while not task.clock.expired():
@@ -160,3 +168,47 @@ def _merged(builder: Builder, bodies: list[Body]) -> list[Body]:
                 done = [m for m in done if (builder.growth.support[m.atoms] >= 0).any()]
         done.append(body)
     return sorted(done, key=lambda body: -len(body.atoms))
+
+
+class Joint(NamedTuple):
+    """Two rigid bodies that touch, but that were not shown to fit together in only one way.
+
+    Attributes:
+        bodies: Their places in the list of bodies.
+        shared_atoms: How many atoms both have.
+        distances: How many bounds join an atom of only the one to an atom of only the other.
+        freedoms: The motions that these leave at least. Other atoms may take some of them away.
+    """
+
+    bodies: tuple[int, int]
+    shared_atoms: int
+    distances: int
+    freedoms: int
+
+
+def joints_between(bodies: tuple[Ints, ...], bounds: Bounds, dim: int) -> list[Joint]:
+    """Those between the bodies that are more than a simplex, the largest bodies first."""
+    bodies = tuple(atoms for atoms in bodies if len(atoms) > dim + 1)
+    if len(bodies) < 2:
+        return []
+    owners = np.repeat(np.arange(len(bodies)), [len(atoms) for atoms in bodies])
+    has = csr_array(
+        (np.ones(len(owners)), (np.concatenate(bodies), owners)), (bounds.n, len(bodies))
+    )
+    pairs = bounds.pairs[np.isfinite(bounds.upper)]
+    one = has[pairs[:, 0]]
+    other = has[pairs[:, 1]]
+    both = one * other  # a pair within a body does not join that body to anything
+    directed = (one - both).T @ (other - both)
+    links = (directed + directed.T).tocsr()
+    shared = (has.T @ has).tocsr()
+    joints = []
+    for a, b in sorted(zip(*triu(links + shared, 1).coords, strict=True)):
+        count = int(shared[a, b])
+        distances = int(links[a, b])
+        # Bodies that share k atoms can turn against each other in the other dim − k + 1 dimensions.
+        left = max(dim - count + 1, 0)
+        joints.append(
+            Joint((int(a), int(b)), count, distances, max(left * (left - 1) // 2 - distances, 0))
+        )
+    return joints

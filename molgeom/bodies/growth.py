@@ -19,7 +19,8 @@ CONVERGED_STEP = 1e-3  # Gauss–Newton ends at a step below this fraction of `t
 LINKS_PER_CACHE_LINE = 8  # 64 bytes of float64 lengths
 
 # The entries of `Growth.tally`.
-SIZE, FRONTIER_SIZE = 0, 1
+SIZE = 0
+FRONTIER_SIZE = 1
 
 
 class Rigour(NamedTuple):
@@ -119,6 +120,13 @@ class Growth(NamedTuple):
         self.coords[atoms] = positions
         _record_all(self, atoms.astype(np.int64))
 
+    def clear(self) -> None:
+        """Take all atoms away, at a cost in proportion to their number."""
+        _forget_support(self.placed, self.starts, self.neighbours, len(self.axes), self.counts)
+        self.tally[:] = 0
+        self.misfit[:] = 0
+        self.ends[:] = 0
+
 
 @inlined
 def ruling_miss(growth: Growth, misfit: float) -> float:
@@ -131,15 +139,14 @@ def ruling_miss(growth: Growth, misfit: float) -> float:
 
 
 @kernel
-def clear(growth: Growth) -> None:
-    """Take all atoms away, at a cost in proportion to their number."""
-    for atom in growth.order[: growth.tally[SIZE]]:
-        growth.counts[atom, 0], growth.counts[atom, 1] = 0, len(growth.axes)
-        for other in growth.neighbours[growth.starts[atom] : growth.starts[atom + 1]]:
-            growth.counts[other, 0], growth.counts[other, 1] = 0, len(growth.axes)
-    growth.tally[SIZE] = growth.tally[FRONTIER_SIZE] = growth.misfit[0] = 0
-    for level in range(LEVELS):
-        growth.ends[level, 0] = growth.ends[level, 1] = 0
+def _forget_support(placed: Ints, starts: Ints, neighbours: Ints, dim: int, counts: Ints) -> None:
+    for k in range(len(placed)):
+        atom = placed[k]
+        counts[atom, 0] = 0
+        counts[atom, 1] = dim
+        for link in range(starts[atom], starts[atom + 1]):
+            counts[neighbours[link], 0] = 0
+            counts[neighbours[link], 1] = dim
 
 
 @kernel
@@ -151,8 +158,11 @@ def _record_all(growth: Growth, atoms: Ints) -> None:
 @inlined
 def record(growth: Growth, atom: int) -> None:
     """Count an atom as placed, and queue each neighbour that it lifts to a new level of support."""
-    counts, ends, tally = growth.counts, growth.ends, growth.tally
-    dim, n = len(growth.axes), len(counts)
+    counts = growth.counts
+    ends = growth.ends
+    tally = growth.tally
+    dim = len(growth.axes)
+    n = len(counts)
     growth.order[tally[SIZE]] = atom
     tally[SIZE] += 1
     counts[atom, 0] += PLACED
@@ -174,7 +184,10 @@ def record(growth: Growth, atom: int) -> None:
 @inlined
 def gather_anchors(growth: Growth, atom: int) -> int:
     """Count an atom's placed neighbours, and fill rows of `near` with (position, distance)."""
-    anchors, neighbours, dim, count = growth.anchors, growth.neighbours, len(growth.axes), 0
+    anchors = growth.anchors
+    neighbours = growth.neighbours
+    dim = len(growth.axes)
+    count = 0
     for link in range(np.uint64(growth.starts[atom]), np.uint64(growth.starts[atom + 1])):
         anchors[count] = link  # kept or overwritten, which spares a branch
         count += growth.counts[np.uint64(neighbours[link]), 0] < 0
@@ -191,7 +204,11 @@ def grow(growth: Growth, most: int, most_misfit: float) -> int:
 
     It stops early once the misfit is over `most_misfit`.
     """
-    queues, ends, counts, n, done = growth.queues, growth.ends, growth.counts, len(growth.counts), 0
+    queues = growth.queues
+    ends = growth.ends
+    counts = growth.counts
+    n = len(growth.counts)
+    done = 0
     while done < most and growth.misfit[0] <= most_misfit:
         level = LEVELS - 1
         while level >= 0 and ends[level, 0] == ends[level, 1]:
@@ -209,7 +226,8 @@ def grow(growth: Growth, most: int, most_misfit: float) -> int:
                 prefetch(growth.lengths, link)
         if counts[atom, 0] < 0:
             continue
-        count, point = gather_anchors(growth, atom), growth.coords[atom]
+        count = gather_anchors(growth, atom)
+        point = growth.coords[atom]
         misfit = _trilaterate(
             growth.near, count, growth.system, growth.thinnest, point, growth.axes
         )
@@ -244,14 +262,17 @@ def _trilaterate(
                 system[a, b] = 0.0
         worst = 0.0
         for row in range(count):
-            squared, length = TINY, near[row, dim]
+            squared = TINY
+            length = near[row, dim]
             for axis in range(dim):
                 squared += (near[row, axis] - point[axis]) * (near[row, axis] - point[axis])
-            weight, target = 1.0, (squared - length * length) / 2
+            weight = 1.0
+            target = (squared - length * length) / 2
             if step:
                 distance = math.sqrt(squared)
                 worst = max(worst, abs(distance - length))
-                weight, target = 1 / squared, distance * (distance - length)
+                weight = 1 / squared
+                target = distance * (distance - length)
             for a in range(dim):
                 weighted_offset = weight * (near[row, a] - point[a])
                 for b in range(dim):
@@ -263,12 +284,14 @@ def _trilaterate(
         for a in range(dim):
             if not system[a, a] > (0.0 if step else thinnest * thinnest):
                 return worst if step else math.inf
-            inverse, system[a, a] = 1 / system[a, a], 1.0
+            inverse = 1 / system[a, a]
+            system[a, a] = 1.0
             for c in range(dim + 1):
                 system[a, c] *= inverse
             for b in range(dim):
                 if b != a:
-                    factor, system[b, a] = system[b, a], 0.0
+                    factor = system[b, a]
+                    system[b, a] = 0.0
                     for c in range(dim + 1):
                         system[b, c] -= factor * system[a, c]
         inverse_trace = moved = 0.0

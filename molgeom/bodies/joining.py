@@ -20,14 +20,16 @@ from molgeom.bodies.poses import (
     rigid_jacobians,
 )
 from molgeom.geometry.superposition import superposed, thickness
-from molgeom.mechanics.frames import Body
+from molgeom.mechanics.rigid_bodies import Body
 
 # A guess is flawless if it misses the data by less than this share of `Task.scale`, and conflicts
 # with them from the second share on.
-FLAWLESS, CONFLICT = 1e-4, 0.02
+FLAWLESS = 1e-4
+CONFLICT = 0.02
 # Links are little shorter than the floor, which leaves few of the poses that meet them. So the most
 # promising are fitted to the floor too, between so many atoms on either side of the joint.
-POSES_FITTED_TO_FLOOR, ATOMS_NEAR_JOINT = 24, 20
+POSES_FITTED_TO_FLOOR = 24
+ATOMS_NEAR_JOINT = 20
 # A link is redundant if the others can vouch for this share of it, in the least-squares sense.
 LEAST_REDUNDANCY = 1e-6
 

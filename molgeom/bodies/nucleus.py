@@ -19,23 +19,27 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.rigidity import damped_inverse, rigidity_matrix
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import flattened
-from molgeom.mechanics.frames import Body
 from molgeom.mechanics.gauss_newton import gauss_newton
 from molgeom.mechanics.landmarks import landmark_start
+from molgeom.mechanics.rigid_bodies import Body
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 
-PATCH_ATOMS, PATCH_RULE = 350, StoppingRule(stall=0.02, iterations=200)
+PATCH_ATOMS = 350
+PATCH_RULE = StoppingRule(stall=0.02, iterations=200)
 SMOOTHING_ROUNDS = 3  # the links over which strain is averaged, to find where there is least
 # With eight links an atom, a part must be about this large for its links to outnumber its freedoms.
-FEWEST_ATOMS, MOST_ATOMS = 80, 200
+FEWEST_ATOMS = 80
+MOST_ATOMS = 200
 # Each fit leaves out the atom that was most strained in the one before. If a few trapped atoms
 # cause the strain, so many fits soon halve it. Errors in the data do not go away like that.
-MOST_FITS, FITS_TO_HALVE = 12, 3
+MOST_FITS = 12
+FITS_TO_HALVE = 3
 # An eigenvalue of the stress matrix is zero under this share of the largest, and an equilibrium of
 # unit length is affine at an atom if it departs by less than the second number.
-ZERO_EIGENVALUE, ZERO_DEPARTURE = 1e-9, 1e-6
+ZERO_EIGENVALUE = 1e-9
+ZERO_DEPARTURE = 1e-6
 EXACTLY_FLAT = 1e-9  # of `Task.scale`; no chance puts atoms so near to one plane
 
 
@@ -70,14 +74,17 @@ def _calmest_part(
 ) -> tuple[Floats, Ints]:
     """Rough coordinates of a patch, and some atoms where it is well linked and least strained."""
     graph = Adjacency(links.indptr.astype(np.int64), links.indices, links.data)
-    task, stress = replace(task, graph=graph, clock=task.clock.quiet()), _stress_of(links)
+    task = replace(task, graph=graph, clock=task.clock.quiet())
+    stress = _stress_of(links)
     if coords is None:
         energy = Energy(stress)
         coords = flattened(task, energy, landmark_start(task, task.rng.random() / 2), PATCH_RULE)
         coords, _ = energy.minimised(coords, PATCH_RULE, task.clock)
-    strain, spare = _strain(stress, coords), np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
+    strain = _strain(stress, coords)
+    spare = np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
     for _ in range(SMOOTHING_ROUNDS):
-        strain, spare = product(links.sign(), strain), product(links.sign(), spare)
+        strain = product(links.sign(), strain)
+        spare = product(links.sign(), spare)
     squares = np.square(coords - coords[np.argmax(spare**2 / (strain + TINY**0.5))]).sum(axis=1)
     return coords, np.argsort(squares, kind="stable")[: task.rng.integers(FEWEST_ATOMS, MOST_ATOMS)]
 
@@ -102,8 +109,10 @@ def _overdetermined(links: "csr_array[np.float64]", atoms: Ints, dim: int) -> In
 
 def _certain_atoms(coords: Floats, pairs: Ints, rng: np.random.Generator) -> Ints:
     """The atoms that are affine, in every equilibrium, with those under most tension."""
-    (n, dim), jacobian = coords.shape, rigidity_matrix(coords, pairs)
-    inverse, forces = damped_inverse(jacobian), rng.standard_normal(len(pairs))
+    (n, dim) = coords.shape
+    jacobian = rigidity_matrix(coords, pairs)
+    inverse = damped_inverse(jacobian)
+    forces = rng.standard_normal(len(pairs))
     for _ in range(3):  # each pass takes out what the damping left of the last
         forces -= product(jacobian, inverse(product(jacobian.T, forces)))
     tensions = forces / np.linalg.norm(np.subtract(*coords[pairs.T]), axis=1)

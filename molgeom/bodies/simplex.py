@@ -13,15 +13,23 @@ def place_simplex(growth: Growth, corner: int) -> None:
     Each is the highest above those before it, weighted by how many candidates it leaves for the
     next. The corner is the origin, and each further vertex opens one axis.
     """
-    neighbours, starts, counts, x = growth.neighbours, growth.starts, growth.counts, growth.coords
-    order, squares, dim, vertex = growth.order, growth.work, len(growth.axes), corner
+    neighbours = growth.neighbours
+    starts = growth.starts
+    counts = growth.counts
+    x = growth.coords
+    order = growth.order
+    squares = growth.work
+    dim = len(growth.axes)
+    vertex = corner
     for axis in range(dim):
         x[corner, axis] = 0.0
     for size in range(1, dim + 2):
         record(growth, vertex)
-        vertex, best = -1, 0.0
+        vertex = -1
+        best = 0.0
         for link in range(starts[corner], starts[corner + 1] if size <= dim else 0):
-            atom, candidates = as_index(neighbours[link]), 1
+            atom = as_index(neighbours[link])
+            candidates = 1
             if counts[atom, 0] != size:
                 continue
             for onward in range(starts[atom], starts[atom + 1]):
@@ -41,6 +49,7 @@ def place_simplex(growth: Growth, corner: int) -> None:
                 rest -= x[atom, k - 1] * x[atom, k - 1]
             height = x[atom, size - 1] = math.sqrt(max(rest, 0.0))
             if height > growth.thinnest and height * candidates > best:
-                vertex, best = atom, height * candidates
+                vertex = atom
+                best = height * candidates
         if vertex < 0:
             break

@@ -10,7 +10,9 @@ from molgeom.compiled.jit import inlined, subroutine
 
 COLLINEAR = 1e-6  # an anchor adds no axis if it is within this share of a radius from the others'
 # The rows of `Growth.work`. Those after them hold the anchors' equations.
-FOOT, NORMAL, AXIS = 0, 1, 2
+FOOT = 0
+NORMAL = 1
+AXIS = 2
 
 
 @subroutine
@@ -25,15 +27,14 @@ def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[
     Returns:
         The largest error of its distances, its height, and whether it has only two positions.
     """
-    dim, count, near, work = (
-        len(growth.axes),
-        gather_anchors(growth, atom),
-        growth.near,
-        growth.work,
-    )
+    dim = len(growth.axes)
+    count = gather_anchors(growth, atom)
+    near = growth.near
+    work = growth.work
     squared_height = near[0, dim] ** 2
     for axis in range(dim):
-        work[FOOT, axis], work[NORMAL, axis] = near[0, axis], direction[axis]
+        work[FOOT, axis] = near[0, axis]
+        work[NORMAL, axis] = direction[axis]
     for k in range(1, count):
         squared = squared_height - near[k, dim] ** 2
         for axis in range(dim):
@@ -43,11 +44,13 @@ def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[
 
     rank = 0
     while rank < dim - 1:
-        pivot, longest = -1, (COLLINEAR * near[0, dim]) ** 2
+        pivot = -1
+        longest = (COLLINEAR * near[0, dim]) ** 2
         for row in range(AXIS + 1, AXIS + count):
             squared = _dot(work, row, row, dim)
             if squared > longest:
-                pivot, longest = row, squared
+                pivot = row
+                longest = squared
         if pivot < 0:
             break
         rank += 1
@@ -61,7 +64,8 @@ def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[
             for column in range(dim + 1):
                 work[row, column] -= along * work[AXIS, column]
 
-    height, miss = math.sqrt(max(squared_height, 0.0)), 0.0
+    height = math.sqrt(max(squared_height, 0.0))
+    miss = 0.0
     rise = (1 - 2 * side) * height / math.sqrt(_dot(work, NORMAL, NORMAL, dim) + TINY)
     # Spheres that do not meet may put the foot far away. It is then drawn back to the first.
     share = near[0, dim] / math.sqrt(near[0, dim] ** 2 - min(squared_height, 0.0) + TINY)

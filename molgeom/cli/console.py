@@ -55,7 +55,8 @@ class ReportingCommand(TyperCommand):
 
         facts.notes = [with_flags(note, ctx) for note in facts.notes]
         data = facts.data | {"notes": facts.notes}
-        if cause := _print(json.dumps(data) if ctx.params["as_json"] else str(facts), sys.stdout):
+        cause = _print(json.dumps(data) if ctx.params["as_json"] else str(facts), sys.stdout)
+        if cause:
             _print(f"error: the summary cannot be printed: {cause}", sys.stderr)
             raise typer.Exit(EXIT_BAD_INPUT)
         raise typer.Exit(EXIT_DONE if facts.satisfied else EXIT_UNSATISFIED)

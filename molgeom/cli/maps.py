@@ -20,8 +20,10 @@ def map_among(paths: list[Path], context: Context) -> "Restraints | None":
     from molgeom.io.maps.files import holds_map, secondary_structure_in
     from molgeom.io.text.files import read_text
 
-    maps, options = [path for path in paths if holds_map(path)], context.params
-    if flags := given_flags(context, _FOR_NMR if maps else _FOR_MAPS):
+    maps = [path for path in paths if holds_map(path)]
+    options = context.params
+    flags = given_flags(context, _FOR_NMR if maps else _FOR_MAPS)
+    if flags:
         kind = "NMR restraints" if maps else "a map"
         raise mg.InputError(f"{flags[0]} applies only to {kind}, and no file is such")
     if not maps:
@@ -63,7 +65,7 @@ def write_map(structure: "Structure", atom: str, cutoff: float | None, path: Pat
     from molgeom.io.tables.matrix import write_matrix
     from molgeom.io.text.files import format_suffix
     from molgeom.validation.arguments import as_choice
-    from molgeom.validation.memory import require_memory
+    from molgeom.validation.limits import require_memory
 
     rows = row_atoms(structure.atoms, as_choice(atom.upper(), "matrix", ("CA", "CB")))
     if not len(rows):

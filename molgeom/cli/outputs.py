@@ -65,7 +65,8 @@ class Outputs:
                     mg.Structure(coords, models.atoms, b_factors=errors, links=models.links)
                     for coords in models.coords
                 ]
-                if original := self.original:
+                original = self.original
+                if original:
                     own = models.expected_error is None and original.b_factors is not None
                     kept = original if own else replace(original, b_factors=errors)
                     structures = [replace(kept, coords=coords) for coords in models.coords]

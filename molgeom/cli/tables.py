@@ -26,7 +26,8 @@ def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, 
                 f"{path}, line {conflict.line}: {conflict.cause}. That is within `tolerance`, so "
                 "this pair and any like it got the distance midway."
             )
-    if zeros := int((bounds.upper == 0).sum()):
+    zeros = int((bounds.upper == 0).sum())
+    if zeros:
         notes.append(
             f"{path}: a distance of 0 puts two atoms on one point, in {counted(zeros, 'pair')}. "
             "Leave a distance out if it is unknown."
@@ -47,10 +48,11 @@ def read_table(
         raise mg.InputError("--atoms says what the rows of a matrix are, and needs --sequence")
     with blaming(path):
         if sequence:
-            from molgeom.folding.restraints.map_rows import trace_bounds
+            from molgeom.folding.restraints.map_rows import read_trace_bounds
 
-            return trace_bounds(path, sequence, atoms)
-        if (data := read_bytes(path)).startswith(NUMPY_MARK):
+            return read_trace_bounds(path, sequence, atoms)
+        data = read_bytes(path)
+        if data.startswith(NUMPY_MARK):
             return bounds_of_matrix(read_matrix(path), tolerance), []
         text = decoded_text(data)
     del data

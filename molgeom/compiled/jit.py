@@ -125,10 +125,8 @@ def _on_stack(_: Any, size: Any, number: Any) -> Any:
     result = types.Array(number.dtype, 1, "C")
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        entry, array = (
-            context.get_data_type(result.dtype),
-            context.make_array(result)(context, builder),
-        )
+        entry = context.get_data_type(result.dtype)
+        array = context.make_array(result)(context, builder)
         width = context.get_constant(types.intp, context.get_abi_sizeof(entry))
         data = builder.alloca(entry, size=arguments[0])
         context.populate_array(

@@ -73,7 +73,8 @@ class _Flags(types.Type):  # type: ignore[misc]
         return self if other == types.boolean else None
 
 
-_NUMBERS, _FLAGS = _Lanes("lanes"), _Flags("flags")
+_NUMBERS = _Lanes("lanes")
+_FLAGS = _Flags("flags")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(_Flags)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
@@ -105,7 +106,8 @@ def _define(
 
 def _instruction(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        kind, full_name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{LANES}f32"
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        full_name = f"llvm.{name}.v{LANES}f32"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
         )
@@ -173,7 +175,8 @@ def _gather(_: Any, table: Any, place: Any) -> Any:
         if place != _NUMBERS:
             value = builder.load(builder.gep(data, [builder.fptosi(arguments[1], cgutils.int32_t)]))
             return context.cast(builder, value, table.dtype, place)
-        places, values = builder.fptosi(arguments[1], _INTEGERS), _FLOATS(None)
+        places = builder.fptosi(arguments[1], _INTEGERS)
+        values = _FLOATS(None)
         for lane in map(cgutils.int32_t, range(LANES)):
             value = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
             values = builder.insert_element(values, value, lane)
@@ -192,7 +195,8 @@ def _gather_rows(_: Any, table: Any, rows: Any, place: Any) -> Any:
         data = context.make_array(table)(context, builder, arguments[0]).data
         data = builder.bitcast(data, ir.VectorType(ir.FloatType(), 4).as_pointer())
         numbers = context.make_array(rows)(context, builder, arguments[1]).data
-        first, loaded = builder.mul(arguments[2], arguments[2].type(LANES)), []
+        first = builder.mul(arguments[2], arguments[2].type(LANES))
+        loaded = []
         for lane in range(LANES):
             row = builder.load(builder.gep(numbers, [builder.add(first, first.type(lane))]))
             loaded.append(builder.load(builder.gep(data, [builder.zext(row, first.type)]), align=4))
@@ -200,7 +204,8 @@ def _gather_rows(_: Any, table: Any, rows: Any, place: Any) -> Any:
         a, b, c, d = (shuffled(loaded[k], loaded[k + 4], *range(LANES)) for k in range(4))
         columns = []
         for order in ((0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)):
-            ab, cd = shuffled(a, b, *order), shuffled(c, d, *order)
+            ab = shuffled(a, b, *order)
+            cd = shuffled(c, d, *order)
             columns.append(shuffled(ab, cd, 0, 1, 8, 9, 4, 5, 12, 13))
             columns.append(shuffled(ab, cd, 2, 3, 10, 11, 6, 7, 14, 15))
         return context.make_tuple(builder, result, columns)

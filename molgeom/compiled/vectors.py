@@ -52,7 +52,9 @@ def at(array: Floats, row: int) -> Vector:
 
 @inlined
 def put(array: Floats, row: int, v: Vector) -> None:
-    array[row, 0], array[row, 1], array[row, 2] = v.x, v.y, v.z
+    array[row, 0] = v.x
+    array[row, 1] = v.y
+    array[row, 2] = v.z
 
 
 @inlined
@@ -94,8 +96,11 @@ def combined(m: Matrix, v: Vector) -> Vector:
 @inlined
 def torsion(coords: Floats, atoms: Ints, row: int) -> float:
     """The dihedral angle of a row of four atoms, in radians."""
-    b, c = at(coords, atoms[row, 1]), at(coords, atoms[row, 2])
-    first, axis, last = b - at(coords, atoms[row, 0]), c - b, at(coords, atoms[row, 3]) - c
+    b = at(coords, atoms[row, 1])
+    c = at(coords, atoms[row, 2])
+    first = b - at(coords, atoms[row, 0])
+    axis = c - b
+    last = at(coords, atoms[row, 3]) - c
     far = cross(axis, last)
     return math.atan2(math.sqrt(dot(axis, axis)) * dot(first, far), dot(cross(first, axis), far))
 
@@ -107,9 +112,14 @@ def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: f
     The outer atoms are pushed along the normals of their planes, and the inner two take the
     reaction in shares that leave no net force or torque.
     """
-    b, c = at(coords, atoms[row, 1]), at(coords, atoms[row, 2])
-    first, axis, last = b - at(coords, atoms[row, 0]), c - b, at(coords, atoms[row, 3]) - c
-    near, far, squared = cross(first, axis), cross(axis, last), dot(axis, axis) + 1e-12
+    b = at(coords, atoms[row, 1])
+    c = at(coords, atoms[row, 2])
+    first = b - at(coords, atoms[row, 0])
+    axis = c - b
+    last = at(coords, atoms[row, 3]) - c
+    near = cross(first, axis)
+    far = cross(axis, last)
+    squared = dot(axis, axis) + 1e-12
     torque = slope * math.sqrt(squared)
     head = near * (-torque / (dot(near, near) + 1e-9))  # zero for atoms in line
     tail = far * (torque / (dot(far, far) + 1e-9))

@@ -14,9 +14,8 @@ from molgeom.core.atoms import Atom, Atoms
 from molgeom.core.structure import Structure, require_structure
 from molgeom.validation.arguments import as_amount, as_count
 from molgeom.validation.errors import InputError
-from molgeom.validation.limits import MOST_ATOMS
+from molgeom.validation.limits import MOST_ATOMS, require_memory
 from molgeom.validation.matrices import as_bound_matrices, known_entries
-from molgeom.validation.memory import require_memory
 from molgeom.validation.pairs import checked_pairs
 from molgeom.validation.text import counted
 
@@ -184,7 +183,8 @@ class Bounds:
 
         require_structure(structure)
         cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
-        tolerance, noise = as_amount(tolerance, "tolerance"), as_amount(noise, "noise")
+        tolerance = as_amount(tolerance, "tolerance")
+        noise = as_amount(noise, "noise")
         keep = as_amount(keep, "keep", positive=True, most=1)
         rng = np.random.default_rng(as_count(seed, "seed"))
 
@@ -208,19 +208,6 @@ class Bounds:
         if self.atoms is not None:
             return str(self.atoms[atom])
         return str(atom if self.ids is None else self.ids[atom])
-
-    def named(self, atoms: Ints) -> str:
-        """Count some atoms and name the first five, for a message.
-
-        Args:
-            atoms: (k,) atom indices, counted from 0.
-
-        Returns:
-            Text such as "2 atoms (A GLY 1 N, A GLY 1 CA)".
-        """
-        more = f" and {len(atoms) - MOST_NAMED:,} more" if len(atoms) > MOST_NAMED else ""
-        labels = ", ".join(map(self.label, atoms[:MOST_NAMED].tolist()))
-        return f"{counted(len(atoms), 'atom')} ({labels}{more})"
 
     def matrices(self) -> tuple[Floats, Floats]:
         """Spell out the bounds on all pairs as dense matrices.
@@ -373,7 +360,8 @@ def require_room(bounds: Bounds, dim: int) -> None:
 
 def _refuse_zeros_for_unknown(upper: Floats, n: int) -> None:
     """A few points may coincide. More zeros than points come from a sparse matrix made dense."""
-    if (zeros := np.count_nonzero(upper == 0)) > n:
+    zeros = np.count_nonzero(upper == 0)
+    if zeros > n:
         raise InputError(
             f"{zeros:,} distances are 0, which says that their atoms coincide; "
             "put NaN where a distance is unknown"
@@ -404,3 +392,10 @@ def _atom_count(pairs: Ints, n: int | None, atoms: Atoms | None, ids: Ints | Tex
     if not 0 < count <= MOST_ATOMS:
         raise InputError(f"bounds need from 1 to {MOST_ATOMS:,} atoms, not {count:,}")
     return count
+
+
+def named_atoms(bounds: Bounds, atoms: Ints) -> str:
+    """Count some atoms and name the first few, as in "2 atoms (A GLY 1 N, A GLY 1 CA)"."""
+    more = f" and {len(atoms) - MOST_NAMED:,} more" if len(atoms) > MOST_NAMED else ""
+    labels = ", ".join(map(bounds.label, atoms[:MOST_NAMED].tolist()))
+    return f"{counted(len(atoms), 'atom')} ({labels}{more})"

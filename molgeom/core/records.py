@@ -81,9 +81,11 @@ def true_of(records: Records, atoms: Atoms) -> Records:
     residues = set(zip(*(column.tolist() for column in labels), strict=True))
     chains = {chain for chain, _, _ in residues}
 
-    strands, has_previous = list[Strand](), False
+    strands = list[Strand]()
+    has_previous = False
     for strand in records.strands:
-        if is_there := {strand.start[:3], strand.end[:3]} <= residues:
+        is_there = {strand.start[:3], strand.end[:3]} <= residues
+        if is_there:
             strands.append(
                 strand if has_previous or not strand.sense else strand._replace(sense=0, bond=None)
             )

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from molgeom.core.atoms import Atoms, ResidueId, residue_id
-from molgeom.core.placement import Placement
 from molgeom.core.residue_map import ResidueMap
-from molgeom.core.sequence import Residue
+from molgeom.core.sequence import Placement, Residue
 
 Point = tuple[int, ...]  # The index of one atom, or the indices of several for their centroid.
 
@@ -126,7 +125,8 @@ class Section(NamedTuple):
 
     @property
     def place(self) -> str:
-        first, last = self.first_line, self.last_line
+        first = self.first_line
+        last = self.last_line
         return f"{self.path}, " + (f"line {first}" if first == last else f"lines {first}–{last}")
 
 

@@ -27,7 +27,7 @@ class StudyResults:
     axes: tuple[str, ...]
     success_rmsd: float
     ran: int
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
 
     @property
     def settings(self) -> list[str]:
@@ -81,9 +81,12 @@ class StudyResults:
 
 def statistics_of(results: StudyResults, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """The figures of `StudyResults.summary` for some of its rows."""
-    count, statuses = len(rows), [row["status"] for row in rows]
-    rate, z = sum(map(results.succeeded, rows)) / count, NORMAL_DEVIATIONS**2 / count
-    centre, half = (rate + z / 2) / (1 + z), math.sqrt(z * (rate * (1 - rate) + z / 4)) / (1 + z)
+    count = len(rows)
+    statuses = [row["status"] for row in rows]
+    rate = sum(map(results.succeeded, rows)) / count
+    z = NORMAL_DEVIATIONS**2 / count
+    centre = (rate + z / 2) / (1 + z)
+    half = math.sqrt(z * (rate * (1 - rate) + z / 4)) / (1 + z)
     found: dict[str, Any] = {
         "count": count,
         "timed_out": statuses.count("time_limit"),

@@ -1,4 +1,4 @@
-"""The residues of a molecule whose coordinates are unknown."""
+"""The residues of a molecule whose coordinates are unknown, and the rows of their templates."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ NUCLEOTIDES = {"A", "C", "G", "U", "DA", "DC", "DG", "DT"}
 STANDARD_RESIDUES = {*AMINO_ACIDS.values(), *NUCLEOTIDES}
 
 # These variants mark the two sides of a gap in a chain, which have no terminal atoms.
-OPEN_START, OPEN_END = "+H", "-OXT"
+OPEN_START = "+H"
+OPEN_END = "-OXT"
 
 
 class Residue(NamedTuple):
@@ -40,17 +41,42 @@ class Residue(NamedTuple):
         """The number with any insertion code, such as "52A". NEF calls it the sequence code."""
         return f"{self.number}{self.insertion_code}"
 
-    def with_change(self, change: str) -> "Residue":
-        """Add to the variant.
-
-        Args:
-            change: Atoms to add or remove, such as "-HD1,+HE2".
-
-        Returns:
-            The residue with that change as well.
-        """
-        parts = dict.fromkeys(filter(None, f"{self.variant},{change}".split(",")))
-        return self._replace(variant=",".join(parts))
-
     def __str__(self) -> str:
         return f"{self.chain} {self.name} {self.code}".strip()
+
+
+def with_variant(residue: Residue, change: str) -> Residue:
+    """The residue with further atoms added or removed, such as "-HD1,+HE2"."""
+    parts = dict.fromkeys(filter(None, f"{residue.variant},{change}".split(",")))
+    return residue._replace(variant=",".join(parts))
+
+
+class Placement(NamedTuple):
+    """One row of a Z-matrix: an atom, placed by three that come before it.
+
+    Attributes:
+        parent: The atom that it is bonded to, at the distance `bond` in Å. A leading "-" marks an
+            atom of the residue before, here and in `second` and `third`. A residue that cannot
+            follow another hangs on the points "-1", "-2" and "-3", which are no atoms.
+        second: The atom with which it makes `angle` at the parent, in degrees.
+        third: The atom with which it makes `torsion` about the bond from second to parent.
+        closes: The other ends of any further bonds, which close rings, with spaces between.
+        planar: Whether the atom is sp² hybridised. A bond between two such atoms cannot turn.
+        when: Where the atom exists: "" for always; "first" or "last" at that end of a chain;
+            "linked" everywhere but at the start; "optional" only if a variant adds it. The next
+            residue takes the place of the "last" atom, and hangs on the same three atoms.
+        turns: Whether the bond to the parent can turn although it is conjugated or in a ring.
+    """
+
+    atom: str
+    element: str
+    parent: str
+    second: str
+    third: str
+    bond: float
+    angle: float
+    torsion: float
+    closes: str = ""
+    planar: bool = False
+    when: str = ""
+    turns: bool = False

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from molgeom.core.placement import Placement
 from molgeom.core.restraints import Section
-from molgeom.core.sequence import Residue
+from molgeom.core.sequence import Placement, Residue
 from molgeom.validation.errors import InputError
 
 Averaging = Literal["sum", "mean", "centre", "unstated"]

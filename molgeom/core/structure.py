@@ -1,9 +1,10 @@
-"""Atoms with positions."""
+"""Atoms with positions, in one model or in several."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +95,8 @@ class Structure:
         columns = {name: values[which] for name, values in own.items() if values is not None}
         links = self.links
         if links is not None:
-            kept, number = np.arange(len(self))[which], np.full(len(self), -1)
+            kept = np.arange(len(self))[which]
+            number = np.full(len(self), -1)
             number[kept] = np.arange(len(kept))
             links = number[links][(number[links] >= 0).all(axis=1)]
         return Structure(
@@ -124,3 +126,17 @@ def require_structure(structure: object) -> None:
             f"expected a Structure, not {type(structure).__name__}; "
             "read_structure(path or entity) and Structure(coords) make one"
         )
+
+
+class Models:
+    """Several models of one molecule, in one frame. A subclass gives their `coords`."""
+
+    coords: Floats
+
+    @cached_property
+    def spread(self) -> Floats:
+        """Each atom's root-mean-square distance from its mean position, in Å."""
+        return frozen(spread_of(self.coords))
+
+    def __len__(self) -> int:
+        return len(self.coords)

@@ -44,7 +44,8 @@ class BoxConstraints:
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        low, high = as_dissimilarities(lower, "lower"), as_square(upper, "upper")
+        low = as_dissimilarities(lower, "lower")
+        high = as_square(upper, "upper")
         if high.shape != low.shape or not (np.minimum(high, high.T) >= low).all():
             raise InputError("upper must have the shape of lower, and be nowhere below it")
         self.lower = squareform(low, checks=False)
@@ -80,7 +81,8 @@ class OrderConstraints:
 
     def __init__(self, squared: ArrayLike) -> None:
         given = squareform(as_dissimilarities(squared, "squared"), checks=False)
-        self._given, self._sum = given, given.sum()
+        self._given = given
+        self._sum = given.sum()
         self._order = np.argsort(given)
         self._tied = not np.diff(given[self._order]).all()
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints
-from molgeom.edm.operators import double_centred
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.validation.arguments import as_count
 from molgeom.validation.matrices import as_dissimilarities
@@ -33,6 +32,23 @@ def classical_mds(squared: ArrayLike, dim: int = 3) -> Floats:
     dim = as_count(dim, "dim", least=1)
     gram = double_centred(as_dissimilarities(squared, "squared"))
     return points_from(*LeadingEigenpairs(dim)(gram), dim)
+
+
+def double_centred(squared: Floats) -> Floats:
+    """T(D) = −JDJ / 2, where J centres, for a symmetric D."""
+    means = squared.mean(axis=0)
+    means -= means.mean() / 2
+    gram: Floats = squared - means
+    gram -= means[:, None]
+    gram *= -0.5
+    return gram
+
+
+def from_gram(gram: Floats) -> Floats:
+    """K(B), with entries b(i, i) + b(j, j) − 2 b(i, j)."""
+    norms = np.diagonal(gram)
+    squared: Floats = norms + norms[:, None] - 2 * gram
+    return squared
 
 
 def points_from(values: Floats, vectors: Floats, dim: int) -> Floats:

@@ -15,8 +15,8 @@ from molgeom.edm.strain_minimisers import by_alternation, by_gradient_projection
 from molgeom.optimize.stopping import as_clock
 from molgeom.validation.arguments import as_choice, as_count
 from molgeom.validation.errors import InputError
+from molgeom.validation.limits import require_memory
 from molgeom.validation.matrices import as_dissimilarities
-from molgeom.validation.memory import require_memory
 
 _MINIMISERS = {"gradient-projection": by_gradient_projection, "alternation": by_alternation}
 _BYTES_PER_PAIR = 200

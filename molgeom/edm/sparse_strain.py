@@ -14,8 +14,7 @@ from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.compiled.jit import kernel, on_stack
-from molgeom.edm.mds import points_from
-from molgeom.edm.operators import double_centred
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.parallel.threads import Threads
 
@@ -92,7 +91,8 @@ class SparseStrain:
         # Twice the residual is L Rᵀ − E.
         half = av - v @ vav / 2
         slopes = 4 * (z @ zz + az - v @ (v.T @ az))
-        if pull := self.flattening * values[-1]:
+        pull = self.flattening * values[-1]
+        if pull:
             value += pull * values[-1]
             half[:, -1] -= pull / 2 * v[:, -1]
             slopes += 4 * pull * np.outer(v[:, -1], v[:, -1] @ y)
@@ -196,7 +196,8 @@ def _fill_slopes(
 ) -> None:
     """Fill in the gradient of the entries, and take their share off that of the points."""
     for k in range(runs[0], runs[-1]):
-        i, j = pairs[k, 0], pairs[k, 1]
+        i = pairs[k, 0]
+        j = pairs[k, 1]
         slope = excess[k]
         for column in range(len(columns)):
             slope -= left[i, column] * right[j, column]

@@ -34,7 +34,9 @@ class LeadingEigenpairs:
     """
 
     def __init__(self, count: int, warm: bool = True, accuracy: float = 1e-11) -> None:
-        self.count, self._warm, self._accuracy = count, warm, accuracy
+        self.count = count
+        self._warm = warm
+        self._accuracy = accuracy
         self._last: Floats | None = None
         self.products = 0
 
@@ -82,7 +84,8 @@ class LeadingEigenpairs:
 
         Those are then sought at right angles to the vectors found, until none is left.
         """
-        rng, last = np.random.default_rng(0), self._last if self._warm else None
+        rng = np.random.default_rng(0)
+        last = self._last if self._warm else None
 
         def product(vector: Floats) -> Floats:
             self.products += 1
@@ -143,7 +146,8 @@ def project_spectrum(matrix: ArrayLike, onto: int | Callable[[Floats], ArrayLike
     [[2.0, 0.0], [0.0, 0.0]]
     """
     values, vectors = np.linalg.eigh(as_symmetric(matrix, "matrix"))
-    values, vectors = values[::-1], vectors[:, ::-1]
+    values = values[::-1]
+    vectors = vectors[:, ::-1]
     if callable(onto):
         kept = as_floats(onto(values.copy()), "the projected eigenvalues")
         if kept.shape != values.shape:

@@ -8,8 +8,7 @@ from scipy.spatial.distance import squareform
 
 from molgeom.arrays import Floats, frozen
 from molgeom.compiled.jit import inlined, kernel
-from molgeom.edm.mds import points_from
-from molgeom.edm.operators import double_centred
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.parallel.threads import Threads
 
@@ -36,7 +35,8 @@ class StrainFunction:
     ) -> None:
         # This solves size = n (n − 1) / 2.
         self.n = (1 + math.isqrt(1 + 8 * size)) // 2
-        self.dim, self.threads = dim, threads or Threads(1)
+        self.dim = dim
+        self.threads = threads or Threads(1)
         self.eigenpairs = LeadingEigenpairs(dim, warm_start)
         self.points = np.zeros((self.n, dim))
         self.history: list[float] = []
@@ -68,7 +68,8 @@ class StrainFunction:
 
     def _product(self, entries: Floats, vector: Floats) -> Floats:
         """Δ times a vector."""
-        given, parts = (frozen(entries), vector), np.zeros((len(self._rows), self.n))
+        given = (frozen(entries), vector)
+        parts = np.zeros((len(self._rows), self.n))
         self.threads.map(lambda k: _add_product(*self._rows[k], *given, parts[k]), len(parts))
         return np.asarray(parts.sum(axis=0))
 
@@ -84,8 +85,11 @@ def _row(i: int, n: int) -> slice:
 def _add_product(start: int, stop: int, entries: Floats, vector: Floats, out: Floats) -> None:
     """Add the part of Δ times a vector that comes from some rows, and from their mirror images."""
     for i in range(start, stop):
-        row, later, later_out = entries[_row(i, len(out))], vector[i + 1 :], out[i + 1 :]
-        own, total = vector[i], 0.0
+        row = entries[_row(i, len(out))]
+        later = vector[i + 1 :]
+        later_out = out[i + 1 :]
+        own = vector[i]
+        total = 0.0
         for k in range(len(row)):
             total += row[k] * later[k]
             later_out[k] += row[k] * own
@@ -103,12 +107,16 @@ def _misfit(
     """
     total = 0.0
     for i in range(start, stop):
-        row, given = gradient[_row(i, len(shifts))], entries[_row(i, len(shifts))]
-        later_shifts, shift, diagonal = shifts[i + 1 :], shifts[i], -shifts[i]
+        row = gradient[_row(i, len(shifts))]
+        given = entries[_row(i, len(shifts))]
+        later_shifts = shifts[i + 1 :]
+        shift = shifts[i]
+        diagonal = -shifts[i]
         for k in range(len(row)):
             row[k] = given[k] - shift - later_shifts[k]
         for axis in range(len(axes)):
-            later, twice = axes[axis, i + 1 :], 2 * axes[axis, i]
+            later = axes[axis, i + 1 :]
+            twice = 2 * axes[axis, i]
             diagonal += axes[axis, i] * axes[axis, i]
             for k in range(len(row)):
                 row[k] += twice * later[k]

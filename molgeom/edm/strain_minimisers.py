@@ -56,10 +56,13 @@ def _nearest_allowed(
 ) -> Floats:
     """Problem (13), by Nesterov's method. It is convex, with curvatures from 1 / n to 1."""
     momentum = (math.sqrt(strain.n) - 1) / (math.sqrt(strain.n) + 1)
-    ahead, gradient, first_move = entries, np.empty_like(entries), None
+    ahead = entries
+    gradient = np.empty_like(entries)
+    first_move = None
     for _ in range(MOST_INNER_STEPS):
         strain.distance_to(strain.points, ahead, gradient)
-        previous, entries = entries, allowed.project(ahead - gradient)
+        previous = entries
+        entries = allowed.project(ahead - gradient)
         move = np.abs(entries - ahead).max()
         first_move = first_move or move
         if move <= INNER_TOLERANCE * first_move or clock.expired():
@@ -72,12 +75,15 @@ def by_gradient_projection(
     strain: StrainFunction, allowed: ConvexSet, entries: Floats, rule: StoppingRule, clock: Clock
 ) -> Floats:
     """§5: δ ← P(δ − t ∇F). The search for t starts from Barzilai and Borwein's estimate."""
-    gradient, trial_gradient, length = np.empty_like(entries), np.empty_like(entries), 1.0
+    gradient = np.empty_like(entries)
+    trial_gradient = np.empty_like(entries)
+    length = 1.0
     values = [strain(entries, gradient)]
     while rule.reason(values, clock) is None:
         for _ in range(MOST_BACKTRACKS):
             trial = allowed.project(entries - length * gradient)
-            step, value = trial - entries, strain(trial, trial_gradient)
+            step = trial - entries
+            value = strain(trial, trial_gradient)
             if value < values[-1] + SUFFICIENT_DECREASE * _dot(gradient, step):
                 break
             length /= STEP_FACTOR

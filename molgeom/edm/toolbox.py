@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats
-from molgeom.edm.mds import points_from
-from molgeom.edm.operators import double_centred, from_gram
+from molgeom.edm.mds import double_centred, from_gram, points_from
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_dissimilarities, as_symmetric

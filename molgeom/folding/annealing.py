@@ -23,31 +23,33 @@ from molgeom.folding.potential.compaction import compaction_terms
 from molgeom.folding.potential.energy import energy_terms, held_distances
 from molgeom.folding.restraints.symmetry import is_undivided, overlaid, twins
 from molgeom.folding.start import divided_at_random, docked_traces, rough_trace, trace_bounds
-from molgeom.known.nets import with_nets
+from molgeom.known.distances import with_distances_of_parts
 from molgeom.known.parts import Known
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.restraint_terms import DISTANCE_LIMIT, distance_term, first_atoms, lenient
-from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.terms.confinement import Positions
 from molgeom.optimize.stopping import Clock
 
 START_SCATTER = 0.3  # radians by which the torsions of a new chain differ from the templates'
 # The stages have the steps for a protein of 80 residues, with 400 torsions. They grow for more.
-USUAL_TORSIONS, EFFORT_EXPONENT = 400, 0.8
+USUAL_TORSIONS = 400
+EFFORT_EXPONENT = 0.8
 KEPT = LANES // 2  # as a fold keeps the better half of its pool
 OVERLAID = 2  # of the starts of a dimer
 MOST_RETRIES = 4
 # Energies for each torsion, in Å². Models are stuck if the kept ones differ by the first, and a
 # retry has been worth its time if it gains them the second.
-STUCK_SPREAD, LEAST_GAIN = 0.04, 0.004
+STUCK_SPREAD = 0.04
+LEAST_GAIN = 0.004
 HELD_SHARE, STRAIN_BLUR = 0.6, 1.5  # of the residues during a retry, and in residues
 # Å² for each restraint that is distrusted, so that batches that distrust more do not rank higher.
 DISTRUST_COST = 8.0
 DRAFT_SATURATION, GUIDE_SATURATION = 0.7, 0.1  # as for `Distances.saturating`
 
 
-class Model(NamedTuple):
+class ScoredModel(NamedTuple):
     score: float  # the energy at the end
     coords: Floats
 
@@ -66,9 +68,12 @@ class Annealer:
         known: Known | None = None,
     ) -> None:
         """With a `guide` of trusted restraints for the start, any of those given may be false."""
-        self.is_draft, self.guiding = guide is not None, None
-        molecule, restraints = molecule_of(given), lenient(given)
-        topology, held = molecule.topology, held_distances(restraints, molecule)
+        self.is_draft = guide is not None
+        self.guiding = None
+        molecule = molecule_of(given)
+        restraints = lenient(given)
+        topology = molecule.topology
+        held = held_distances(restraints, molecule)
         graft = grafted(known, molecule) if known else None
         self.owner = graft.owner if graft else None
         if graft:
@@ -91,7 +96,8 @@ class Annealer:
         self.terms |= compaction_terms(trusted, topology)
         if known:  # which has its size already
             self.terms.pop("gyration", None)
-        self.trace_atoms, self.trace_bounds = trace_atoms(molecule), trace_bounds(trusted, molecule)
+        self.trace_atoms = trace_atoms(molecule)
+        self.trace_bounds = trace_bounds(trusted, molecule)
         self.known_trace = known and known.among(self.trace_atoms)
         # The two residues of each given distance. Those that `lenient` adds come after them.
         self.ends = topology.residue[first_atoms(given.distances)]
@@ -100,9 +106,9 @@ class Annealer:
         )
         self.effort = max(1.0, len(self.tree.parents) / USUAL_TORSIONS) ** EFFORT_EXPONENT
 
-    def models(self, rng: np.random.Generator, clock: Clock) -> list[Model]:
+    def models(self, rng: np.random.Generator, clock: Clock) -> list[ScoredModel]:
         """A batch of models, the best first."""
-        return _Run(self, rng, clock).models()
+        return _BatchRun(self, rng, clock).models()
 
 
 class _Batch(NamedTuple):
@@ -120,31 +126,35 @@ class _Batch(NamedTuple):
 
         So no two models ever share an ancestor, and their agreement is independent evidence.
         """
-        scores, families = np.r_[self.scores, retried.scores], np.r_[np.arange(LANES), parents]
+        scores = np.r_[self.scores, retried.scores]
+        families = np.r_[np.arange(LANES), parents]
         order = np.argsort(scores)
         best = order[np.unique(families[order], return_index=True)[1]]
         coords = np.concatenate([self.coords, retried.coords], axis=-1).take(best, axis=-1)
         return _Batch(scores[best], coords, self.dynamics.chosen(best, retried.dynamics))
 
 
-class _Run:
+class _BatchRun:
     """The way of one batch from its traces to its models."""
 
     def __init__(self, annealer: Annealer, rng: np.random.Generator, clock: Clock) -> None:
-        self._shared, self._rng, self._clock = annealer, rng, clock
+        self._shared = annealer
+        self._rng = rng
+        self._clock = clock
         self._terms = dict(annealer.terms)
         self._leave_out(annealer.outliers.isolated & (not annealer.is_draft))
 
-    def models(self) -> list[Model]:
-        shared, torsions = self._shared, len(self._shared.tree.parents)
+    def models(self) -> list[ScoredModel]:
+        shared = self._shared
+        torsions = len(self._shared.tree.parents)
         dynamics = self._screened_start()
         if self._clock.expired():
-            return [Model(math.inf, models_of(dynamics.coords)[0])]
+            return [ScoredModel(math.inf, models_of(dynamics.coords)[0])]
         self._run(dynamics, schedule.SEARCH)
         if shared.is_draft:
             scores = self._run(dynamics, schedule.REFINEMENT)
             return sorted(
-                map(Model, scores.tolist(), models_of(dynamics.coords)), key=itemgetter(0)
+                map(ScoredModel, scores.tolist(), models_of(dynamics.coords)), key=itemgetter(0)
             )
         self._leave_out(shared.outliers.distrusted(shared.distances.violations(dynamics.coords)))
         batch = self._refined(dynamics).ranked()
@@ -152,11 +162,12 @@ class _Run:
             violations = self._violations(batch)
             if self._clock.expired() or not self._is_stuck(batch, violations):
                 break
-            before, batch = batch, self._retried(batch, violations)
+            before = batch
+            batch = self._retried(batch, violations)
             if np.mean(before.scores[:KEPT] - batch.scores[:KEPT]) < LEAST_GAIN * torsions:
                 break
         scores = batch.scores + DISTRUST_COST * np.count_nonzero(self._left_out)
-        return list(map(Model, scores.tolist(), models_of(batch.coords)))
+        return list(map(ScoredModel, scores.tolist(), models_of(batch.coords)))
 
     def _leave_out(self, rows: Mask) -> None:
         self._left_out, used = rows, self._shared.distances.without(rows)
@@ -169,7 +180,9 @@ class _Run:
 
     def _screened_start(self) -> TorsionDynamics:
         """Distances do not show the hand of a trace, so both are tried and the better half kept."""
-        shared, batches, scores = self._shared, [], []
+        shared = self._shared
+        batches = []
+        scores = []
         traces = self._traces()
         stages = [schedule.FOLLOW_TRACE, *schedule.SCREEN]
         if shared.twins is not None:
@@ -190,10 +203,11 @@ class _Run:
 
     def _traces(self) -> list[Floats]:
         bounds = self._shared.trace_bounds
-        if known := self._shared.known_trace:
+        known = self._shared.known_trace
+        if known:
             if (known.owner >= 0).all():
                 return docked_traces(bounds, known, LANES, self._rng)
-            bounds = with_nets(bounds, known)
+            bounds = with_distances_of_parts(bounds, known)
         return [self._trace(bounds, lane) for lane in range(LANES)]
 
     def _trace(self, bounds: Bounds, lane: int) -> Floats:
@@ -229,8 +243,10 @@ class _Run:
 
     def _retried(self, batch: _Batch, violations: Floats) -> _Batch:
         """Anneal two copies of each kept model again, and hold its least strained residues."""
-        atoms, parents = self._shared.trace_atoms, np.arange(LANES) % KEPT
-        strain, squares = np.zeros((len(atoms), LANES)), violations[:, parents] ** 2
+        atoms = self._shared.trace_atoms
+        parents = np.arange(LANES) % KEPT
+        strain = np.zeros((len(atoms), LANES))
+        squares = violations[:, parents] ** 2
         for residues in self._shared.ends.T:
             np.add.at(strain, residues, squares)
         strain = gaussian_filter1d(strain, STRAIN_BLUR, axis=0)

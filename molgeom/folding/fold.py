@@ -17,7 +17,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure, with_spread
-from molgeom.folding.annealing import Annealer, Model
+from molgeom.folding.annealing import Annealer, ScoredModel
 from molgeom.folding.grafting import grafted, idle_side_chains
 from molgeom.geometry.superposition import superposed_models
 from molgeom.known.completing import completed
@@ -79,7 +79,7 @@ class Ranking(NamedTuple):
         cut_short: Whether time ran out.
     """
 
-    models: list[Model]
+    models: list[ScoredModel]
     size: int
     cut_short: bool
 
@@ -138,7 +138,8 @@ def fold(
         raise InputError("there are no restraints to fold with")
     if not as_switch(swap, "swap"):
         restraints = replace(restraints, swap=False)
-    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
+    models = as_count(models, "models", 1, MOST_MODELS)
+    seed = as_count(seed, "seed")
     pool = as_count(
         POOL_PER_MODEL * models if pool is None else pool,
         "pool",
@@ -147,20 +148,20 @@ def fold(
     )
     clock = as_clock(time_limit, progress)
     known = known and completed(known, molecule_of(restraints))
-    with pool_of(workers, client, as_threads(threads)) as team:
+    with pool_of(workers, client, as_threads(threads)) as executor:
         if known:
-            ranking = _ranking_around(restraints, known, pool, seed, clock, team)
+            ranking = _ranking_around(restraints, known, pool, seed, clock, executor)
         else:
-            ranking = annealed_pool(restraints, pool, seed, clock, team)
+            ranking = annealed_pool(restraints, pool, seed, clock, executor)
     return fold_of(restraints, ranking, models, clock, known)
 
 
 def _ranking_around(
-    restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, team: Pool
+    restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, executor: Pool
 ) -> Ranking:
     """Whole molecules, from annealing only what is near the atoms that move."""
     ideal = grafted(known, molecule_of(restraints)).coords
-    ranking = Ranking([Model(0.0, ideal)] * size, size, cut_short=False)
+    ranking = Ranking([ScoredModel(0.0, ideal)] * size, size, cut_short=False)
     # Crystal structures lack many side chains. Those that nothing restrains need no large pool.
     idle = idle_side_chains(restraints, known)
     searched = (known.owner != 0) & ~idle
@@ -168,9 +169,9 @@ def _ranking_around(
         if not moves.any():
             continue
         near, crop = cropped_restraints(restraints, known, moves)
-        found = annealed_pool(near, own_size, seed, clock, team, known=crop.known)
+        found = annealed_pool(near, own_size, seed, clock, executor, known=crop.known)
         models = [
-            Model(model.score, crop.restored(model.coords, whole.coords))
+            ScoredModel(model.score, crop.restored(model.coords, whole.coords))
             for model, whole in zip(found.models, cycle(ranking.models))
         ]
         ranking = Ranking(models, size, ranking.cut_short or found.cut_short)
@@ -182,7 +183,7 @@ def annealed_pool(
     size: int,
     seed: int,
     clock: Clock,
-    team: Pool,
+    executor: Pool,
     guide: Restraints | None = None,
     known: Known | None = None,
 ) -> Ranking:
@@ -192,15 +193,15 @@ def annealed_pool(
     except TimeoutError:
         molecule = molecule_of(restraints)
         unfolded = grafted(known, molecule).coords if known else molecule.coords
-        return Ranking([Model(math.inf, unfolded)], size, cut_short=True)
-    finished: dict[int, list[Model]] = {}
+        return Ranking([ScoredModel(math.inf, unfolded)], size, cut_short=True)
+    finished: dict[int, list[ScoredModel]] = {}
 
     def tell() -> None:
         clock.begin(f"annealing: {min(sum(map(len, finished.values())), size)} of {size} models")
 
     jobs = range(math.ceil(size / LANES))
     work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in jobs)
-    for job, batch in team.completed(work, tell):
+    for job, batch in executor.completed(work, tell):
         if isinstance(batch, WorkerDied):
             raise batch
         finished[job] = batch
@@ -245,13 +246,13 @@ def _sound_first(
         if sound == count:
             break
         if faults_in(coords, restraints, standards, known).total:
-            models[place] = Model(score + FAULT_COST, coords)
+            models[place] = ScoredModel(score + FAULT_COST, coords)
         else:
             sound += 1
     return ranking._replace(models=sorted(models, key=attrgetter("score")))
 
 
-def _annealed(annealer: Annealer, seed: int, job: int, deadline: Deadline) -> list[Model]:
+def _annealed(annealer: Annealer, seed: int, job: int, deadline: Deadline) -> list[ScoredModel]:
     """Nothing if time ran out. But the first job then gives one model, so there is a result."""
     clock = Clock(deadline.seconds_left())
     if job and clock.expired():

@@ -33,8 +33,10 @@ class Grafted(NamedTuple):
 
 
 def grafted(known: Known, molecule: IdealMolecule) -> Grafted:
-    (topology, ideal), owner = molecule, known.owner
-    coords, bonds = ideal.copy(), topology.bonds
+    (topology, ideal) = molecule
+    owner = known.owner
+    coords = ideal.copy()
+    bonds = topology.bonds
     for part in known.parts:
         coords[part.atoms] = part.coords
     is_link = np.isin(

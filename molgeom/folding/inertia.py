@@ -17,7 +17,10 @@ from molgeom.mechanics.tree import TorsionTree
 # inertia in Å² they are hardly faster than the motions of whole loops, which are what the search
 # needs. A nucleotide has twice the backbone torsions of an amino acid, and stiff restraints hold a
 # flexible ring shut.
-PEPTIDE_INERTIA, NUCLEOTIDE_INERTIA, RING_INERTIA, OTHER_INERTIA = 240.0, 600.0, 400.0, 24.0
+PEPTIDE_INERTIA = 240.0
+NUCLEOTIDE_INERTIA = 600.0
+RING_INERTIA = 400.0
+OTHER_INERTIA = 24.0
 # Restraints between heavy atoms are tight and come in bundles, as at a metal or a base pair. An
 # atom gains so much mass for each, by the name of its term, so that it does not vibrate too fast.
 MASS_PER_RESTRAINT = {"distances": 1.5, "helices": 1.0, "rings": 2.0, "links": 4.0}
@@ -37,19 +40,21 @@ def steady_tree(
     closures = topology.gathered(lambda template: template.ring_closures, 2)
     is_open = are_among(topology.bonds, np.vstack([topology.cross_links, closures]), topology)
     rotatable = np.vstack([turning_bonds(topology), peptide_bonds(topology)[0][:, 1:3]])
-    bonds, coords, masses = topology.bonds[~is_open], molecule.coords, np.ones(len(molecule.coords))
+    bonds = topology.bonds[~is_open]
+    coords = molecule.coords
+    masses = np.ones(len(molecule.coords))
     if graft:  # A star of rigid bonds takes the place of those within a part.
-        owner, coords, held_atoms = graft.owner, graft.coords, np.flatnonzero(graft.owner >= 0)
+        owner = graft.owner
+        coords = graft.coords
+        held_atoms = np.flatnonzero(graft.owner >= 0)
         _, firsts, sizes = np.unique(owner[held_atoms], return_index=True, return_counts=True)
         star = np.column_stack([held_atoms[firsts][owner[held_atoms]], held_atoms])
         bonds = bonds[(owner[bonds] < 0).any(axis=1) & ~are_among(bonds, graft.cuts, topology)]
         bonds = np.vstack([bonds, star[star[:, 0] != star[:, 1]]])
         rotatable = rotatable[(owner[rotatable] < 0).any(axis=1)]
         masses[held_atoms] = np.minimum(BODY_MASS / sizes, 1.0)[owner[held_atoms]]
-    tree, is_hydrogen = (
-        TorsionTree.of(coords, bonds, rotatable),
-        topology.atoms.is_hydrogen.tolist(),
-    )
+    tree = TorsionTree.of(coords, bonds, rotatable)
+    is_hydrogen = topology.atoms.is_hydrogen.tolist()
     for name, distances in (held | {"distances": as_distances(restraints.distances)}).items():
         for distance in distances:
             ends = [point[0] for point in distance.pairs[0]]
@@ -59,7 +64,8 @@ def steady_tree(
     if restraints.map:
         masses[restraints.map.atoms] += MASS_IN_MAP
 
-    links, far = chain_links(), tree.axes[:, 1]
+    links = chain_links()
+    far = tree.axes[:, 1]
     in_rings = topology.gathered(lambda template: template.ring_torsions, 2)
     inertias = np.select(
         [

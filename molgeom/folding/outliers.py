@@ -22,13 +22,16 @@ MOST_ISOLATED_SHARE = 0.1
 LONGEST_BOND = 2.5  # Å; a lower limit than this between heavy atoms stands for a covalent bond
 # From so many long-range restraints for each residue, the energy of one levels off at 0.5 Å².
 # Sparser data can spare none, so for them it levels off much later.
-AMPLE_DENSITY, FULL_SATURATION = 4.0, 2.0
+AMPLE_DENSITY = 4.0
+FULL_SATURATION = 2.0
 # A restraint is distrusted if this share of the models break it by so many Å.
-BREAKING_SHARE, FAR = 0.6, 2.0
+BREAKING_SHARE = 0.6
+FAR = 2.0
 # An isolated one has had no say in the search, and may be all that holds a loop. So it is
 # distrusted only in data that have a plain mistake: a violation that is this many standard
 # deviations among the models above so many Å, between two residues that others hold in place.
-CERTAIN_DEVIATIONS, CERTAINLY_WRONG = 3.0, 4.0
+CERTAIN_DEVIATIONS = 3.0
+CERTAINLY_WRONG = 4.0
 # A residue is held if it has contacts so near on both sides. The outer face of a helix has none of
 # its own, and a tail has them on one side only.
 ONE_TURN = 4
@@ -78,7 +81,8 @@ class Outliers:
 
 def _between_contacts(in_contact: Ints, count: int) -> Mask:
     """Which of so many residues have one of these up to a turn before them, and up to one after."""
-    offsets, residues = np.arange(ONE_TURN + 1), np.arange(count)
+    offsets = np.arange(ONE_TURN + 1)
+    residues = np.arange(count)
     before, after = (np.isin(residues, in_contact[..., None] + sign * offsets) for sign in (1, -1))
     return before & after
 

@@ -69,7 +69,8 @@ def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Res
 
 def _exchanging(protons: Ints, topology: Topology, coords: Floats) -> Mask:
     """Which are on a nitrogen of a base that no hydrogen bond shields from the water."""
-    elements, carriers = topology.atoms.element, topology.carriers[protons]
+    elements = topology.atoms.element
+    carriers = topology.carriers[protons]
     in_base = topology.nucleotides[topology.residue[protons]]
     polar = np.flatnonzero(np.isin(elements, ["N", "O"]) & ~np.isnan(coords[:, 0]))
     close = polar[pairs_within(coords[polar], HYDROGEN_BOND)]

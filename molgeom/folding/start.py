@@ -14,7 +14,7 @@ from molgeom.geometry.neighbours import link_matrix
 from molgeom.graph.adjacency import Adjacency
 from molgeom.known.docking import Docking
 from molgeom.known.parts import Known
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
@@ -34,7 +34,8 @@ VARIETY = 0.3  # the share by which paths are shortened at random, so that the t
 
 def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
     """Bounds on one atom of each residue, from the restraints between two residues."""
-    owner, trace = molecule.topology.residue, molecule.coords[trace_atoms(molecule)]
+    owner = molecule.topology.residue
+    trace = molecule.coords[trace_atoms(molecule)]
     reach = REACH_SHARE * np.linalg.norm(molecule.coords - trace[owner], axis=1)
     chain = restraints.atoms.chain.tolist()
     limits: dict[tuple[int, ...], tuple[float, float]] = {}
@@ -44,7 +45,8 @@ def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
         within = [(a, b) for a, b in restraint.pairs if chain[a[0]] == chain[b[0]]]
         pairs = within if within and restraints.symmetric else restraint.pairs
         residues = {tuple(sorted(owner[[a[0], b[0]]].tolist())) for a, b in pairs}
-        (i, j), (a, b) = min(residues), pairs[0]
+        (i, j) = min(residues)
+        (a, b) = pairs[0]
         if (
             len(residues) == 1
             and j - i > (not restraints.residues[j].starts)

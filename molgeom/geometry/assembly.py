@@ -36,14 +36,15 @@ MOST_MIRROR_TRIALS = 6
 
 # The factors of larger normal equations fill in, if the patches lie together in three dimensions.
 MOST_UNKNOWNS_FACTORED = 6000
-MOST_CG_STEPS, CG_TOLERANCE = 1000, 1e-4
+MOST_CG_STEPS = 1000
+CG_TOLERANCE = 1e-4
 
 # Small amounts that keep weights positive and the normal equations regular.
 LEAST_ATOM_WEIGHT = 1e-12
 RIDGE = 1e-9
 
 
-class _Assembly(NamedTuple):
+class _JoinedPatches(NamedTuple):
     coords: Floats
     misfit: float  # how much the patches disagree about their shared atoms
 
@@ -61,14 +62,16 @@ def assembled(patches: list[Patch], n: int, noise: float, may_mirror: bool = Tru
         return best.coords
     for group in _doubtful(overlaps, frames, groups):
         trial_frames = _with_mirrored(overlaps, frames, group)
-        if (trial := _joined(patches, overlaps, trial_frames, n, noise)).misfit < best.misfit:
-            best, frames = trial, trial_frames
+        trial = _joined(patches, overlaps, trial_frames, n, noise)
+        if trial.misfit < best.misfit:
+            best = trial
+            frames = trial_frames
     return best.coords
 
 
 def _joined(
     patches: list[Patch], overlaps: Overlaps, frames: Floats, n: int, noise: float
-) -> _Assembly:
+) -> _JoinedPatches:
     frames, shifts = _closed_loops(overlaps, frames, noise)
     placed = np.vstack([p.coords @ f + s for p, f, s in zip(patches, frames, shifts, strict=True)])
     atoms = np.concatenate([patch.atoms for patch in patches])
@@ -77,12 +80,13 @@ def _joined(
     coords = sums / np.bincount(atoms, weights, n)[:, None]
     # Cauchy's loss, so that a few bad patches do not decide.
     squares = np.square(placed - coords[atoms]).sum(axis=1) / (2 * noise) ** 2
-    return _Assembly(coords, float(np.sum(weights * np.log1p(squares))))
+    return _JoinedPatches(coords, float(np.sum(weights * np.log1p(squares))))
 
 
 def _doubtful(overlaps: Overlaps, frames: Floats, groups: list[list[int]]) -> list[Mask]:
     """The groups whose hand is least sure for their size, the most doubtful first."""
-    count, ranked = len(frames), []
+    count = len(frames)
+    ranked = []
     votes = _votes(overlaps, frames)
     for group in groups:
         inside = np.zeros(count, dtype=bool)
@@ -109,7 +113,8 @@ def _votes(overlaps: Overlaps, frames: Floats) -> Floats:
 
 def _vote_on(overlaps: Overlaps, votes: Floats, group: Mask) -> Floats:
     """The sum of what the overlaps with all other patches ask of a group."""
-    has_a, has_b = group[overlaps.a], group[overlaps.b]
+    has_a = group[overlaps.a]
+    has_b = group[overlaps.b]
     return np.asarray(votes[has_a & ~has_b].sum(axis=0) + votes[has_b & ~has_a].sum(axis=0).T)
 
 
@@ -151,7 +156,8 @@ def _agreed_frames(
         groups[b] = groups[b] + groups.pop(a)
         for other in (inherited := votes.pop(a)):
             del votes[other][a]
-        if new := [(b, other, rotation.T @ v) for other, v in inherited.items() if other != b]:
+        new = [(b, other, rotation.T @ v) for other, v in inherited.items() if other != b]
+        if new:
             add_votes(new)
     return frames, merged[:-1]  # the last group is all that the one before it is not
 
@@ -161,8 +167,11 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
 
     If the rotations were fitted alone, nothing would tell them that a ring of patches has to close.
     """
-    (count, dim, _), a, b = frames.shape, overlaps.a, overlaps.b
-    above, generators = np.triu_indices(dim, 1), rotation_generators(dim)
+    (count, dim, _) = frames.shape
+    a = overlaps.a
+    b = overlaps.b
+    above = np.triu_indices(dim, 1)
+    generators = rotation_generators(dim)
     size = dim + len(generators)  # unknowns for each patch, and equations for each overlap
 
     def derivatives(patches: Ints, centres: Floats) -> "csr_array[np.float64]":

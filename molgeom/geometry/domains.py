@@ -12,7 +12,8 @@ from molgeom.arrays import Floats, Ints, Mask
 
 # A point is loose if its distances to the others vary by this multiple of what the median point's
 # do. The limit, a standard deviation, stays within a range in Å.
-LOOSE_FACTOR, LOOSE_RANGE = 2.2, (0.7, 1.4)
+LOOSE_FACTOR = 2.2
+LOOSE_RANGE = (0.7, 1.4)
 DROPPED_SHARE = 0.02  # of the points at a time
 SHORTEST_RUN = 4  # consecutive points; fewer are strays from a loose stretch
 SMALLEST_DOMAIN, SMALLEST_FURTHER_DOMAIN = 8, 15  # points
@@ -31,7 +32,8 @@ def rigid_domains(models: Floats, joined: Mask) -> list[Ints]:
         The points of each domain, and the largest domain first.
     """
     left = np.asarray(np.isfinite(models).all(axis=(0, 2)))
-    smallest, domains = min(SMALLEST_DOMAIN, (int(left.sum()) + 1) // 2), list[Ints]()
+    smallest = min(SMALLEST_DOMAIN, (int(left.sum()) + 1) // 2)
+    domains = list[Ints]()
     while int(left.sum()) >= max(smallest, 1):
         points = np.flatnonzero(left)
         steady = points[_steady_points(models[:, points])]
@@ -53,7 +55,8 @@ def _steady_points(models: Floats) -> Ints:
     while (used := np.isin(anchors, kept)).any():
         variation = np.sqrt(variances @ used / np.count_nonzero(used))
         limit = np.clip(LOOSE_FACTOR * np.median(variation[kept]), *LOOSE_RANGE)
-        if not (loose := int(np.sum(variation[kept] > limit))):
+        loose = int(np.sum(variation[kept] > limit))
+        if not loose:
             # Some may have been dropped only for their distances to points that went later.
             return np.flatnonzero(variation <= limit)
         dropped = min(loose, 1 + int(DROPPED_SHARE * len(kept)))

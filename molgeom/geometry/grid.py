@@ -15,7 +15,9 @@ from molgeom.compiled.jit import inlined, kernel
 
 # Scattered points would leave most cells empty, so cells are widened by `CELL_GROWTH` until there
 # are at most `CELLS_PER_POINT` for each point, and `SPARE_CELLS` more.
-CELLS_PER_POINT, SPARE_CELLS, CELL_GROWTH = 32, 64, 1.5
+CELLS_PER_POINT = 32
+SPARE_CELLS = 64
+CELL_GROWTH = 1.5
 FARTHEST = 1e100  # coordinates beyond it, or NaN, must not lead outside the grid
 
 
@@ -40,7 +42,8 @@ class Grid(NamedTuple):
     @classmethod
     def of(cls, coords: Floats, width: float) -> "Grid":
         """The grid of (n, 3) points, whose cells have at least this width."""
-        axes, n = np.ascontiguousarray(coords.T), len(coords)
+        axes = np.ascontiguousarray(coords.T)
+        n = len(coords)
         offsets = np.fmin(axes - axes.min(axis=1, keepdims=True), FARTHEST)
         x, y, z = offsets.max(axis=1).tolist()
         # A margin of empty cells spares the kernels every test for the edge of the grid.
@@ -51,7 +54,8 @@ class Grid(NamedTuple):
         nx, ny, nz = (int(length / width) + 3 for length in (x, y, z))
         i, j, k = (offsets / width).astype(np.int64)
         cells = (i * ny + j) * nz + k + (ny * nz + nz + 1)
-        order, ends = np.empty(n, np.int64), np.zeros(nx * ny * nz + 1, np.int64)
+        order = np.empty(n, np.int64)
+        ends = np.zeros(nx * ny * nz + 1, np.int64)
         _sort_by_counting(cells, ends, order)
         columns = np.array([0, nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz])
         return cls(order, axes.take(order, axis=1), cells[order], ends, columns)
@@ -79,11 +83,16 @@ def candidates(grid: Grid, point: int, column: int) -> range:
 @kernel
 def count_pairs(grid: Grid, radius: float) -> int:
     """How many pairs are at most `radius` apart, which may not exceed the width of the cells."""
-    count, axes = 0, grid.axes
+    count = 0
+    axes = grid.axes
     for i in range(len(grid.cells)):
-        x, y, z = axes[0, i], axes[1, i], axes[2, i]
+        x = axes[0, i]
+        y = axes[1, i]
+        z = axes[2, i]
         for column in range(len(grid.columns)):
             for j in candidates(grid, i, column):
-                dx, dy, dz = axes[0, j] - x, axes[1, j] - y, axes[2, j] - z
+                dx = axes[0, j] - x
+                dy = axes[1, j] - y
+                dz = axes[2, j] - z
                 count += dx * dx + dy * dy + dz * dz <= radius * radius
     return count

@@ -61,7 +61,8 @@ def distinct(texts: Texts) -> tuple[list[str], Ints]:
     keys = _sort_key(texts.ravel())
     ordered = np.sort(keys)
     different = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-    which, examples = np.searchsorted(different, keys), np.empty(len(different), dtype=np.int64)
+    which = np.searchsorted(different, keys)
+    examples = np.empty(len(different), dtype=np.int64)
     examples[which] = np.arange(len(which))
     return texts.ravel()[examples].tolist(), which.reshape(texts.shape)
 

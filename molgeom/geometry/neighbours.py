@@ -19,11 +19,14 @@ def pairs_within(coords: Floats, radius: float) -> Ints:
 
 def pairs_beyond(coords: Floats, radius: float, listed: Ints) -> Ints:
     """The pairs within `radius` that are not among the (m, 2) `listed` pairs, in either order."""
-    close, n = pairs_within(coords, radius), len(coords)
-    keys, listed_keys = pair_keys(close, n), np.sort(pair_keys(np.sort(listed, axis=1), n))
+    close = pairs_within(coords, radius)
+    n = len(coords)
+    keys = pair_keys(close, n)
+    listed_keys = np.sort(pair_keys(np.sort(listed, axis=1), n))
     rows = np.searchsorted(keys, listed_keys)
     in_range = rows < len(keys)
-    rows, listed_keys = rows[in_range], listed_keys[in_range]
+    rows = rows[in_range]
+    listed_keys = listed_keys[in_range]
     return np.delete(close, rows[keys[rows] == listed_keys], axis=0)
 
 

@@ -51,17 +51,10 @@ def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) ->
     atoms, coords, trust = map(np.concatenate, zip(*patches, strict=True))
     a, b = _largest_overlaps(csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n)))
     dim = coords.shape[1]
-    moments, squares = np.zeros((len(a), dim + 1, dim + 1)), np.zeros(len(a))
-    _sum_moments(
-        starts,
-        atoms.astype(np.int64),
-        np.column_stack([coords, np.ones(len(atoms))]),
-        trust,
-        a,
-        b,
-        moments,
-        squares,
-    )
+    points = np.column_stack([coords, np.ones(len(atoms))])
+    moments = np.zeros((len(a), dim + 1, dim + 1))
+    squares = np.zeros(len(a))
+    _sum_moments(starts, atoms.astype(np.int64), points, trust, a, b, (0,) * dim, moments, squares)
     totals = moments[:, dim, dim]
     centres_a, centres_b = (
         sums / totals[:, None] for sums in (moments[:, :dim, dim], moments[:, dim, :dim])
@@ -79,7 +72,8 @@ def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) ->
 def _largest_overlaps(cover: "csr_array[np.float64]") -> tuple[Ints, Ints]:
     """Pairs of patches, given a row of atoms for each: a few spanning trees that share no pair."""
     left = csr_array(triu(cover @ cover.T, 1))
-    left.data[:], chosen = 1 / left.data, []
+    left.data[:] = 1 / left.data
+    chosen = []
     for _ in range(OVERLAPS_PER_PATCH):
         tree = csr_array(csgraph.minimum_spanning_tree(left))
         chosen.append(np.array(tree.nonzero(), dtype=np.int64))
@@ -96,11 +90,12 @@ def _sum_moments(
     trust: Floats,
     a: Ints,
     b: Ints,
+    axes: tuple[int, ...],
     moments: Floats,
     squares: Floats,
 ) -> None:
     """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1."""
-    size = points.shape[1]
+    size = len(axes) + 1
     for row in range(len(a)):
         j = starts[b[row]]
         for i in range(starts[a[row]], starts[a[row] + 1]):

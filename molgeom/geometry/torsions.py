@@ -15,8 +15,11 @@ def signed_volumes(centre: Floats, a: Floats, b: Floats, c: Floats) -> Floats:
 
 def torsions(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
     """Dihedral angles about b–c, in degrees from −180 to 180, with IUPAC's sign."""
-    first, axis, last = b - a, c - b, d - c
-    normal_abc, normal_bcd = np.cross(first, axis), np.cross(axis, last)
+    first = b - a
+    axis = c - b
+    last = d - c
+    normal_abc = np.cross(first, axis)
+    normal_bcd = np.cross(axis, last)
     # Both arguments of the arc tangent carry the lengths of the two normals, which cancel.
     sine = np.linalg.norm(axis, axis=-1) * np.vecdot(first, normal_bcd)
     angles: Floats = np.degrees(np.arctan2(sine, np.vecdot(normal_abc, normal_bcd)))
@@ -48,7 +51,8 @@ def placed_atom(
 
     The points are single, of shape (3,), and the angles are in degrees.
     """
-    angle, torsion = math.radians(angle), math.radians(torsion)
+    angle = math.radians(angle)
+    torsion = math.radians(torsion)
     sideways = math.sin(angle)
     direction = -math.cos(angle), sideways * math.cos(torsion), sideways * math.sin(torsion)
     return np.asarray(parent + bond * (direction @ local_axes(parent, second, third)))

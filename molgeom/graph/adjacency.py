@@ -28,7 +28,8 @@ class Adjacency:
     def of(cls, n: int, pairs: Ints, values: Floats) -> "Adjacency":
         """Links in both directions for each pair, carrying the pair's value."""
         starts = np.zeros(n + 1, dtype=np.int64)
-        neighbours, link_values = np.empty(2 * len(pairs), dtype=np.int32), np.empty(2 * len(pairs))
+        neighbours = np.empty(2 * len(pairs), dtype=np.int32)
+        link_values = np.empty(2 * len(pairs))
         _fill_rows(frozen(pairs), frozen(values), starts, neighbours, link_values)
         return cls(starts, neighbours, link_values)
 

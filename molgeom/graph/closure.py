@@ -34,14 +34,16 @@ def path_lengths(
 
 def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock: Clock) -> None:
     """Lower each table[s, v] to the least table[s, u] + path(u, v), in place."""
-    matrix, lengths = graph.matrix(), graph.values.astype(table.dtype)
+    matrix = graph.matrix()
+    lengths = graph.values.astype(table.dtype)
 
     def settle(batches: list[tuple[Ints, Ints]], index: int) -> None:
         sources, order = batches[index]
         block = np.full((graph.n, BATCH), np.inf, dtype=table.dtype)
         block[:, : len(sources)] = table[sources].T
         changed = np.where((block < np.inf).any(axis=1), 1, 0)
-        links, scratch = (graph.starts, graph.neighbours, lengths), np.empty(graph.n + 1, np.int64)
+        links = (graph.starts, graph.neighbours, lengths)
+        scratch = np.empty(graph.n + 1, np.int64)
         _relax(*links, order, block.ravel(), changed, scratch)
         table[sources] = block[:, : len(sources)].T
 
@@ -66,7 +68,8 @@ def segment_counts(graph: Adjacency, source: int) -> Ints:
     counts: Ints = (parents[0] >= 0).astype(np.int32)
     ancestor = np.where(counts, parents[0], source)
     while (ancestor != source).any():
-        counts, ancestor = counts + counts[ancestor], ancestor[ancestor]
+        counts = counts + counts[ancestor]
+        ancestor = ancestor[ancestor]
     return counts
 
 
@@ -86,7 +89,8 @@ def _relax(
     atom's lengths last fell, which is 1 for those finite at the start and 0 for the others. Turns
     count from n, and after the first sweep an atom looks only at neighbours changed since its last.
     """
-    width, n = np.uint64(BATCH), len(order)
+    width = np.uint64(BATCH)
+    n = len(order)
     best = on_stack(BATCH, block.dtype)
     turn = last_change = n
     while turn - last_change < n:
@@ -102,10 +106,8 @@ def _relax(
         for lane in range(width):
             best[lane] = block[own + lane]
         for k in range(count):
-            other, length = (
-                np.uint64(neighbours[changed_links[k]]) * width,
-                lengths[changed_links[k]],
-            )
+            other = np.uint64(neighbours[changed_links[k]]) * width
+            length = lengths[changed_links[k]]
             for lane in range(width):
                 through = block[other + lane] + length
                 best[lane] = through if through < best[lane] else best[lane]

@@ -42,11 +42,13 @@ def _union_find(starts: Ints, neighbours: Ints, roots: Ints) -> None:
     """
     for atom in range(len(roots)):
         for link in range(np.uint64(starts[atom]), np.uint64(starts[atom + 1])):
-            low, high = np.uint32(atom), np.uint32(neighbours[link])
+            low = np.uint32(atom)
+            high = np.uint32(neighbours[link])
             while roots[low] != roots[high]:
                 if roots[low] > roots[high]:
                     low, high = high, low
-                above, roots[high] = np.uint32(roots[high]), roots[low]
+                above = np.uint32(roots[high])
+                roots[high] = roots[low]
                 high = above
     for atom in range(len(roots)):
         roots[atom] = roots[roots[atom]]

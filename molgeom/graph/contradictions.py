@@ -13,7 +13,8 @@ from molgeom.validation.errors import InputError
 
 # An atom with so many links, and so many times the mean, would be searched from each neighbour
 # again. The paths through it are found once instead.
-FEWEST_AT_HUB, HUB_OVER_MEAN = 300, 10
+FEWEST_AT_HUB = 300
+HUB_OVER_MEAN = 10
 MOST_LISTED = 100  # one wrong distance may cause very many
 
 
@@ -57,7 +58,8 @@ class Contradiction(NamedTuple):
 def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[Contradiction]:
     """Those beyond the tolerance, worst first. Each atom gives only its worst with a later atom."""
     lower = Adjacency.of(bounds.n, bounds.pairs, bounds.lower)
-    (partners, *lists), (excess, least) = np.zeros((4, bounds.n), np.int64), np.zeros((2, bounds.n))
+    (partners, *lists) = np.zeros((4, bounds.n), np.int64)
+    (excess, least) = np.zeros((2, bounds.n))
     floor = bounds.floor or 0.0
     is_hub = graph.degrees > max(FEWEST_AT_HUB, HUB_OVER_MEAN * graph.degrees.mean())
     _worst_partners(
@@ -70,16 +72,15 @@ def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[C
         excess,
         least,
     )
-    (i, j), hubs = bounds.pairs.T, np.flatnonzero(is_hub)
+    (i, j) = bounds.pairs.T
+    hubs = np.flatnonzero(is_hub)
     for paths in csgraph.dijkstra(graph.matrix(), indices=hubs) if len(hubs) else ():
         through = bounds.lower - paths[i] - paths[j]
         rows = np.flatnonzero(through > excess[i])
         rows = rows[np.argsort(through[rows])]  # so that each atom's worst is written last
-        partners[i[rows]], excess[i[rows]], least[i[rows]] = (
-            j[rows],
-            through[rows],
-            bounds.lower[rows],
-        )
+        partners[i[rows]] = j[rows]
+        excess[i[rows]] = through[rows]
+        least[i[rows]] = bounds.lower[rows]
     worst = np.argsort(-excess, kind="stable")[:MOST_LISTED]
     return [
         Contradiction.between(graph, int(atom), int(partners[atom]), least[atom])
@@ -114,33 +115,44 @@ def _worst_partners(
     Paths are found by Bellman–Ford with a circular queue, and followed only as far as the source's
     longest lower bound. Only the entries that a search has `seen` are reset for the next one.
     """
-    (starts, neighbours, upper), (lower_starts, lower_neighbours, lower) = upper_links, lower_links
-    n, (paths, required, queued, queue, seen) = len(partners), search
+    (starts, neighbours, upper) = upper_links
+    (lower_starts, lower_neighbours, lower) = lower_links
+    n = len(partners)
+    (paths, required, queued, queue, seen) = search
     for source in range(n):
         reach = floor
         for link in range(lower_starts[source], lower_starts[source + 1]):
             required[lower_neighbours[link]] = lower[link]
             reach = max(reach, lower[link])
-        paths[source], queue[0], seen[0] = 0.0, source, source
-        head, size, count = 0, 1, 1
+        paths[source] = 0.0
+        queue[0] = source
+        seen[0] = source
+        head = 0
+        size = 1
+        count = 1
         while size:
             atom = queue[head]
-            head, size, queued[atom] = (head + 1) % n, size - 1, 0
+            head = (head + 1) % n
+            size = size - 1
+            queued[atom] = 0
             if is_hub[atom] and atom != source and paths[atom] >= floor:
                 continue
             for link in range(starts[atom], starts[atom + 1]):
-                other, length = neighbours[link], paths[atom] + upper[link]
+                other = neighbours[link]
+                length = paths[atom] + upper[link]
                 if length < reach and length < paths[other]:
                     if paths[other] == np.inf:
                         seen[count] = other
                         count += 1
                     paths[other] = length
                     if not queued[other]:
-                        queue[(head + size) % n], queued[other] = other, 1
+                        queue[(head + size) % n] = other
+                        queued[other] = 1
                         size += 1
         for other in seen[:count]:
             if other > source and required[other] - paths[other] > excess[source]:
-                partners[source], least[source] = other, required[other]
+                partners[source] = other
+                least[source] = required[other]
                 excess[source] = required[other] - paths[other]
             paths[other] = np.inf
         for link in range(lower_starts[source], lower_starts[source + 1]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from molgeom.arrays import Ints, frozen
-from molgeom.core.bounds import Bounds, require_bounds, require_room
+from molgeom.core.bounds import Bounds, named_atoms, require_bounds, require_room
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members, underconnected
 from molgeom.graph.contradictions import contradictions
@@ -43,9 +43,11 @@ def diagnose(
 2 Å, which is 1 Å too little. One of these bounds is wrong.
     """
     require_bounds(bounds)
-    dim, tolerance = as_count(dim, "dim", least=1), as_amount(tolerance, "tolerance")
+    dim = as_count(dim, "dim", least=1)
+    tolerance = as_amount(tolerance, "tolerance")
     require_room(bounds, dim)
-    clock, fitted = as_clock(time_limit), binding_part(bounds)
+    clock = as_clock(time_limit)
+    fitted = binding_part(bounds)
     graph = Adjacency.of_upper_bounds(fitted)
     contradictory = [
         _finding(
@@ -70,14 +72,15 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Itera
         yield _finding(
             Flaw.COMPONENT,
             atoms,
-            f"No upper bound ties {bounds.named(atoms)} to the rest. Add distances to it from "
-            f"{dim + 1} or more other atoms.",
+            f"No upper bound ties {named_atoms(bounds, atoms)} to the rest. Add distances to it "
+            f"from {dim + 1} or more other atoms.",
         )
-    if len(free := underconnected(graph, component, dim)):
+    free = underconnected(graph, component, dim)
+    if len(free):
         yield _finding(
             Flaw.FEW_NEIGHBOURS,
             free,
-            f"Too few neighbours fix {bounds.named(free)}. Each needs {dim + 1}.",
+            f"Too few neighbours fix {named_atoms(bounds, free)}. Each needs {dim + 1}.",
         )
     finite = np.isfinite(bounds.upper)
     widths = (bounds.upper - bounds.lower)[finite]
@@ -88,11 +91,12 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Itera
             f"Intervals are typically {np.median(widths):.2g} Å wide, so they fix atoms only "
             "roughly. An ensemble of several models shows how roughly.",
         )
-    if len(cuts := cut_vertices(graph)):
+    cuts = cut_vertices(graph)
+    if len(cuts):
         yield _finding(
             Flaw.CUT_VERTEX,
             cuts,
-            f"Parts are joined only through {bounds.named(cuts)}, and can pivot there. "
+            f"Parts are joined only through {named_atoms(bounds, cuts)}, and can pivot there. "
             "Add distances between these parts.",
         )
     for atoms, _, part_graph in parts(bounds, graph, component):
@@ -109,23 +113,27 @@ def _loose_findings(
     explained = graph.degrees <= dim
     for part in sorted(hanging, key=lambda part: -len(part.atoms)):
         explained[part.atoms] = True
-        inside, joint = atoms[part.atoms], atoms[part.joint]
+        inside = atoms[part.atoms]
+        joint = atoms[part.joint]
         if len(joint) == dim:
-            kind, verb = Flaw.REFLECTABLE, "be mirrored through"
+            kind = Flaw.REFLECTABLE
+            verb = "be mirrored through"
         else:
-            kind, verb = Flaw.HINGE, "swing about"
+            kind = Flaw.HINGE
+            verb = "swing about"
         yield _finding(
             kind,
             inside,
-            f"A part, {bounds.named(inside)}, can {verb} {', '.join(map(bounds.label, joint))}. "
-            "Add distances from it to atoms beyond these.",
+            f"A part, {named_atoms(bounds, inside)}, can {verb} "
+            f"{', '.join(map(bounds.label, joint))}. Add distances from it to atoms beyond these.",
             joint,
         )
-    if len(moving := atoms[moving_atoms(graph, centre, dim, clock) & ~explained]):
+    moving = atoms[moving_atoms(graph, centre, dim, clock) & ~explained]
+    if len(moving):
         yield _finding(
             Flaw.FLEXIBLE,
             moving,
-            f"The graph is not rigid: {bounds.named(moving)} can move against "
+            f"The graph is not rigid: {named_atoms(bounds, moving)} can move against "
             f"{bounds.label(atoms[centre])}. Add distances from these atoms to the others.",
         )
 

@@ -8,7 +8,6 @@ from scipy.sparse.csgraph import dijkstra
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.core.bounds import Bounds, bounds_among, bounds_in_rows, with_limits
 from molgeom.geometry.grouping import repeat_numbers
-from molgeom.geometry.packing import side_by_side
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members
 
@@ -118,4 +117,25 @@ def spread_out(bounds: Bounds, component: Ints, coords: Floats) -> Floats:
     bodies = side_by_side([coords[atoms] for atoms in groups], GAP_MARGIN * gap)
     moved = np.empty_like(coords)
     moved[np.concatenate(groups)] = np.concatenate(bodies)
+    return moved
+
+
+def side_by_side(bodies: list[Floats], gap: float) -> list[Floats]:
+    """The bodies, translated so that any two points of different bodies are `gap` or more apart.
+
+    The largest stays where it is. The rest fill a cubic grid beside it, which keeps coordinates
+    small enough for a PDB file even when there are thousands.
+    """
+    largest, *rest = sorted(range(len(bodies)), key=lambda body: -len(bodies[body]))
+    if not rest:
+        return bodies
+    dim = bodies[largest].shape[1]
+    pitch = np.max([np.ptp(bodies[body], axis=0) for body in rest], axis=0) + gap
+    corner = bodies[largest].min(axis=0)
+    corner[0] = bodies[largest][:, 0].max() + gap
+    side = int(np.ceil(len(rest) ** (1 / dim)))
+    moved = list(bodies)
+    for slot, body in enumerate(rest):
+        cell = np.array([slot // side**axis % side for axis in range(dim)])
+        moved[body] = bodies[body] - bodies[body].min(axis=0) + corner + cell * pitch
     return moved

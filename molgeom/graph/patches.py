@@ -29,9 +29,11 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
 def cells_of(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     """Each atom's Voronoi cell, around well-linked centres chosen by farthest-point sampling."""
     eligible = graph.degrees >= np.median(graph.degrees)
-    nearest, candidates = np.full(graph.n, np.inf), np.flatnonzero(eligible)
+    nearest = np.full(graph.n, np.inf)
+    candidates = np.flatnonzero(eligible)
     centres = np.full(count, rng.choice(candidates))
-    links, queue = (graph.starts, graph.neighbours, graph.values), np.empty(graph.n, np.int64)
+    links = (graph.starts, graph.neighbours, graph.values)
+    queue = np.empty(graph.n, np.int64)
     _spread_centres(*links, candidates, nearest, queue, np.zeros(graph.n, dtype=bool), centres)
     *_, sources = csgraph.dijkstra(
         graph.matrix(), indices=centres, min_only=True, return_predecessors=True
@@ -56,7 +58,8 @@ def _spread_centres(
         farthest = -1.0
         for atom in candidates:
             if nearest[atom] > farthest:
-                farthest, centres[k] = nearest[atom], atom
+                farthest = nearest[atom]
+                centres[k] = atom
 
 
 @subroutine
@@ -74,13 +77,20 @@ def shorten_paths(
     Bellman and Ford's search goes only to the atoms whose entries fall, where SciPy's searches
     would take time for the whole graph at each call.
     """
-    queue[0], nearest[source], head, tail = source, 0.0, 0, 1
+    queue[0] = source
+    nearest[source] = 0.0
+    head = 0
+    tail = 1
     while head < tail:
-        atom, head = queue[head % len(queue)], head + 1
+        atom = queue[head % len(queue)]
+        head = head + 1
         is_queued[atom] = False
         for edge in range(starts[atom], starts[atom + 1]):
-            other, further = neighbours[edge], nearest[atom] + lengths[edge]
+            other = neighbours[edge]
+            further = nearest[atom] + lengths[edge]
             if further < nearest[other]:
                 nearest[other] = further
                 if not is_queued[other]:
-                    queue[tail % len(queue)], is_queued[other], tail = other, True, tail + 1
+                    queue[tail % len(queue)] = other
+                    is_queued[other] = True
+                    tail = tail + 1

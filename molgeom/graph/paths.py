@@ -13,7 +13,7 @@ from molgeom.graph.closure import path_lengths
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.validation.arguments import as_count
-from molgeom.validation.memory import require_memory
+from molgeom.validation.limits import require_memory
 
 
 def shortest_paths(bounds: Bounds) -> Floats:

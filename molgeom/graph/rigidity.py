@@ -23,14 +23,19 @@ MOVING = 1e-3
 PROJECTION_DAMPING = 1e-11
 # The factors of a larger Jacobian may fill in, so LSMR takes their place. It must remove the rest
 # of the motion to far below `MOVING`, even from a barely rigid graph.
-MOST_ROWS_FACTORED, LSMR_TOLERANCE, LSMR_ITERATIONS = 60_000, 1e-11, 10_000
+MOST_ROWS_FACTORED = 60_000
+LSMR_TOLERANCE = 1e-11
+LSMR_ITERATIONS = 10_000
 # Bodies are sought in patches of this size, until so many in a row have none.
-PATCH_ATOMS, FEWEST_IN_BODY, PATIENCE = 300, 30, 5
+PATCH_ATOMS = 300
+FEWEST_IN_BODY = 30
+PATIENCE = 5
 
 
 def rigidity_matrix(coords: Floats, pairs: Ints) -> "csr_array[np.float64]":
     """The (m, n · dim) Jacobian of the distances of (m, 2) pairs, at (n, dim) coordinates."""
-    dim, vectors = coords.shape[1], np.subtract(*coords[pairs.T])
+    dim = coords.shape[1]
+    vectors = np.subtract(*coords[pairs.T])
     units = vectors / np.sqrt(np.vecdot(vectors, vectors) + TINY)[:, None]
     columns = dim * pairs[:, :, None] + np.arange(dim)
     starts = 2 * dim * np.arange(len(pairs) + 1)
@@ -55,7 +60,8 @@ def moving_atoms(graph: Adjacency, centre: int, dim: int, clock: Clock) -> Mask:
     first, so that little is left to test. If time runs out, no atom is said to move.
     """
     rng = np.random.default_rng(0)
-    points, links = rng.standard_normal((graph.n, dim)), graph.matrix()
+    points = rng.standard_normal((graph.n, dim))
+    links = graph.matrix()
     body = _rigid_bodies(graph, centre, points, rng, clock)
     if (body == 0).all() or clock.expired():
         return np.zeros(graph.n, dtype=bool)
@@ -76,7 +82,8 @@ def _coordinates(free: Mask) -> "csr_array[np.float64]":
 
 def _body_motions(points: Floats, body: Ints) -> "csr_array[np.float64]":
     """A column of velocities for each shift and each turn of the bodies numbered from 1."""
-    dim, held = points.shape[1], np.flatnonzero(body > 0)
+    dim = points.shape[1]
+    held = np.flatnonzero(body > 0)
     turns = np.einsum("ni,sij->nsj", points[held], rotation_generators(dim))
     motions = np.concatenate([np.tile(np.eye(dim), (len(held), 1, 1)), turns], axis=1)
     count = motions.shape[1]
@@ -96,7 +103,10 @@ def _rigid_bodies(
     A body starts from a clique, or from the rigid part of a patch. It then takes in every atom
     that has `dim` links to it.
     """
-    body, dim, links, failures = np.full(graph.n, -1), points.shape[1], graph.matrix(), 0
+    body = np.full(graph.n, -1)
+    dim = points.shape[1]
+    links = graph.matrix()
+    failures = 0
     bodies: list[Ints] = []
     chances = graph.degrees * (graph.degrees > 2 * dim) * 1.0
     while failures < PATIENCE and not clock.expired():
@@ -115,7 +125,9 @@ def _rigid_bodies(
             still = patch[~_moving(jacobian, basis, dim, rng, clock)]
             rigid = grown_from(graph, still[body[still] < 0], dim, body >= 0)
         if len(rigid) >= FEWEST_IN_BODY:
-            body[rigid], chances[rigid], failures = len(bodies), 0, 0
+            body[rigid] = len(bodies)
+            chances[rigid] = 0
+            failures = 0
             bodies.append(rigid)
         else:
             failures += 1
@@ -137,7 +149,8 @@ def _unpinned(graph: Adjacency, centre: int, dim: int) -> Mask:
 
 def _moving(jacobian: Any, basis: Any, dim: int, rng: np.random.Generator, clock: Clock) -> Mask:
     """Project a random motion in the span of `basis` onto those that keep every distance."""
-    jacobian, motion = csr_array(jacobian @ basis), rng.standard_normal(basis.shape[1])
+    jacobian = csr_array(jacobian @ basis)
+    motion = rng.standard_normal(basis.shape[1])
     if jacobian.shape[0] > MOST_ROWS_FACTORED:
         tolerances = LSMR_TOLERANCE, LSMR_TOLERANCE
 

@@ -14,9 +14,12 @@ from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
 
 # An atom is undecided, or firmly tied to the core that grows from the seeds, or in a loose part.
-OPEN, CORE, CUT_OFF = 0, 1, 2
+OPEN = 0
+CORE = 1
+CUT_OFF = 2
 # The predecessor of an atom that no path has used, and of one that a path has used and left again.
-UNUSED, RELEASED = -1, -2
+UNUSED = -1
+RELEASED = -2
 MOST_RESEEDINGS = 5  # how often a new core is tried if the last one proved to be the smaller side
 
 
@@ -39,7 +42,8 @@ def tight_group(graph: Adjacency, atom: int, size: int) -> tuple[Ints, bool]:
 
     Each new atom is the one with most links to the group so far, and then with most neighbours.
     """
-    group, clique = [atom], True
+    group = [atom]
+    clique = True
     while len(group) < min(size, graph.n):
         near, links = np.unique(
             graph.neighbours[graph.links_of_all(np.array(group))], return_counts=True
@@ -90,9 +94,10 @@ def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[LoosePart]:
     for atom in order[(state[order] == OPEN) & (graph.degrees[order] > dim)].tolist():
         if state[atom] != OPEN:
             continue
-        if reached := _disjoint_paths(
+        reached = _disjoint_paths(
             *links, state, predecessor, came_from, queue, stack, atom, dim + 1
-        ):
+        )
+        if reached:
             # The search could enter the atoms of the joint, but leave only those of the part.
             seen, leaving = np.divmod(queue[:reached], 2)
             inside = np.unique(seen[leaving == 1])
@@ -108,7 +113,8 @@ def _add_to_core(
     starts: Ints, neighbours: Ints, state: Ints, support: Ints, stack: Ints, atom: int, dim: int
 ) -> None:
     """Add an atom to the core, and with it all that then have more than `dim` neighbours there."""
-    stack[0], size = atom, int(state[atom] != CORE)
+    stack[0] = atom
+    size = int(state[atom] != CORE)
     state[atom] = CORE
     while size:
         size -= 1
@@ -116,7 +122,8 @@ def _add_to_core(
             other = neighbours[link]
             support[other] += 1
             if support[other] > dim and state[other] == OPEN:
-                state[other], stack[size] = CORE, other
+                state[other] = CORE
+                stack[size] = other
                 size += 1
 
 
@@ -143,9 +150,12 @@ def _disjoint_paths(
     touched = reached = 0
     for _ in range(wanted):
         queue[0] = came_from[2 * source + 1] = 2 * source + 1
-        head, tail, end = 0, 1, -1
+        head = 0
+        tail = 1
+        end = -1
         while head < tail and end < 0:
-            node, atom = queue[head], queue[head] // 2
+            node = queue[head]
+            atom = queue[head] // 2
             head += 1
             if node % 2 == 0 and predecessor[atom] < 0 and state[atom] == CORE:
                 end = node
@@ -159,7 +169,8 @@ def _disjoint_paths(
                 else:  # through a free atom, or else backwards along the path that uses it
                     onward = node + 1 if predecessor[atom] < 0 else 2 * predecessor[atom] + 1
                 if came_from[onward] < 0 and onward != 2 * source:
-                    came_from[onward], queue[tail] = node, onward
+                    came_from[onward] = node
+                    queue[tail] = onward
                     tail += 1
         reached = tail if end < 0 else 0
         # Record the new path, which reroutes older ones wherever it ran against them.
@@ -190,14 +201,19 @@ def _mark_cuts(starts: Ints, neighbours: Ints, work: Ints, cuts: Mask) -> None:
     The rows of `work` hold each atom's time of discovery, its low point, the number of its links
     that have been followed, and the stack of atoms on the current path.
     """
-    discovered, low, followed, path = work[0], work[1], work[2], work[3]
+    discovered = work[0]
+    low = work[1]
+    followed = work[2]
+    path = work[3]
     time = 0
     for root in range(len(cuts)):
         if discovered[root]:
             continue
         time += 1
         discovered[root] = low[root] = time
-        path[0], depth, branches = root, 0, 0
+        path[0] = root
+        depth = 0
+        branches = 0
         while depth >= 0:
             atom = path[depth]
             if starts[atom] + followed[atom] < starts[atom + 1]:
@@ -205,7 +221,8 @@ def _mark_cuts(starts: Ints, neighbours: Ints, work: Ints, cuts: Mask) -> None:
                 followed[atom] += 1
                 if not discovered[other]:
                     branches += depth == 0
-                    time, depth = time + 1, depth + 1
+                    time = time + 1
+                    depth = depth + 1
                     discovered[other] = low[other] = time
                     path[depth] = other
                 low[atom] = min(low[atom], discovered[other])

@@ -10,7 +10,7 @@ from molgeom.graph.contradictions import Contradiction
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.validation.arguments import as_amount
-from molgeom.validation.memory import require_memory
+from molgeom.validation.limits import require_memory
 
 
 def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floats]:

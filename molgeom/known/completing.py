@@ -12,7 +12,8 @@ from molgeom.validation.text import counted
 def completed(known: Known, molecule: IdealMolecule) -> Known:
     """Each part with the atoms that it settles, such as hydrogens, and without stray ones."""
     topology, ideal = molecule
-    bonds, notes = topology.bonds, list(known.notes)
+    bonds = topology.bonds
+    notes = list(known.notes)
     is_heavy = ~topology.atoms.is_hydrogen
     skeleton = bonds[is_heavy[bonds].all(axis=1)]
 
@@ -21,7 +22,8 @@ def completed(known: Known, molecule: IdealMolecule) -> Known:
         coords[part.atoms] = part.coords
         backbone = topology.select(["N", "CA", "C"])
         is_stray = topology.amino_acids & np.isnan(coords[backbone, 0]).any(axis=1)
-        if stray := int(is_stray[topology.residue[part.atoms]].sum()):
+        stray = int(is_stray[topology.residue[part.atoms]].sum())
+        if stray:
             notes.append(
                 f"Not held: {counted(stray, 'known atom')} in residues that lack N, CA or C."
             )
@@ -42,13 +44,15 @@ def completed(known: Known, molecule: IdealMolecule) -> Known:
         atoms, carriers = ends[is_leaf[ends[:, 0]] & ~has[ends[:, 0]] & has[ends[:, 1]]].T
         frames = np.array([carriers, one[carriers], third[carriers]])
         usable = (frames >= 0).all(axis=0) & (frames[2] != frames[0])
-        atoms, frames = atoms[usable], frames[:, usable]
+        atoms = atoms[usable]
+        frames = frames[:, usable]
         local = np.einsum("kij,kj->ki", _axes(*ideal[frames]), ideal[atoms] - ideal[frames[0]])
         coords[atoms] = coords[frames[0]] + np.einsum("ki,kij->kj", local, _axes(*coords[frames]))
         atoms = np.flatnonzero(~np.isnan(coords[:, 0]))
         return Part(atoms, coords[atoms])
 
-    fixed, rigid = known.fixed and whole(known.fixed), tuple(map(whole, known.rigid))
+    fixed = known.fixed and whole(known.fixed)
+    rigid = tuple(map(whole, known.rigid))
     return Known(known.n, fixed, rigid, tuple(notes))
 
 

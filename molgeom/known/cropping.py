@@ -16,10 +16,10 @@ from molgeom.chemistry.molecule.building import build_molecule, molecule_of
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.bounds import Bounds, bounds_among, with_pairs
 from molgeom.core.restraints import Restraints, atoms_of
-from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
+from molgeom.core.sequence import OPEN_END, OPEN_START, Residue, with_variant
 from molgeom.geometry.neighbours import pairs_beyond
 from molgeom.known.parts import Known
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 
 # A loop strays from its ends by under so many Å for each residue, and contacts reach so far.
 REACH_PER_RESIDUE = 1.2
@@ -137,9 +137,9 @@ def _with_open_ends(residues: tuple[Residue, ...], kept: Mask) -> tuple[Residue,
     for place in np.flatnonzero(kept).tolist():
         own = residues[place]
         if place and not kept[place - 1] and not own.starts:
-            own = own._replace(starts=True).with_change(OPEN_START)
+            own = with_variant(own._replace(starts=True), OPEN_START)
         if place + 1 < len(kept) and not kept[place + 1] and not residues[place + 1].starts:
-            own = own.with_change(OPEN_END)
+            own = with_variant(own, OPEN_END)
         found.append(own)
     return tuple(found)
 

@@ -22,7 +22,7 @@ from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.known.parts import Known
 from molgeom.known.volume import NEIGHBOURS_FILLED, Exclusion, Radii, Solid, Touch
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.mechanics.terms.stress import Stress
 
 PROBES = 250  # atoms of a part, which stand for it against the volume of others

@@ -19,7 +19,7 @@ from molgeom.geometry.distances import pair_distances
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers
 from molgeom.known.parts import Known
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 
 JOIN_SLACK = 0.1  # Å to either side of the ideal length, for a bond that joins two components
 

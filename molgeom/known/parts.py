@@ -23,7 +23,8 @@ Given: TypeAlias = Structure | ArrayLike
 LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
 FLAT = 2e-3  # points do not spread in a direction if it has under this share of the widest
 # Two placements are the same within this RMSD in Å, or for small parts this share of the widest.
-SAME_PLACE, SAME_PLACE_SHARE = 3.0, 0.1
+SAME_PLACE = 3.0
+SAME_PLACE_SHARE = 0.1
 
 
 class Part(NamedTuple):
@@ -134,7 +135,9 @@ def known_parts(
     bodies: list[Any] = [rigid] if is_one else [] if rigid is None else list(rigid)
     given = [("`fixed`", fixed)] * (fixed is not None)
     given += [(f"`rigid` part {number}", body) for number, body in enumerate(bodies, 1)]
-    free, parts, notes = np.ones(n, dtype=bool), [], list[str]()
+    free = np.ones(n, dtype=bool)
+    parts = []
+    notes = list[str]()
     for name, one in given:
         part = (
             _matched(one, name, labels, free, notes)
@@ -178,7 +181,8 @@ def _matched(
     own = labels if free.all() else labels[left]
     ours, theirs = match_atoms(own, part.atoms) if len(left) else (left, left)
     alike = own.residue_name[ours] == part.atoms.residue_name[theirs]
-    ours, theirs = ours[alike], theirs[alike]
+    ours = ours[alike]
+    theirs = theirs[alike]
     if len(left) and len(ours) < LEAST_BY_LABEL * np.count_nonzero(~part.atoms.is_hydrogen):
         shared = Correspondence(own, part.atoms)
         if shared.aligned and len((found := shared.atom_pairs())[0]) > len(ours):
@@ -190,7 +194,8 @@ def _matched(
         raise InputError(
             f"{name} matches no atom by label or by sequence; it begins with {part.atoms[0]}"
         )
-    if missing := len(part) - len(theirs):
+    missing = len(part) - len(theirs)
+    if missing:
         example = part.atoms[int(np.argmin(np.isin(np.arange(len(part)), theirs)))]
         notes.append(
             f"{name}: not used, as nothing matches: {counted(missing, 'atom')}, such as {example}."

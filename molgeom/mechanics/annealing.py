@@ -62,7 +62,8 @@ class Annealing:
         self._strides = strides or {}
         self.dynamics = dynamics
         self.terms = {name: copy(term) for name, term in terms.items()}
-        self._rng, self._clock = rng, clock
+        self._rng = rng
+        self._clock = clock
         self._gradient = np.zeros_like(dynamics.coords)
 
     def advance(self, stages: Iterable[Stage]) -> None:

@@ -52,23 +52,32 @@ def list_pairs_in_batch(
     is the (n,) `excluded_by`, which must be negative.
     """
     atoms, starts, types, squared_ranges, longest, excluded_starts, excluded = among
-    x, low, high, residues = lanes(coords), lanes(boxes)[0], lanes(boxes)[1], len(starts) - 1
+    x = lanes(coords)
+    low = lanes(boxes)[0]
+    high = lanes(boxes)[1]
+    residues = len(starts) - 1
     leaves = len(low) // 2
     for node in range(2 * leaves - 1, 0, -1):
         for axis in range(3):
-            least, most = FAR, -FAR
+            least = FAR
+            most = -FAR
             if node < leaves:
                 least = min(low[2 * node, axis], low[2 * node + 1, axis])
                 most = max(high[2 * node, axis], high[2 * node + 1, axis])
             elif node - leaves < residues:
                 for k in range(starts[node - leaves], starts[node - leaves + 1]):
-                    least, most = min(least, x[atoms[k], axis]), max(most, x[atoms[k], axis])
-            low[node, axis], high[node, axis] = least, most
+                    least = min(least, x[atoms[k], axis])
+                    most = max(most, x[atoms[k], axis])
+            low[node, axis] = least
+            high[node, axis] = most
 
-    count, spare = 0, len(pairs) - 1
+    count = 0
+    spare = len(pairs) - 1
     for residue in range(residues):
-        node, found = leaves + residue, 0
-        own_low, own_high = at(low, node), at(high, node)
+        node = leaves + residue
+        found = 0
+        own_low = at(low, node)
+        own_high = at(high, node)
         while node:  # through the rest of the tree, from this leaf to the right
             if anywhere(_squared_gap(own_low, own_high, at(low, node), at(high, node)) < widest):
                 if node < leaves:
@@ -84,28 +93,35 @@ def list_pairs_in_batch(
             i = atoms[k]
             for place in range(excluded_starts[i], excluded_starts[i + 1]):
                 excluded_by[excluded[place]] = i
-            point, ranges, reach = at(x, i), squared_ranges[types[i]], longest[types[i]]
+            point = at(x, i)
+            ranges = squared_ranges[types[i]]
+            reach = longest[types[i]]
             for place in range(found):
                 leaf = as_index(near[place])
                 if not anywhere(_squared_gap(point, point, at(low, leaf), at(high, leaf)) < reach):
                     continue
                 end = starts[leaf - leaves + 1]
                 for first in range(max(starts[leaf - leaves], k + 1), end, BITS):
-                    some, close = atoms[first : min(first + BITS, end)], 0
+                    some = atoms[first : min(first + BITS, end)]
+                    close = 0
                     for bit, j in enumerate(some):
                         arm = at(x, j) - point
                         within = anywhere(dot(arm, arm) < ranges[types[j]])
                         close |= (within & (excluded_by[j] != i)) << bit
                     while close:
                         bit, close = lowest_bit(close)
-                        pairs[min(count, spare), 0], pairs[min(count, spare), 1] = i, some[bit]
+                        pairs[min(count, spare), 0] = i
+                        pairs[min(count, spare), 1] = some[bit]
                         count += 1
     return count
 
 
 @inlined
 def _squared_gap(low: Vector, high: Vector, other_low: Vector, other_high: Vector) -> float:
-    above, below = other_low - high, low - other_high
-    x, y, z = max(above.x, below.x), max(above.y, below.y), max(above.z, below.z)
+    above = other_low - high
+    below = low - other_high
+    x = max(above.x, below.x)
+    y = max(above.y, below.y)
+    z = max(above.z, below.z)
     gap = Vector(max(x, 0.0), max(y, 0.0), max(z, 0.0))
     return dot(gap, gap)

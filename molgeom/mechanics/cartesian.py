@@ -69,7 +69,10 @@ def _leapfrog(
     first: int,
     end: int,
 ) -> None:
-    x, velocity, summed, lightness = state[0], state[1], state[2], state[3]
+    x = state[0]
+    velocity = state[1]
+    summed = state[2]
+    lightness = state[3]
     for i in range(np.uint64(first), np.uint64(end)):
         kick = lightness[i] * (amplitude * noise[i] - time_step * lightness[i] * gradient[i])
         top = top_speed * lightness[i]

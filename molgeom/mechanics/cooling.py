@@ -10,7 +10,7 @@ from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import FLATTENING_PENALTIES, RELAXATION_RULE, flattened
 from molgeom.mechanics.task import Task
-from molgeom.mechanics.terms.flatness import Flatness
+from molgeom.mechanics.terms.confinement import Flatness
 
 TIME_STEP = 1.3  # stable below √2, as each mass is the sum of its atom's spring constants
 SPARE_MASS = 0.5  # added to each, for atoms that nothing holds

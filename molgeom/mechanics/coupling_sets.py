@@ -53,9 +53,11 @@ class CouplingSet:
 
     def __init__(self, rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> None:
         topology = molecule.topology
-        self._values, self._media = np.array([r.value for r in rdcs]), [r.medium for r in rdcs]
+        self._values = np.array([r.value for r in rdcs])
+        self._media = [r.medium for r in rdcs]
         self._bonds = ["–".join(sorted(topology.names[list(r.pairs[0])])) for r in rdcs]
-        lengths, strengths = gaps_of(rdcs, molecule), strengths_of(rdcs, molecule)
+        lengths = gaps_of(rdcs, molecule)
+        strengths = strengths_of(rdcs, molecule)
 
         keys = self._series_keys(rdcs, molecule)
         order = [key for key, _ in Counter(keys).most_common()]
@@ -86,7 +88,8 @@ class CouplingSet:
         self, rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule
     ) -> list[tuple[str, object]]:
         """Each list of one type of bond is a series. Those too short for that are pooled."""
-        topology, lists = molecule.topology, list_numbers(rdcs, molecule).tolist()
+        topology = molecule.topology
+        lists = list_numbers(rdcs, molecule).tolist()
         types = [(bond, len(rdc.pairs)) for rdc, bond in zip(rdcs, self._bonds, strict=True)]
         # The sign of a coupling to nitrogen is a matter of convention, so those stay apart.
         signs = ["N" in topology.atoms.element[list(rdc.pairs[0])] for rdc in rdcs]
@@ -117,7 +120,9 @@ class CouplingSet:
     def alignments(self, models: Floats) -> tuple[Alignment, ...]:
         """For (models, n, 3) coordinates. Each model has its own best tensors."""
         fits = [self.term.fit(coords) for coords in models]
-        measured, errors, bonds = self.measured, self.errors(models), np.array(self._bonds)
+        measured = self.measured
+        errors = self.errors(models)
+        bonds = np.array(self._bonds)
 
         def q(chosen: Mask) -> float:
             return float(

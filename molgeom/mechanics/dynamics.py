@@ -35,7 +35,12 @@ BODY_RADIUS = 1.5  # Å, typically
 
 # A body that turns at ω while its pivot moves at v has the angular momentum Aω + Bv and the
 # momentum Bᵀω + Mv. Its table has these in rows of three numbers, which start here.
-A, B, M, ANGULAR, LINEAR, TABLE_ROWS = 0, 3, 6, 9, 10, 11
+A = 0
+B = 3
+M = 6
+ANGULAR = 9
+LINEAR = 10
+TABLE_ROWS = 11
 COS, SIN, RATE = 0, 1, 2  # the columns of a joint's state
 
 
@@ -59,13 +64,16 @@ class TorsionDynamics:
 
     def __init__(self, tree: TorsionTree, angles: Floats) -> None:
         """Turn each body from the reference by (bodies,) radians; (models, bodies) in a batch."""
-        self.tree, self._layout = tree, tree.layout
+        self.tree = tree
+        self._layout = tree.layout
         joints = np.stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)], axis=-1)
         frames = np.tile(np.eye(3), (len(tree.parents), 1))
         coords = tree.reference.copy()
         if angles.ndim == 2:
             joints, frames, coords = map(batch_of, (joints, frames[None], coords[None]))
-        self._joints, self._frames, self.coords = joints, frames, coords
+        self._joints = joints
+        self._frames = frames
+        self.coords = coords
         self.velocities = np.zeros_like(self.coords)
         self._make_scratch()
         self._place_atoms()
@@ -94,7 +102,8 @@ class TorsionDynamics:
 
         A model in which some atom would go further than `longest_move` is slowed down as a whole.
         """
-        thermostat, scratch = (velocity_retention, noise_amplitude), (self._tables, self._system)
+        thermostat = (velocity_retention, noise_amplitude)
+        scratch = (self._tables, self._system)
         _sweep_inwards(self._layout, self._state, gradient, noise, time_step, thermostat, scratch)
         _sweep_outwards(self._layout, self._state, time_step, longest_move)
 
@@ -105,19 +114,19 @@ class TorsionDynamics:
             roots[body] = roots[parent] if parent >= 0 else body
         owners = roots[self.tree.body[atoms]]
         for root in np.unique(owners).tolist():
-            own, pivot = owners == root, self._layout.pivots[root]
+            own = owners == root
+            pivot = self._layout.pivots[root]
             for lane in range(self.coords.shape[-1]):
-                coords, axes = (
-                    self.coords[..., lane],
-                    self._frames[3 * root : 3 * root + 3, :, lane],
-                )
+                coords = self.coords[..., lane]
+                axes = self._frames[3 * root : 3 * root + 3, :, lane]
                 # The pivot and the tips of the root's axes are carried along by the fit.
                 carried = coords[pivot] + np.vstack([np.zeros(3), axes])
                 mobile, target = (
                     np.vstack([x, carried]) for x in (coords[atoms[own]], targets[own, :, lane])
                 )
                 origin, *tips = superposed(mobile, target, on=slice(-len(carried)))[-len(carried) :]
-                coords[pivot], axes[:] = origin, tips - origin
+                coords[pivot] = origin
+                axes[:] = tips - origin
         self._place_atoms()
 
     def chosen(self, places: Ints, *others: Self) -> Self:
@@ -153,13 +162,24 @@ def _sweep_inwards(
     """
     members, starts, pivots, _, _, parents, inertias, masses = layout
     coords, velocities, frames, joints, motions = now
-    (retention, amplitude), (tables, system) = thermostat, scratch
-    x, old, slopes, kicks = lanes(coords), lanes(velocities), lanes(gradient), lanes(noise)
-    axes, state, pending, found = lanes(frames), lanes(joints), lanes(tables), lanes(motions)[0]
+    (retention, amplitude) = thermostat
+    (tables, system) = scratch
+    x = lanes(coords)
+    old = lanes(velocities)
+    slopes = lanes(gradient)
+    kicks = lanes(noise)
+    axes = lanes(frames)
+    state = lanes(joints)
+    pending = lanes(tables)
+    found = lanes(motions)[0]
     for body in range(len(parents) - 1, -1, -1):
-        table, pivot = pending[body & (len(pending) - 1)], at(x, pivots[body])
-        a, b, m = matrix_at(table, A), matrix_at(table, B), matrix_at(table, M)
-        angular, linear = at(table, ANGULAR), at(table, LINEAR)
+        table = pending[body & (len(pending) - 1)]
+        pivot = at(x, pivots[body])
+        a = matrix_at(table, A)
+        b = matrix_at(table, B)
+        m = matrix_at(table, M)
+        angular = at(table, ANGULAR)
+        linear = at(table, LINEAR)
         zero = pivot * 0.0
         for row in range(TABLE_ROWS):
             put(table, row, zero)
@@ -167,15 +187,15 @@ def _sweep_inwards(
         total, first, second = zero.x, zero, Matrix(zero, zero, zero)  # moments of the masses
         for k in range(starts[body], starts[body + 1]):
             atom = members[k]
-            mass, arm = masses[atom], at(x, atom) - pivot
+            mass = masses[atom]
+            arm = at(x, atom) - pivot
             momentum = at(old, atom) * (retention * mass) - at(slopes, atom) * time_step
             momentum += at(kicks, atom) * (amplitude * math.sqrt(mass))
-            angular, linear = angular + cross(arm, momentum), linear + momentum
-            total, first, second = (
-                total + mass,
-                first + arm * mass,
-                second + _outer(arm * mass, arm),
-            )
+            angular = angular + cross(arm, momentum)
+            linear = linear + momentum
+            total = total + mass
+            first = first + arm * mass
+            second = second + _outer(arm * mass, arm)
         a += _diagonal(second.x.x + second.y.y + second.z.z) - second
         b += _cross_matrix(first)
         m += _diagonal(total)
@@ -184,16 +204,21 @@ def _sweep_inwards(
             a += _diagonal(zero.x + ROOT_INERTIA)
             _solve_root(lanes(system), a, b, m, angular, linear, found[2 * body : 2 * body + 2])
             continue
-        axis, extra = at(axes, 3 * body + 2), inertias[body]
-        turning, moving = combined(a, axis), combined(b, axis)
+        axis = at(axes, 3 * body + 2)
+        extra = inertias[body]
+        turning = combined(a, axis)
+        moving = combined(b, axis)
         inverse = 1 / (dot(axis, turning) + extra)
         rate = inverse * (dot(axis, angular) + extra * retention * state[body, RATE])
         state[body, RATE] = rate
         put(found, 2 * body, turning * inverse)
         put(found, 2 * body + 1, moving * inverse)
-        angular, linear = angular - turning * rate, linear - moving * rate
-        turning, moving = turning * math.sqrt(inverse), moving * math.sqrt(inverse)
-        a, b = a - _outer(turning, turning), b - _outer(turning, moving)
+        angular = angular - turning * rate
+        linear = linear - moving * rate
+        turning = turning * math.sqrt(inverse)
+        moving = moving * math.sqrt(inverse)
+        a = a - _outer(turning, turning)
+        b = b - _outer(turning, moving)
         m -= _outer(moving, moving)
 
         # The parallel-axis theorem, for a pivot that lies at d from the parent's.
@@ -215,9 +240,11 @@ def _solve_root(
     """Put ω and v into `motion`, by Gauss–Jordan elimination in the 6 × 7 `system`."""
     for i in range(3):
         for j in range(3):
-            system[i, j], system[3 + i, 3 + j] = a[i][j], m[i][j]
+            system[i, j] = a[i][j]
+            system[3 + i, 3 + j] = m[i][j]
             system[i, 3 + j] = system[3 + j, i] = b[i][j]
-        system[i, 6], system[3 + i, 6] = angular[i], linear[i]
+        system[i, 6] = angular[i]
+        system[3 + i, 6] = linear[i]
     for i in range(6):
         for other in range(6):
             if other != i:
@@ -237,31 +264,42 @@ def _sweep_outwards(layout: TreeLayout, now: _State, time_step: float, longest_m
     """
     members, starts, pivots, mountings, offsets, parents, _, _ = layout
     coords, velocities, frames, joints, motions = now
-    x, new, axes, state = lanes(coords), lanes(velocities), lanes(frames), lanes(joints)
-    mounted, arms, found = lanes(mountings), lanes(offsets), lanes(motions)[0]
+    x = lanes(coords)
+    new = lanes(velocities)
+    axes = lanes(frames)
+    state = lanes(joints)
+    mounted = lanes(mountings)
+    arms = lanes(offsets)
+    found = lanes(motions)[0]
     fastest = _highest_speed(pivots, parents, x, axes, state, found, lanes(motions)[1])
     brake = min(1.0, longest_move / (time_step * fastest))
     for b in range(len(parents)):
-        before, pivot = matrix_at(axes, 3 * b), at(x, pivots[b])
+        before = matrix_at(axes, 3 * b)
+        pivot = at(x, pivots[b])
         if parents[b] >= 0:
             rate = brake * state[b, RATE] - dot(at(found, 2 * b), at(found, 2 * parents[b]))
             rate -= dot(at(found, 2 * b + 1), at(new, pivots[b]))
             state[b, RATE] = rate
             # A turn by 2 arctan(t) has a rational sine and cosine, and for a small t is one by 2t.
-            t, cos, sin = 0.5 * time_step * state[b, RATE], state[b, COS], state[b, SIN]
+            t = 0.5 * time_step * state[b, RATE]
+            cos = state[b, COS]
+            sin = state[b, SIN]
             cos, sin = cos * (1 - t * t) - 2 * t * sin, sin * (1 - t * t) + 2 * t * cos
             scale = 1 / math.sqrt(cos * cos + sin * sin)
             state[b, COS], state[b, SIN] = cos, sin = cos * scale, sin * scale
             above = matrix_at(axes, 3 * parents[b])
-            u, v = combined(above, at(mounted, 3 * b)), combined(above, at(mounted, 3 * b + 1))
+            u = combined(above, at(mounted, 3 * b))
+            v = combined(above, at(mounted, 3 * b + 1))
             frame = Matrix(
                 u * cos + v * sin, v * cos - u * sin, combined(above, at(mounted, 3 * b + 2))
             )
         else:
             half = at(found, 2 * b) * (0.5 * time_step * brake)
-            u, v = _turned(before.x, half), _turned(before.y, half)
+            u = _turned(before.x, half)
+            v = _turned(before.y, half)
             w = cross(u, v)  # Rebuilding the axes keeps rounding errors from adding up.
-            u, w = u * (1 / math.sqrt(dot(u, u))), w * (1 / math.sqrt(dot(w, w)))
+            u = u * (1 / math.sqrt(dot(u, u)))
+            w = w * (1 / math.sqrt(dot(w, w)))
             frame = Matrix(u, cross(w, u), w)
             pivot += at(found, 2 * b + 1) * (time_step * brake)
         put_matrix(axes, 3 * b, frame)
@@ -280,13 +318,15 @@ def _highest_speed(
     """Roughly that of any atom. `own` takes the ω and v of each body."""
     highest = 0.0 * x[0, 0] + 1e-12  # never zero
     for b in range(len(parents)):
-        spin, velocity = at(found, 2 * b), at(found, 2 * b + 1)
+        spin = at(found, 2 * b)
+        velocity = at(found, 2 * b + 1)
         if parents[b] >= 0:
             above = parents[b]
             carried = at(own, 2 * above)
             moved = at(own, 2 * above + 1) + cross(carried, at(x, pivots[b]) - at(x, pivots[above]))
             rate = state[b, RATE] - dot(spin, carried) - dot(velocity, moved)
-            spin, velocity = carried + at(axes, 3 * b + 2) * rate, moved
+            spin = carried + at(axes, 3 * b + 2) * rate
+            velocity = moved
         put(own, 2 * b, spin)
         put(own, 2 * b + 1, velocity)
         highest = max(highest, dot(velocity, velocity) + BODY_RADIUS**2 * dot(spin, spin))

@@ -8,9 +8,9 @@ from typing import TypeVar
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Mask, product
-from molgeom.mechanics.frames import Frames, within_one
+from molgeom.mechanics.rigid_bodies import RigidBodies, within_one
 from molgeom.mechanics.term import Term
-from molgeom.mechanics.terms.flatness import last_axis_penalty
+from molgeom.mechanics.terms.confinement import last_axis_penalty
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.lbfgs import Objective, lbfgs
 from molgeom.optimize.stopping import Clock, StoppingRule
@@ -27,25 +27,25 @@ class Energy:
     Attributes:
         stress: The bounds on pairs.
         others: Further terms by name, such as chiral volumes and repulsions.
-        frames: The bodies that `minimised` moves as wholes. Set them with `holding`.
+        rigid: The bodies that `minimised` moves as wholes. Set them with `holding`.
         pinned: (n,) the atoms that must not move.
     """
 
     stress: Stress
     others: Mapping[str, Term] = field(default_factory=dict)
-    frames: Frames | None = None
+    rigid: RigidBodies | None = None
     pinned: Mask | None = None
 
     def with_terms(self, **terms: Term) -> "Energy":
         return replace(self, others={**self.others, **terms})
 
-    def holding(self, frames: Frames | None) -> "Energy":
-        """With rigid bodies, whose frames take the place of all pairs within them."""
-        if frames is None:
+    def holding(self, rigid: RigidBodies | None) -> "Energy":
+        """With rigid bodies, whose simplices take the place of all pairs within them."""
+        if rigid is None:
             return self
-        outer = self.stress.only(~within_one(frames.owner, self.stress.pairs))
-        stress = outer.extended(frames.edges, frames.lengths, frames.lengths, frames.weights)
-        return replace(self, stress=stress, frames=frames)
+        outer = self.stress.only(~within_one(rigid.owner, self.stress.pairs))
+        stress = outer.extended(rigid.edges, rigid.lengths, rigid.lengths, rigid.weights)
+        return replace(self, stress=stress, rigid=rigid)
 
     def term(self, kind: type[SomeTerm]) -> SomeTerm | None:
         """The first of the other terms that is of this class."""
@@ -59,7 +59,7 @@ class Energy:
     @cached_property
     def loose(self) -> Mask:
         """(n,) the atoms that can move one by one."""
-        return self.free & (self.frames.owner < 0) if self.frames else self.free
+        return self.free & (self.rigid.owner < 0) if self.rigid else self.free
 
     @cached_property
     def stiffness(self) -> Floats:
@@ -115,32 +115,32 @@ class Energy:
 
         # L-BFGS never leaves the range of its first inverse Hessian, so a zero pins an atom.
         scales = self.scales(dim, pull=pull) * np.repeat(self.free, dim)
-        if self.frames:
-            return _minimised_over(self.frames, objective, coords, rule, clock, scales)
+        if self.rigid:
+            return _minimised_over(self.rigid, objective, coords, rule, clock, scales)
         found = lbfgs(objective, coords.ravel(), rule, clock, scales)
         return found.x.reshape(-1, dim), found.value
 
 
 def _minimised_over(
-    frames: Frames,
+    rigid: RigidBodies,
     objective: Objective,
     coords: Floats,
     rule: StoppingRule,
     clock: Clock,
     scales: Floats,
 ) -> tuple[Floats, float]:
-    """Minimise an objective of all atoms over the frames' points alone, by the chain rule."""
+    """Minimise an objective of all atoms over the bodies' points alone, by the chain rule."""
     dim = coords.shape[1]
-    transposed = frames.basis.T.tocsr()
+    transposed = rigid.basis.T.tocsr()
     slopes = np.empty(coords.shape)
 
     def reduced(points: Floats, gradient: Floats) -> float:
-        value = objective(product(frames.basis, points.reshape(-1, dim)).ravel(), slopes.ravel())
+        value = objective(product(rigid.basis, points.reshape(-1, dim)).ravel(), slopes.ravel())
         gradient[:] = product(transposed, slopes).ravel()
         return value
 
     scales = scales.reshape(-1, dim)
     curvatures = product(transposed.power(2), 1 / (scales + TINY))
-    own_scales = (scales[frames.points] > 0) / curvatures
-    found = lbfgs(reduced, coords[frames.points].ravel(), rule, clock, own_scales.ravel())
-    return product(frames.basis, found.x.reshape(-1, dim)), found.value
+    own_scales = (scales[rigid.points] > 0) / curvatures
+    found = lbfgs(reduced, coords[rigid.points].ravel(), rule, clock, own_scales.ravel())
+    return product(rigid.basis, found.x.reshape(-1, dim)), found.value

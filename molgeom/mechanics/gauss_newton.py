@@ -16,9 +16,11 @@ from molgeom.optimize.stopping import Clock
 
 MOST_STEPS = 40
 # Levenberg's damping starts here, and falls or rises by this factor as steps succeed or fail.
-FIRST_DAMPING, DAMPING_FACTOR = 1e-4, 10.0
+FIRST_DAMPING = 1e-4
+DAMPING_FACTOR = 10.0
 # Towards a solution, stress falls many times over. Less in so many steps means a local minimum.
-LEAST_FALL, PATIENCE = 2.0, 4
+LEAST_FALL = 2.0
+PATIENCE = 4
 
 
 def gauss_newton(
@@ -47,10 +49,14 @@ def gauss_newton(
         step = damped_inverse(jacobian, damping)(np.asarray(jacobian.T @ residuals))
         trial = coords - (step if basis is None else product(basis, step)).reshape(-1, dim)
         trial_terms = terms_at(trial)
-        if (value := float(trial_terms.term_values(trial).sum())) < values[-1]:
-            coords, terms, damping = trial, trial_terms, damping / DAMPING_FACTOR
+        value = float(trial_terms.term_values(trial).sum())
+        if value < values[-1]:
+            coords = trial
+            terms = trial_terms
+            damping = damping / DAMPING_FACTOR
         else:
-            value, damping = values[-1], damping * DAMPING_FACTOR
+            value = values[-1]
+            damping = damping * DAMPING_FACTOR
         damping = max(damping, LEAST_DAMPING)
         values.append(value)
     return coords, values[-1]
@@ -60,8 +66,9 @@ def _motions(energy: Energy, dim: int) -> "csr_array[np.float64] | None":
     """A column for each coordinate that may change, with how all follow it; None if all may."""
     if energy.loose.all():
         return None
-    if frames := energy.frames:
-        basis = frames.basis[:, np.flatnonzero(energy.free[frames.points])]
+    rigid = energy.rigid
+    if rigid:
+        basis = rigid.basis[:, np.flatnonzero(energy.free[rigid.points])]
     else:
         basis = eye_array(len(energy.free), format="csr")[:, np.flatnonzero(energy.free)]
     return csr_array(kron(basis, eye_array(dim)))

@@ -81,9 +81,11 @@ def _find_landmarks(
     for part in range(len(landmarks)):
         landmark = landmarks[part, 0]
         for k in range(len(paths)):
-            landmarks[part, k], farthest = landmark, -1.0
+            landmarks[part, k] = landmark
+            farthest = -1.0
             shorten_paths(link_starts, neighbours, lengths, landmark, paths[k], queue, is_queued)
             for atom in range(starts[part], starts[part + 1]):
                 nearest[atom] = min(nearest[atom], paths[k, atom])
                 if nearest[atom] > farthest:
-                    farthest, landmark = nearest[atom], atom
+                    farthest = nearest[atom]
+                    landmark = atom

@@ -47,14 +47,17 @@ class NeighbourSearch:
         room = EXPECTED_PAIRS_PER_ATOM * len(self._among.atoms) * (1 if coords.ndim == 2 else LANES)
         while room:
             pairs = np.empty((room + 1, 2), dtype=np.uint32)
-            if (count := self._fill(coords, pairs)) <= room:
+            count = self._fill(coords, pairs)
+            if count <= room:
                 return pairs[:count]
             room = count
         return np.empty((0, 2), dtype=np.uint32)
 
     def _fill(self, coords: Floats, pairs: Ints) -> int:
-        among, atoms = self._among, self._among.atoms
-        near, excluded_by = np.empty(len(atoms) + 1, np.uint64), np.full(len(coords), -1)
+        among = self._among
+        atoms = self._among.atoms
+        near = np.empty(len(atoms) + 1, np.uint64)
+        excluded_by = np.full(len(coords), -1)
         if coords.ndim == 2:
             grid = Grid.of(coords.take(atoms, axis=0), self._widest)
             squares = np.empty(len(atoms))
@@ -78,7 +81,8 @@ class Renewal:
             allowed = self.margin * (0.5 if at_once or self._calls >= STEPS_PER_LIST else 3)
             if longest_move(coords, self._listed_at) <= allowed:
                 return False
-        self._listed_at, self._calls = coords.copy(), 0
+        self._listed_at = coords.copy()
+        self._calls = 0
         return True
 
 
@@ -104,21 +108,32 @@ def _list_pairs(
     pairs: Ints,
 ) -> int:
     """As `list_pairs_in_batch`, for one model, whose candidates are in a grid."""
-    axes, types, count, spare = grid.axes, among.types, 0, len(pairs) - 1
+    axes = grid.axes
+    types = among.types
+    count = 0
+    spare = len(pairs) - 1
     for k in range(len(grid.order)):
-        x, y, z, found = axes[0, k], axes[1, k], axes[2, k], 0
+        x = axes[0, k]
+        y = axes[1, k]
+        z = axes[2, k]
+        found = 0
         # No loop below branches on a distance, which the processor could not predict.
         for column in range(len(grid.columns)):
             for other in candidates(grid, k, column):
-                dx, dy, dz = axes[0, other] - x, axes[1, other] - y, axes[2, other] - z
+                dx = axes[0, other] - x
+                dy = axes[1, other] - y
+                dz = axes[2, other] - z
                 squared = dx * dx + dy * dy + dz * dz
-                near[np.uint64(found)], squares[np.uint64(found)] = other, squared
+                near[np.uint64(found)] = other
+                squares[np.uint64(found)] = squared
                 found += squared < widest
         i = among.atoms[grid.order[k]]
         for place in range(among.excluded_starts[i], among.excluded_starts[i + 1]):
             excluded_by[among.excluded[place]] = i
         for place in range(found):
-            j, row = among.atoms[np.uint64(grid.order[near[place]])], min(count, spare)
-            pairs[row, 0], pairs[row, 1] = i, j
+            j = among.atoms[np.uint64(grid.order[near[place]])]
+            row = min(count, spare)
+            pairs[row, 0] = i
+            pairs[row, 1] = j
             count += (squares[place] < among.squares[types[i], types[j]]) & (excluded_by[j] != i)
     return count

@@ -47,7 +47,8 @@ def lenient(restraints: Restraints) -> Restraints:
     Such a limit was often meant for the mean or for the centre of a group, and files do not say.
     The given distances keep their places, and the weak ones follow them.
     """
-    firm, doubtful = list(restraints.distances), []
+    firm = list(restraints.distances)
+    doubtful = []
     for row, r in enumerate(firm):
         if len(r.pairs) > 1 and r.lower > CLOSEST_PROTONS:
             firm[row] = r._replace(lower=r.lower * len(r.pairs) ** (-1 / 6))

@@ -126,7 +126,8 @@ def _add_terms(
     first = gradients[0]  # in the motion of the earlier cell
     second = gradients[1]
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
+        i = pairs[pair, 0]
+        j = pairs[pair, 1]
         if cell[i] > cell[j]:
             i, j = j, i
         is_within = cell[i] == cell[j]

@@ -37,7 +37,8 @@ def swap_trials(
     rows_of = members @ restraints
     named = np.flatnonzero(np.diff(rows_of.indptr))
     rows_of = rows_of[named].sorted_indices()
-    rivals, trial_of = rows_of @ rows_of.T, np.full(len(named), -1)
+    rivals = rows_of @ rows_of.T
+    trial_of = np.full(len(named), -1)
     for k in range(len(named)):
         busy = set(trial_of[rivals.indices[rivals.indptr[k] : rivals.indptr[k + 1]]].tolist())
         trial_of[k] = next(trial for trial in count() if trial not in busy)

@@ -13,7 +13,8 @@ from molgeom.parallel.threads import Threads
 
 # Errors of a distance, as fractions of `Task.scale`: what floating point leaves of one fit, and
 # what it may come to where many atoms build on each other.
-ROUNDING, EXACT = 1e-14, 1e-11
+ROUNDING = 1e-14
+EXACT = 1e-11
 ERROR_SPREAD = 10.0  # times the error of one distance, for the misfit of an atom that hangs on it
 USUAL_SCALE = 4.5  # Å, as for the pairs within 6 Å in a protein
 SCALE_SAMPLE = 256  # the most edges that the median of `Task.scale` is taken over
@@ -48,7 +49,8 @@ class Task:
     @cached_property
     def scale(self) -> float:
         """A typical distance between neighbours, so that no threshold depends on the unit."""
-        if not len(lengths := self.graph.values):  # as for a loop between fixed ends
+        lengths = self.graph.values
+        if not len(lengths):  # as for a loop between fixed ends
             return USUAL_SCALE
         sample = lengths[:: len(lengths) // SCALE_SAMPLE + 1]
         return float(np.median(sample) or lengths.max() or 1.0)

@@ -74,7 +74,8 @@ class TorsionTree:
                 body[atom] = body_beyond[carrier]
             else:
                 body[atom] = body[carrier]
-        inertias, masses = np.full(len(parents), JOINT_INERTIA), np.ones(len(coords))
+        inertias = np.full(len(parents), JOINT_INERTIA)
+        masses = np.ones(len(coords))
         return cls(np.array(body), np.array(parents), np.array(axes), coords, inertias, masses)
 
     @cached_property
@@ -82,7 +83,8 @@ class TorsionTree:
         near, far = self.reference[self.axes.T]
         # An orthogonal matrix whose first column lies along the bond, and the identity for a root.
         columns = np.linalg.qr((far - near)[:, :, None], mode="complete").Q
-        u, w = columns[:, :, 1], columns[:, :, 0]
+        u = columns[:, :, 1]
+        w = columns[:, :, 0]
         w = w * np.where(np.vecdot(w, far - near) < 0, -1, 1)[:, None]
         own = np.stack([u, np.cross(w, u), w], axis=1)
         own[self.parents < 0] = np.eye(3)

@@ -23,7 +23,8 @@ MEMORY = 6  # how many pairs of s and y are kept
 SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
 MAX_BACKTRACKS = 30
 # A backtrack shortens the step to between these fractions of its length.
-SHORTEST_BACKTRACK, LONGEST_BACKTRACK = 0.1, 0.5
+SHORTEST_BACKTRACK = 0.1
+LONGEST_BACKTRACK = 0.5
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,10 @@ def lbfgs(
     scales = np.ones_like(x) if scales is None else scales
     steps, changes = np.empty((2, MEMORY, len(x)))
     curvatures, alphas = np.empty((2, MEMORY))
-    stored, gamma = 0, 1.0
-    values, evaluations = [objective(x, gradient)], 1
+    stored = 0
+    gamma = 1.0
+    values = [objective(x, gradient)]
+    evaluations = 1
 
     while (stop := rule.reason(values, clock)) is None:
         memory = (steps, changes, curvatures, alphas, stored)
@@ -81,10 +84,13 @@ def lbfgs(
             x, trial, gradient, trial_gradient, scales, steps, changes, slot
         )
         if curvature > 0 and norm > 0:
-            curvatures[slot], stored, gamma = curvature, stored + 1, curvature / norm
+            curvatures[slot] = curvature
+            stored = stored + 1
+            gamma = curvature / norm
         else:
             # No BFGS matrix can express negative curvature. Restart with twice the step length.
-            stored, gamma = 0, 2 * gamma * length
+            stored = 0
+            gamma = 2 * gamma * length
         x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
         values.append(value)
     return Minimum(x, values[-1], evaluations, len(values) - 1, stop)
@@ -106,7 +112,8 @@ def backtrack(
     Returns:
         The value there, or None if no step was found; the step length; the number of evaluations.
     """
-    length, most = 1.0, MAX_BACKTRACKS if slope < 0 else 0
+    length = 1.0
+    most = MAX_BACKTRACKS if slope < 0 else 0
     for tries in range(1, most + 1):
         move_along(x, length, direction, trial)
         found = objective(trial, trial_gradient)
@@ -145,8 +152,10 @@ def store_pair(
     """Keep a step s and its change y of the gradient; return s·y and the scaled y·y."""
     curvature = norm = 0.0
     for i in range(len(x)):
-        step, change = new_x[i] - x[i], new_gradient[i] - gradient[i]
-        steps[slot, i], changes[slot, i] = step, change
+        step = new_x[i] - x[i]
+        change = new_gradient[i] - gradient[i]
+        steps[slot, i] = step
+        changes[slot, i] = change
         curvature += step * change
         norm += scales[i] * change * change
     return curvature, norm
@@ -167,7 +176,8 @@ def first_loop(
     for i in range(size):
         direction[i] = -gradient[i]
     for pair in range(stored - 1, max(stored - MEMORY, 0) - 1, -1):
-        slot, product = pair % MEMORY, 0.0
+        slot = pair % MEMORY
+        product = 0.0
         for i in range(size):
             product += steps[slot, i] * direction[i]
         alpha = alphas[slot] = product / curvatures[slot]
@@ -192,7 +202,8 @@ def second_loop(
     for i in range(size):
         direction[i] *= gamma * scales[i]
     for pair in range(max(stored - MEMORY, 0), stored):
-        slot, product = pair % MEMORY, 0.0
+        slot = pair % MEMORY
+        product = 0.0
         for i in range(size):
             product += changes[slot, i] * direction[i]
         alpha_less_beta = alphas[slot] - product / curvatures[slot]

@@ -45,7 +45,8 @@ def lbfgsb(
         clock: The time limit.
         threads: They share each pass, and do not affect the result.
     """
-    passes, model = Passes(start, lower, upper, threads), _Model()
+    passes = Passes(start, lower, upper, threads)
+    model = _QuadraticModel()
     values = [objective(passes.trial, passes.trial_gradient)]
     model.advance(passes, remember=False)
     while model.squared_descent > 0 and rule.reason(values, clock) is None:
@@ -53,7 +54,8 @@ def lbfgsb(
             slope = _aim(passes, model)
         except np.linalg.LinAlgError:
             slope = 0.0
-        here, reached = TrialStep(0.0, values[-1], slope), None
+        here = TrialStep(0.0, values[-1], slope)
+        reached = None
         if slope < 0:
             reached = _line_search(objective, passes, here, is_first=len(values) == 1)
         if reached is None and not model.order:
@@ -66,7 +68,7 @@ def lbfgsb(
     return passes.x
 
 
-class _Model:
+class _QuadraticModel:
     """The inner products that the quadratic model needs. Y and S are kept in ring buffers.
 
     Attributes:
@@ -78,7 +80,8 @@ class _Model:
 
     def __init__(self) -> None:
         self.products = np.zeros((2 * CORRECTIONS, 2 * CORRECTIONS))
-        self.along_descent, self.squared_descent = np.zeros(2 * CORRECTIONS), 0.0
+        self.along_descent = np.zeros(2 * CORRECTIONS)
+        self.squared_descent = 0.0
         self.forget()
 
     def forget(self) -> None:
@@ -109,7 +112,8 @@ class _Model:
         """M⁻¹ = [[−D, Lᵀ], [L, θSᵀS]], where SᵀY has the diagonal D and below it the part L."""
         changes, steps = np.split(self.columns()[0], 2)
         mixed = self.products[np.ix_(steps, changes)]
-        below, among_steps = np.tril(mixed, -1), self.products[np.ix_(steps, steps)]
+        below = np.tril(mixed, -1)
+        among_steps = self.products[np.ix_(steps, steps)]
         return np.block([[-np.diag(np.diag(mixed)), below.T], [below, self.theta * among_steps]])
 
 
@@ -129,7 +133,7 @@ class _CauchyPoint(NamedTuple):
     descent: Floats
 
 
-def _cauchy_point(passes: Passes, model: _Model, middle: Floats) -> _CauchyPoint:
+def _cauchy_point(passes: Passes, model: _QuadraticModel, middle: Floats) -> _CauchyPoint:
     """Find the minimum on each straight piece of the path, up to the first that has its own.
 
     On a piece, let p be `descent`, a be `moved`, and δ the squared length of d over the variables
@@ -145,8 +149,10 @@ def _cauchy_point(passes: Passes, model: _Model, middle: Floats) -> _CauchyPoint
         blocked, reached, times = passes.breakpoints_up_to(reach := LOOK_AHEAD * time)
         descents = -passes.gradient[reached]
         parts = descents[:, None] * passes.corrections.take(reached, axis=1)[rows].T * factors
-        p, a = first - _running_sums(parts), _running_sums(times[:, None] * parts)
-        squares, bent = model.squared_descent - _running_sums(descents**2), p @ middle
+        p = first - _running_sums(parts)
+        a = _running_sums(times[:, None] * parts)
+        squares = model.squared_descent - _running_sums(descents**2)
+        bent = p @ middle
         curvatures = model.theta * squares - np.einsum("ij,ij->i", bent, p)
         minima = squares + np.einsum("ij,ij->i", bent, a)
         minima /= np.maximum(curvatures, EPSILON * first_curvature)
@@ -161,14 +167,15 @@ def _running_sums(terms: Floats) -> Floats:
     return np.concatenate([np.zeros((1, *terms.shape[1:])), np.cumsum(terms, axis=0)])
 
 
-def _aim(passes: Passes, model: _Model) -> float:
+def _aim(passes: Passes, model: _QuadraticModel) -> float:
     """Set the target of the line search, and return the slope towards it.
 
     The target is the model's minimum over the variables F that are free at the Cauchy point,
     projected into the box. By the formula of Sherman, Morrison and Woodbury, the step there is
     r / θ + W K⁻¹ Wᵀr / θ², with r = −g + W M a and K = M⁻¹ − WᵀW / θ, all over F alone.
     """
-    (rows, factors), theta = model.columns(), model.theta
+    (rows, factors) = model.columns()
+    theta = model.theta
     inverse_middle = model.inverse_middle()
     middle = np.asarray(np.linalg.inv(inverse_middle))
     cauchy = _cauchy_point(passes, model, middle)

@@ -32,7 +32,9 @@ class Passes:
     """
 
     def __init__(self, start: Floats, lower: Floats, upper: Floats, threads: Threads) -> None:
-        self.lower, self.upper, self._threads = frozen(lower), frozen(upper), threads
+        self.lower = frozen(lower)
+        self.upper = frozen(upper)
+        self._threads = threads
         self.x, self.gradient, self.trial_gradient, self._times = np.zeros((4, len(start)))
         self.trial = self.target = start.copy()
         self.corrections = np.zeros((2 * CORRECTIONS, len(start)), STORED)
@@ -72,7 +74,8 @@ class Passes:
         slope = self._summed(
             _aim, self.x, *terms, self.lower, self.upper, self.target, backwards=True
         )
-        gradient, given = self.gradient[active], self.target[active]
+        gradient = self.gradient[active]
+        given = self.target[active]
         ends = np.where(gradient > 0, self.lower[active], self.upper[active])
         self.target[active] = ends = np.where(self._times[active] > 0, ends, self.x[active])
         return slope + float(np.sum(gradient * (ends - given)))
@@ -129,28 +132,42 @@ def _advance(
     times: Floats,
     sums: Floats,
 ) -> float:
-    change, step = on_stack(STRETCH, STORED), on_stack(STRETCH, STORED)
-    descent, squared = on_stack(STRETCH, np.float64), 0.0
+    change = on_stack(STRETCH, STORED)
+    step = on_stack(STRETCH, STORED)
+    descent = on_stack(STRETCH, np.float64)
+    squared = 0.0
     for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
         part = slice(first, first + STRETCH)
-        old, new, old_slope, slope = x[part], trial[part], gradient[part], trial_gradient[part]
-        low, high, time = lower[part], upper[part], times[part]
+        old = x[part]
+        new = trial[part]
+        old_slope = gradient[part]
+        slope = trial_gradient[part]
+        low = lower[part]
+        high = upper[part]
+        time = times[part]
         for k in range(len(old)):
             slope[k] = slope[k] if low[k] < high[k] else 0.0
-            change[k], step[k] = slope[k] - old_slope[k], new[k] - old[k]
+            change[k] = slope[k] - old_slope[k]
+            step[k] = new[k] - old[k]
         for k in range(len(old)):
-            above, below = new[k] - low[k], high[k] - new[k]
+            above = new[k] - low[k]
+            below = high[k] - new[k]
             room = above if slope[k] > 0 else below if slope[k] < 0 else min(above, below)
             time[k] = room / abs(slope[k]) if room > 0 else 0.0 if low[k] < high[k] else np.inf
             descent[k] = -slope[k] if room > 0 else 0.0
         for k in range(len(old)):
             squared += descent[k] * descent[k]
         if place >= 0:
-            changes, steps = corrections[place, part], corrections[CORRECTIONS + place, part]
+            changes = corrections[place, part]
+            steps = corrections[CORRECTIONS + place, part]
             for k in range(len(old)):
-                changes[k], steps[k] = change[k], step[k]
+                changes[k] = change[k]
+                steps[k] = step[k]
         for row in range(len(corrections)):
-            values, with_change, with_step, with_descent = corrections[row, part], 0.0, 0.0, 0.0
+            values = corrections[row, part]
+            with_change = 0.0
+            with_step = 0.0
+            with_descent = 0.0
             for k in range(len(values)):
                 value = np.float64(values[k])
                 with_change += value * change[k]
@@ -175,20 +192,20 @@ def _aim(
     upper: Floats,
     target: Floats,
 ) -> float:
-    step, total = on_stack(STRETCH, np.float64), 0.0
+    step = on_stack(STRETCH, np.float64)
+    total = 0.0
     for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
         part = slice(first, first + STRETCH)
-        here, slope, low, high, out = (
-            x[part],
-            gradient[part],
-            lower[part],
-            upper[part],
-            target[part],
-        )
+        here = x[part]
+        slope = gradient[part]
+        low = lower[part]
+        high = upper[part]
+        out = target[part]
         for k in range(len(here)):
             step[k] = factor * slope[k]
         for column in range(len(rows)):
-            values, weight = corrections[rows[column], part], weights[column]
+            values = corrections[rows[column], part]
+            weight = weights[column]
             for k in range(len(here)):
                 step[k] += weight * values[k]
         for k in range(len(here)):
@@ -200,8 +217,11 @@ def _aim(
 
 @kernel
 def _slope(share: int, gradient: Floats, x: Floats, target: Floats) -> float:
-    part, total = slice(share * SHARE, (share + 1) * SHARE), 0.0
-    slope, here, there = gradient[part], x[part], target[part]
+    part = slice(share * SHARE, (share + 1) * SHARE)
+    total = 0.0
+    slope = gradient[part]
+    here = x[part]
+    there = target[part]
     for k in range(len(here)):
         total += slope[k] * (there[k] - here[k])
     return total

@@ -11,7 +11,8 @@ SUFFICIENT_DECREASE, CURVATURE = 1e-3, 0.9  # the constants of the two Wolfe con
 NARROWEST_BRACKET = 0.1  # relative to its upper end
 MOST_TRIALS = 20
 # Until a minimum is bracketed, each step lies beyond the last by so many times their last gap.
-LEAST_EXTRAPOLATION, MOST_EXTRAPOLATION = 1.1, 4.0
+LEAST_EXTRAPOLATION = 1.1
+MOST_EXTRAPOLATION = 4.0
 REQUIRED_SHRINKING = 0.66  # of the bracket in two trials; otherwise it is bisected
 
 
@@ -41,9 +42,15 @@ def wolfe_step(
         first: The length to try first.
         longest: Gives the greatest length allowed. It is not asked if the first one will do.
     """
-    needed_slope, best, other = SUFFICIENT_DECREASE * start.slope, start, start
-    bracketed, is_early, step = False, True, first
-    low, high, widths = 0.0, (1 + MOST_EXTRAPOLATION) * first, [math.inf, math.inf]
+    needed_slope = SUFFICIENT_DECREASE * start.slope
+    best = start
+    other = start
+    bracketed = False
+    is_early = True
+    step = first
+    low = 0.0
+    high = (1 + MOST_EXTRAPOLATION) * first
+    widths = [math.inf, math.inf]
     for _ in range(MOST_TRIALS):
         trial = evaluate(step)
         decreases = trial.value <= start.value + needed_slope * step
@@ -55,10 +62,12 @@ def wolfe_step(
         # At first, the search is for a minimum of the objective less its required decrease.
         is_early = is_early and not (decreases and trial.slope >= 0)
         tilt = needed_slope if is_early and trial.value <= best.value and not decreases else 0.0
-        ends, latest = (best.tilted(tilt), other.tilted(tilt)), trial.tilted(tilt)
+        ends = (best.tilted(tilt), other.tilted(tilt))
+        latest = trial.tilted(tilt)
         step = _interpolated(*ends, latest, bracketed, high if step > best.step else low)
         if latest.value > ends[0].value:
-            other, bracketed = trial, True
+            other = trial
+            bracketed = True
         elif latest.slope * ends[0].slope < 0:
             best, other, bracketed = trial, best, True
         else:
@@ -72,7 +81,8 @@ def wolfe_step(
         else:
             step = min(max(step, low), high)
             gap = step - best.step
-            low, high = step + LEAST_EXTRAPOLATION * gap, step + MOST_EXTRAPOLATION * gap
+            low = step + LEAST_EXTRAPOLATION * gap
+            high = step + MOST_EXTRAPOLATION * gap
         step = min(max(step, 0.0), longest())
         if bracketed and _is_exhausted(step, low, high):
             step = best.step
@@ -87,7 +97,8 @@ def _interpolated(
     best: TrialStep, other: TrialStep, trial: TrialStep, bracketed: bool, limit: float
 ) -> float:
     """The next step, in the four cases of the paper's §4. `limit` is the furthest one onward."""
-    cubic, gap = _cubic_minimum(best, trial), trial.step - best.step
+    cubic = _cubic_minimum(best, trial)
+    gap = trial.step - best.step
     if trial.value > best.value:
         mean_slope = (trial.value - best.value) / gap
         quadratic = best.step + gap * best.slope / (best.slope - mean_slope) / 2
@@ -113,7 +124,8 @@ def _cubic_minimum(a: TrialStep, b: TrialStep) -> float:
     """Where the cubic through two trials has its local minimum, or NaN if it has none."""
     gap = b.step - a.step
     bend = a.slope + b.slope - 3 * (b.value - a.value) / gap
-    if (square := bend * bend - a.slope * b.slope) <= 0:
+    square = bend * bend - a.slope * b.slope
+    if square <= 0:
         return math.nan
     root = math.copysign(math.sqrt(square), gap)
     divisor = b.slope - a.slope + 2 * root

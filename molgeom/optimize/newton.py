@@ -28,9 +28,13 @@ def newton(
     """Descend from the vector `start` to a local minimum, with a backtracking line search."""
     x = start.copy()
     gradient, trial, trial_gradient = (np.empty_like(x) for _ in range(3))
-    values, evaluations, hessians, shift = [objective(x, gradient)], 1, 0, 0.0
+    values = [objective(x, gradient)]
+    evaluations = 1
+    hessians = 0
+    shift = 0.0
     while (stop := rule.reason(values, clock)) is None and gradient.any():
-        matrix, hessians = hessian(x), hessians + 1
+        matrix = hessian(x)
+        hessians = hessians + 1
         direction, shift = _direction(matrix, gradient, shift)
         slope = float(gradient @ direction)
         value, _, tries = backtrack(
@@ -83,20 +87,25 @@ def conjugate_gradients(
     Returns:
         x, and the curvature along the last direction, which SciPy's solver would not tell.
     """
-    x, residual = np.zeros_like(target), target.copy()
+    x = np.zeros_like(target)
+    residual = target.copy()
     direction = residual / diagonal
-    rho, goal, curvature = residual @ direction, tolerance**2 * (target @ target), 1.0
+    rho = residual @ direction
+    goal = tolerance**2 * (target @ target)
+    curvature = 1.0
     for _ in range(iterations):
         if residual @ residual <= goal:
             break
         image = product(direction)
         quadratic_form = direction @ image
-        if (curvature := float(quadratic_form / (direction @ direction))) <= 0:
+        curvature = float(quadratic_form / (direction @ direction))
+        if curvature <= 0:
             break
         length = rho / quadratic_form
         x += length * direction
         residual -= length * image
         preconditioned = residual / diagonal
-        previous_rho, rho = rho, residual @ preconditioned
+        previous_rho = rho
+        rho = residual @ preconditioned
         direction = preconditioned + rho / previous_rho * direction
     return x, curvature

@@ -54,7 +54,8 @@ class Clock:
     def __init__(
         self, limit: float | None = None, progress: Callable[[Progress], object] | None = None
     ) -> None:
-        self._began, self._began_in_unix_time = working_time(), time.time()
+        self._began = working_time()
+        self._began_in_unix_time = time.time()
         self._limit = math.inf if limit is None else limit
         self._progress = progress
         self._stage = ""

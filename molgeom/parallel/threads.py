@@ -50,7 +50,8 @@ class Threads:
             return [job(index) for index in range(jobs)]
 
         def run_block(block: int) -> list[Result]:
-            start, stop = jobs * block // blocks, jobs * (block + 1) // blocks
+            start = jobs * block // blocks
+            stop = jobs * (block + 1) // blocks
             return [job(index) for index in range(start, stop)]
 
         futures = [self._helpers.submit(run_block, block) for block in range(1, blocks)]

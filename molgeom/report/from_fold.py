@@ -27,7 +27,8 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
     A fold that has not converged is compared over its whole backbone. A few residues that happen
     to agree would otherwise give it a flattering RMSD.
     """
-    restraints, atoms = fold.restraints, fold.restraints.atoms
+    restraints = fold.restraints
+    atoms = fold.restraints.atoms
     is_fixed = bool(fold._known and fold._known.fixed)
     core = among(restraints.residues, fold.summary.well_defined if fold.converged else ())
     backbone = core_backbone(molecule_of(restraints).topology, core)

@@ -53,8 +53,10 @@ def _in_three_dimensions(models: Floats) -> Floats:
 
 def _violations(bounds: Bounds, models: Floats) -> Violations:
     listed = len(bounds)
-    worst_of_listed, worst_models = np.zeros(listed), np.zeros(listed, dtype=np.int64)
-    unlisted_pairs, unlisted_amounts = [], []
+    worst_of_listed = np.zeros(listed)
+    worst_models = np.zeros(listed, dtype=np.int64)
+    unlisted_pairs = []
+    unlisted_amounts = []
     for model, coords in enumerate(models):
         pairs, amounts = excesses(bounds, coords)
         worst_models[amounts[:listed] > worst_of_listed] = model

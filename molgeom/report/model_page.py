@@ -20,12 +20,15 @@ def model_page(models: ModelSet, facts: Facts, title: str) -> str:
 
 
 def _sections(models: ModelSet, facts: Facts) -> Iterator[str]:
-    has_reference, several = models.reference is not None, models.count > 1
+    has_reference = models.reference is not None
+    several = models.count > 1
     unit = "residue" if models.has_labels else "atom"
 
     yield view_section(view_data(models))
-    if violations := _worst_violations(models):
-        headings, caption = ["Atom", "Atom", "Broken by, Å"], "Choose one to see it in the 3D view."
+    violations = _worst_violations(models)
+    if violations:
+        headings = ["Atom", "Atom", "Broken by, Å"]
+        caption = "Choose one to see it in the 3D view."
         yield table_section("Worst violations", caption, headings, violations, name="violations")
 
     yield from (table_section(*table) for table in facts.tables)
@@ -46,7 +49,8 @@ def _sections(models: ModelSet, facts: Facts) -> Iterator[str]:
     caption = "Of several models, the worst violation of each distance is shown." if several else ""
     yield figure_section("Convergence", caption, convergence_figure(models))
 
-    if statistics := facts.statistics:
+    statistics = facts.statistics
+    if statistics:
         rows = [[group, name, f"{value:,g} {unit}"] for group, name, value, unit in statistics]
         caption = "Torsions are judged over the well-defined domains."
         yield table_section("Validation", caption, ["Group", "Quantity", "Value"], rows)
@@ -54,7 +58,8 @@ def _sections(models: ModelSet, facts: Facts) -> Iterator[str]:
 
 def _worst_violations(models: ModelSet) -> list[list[str]]:
     """A row of two labels and an amount for each of the worst violations that do not pass."""
-    pairs, amounts = models.violations.pairs, models.violations.amounts
+    pairs = models.violations.pairs
+    amounts = models.violations.amounts
     return [
         [*map(models.label, pairs[row].tolist()), f"{amounts[row]:.3g}"]
         for row in models.broken[:MOST_VIOLATIONS_LISTED]

@@ -37,10 +37,12 @@ def html_page(
     title: str, facts: Facts, sections: Iterable[str], script: str = "", lead: str = ""
 ) -> str:
     """A whole page: the verdict, the `lead` section, the facts, the notes and the sections."""
-    style, policy = packaged("page.css"), _CONTENT_SECURITY_POLICY
+    style = packaged("page.css")
+    policy = _CONTENT_SECURITY_POLICY
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{script}</script>"
+        policy = f"{policy}; script-src 'sha256-{digest}'"
+        script = f"<script>{script}</script>"
     verdict_class = "good" if facts.headline.favourable else "doubtful"
     definitions = "".join(
         f"<div>{_element('dt', name.strip())}{_element('dd', text)}</div>"
@@ -103,7 +105,8 @@ def table_section(
 
 def _notes(notes: Sequence[str]) -> str:
     markup = _bullet_list(notes[:NOTES_UNFOLDED])
-    if folded := notes[NOTES_UNFOLDED:]:
+    folded = notes[NOTES_UNFOLDED:]
+    if folded:
         summary = _element("summary", f"{len(folded):,} more")
         markup += f"<details>{summary}{_bullet_list(folded)}</details>"
     return markup

@@ -11,7 +11,8 @@ from molgeom.geometry.superposition import on_principal_axes, spread_of, superpo
 from molgeom.report.model_set import ModelSet
 
 # A browser turns so many points smoothly. Of a large structure, fewer models are shown.
-MOST_POINTS, MOST_MODELS = 12_000, 20
+MOST_POINTS = 12_000
+MOST_MODELS = 20
 MOST_VIOLATIONS_DRAWN = 200
 LONGEST_STEP = 9.0  # Å between neighbours on a trace; a longer one is a break in the chain
 LONGEST_BOND, LONGEST_BOND_TO_HYDROGEN = 1.9, 1.25  # Å
@@ -27,7 +28,7 @@ def view_data(models: ModelSet) -> dict[str, Any]:
     stride = -(-len(points) // MOST_POINTS)
     points = points[::stride]
     shown = min(MOST_MODELS, MOST_POINTS // len(points))
-    frame = _Frame(models.coords[0], points)
+    frame = _PrincipalAxes(models.coords[0], points)
     return {
         "models": [frame.listed(coords[points]) for coords in models.coords[:shown]],
         "reference": None if models.reference is None else frame.listed(models.reference[points]),
@@ -40,22 +41,25 @@ def view_data(models: ModelSet) -> dict[str, Any]:
     }
 
 
-class _Frame:
+class _PrincipalAxes:
     """The rigid motion that brings some points of a model onto their principal axes."""
 
     def __init__(self, coords: Floats, points: Ints) -> None:
-        self._from, self._onto = coords[points], on_principal_axes(coords[points])
+        self._from = coords[points]
+        self._onto = on_principal_axes(coords[points])
 
     def listed(self, coords: Floats) -> list[list[float] | None]:
         """Any (k, 3) positions after that motion, with None for those that are missing."""
-        both, fitted = np.vstack([self._from, coords]), slice(len(self._from))
+        both = np.vstack([self._from, coords])
+        fitted = slice(len(self._from))
         moved = superposed(both, self._onto, on=fitted)[fitted.stop :].round(2)
         return [None if np.isnan(row[0]) else row for row in moved.tolist()]
 
 
 def _joined(models: ModelSet, points: Ints, stride: int) -> list[int]:
     """1 for each point of a trace that is joined to the one before."""
-    chains, steps = models.atoms.chain[points], np.diff(models.coords[0, points], axis=0)
+    chains = models.atoms.chain[points]
+    steps = np.diff(models.coords[0, points], axis=0)
     joined = (chains[1:] == chains[:-1]) & (np.linalg.norm(steps, axis=1) < stride * LONGEST_STEP)
     return [0, *joined.astype(int).tolist()]
 
@@ -63,12 +67,15 @@ def _joined(models: ModelSet, points: Ints, stride: int) -> list[int]:
 def _colours(models: ModelSet, points: Ints) -> dict[str, Any]:
     """By the best measure of error that there is, or else by the place along the chains."""
     if models.expected_error is not None:
-        title, values = "Expected error", models.expected_error[points]
+        title = "Expected error"
+        values = models.expected_error[points]
     elif models.count > 1:
-        title, values = "Spread among the models", spread_of(models.coords[:, points])
+        title = "Spread among the models"
+        values = spread_of(models.coords[:, points])
     elif models.reference is not None:
         errors = np.linalg.norm(models.coords[0, points] - models.reference[points], axis=1)
-        title, values = "Error from the reference", np.nan_to_num(errors)
+        title = "Error from the reference"
+        values = np.nan_to_num(errors)
     else:
         places = np.linspace(0, 1, len(points)).round(2).tolist()
         return {"title": "Place in the sequence", "ends": ["first", "last"], "levels": places}
@@ -77,23 +84,26 @@ def _colours(models: ModelSet, points: Ints) -> dict[str, Any]:
     return {"title": title, "ends": ["0", f"{top:.2g} Å or more"], "levels": levels}
 
 
-def _ligands(models: ModelSet, frame: _Frame) -> list[list[float] | None]:
+def _ligands(models: ModelSet, frame: _PrincipalAxes) -> list[list[float] | None]:
     """The two ends of each bond of what is neither trace nor water. An ion is a bond to itself."""
-    atoms, coords = models.atoms, models.coords[0]
+    atoms = models.atoms
+    coords = models.coords[0]
     outside = ~np.isin(models.residue_index, models.residue_index[models.trace])
     shown = np.flatnonzero(
         outside & atoms.hetero & ~atoms.is_hydrogen & ~where(is_water, atoms.residue_name)
     )
-    if not len(shown := shown[:MOST_POINTS]):
+    shown = shown[:MOST_POINTS]
+    if not len(shown):
         return []
     bonds = shown[pairs_within(coords[shown], LONGEST_BOND)]
     return frame.listed(coords[np.append(bonds, np.repeat(np.setdiff1d(shown, bonds), 2))])
 
 
-def _violation(models: ModelSet, row: int, frame: _Frame) -> dict[str, Any]:
+def _violation(models: ModelSet, row: int, frame: _PrincipalAxes) -> dict[str, Any]:
     """Its two atoms and the bonds of their residues, in the model that breaks it most."""
     found = models.violations
-    pair, coords = found.pairs[row], models.coords[found.models[row]]
+    pair = found.pairs[row]
+    coords = models.coords[found.models[row]]
     atoms = np.flatnonzero(np.isin(models.residue_index, models.residue_index[pair]))
     atoms = atoms if len(atoms) <= 2 * LARGEST_RESIDUE else pair
     bonds = atoms[pairs_within(coords[atoms], LONGEST_BOND)]

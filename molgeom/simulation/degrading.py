@@ -56,7 +56,8 @@ def keep_share(bounds: Bounds, share: float, seed: Seed = 0, *, connected: bool 
         Bounds on the same atoms, without a floor unless the share is 1.
     """
     require_bounds(bounds)
-    share, rng = as_amount(share, "keep", positive=True, most=1), _generator(seed)
+    share = as_amount(share, "keep", positive=True, most=1)
+    rng = _generator(seed)
     connected = as_switch(connected, "connected")
     if share == 1:
         return bounds
@@ -84,8 +85,11 @@ def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed 
         Bounds on the same pairs. None is negative, and none is below 1 Å after "interval" noise.
     """
     require_bounds(bounds)
-    noise, rng = as_amount(noise, "noise"), _generator(seed)
-    model, lower, upper = as_choice(model, "noise_model", NOISE_MODELS), bounds.lower, bounds.upper
+    noise = as_amount(noise, "noise")
+    rng = _generator(seed)
+    model = as_choice(model, "noise_model", NOISE_MODELS)
+    lower = bounds.lower
+    upper = bounds.upper
     if not noise:
         return bounds
     if model == "interval":
@@ -115,10 +119,12 @@ def add_wrong_distances(
         Bounds on the same pairs.
     """
     require_bounds(bounds)
-    share, rng = as_amount(share, "wrong", most=1), _generator(seed)
+    share = as_amount(share, "wrong", most=1)
+    rng = _generator(seed)
     top = bounds.lower.max(initial=0) if longest is None else as_amount(longest, "longest")
     rows = _random_rows(bounds, share, rng)
-    lower, upper = bounds.lower.copy(), bounds.upper.copy()
+    lower = bounds.lower.copy()
+    upper = bounds.upper.copy()
     lower[rows] = rng.uniform(min(SHORTEST_WRONG, top), top, len(rows))
     upper[rows] = lower[rows] + (bounds.upper - bounds.lower)[rows]
     return with_limits(bounds, lower, upper)

@@ -96,7 +96,8 @@ class Experiment:
         rng = np.random.default_rng(as_count(seed, "seed"))
         if self.recipe != "cutoff" or self.selection == "hydrogens":
             structure = add_hydrogens(structure)
-        selected, known = select_atoms(structure, self.selection), None
+        selected = select_atoms(structure, self.selection)
+        known = None
         if self.recipe == "cutoff":
             close = distances_within(
                 selected, cutoff_of(self), floor=self.floor and not self.separation

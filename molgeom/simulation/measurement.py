@@ -10,8 +10,7 @@ from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import pairs_within
 from molgeom.validation.arguments import as_switch
 from molgeom.validation.errors import InputError
-from molgeom.validation.limits import MOST_PAIRS
-from molgeom.validation.memory import require_memory
+from molgeom.validation.limits import MOST_PAIRS, require_memory
 
 NOE_CLASSES = (2.7, 3.3, 5.0)  # Å: the upper limits of strong, medium and weak signals
 NOE_CONTACT = 1.8  # Å: the lower limit of all
@@ -51,7 +50,8 @@ def _pair_estimate(coords: Floats, cutoff: float) -> int:
 
 def require_pairs(count: int, where: str) -> None:
     """Refuse so many pairs if they exceed the limit or the memory. `where` describes them."""
-    what, advice = f"about {count:,} pairs {where}", "measure fewer, as with a smaller cutoff"
+    what = f"about {count:,} pairs {where}"
+    advice = "measure fewer, as with a smaller cutoff"
     if count > MOST_PAIRS:
         raise InputError(f"{what} are beyond the limit of {MOST_PAIRS:,}; {advice}")
     require_memory(count * _BYTES_PER_PAIR, what, advice)
@@ -78,5 +78,6 @@ def noisy_intervals(
     """Leung and Toh's model: bounds are off by the share `noise` on average, and 1 Å or more."""
     # The mean of |z| is √(2 / π) for a standard normal z.
     below, above = noise * np.sqrt(np.pi / 2) * np.abs(rng.standard_normal((2, len(lower))))
-    lower, upper = lower * (1 - below), upper * (1 + above)
+    lower = lower * (1 - below)
+    upper = upper * (1 + above)
     return np.maximum(_SHORTEST_NOISY_BOUND, lower), np.maximum(_SHORTEST_NOISY_BOUND, upper)

@@ -21,7 +21,8 @@ BOND_TO_HYDROGEN = 1.3  # Å, at most
 
 def _backbone(atoms: Atoms) -> Mask:
     names = np.strings.replace(atoms.name, "*", "'")  # older files write C4' as C4*
-    residue, chosen = residue_runs(atoms), np.zeros(len(atoms), dtype=bool)
+    residue = residue_runs(atoms)
+    chosen = np.zeros(len(atoms), dtype=bool)
     for link in chain_links().values():
         # Water has an O, and calcium is called CA, but neither has the carbon of a trace. A model
         # of a nucleic acid may have nothing but its phosphorus atoms.
@@ -87,7 +88,8 @@ def add_hydrogens(structure: Structure) -> Structure:
     if not standard.any():
         return structure
     molecule = build_molecule(sequence_of(structure[standard]))
-    topology, labels = molecule.topology, list(structure.atoms)
+    topology = molecule.topology
+    labels = list(structure.atoms)
     index = {(residue_id(a), a.residue_name, a.name): k for k, a in enumerate(labels)}
     found = np.array(
         [index.get((residue_id(a), a.residue_name, a.name), -1) for a in topology.atoms]
@@ -103,7 +105,8 @@ def add_hydrogens(structure: Structure) -> Structure:
     coords = with_protons(molecule, coords, protons)
     protons = protons[~np.isnan(coords[protons, 0])]
 
-    carriers, residue = found[topology.carriers[protons]], residue_runs(structure.atoms)
+    carriers = found[topology.carriers[protons]]
+    residue = residue_runs(structure.atoms)
     labels += [
         labels[carrier]._replace(name=name, element="H")
         for carrier, name in zip(carriers, topology.atoms.name[protons].tolist(), strict=True)

@@ -31,7 +31,8 @@ def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
     """
     require_structure(structure)
     cutoff = as_amount(cutoff, "cutoff", positive=True, most=np.inf)
-    if not len(hydrogens := np.flatnonzero(structure.atoms.is_hydrogen)):
+    hydrogens = np.flatnonzero(structure.atoms.is_hydrogen)
+    if not len(hydrogens):
         raise InputError("there are no hydrogens; add_hydrogens gives a protein some")
     return _exact(structure, hydrogens[measured_pairs(structure.coords[hydrogens], cutoff)])
 
@@ -46,7 +47,8 @@ def residue_distances(structure: Structure) -> Bounds:
         Exact bounds that fix each residue's shape, and join no two residues.
     """
     require_structure(structure)
-    residue, n = residue_runs(structure.atoms), len(structure)
+    residue = residue_runs(structure.atoms)
+    n = len(structure)
     require_pairs(int(np.square(np.bincount(residue)).sum()) // 2, "within residues")
     members = csr_array((np.ones(n), (np.arange(n), residue)))
     return _exact(structure, _above_diagonal(members @ members.T))
@@ -64,7 +66,8 @@ def covalent_distances(structure: Structure) -> Bounds:
         Exact bounds that leave only the torsions about single bonds free.
     """
     require_structure(structure)
-    coords, n = structure.coords, len(structure)
+    coords = structure.coords
+    n = len(structure)
     radius = covalent_radii(structure.atoms)
     close = measured_pairs(coords, 2 * max(radius.max(), 0) + BOND_SLACK)
     bonds = close[pair_distances(coords, close) < radius[close].sum(axis=1) + BOND_SLACK]
@@ -77,7 +80,8 @@ def covalent_distances(structure: Structure) -> Bounds:
 
 def _flatness(structure: Structure, links: "csr_array[np.float64]") -> Floats:
     """1 for an atom with three bonds in a plane, or a nitrogen with two; else 0."""
-    degrees, coords = np.diff(links.indptr), structure.coords
+    degrees = np.diff(links.indptr)
+    coords = structure.coords
     trigonal = np.flatnonzero(degrees == 3)
     arms = coords[links.indices[links.indptr[trigonal, None] + np.arange(3)]]
     arms -= coords[trigonal, None]

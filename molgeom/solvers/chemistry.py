@@ -19,7 +19,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.torsions import signed_volumes
 from molgeom.mechanics.energy import Energy
-from molgeom.mechanics.frames import Body, within_one
+from molgeom.mechanics.rigid_bodies import Body, within_one
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.repulsion import SoftContacts
 from molgeom.mechanics.terms.stress import Stress
@@ -29,13 +29,17 @@ from molgeom.verdict.violations import worst_at_atoms
 
 # Weights are relative to one of the user's bounds. A slack, in Å, is how far a distance may lie
 # from the ideal at no cost: about its scatter in crystal structures.
-BOND_WEIGHT, BOND_SLACK = 4.0, 0.02
-ANGLE_WEIGHT, ANGLE_SLACK = 2.0, 0.05
-RING_WEIGHT, RING_SLACK = 1.0, 0.05
+BOND_WEIGHT = 4.0
+BOND_SLACK = 0.02
+ANGLE_WEIGHT = 2.0
+ANGLE_SLACK = 0.05
+RING_WEIGHT = 1.0
+RING_SLACK = 0.05
 # Volumes are in Å³. Three bonds to heavy atoms span about 2.5, and three to hydrogens about 1.
 CHIRAL_WEIGHT = 0.2
 LEAST_PROCHIRAL_VOLUME = 0.5
-PLANE_WEIGHT, PLANE_SLACK = 0.1, 0.2
+PLANE_WEIGHT = 0.1
+PLANE_SLACK = 0.2
 
 
 class Emphasis(NamedTuple):

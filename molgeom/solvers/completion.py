@@ -16,8 +16,8 @@ from molgeom.edm.nearest.problem import NearestProblem
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.solvers.solve import solve
 from molgeom.validation.arguments import as_count
+from molgeom.validation.limits import require_memory
 from molgeom.validation.matrices import as_weights, known_entries
-from molgeom.validation.memory import require_memory
 
 RELATIVE_TOLERANCE = 1e-3  # the violation that counts as solved, over the longest distance
 RANK_GROWTH = 0.5  # the rank may be far above the start, so each round adds half of it
@@ -68,7 +68,8 @@ def complete_edm(
     # Weights and data are normalised, so that no tolerance depends on their units.
     relative = trust / (trust.max() or 1.0)
     norm = float(np.linalg.norm(data * np.sqrt(relative))) or 1.0
-    target, known = data / norm, np.triu(trust > 0, 1)
+    target = data / norm
+    known = np.triu(trust > 0, 1)
     longest = float(np.sqrt(target.max())) or 1.0
 
     clock = as_clock(time_limit, progress)
@@ -91,6 +92,8 @@ def complete_edm(
             residual=solution.max_violation / longest,
             converged=solution.solved,
             method="auto",
+            projections=0,
+            rounds=(),
         )
 
     problem = NearestProblem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
@@ -103,6 +106,7 @@ def complete_edm(
         residual=answer.residual,
         converged=answer.residual <= problem.tolerance,
         method="unconstrained",
+        projections=0,
         rounds=tuple(problem.rounds),
     )
 

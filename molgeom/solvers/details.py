@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 # Fang and O'Leary's two thresholds of success for their error ε.
-SOLVED, FINELY_SOLVED = 1e-2, 1e-5
+SOLVED = 1e-2
+FINELY_SOLVED = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +26,8 @@ class PositionDetails:
     evaluations: int
     hessian_evaluations: int
     start_errors: tuple[float, ...] = field(repr=False)
-    relaxations: int = 0
-    discarded_relaxations: int = 0
+    relaxations: int
+    discarded_relaxations: int
 
     @property
     def solved(self) -> bool:
@@ -63,7 +64,7 @@ class StrainDetails:
     """
 
     strain: float
-    initial_strain: float = 0.0
+    initial_strain: float
     evaluations: int
     active_bounds: int
     matrix_products: int

@@ -45,7 +45,8 @@ SHARES = Shares(2, 0.8 / 2, 2, 0.2 / 2)
 EXACT_SHARES = Shares(0, 0.0, 3, 0.5 / 3)
 # So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
 # neighbours' and of the median atom's.
-NEIGHBOURS_SHARE, MEDIAN_SHARE = 0.25, 0.15
+NEIGHBOURS_SHARE = 0.25
+MEDIAN_SHARE = 0.15
 # Errors and widths may grow with the distance, so they are exchanged only among this many pairs of
 # nearly the same length.
 SIMILAR_PAIRS = 50
@@ -99,13 +100,16 @@ def estimate_error(
     """
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, not {type(solution).__name__}; see solve")
-    seed, clock = as_count(seed, "seed"), as_clock(time_limit)
+    seed = as_count(seed, "seed")
+    clock = as_clock(time_limit)
     bounds = _trusted_bounds(solution)
     shares = EXACT_SHARES if bounds.exact and solution.solved else SHARES
     counts = (shares.bootstraps, shares.samples)
     replicate = partial(_squared_deviations, solution, bounds, _molecules(solution), seed, clock)
-    with Threads(as_threads(threads)) as team:
-        squares = team.map(lambda k: replicate(k, is_sample=k >= shares.bootstraps), sum(counts))
+    with Threads(as_threads(threads)) as executor:
+        squares = executor.map(
+            lambda k: replicate(k, is_sample=k >= shares.bootstraps), sum(counts)
+        )
     variances = np.repeat([shares.of_bootstrap, shares.of_sample], counts) @ np.array(squares)
     smoothed = _smoothed(variances, bounds)
     if solution._known:
@@ -116,8 +120,10 @@ def estimate_error(
 def _trusted_bounds(solution: Solution) -> Bounds:
     """Without the pairs that the fit left out, and exact if the intervals only pad exact values."""
     bounds = binding_part(solution.bounds, solution._known.ties if solution._known else None)
-    lower, upper = bounds.lower.copy(), bounds.upper.copy()
-    lower[solution.distrusted], upper[solution.distrusted] = 0, np.inf
+    lower = bounds.lower.copy()
+    upper = bounds.upper.copy()
+    lower[solution.distrusted] = 0
+    upper[solution.distrusted] = np.inf
     wide = np.flatnonzero(np.isfinite(upper) & (upper > lower))
     distances = pair_distances(solution.coords, bounds.pairs[wide])
     places = (distances - lower[wide]) / (upper - lower)[wide]
@@ -143,7 +149,9 @@ def _squared_deviations(
     is_sample: bool,
 ) -> Floats:
     """(n,) of one replicate from the solution."""
-    rng, dim, tolerance = random_stream(seed, number), solution.coords.shape[1], solution.tolerance
+    rng = random_stream(seed, number)
+    dim = solution.coords.shape[1]
+    tolerance = solution.tolerance
     # A replicate searches no longer than the solution did, which keeps their costs alike.
     method = Auto(sample=is_sample, restarts=solution.plan.restarts if solution.plan else 0)
     if not is_sample:
@@ -183,7 +191,8 @@ def _measured_again(
     bounds: Bounds, coords: Floats, tolerance: float, rng: np.random.Generator
 ) -> Bounds:
     """Bounds on the (n, dim) coordinates, each as far from its distance as a similar pair's are."""
-    distances, exact = pair_distances(coords, bounds.pairs), bounds.lower == bounds.upper
+    distances = pair_distances(coords, bounds.pairs)
+    exact = bounds.lower == bounds.upper
     offsets = np.array([bounds.lower, bounds.upper]) - distances
     if np.abs(offsets[0, exact]).max(initial=0) <= tolerance:
         offsets[:, exact] = 0  # What is left there comes from the minimiser, not from the data.

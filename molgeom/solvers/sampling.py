@@ -66,8 +66,10 @@ def solve_ensemble(
     (True, (4, 3, 3))
     """
     require_bounds(bounds)
-    models, seed = as_count(models, "models", 1, MOST_MODELS), as_count(seed, "seed")
-    if not isinstance(method := as_method(method), Auto):
+    models = as_count(models, "models", 1, MOST_MODELS)
+    seed = as_count(seed, "seed")
+    method = as_method(method)
+    if not isinstance(method, Auto):
         raise InputError("an ensemble needs the method auto; the others would repeat one model")
     clock = as_clock(time_limit, progress)
     in_this_process = workers is None and client is None

@@ -8,8 +8,7 @@ import numpy as np
 from molgeom.arrays import Floats, Ints, frozen
 from molgeom.core.atoms import placeholder_atoms
 from molgeom.core.bounds import Bounds
-from molgeom.core.models import Models
-from molgeom.core.structure import Structure, with_spread
+from molgeom.core.structure import Models, Structure, with_spread
 from molgeom.solvers.details import Details
 from molgeom.solvers.method import Plan
 from molgeom.validation.errors import InputError

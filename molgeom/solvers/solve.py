@@ -31,7 +31,7 @@ from molgeom.solvers.refine.robust import outliers
 from molgeom.solvers.solution import Solution
 from molgeom.validation.arguments import as_amount, as_choice, as_coords, as_count
 from molgeom.validation.errors import InputError
-from molgeom.validation.memory import require_memory
+from molgeom.validation.limits import require_memory
 from molgeom.verdict.on_bounds import judge_bounds
 from molgeom.verdict.violations import is_within
 
@@ -82,7 +82,8 @@ def solve(
     """
     require_bounds(bounds)
     method = as_method(method)
-    dim, seed = as_count(dim, "dim", least=1), as_count(seed, "seed")
+    dim = as_count(dim, "dim", least=1)
+    seed = as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
     count = as_threads(threads)
     require_room(bounds, dim)

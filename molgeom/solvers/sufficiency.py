@@ -17,7 +17,8 @@ def sufficient_cutoff(structure: Structure, above: float) -> float | None:
     Whole numbers of ångströms beyond `above` are tried in widening steps, until all atoms form one
     rigid body even without the floor.
     """
-    cutoff, n = float(math.floor(above) + 1), len(structure)
+    cutoff = float(math.floor(above) + 1)
+    n = len(structure)
     while (count := count_within(structure.coords, cutoff)) <= MOST_PAIRS:
         if count == n * (n - 1) // 2:
             return cutoff

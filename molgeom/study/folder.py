@@ -142,7 +142,8 @@ def _stored_digests(root: Path) -> dict[str, str]:
         return {}
 
     manifest = read_record(manifest_file)
-    stored_format, digests = manifest.get("format"), manifest.get("structures")
+    stored_format = manifest.get("format")
+    digests = manifest.get("structures")
     if isinstance(stored_format, int) and stored_format > FOLDER_FORMAT:
         release = manifest.get("molgeom")
         cause = f"has folder format {stored_format}, and needs molgeom {release} or later"

@@ -52,14 +52,16 @@ class Folding:
         if not truth.atoms.is_hydrogen.any() or truth.atoms.is_hydrogen.all():
             raise InputError("fold needs a whole protein with hydrogens, as from the recipe 'noe'")
         residues = known_part(truth).residues
-        atoms, named = build_molecule(residues).topology.atoms, Topology.of(truth.atoms)
+        atoms = build_molecule(residues).topology.atoms
+        named = Topology.of(truth.atoms)
         standard = Atoms(**truth.atoms.columns | {"name": named.names})
         in_truth, in_model = match_atoms(standard, atoms)
         partner = np.full(len(truth), -1)
         partner[in_truth] = in_model
 
         # Geminal protons say nothing about the conformation, and their exact distance is not ideal.
-        carriers, pairs = named.carriers[bounds.pairs], partner[bounds.pairs]
+        carriers = named.carriers[bounds.pairs]
+        pairs = partner[bounds.pairs]
         usable = (carriers >= 0).all(axis=1) & (pairs >= 0).all(axis=1) & np.not_equal(*carriers.T)
         rows = zip(pairs[usable].tolist(), bounds.lower[usable], bounds.upper[usable], strict=True)
         distances = tuple(DistanceRestraint((((i,), (j,)),), *limits) for (i, j), *limits in rows)

@@ -30,10 +30,8 @@ class OwnSolver:
     @property
     def digest(self) -> str:
         """Of its source, so that a folder does not keep the trials of an earlier version."""
-        inner, keywords = (
-            getattr(self.function, "func", self.function),
-            getattr(self.function, "keywords", {}),
-        )
+        inner = getattr(self.function, "func", self.function)
+        keywords = getattr(self.function, "keywords", {})
         try:
             source = inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
         except (OSError, TypeError):
@@ -41,10 +39,8 @@ class OwnSolver:
         return hashlib.sha256(f"{source}{sorted(keywords.items())}".encode()).hexdigest()
 
     def run(self, bounds: Bounds, seed: int, time_limit: float | None) -> Floats:
-        wanted, offered = (
-            inspect.signature(self.function).parameters,
-            {"seed": seed, "time_limit": time_limit},
-        )
+        wanted = inspect.signature(self.function).parameters
+        offered = {"seed": seed, "time_limit": time_limit}
         found = self.function(bounds, **{name: offered[name] for name in offered if name in wanted})
         coords = as_coords(getattr(found, "coords", found), f"the result of {self.name}")
         if coords.shape != (bounds.n, 3):

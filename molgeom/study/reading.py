@@ -12,7 +12,7 @@ from molgeom.io.text.files import FilePath, blaming
 from molgeom.io.text.toml import Toml
 from molgeom.study.axes import AXES, checked_axis
 from molgeom.study.plan import SETTING_CHECKS, Study
-from molgeom.validation.arguments import as_choice, as_count, as_flag, nearest
+from molgeom.validation.arguments import as_choice, as_count, as_flag, closest_word
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import shown
 
@@ -57,7 +57,7 @@ def read_study(path: FilePath) -> Study:
 def _check_top_level(key: str, value: object) -> None:
     if key in AXES:
         raise InputError(f"{key} belongs under [grid]")
-    meant = nearest(key, _TOP_LEVEL_KEYS + AXES)
+    meant = closest_word(key, _TOP_LEVEL_KEYS + AXES)
     if meant in AXES:
         raise InputError(f"there is no key {key!r}; did you mean {meant}, under [grid]?")
     as_choice(key, "key", _TOP_LEVEL_KEYS)
@@ -110,7 +110,8 @@ def _matching_files(path: str, folder: Path) -> dict[str, Path]:
         with suppress(OSError, ValueError):  # The system refuses some names outright.
             if (folder / spelling).exists():
                 return {path: folder / spelling}
-            if matches := sorted(glob.glob(spelling, root_dir=folder)):  # noqa: PTH207
+            matches = sorted(glob.glob(spelling, root_dir=folder))  # noqa: PTH207
+            if matches:
                 return {match: folder / match for match in matches}
     raise InputError(f"there is no file {path!r}; paths are relative to the study file")
 

@@ -164,9 +164,11 @@ class _StudyRun:
 
     def _load_finished(self, folder: StudyFolder) -> dict[str, Metrics]:
         """The stored trials, without those that lack a model or an estimate which is now wanted."""
-        complete, causes = {}, Counter[str]()
+        complete = {}
+        causes = Counter[str]()
         for trial in {trial.key: trial for trial in self._trials}.values():
-            if not (metrics := folder.load(trial)):
+            metrics = folder.load(trial)
+            if not metrics:
                 continue
             if self._keep_models and not metrics["model"] and metrics["status"] != FAILED:
                 causes["no model was kept"] += 1

@@ -214,10 +214,8 @@ class Trial:
 
 def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:
     backbone = SELECTIONS["backbone"](truth.atoms)
-    trace, local = (
-        trace_rows(truth.atoms, np.arange(len(truth))),
-        lddt_of(coords, truth.coords, residue_runs(truth.atoms)),
-    )
+    trace = trace_rows(truth.atoms, np.arange(len(truth)))
+    local = lddt_of(coords, truth.coords, residue_runs(truth.atoms))
     return {
         "tm_score": tm_of(coords[trace], truth.coords[trace], len(trace)) if len(trace) else None,
         "lddt": None if np.isnan(local) else local,

@@ -90,12 +90,14 @@ def as_switch(value: object, what: str) -> bool:
 def as_choice(value: object, what: str, choices: Collection[str]) -> str:
     """Accept one of some words, and suggest the closest for any other."""
     if not isinstance(value, str) or value not in choices:
-        guess = f"did you mean {meant}? Else " if (meant := nearest(str(value), choices)) else ""
+        guess = (
+            f"did you mean {meant}? Else " if (meant := closest_word(str(value), choices)) else ""
+        )
         raise InputError(f"there is no {what} {value!r}; {guess}choose from {', '.join(choices)}")
     return value
 
 
-def nearest(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
+def closest_word(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
     """Guess which choice a misspelt word means. `likeness` is difflib's cutoff, from 0 to 1."""
     word = word[:_LONGEST_COMPARED_WORD].lower()
     matches = difflib.get_close_matches(word, choices, n=1, cutoff=likeness)

@@ -48,4 +48,6 @@ class CellError(InputError):
 
     def __init__(self, what: str, row: int, column: int, fault: str) -> None:
         super().__init__(f"{what}[{row}, {column}] {fault}")
-        self.row, self.column, self.fault = row, column, fault
+        self.row = row
+        self.column = column
+        self.fault = fault

@@ -58,18 +58,21 @@ def reconciled(ends: Ints, lower: Floats, upper: Floats, tolerance: float) -> tu
     if not tolerance or not len(ends):
         return lower, upper
     _, pair = np.unique(ends.min(axis=1) * MOST_ATOMS + ends.max(axis=1), return_inverse=True)
-    highest, lowest = np.zeros(pair.max() + 1), np.full(pair.max() + 1, np.inf)
+    highest = np.zeros(pair.max() + 1)
+    lowest = np.full(pair.max() + 1, np.inf)
     np.maximum.at(highest, pair, lower)
     np.minimum.at(lowest, pair, upper)
     with np.errstate(invalid="ignore"):  # An infinite distance is refused later.
-        gap, middle = (highest - lowest)[pair], (highest + lowest)[pair] / 2
+        gap = (highest - lowest)[pair]
+        middle = (highest + lowest)[pair] / 2
     mended = (gap > 0) & (gap <= 2 * tolerance) & (lower <= upper) & (lower >= 0)
     return np.where(mended, middle, lower), np.where(mended, middle, upper)
 
 
 def _without_placeholders(lower: Floats, upper: Floats) -> Floats:
     """Programs that have no infinity write a number such as 1e30 for no upper bound."""
-    if not len(finite := upper[upper < np.inf]) or finite.max() < _BEYOND_ANY_BOUND:
+    finite = upper[upper < np.inf]
+    if not len(finite) or finite.max() < _BEYOND_ANY_BOUND:
         return upper
     typical = max(float(lower.max()), float(finite.min()), 1.0)
     return frozen(np.where(upper > _BEYOND_ANY_BOUND * typical, np.inf, upper))
@@ -104,7 +107,8 @@ def _without_repeats(given: PairList) -> PairList:
     first_rows = order[group_starts]
     lower = np.maximum.reduceat(given.lower[order], group_starts)
     upper = np.minimum.reduceat(given.upper[order], group_starts)
-    if (is_empty := lower > upper).any():
+    is_empty = lower > upper
+    if is_empty.any():
         raise _contradiction(given, np.flatnonzero(keys == keys[first_rows[is_empty.argmax()]]))
     given_order = np.argsort(first_rows)
     weights = given.weights

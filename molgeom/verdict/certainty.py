@@ -20,7 +20,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
 from molgeom.known.docking import CLEAR, EQUALLY_LIKELY, Docking
 from molgeom.known.parts import SAME_PLACE_SHARE, Known
-from molgeom.mechanics.frames import Body, within_one
+from molgeom.mechanics.rigid_bodies import Body, within_one
 from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock

@@ -34,7 +34,8 @@ FEWEST_NUCLEOTIDES = 2
 
 def doubts_on_data(restraints: Restraints, summary: Summary) -> Iterator[str]:
     """Each way in which the models fail their restraints, with what would settle it."""
-    broken, count = summary.violations_per_model("distance"), len(restraints.distances)
+    broken = summary.violations_per_model("distance")
+    count = len(restraints.distances)
     is_predicted = restraints.map is not None and not restraints.map.kind.is_true
     if is_predicted and broken > MOST_BROKEN_OF_PREDICTED * count:
         yield (
@@ -81,7 +82,8 @@ def doubts_on_agreement(restraints: Restraints, compared: Summary, models: Float
     held = np.any([np.isin(np.arange(len(restraints.residues)), contacts), *domains], axis=0)
     apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
     settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)
-    found, polymer = np.count_nonzero(settled), np.count_nonzero(topology.trace >= 0)
+    found = np.count_nonzero(settled)
+    polymer = np.count_nonzero(topology.trace >= 0)
     # The surest contacts are only a part of what a map says.
     needed = FEWEST_DISTANCES / 2 if restraints.map else FEWEST_DISTANCES
     is_present = np.isfinite(models).all(axis=(0, 2))

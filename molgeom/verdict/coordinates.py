@@ -24,7 +24,8 @@ def coordinates_of(restraints: Restraints, model: Structure, near: Floats | None
     Equal chains are paired so as to lie closest to the (n, 3) positions `near`, or else so as to
     break the restraints least.
     """
-    atoms, shared = restraints.atoms, Correspondence(restraints.atoms, model.atoms)
+    atoms = restraints.atoms
+    shared = Correspondence(restraints.atoms, model.atoms)
     if not shared.aligned:
         raise InputError("the structure's sequence is not that of the restraints")
     their_kinds = np.array([standard_residue_name(n) for n in model.atoms.residue_name.tolist()])

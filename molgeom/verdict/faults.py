@@ -17,7 +17,7 @@ from molgeom.core.bounds import Bounds
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix, pairs_within
 from molgeom.geometry.torsions import signed_volumes
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.validation.text import counted
 
 # A bond, or the distance across an angle, is odd if it misses the ideal by more than this, in Å.
@@ -64,7 +64,8 @@ class Faults(NamedTuple):
             ]
             if examples:
                 yield f"{counted(len(pairs), noun)} {what} ({', '.join(examples)})"
-        if len(centres := np.unique(self.centres[:, 0])):
+        centres = np.unique(self.centres[:, 0])
+        if len(centres):
             examples = [label(atom) for atom in centres[:MOST_NAMED]]
             yield f"{counted(len(centres), 'chiral centre')} inverted ({', '.join(examples)})"
 

@@ -16,7 +16,7 @@ from molgeom.graph.diagnose import WIDE
 from molgeom.graph.parts import binding_part, parts, without_empty_rows
 from molgeom.known.molecules import Molecules, implied_topology, names_hold
 from molgeom.known.parts import Known, rank_of
-from molgeom.mechanics.frames import within_one
+from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.verdict.certainty import certain_bodies, is_only_placement, other_placements
 from molgeom.verdict.faults import Faults, Standards
@@ -173,7 +173,8 @@ class BoundsVerdict(Verdict):
     @cached_property
     def _shapes(self) -> list[Ints]:
         """The rigid bodies that narrow intervals and known parts make certain too."""
-        if known := self._known:
+        known = self._known
+        if known:
             seeds = [part.atoms for part in known.parts]
             if self._are_parts_placed:
                 seeds = [np.flatnonzero(known.owner >= 0)]

@@ -11,13 +11,12 @@ import numpy as np
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.bounds import Bounds
-from molgeom.core.models import Models
 from molgeom.core.restraints import DihedralRestraint, DistanceRestraint, Restraints, atoms_of
-from molgeom.core.structure import Structure
+from molgeom.core.structure import Models, Structure
 from molgeom.geometry.distances import pair_distances
 from molgeom.known.parts import Known
-from molgeom.mechanics.frames import within_one
 from molgeom.mechanics.restraint_terms import DISTANCE_LIMIT
+from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 from molgeom.verdict.convergence import (

@@ -32,7 +32,8 @@ def domains_of(
 ) -> tuple[Domain, ...]:
     """Of (models, n, 3) coordinates with NaN where an atom is missing, the largest first."""
     trace = np.where(topology.trace[:, None] >= 0, models[:, topology.trace], np.nan)
-    present, domains = np.isfinite(models).all(axis=(0, 2)), []
+    present = np.isfinite(models).all(axis=(0, 2))
+    domains = []
     for members in rigid_domains(trace, topology.linked):
         own = np.isin(np.arange(len(residues)), members)
         backbone = backbone_of(topology, own) & present

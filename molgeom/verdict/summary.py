@@ -79,13 +79,13 @@ class Summary:
     unchecked: int
     well_defined: tuple[Residue, ...]
     rmsd: float | None
-    alignments: tuple[Alignment, ...] = ()
-    domains: tuple[Domain, ...] = ()
-    quality: Quality | None = None
-    rms_violation: float = 0.0
-    largest_violation: float = 0.0
-    swaps: tuple[Swap, ...] = ()
-    violations_as_named: float = 0.0
+    alignments: tuple[Alignment, ...]
+    domains: tuple[Domain, ...]
+    quality: Quality
+    rms_violation: float
+    largest_violation: float
+    swaps: tuple[Swap, ...]
+    violations_as_named: float
 
     @property
     def suspects(self) -> tuple[Violation, ...]:
@@ -107,9 +107,11 @@ class Summary:
 def summary_of(restraints: Restraints, models: Floats) -> Summary:
     """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
     checked = checkable(restraints, missing=np.isnan(models.sum(axis=(0, 2))))
-    distances, dihedrals = checked.distances, checked.dihedrals
+    distances = checked.distances
+    dihedrals = checked.dihedrals
     topology, _ = molecule = molecule_of(restraints)
-    filled, lengths = np.nan_to_num(models), distance_term(checked, topology)
+    filled = np.nan_to_num(models)
+    lengths = distance_term(checked, topology)
     off = np.array([lengths.violations(coords) for coords in filled])
     stand_ins = np.array([lengths.stand_ins(coords) for coords in filled])
     turned = _dihedral_violations(checked, stand_ins, filled)
@@ -149,7 +151,8 @@ def summary_of(restraints: Restraints, models: Floats) -> Summary:
 
 def _swaps(restraints: Restraints, topology: Topology, stand_ins: Ints) -> tuple[Swap, ...]:
     """`stand_ins` has for (models, n) atoms the one that takes its distances."""
-    atoms, either = restraints.atoms, {atom for _, atom in restraints.non_stereo}
+    atoms = restraints.atoms
+    either = {atom for _, atom in restraints.non_stereo}
     found = (
         Swap((str(atoms[one]), str(atoms[other])), count)
         for group in stereo_groups(topology)
@@ -192,7 +195,8 @@ def _dihedral_violations(restraints: Restraints, stand_ins: Ints, models: Floats
     angles = Dihedrals(
         as_dihedrals(n or d for n, d in zip(named, restraints.dihedrals, strict=True))
     )
-    follows, rows = [one is not None for one in named], []
+    follows = [one is not None for one in named]
+    rows = []
     for coords, order in zip(models, stand_ins, strict=True):
         assigned = coords[order]
         rows.append(np.where(follows, angles.violations(assigned), angles.violations(coords)))
@@ -203,5 +207,6 @@ def _violations(
     kind: str, sources: list[str], amounts: Floats, limit: float
 ) -> Iterator[Violation]:
     for source, column in zip(sources, amounts.T, strict=True):
-        if count := int(np.count_nonzero(column > limit)):
+        count = int(np.count_nonzero(column > limit))
+        if count:
             yield Violation(kind, source, count, float(column.max()))

@@ -19,8 +19,8 @@ class Verdict(ABC):
     """Coordinates, with what is wrong with them."""
 
     coords: Floats = field(repr=False)
-    cut_short: bool = False
-    _known: Known | None = field(default=None, repr=False)
+    cut_short: bool
+    _known: Known | None = field(repr=False)
 
     @cached_property
     def faults(self) -> tuple[str, ...]:

@@ -52,7 +52,8 @@ def violations_at_atoms(bounds: Bounds, limit: float, coords: Floats) -> Floats:
 
 def worst_at_atoms(n: int, pairs: Ints, amounts: Floats, limit: float) -> Floats:
     """(n,) for each atom, the largest of its pairs' amounts if that is beyond `limit`; else 0."""
-    worst, beyond = np.zeros(n), amounts > limit
+    worst = np.zeros(n)
+    beyond = amounts > limit
     np.maximum.at(worst, pairs[beyond], amounts[beyond, None])
     return worst
 
@@ -80,7 +81,8 @@ def _scan(
 
     This is compiled because NumPy's temporary arrays would cost more than the arithmetic.
     """
-    worst, close = 0.0, 0
+    worst = 0.0
+    close = 0
     for pair in range(len(pairs)):
         squared = squared_distance(coords, pairs[pair, 0], pairs[pair, 1])
         distance = math.sqrt(squared) if squared < math.inf else math.inf  # NaN must not pass

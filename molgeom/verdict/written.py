@@ -9,7 +9,7 @@ from molgeom.arrays import Floats
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.superposing import rmsd
 from molgeom.chemistry.molecule.building import molecule_of
-from molgeom.core.bounds import Bounds
+from molgeom.core.bounds import Bounds, named_atoms
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure
 from molgeom.known.completing import completed
@@ -36,12 +36,14 @@ def judge_written_bounds(
 ) -> BoundsVerdict:
     """As `judge_bounds`. The tolerance allows for the rounding of the file."""
     coords = reference_coords(bounds, model)
-    if len(missing := np.flatnonzero(np.isnan(coords[:, 0]))):
-        raise InputError(f"the structure lacks {bounds.named(missing)} of the table")
+    missing = np.flatnonzero(np.isnan(coords[:, 0]))
+    if len(missing):
+        raise InputError(f"the structure lacks {named_atoms(bounds, missing)} of the table")
     if dim > 3 or coords[:, dim:].any():
         raise InputError(f"the structure does not have {dim} dimensions")
     coords = coords[:, :dim]
-    if known := known_parts(bounds.atoms, bounds.n, dim, fixed, rigid):
+    known = known_parts(bounds.atoms, bounds.n, dim, fixed, rigid)
+    if known:
         _require_held(known, coords)
         coords = known.restored(coords)
     return judge_bounds(
@@ -57,7 +59,8 @@ def judge_written_restraints(
     from molgeom.verdict.on_restraints import coordinates_of_models, judge_restraints
 
     coords = coordinates_of_models(restraints, models)
-    if known := known_parts(restraints.atoms, len(restraints.atoms), 3, fixed, rigid):
+    known = known_parts(restraints.atoms, len(restraints.atoms), 3, fixed, rigid)
+    if known:
         for own in coords:
             _require_held(known, own)
         known = completed(known, molecule_of(restraints))

@@ -16,8 +16,7 @@ from scipy.optimize import least_squares
 
 from molgeom.chemistry.library import components
 from molgeom.chemistry.library.components import METHYLENE_ANGLE
-from molgeom.core.placement import Placement
-from molgeom.core.sequence import AMINO_ACIDS
+from molgeom.core.sequence import AMINO_ACIDS, Placement
 from molgeom.geometry.torsions import placed_atom, torsions
 
 TARGET = Path(__file__).parents[2] / "molgeom/chemistry/data/templates.csv"

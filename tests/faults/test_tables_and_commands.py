@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import molgeom as mg
-from molgeom.validation.memory import _container_memory
+from molgeom.validation.limits import _container_memory
 from tests.support.commands import facts, run
 from tests.support.faults import INPUTS
 

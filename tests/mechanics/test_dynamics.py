@@ -5,7 +5,7 @@ from molgeom.chemistry.molecule.building import build_molecule
 from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
-from molgeom.mechanics.terms.positions import Positions
+from molgeom.mechanics.terms.confinement import Positions
 from molgeom.mechanics.tree import TorsionTree
 from molgeom.optimize.stopping import Clock
 from tests.support.molecules import chain, lengths

@@ -24,17 +24,15 @@ from molgeom.geometry.torsions import torsions
 from molgeom.mechanics.neighbour_list import NeighbourSearch
 from molgeom.mechanics.term import Term, total_energy
 from molgeom.mechanics.terms.attraction import Attraction
+from molgeom.mechanics.terms.confinement import Flatness, Gyration, Positions
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.couplings import Coupling, Couplings
 from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
 from molgeom.mechanics.terms.distances import Distance, Distances
 from molgeom.mechanics.terms.equal_distances import EqualDistances
-from molgeom.mechanics.terms.flatness import Flatness
-from molgeom.mechanics.terms.gyration import Gyration
 from molgeom.mechanics.terms.hydrogen_bonds import HydrogenBonds
 from molgeom.mechanics.terms.pair_tables import PairTables
 from molgeom.mechanics.terms.planes import Plane, Planes
-from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.repulsion import Floor, ScreenedStress, SoftContacts
 from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps

@@ -33,7 +33,7 @@ def test_a_study_takes_a_function_and_writes_its_summary_and_figures(protease, t
 def test_the_interval_of_a_median_is_the_bootstraps():
     values = np.random.default_rng(0).random(21)
     rows = tuple({"rmsd": value, "status": "solved"} for value in values)
-    (found,) = mg.StudyResults(rows=rows, axes=(), success_rmsd=0.5, ran=0).summary()
+    (found,) = mg.StudyResults(rows=rows, axes=(), success_rmsd=0.5, ran=0, notes=()).summary()
     expected = bootstrap(
         [values], np.median, method="percentile", random_state=0
     ).confidence_interval

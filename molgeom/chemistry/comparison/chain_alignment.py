@@ -82,7 +82,8 @@ class ChainPairing:
     """
 
     def __init__(self, ours: list[Chain], theirs: list[Chain]) -> None:
-        self.ours, self.theirs = ours, theirs
+        self.ours = ours
+        self.theirs = theirs
         self._aligned = cache(_aligned)
         self.pairs = self._best_pairs(ours, theirs)
 
@@ -91,7 +92,8 @@ class ChainPairing:
 
     def _best_pairs(self, ours: list[Chain], theirs: list[Chain]) -> dict[int, int]:
         # A chain of the same name is preferred even if it is trimmed more than its twin.
-        named, ranked = defaultdict(list), []
+        named = defaultdict(list)
+        ranked = []
         for j, other in enumerate(theirs):
             named[other.name].append([j])
         namesakes = [([i], own) for i, one in enumerate(ours) for own in named[one.name]]
@@ -124,7 +126,9 @@ class ChainPairing:
     def all_residue_pairs(self, pairs: dict[int, int]) -> Ints:
         """Those of these chains, and of any that one file has joined into a single chain."""
         found = [np.empty((0, 2), dtype=np.int64), *map(self.residue_pairs, pairs, pairs.values())]
-        ours, theirs, whole = self.ours, self.theirs, (set(self.ours), set(self.theirs))
+        ours = self.ours
+        theirs = self.theirs
+        whole = (set(self.ours), set(self.theirs))
         while len(found[-1]):
             used = [set(column) for column in np.vstack(found).T.tolist()]
             ours = [rest for chain in ours if (rest := chain.without(used[0])).residues]
@@ -195,7 +199,8 @@ def _aligned(
         )
 
     shorter = min(len(kinds), len(other_kinds))
-    if (best := shifted(0)).identical == shorter:
+    best = shifted(0)
+    if best.identical == shorter:
         return best
     candidates = (best, shifted(_commonest_offset(codes, kinds, other_codes, other_kinds)))
     trusted = [one for one in candidates if one.identical >= LEAST_IDENTITY * len(one.places)]
@@ -213,8 +218,10 @@ def _has_gaps(codes: _Codes) -> bool:
 def _commonest_offset(
     codes: _Codes, kinds: _Kinds, other_codes: _Codes, other_kinds: _Kinds
 ) -> int:
-    numbers, others = np.array([n for n, _ in codes]), np.array([n for n, _ in other_codes])
-    ours, theirs = np.array(kinds), np.array(other_kinds)
+    numbers = np.array([n for n, _ in codes])
+    others = np.array([n for n, _ in other_codes])
+    ours = np.array(kinds)
+    theirs = np.array(other_kinds)
     if len(kinds) * len(other_kinds) > MOST_OFFSETS_TRIED * len(set(kinds)):
         return int(others[0] - numbers[0])
     offsets = [

@@ -10,7 +10,8 @@ from molgeom.arrays import Floats, Ints
 from molgeom.geometry.superposition import superposed
 
 # A placement is first judged by where it puts so many chains, and only so many go further.
-PROBES, MOST_PLACEMENTS = 16, 8
+PROBES = 16
+MOST_PLACEMENTS = 8
 FAR = 1e30  # Å², for two chains that share no atom
 
 
@@ -30,7 +31,8 @@ class Copies(NamedTuple):
 
 def placements(copies: Copies, our_coords: Floats, their_coords: Floats) -> Iterator[Floats]:
     """Our model, with one chain laid on each of its likeliest partners in turn."""
-    ours, theirs = copies.our_atoms, copies.their_atoms
+    ours = copies.our_atoms
+    theirs = copies.their_atoms
     # The first chain of the model with fewer has a partner for certain.
     anchors = (
         [(a, theirs[0]) for a in ours]

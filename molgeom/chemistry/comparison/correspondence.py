@@ -34,7 +34,8 @@ class Correspondence:
         _, names = np.unique(
             np.r_[_standard_names(ours), _standard_names(theirs)], return_inverse=True
         )
-        self._names, self._name_count = np.split(names, [len(ours)]), int(names.max()) + 1
+        self._names = np.split(names, [len(ours)])
+        self._name_count = int(names.max()) + 1
 
     @property
     def aligned(self) -> bool:
@@ -53,7 +54,8 @@ class Correspondence:
         return sorted((ours, theirs) for ours, theirs in names if ours != theirs)
 
     def _atom_pairs(self, residue_pairs: Ints) -> tuple[Ints, Ints]:
-        atoms, keys = [], []
+        atoms = []
+        keys = []
         for paired, residue, name in zip(residue_pairs.T, self._residues, self._names, strict=True):
             row = np.full(residue.max() + 1, -1)
             row[paired] = np.arange(len(paired))
@@ -65,15 +67,19 @@ class Correspondence:
 
     def cheapest_pairs(self, cost: Callable[[Pairs], float]) -> Pairs:
         """The pairing of equal chains that has the least cost, such as that of its violations."""
-        best, least = self._chains.pairs, None
+        best = self._chains.pairs
+        least = None
         for ours, theirs in self._chains.copies():
             least = cost(best) if least is None else least
             improved = least > 0 and len(ours) <= MOST_SWAPPED
             while improved:
                 improved = False
                 for trial in _other_pairings(best, ours, theirs):
-                    if (value := cost(trial)) < (1 - LEAST_GAIN) * least:
-                        best, least, improved = trial, value, True
+                    value = cost(trial)
+                    if value < (1 - LEAST_GAIN) * least:
+                        best = trial
+                        least = value
+                        improved = True
         return best
 
     def closest_pairs(self, our_coords: Floats, their_coords: Floats) -> Pairs:
@@ -103,8 +109,10 @@ class Correspondence:
             for group in groups:
                 others = {i: trial[i] for i in trial.keys() - set(group.ours)}
                 trial = others | nearest_pairs(group, moved, their_coords)
-            if (value := squared_rmsd(trial)) < (1 - LEAST_GAIN) * least:
-                best, least = trial, value
+            value = squared_rmsd(trial)
+            if value < (1 - LEAST_GAIN) * least:
+                best = trial
+                least = value
         return best
 
     def _copies(self, ours: list[int], theirs: list[int]) -> Copies:

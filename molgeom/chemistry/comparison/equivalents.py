@@ -31,9 +31,11 @@ def with_nearest_equivalents(atoms: Atoms, coords: Floats, partners: Floats, mir
 
     `atoms` are the labels of `coords`. With `mirror`, the superposition may reflect.
     """
-    order, choices = np.arange(len(atoms)), list(_choices(atoms))
+    order = np.arange(len(atoms))
+    choices = list(_choices(atoms))
     for _ in range(ROUNDS):
-        moved, before = superposed(coords, partners[order], mirror=mirror), order.copy()
+        moved = superposed(coords, partners[order], mirror=mirror)
+        before = order.copy()
         for own, other in choices:
             now, then = (
                 np.square(moved[own] - partners[order[k]]).sum((1, 2)) for k in (own, other)

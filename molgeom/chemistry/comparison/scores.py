@@ -17,7 +17,9 @@ from molgeom.validation.errors import InputError
 
 # The search for the best superposition starts from stretches of the whole length, half of it, and
 # so on. It then fits again and again on the residues that have come close.
-HALVINGS, FEWEST_FITTED, MOST_ROUNDS = 6, 4, 20
+HALVINGS = 6
+FEWEST_FITTED = 4
+MOST_ROUNDS = 20
 POINTS_PER_SIZE = 25_000  # residues × stretches
 INCLUSION_RADIUS, THRESHOLDS = 15.0, (0.5, 1.0, 2.0, 4.0)  # in Å (Mariani and others, 2013)
 ATOMS_PER_BLOCK = 2000
@@ -40,14 +42,16 @@ def tm_score(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> 
     ours, theirs, labels, paired = _paired(model, reference)
     if labels is None:
         return tm_of(ours, theirs, len(theirs))
-    if not len(rows := trace_rows(labels, paired)):
+    rows = trace_rows(labels, paired)
+    if not len(rows):
         raise InputError("the two structures share no Cα, C4′ or Cβ atom")
     return tm_of(ours[rows], theirs[rows], len(trace_rows(labels, np.arange(len(labels)))))
 
 
 def trace_rows(atoms: Atoms, among: Ints) -> Ints:
     """Places in `among`: for each residue that has one there, the atom that stands for it."""
-    residue, ranks = residue_indices(atoms)[among], _trace_ranks(atoms)[among]
+    residue = residue_indices(atoms)[among]
+    ranks = _trace_ranks(atoms)[among]
     order = np.lexsort((-ranks, residue))
     rows = order[np.unique(residue[order], return_index=True)[1]]
     return np.asarray(rows[ranks[rows] > 0])
@@ -82,26 +86,29 @@ def lddt(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> floa
 
 def tm_of(ours: Floats, theirs: Floats, length: int) -> float:
     """For (k, 3) paired positions, of a reference that has `length` in all."""
-    scale, n, best = max(1.24 * float(np.cbrt(length - 15)) - 1.8, 0.5), len(ours), 0.0
-    ours, theirs, fewest = (
-        ours - ours.mean(axis=0),
-        theirs - theirs.mean(axis=0),
-        min(FEWEST_FITTED, n),
-    )
-    products, places = (ours[:, :, None] * theirs[:, None]).reshape(n, 9), np.arange(n)
+    scale = max(1.24 * float(np.cbrt(length - 15)) - 1.8, 0.5)
+    n = len(ours)
+    best = 0.0
+    ours = ours - ours.mean(axis=0)
+    theirs = theirs - theirs.mean(axis=0)
+    fewest = min(FEWEST_FITTED, n)
+    products = (ours[:, :, None] * theirs[:, None]).reshape(n, 9)
+    places = np.arange(n)
     for size in sorted({max(n >> halving, fewest) for halving in range(HALVINGS)}):
         firsts = places[: n - size + 1 : max(2, n * (n - size) // POINTS_PER_SIZE), None]
         fitted = (places >= firsts) & (places < firsts + size)
         for _ in range(MOST_ROUNDS):
             weights = fitted / fitted.sum(axis=1, keepdims=True)
-            a, b = (weights @ ours)[:, None], (weights @ theirs)[:, None]
+            a = (weights @ ours)[:, None]
+            b = (weights @ theirs)[:, None]
             left, _, right = np.linalg.svd((weights @ products).reshape(-1, 3, 3) - a.mT * b)
             left[..., -1] *= np.sign(np.linalg.det(left @ right))[:, None]
             gaps = np.linalg.norm((ours - a) @ (left @ right) + b - theirs, axis=2)
             best = max(best, float((1 / (1 + (gaps / scale) ** 2)).sum(axis=1).max()))
             reach = np.partition(gaps, fewest - 1, axis=1)[:, [fewest - 1]]
             close = gaps <= np.maximum(reach, np.clip(scale, 4.5, 8.0))
-            if not len(fitted := close[(close != fitted).any(axis=1)]):
+            fitted = close[(close != fitted).any(axis=1)]
+            if not len(fitted):
                 break
             fitted = np.array(list({row.tobytes(): row for row in fitted}.values()))
     return best / length
@@ -109,7 +116,9 @@ def tm_of(ours: Floats, theirs: Floats, length: int) -> float:
 
 def lddt_of(ours: Floats, theirs: Floats, residue: Ints) -> float:
     """For (n, 3) paired positions and the (n,) residue of each. NaN if no pair counts."""
-    tree, kept, total = KDTree(theirs), 0, 0
+    tree = KDTree(theirs)
+    kept = 0
+    total = 0
     for first in range(0, len(theirs), ATOMS_PER_BLOCK):
         block = KDTree(theirs[first : first + ATOMS_PER_BLOCK])
         near = block.sparse_distance_matrix(tree, INCLUSION_RADIUS, output_type="ndarray")

@@ -13,7 +13,7 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.library.templates import FREE_ANCHORS
-from molgeom.core.placement import Placement
+from molgeom.core.sequence import Placement
 from molgeom.geometry.torsions import bond_angle, placed_atom, torsions
 from molgeom.validation.errors import InputError
 
@@ -82,16 +82,19 @@ def template_rows(component: Component) -> tuple[Placement, ...]:
     """The Z-matrix of a component, which keeps its geometry and its hands."""
     if not networkx.is_connected(component.graph()):
         raise InputError(f"the bonds of {component.name} do not join all its atoms")
-    return tuple(_Builder(component).rows())
+    return tuple(_ComponentInChain(component).rows())
 
 
-class _Builder:
+class _ComponentInChain:
     """The component as it stands in a chain."""
 
     def __init__(self, component: Component) -> None:
-        self._component, self._graph = component, component.graph()
-        self._element, self._at = dict(component.elements), dict(component.coords)
-        self._planar, self._when = component.planar_atoms(), dict[str, str]()
+        self._component = component
+        self._graph = component.graph()
+        self._element = dict(component.elements)
+        self._at = dict(component.coords)
+        self._planar = component.planar_atoms()
+        self._when = dict[str, str]()
         self._tail: tuple[str, ...] = ()  # the leaving atom, and the three that place it
         self._root, self._anchors = self._free_start()
         if component.in_polymer and {"P", "O5'", "C5'", "C4'", "C3'"} <= set(self._graph):
@@ -119,7 +122,8 @@ class _Builder:
             name += "'"
         self._put(name, references, 1.0, 109.5 if when == "first" else 119.0, torsion)
         self._graph.add_edge(references.split()[0], name)
-        self._element[name], self._when[name] = "H", when
+        self._element[name] = "H"
+        self._when[name] = when
 
     def _free_start(self) -> tuple[str, tuple[str, ...]]:
         root = min(self._graph, key=lambda atom: self._element[atom] == "H")
@@ -137,7 +141,8 @@ class _Builder:
             carbon = self._heavy_around(end)[0]
             others = sorted(set(self._graph[carbon]) - {end}, key=lambda a: self._element[a] == "O")
             if carbon in self._planar and len(others) == 2 and self._element[others[1]] == "O":
-                self._tail, self._when[end] = (end, carbon, *others), "last"
+                self._tail = (end, carbon, *others)
+                self._when[end] = "last"
                 self._at[others[1]] = self._as_carbonyl(others[1], carbon)
                 break
         if "N" in self._graph and self._around("N", "H") and self._is_amine("N"):
@@ -156,7 +161,8 @@ class _Builder:
         """With Engh and Huber's geometry. The nitrogen becomes planar, and loses a proton."""
         alpha, *substituents = sorted(self._heavy_around("N"), key=lambda atom: atom != "CA")
         beyond = sorted(set(self._graph[alpha]) - {"N"}, key=lambda a: (a != "C", a))
-        references, phi = f"N {alpha} {beyond[0]}", EXTENDED_PHI
+        references = f"N {alpha} {beyond[0]}"
+        phi = EXTENDED_PHI
         self._graph.remove_nodes_from(self._around("N", "H"))
         if not substituents:
             amide = "HN" if "H" in self._graph else "H"
@@ -169,7 +175,8 @@ class _Builder:
         self._put("-C", references, 1.329, 121.7, phi)
         self._put("-CA", f"-C N {alpha}", 1.525, 116.2, 180.0)
         self._put("-O", "-C -CA N", 1.231, 120.8, 180.0)
-        self._root, self._anchors = "N", ("-C", "-CA", "-O")
+        self._root = "N"
+        self._anchors = ("-C", "-CA", "-O")
         self._planar.add("N")
 
     def _as_nucleotide(self) -> None:
@@ -184,13 +191,16 @@ class _Builder:
             self._graph.remove_nodes_from([end, *(h for o in ends for h in self._around(o, "H"))])
             self._when |= dict.fromkeys({"P", *ends} - {end}, "linked")
             self._add_proton("HO5'", "O5' C5' C4'", 180.0, "first")
-            self._root, self._anchors = "P", ("-O3'", "-C3'", "-C4'")
+            self._root = "P"
+            self._anchors = ("-O3'", "-C3'", "-C4'")
         for proton in self._around("O3'", "H") if "O3'" in self._graph else []:
-            self._tail, self._when[proton] = (proton, "O3'", "C3'", "C4'"), "last"
+            self._tail = (proton, "O3'", "C3'", "C4'")
+            self._when[proton] = "last"
 
     def _freed_bonds(self) -> tuple[set[frozenset[str]], set[frozenset[str]]]:
         """The bonds that turn although they are conjugated or in a ring, and all those in rings."""
-        graph, double = self._graph, self._component.double
+        graph = self._graph
+        double = self._component.double
         small = small_rings(graph)
         edges = [
             {frozenset(bond) for bond in networkx.utils.pairwise(r, cyclic=True)} for r in small
@@ -237,13 +247,15 @@ class _Builder:
         above = parents | dict(zip(self._anchors, self._anchors[1:], strict=False))
         last = [a for a in parents if self._tail[:1] in ((a,), (parents[a],))]
         for atom in [*(a for a in parents if a not in last), *last]:
-            parent, second = parents[atom], above[parents[atom]]
+            parent = parents[atom]
+            second = above[parents[atom]]
             thirds = (a for a in (above.get(second, second), *placed[::-1]) if a in placed)
             third = next(a for a in thirds if self._is_bent(parent, second, a))
             if atom in self._tail[:1]:
                 parent, second, third = self._tail[1:]
             points = [self._at[name] for name in (atom, parent, second, third)]
-            angle, bond = bond_angle(*points[:3]), frozenset((atom, parent))
+            angle = bond_angle(*points[:3])
+            bond = frozenset((atom, parent))
             if self._is_methylene(parent) and self._element[atom] != "H" and bond not in in_rings:
                 angle = METHYLENE_ANGLE if not second.startswith("-") else angle
             yield Placement(

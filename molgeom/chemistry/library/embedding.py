@@ -8,14 +8,15 @@ from scipy.optimize import least_squares
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.library.components import Component, small_rings
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.geometry.torsions import signed_volumes
 
 MOST_ATOMS = 150  # the fit is dense
 ATTEMPTS, WORST_MISS = 8, 0.1  # Å; a larger miss means that a ring or a centre is tangled
 PLANE_WEIGHT = 0.3  # of a volume in Å³, beside a distance in Å
 # Conjugation and double bonds shorten a bond by about so much, in Å.
-CONJUGATED, DOUBLE = 0.11, 0.2
+CONJUGATED = 0.11
+DOUBLE = 0.2
 SAME_SURROUNDINGS = 8  # bonds; substituents that are alike so far out are taken to be equal
 
 
@@ -24,8 +25,9 @@ def embedded(component: Component) -> dict[str, Floats] | None:
 
     They do not without the hydrogens, which show the hybridisation, or if an atom is chiral.
     """
-    graph, elements = component.graph(), component.elements
-    known = set(elements.values()) <= set(read_table("radii")["covalent"])
+    graph = component.graph()
+    elements = component.elements
+    known = set(elements.values()) <= set(data_table("radii")["covalent"])
     if not (known and "H" in elements.values() and 2 < len(graph) <= MOST_ATOMS):
         return None
     if not networkx.is_connected(graph) or _has_chiral_centre(graph, elements):
@@ -47,7 +49,8 @@ def embedded(component: Component) -> dict[str, Floats] | None:
         return np.concatenate([off, PLANE_WEIGHT * signed_volumes(*points[planes])])
 
     drawn = networkx.kamada_kawai_layout(graph, dim=2, scale=networkx.diameter(graph) / 1.6)
-    start, rng = np.pad([drawn[atom] for atom in graph], ((0, 0), (0, 1))), np.random.default_rng(0)
+    start = np.pad([drawn[atom] for atom in graph], ((0, 0), (0, 1)))
+    rng = np.random.default_rng(0)
     for _ in range(ATTEMPTS):
         jittered = start + rng.normal(0, 0.4, start.shape)
         fit = least_squares(misses, jittered.ravel(), ftol=1e-4, max_nfev=60)
@@ -70,7 +73,9 @@ def _distances(
     component: Component, planar: set[str], rings: list[list[str]]
 ) -> dict[tuple[str, str], float]:
     """The lengths along each bond and across each angle, in Å."""
-    graph, elements, radii = component.graph(), component.elements, read_table("radii")["covalent"]
+    graph = component.graph()
+    elements = component.elements
+    radii = data_table("radii")["covalent"]
 
     def length(*bond: str) -> float:
         single = float(sum(radii[elements[atom]] for atom in bond))
@@ -83,7 +88,8 @@ def _distances(
         return {3: 60.0, 4: 90.0, 5: 105.0 + 3.0 * (atoms[1] in planar)}.get(size)
 
     def angle(one: str, middle: str, other: str) -> float:
-        if inside := ring_angle(one, middle, other):
+        inside = ring_angle(one, middle, other)
+        if inside:
             return 92.0 if elements[middle] == "S" and inside > 90 else inside
         if middle not in planar:
             return 109.5
@@ -95,7 +101,9 @@ def _distances(
     targets = {bond: length(*bond) for bond in graph.edges}
     for middle in graph:
         for one, other in combinations(graph[middle], 2):
-            a, b, turn = length(one, middle), length(middle, other), angle(one, middle, other)
+            a = length(one, middle)
+            b = length(middle, other)
+            turn = angle(one, middle, other)
             across = np.sqrt(a * a + b * b - 2 * a * b * np.cos(np.radians(turn)))
             if not graph.has_edge(one, other):
                 targets[one, other] = float(across)

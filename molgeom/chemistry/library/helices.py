@@ -43,7 +43,9 @@ def double_helix(pairs: Sequence[tuple[Template, Template]]) -> list[tuple[Float
     half_step = Rotation.from_euler("ZY", [form.twist / 2, form.roll / 2], degrees=True)
     step = half_step * Rotation.from_euler("YZ", [form.roll / 2, form.twist / 2], degrees=True)
     blade = Rotation.from_euler("y", form.propeller / 2, degrees=True)
-    axes, origin, placed = Rotation.identity(), np.zeros(3), []
+    axes = Rotation.identity()
+    origin = np.zeros(3)
+    placed = []
     for first, second in pairs:
         turns = axes * blade, axes * blade.inv() * _OTHER_STRAND
         one, other = (r.apply(_in_frame(t)) for r, t in zip(turns, (first, second), strict=True))

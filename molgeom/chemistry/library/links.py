@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 
 # Two atoms count as linked up to this far beyond the ideal length, in Å. That admits poor models,
 # and stays well below the distance of atoms that merely touch.
@@ -31,10 +31,10 @@ class Link(NamedTuple):
 @cache
 def chain_links() -> dict[str, Link]:
     """The links that join each residue of a polymer to the next, by name."""
-    return {name: Link(**fields) for name, fields in read_table("links")["chain"].items()}
+    return {name: Link(**fields) for name, fields in data_table("links")["chain"].items()}
 
 
 @cache
 def cross_links() -> dict[str, Link]:
     """The links that may join any two residues, by name."""
-    return {name: Link(**fields) for name, fields in read_table("links")["cross"].items()}
+    return {name: Link(**fields) for name, fields in data_table("links")["cross"].items()}

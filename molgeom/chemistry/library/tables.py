@@ -6,11 +6,11 @@ from importlib import resources
 from typing import Any
 
 
-def read_text(file_name: str) -> str:
+def data_text(file_name: str) -> str:
     return (resources.files("molgeom.chemistry") / "data" / file_name).read_text(encoding="utf-8")
 
 
 @cache
-def read_table(name: str) -> dict[str, Any]:
+def data_table(name: str) -> dict[str, Any]:
     """The contents of `data/<name>.toml`, which all callers share and none may change."""
-    return tomllib.loads(read_text(f"{name}.toml"))
+    return tomllib.loads(data_text(f"{name}.toml"))

@@ -10,8 +10,8 @@ import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.library.links import chain_links
-from molgeom.chemistry.library.tables import read_text
-from molgeom.core.placement import Placement
+from molgeom.chemistry.library.tables import data_text
+from molgeom.core.sequence import Placement
 from molgeom.geometry.torsions import placed_atom, signed_volumes
 
 FREE_ANCHORS = ("-1", "-2", "-3")  # what a residue hangs on if it cannot follow another
@@ -31,8 +31,10 @@ class Template:
     """
 
     def __init__(self, name: str, rows: Sequence[Placement]) -> None:
-        self.name, self.rows = name, list(rows)
-        links, ends = chain_links().values(), [rows[0].parent.lstrip("-"), rows[0].atom]
+        self.name = name
+        self.rows = list(rows)
+        links = chain_links().values()
+        ends = [rows[0].parent.lstrip("-"), rows[0].atom]
         self.link = next((link for link in links if list(link.atoms) == ends), None)
         last = next((row for row in rows if row.when == "last"), None)
         self.tail = [last.parent, last.second, last.third] if last else []
@@ -251,7 +253,8 @@ class Templates(Mapping[str, Template]):
     """Templates by the name of their residue. Each is made when it is first asked for."""
 
     def __init__(self, rows: Mapping[str, Sequence[Placement]]) -> None:
-        self._rows, self._made = rows, dict[str, Template]()
+        self._rows = rows
+        self._made = dict[str, Template]()
 
     def __getitem__(self, name: str) -> Template:
         if name not in self._made:
@@ -279,7 +282,7 @@ def templates_with(own: Mapping[str, Sequence[Placement]]) -> Mapping[str, Templ
 @cache
 def _shipped_rows() -> dict[str, list[Placement]]:
     rows: dict[str, list[Placement]] = {}
-    for text in csv.DictReader(read_text("templates.csv").splitlines()):
+    for text in csv.DictReader(data_text("templates.csv").splitlines()):
         cells: dict[str, Any] = text | {column: bool(text[column]) for column in _FLAGS}
         cells |= {column: float(text[column]) for column in ("bond", "angle", "torsion")}
         rows.setdefault(cells.pop("residue"), []).append(Placement(**cells))

@@ -26,14 +26,18 @@ _TERMINAL_ATOMS = (*TERMINAL_OXYGENS, "HO3'", "H3T")  # the last residue of a ch
 
 def declared_bonds(structure: Structure) -> Ints:
     """(k, 2) bonded atoms, but for those within and along chains of standard residues."""
-    atoms, coords = structure.atoms, structure.coords
-    residue, radii = residue_runs(atoms), covalent_radii(atoms)
+    atoms = structure.atoms
+    coords = structure.coords
+    residue = residue_runs(atoms)
+    radii = covalent_radii(atoms)
     real = ~where(lambda name: is_water(name) or name in ("UNK", "UNX"), atoms.residue_name)
-    unusual, metal = ~where(_is_standard, atoms.residue_name), is_metal(atoms.element)
+    unusual = ~where(_is_standard, atoms.residue_name)
+    metal = is_metal(atoms.element)
     follows = follows_previous(structure, residue)
     is_head = np.isin(atoms.name, [link.atoms[1] for link in chain_links().values()])
     may_link = (atoms.element == "S") | (atoms.name == "NZ") | (is_head & ~follows[residue])
-    if not len(seeds := np.flatnonzero(real & (unusual | may_link))):
+    seeds = np.flatnonzero(real & (unusual | may_link))
+    if not len(seeds):
         return np.empty((0, 2), dtype=np.int64) if structure.links is None else structure.links
 
     tree = KDTree(coords, balanced_tree=False, compact_nodes=False)
@@ -42,9 +46,12 @@ def declared_bonds(structure: Structure) -> Ints:
     )
     lengths, near = map(np.asarray, nearest)
     rows, columns = np.nonzero(np.isfinite(lengths))
-    one, other, length = seeds[rows], near[rows, columns], lengths[rows, columns]
+    one = seeds[rows]
+    other = near[rows, columns]
+    length = lengths[rows, columns]
     covalent = np.abs(length - radii[one] - radii[other]) < BOND_SLACK
-    within, hydrogens = residue[one] == residue[other], atoms.is_hydrogen[[one, other]]
+    within = residue[one] == residue[other]
+    hydrogens = atoms.is_hydrogen[[one, other]]
     linking = np.isin(np.strings.add(atoms.element[one], atoms.element[other]), _LINKING_ELEMENTS)
     bonded = covalent & np.where(
         within, unusual[one] & ~hydrogens.all(axis=0), (unusual[one] | linking) & ~hydrogens.any(0)
@@ -84,7 +91,8 @@ def cis_peptides(structure: Structure, residue: Ints) -> tuple[Ints, Floats]:
 
 def _positions_of(name: str, structure: Structure, residue: Ints, count: int) -> Floats:
     """(count, 3) where each residue has that atom, or NaN."""
-    positions, named = np.full((count, 3), np.nan), structure.atoms.name == name
+    positions = np.full((count, 3), np.nan)
+    named = structure.atoms.name == name
     positions[residue[named]] = structure.coords[named]
     return positions
 

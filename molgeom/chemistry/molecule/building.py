@@ -11,9 +11,8 @@ from molgeom.chemistry.library.templates import Template, templates, templates_w
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.naming import is_metal
 from molgeom.core.atoms import Atom, Atoms
-from molgeom.core.placement import Placement
 from molgeom.core.restraints import Restraints
-from molgeom.core.sequence import OPEN_END, OPEN_START, STANDARD_RESIDUES, Residue
+from molgeom.core.sequence import OPEN_END, OPEN_START, STANDARD_RESIDUES, Placement, Residue
 from molgeom.geometry.torsions import local_axes
 
 # A chain starts this far along z for each residue before it, in Å, so that chains do not overlap.
@@ -92,7 +91,8 @@ def optional_protons(template: Template) -> list[str]:
 def existing_rows(template: Template, residue: Residue, first: bool, last: bool) -> list[Placement]:
     """A variant can add optional atoms, and remove those that carry no heavy atom."""
     changes = residue.variant.replace(" ", "").split(",")
-    first, last = first and OPEN_START not in changes, last and OPEN_END not in changes
+    first = first and OPEN_START not in changes
+    last = last and OPEN_END not in changes
     present = {"": True, "first": first, "linked": not first, "last": last}
     needed = {template.rows[0].atom, *template.tail}
     for row in template.rows:
@@ -109,7 +109,8 @@ def existing_rows(template: Template, residue: Residue, first: bool, last: bool)
 
 def trace_atoms(molecule: IdealMolecule) -> Ints:
     """An atom for each residue. That of a cap, a ligand or an ion is the one nearest its centre."""
-    topology, atoms = molecule.topology, molecule.topology.trace.copy()
+    topology = molecule.topology
+    atoms = molecule.topology.trace.copy()
     for residue in np.flatnonzero(atoms < 0).tolist():
         own = np.flatnonzero(topology.residue == residue)
         arms = molecule.coords[own] - molecule.coords[own].mean(axis=0)

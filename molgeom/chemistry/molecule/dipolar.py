@@ -30,7 +30,8 @@ def gaps_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> list[fl
 
 def strengths_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> Floats:
     """The dipolar constant of each coupling over that of an amide."""
-    topology, strengths = molecule.topology, []
+    topology = molecule.topology
+    strengths = []
     for rdc, gap in zip(rdcs, gaps_of(rdcs, molecule), strict=True):
         pair = list(rdc.pairs[0])
         elements = sorted(topology.atoms.element[pair].tolist())
@@ -50,9 +51,12 @@ def list_numbers(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> In
 
 def scales_of(rdcs: Sequence[DipolarCoupling], molecule: IdealMolecule) -> Floats:
     """The factor by which each weak coupling was brought to the size of N–H or C–H; else 1."""
-    values, scales = np.array([rdc.value for rdc in rdcs]), np.ones(len(rdcs))
-    strengths, lists = np.abs(strengths_of(rdcs, molecule)), list_numbers(rdcs, molecule)
-    media, usual = np.array([rdc.medium for rdc in rdcs]), np.array([1.0, abs(METHINE / AMIDE)])
+    values = np.array([rdc.value for rdc in rdcs])
+    scales = np.ones(len(rdcs))
+    strengths = np.abs(strengths_of(rdcs, molecule))
+    lists = list_numbers(rdcs, molecule)
+    media = np.array([rdc.medium for rdc in rdcs])
+    usual = np.array([1.0, abs(METHINE / AMIDE)])
     kinds = np.round(np.log(strengths))
     for medium, number, kind in set(zip(media, lists, kinds, strict=True)):
         own = (media == medium) & (lists == number) & (kinds == kind)

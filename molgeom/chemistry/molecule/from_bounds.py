@@ -18,19 +18,23 @@ NEARLY_ALL = 0.9
 MANY_PAIRS = 6
 # A path of bonds spans at most about this share of its length. Paths of up to four bonds, which are
 # shorter than the second number in Å, tell whether the link on them exists.
-ZIGZAG, NEAR_LINK = 0.87, 6.3
+ZIGZAG = 0.87
+NEAR_LINK = 6.3
 # Lower bounds beyond that span speak against a link: any one by the first number, in Å, where the
 # numbering skips, and their mean by the second where it does not.
-STRETCH_ACROSS_SKIP, STRETCH_OF_BREAK = 0.3, 0.7
+STRETCH_ACROSS_SKIP = 0.3
+STRETCH_OF_BREAK = 0.7
 # Midpoints under this multiple of the span speak for a link, and the shortest paths most. Across a
 # skip, their sum must reach the second number. With 30% of the pairs and 20% noise, this misjudges
 # about one link in a hundred, and one break.
-NEUTRAL_STRETCH, LEAST_SUPPORT = 1.15, 0.04
+NEUTRAL_STRETCH = 1.15
+LEAST_SUPPORT = 0.04
 # Across even one missing residue, the ends of a link are further apart than this times its length.
 PRESSED_TOGETHER = 2.1
 # Names are ignored if the typical distance, in Å, is outside this range, or if the typical listed
 # bond misses its ideal length by this share. The unit or the labels are then not what they seem.
-SHORTEST_SCALE, LONGEST_SCALE = 1.0, 20.0
+SHORTEST_SCALE = 1.0
+LONGEST_SCALE = 20.0
 IMPLAUSIBLE_BOND = 0.35
 
 
@@ -42,7 +46,8 @@ def topology_within(bounds: Bounds, atoms: Atoms, coords: Floats | None = None) 
     Any (n, 3) `coords` that meet the bounds speak for the links whose ends they press together.
     """
     topology = Topology.of(atoms, across_gaps=True)
-    residue, linked = topology.residue, topology.linked.copy()
+    residue = topology.residue
+    linked = topology.linked.copy()
     bounded = np.isfinite(bounds.upper)
     one, other = residue[bounds.pairs].T
     rows = np.flatnonzero(np.abs(one - other) == 1)
@@ -62,7 +67,8 @@ def topology_within(bounds: Bounds, atoms: Atoms, coords: Floats | None = None) 
         def total(values: Floats, owners: Ints = owners, later: Ints = later) -> Floats:
             return np.asarray(np.bincount(owners, values, len(linked))[later])
 
-        stretch, middles = bounds.lower[near] - spans, (bounds.lower + bounds.upper)[near] / 2
+        stretch = bounds.lower[near] - spans
+        middles = (bounds.lower + bounds.upper)[near] / 2
         support = total((NEUTRAL_STRETCH - middles / spans) / spans**1.5)
         overstretched = total(np.maximum(stretch - STRETCH_ACROSS_SKIP, 0.0)) > 0
         supported = (support > LEAST_SUPPORT) & ~overstretched
@@ -120,7 +126,8 @@ def limits_on(bounds: Bounds, pairs: Ints) -> tuple[Floats, Floats]:
     """The lower and upper bounds on any (k, 2) pairs. An unlisted pair has only the floor."""
     if not len(bounds):
         return np.full(len(pairs), bounds.floor or 0.0), np.full(len(pairs), np.inf)
-    keys, wanted = pair_keys(bounds.pairs, bounds.n), pair_keys(np.sort(pairs, axis=1), bounds.n)
+    keys = pair_keys(bounds.pairs, bounds.n)
+    wanted = pair_keys(np.sort(pairs, axis=1), bounds.n)
     order = np.argsort(keys, kind="stable")  # which is quick for pairs that are in order already
     rows = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
     listed = keys[rows] == wanted

@@ -17,11 +17,14 @@ from molgeom.geometry.torsions import bond_angle, torsions
 TETRAHEDRAL = 109.5
 # The angle at an atom that has only two bonds, and how far it may give.
 BENT = {"S": 104.0, "Se": 100.0, "O": 116.0}
-ANGLE_SLACK, SLACK_AT_METAL = 2.0, 8.0
+ANGLE_SLACK = 2.0
+SLACK_AT_METAL = 8.0
 # An angle counts for less than a bond, so that strain shows in the angles first.
-ANGLE_WEIGHT, METAL_ANGLE_WEIGHT = 0.4, 0.35
+ANGLE_WEIGHT = 0.4
+METAL_ANGLE_WEIGHT = 0.35
 TETRAHEDRAL_METALS = ("Zn", "Cd", "Hg", "Co", "Ga")  # where they have four ligands
-FLAT, TRANS = [(0.0, 0.0), (180.0, 180.0)], [(180.0, 180.0)]
+FLAT = [(0.0, 0.0), (180.0, 180.0)]
+TRANS = [(180.0, 180.0)]
 DISULFIDE_TWISTS = [(70.0, 110.0), (-110.0, -70.0)]
 
 
@@ -130,7 +133,8 @@ def link_twists(molecule: IdealMolecule) -> Iterator[Twist]:
     """Atoms keep their hand or stay planar, an amide is mostly trans, and a disulfide twisted."""
     topology, coords = molecule
     for one, other in [*topology.cross_links.tolist(), *topology.metal_links.tolist()]:
-        near, far = _built_neighbours(topology, one), _built_neighbours(topology, other)
+        near = _built_neighbours(topology, one)
+        far = _built_neighbours(topology, other)
         flat = _is_flat(topology, one, other), _is_flat(topology, other, one)
         for middle, around, partner, is_flat in (
             (one, near, other, flat[0]),

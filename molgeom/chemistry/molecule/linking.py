@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import gemmi
 
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.library.templates import Template
 from molgeom.chemistry.molecule.building import existing_rows
 from molgeom.chemistry.molecule.topology import Topology
-from molgeom.core.sequence import OPEN_END, OPEN_START, Residue
+from molgeom.core.sequence import OPEN_END, OPEN_START, Residue, with_variant
 
 _VALENCES = {"C": 4, "N": 3, "O": 2, "S": 2, "Se": 2, "P": 4}  # a planar carbon has one less
 
@@ -17,11 +17,11 @@ def link_length(topology: Topology, one: int, other: int) -> float:
     """The usual length of a bond between two atoms, in Å."""
     elements = [str(topology.atoms.element[atom]) for atom in (one, other)]
     marked = [e + "=" * is_acyl(topology, a) for e, a in zip(elements, (one, other), strict=True)]
-    lengths = read_table("links")["lengths"]
+    lengths = data_table("links")["lengths"]
     for key in (" ".join(sorted(marked)), " ".join(sorted(elements))):
         if key in lengths:
             return float(lengths[key])
-    radii = read_table("radii")["covalent"]
+    radii = data_table("radii")["covalent"]
     return float(sum(radii.get(element, gemmi.Element(element).covalent_r) for element in elements))
 
 
@@ -55,12 +55,13 @@ def with_room_for_link(
     to_metal = gemmi.Element(partner_element).is_metal
     is_head = template.link is not None and atom == template.rows[0].atom
     if is_head and residue.starts and (partner_is_acyl or template.rows[0].element == "P"):
-        return residue.with_change(OPEN_START)
+        return with_variant(residue, OPEN_START)
     if atom in template.tail[:1] and ends_chain and not to_metal:
-        return residue.with_change(OPEN_END)
+        return with_variant(residue, OPEN_END)
 
     rows = {row.atom: row for row in existing_rows(template, residue, residue.starts, ends_chain)}
-    if not (own := rows.get(atom)) or own.element not in _VALENCES:
+    own = rows.get(atom)
+    if not own or own.element not in _VALENCES:
         return residue
     if to_metal and own.element not in ("N", "S", "Se"):
         return residue  # Oxygen binds with a spare pair of electrons.
@@ -83,9 +84,9 @@ def with_room_for_link(
     leaving = hydroxyls if len(oxygens) > 1 and hydroxyls else protons or hydroxyls
     leaving = sorted(leaving, key=lambda name: (name in seen, -leaving.index(name)))
     for name in leaving[: max(bonds + 1 - room, 0)]:
-        residue = residue.with_change(f"-{name}")
+        residue = with_variant(residue, f"-{name}")
         # The proton of a ring, as in histidine, moves to the other nitrogen.
         if own.element == "N" and own.planar and to_metal and not is_head:
             moved = (r.atom for r in template.rows if r.when == "optional" and r.parent[0] == "N")
-            residue = residue.with_change(",".join(f"+{a}" for a in moved if a != name))
+            residue = with_variant(residue, ",".join(f"+{a}" for a in moved if a != name))
     return residue

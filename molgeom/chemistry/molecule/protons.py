@@ -67,7 +67,8 @@ def with_protons(molecule: IdealMolecule, coords: Floats, protons: Ints) -> Floa
     Returns:
         New coordinates. A proton stays missing if one of the heavy atoms that fix it is.
     """
-    topology, coords = molecule.topology, coords.copy()
+    topology = molecule.topology
+    coords = coords.copy()
     heavy_neighbours: list[list[int]] = [[] for _ in coords]
     for i, j in topology.bonds[~topology.atoms.is_hydrogen[topology.bonds].any(axis=1)].tolist():
         heavy_neighbours[i].append(j)
@@ -79,6 +80,7 @@ def with_protons(molecule: IdealMolecule, coords: Floats, protons: Ints) -> Floa
             frame.append(next(atom for atom in heavy_neighbours[frame[1]] if atom != carrier))
         if not np.isnan(coords[frame]).any():
             # The last row is left out of the fit, and only carries the proton along.
-            ideal, real = molecule.coords[[*frame, proton]], coords[[*frame, carrier]]
+            ideal = molecule.coords[[*frame, proton]]
+            real = coords[[*frame, carrier]]
             coords[proton] = superposed(ideal, real, on=slice(-1))[-1]
     return coords

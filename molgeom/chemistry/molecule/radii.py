@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.naming import PSEUDO, is_metal
 from molgeom.core.atoms import Atoms
@@ -25,14 +25,14 @@ class ContactDistances(NamedTuple):
 
 def covalent_radii(atoms: Atoms) -> Floats:
     """(n,) radii in Å, which are −∞ for elements that are taken to have no bonds."""
-    radii = read_table("radii")["covalent"]
+    radii = data_table("radii")["covalent"]
     elements, which = distinct(atoms.element)
     return np.array([radii.get(element, -np.inf) for element in elements])[which]
 
 
 def contact_distances(topology: Topology, full_size: bool = False) -> ContactDistances:
     """The distances below which atoms that are more than three bonds apart repel each other."""
-    table = read_table("radii")
+    table = data_table("radii")
     number = {name: k for k, name in enumerate([*table["contact"], *table["unknown"]])}
     radii = np.array(list((table["contact"] | (table["full_size"] if full_size else {})).values()))
     distances = np.pad(radii + radii[:, None], (0, len(table["unknown"])))
@@ -42,7 +42,8 @@ def contact_distances(topology: Topology, full_size: bool = False) -> ContactDis
         one, other = (number[name] for name in closer["types"])
         distances[one, other] = distances[other, one] = closer["distance"]
 
-    element, hydrogen = topology.atoms.element, topology.atoms.is_hydrogen
+    element = topology.atoms.element
+    hydrogen = topology.atoms.is_hydrogen
     bond_counts = np.bincount(topology.bonds.ravel(), minlength=len(element))
     # The first test that an atom passes gives its type.
     tests = {

@@ -47,12 +47,15 @@ class Topology:
 
         A ligand in a structure file may be bonded to anything, which its template cannot say.
         """
-        self.atoms, self.residue, self.linked = atoms, residue, linked
+        self.atoms = atoms
+        self.residue = residue
+        self.linked = linked
         self.cross_links: Ints = np.empty((0, 2), dtype=np.int64)
         self.metal_links: Ints = np.empty((0, 2), dtype=np.int64)
         self._member = np.empty(len(linked), dtype=np.int64)
         self._member[residue] = np.arange(len(atoms))
-        self.residue_names, self.names = atoms.residue_name[self._member], atoms.name.copy()
+        self.residue_names = atoms.residue_name[self._member]
+        self.names = atoms.name.copy()
         if library is None:
             given = self.residue_names.tolist()
             self.residue_names = np.array([standard_residue_name(name) for name in given])
@@ -280,6 +283,7 @@ def _cross_links(topology: Topology, coords: Floats) -> Ints:
 def near_in_bonds(topology: Topology, most: Literal[3, 4]) -> "csr_array[np.float64]":
     """The pairs of atoms that are at most so many bonds apart."""
     n = len(topology.atoms)
-    bonds, angles = link_matrix(topology.bonds, n), link_matrix(topology.angles, n)
+    bonds = link_matrix(topology.bonds, n)
+    angles = link_matrix(topology.angles, n)
     further = (bonds if most == 3 else bonds + angles) @ angles
     return bonds + angles + further + further.T

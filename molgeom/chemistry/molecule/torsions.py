@@ -8,7 +8,7 @@ import numpy as np
 
 from molgeom.arrays import Ints, Mask
 from molgeom.chemistry.library.links import chain_links
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.library.templates import Template
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.sequence import STANDARD_RESIDUES
@@ -16,8 +16,10 @@ from molgeom.geometry.neighbours import pair_keys
 from molgeom.geometry.torsions import signed_volumes
 
 # For bonds that have no name. Two rings that are joined by a bond twist by up to 40°.
-STAGGERED, STAGGERED_WEIGHT = [(-80.0, -45.0), (45.0, 80.0), (160.0, 200.0)], 0.03
-NEARLY_FLAT, FLAT_WEIGHT = [(-20.0, 20.0), (160.0, 200.0)], 0.2
+STAGGERED = [(-80.0, -45.0), (45.0, 80.0), (160.0, 200.0)]
+STAGGERED_WEIGHT = 0.03
+NEARLY_FLAT = [(-20.0, 20.0), (160.0, 200.0)]
+FLAT_WEIGHT = 0.2
 
 
 class Preference(NamedTuple):
@@ -31,7 +33,7 @@ class Preference(NamedTuple):
 def torsion_atoms(topology: Topology, angle: str) -> Ints:
     """(residues, 4) atoms of an angle such as "PHI", with a row of −1 where there is none."""
     found = np.full((len(topology.linked), 4), -1)
-    for names in read_table("torsions")["angles"].get(angle, [])[::-1]:
+    for names in data_table("torsions")["angles"].get(angle, [])[::-1]:
         atoms = topology.select(names)
         bonded = are_among(atoms[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2), topology.bonds, topology)
         found = np.where(bonded.reshape(-1, 3).all(axis=1, keepdims=True), atoms, found)
@@ -40,7 +42,8 @@ def torsion_atoms(topology: Topology, angle: str) -> Ints:
 
 def are_among(pairs: Ints, bonds: Ints, topology: Topology) -> Mask:
     n = len(topology.atoms)
-    wanted, known = pair_keys(np.sort(pairs), n), np.sort(pair_keys(np.sort(bonds), n))
+    wanted = pair_keys(np.sort(pairs), n)
+    known = np.sort(pair_keys(np.sort(bonds), n))
     listed = np.searchsorted(known, wanted) < np.searchsorted(known, wanted, side="right")
     return np.asarray(listed & (pairs >= 0).all(axis=1))
 
@@ -77,13 +80,14 @@ def _named_preferences(topology: Topology, kind: str) -> Iterator[Preference]:
     turning = turning_bonds(topology)
     is_d = d_residues(topology)
     atoms_of = cache(partial(torsion_atoms, topology))
-    for table in read_table("torsions")[kind]:
+    for table in data_table("torsions")[kind]:
         applies = np.ones(len(topology.linked), dtype=bool)
         for key, wanted in (("needs", True), ("lacks", False)):
             if key in table:
                 applies &= ((topology.select(table[key]) >= 0) == wanted).all(axis=1)
         for angle in filter(str.isupper, table):
-            atoms, ranges = atoms_of(angle), table[angle]
+            atoms = atoms_of(angle)
+            ranges = table[angle]
             chosen = applies & are_among(atoms[:, 1:3], turning, topology)
             if table.get("staggered"):
                 chosen &= ~topology.planar[atoms[:, 1:3]].any(axis=1)
@@ -104,7 +108,8 @@ def _is_d(template: Template) -> bool:
 
 def _unnamed_preferences(topology: Topology, covered: Ints) -> Iterator[Preference]:
     """Outside the standard residues, chains of carbon are staggered, and conjugated bonds flat."""
-    paths, standard = topology.torsions, np.isin(topology.residue_names, list(STANDARD_RESIDUES))
+    paths = topology.torsions
+    standard = np.isin(topology.residue_names, list(STANDARD_RESIDUES))
     paths = paths[~standard[topology.residue[paths[:, 2]]]]
     paths = paths[~topology.atoms.is_hydrogen[paths].any(axis=1)]
     paths = paths[np.unique(paths[:, 1:3], axis=0, return_index=True)[1]]

@@ -30,8 +30,10 @@ def wrong_unit(bounds: Bounds) -> str | None:
         return None
     n = min(bounds.n, MOST_ATOMS_USED)
     rows = np.flatnonzero(bounds.pairs[:, 1] < n)
-    keys, residues = pair_keys(bounds.pairs[rows], n), Residues(bounds.atoms[:n], np.zeros(n, int))
-    votes, total = dict.fromkeys(_UNITS, 0), 0
+    keys = pair_keys(bounds.pairs[rows], n)
+    residues = Residues(bounds.atoms[:n], np.zeros(n, int))
+    votes = dict.fromkeys(_UNITS, 0)
+    total = 0
     known = [
         (pair_keys(np.sort(ends[(ends >= 0).all(axis=1)], axis=1), n), length)
         for ends, length in _known_distances(residues)
@@ -39,8 +41,10 @@ def wrong_unit(bounds: Bounds) -> str | None:
     useful = np.flatnonzero(np.isin(keys, np.concatenate([own for own, _ in known])))
     for own, length in known:
         found = rows[useful[np.isin(keys[useful], own)]]
-        lower, upper = bounds.lower[found] * (1 - SLACK), bounds.upper[found] * (1 + SLACK)
-        amiss, total = (length < lower) | (upper < length), total + len(found)
+        lower = bounds.lower[found] * (1 - SLACK)
+        upper = bounds.upper[found] * (1 + SLACK)
+        amiss = (length < lower) | (upper < length)
+        total = total + len(found)
         for unit, converted in _UNITS.items():
             fits = (lower <= converted(length)) & (converted(length) <= upper)
             votes[unit] += int(np.count_nonzero(amiss & fits))

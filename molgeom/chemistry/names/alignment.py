@@ -16,12 +16,15 @@ def aligned_runs(one: Sequence[str], other: Sequence[str], shortest: int) -> lis
     query = [name if name in known else "<" for name in one]
     target = [name if name in known else ">" for name in other]
     cigar = gemmi.align_string_sequences(query, target, []).cigar_str()
-    places, i, j = [], 0, 0
+    places = []
+    i = 0
+    j = 0
     for digits, operation in re.findall(r"(\d+)([MID])", cigar):
         if operation == "M":
             pairs = [(i + k, j + k) for k in range(int(digits))]
             for are_equal, group in groupby(pairs, lambda p: query[p[0]] == target[p[1]]):
                 if are_equal and len(run := list(group)) >= shortest:
                     places += run
-        i, j = i + int(digits) * (operation != "D"), j + int(digits) * (operation != "I")
+        i = i + int(digits) * (operation != "D")
+        j = j + int(digits) * (operation != "I")
     return places

@@ -3,7 +3,7 @@
 import re
 from functools import cache, lru_cache
 
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.library.templates import templates
 from molgeom.chemistry.names.nomenclature import (
     LONGEST_NAME,
@@ -32,7 +32,8 @@ def meant_in_xplor(text: str, residue: str, names: tuple[str, ...], old: bool) -
     if old and re.fullmatch(r"H[25]'[#+%]", text):  # from when they were H5'1 and H5'2
         return matching(f"{text[:-1]}%", residue, names)
     fits = xplor_pattern(text).fullmatch
-    if found := [name for name in names if fits(name) or (old and fits(old_name(name, names)))]:
+    found = [name for name in names if fits(name) or (old and fits(old_name(name, names)))]
+    if found:
         return found
     return meant_by_name(text, residue, names, old) if not set(text) & set(_WILDCARDS) else []
 
@@ -43,14 +44,16 @@ def meant_by_name(text: str, residue: str, names: tuple[str, ...], old: bool) ->
 
     That is as another program's spelling, or as a group of protons without its wildcard.
     """
-    if (found := matching(text, residue, names, old)) or not old or len(text) > LONGEST_NAME:
+    found = matching(text, residue, names, old)
+    if found or not old or len(text) > LONGEST_NAME:
         return found
     respelt = _respellings().get((residue, text)) or standard_atom_name(residue, text)
     if respelt in names:
         return [respelt]
     if re.fullmatch(r"[HC][A-Z]\d?|H[A-Z]\d?[#*%]", text):
         stem = text.rstrip("#*%")
-        if found := matching(f"{stem}%", residue, names) or matching(stem, residue, names):
+        found = matching(f"{stem}%", residue, names) or matching(stem, residue, names)
+        if found:
             return found
     # Each laboratory has its own names for the protons of a modified residue. The group is safe.
     is_modified = residue not in STANDARD_RESIDUES and residue in templates()
@@ -61,5 +64,5 @@ def meant_by_name(text: str, residue: str, names: tuple[str, ...], old: bool) ->
 
 @cache
 def _respellings() -> dict[tuple[str, str], str]:
-    table = read_table("names")["other_spellings"]
+    table = data_table("names")["other_spellings"]
     return {(residue, old): new for residue in table for old, new in table[residue].items()}

@@ -64,7 +64,8 @@ def elements_of(atoms: Atoms) -> Texts:
     symbols, which = distinct(atoms.element)
     elements = np.array([symbol.capitalize() for symbol in symbols], dtype="U2")[which]
     rows = np.flatnonzero(~np.array(list(map(_is_element, symbols)), dtype=bool)[which])
-    names, residues = atoms.name[rows], atoms.residue_name[rows]
+    names = atoms.name[rows]
+    residues = atoms.residue_name[rows]
     _, examples, kind = np.unique(
         group_numbers(names, residues), return_index=True, return_inverse=True
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from functools import cache
 
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.library.templates import templates
 from molgeom.core.sequence import AMINO_ACIDS
 
@@ -28,10 +28,12 @@ _SUGAR_PROTONS = {
 @cache
 def standard_residue_name(name: str) -> str:
     """The wwPDB's name for a residue that a force field or an older file spells otherwise."""
-    others = read_table("names")["residues"]
-    if listed := [standard for standard in others if name in others[standard].split()]:
+    others = data_table("names")["residues"]
+    listed = [standard for standard in others if name in others[standard].split()]
+    if listed:
         return str(listed[0])
-    if end := re.fullmatch(r"([DR][ACGTU])[35N]|([ACGU])[35]", name):  # AMBER's ends of a chain
+    end = re.fullmatch(r"([DR][ACGTU])[35N]|([ACGU])[35]", name)
+    if end:  # AMBER's ends of a chain
         return standard_residue_name(end[1] or end[2])
     # A fourth character marks a state, as in HIST and ASP-, or an end of the chain, as in NALA.
     marked = [name[:3], name[1:] if name[:1] in ("N", "C") else ""] if len(name) == 4 else []
@@ -41,14 +43,16 @@ def standard_residue_name(name: str) -> str:
 
 def name_by_atoms(residue_name: str, atoms: Collection[str]) -> str:
     """The standard name. Older files name DNA's bases as RNA's, but only RNA has O2′."""
-    name, names = standard_residue_name(residue_name), {atom.replace("*", "'") for atom in atoms}
+    name = standard_residue_name(residue_name)
+    names = {atom.replace("*", "'") for atom in atoms}
     return f"D{name}" if name in ("A", "C", "G") and "C2'" in names and "O2'" not in names else name
 
 
 @cache
 def standard_atom_name(residue_name: str, name: str) -> str:
     """The name under which a residue's template has an atom; "" if it has none, or no template."""
-    if not (template := templates().get(residue_name)):
+    template = templates().get(residue_name)
+    if not template:
         return ""
     names = [row.atom for row in template.rows]
     name = with_digit_last(name).replace("*", "'")
@@ -79,7 +83,7 @@ def stereo_partners(residue: str, names: Collection[str]) -> list[list[tuple[str
     """The groups of atoms that an assignment may have the wrong way round, as pairs of names."""
     methylenes = [f"{name[:-1]}2/{name}" for name in names if _is_second_of_methylene(name, names)]
     primed = [f"{name[:-1]}/{name}" for name in names if name.endswith("''")]
-    table = read_table("names")
+    table = data_table("names")
     parent = next((p for p, own in table["parents"].items() if residue in own.split()), residue)
     groups = [
         [(pair.split("/")[0], pair.split("/")[1]) for pair in group.split()]
@@ -104,7 +108,7 @@ def old_name(name: str, names: Collection[str]) -> str:
     """One of a residue's `names` as XPLOR spells it, where a methylene's 3 is 1."""
     if _is_second_of_methylene(name, names):
         return f"{name[:-1]}1"
-    return str(read_table("names")["atoms"].get(name, name))
+    return str(data_table("names")["atoms"].get(name, name))
 
 
 def is_pseudo(name: str) -> bool:
@@ -127,7 +131,8 @@ def matching(pattern: str, residue: str, names: Collection[str], old: bool = Tru
         return [pattern]
     if is_pseudo(pattern):
         return _protons_of_pseudo_atom(pattern, residue, names)
-    if sugar := _primed_protons(pattern, names):
+    sugar = _primed_protons(pattern, names)
+    if sugar:
         return sugar
     wanted = "".join(_WILDCARDS.get(letter, re.escape(letter)) for letter in pattern)
     found = [match for name in names if (match := re.fullmatch(wanted, name))]
@@ -142,7 +147,8 @@ def matching(pattern: str, residue: str, names: Collection[str], old: bool = Tru
 
 def _primed_protons(pattern: str, names: Collection[str]) -> list[str]:
     """H5x is H5' and H5y is H5''. A base's own protons, such as H21 and H22, have precedence."""
-    if not (found := re.fullmatch(r"(H\d)('?)([xy%])", pattern)):
+    found = re.fullmatch(r"(H\d)('?)([xy%])", pattern)
+    if not found:
         return []
     stem, prime, mark = found.groups()
     pair = [name for name in (f"{stem}'", f"{stem}''") if name in names]

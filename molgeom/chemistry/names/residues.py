@@ -19,7 +19,8 @@ def residues_along_chains(atoms: Atoms) -> Ints:
     by_number = group_numbers(atoms.chain, atoms.residue_number, atoms.insertion_code)
     runs = run_numbers(by_number)
     firsts = np.flatnonzero(np.diff(runs, prepend=-1))
-    chains, numbers = atoms.chain[firsts], atoms.residue_number[firsts]
+    chains = atoms.chain[firsts]
+    numbers = atoms.residue_number[firsts]
     falling = (np.diff(numbers) < 0)[chains[1:] == chains[:-1]]
     if runs[-1] > by_number.max() or falling.sum() > MOST_FALLING_SHARE * len(falling):
         return by_number

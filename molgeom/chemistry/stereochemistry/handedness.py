@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints, Mask
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.names.residues import Residues
 from molgeom.core.atoms import Atoms
 from molgeom.geometry.neighbours import pairs_within
@@ -20,9 +20,12 @@ BOND_REACH = 3.0
 SIGNIFICANT = 1.5
 
 # In Å: successive Cα of a strand are closer than the first, and alternate ones beyond the second.
-LONGEST_STEP, LEAST_STRAND_SPAN = 4.3, 6.0
+LONGEST_STEP = 4.3
+LEAST_STRAND_SPAN = 6.0
 # The distance of facing Cα in antiparallel strands: its mean, its spread and its limit, in Å.
-MEAN_FACING, FACING_SPREAD, FACING_REACH = 4.8, 0.5, 5.7
+MEAN_FACING = 4.8
+FACING_SPREAD = 0.5
+FACING_REACH = 5.7
 LEAST_SIDEWAYS = 0.7  # the cosine between the line that joins them and the normal of a pleat
 
 
@@ -45,7 +48,8 @@ def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
         return Hand(coords, np.arange(count), np.empty(0, dtype=np.int64))
     residues = Residues(atoms, component)
     centres = _bonded(_centres(residues), coords)
-    owner, signs = component[centres[:, 0]], np.sign(signed_volumes(*coords[centres.T]))
+    owner = component[centres[:, 0]]
+    signs = np.sign(signed_volumes(*coords[centres.T]))
     # The evidence is positive for the natural hand. It is clear if over 3 in 4 centres agree.
     evidence = np.bincount(owner, signs, count).astype(float)
     known = np.abs(evidence) > np.bincount(owner, minlength=count) / 2
@@ -79,7 +83,7 @@ def _mirrored(coords: Floats, component: Ints, mirror: Mask) -> Floats:
 
 
 def _centres(residues: Residues) -> Ints:
-    table = read_table("handedness")
+    table = data_table("handedness")
     found: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
     for rule in table["centres"]:
         applies = ~residues.named(rule.get("except", ""))
@@ -102,11 +106,11 @@ def _bonded(centres: Ints, coords: Floats) -> Ints:
 
 
 def _backbone_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
-    return _twists(coords, residues, read_table("handedness")["twists"]["backbone"])
+    return _twists(coords, residues, data_table("handedness")["twists"]["backbone"])
 
 
 def _trace_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
-    rules = read_table("handedness")["twists"]
+    rules = data_table("handedness")["twists"]
     found = [_twists(coords, residues, rules[name]) for name in ("trace", "beta", "beta_turn")]
     voters, votes = zip(*found, _strand_pairings(coords, residues), strict=True)
     return np.concatenate(voters), np.concatenate(votes)
@@ -132,11 +136,14 @@ def _strand_pairings(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
     steps = np.diff(coords[triples], axis=0)
     spans = np.linalg.norm(steps.sum(axis=0), axis=1)
     extended = _all_within(steps, LONGEST_STEP) & (spans > LEAST_STRAND_SPAN)
-    atoms, (first, second) = triples[1, extended], steps[:, extended]
+    atoms = triples[1, extended]
+    (first, second) = steps[:, extended]
     pairs = pairs_within(coords[atoms], FACING_REACH)
     i, j = np.vstack([pairs, pairs[:, ::-1]]).T
-    across, directions = coords[atoms[j]] - coords[atoms[i]], first + second
-    normals, distances = np.cross(first, second)[i], np.linalg.norm(across, axis=1)
+    across = coords[atoms[j]] - coords[atoms[i]]
+    directions = first + second
+    normals = np.cross(first, second)[i]
+    distances = np.linalg.norm(across, axis=1)
     sides = np.vecdot(normals, across) / (np.linalg.norm(normals, axis=1) * distances + TINY)
     is_facing = (np.abs(sides) > LEAST_SIDEWAYS) & (np.vecdot(directions[i], directions[j]) < 0)
     votes = np.sign(sides) * np.clip((MEAN_FACING - distances) / FACING_SPREAD, -1, 1)

@@ -7,7 +7,7 @@ from scipy.ndimage import map_coordinates
 from scipy.sparse.csgraph import dijkstra
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.chemistry.library.tables import read_table
+from molgeom.chemistry.library.tables import data_table
 from molgeom.chemistry.molecule.topology import Topology, near_in_bonds
 from molgeom.chemistry.molecule.torsions import d_residues, torsion_atoms
 from molgeom.chemistry.stereochemistry.torsion_statistics import (
@@ -21,7 +21,8 @@ from molgeom.geometry.neighbours import link_matrix, pairs_within
 from molgeom.geometry.torsions import torsions
 
 # The contours: the share of well-resolved residues that lie in rarer places.
-FAVOURED, RARE_ROTAMER = 0.02, 0.003
+FAVOURED = 0.02
+RARE_ROTAMER = 0.003
 ALLOWED = {"general": 0.0005, "cis proline": 0.002}
 OTHERS_ALLOWED = 0.001
 OVERLAP, OVERLAP_IN_HYDROGEN_BOND = 0.4, 0.8  # Å, from which two atoms clash
@@ -73,17 +74,20 @@ def _backbone_scores(topology: Topology, models: Floats, residues: Mask) -> tupl
     angles = _angles(topology, models, "PHI", "PSI", "OMEGA")
     classes = np.array([ramachandran_classes(topology, np.abs(own[:, 2]) < 90) for own in angles])
     judged = residues & (classes != "") & np.isfinite(angles[..., :2]).all(axis=2)
-    cells, classes = (angles[judged, :2] + 180) * CELLS / 360 - 0.5, classes[judged]
+    cells = (angles[judged, :2] + 180) * CELLS / 360 - 0.5
+    classes = classes[judged]
     scores, limits = np.empty((2, len(classes)))
     for name in set(classes.tolist()):
-        own, table = classes == name, np.log(ramachandran_scores(name))
+        own = classes == name
+        table = np.log(ramachandran_scores(name))
         scores[own] = np.exp(map_coordinates(table, cells[own].T, order=1, mode="grid-wrap"))
         limits[own] = ALLOWED.get(name, OTHERS_ALLOWED)
     return scores, limits
 
 
 def _side_chain_scores(topology: Topology, models: Floats, residues: Mask) -> Floats:
-    angles, kinds = _angles(topology, models, "CHI1", "CHI2", "CHI3"), standard_parents(topology)
+    angles = _angles(topology, models, "CHI1", "CHI2", "CHI3")
+    kinds = standard_parents(topology)
     found = [
         rotamer_scores(name, angles[:, residues & (kinds == name)].reshape(-1, 3))
         for name in sorted(set(kinds.tolist()))
@@ -93,12 +97,14 @@ def _side_chain_scores(topology: Topology, models: Floats, residues: Mask) -> Fl
 
 def _clashscore(topology: Topology, models: Floats) -> float:
     """MolProbity rolls a probe over the atoms and turns hydrogens. This compares plain spheres."""
-    element, hydrogen = topology.atoms.element, topology.atoms.is_hydrogen
-    table = read_table("radii")["van_der_waals"]
+    element = topology.atoms.element
+    hydrogen = topology.atoms.is_hydrogen
+    table = data_table("radii")["van_der_waals"]
     polar = hydrogen & np.isin(element[topology.carriers], ["N", "O"])
     radii = np.where(polar, table["polar_H"], [table.get(e, np.nan) for e in element.tolist()])
     acceptor = np.isin(element, ["O", "S"]) | ((element == "N") & topology.acceptors)
-    three, four = near_in_bonds(topology, 3), near_in_bonds(topology, 4)
+    three = near_in_bonds(topology, 3)
+    four = near_in_bonds(topology, 4)
     clashes = counted = 0
     for coords in models:
         atoms = np.flatnonzero(np.isfinite(coords.sum(axis=1) + radii))
@@ -107,7 +113,8 @@ def _clashscore(topology: Topology, models: Floats) -> float:
         bonded = (polar[i] & acceptor[j]) | (polar[j] & acceptor[i])
         close = overlaps >= np.where(bonded, OVERLAP_IN_HYDROGEN_BOND, OVERLAP)
         if close.any():
-            i, j = i[close], j[close]
+            i = i[close]
+            j = j[close]
             most = np.where(hydrogen[i] | hydrogen[j], 4, 3)
             near = np.where(most == 4, four[i, j], three[i, j]) > 0
             near |= _bonds_across_disulfides(topology, coords, i, j) <= most
@@ -121,7 +128,8 @@ def _bonds_across_disulfides(topology: Topology, coords: Floats, i: Ints, j: Int
 
     Restraints may leave the partners open, and then the topology does not have the bond.
     """
-    sulfurs, fewest = np.flatnonzero(topology.names == "SG"), np.full(len(i), np.inf)
+    sulfurs = np.flatnonzero(topology.names == "SG")
+    fewest = np.full(len(i), np.inf)
     sulfurs = sulfurs[np.isfinite(coords[sulfurs, 0])]
     bonds = link_matrix(topology.bonds, len(coords))
     for pair in sulfurs[pairs_within(coords[sulfurs], LONGEST_DISULFIDE)]:

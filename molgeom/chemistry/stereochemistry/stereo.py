@@ -10,7 +10,8 @@ from molgeom.graph.connectivity import members
 
 def stereo_groups(topology: Topology) -> list[Ints]:
     """For each group, the (k, 2) atoms that change places together."""
-    groups, carriers = list[Ints](), topology.carriers.tolist()
+    groups = list[Ints]()
+    carriers = topology.carriers.tolist()
     residues = members(topology.residue, len(topology.linked))
     for residue_name, own in zip(topology.residue_names.tolist(), residues, strict=True):
         own = own[topology.names[own] != ""]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from molgeom.arrays import Floats, Ints, Mask, Texts
-from molgeom.chemistry.library.tables import read_table, read_text
+from molgeom.chemistry.library.tables import data_table, data_text
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.molecule.torsions import d_residues, torsion_atoms
 
@@ -42,14 +42,16 @@ class TorsionMap(NamedTuple):
 def backbone_maps(topology: Topology, cis: Mask) -> Iterator[TorsionMap]:
     """Of φ and ψ. `cis` tells for each residue whether its link to the one before is cis."""
     classes = ramachandran_classes(topology, cis)
-    phi, psi = torsion_atoms(topology, "PHI"), torsion_atoms(topology, "PSI")
+    phi = torsion_atoms(topology, "PHI")
+    psi = torsion_atoms(topology, "PSI")
     for name in sorted(set(classes.tolist()) - {""}):
         yield from _applied(topology, classes == name, phi, psi, _backbone_energies(name))
 
 
 def side_chain_maps(topology: Topology) -> Iterator[TorsionMap]:
     """Of each χ with the next, and of φ and ψ with χ1."""
-    kinds, atoms_of = standard_parents(topology), cache(partial(torsion_atoms, topology))
+    kinds = standard_parents(topology)
+    atoms_of = cache(partial(torsion_atoms, topology))
     for name in sorted(set(kinds.tolist()) & set(_rotamers())):
         for (first, second), energies in _side_chain_energies(name).items():
             yield from _applied(
@@ -75,7 +77,7 @@ def ramachandran_classes(topology: Topology, cis: Mask) -> Texts:
 
 def standard_parents(topology: Topology) -> Texts:
     """For each residue, the standard one whose statistics it takes, or else its own name."""
-    parents = read_table("torsions")["parents"]
+    parents = data_table("torsions")["parents"]
     return np.array([parents.get(name, name) for name in topology.residue_names.tolist()])
 
 
@@ -107,7 +109,8 @@ def _backbone_energies(name: str) -> Floats:
 
 @cache
 def _side_chain_energies(residue: str) -> dict[tuple[str, str], Floats]:
-    shares, count = _rotamers()[residue][0], _rotamers()[residue][1].shape[1]
+    shares = _rotamers()[residue][0]
+    count = _rotamers()[residue][1].shape[1]
     curves = _curves(residue, np.tile(CENTRES, (count, 1)))
     if count == 1:
         maps = {("CHI1", "CHI1"): _energies(np.tile(shares @ curves[:, 0], (CELLS, 1)))}
@@ -126,7 +129,8 @@ def _side_chain_energies(residue: str) -> dict[tuple[str, str], Floats]:
         rows = (
             r for r in _rows("rotamer_backbone") if (r["residue"], r["angle"]) == (residue, angle)
         )
-        if effects := [np.array(row["effects"].split(), dtype=float) for row in rows]:
+        effects = [np.array(row["effects"].split(), dtype=float) for row in rows]
+        if effects:
             along = np.array([np.interp(CENTRES, bins, own, period=360) for own in effects])
             maps[angle, "CHI1"] = -along.T @ (nearness / nearness.sum(axis=0))
     return maps
@@ -190,4 +194,4 @@ def _rotamers() -> dict[str, tuple[Floats, ...]]:
 
 @cache
 def _rows(name: str) -> list[dict[str, str]]:
-    return list(csv.DictReader(read_text(f"{name}.csv").splitlines()))
+    return list(csv.DictReader(data_text(f"{name}.csv").splitlines()))

@@ -136,7 +136,8 @@ def _table_facts(
 
     diagnosis = mg.diagnose(bounds, dim, tolerance, time_limit=time_limit)
     facts = Facts(satisfied=not diagnosis.contradictory)
-    if warning := wrong_unit(bounds):
+    warning = wrong_unit(bounds)
+    if warning:
         facts.notes.append(warning)
     facts.add("atoms", bounds.n, "{:,}")
     facts.add("pairs", len(bounds), "{:,}")
@@ -174,6 +175,7 @@ def _table_facts(
 
     for kind, count in Counter(finding.kind for finding in diagnosis.findings).items():
         facts.notes += [finding.message for finding in diagnosis.of(kind)[:MOST_FINDINGS_NAMED]]
-        if (unnamed := count - MOST_FINDINGS_NAMED) > 0:
+        unnamed = count - MOST_FINDINGS_NAMED
+        if unnamed > 0:
             facts.notes.append(f"--json lists {unnamed:,} more of the kind {kind}.")
     return facts

@@ -20,7 +20,8 @@ def compile(as_json: options.Json = False) -> Facts:
         from molgeom.optimize.stopping import Clock
         from molgeom.precompile import PARTS, cache_folder, is_precompiled, precompile
 
-        if folder := cache_folder():
+        folder = cache_folder()
+        if folder:
             precompile(PARTS, Clock(None, progress))
         if not folder or not all(map(is_precompiled, PARTS)):
             raise InputError("cannot keep the kernels; set NUMBA_CACHE_DIR to a folder with room")

@@ -58,7 +58,8 @@ def distances(
     if matrix or contacts or format_suffix(output) in (".npy", ".rr"):
         contacts = contacts or format_suffix(output) == ".rr"
         unfit = "tolerance", "keep", "noise", "floor", *["cutoff"] * (not contacts)
-        if flags := given_flags(context, unfit):
+        flags = given_flags(context, unfit)
+        if flags:
             raise mg.InputError(f"{flags[0]} does not apply to a matrix")
         reach = cutoff if given_flags(context, ["cutoff"]) else CONTACT_CUTOFF
         atom = matrix or ("CB" if contacts else "CA")

@@ -70,7 +70,8 @@ def fold(
     from molgeom.verdict.coordinates import coordinates_of
 
     restraints = restraints or []
-    if not (first := restraints[0] if restraints else sequence and (fixed or (rigid and rigid[0]))):
+    first = restraints[0] if restraints else sequence and (fixed or (rigid and rigid[0]))
+    if not first:
         raise mg.InputError("give files of restraints, or --sequence with --fixed")
     outputs = Outputs(
         structure=output,

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from molgeom.arrays import Floats
+from molgeom.edm.mds import double_centred
 from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem
-from molgeom.edm.operators import double_centred
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class Projection:
     @cached_property
     def dual(self) -> float:
         """‖P_M(G)‖² / 2, the dual objective, which the solution's shifts minimise."""
-        means, n = self._row_means, self.problem.n
+        means = self._row_means
+        n = self.problem.n
         outside_block = 2 * n * (means @ means) - (n * means.mean()) ** 2
         return float(outside_block + np.square(self.values[: self.rank]).sum()) / 2
 

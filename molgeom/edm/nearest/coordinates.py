@@ -6,9 +6,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from molgeom.arrays import Floats
-from molgeom.edm.mds import points_from
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem, squared_distances
-from molgeom.edm.operators import double_centred
 from molgeom.optimize.lbfgs import Objective, lbfgs
 from molgeom.optimize.stopping import StoppingRule
 
@@ -18,7 +17,8 @@ CURVATURE_PER_SPREAD = 16  # φ's second derivative along an axis, over the sum 
 LEAST_CURVATURE = 1e-30  # keeps the preconditioner finite if all points coincide
 ZERO_PIVOT = 1e-9  # relative to the largest
 # A descent ends early only at errors this far below the tolerance, or at the limit of precision.
-WELL_WITHIN_TOLERANCE, STALL = 0.01, 1e-15
+WELL_WITHIN_TOLERANCE = 0.01
+STALL = 1e-15
 
 
 def misfit(problem: NearestProblem, points: Floats) -> tuple[float, Floats]:
@@ -54,7 +54,8 @@ def over_structure(problem: NearestProblem, points: Floats) -> Floats:
     _, triangle, order = qr(points.T, mode="economic", pivoting=True)
     roots = np.diagonal(triangle)
     rank = int(np.count_nonzero(np.abs(roots) > ZERO_PIVOT * np.abs(roots).max(initial=0)))
-    unit, roots = np.empty((problem.n, rank)), roots[:rank]
+    unit = np.empty((problem.n, rank))
+    roots = roots[:rank]
     unit[order] = triangle[:rank].T / roots
     free = np.empty(unit.shape, dtype=bool)
     free[order] = np.tri(problem.n, rank, -1, dtype=bool)
@@ -66,7 +67,8 @@ def over_structure(problem: NearestProblem, points: Floats) -> Floats:
 
     def objective(x: Floats, gradient: Floats) -> float:
         value, slopes = misfit(problem, unpacked(x))
-        gradient[:rank], gradient[rank:] = (slopes * unit).sum(axis=0), (slopes * x[:rank])[free]
+        gradient[:rank] = (slopes * unit).sum(axis=0)
+        gradient[rank:] = (slopes * x[:rank])[free]
         return value
 
     scales = np.r_[1 / np.square(unit).sum(axis=0), np.broadcast_to(roots**-2, unit.shape)[free]]
@@ -109,7 +111,8 @@ def with_rising_rank(
         weighted_errors = problem.weighted(squared_distances(points) - problem.target)
         laplacian = np.diag(weighted_errors.sum(axis=1)) - weighted_errors
         residual = float(np.linalg.norm(laplacian @ points) / (np.linalg.norm(points) or 1.0))
-        if not (spare_ranks := problem.max_rank - points.shape[1]):
+        spare_ranks = problem.max_rank - points.shape[1]
+        if not spare_ranks:
             break
         values, vectors = np.linalg.eigh(laplacian)
         # An eigenvalue no larger than the error of the last descent is no sign of a missing axis.

@@ -19,8 +19,8 @@ from molgeom.geometry.superposition import on_principal_axes
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.validation.errors import InputError
+from molgeom.validation.limits import require_memory
 from molgeom.validation.matrices import as_dissimilarities, as_weights
-from molgeom.validation.memory import require_memory
 
 METHODS: dict[str, Callable[[NearestProblem], Answer]] = {
     "newton": by_newton,
@@ -33,7 +33,8 @@ METHODS: dict[str, Callable[[NearestProblem], Answer]] = {
 _ON_COORDINATES = ("unconstrained", "structured")  # these take weights and a rank directly
 
 # Descent compares values of φ, which hide errors below the root of the machine's precision.
-DUAL_TOLERANCE, DESCENT_TOLERANCE = 1e-8, 1e-6
+DUAL_TOLERANCE = 1e-8
+DESCENT_TOLERANCE = 1e-6
 # In a start for a weighted fit, no entry may exceed the largest whose relative weight reaches this.
 TRUSTED_WEIGHT = 0.01
 RANK_GROWTH = 0.5  # the fraction by which the descent from that start raises its rank at a time
@@ -65,8 +66,8 @@ class EdmFit:
     residual: float
     converged: bool
     method: str
-    projections: int = 0
-    rounds: tuple[tuple[int, int], ...] = field(default=(), repr=False)
+    projections: int
+    rounds: tuple[tuple[int, int], ...] = field(repr=False)
 
     @property
     def line_searches(self) -> int:
@@ -174,7 +175,8 @@ def _through_the_cone(
     points = significant_axes(answer.points, answer.residual) * np.sqrt(size)
     if problem.weights is None and points.shape[1] <= problem.max_rank:
         return answer, on_cone, name
-    problem.projections, problem.rounds = on_cone.projections, on_cone.rounds
+    problem.projections = on_cone.projections
+    problem.rounds = on_cone.rounds
     answer = with_rising_rank(
         problem, points[:, : problem.max_rank], over_points, growth=RANK_GROWTH
     )

@@ -14,7 +14,8 @@ MOST_STEPS = 100
 MOST_PRODUCTS = 200  # iterations of conjugate gradients for each step
 # The relative residual to which a Newton system is solved lies between these, unless a looser one
 # already takes the step to `WITHIN_TOLERANCE` of the problem's tolerance.
-TIGHTEST_FORCING, LOOSEST_FORCING = 1e-5, 0.02
+TIGHTEST_FORCING = 1e-5
+LOOSEST_FORCING = 0.02
 WITHIN_TOLERANCE = 0.2
 
 SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
@@ -61,7 +62,9 @@ def _jacobian(current: Projection) -> tuple[Callable[[Floats], Floats], Floats]:
     Only pairs of eigenvectors with a positive member count, so a product takes n² · rank steps.
     Single precision is enough for a direction, and twice as fast.
     """
-    n, rank, values = current.problem.n, current.rank, current.values
+    n = current.problem.n
+    rank = current.rank
+    values = current.values
     vectors = current.vectors.astype(np.float32, order="F")
     leading = vectors[:, :rank]
     # The divided differences of max(λ, 0). Mixed pairs count twice, as only one order is stored.

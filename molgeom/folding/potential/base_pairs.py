@@ -10,7 +10,8 @@ from molgeom.core.restraints import Restraints
 from molgeom.mechanics.terms.planes import Plane
 
 # A hydrogen bond is restrained to at most so much, in Å: from the proton, or from its carrier.
-FROM_PROTON, FROM_CARRIER = 2.6, 3.5
+FROM_PROTON = 2.6
+FROM_CARRIER = 3.5
 # In a Watson–Crick pair, an imino group faces these atoms of the other base. A restraint between
 # them shows the pair if it is too short, in Å, to lead to the next base of the stack.
 IMINO = {"G": ("N1", "H1"), "U": ("N3", "H3"), "T": ("N3", "H3")}
@@ -98,11 +99,14 @@ def _evidence(
     restraints: Restraints, topology: Topology, letters: list[str]
 ) -> tuple[dict[Pair, float], set[Pair]]:
     """The shortest limit that shows each pair, and all that any unambiguous restraint joins."""
-    shown, touching = dict[Pair, float](), set[Pair]()
-    owner, names = topology.residue.tolist(), topology.names.tolist()
+    shown = dict[Pair, float]()
+    touching = set[Pair]()
+    owner = topology.residue.tolist()
+    names = topology.names.tolist()
     for restraint in restraints.distances:
         joined = {(owner[one[0]], owner[other[0]]) for one, other in restraint.pairs}
-        (i, j), upper = min(joined), restraint.upper
+        (i, j) = min(joined)
+        upper = restraint.upper
         if len(joined) > 1 or upper == np.inf or not _may_pair(i, j, letters, topology):
             continue
         touching.add((i, j))

@@ -12,14 +12,16 @@ from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.mechanics.restraint_terms import first_atoms
 from molgeom.mechanics.term import Term
+from molgeom.mechanics.terms.confinement import Gyration
 from molgeom.mechanics.terms.distances import Distance, Distances
-from molgeom.mechanics.terms.gyration import Gyration
 
 USUAL_SHARE = 0.8  # of its upper limit, which a distance with an NOE typically has
 SHORTEST_NOE, LONGEST_NOE = 2.2, 9.0  # Å; other limits come from other experiments
 # A globular protein of N residues has a radius of gyration of 2.2 N^0.38 Å (Skolnick and others,
 # 1997). Only residues this near in the chain to one with a long-range restraint count as folded.
-GLOBULAR_RADIUS, GLOBULAR_EXPONENT, FOLDED_REACH = 2.2, 0.38, 2
+GLOBULAR_RADIUS = 2.2
+GLOBULAR_EXPONENT = 0.38
+FOLDED_REACH = 2
 SMALLEST_GLOBULE = 40  # residues
 
 
@@ -31,11 +33,12 @@ def compaction_terms(restraints: Restraints, topology: Topology) -> dict[str, Te
     nucleic = topology.nucleotides[residues].all(axis=1)
     noes = (apart > 1) & ~nucleic & topology.atoms.is_hydrogen[ends].all(axis=1)
     terms: dict[str, Term] = {}
-    if shortened := [
+    shortened = [
         Distance(r.pairs, 0, max(USUAL_SHARE * r.upper, SHORTEST_NOE, r.lower), r.weight)
         for r in compress(restraints.distances, noes)
         if r.upper < LONGEST_NOE
-    ]:
+    ]
+    if shortened:
         terms["short_noes"] = Distances(shortened, len(topology.atoms)).saturating(1.0)
         terms["short_noes"].stride = 3
 

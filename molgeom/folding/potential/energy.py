@@ -40,7 +40,8 @@ from molgeom.mechanics.terms.planes import Plane, Planes
 from molgeom.mechanics.terms.torsion_maps import TorsionMaps
 from molgeom.mechanics.terms.volumes import SignedVolumes
 
-CIS, TRANS = 0.0, 180.0
+CIS = 0.0
+TRANS = 180.0
 STATED_PLANE = 4.0  # the weight of a planarity restraint, where a base pair's own has 1
 # The pairs of a prediction share their errors, so each counts as less than a measurement would.
 MAP_WEIGHTS = {
@@ -68,7 +69,8 @@ def energy_terms(
     bodies: Ints | None = None,
 ) -> dict[str, Term]:
     """All that apply to this molecule, but for those of the measured distances."""
-    topology, cis = molecule.topology, np.array([residue.cis for residue in restraints.residues])
+    topology = molecule.topology
+    cis = np.array([residue.cis for residue in restraints.residues])
     return {
         "heavy_atoms": Contacts(topology, hydrogens=False, bodies=bodies),
         "contacts": Contacts(topology, hard=True, full_size=True, bodies=bodies),
@@ -137,18 +139,23 @@ def _covalent_terms(topology: Topology) -> dict[str, Term]:
 
 def _optional_terms(restraints: Restraints, molecule: IdealMolecule) -> dict[str, Term]:
     """Those that only some molecules have."""
-    topology, terms = molecule.topology, dict[str, Term]()
+    topology = molecule.topology
+    terms = dict[str, Term]()
     for name, twists in (("hands", ring_hands(molecule)), ("twists", link_twists(molecule))):
-        if dihedrals := list(map(_as_dihedral, twists)):
+        dihedrals = list(map(_as_dihedral, twists))
+        if dihedrals:
             terms[name] = Dihedrals(dihedrals)
-    if usual := list(usual_torsions(nucleotide_preferences(topology))):
+    usual = list(usual_torsions(nucleotide_preferences(topology)))
+    if usual:
         terms["nucleotides"] = Dihedrals(usual, saturation=4.0)  # so that loops can differ
     stated = [Plane(plane.atoms, STATED_PLANE * plane.weight) for plane in restraints.planes]
-    if planes := stated + list(paired_planes(restraints, topology)):
+    planes = stated + list(paired_planes(restraints, topology))
+    if planes:
         terms["planes"] = Planes(planes)
     if restraints.rdcs:
         terms["couplings"] = CouplingSet(restraints.rdcs, molecule).term
-    if found := restraints.map:
+    found = restraints.map
+    if found:
         pairs, tables, shapes, shifts, weights = found.energies
         weights = MAP_WEIGHTS[found.kind] * weights
         terms["map"] = PairTables(found.atoms[pairs], tables, shapes, shifts, weights, GRID_STEP)

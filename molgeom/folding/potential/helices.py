@@ -16,10 +16,12 @@ from molgeom.folding.potential.base_pairs import Pair
 from molgeom.mechanics.terms.distances import Distance
 
 # Three atoms fix a base. These span it, and the first lies at its sugar.
-PURINE_CORNERS, PYRIMIDINE_CORNERS = ("C1'", "N1", "N7"), ("C1'", "N3", "C5")
+PURINE_CORNERS = ("C1'", "N1", "N7")
+PYRIMIDINE_CORNERS = ("C1'", "N3", "C5")
 # Within a pair, from one pair to the next, and to the one after that: how far a distance may stray
 # without cost, in Å, and its weight where a restraint has 1.
-SLACKS, WEIGHTS = (0.15, 0.25, 0.4), (0.5, 0.1, 0.03)
+SLACKS = (0.15, 0.25, 0.4)
+WEIGHTS = (0.5, 0.1, 0.03)
 STRAIGHT_PAIRS = 6  # A rough trace takes so many pairs in a row for a straight helix.
 
 
@@ -36,7 +38,8 @@ def helix_distances(stems: list[list[Pair]], topology: Topology) -> Iterator[Dis
     names = {*PURINE_CORNERS, *PYRIMIDINE_CORNERS}
     atoms = {name: topology.select([name])[:, 0].tolist() for name in names}
     for one, other in _neighbours(stems, topology, len(SLACKS)):
-        slack, weight = SLACKS[other.level - one.level], WEIGHTS[other.level - one.level]
+        slack = SLACKS[other.level - one.level]
+        weight = WEIGHTS[other.level - one.level]
         for a, b in product(_corners(one), _corners(other)):
             length = float(np.linalg.norm(one.positions[a] - other.positions[b]))
             pair = (atoms[a][one.residue],), (atoms[b][other.residue],)

@@ -81,7 +81,8 @@ def _distance(statement: Statement, lookup: Lookup) -> DistanceRestraint:
         # default, so where the file does not say, each limit gets its looser reading.
         to_sum = len(pairs) ** (-1 / 6)
         if statement.averaging == "mean":
-            lower, upper = round(lower * to_sum, _DECIMALS), round(upper * to_sum, _DECIMALS)
+            lower = round(lower * to_sum, _DECIMALS)
+            upper = round(upper * to_sum, _DECIMALS)
         elif lower > CLOSEST_PROTONS:
             lower = round(lower * to_sum, _DECIMALS)
     return DistanceRestraint(pairs, max(lower, 0.0), upper, statement.weight, statement.source)
@@ -121,13 +122,15 @@ def _dihedral(statement: Statement, lookup: Lookup, partners: Swaps) -> Dihedral
 
     A wildcard gives a window for each atom, and an x or y one for each stereo partner.
     """
-    windows, either = [], non_stereo_atoms(statement, lookup)
+    windows = []
+    either = non_stereo_atoms(statement, lookup)
     for selections, lower, upper, angle in statement.alternatives:
         if isinstance(selections[0], Named) and angle:
             choices = [lookup.torsion(selections[0], angle)]
         else:
             corners = [[atom for p in lookup.points(one) for atom in p] for one in selections]
-            if (count := math.prod(map(len, corners))) > MOST_WINDOWS:
+            count = math.prod(map(len, corners))
+            if count > MOST_WINDOWS:
                 raise NoMatch(
                     f"a dihedral needs four atoms, but this has {count:,} choices of them"
                 )

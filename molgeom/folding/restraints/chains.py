@@ -22,7 +22,8 @@ def buildable(stated: Stated) -> Stated:
 
     Refuses a chain that would be cut in two.
     """
-    residues, library = stated.residues, templates_with(stated.templates)
+    residues = stated.residues
+    library = templates_with(stated.templates)
     if not residues:
         raise InputError("these files hold no sequence; give one with `sequence`")
     if len(residues) > MOST_RESIDUES:
@@ -90,7 +91,8 @@ def _with_starts(stated: Stated, library: Mapping[str, Template]) -> list[Residu
             bonded.setdefault((one.chain, one.code, one.name), []).append(other)
     kept = []
     for before, residue in zip([None, *stated.residues], stated.residues, strict=False):
-        if (own := library.get(residue.name)) is None:
+        own = library.get(residue.name)
+        if own is None:
             continue
         previous = library.get(before.name) if before and before.chain == residue.chain else None
         follows = False

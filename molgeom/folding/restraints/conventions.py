@@ -42,7 +42,9 @@ class Lookups:
     def __init__(
         self, residues: Sequence[Residue], topology: Topology, conventions: Conventions
     ) -> None:
-        self._residues, self._topology, self._conventions = residues, topology, conventions
+        self._residues = residues
+        self._topology = topology
+        self._conventions = conventions
         self._made: dict[tuple[int, str], Lookup] = {}
 
     def of(self, statement: Statement, dialect: str | None = None) -> Lookup:
@@ -85,7 +87,8 @@ def conventions_of(
     conventions.notes += [f"{path}: read with {DIALECTS[d]}" for path, d in used if d != "iupac"]
     named = (one for s in statements for one in s.selections if isinstance(one, Named))
     names = {standard_residue_name(one.residue_name or "") for one in named if not one.in_sequence}
-    if strange := sorted(names - {"", *templates(), *topology.templates}):
+    strange = sorted(names - {"", *templates(), *topology.templates})
+    if strange:
         conventions.notes.append(
             f"the restraints have residues named {', '.join(strange)}, which were taken for those "
             "of the sequence with the same numbers"

@@ -55,7 +55,9 @@ def with_ligands_placed(stated: Stated) -> Stated:
     ligands, mentioned = _ligands(stated, library)
     if not ligands:
         return stated
-    residues, notes, places = list(stated.residues), list(stated.notes), dict[_Label, Residue]()
+    residues = list(stated.residues)
+    notes = list(stated.notes)
+    places = dict[_Label, Residue]()
     for kind in sorted({ligand.kind for ligand in ligands.values()}, key=lambda k: k == ANY_ION):
         own = [ligand for ligand in ligands.values() if ligand.kind == kind]
         free = [r for r in residues if _is_of_kind(r, kind) and r not in places.values()]
@@ -178,7 +180,8 @@ def _is_in_residue(
     `has_residue` says that its label is also that of a residue, and `is_bound` that a restraint
     holds it to N, O or S.
     """
-    named, kinds = standard_residue_name(mention.residue_name), {r.name for r in stated.residues}
+    named = standard_residue_name(mention.residue_name)
+    kinds = {r.name for r in stated.residues}
     if _is_ion(named) or named == ANY_ION:
         return False
     owners = [
@@ -229,7 +232,8 @@ def _paired(ligands: list[_Ligand], free: list[Residue], stated: Stated) -> dict
     numbers = {(r.chain, r.code): r.number for r in stated.residues}
     for link in stated.links:
         for one, other in (link.atoms, link.atoms[::-1]):
-            if (key := (other.chain or "", other.code)) in numbers:
+            key = (other.chain or "", other.code)
+            if key in numbers:
                 linked.setdefault((one.chain, one.code), set()).add((key[0], numbers[key]))
     ligands = sorted(ligands, key=lambda ligand: (ligand.label[0], ligand.label[1] or 0))
     # The restraints may number the chain otherwise too. Most partners agree under the right offset.
@@ -245,7 +249,8 @@ def _paired(ligands: list[_Ligand], free: list[Residue], stated: Stated) -> dict
     offset = max(totals, key=lambda amount: (totals[amount], -abs(amount)), default=0)
     scores = np.zeros((len(ligands), len(free)))
     for (i, j), counts in offsets.items():
-        (segment, number), residue = ligands[i].label, free[j]
+        (segment, number) = ligands[i].label
+        residue = free[j]
         chains = {chain for chain, _ in linked.get((residue.chain, residue.code), ())}
         same_chain = segment == residue.chain or any(s in chains for s, _ in ligands[i].partners)
         order = -(((i - j) / scores.size) ** 2)

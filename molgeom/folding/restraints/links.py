@@ -11,7 +11,7 @@ from molgeom.chemistry.molecule.linking import is_acyl, link_length, with_room_f
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.naming import is_metal
 from molgeom.core.restraints import DistanceRestraint, Restraints, atoms_of
-from molgeom.core.sequence import OPEN_START, STANDARD_RESIDUES, Residue
+from molgeom.core.sequence import OPEN_START, STANDARD_RESIDUES, Residue, with_variant
 from molgeom.core.statements import Stated
 
 # A restraint makes a bond between light atoms only up to so far beyond its length, in Å. At a metal
@@ -39,7 +39,8 @@ def all_links(
     declared: Iterable[tuple[int, int]], distances: Iterable[DistanceRestraint], topology: Topology
 ) -> list[tuple[int, int]]:
     """The declared bonds that the chains do not have anyway, and those that restraints imply."""
-    metal, elements = is_metal(topology.atoms.element), topology.atoms.element.tolist()
+    metal = is_metal(topology.atoms.element)
+    elements = topology.atoms.element.tolist()
     held = [
         (one, other, restraint.upper)
         for restraint in distances
@@ -72,7 +73,8 @@ def _further_zinc_ligands(
     """Where restraints tie a site together by its ligands, the zinc may be named for only one."""
     arms = [arm for link in links for arm in (link, link[::-1])]
     zinc_of = {ligand: zinc for zinc, ligand in arms if elements[zinc] == "Zn"}
-    counts, taken = Counter(zinc_of.values()), {atom for atom, _ in arms}
+    counts = Counter(zinc_of.values())
+    taken = {atom for atom, _ in arms}
     for one, other, upper in sorted(held, key=lambda found: found[2]):
         for sulfur, atom in ((one, other), (other, one)):
             beside = elements[sulfur] == "S" and sulfur in zinc_of and upper <= ACROSS_ZINC
@@ -88,7 +90,7 @@ def with_every_atom(residue: Residue, template: Template) -> Residue:
     changes = [change for change in residue.variant.split(",") if not change.startswith("-H")]
     changes += [f"+{name}" for name in optional_protons(template)]
     changes += [OPEN_START] * (residue.starts and template.rows[0].element == "P")
-    return residue._replace(variant="").with_change(",".join(changes))
+    return with_variant(residue._replace(variant=""), ",".join(changes))
 
 
 def adapted(
@@ -102,20 +104,22 @@ def adapted(
         topology: That of `trial`.
         links: Pairs of its atoms.
     """
-    residues, owner = list(stated.residues), topology.residue.tolist()
-    names, elements = topology.names.tolist(), topology.atoms.element.tolist()
+    residues = list(stated.residues)
+    owner = topology.residue.tolist()
+    names = topology.names.tolist()
+    elements = topology.atoms.element.tolist()
     optional = {kind: optional_protons(template) for kind, template in topology.templates.items()}
     for atom in sorted(_needed_atoms(trial)):
         residue = residues[owner[atom]]
         if names[atom] in optional[residue.name]:
-            residues[owner[atom]] = residue.with_change(f"+{names[atom]}")
+            residues[owner[atom]] = with_variant(residue, f"+{names[atom]}")
         elif residue.starts and names[atom] in ("P", "OP1", "OP2"):
-            residues[owner[atom]] = residue.with_change(OPEN_START)
+            residues[owner[atom]] = with_variant(residue, OPEN_START)
     # A disulfide whose partner is left open makes no link, but its sulfurs have no protons either.
     for distance in trial.distances:
         atoms = atoms_of(distance) if distance.upper < cross_links()["disulfide"].longest else []
         for atom in atoms if all(names[atom] == "SG" for atom in atoms) else ():
-            residues[owner[atom]] = residues[owner[atom]].with_change("-HG")
+            residues[owner[atom]] = with_variant(residues[owner[atom]], "-HG")
     ends_chain = [*(residue.starts for residue in residues[1:]), True]
     for atom, partner in (arm for link in links for arm in (link, link[::-1])):
         residue = residues[owner[atom]]
@@ -146,7 +150,8 @@ def loose_residues(
 ) -> set[int]:
     """The places of the ions and ligands that nothing holds, and so could lie anywhere."""
     held = {atom for link in links for atom in link}.union(*map(atoms_of, trial.distances))
-    residues, places = trial.residues, set(topology.residue[list(held)].tolist())
+    residues = trial.residues
+    places = set(topology.residue[list(held)].tolist())
     ends_chain = [*(residue.starts for residue in residues[1:]), True]
     alone = (k for k, r in enumerate(residues) if r.starts and ends_chain[k] and k not in places)
     loose = {k for k in alone if residues[k].name not in STANDARD_RESIDUES}

@@ -42,9 +42,12 @@ class Lookup:
     def __init__(
         self, residues: Sequence[Residue], topology: Topology, dialect: str, numbering: Numbering
     ) -> None:
-        self._topology, atoms = topology, topology.atoms
-        self._residues, self._old_names = residues, dialect != "iupac"
-        self._chains, self._codes = numbering.chains, numbering.codes(residues)
+        self._topology = topology
+        atoms = topology.atoms
+        self._residues = residues
+        self._old_names = dialect != "iupac"
+        self._chains = numbering.chains
+        self._codes = numbering.codes(residues)
         self._places: dict[str, list[int]] = {}
         for place, code in enumerate(self._codes):
             self._places.setdefault(code, []).append(place)
@@ -61,13 +64,16 @@ class Lookup:
     def _points(self, selection: Named | Clause) -> list[Point]:
         """Each atom that the selection means, or for a pseudo-atom their one centroid."""
         if isinstance(selection, Clause):
-            if not (atoms := self._selected(selection)):
+            atoms = self._selected(selection)
+            if not atoms:
                 raise NoMatch(f"{selection} matches no atom; {self._advice(selection)}")
             return [(atom,) for atom in sorted(atoms)]
         place = self._place(selection)
-        names, residue = self._names[place], self._residues[place]
+        names = self._names[place]
+        residue = self._residues[place]
         meant = meant_by_name(selection.name, residue.name, tuple(names), self._old_names)
-        if not (found := [names[name] for name in meant]):
+        found = [names[name] for name in meant]
+        if not found:
             raise NoMatch(
                 f"{residue} has no atom {selection.name}; {_nearest(selection.name, list(names))}"
             )
@@ -76,7 +82,8 @@ class Lookup:
 
     def is_pseudo_atom(self, atoms: Point) -> bool:
         """Whether these are one atom, or protons of one residue."""
-        own, topology = list(atoms), self._topology
+        own = list(atoms)
+        topology = self._topology
         in_one_residue = len(set(topology.residue[own].tolist())) == 1
         return len(own) == 1 or (in_one_residue and set(topology.atoms.element[own]) == {"H"})
 
@@ -91,7 +98,8 @@ class Lookup:
 
     def _place(self, selection: Named) -> int:
         if selection.in_sequence:
-            if (own := self._own_places.get((selection.chain or "", selection.code))) is None:
+            own = self._own_places.get((selection.chain or "", selection.code))
+            if own is None:
                 raise NoMatch(f"there is no residue for {selection}")
             return own
         places = self._places.get(selection.code, [])
@@ -131,7 +139,8 @@ class Lookup:
         return frozenset(atom for place in places for atom in self._names[place].values())
 
     def _places_passing(self, keyword: str, text: str) -> list[int]:
-        fits, residues = xplor_pattern(text).fullmatch, enumerate(self._residues)
+        fits = xplor_pattern(text).fullmatch
+        residues = enumerate(self._residues)
         if keyword == "segid":
             if text in self._chains:
                 return [k for k, residue in residues if residue.chain == self._chains[text]]
@@ -140,7 +149,8 @@ class Lookup:
         if keyword == "resname":
             standard = standard_residue_name(text)
             return [k for k, r in residues if fits(r.name) or is_variant_of(r.name, standard)]
-        if span := re.fullmatch(r"(-?\d{1,9})(?::(-?\d{1,9}))?", text):
+        span = re.fullmatch(r"(-?\d{1,9})(?::(-?\d{1,9}))?", text)
+        if span:
             if not span[2]:
                 return self._places.get(str(int(text)), [])
             numbers = (int(re.sub(r"\D$", "", code)) for code in self._codes)
@@ -157,10 +167,12 @@ class Lookup:
             if sum(part.keyword == "name" for part in selection.operands) > 1:
                 return "no atom has two names: was 'or' meant?"
             for place in self._places.get(str(number), []) if name else []:
-                residue, names = self._residues[place], list(self._names[place])
+                residue = self._residues[place]
+                names = list(self._names[place])
                 if self._chains.get(segment, residue.chain) == residue.chain:
                     return f"that residue is {residue.name}, and {_nearest(name, names)}"
-        first, last = self._residues[0], self._residues[-1]
+        first = self._residues[0]
+        last = self._residues[-1]
         return f"the sequence runs from {first} to {last} (see `first_residue`)"
 
 

@@ -21,10 +21,14 @@ LEAST_DENSITY = 2e-4  # for each Å, as no predictor is surer than this
 BACKGROUND = np.array([1, 1, 0.9, 0.5, 0.35, 0.15, 0.08, 0.06, 0.05, 0.05, 0.05, 0.05, 0.03])
 # A predicted contact has a well, whose sides are so many Å wide. It holds the pair between these
 # distances under the cutoff.
-WELL_WIDTH, WELL_EDGES = 2.0, (0.3, 2.6)
+WELL_WIDTH = 2.0
+WELL_EDGES = (0.3, 2.6)
 MOST_DEPTH_PER_RESIDUE = 8.0  # An overconfident map would crush the protein.
 # Only the surest contacts also pull from afar: so many a residue, with this weight and reach.
-FEWEST_PULLING, MOST_PULLING, PULL, PULL_REACH = 0.8, 2.0, 0.5, 2.5
+FEWEST_PULLING = 0.8
+MOST_PULLING = 2.0
+PULL = 0.5
+PULL_REACH = 2.5
 # The share of true contacts among the best r by their coupling is about 0.9 / (1 + r / L).
 BEST_PRECISION = 0.9
 NEAR_DISTANCE, FAR_PAIRS_PER_RESIDUE = 13.0, 12  # Å; a true matrix needs few of its longer pairs
@@ -58,7 +62,8 @@ def of_predicted_contacts(
     apart = probabilities * (np.ptp(pairs, axis=1) > 4)
     count = np.clip(np.sum(apart > 0.5), FEWEST_PULLING * size, MOST_PULLING * size)
     sure = np.argsort(-apart, kind="stable")[: int(count)]
-    both, shapes = np.append(rows, sure), np.repeat([0, 1], [len(rows), len(sure)])
+    both = np.append(rows, sure)
+    shapes = np.repeat([0, 1], [len(rows), len(sure)])
     weights = np.append(depths, PULL * apart[sure] / max(apart.max(initial=0), 1e-9))
     tables = [well, _levelled(beyond, PULL_REACH)]
     return _shared(pairs[both], tables, shapes, cutoffs[both], weights)

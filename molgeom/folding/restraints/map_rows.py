@@ -20,21 +20,25 @@ from molgeom.validation.arguments import as_choice
 from molgeom.validation.errors import InputError
 
 # Successive Cα are always this far apart, in Å, unless their bond is cis. Successive Cβ vary.
-ALPHA_STEP, ALPHA_SCATTER, LONGEST_CIS_STEP = 3.8, 0.5, 3.3
+ALPHA_STEP = 3.8
+ALPHA_SCATTER = 0.5
+LONGEST_CIS_STEP = 3.3
 LONGEST_STEP = {"CA": 4.6, "CB": 7.8}  # in Å; beyond it, the chain has a gap
 FEWEST_TO_TELL = 30  # residues; in fewer, all Cβ may by chance touch the next but one
 
 
 def sequence_for(content: MapContent, sequence: FilePath | None) -> tuple[Stated, MapContent]:
     """The amino acids that the rows stand for, and the map with its pairs counted along them."""
-    letters, first = content.letters, min(content.letters, default=0)
+    letters = content.letters
+    first = min(content.letters, default=0)
     if sequence is None:
         if not letters:
             raise InputError("the map names no residues, so it needs a `sequence`")
         # EVcouplings leaves out the positions that its alignment hardly covers.
         places = range(first, max(letters) + 1)
         stated = sequence_of_letters("".join(letters.get(k, "G") for k in places), first + 1)
-        if gaps := len(places) - len(letters):
+        gaps = len(places) - len(letters)
+        if gaps:
             stated.notes.append(f"{gaps:,} residues that the map does not name were made glycines")
     elif isinstance(sequence, str) and _are_letters(sequence):
         stated = sequence_of_letters(sequence)
@@ -46,7 +50,8 @@ def sequence_for(content: MapContent, sequence: FilePath | None) -> tuple[Stated
         for r in stated.residues
         if r.name in library and {"N", "CA"} <= set(library[r.name].index)
     ]
-    if others := len(stated.residues) - len(rows):
+    others = len(stated.residues) - len(rows)
+    if others:
         stated.notes.append(
             f"not used: {others:,} residues of the sequence that are no amino acids"
         )
@@ -57,7 +62,8 @@ def sequence_for(content: MapContent, sequence: FilePath | None) -> tuple[Stated
             f"the map has {content.size:,} rows, but the sequence has {len(rows):,} amino acids"
         )
     offset = first if letters and max(letters) >= len(rows) else 0
-    if (last := int(content.pairs.max(initial=0))) - offset >= len(rows):
+    last = int(content.pairs.max(initial=0))
+    if last - offset >= len(rows):
         raise InputError(f"the map names residue {last + 1:,}, but the sequence has {len(rows):,}")
     for place, letter in letters.items():
         residue = rows[place - offset] if place - offset < len(rows) else None
@@ -77,17 +83,21 @@ def _are_letters(text: str) -> bool:
 def atom_of(content: MapContent, stated: str | None) -> tuple[str, str]:
     """The name of the rows' atom, and a note that gives the reason."""
     separations = np.ptp(content.pairs, axis=1)
-    steps, size = content.values[separations == 1], content.size or 0
+    steps = content.values[separations == 1]
+    size = content.size or 0
     if stated is not None:
-        name, reason = as_choice(str(stated).upper(), "atoms", LONGEST_STEP), "as was asked"
+        name = as_choice(str(stated).upper(), "atoms", LONGEST_STEP)
+        reason = "as was asked"
     elif content.form == "distance" and len(steps):
         step = float(np.median(steps))
         name = "CA" if abs(step - ALPHA_STEP) < ALPHA_SCATTER else "CB"
         reason = f"as neighbours lie {step:.1f} Å apart"
     elif content.form == "flag" and np.sum(separations == 2) == size - 2 >= FEWEST_TO_TELL:
-        name, reason = "CA", "as each touches the next but one"
+        name = "CA"
+        reason = "as each touches the next but one"
     else:
-        name, reason = "CB", "as is usual"
+        name = "CB"
+        reason = "as is usual"
     which = "Cα atoms" if name == "CA" else "Cβ atoms, and Cα in glycine"
     return name, f"the rows were taken for {which}, {reason}; `atoms` can overrule that"
 
@@ -103,7 +113,9 @@ def with_steps(residues: list[Residue], steps: Floats, atom: str) -> list[Residu
     ]
 
 
-def trace_bounds(path: FilePath, sequence: FilePath, atoms: str | None) -> tuple[Bounds, list[str]]:
+def read_trace_bounds(
+    path: FilePath, sequence: FilePath, atoms: str | None
+) -> tuple[Bounds, list[str]]:
     """A matrix of distances as bounds on one named atom of each residue, with notes."""
     content = read_content(path)
     if content.form != "distance" or not content.is_clean:

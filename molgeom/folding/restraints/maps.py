@@ -27,10 +27,12 @@ from molgeom.validation.errors import InputError
 CONTACT_CUTOFF = 8.0  # Å, by CASP's convention
 LEAST_SHOWN, LIKELY = 0.1, 0.5  # probabilities of a contact
 # So many of the surest contacts for each residue shape the start, but at least all the likely ones.
-FEWEST_SUREST, MOST_SUREST = 0.8, 6.0
+FEWEST_SUREST = 0.8
+MOST_SUREST = 6.0
 # A 0/1 map is taken for true if it has this share of the neighbours, which predictions leave out,
 # and if its contacts are as many as those of a folded protein.
-LEAST_NEIGHBOURS, FEWEST_TRUE_CONTACTS = 0.9, 3.0
+LEAST_NEIGHBOURS = 0.9
+FEWEST_TRUE_CONTACTS = 3.0
 FARTHEST_PREDICTED = 20.0  # Å
 
 
@@ -64,14 +66,17 @@ def read_map(
     >>> read_map("contacts.rr")
     <Restraints: 10 residues, 2 distances, 0 dihedrals>
     """
-    cutoff, source = as_amount(cutoff, "cutoff", positive=True), os.fspath(path)
+    cutoff = as_amount(cutoff, "cutoff", positive=True)
+    source = os.fspath(path)
     content = read_content(path, bin_edges)
     with blaming(path):
         stated, content = sequence_for(content, sequence)
-    (atom, reason), size = atom_of(content, atoms), len(stated.residues)
+    (atom, reason) = atom_of(content, atoms)
+    size = len(stated.residues)
     kind = _kind_of(content, size)
     if kind is MapKind.DISTANCES:
-        is_step, steps = np.ptp(content.pairs, axis=1) == 1, np.full(size, np.nan)
+        is_step = np.ptp(content.pairs, axis=1) == 1
+        steps = np.full(size, np.nan)
         steps[content.pairs[is_step, 1]] = content.values[is_step]
         stated.residues = with_steps(stated.residues, steps, atom)
     stated.notes += [f"{source}: {note}" for note in (f"read as {kind}", *content.notes, reason)]
@@ -125,16 +130,19 @@ def _is_euclidean(content: MapContent, size: int) -> bool:
     rows = np.flatnonzero(np.ptp(content.pairs, axis=1) < 5)
     band = np.full((size, 5), np.nan)
     band[content.pairs[rows, 0], np.ptp(content.pairs[rows], axis=1)] = content.values[rows] ** 2
-    band[:, 0], (i, j) = 0.0, np.indices((5, 5))
+    band[:, 0] = 0.0
+    (i, j) = np.indices((5, 5))
     squares = band[np.arange(size - 4)[:, None, None] + np.minimum(i, j), abs(i - j)]
-    squares, centring = squares[~np.isnan(squares).any(axis=(1, 2))], np.eye(5) - 1 / 5
+    squares = squares[~np.isnan(squares).any(axis=(1, 2))]
+    centring = np.eye(5) - 1 / 5
     flat = np.linalg.eigvalsh(-centring @ squares @ centring / 2)[:, :2]
     return not len(flat) or bool(np.median(np.abs(flat).max(axis=1)) < 0.5)  # in Å²
 
 
 def _without_plateau(content: MapContent, kind: MapKind) -> MapContent:
     """Where distances level off, those near the top mean only that a pair is far apart."""
-    top, is_true = content.values.max(), kind is MapKind.DISTANCES
+    top = content.values.max()
+    is_true = kind is MapKind.DISTANCES
     margin = 1e-3 if is_true else 1.0
     is_level = np.mean(content.values > top - margin) > 0.05
     limit = min(top - margin if is_level else np.inf, np.inf if is_true else FARTHEST_PREDICTED)
@@ -160,7 +168,8 @@ def _contact_probabilities(content: MapContent, kind: MapKind, cutoff: float, si
 def _energies(
     content: MapContent, kind: MapKind, probabilities: Floats, cutoff: float, size: int
 ) -> PairEnergies:
-    pairs, values = content.pairs, content.values
+    pairs = content.pairs
+    values = content.values
     if kind is MapKind.DISTOGRAM and content.limits is not None:
         return map_energies.of_distogram(pairs, values, content.limits, size)
     if kind is MapKind.DISTANCES:
@@ -181,7 +190,8 @@ def _cutoffs(content: MapContent, cutoff: float) -> Floats:
 def _surest(
     found: ResidueMap, content: MapContent, probabilities: Floats
 ) -> Iterator[DistanceRestraint]:
-    size, uppers = len(found.atoms), _cutoffs(content, found.cutoff)
+    size = len(found.atoms)
+    uppers = _cutoffs(content, found.cutoff)
     merits = probabilities * (np.ptp(content.pairs, axis=1) > (2 if found.kind.is_true else 4))
     lowers = np.zeros(len(uppers))
     if found.kind is MapKind.DISTANCES:  # A 0/1 map has no others, but here longer ones help.

@@ -53,7 +53,8 @@ def resolved(stated: Stated, may_shift: bool) -> Restraints:
         notes.append(f"not used: {names}, which no restraint or link holds")
     residues = [r for k, r in enumerate(adapted(stated, trial, topology, links)) if k not in loose]
 
-    ends, topology = ends_of(whole, topology), build_molecule(residues, library).topology
+    ends = ends_of(whole, topology)
+    topology = build_molecule(residues, library).topology
     index = {end: atom for atom, end in enumerate(ends_of(residues, topology))}
     sources = {
         (index[ends[one]], index[ends[other]]): declared.get((one, other), "")
@@ -73,7 +74,8 @@ def _declared_links(
     stated: Stated, lookups: Lookups
 ) -> tuple[dict[tuple[int, int], str], list[str]]:
     """The source of each, and notes on those that match no atoms."""
-    found, notes = dict[tuple[int, int], str](), []
+    found = dict[tuple[int, int], str]()
+    notes = []
     for statement in (statement for statement in stated.statements if statement.is_link):
         try:
             (one, *_), (other, *_) = pairs_of(statement, lookups.of(statement))[0]
@@ -98,7 +100,8 @@ def _disulfide_restraints(
 
 
 def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Restraints:
-    lookups, swaps = Lookups(stated.residues, topology, conventions), stereo_swaps(topology)
+    lookups = Lookups(stated.residues, topology, conventions)
+    swaps = stereo_swaps(topology)
     read: list[tuple[Statement, Restraint]] = []
     unmatched = []
     for statement in (statement for statement in stated.statements if not statement.is_link):
@@ -115,7 +118,8 @@ def _matched(stated: Stated, topology: Topology, conventions: Conventions) -> Re
         found.setdefault(restraint._replace(weight=1.0, source=""), (statement, restraint))
         either = non_stereo_atoms(statement, lookups.of(statement))
         non_stereo |= {(restraint.source, atom) for atom in either}
-    if repeats := len(read) - len(found):
+    repeats = len(read) - len(found)
+    if repeats:
         notes.append(f"not used: {counted(repeats, 'repeated restraint')}")
     kept = [restraint for _, restraint in found.values()]
     couplings = [(s, r) for s, r in found.values() if isinstance(r, DipolarCoupling)]
@@ -154,7 +158,8 @@ def _whole_methyls(
     for statement, restraint in read:
         if isinstance(restraint, DistanceRestraint):
             lists.get((statement.path, statement.section), []).append(restraint)
-    methyls, whole = methyl_groups(topology), dict[object, DistanceRestraint]()
+    methyls = methyl_groups(topology)
+    whole = dict[object, DistanceRestraint]()
     for own in lists.values():
         whole.update(with_whole_methyls(own, methyls).items())
     if whole:

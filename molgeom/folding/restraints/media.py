@@ -36,7 +36,8 @@ def sorted_into_media(
     latest: dict[tuple[str, ...], int] = {}  # by label and type of bond
     first_of_file: dict[tuple[str, str], int] = {}
     for path, run in _runs(read, topology):
-        label, bonds = run[0].medium, {rdc.pairs for rdc in run}
+        label = run[0].medium
+        bonds = {rdc.pairs for rdc in run}
         key = label, *sorted(topology.names[list(run[0].pairs[0])].tolist())
         # Once a type of bond has moved on to a new medium, it does not come back. Nor does a file.
         place = max(latest.get(key, 0), first_of_file.get((path, label), 0))
@@ -82,7 +83,8 @@ def _place(statement: Statement) -> tuple[str, int, str, int]:
 def _usable(couplings: list[DipolarCoupling], notes: list[str]) -> list[DipolarCoupling]:
     """Files switch a coupling off by giving it a huge error."""
     largest = max(abs(rdc.value) for rdc in couplings)
-    if off := [rdc for rdc in couplings if rdc.error > largest]:
+    off = [rdc for rdc in couplings if rdc.error > largest]
+    if off:
         count = counted(len(off), "coupling")
         notes.append(f"{off[0].source}: not used: {count} with an error larger than any value")
     kept = [rdc for rdc in couplings if rdc.error <= largest]

@@ -93,7 +93,8 @@ def mentions_in(selection: Named | Clause) -> tuple[Mention, ...]:
         return tuple(mention for part in parts for mention in part)[:MOST_READINGS_OF_SELECTION]
     if selection.keyword == "and":
         return tuple(map(_merged, islice(product(*parts), MOST_READINGS_OF_SELECTION)))
-    text, has_wildcard = selection.text, bool(set(selection.text) & set("*%#+:"))
+    text = selection.text
+    has_wildcard = bool(set(selection.text) & set("*%#+:"))
     tests = {
         "segid": Mention(segment="" if has_wildcard else text),
         "resid": Mention(number=_number(text)),
@@ -118,7 +119,7 @@ def _merged(parts: Iterable[Mention]) -> Mention:
     return merged
 
 
-class _Fit(NamedTuple):
+class _ShiftFit(NamedTuple):
     """How well some mentions fit a chain under a shift."""
 
     hits: int
@@ -133,7 +134,8 @@ class Renumberer:
         self, residues: Sequence[Residue], fits: Callable[[str, str, str], bool], may_shift: bool
     ) -> None:
         """`fits(kind, residue_name, name)` says if a mention may be of a residue of that kind."""
-        self._residues, self._may_shift = residues, may_shift
+        self._residues = residues
+        self._may_shift = may_shift
         kinds, self._kind = np.unique([r.name for r in residues], return_inverse=True)
         self._fitting = cache(lambda *names: np.array([fits(kind, *names) for kind in kinds]))
         self._numbers = np.array([[r.number for r in residues], _positions(residues)])
@@ -186,10 +188,12 @@ class Renumberer:
     def _likeliest_chain(self, segment: str, chains: list[str], numbering: Numbering) -> str:
         """Of chains that fit equally well. Copies of one chain are as good as each other."""
         chains = [chain for chain in chains if chain not in numbering.chains.values()] or chains
-        if alike := [c for c in chains if c and segment.upper().endswith(c.upper())]:
+        alike = [c for c in chains if c and segment.upper().endswith(c.upper())]
+        if alike:
             return alike[0]
         first, *others = (self._kind[self._places[chain]].tolist() for chain in chains)
-        if differing := [c for c, kinds in zip(chains[1:], others, strict=True) if kinds != first]:
+        differing = [c for c, kinds in zip(chains[1:], others, strict=True) if kinds != first]
+        if differing:
             raise InputError(
                 f"segment {segment} fits chain {chains[0]} as well as chain {differing[0]}; "
                 "name it as its chain"
@@ -209,7 +213,7 @@ class Renumberer:
             explained = set(numbers.tolist())
             mentions = [mention for mention in mentions if mention.number not in explained]
 
-    def _only_shift(self, fits: list[_Fit], chain: str) -> Renumbering:
+    def _only_shift(self, fits: list[_ShiftFit], chain: str) -> Renumbering:
         if len(fits) > 1:
             first = self._residues[self._places[chain][0]]
             one, other = (first.number - fit.shift.amount for fit in fits[:2])
@@ -221,13 +225,14 @@ class Renumberer:
 
     def _chosen_fit(
         self, mentions: list[Mention], chain: str, numbering: Numbering, expected: int
-    ) -> list[_Fit]:
+    ) -> list[_ShiftFit]:
         """The fit of the present shift, or else those of all the equally good better ones.
 
         About `expected` of the mentions should be of this chain.
         """
-        fits, shift = list(self._fits(mentions, chain)), numbering.shifts.get(chain, Renumbering())
-        present = next((fit for fit in fits if fit.shift == shift), _Fit(0, 0, shift))
+        fits = list(self._fits(mentions, chain))
+        shift = numbering.shifts.get(chain, Renumbering())
+        present = next((fit for fit in fits if fit.shift == shift), _ShiftFit(0, 0, shift))
         most = max((fit.hits for fit in fits), default=0)
         best = [fit for fit in fits if fit.hits == most]
         if not self._may_shift or not best or most == present.hits:
@@ -242,7 +247,7 @@ class Renumberer:
         best = [fit for fit in best if not fit.shift.by_position] or best
         return [fit for fit in best if fit.shift == Renumbering()] or best
 
-    def _fits(self, mentions: list[Mention], chain: str) -> Iterator[_Fit]:
+    def _fits(self, mentions: list[Mention], chain: str) -> Iterator[_ShiftFit]:
         """The fit of every shift that puts a mention on the chain."""
         by_number: dict[int, list[Mask]] = {}
         for _, number, residue_name, name in mentions:
@@ -260,7 +265,7 @@ class Renumberer:
             distinct, which = np.unique(amounts.ravel(), return_inverse=True)
             totals = (np.bincount(which, x.ravel()).astype(int).tolist() for x in (hits, misses))
             for amount, hit, missed in zip(distinct.tolist(), *totals, strict=True):
-                yield _Fit(hit, missed, Renumbering(amount, by_position))
+                yield _ShiftFit(hit, missed, Renumbering(amount, by_position))
 
 
 def _numbered(mentions: Iterable[Mention]) -> list[Mention]:

@@ -8,9 +8,8 @@ from statistics import median
 
 from molgeom.chemistry.molecule.units import CLOSEST_ATOMS
 from molgeom.chemistry.names.nomenclature import DIALECTS
-from molgeom.core.placement import Placement
 from molgeom.core.restraints import Restraints
-from molgeom.core.sequence import STANDARD_RESIDUES
+from molgeom.core.sequence import STANDARD_RESIDUES, Placement
 from molgeom.core.statements import Alternative, Clause, Named, Stated, Statement
 from molgeom.folding.restraints.chains import buildable
 from molgeom.folding.restraints.ligands import with_ligands_placed
@@ -77,7 +76,7 @@ def read_restraints(
         raise InputError("`first_residue` numbers a sequence file, but none is given")
     # One file with its own sequence is consistent, and `first_residue` is the user's word.
     may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
-    stated = joined(files, dialect, as_switch(rdcs, "rdcs"))
+    stated = merged_files(files, dialect, as_switch(rdcs, "rdcs"))
     restraints = restraints_of(stated, may_shift, skip_unmatched, components, symmetric)
     return symmetrised(restraints, symmetric) if symmetric else restraints
 
@@ -92,7 +91,8 @@ def restraints_of(
     """Those of the `joined` files. A symmetric dimer has them only as they are stated."""
     stated.templates = _own_templates(as_paths(components), stated)
     if not as_switch(skip_unmatched, "skip_unmatched") and stated.faults:
-        first, more = stated.faults[0], counted(len(stated.faults), "such statement")
+        first = stated.faults[0]
+        more = counted(len(stated.faults), "such statement")
         raise InputError(f"{first.cause} (`skip_unmatched` skips {more})", first.path, first.line)
     if not isinstance(symmetric, Sequence) or not all(isinstance(c, str) for c in symmetric):
         raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")
@@ -108,7 +108,7 @@ def restraints_of(
     return restraints
 
 
-def joined(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
+def merged_files(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
     """The first sequence, and all else. Each link becomes a statement too."""
     main = next((file for file in files if file.residues), Stated())
     whole = Stated(main.residues, links=main.links, templates=main.templates, seen=main.seen)

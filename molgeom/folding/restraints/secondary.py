@@ -21,6 +21,7 @@ def usual_dihedrals(
     topology = molecule_of(restraints).topology
     for angle in ("PHI", "PSI"):
         for place, atoms in enumerate(torsion_atoms(topology, angle).tolist()):
-            if (windows := WINDOWS.get(states[max(place - 1, 0) : place + 2])) and atoms[0] >= 0:
+            windows = WINDOWS.get(states[max(place - 1, 0) : place + 2])
+            if windows and atoms[0] >= 0:
                 where = f"{source}, {angle.lower()} of {restraints.residues[place]}"
                 yield DihedralRestraint(((tuple(atoms), *windows[angle]),), WEIGHT, where)

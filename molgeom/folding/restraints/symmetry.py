@@ -16,7 +16,8 @@ from molgeom.validation.text import counted
 Kind = TypeVar("Kind", bound=Restraint)
 
 # Each residue is compared with those that are this many on in its chain, and this share of the way.
-NEAR_PARTNERS, FAR_PARTNERS = (2, 5), (0.23, 0.41)
+NEAR_PARTNERS = (2, 5)
+FAR_PARTNERS = (0.23, 0.41)
 AXIS_SCATTER = 0.2  # of a copy's extent
 
 
@@ -27,8 +28,11 @@ def symmetrised(restraints: Restraints, chains: Sequence[str]) -> Restraints:
     between neighbours may then be within a copy or between the two.
     """
     restraints = replace(restraints, symmetric=tuple(chains))
-    twin, residue = twins(restraints).tolist(), molecule_of(restraints).topology.residue.tolist()
-    chain, notes, distances = restraints.atoms.chain.tolist(), [], restraints.distances
+    twin = twins(restraints).tolist()
+    residue = molecule_of(restraints).topology.residue.tolist()
+    chain = restraints.atoms.chain.tolist()
+    notes = []
+    distances = restraints.distances
 
     def image(point: Point) -> Point:
         return tuple(sorted(twin[atom] for atom in point))
@@ -75,7 +79,8 @@ def _joined(given: Sequence[Kind], images: Sequence[Kind]) -> tuple[Kind, ...]:
 
 def twins(restraints: Restraints) -> Ints:
     """For each atom, the same one in the other copy; itself, if it is in neither."""
-    atoms, chains = restraints.atoms, restraints.symmetric
+    atoms = restraints.atoms
+    chains = restraints.symmetric
     present = list(dict.fromkeys(atoms.chain.tolist()))
     if len(chains) != 2 or len({*chains} & {*present}) != 2:
         raise InputError(f"`symmetric` needs two of the chains {', '.join(present)}")
@@ -85,13 +90,15 @@ def twins(restraints: Restraints) -> Ints:
             f"chains {' and '.join(chains)} differ in their atoms, so they are not `symmetric`"
         )
     twin = np.arange(len(atoms))
-    twin[one], twin[other] = other, one
+    twin[one] = other
+    twin[other] = one
     return twin
 
 
 def is_undivided(restraints: Restraints) -> bool:
     """Whether the molecule is a symmetric dimer, and no distance surely joins its copies."""
-    chain, copies = restraints.atoms.chain.tolist(), {*restraints.symmetric}
+    chain = restraints.atoms.chain.tolist()
+    copies = {*restraints.symmetric}
     return bool(copies) and not any(
         all({chain[a[0]], chain[b[0]]} == copies for a, b in r.pairs) for r in restraints.distances
     )
@@ -103,10 +110,12 @@ def overlaid(trace: Floats, twin: Ints, rng: np.random.Generator) -> Floats:
     Both choices of an ambiguous restraint are then about as short, so that either can win.
     `twin` has each residue's counterpart.
     """
-    own, result = np.flatnonzero(twin > np.arange(len(twin))), trace.copy()
+    own = np.flatnonzero(twin > np.arange(len(twin)))
+    result = trace.copy()
     point = trace[own].mean(axis=0)
     point += rng.normal(0, AXIS_SCATTER * (trace[own] - point).std(), 3)
-    axis, arms = rng.normal(size=3), trace[own] - point
+    axis = rng.normal(size=3)
+    arms = trace[own] - point
     result[twin[own]] = point - arms + np.outer(2 * arms @ axis / (axis @ axis), axis)
     return result
 
@@ -116,6 +125,7 @@ def symmetry_term(restraints: Restraints, trace_atoms: Ints) -> EqualDistances:
     twin = twins(restraints)
     own = trace_atoms[restraints.atoms.chain[trace_atoms] == restraints.symmetric[0]]
     steps = [*NEAR_PARTNERS, *(round(share * len(own)) for share in FAR_PARTNERS)]
-    a, b = np.tile(own, len(steps)), np.concatenate([np.roll(own, step) for step in steps])
+    a = np.tile(own, len(steps))
+    b = np.concatenate([np.roll(own, step) for step in steps])
     pairs = np.vstack([np.column_stack([a, b]), np.column_stack([a, twin[b]])])
     return EqualDistances(pairs, twin[pairs])

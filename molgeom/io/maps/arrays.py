@@ -13,7 +13,7 @@ from molgeom.io.maps.content import KNOWN_EDGES, MapContent
 from molgeom.io.tables.matrix import array_in
 from molgeom.validation.arguments import as_floats
 from molgeom.validation.errors import InputError
-from molgeom.validation.memory import require_memory
+from molgeom.validation.limits import require_memory
 from molgeom.validation.text import listed
 
 MAP_KEYS = "dist", "distogram", "logits", "distogram_logits", "probs", "distances", "contacts"
@@ -42,14 +42,16 @@ def archived_map(data: bytes, bin_edges: ArrayLike | None) -> MapContent:
     except (zipfile.BadZipFile, zlib.error, EOFError):
         raise InputError("not a readable .npz archive, or cut short") from None
     content = array_map(values, bin_edges)
-    if unused := [name for name in members if name not in (named[0], *EDGE_KEYS)]:
+    unused = [name for name in members if name not in (named[0], *EDGE_KEYS)]
+    if unused:
         content.notes.append(f"not used: the arrays {listed(unused)}")
     return content
 
 
 def array_map(values: Any, bin_edges: ArrayLike | None) -> MapContent:
     """An (L, L) matrix, or an (L, L, bins) distogram. Axes of length 1 do not count."""
-    given, values = values.shape, np.squeeze(values)
+    given = values.shape
+    values = np.squeeze(values)
     if values.ndim == 3 and values.shape[0] != values.shape[1] == values.shape[2]:
         values = np.moveaxis(values, 0, -1)
     if values.ndim not in (2, 3) or values.shape[0] != values.shape[1]:
@@ -63,9 +65,11 @@ def array_map(values: Any, bin_edges: ArrayLike | None) -> MapContent:
 
 def _matrix(values: Floats) -> MapContent:
     """The range of the values, and those of neighbours, tell the kinds apart."""
-    size, values = len(values), np.where(np.isinf(values), np.nan, values)
+    size = len(values)
+    values = np.where(np.isinf(values), np.nan, values)
     i, j = np.triu_indices(size, 1)
-    above, below = values[i, j], values[j, i]
+    above = values[i, j]
+    below = values[j, i]
     # A file may fill just one triangle.
     above, below = (
         np.where(np.isnan(one), other, one) if np.nan_to_num(one).any() else other
@@ -74,7 +78,8 @@ def _matrix(values: Floats) -> MapContent:
     known = np.nan_to_num(means := (above + below) / 2) != 0
     if not known.any():
         raise InputError("the matrix has no value but 0 outside its diagonal")
-    pairs, means = np.column_stack([i[known], j[known]]), means[known]
+    pairs = np.column_stack([i[known], j[known]])
+    means = means[known]
     steps = means[pairs[:, 1] == pairs[:, 0] + 1]
     if np.isin(means, (0.5, 1)).all():
         return MapContent(form="flag", pairs=pairs, values=np.ones(len(means)), size=size)
@@ -114,7 +119,8 @@ def _distogram(values: Any, bin_edges: ArrayLike | None) -> MapContent:
         )
     if not np.isfinite(values).all():
         raise InputError("the distogram has values that are not finite")
-    if has_logits := bool(values.min() < 0 or np.median(values[0].sum(axis=1)) > 1.5):
+    has_logits = bool(values.min() < 0 or np.median(values[0].sum(axis=1)) > 1.5)
+    if has_logits:
         notes.append("the values were taken for logits")
 
     def probabilities(rows: Any) -> Floats:
@@ -124,7 +130,8 @@ def _distogram(values: Any, bin_edges: ArrayLike | None) -> MapContent:
 
     # trRosetta has the far bin first. No protein has as many pairs in its nearest bin.
     is_far_first = probabilities(values[0, 1:])[:, 0].mean() > 0.2
-    pairs, kept = [], []
+    pairs = []
+    kept = []
     for i in range(size - 1):  # row by row, so that no copy of the whole is made
         rows = (probabilities(values[i, i + 1 :]) + probabilities(values[i + 1 :, i])) / 2
         rows = np.roll(rows, -1, axis=1) if is_far_first else rows

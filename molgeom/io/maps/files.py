@@ -60,7 +60,8 @@ def _matrix_in(text: str) -> Floats:
 def holds_map(path: FilePath) -> bool:
     """Whether a file is meant as a map, and not as NMR restraints. It may still have faults."""
     with blaming(path):
-        if (data := read_bytes(path)).startswith((ZIP_MARK, NUMPY_MARK, _PICKLE_MARK)):
+        data = read_bytes(path)
+        if data.startswith((ZIP_MARK, NUMPY_MARK, _PICKLE_MARK)):
             return True
         text = decoded_text(data)
     if star_in(text) or looks_like_restraints(text):
@@ -73,14 +74,16 @@ def holds_map(path: FilePath) -> bool:
 
 def secondary_structure_in(text: str) -> str | None:
     """H, E or C for each residue, from PSIPRED's table or a line of letters; else None."""
-    if rows := _PSIPRED_ROW.findall(text):
+    rows = _PSIPRED_ROW.findall(text)
+    if rows:
         return "".join(rows)
     letters = re.sub(r"^[>#].*|\s", "", text, flags=re.MULTILINE).translate(_STATES)
     return letters if letters and set(letters) <= set("HEC") else None
 
 
 def read_secondary_structure(path: FilePath) -> str:
-    if (states := secondary_structure_in(read_text(path))) is None:
+    states = secondary_structure_in(read_text(path))
+    if states is None:
         raise InputError("expected PSIPRED's table, or a line of the letters H, E and C", path)
     return states
 

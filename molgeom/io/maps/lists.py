@@ -31,8 +31,12 @@ def looks_like_list(text: str) -> bool:
 
 def listed_map(text: str) -> MapContent:
     """The first model of a list."""
-    numbers, letters, sequence = array("d"), dict[int, str](), ""
-    width, columns, notes = 0, [0, 1, 2, 3, 5], []
+    numbers = array("d")
+    letters = dict[int, str]()
+    sequence = ""
+    width = 0
+    columns = [0, 1, 2, 3, 5]
+    notes = []
     for line, content in enumerate(text.splitlines(), 1):
         cells = content.replace(",", " ").split()
         if not cells or cells[0].startswith(("#", ">")):
@@ -52,7 +56,9 @@ def listed_map(text: str) -> MapContent:
             try:
                 if cells[columns[1]].isalpha():
                     i, one, j, other, score = (cells[k] for k in columns)
-                    letters[int(i) - 1], letters[int(j) - 1], cells = one, other, [i, j, score]
+                    letters[int(i) - 1] = one
+                    letters[int(j) - 1] = other
+                    cells = [i, j, score]
                 row = [int(cells[0]), int(cells[1]), *map(float, cells[2:])]
             except (ValueError, IndexError):
                 raise InputError(
@@ -71,7 +77,8 @@ def listed_map(text: str) -> MapContent:
     _, first = np.unique(pairs @ [MOST_RESIDUES, 1], return_index=True)
     first = first[pairs[first, 0] != pairs[first, 1]]
     found = _interpreted(pairs[first], rows[first, 2:], is_coupling=bool(letters))
-    found.letters, found.notes = letters or dict(enumerate(sequence)), notes
+    found.letters = letters or dict(enumerate(sequence))
+    found.notes = notes
     return found
 
 
@@ -80,7 +87,8 @@ def _interpreted(pairs: np.ndarray, values: np.ndarray, is_coupling: bool) -> Ma
         return MapContent(form="flag", pairs=pairs, values=np.ones(len(pairs)))
     if values.shape[1] > 3:
         return MapContent(form="bins", pairs=pairs, values=values[:, 1:], limits=CASP_EDGES)
-    limits, last = values[:, :2] if values.shape[1] == 3 else None, values[:, -1]
+    limits = values[:, :2] if values.shape[1] == 3 else None
+    last = values[:, -1]
     # Contacts share a few limits, and distances each have their own.
     if limits is not None and len(np.unique(limits[:, 1])) > 10:
         middles = np.where(limits[:, 0] > 0, limits.mean(axis=1), limits[:, 1])

@@ -19,8 +19,10 @@ from molgeom.io.nmr.entries import Entry, are_coupled
 from molgeom.io.nmr.sequences import cyana_residue
 from molgeom.io.text.cells import is_number, number
 
-ANGLES, COUPLINGS = "CYANA angles", "CYANA dipolar couplings"
-J_COUPLINGS, _NO_ENERGY = "CYANA J couplings", "molgeom has no energy for them"
+ANGLES = "CYANA angles"
+COUPLINGS = "CYANA dipolar couplings"
+J_COUPLINGS = "CYANA J couplings"
+_NO_ENERGY = "molgeom has no energy for them"
 RESIDUE = r"[A-Za-z]?-?\d{1,9}[A-Za-z]? \d{0,2}(?![Ee][-+]?\d)[A-Za-z]\S*+"  # its number and name
 _ATOM = r"\d?[A-Za-z]\S*+"
 _ANGLE_ROW = re.compile(
@@ -32,7 +34,8 @@ _SECOND_HALF = re.compile(rf"{_ATOM} {RESIDUE} {_ATOM} ")
 _TENSOR_ROW = re.compile(r"\d{1,2}( -?\d++\.?\d*+){2} \d{1,9}")
 _CHAIN_AND_CODE = re.compile(r"([A-Za-z]?)(.*)")
 _WORDS_PER_ATOM = 3  # The residue's number and name come before the name of an atom or an angle.
-_LOWER_SUFFIXES, _UPPER_SUFFIXES = (".lol", ".lov"), (".upl", ".upv")
+_LOWER_SUFFIXES = (".lol", ".lov")
+_UPPER_SUFFIXES = (".upl", ".upv")
 _LONGEST_NOE = 6.5  # Å, for two protons that are never more than 3 Å apart
 _LONGEST_TYPICAL_LIMIT = 100.0  # Å; lists of larger numbers hold the volumes of peaks
 
@@ -140,7 +143,8 @@ def _rows(lines: dict[int, str], entries: list[Entry]) -> Iterator[tuple[int, li
     for line, content in lines.items():
         words = row_words(content)
         if re.fullmatch(RESIDUE, " ".join(words)):
-            residue, residue_line = words, line
+            residue = words
+            residue_line = line
         elif residue and _SECOND_HALF.match(" ".join(words)):
             entries.append(Entry(residue_line, residue_line, ""))
             yield line, residue + words
@@ -173,7 +177,8 @@ def _limit_entries(
         unused = "these numbers are too large for distances, and must be calibrated first"
         yield from (Entry(x.line, x.line, "CYANA peak volumes", unused=unused) for x in limits)
         return
-    dialect, ranges = "dyana" if _has_dyana_names(limits) else None, are_ranges(limits)
+    dialect = "dyana" if _has_dyana_names(limits) else None
+    ranges = are_ranges(limits)
     if any(ranges):
         notes.append(
             f"{path}, line {limits[ranges.index(True)].line}: the two numbers of these rows look "
@@ -188,11 +193,19 @@ def _limit_entries(
             f"{sum(lower_limits):,} of {len(limits):,} were taken as lower"
         )
     for limit, is_range, is_lower in zip(limits, ranges, lower_limits, strict=True):
-        kind, lower, upper, weight = "upper limits", 0.0, limit.distance, limit.weight
+        kind = "upper limits"
+        lower = 0.0
+        upper = limit.distance
+        weight = limit.weight
         if is_range:
-            kind, lower, upper, weight = "lower and upper limits", limit.distance, limit.weight, 1.0
+            kind = "lower and upper limits"
+            lower = limit.distance
+            upper = limit.weight
+            weight = 1.0
         elif is_lower:
-            kind, lower, upper = "lower limits", limit.distance, math.inf
+            kind = "lower limits"
+            lower = limit.distance
+            upper = math.inf
         alternatives = tuple(Alternative(pair, lower, upper) for pair in limit.pairs)
         statement = Statement(alternatives, path, limit.line, weight, dialect=dialect)
         yield Entry(limit.line, limit.line, f"CYANA {kind}", statement)
@@ -226,6 +239,7 @@ def _angle_entries(rows: list[_AngleRow], path: str) -> Iterator[Entry]:
             else:
                 groups.append([row])
         for group in groups:
-            first, windows = group[0], tuple(row.window for row in group)
+            first = group[0]
+            windows = tuple(row.window for row in group)
             statement = Statement(windows, path, first.line, first.weight)
             yield Entry(first.line, group[-1].line, ANGLES, statement)

@@ -15,9 +15,13 @@ SHORTEST_CONTACTS = {"HO": 1.85, "NO": 2.75, "SS": 2.01, "CS": 3.01}
 # Each row gives evidence for being a lower limit, in rough log odds. Lower limits repeat the pairs
 # of upper ones with smaller values. But two spectra also give one NOE two upper limits, so among
 # hydrogens only a long run of smaller values counts.
-CLEAR, LIKELY, HINT, SLIGHT = 3.0, 1.5, 1.0, 0.4
+CLEAR = 3.0
+LIKELY = 1.5
+HINT = 1.0
+SLIGHT = 0.4
 # The evidence that it takes to change from one kind to the other, and at a blank line or comment.
-CHANGE_COST, CHANGE_COST_AT_BREAK = 4.0, 2.0
+CHANGE_COST = 4.0
+CHANGE_COST_AT_BREAK = 2.0
 
 
 class Limit(NamedTuple):
@@ -55,7 +59,10 @@ def are_lower(limits: list[Limit], comments: dict[int, str]) -> list[bool]:
     extremes = {pair: (min(found), max(found)) for pair, found in values.items()}
 
     # The best total evidence for the rows so far, if the last is an upper or a lower limit.
-    as_upper, as_lower, hint, previous_line = 0.0, 0.0, 0.0, 0
+    as_upper = 0.0
+    as_lower = 0.0
+    hint = 0.0
+    previous_line = 0
     changed: list[tuple[bool, bool]] = []
     for limit in limits:
         above = [comments[k] for k in range(previous_line + 1, limit.line) if k in comments]
@@ -66,7 +73,8 @@ def are_lower(limits: list[Limit], comments: dict[int, str]) -> list[bool]:
         as_lower += hint + _evidence(limit, *extremes[_pair(limit)])
         previous_line = limit.line
 
-    found, is_lower = [], as_lower > as_upper
+    found = []
+    is_lower = as_lower > as_upper
     for change in reversed(changed):
         found.append(is_lower)
         is_lower ^= change[is_lower]

@@ -10,7 +10,8 @@ from molgeom.io.text.cells import is_number, number
 
 _ATOMS = {f"{field}_{end}" for field in ("RESID", "RESNAME", "ATOMNAME") for end in "IJ"}
 # In a program's output, D is the coupling that it computed, and D_OBS the one that was measured.
-_COUPLINGS, _LIMITS = ("D_OBS", "D"), ("D_LO", "D_HI")
+_COUPLINGS = ("D_OBS", "D")
+_LIMITS = ("D_LO", "D_HI")
 
 
 def pales_entries(lines: dict[int, str], path: str) -> Iterator[Entry]:
@@ -22,7 +23,8 @@ def pales_entries(lines: dict[int, str], path: str) -> Iterator[Entry]:
             continue
         words = row_words(content.upper())
         if words[:1] == ["VARS"] and set(words) >= _ATOMS:
-            columns, heading = words[1:], line
+            columns = words[1:]
+            heading = line
             yield Entry(line, line, "")
         elif columns and words[:1] in (["FORMAT"], ["REMARK"], ["DATA"]):
             yield Entry(line, line, "")

@@ -21,14 +21,15 @@ from molgeom.io.text.format_detection import is_xplor
 from molgeom.validation.errors import InputError
 
 # The wwPDB puts these around the depositor's files.
-HEADER, HYDROGEN_TABLE = "header", "table of hydrogens"
+HEADER = "header"
+HYDROGEN_TABLE = "table of hydrogens"
 _HEADER = re.compile(r"(?:\*[A-Z]{4}.*+\n)++")
 _NEXT_FILE = re.compile(r"# Restraints file \d++: *+(.*)", re.IGNORECASE)
 _DATA_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
 _HYDROGEN_TABLE = re.compile(r"^[ \t]*+Entry H atom name", re.MULTILINE | re.IGNORECASE)
 
 
-class _Part(NamedTuple):
+class _JoinedFile(NamedTuple):
     """One of the files that were joined, with the suffix of its name if that is known."""
 
     text: str
@@ -38,9 +39,11 @@ class _Part(NamedTuple):
 
 def read_sections(text: str, path: str) -> Stated:
     """Read every kind of restraint in a file, and account for all its lines in `sections`."""
-    stated, entries = Stated(), []
+    stated = Stated()
+    entries = []
     line_count = text.rstrip().count("\n") + 1
-    if header := _HEADER.match(text):
+    header = _HEADER.match(text)
+    if header:
         entries.append(Entry(1, header[0].count("\n"), HEADER, unused=NOT_A_RESTRAINT))
     # An NMR-STAR file may quote the marks of the .mr file that it was converted from.
     is_joined = not _DATA_BLOCK.match(text)
@@ -48,7 +51,7 @@ def read_sections(text: str, path: str) -> Stated:
         text = text[: table.start()]
         first_line = text.count("\n") + 1
         entries.append(Entry(first_line, line_count, HYDROGEN_TABLE, unused=NOT_A_RESTRAINT))
-    for part in _parts(text, format_suffix(path)) if is_joined else [_Part(text, 1, "")]:
+    for part in _parts(text, format_suffix(path)) if is_joined else [_JoinedFile(text, 1, "")]:
         entries += _part_entries(part, path, stated)
     entries.sort(key=lambda entry: entry.first_line)
     _add_sections(stated, _without_spent_predictions(with_relative_constants(entries)), path)
@@ -57,21 +60,27 @@ def read_sections(text: str, path: str) -> Stated:
     return stated
 
 
-def _parts(text: str, suffix: str) -> Iterator[_Part]:
-    first_line, (content, *others) = 1, _NEXT_FILE.split(text)
-    yield _Part(content, first_line, suffix)
+def _parts(text: str, suffix: str) -> Iterator[_JoinedFile]:
+    first_line = 1
+    (content, *others) = _NEXT_FILE.split(text)
+    yield _JoinedFile(content, first_line, suffix)
     for name, following in zip(others[::2], others[1::2], strict=True):
-        first_line, content = first_line + content.count("\n"), following
+        first_line = first_line + content.count("\n")
+        content = following
         # The wwPDB may have added to the name, as in "noes.upl.V1".
         known = re.search(r"\.(upl|upv|lol|lov|rdc|cco)\b", name.lower())
-        yield _Part(content, first_line, known[0] if known else "")
+        yield _JoinedFile(content, first_line, known[0] if known else "")
 
 
-def _part_entries(part: _Part, path: str, stated: Stated) -> list[Entry]:
+def _part_entries(part: _JoinedFile, path: str, stated: Stated) -> list[Entry]:
     """Each reader takes the lines that it knows. Sequences, links and notes go into `stated`."""
-    text, entries = part.text, []
-    if span := star_span(text):
-        before, star, after = text[: span.start], text[span], text[span.stop :]
+    text = part.text
+    entries = []
+    span = star_span(text)
+    if span:
+        before = text[: span.start]
+        star = text[span]
+        after = text[span.stop :]
         read = read_nef if re.search(r"^[ \t]*+_nef_", star, re.MULTILINE) else read_nmrstar
         entries += read(Star(star, part.first_line + before.count("\n")), path, stated)
         text = before + "\n" * star.count("\n") + after

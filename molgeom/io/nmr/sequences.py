@@ -96,7 +96,8 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
 
 def sequence_of_letters(letters: str, first: int = 1) -> Stated:
     """One chain of amino acids, from its one-letter codes."""
-    if strange := sorted(set(letters) - set(AMINO_ACIDS)):
+    strange = sorted(set(letters) - set(AMINO_ACIDS))
+    if strange:
         raise InputError(f"{strange[0]!r} is not one of the 20 amino acids")
     names = (AMINO_ACIDS[letter] for letter in letters)
     residues = [Residue("A", first + k, "", name, starts=not k) for k, name in enumerate(names)]
@@ -108,7 +109,8 @@ def _cyana_links(text: str, residues: list[Residue], path: str) -> Iterator[Stat
     """The lines of a .seq file such as `link SG 3 SG 20`."""
     chains = {residue.code: residue.chain for residue in residues}
     for found in _CYANA_LINK.finditer(text):
-        line, ends = text.count("\n", 0, found.start()) + 1, []
+        line = text.count("\n", 0, found.start()) + 1
+        ends = []
         for name, code in (found.group(1, 2), found.group(3, 4)):
             if code not in chains:
                 raise InputError(f"the link names residue {code}, which is not there", line=line)
@@ -130,7 +132,8 @@ def _interpreted(stated: Stated) -> Iterator[Residue]:
     with_uracil = {r.chain for r in stated.residues if standard_residue_name(r.name) == "U"}
     for residue in stated.residues:
         name, variant, cis = cyana_residue(residue.name)
-        if seen := stated.seen.get((residue.chain, residue.code)):
+        seen = stated.seen.get((residue.chain, residue.code))
+        if seen:
             name = name_by_atoms(name, seen)
         elif residue.name in ("ADE", "CYT", "GUA") and residue.chain not in with_uracil:
             name = f"D{name}"
@@ -237,7 +240,8 @@ def _marks_d_residues(letters: str) -> bool:
 
 def _alphabet(title: str, letters: str) -> dict[str, str]:
     """The residue for each letter of one chain."""
-    used, said = set(letters), re.search(r"\b[DR]NA\b", title)
+    used = set(letters)
+    said = re.search(r"\b[DR]NA\b", title)
     if used <= set("ACGU") and ("U" in used or (said and said[0] == "RNA")):
         return {letter: letter for letter in used}
     if used <= set("ACGT") and (said or len(letters) >= _SHORTEST_DNA):
@@ -254,7 +258,10 @@ def _from_names(text: str) -> Iterator[Residue]:
     # A number follows its name, unless the sequence begins with a number.
     numbers_come_first = bool(words and _NUMBER.fullmatch(words[0]))
     neighbours = ["", *words[:-1]] if numbers_come_first else [*words[1:], ""]
-    chain, number, previous_number, after_linker = 0, 0, None, False
+    chain = 0
+    number = 0
+    previous_number = None
+    after_linker = False
     for word, neighbour in zip(words, neighbours, strict=False):
         if _NUMBER.fullmatch(word):
             continue
@@ -267,7 +274,8 @@ def _from_names(text: str) -> Iterator[Residue]:
         ):
             chain += 1
         yield Residue(_chain_name(chain), number, "", word)
-        previous_number, after_linker = number, False
+        previous_number = number
+        after_linker = False
 
 
 def _is_title(words: list[str]) -> bool:

@@ -47,7 +47,8 @@ def _row_entries(row: dict[str, str], path: str, line: int) -> Iterator[Entry]:
     yield Entry(line, line, "")
     residue = Named(None, row["RESID"], AMINO_ACIDS.get(row["RESNAME"]), "")
     for angle in ("PHI", "PSI") if row["CLASS"] in _DEVIATIONS else ():
-        if (middle := number(row[angle])) < _NO_PREDICTION:
+        middle = number(row[angle])
+        if middle < _NO_PREDICTION:
             reach = _DEVIATIONS[row["CLASS"]] * max(number(row[f"D{angle}"]), _LEAST_DEVIATION)
             window = Alternative((residue,), middle - reach, middle + reach, angle)
             yield Entry(line, line, PREDICTIONS, Statement((window,), path, line))

@@ -26,8 +26,10 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_NESTING
 from molgeom.validation.text import counted
 
-DISTANCES, DIHEDRALS = "XPLOR distances", "XPLOR dihedrals"
-COUPLINGS, PLANES = "XPLOR dipolar couplings", "XPLOR planes"
+DISTANCES = "XPLOR distances"
+DIHEDRALS = "XPLOR dihedrals"
+COUPLINGS = "XPLOR dipolar couplings"
+PLANES = "XPLOR planes"
 _AXES = ["OO", "Z", "X", "Y"]  # the atoms of the pseudo-residue that stands for a tensor
 _ASSIGN = ("ASSI", "ASSIG", "ASSIGN")
 # These may follow the numbers of a statement, as in ARIA's files. Only the weight is used.
@@ -91,7 +93,8 @@ def with_relative_constants(entries: list[Entry]) -> list[Entry]:
 
 
 def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
-    lines, (selections, numbers) = (assign.first_line, assign.last_line), assign.shape
+    lines = (assign.first_line, assign.last_line)
+    (selections, numbers) = assign.shape
     if assign.fault:
         return Entry(*lines, "", fault=assign.fault)
     block = assign.block
@@ -103,7 +106,8 @@ def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
     if is_coupling and numbers and (not block.is_signed or numbers == _NUMBERS_IF_UNSIGNED):
         return Entry(*lines, COUPLINGS, unused="their signs are not known")
     is_coupling &= 1 <= numbers <= 3
-    is_distance, is_dihedral = selections == 2 and numbers >= 3, assign.shape == (4, 4)
+    is_distance = selections == 2 and numbers >= 3
+    is_dihedral = assign.shape == (4, 4)
     if not (is_distance or is_dihedral or is_coupling or assign.is_plane):
         cut_short = selections == 2 or (selections in (1, 4, 6) and not numbers)
         if cut_short and not in_list and not is_whole:
@@ -126,12 +130,14 @@ def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
         return Entry(*lines, PLANES, Statement(flat, path, assign.first_line, assign.weight))
     if is_dihedral:
         constant, angle, half_width, _exponent = assign.numbers
-        limits, weight = (angle - half_width, angle + half_width), constant * assign.weight
+        limits = (angle - half_width, angle + half_width)
+        weight = constant * assign.weight
     elif in_list and are_coupled(*map(_number_and_name, groups[0])):
         return Entry(*lines, "XPLOR couplings", unused="bonds fix the distances of these atoms")
     else:
         distance, minus, plus, *_ = assign.numbers
-        limits, weight = (max(distance - minus, 0), distance + plus), assign.weight
+        limits = (max(distance - minus, 0), distance + plus)
+        weight = assign.weight
     lower, upper = (round(limit, _DECIMALS) for limit in limits)
     alternatives = tuple(Alternative(group, lower, upper) for group in groups)
     statement = Statement(alternatives, path, assign.first_line, weight, averaging=block.averaging)
@@ -145,7 +151,8 @@ def _parsed(group: list[list[str]], is_coupling: bool) -> tuple[Clause, ...]:
 
 
 def _coupling_entry(assign: _Assign, groups: list[tuple[Clause, ...]], path: str) -> Entry:
-    lines, axes = (assign.first_line, assign.last_line), groups[0][:-2]
+    lines = (assign.first_line, assign.last_line)
+    axes = groups[0][:-2]
     if axes and sorted(_number_and_name(axis)[1] for axis in axes) != sorted(_AXES):
         unused = "their first four selections are not the axes OO, Z, X and Y of a tensor"
         return Entry(*lines, "XPLOR statements", unused=unused)
@@ -185,7 +192,8 @@ class _Scanner:
         return self._words[self._position - 1]
 
     def statements(self) -> Iterator[_Assign]:
-        block, symmetric = XplorBlock(), symmetry_classes(self._words)
+        block = XplorBlock()
+        symmetric = symmetry_classes(self._words)
         averaging = cache(StatedAveraging(self._words).of)
         last_end = max((k for k, word in enumerate(self._words) if word == "END"), default=0)
         while self._next:
@@ -216,7 +224,8 @@ class _Scanner:
 
     def _plane(self, first_line: int) -> _Assign:
         """The weight is often a variable of the run script, and then counts as 1."""
-        selections, weight = [], 1.0
+        selections = []
+        weight = 1.0
         while (keyword := self._next[:KEYWORD_LENGTH]) in ("SELE", "WEIG"):
             self._take()
             if keyword == "SELE":
@@ -233,7 +242,8 @@ class _Scanner:
     def _selections(self) -> list[list[str]]:
         found = []
         while self._next == "(":
-            words, depth = [self._take()], 1
+            words = [self._take()]
+            depth = 1
             while depth:
                 if depth > MOST_NESTING:
                     raise InputError(f"a selection is nested more than {MOST_NESTING} deep")
@@ -258,6 +268,7 @@ class _Scanner:
         weight = 1.0
         while (keyword := self._next[:KEYWORD_LENGTH]) in _ANNOTATIONS:
             self._take()
-            if (values := self._numbers(needed=1)) and keyword == "WEIG":
+            values = self._numbers(needed=1)
+            if values and keyword == "WEIG":
                 weight = values[0]
         return weight

@@ -47,7 +47,8 @@ class XplorBlock(NamedTuple):
 
     def after(self, word: str, following: str, has_end: bool) -> "XplorBlock":
         """The state after a word outside any statement. `has_end` says if an `end` is to come."""
-        keyword, command = word[:KEYWORD_LENGTH], following[:KEYWORD_LENGTH]
+        keyword = word[:KEYWORD_LENGTH]
+        command = following[:KEYWORD_LENGTH]
         is_heading = command == "ASSI" and not has_end and len(word) > KEYWORD_LENGTH + 1
         if keyword in _KINDS and command in _COMMANDS and not is_heading:
             return XplorBlock(*_KINDS[keyword])

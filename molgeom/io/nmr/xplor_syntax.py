@@ -21,7 +21,8 @@ LABEL_TESTS: dict[str, _LabelTest] = {
 _COMMENT_MARK = re.compile(
     r"[{}!]|^[ \t]*+(?:\*|//)|(?<!\S)(?<!name )#|(?<![^\s)])remark", re.MULTILINE | re.IGNORECASE
 )
-_REST_OF_LINE, _REST_OF_LINE_IN_BRACES = re.compile(r".*"), re.compile(r"[^{}\n]*")
+_REST_OF_LINE = re.compile(r".*")
+_REST_OF_LINE_IN_BRACES = re.compile(r"[^{}\n]*")
 # Quoted text, a parenthesis, a colon, or a word. A comma before a digit is a decimal mark.
 _WORD = re.compile(r'"[^"]*"|[():]|(?:[^\s():"=,;]|,(?=\d))++(?:(?<=\d)")?')
 # XPLOR lets a value follow its keyword without a space.
@@ -48,7 +49,8 @@ def uncommented(text: str) -> Uncommented:
             spans.append((opened.pop() if opened else mark.start(), position))
         elif rest := (_REST_OF_LINE_IN_BRACES if opened else _REST_OF_LINE).match(text, position):
             spans.append((mark.start(), position := rest.end()))
-    pieces, position = [], 0
+    pieces = []
+    position = 0
     for start, end in sorted(spans):
         if start >= position:
             pieces += [text[position:start], " " + "\n" * text.count("\n", start, end)]
@@ -100,7 +102,8 @@ class _Parser:
             raise InputError(f"a selection is nested more than {MOST_NESTING} deep")
         if word == "(":
             inner = self._joined("or", depth + 1)
-            if (closing := self._take()) != ")":
+            closing = self._take()
+            if closing != ")":
                 raise InputError(f"expected 'and', 'or' or ')', not {closing!r}")
             return inner
         if word == "NOT":
@@ -111,7 +114,8 @@ class _Parser:
             return Clause("name", text="*")
         if word.startswith("HYDR"):
             return Clause("name", text="H*")
-        if label := LABEL_TESTS.get(word[:KEYWORD_LENGTH]):
+        label = LABEL_TESTS.get(word[:KEYWORD_LENGTH])
+        if label:
             return self._test(label)
         raise InputError(f"expected name, resid, resname, segid, atom or not, but found {word!r}")
 

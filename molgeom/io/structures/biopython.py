@@ -20,7 +20,10 @@ from molgeom.io.structures.selection import nth_model
 from molgeom.validation.errors import InputError
 
 # Bio.PDB's codes for the levels of its hierarchy.
-_STRUCTURE, _MODEL, _CHAIN, _RESIDUE = "S", "M", "C", "R"
+_STRUCTURE = "S"
+_MODEL = "M"
+_CHAIN = "C"
+_RESIDUE = "R"
 
 
 def entity_atoms(entity: Any, model: int) -> ListedAtoms:
@@ -65,11 +68,13 @@ def to_biopython(structure: Structure, name: str = "molgeom") -> BioStructure:
     Returns:
         A Bio.PDB structure with one model.
     """
-    converted, model = BioStructure(name), Model(0)
+    converted = BioStructure(name)
+    model = Model(0)
     converted.add(model)
     serial = 0
     for first, atoms in residues_of(structure):
-        if (chain := first.chain or " ") not in model:
+        chain = first.chain or " "
+        if chain not in model:
             model.add(Chain(chain))
         identity = (_hetero_flag(first), first.residue_number, first.insertion_code or " ")
         residue = Residue(identity, first.residue_name, segid="    ")

@@ -8,7 +8,7 @@ import numpy as np
 
 from molgeom.arrays import Floats
 from molgeom.chemistry.library.components import Component, template_rows
-from molgeom.core.placement import Placement
+from molgeom.core.sequence import Placement
 from molgeom.io.text.files import FilePath, blaming, read_text
 from molgeom.validation.errors import InputError
 
@@ -64,7 +64,8 @@ def _component(block: gemmi.cif.Block, name: str, kind: str) -> Component:
     if not plain or not 0 < len(set(atoms)) == len(atoms) == len(symbols) <= MOST_ATOMS:
         raise InputError(f"{name} needs up to {MOST_ATOMS} atoms, each with a name and an element")
     bonds = list(zip(firsts, seconds, strict=False))
-    if unknown := {atom for bond in bonds for atom in bond} - set(atoms):
+    unknown = {atom for bond in bonds for atom in bond} - set(atoms)
+    if unknown:
         raise InputError(f"a bond of {name} names {min(unknown)}, which is not among its atoms")
     coords = _coordinates(block, name, atoms)
     for one, other in bonds:

@@ -32,7 +32,8 @@ def composition(text: str, path: str) -> Stated:
 
     A ligand that has no template gets one if the file has its hydrogens and its bonds.
     """
-    stated, elements = Stated(), dict[str, dict[str, str]]()
+    stated = Stated()
+    elements = dict[str, dict[str, str]]()
     listed = nth_model(models_in(text), 1)
     rows = zip(listed.atoms, listed.alternate_locations.tolist(), strict=True)
     for _, group in groupby(rows, key=lambda row: (residue_id(row[0]), row[0].residue_name)):
@@ -48,12 +49,16 @@ def composition(text: str, path: str) -> Stated:
             elements.setdefault(name, {}).update(atoms)
 
     bonds: _Bonds = {}
-    if star := star_in(text):
+    star = star_in(text)
+    if star:
         block = next(b for b in gemmi.cif.read_string(star) if b.find_values("_atom_site.Cartn_x"))
-        cis, starts = _mmcif_cis(block), set[tuple[str, str]]()
+        cis = _mmcif_cis(block)
+        starts = set[tuple[str, str]]()
         links = _mmcif_links(block, star, path, bonds)
     else:
-        cis, starts, links = _pdb_cis(text), _after_ter(text), _pdb_links(text, path, bonds)
+        cis = _pdb_cis(text)
+        starts = _after_ter(text)
+        links = _pdb_links(text, path, bonds)
     stated.residues = [
         r._replace(cis=(r.chain, r.code) in cis, starts=(r.chain, r.code) in starts)
         for r in stated.residues
@@ -99,7 +104,8 @@ def _pdb_links(text: str, path: str, bonds: _Bonds) -> Iterator[StatedLink]:
     """From LINK, SSBOND and CONECT. Those within one residue go into `bonds`."""
     by_serial: dict[str, Named] = {}
     for number, record in enumerate(text.split("\n"), 1):
-        line, kind = record.ljust(80), record[columns.RECORD_NAME].rstrip()
+        line = record.ljust(80)
+        kind = record[columns.RECORD_NAME].rstrip()
         pairs: list[tuple[Named, Named]] = []
         if kind in ("ATOM", "HETATM"):
             by_serial.setdefault(line[columns.SERIAL].strip(), _atom(line))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from molgeom.core.structure import Structure
-from molgeom.io.structures.listed_atoms import ListedAtoms, joined
+from molgeom.io.structures.listed_atoms import ListedAtoms, as_one_model
 from molgeom.io.structures.mmcif import mmcif_models
 from molgeom.io.structures.mmcif_writer import mmcif_text
 from molgeom.io.structures.pdb.reader import pdb_models
@@ -71,7 +71,8 @@ def read_structure(
     'A PRO 1 CA'
     """
     model = as_count(model, "model", least=1)
-    hydrogens, hetero = as_switch(hydrogens, "hydrogens"), as_switch(hetero, "hetero")
+    hydrogens = as_switch(hydrogens, "hydrogens")
+    hetero = as_switch(hetero, "hetero")
     water = as_switch(water, "water")
     if not isinstance(source, str | os.PathLike):
         # Biopython is slow to import, and reading a file does not need it.
@@ -94,11 +95,12 @@ def read_with_notes(
     model = as_count(model, "model", least=1)
     with blaming(path):
         models = models_in(read_text(path))
-        listed, notes = nth_model(models, model), []
+        listed = nth_model(models, model)
+        notes = []
         if join_models:
             if model != 1:
                 raise InputError("`join_models` takes all models, so `model` cannot choose one")
-            listed = joined(models)
+            listed = as_one_model(models)
         elif len(models) > 1:
             notes.append(
                 f"{path}: only model {model} of {len(models):,} was read. If they are the parts of "
@@ -119,14 +121,16 @@ def read_models(path: FilePath, *, hetero: bool = False) -> list[Structure]:
         The atoms of each model, with any hydrogens, in the order of the file.
     """
     with blaming(path):
-        if not (models := models_in(read_text(path))):
+        models = models_in(read_text(path))
+        if not models:
             raise InputError("there are no atoms")
         return [selected(listed, hetero=as_switch(hetero, "hetero")) for listed in models]
 
 
 def models_in(text: str) -> list[ListedAtoms]:
     """Recognise the format of a structure file, and parse it into the atoms of each model."""
-    if (star := star_in(text)) and re.search(r"(?i)_atom_site\.", star):
+    star = star_in(text)
+    if star and re.search(r"(?i)_atom_site\.", star):
         return mmcif_models(star)
     if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
         return pdb_models(text)
@@ -170,7 +174,8 @@ def is_structure_name(path: FilePath) -> bool:
 def require_format_holds(structure: Structure, path: FilePath) -> None:
     """Refuse a structure that a file of this name could not hold."""
     with blaming(path):
-        if (writer := _WRITERS.get(format_suffix(path))) is None:
+        writer = _WRITERS.get(format_suffix(path))
+        if writer is None:
             raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
         _require_plain_labels(structure)
         if writer is pdb_text and (fault := too_wide(structure)):

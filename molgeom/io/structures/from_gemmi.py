@@ -22,9 +22,11 @@ def listed_atoms(hierarchy: gemmi.Structure) -> ListedAtoms:
     """The atoms of all models, one model after another."""
     listed = _in_bulk(hierarchy) or _one_by_one(hierarchy)
     atoms = listed.atoms
-    if not (unnumbered := atoms.residue_number == _NO_NUMBER).any():
+    unnumbered = atoms.residue_number == _NO_NUMBER
+    if not unnumbered.any():
         return listed
-    if len(faulty := np.flatnonzero(unnumbered & ~atoms.hetero)):
+    faulty = np.flatnonzero(unnumbered & ~atoms.hetero)
+    if len(faulty):
         atom = atoms[faulty[0]]
         raise InputError(f"a residue {atom.residue_name} of chain {atom.chain!r} has no number")
     # Predictors leave their ligands without numbers. Those then follow the last of their chain.

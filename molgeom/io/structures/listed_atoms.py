@@ -43,7 +43,8 @@ def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> Li
     atoms, coords, alternates, polymer = list(zip(*rows, strict=True)) or [()] * 4
     # An array gives every row the room of the longest, so this is checked before making one.
     labels = {label for atom in atoms for label in atom if isinstance(label, str)}
-    if (longest := max(map(len, {*labels, *alternates}), default=0)) > LONGEST_LABEL:
+    longest = max(map(len, {*labels, *alternates}), default=0)
+    if longest > LONGEST_LABEL:
         raise InputError(f"a name has {longest:,} letters, beyond the limit of {LONGEST_LABEL}")
     return ListedAtoms(
         Atoms.of(atoms),
@@ -53,7 +54,7 @@ def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> Li
     )
 
 
-def joined(models: Sequence[ListedAtoms]) -> ListedAtoms:
+def as_one_model(models: Sequence[ListedAtoms]) -> ListedAtoms:
     """Models as one. A chain whose name is taken gets a free letter, or else its model's number."""
     taken = set(models[0].atoms.chain.tolist())
     chains = [models[0].atoms.chain]

@@ -65,10 +65,13 @@ def _split_long_chains(block: gemmi.cif.Block) -> None:
     if max(Counter(chains).values()) <= most:
         return
     marked = cache(lambda name: gemmi.cif.quote(gemmi.cif.as_string(name) + CHAIN_SPLIT_MARK))
-    is_marking, piece_end, previous_number = False, ATOMS_PER_PIECE, ""
+    is_marking = False
+    piece_end = ATOMS_PER_PIECE
+    previous_number = ""
     for row, number in enumerate(residue_numbers):
         if row >= piece_end and number != previous_number:
-            is_marking, piece_end = not is_marking, row + ATOMS_PER_PIECE
+            is_marking = not is_marking
+            piece_end = row + ATOMS_PER_PIECE
         if is_marking:
             chains[row] = marked(chains[row])
         previous_number = number

@@ -59,10 +59,12 @@ def _add_components(block: gemmi.cif.Block, hierarchy: gemmi.Structure, first: S
     for name in sorted(names | in_polymer):
         kind = _LINKING.get(_polymer_type([name]), "other") if name in in_polymer else "non-polymer"
         kinds.add_row(gemmi.cif.quote_list([name, kind]))
-    if not (rows := _inner_bonds(first.atoms, declared_bonds(first))):
+    rows = _inner_bonds(first.atoms, declared_bonds(first))
+    if not rows:
         return
     # Biotite takes this table for complete, so it has the standard residues too.
-    residue, labels = residue_runs(first.atoms), (first.atoms.residue_name, first.atoms.name)
+    residue = residue_runs(first.atoms)
+    labels = (first.atoms.residue_name, first.atoms.name)
     examples = residue[np.unique(group_numbers(*labels), return_index=True)[1]]
     atoms = first.atoms[np.isin(residue, examples)]
     rows |= _inner_bonds(atoms, Topology.of(atoms).bonds)
@@ -75,7 +77,8 @@ def _add_components(block: gemmi.cif.Block, hierarchy: gemmi.Structure, first: S
 def _inner_bonds(atoms: Atoms, bonds: Ints) -> set[tuple[str, ...]]:
     """Those within residues, by the names of the residue and of the two atoms."""
     inner = bonds[np.equal(*residue_runs(atoms)[bonds.T])]
-    kinds, names = atoms.residue_name[inner[:, 0]].tolist(), atoms.name[inner].tolist()
+    kinds = atoms.residue_name[inner[:, 0]].tolist()
+    names = atoms.name[inner].tolist()
     return {(kind, *sorted(pair)) for kind, pair in zip(kinds, names, strict=True)}
 
 
@@ -97,11 +100,13 @@ def _add_sequences(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
     scheme = block.init_mmcif_loop("_pdbx_poly_seq_scheme.", tags.split())
     entity_of = {name: entity for entity in hierarchy.entities for name in entity.subchains}
     for chain in hierarchy[0]:
-        if not (seen := {r.label_seq: r for r in chain if r.entity_type == POLYMER}):
+        seen = {r.label_seq: r for r in chain if r.entity_type == POLYMER}
+        if not seen:
             continue
         molecule = next(iter(seen.values())).subchain
         for place, name in enumerate(entity_of[molecule].full_sequence, 1):
-            label, own = [molecule, entity_of[molecule].name, place, name], seen.get(place)
+            label = [molecule, entity_of[molecule].name, place, name]
+            own = seen.get(place)
             author = [own.seqid.num, own.seqid.icode.strip() or False, name] if own else [None] * 3
             scheme.add_row(gemmi.cif.quote_list([*label, chain.name, *author]))
     # These tables belong before the atoms, where readers that stop at the coordinates find them.
@@ -125,7 +130,8 @@ def _within(
     A stretch of residues whose numbers run on goes to the first place that it fits, counted from
     where the numbers would put it.
     """
-    names, numbers = tuple(r.name for r in residues), [r.seqid.num or 0 for r in residues]
+    names = tuple(r.name for r in residues)
+    numbers = [r.seqid.num or 0 for r in residues]
     starts = [k for k in range(len(names)) if not k or numbers[k] - numbers[k - 1] != 1]
     for trusts_numbers in (True, False):
         places: list[int] = []
@@ -147,7 +153,8 @@ def _within(
 
 def _with_gaps(residues: list[gemmi.Residue]) -> tuple[tuple[str, ...], list[int]]:
     """A polymer's sequence, with unknown residues where it has a gap, and the place of each."""
-    sequence, places = [residues[0].name], [1]
+    sequence = [residues[0].name]
+    places = [1]
     for before, residue in pairwise(residues):
         missing = (residue.seqid.num or 0) - (before.seqid.num or 0) - 1
         if 0 < missing <= _LONGEST_GAP and not _are_linked(before, residue):
@@ -176,7 +183,8 @@ def _add_entities(hierarchy: gemmi.Structure, records: Records) -> None:
         names = _molecule_names()
         for chain in model:
             for kind, residues in _molecules(chain):
-                name, own = next(names), residues if kind == POLYMER else residues[:1]
+                name = next(names)
+                own = residues if kind == POLYMER else residues[:1]
                 full = records.sequences.get(chain.name) if kind == POLYMER else None
                 sequence, places = (full and _within(full, own)) or _with_gaps(own)
                 entities.setdefault((kind, sequence), {})[name] = None
@@ -185,9 +193,11 @@ def _add_entities(hierarchy: gemmi.Structure, records: Records) -> None:
                     residue.label_seq = places[k] if kind == POLYMER else None
     for number, ((kind, sequence), molecules) in enumerate(entities.items(), 1):
         entity = gemmi.Entity(str(number))
-        entity.entity_type, entity.subchains = kind, list(molecules)
+        entity.entity_type = kind
+        entity.subchains = list(molecules)
         if kind == POLYMER:
-            entity.full_sequence, entity.polymer_type = list(sequence), _polymer_type(sequence)
+            entity.full_sequence = list(sequence)
+            entity.polymer_type = _polymer_type(sequence)
         hierarchy.entities.append(entity)
 
 
@@ -211,7 +221,8 @@ def _molecule_names() -> Iterator[str]:
 
 def _polymer_type(sequence: Sequence[str]) -> gemmi.PolymerType:
     kinds = {gemmi.find_tabulated_residue(standard_residue_name(n)).kind for n in set(sequence)}
-    dna, rna = gemmi.ResidueKind.DNA in kinds, gemmi.ResidueKind.RNA in kinds
+    dna = gemmi.ResidueKind.DNA in kinds
+    rna = gemmi.ResidueKind.RNA in kinds
     if dna or rna:
         return gemmi.PolymerType["DnaRnaHybrid" if dna and rna else "Dna" if dna else "Rna"]
     return gemmi.PolymerType["PeptideL" if gemmi.ResidueKind.AA in kinds else "Other"]

@@ -17,7 +17,8 @@ _LONGEST_TEXT = 40  # characters, so that none overflows a PDB record
 def pdb_records(text: str) -> Records | None:
     """Those above the first atom. A damaged header does not keep the atoms from being read."""
     first = re.search("^(ATOM|HETATM)", text, re.MULTILINE)
-    if not (lines := _PDB_RECORDS.findall(text, 0, first.start() if first else 0)):
+    lines = _PDB_RECORDS.findall(text, 0, first.start() if first else 0)
+    if not lines:
         return None
     try:
         header = gemmi.read_pdb_string("".join(lines).encode("ascii", "replace"))
@@ -69,7 +70,8 @@ def records_of(
         for sheet in header.sheets
         for one in sheet.strands
     )
-    cell, space_group = tuple(header.cell.parameters), _plain(header.spacegroup_hm)
+    cell = tuple(header.cell.parameters)
+    space_group = _plain(header.spacegroup_hm)
     return Records(
         cell=cell if space_group or cell != _NO_CELL else None,
         space_group=space_group,
@@ -94,20 +96,25 @@ def records_of(
 def add_records(hierarchy: gemmi.Structure, records: Records) -> None:
     """All but the sequences, which each format writes in its own way."""
     if records.cell:
-        hierarchy.cell, hierarchy.spacegroup_hm = gemmi.UnitCell(*records.cell), records.space_group
+        hierarchy.cell = gemmi.UnitCell(*records.cell)
+        hierarchy.spacegroup_hm = records.space_group
     if records.z:
         hierarchy.info["_cell.Z_PDB"] = records.z
     for start, end, kind, length in records.helices:
         helix = gemmi.Helix()
-        helix.start, helix.end, helix.length = _address(start), _address(end), length
+        helix.start = _address(start)
+        helix.end = _address(end)
+        helix.length = length
         helix.pdb_helix_class = gemmi.Helix.HelixClass(kind)
         hierarchy.helices.append(helix)
     for name, strands in groupby(records.strands, lambda strand: strand.sheet):
         sheet = gemmi.Sheet(name)
         for number, own in enumerate(strands, 1):
             strand = gemmi.Sheet.Strand()
-            strand.name, strand.sense = own.name or str(number), own.sense
-            strand.start, strand.end = _address(own.start), _address(own.end)
+            strand.name = own.name or str(number)
+            strand.sense = own.sense
+            strand.start = _address(own.start)
+            strand.end = _address(own.end)
             if own.bond:
                 strand.hbond_atom2, strand.hbond_atom1 = map(_address, own.bond)
             sheet.strands.append(strand)
@@ -118,7 +125,8 @@ def add_records(hierarchy: gemmi.Structure, records: Records) -> None:
     for unit in records.assemblies:
         assembly = gemmi.Assembly(unit.name)
         assembly.oligomeric_details = unit.state
-        assembly.author_determined, assembly.software_determined = unit.by_author, unit.by_software
+        assembly.author_determined = unit.by_author
+        assembly.software_determined = unit.by_software
         for chains, matrices in unit.copies:
             copies = gemmi.Assembly.Gen()
             if labels:

@@ -49,7 +49,8 @@ def selected(
     is_pseudo = (atoms.element == PSEUDO) & ~np.isin(atoms.residue_name, _UNKNOWN_RESIDUES)
     notes += _left_out(real & is_pseudo, "of no element, such as pseudo-atoms")
     real &= ~is_pseudo
-    atoms, coords = atoms[real], listed.coords[real]
+    atoms = atoms[real]
+    coords = listed.coords[real]
 
     wanted = np.ones(len(atoms), dtype=bool)
     if chains is not None:
@@ -65,7 +66,8 @@ def selected(
         wanted &= _in_polymer(atoms, coords, listed.declared_polymer[real])
     elif not water:
         wanted &= ~where(is_water, atoms.residue_name)
-    if (lost := before & ~wanted).any():
+    lost = before & ~wanted
+    if lost.any():
         kinds = listed_words(list(dict.fromkeys(atoms.residue_name[lost].tolist())))
         notes += _left_out(lost, f"of {kinds}" + ", which `hetero` keeps" * (not hetero))
     if not wanted.any():
@@ -89,7 +91,8 @@ def _with_elements(listed: ListedAtoms) -> Atoms:
     if not len(listed.atoms):
         raise InputError("there are no atoms")
     # The test is negated so that NaN fails it too.
-    if len(unusable := np.flatnonzero(~(np.abs(listed.coords) <= LONGEST))):
+    unusable = np.flatnonzero(~(np.abs(listed.coords) <= LONGEST))
+    if len(unusable):
         raise InputError(f"a coordinate of {listed.atoms[unusable[0] // 3]} is not a number")
     return Atoms(**listed.atoms.columns | {"element": elements_of(listed.atoms)})
 

@@ -41,7 +41,8 @@ def hierarchy_of(models: Sequence[Structure]) -> gemmi.Structure:
 
 
 def _fill(model: gemmi.Model, structure: Structure) -> None:
-    atoms, residue = structure.atoms, residue_runs(structure.atoms)
+    atoms = structure.atoms
+    residue = residue_runs(structure.atoms)
     starts = np.flatnonzero(np.diff(residue, prepend=-1))
     firsts = atoms[starts]
     is_too_long = np.strings.str_len(firsts.insertion_code) > 1
@@ -70,7 +71,8 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
     gemmi can take whole columns, but is slower so, and merges residues whose labels repeat. Here,
     all residues with the same atoms are one object, which only gets new positions.
     """
-    atoms, given = structure.atoms, structure.b_factors
+    atoms = structure.atoms
+    given = structure.b_factors
     positions = map(gemmi.Position, *structure.coords.T.tolist())
     b_factors = iter([] if given is None else given.round(3).tolist())
     # Occupancies and charges are nearly always the same, so they count as labels.
@@ -79,14 +81,17 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
     columns: list[Any] = [atoms.residue_name, atoms.name, atoms.element, atoms.hetero]
     columns += [own for own, usual in ((occupancies, 1), (charges, 0)) if (own != usual).any()]
     labels = np.rec.fromarrays(columns).tobytes()
-    size, spans = len(labels) // len(atoms), pairwise([*starts.tolist(), len(atoms)])
+    size = len(labels) // len(atoms)
+    spans = pairwise([*starts.tolist(), len(atoms)])
     built: dict[tuple[bytes, int], tuple[gemmi.Residue, list[gemmi.Atom]]] = {}
     for (start, end), kind in zip(spans, kinds.tolist(), strict=True):
-        if (key := (labels[size * start : size * end], kind)) not in built:
+        key = (labels[size * start : size * end], kind)
+        if key not in built:
             residue = _gemmi_residue(atoms[start:end], gemmi.EntityType(kind))
             built[key] = residue, list(residue)
             for atom, k in zip(residue, range(start, end), strict=True):
-                atom.occ, atom.charge = occupancies[k], round(charges[k])
+                atom.occ = occupancies[k]
+                atom.charge = round(charges[k])
         residue, members = built[key]
         for atom, position in zip(members, positions, strict=False):
             atom.pos = position
@@ -97,12 +102,15 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
 
 
 def _gemmi_residue(atoms: Atoms, kind: gemmi.EntityType) -> gemmi.Residue:
-    residue, first = gemmi.Residue(), atoms[0]
-    residue.name, residue.entity_type = first.residue_name, kind
+    residue = gemmi.Residue()
+    first = atoms[0]
+    residue.name = first.residue_name
+    residue.entity_type = kind
     residue.het_flag = "H" if first.hetero else "A"
     for labels in atoms:
         atom = gemmi.Atom()
-        atom.name, atom.element = labels.name, gemmi.Element(labels.element)
+        atom.name = labels.name
+        atom.element = gemmi.Element(labels.element)
         atom.b_iso = 0.0
         residue.add_atom(atom)
     return residue
@@ -133,29 +141,37 @@ def _entity_types(structure: Structure, residue: Ints, firsts: Atoms) -> Ints:
 
 def _add_bonds(hierarchy: gemmi.Structure, structure: Structure) -> None:
     hierarchy.assign_serial_numbers(numbered_ter=True)
-    if not len(bonds := declared_bonds(structure)):
+    bonds = declared_bonds(structure)
+    if not len(bonds):
         return
-    atoms, residue = structure.atoms, residue_runs(structure.atoms)
+    atoms = structure.atoms
+    residue = residue_runs(structure.atoms)
     residues = [residue for chain in hierarchy[0] for residue in chain]
-    first_atoms, counts = np.flatnonzero(np.diff(residue, prepend=-1)), Counter[str]()
+    first_atoms = np.flatnonzero(np.diff(residue, prepend=-1))
+    counts = Counter[str]()
     for pair in bonds.tolist():
         one, other = (residues[residue[k]][k - first_atoms[residue[k]]].serial for k in pair)
         hierarchy.add_conect(one, other, order=1)
         if residue[pair[0]] != residue[pair[1]]:
-            link, kind = gemmi.Connection(), _link_kind(atoms[pair])
+            link = gemmi.Connection()
+            kind = _link_kind(atoms[pair])
             counts[kind] += 1
-            link.name, link.type = f"{kind.lower()}{counts[kind]}", gemmi.ConnectionType[kind]
+            link.name = f"{kind.lower()}{counts[kind]}"
+            link.type = gemmi.ConnectionType[kind]
             link.partner1, link.partner2 = (_address(atoms[k]) for k in pair)
             link.asu = gemmi.Asu.Same
             hierarchy.connections.append(link)
 
 
 def _add_cis_peptides(hierarchy: gemmi.Structure, structure: Structure) -> None:
-    residue, bonds = residue_runs(structure.atoms), []
+    residue = residue_runs(structure.atoms)
+    bonds = []
     for later, angle in zip(*cis_peptides(structure, residue), strict=True):
-        bond, first = gemmi.CisPep(), int(np.searchsorted(residue, later))
+        bond = gemmi.CisPep()
+        first = int(np.searchsorted(residue, later))
         bond.partner_c, bond.partner_n = (_address(structure.atoms[k]) for k in (first - 1, first))
-        bond.model_num, bond.reported_angle = 1, round(angle, 2)
+        bond.model_num = 1
+        bond.reported_angle = round(angle, 2)
         bonds.append(bond)
     hierarchy.cispeps = bonds
 

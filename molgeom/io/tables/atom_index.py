@@ -61,7 +61,8 @@ class AtomIndex:
     def serials(self, mentions: Sequence[str], lines: Sequence[int]) -> list[int]:
         """Look up the serial number of each mention, and add the atoms that are new."""
         known = self._serial_of_mention
-        if new := list(filterfalse(known.__contains__, dict.fromkeys(mentions))):
+        new = list(filterfalse(known.__contains__, dict.fromkeys(mentions)))
+        if new:
             first_line = dict(zip(reversed(mentions), reversed(lines), strict=True))
             if not self._added_in_bulk(new, list(map(first_line.__getitem__, new))):
                 for mention in new:
@@ -91,7 +92,8 @@ class AtomIndex:
         This takes only what the rules of `_id` and `_label` leave as it is. Without it, reading the
         table of data/1tii.pdb takes 30% longer.
         """
-        cells, step = CELL_SEPARATOR.join(mentions).split(CELL_SEPARATOR), 1 + len(self._fields)
+        cells = CELL_SEPARATOR.join(mentions).split(CELL_SEPARATOR)
+        step = 1 + len(self._fields)
         id_cells, *label_cells = (cells[k::step] for k in range(step))
         if not all(map(_PLAIN_ID.fullmatch, id_cells)) or max(map(len, mentions)) > LONGEST_LABEL:
             return False
@@ -128,9 +130,11 @@ class AtomIndex:
             self._labels.append(labels)
             self._lines.append(line)
         elif labels and not self._labels[serial]:
-            self._labels[serial], self._lines[serial] = labels, line
+            self._labels[serial] = labels
+            self._lines[serial] = line
         elif labels and labels != self._labels[serial]:
-            here, there = _readable(labels), _readable(self._labels[serial])
+            here = _readable(labels)
+            there = _readable(self._labels[serial])
             cause = f"atom {id_cell} is {here!r} here, but {there!r} on line {self._lines[serial]}"
             raise InputError(cause, line=line)
         return serial
@@ -141,7 +145,8 @@ class AtomIndex:
             line = self._lines[self._labels.index("")]
             raise InputError("an atom here has no labels, though others do", line=line)
         joined = "".join(map(self._labels.__getitem__, order.tolist()))
-        cells, step = joined.split(CELL_SEPARATOR)[:-1], len(self._fields)
+        cells = joined.split(CELL_SEPARATOR)[:-1]
+        step = len(self._fields)
         given: dict[str, Any] = {field: cells[k::step] for k, field in enumerate(self._fields)}
         residues = given.setdefault("residue_name", ["UNK"] * len(order))
         names = given.setdefault("name", given.get("element", ["C"] * len(order)))
@@ -159,16 +164,21 @@ def _readable(labels: str) -> str:
 
 def _inferred_residue_numbers(residues: list[str], names: list[str]) -> Iterator[int]:
     """Count from 1. A residue begins where the residue name changes or an atom name repeats."""
-    number, last, seen = 0, None, set[str]()
+    number = 0
+    last = None
+    seen = set[str]()
     for residue, name in zip(residues, names, strict=True):
         if residue != last or name in seen:
-            number, last, seen = number + 1, residue, set()
+            number = number + 1
+            last = residue
+            seen = set()
         seen.add(name)
         yield number
 
 
 def _id(cell: str, line: int) -> int | str:
-    if (whole := _whole(cell)) is not None:
+    whole = _whole(cell)
+    if whole is not None:
         if abs(whole) > LARGEST_ID:
             raise InputError(f"the atom id {cell} is beyond the limit of {LARGEST_ID:,}", line=line)
         return whole
@@ -182,11 +192,13 @@ def _label(field: str, cell: str, line: int) -> str:
     """Bring a label into one spelling, whatever type pandas or R has given its column."""
     text = cell_text(cell, line)
     if field == "residue_number":
-        if (whole := _whole(text)) is None or abs(whole) > LARGEST_ID:
+        whole = _whole(text)
+        if whole is None or abs(whole) > LARGEST_ID:
             raise InputError(f"the residue number {quoted(cell)} is not a whole number", line=line)
         return str(whole)
     if field == "hetero":
-        if (flag := _BOOLEANS.get(text.lower()) or _BOOLEANS.get(str(_whole(text)))) is None:
+        flag = _BOOLEANS.get(text.lower()) or _BOOLEANS.get(str(_whole(text)))
+        if flag is None:
             raise InputError(f"hetero must be 0 or 1, not {quoted(cell)}", line=line)
         return flag
     # R writes NA throughout an empty column. In the other columns, NA may mean sodium.

@@ -92,11 +92,13 @@ def _is_commented_header(comment: Row, first_data: Row) -> bool:
 
 
 def _layout_under_header(header: Row, below: list[Row]) -> Layout:
-    roles, first_line = roles_of(header), header.line + 1
+    roles = roles_of(header)
+    first_line = header.line + 1
     check_header(header, roles)
     if below and holds_units(units := below[0], roles):
         require_angstroms(units, [f"({cell.strip('([')}" for cell in units.cells], roles)
-        first_line, below = units.line + 1, below[1:]
+        first_line = units.line + 1
+        below = below[1:]
     return Layout(["", *roles] if _has_row_names(roles, below) else roles, first_line)
 
 
@@ -145,7 +147,8 @@ def _roles_by_width(data: list[Row], titles: list[Row]) -> list[str]:
     else:
         has_row_numbers = _has_row_numbers(data)
     skipped = [""] if has_row_numbers else []
-    if (roles := _ROLES_BY_WIDTH.get(width - len(skipped))) is None:
+    roles = _ROLES_BY_WIDTH.get(width - len(skipped))
+    if roles is None:
         cause = f"{width} columns need a header, such as i,j,lower,upper,weight"
         raise InputError(cause, line=data[0].line)
     return skipped + roles.split()

@@ -8,7 +8,7 @@ import re
 
 from molgeom.core.atoms import Atom
 from molgeom.io.text.sheet import Row
-from molgeom.validation.arguments import nearest
+from molgeom.validation.arguments import closest_word
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import quoted
 
@@ -77,7 +77,7 @@ def check_header(header: Row, roles: list[str]) -> None:
             fault = f"two columns are headed {role}"
         elif role.endswith(("_i", "_j")) and not _has_both_ends(role, roles):
             fault = f"the column {role} needs its twin for the other atom"
-        elif not role and (meant := nearest(cell, absent, _MISSPELLING_LIKENESS)):
+        elif not role and (meant := closest_word(cell, absent, _MISSPELLING_LIKENESS)):
             fault = f"the column {quoted(cell)} is not known; did you mean {meant}?"
         if fault:
             raise InputError(fault, line=header.line)

@@ -29,7 +29,8 @@ _SMALLEST_OF_BOUNDS = 4  # rows; fewer could be uneven on one side by chance
 def read_matrix(path: FilePath) -> LabelledMatrix:
     """Read any square matrix, from text or .npy, without checking its values."""
     with blaming(path):
-        if (data := read_bytes(path)).startswith(NUMPY_MARK):
+        data = read_bytes(path)
+        if data.startswith(NUMPY_MARK):
             return LabelledMatrix(as_square(array_in(data), "the array"))
         with expecting("a matrix", text := decoded_text(data)):
             return matrix_in(list(Sheet(text).rows()))
@@ -47,9 +48,9 @@ def array_in(data: bytes) -> np.ndarray:
 
 
 def read_distance_matrix(path: FilePath) -> LabelledMatrix:
-    """Read a square matrix and check it with `as_distances`."""
+    """Read a square matrix and check it with `checked_distances`."""
     with blaming(path):
-        return as_distances(read_matrix(path))
+        return checked_distances(read_matrix(path))
 
 
 def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Floats]:
@@ -58,7 +59,7 @@ def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Float
     That has the upper bounds on one side of its diagonal, and the lower ones on the other.
     """
     try:
-        values = as_distances(matrix, slack).values
+        values = checked_distances(matrix, slack).values
     except InputError:
         values = matrix.values
         above = np.triu_indices(len(values), 1)
@@ -67,17 +68,18 @@ def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Float
         is_one_sided = abs(signs.sum()) == np.count_nonzero(signs) > len(signs) / 2
         if not is_one_sided or len(values) < _SMALLEST_OF_BOUNDS:
             raise
-        lower = as_distances(matrix._replace(values=np.minimum(values, values.T))).values
+        lower = checked_distances(matrix._replace(values=np.minimum(values, values.T))).values
         return lower, np.maximum(values, values.T)
     return values, values
 
 
-def as_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMatrix:
+def checked_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMatrix:
     """Check that a matrix holds distances, and make it symmetric even if it is one triangle.
 
     The cells (i, j) and (j, i) may differ by `slack`, or by what rounding explains.
     """
-    values, notes = matrix.values.copy(), []
+    values = matrix.values.copy()
+    notes = []
     below = np.tri(len(values), k=-1, dtype=bool)
     for blank, given in ((below, below.T), (below.T, below)):
         if len(values) > 2 and not values[blank].any() and values[given].any():
@@ -105,7 +107,8 @@ def as_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMatrix:
         raise InputError(
             f"the cell in row {row}, column {column} {error.fault}", line=line
         ) from None
-    if count := _false_zeros(values):
+    count = _false_zeros(values)
+    if count:
         notes.append(
             f"{counted(count, 'pair')} of points with different rows have 0, which cannot be their "
             "distance. Leave a cell empty if its distance is unknown."

@@ -90,9 +90,11 @@ def _split_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     first = 0
     while first < len(rows) - 1 and _is_title_or_header(rows[first], rows[first + 1], rows[-1]):
         first += 1
-    header, rows = rows[first - 1] if first else None, rows[first:]
+    header = rows[first - 1] if first else None
+    rows = rows[first:]
     if len(rows) > 1 and _has_numeric_header(rows):
-        header, rows = rows[0], rows[1:]
+        header = rows[0]
+        rows = rows[1:]
     return header, rows
 
 
@@ -121,7 +123,8 @@ def _is_title_or_header(row: Row, below: Row, last: Row) -> bool:
 
 def _has_numeric_header(rows: list[Row]) -> bool:
     """Whether the first row is a header of numbers: 0, 1, 2 … or any ids that the rows repeat."""
-    top, second = rows[0].cells, rows[1].cells
+    top = rows[0].cells
+    second = rows[1].cells
     if top[0] and len(second) > len(top) > 1:  # R leaves out the corner.
         return top == [row.cells[0] for row in rows[1:]] and len(rows[-1].cells) == len(second)
     if top[0]:
@@ -154,8 +157,10 @@ def _padded_to_square(rows: list[Row]) -> list[Row]:
     A triangle without its diagonal has one empty row. That was skipped as a blank line, and is put
     back here.
     """
-    n, widths = len(rows), [len(row.cells) for row in rows]
-    empty_first, empty_last = Row(rows[0].line, []), Row(rows[-1].line, [])
+    n = len(rows)
+    widths = [len(row.cells) for row in rows]
+    empty_first = Row(rows[0].line, [])
+    empty_last = Row(rows[-1].line, [])
     is_ragged_lower = n > 1 and widths in (list(range(n)), list(range(1, n + 1)))
     is_ragged_upper = n > 1 and widths in (list(range(n - 1, -1, -1)), list(range(n, 0, -1)))
     if is_ragged_lower:

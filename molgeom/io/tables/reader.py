@@ -76,7 +76,8 @@ def _bounds_of_sheet(sheet: Sheet, tolerance: float) -> Bounds:
 
 def bounds_of_matrix(matrix: LabelledMatrix, tolerance: float) -> Bounds:
     lower, upper = as_limits(matrix, 2 * tolerance)
-    known, names = np.triu(~np.isnan(upper), 1), matrix.names
+    known = np.triu(~np.isnan(upper), 1)
+    names = matrix.names
     if names and len(set(names)) < len(names):  # as when rows are named by the type of residue
         names = [f"{name} {number}" for number, name in enumerate(names, 1)]
     return Bounds(np.argwhere(known), lower[known], upper[known], n=len(known), ids=names)
@@ -103,7 +104,8 @@ class _TableBuilder:
         self._blocks: list[_PairRows] = []
 
     def add(self, block: Block) -> None:
-        lines, columns = block.lines, dict(zip(self._roles, block.columns, strict=True))
+        lines = block.lines
+        columns = dict(zip(self._roles, block.columns, strict=True))
         self._read_floor(columns.get("floor", ()), lines)
         is_pair = _are_pairs(columns)
         serials = self._serials(columns, lines, is_pair)
@@ -138,7 +140,8 @@ class _TableBuilder:
         rows = _PairRows(*map(np.concatenate, zip(*self._blocks, strict=True)))
         self._blocks.clear()  # This frees memory before `Bounds` makes its copies.
         # A matrix that was melted into three columns brings its diagonal along.
-        if (on_diagonal := np.equal(*rows.serials.T) & (rows.upper == 0)).any():
+        on_diagonal = np.equal(*rows.serials.T) & (rows.upper == 0)
+        if on_diagonal.any():
             rows = _PairRows(*(column[~on_diagonal] for column in rows))
         lower, upper = reconciled(rows.serials, rows.lower, rows.upper, tolerance)
         try:
@@ -195,10 +198,12 @@ def _plain_values(
     The result is None if some cell needs a closer look, or a row has no distance at all.
     """
     columns = [numbers.get(role, np.full(rows, np.nan)) for role in _NUMBER_ROLES]
-    if len(parsed := [column for column in columns if column is not None]) < len(columns):
+    parsed = [column for column in columns if column is not None]
+    if len(parsed) < len(columns):
         return None
     distance, lower, upper, weights = parsed
-    has_lower, has_upper = ~np.isnan(lower), ~np.isnan(upper)
+    has_lower = ~np.isnan(lower)
+    has_upper = ~np.isnan(upper)
     if not (has_lower | has_upper | ~np.isnan(distance)).all():
         return None
     limits = _intervals(distance, lower, upper, has_lower, has_upper)
@@ -245,8 +250,10 @@ def _read_intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Flo
     has_lower, has_upper = (_given(columns.get(role, absent)) for role in ("lower", "upper"))
     # A table without distances may have rows that bound nothing.
     has_lower |= "distance" not in columns
-    distance, exact = np.zeros(len(lines)), (~has_lower & ~has_upper).tolist()
-    cells, lines = list(compress(columns.get("distance", ()), exact)), list(compress(lines, exact))
+    distance = np.zeros(len(lines))
+    exact = (~has_lower & ~has_upper).tolist()
+    cells = list(compress(columns.get("distance", ()), exact))
+    lines = list(compress(lines, exact))
     if not ABSENT.isdisjoint(cells):
         raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
     distance[exact] = _numbers({"distance": cells}, "distance", lines, default=math.nan)
@@ -257,7 +264,8 @@ def _numbers(columns: Columns, role: str, lines: Sequence[int], default: float) 
     """Parse a column, with `default` for its empty cells, or for all if it is missing."""
     if role not in columns:
         return np.full(len(lines), default, dtype=np.float64)
-    cells, values = columns[role], []
+    cells = columns[role]
+    values = []
     # The fast path serves a column of plain numbers. `float` would wrongly accept "1_0".
     if "_" not in "".join(cells):
         with suppress(ValueError):

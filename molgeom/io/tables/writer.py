@@ -38,7 +38,8 @@ def _table_text(bounds: Bounds) -> Iterator[str]:
         columns["weight"] = bounds.weights
     header = ["i", "j", *columns]
     # The optional parts of a row bring their own leading commas, and are "" where they are absent.
-    floor, labels = "", np.full(bounds.n, "", dtype=object)
+    floor = ""
+    labels = np.full(bounds.n, "", dtype=object)
     if bounds.floor is not None:
         header.append("floor")
         floor = f",{bounds.floor!r}"
@@ -49,9 +50,11 @@ def _table_text(bounds: Bounds) -> Iterator[str]:
     yield ",".join(header) + "\n"
 
     no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
-    lone, first_labels = _atoms_to_introduce(bounds), floor + labels
+    lone = _atoms_to_introduce(bounds)
+    first_labels = floor + labels
     yield "".join(ids[lone] + "," * len(columns) + first_labels[lone] + no_labels + "\n")
-    last_labels, (first, *further) = labels + "\n", columns.values()
+    last_labels = labels + "\n"
+    (first, *further) = columns.values()
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         i, j = bounds.pairs[part].T

@@ -13,12 +13,12 @@ from typing import IO, Any
 
 from molgeom.io.text.decoding import decoded_text
 from molgeom.validation.errors import InputError
-from molgeom.validation.limits import MOST_COMPRESSION, MOST_FILE_BYTES
-from molgeom.validation.memory import memory_limit
+from molgeom.validation.limits import MOST_COMPRESSION, MOST_FILE_BYTES, memory_limit
 
 FilePath = str | os.PathLike[str]
 
-NUMPY_MARK, ZIP_MARK = b"\x93NUMPY", b"PK\x03\x04"
+NUMPY_MARK = b"\x93NUMPY"
+ZIP_MARK = b"PK\x03\x04"
 # The modules that decompress a file, by the bytes with which it begins.
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
 _CHUNK_BYTES = 2**22
@@ -55,7 +55,8 @@ def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
                 return _read_in_chunks(module.open(file) if module else file, file, most)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             # Only an error of the operating system has a `strerror`.
-            if reason := getattr(error, "strerror", None):
+            reason = getattr(error, "strerror", None)
+            if reason:
                 raise InputError(f"cannot be read: {reason}") from None
             raise InputError("the packed data are damaged or cut short") from None
 

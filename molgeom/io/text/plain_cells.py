@@ -41,7 +41,8 @@ class PlainCells:
         if not text.strip() or text.encode().translate(None, _PLAIN_BYTES):
             return None
         lines = text.rstrip("\n").split("\n")
-        if not (room := _room_for_cells(lines, separator, width)):
+        room = _room_for_cells(lines, separator, width)
+        if not room:
             return None
         fields = np.dtype([("", f"S{size}") for size in room])
         try:

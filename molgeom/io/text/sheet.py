@@ -51,9 +51,11 @@ class Sheet:
 
     def __init__(self, text: str) -> None:
         self._text = _join_multiline_cells(text)
-        if stated := _EXCEL_SEPARATOR_LINE.match(text):
+        stated = _EXCEL_SEPARATOR_LINE.match(text)
+        if stated:
             # The line break is kept, so that the other lines keep their numbers.
-            self._text, self._separator = self._text[stated.end() - 1 :], stated[1]
+            self._text = self._text[stated.end() - 1 :]
+            self._separator = stated[1]
         else:
             lines = (line for _, chunk in _chunks(self._text) for line in chunk.split("\n"))
             sample = list(islice(filter(has_content, lines), _LINES_SAMPLED))
@@ -83,13 +85,15 @@ class Sheet:
         `refit` is called on any row of another width. It returns `width` cells, or raises.
         """
         above = re.match(rf"(?:.*\n){{{start - 1}}}+", self._text)
-        at, line = above.end() if above else len(self._text), start
+        at = above.end() if above else len(self._text)
+        line = start
         for piece, cells in self._split_pieces(at, width):
             if cells:
                 yield PlainBlock(range(line, line + len(cells)), cells)
                 line += len(cells) + len(piece) - len(piece.rstrip("\n"))
                 continue
-            if rows := list(self._rows_in(piece, line)):
+            rows = list(self._rows_in(piece, line))
+            if rows:
                 fitted = (row.cells if len(row.cells) == width else refit(row) for row in rows)
                 yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
             line += piece.count("\n") + 1
@@ -97,7 +101,8 @@ class Sheet:
     def _split_pieces(self, start: int, width: int) -> Iterator[tuple[str, PlainCells | None]]:
         """Pieces of the text, with their cells if all lines are plain. The others are short."""
         for piece in _pieces(self._text, start, _PLAIN_BLOCK_LENGTH):
-            if cells := PlainCells.of(piece, self._separator, width):
+            cells = PlainCells.of(piece, self._separator, width)
+            if cells:
                 yield piece, cells
                 continue
             # An odd line sends only its own chunk the slow way.
@@ -117,7 +122,8 @@ class Sheet:
                 cells = TRAILING_COMMENT.sub("", line).split(separator)
             else:
                 cells = line.split(separator)
-            if any(cells := [cell.strip() for cell in cells]):
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
                 yield Row(number, cells)
 
 

@@ -19,7 +19,8 @@ class Toml:
     """A parsed TOML file, whose content is in `data`."""
 
     def __init__(self, path: FilePath) -> None:
-        self._path, text = path, read_text(path, MOST_STUDY_BYTES)
+        self._path = path
+        text = read_text(path, MOST_STUDY_BYTES)
         self._lines = text.split("\n")
         try:
             if _DEEP_KEY.search(text):

@@ -39,7 +39,8 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
                 yield cast(IO[bytes], stream)
             file.flush()
             os.fsync(file.fileno())
-        if batch := _batch.get():
+        batch = _batch.get()
+        if batch:
             batch.push(renaming.pop_all())
 
 
@@ -78,7 +79,8 @@ def held_folder(path: FilePath) -> Iterator[Path]:
     """Make a folder if need be, and lock it against other runs until the block or process ends."""
     with ExitStack() as held:
         with _reporting_os_errors(path):
-            if (folder := as_path(path)).exists() and not folder.is_dir():
+            folder = as_path(path)
+            if folder.exists() and not folder.is_dir():
                 raise InputError("is a file, where a folder is needed", path)
             folder.mkdir(parents=True, exist_ok=True)
             if sys.platform != "win32":

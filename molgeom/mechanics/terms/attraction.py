@@ -29,7 +29,8 @@ class Attraction(Term):
         """With `full_size`, atoms touch at nearly their van der Waals radii."""
         types, contacts = contact_distances(topology, full_size)
         heavy = np.isin(np.arange(len(contacts)), types[~topology.atoms.is_hydrogen])
-        self._types, self._edges = types.astype(np.uint32), contacts + WELL_WIDTH
+        self._types = types.astype(np.uint32)
+        self._edges = contacts + WELL_WIDTH
         nucleic = topology.nucleotides[topology.residue]
         self._shares = np.where(nucleic, NUCLEIC_SHARE, 1.0)
         ranges = (self._edges + MARGIN) * np.outer(heavy, heavy)
@@ -59,9 +60,12 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
+        i = pairs[pair, 0]
+        j = pairs[pair, 1]
         arm = at(x, i) - at(x, j)
         distance = math.sqrt(dot(arm, arm) + 1e-12)  # never zero
         share, by_reach = smooth_step(edges[types[i], types[j]] - distance, (0.0, WELL_WIDTH))

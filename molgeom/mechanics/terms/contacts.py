@@ -55,8 +55,10 @@ class Contacts(Term):
             bodies: (n,) each atom's rigid body, or −1. Contacts within one cannot change.
         """
         self._bodies = bodies
-        n, (types, self.distances) = len(topology.atoms), contact_distances(topology, full_size)
-        self.types, hydrogen = types.astype(np.uint32), topology.atoms.is_hydrogen
+        n = len(topology.atoms)
+        (types, self.distances) = contact_distances(topology, full_size)
+        self.types = types.astype(np.uint32)
+        hydrogen = topology.atoms.is_hydrogen
         heavy = np.isin(np.arange(len(self.distances)), types[~hydrogen])
         self._hardness = CORE_HARDNESS * np.outer(heavy, heavy) * hard
         ranges = (self.distances + REPULSION_MARGIN) * (hydrogens | np.outer(heavy, heavy))
@@ -117,17 +119,22 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for first in range(0, len(pairs), BITS):
         # Few pairs overlap, and the processor cannot predict which. So bits mark them first.
-        some, touching = pairs[first : first + BITS], 0
+        some = pairs[first : first + BITS]
+        touching = 0
         for k in range(len(some)):
-            i, j = some[k, 0], some[k, 1]
+            i = some[k, 0]
+            j = some[k, 1]
             arm = at(x, i) - at(x, j)
             touching |= anywhere(dot(arm, arm) < contacts[types[i], types[j]] ** 2) << k
         while touching:
             k, touching = lowest_bit(touching)
-            i, j = some[k, 0], some[k, 1]
+            i = some[k, 0]
+            j = some[k, 1]
             arm = at(x, i) - at(x, j)
             distance = math.sqrt(dot(arm, arm) + 1e-12)  # never zero
             overlap = max(contacts[types[i], types[j]] - distance, 0.0)

@@ -76,18 +76,23 @@ class Couplings(Term):
         self._pairs = np.array([pair for c in couplings for pair in c.pairs], dtype=np.int64)
         self._starts = np.cumsum([0, *(len(coupling.pairs) for coupling in couplings)])
         self._table = np.array([(c.value, c.strength, c.length, c.weight) for c in couplings])
-        self._series, self._media = np.array([c.series for c in couplings]), np.array(media)
+        self._series = np.array([c.series for c in couplings])
+        self._media = np.array(media)
         self._tensors = np.zeros((3 * len(media), 3))
 
     def fit(self, coords: Floats) -> TensorFit:
         """The best tensors for these coordinates."""
-        (values, weights), count = self._table.T[[0, 3]].copy(), len(self._media)
-        design, sums = per_model(coords, len(values), 5), per_model(coords, count, 6, 5)
+        (values, weights) = self._table.T[[0, 3]].copy()
+        count = len(self._media)
+        design = per_model(coords, len(values), 5)
+        sums = per_model(coords, count, 6, 5)
         _design(coords, self._pairs, self._starts, self._table, BASIS.reshape(-1, 3), design)
         _normal_equations(design, values, weights, self._series, sums)
         if coords.ndim == 3:
-            design, sums = models_of(design), models_of(sums)
-        normal, right = sums[..., :5, :], sums[..., 5, :]
+            design = models_of(design)
+            sums = models_of(sums)
+        normal = sums[..., :5, :]
+        right = sums[..., 5, :]
         members = (self._media == np.arange(self._media.max() + 1)[:, None]).astype(float)
         factors = np.zeros(right.shape[:-1])
         factors[..., members.argmax(axis=1)] = 1.0
@@ -128,11 +133,15 @@ def _pair_coupling(
     arm: Vector, tensor: Matrix, strength: float, length: float
 ) -> tuple[float, Vector]:
     """The coupling of one pair, and its gradient by the vector between them."""
-    image, inverse = combined(tensor, arm), 1 / (dot(arm, arm) + 1e-12)
+    image = combined(tensor, arm)
+    inverse = 1 / (dot(arm, arm) + 1e-12)
     # The coupling is c rᵀAr / |r|ᵖ, with p = 2 for a bond and 5 otherwise.
-    form, scale, power = dot(image, arm), strength * inverse, 2.0
+    form = dot(image, arm)
+    scale = strength * inverse
+    power = 2.0
     if length:
-        scale, power = scale * length**3 * inverse * math.sqrt(inverse), 5.0
+        scale = scale * length**3 * inverse * math.sqrt(inverse)
+        power = 5.0
     return scale * form, (image * 2.0 - arm * (power * form * inverse)) * scale
 
 
@@ -141,7 +150,8 @@ def _design(
     coords: Floats, pairs: Ints, starts: Ints, table: Floats, basis: Floats, design: Floats
 ) -> None:
     """Fill in the (couplings, 5) value that each would have under each tensor of the basis."""
-    x, values = lanes(coords), lanes(design)
+    x = lanes(coords)
+    values = lanes(design)
     for row in range(len(table)):
         for pair in range(starts[row], starts[row + 1]):
             arm = at(x, pairs[pair, 0]) - at(x, pairs[pair, 1])
@@ -155,7 +165,8 @@ def _normal_equations(
     design: Floats, values: Floats, weights: Floats, series: Ints, equations: Floats
 ) -> None:
     """For each series, fill in the five rows of the matrix and then the right-hand side."""
-    columns, sums = lanes(design), lanes(equations)
+    columns = lanes(design)
+    sums = lanes(equations)
     for row in range(len(columns)):
         for a in range(5):
             sums[series[row], 5, a] += weights[row] * columns[row, a] * values[row]
@@ -175,17 +186,23 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for row in range(len(table)):
-        error, strength, length = -table[row, 0], table[row, 1], table[row, 2]
-        tensor, scale = matrix_at(lanes(tensors), 3 * series[row]), weight * table[row, 3]
+        error = -table[row, 0]
+        strength = table[row, 1]
+        length = table[row, 2]
+        tensor = matrix_at(lanes(tensors), 3 * series[row])
+        scale = weight * table[row, 3]
         for pair in range(starts[row], starts[row + 1]):
             arm = at(x, pairs[pair, 0]) - at(x, pairs[pair, 1])
             error += _pair_coupling(arm, tensor, strength, length)[0]
         capped = min(max(error, -LINEAR_FROM), LINEAR_FROM)
         total += scale * capped * (2 * error - capped)
         for pair in range(starts[row], starts[row + 1]):
-            i, j = pairs[pair, 0], pairs[pair, 1]
+            i = pairs[pair, 0]
+            j = pairs[pair, 1]
             slope = _pair_coupling(at(x, i) - at(x, j), tensor, strength, length)[1]
             add_at(slopes, i, slope * (2 * scale * capped))
             add_at(slopes, j, slope * (-2 * scale * capped))

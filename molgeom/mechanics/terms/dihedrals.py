@@ -53,24 +53,28 @@ class Dihedrals(Term):
         listed = list(dihedrals)
         windows = [window for dihedral in listed for window in dihedral.windows]
         lower, upper = np.radians([limits for _, *limits in windows]).reshape(-1, 2).T
-        self._count, self._saturation = len(listed), saturation
+        self._count = len(listed)
+        self._saturation = saturation
         atoms = np.array([atoms for atoms, *_ in windows], dtype=np.uint32).reshape(-1, 4)
         starts = np.cumsum([0, *(len(dihedral.windows) for dihedral in listed)])
         # Windows that follow each other mostly have the same atoms, and then share one angle.
         new_angle = np.asarray(np.diff(atoms, axis=0, prepend=atoms[:1]).any(axis=1))
         new_angle[starts[:-1]] = True
         weights = np.array([dihedral.weight for dihedral in listed], dtype=float)
-        middles, half_widths = (lower + upper) / 2, (upper - lower) / 2
+        middles = (lower + upper) / 2
+        half_widths = (upper - lower) / 2
         self._windows = _Windows(atoms, new_angle, middles, half_widths, starts, weights)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        violations, energy = per_model(coords, self._count), per_model(coords, 1)
+        violations = per_model(coords, self._count)
+        energy = per_model(coords, 1)
         _energy(coords, self._windows, weight, self._saturation, violations, gradient, energy)
         return energy[0, ...]
 
     def violations(self, coords: Floats) -> Floats:
         """How far each angle lies above (+) or below (−) its nearest window, in degrees."""
-        violations, unused = per_model(coords, self._count), per_model(coords, 1)
+        violations = per_model(coords, self._count)
+        unused = per_model(coords, 1)
         _energy(coords, self._windows, 0.0, 0.0, violations, np.zeros_like(coords), unused)
         return np.degrees(violations)
 
@@ -86,22 +90,30 @@ def _energy(
     energy: Floats,
 ) -> None:
     atoms, new_angle, middles, half_widths, starts, weights = windows
-    x, slopes, excesses = lanes(coords), lanes(gradient), lanes(violations)
-    total, angle, measured = 0.0, 0.0, 0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    excesses = lanes(violations)
+    total = 0.0
+    angle = 0.0
+    measured = 0
     for row in range(len(weights)):
-        excess, nearest = math.tau, 0.0
+        excess = math.tau
+        nearest = 0.0
         for k in range(starts[row], starts[row + 1]):
             if new_angle[k]:
-                angle, measured = torsion(x, atoms, k), k
+                angle = torsion(x, atoms, k)
+                measured = k
             off = angle - middles[k]
             off -= math.tau * np.floor(off * (1 / math.tau) + 0.5)  # now between −π and π
             off -= min(max(off, -half_widths[k]), half_widths[k])
             nearer = abs(off) < abs(excess)
-            excess, nearest = where(nearer, off, excess), where(nearer, measured, nearest)
+            excess = where(nearer, off, excess)
+            nearest = where(nearer, measured, nearest)
         excesses[row] = excess
         if anywhere(excess != 0):
             # The saturating part is e² / (1 + s e²), whose slope is 2e / (1 + s e²)².
-            damping, scale = 1 / (1 + saturation * excess * excess), weight * weights[row] * excess
+            damping = 1 / (1 + saturation * excess * excess)
+            scale = weight * weights[row] * excess
             total += scale * excess * (HARMONIC_SHARE + (1 - HARMONIC_SHARE) * damping)
             torque = 2 * scale * (HARMONIC_SHARE + (1 - HARMONIC_SHARE) * damping * damping)
             for k in range(starts[row], starts[row + 1]):

@@ -54,7 +54,9 @@ class Distances(Term):
 
         The atoms of `dihedrals` change places along with them, and their energy is added.
         """
-        self._n, self._count, self._saturation = n, len(distances), 0.0
+        self._n = n
+        self._count = len(distances)
+        self._saturation = 0.0
         sizes = np.array([len(distance.pairs) for distance in distances], dtype=np.int64)
         points = list(chain.from_iterable(chain.from_iterable(d.pairs for d in distances)))
         spans = np.fromiter(map(len, points), np.int64, len(points))
@@ -73,13 +75,16 @@ class Distances(Term):
         # The kernels work on a copy of the atoms that matter, followed by the centroids.
         exchanged = np.vstack([np.empty((0, 2), np.int64), *groups])
         matters = np.bincount(np.append(mentions[:, 1], exchanged), minlength=n) > 0
-        atoms, number = np.flatnonzero(matters), np.cumsum(matters) - 1
-        ends, several = number[named[np.cumsum(spans) - spans]], np.flatnonzero(spans > 1).tolist()
+        atoms = np.flatnonzero(matters)
+        number = np.cumsum(matters) - 1
+        ends = number[named[np.cumsum(spans) - spans]]
+        several = np.flatnonzero(spans > 1).tolist()
         centroids = {p: k for k, p in enumerate(sorted({points[k] for k in several}), len(atoms))}
         ends[several] = [centroids[points[k]] for k in several]
         members = [(k, number[atom]) for point, k in centroids.items() for atom in point]
         of_group = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        self._point_count, self._group_count = len(atoms) + len(centroids), len(groups)
+        self._point_count = len(atoms) + len(centroids)
+        self._group_count = len(groups)
         self._points = (
             atoms.astype(np.uint32),
             np.column_stack([number[exchanged], of_group]).astype(np.uint32),
@@ -117,11 +122,10 @@ class Distances(Term):
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         swapped = self._swaps_for(coords)
-        points, energy = self._points_of(coords, swapped), per_model(coords, 1)
-        slopes, unused = (
-            np.zeros_like(points),
-            np.empty((self._count, *coords.shape[2:]), coords.dtype),
-        )
+        points = self._points_of(coords, swapped)
+        energy = per_model(coords, 1)
+        slopes = np.zeros_like(points)
+        unused = np.empty((self._count, *coords.shape[2:]), coords.dtype)
         _energy(
             points, *self._tables, self._pulling, weight, self._saturation, unused, slopes, energy
         )
@@ -141,7 +145,8 @@ class Distances(Term):
     def stand_ins(self, coords: Floats) -> Ints:
         """For each atom of one model, the one that takes its distances: itself or a partner."""
         atoms, exchanges, *_ = self._points
-        stand_ins, swapped = np.arange(self._n), self._best_swaps(coords)
+        stand_ins = np.arange(self._n)
+        swapped = self._best_swaps(coords)
         for *pair, group in exchanges.tolist():
             if swapped[group]:
                 stand_ins[atoms[pair]] = stand_ins[atoms[pair[::-1]]]
@@ -172,7 +177,8 @@ class Distances(Term):
 
     def _misses(self, coords: Floats, swapped: Floats, rows: Ints) -> Floats:
         """The violations of these rows among all distances, and then those of the dihedrals."""
-        points, misses = self._points_of(coords, swapped), per_model(coords, self._count)
+        points = self._points_of(coords, swapped)
+        misses = per_model(coords, self._count)
         _energy(points, *self._tables, rows, 0.0, 0.0, misses, points[:0], per_model(coords, 1))
         if not self._dihedrals:
             return misses
@@ -196,7 +202,8 @@ def _fill_points(
     points: Floats,
 ) -> None:
     """A row of `exchanges` has two points and a group. One of `members` has a centroid first."""
-    x, found = lanes(coords), lanes(points)
+    x = lanes(coords)
+    found = lanes(points)
     for k in range(len(atoms)):
         put(found, k, at(x, atoms[k]))
     for k in range(len(exchanges)):
@@ -231,8 +238,10 @@ def _hand_back(
 @inlined
 def _exchange(points: Floats, one: int, other: int, swapped: float) -> None:
     for axis in range(3):
-        a, b = points[one, axis], points[other, axis]
-        points[one, axis], points[other, axis] = where(swapped > 0, b, a), where(swapped > 0, a, b)
+        a = points[one, axis]
+        b = points[other, axis]
+        points[one, axis] = where(swapped > 0, b, a)
+        points[other, axis] = where(swapped > 0, a, b)
 
 
 @kernel
@@ -253,9 +262,15 @@ def _energy(
     The pairs of distance r run from `starts[r]` up to `starts[r + 1]`, and `limits[r]` has its
     lower and upper limit and its weight.
     """
-    x, slopes, excesses, total = lanes(points), lanes(gradient), lanes(violations), 0.0
+    x = lanes(points)
+    slopes = lanes(gradient)
+    excesses = lanes(violations)
+    total = 0.0
     for row in rows:
-        first, end, lower, upper = starts[row], starts[row + 1], limits[row, 0], limits[row, 1]
+        first = starts[row]
+        end = starts[row + 1]
+        lower = limits[row, 0]
+        upper = limits[row, 1]
         summed = 0.0
         for pair in range(first, end):
             arm = at(x, pairs[pair, 0]) - at(x, pairs[pair, 1])
@@ -268,8 +283,10 @@ def _energy(
         excess = excesses[row] = distance - min(max(distance, lower), upper)
         if not weight:
             continue
-        capped, scale = min(max(excess, -LINEAR_FROM), LINEAR_FROM), weight * limits[row, 2]
-        value, slope = capped * (2 * excess - capped), 2 * capped
+        capped = min(max(excess, -LINEAR_FROM), LINEAR_FROM)
+        scale = weight * limits[row, 2]
+        value = capped * (2 * excess - capped)
+        slope = 2 * capped
         if saturation:  # The saturating part is v / (1 + s v), whose slope is 1 / (1 + s v)².
             damping = 1 / (1 + saturation * value)
             value *= UNSATURATED_SHARE + (1 - UNSATURATED_SHARE) * damping
@@ -278,7 +295,8 @@ def _energy(
         # The summed distance d changes with one pair's vector r by (d / Σ r⁻⁶) r / |r|⁸.
         pull = scale * slope * distance / summed
         for pair in range(first, end):
-            i, j = pairs[pair, 0], pairs[pair, 1]
+            i = pairs[pair, 0]
+            j = pairs[pair, 1]
             arm = at(x, i) - at(x, j)
             squared = dot(arm, arm) + 1e-6
             factor = pull / (squared * squared * squared * squared)

@@ -27,11 +27,18 @@ class EqualDistances(Term):
 
 @kernel
 def _energy(coords: Floats, atoms: Ints, weight: float, gradient: Floats, energy: Floats) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for row in range(len(atoms)):
-        a, b, c, d = atoms[row, 0], atoms[row, 1], atoms[row, 2], atoms[row, 3]
-        arm, image = at(x, a) - at(x, b), at(x, c) - at(x, d)
-        length, other = math.sqrt(dot(arm, arm) + 1e-12), math.sqrt(dot(image, image) + 1e-12)
+        a = atoms[row, 0]
+        b = atoms[row, 1]
+        c = atoms[row, 2]
+        d = atoms[row, 3]
+        arm = at(x, a) - at(x, b)
+        image = at(x, c) - at(x, d)
+        length = math.sqrt(dot(arm, arm) + 1e-12)
+        other = math.sqrt(dot(image, image) + 1e-12)
         capped = min(max(length - other, -LINEAR_FROM), LINEAR_FROM)
         total += capped * (2 * (length - other) - capped)
         slope = 2 * weight * capped

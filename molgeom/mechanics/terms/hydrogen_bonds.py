@@ -27,7 +27,8 @@ class HydrogenBonds(Term):
     """−1 for a perfect bond between the N–H and the O of two peptide groups."""
 
     def __init__(self, topology: Topology) -> None:
-        element, n = topology.atoms.element, len(topology.atoms)
+        element = topology.atoms.element
+        n = len(topology.atoms)
         self._carriers = np.arange(n, dtype=np.uint32)
         self._carriers[topology.bonds[:, 1]] = topology.bonds[:, 0]
         protons = topology.atoms.is_hydrogen & np.isin(element[self._carriers], ["N", "O"])
@@ -62,14 +63,19 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for k in range(len(pairs)):
-        proton, acceptor = pairs[k, 0], pairs[k, 1]
-        donor, base = carriers[proton], carriers[acceptor]
+        proton = pairs[k, 0]
+        acceptor = pairs[k, 1]
+        donor = carriers[proton]
+        base = carriers[acceptor]
         line, length = _direction(at(x, acceptor) - at(x, proton))
         first, first_length = _direction(at(x, proton) - at(x, donor))
         last, last_length = _direction(at(x, base) - at(x, acceptor))
-        first_cos, last_cos = dot(first, line), dot(last, line)
+        first_cos = dot(first, line)
+        last_cos = dot(last, line)
         f, by_length = smooth_step(length, LENGTHS)
         g, by_first = smooth_step(first_cos, AT_PROTON)
         h, by_last = smooth_step(last_cos, AT_ACCEPTOR)
@@ -77,7 +83,8 @@ def _energy(
         total += depth * f * g * h
 
         # The cosine of two directions changes with each by the part of the other across it.
-        by_first, by_last = depth * f * by_first * h, depth * f * g * by_last
+        by_first = depth * f * by_first * h
+        by_last = depth * f * g * by_last
         on_first = (line - first * first_cos) * (by_first / first_length)
         on_last = (line - last * last_cos) * (by_last / last_length)
         across = (first - line * first_cos) * by_first + (last - line * last_cos) * by_last

@@ -35,7 +35,8 @@ class PairTables(Term):
         padded = np.pad(tables - tables[:, -1:], ((0, 0), (2, 3)), mode="edge")
         self._tables: Floats = np.ascontiguousarray(padded, np.float32)
         self._pairs: Ints = np.column_stack([pairs, shapes]).astype(np.uint32)
-        self._offset, self._step = float(weights @ tables[shapes, -1]), step
+        self._offset = float(weights @ tables[shapes, -1])
+        self._step = step
         # Most pairs of a large map lie where their energy has become flat, and can be passed over.
         lengths = padded.shape[1] - np.argmax(padded[:, ::-1] != 0, axis=1)
         reaches = shifts + step * (lengths[shapes] - 1)
@@ -60,20 +61,29 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total, last = lanes(coords), lanes(gradient), 0.0, tables.shape[1] - 3.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
+    last = tables.shape[1] - 3.0
     for k in range(len(pairs)):
-        i, j = pairs[k, 0], pairs[k, 1]
+        i = pairs[k, 0]
+        j = pairs[k, 1]
         arm = at(x, i) - at(x, j)
         squared = dot(arm, arm) + 1e-6  # never zero
         if not anywhere(squared < columns[k, 2]):
             continue
-        distance, table = math.sqrt(squared), tables[pairs[k, 2]]
+        distance = math.sqrt(squared)
+        table = tables[pairs[k, 2]]
         place = (distance - columns[k, 0]) * (1 / step)
         place = where(place > 0, min(place, last), 0.0)  # also for NaN
         whole = np.floor(place)
-        a, b, c = gather(table, whole), gather(table[1:], whole), gather(table[2:], whole)
+        a = gather(table, whole)
+        b = gather(table[1:], whole)
+        c = gather(table[2:], whole)
         t = place - whole
-        rise, bend, scale = b - a, a - 2 * b + c, weight * columns[k, 1]
+        rise = b - a
+        bend = a - 2 * b + c
+        scale = weight * columns[k, 1]
         total += scale * (0.5 * (a + b) + t * (rise + 0.5 * t * bend))
         pull = (rise + t * bend) * (scale / step) / distance
         add_at(slopes, i, arm * pull)

@@ -31,7 +31,8 @@ class Planes(Term):
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_FIT == 0:
-            points, firsts = np.moveaxis(coords[self._atoms], 1, -1), self._starts[:-1]
+            points = np.moveaxis(coords[self._atoms], 1, -1)
+            firsts = self._starts[:-1]
             centres = (np.add.reduceat(points, firsts).T / self._sizes).T
             arms = points - np.repeat(centres, self._sizes, axis=0)
             scatter = np.add.reduceat(arms[..., None] * arms[..., None, :], firsts)
@@ -39,7 +40,8 @@ class Planes(Term):
             self._normals = np.ascontiguousarray(normals, coords.dtype)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        weights, energy = weight * self._weights, per_model(coords, 1)
+        weights = weight * self._weights
+        energy = per_model(coords, 1)
         _energy(coords, self._atoms, self._starts, self._normals, weights, gradient, energy)
         return energy[0, ...]
 
@@ -54,9 +56,12 @@ def _energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for plane in range(len(weights)):
-        members, normal = atoms[starts[plane] : starts[plane + 1]], at(lanes(normals), plane)
+        members = atoms[starts[plane] : starts[plane + 1]]
+        normal = at(lanes(normals), plane)
         mean = 0.0
         for atom in members:
             mean += dot(at(x, atom), normal) / len(members)

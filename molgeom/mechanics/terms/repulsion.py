@@ -149,9 +149,12 @@ def repel(
     axes: tuple[int, ...],
 ) -> float:
     """Return weight · Σ (how far each pair is under its distance)², and add its gradient."""
-    dim, total = np.uint64(len(axes)), 0.0
+    dim = np.uint64(len(axes))
+    total = 0.0
     for k in range(len(pairs)):
-        i, j, squared = pairs[k, 0] * dim, pairs[k, 1] * dim, TINY
+        i = pairs[k, 0] * dim
+        j = pairs[k, 1] * dim
+        squared = TINY
         for axis in range(dim):
             squared += (x[i + axis] - x[j + axis]) ** 2
         if squared < distances[k] ** 2:

@@ -64,7 +64,8 @@ class PairTable:
 
     def add_gradient(self, x: Floats, gradient: Floats, weight: float, threads: Threads) -> float:
         """Return `weight` times the stress of flattened coordinates, and add its gradient."""
-        axes, cuts = (0,) * (len(x) // len(self._points)), self._cuts
+        axes = (0,) * (len(x) // len(self._points))
+        cuts = self._cuts
         _to_single(x, self._points, axes)
         table = self._atoms, self._starts, self._others, self._limits
 
@@ -87,10 +88,12 @@ def _fill(
     for pair in range(len(pairs)):
         for end in range(2):
             atom = pairs[pair, end]
-            row, lane = np.uint64(cursors[atom] // LANES), np.uint64(cursors[atom] % LANES)
+            row = np.uint64(cursors[atom] // LANES)
+            lane = np.uint64(cursors[atom] % LANES)
             cursors[atom] += LANES
             others[row, lane] = pairs[pair, 1 - end]
-            limits[row, 0, lane], limits[row, 1, lane] = lower[pair], upper[pair]
+            limits[row, 0, lane] = lower[pair]
+            limits[row, 1, lane] = upper[pair]
             limits[row, 2, lane] = weights[pair]
 
 
@@ -115,21 +118,32 @@ def _stress(
     gradient: Floats,
     axes: tuple[int, ...],
 ) -> float:
-    terms, sums = lanes(limits), on_stack((MOST_AXES + 1) * LANES, np.float32)
-    summed, total = lanes(sums.reshape(MOST_AXES + 1, LANES)), 0.0
+    terms = lanes(limits)
+    sums = on_stack((MOST_AXES + 1) * LANES, np.float32)
+    summed = lanes(sums.reshape(MOST_AXES + 1, LANES))
+    total = 0.0
     for group in range(first, end):
         x, y, z, w = gather_rows(points, atoms, group)
         along_x = along_y = along_z = along_w = energy = 0.0
         for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
             a, b, c, d = gather_rows(points, others, row)
-            a, b, c, d = x - a, y - b, z - c, w - d
+            a = x - a
+            b = y - b
+            c = z - c
+            d = w - d
             distance = math.sqrt(a * a + b * b + c * c + d * d + 1e-30)  # never zero
             excess = distance - min(max(distance, terms[row, 0]), terms[row, 1])
             force = terms[row, 2] * excess
-            energy, force = energy + force * excess, force / distance
-            along_x, along_y = along_x + force * a, along_y + force * b
-            along_z, along_w = along_z + force * c, along_w + force * d
-        summed[0], summed[1], summed[2], summed[3] = along_x, along_y, along_z, along_w
+            energy = energy + force * excess
+            force = force / distance
+            along_x = along_x + force * a
+            along_y = along_y + force * b
+            along_z = along_z + force * c
+            along_w = along_w + force * d
+        summed[0] = along_x
+        summed[1] = along_y
+        summed[2] = along_z
+        summed[3] = along_w
         summed[MOST_AXES] = energy
         for lane in range(min(LANES, len(points) - group * LANES)):
             total += sums[MOST_AXES * LANES + lane]

@@ -216,12 +216,15 @@ def pair_stress(
     multiplied by to give the gradient.
     """
     dim = np.uint64(len(axes))
-    differences, factors = on_stack(BLOCK * len(axes), np.float64), on_stack(BLOCK, np.float64)
+    differences = on_stack(BLOCK * len(axes), np.float64)
+    factors = on_stack(BLOCK, np.float64)
     total = 0.0
     for begin in range(0, len(pairs), BLOCK):
-        first, size = np.uint64(begin), np.uint64(min(BLOCK, len(pairs) - begin))
+        first = np.uint64(begin)
+        size = np.uint64(min(BLOCK, len(pairs) - begin))
         for k in range(size):
-            i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
+            i = pairs[first + k, 0] * dim
+            j = pairs[first + k, 1] * dim
             squared = TINY  # keeps coincident points from dividing by zero
             for axis in range(dim):
                 difference = differences[k * dim + axis] = x[i + axis] - x[j + axis]
@@ -229,14 +232,16 @@ def pair_stress(
             factors[k] = squared
         for k in range(size):
             measured = factors[k] if of_squares else math.sqrt(factors[k])
-            low, high = lower[first + k], upper[first + k]
+            low = lower[first + k]
+            high = upper[first + k]
             allowed = low if measured < low else measured
             excess = measured - (high if allowed > high else allowed)
             force = weight * weights[first + k] * excess
             total += force * excess
             factors[k] = 4 * force if of_squares else 2 * force / measured
         for k in range(size):
-            i, j = pairs[first + k, 0] * dim, pairs[first + k, 1] * dim
+            i = pairs[first + k, 0] * dim
+            j = pairs[first + k, 1] * dim
             for axis in range(dim):
                 component = factors[k] * differences[k * dim + axis]
                 gradient[i + axis] += component

@@ -22,13 +22,15 @@ class TorsionMaps(Term):
     def __init__(self, maps: Sequence[TorsionMap]) -> None:
         both = np.vstack([np.hstack([one.first, one.second]) for one in maps]).reshape(-1, 4)
         atoms, pairs = np.unique(both.astype(np.uint32), axis=0, return_inverse=True)
-        self._atoms, self._pairs = atoms, pairs.reshape(-1, 2).astype(np.uint32)
+        self._atoms = atoms
+        self._pairs = pairs.reshape(-1, 2).astype(np.uint32)
         self._maps = np.repeat(np.arange(len(maps)), [len(one.first) for one in maps])
         bordered = [np.pad(one.energies, 1, mode="wrap").ravel() for one in maps]
         self._energies: Floats = np.array(bordered, dtype=np.float32)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        energy, scratch = per_model(coords, 1), per_model(coords, len(self._atoms), 2)
+        energy = per_model(coords, 1)
+        scratch = per_model(coords, len(self._atoms), 2)
         _energy(
             coords, self._atoms, self._pairs, self._maps, self._energies, weight, scratch,
             gradient, energy,
@@ -49,17 +51,23 @@ def _energy(
     energy: Floats,
 ) -> None:
     """Each row of `scratch` takes a torsion, counted in cells, and the slope by it."""
-    x, slopes, angles, total = lanes(coords), lanes(gradient), lanes(scratch), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    angles = lanes(scratch)
+    total = 0.0
     for k in range(len(atoms)):
         place = (torsion(x, atoms, k) + math.pi) * CELLS_PER_RADIAN
         # The comparison is false for NaN, which must not lead outside the map.
         angles[k, 0] = where(place > 0, min(place, CELLS - 1e-4), 0.0)
     for k in range(len(pairs)):
-        first, second, table = pairs[k, 0], pairs[k, 1], energies[maps[k]]
+        first = pairs[k, 0]
+        second = pairs[k, 1]
+        table = energies[maps[k]]
         row, across, by_first = _spline(angles[first, 0])
         column, along, by_second = _spline(angles[second, 0])
         corner = row * WIDTH + column
-        a, b = _three(table, corner), _three(table, corner + WIDTH)
+        a = _three(table, corner)
+        b = _three(table, corner + WIDTH)
         c = _three(table, corner + 2 * WIDTH)
         line = a * across.x + b * across.y + c * across.z
         total += dot(line, along)

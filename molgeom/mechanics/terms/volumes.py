@@ -81,10 +81,13 @@ def volume_energy(
     gradient: Floats,
     energy: Floats,
 ) -> None:
-    x, slopes, total = lanes(coords), lanes(gradient), 0.0
+    x = lanes(coords)
+    slopes = lanes(gradient)
+    total = 0.0
     for row in range(len(atoms)):
         centre = at(x, atoms[row, 0])
-        a, b = at(x, atoms[row, 1]) - centre, at(x, atoms[row, 2]) - centre
+        a = at(x, atoms[row, 1]) - centre
+        b = at(x, atoms[row, 2]) - centre
         c = at(x, atoms[row, 3]) - centre
         # The volume's gradient with respect to each arm is the cross product of the other two.
         by_a = cross(b, c)
@@ -93,7 +96,9 @@ def volume_energy(
         if anywhere(excess != 0):
             capped = min(max(excess, -LINEAR_FROM), LINEAR_FROM)
             total += weight * weights[row] * capped * (2 * excess - capped)
-            by_b, by_c, slope = cross(c, a), cross(a, b), 2 * weight * weights[row] * capped
+            by_b = cross(c, a)
+            by_c = cross(a, b)
+            slope = 2 * weight * weights[row] * capped
             add_at(slopes, atoms[row, 1], by_a * slope)
             add_at(slopes, atoms[row, 2], by_b * slope)
             add_at(slopes, atoms[row, 3], by_c * slope)

@@ -98,7 +98,8 @@ def _principal_rotation(centred: Floats) -> Floats:
 
 def _chain_breaks(models: ModelSet) -> Ints:
     """The positions along the trace that begin a new chain, or follow missing residues."""
-    chains, numbers = models.atoms.chain[models.trace], models.atoms.residue_number[models.trace]
+    chains = models.atoms.chain[models.trace]
+    numbers = models.atoms.residue_number[models.trace]
     return np.flatnonzero((chains[1:] != chains[:-1]) | (np.diff(numbers) > 1)) + 1
 
 

@@ -20,7 +20,8 @@ MOST_CELLS_PER_SIDE = 600
 
 # Sizes in typographic points. A square marker fills about one cell of the map, within limits.
 _MAP_SIDE = 390
-_SMALLEST_SQUARE, _LARGEST_SQUARE = 0.9, 12
+_SMALLEST_SQUARE = 0.9
+_LARGEST_SQUARE = 12
 _LEGEND_MARKER = 6
 
 # With more broken pairs than this, their crosses are made smaller so that they do not merge.
@@ -66,7 +67,8 @@ def contacts_figure(models: ModelSet) -> Figure:
     )
 
     # The y axis runs downwards, as the rows of a matrix do.
-    first, last = -0.5, residue_count - 0.5
+    first = -0.5
+    last = residue_count - 0.5
     axes.set(xlim=(first, last), ylim=(last, first), aspect="equal", axisbelow=True)
     axes.spines[:].set_visible(True)
     label_residue_axis(axes.xaxis, models)
@@ -79,7 +81,8 @@ def contacts_figure(models: ModelSet) -> Figure:
 
 def _map_figure(models: ModelSet, given: ResidueMap) -> Figure:
     """The map above the diagonal, and the contacts of the first model below it."""
-    size, points = len(given.atoms), models.coords[0, given.atoms]
+    size = len(given.atoms)
+    points = models.coords[0, given.atoms]
     style: dict[str, Any] = {
         "s": np.clip(_MAP_SIDE / size, _SMALLEST_SQUARE, _LARGEST_SQUARE) ** 2,
         "marker": "s",

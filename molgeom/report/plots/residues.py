@@ -72,7 +72,8 @@ def _rms_by_residue(models: ModelSet, squares: Floats) -> Floats:
     used = ~np.isnan(squares)
     if not models.atoms.is_hydrogen.all():
         used &= ~models.atoms.is_hydrogen
-    residues, residue_count = models.residue_index[used], models.residue_index.max() + 1
+    residues = models.residue_index[used]
+    residue_count = models.residue_index.max() + 1
     sums = np.bincount(residues, weights=squares[used], minlength=residue_count)
     sizes = np.bincount(residues, minlength=residue_count)
     return np.sqrt(np.divide(sums, sizes, out=np.full(residue_count, np.nan), where=sizes > 0))

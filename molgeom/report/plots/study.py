@@ -39,7 +39,8 @@ _TITLES = {
     "kept": "Share of pairs kept",
     "seconds": "Seconds",
 }
-_MOST_COLUMNS, _MOST_PANELS = 4, 24
+_MOST_COLUMNS = 4
+_MOST_PANELS = 24
 _TITLE_LINE_INCHES = 0.17
 _SETTINGS_IN_ANGSTROM = ("cutoff", "tolerance")
 
@@ -130,7 +131,8 @@ def _draw_panel(
 ) -> None:
     groups = results.grouped("method", x_axis.name)
     for index, method in enumerate(methods):
-        offset, colour = x_axis.dodge(index, len(methods)), series_colour(index)
+        offset = x_axis.dodge(index, len(methods))
+        colour = series_colour(index)
         rows_at = {
             position + offset: groups[method, value]
             for value, position in x_axis.positions.items()
@@ -139,7 +141,8 @@ def _draw_panel(
         keys = metric, f"{metric}_low", f"{metric}_high", "timed_out"
         found = [statistics_of(results, rows) for rows in rows_at.values()]
         middles, lows, highs, late = np.array([[one[key] for one in found] for key in keys], float)
-        places, marker = np.array(list(rows_at)), _MARKERS[index % len(_MARKERS)]
+        places = np.array(list(rows_at))
+        marker = _MARKERS[index % len(_MARKERS)]
         if metric == "rmsd":
             _draw_trials(axes, rows_at, colour)
         style = "-" if x_axis.is_numeric else ""
@@ -182,7 +185,8 @@ class _SettingAxis:
         return float(_DODGE_SHARE * self.smallest_gap * (index - (count - 1) / 2) / count)
 
     def label(self, axes: Axes) -> None:
-        ticks, gap = list(self.positions.values()), self.smallest_gap
+        ticks = list(self.positions.values())
+        gap = self.smallest_gap
         axes.set_xlabel(f"{self.name}, Å" if self.name in _SETTINGS_IN_ANGSTROM else self.name)
         axes.set_xlim(ticks[0] - gap / 2, ticks[-1] + gap / 2)
         if self.is_numeric and (ticks[-1] - ticks[0]) / gap > _MOST_NUMERIC_STEPS * self._share:

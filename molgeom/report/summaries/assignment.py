@@ -8,7 +8,8 @@ from molgeom.report.summaries.fold import fold_facts
 
 
 def assignment_facts(result: Assignment) -> Facts:
-    facts, unused = fold_facts(result.fold), [peak for peak in result.peaks if peak.reason]
+    facts = fold_facts(result.fold)
+    unused = [peak for peak in result.peaks if peak.reason]
     facts.add("completeness", result.completeness, "{:.0%}", title="protons with a shift")
     facts.add("peaks", len(result.peaks), "{:,}")
     facts.add("assigned_peaks", len(result.peaks) - len(unused), "{:,}", title="  assigned")

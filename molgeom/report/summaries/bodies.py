@@ -1,6 +1,6 @@
 """What a solution's rigid bodies are, and which joints between them are loose."""
 
-from molgeom.bodies.joints import Joint, joints_between
+from molgeom.bodies.finding import Joint, joints_between
 from molgeom.report.summaries.facts import Facts, Table
 from molgeom.validation.text import counted
 from molgeom.verdict.on_bounds import BoundsVerdict
@@ -10,7 +10,8 @@ MOST_NAMED, MOST_TABULATED = 3, 20  # bodies or joints, in the summary and on a 
 
 def add_rigid_bodies(facts: Facts, verdict: BoundsVerdict) -> None:
     """People count bodies from 1. The JSON output counts bodies and atoms from 0."""
-    bodies, bounds = verdict.rigid_bodies, verdict.bounds
+    bodies = verdict.rigid_bodies
+    bounds = verdict.bounds
     joints = joints_between(bodies, bounds, verdict.coords.shape[1])
     facts.add("rigid_bodies", [atoms.tolist() for atoms in bodies])
     facts.add("loose_joints", [joint._asdict() for joint in joints])

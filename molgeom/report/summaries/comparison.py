@@ -37,7 +37,8 @@ def comparison_facts(
             f"{names[0]} and {names[1]} share no atom by sequence or by label; "
             f"they begin with {one.atoms[0]} and {other.atoms[0]}"
         )
-    ours, theirs = one[in_one], other[in_other]
+    ours = one[in_one]
+    theirs = other[in_other]
     order = with_nearest_equivalents(ours.atoms, ours.coords, theirs.coords, mirror)
     as_named, value = (
         rmsd(ours.coords, x, mirror=mirror) for x in (theirs.coords, theirs.coords[order])
@@ -57,12 +58,14 @@ def comparison_facts(
             facts.add(key, score(compared, against), "{:.3f}", title=title)
         except InputError:  # as for a ligand alone
             facts.add(key, None)
-    if renamed := shared.renamed_chains(pairs):
+    renamed = shared.renamed_chains(pairs)
+    if renamed:
         chains = ", ".join(f"{a or 'blank'} with {b or 'blank'}" for a, b in renamed)
         facts.notes.append(f"Chains of different names were paired: {chains}.")
     if mirror_image_is_closer(value, either := rmsd(ours.coords, theirs.coords, mirror=True)):
         facts.notes.append(f"They are closer as mirror images: RMSD {either:.3g} Å.")
-    if swapped := int(np.count_nonzero(order != np.arange(len(order)))):
+    swapped = int(np.count_nonzero(order != np.arange(len(order))))
+    if swapped:
         facts.notes.append(
             f"{counted(swapped, 'atom')} were paired with an equivalent, as in a turned ring "
             f"or a methylene. By the names alone, the RMSD is {as_named:.3g} Å."
@@ -98,26 +101,30 @@ def _with_unlike_chains(
     )
     if len(left) and len(right):
         more, partners = match_atoms(ours[left], theirs[right])
-        in_ours, in_theirs = np.r_[in_ours, left[more]], np.r_[in_theirs, right[partners]]
+        in_ours = np.r_[in_ours, left[more]]
+        in_theirs = np.r_[in_theirs, right[partners]]
     order = np.argsort(in_ours)
     return in_ours[order], in_theirs[order]
 
 
 def _doubts(ours: Atoms, theirs: Atoms) -> Iterator[str]:
     """About atoms that are paired in this order."""
-    if (shifted := ours.residue_number != theirs.residue_number).any():
+    shifted = ours.residue_number != theirs.residue_number
+    if shifted.any():
         k = int(shifted.argmax())
         yield f"The numbering differs: {ours[k]} was paired with {theirs[k]}."
     # These are mutations, or the sequences have nothing in common and were matched by number.
     standard = np.vectorize(standard_residue_name)
-    if (differ := standard(ours.residue_name) != standard(theirs.residue_name)).any():
+    differ = standard(ours.residue_name) != standard(theirs.residue_name)
+    if differ.any():
         k = int(differ.argmax())
         yield (
             f"{differ.sum():,} matched atoms lie in residues of different names, such as "
             f"{ours[k]} and {theirs[k]}. Is the numbering the same?"
         )
     labels = group_numbers(ours.chain, ours.residue_number, ours.insertion_code, ours.name)
-    if (repeated := np.bincount(labels)[labels] > 1).any():
+    repeated = np.bincount(labels)[labels] > 1
+    if repeated.any():
         yield (
             f"{repeated.sum():,} atoms share their labels with others, such as "
             f"{ours[int(repeated.argmax())]}. They were paired by their order, which may be wrong."
@@ -127,7 +134,9 @@ def _doubts(ours: Atoms, theirs: Atoms) -> Iterator[str]:
 def _left_out(atoms: Atoms, paired: Ints, name: str) -> Iterator[str]:
     alone = np.setdiff1d(np.arange(len(atoms)), paired)
     in_paired_chain = np.isin(atoms.chain[alone], atoms.chain[paired])
-    if chains := list(dict.fromkeys(atoms.chain[alone[~in_paired_chain]].tolist())):
+    chains = list(dict.fromkeys(atoms.chain[alone[~in_paired_chain]].tolist()))
+    if chains:
         yield f"{name}: these chains have no partner: {listed([c or 'blank' for c in chains])}."
-    if len(alone := alone[in_paired_chain]):
+    alone = alone[in_paired_chain]
+    if len(alone):
         yield f"{name}: no partner for {counted(len(alone), 'atom')}, such as {atoms[alone[0]]}."

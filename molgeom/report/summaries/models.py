@@ -54,7 +54,8 @@ def _add_comparison(facts: Facts, models: ModelSet) -> None:
         part = _fitted_part(models)
         facts.add("compared", part, "{}", title="compared over")
         sentence += f", over {part}"
-    if (largest := _add_components(facts, models)) is not None:
+    largest = _add_components(facts, models)
+    if largest is not None:
         sentence += f", and its largest component {largest:.2g} Å"
     facts.headline = Headline(
         f"{facts.headline.text} {sentence}.",

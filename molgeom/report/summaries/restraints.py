@@ -101,14 +101,15 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
 
     if summary.models > 1:
         _add_precision(facts, summary)
-    facts.add("quality", summary.quality._asdict() if summary.quality else None)
+    facts.add("quality", summary.quality._asdict())
     facts.lines += [
         (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
     ]
 
 
 def _add_swaps(facts: Facts, summary: "Summary") -> None:
-    swaps, shown = summary.swaps, "{:.1f} a model" if summary.swaps else None
+    swaps = summary.swaps
+    shown = "{:.1f} a model" if summary.swaps else None
     title = "violations over 0.5 Å, as named"
     facts.add("distance_violations_as_named", summary.violations_as_named, shown, title=title)
     facts.add("swaps", [swap._asdict() for swap in swaps])

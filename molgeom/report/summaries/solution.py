@@ -7,6 +7,7 @@ import numpy as np
 
 from molgeom.arrays import Ints
 from molgeom.chemistry.molecule.units import wrong_unit
+from molgeom.core.bounds import named_atoms
 from molgeom.report.summaries.bodies import add_rigid_bodies
 from molgeom.report.summaries.facts import Facts, Headline
 from molgeom.report.summaries.known import add_known_parts
@@ -49,7 +50,8 @@ def verdict_facts(verdicts: Sequence[BoundsVerdict]) -> Facts:
     facts.add("odd_geometry", len(verdict.odd_geometry))
     facts.add("close_contacts", len(verdict.close_contacts))
     facts.add("hand_known", not len(verdict.unknown_hand))
-    if known := verdict._known:
+    known = verdict._known
+    if known:
         add_known_parts(facts, known, np.array([one.coords for one in verdicts]))
         facts.add("contradictions", _labels(verdict, verdict.contradictions))
     else:
@@ -63,7 +65,8 @@ def solution_facts(ensemble: Ensemble, estimate: ErrorEstimate | None = None) ->
     solution = ensemble.worst
     facts = verdict_facts(ensemble.solutions)
     facts.add("seconds", sum(one.seconds for one in ensemble.solutions), "{:.3f} s", title="time")
-    if plan := solution.plan:
+    plan = solution.plan
+    if plan:
         facts.add("plan", asdict(plan))
         facts.lines.append(("plan", str(plan)))
     facts.add("cut_short", any(one.cut_short for one in ensemble.solutions))
@@ -132,7 +135,8 @@ def _why_unsolved(verdict: BoundsVerdict) -> Iterator[str]:
 
 def _notes(verdict: BoundsVerdict) -> Iterator[str]:
     bounds = verdict.bounds
-    if warning := wrong_unit(bounds):
+    warning = wrong_unit(bounds)
+    if warning:
         yield warning
     yield from _why_unsolved(verdict)
     yield from verdict.faults
@@ -149,7 +153,8 @@ def _notes(verdict: BoundsVerdict) -> Iterator[str]:
             "which are placed apart in no meaningful way unless a bond joins them."
         )
     if len(verdict.free_atoms) and not verdict.determined:
-        yield f"The graph is not rigid. Too few neighbours fix {bounds.named(verdict.free_atoms)}."
+        free = named_atoms(bounds, verdict.free_atoms)
+        yield f"The graph is not rigid. Too few neighbours fix {free}."
 
     unknown = len(verdict.unknown_hand)
     if unknown and verdict.coords.shape[1] == 3:
@@ -162,11 +167,14 @@ def _notes(verdict: BoundsVerdict) -> Iterator[str]:
 def _oddities(verdict: BoundsVerdict) -> Iterator[str]:
     bounds = verdict.bounds
     if len(verdict.inverted_centres):
-        yield f"Chirality is not the natural one at {bounds.named(verdict.inverted_centres)}."
-    if len(odd := np.unique(verdict.odd_geometry)):
-        yield f"Bonds or angles are far from the usual at {bounds.named(odd)}."
-    if len(overlapping := np.unique(verdict.close_contacts)):
-        yield f"Atoms that are not bonded overlap at {bounds.named(overlapping)}."
+        inverted = named_atoms(bounds, verdict.inverted_centres)
+        yield f"Chirality is not the natural one at {inverted}."
+    odd = np.unique(verdict.odd_geometry)
+    if len(odd):
+        yield f"Bonds or angles are far from the usual at {named_atoms(bounds, odd)}."
+    overlapping = np.unique(verdict.close_contacts)
+    if len(overlapping):
+        yield f"Atoms that are not bonded overlap at {named_atoms(bounds, overlapping)}."
 
 
 def _component_count(verdict: BoundsVerdict) -> int:

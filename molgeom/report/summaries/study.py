@@ -20,7 +20,8 @@ MOST_REASONS_NAMED = 5
 def study_facts(results: StudyResults) -> Facts:
     """How many trials succeeded. A study is satisfied if they all ran, however they ended."""
     rows = results.rows
-    solved, failed = count_status(rows, "solved"), count_status(rows, FAILED)
+    solved = count_status(rows, "solved")
+    failed = count_status(rows, FAILED)
     successes = count_successes(results, rows)
     limit = f"{results.success_rmsd:g} Å"
 
@@ -57,12 +58,15 @@ def _notes(results: StudyResults) -> Iterable[str]:
             f"The methods are not on equal terms: {listed(informed)} also knew bonds, angles and "
             "contacts from the atoms' names. Give auto chemistry = false for a like comparison."
         )
-    if dropped := sum(row["floor"] and row.get("has_floor") is False for row in rows):
+    dropped = sum(row["floor"] and row.get("has_floor") is False for row in rows)
+    if dropped:
         yield f"There was no floor in {counted(dropped, 'trial')}, as close pairs were dropped."
-    if above := sum((row.get("kept") or 0) > row["keep"] + 0.02 for row in rows):
+    above = sum((row.get("kept") or 0) > row["keep"] + 0.02 for row in rows)
+    if above:
         yield f"More than keep was kept in {counted(above, 'trial')}, to keep the atoms connected."
 
-    if timed_out := count_status(rows, "time_limit"):
+    timed_out = count_status(rows, "time_limit")
+    if timed_out:
         yield f"{counted(timed_out, 'trial')} ran out of time, and would differ next time."
 
     mirrored = sum(

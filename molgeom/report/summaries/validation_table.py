@@ -68,7 +68,7 @@ def stereochemistry_rows(summary: "Summary") -> Iterator[Statistic]:
         ("rotamer outliers", "%"),
         ("clashscore", ""),
     )
-    for (quantity, unit), value in zip(names, summary.quality or (), strict=False):
+    for (quantity, unit), value in zip(names, summary.quality, strict=False):
         if value is not None:
             yield Statistic("Stereochemistry", quantity, round(value, 1), unit)
 

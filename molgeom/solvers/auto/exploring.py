@@ -25,14 +25,16 @@ THOROUGH_RULE = StoppingRule(stall=0.01, iterations=200)
 SHORT_RULE = StoppingRule(stall=0.02, iterations=30)
 # Random displacements into the extra dimension, as fractions of `Task.scale`: enough to turn any
 # centre over, or only one that is under strain.
-STRONG_JITTER, GENTLE_JITTER = 0.3, 0.2
+STRONG_JITTER = 0.3
+GENTLE_JITTER = 0.2
 
 # Under a floor, atoms that have passed through each other come apart as they cool.
 UNPACKING = Cooling(stages=20, steps=200, warmth=(2e-2, 2e-4), flattening=(4e-4, 4e-3))
 
 # A layout is tangled if more than this share of its atoms is an inverted centre, or has a bound
 # broken by more than this many ångströms.
-TANGLED_SHARE, TANGLED_VIOLATION = 0.002, 0.3
+TANGLED_SHARE = 0.002
+TANGLED_VIOLATION = 0.3
 # In four dimensions a helix can unwind, and a mirrored part can turn over. A stage takes no more
 # steps than this budget of pairs × steps allows.
 UNTANGLING = Cooling(stages=10, steps=200, warmth=(0.3, 0.1), flattening=(1e-3, 5e-2))
@@ -71,7 +73,7 @@ def conform(problem: Problem, draft: Draft) -> Draft:
     assert chemistry
     coords = problem.in_natural_hand(problem.with_true_bodies(draft.coords))
     tetrahedra = hands_of_rigid_residues(task.bounds, chemistry.topology, chemistry.centres)
-    base = Energy(problem.guide) if problem.width else problem.bare_energy
+    base = Energy(problem.shape_stress) if problem.width else problem.bare_energy
     energy = problem.energy(NO_CONTACTS, base, tetrahedra)
     if tetrahedra is None:
         coords = relax_in_extra_dimension(task, energy, coords, GENTLE_JITTER / 2, SHORT_RULE)
@@ -89,7 +91,7 @@ def untangle(problem: Problem, draft: Draft) -> Draft:
     if len(problem.chemistry.inverted(coords)) + broken <= TANGLED_SHARE * len(coords):
         return draft
     task.clock.begin("untangling")
-    energy = problem.energy(NO_CONTACTS, Energy(problem.guide), draft.tetrahedra)
+    energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), draft.tetrahedra)
     steps = min(UNTANGLING_BUDGET // len(energy.stress.pairs) + 1, UNTANGLING.steps)
     points = cooled(task, energy, coords, replace(UNTANGLING, steps=steps), problem.width)
     minima = [energy.minimised(x, RELAXATION_RULE, task.clock) for x in (coords, points[:, :-1])]
@@ -102,7 +104,9 @@ def average(problem: Problem, draft: Draft) -> Draft | None:
     if not problem.is_wide:
         return None
     task.clock.begin("averaging")
-    energy = problem.energy(FULL, problem.held(within_range(task, problem.guide)), draft.tetrahedra)
+    energy = problem.energy(
+        FULL, problem.held(within_range(task, problem.shape_stress)), draft.tetrahedra
+    )
     return draft._replace(coords=mean_and_last(task, energy, draft.coords, problem.width)[0])
 
 
@@ -122,7 +126,7 @@ def name_twins(problem: Problem, draft: Draft) -> Draft:
     assert chemistry
 
     def relaxed(coords: Floats, tetrahedra: Ints | None, jitter: float) -> Floats:
-        energy = problem.energy(NO_CONTACTS, Energy(problem.guide), tetrahedra)
+        energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), tetrahedra)
         return relax_in_extra_dimension(problem.task, energy, coords, jitter)
 
     iupac = prochiral_tetrahedra(chemistry.topology, chemistry.centres)
@@ -154,8 +158,8 @@ def scan_torsions(problem: Problem, draft: Draft) -> Draft:
     assert problem.skeleton
     iupac = prochiral_tetrahedra(problem.chemistry.topology, problem.chemistry.centres)
     coords = _with_exact_geometry(problem, Draft(problem.in_natural_hand(draft.coords), iupac))
-    coords = scanned_torsions(task, problem.guide, problem.skeleton, coords)
-    energy = problem.energy(NO_CONTACTS, Energy(problem.guide), iupac)
+    coords = scanned_torsions(task, problem.shape_stress, problem.skeleton, coords)
+    energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), iupac)
     return Draft(relax_in_extra_dimension(task, energy, coords, GENTLE_JITTER / 2, THOROUGH_RULE))
 
 

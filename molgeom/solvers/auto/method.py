@@ -14,8 +14,8 @@ from molgeom.arrays import Floats
 from molgeom.core.bounds import with_limits
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.known.distances import superposed_on_parts, with_distances_of_parts
 from molgeom.known.molecules import Molecules
-from molgeom.known.nets import on_parts, with_nets
 from molgeom.known.parts import Known
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.task import Task
@@ -90,9 +90,9 @@ class Auto(Method):
             return self._search(task, known)
         # To the start, the parts are just more exact distances.
         bonded = Molecules(task.bounds, known, self.chemistry and task.dim == 3).bonded
-        netted = with_nets(bonded, known)
+        netted = with_distances_of_parts(bonded, known)
         first = self._run(replace(task, bounds=netted, graph=Adjacency.of_upper_bounds(netted)))
-        coords = on_parts(known, first.coords)
+        coords = superposed_on_parts(known, first.coords)
         if not is_within(task.bounds, coords, task.precision):
             coords = self._search(replace(task, start=first.coords), known).coords
         return first._replace(coords=coords)
@@ -155,12 +155,14 @@ class Auto(Method):
         stages += protocol.shown
         draft = Draft(coords)
         for step in (*steps, *protocol.steps):
-            if done := step.run(problem, draft):
+            done = step.run(problem, draft)
+            if done:
                 draft = done
                 stages += step.shown
         fit = protocol.refinement(problem, draft)
         # The ends of a link that shows only now are close, so refining again will do.
-        if (linked := problem.with_links_of(fit.coords)) is not problem:
+        linked = problem.with_links_of(fit.coords)
+        if linked is not problem:
             problem = linked
             fit = protocol.refinement(problem, Draft(fit.coords))
 
@@ -184,7 +186,8 @@ def _started(problem: Problem, attempt: int) -> tuple[Start, Floats]:
     is_given = problem.task.start is not None
     first = (attempt - is_given) % len(starts)
     for start in [GIVEN] if is_given and not attempt else starts[first:] + starts[:first]:
-        if (coords := start.run(problem)) is not None:
+        coords = start.run(problem)
+        if coords is not None:
             return start, coords
     raise AssertionError("every protocol has a start that cannot fail")
 
@@ -228,7 +231,7 @@ def _allowed_restarts(best: Attempt) -> int:
     protocol = protocol_of(problem)
     budget = protocol.if_noisy if best.noise else protocol.budget
     ties = np.count_nonzero(np.isfinite(problem.bare_energy.stress.upper))
-    pairs = int(ties) + (problem.task.bounds.n if problem.frames else 0)
+    pairs = int(ties) + (problem.task.bounds.n if problem.rigid else 0)
     allowed = budget.restarts(pairs)
     if best.is_solved:
         allowed = min(allowed, IF_ONLY_FAULTY.restarts(pairs))

@@ -12,8 +12,7 @@ from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import find_bodies
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.core.bounds import Bounds, with_limits
-from molgeom.edm.mds import points_from
-from molgeom.edm.operators import double_centred
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
@@ -22,7 +21,7 @@ from molgeom.known.docking import Docking
 from molgeom.known.molecules import implied_topology, names_hold
 from molgeom.known.parts import Known
 from molgeom.mechanics.energy import Energy
-from molgeom.mechanics.frames import Body, Frames
+from molgeom.mechanics.rigid_bodies import Body, RigidBodies
 from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.repulsion import Floor, ScreenedStress
 from molgeom.mechanics.terms.rough_stress import roughest_stress
@@ -32,14 +31,17 @@ from molgeom.solvers.explore.torsion_search import Skeleton
 
 WIDE = 0.05  # of `Task.scale`; from this median width on, many structures meet all intervals
 # A pair is not built on if it is wider, or lighter, than these multiples of the median.
-WIDEST_INTERVAL, LIGHTEST_WEIGHT = 2, 0.01
+WIDEST_INTERVAL = 2
+LIGHTEST_WEIGHT = 0.01
 NEARLY_ALL = 0.98  # of the pairs or the atoms
 # Of `Task.scale`, for a complete matrix: the widest intervals, and the misfit of classical MDS.
-WIDEST_IN_MATRIX, ROUGHEST_MATRIX = 0.25, 0.05
+WIDEST_IN_MATRIX = 0.25
+ROUGHEST_MATRIX = 0.05
 LEAST_CHANCE = 1e-9  # under this, it is no chance that spare distances agree with the others
 # A body of so many atoms moves only as a whole. A smaller one is left flexible, so that `repair`
 # can turn it over together with its surroundings.
-FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME = 100, 0.1
+FEWEST_IN_FRAME = 100
+LEAST_SHARE_IN_FRAME = 0.1
 # Of `Task.scale`. Single precision places the atoms of a large assembly to a twentieth of this.
 LEAST_ROUGH_TOLERANCE = 5e-4
 
@@ -148,7 +150,7 @@ class Problem:
         if self.is_exact and self.is_dense:
             return Kind.DENSE
         if self.is_exact:
-            return Kind.PACKED if self.task.bounds.floor and not self.frames else Kind.SPARSE
+            return Kind.PACKED if self.task.bounds.floor and not self.rigid else Kind.SPARSE
         if self.scaled is not None:
             return Kind.COMPLETE
         if self.skeleton:
@@ -216,7 +218,7 @@ class Problem:
             parts = [Body(*part) for part in self.known.parts]
             return Chemistry(bounds, topology, parts, self.known.owner)
         bodies = self.handed_bodies[0] if self.is_exact else []
-        held = self.frames.owner if self.frames else np.full(bounds.n, -1)
+        held = self.rigid.owner if self.rigid else np.full(bounds.n, -1)
         return Chemistry(bounds, topology, bodies, held)
 
     @cached_property
@@ -249,7 +251,7 @@ class Problem:
         return natural, (~np.isin(np.arange(len(sizes)), hand.unknown)).tolist()
 
     @cached_property
-    def frames(self) -> Frames | None:
+    def rigid(self) -> RigidBodies | None:
         """The bodies that move as wholes. An atom that several have goes to the largest."""
         n = self.task.bounds.n
         large = []
@@ -262,7 +264,7 @@ class Problem:
                 if own.sum() >= max(FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME * n):
                     large.append(Body(atoms[own], coords[own]))
                     free[atoms] = False
-        return Frames(n, large) if large else None
+        return RigidBodies(n, large) if large else None
 
     @cached_property
     def stress(self) -> Stress:
@@ -278,7 +280,7 @@ class Problem:
         return kind.of(task.bounds, task.threads)
 
     @cached_property
-    def guide(self) -> Stress:
+    def shape_stress(self) -> Stress:
         """The stress by which to seek the shape, which needs a slope within each interval too."""
         stress = self.stress
         if self.kind is not Kind.NOES:
@@ -291,7 +293,7 @@ class Problem:
     def held(self, stress: Stress) -> Energy:
         """A stress, with the known parts and the large bodies held."""
         pinned = self.known.owner == 0 if self.known else None
-        return Energy(stress, pinned=pinned).holding(self.frames)
+        return Energy(stress, pinned=pinned).holding(self.rigid)
 
     @cached_property
     def bare_energy(self) -> Energy:
@@ -299,8 +301,9 @@ class Problem:
         energy = self.held(self.stress)
         if not self.task.bounds.floor:
             return energy
-        rigid = self.known.parts if self.known else self.frames.bodies if self.frames else []
-        return energy.with_terms(floor=Floor(self.task.bounds, [body.atoms for body in rigid]))
+        bodies = self.rigid.bodies if self.rigid else []
+        held = self.known.parts if self.known else bodies
+        return energy.with_terms(floor=Floor(self.task.bounds, [body.atoms for body in held]))
 
     def energy(
         self, emphasis: Emphasis, base: Energy | None = None, tetrahedra: Ints | None = None
@@ -316,9 +319,9 @@ class Problem:
         )
 
     def with_true_bodies(self, coords: Floats) -> Floats:
-        """The coordinates with each of the `frames` in its own shape, where it lies nearest."""
+        """The coordinates with each `rigid` body in its own shape, where it lies nearest."""
         coords = coords.copy()
-        for atoms, shape, _ in self.frames.bodies if self.frames else ():
+        for atoms, shape, _ in self.rigid.bodies if self.rigid else ():
             coords[atoms] = superposed(shape, coords[atoms], mirror=not self.known)
         return coords
 

@@ -82,11 +82,11 @@ class Refinement:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
             # Sound chemistry is given up only for a structure that is solved.
             fit = bare if bare.max_violation <= task.tolerance else fit
-        if problem.frames and task.error and fit.max_violation > task.tolerance:
+        if problem.rigid and task.error and fit.max_violation > task.tolerance:
             # A body that was built on rounded distances has only nearly the right shape.
             problem = replace(problem, bodies=[])
             fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
-        if problem.frames:  # whose shapes have given way a little
+        if problem.rigid:  # whose shapes have given way a little
             true = problem.with_true_bodies(fit.coords)
             worst = max_violation(task.bounds, true)
             if problem.known or worst <= task.tolerance:
@@ -165,7 +165,8 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
         # Least squares leave a few violations large. Here none within the tolerance counts.
         slack = SAFELY_MET * task.tolerance
         wider = problem.held(problem.stress.widened(slack))
-        if floor := energy.term(Floor):
+        floor = energy.term(Floor)
+        if floor:
             wider = wider.with_terms(floor=floor.lowered(slack))
         shared = polish(task, wider, fit.coords)
         if shared.max_violation <= task.tolerance:
@@ -175,7 +176,8 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
 
 def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
     """Whether no more atoms stray from their ideal distances further than in a crystal."""
-    if not (chemistry := problem.chemistry):
+    chemistry = problem.chemistry
+    if not chemistry:
         return True
     after, before = (np.count_nonzero(chemistry.faults(f.coords, ODD_BOND / 2)) for f in (new, old))
     return bool(after <= before)

@@ -10,8 +10,8 @@ from molgeom.arrays import Floats, product
 from molgeom.bodies.joining import CONFLICT
 from molgeom.geometry.neighbours import link_matrix, pair_keys
 from molgeom.graph.adjacency import Adjacency
+from molgeom.known.distances import superposed_on_parts
 from molgeom.known.docking import EQUALLY_LIKELY, SNUG
-from molgeom.known.nets import on_parts
 from molgeom.known.parts import SAME_PLACE
 from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
 from molgeom.mechanics.energy import Energy
@@ -41,12 +41,12 @@ def given(problem: Problem) -> Floats | None:
     task = problem.task
     coords = task.start
     if coords is not None and problem.known:
-        return on_parts(problem.known, coords)
+        return superposed_on_parts(problem.known, coords)
     if coords is None or not _has_mirrored_stretches(problem, problem.in_natural_hand(coords)):
         return coords
     # Its centres say little about its hand until the distances have shaped them.
     for emphasis in (NO_CONTACTS._replace(chirality=0.0), NO_CONTACTS):
-        energy = problem.energy(emphasis, Energy(problem.guide))
+        energy = problem.energy(emphasis, Energy(problem.shape_stress))
         coords = relax_in_extra_dimension(task, energy, coords, STRONG_JITTER)
         coords = problem.in_natural_hand(coords)
     return coords
@@ -90,7 +90,7 @@ def laid_out(
     """
     task = problem.task
     task.clock.begin("laying out")
-    stress = problem.guide
+    stress = problem.shape_stress
     if problem.chemistry:
         ideal = problem.chemistry.ideal
         is_ideal = np.isin(pair_keys(stress.pairs, stress.n), pair_keys(ideal.pairs, stress.n))
@@ -107,7 +107,7 @@ def laid_out(
     first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)
     if in_small_patches or not is_small or not _may_be_mirrored_in_part(problem, first):
         return first
-    judge = problem.energy(NO_CONTACTS, Energy(problem.guide))
+    judge = problem.energy(NO_CONTACTS, Energy(problem.shape_stress))
     rule = RELAXATION_RULE if problem.chemistry else JUDGING_RULE
     minima = [judge.minimised(x, rule, task.clock) for x in (first, one_layout(SMALL_PATCH_ATOMS))]
     return min(minima, key=lambda minimum: minimum[1])[0]
@@ -123,7 +123,8 @@ def _may_be_mirrored_in_part(problem: Problem, coords: Floats) -> bool:
 
 
 def _has_mirrored_stretches(problem: Problem, coords: Floats) -> bool:
-    if not (chemistry := problem.chemistry):
+    chemistry = problem.chemistry
+    if not chemistry:
         return False
     return len(chemistry.inverted(coords)) > MIRRORED_SHARE * len(chemistry.centres)
 
@@ -133,8 +134,8 @@ def between_anchors(problem: Problem) -> Floats:
     task = problem.task
     task.clock.begin("placing what is not fixed")
     assert problem.known
-    guide = problem.held(problem.guide)
-    energy = problem.energy(NO_CONTACTS, guide)
+    shape_stress = problem.held(problem.shape_stress)
+    energy = problem.energy(NO_CONTACTS, shape_stress)
     free = energy.free
     links = link_matrix(energy.stress.pairs[np.isfinite(energy.stress.upper)], len(free))[free]
     laplacian = csc_array(diags_array(links.sum(axis=1)) - links[:, free])
@@ -143,7 +144,7 @@ def between_anchors(problem: Problem) -> Floats:
     bulge, *scatter = LOOP_SCATTER * task.rng.standard_normal((1 + free.sum(), task.dim + 1))
     points[free] += 2 * bulge + scatter
     coords = cooled_flat(task, energy, points, LOOP_SEARCH, 1.0)
-    return cooled(task, problem.energy(FULL, guide), coords, LOOP_PACKING, 1.0)
+    return cooled(task, problem.energy(FULL, shape_stress), coords, LOOP_PACKING, 1.0)
 
 
 def docked(problem: Problem, solid: bool = True) -> Floats:
@@ -156,6 +157,6 @@ def docked(problem: Problem, solid: bool = True) -> Floats:
     good = np.flatnonzero(placements.costs <= placements.costs.min() + EQUALLY_LIKELY)
     chosen = task.rng.choice(good) if problem.at_random else placements.most_central(good)
     # The middle of a narrow interval is its likeliest distance, but that of a wide one is not.
-    guide = stress if problem.at_random or problem.width > SAME_PLACE else stress.centred()
-    coords = docking.settled(guide, placements.coords(chosen), SNUG)
+    shape_stress = stress if problem.at_random or problem.width > SAME_PLACE else stress.centred()
+    coords = docking.settled(shape_stress, placements.coords(chosen), SNUG)
     return docking.parted(stress, coords)

@@ -24,8 +24,10 @@ BLOCK = Cooling(steps=144, warmth=(WARMTH, WARMTH))
 # A run takes as many blocks as the smaller budget of pairs × steps allows, and goes on up to the
 # larger one while the molecule still drifts: while the typical atom's mean has moved by more than
 # this share of an interval's width over the last two blocks.
-FEWEST_BLOCKS, MOST_BLOCKS = 6, 20
-USUAL_BUDGET, BUDGET_IF_DRIFTING = 10_000_000, 1_500_000_000
+FEWEST_BLOCKS = 6
+MOST_BLOCKS = 20
+USUAL_BUDGET = 10_000_000
+BUDGET_IF_DRIFTING = 1_500_000_000
 SETTLED_DRIFT = 0.15
 
 REPULSION = 8.0  # tuned on proteins, as is WARMTH
@@ -39,7 +41,8 @@ def mean_and_last(
     task: Task, energy: Energy, coords: Floats, width: float
 ) -> tuple[Floats, Floats]:
     """The mean and the last (n, dim) coordinates of a run, for intervals of a typical `width`."""
-    if unlisted := UnlistedRepulsion.of(task, coords, WARMTH * width**2):
+    unlisted = UnlistedRepulsion.of(task, coords, WARMTH * width**2)
+    if unlisted:
         energy = energy.with_terms(unlisted=unlisted)
     block = stages_of(BLOCK, energy, width)
     atoms = free_atoms(task, energy, coords)

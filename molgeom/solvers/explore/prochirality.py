@@ -23,7 +23,8 @@ from molgeom.graph.connectivity import members
 # It is under a half because the data leave many centres without strain in either hand.
 CONVENTION_SHARE = 0.3
 # Bounds fix a residue's shape if they give all its distances to within this many ångströms.
-RIGID_WIDTH, LEAST_RIGID_SHARE = 0.05, 0.9
+RIGID_WIDTH = 0.05
+LEAST_RIGID_SHARE = 0.9
 # A torsion shows its hand if its three bonds span at least this volume, in Å³.
 LEAST_TWIST = 0.8
 
@@ -47,13 +48,15 @@ def hands_of_rigid_residues(bounds: Bounds, topology: Topology, centres: Ints) -
 
     The hand of each tetrahedral atom and of each torsion then follows from the chiral `centres`.
     """
-    sizes, owners = np.bincount(topology.residue), topology.residue[bounds.pairs]
+    sizes = np.bincount(topology.residue)
+    owners = topology.residue[bounds.pairs]
     inner = (owners[:, 0] == owners[:, 1]) & (bounds.upper - bounds.lower < RIGID_WIDTH)
     complete = np.bincount(owners[inner, 0], minlength=len(sizes)) == sizes * (sizes - 1) // 2
     if complete.mean() < LEAST_RIGID_SHARE:
         return None
     squares = csr_array((bounds.upper[inner] ** 2, bounds.pairs[inner].T), (bounds.n, bounds.n))
-    squares, shapes = squares + squares.T, np.zeros((bounds.n, 3))
+    squares = squares + squares.T
+    shapes = np.zeros((bounds.n, 3))
     for own in compress(members(topology.residue, len(sizes)), complete & (sizes > 3)):
         shapes[own] = landmark_mds(squares[own][:, own].toarray(), np.arange(len(own)), 3)
 

@@ -20,9 +20,9 @@ from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.task import Task
 from molgeom.mechanics.terms.attraction import Attraction
+from molgeom.mechanics.terms.confinement import Positions
 from molgeom.mechanics.terms.contacts import Contacts
 from molgeom.mechanics.terms.dihedrals import Dihedrals, usual_torsions
-from molgeom.mechanics.terms.positions import Positions
 from molgeom.mechanics.terms.stress import Stress
 from molgeom.mechanics.tree import TorsionTree
 from molgeom.solvers.chemistry import Chemistry
@@ -57,7 +57,8 @@ VISIT = _warm_stage(
     end_temperature=0.5,
     weights={"bounds": 1.0, "torsions": 30.0, "contacts": 1.0, "attraction": 0.01},
 )
-VISITS_TO_SETTLE, SNAPSHOTS = 4, 16
+VISITS_TO_SETTLE = 4
+SNAPSHOTS = 16
 # Freeze near the mean of the snapshots, which is likelier than any one of them but is no molecule.
 FREEZE = _warm_stage(
     steps=150,
@@ -99,7 +100,8 @@ class Skeleton:
         """None unless the covalent geometry is exact, and the other bounds are mostly loose."""
         if bounds.exact:
             return None
-        topology, n = chemistry.topology, bounds.n
+        topology = chemistry.topology
+        n = bounds.n
         lower, upper = limits_on(bounds, np.vstack([topology.bonds, topology.angles]))
         if np.mean(upper - lower < EXACT_WIDTH) < LEAST_EXACT_SHARE:
             return None
@@ -144,7 +146,8 @@ def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Flo
     body = tree.body[turning]
     near, far = coords[tree.axes[body].T]
     axis = (far - near) / (np.linalg.norm(far - near, axis=1, keepdims=True) + TINY)
-    arm, other = coords[turning] - far, coords[staying] - far
+    arm = coords[turning] - far
+    other = coords[staying] - far
     radial = arm - axis * np.vecdot(arm, axis)[:, None]
     # A turn by t moves the arm by (cos t − 1) radial + sin t (axis × radial).
     change = np.outer(np.vecdot(radial, other), np.cos(SCANNED_TURNS) - 1)
@@ -169,7 +172,8 @@ def annealed_torsions(
     sample: bool,
 ) -> Floats:
     """The likeliest conformation, or a random one if `sample`, with the geometry of `coords`."""
-    topology, close = chemistry.topology, chemistry.close_pairs
+    topology = chemistry.topology
+    close = chemistry.close_pairs
     tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
     tree = replace(tree, inertias=np.full(len(tree.parents), JOINT_INERTIA))
     terms = {

@@ -160,7 +160,9 @@ class _Round:
         task = self._task = search.task
         bounds = task.bounds
         self._history = search.history
-        pairs, lower, upper = bounds.pairs, bounds.lower, bounds.upper
+        pairs = bounds.pairs
+        lower = bounds.lower
+        upper = bounds.upper
         if bounds.floor:
             close = pairs_beyond(points, NEAR_FLOOR * bounds.floor, pairs)
             pairs = np.vstack([pairs, close])

@@ -9,8 +9,7 @@ from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints
-from molgeom.edm.mds import points_from
-from molgeom.edm.operators import double_centred
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.strain_minimisers import (
@@ -35,7 +34,8 @@ from molgeom.verdict.violations import is_within
 
 # L-BFGS iterations on stress that improve the start. Each passes a correction only to the next
 # neighbours, so a large molecule needs more to come as near, which is 0.3 to 0.4 Å for most.
-START_STEPS, ATOMS_PER_START_STEP = 12, 80
+START_STEPS = 12
+ATOMS_PER_START_STEP = 80
 BYTES_PER_ENTRY = 200  # of an n × n matrix, for the dense minimisers
 
 

@@ -16,7 +16,8 @@ LEAST_REMAINING_STRESS = 0.1
 RULE = StoppingRule(stall=0.02, iterations=200)
 # The largest of some thousand normal errors is about 4 standard deviations, while a trap stands out
 # by tens. Among fewer atoms than this, a trap strains them all alike.
-MOST_DEVIATIONS, FEWEST_ATOMS = 8.0, 150
+MOST_DEVIATIONS = 8.0
+FEWEST_ATOMS = 150
 
 
 def noise_level(task: Task, stress: Stress, coords: Floats, is_final: bool = False) -> float:
@@ -45,7 +46,8 @@ def noise_level(task: Task, stress: Stress, coords: Floats, is_final: bool = Fal
 
 def _stays_in_extra_dimension(task: Task, stress: Stress, coords: Floats) -> bool:
     """Whether that leaves more stress than a structure within the tolerance could have."""
-    value, tolerated = stress.term_values(coords).sum(), stress.weights.sum() * task.tolerance**2
+    value = stress.term_values(coords).sum()
+    tolerated = stress.weights.sum() * task.tolerance**2
     if value <= tolerated:
         return False
     energy = Energy(stress)

@@ -15,7 +15,7 @@ from molgeom.geometry.distances import pair_distances
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.neighbour_list import longest_move
-from molgeom.mechanics.terms.flatness import last_axis_penalty
+from molgeom.mechanics.terms.confinement import last_axis_penalty
 from molgeom.mechanics.terms.repulsion import Floor, SoftContacts, repel
 from molgeom.mechanics.terms.stress import pair_stress
 from molgeom.mechanics.terms.volumes import SignedVolumes, volume_energy
@@ -31,7 +31,8 @@ from molgeom.optimize.lbfgs import (
 MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
 MOST_REPELLED = 60  # pairs for each mobile atom
 LOOSE_REACH = 2.5  # times a bound from below alone; a pair that is further apart is left out
-BACKTRACK, SHORTEST_STEP = 0.3, 1e-6
+BACKTRACK = 0.3
+SHORTEST_STEP = 1e-6
 WINDOW = 10  # the steps over which progress is judged
 
 
@@ -72,7 +73,8 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, atoms: int, mobile: int, dim: int) -> "Scratch":
-        both, most = np.empty((2, atoms, dim)), MOST_REPELLED * mobile
+        both = np.empty((2, atoms, dim))
+        most = MOST_REPELLED * mobile
         return cls(
             both[0],
             both[1],
@@ -193,17 +195,32 @@ def descend(
         axes: Its length is the dimension.
     """
     trial, slopes, flat, vectors, memory, close, distances, listed_at, _ = scratch
-    at, slope_at, steps, changes = flat[0], flat[1], memory[0], memory[1]
-    x, gradient, direction, scales = vectors[0], vectors[1], vectors[2], vectors[3]
-    curvatures, alphas = on_stack(MEMORY, np.float64), on_stack(MEMORY, np.float64)
-    dim, size, energy, listed, margin = len(axes), len(x), on_stack(1, np.float64), 0, -1.0
+    at = flat[0]
+    slope_at = flat[1]
+    steps = memory[0]
+    changes = memory[1]
+    x = vectors[0]
+    gradient = vectors[1]
+    direction = vectors[2]
+    scales = vectors[3]
+    curvatures = on_stack(MEMORY, np.float64)
+    alphas = on_stack(MEMORY, np.float64)
+    dim = len(axes)
+    size = len(x)
+    energy = on_stack(1, np.float64)
+    listed = 0
+    margin = -1.0
     for i in range(len(points)):
         at[i] = points[i]
     for i in range(size):
         x[i] = points[i]
         scales[i] = 0.5 / (region.stiffness[i // dim] / dim + pull * (i % dim == dim - 1))
 
-    stored, taken, gamma, length, slope = 0, 0, 1.0, 1.0, 0.0
+    stored = 0
+    taken = 0
+    gamma = 1.0
+    length = 1.0
+    slope = 0.0
     value = earlier = math.inf
     for _ in range(evaluations):
         for i in range(len(slope_at)):
@@ -227,12 +244,19 @@ def descend(
                     x, at, gradient, slope_at, scales, steps, changes, slot
                 )
                 if curvature > 0 and norm > 0:
-                    curvatures[slot], stored, gamma = curvature, stored + 1, curvature / norm
+                    curvatures[slot] = curvature
+                    stored = stored + 1
+                    gamma = curvature / norm
                 else:
-                    stored, gamma = 0, 2 * gamma * length
+                    stored = 0
+                    gamma = 2 * gamma * length
             for i in range(size):
-                points[i], x[i], gradient[i] = at[i], at[i], slope_at[i]
-            value, taken, length = found, taken + 1, 1.0
+                points[i] = at[i]
+                x[i] = at[i]
+                gradient[i] = slope_at[i]
+            value = found
+            taken = taken + 1
+            length = 1.0
             if taken % WINDOW == 0:
                 if earlier - value <= stall * (value - goal) or value < goal / 100:
                     break
@@ -253,7 +277,9 @@ def descend(
 def _list_close(scratch: Scratch, apart: Floats, axes: tuple[int, ...]) -> tuple[int, float]:
     """List the pairs that are near their distance, by trying all. Returns the count and margin."""
     points, _, _, _, _, pairs, distances, listed_at, columns = scratch
-    count, widest, squares = 0, 0.0, columns[len(axes)]
+    count = 0
+    widest = 0.0
+    squares = columns[len(axes)]
     for i in range(len(points)):
         for axis in range(len(axes)):
             columns[axis, i] = points[i, axis]
@@ -267,6 +293,9 @@ def _list_close(scratch: Scratch, apart: Floats, axes: tuple[int, ...]) -> tuple
             squares[j] = squared - ((1 + MARGIN) * apart[i, j]) ** 2
         for j in range(np.uint64(i + 1), np.uint64(len(points))):
             if squares[j] < 0 and count < len(pairs):
-                pairs[count, 0], pairs[count, 1], distances[count] = i, j, apart[i, j]
-                count, widest = count + 1, max(widest, apart[i, j])
+                pairs[count, 0] = i
+                pairs[count, 1] = j
+                distances[count] = apart[i, j]
+                count = count + 1
+                widest = max(widest, apart[i, j])
     return count, MARGIN * widest

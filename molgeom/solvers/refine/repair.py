@@ -23,7 +23,8 @@ from molgeom.solvers.refine.region import Region, Regions, Scratch, descend
 PROGRESS = 0.9  # the share of its value under which a fit must fall, to count as better
 SHARE_OF_WORST = 0.1  # smaller faults wait until the larger are gone
 # A round ends with a polish of the whole, which costs as much as a region for every so many atoms.
-FEWEST_REGIONS, ATOMS_PER_REGION = 6, 1000
+FEWEST_REGIONS = 6
+ATOMS_PER_REGION = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +66,8 @@ class Repair:
         idle = 0
         to_beat = PROGRESS * fit.value
         while not task.clock.expired():
-            if not (faults := faults_at(fit.coords)).any():
+            faults = faults_at(fit.coords)
+            if not faults.any():
                 return fit
             regions = regions or Regions(fit.energy)
             # The fault of an atom that cannot move passes to its neighbours.
@@ -181,32 +183,43 @@ def _grow_cluster(
         pulls: (n,) zeros, which it overwrites.
         order: (n,) receives the atoms.
     """
-    count, listed, cut = 0, 1, 0.0
-    order[0], inner, weakest = site, 1, math.inf
+    count = 0
+    listed = 1
+    cut = 0.0
+    order[0] = site
+    inner = 1
+    weakest = math.inf
     while count < min(size, listed):  # the cluster is followed in `order` by its neighbours
         best = count
         for k in range(count, listed):
             best = k if pulls[order[k]] > pulls[order[best]] else best
         atom = order[best]
-        order[best], order[count] = order[count], atom
-        taken[atom], pulls[atom], count = True, -1.0, count + 1
+        order[best] = order[count]
+        order[count] = atom
+        taken[atom] = True
+        pulls[atom] = -1.0
+        count = count + 1
         for link in range(starts[atom], starts[atom + 1]):
             other = neighbours[link]
             cut += -1 if pulls[other] < 0 else 1
             if not taken[other]:
                 if not pulls[other]:
-                    order[listed], listed = other, listed + 1
+                    order[listed] = other
+                    listed = listed + 1
                 pulls[other] += 1 / (starts[other + 1] - starts[other] + 1)
         if (2 * count >= size or count == listed) and cut < weakest:
-            inner, weakest = count, cut
+            inner = count
+            weakest = cut
 
     for k in range(inner, count):
         taken[order[k]] = False
-    head, listed = 0, inner
+    head = 0
+    listed = inner
     while head < min(listed, 2 * inner + shell):
         for link in range(starts[order[head]], starts[order[head] + 1]):
             if not taken[neighbours[link]]:
-                taken[neighbours[link]], order[listed] = True, neighbours[link]
+                taken[neighbours[link]] = True
+                order[listed] = neighbours[link]
                 listed += 1
         head += 1
     for k in range(listed):

@@ -73,7 +73,8 @@ def outliers(stress: Stress, coords: Floats, tolerance: float) -> Mask:
 
 
 def _outlier_threshold(stress: Stress, coords: Floats, tolerance: float) -> float:
-    if not len(violations := np.abs(stress.violations(coords))):
+    violations = np.abs(stress.violations(coords))
+    if not len(violations):
         return tolerance
     noise = OUTLIER_DEVIATIONS * robust_deviation(violations)
     return max(noise, 2 * tolerance, ROUNDING * float(np.ptp(coords)), TINY)
@@ -85,7 +86,8 @@ def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> F
     Such an atom may have followed its wrong distances. As in RANSAC, candidate positions come from
     random sets of `dim` neighbours, and the least sum of errors, each capped at `width`, wins.
     """
-    coords, graph = coords.copy(), task.graph
+    coords = coords.copy()
+    graph = task.graph
     violated = np.abs(stress.violations(coords)) > width
     violated_pairs = np.bincount(stress.pairs[violated].ravel(), minlength=stress.n)
     misplaced = np.flatnonzero(
@@ -94,7 +96,8 @@ def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> F
     best_connected_first = misplaced[np.argsort(-graph.degrees[misplaced], kind="stable")]
     for atom in best_connected_first[:MOST_MOVED]:
         links = graph.links(atom)
-        anchors, lengths = coords[graph.neighbours[links]], graph.values[links]
+        anchors = coords[graph.neighbours[links]]
+        lengths = graph.values[links]
         drawn = task.rng.random((CONSENSUS_DRAWS, len(lengths))).argsort()[:, : task.dim]
         candidates = np.vstack([coords[atom], _intersections(anchors[drawn], lengths[drawn])])
         errors = np.abs(np.linalg.norm(candidates[:, None] - anchors, axis=2) - lengths)

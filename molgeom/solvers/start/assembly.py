@@ -11,14 +11,15 @@ from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import Neighbours
 from molgeom.bodies.joining import CONFLICT, join_somehow
 from molgeom.graph.adjacency import Adjacency
-from molgeom.mechanics.frames import Body
+from molgeom.mechanics.rigid_bodies import Body
 from molgeom.mechanics.task import Task
 
 DIRECTIONS = 16  # each gives two of the positions that are tried where an atom can turn freely
 CLEARANCE = 1.75  # times `Task.scale`; a guess keeps unlisted pairs so far apart if it can
 FEWEST_TO_JOIN = 12  # atoms; a smaller body is placed atom by atom, which is quicker
 # An assembly ends after so many conflicts with the data, and one more for each so many atoms.
-FREE_CONFLICTS, ATOMS_PER_CONFLICT = 5, 25
+FREE_CONFLICTS = 5
+ATOMS_PER_CONFLICT = 25
 
 
 def assemble(
@@ -39,8 +40,10 @@ def assemble(
     builder.begin(bodies[0] if bodies else int(graph.degrees.argmax()))
     joinable = [body for body in bodies if len(body.atoms) >= FEWEST_TO_JOIN]
     neighbours = Neighbours(joinable) if len(joinable) > 1 else None
-    growth, atoms = builder.growth, _next_atoms(builder)
-    conflicts, noise = 0, builder.misfit
+    growth = builder.growth
+    atoms = _next_atoms(builder)
+    conflicts = 0
+    noise = builder.misfit
     while builder.size < graph.n:
         growth.misfit[0] = noise
         links: Ints = np.zeros(1, dtype=np.int64)
@@ -63,7 +66,8 @@ def assemble(
 
 def _next_atoms(builder: Builder) -> Iterator[int]:
     """Of the atoms that are not placed, always the one with most support, and then the oldest."""
-    graph, support = builder.graph, builder.growth.support
+    graph = builder.graph
+    support = builder.growth.support
     heap = [(-support[atom], 0, atom) for atom in np.flatnonzero(support > 0).tolist()]
     heapq.heapify(heap)
     seen = builder.size

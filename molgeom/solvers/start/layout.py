@@ -20,16 +20,19 @@ from molgeom.solvers.start.patch_layout import lay_out_patches
 MOST_ATOMS_IN_ONE_PIECE = 2500
 # The atoms of a patch before it grows to overlap its neighbours. In a larger one, a helix of RNA
 # may end up partly mirrored, but smaller ones take longer to join.
-FEWEST_IN_CORE, MOST_IN_CORE = 40, 350
+FEWEST_IN_CORE = 40
+MOST_IN_CORE = 350
 # Without chiral centres, only the overlaps show each patch's hand, so those must be thick.
-MOST_PATCHES, MOST_PATCHES_WITHOUT_HANDS = 400, 80
+MOST_PATCHES = 400
+MOST_PATCHES_WITHOUT_HANDS = 80
 THIN = 0.5  # of the density around an atom
 # If the average atom is in more patches than this, the graph has no local structure to exploit.
 MOST_PATCHES_PER_ATOM = 10
 
 # A patch shows its hand if its chiral centres agree by so many standard deviations of chance, and
 # those hands are relied on if this share of the patches does.
-CLEAR_MAJORITY, LEAST_SHARE_WITH_HAND = 2.0, 0.7
+CLEAR_MAJORITY = 2.0
+LEAST_SHARE_WITH_HAND = 0.7
 
 # Fractions of `Task.scale`.
 OVERLAP_NOISE = 0.15  # patches that disagree by less than this count as agreeing
@@ -93,7 +96,9 @@ def is_thin(task: Task, coords: Floats) -> bool:
 
 def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] | None:
     """Each patch in the hand that most of its chiral centres have; None if too few show one."""
-    natural, clear, place = [], 0, np.full(n, -1)
+    natural = []
+    clear = 0
+    place = np.full(n, -1)
     for patch in shapes:
         place[patch.atoms] = np.arange(len(patch.atoms))
         own = place[centres[place[centres[:, 0]] >= 0]]

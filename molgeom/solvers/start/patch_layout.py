@@ -50,13 +50,15 @@ def lay_out_patches(task: Task, stress: Stress, cover: list[Ints]) -> list[Patch
 
 
 def _lay_out_batch(task: Task, stress: Stress, rows: Adjacency, cover: list[Ints]) -> list[Patch]:
-    atoms, starts = np.concatenate(cover), np.cumsum([0, *map(len, cover)])
+    atoms = np.concatenate(cover)
+    starts = np.cumsum([0, *map(len, cover)])
     inner = np.empty((3, rows.degrees[atoms].sum() // 2), np.int64)
     links = rows.starts, rows.neighbours, rows.values
     inner = inner[
         :, : _list_inner_pairs(*links, atoms, starts, np.full(rows.n, -1, np.int32), inner)
     ]
-    pairs, own = np.ascontiguousarray(inner[:2].T), inner[2]
+    pairs = np.ascontiguousarray(inner[:2].T)
+    own = inner[2]
     limits = stress.lower[own], stress.upper[own]
     terms = roughest_stress(task.dim)(len(atoms), pairs, *limits, stress.weights[own])
     graph = Adjacency.of(terms.n, pairs, (terms.lower + terms.upper) / 2)
@@ -88,6 +90,8 @@ def _list_inner_pairs(
             place[atoms[k]] = k
             for link in range(link_starts[atoms[k]], link_starts[atoms[k] + 1]):
                 if place[neighbours[link]] >= starts[patch]:
-                    inner[0, count], inner[1, count] = place[neighbours[link]], k
-                    inner[2, count], count = rows[link], count + 1
+                    inner[0, count] = place[neighbours[link]]
+                    inner[1, count] = k
+                    inner[2, count] = rows[link]
+                    count = count + 1
     return count

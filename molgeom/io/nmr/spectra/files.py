@@ -21,11 +21,16 @@ _SEQUENCE_SUFFIXES = ".seq", ".fasta", ".fa"
 
 def read_spectra(paths: Iterable[FilePath]) -> tuple[Spectra, list[Stated]]:
     """The shifts and the peaks, and for each file that has any, its sequence and restraints."""
-    spectra, stated, atoms, left = Spectra(), [], dict[str, Label](), []
+    spectra = Spectra()
+    stated = []
+    atoms = dict[str, Label]()
+    left = []
     for path in paths:
-        text, name = read_text(path), os.fspath(path)
+        text = read_text(path)
+        name = os.fspath(path)
         with blaming(path):
-            if span := star_span(text):
+            span = star_span(text)
+            if span:
                 star = Star(text[span], 1 + text.count("\n", 0, span.start))
                 read_star_spectra(star, name, spectra)
                 stated.append(read_sections(text, name))

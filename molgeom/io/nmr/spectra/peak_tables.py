@@ -17,11 +17,14 @@ _NMRPIPE_HEADER = re.compile(r"^VARS\b.*\bX_PPM\b.*$", re.MULTILINE)
 
 def peak_lists_in(text: str, name: str, atoms: dict[str, Label]) -> list[PeakList] | None:
     """None if the text is in none of these formats. `atoms` are XEASY's, by their numbers."""
-    if header := _NMRPIPE_HEADER.search(text):
+    header = _NMRPIPE_HEADER.search(text)
+    if header:
         return _nmrpipe(text, name, header[0].split()[1:])
-    if header := _NMRVIEW_HEADER.search(text):
+    header = _NMRVIEW_HEADER.search(text)
+    if header:
         return _nmrview(text, name, header)
-    if first := _XEASY_ROW.search(text.replace("\t", " ")):
+    first = _XEASY_ROW.search(text.replace("\t", " "))
+    if first:
         return _xeasy(text, name, len(first[1].split()), atoms)
     if _SPARKY_HEADER.search(text) or _SPARKY_ROW.search(text):
         return list(_sparky(text, name))
@@ -45,12 +48,15 @@ def _xeasy(text: str, name: str, dims: int, atoms: dict[str, Label]) -> list[Pea
 
 def _sparky(text: str, name: str) -> Iterator[PeakList]:
     """Each header starts a list."""
-    rows, dims, count = PeakRows(name), 0, 0
+    rows = PeakRows(name)
+    dims = 0
+    count = 0
     for line, content in enumerate(text.split("\n"), 1):
         cells = content.split()
         if _SPARKY_HEADER.match(content):
             yield from rows.lists()
-            dims, count = len(re.findall(r"\bw\d\b", content)), count + 1
+            dims = len(re.findall(r"\bw\d\b", content))
+            count = count + 1
             rows = PeakRows(name + f", list {count}" * (count > 1))
         elif len(cells) > 1 and not cells[0].startswith("#") and re.search(r"\d\.\d", content):
             label = "" if is_number(cells[0]) else cells.pop(0)
@@ -62,7 +68,8 @@ def _sparky(text: str, name: str) -> Iterator[PeakList]:
 
 def _sparky_labels(text: str) -> list[Label | None]:
     """In S3N-H-I2HA, a part without a residue has that of the part before."""
-    labels, code = list[Label | None](), ""
+    labels = list[Label | None]()
+    code = ""
     for part in text.split("-"):
         found = re.fullmatch(r"[A-Za-z]{1,3}(\d+)([HCNQM]\S*)", part)
         is_bare = re.fullmatch(r"[HCNQM][A-Z]*\d*['\"*#]*", part)
@@ -73,7 +80,8 @@ def _sparky_labels(text: str) -> list[Label | None]:
 
 def _nmrview(text: str, name: str, header: re.Match[str]) -> list[PeakList]:
     """An .xpk has braces around its cells, and an .xpk2 tabs between them."""
-    has_tabs, rows = "\t" in header[0], PeakRows(name)
+    has_tabs = "\t" in header[0]
+    rows = PeakRows(name)
     columns = header[0].split("\t") if has_tabs else ["id", *header[0].split()]
     axes = [column[:-2] for column in columns if column.endswith(".P")]
     first = text.count("\n", 0, header.start()) + 1
@@ -89,10 +97,13 @@ def _nmrview(text: str, name: str, header: re.Match[str]) -> list[PeakList]:
 
 
 def _nmrpipe(text: str, name: str, columns: list[str]) -> list[PeakList]:
-    rows, axes = PeakRows(name), [f"{a}_PPM" for a in "XYZA" if f"{a}_PPM" in columns]
+    rows = PeakRows(name)
+    axes = [f"{a}_PPM" for a in "XYZA" if f"{a}_PPM" in columns]
     for line, content in enumerate(text.split("\n"), 1):
-        if (cells := content.split()) and cells[0].isdigit():
+        cells = content.split()
+        if cells and cells[0].isdigit():
             row = dict(zip(columns, cells, strict=False))
-            values, labels = (row.get("VOL", ""), row.get("HEIGHT", "")), row.get("ASS", "")
+            values = (row.get("VOL", ""), row.get("HEIGHT", ""))
+            labels = row.get("ASS", "")
             rows.add(line, cells[0], [row.get(a, "") for a in axes], values, _sparky_labels(labels))
     return rows.lists()

@@ -24,7 +24,8 @@ class PeakRows:
     """Rows with the same id and position are one peak with several assignments."""
 
     def __init__(self, name: str, experiment: str = "") -> None:
-        self.name, self.experiment = name, experiment
+        self.name = name
+        self.experiment = experiment
         self._rows: dict[tuple[str, tuple[float, ...]], int] = {}
         self._intensities: list[list[float]] = []
         self._labels: dict[int, list[tuple[Label | None, ...]]] = {}

@@ -8,7 +8,8 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.text import quoted
 
 UNASSIGNED = 900.0  # XEASY writes 999 for a shift that is unknown
-_PPM, _ATOM = r"(?P<ppm>-?\d+(?:\.\d*)?)", r"(?P<name>[A-Za-z][\w'\"*#%]*)"
+_PPM = r"(?P<ppm>-?\d+(?:\.\d*)?)"
+_ATOM = r"(?P<name>[A-Za-z][\w'\"*#%]*)"
 _CODE = r"(?P<code>-?\d+)"
 _FORMATS = [
     re.compile(pattern.replace(" ", r"\s+") + r"(\s.*)?")
@@ -32,14 +33,18 @@ def shifts_in(text: str, path: str) -> tuple[list[Shift], dict[str, Label]] | No
     pattern = max(_FORMATS, key=lambda form: sum(bool(form.fullmatch(row)) for row in sample))
     if sum(bool(pattern.fullmatch(row)) for row in sample) <= LEAST_MATCHING * len(sample):
         return None
-    shifts, atoms = [], {}
+    shifts = []
+    atoms = {}
     for line, row in rows.items():
-        if not (found := pattern.fullmatch(row)):
+        found = pattern.fullmatch(row)
+        if not found:
             raise InputError(f"{quoted(row)} is no shift, as the other rows are", line=line)
         cells = found.groupdict("")
-        kind, name = cells.get("kind", "").upper(), cells["name"].upper()
+        kind = cells.get("kind", "").upper()
+        name = cells["name"].upper()
         atoms[cells.get("serial", "")] = cells["code"], name
-        if abs(ppm := float(cells["ppm"])) < UNASSIGNED:
+        ppm = float(cells["ppm"])
+        if abs(ppm) < UNASSIGNED:
             residue = cells.get("chain", ""), cells["code"], AMINO_ACIDS.get(kind, kind)
             shifts.append(Shift(*residue, name, ppm, f"{path}, line {line}"))
     return shifts, atoms

@@ -54,11 +54,13 @@ def _peak_lists(
             frame.values.get(tag, "") for tag in (*_EXPERIMENT_TAGS, "experiment_classification")
         ]
         said += [row.get("transfer_type") for row in frame.rows("nef_spectrum_dimension_transfer")]
-        name, experiment = f"{path}, {frame.name}", " ".join(filter(None, [outer, *said]))
+        name = f"{path}, {frame.name}"
+        experiment = " ".join(filter(None, [outer, *said]))
         rows = PeakRows(name, experiment)
         for row in frame.rows("nef_peak") + frame.rows("peak_row_format"):
             dims = [k for k in DIMENSIONS if row.get(f"position_{k}")]
-            position, values = [row.get(f"position_{k}") for k in dims], ("volume", "height")
+            position = [row.get(f"position_{k}") for k in dims]
+            values = ("volume", "height")
             labels = [label(row, f"_{k}") for k in dims]
             id_ = row.get("peak_id", row.get("id"))
             rows.add(row.line, id_, position, list(map(row.get, values)), labels)

@@ -43,7 +43,8 @@ def read_nef(star: Star, path: str, stated: Stated) -> list[Entry]:
     add_sequence(stated, map(_sequence_row, sequence), path)
     entries = [Entry(row.line, row.line, "NEF sequence") for row in sequence]
     for row in star.rows("nef_covalent_links"):
-        if (one := _atom(row, 1)) and (other := _atom(row, 2)):
+        one = _atom(row, 1)
+        if one and (other := _atom(row, 2)):
             stated.links.append(StatedLink((one, other), path, row.line))
             entries.append(Entry(row.line, row.line, "NEF sequence"))
         else:
@@ -59,7 +60,8 @@ def _plane_entries(rows: list[LoopRow], path: str) -> Iterator[Entry]:
     for _, run in groupby(rows, key=lambda row: row.get("restraint_id")):
         own = list(run)
         atoms = tuple(Alternative((atom,), 0.0, 0.0) for row in own if (atom := _atom(row, 1)))
-        line, weight = own[0].line, own[0].number("weight", default=1.0)
+        line = own[0].line
+        weight = own[0].number("weight", default=1.0)
         if len(atoms) < len(own):
             yield Entry(line, line, "", fault="a plane needs assigned atoms")
         else:

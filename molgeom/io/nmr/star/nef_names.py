@@ -24,7 +24,8 @@ class NefNames:
     """The names of the atoms of one set of restraints."""
 
     def __init__(self, restraints: Restraints) -> None:
-        self._labels, self._non_stereo = list(restraints.atoms), restraints.non_stereo
+        self._labels = list(restraints.atoms)
+        self._non_stereo = restraints.non_stereo
         self._residue = residue_runs(restraints.atoms).tolist()
         self._members: list[dict[str, int]] = [{} for _ in restraints.residues]
         for atom, (label, residue) in enumerate(zip(self._labels, self._residue, strict=True)):

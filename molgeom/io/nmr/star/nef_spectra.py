@@ -46,7 +46,8 @@ def write_project(
     restraints: Restraints, ppm: Floats, lists: list[AssignedList], path: FilePath
 ) -> None:
     """`ppm` has the shift of each atom, or NaN."""
-    names, elements = NefNames(restraints), restraints.atoms.element.tolist()
+    names = NefNames(restraints)
+    elements = restraints.atoms.element.tolist()
     shifts = [
         [*names.atom(atom), ppm[atom].item(), "", elements[atom], _ISOTOPES.get(elements[atom], "")]
         for atom in np.flatnonzero(np.isfinite(ppm)).tolist()
@@ -56,16 +57,16 @@ def write_project(
 
 def _spectra(restraints: Restraints, names: NefNames, lists: list[AssignedList]) -> Iterator[str]:
     unwritten = len(restraints.distances) - len(list(measured_distances(restraints)))
-    carriers, links = molecule_of(restraints).topology.carriers.tolist(), []
+    carriers = molecule_of(restraints).topology.carriers.tolist()
+    links = []
     for number, (peaks, columns, elements, assigned) in enumerate(lists, 1):
-        dims, rows = range(1, peaks.positions.shape[1] + 1), []
+        dims = range(1, peaks.positions.shape[1] + 1)
+        rows = []
         # NEF needs whole numbers that differ.
         is_numbered = all(map(str.isdigit, peaks.ids)) and len(set(peaks.ids)) == len(peaks.ids)
         for row, (pairs, restraint) in enumerate(assigned):
-            id_, intensity = (
-                peaks.ids[row] if is_numbered else row + 1,
-                peaks.intensities[row].item(),
-            )
+            id_ = peaks.ids[row] if is_numbered else row + 1
+            intensity = peaks.intensities[row].item()
             stated = [
                 id_,
                 "" if math.isnan(intensity) else intensity,
@@ -112,5 +113,6 @@ def _labels(
     labels: dict[int | None, Sequence[str]] = {}
     named = next(names.pairs(DistanceRestraint(points, 0, 0)))
     for (proton, carrier), label, atoms in zip(columns, named, pair, strict=True):
-        labels[proton], labels[carrier] = label, names.atom(carriers[atoms[0]])
+        labels[proton] = label
+        labels[carrier] = names.atom(carriers[atoms[0]])
     return labels

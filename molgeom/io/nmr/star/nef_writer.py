@@ -89,7 +89,8 @@ def nef_text(restraints: Restraints, shift_rows: Sequence[Sequence[object]] = ()
             )
     yield from _coupling_frames(restraints, names)
     planes = enumerate(restraints.planes, 1)
-    if plane_rows := [[id_, *names.atom(a), p.weight] for id_, p in planes for a in p.atoms]:
+    plane_rows = [[id_, *names.atom(a), p.weight] for id_, p in planes for a in p.atoms]
+    if plane_rows:
         loop = NefLoop(PLANE_CATEGORY, ["restraint_id", *atom_columns(1), "weight"], plane_rows)
         yield from save_frame(f"{PLANE_CATEGORY}_list", {}, [loop.indexed()], name_suffix="_1")
 
@@ -99,10 +100,13 @@ def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
 
     Several rows would be alternatives, so the protons of a summed coupling share one, as in HA%.
     """
-    if not (rdcs := restraints.rdcs):
+    rdcs = restraints.rdcs
+    if not rdcs:
         return
-    molecule, media = molecule_of(restraints), dict[str, list[list[object]]]()
-    scales, gaps = scales_of(rdcs, molecule).round(3).tolist(), gaps_of(rdcs, molecule)
+    molecule = molecule_of(restraints)
+    media = dict[str, list[list[object]]]()
+    scales = scales_of(rdcs, molecule).round(3).tolist()
+    gaps = gaps_of(rdcs, molecule)
     for id_, (rdc, scale, gap) in enumerate(zip(rdcs, scales, gaps, strict=True), 1):
         value, error = (round(x / scale, _DECIMALS) for x in (rdc.value, rdc.error))
         values = rdc.weight, value, error or "", scale, str(bool(gap)).lower()
@@ -113,10 +117,8 @@ def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
     columns = [tags.restraint_id, *atom_columns(2), "weight", *tags.targets, tags.uncertainty]
     columns += ["scale", "distance_dependent"]
     for number, rows in enumerate(media.values(), 1):
-        loop, items = (
-            NefLoop(tags.category, columns, rows).indexed(),
-            {"potential_type": "parabolic"},
-        )
+        loop = NefLoop(tags.category, columns, rows).indexed()
+        items = {"potential_type": "parabolic"}
         yield from save_frame(f"{tags.category}_list", items, [loop], name_suffix=f"_{number}")
 
 
@@ -127,7 +129,8 @@ def _ring_closures(
     starts = [k for k, residue in enumerate(residues) if residue.starts or not k]
     closures = set()
     for first, after in pairwise([*starts, len(residues)]):
-        head, tail = residues[first], residues[after - 1]
+        head = residues[first]
+        tail = residues[after - 1]
         for link in chain_links().values() if after - first > 1 else ():
             ends = zip((tail, head), link.atoms, strict=True)
             closures.add(frozenset(NefAtom(r.chain, r.code, r.name, name) for r, name in ends))
@@ -155,7 +158,8 @@ def measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
 
 
 def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> NefLoop:
-    rows, linking = [], ""
+    rows = []
+    linking = ""
     for residue, following in zip(residues, [*residues[1:], None], strict=True):
         changes = residue.variant.split(",")
         linking = _linking(

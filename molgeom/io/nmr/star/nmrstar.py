@@ -72,7 +72,8 @@ def read_nmrstar(star: Star, path: str, stated: Stated) -> list[Entry]:
     entries = [Entry(row.line, row.line, "NMR-STAR sequence") for row in sequence.values()]
     atom_of = partial(_atom, sequence)
     for row in star.rows("bond"):
-        if (kind := row.get("type").lower()).startswith(_NO_LINKS):
+        kind = row.get("type").lower()
+        if kind.startswith(_NO_LINKS):
             unused = "only covalent bonds and those to metals are links"
             entries.append(Entry(row.line, row.line, f"NMR-STAR {kind} bonds", unused=unused))
         elif (one := atom_of(row, 1)) and (other := atom_of(row, 2)):
@@ -93,7 +94,8 @@ def _atom(sequence: dict[_ResidueKey, SequenceRow], row: LoopRow, k: int) -> Nam
     """The author's own names serve where a row has no others."""
     key = _ResidueKey(row.get(f"entity_assembly_id_{k}", "1"), row.get(f"comp_index_id_{k}"))
     if key in sequence:
-        chain, code = sequence[key].residue.chain, sequence[key].residue.code
+        chain = sequence[key].residue.chain
+        code = sequence[key].residue.code
     else:
         chain = row.get(f"auth_asym_id_{k}", "" if sequence else key.molecule)
         code = key.position or row.get(f"auth_seq_id_{k}")

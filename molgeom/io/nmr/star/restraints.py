@@ -58,8 +58,10 @@ def restraint_entries(
     restraints: dict[str, list[LoopRow]] = {}
     for row in loop.rows:
         restraints.setdefault(row.get(tags.restraint_id, f"line {row.line}"), []).append(row)
-    unassigned, loosened = [], []
-    frame, start = loop.frame, loop.rows[0].line if loop.rows else 0
+    unassigned = []
+    loosened = []
+    frame = loop.frame
+    start = loop.rows[0].line if loop.rows else 0
     if tags.atom_count == 2 and "rdc" in frame.get("sf_category", "").lower():
         kind = tags.format.replace("distances", "dipolar couplings")
         tags = tags._replace(format=kind, are_couplings=True)
@@ -102,7 +104,8 @@ def _groups(rows: list[LoopRow], tags: RestraintTags) -> list[list[LoopRow]]:
     """The rows of each group must hold together, and any one group satisfies the restraint."""
     groups: dict[object, list[LoopRow]] = {}
     for place, row in enumerate(rows):
-        logic, combination = row.get("member_logic_code").upper(), row.get(tags.combination_id)
+        logic = row.get("member_logic_code").upper()
+        combination = row.get(tags.combination_id)
         key = place if logic == "OR" else combination or ("all" if logic == "AND" else place)
         groups.setdefault(key, []).append(row)
     return list(groups.values())
@@ -129,10 +132,13 @@ def _limits(row: LoopRow, tags: RestraintTags, potential: str) -> tuple[float, f
     target = next((tag for tag in tags.targets if tag in row.values), None)
     has_limits = tags.lower in row.values or tags.upper in row.values
     if target and (not has_limits or potential in ("parabolic", "log-harmonic")):
-        middle, uncertainty = row.number(target, 0.0), row.number(tags.uncertainty, default=0.0)
-        lower, upper = middle - uncertainty, middle + uncertainty
+        middle = row.number(target, 0.0)
+        uncertainty = row.number(tags.uncertainty, default=0.0)
+        lower = middle - uncertainty
+        upper = middle + uncertainty
     elif has_limits:
-        lower, upper = row.number(tags.lower, lowest), row.number(tags.upper, highest)
+        lower = row.number(tags.lower, lowest)
+        upper = row.number(tags.upper, highest)
     else:
         return None
     return (

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from molgeom.chemistry.library.links import chain_links
-from molgeom.core.sequence import NUCLEOTIDES, OPEN_END, OPEN_START, Residue
+from molgeom.core.sequence import NUCLEOTIDES, OPEN_END, OPEN_START, Residue, with_variant
 from molgeom.core.statements import Named, Stated, StatedLink
 from molgeom.validation.errors import InputError
 
@@ -19,7 +19,8 @@ class SequenceRow(NamedTuple):
 def add_sequence(stated: Stated, rows: Iterable[SequenceRow], path: str) -> None:
     """Mark where chains start, leave out the placeholders, and add the bonds that close rings."""
     residues: list[Residue] = []
-    previous, ring_start = "end", None
+    previous = "end"
+    ring_start = None
     for residue, linking, line in rows:
         if linking == "dummy":  # a linker or an alignment tensor, which has no atoms or bonds
             previous = "end"
@@ -33,15 +34,17 @@ def add_sequence(stated: Stated, rows: Iterable[SequenceRow], path: str) -> None
             or residue.chain != residues[-1].chain
         )
         if previous == "break" and linking in ("middle", "end", "break"):
-            residue = residue.with_change(OPEN_START)
+            residue = with_variant(residue, OPEN_START)
         if linking == "break":
-            residue = residue.with_change(OPEN_END)
+            residue = with_variant(residue, OPEN_END)
         residues.append(residue._replace(starts=starts))
         if closes_ring and ring_start:
             stated.links.append(StatedLink(_closing_bond(residue, ring_start), path, line))
-            previous, ring_start = "end", None
+            previous = "end"
+            ring_start = None
         else:
-            previous, ring_start = linking, residue if linking == "cyclic" else ring_start
+            previous = linking
+            ring_start = residue if linking == "cyclic" else ring_start
     stated.residues = stated.residues or residues
 
 
@@ -52,7 +55,8 @@ def _closing_bond(last: Residue, first: Residue) -> tuple[Named, Named]:
 
 def residue_code(text: str, line: int) -> tuple[int, str]:
     """Split a code such as "52A" into the residue number and the insertion code."""
-    if not (code := re.fullmatch(r"(-?\d{1,9})([A-Za-z]?)", text)):
+    code = re.fullmatch(r"(-?\d{1,9})([A-Za-z]?)", text)
+    if not code:
         cause = f"the residue number {text!r} is not a number with at most a letter"
         raise InputError(cause, line=line)
     return int(code[1]), code[2]

@@ -54,7 +54,8 @@ class LoopRow:
     def number(self, tag: str, default: float) -> float:
         if tag not in self.values:
             return default
-        if not is_number(cell := self.values[tag]) or not math.isfinite(number(cell)):
+        cell = self.values[tag]
+        if not is_number(cell) or not math.isfinite(number(cell)):
             raise InputError(f"{tag} {quoted(cell)} is not a number", line=self.line)
         return number(cell)
 
@@ -66,7 +67,7 @@ class Loop(NamedTuple):
     frame: dict[str, str]
 
 
-class Frame(NamedTuple):
+class SaveFrame(NamedTuple):
     """The name of a save frame, its single values, and a function for the rows of a category."""
 
     name: str
@@ -97,7 +98,8 @@ def _values(frame: gemmi.cif.Block) -> dict[str, str]:
 
 def star_span(text: str) -> slice | None:
     """Where a text has STAR, which may be a fragment without a data block."""
-    if not (start := _STAR_START.search(text)):
+    start = _STAR_START.search(text)
+    if not start:
         return None
     ends = list(_STAR_END.finditer(text, start.start()))
     # Tags after the last end belong to a loop that was cut short, which must not pass for prose.
@@ -143,7 +145,7 @@ class Star:
             if loop.category == category:
                 yield Loop(list(self._rows_of(loop.item)), _values(loop.frame))
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[SaveFrame]:
         """Each save frame, whose loops are read only when they are asked for."""
 
         def rows(frame: gemmi.cif.Block, category: str) -> list[LoopRow]:
@@ -151,7 +153,7 @@ class Star:
             return [row for item in loops for row in self._rows_of(item)]
 
         for frame in (item.frame for block in self._document for item in block if item.frame):
-            yield Frame(frame.name, _values(frame), partial(rows, frame))
+            yield SaveFrame(frame.name, _values(frame), partial(rows, frame))
 
     def rows(self, category: str) -> list[LoopRow]:
         """List the rows of all loops of a category together."""
@@ -161,17 +163,21 @@ class Star:
         """An entry for each row of the loops that nothing has asked for."""
         for loops in (self._later, [x for x in self._loops if x.category not in self._read]):
             for category, item, *_ in loops:
-                kind, unused = f"{OTHER_DATA}, such as shifts and peaks", NOT_A_RESTRAINT
+                kind = f"{OTHER_DATA}, such as shifts and peaks"
+                unused = NOT_A_RESTRAINT
                 if loops is self._later:
-                    kind, unused = "rows of another data block", "a NEF file is its first block"
+                    kind = "rows of another data block"
+                    unused = "a NEF file is its first block"
                 elif _RESTRAINT_CATEGORY.fullmatch(category):
-                    kind, unused = f"rows of _{category}", "molgeom does not read that loop"
+                    kind = f"rows of _{category}"
+                    unused = "molgeom does not read that loop"
                 line = item.line_number
                 yield from [Entry(line, line, kind, unused=unused)] * item.loop.length()
 
     def _rows_of(self, item: gemmi.cif.Item) -> Iterator[LoopRow]:
         tags = list(map(_key, item.loop.tags))
-        values, width = item.loop.values, len(tags)
+        values = item.loop.values
+        width = len(tags)
         header_tokens = 1 + width  # the word loop_ and the tags
         lines = self._token_lines(item.line_number, header_tokens + len(values))[header_tokens:]
         for start in range(0, len(values), width):

@@ -51,7 +51,8 @@ def pdb_models(text: str) -> list[ListedAtoms]:
     try:
         atoms, atom_lines, others = _checked_records(text)
     except InputError:
-        if (mended := in_standard_columns(text)) is None:
+        mended = in_standard_columns(text)
+        if mended is None:
             raise
         atoms, atom_lines, others = _checked_records(text := mended)
     _chains_from_segments(atoms)
@@ -88,7 +89,8 @@ def _checked_records(text: str) -> tuple[Records, Ints, dict[int, str]]:
     ends = np.flatnonzero(data[: len(plain) + 1] == _NEWLINE)
     lengths = np.diff(ends, prepend=-1) - 1
     lines = np.flatnonzero(lengths >= _SHORTEST_RECORD)
-    starts, ends = (ends - lengths)[lines], ends[lines]
+    starts = (ends - lengths)[lines]
+    ends = ends[lines]
     heads = sliding_window_view(data, columns.RECORD_NAME.stop)[starts]
     names = heads.view(f"S{heads.shape[1]}").ravel()
     # The second test passes over a title that begins with a word such as "ATOMs".
@@ -110,7 +112,8 @@ def _checked_records(text: str) -> tuple[Records, Ints, dict[int, str]]:
 
     others = {}
     for k in np.flatnonzero(needs_a_look).tolist():
-        line, number = text[starts[k] : ends[k]], int(lines[k]) + 1
+        line = text[starts[k] : ends[k]]
+        number = int(lines[k]) + 1
         if is_atom[k] or is_short[k]:
             _check_atom(line, number)
         elif line.startswith("MODEL"):
@@ -163,7 +166,8 @@ def _chains_from_segments(atoms: Records) -> None:
     """XPLOR and CHARMM name segments, and leave the chain blank or give all the same letter."""
     if np.all(atoms[:, columns.SEGMENT] == atoms[:1, columns.SEGMENT]):
         return
-    chains, of_atom = _field(atoms, columns.CHAIN), np.strings.strip(_field(atoms, columns.SEGMENT))
+    chains = _field(atoms, columns.CHAIN)
+    of_atom = np.strings.strip(_field(atoms, columns.SEGMENT))
     is_atom = atoms[:, 0] == ord("A")  # HETATM records may have chains of their own.
     shared = [" "]
     if np.any(chains[is_atom] != " "):
@@ -183,7 +187,8 @@ def _chains_from_segments(atoms: Records) -> None:
 
 
 def _charges(atoms: Records) -> Ints:
-    digits, signs = atoms[:, -2].astype(np.int64) - ord("0"), atoms[:, -1]
+    digits = atoms[:, -2].astype(np.int64) - ord("0")
+    signs = atoms[:, -1]
     directions = (signs == ord("+")).astype(np.int64) - (signs == ord("-"))
     return np.asarray(directions * digits * ((digits >= 0) & (digits <= 9)))
 
@@ -228,6 +233,7 @@ def _may_end_in_a_chain(long_name: str) -> bool:
 
 def _from_gemmi_message(message: str, lines: Ints) -> InputError:
     """`lines` has the number in the file of each line that gemmi got."""
-    if found := re.match(r"Problem in line (?P<line>\d+): (?P<cause>.*)", message):
+    found = re.match(r"Problem in line (?P<line>\d+): (?P<cause>.*)", message)
+    if found:
         return InputError(found["cause"], line=int(lines[int(found["line"]) - 1]))
     return InputError(message)

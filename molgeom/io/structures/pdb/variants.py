@@ -8,7 +8,8 @@ import numpy as np
 from molgeom.arrays import Texts
 
 _ATOM = re.compile(r"^(?:ATOM|HETATM).*", re.MULTILINE)
-_NUMBER, _PRECISE = r"\s*(-?\d+\.\d+)", r"\s*-?\d+\.\d{3,}"
+_NUMBER = r"\s*(-?\d+\.\d+)"
+_PRECISE = r"\s*-?\d+\.\d{3,}"
 # PQR ends in a charge and a radius, which have more decimals than an occupancy or a B-factor.
 _PQR = re.compile(
     r"(ATOM|HETATM)\s*\d+\s+(\S{1,4})\s+(\S{1,4})\s+(?:([A-Za-z])\s*)?(-?\d{1,4})([A-Z]?)\s"
@@ -38,14 +39,17 @@ def _from_pqr(line: str) -> str:
 
 def _from_hexadecimal(text: str) -> str:
     """VMD goes on from 9999 with 2710, 2711 … 271a. Those numbers become hybrid-36."""
-    previous, is_beyond = "", False
+    previous = ""
+    is_beyond = False
 
     def mended(found: re.Match[str]) -> str:
         nonlocal previous, is_beyond
-        line, cell = found[0], found[0][22:26]
+        line = found[0]
+        cell = found[0][22:26]
         value = int(cell, 16) if re.fullmatch("[0-9a-f]{4}", cell) else 0
         follows = is_beyond or previous == "9999" or not cell.strip().isdigit()
-        previous, is_beyond = cell, follows and value >= _FIRST_BEYOND and cell != "9999"
+        previous = cell
+        is_beyond = follows and value >= _FIRST_BEYOND and cell != "9999"
         hybrid = np.base_repr(max(value - _FIRST_BEYOND, 0) + int("A000", 36), 36)
         return line[:22] + hybrid + line[26:] if is_beyond else line
 

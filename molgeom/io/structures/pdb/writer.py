@@ -16,10 +16,13 @@ from molgeom.io.structures.to_gemmi import hierarchy_of
 _LABEL_WIDTHS = {"chain": 1, "residue_name": 3, "name": 4}
 _LOWEST_RESIDUE_NUMBER = -999
 _HIGHEST_RESIDUE_NUMBER = 1_223_055  # ZZZZ in hybrid-36
-_LOWEST_COORDINATE, _HIGHEST_COORDINATE = -999.999, 9999.999
-_LOWEST_B_FACTOR, _HIGHEST_B_FACTOR = -99.99, 999.99
+_LOWEST_COORDINATE = -999.999
+_HIGHEST_COORDINATE = 9999.999
+_LOWEST_B_FACTOR = -99.99
+_HIGHEST_B_FACTOR = 999.99
 _BEFORE_SEQRES = re.compile(r"(?:(?:HEADER|REMARK).*\n)+")
-_NAMES_PER_SEQRES, _LONGEST_SEQRES = 13, 9999
+_NAMES_PER_SEQRES = 13
+_LONGEST_SEQRES = 9999
 
 
 def pdb_text(models: Sequence[Structure]) -> str:
@@ -47,7 +50,8 @@ def _sequence_records(model: gemmi.Model, records: Records) -> Iterator[str]:
     """SEQRES, once for each name of a chain, where gemmi would write it for each molecule."""
     sequences: dict[str, list[str]] = {}
     for chain in model:
-        if (full := records.sequences.get(chain.name)) and max(map(len, full)) <= 3:
+        full = records.sequences.get(chain.name)
+        if full and max(map(len, full)) <= 3:
             sequences[chain.name] = list(full)
         else:
             polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
@@ -65,7 +69,8 @@ def too_wide(structure: Structure) -> str | None:
     """Describe the first value that would overflow its columns, or return None if all fit."""
     for field, width in _LABEL_WIDTHS.items():
         labels = structure.atoms.columns[field]
-        if len(wide := labels[np.strings.str_len(labels) > width]):
+        wide = labels[np.strings.str_len(labels) > width]
+        if len(wide):
             return f"the {field.replace('_', ' ')} {str(wide[0])!r}"
     numbers = structure.atoms.residue_number
     b_factors = np.zeros(0) if structure.b_factors is None else structure.b_factors
@@ -74,6 +79,7 @@ def too_wide(structure: Structure) -> str | None:
         ("coordinate", structure.coords.round(3), _LOWEST_COORDINATE, _HIGHEST_COORDINATE),
         ("B-factor", b_factors.round(2), _LOWEST_B_FACTOR, _HIGHEST_B_FACTOR),
     ):
-        if len(wide := values[(values < lowest) | (values > highest)]):
+        wide = values[(values < lowest) | (values > highest)]
+        if len(wide):
             return f"the {what} {wide[0]}"
     return None

@@ -28,13 +28,15 @@ FLOOR_ROUNDS = 12
 
 # In a large molecule, the soft modes are made anew after so many iterations. A minimisation ends
 # with a round that leaves more than this share of the objective.
-ROUND, SLOWEST_ROUND = 100, 0.8
+ROUND = 100
+SLOWEST_ROUND = 0.8
 SHORTEST = 0.1  # of `Task.scale`; a shorter pair is no stiffer for the soft modes
 
 PRECISION = 1e-10  # the relative violation at which minimising ends
 STALL = 1e-3
 # In a dimension too many the minimum is degenerate, and its last digits come very slowly.
-RELAXED_PRECISION, RELAXED_STALL = 1e-4, 0.02
+RELAXED_PRECISION = 1e-4
+RELAXED_STALL = 0.02
 NEGLIGIBLE_ERROR = 100 * PRECISION  # below this ε, the largest term is not minimised further
 
 POWERS = (2, 8, 32)  # sums of these powers approach the largest term
@@ -52,7 +54,9 @@ class LocalSearch:
     """
 
     def __init__(self, task: Task, objective: str, minimiser: str, is_large: bool) -> None:
-        self._task, self._objective, self._minimiser = task, objective, minimiser
+        self._task = task
+        self._objective = objective
+        self._minimiser = minimiser
         self._squares = SquaredStress.of(task.bounds, task.threads)
         self._terms = (
             Stress.of(task.bounds, task.threads) if objective == "stress" else self._squares
@@ -71,7 +75,8 @@ class LocalSearch:
 
     def minimised(self, points: Floats) -> Floats:
         """The paper's LOCAL_MIN. The floor, which it lacks, counts only in the final dimension."""
-        task, final = self._task, points.shape[1] == self._task.dim
+        task = self._task
+        final = points.shape[1] == self._task.dim
         unit = task.scale**self._terms.power
         precision, stall = (PRECISION, STALL) if final else (RELAXED_PRECISION, RELAXED_STALL)
         rule = StoppingRule(target=len(task.bounds) * (precision * unit) ** 2, stall=stall)

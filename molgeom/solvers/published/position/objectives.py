@@ -88,14 +88,16 @@ def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sp
     coords = x.reshape(terms.n, -1)
     n, dim = coords.shape
     i, j = terms.pairs.T.astype(np.int64)
-    differences, excess = coords[i] - coords[j], terms.violations(coords)
+    differences = coords[i] - coords[j]
+    excess = terms.violations(coords)
     forces = 2 * slopes * excess
     # Inside an interval a term is flat, but an exact distance curves even where it is met.
     curvatures = 2 * curvatures * ((excess != 0) | (terms.lower == terms.upper))
     # With its difference vector v, each pair adds across · I + along · v vᵀ to the diagonal blocks
     # of its two atoms, and subtracts it from the two blocks between them.
     if terms.power == 2:
-        across, along = 2 * forces, 4 * curvatures
+        across = 2 * forces
+        along = 4 * curvatures
     else:
         squares = np.vecdot(differences, differences) + LEAST_SQUARE
         across = forces / np.sqrt(squares)
@@ -105,7 +107,8 @@ def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sp
     diagonal = np.zeros((n, dim, dim))
     np.add.at(diagonal, i, blocks)
     np.add.at(diagonal, j, blocks)
-    rows, columns = np.r_[np.arange(n), i, j], np.r_[np.arange(n), j, i]
+    rows = np.r_[np.arange(n), i, j]
+    columns = np.r_[np.arange(n), j, i]
     order = np.argsort(rows, kind="stable")
     data = np.concatenate([diagonal, -blocks, -blocks])[order]
     starts = np.searchsorted(rows[order], np.arange(n + 1))

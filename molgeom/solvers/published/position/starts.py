@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from molgeom.arrays import Floats, Ints, Scalar
-from molgeom.edm.mds import landmark_mds, points_from
-from molgeom.edm.operators import double_centred
+from molgeom.edm.mds import double_centred, landmark_mds, points_from
 from molgeom.edm.spectrum import LeadingEigenpairs
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
@@ -17,7 +16,8 @@ from molgeom.mechanics.landmarks import paths_from_landmarks
 from molgeom.mechanics.task import Task
 
 # The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
-MEAN, DEVIATION = 1.5, 0.3
+MEAN = 1.5
+DEVIATION = 0.3
 EIGENVALUE_ACCURACY = 1e-5  # enough for a start, and about what single precision allows
 LANDMARKS = 50
 
@@ -29,7 +29,8 @@ class PathCompletions:
     """
 
     def __init__(self, task: Task) -> None:
-        self._task, bounds = task, task.bounds
+        self._task = task
+        bounds = task.bounds
         known = np.isfinite(bounds.upper)
         self._pairs = bounds.pairs[known]
         self._lengths = (bounds.lower + bounds.upper)[known] / (2 * task.scale)

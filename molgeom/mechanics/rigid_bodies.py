@@ -1,7 +1,7 @@
 """Large rigid bodies, each moved by a few of its own atoms.
 
-The atoms of a body are fixed affine combinations of dim + 1 of them, its frame. So a body that
-keeps the distances of its frame keeps its shape, in either hand and in any number of dimensions.
+The atoms of a body are fixed affine combinations of dim + 1 of them, its simplex. So a body that
+keeps the distances of its simplex keeps its shape, in either hand and in any number of dimensions.
 This is the facial reduction of Krislock and Wolkowicz (2010).
 """
 
@@ -30,33 +30,36 @@ class Body(NamedTuple):
     misfit: float = 0.0
 
 
-class Frames:
+class RigidBodies:
     """The unknowns that are left if some bodies are rigid.
 
     Attributes:
         bodies: Those bodies, which share no atom.
         owner: (n,) each atom's body, or −1.
-        points: The atoms that remain unknowns: the frames, and all atoms outside the bodies.
+        points: The atoms that remain unknowns: the simplices, and all atoms outside the bodies.
         basis: (n, len(points)) gives the coordinates of all atoms from theirs.
-        edges, lengths, weights: The distances within the frames, as terms of a stress.
+        edges, lengths, weights: The distances within the simplices, as terms of a stress.
     """
 
     def __init__(self, n: int, bodies: list[Body]) -> None:
-        self.bodies, self.owner = bodies, np.full(n, -1)
+        self.bodies = bodies
+        self.owner = np.full(n, -1)
         for number, body in enumerate(bodies):
             self.owner[body.atoms] = number
         loose = np.flatnonzero(self.owner < 0)
-        rows, columns, values = [loose], [loose], [np.ones(len(loose))]
+        rows = [loose]
+        columns = [loose]
+        values = [np.ones(len(loose))]
         edges: list[Ints] = []
         lengths: list[Floats] = []
         weights: list[Floats] = []
         for atoms, coords, _ in bodies:
             affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(atoms))])
-            frame = frame_of(coords)
-            rows.append(np.repeat(atoms, len(frame)))
-            columns.append(np.tile(atoms[frame], len(atoms)))
-            values.append((affine @ np.linalg.pinv(affine[frame])).ravel())
-            pairs = np.array(list(combinations(frame, 2)), dtype=np.int64).reshape(-1, 2)
+            simplex = simplex_of(coords)
+            rows.append(np.repeat(atoms, len(simplex)))
+            columns.append(np.tile(atoms[simplex], len(atoms)))
+            values.append((affine @ np.linalg.pinv(affine[simplex])).ravel())
+            pairs = np.array(list(combinations(simplex, 2)), dtype=np.int64).reshape(-1, 2)
             edges.append(atoms[pairs])
             lengths.append(pair_distances(coords, pairs))
             weights.append(np.full(len(pairs), np.sqrt(len(atoms))))
@@ -67,7 +70,7 @@ class Frames:
         self.weights = np.concatenate(weights)
 
 
-def frame_of(coords: Floats) -> Ints:
+def simplex_of(coords: Floats) -> Ints:
     """Up to dim + 1 of the (k, dim) points, so far apart that none is far outside their simplex."""
     affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(coords))])
     return qr(affine.T, mode="r", pivoting=True)[1][: affine.shape[1]].astype(np.int64)
