@@ -20,6 +20,7 @@ from tests.support.molecules import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 def printed_by_shell(code):
@@ -41,9 +42,31 @@ def printed_by_python(code, names):
     return printed.getvalue()
 
 
-def leading_words(line):
-    """A line up to its first digit, as figures differ from one processor to another."""
-    return re.match(r"\D*", line)[0].split()
+def shows(shown, printed):
+    """Whether a line of the manual is one that was printed. An ellipsis stands for any text."""
+    pattern = r"\s+".join(map(re.escape, NUMBER.sub("¤", shown).split()))
+    pattern = pattern.replace("¤", f"({NUMBER.pattern})").replace(r"\s+…", ".*").replace("…", ".*")
+    found = re.fullmatch(pattern, printed.strip())
+    if not found:
+        return False
+    return shown.startswith("time") or all(map(is_near, NUMBER.findall(shown), found.groups()))
+
+
+def is_near(shown, printed):
+    """A search rounds differently on another processor, and so ends in another minimum."""
+    ours, theirs = (float(number.replace(",", "")) for number in (shown, printed))
+    if shown.replace(",", "").isdigit():
+        return theirs == pytest.approx(ours, rel=0.1)
+    return ours / 2 <= theirs <= 2 * ours or max(ours, theirs) < (0.5 if ours > 0.001 else 0.001)
+
+
+def test_the_comparison_of_outputs_can_fail():
+    assert shows("RMSD   0.59 Å", "RMSD 0.61 Å")
+    assert shows("note: 26 pairs, such as …", "note: 26 pairs, such as A and B")
+    assert not shows("RMSD 0.59 Å", "RMSD 5.9 Å")
+    assert not shows("RMSD 2.1e-14 Å", "RMSD 0.02 Å")
+    assert not shows("atoms 5,469", "atoms 740")
+    assert not shows("cycle 1: solved", "cycle 1: unsatisfied")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -64,9 +87,10 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
         elif language == "sh":
             printed = printed_by_shell(code)
         elif language == "output":
-            remaining = map(leading_words, printed.splitlines())
+            remaining = iter(printed.splitlines())
             for line in code.splitlines():
-                assert line == "…" or leading_words(line) in remaining, f"{line}\n{printed}"
+                is_printed = line == "…" or any(shows(line, other) for other in remaining)
+                assert is_printed, f"{line}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -1,5 +1,8 @@
 """From simulated shifts and peaks to a structure."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pynmrstar
 import pytest
@@ -39,6 +42,7 @@ def matched(files, tmp_path, peaks, kind="xeasy"):
 
 
 def test_the_peaks_give_the_fold(result, domain):
+    assert result.converged
     trace = result.fold.coords[0, result.restraints.atoms.is_alpha_carbon]
     assert mg.rmsd(trace, domain.coords[domain.atoms.is_alpha_carbon]) < 1.5
     assert np.mean([peak.restraint is not None for peak in result.peaks]) > 0.9
@@ -63,19 +67,7 @@ def test_the_nef_links_each_peak_to_its_restraint(result, tmp_path):
 
 def test_the_command_gives_the_same_with_one_thread(files, result, tmp_path):
     out, page = tmp_path / "out.cif", tmp_path / "report.html"
-    found = facts(
-        "assign",
-        *files,
-        "--models",
-        5,
-        "--threads",
-        1,
-        "-o",
-        out,
-        "--report",
-        page,
-        status=int(not result.converged),
-    )
+    found = facts("assign", *files, "--models", 5, "--threads", 1, "-o", out, "--report", page)
     assert found["cycles"] == [cycle._asdict() for cycle in result.cycles]
     assert (tmp_path / "out.nef").exists()
     assert "Unused peaks" in page.read_text(encoding="utf-8")
@@ -114,3 +106,49 @@ def test_too_few_shifts_are_refused(files, spectra, domain, tmp_path):
     mg.write_structure(domain, sequence := tmp_path / "sequence.pdb")
     with pytest.raises(mg.InputError, match="too few"):
         mg.assign([write_shifts(spectra[0][::12], tmp_path / "few.prot"), *files[1:]], sequence)
+
+
+def doubts_of(paths, sequence=None, **options):
+    result = mg.assign(paths, sequence, models=3, **options)
+    assert not result.converged
+    return " ".join(result.fold.doubts)
+
+
+def test_missing_shifts_are_doubted(files, spectra, domain, tmp_path):
+    mg.write_structure(domain, sequence := tmp_path / "sequence.pdb")
+    shifts = [row for row in spectra[0] if not row[2].startswith(("HB", "HG"))]
+    doubts = doubts_of([write_shifts(shifts, tmp_path / "few.prot"), *files[1:]], sequence)
+    assert re.search(r"Only [56]\d% of the protons have a shift", doubts)
+
+
+def test_peaks_of_another_sample_are_doubted(files, spectra, tmp_path):
+    """Four peaks in five lie where the protein has no shift."""
+    rng = np.random.default_rng(0)
+    lists = []
+    for element, peaks in spectra[1].items():
+        foreign = np.tile(peaks, (4, 1))
+        foreign[:, 2] = rng.uniform(5.7, 6.8, len(foreign))
+        lists.append(write_peaks(np.vstack([peaks, foreign]), tmp_path / f"{element}.peaks"))
+    doubts = doubts_of([files[0], *lists])
+    assert "of the peaks could be assigned" in doubts
+
+
+def test_a_fold_that_the_first_cycle_did_not_find_is_doubted(files, spectra, tmp_path):
+    few = write_peaks(spectra[1]["N"][::4], tmp_path / "few.peaks")
+    assert "did not show the fold by themselves" in doubts_of([files[0], few])
+
+
+def test_a_dimer_without_a_restraint_between_its_chains_is_doubted(files):
+    assert "No restraint is known to join" in doubts_of(files, symmetric=("A", "B"))
+
+
+def test_supported_peaks_that_the_fold_contradicts_are_doubted(files, domain, tmp_path):
+    """The peaks of another shape are added, as if the sample had two."""
+    noes = mg.simulate_noes(domain)
+    alphas = np.flatnonzero(noes.atoms.is_alpha_carbon).tolist()
+    side_by_side = zip(alphas[:10], alphas[17:], strict=True)
+    ties = [mg.DistanceRestraint((((i,), (j,)),), 0.0, 5.0) for i, j in side_by_side]
+    other = mg.fold(replace(noes, distances=tuple(ties)), models=1).structures[0]
+    _, others = simulated_spectra(other[mg.match_atoms(other, domain)[0]])
+    lists = [write_peaks(own, tmp_path / f"{element}.peaks") for element, own in others.items()]
+    assert "The fold contradicts" in doubts_of([*files, *lists])

@@ -90,9 +90,18 @@ def test_proline_takes_either_pucker(pucker):
     assert (delta - nitrogen).norm() == pytest.approx(1.47, abs=0.04)
 
 
-def test_wrong_restraints_are_named_and_do_not_bend_the_rest(noes, monomer, folded, tmp_path):
-    wrong = misassigned(noes, seed=0)
-    result = mg.fold(wrong, models=4)
+@pytest.fixture(scope="module")
+def misled(noes):
+    return mg.fold(misassigned(noes, seed=0), models=4)
+
+
+@pytest.mark.xfail(reason="A wrong restraint that pulls can break a right one beside it")
+def test_at_most_one_right_restraint_is_suspected(misled):
+    assert sum(not one.source.startswith("moved") for one in misled.summary.suspects) <= 1
+
+
+def test_wrong_restraints_are_named_and_do_not_bend_the_rest(misled, monomer, folded, tmp_path):
+    result, wrong = misled, misled.restraints
     truth = mg.check_restraints(wrong, mg.add_hydrogens(monomer)).violations
     broken = {one.source for one in truth if one.source.startswith("moved")}
     named = {one.source for one in result.summary.suspects}

@@ -3,6 +3,7 @@
 import pickle
 
 import biotite.structure
+import biotite.structure.io
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import molgeom as mg
 from molgeom.folding.restraints.map_rows import row_atoms
-from tests.support.commands import facts
+from tests.support.commands import facts, run
 
 LETTERS = "AVLKGEWTALRS"
 
@@ -139,3 +140,49 @@ def test_lddt_agrees_with_biotite(domain):
     noisy = domain.coords + np.random.default_rng(0).standard_normal(domain.coords.shape)
     expected = biotite.structure.lddt(theirs, noisy)
     assert mg.lddt(mg.Structure(noisy, domain.atoms), domain) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_bin_edges_on_the_command_line(tmp_path, domain, sequence, saved, in_a_file):
+    edges = np.arange(4, 15.0, 0.5)
+    np.save(bins := tmp_path / "bins.npy", distogram_of(matrix_of(domain, "CB"), edges))
+    text = ",".join(map(str, edges))
+    given = saved(text.replace(",", "\n")) if in_a_file else text
+    out = tmp_path / "out.pdb"
+    run("fold", bins, "--sequence", sequence, "--bin-edges", given, "--models", 2, "-o", out)
+    expected = mg.fold(mg.read_map(bins, sequence, edges), models=2)
+    assert mg.rmsd(mg.read_structure(out), expected.structures[0]) < 0.01
+    assert mg.tm_score(mg.read_structure(out), domain) > 0.6
+
+
+@pytest.mark.parametrize(
+    ("edges", "cause"), [("4,six,8", "takes numbers"), ("4,6,8", "edges"), (None, "no known kind")]
+)
+def test_bad_bin_edges_are_refused(tmp_path, domain, sequence, edges, cause):
+    np.save(bins := tmp_path / "a.npy", distogram_of(matrix_of(domain, "CB"), np.arange(4, 15.0)))
+    flags = ["--bin-edges", edges] if edges else []
+    assert cause in facts("fold", bins, "--sequence", sequence, *flags, status=2)["error"]
+
+
+@pytest.mark.parametrize(
+    ("text", "phi", "psi"),
+    [
+        ("H" * 12, -63, -42),
+        (">strand\n" + "E" * 12, -118, 138),
+        ("".join(f"{k:4} {x} H  0.0 1.0 0.0\n" for k, x in enumerate(LETTERS, 1)), -63, -42),
+    ],
+    ids=["helix", "strand", "PSIPRED"],
+)
+def test_secondary_structure_shapes_the_backbone(tmp_path, saved, text, phi, psi):
+    contacts, out = saved(f"{LETTERS}\n1 3 0 8 0.9\n", "map.rr"), tmp_path / "out.pdb"
+    run("fold", contacts, "--secondary", saved(text, "states.ss2"), "--models", 1, "-o", out)
+    model = biotite.structure.io.load_structure(out)
+    angles = np.degrees(biotite.structure.dihedral_backbone(model)[:2])[:, 1:-1]
+    assert np.abs(angles - [[phi], [psi]]).max() < 40
+
+
+def test_secondary_structure_of_another_length_is_refused(saved):
+    contacts = saved(f"{LETTERS}\n1 3 0 8 0.9\n", "map.rr")
+    error = facts("fold", contacts, "--secondary", saved("HHHH", "short.ss"), status=2)["error"]
+    assert "short.ss" in error
+    assert "12" in error

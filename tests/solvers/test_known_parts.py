@@ -1,5 +1,7 @@
 """Fixed atoms and rigid bodies. No result here is superposed before it is judged."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -8,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import molgeom as mg
 from tests.support.commands import facts
+from tests.support.molecules import worst_violation
 
 
 @pytest.fixture(scope="module")
@@ -157,3 +160,47 @@ def test_side_chains_far_from_a_loop_are_built_too(toxin, tmp_path):
     assert np.array_equal(built[~loop & ~tips], whole.coords[~loop & ~tips])
     ends = np.flatnonzero(tips)
     assert np.linalg.norm(built[ends] - built[ends - 1], axis=1) == pytest.approx(1.5, abs=0.06)
+
+
+def docking_files(protease, count, folder, longest=None):
+    bounds, known, moves = docking_problem(protease, count)
+    if longest:
+        bounds = mg.Bounds(bounds.pairs, 0, longest, atoms=bounds.atoms)
+    mg.write_bounds(bounds, folder / "table.csv")
+    mg.write_structure(known["fixed"], folder / "a.pdb")
+    mg.write_structure(known["rigid"][0], folder / "b.pdb")
+    return bounds, moves, ["table.csv", "--fixed", "a.pdb", "--rigid", "b.pdb"]
+
+
+def test_the_command_docks_a_rigid_part(protease, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    _, moves, arguments = docking_files(protease, 15, tmp_path)
+    facts("solve", *arguments, "-o", "out.pdb")
+    (docked,) = mg.read_models("out.pdb")
+    assert np.array_equal(docked.coords[~moves], protease.coords[~moves])
+    assert error(docked.coords[moves], protease.coords[moves]) < 1
+    assert mg.rmsd(docked.coords[moves], protease.coords[moves]) < 0.002
+
+
+def test_the_alternatives_of_a_pose_are_written_as_further_models(protease, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bounds, moves, arguments = docking_files(protease, 8, tmp_path, longest=30)
+    told = facts("solve", *arguments, "-o", "out.pdb")
+    models = [model.coords for model in mg.read_models("out.pdb")]
+    assert told["models"] == len(models) > 1
+    assert not told["determined"]
+    for coords in models:
+        assert worst_violation(bounds, coords) < 0.02
+        assert np.array_equal(coords[~moves], protease.coords[~moves])
+        assert mg.rmsd(coords[moves], protease.coords[moves]) < 0.002
+    assert min(error(a[moves], b[moves]) for a, b in itertools.combinations(models, 2)) > 1
+
+
+def test_check_refuses_a_known_part_in_its_mirror_image(protease, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    *_, arguments = docking_files(protease, 15, tmp_path)
+    mg.write_structure(protease, "true.pdb")
+    mg.write_structure(mg.Structure(-protease.coords, protease.atoms), "mirrored.pdb")
+    facts("check", *arguments, "--structure", "true.pdb")
+    told = facts("check", *arguments, "--structure", "mirrored.pdb", status=2)
+    assert "does not hold a known part" in told["error"]

@@ -56,3 +56,9 @@ def test_an_experiment_measures_named_atoms_that_are_apart(protease):
     assert (len(trace), bounds.floor) == (99, None)
     assert np.ptp(trace.atoms.residue_number[bounds.pairs], axis=1).min() == 6
     assert set(mg.select_atoms(chain, "N,CB").atoms.name) == {"N", "CB"}
+
+
+def test_whether_the_data_determine_a_structure_does_not_depend_on_the_method(protease):
+    grid = {"keep": [0.1, 1], "cutoff": [8], "method": ["auto", "position", "strain"]}
+    results = mg.run_study(mg.Study(protease[:70], grid), workers=1)
+    assert [row["determined"] for row in results.rows] == [False] * 3 + [True] * 3

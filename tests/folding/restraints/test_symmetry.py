@@ -49,14 +49,18 @@ def test_without_one_between_the_copies_each_may_be_to_either(read):
     assert "1 distance may be to either" in restraints.notes[-1]
 
 
+LOOSE_TAILS = pytest.mark.xfail(reason="Symmetry is a soft term, so free tails may differ by 1 Å")
+
+
 @pytest.mark.parametrize("text", [WITHIN, BETWEEN])
-def test_the_copies_come_out_alike_about_a_twofold_axis(read, text):
+@pytest.mark.parametrize("over_models", [np.median, pytest.param(max, marks=LOOSE_TAILS)])
+def test_the_copies_come_out_alike_about_a_twofold_axis(read, text, over_models):
     restraints = read(text + PHI)
     result, atoms = mg.fold(restraints, models=5), restraints.atoms
     assert not result.summary.violations
     one, other = (np.flatnonzero((atoms.chain == c) & (atoms.name == "CA")) for c in "AB")
     turned = [mg.rmsd(x[np.r_[one, other]], x[np.r_[other, one]]) for x in result.coords]
-    assert np.median(turned) < 1.0
+    assert over_models(turned) < 1.0
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ def test_whatever_is_called_rigid_is_true(seed, keep, dim):
     kept = np.random.default_rng(seed).random(len(full)) < keep
     solution = mg.solve(mg.Bounds(full.pairs[kept], full.lower[kept], n=40), dim=dim)
     assert solution.noise == 0
-    assert worst_body(solution, points) < 1e-4 or solution.max_violation > 1e-6
+    assert worst_body(solution, points) < 1e-4
+    # With most pairs, some atoms are certain, so that the line above has something to test.
+    assert solution.rigid_bodies or keep < 0.7
 
 
 @pytest.mark.parametrize("named", [True, False])

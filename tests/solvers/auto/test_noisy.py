@@ -16,7 +16,7 @@ from tests.support.molecules import DATA, bounds_of, cloud, worst_violation
 from tests.support.problems import with_wrong_distances, without_names
 
 
-def test_a_noisy_assembly_is_right_for_any_team(toxin):
+def test_a_noisy_assembly_is_right_for_any_number_of_threads(toxin):
     bounds = without_names(mg.Bounds.from_structure(toxin, keep=0.3, noise=0.2))
     one, two = (mg.solve(bounds, threads=count) for count in (1, 2))
     assert one.solved
@@ -52,10 +52,28 @@ def test_a_large_noisy_problem_in_the_plane():
     assert mg.rmsd(solution.coords, points, mirror=True) < 1
 
 
-def test_a_time_limit_cuts_any_stage_short(toxin):
-    bounds = mg.Bounds.from_structure(toxin, keep=0.3, noise=0.2)
-    for limit in (0.01, 0.1, 0.5):
-        assert np.isfinite(mg.solve(bounds, time_limit=limit).coords).all()
+def test_a_time_limit_cuts_any_stage_short(protease, monkeypatch):
+    """The clock stands still until a stage begins, and then jumps past the limit."""
+    bounds = mg.Bounds.from_structure(protease[:758], keep=0.3, noise=0.2)
+    now, stages = [0.0], []
+    monkeypatch.setattr("molgeom.optimize.stopping.working_time", lambda: now[0])
+    whole = mg.solve(bounds, time_limit=1, progress=lambda told: stages.append(told.stage))
+    assert not whole.cut_short
+    assert len(set(stages)) >= 3
+
+    def iterations(solution):
+        return sum(len(values) for _, values in solution.history)
+
+    for last in dict.fromkeys(stages):
+
+        def run_out(told, last=last):
+            if told.stage == last:
+                now[0] += 2
+
+        cut = mg.solve(bounds, time_limit=1, progress=run_out)
+        assert cut.cut_short, last
+        assert iterations(cut) < iterations(whole), last
+        assert cut.max_violation == pytest.approx(worst_violation(bounds, cut.coords)), last
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
