@@ -16,46 +16,56 @@ from molgeom.validation.errors import InputError
 from molgeom.validation.limits import require_memory
 from molgeom.validation.text import listed
 
-MAP_KEYS = "dist", "distogram", "logits", "distogram_logits", "probs", "distances", "contacts"
-EDGE_KEYS = "bin_edges", "edges", "breaks"
-ANGLE_KEYS = "omega", "theta", "phi"
-LEAST_NEAR = 0.02  # the chance of a closed bin under which a pair of a distogram says nothing
-SHORTEST_STEP, LONGEST_STEP = 2.0, 10.0  # Å between neighbours, even as predictors have them
-UNEVEN = 0.05  # Å; twin cells of a measured matrix differ by less, even in half precision
+# The names of the arrays in an .npz file, in order of preference.
+_MAP_KEYS = ("dist", "distogram", "logits", "distogram_logits", "probs", "distances", "contacts")
+_EDGE_KEYS = ("bin_edges", "edges", "breaks")
+_ANGLE_KEYS = ("omega", "theta", "phi")
+# A pair of a distogram is left out unless it lies in a closed bin with more than this probability.
+_LEAST_NEAR_PROBABILITY = 0.02
+_LEAST_MEDIAN_DISTANCE = 3.0  # Å; a matrix with a smaller median holds no distances in Å
+_LONGEST_NEIGHBOUR_DISTANCE = 10.0  # Å between consecutive residues, even as predictors have them
+_LARGEST_ASYMMETRY = 0.05  # Å; twin cells of a measured matrix differ less, even in half precision
 
 
 def archived_map(data: bytes, bin_edges: ArrayLike | None) -> MapContent:
-    """The map in an .npz file, which may have its bin edges too."""
+    """Read the map in an .npz file, which may have its bin edges too."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = {m.filename.removesuffix(".npy"): m for m in archive.infolist()}
-            others = [name for name in members if name not in EDGE_KEYS + ANGLE_KEYS]
-            named = [name for name in MAP_KEYS if name in members] or others
-            if not named or (len(named) > 1 and named is others):
-                raise InputError(
-                    f"the archive has the arrays {listed(list(members))}; call the map 'dist'"
-                )
-            require_memory(4 * members[named[0]].file_size, "this map", "fold one domain of it")
-            values = array_in(archive.read(members[named[0]]))
-            if bin_edges is None and (stored := [name for name in EDGE_KEYS if name in members]):
-                bin_edges = array_in(archive.read(members[stored[0]]))
+            members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
+            map_key = _map_key(list(members))
+            require_memory(4 * members[map_key].file_size, "this map", "fold one domain of it")
+            values = array_in(archive.read(members[map_key]))
+            edge_keys = [key for key in _EDGE_KEYS if key in members]
+            if bin_edges is None and edge_keys:
+                bin_edges = array_in(archive.read(members[edge_keys[0]]))
     except (zipfile.BadZipFile, zlib.error, EOFError):
         raise InputError("not a readable .npz archive, or cut short") from None
     content = array_map(values, bin_edges)
-    unused = [name for name in members if name not in (named[0], *EDGE_KEYS)]
+    unused = [key for key in members if key != map_key and key not in _EDGE_KEYS]
     if unused:
         content.notes.append(f"not used: the arrays {listed(unused)}")
     return content
 
 
+def _map_key(keys: list[str]) -> str:
+    """Choose the array that has a usual name for a map, or else the only one that could be it."""
+    for key in _MAP_KEYS:
+        if key in keys:
+            return key
+    candidates = [key for key in keys if key not in _EDGE_KEYS + _ANGLE_KEYS]
+    if len(candidates) != 1:
+        raise InputError(f"the archive has the arrays {listed(keys)}; call the map 'dist'")
+    return candidates[0]
+
+
 def array_map(values: Any, bin_edges: ArrayLike | None) -> MapContent:
-    """An (L, L) matrix, or an (L, L, bins) distogram. Axes of length 1 do not count."""
-    given = values.shape
+    """Read an (L, L) matrix, or an (L, L, bins) distogram. Axes of length 1 do not count."""
+    stored_shape = values.shape
     values = np.squeeze(values)
     if values.ndim == 3 and values.shape[0] != values.shape[1] == values.shape[2]:
         values = np.moveaxis(values, 0, -1)
     if values.ndim not in (2, 3) or values.shape[0] != values.shape[1]:
-        raise InputError(f"a map has the shape (L, L) or (L, L, bins), not {given}")
+        raise InputError(f"a map has the shape (L, L) or (L, L, bins), not {stored_shape}")
     if values.ndim == 3:
         return _distogram(values, bin_edges)
     if bin_edges is not None:
@@ -68,40 +78,49 @@ def _matrix(values: Floats) -> MapContent:
     size = len(values)
     values = np.where(np.isinf(values), np.nan, values)
     i, j = np.triu_indices(size, 1)
-    above = values[i, j]
-    below = values[j, i]
-    # A file may fill just one triangle.
-    above, below = (
-        np.where(np.isnan(one), other, one) if np.nan_to_num(one).any() else other
-        for one, other in ((above, below), (below, above))
-    )
-    known = np.nan_to_num(means := (above + below) / 2) != 0
+    above = _completed(values[i, j], twins=values[j, i])
+    below = _completed(values[j, i], twins=values[i, j])
+    means = (above + below) / 2
+    known = np.nan_to_num(means) != 0
     if not known.any():
         raise InputError("the matrix has no value but 0 outside its diagonal")
     pairs = np.column_stack([i[known], j[known]])
     means = means[known]
-    steps = means[pairs[:, 1] == pairs[:, 0] + 1]
+    steps = means[pairs[:, 1] == pairs[:, 0] + 1]  # between consecutive residues
+
     if np.isin(means, (0.5, 1)).all():
         return MapContent(form="flag", pairs=pairs, values=np.ones(len(means)), size=size)
-    if np.median(means) > SHORTEST_STEP * 1.5 and means.min() > 0:
-        if len(steps) and np.median(steps) > LONGEST_STEP:
+
+    if np.median(means) > _LEAST_MEDIAN_DISTANCE and means.min() > 0:
+        if len(steps) and np.median(steps) > _LONGEST_NEIGHBOUR_DISTANCE:
             raise InputError(
                 f"neighbours lie {np.median(steps):.3g} apart, so these are no distances between "
                 "residues in Å; if they are squared, take their roots"
             )
-        is_clean = np.nanmax(np.abs(above - below)) < UNEVEN and not np.any(values.diagonal() > 0.1)
+        is_symmetric = np.nanmax(np.abs(above - below)) < _LARGEST_ASYMMETRY
+        is_clean = is_symmetric and not np.any(values.diagonal() > 0.1)
         return MapContent(form="distance", pairs=pairs, values=means, size=size, is_clean=is_clean)
+
     if len(steps) and 2 * np.median(steps) < np.median(means):
         raise InputError("the values look like distances in nanometres; multiply them by 10")
     # Couplings may lie between 0 and 1 too, but even the typical pair has some.
     is_probability = 0 <= means.min() <= means.max() <= 1 and (
         values.diagonal().any()
-        or np.median(steps if len(steps) else 1) > 0.9
+        or not len(steps)
+        or np.median(steps) > 0.9
         or np.quantile(means, 0.25) < 0.02
         or known.mean() < 0.9
     )
-    form: Any = "probability" if is_probability else "score"
-    return MapContent(form=form, pairs=pairs, values=means, size=size)
+    if is_probability:
+        return MapContent(form="probability", pairs=pairs, values=means, size=size)
+    return MapContent(form="score", pairs=pairs, values=means, size=size)
+
+
+def _completed(triangle: Floats, twins: Floats) -> Floats:
+    """Fill the gaps of one triangle from the other. A file may leave a whole triangle at 0."""
+    if not np.nan_to_num(triangle).any():
+        return twins
+    return np.where(np.isnan(triangle), twins, triangle)
 
 
 def _distogram(values: Any, bin_edges: ArrayLike | None) -> MapContent:
@@ -125,23 +144,25 @@ def _distogram(values: Any, bin_edges: ArrayLike | None) -> MapContent:
 
     def probabilities(rows: Any) -> Floats:
         rows = rows.astype(np.float32)
-        rows = np.exp(rows - rows.max(axis=1, keepdims=True)) if has_logits else rows
+        if has_logits:
+            rows = np.exp(rows - rows.max(axis=1, keepdims=True))
         return np.asarray(rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-9))
 
     # trRosetta has the far bin first. No protein has as many pairs in its nearest bin.
     is_far_first = probabilities(values[0, 1:])[:, 0].mean() > 0.2
     pairs = []
-    kept = []
+    distributions = []
     for i in range(size - 1):  # row by row, so that no copy of the whole is made
         rows = (probabilities(values[i, i + 1 :]) + probabilities(values[i + 1 :, i])) / 2
-        rows = np.roll(rows, -1, axis=1) if is_far_first else rows
-        (near,) = np.nonzero(rows[:, :-1].sum(axis=1) > LEAST_NEAR)
+        if is_far_first:
+            rows = np.roll(rows, -1, axis=1)
+        near = np.flatnonzero(rows[:, :-1].sum(axis=1) > _LEAST_NEAR_PROBABILITY)
         pairs.append(np.column_stack([np.full(len(near), i), i + 1 + near]))
-        kept.append(rows[near])
+        distributions.append(rows[near])
     return MapContent(
         form="bins",
         pairs=np.vstack(pairs),
-        values=np.vstack(kept),
+        values=np.vstack(distributions),
         size=size,
         limits=edges,
         notes=notes,

@@ -20,10 +20,12 @@ from molgeom.io.text.writing import write_text
 from molgeom.validation.errors import InputError
 
 _PICKLE_MARK = b"\x80"
+_NUMBER = re.compile(r"[-+.\de]+|nan", re.IGNORECASE)
 _PSIPRED_ROW = re.compile(r"^ *\d+ +[A-Z] +([CHE])(?: +[\d.]+){3} *$", re.MULTILINE)
 # DSSP's eight states, and the other signs for a coil.
-_STATES = str.maketrans("GIBTSL-P~", "HHCCCCCCC")
+_TO_THREE_STATES = str.maketrans("GIBTSL-P~", "HHCCCCCCC")
 _FEWEST_ROWS = 8  # A smaller square of numbers is likelier a short table of something else.
+_LETTERS_PER_LINE = 50  # of the sequence in an RR file
 
 
 def read_content(path: FilePath, bin_edges: ArrayLike | None = None) -> MapContent:
@@ -35,7 +37,8 @@ def read_content(path: FilePath, bin_edges: ArrayLike | None = None) -> MapConte
             return array_map(array_in(data), bin_edges)
         if data.startswith(_PICKLE_MARK):
             raise InputError("this is a pickle, which can run code; save its array as .npy")
-        with expecting("a map", text := decoded_text(data)):
+        text = decoded_text(data)
+        with expecting("a map", text):
             if not looks_like_list(text):
                 return array_map(_matrix_in(text), bin_edges)
             if bin_edges is not None:
@@ -44,12 +47,14 @@ def read_content(path: FilePath, bin_edges: ArrayLike | None = None) -> MapConte
 
 
 def _matrix_in(text: str) -> Floats:
-    with suppress(ValueError):  # Plain numbers need none of the memory that labelled cells do.
-        lines = [
-            line.replace(",", " ") for line in text.splitlines() if line.strip()[:1] not in "#"
-        ]
-        if lines and (values := np.loadtxt(lines, ndmin=2)).shape[0] == values.shape[1]:
-            return np.asarray(values)
+    lines = [
+        line.replace(",", " ") for line in text.splitlines() if line.strip()[:1] not in ("", "#")
+    ]
+    if lines:
+        with suppress(ValueError):  # Plain numbers need none of the memory that labelled cells do.
+            values = np.loadtxt(lines, ndmin=2)
+            if values.shape[0] == values.shape[1]:
+                return np.asarray(values)
     try:
         return matrix_in(list(Sheet(text).rows())).values
     except InputError as error:
@@ -66,10 +71,15 @@ def holds_map(path: FilePath) -> bool:
         text = decoded_text(data)
     if star_in(text) or looks_like_restraints(text):
         return False
-    rows = [line.replace(",", " ").split() for line in text.split("\n", _FEWEST_ROWS)[1:-1]]
+    return _looks_like_matrix(text) or looks_like_list(text)
+
+
+def _looks_like_matrix(text: str) -> bool:
+    """Whether the first lines are long rows of numbers, apart from a header and any row names."""
+    lines = text.split("\n", _FEWEST_ROWS)[1:-1]
+    rows = [line.replace(",", " ").split() for line in lines]
     wide = [row for row in rows if len(row) >= _FEWEST_ROWS]
-    is_matrix = len(wide) > 2 and all(re.fullmatch(r"[-+.\de]+|nan", c, re.I) for c in wide[1][2:])
-    return is_matrix or looks_like_list(text)
+    return len(wide) > 2 and all(_NUMBER.fullmatch(cell) for cell in wide[1][2:])
 
 
 def secondary_structure_in(text: str) -> str | None:
@@ -77,7 +87,7 @@ def secondary_structure_in(text: str) -> str | None:
     rows = _PSIPRED_ROW.findall(text)
     if rows:
         return "".join(rows)
-    letters = re.sub(r"^[>#].*|\s", "", text, flags=re.MULTILINE).translate(_STATES)
+    letters = re.sub(r"^[>#].*|\s", "", text, flags=re.MULTILINE).translate(_TO_THREE_STATES)
     return letters if letters and set(letters) <= set("HEC") else None
 
 
@@ -90,6 +100,7 @@ def read_secondary_structure(path: FilePath) -> str:
 
 def write_contacts(letters: str, pairs: Ints, cutoff: float, path: FilePath) -> None:
     """Write (k, 2) residues, counted from 0, as a list in CASP's RR format."""
-    sequence = (letters[k : k + 50] + "\n" for k in range(0, len(letters), 50))
+    starts = range(0, len(letters), _LETTERS_PER_LINE)
+    sequence = (letters[start : start + _LETTERS_PER_LINE] + "\n" for start in starts)
     rows = (f"{i + 1} {j + 1} 0 {cutoff:g} 1.0\n" for i, j in pairs.tolist())
     write_text(path, ["PFRMAT RR\nMODEL 1\n", *sequence, *rows, "END\n"])

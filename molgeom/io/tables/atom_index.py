@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import count, filterfalse, repeat
+from itertools import count, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,10 +61,10 @@ class AtomIndex:
     def serials(self, mentions: Sequence[str], lines: Sequence[int]) -> list[int]:
         """Look up the serial number of each mention, and add the atoms that are new."""
         known = self._serial_of_mention
-        new = list(filterfalse(known.__contains__, dict.fromkeys(mentions)))
+        new = [mention for mention in dict.fromkeys(mentions) if mention not in known]
         if new:
             first_line = dict(zip(reversed(mentions), reversed(lines), strict=True))
-            if not self._added_in_bulk(new, list(map(first_line.__getitem__, new))):
+            if not self._added_in_bulk(new, [first_line[mention] for mention in new]):
                 for mention in new:
                     self._add(mention, first_line[mention])
         return list(map(known.__getitem__, mentions))
@@ -94,25 +94,28 @@ class AtomIndex:
         """
         cells = CELL_SEPARATOR.join(mentions).split(CELL_SEPARATOR)
         step = 1 + len(self._fields)
-        id_cells, *label_cells = (cells[k::step] for k in range(step))
+        id_cells = cells[::step]
+        label_cells = [cells[k::step] for k in range(1, step)]
         if not all(map(_PLAIN_ID.fullmatch, id_cells)) or max(map(len, mentions)) > LONGEST_LABEL:
             return False
         serials = dict(zip(map(int, id_cells), count(len(self._labels)), strict=False))
         are_new = len(serials) == len(mentions) and self._serial_of_id.keys().isdisjoint(serials)
         if not are_new or max(serials) > LARGEST_ID:
             return False
-        if self._fields and not any(map(all, label_cells)):  # Some atom may have no labels.
+        has_full_column = any(all(column) for column in label_cells)
+        if self._fields and not has_full_column:  # Some atom may have no labels.
             return False
         for field, column in zip(self._fields, label_cells, strict=True):
-            if not all(map(_is_normalised, repeat(field), set(column))):
+            if not all(_is_normalised(field, cell) for cell in set(column)):
                 return False
+
         self._serial_of_id.update(serials.items())
         self._serial_of_mention.update(zip(mentions, serials.values(), strict=True))
         self._labels += map(CELL_SEPARATOR.join, zip(*label_cells, [""] * len(lines), strict=True))
         self._lines += lines
         return True
 
-    def _add(self, mention: str, line: int) -> int:
+    def _add(self, mention: str, line: int) -> None:
         if len(mention) > LONGEST_LABEL:
             cause = f"an atom's id and labels are over {LONGEST_LABEL:,} letters"
             raise InputError(cause, line=line)
@@ -137,25 +140,25 @@ class AtomIndex:
             there = _readable(self._labels[serial])
             cause = f"atom {id_cell} is {here!r} here, but {there!r} on line {self._lines[serial]}"
             raise InputError(cause, line=line)
-        return serial
 
     def _atoms(self, order: Ints) -> Atoms:
         """Turn the labels into columns, and infer those that the table does not have."""
         if "" in self._labels:
             line = self._lines[self._labels.index("")]
             raise InputError("an atom here has no labels, though others do", line=line)
-        joined = "".join(map(self._labels.__getitem__, order.tolist()))
+        joined = "".join([self._labels[serial] for serial in order.tolist()])
         cells = joined.split(CELL_SEPARATOR)[:-1]
         step = len(self._fields)
-        given: dict[str, Any] = {field: cells[k::step] for k, field in enumerate(self._fields)}
-        residues = given.setdefault("residue_name", ["UNK"] * len(order))
-        names = given.setdefault("name", given.get("element", ["C"] * len(order)))
-        if "element" not in given:
-            given["element"] = list(map(element_of, names, residues))
-        numbers = given.get("residue_number") or _inferred_residue_numbers(residues, names)
-        given["residue_number"] = np.fromiter(map(int, numbers), np.int64)
-        given["hetero"] = np.equal(given.get("hetero", "0"), "1")
-        return Atoms(**given)
+        columns: dict[str, Any] = {field: cells[k::step] for k, field in enumerate(self._fields)}
+
+        residues = columns.setdefault("residue_name", ["UNK"] * len(order))
+        names = columns.setdefault("name", columns.get("element", ["C"] * len(order)))
+        if "element" not in columns:
+            columns["element"] = list(map(element_of, names, residues))
+        numbers = columns.get("residue_number") or _inferred_residue_numbers(residues, names)
+        columns["residue_number"] = np.fromiter(map(int, numbers), np.int64)
+        columns["hetero"] = np.equal(columns.get("hetero", "0"), "1")
+        return Atoms(**columns)
 
 
 def _readable(labels: str) -> str:
@@ -165,14 +168,14 @@ def _readable(labels: str) -> str:
 def _inferred_residue_numbers(residues: list[str], names: list[str]) -> Iterator[int]:
     """Count from 1. A residue begins where the residue name changes or an atom name repeats."""
     number = 0
-    last = None
-    seen = set[str]()
+    previous_residue = None
+    names_in_residue = set[str]()
     for residue, name in zip(residues, names, strict=True):
-        if residue != last or name in seen:
-            number = number + 1
-            last = residue
-            seen = set()
-        seen.add(name)
+        if residue != previous_residue or name in names_in_residue:
+            number += 1
+            previous_residue = residue
+            names_in_residue = set()
+        names_in_residue.add(name)
         yield number
 
 

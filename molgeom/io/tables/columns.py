@@ -25,13 +25,13 @@ _ROWS_SEARCHED_FOR_HEADER = 10  # when telling a matrix from a list of pairs
 _MOST_NON_SQUARE = 2
 _FEWEST_COLUMNS = 3  # i, j and a distance
 _FEWEST_ROW_NUMBERS = 3  # Fewer cells than this may count up by chance.
-_NAMES = "name_i name_j residue_name_i residue_name_j"
+_NAME_ROLES = "name_i name_j residue_name_i residue_name_j"
 # The columns of a table that has no header.
 _ROLES_BY_WIDTH = {
     3: "i j distance",
     4: "i j lower upper",  # DGSOL
-    8: f"i j lower upper {_NAMES}",  # MDjeep
-    10: f"i j residue_number_i residue_number_j lower upper {_NAMES}",
+    8: f"i j lower upper {_NAME_ROLES}",  # MDjeep
+    10: f"i j residue_number_i residue_number_j lower upper {_NAME_ROLES}",
 }
 
 
@@ -58,9 +58,10 @@ def is_matrix(head: list[Row]) -> bool:
         return abs(len(head) - width) <= _MOST_NON_SQUARE and any(map(_is_data, head))
     # The width fits both, so it is a matrix only if it is a valid one.
     try:
-        return len(as_limits(matrix_in(head))[0]) > 1
+        lower, _ = as_limits(matrix_in(head))
     except InputError:
         return False
+    return len(lower) > 1
 
 
 def _is_header_of_pairs(row: Row) -> bool:
@@ -95,11 +96,15 @@ def _layout_under_header(header: Row, below: list[Row]) -> Layout:
     roles = roles_of(header)
     first_line = header.line + 1
     check_header(header, roles)
-    if below and holds_units(units := below[0], roles):
-        require_angstroms(units, [f"({cell.strip('([')}" for cell in units.cells], roles)
+    if below and holds_units(below[0], roles):
+        units = below[0]
+        in_brackets = ["(" + cell.strip("([") for cell in units.cells]
+        require_angstroms(units, in_brackets, roles)
         first_line = units.line + 1
         below = below[1:]
-    return Layout(["", *roles] if _has_row_names(roles, below) else roles, first_line)
+    if _has_row_names(roles, below):
+        roles = ["", *roles]
+    return Layout(roles, first_line)
 
 
 def _has_row_names(roles: list[str], data: list[Row]) -> bool:
@@ -109,13 +114,13 @@ def _has_row_names(roles: list[str], data: list[Row]) -> bool:
     """
     if not data or not all(len(row.cells) == len(roles) + 1 and row.cells[-1] for row in data):
         return False
-    firsts = [row.cells[0] for row in data]
+    first_cells = [row.cells[0] for row in data]
     distance_columns = [k for k, role in enumerate(roles, 1) if role in DISTANCE_ROLES]
     distances = [row.cells[k] for row in data for k in distance_columns]
     has_decimal_marks = any("." in cell or "," in cell for cell in distances)
-    if has_decimal_marks and len(set(firsts)) == len(firsts):
+    if has_decimal_marks and len(set(first_cells)) == len(first_cells):
         return True
-    return len(data) >= _FEWEST_ROW_NUMBERS and counts_up(firsts, 1)
+    return len(data) >= _FEWEST_ROW_NUMBERS and counts_up(first_cells, 1)
 
 
 def _is_data(row: Row) -> bool:

@@ -72,15 +72,16 @@ def check_header(header: Row, roles: list[str]) -> None:
     absent = [role for role in (*DISTANCE_ROLES, "weight") if role not in roles]
     require_angstroms(header, header.cells, roles)
     for cell, role in zip(header.cells, roles, strict=True):
-        fault = None
-        if role and roles.count(role) > 1:
-            fault = f"two columns are headed {role}"
+        if not role:
+            meant = closest_word(cell, absent, _MISSPELLING_LIKENESS)
+            if meant:
+                cause = f"the column {quoted(cell)} is not known; did you mean {meant}?"
+                raise InputError(cause, line=header.line)
+        elif roles.count(role) > 1:
+            raise InputError(f"two columns are headed {role}", line=header.line)
         elif role.endswith(("_i", "_j")) and not _has_both_ends(role, roles):
-            fault = f"the column {role} needs its twin for the other atom"
-        elif not role and (meant := closest_word(cell, absent, _MISSPELLING_LIKENESS)):
-            fault = f"the column {quoted(cell)} is not known; did you mean {meant}?"
-        if fault:
-            raise InputError(fault, line=header.line)
+            cause = f"the column {role} needs its twin for the other atom"
+            raise InputError(cause, line=header.line)
     if not set(DISTANCE_ROLES) & set(roles):
         raise InputError("the header has no column distance, lower or upper", line=header.line)
 

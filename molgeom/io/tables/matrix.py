@@ -22,8 +22,9 @@ from molgeom.validation.text import counted
 _ROUNDED_DECIMALS = range(2, 7)
 _LARGEST_WITH_DECIMALS = 1e15  # A float64 has about 16 digits.
 _LARGEST_RELATIVE_SLACK = 0.01  # of the largest entry
-_SINGLE_PRECISION = 2e-5  # likewise; sums in single precision lose a digit or two of their seven
-_SMALLEST_OF_BOUNDS = 4  # rows; fewer could be uneven on one side by chance
+# Of the largest entry. Sums in single precision lose one or two of their seven digits.
+_SINGLE_PRECISION_ERROR = 2e-5
+_FEWEST_ROWS_OF_BOUNDS = 4  # In a smaller matrix, one triangle could be the larger by chance.
 
 
 def read_matrix(path: FilePath) -> LabelledMatrix:
@@ -32,7 +33,8 @@ def read_matrix(path: FilePath) -> LabelledMatrix:
         data = read_bytes(path)
         if data.startswith(NUMPY_MARK):
             return LabelledMatrix(as_square(array_in(data), "the array"))
-        with expecting("a matrix", text := decoded_text(data)):
+        text = decoded_text(data)
+        with expecting("a matrix", text):
             return matrix_in(list(Sheet(text).rows()))
 
 
@@ -54,9 +56,9 @@ def read_distance_matrix(path: FilePath) -> LabelledMatrix:
 
 
 def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Floats]:
-    """The (n, n) lower and upper bounds, which are equal unless it is a matrix of bounds.
+    """Find the (n, n) lower and upper bounds, which are equal for a matrix of distances.
 
-    That has the upper bounds on one side of its diagonal, and the lower ones on the other.
+    A matrix of bounds has the upper bounds on one side of its diagonal, and the lower on the other.
     """
     try:
         values = checked_distances(matrix, slack).values
@@ -66,7 +68,7 @@ def as_limits(matrix: LabelledMatrix, slack: float = 0.0) -> tuple[Floats, Float
         signs = np.sign(values[above] - values.T[above])
         # One mistyped cell must not pass for bounds, so most twins have to differ, and all alike.
         is_one_sided = abs(signs.sum()) == np.count_nonzero(signs) > len(signs) / 2
-        if not is_one_sided or len(values) < _SMALLEST_OF_BOUNDS:
+        if not is_one_sided or len(values) < _FEWEST_ROWS_OF_BOUNDS:
             raise
         lower = checked_distances(matrix._replace(values=np.minimum(values, values.T))).values
         return lower, np.maximum(values, values.T)
@@ -81,32 +83,35 @@ def checked_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMat
     values = matrix.values.copy()
     notes = []
     below = np.tri(len(values), k=-1, dtype=bool)
-    for blank, given in ((below, below.T), (below.T, below)):
-        if len(values) > 2 and not values[blank].any() and values[given].any():
-            values[blank] = np.nan  # A whole triangle of zeros is padding.
+    for triangle in (below, below.T):
+        if len(values) > 2 and not values[triangle].any() and values[triangle.T].any():
+            values[triangle] = np.nan  # A whole triangle of zeros is padding.
+
     # The root of a small error in a square is a much larger one.
-    error = float(np.nanmax(np.abs(values.diagonal()), initial=0))
-    if 0 < error < _LARGEST_RELATIVE_SLACK * np.nanmax(values):
-        notes.append(f"The diagonal has values up to {error:.2g}, which were taken for rounding.")
+    diagonal = float(np.nanmax(np.abs(values.diagonal()), initial=0))
+    if 0 < diagonal < _LARGEST_RELATIVE_SLACK * np.nanmax(values):
+        notes.append(
+            f"The diagonal has values up to {diagonal:.2g}, which were taken for rounding."
+        )
         np.fill_diagonal(values, 0.0)
-        slack = max(slack, error)
+        slack = max(slack, diagonal)
+
     with np.errstate(invalid="ignore"):  # An infinite cell is refused below.
-        uneven = float(np.nanmax(np.abs(values - values.T), initial=0))
-    if max(slack, _rounding_slack(values)) < uneven < _SINGLE_PRECISION * np.nanmax(values):
-        notes.append(f"Twin cells differ by up to {uneven:.2g}, as in single precision.")
-        slack = uneven
+        asymmetry = float(np.nanmax(np.abs(values - values.T), initial=0))
+    if (
+        max(slack, _rounding_slack(values))
+        < asymmetry
+        < _SINGLE_PRECISION_ERROR * np.nanmax(values)
+    ):
+        notes.append(f"Twin cells differ by up to {asymmetry:.2g}, as in single precision.")
+        slack = asymmetry
+
+    slack = max(slack, _rounding_slack(values))
     try:
-        values = as_dissimilarities(
-            values, "", gaps=True, slack=max(slack, _rounding_slack(values))
-        )
+        values = as_dissimilarities(values, "", gaps=True, slack=slack)
     except CellError as error:
-        row, column = (
-            repr(matrix.names[k]) if matrix.names else k + 1 for k in (error.row, error.column)
-        )
-        line = matrix.lines[error.row] if matrix.lines else None
-        raise InputError(
-            f"the cell in row {row}, column {column} {error.fault}", line=line
-        ) from None
+        raise _in_terms_of_file(error, matrix) from None
+
     count = _false_zeros(values)
     if count:
         notes.append(
@@ -116,10 +121,22 @@ def checked_distances(matrix: LabelledMatrix, slack: float = 0.0) -> LabelledMat
     return matrix._replace(values=values, notes=tuple(notes))
 
 
+def _in_terms_of_file(error: CellError, matrix: LabelledMatrix) -> InputError:
+    """Name the faulty cell by the names of its row and column, or else count those from 1."""
+
+    def name_of(index: int) -> str:
+        return repr(matrix.names[index]) if matrix.names else str(index + 1)
+
+    cell = f"the cell in row {name_of(error.row)}, column {name_of(error.column)}"
+    line = matrix.lines[error.row] if matrix.lines else None
+    return InputError(f"{cell} {error.fault}", line=line)
+
+
 def _false_zeros(values: Floats) -> int:
     """Count the pairs at distance 0 that do not coincide, as their distances to others show."""
-    _, kinds = np.unique(np.nan_to_num(values, nan=-1), axis=0, return_inverse=True)
-    return int(np.count_nonzero((values == 0) & (kinds[:, None] != kinds))) // 2
+    _, point_of_row = np.unique(np.nan_to_num(values, nan=-1), axis=0, return_inverse=True)
+    rows_differ = point_of_row[:, None] != point_of_row
+    return int(np.count_nonzero((values == 0) & rows_differ)) // 2
 
 
 def _rounding_slack(values: Floats) -> float:

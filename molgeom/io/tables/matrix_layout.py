@@ -42,19 +42,23 @@ def matrix_in(rows: list[Row]) -> LabelledMatrix:
     header, rows = _split_header(rows)
     if not rows:
         raise InputError("there are no rows of numbers")
-    if header and (by_name := _arranged_by_name(header, rows)):
-        header, rows = by_name
+    if header:
+        header, rows = _arranged_by_name(header, rows) or (header, rows)
+
     names = None
     if _has_row_names(header, rows):
         names = [cell_text(row.cells[0], row.line) for row in rows]
         rows = [Row(row.line, row.cells[1:]) for row in rows]
     rows = _padded_to_square(rows)
-    if header and all(columns := header.cells[-len(rows) :]):
-        names = names or [cell_text(cell, header.line) for cell in columns]
-    names = names if names and len(names) == len(rows) else None
-    return LabelledMatrix(
-        np.array([_numbers(row) for row in rows]), names, [row.line for row in rows]
-    )
+    if header and not names:
+        headings = header.cells[-len(rows) :]
+        if all(headings):
+            names = [cell_text(cell, header.line) for cell in headings]
+    if names and len(names) != len(rows):
+        names = None
+
+    values = np.array([_numbers(row) for row in rows])
+    return LabelledMatrix(values, names, lines=[row.line for row in rows])
 
 
 def _arranged_by_name(header: Row, rows: list[Row]) -> tuple[Row, list[Row]] | None:
@@ -130,9 +134,11 @@ def _has_numeric_header(rows: list[Row]) -> bool:
     if top[0]:
         return are_row_numbers(top) and len(top) == len(second) == len(rows) - 1 > 1
     # An empty corner may also be the empty diagonal of a matrix without names.
-    repeated = top[1:] == [row.cells[0] for row in rows[1:]]
-    filled = second[1:2] not in ([], [""])
-    return repeated and (are_row_numbers(top[1:]) or (filled and not _are_measurements(top[1:])))
+    headings = top[1:]
+    if headings != [row.cells[0] for row in rows[1:]]:
+        return False
+    has_first_value = len(second) > 1 and second[1] != ""
+    return are_row_numbers(headings) or (has_first_value and not _are_measurements(headings))
 
 
 def _are_measurements(cells: list[str]) -> bool:
@@ -146,9 +152,11 @@ def _has_row_names(header: Row | None, rows: list[Row]) -> bool:
     """Whether the first column is mostly words, or is a surplus column of ids."""
     if 2 * sum(not _is_value(row.cells[0]) for row in rows) > len(rows):
         return True
-    firsts = [row.cells[0] for row in rows]
-    wide = all(len(row.cells) == len(rows) + 1 for row in rows)
-    return wide and all(firsts) and (header is not None or are_row_numbers(firsts))
+    first_cells = [row.cells[0] for row in rows]
+    has_surplus_column = all(len(row.cells) == len(rows) + 1 for row in rows)
+    if not has_surplus_column or not all(first_cells):
+        return False
+    return header is not None or are_row_numbers(first_cells)
 
 
 def _padded_to_square(rows: list[Row]) -> list[Row]:
@@ -193,7 +201,7 @@ def _numbers(row: Row) -> Floats:
     try:
         return np.array([math.nan if cell in _UNKNOWN else number(cell) for cell in row.cells])
     except ValueError:
-        column, cell = next((k, c) for k, c in enumerate(row.cells, 1) if not _is_value(c))
-        raise InputError(
-            f"the cell {quoted(cell)} in column {column} {why_not_a_number(cell)}", line=row.line
-        ) from None
+        cell = next(cell for cell in row.cells if not _is_value(cell))
+        column = row.cells.index(cell) + 1
+        cause = f"the cell {quoted(cell)} in column {column} {why_not_a_number(cell)}"
+        raise InputError(cause, line=row.line) from None

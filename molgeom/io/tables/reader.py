@@ -98,7 +98,7 @@ class _TableBuilder:
 
     def __init__(self, roles: list[str]) -> None:
         self._roles = roles
-        self._label_fields = [r.removesuffix("_i") for r in roles if r in LABEL_ROLES["i"]]
+        self._label_fields = [role.removesuffix("_i") for role in roles if role in LABEL_ROLES["i"]]
         self._atom_index = AtomIndex(self._label_fields)
         self._floor: float | None = None
         self._blocks: list[_PairRows] = []
@@ -117,18 +117,23 @@ class _TableBuilder:
         self._blocks.append(_PairRows(np.array(lines, int), serials, lower, upper, weights))
 
     def add_plain(self, block: PlainBlock) -> None:
-        """Give the result of `add` with no work for each row, if all are pairs of plain numbers."""
+        """Do as `add` does, with no work for each row if all rows are pairs with plain numbers."""
         lines, cells = block
-        place = {role: k for k, role in enumerate(self._roles)}
-        numbers = {role: cells.numbers(place[role]) for role in _NUMBER_ROLES if role in place}
+        column_of = {role: k for k, role in enumerate(self._roles)}
+        numbers = {
+            role: cells.numbers(column_of[role]) for role in _NUMBER_ROLES if role in column_of
+        }
         values = _plain_values(numbers, len(lines))
-        ends = [[end, *(f"{field}_{end}" for field in self._label_fields)] for end in "ij"]
-        atoms = cells.distinct([[place[role] for role in roles] for roles in ends])
+        mention_columns = [[column_of[role] for role in self._mention_roles(end)] for end in "ij"]
+        atoms = cells.distinct(mention_columns)
         if values is None or atoms is None:
             self.add(Block(lines, [cells.texts(k) for k in range(len(self._roles))]))
             return
-        if "floor" in place and (floors := cells.distinct([[place["floor"]]])):
-            self._read_floor(floors.texts, (lines.start + floors.first_rows).tolist())
+
+        if "floor" in column_of:
+            floors = cells.distinct([[column_of["floor"]]])
+            if floors:
+                self._read_floor(floors.texts, (lines.start + floors.first_rows).tolist())
         first_lines = (lines.start + atoms.first_rows).tolist()
         serials = np.array(self._atom_index.serials(atoms.texts, first_lines))[atoms.indices]
         self._blocks.append(_PairRows(np.arange(lines.start, lines.stop), serials, *values))
@@ -140,7 +145,7 @@ class _TableBuilder:
         rows = _PairRows(*map(np.concatenate, zip(*self._blocks, strict=True)))
         self._blocks.clear()  # This frees memory before `Bounds` makes its copies.
         # A matrix that was melted into three columns brings its diagonal along.
-        on_diagonal = np.equal(*rows.serials.T) & (rows.upper == 0)
+        on_diagonal = (rows.serials[:, 0] == rows.serials[:, 1]) & (rows.upper == 0)
         if on_diagonal.any():
             rows = _PairRows(*(column[~on_diagonal] for column in rows))
         lower, upper = reconciled(rows.serials, rows.lower, rows.upper, tolerance)
@@ -162,32 +167,35 @@ class _TableBuilder:
     def _serials(self, columns: Columns, lines: Sequence[int], is_pair: Mask) -> Ints:
         """Register the atoms of all rows, and return the (m, 2) serial numbers of the pairs."""
         # The atoms i and j are interleaved, because names are numbered in order of appearance.
-        first, second = (self._mentions(columns, end) for end in "ij")
-        mentions = chain.from_iterable(zip(first, second, strict=True))
+        both_ends = zip(self._mentions(columns, "i"), self._mentions(columns, "j"), strict=True)
+        mentions = chain.from_iterable(both_ends)
         is_mentioned = np.column_stack([np.ones_like(is_pair), is_pair])
         serials = np.zeros(is_mentioned.shape, dtype=np.int64)
         serials[is_mentioned] = self._atom_index.serials(
             mentions=list(compress(mentions, is_mentioned.ravel().tolist())),
-            lines=np.repeat(lines, 1 + is_pair).tolist(),
+            lines=np.repeat(lines, np.where(is_pair, 2, 1)).tolist(),
         )
         return serials[is_pair]
 
+    def _mention_roles(self, end: str) -> list[str]:
+        """The columns that mention the atom "i" or "j": its id, and then its labels."""
+        return [end, *(f"{field}_{end}" for field in self._label_fields)]
+
     def _mentions(self, columns: Columns, end: str) -> Iterable[str]:
-        labels = [columns[f"{field}_{end}"] for field in self._label_fields]
-        if not labels:
+        if not self._label_fields:
             return columns[end]
-        return map(CELL_SEPARATOR.join, zip(columns[end], *labels, strict=True))
+        parts = [columns[role] for role in self._mention_roles(end)]
+        return map(CELL_SEPARATOR.join, zip(*parts, strict=True))
 
     def _read_floor(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         for cell in dict.fromkeys(cells):
-            if cell not in ABSENT:
-                floor = number(cell) if is_number(cell) else math.nan
-                if not 0 <= floor < math.inf or self._floor not in (None, floor):
-                    cause = (
-                        f"the floor must be one distance for the whole table, not {quoted(cell)}"
-                    )
-                    raise InputError(cause, line=lines[cells.index(cell)])
-                self._floor = floor
+            if cell in ABSENT:
+                continue
+            floor = number(cell) if is_number(cell) else math.nan
+            if not 0 <= floor < math.inf or self._floor not in (None, floor):
+                cause = f"the floor must be one distance for the whole table, not {quoted(cell)}"
+                raise InputError(cause, line=lines[cells.index(cell)])
+            self._floor = floor
 
 
 def _plain_values(
@@ -206,8 +214,8 @@ def _plain_values(
     has_upper = ~np.isnan(upper)
     if not (has_lower | has_upper | ~np.isnan(distance)).all():
         return None
-    limits = _intervals(distance, lower, upper, has_lower, has_upper)
-    return *limits, np.where(np.isnan(weights), 1.0, weights)
+    lower, upper = _intervals(distance, lower, upper, has_lower, has_upper)
+    return lower, upper, np.where(np.isnan(weights), 1.0, weights)
 
 
 def _intervals(
@@ -224,12 +232,12 @@ def _are_pairs(columns: Columns) -> Mask:
     """Mark the rows that are pairs. One without `j` and a distance only introduces an atom."""
     if ABSENT.isdisjoint(columns["j"]):
         return np.ones(len(columns["j"]), dtype=bool)
-    distances = [_given(columns[role]) for role in DISTANCE_ROLES if role in columns]
+    distances = [_are_filled(columns[role]) for role in DISTANCE_ROLES if role in columns]
     has_second_atom = [cell not in ("", "NA") for cell in columns["j"]]
     return np.asarray(np.any(distances, axis=0) | has_second_atom)
 
 
-def _given(cells: Sequence[str]) -> Mask:
+def _are_filled(cells: Sequence[str]) -> Mask:
     return ~np.fromiter(map(ABSENT.__contains__, cells), bool, len(cells))
 
 
@@ -246,16 +254,19 @@ def _refitted(roles: list[str], row: Row) -> list[str]:
 
 def _read_intervals(columns: Columns, lines: Sequence[int]) -> tuple[Floats, Floats]:
     absent = [""] * len(lines)
-    lower, upper = (_numbers(columns, role, lines, default=0.0) for role in ("lower", "upper"))
-    has_lower, has_upper = (_given(columns.get(role, absent)) for role in ("lower", "upper"))
-    # A table without distances may have rows that bound nothing.
-    has_lower |= "distance" not in columns
+    lower = _numbers(columns, "lower", lines, default=0.0)
+    upper = _numbers(columns, "upper", lines, default=0.0)
+    has_lower = _are_filled(columns.get("lower", absent))
+    has_upper = _are_filled(columns.get("upper", absent))
+    if "distance" not in columns:  # Such a table may have rows that bound nothing.
+        has_lower[:] = True
+
     distance = np.zeros(len(lines))
     exact = (~has_lower & ~has_upper).tolist()
     cells = list(compress(columns.get("distance", ()), exact))
     lines = list(compress(lines, exact))
     if not ABSENT.isdisjoint(cells):
-        raise InputError("the distance is missing", line=lines[_given(cells).argmin()])
+        raise InputError("the distance is missing", line=lines[_are_filled(cells).argmin()])
     distance[exact] = _numbers({"distance": cells}, "distance", lines, default=math.nan)
     return _intervals(distance, lower, upper, has_lower, has_upper)
 
@@ -265,11 +276,11 @@ def _numbers(columns: Columns, role: str, lines: Sequence[int], default: float) 
     if role not in columns:
         return np.full(len(lines), default, dtype=np.float64)
     cells = columns[role]
-    values = []
     # The fast path serves a column of plain numbers. `float` would wrongly accept "1_0".
     if "_" not in "".join(cells):
         with suppress(ValueError):
             return np.fromiter(map(float, cells), np.float64, len(cells))
+    values = []
     for cell, line in zip(cells, lines, strict=True):
         try:
             values.append(default if cell in ABSENT else number(cell))

@@ -31,12 +31,14 @@ def write_bounds(bounds: Bounds, path: FilePath) -> None:
 
 
 def _table_text(bounds: Bounds) -> Iterator[str]:
-    columns = {"distance": bounds.lower}
-    if not bounds.exact:
+    if bounds.exact:
+        columns = {"distance": bounds.lower}
+    else:
         columns = {"lower": bounds.lower, "upper": bounds.upper}
     if bounds.weights is not None:
         columns["weight"] = bounds.weights
     header = ["i", "j", *columns]
+
     # The optional parts of a row bring their own leading commas, and are "" where they are absent.
     floor = ""
     labels = np.full(bounds.n, "", dtype=object)
@@ -49,19 +51,22 @@ def _table_text(bounds: Bounds) -> Iterator[str]:
     ids = np.array(_id_cells(bounds), dtype=object) + ","
     yield ",".join(header) + "\n"
 
-    no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
+    labels_i = floor + labels
+    labels_j = labels + "\n"
     lone = _atoms_to_introduce(bounds)
-    first_labels = floor + labels
-    yield "".join(ids[lone] + "," * len(columns) + first_labels[lone] + no_labels + "\n")
-    last_labels = labels + "\n"
-    (first, *further) = columns.values()
+    no_distances = "," * len(columns)
+    no_labels = "," * len(Atom._fields) if bounds.atoms is not None else ""
+    yield "".join(ids[lone] + no_distances + labels_i[lone] + no_labels + "\n")
+
+    first, *further = columns.values()
     for start in range(0, len(bounds), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         i, j = bounds.pairs[part].T
         cells = [ids[i].tolist(), ids[j].tolist(), _number_cells(first[part])]
         for column in further:
-            cells += [","] * len(i), _number_cells(column[part])
-        yield _row_by_row(*cells, first_labels[i].tolist(), last_labels[j].tolist())
+            cells.append([","] * len(i))
+            cells.append(_number_cells(column[part]))
+        yield _row_by_row(*cells, labels_i[i].tolist(), labels_j[j].tolist())
 
 
 def _row_by_row(*columns: list[str]) -> str:
@@ -86,10 +91,13 @@ def _atoms_to_introduce(bounds: Bounds) -> Ints:
 
 
 def _id_cells(bounds: Bounds) -> list[str]:
-    if bounds.ids is None or bounds.ids.dtype.kind != "U":
-        return list(map(str, range(bounds.n) if bounds.ids is None else bounds.ids.tolist()))
+    if bounds.ids is None:
+        return list(map(str, range(bounds.n)))
+    ids = bounds.ids.tolist()
+    if bounds.ids.dtype.kind != "U":
+        return list(map(str, ids))
     # Without the apostrophe, a name such as NA or 12 would be read as empty or as a number.
-    return [text_cell(x, always_marked=x in ABSENT or is_number(x)) for x in bounds.ids.tolist()]
+    return [text_cell(name, always_marked=name in ABSENT or is_number(name)) for name in ids]
 
 
 def _label_cells(atoms: Atoms) -> list[str]:
@@ -100,11 +108,11 @@ def _label_cells(atoms: Atoms) -> list[str]:
         "insertion_code": lambda code: text_cell(code, always_marked=code == "NA"),
         "hetero": lambda flag: str(int(flag)),
     }
-    columns = (
-        map(cache(escapes.get(field, text_cell)), column.tolist())
-        for field, column in atoms.columns.items()
-    )
-    return list(map(",".join, zip([""] * len(atoms), *columns, strict=True)))
+    columns = [[""] * len(atoms)]  # This gives the leading comma.
+    for field, labels in atoms.columns.items():
+        escape = cache(escapes.get(field, text_cell))
+        columns.append(list(map(escape, labels.tolist())))
+    return list(map(",".join, zip(*columns, strict=True)))
 
 
 def _number_cells(values: Floats) -> list[str]:
@@ -114,4 +122,6 @@ def _number_cells(values: Floats) -> list[str]:
     becomes an empty cell.
     """
     text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-    return (text.replace("null", "") if "n" in text else text)[1:-1].split(",")
+    if "n" in text:  # A search for one character is much quicker than for several.
+        text = text.replace("null", "")
+    return text[1:-1].split(",")

@@ -1,5 +1,6 @@
 """Single cells of a table: numbers as any locale spells them, and text that stays text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -45,6 +46,13 @@ def is_number(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def is_finite_number(cell: str) -> bool:
+    try:
+        return math.isfinite(number(cell))
+    except ValueError:
+        return False
 
 
 def counts_up(cells: Sequence[str], first: int) -> bool:

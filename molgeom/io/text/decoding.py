@@ -27,9 +27,9 @@ def decoded_text(data: bytes) -> str:
         text = re.sub(r"\A(.*?)\0", r"\1 ", text)
     if "\0" in text:
         raise InputError("this is not text; export or unpack it, and save it as UTF-8")
-    for unusual, plain in _REPLACEMENTS.items():
+    for unusual, usual in _REPLACEMENTS.items():
         if unusual[0] in text:  # A search for one character is much quicker than for several.
-            text = text.replace(unusual, plain)
+            text = text.replace(unusual, usual)
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text

@@ -43,22 +43,27 @@ def read_bytes(path: FilePath, most: int = MOST_FILE_BYTES) -> bytes:
     with blaming(path):
         try:
             with as_path(path).open("rb") as file:
-                _require_size(size := os.fstat(file.fileno()).st_size, most, "is")
-                head = file.peek(max(map(len, _DECOMPRESSORS)))
-                module = next(
-                    (m for mark, m in _DECOMPRESSORS.items() if head.startswith(mark)), None
-                )
-                if not module and file.seekable() and size:
-                    _require_no_large_binary(file.read(_CHUNK_BYTES))
-                    file.seek(0)
-                    return file.read(size)
-                return _read_in_chunks(module.open(file) if module else file, file, most)
+                return _content_of(file, most)
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             # Only an error of the operating system has a `strerror`.
             reason = getattr(error, "strerror", None)
             if reason:
                 raise InputError(f"cannot be read: {reason}") from None
             raise InputError("the packed data are damaged or cut short") from None
+
+
+def _content_of(file: io.BufferedReader, most: int) -> bytes:
+    size = os.fstat(file.fileno()).st_size
+    _require_size(size, most, "is")
+    head = file.peek(max(map(len, _DECOMPRESSORS)))
+    for mark, module in _DECOMPRESSORS.items():
+        if head.startswith(mark):
+            return _read_in_chunks(module.open(file), file, most)
+    if not file.seekable() or not size:  # A pipe or a device does not tell its size.
+        return _read_in_chunks(file, file, most)
+    _require_no_large_binary(file.read(_CHUNK_BYTES))
+    file.seek(0)
+    return file.read(size)
 
 
 def _read_in_chunks(stream: IO[bytes], file: IO[bytes], most: int) -> bytes:
@@ -90,7 +95,10 @@ def _require_no_large_binary(first_chunk: bytes) -> None:
 def _require_size(size: int, most: int, verb: str) -> None:
     if size > most:
         raise InputError(f"{verb} over {_in_units(most)}, which is the limit")
-    if size > _ALWAYS_ALLOWED_BYTES and size * _COPIES_IN_MEMORY > (memory := memory_limit()):
+    if size <= _ALWAYS_ALLOWED_BYTES:
+        return
+    memory = memory_limit()
+    if size * _COPIES_IN_MEMORY > memory:
         raise InputError(
             f"{verb} {_in_units(size)} or more, too large for {_in_units(memory)} of memory"
         )

@@ -58,8 +58,10 @@ def star_in(text: str) -> str:
     Any title above it is replaced by blank lines, so that the lines keep their numbers.
     """
     # The first tests are much quicker than the pattern, and few PDB files pass them.
-    may_be_star = "_" in text and "data_" in text[:_SEARCHED_LENGTH].lower()
-    if not may_be_star or not (block := _find_line(_STAR_BLOCK, text)):
+    if "_" not in text or "data_" not in text[:_SEARCHED_LENGTH].lower():
+        return ""
+    block = _find_line(_STAR_BLOCK, text)
+    if not block:
         return ""
     return "\n" * text.count("\n", 0, block.start()) + text[block.start() :]
 
@@ -86,8 +88,7 @@ def expecting(wanted: str, text: str) -> Iterator[None]:
         kinds = [kind for kind in _FILE_KINDS if _find_line(kind.signature, text)]
         if not kinds or any(kind.name == wanted for kind in kinds):
             raise
-        found = kinds[0]
-        cause = f"expected {wanted}, but this looks like {found.name}, {found.use}"
+        cause = f"expected {wanted}, but this looks like {kinds[0].name}, {kinds[0].use}"
         raise InputError(cause) from None
 
 

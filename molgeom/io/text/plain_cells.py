@@ -17,8 +17,8 @@ from molgeom.io.text.cells import CELL_SEPARATOR
 _PLAIN_BYTES = bytes(range(ord(" "), ord("~") + 1)).translate(None, b"#!") + b"\t\n"
 _SAMPLED_LINES = 64  # from which the room for each column is judged
 _LONGEST_LINE = 1000  # in that sample, since every row gets as much room
-_WORD = 8  # bytes; cells are padded to whole words, and compared as integers
-_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, as in Knuth's hashing
+_WORD_BYTES = 8  # Cells are padded to whole words, and compared as integers.
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, after Knuth
 
 
 class Distinct(NamedTuple):
@@ -46,7 +46,9 @@ class PlainCells:
             return None
         fields = np.dtype([("", f"S{size}") for size in room])
         try:
-            rows = np.loadtxt(lines, fields, None, separator, quotechar='"', ndmin=1)
+            rows = np.loadtxt(
+                lines, dtype=fields, comments=None, delimiter=separator, quotechar='"', ndmin=1
+            )
         except ValueError:
             return None
         last_bytes = rows.view(np.uint8).reshape(len(rows), -1)[:, np.cumsum(room) - 1]
@@ -57,7 +59,8 @@ class PlainCells:
         columns = [rows[name] for name in fields.names or ()]
         if any(blank in text and blank != separator for blank in " \t"):
             columns = [np.strings.strip(column) for column in columns]
-        return cls(columns) if np.strings.isalnum(columns[0].astype("S1")).all() else None
+        first_letters = columns[0].astype("S1")
+        return cls(columns) if np.strings.isalnum(first_letters).all() else None
 
     def __len__(self) -> int:
         return len(self._columns[0])
@@ -101,20 +104,22 @@ class PlainCells:
         hashes = np.zeros(len(words[0]), np.uint64)
         for word in words:
             hashes ^= word
-            hashes *= _SCRAMBLER
+            hashes *= _HASH_MULTIPLIER
             hashes.byteswap(inplace=True)  # A product mixes only the upper bytes well.
-        kinds = np.unique(hashes, return_inverse=True)[1]
-        firsts = np.full(kinds.max() + 1, len(kinds))
-        np.minimum.at(firsts, kinds, np.arange(len(kinds)))
-        twins = firsts[kinds]
-        if not all(np.array_equal(word, word[twins]) for word in words):
+
+        _, text_of_cell = np.unique(hashes, return_inverse=True)
+        first_cells = np.full(text_of_cell.max() + 1, len(hashes))
+        np.minimum.at(first_cells, text_of_cell, np.arange(len(hashes)))
+        first_with_same_hash = first_cells[text_of_cell]
+        if not all(np.array_equal(word, word[first_with_same_hash]) for word in words):
             return None
-        order = np.argsort(firsts)
-        cells = zip(*(_decoded(field[firsts[order]]) for field in fields), strict=True)
+
+        order = np.argsort(first_cells)
+        cells = zip(*(_decoded(field[first_cells[order]]) for field in fields), strict=True)
         return Distinct(
             texts=list(map(CELL_SEPARATOR.join, cells)),
-            first_rows=firsts[order] // len(groups),
-            indices=np.argsort(order)[kinds].reshape(len(self), -1),
+            first_rows=first_cells[order] // len(groups),
+            indices=np.argsort(order)[text_of_cell].reshape(len(self), -1),
         )
 
 
@@ -125,7 +130,7 @@ def _room_for_cells(lines: list[str], separator: str | None, width: int) -> list
     if max(map(len, sample)) > _LONGEST_LINE or any(len(row) != width for row in rows):
         return None
     longest = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [(size * 3 // 2 // _WORD + 1) * _WORD for size in longest]
+    return [(size * 3 // 2 // _WORD_BYTES + 1) * _WORD_BYTES for size in longest]
 
 
 def _decoded(cells: NDArray[np.bytes_]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
 from typing import Any
 
 from molgeom.io.text.cells import text_cell
@@ -14,7 +13,8 @@ from molgeom.validation.text import printable
 
 def write_records(rows: Sequence[Mapping[str, object]], path: FilePath) -> None:
     """Write records as CSV. All must have the same keys, in the same order."""
-    lines = chain[Iterable[object]]([rows[0].keys()], (row.values() for row in rows))
+    lines: list[Iterable[object]] = [rows[0].keys()]
+    lines += [row.values() for row in rows]
     write_text(path, (",".join(map(_cell, line)) + "\n" for line in lines))
 
 

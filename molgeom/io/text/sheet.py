@@ -6,11 +6,23 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from molgeom.io.text.cells import COMMENT_MARKS, is_number
 from molgeom.io.text.plain_cells import PlainCells
-from molgeom.io.text.separators import TRAILING_COMMENT, detect_separator, has_content
 from molgeom.validation.errors import InputError
 
+# A cell such as #N/A or #DIV/0! begins like a comment, but is none.
+_SPREADSHEET_ERROR = r"#(N/A|NV|DIV/0!|[A-Z]+[!?])"
+_COMMENT_LINE = re.compile(rf"\s*+(?!{_SPREADSHEET_ERROR}([,;\t]|$))({'|'.join(COMMENT_MARKS)})")
+_TRAILING_COMMENT = re.compile(rf"\s(?!{_SPREADSHEET_ERROR}(\s|$))[#!].*")
+_HORIZONTAL_RULE = re.compile(r"[|+ :]*+[-=]{3}[-|:+= ]*+")  # as under a header in Markdown
+_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eEdD][-+]?\d+)?")
+_QUOTED_CELL = re.compile(r'"[^"]*"')
+
+# The comma is tried last, because with any of the others it may be a decimal mark.
+_SEPARATORS = ";|\t,"
+_LONGEST_INSPECTED = 10_000  # characters of each line
 _LINES_SAMPLED = 200  # for detecting the separator
+
 # The rows of a larger chunk would live long enough to keep the garbage collector busy.
 _CHUNK_LENGTH = 2**15  # characters
 _PLAIN_BLOCK_LENGTH = 2**20  # characters, few enough for the processor's cache
@@ -40,7 +52,7 @@ class Block(NamedTuple):
 
 
 class PlainBlock(NamedTuple):
-    """The same for rows that were split in bulk, and whose cells are not yet strings."""
+    """Some rows that were split in bulk, and whose cells are not yet strings."""
 
     lines: range
     cells: PlainCells
@@ -58,8 +70,8 @@ class Sheet:
             self._separator = stated[1]
         else:
             lines = (line for _, chunk in _chunks(self._text) for line in chunk.split("\n"))
-            sample = list(islice(filter(has_content, lines), _LINES_SAMPLED))
-            self._separator = detect_separator(sample)
+            sample = list(islice(filter(_has_content, lines), _LINES_SAMPLED))
+            self._separator = _detect_separator(sample)
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that are neither blank nor comments."""
@@ -85,16 +97,17 @@ class Sheet:
         `refit` is called on any row of another width. It returns `width` cells, or raises.
         """
         above = re.match(rf"(?:.*\n){{{start - 1}}}+", self._text)
-        at = above.end() if above else len(self._text)
+        offset = above.end() if above else len(self._text)
         line = start
-        for piece, cells in self._split_pieces(at, width):
+        for piece, cells in self._split_pieces(offset, width):
             if cells:
                 yield PlainBlock(range(line, line + len(cells)), cells)
-                line += len(cells) + len(piece) - len(piece.rstrip("\n"))
+                trailing_blank_lines = len(piece) - len(piece.rstrip("\n"))
+                line += len(cells) + trailing_blank_lines
                 continue
             rows = list(self._rows_in(piece, line))
             if rows:
-                fitted = (row.cells if len(row.cells) == width else refit(row) for row in rows)
+                fitted = [row.cells if len(row.cells) == width else refit(row) for row in rows]
                 yield Block([row.line for row in rows], list(zip(*fitted, strict=True)))
             line += piece.count("\n") + 1
 
@@ -112,19 +125,60 @@ class Sheet:
     def _rows_in(self, chunk: str, first_line: int) -> Iterator[Row]:
         separator = self._separator
         for number, line in enumerate(chunk.split("\n"), first_line):
-            if not has_content(line):
+            if not _has_content(line):
                 continue
-            if separator == "|" and (framed := line.strip())[0] == "|" == framed[-1]:
-                line = framed[1:-1]  # Markdown has a bar at both ends of a row.
+            if separator == "|":
+                line = _without_outer_bars(line)
             if '"' in line:
                 cells = _quoted_cells(line, separator, number)
             elif "#" in line or "!" in line:
-                cells = TRAILING_COMMENT.sub("", line).split(separator)
+                cells = _TRAILING_COMMENT.sub("", line).split(separator)
             else:
                 cells = line.split(separator)
             cells = [cell.strip() for cell in cells]
             if any(cells):
                 yield Row(number, cells)
+
+
+def _has_content(line: str) -> bool:
+    """Whether a line is neither blank, nor a comment, nor a horizontal rule."""
+    if not line.strip():
+        return False
+    return not _COMMENT_LINE.match(line) and not _HORIZONTAL_RULE.fullmatch(line)
+
+
+def _detect_separator(sample: list[str]) -> str | None:
+    """Find the character that separates cells in at least half of the lines.
+
+    Only the second half of the sample counts, because a file may begin with titles. As for
+    `str.split`, the result None stands for any run of white space.
+    """
+    lines = [
+        _TRAILING_COMMENT.sub("", _QUOTED_CELL.sub("q", line[:_LONGEST_INSPECTED]))
+        for line in sample[len(sample) // 2 :]
+    ]
+    for separator in _SEPARATORS:
+        if 2 * sum(_separates(separator, line) for line in lines) >= len(lines):
+            return separator
+    return None
+
+
+def _separates(separator: str, line: str) -> bool:
+    if separator not in line:
+        return False
+    if separator == "\t":
+        # A tab is only padding if it follows a comma, or if spaces separate some of the numbers.
+        return ",\t" not in line and not any(map(_holds_several_numbers, line.split("\t")))
+    if separator == ",":
+        words = line.split()
+        are_decimal_marks = all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word)
+        return len(words) == 1 or not are_decimal_marks
+    return True
+
+
+def _holds_several_numbers(text: str) -> bool:
+    words = text.split()
+    return len(words) > 1 and all(map(is_number, words))
 
 
 def _pieces(text: str, start: int, length: int) -> Iterator[str]:
@@ -137,8 +191,9 @@ def _pieces(text: str, start: int, length: int) -> Iterator[str]:
         start = end + 1
 
 
-def _chunks(text: str, line: int = 1) -> Iterator[tuple[int, str]]:
+def _chunks(text: str) -> Iterator[tuple[int, str]]:
     """Yield runs of whole lines, each with the number of its first line."""
+    line = 1
     for chunk in _pieces(text, 0, _CHUNK_LENGTH):
         yield line, chunk
         line += chunk.count("\n") + 1
@@ -152,16 +207,25 @@ def _join_multiline_cells(text: str) -> str:
     if '"' not in text:
         return text
     for _ in range(_MOST_MULTILINE_CELLS):
-        text, count = _ROW_WITH_MULTILINE_CELL.subn(
-            lambda row: "\n" * row[0].count("\n") + row[0].replace("\n", " "), text
-        )
+        text, count = _ROW_WITH_MULTILINE_CELL.subn(_on_one_line, text)
         if not count:
             break
     return text
 
 
+def _on_one_line(row: re.Match[str]) -> str:
+    return "\n" * row[0].count("\n") + row[0].replace("\n", " ")
+
+
+def _without_outer_bars(line: str) -> str:
+    """Markdown has a bar at both ends of a row."""
+    row = line.strip()
+    return row[1:-1] if row.startswith("|") and row.endswith("|") else line
+
+
 def _quoted_cells(line: str, separator: str | None, number: int) -> list[str]:
-    line = line if separator else line.replace("\t", " ").strip()
+    if not separator:
+        line = line.replace("\t", " ").strip()
     try:
         return next(csv.reader([line], delimiter=separator or " ", skipinitialspace=True))
     except csv.Error as error:

@@ -35,7 +35,8 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
         draft = renaming.enter_context(_replaced_by_draft(path))
         with draft.open("wb") as file:
             is_compressed = as_path(path).suffix.lower() == ".gz"
-            with _gzipped(file) if is_compressed else nullcontext(file) as stream:
+            output = _gzipped(file) if is_compressed else nullcontext(file)
+            with output as stream:
                 yield cast(IO[bytes], stream)
             file.flush()
             os.fsync(file.fileno())
@@ -62,11 +63,11 @@ def all_or_none() -> Iterator[None]:
 
 def require_writable(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
     """Find out before long work that its results could not be saved, or would replace an input."""
-    given = [Path(path) for path in inputs if path and Path(path).exists()]
+    input_files = [Path(path) for path in inputs if path and Path(path).exists()]
     targets = set()
     for path in filter(None, outputs):
         with _draft_of(path) as (draft, target):
-            if target.exists() and any(map(target.samefile, given)):
+            if target.exists() and any(map(target.samefile, input_files)):
                 raise InputError("is an input as well; choose another name for the output", path)
             if target in targets:
                 raise InputError("is named for two outputs, which need a file each", path)
@@ -84,7 +85,8 @@ def held_folder(path: FilePath) -> Iterator[Path]:
                 raise InputError("is a file, where a folder is needed", path)
             folder.mkdir(parents=True, exist_ok=True)
             if sys.platform != "win32":
-                held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                handle = os.open(folder, os.O_RDONLY)
+                held.callback(os.close, handle)
                 _lock(handle, path)
         yield folder
 
