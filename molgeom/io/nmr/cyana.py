@@ -15,14 +15,13 @@ from typing import NamedTuple
 from molgeom.chemistry.names.naming import ZINC_CYSTEINE
 from molgeom.core.statements import Alternative, Named, Statement
 from molgeom.io.nmr.cyana_limits import Limit, are_lower, are_ranges
-from molgeom.io.nmr.entries import Entry, are_coupled
+from molgeom.io.nmr.entries import NO_ENERGY, Entry, are_coupled
 from molgeom.io.nmr.sequences import cyana_residue
-from molgeom.io.text.cells import is_number, number
+from molgeom.io.text.cells import is_finite_number, number
 
 ANGLES = "CYANA angles"
 COUPLINGS = "CYANA dipolar couplings"
 J_COUPLINGS = "CYANA J couplings"
-_NO_ENERGY = "molgeom has no energy for them"
 RESIDUE = r"[A-Za-z]?-?\d{1,9}[A-Za-z]? \d{0,2}(?![Ee][-+]?\d)[A-Za-z]\S*+"  # its number and name
 _ATOM = r"\d?[A-Za-z]\S*+"
 _ANGLE_ROW = re.compile(
@@ -76,48 +75,80 @@ def cyana_entries(
         if _TENSOR_ROW.fullmatch(text):
             tensors.append(Entry(line, line, COUPLINGS))
             media.add(number(words[0]))
-        elif _ANGLE_ROW.match(text) and len(values := _numbers(words[_WORDS_PER_ATOM:])) >= 2:
-            lower, upper, weight, *_ = [*values, 1.0]
-            window = Alternative((_atom([*words[:2], ""]),), lower, upper, words[2].upper())
-            angles.append(_AngleRow(line, window, weight, "OR" in text.upper().split()[3:]))
-        elif _PAIR_ROW.match(text) and (values := _numbers(words[2 * _WORDS_PER_ATOM :])):
-            pair = _atom(words), _atom(words[_WORDS_PER_ATOM:])
-            names_medium = len(values) == 4 and words[2 * _WORDS_PER_ATOM + 3].isdigit()
-            bonded = are_coupled(*((atom.code, atom.name) for atom in pair))
-            in_medium = names_medium and (values[3] in media or _is_one_bond(*pair))
-            if suffix == ".cco":
-                entries.append(Entry(line, line, J_COUPLINGS, unused=_NO_ENERGY))
-            elif suffix == ".rdc" or bonded or in_medium:
-                entries += [*tensors, _coupling_entry(pair, values, path, line)]
-            elif values[0] < 0:
-                entries.append(Entry(line, line, "CYANA rows", unused="no distance is negative"))
-            elif values[0] == 0 and limits and not (len(values) > 1 and limits[-1].second):
-                # A limit of 0 marks a further pair of the ambiguous restraint above it.
-                limits[-1].pairs.append(pair)
-                entries.append(Entry(line, line, ""))
-            else:
-                plain = len(values) > 1 and "E" not in words[2 * _WORDS_PER_ATOM + 1].upper()
-                weight = values[1] if len(values) > 1 else 1.0
-                limits.append(Limit([pair], line, values[0], weight, weight if plain else None))
-            tensors.clear()
+            continue
+        angle = _angle_row(words, line) if _ANGLE_ROW.match(text) else None
+        if angle:
+            angles.append(angle)
+            continue
+        cells = words[2 * _WORDS_PER_ATOM :]
+        values = _leading_numbers(cells) if _PAIR_ROW.match(text) else []
+        if not values:
+            continue
+
+        pair = _atom(words), _atom(words[_WORDS_PER_ATOM:])
+        if suffix == ".cco":
+            entries.append(Entry(line, line, J_COUPLINGS, unused=NO_ENERGY))
+        elif suffix == ".rdc" or _is_coupling(pair, cells, values, media):
+            entries += tensors
+            entries.append(_coupling_entry(pair, values, path, line))
+        elif values[0] < 0:
+            entries.append(Entry(line, line, "CYANA rows", unused="no distance is negative"))
+        elif values[0] == 0 and limits and not (len(values) > 1 and limits[-1].second):
+            # A limit of 0 marks a further pair of the ambiguous restraint above it.
+            limits[-1].pairs.append(pair)
+            entries.append(Entry(line, line, ""))
+        elif len(values) == 1:
+            limits.append(Limit([pair], line, values[0], weight=1.0, second=None))
+        else:
+            second = None if "E" in cells[1].upper() else values[1]
+            limits.append(Limit([pair], line, values[0], weight=values[1], second=second))
+        tensors.clear()
+
+    j_lines = _lines_of_j_couplings(limits)
+    entries += [Entry(line, line, J_COUPLINGS, unused=NO_ENERGY) for line in sorted(j_lines)]
+    limits = [limit for limit in limits if limit.line not in j_lines]
     notes: list[str] = []
-    entries += [Entry(x.line, x.line, J_COUPLINGS, unused=_NO_ENERGY) for x in _take_j(limits)]
     entries += _limit_entries(limits, comments, path, suffix, notes)
-    return entries + list(_angle_entries(angles, path)), notes
+    entries += _angle_entries(angles, path)
+    return entries, notes
 
 
-def _take_j(limits: list[Limit]) -> list[Limit]:
-    """Remove and return the lists of ³J(HN, Hα), whose values no such pair could have as limits."""
+def _angle_row(words: list[str], line: int) -> _AngleRow | None:
+    """Read a row that begins with a residue and an angle. It is None without two limits."""
+    cells = words[_WORDS_PER_ATOM:]
+    values = _leading_numbers(cells)
+    if len(values) < 2:
+        return None
+    residue = _atom([*words[:2], ""])
+    window = Alternative((residue,), values[0], values[1], angle=words[2].upper())
+    weight = values[2] if len(values) > 2 else 1.0
+    return _AngleRow(line, window, weight, marked_or="OR" in map(str.upper, cells))
+
+
+def _lines_of_j_couplings(limits: list[Limit]) -> set[int]:
+    """Find the lists of ³J(HN, Hα), whose values no such pair could have as limits."""
 
     def is_across_phi(limit: Limit) -> bool:
         one, other = limit.pairs[0]
         return one.code == other.code and {one.name, other.name} in ({"H", "HA"}, {"HN", "HA"})
 
-    runs = [list(run) for is_across, run in groupby(limits, is_across_phi) if is_across]
-    are_j = (run for run in runs if len(run) > 2 and max(x.distance for x in run) > _LONGEST_NOE)
-    taken = {limit.line: limit for run in are_j for limit in run}
-    limits[:] = [limit for limit in limits if limit.line not in taken]
-    return list(taken.values())
+    lines: set[int] = set()
+    for is_across, rows in groupby(limits, is_across_phi):
+        run = list(rows)
+        if is_across and len(run) > 2 and max(limit.distance for limit in run) > _LONGEST_NOE:
+            lines.update(limit.line for limit in run)
+    return lines
+
+
+def _is_coupling(
+    pair: tuple[Named, Named], cells: list[str], values: list[float], media: set[float]
+) -> bool:
+    """Whether a row is a dipolar coupling, by its atoms or by a medium as its fourth number."""
+    one, other = pair
+    if are_coupled((one.code, one.name), (other.code, other.name)):
+        return True
+    names_medium = len(values) == 4 and cells[3].isdigit()
+    return names_medium and (values[3] in media or _is_one_bond(one, other))
 
 
 def _is_one_bond(one: Named, other: Named) -> bool:
@@ -127,7 +158,10 @@ def _is_one_bond(one: Named, other: Named) -> bool:
 
 
 def _coupling_entry(pair: tuple[Named, Named], values: list[float], path: str, line: int) -> Entry:
-    value, error, weight, medium, *_ = [*values, *[0.0, 1.0, 1.0][len(values) - 1 :]]
+    value = values[0]
+    error = values[1] if len(values) > 1 else 0.0
+    weight = values[2] if len(values) > 2 else 1.0
+    medium = values[3] if len(values) > 3 else 1.0
     window = Alternative(pair, value - abs(error), value + abs(error))
     statement = Statement((window,), path, line, weight, medium=f"orientation {medium:g}")
     return Entry(line, line, COUPLINGS, statement)
@@ -153,19 +187,18 @@ def _rows(lines: dict[int, str], entries: list[Entry]) -> Iterator[tuple[int, li
             yield line, words
 
 
-def _numbers(words: list[str]) -> list[float]:
-    return [
-        number(w) for w in takewhile(lambda w: is_number(w) and math.isfinite(number(w)), words)
-    ]
+def _leading_numbers(words: list[str]) -> list[float]:
+    return [number(word) for word in takewhile(is_finite_number, words)]
 
 
 def _atom(words: list[str]) -> Named:
     """Files do not say if a limit is for a centroid or an r⁻⁶ sum. The sum is the looser choice."""
     place, residue_name, name, *_ = words
     _, chain, code, _ = _CHAIN_AND_CODE.split(place, maxsplit=1)
-    code = re.sub(r"^(-?)0+(?=\d)", r"\1", code)
-    kind = ZINC_CYSTEINE if residue_name == ZINC_CYSTEINE else cyana_residue(residue_name).name
-    return Named(chain or None, code, kind, name.upper(), summed=True)
+    code = re.sub(r"^(-?)0+(?=\d)", r"\1", code)  # without leading zeros
+    if residue_name != ZINC_CYSTEINE:
+        residue_name = cyana_residue(residue_name).name
+    return Named(chain or None, code, residue_name, name.upper(), summed=True)
 
 
 def _limit_entries(
@@ -175,7 +208,8 @@ def _limit_entries(
         return
     if median(limit.distance for limit in limits) > _LONGEST_TYPICAL_LIMIT:
         unused = "these numbers are too large for distances, and must be calibrated first"
-        yield from (Entry(x.line, x.line, "CYANA peak volumes", unused=unused) for x in limits)
+        for limit in limits:
+            yield Entry(limit.line, limit.line, "CYANA peak volumes", unused=unused)
         return
     dialect = "dyana" if _has_dyana_names(limits) else None
     ranges = are_ranges(limits)
@@ -193,19 +227,19 @@ def _limit_entries(
             f"{sum(lower_limits):,} of {len(limits):,} were taken as lower"
         )
     for limit, is_range, is_lower in zip(limits, ranges, lower_limits, strict=True):
-        kind = "upper limits"
-        lower = 0.0
-        upper = limit.distance
-        weight = limit.weight
         if is_range:
             kind = "lower and upper limits"
             lower = limit.distance
             upper = limit.weight
-            weight = 1.0
         elif is_lower:
             kind = "lower limits"
             lower = limit.distance
             upper = math.inf
+        else:
+            kind = "upper limits"
+            lower = 0.0
+            upper = limit.distance
+        weight = 1.0 if is_range else limit.weight
         alternatives = tuple(Alternative(pair, lower, upper) for pair in limit.pairs)
         statement = Statement(alternatives, path, limit.line, weight, dialect=dialect)
         yield Entry(limit.line, limit.line, f"CYANA {kind}", statement)
@@ -213,8 +247,8 @@ def _limit_entries(
 
 def _has_dyana_names(limits: list[Limit]) -> bool:
     """DYANA has HN for the amide proton, and HA1 and HA2 in glycine for IUPAC's HA2 and HA3."""
-    atoms = (atom for limit in limits for pair in limit.pairs for atom in pair)
-    names = {(atom.residue_name, atom.name) for atom in atoms}
+    pairs = (pair for limit in limits for pair in limit.pairs)
+    names = {(atom.residue_name, atom.name) for pair in pairs for atom in pair}
     has_hn = any(name == "HN" for _, name in names)
     return ("GLY", "HA3") not in names and (has_hn or ("GLY", "HA1") in names)
 
@@ -227,14 +261,17 @@ def _angle_entries(rows: list[_AngleRow], path: str) -> Iterator[Entry]:
     """
     residues = [list(run) for _, run in groupby(rows, key=lambda row: row.window.selections)]
     marked = [(run, k) for run in residues for k, row in enumerate(run) if row.marked_or]
-    on_later_row = any(k == len(run) - 1 for run, k in marked) or all(
-        k and run[k - 1].window.angle == run[k].window.angle != run[k + 1].window.angle
+    marks_last_row = any(k == len(run) - 1 for run, k in marked)
+    on_later_row = marks_last_row or all(
+        k > 0 and run[k - 1].window.angle == run[k].window.angle != run[k + 1].window.angle
         for run, k in marked
     )
+
     for run in residues:
         groups = [[run[0]]]
         for row in run[1:]:
-            if (row if on_later_row else groups[-1][-1]).marked_or:
+            marker = row if on_later_row else groups[-1][-1]
+            if marker.marked_or:
                 groups[-1].append(row)
             else:
                 groups.append([row])

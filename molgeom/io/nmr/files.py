@@ -12,6 +12,7 @@ from molgeom.io.text.format_detection import expecting, looks_like_restraints, s
 from molgeom.validation.errors import InputError
 
 _SUFFIXES = (".upl", ".lol", ".aco", ".upv", ".lov", ".rdc", ".cco", ".mr")
+_LINE_FORMATS = ("XPLOR", "CYANA", "TALOS", "PALES")
 _MOST_KINDS_NAMED = 10
 
 
@@ -22,31 +23,29 @@ def read_statements(path: FilePath) -> Stated:
         stated = read_sections(text, os.fspath(path))
         unused = _unused_kinds(stated.sections)
         # Statements of other kinds are restraints too, and may be given beside those that we use.
-        recognised = any(
-            s.format.startswith(("XPLOR", "CYANA", "TALOS", "PALES")) for s in stated.sections
-        )
-        if not (
-            stated.residues or stated.statements or stated.faults or stated.notes or recognised
-        ):
-            found = "".join(f"\n  {note}" for note in unused)
+        recognised = any(section.format.startswith(_LINE_FORMATS) for section in stated.sections)
+        has_content = stated.residues or stated.statements or stated.faults or stated.notes
+        if not has_content and not recognised:
+            details = "".join(f"\n  {note}" for note in unused)
             raise InputError(
-                f"holds no restraints in NEF, NMR-STAR, XPLOR, CYANA or TALOS format{found}"
+                f"holds no restraints in NEF, NMR-STAR, XPLOR, CYANA or TALOS format{details}"
             )
     stated.notes += unused
     return stated
 
 
 def _unused_kinds(sections: list[Section]) -> list[str]:
-    """A note for each kind of section that was passed over, but for those that all files have."""
+    """Write a note for each kind of section that was passed over, except those of every file."""
     kinds: dict[tuple[str, str], list[Section]] = {}
     for section in sections:
         if section.unused and not section.format.startswith((HEADER, HYDROGEN_TABLE, OTHER_DATA)):
             kinds.setdefault((section.format, section.unused), []).append(section)
-    return [
-        f"{alike[0].place}{' and later' * (len(alike) > 1)}: not used: {kind} "
-        f"({sum(section.entries for section in alike):,}), as {reason}"
-        for (kind, reason), alike in kinds.items()
-    ][:_MOST_KINDS_NAMED]
+    notes = []
+    for (kind, reason), alike in kinds.items():
+        later = " and later" if len(alike) > 1 else ""
+        count = sum(section.entries for section in alike)
+        notes.append(f"{alike[0].place}{later}: not used: {kind} ({count:,}), as {reason}")
+    return notes[:_MOST_KINDS_NAMED]
 
 
 def holds_sequence(path: FilePath) -> bool:

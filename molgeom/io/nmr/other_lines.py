@@ -41,12 +41,15 @@ def other_entries(lines: dict[int, str], taken: dict[int, str]) -> Iterator[Entr
     for place, run in enumerate(runs):
         if run[0] in taken:
             continue
-        texts = {k: " ".join(row_words(lines[k])) for k in run if not _COMMAND.match(lines[k])}
-        around = [runs[place - 1][-1]] if place else []
-        around += [following[0] for following in runs[place + 1 : place + 2]]
-        beside_cyana = any(taken[line] == "CYANA" for line in around)
+        texts = {
+            line: " ".join(row_words(lines[line]))
+            for line in run
+            if not _COMMAND.match(lines[line])
+        }
+        follows_cyana = place > 0 and taken[runs[place - 1][-1]] == "CYANA"
+        precedes_cyana = place + 1 < len(runs) and taken[runs[place + 1][0]] == "CYANA"
         rows = [line for line, text in texts.items() if re.match(RESIDUE, text)]
-        if beside_cyana and len(rows) <= _MOST_DAMAGED_ROWS:
+        if (follows_cyana or precedes_cyana) and len(rows) <= _MOST_DAMAGED_ROWS:
             for line in rows:
                 expected = "two atoms and a limit, or a residue, an angle and two limits"
                 fault = f"expected {expected}, not {quoted(texts.pop(line))}"
@@ -55,7 +58,9 @@ def other_entries(lines: dict[int, str], taken: dict[int, str]) -> Iterator[Entr
             kinds = Counter(map(_kind, texts.values()))
             # Data of any kind say more than the prose around them.
             kind = max(kinds, key=lambda kind: (kind != "text", kinds[kind]))
-            yield from (Entry(line, line, kind, unused=_KINDS[kind][1]) for line in texts)
+            _, unused = _KINDS[kind]
+            for line in texts:
+                yield Entry(line, line, kind, unused=unused)
 
 
 def _kind(text: str) -> str:

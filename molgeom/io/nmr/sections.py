@@ -1,7 +1,6 @@
 """Splitting a restraint file into sections. A deposited .mr file is several files joined."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from molgeom.core.restraints import Section
@@ -12,7 +11,7 @@ from molgeom.io.nmr.other_lines import other_entries
 from molgeom.io.nmr.pales import pales_entries
 from molgeom.io.nmr.star.nef import read_nef
 from molgeom.io.nmr.star.nmrstar import read_nmrstar
-from molgeom.io.nmr.star.syntax import Star, star_span
+from molgeom.io.nmr.star.syntax import DATA_BLOCK, Star, star_span
 from molgeom.io.nmr.talos import PREDICTIONS, talos_entries
 from molgeom.io.nmr.xplor import DIHEDRALS, with_relative_constants, xplor_entries
 from molgeom.io.nmr.xplor_syntax import uncommented
@@ -25,7 +24,6 @@ HEADER = "header"
 HYDROGEN_TABLE = "table of hydrogens"
 _HEADER = re.compile(r"(?:\*[A-Z]{4}.*+\n)++")
 _NEXT_FILE = re.compile(r"# Restraints file \d++: *+(.*)", re.IGNORECASE)
-_DATA_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
 _HYDROGEN_TABLE = re.compile(r"^[ \t]*+Entry H atom name", re.MULTILINE | re.IGNORECASE)
 
 
@@ -46,30 +44,36 @@ def read_sections(text: str, path: str) -> Stated:
     if header:
         entries.append(Entry(1, header[0].count("\n"), HEADER, unused=NOT_A_RESTRAINT))
     # An NMR-STAR file may quote the marks of the .mr file that it was converted from.
-    is_joined = not _DATA_BLOCK.match(text)
-    if is_joined and (table := _HYDROGEN_TABLE.search(text)):
-        text = text[: table.start()]
-        first_line = text.count("\n") + 1
-        entries.append(Entry(first_line, line_count, HYDROGEN_TABLE, unused=NOT_A_RESTRAINT))
-    for part in _parts(text, format_suffix(path)) if is_joined else [_JoinedFile(text, 1, "")]:
+    if DATA_BLOCK.match(text):
+        parts = [_JoinedFile(text, 1, "")]
+    else:
+        table = _HYDROGEN_TABLE.search(text)
+        if table:
+            text = text[: table.start()]
+            first_line = text.count("\n") + 1
+            entries.append(Entry(first_line, line_count, HYDROGEN_TABLE, unused=NOT_A_RESTRAINT))
+        parts = _parts(text, format_suffix(path))
+    for part in parts:
         entries += _part_entries(part, path, stated)
+
     entries.sort(key=lambda entry: entry.first_line)
-    _add_sections(stated, _without_spent_predictions(with_relative_constants(entries)), path)
+    entries = _without_spent_predictions(with_relative_constants(entries))
+    _add_sections(stated, entries, path)
     if stated.sections:
         stated.sections[-1] = stated.sections[-1]._replace(last_line=line_count)
     return stated
 
 
-def _parts(text: str, suffix: str) -> Iterator[_JoinedFile]:
-    first_line = 1
-    (content, *others) = _NEXT_FILE.split(text)
-    yield _JoinedFile(content, first_line, suffix)
-    for name, following in zip(others[::2], others[1::2], strict=True):
-        first_line = first_line + content.count("\n")
-        content = following
+def _parts(text: str, suffix: str) -> list[_JoinedFile]:
+    """Split a text at the wwPDB's marks between files. `suffix` is that of the whole file."""
+    first, *names_and_texts = _NEXT_FILE.split(text)
+    parts = [_JoinedFile(first, 1, suffix)]
+    for name, content in zip(names_and_texts[::2], names_and_texts[1::2], strict=True):
+        first_line = parts[-1].first_line + parts[-1].text.count("\n")
         # The wwPDB may have added to the name, as in "noes.upl.V1".
         known = re.search(r"\.(upl|upv|lol|lov|rdc|cco)\b", name.lower())
-        yield _JoinedFile(content, first_line, known[0] if known else "")
+        parts.append(_JoinedFile(content, first_line, known[0] if known else ""))
+    return parts
 
 
 def _part_entries(part: _JoinedFile, path: str, stated: Stated) -> list[Entry]:
@@ -85,29 +89,30 @@ def _part_entries(part: _JoinedFile, path: str, stated: Stated) -> list[Entry]:
         entries += read(Star(star, part.first_line + before.count("\n")), path, stated)
         text = before + "\n" * star.count("\n") + after
 
-    plain, open_braces = uncommented(text)
-    numbered = dict(enumerate(plain.split("\n"), part.first_line))
+    code, unclosed_line = uncommented(text)
+    numbered = dict(enumerate(code.split("\n"), part.first_line))
     lines = {line: content for line, content in numbered.items() if content.strip()}
     taken: dict[int, str] = {}
 
-    def take(reader: str, found: list[Entry]) -> dict[int, str]:
+    def take(reader: str, new_entries: list[Entry]) -> dict[int, str]:
         """Record what a reader found, and return the lines that are left."""
-        entries.extend(found)
-        for entry in found:
+        entries.extend(new_entries)
+        for entry in new_entries:
             taken.update(dict.fromkeys(range(entry.first_line, entry.last_line + 1), reader))
         return {line: content for line, content in lines.items() if line not in taken}
 
     rest = lines
-    if is_xplor(plain):
+    if is_xplor(code):
         rest = take("XPLOR", xplor_entries(lines, path, open_line=max(numbered)))
-        for line in (part.first_line + line - 1 for line in open_braces):
+        if unclosed_line:
+            line = part.first_line + unclosed_line - 1
             rest = take("XPLOR", [Entry(line, line, "", fault="a comment's brace is never closed")])
     rest = take("TALOS", list(talos_entries(rest, path)))
     rest = take("PALES", list(pales_entries(rest, path)))
     written = enumerate(text.split("\n"), part.first_line)
     comments = {line: content for line, content in written if line not in lines}
-    found, notes = cyana_entries(rest, comments, path, part.suffix)
-    take("CYANA", found)
+    cyana, notes = cyana_entries(rest, comments, path, part.suffix)
+    take("CYANA", cyana)
     stated.notes += notes
     return entries + list(other_entries(lines, taken))
 
@@ -117,7 +122,10 @@ def _without_spent_predictions(entries: list[Entry]) -> list[Entry]:
     if not any(entry.format in (ANGLES, DIHEDRALS) for entry in entries):
         return entries
     unused = "the file has dihedral restraints of its own"
-    return [e._replace(unused=unused) if e.format == PREDICTIONS else e for e in entries]
+    marked = []
+    for entry in entries:
+        marked.append(entry._replace(unused=unused) if entry.format == PREDICTIONS else entry)
+    return marked
 
 
 def _add_sections(stated: Stated, entries: list[Entry], path: str) -> None:
@@ -129,12 +137,14 @@ def _add_sections(stated: Stated, entries: list[Entry], path: str) -> None:
         current = sections[-1] if sections else Section(path, 0, 0, "", 0)
         if entry.format and (entry.format, entry.unused) != (current.format, current.unused):
             first_line = min(current.last_line + 1, entry.first_line)
-            sections.append(current := Section(path, first_line, 0, entry.format, 0, entry.unused))
+            current = Section(path, first_line, 0, entry.format, 0, entry.unused)
+            sections.append(current)
         elif not entry.format and (current.unused or not sections):
             continue  # This leads into the next section.
-        sections[-1] = current._replace(
-            last_line=max(current.last_line, entry.last_line),
-            entries=current.entries + bool(entry.statement or entry.unused),
-        )
+        count = current.entries
+        if entry.statement or entry.unused:
+            count += 1
+        last_line = max(current.last_line, entry.last_line)
+        sections[-1] = current._replace(last_line=last_line, entries=count)
         if entry.statement and not entry.unused:
             stated.statements.append(entry.statement._replace(section=current.first_line))

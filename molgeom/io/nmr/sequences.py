@@ -21,7 +21,7 @@ from molgeom.validation.limits import MOST_RESIDUES
 from molgeom.validation.text import listed
 
 # A .seq file has no chain names. A rise in the numbering of more than this starts a new chain.
-_LARGEST_GAP = 10
+_LARGEST_STEP_IN_CHAIN = 10
 _SAMPLE_LENGTH = 10_000  # characters, for telling residue names from one-letter codes
 # A, C, G and T are amino acids too, so a chain of nothing else is taken for DNA only if it is
 # this long, or if its header says DNA.
@@ -77,15 +77,7 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
             stated = composition(text, str(path))
         else:
             with expecting("a sequence", text):
-                named = _has_residue_names(text)
-                found = _from_names(_CYANA_LINK.sub("", text)) if named else _from_letters(text)
-                stated = Stated(list(islice(found, MOST_RESIDUES + 1)))
-            if not named and (
-                mirrored := [r for r in stated.residues if r.name in _D_RESIDUES.values()]
-            ):
-                stated.notes.append(
-                    f"{path}: small letters were read as D residues: {listed(mirrored)}"
-                )
+                stated = _from_names_or_letters(text, str(path))
         _require_length(stated.residues)
         stated.links += _cyana_links(text, stated.residues, str(path))
     _add_zinc(stated, str(path))
@@ -94,13 +86,24 @@ def read_sequence(path: FilePath, first: int | None) -> Stated:
     return stated if first is None else _renumbered(stated, first)
 
 
+def _from_names_or_letters(text: str, path: str) -> Stated:
+    most = MOST_RESIDUES + 1  # One residue too many is enough to get the sequence refused.
+    if _has_residue_names(text):
+        return Stated(list(islice(_from_names(_CYANA_LINK.sub("", text)), most)))
+    stated = Stated(list(islice(_from_letters(text), most)))
+    d_residues = [residue for residue in stated.residues if residue.name in _D_RESIDUES.values()]
+    if d_residues:
+        stated.notes.append(f"{path}: small letters were read as D residues: {listed(d_residues)}")
+    return stated
+
+
 def sequence_of_letters(letters: str, first: int = 1) -> Stated:
     """One chain of amino acids, from its one-letter codes."""
-    strange = sorted(set(letters) - set(AMINO_ACIDS))
-    if strange:
-        raise InputError(f"{strange[0]!r} is not one of the 20 amino acids")
+    unknown = sorted(set(letters) - set(AMINO_ACIDS))
+    if unknown:
+        raise InputError(f"{unknown[0]!r} is not one of the 20 amino acids")
     names = (AMINO_ACIDS[letter] for letter in letters)
-    residues = [Residue("A", first + k, "", name, starts=not k) for k, name in enumerate(names)]
+    residues = [Residue("A", first + k, "", name, starts=k == 0) for k, name in enumerate(names)]
     _require_length(residues)
     return Stated(residues)
 
@@ -108,10 +111,10 @@ def sequence_of_letters(letters: str, first: int = 1) -> Stated:
 def _cyana_links(text: str, residues: list[Residue], path: str) -> Iterator[StatedLink]:
     """The lines of a .seq file such as `link SG 3 SG 20`."""
     chains = {residue.code: residue.chain for residue in residues}
-    for found in _CYANA_LINK.finditer(text):
-        line = text.count("\n", 0, found.start()) + 1
+    for link in _CYANA_LINK.finditer(text):
+        line = text.count("\n", 0, link.start()) + 1
         ends = []
-        for name, code in (found.group(1, 2), found.group(3, 4)):
+        for name, code in (link.group(1, 2), link.group(3, 4)):
             if code not in chains:
                 raise InputError(f"the link names residue {code}, which is not there", line=line)
             ends.append(Named(chains[code], code, None, name.upper()))
@@ -122,13 +125,15 @@ def _add_zinc(stated: Stated, path: str) -> None:
     """Each zinc that hangs on a cysteine becomes a residue of its own."""
     number = max(residue.number for residue in stated.residues)
     for host in [residue for residue in stated.residues if residue.name == ZINC_CYSTEINE]:
-        stated.residues.append(zinc := Residue(host.chain, number := number + 1, "", "ZN"))
+        number += 1
+        zinc = Residue(host.chain, number, "", "ZN")
+        stated.residues.append(zinc)
         ends = Named(host.chain, host.code, None, "SG"), Named(zinc.chain, zinc.code, None, "ZN")
         stated.links.append(StatedLink(ends, path, 1))
 
 
 def _interpreted(stated: Stated) -> Iterator[Residue]:
-    """With wwPDB names. Older files have one name for a base, whether in DNA or in RNA."""
+    """Give the residues their wwPDB names. Older files name a base alike in DNA and in RNA."""
     with_uracil = {r.chain for r in stated.residues if standard_residue_name(r.name) == "U"}
     for residue in stated.residues:
         name, variant, cis = cyana_residue(residue.name)
@@ -146,8 +151,9 @@ def _mark_starts(stated: Stated, path: str) -> None:
     for place, (before, residue) in enumerate(pairwise(residues), 1):
         # Isoaspartate keeps its OXT within a chain, as its side chain makes the link.
         atoms = stated.seen.get((before.chain, before.code), set())
-        ends = residue.starts or (before.name in STANDARD_RESIDUES and atoms & TERMINAL_OXYGENS)
-        if ends or before.chain != residue.chain or _step(before.number, residue.number) > 1:
+        is_terminal = before.name in STANDARD_RESIDUES and atoms & TERMINAL_OXYGENS
+        has_gap = before.chain != residue.chain or _step(before.number, residue.number) > 1
+        if residue.starts or is_terminal or has_gap:
             residues[place] = residue._replace(starts=True)
             if is_monomer(before.name) and is_monomer(residue.name):
                 bond = "peptide bond" if residue.name not in NUCLEOTIDES else "bond"
@@ -155,21 +161,26 @@ def _mark_starts(stated: Stated, path: str) -> None:
 
 
 def _renumbered(stated: Stated, first: int) -> Stated:
-    shifts = {residue.chain: first - residue.number for residue in reversed(stated.residues)}
-    new = {
-        (r.chain, r.code): r._replace(number=r.number + shifts[r.chain]) for r in stated.residues
+    # In reverse, so that the first residue of each chain is the one that counts.
+    offsets = {residue.chain: first - residue.number for residue in reversed(stated.residues)}
+    residues = [old._replace(number=old.number + offsets[old.chain]) for old in stated.residues]
+    by_old_code = {
+        (old.chain, old.code): new for old, new in zip(stated.residues, residues, strict=True)
     }
 
     def moved(atom: Named) -> Named:
-        residue = new.get((atom.chain or "", atom.code))
+        residue = by_old_code.get((atom.chain or "", atom.code))
         return atom._replace(code=residue.code) if residue else atom
 
-    return replace(
-        stated,
-        residues=[r._replace(number=r.number + shifts[r.chain]) for r in stated.residues],
-        links=[x._replace(atoms=(moved(x.atoms[0]), moved(x.atoms[1]))) for x in stated.links],
-        seen={(new[key].chain, new[key].code): names for key, names in stated.seen.items()},
-    )
+    links = []
+    for link in stated.links:
+        one, other = link.atoms
+        links.append(link._replace(atoms=(moved(one), moved(other))))
+    seen = {}
+    for key, names in stated.seen.items():
+        residue = by_old_code[key]
+        seen[residue.chain, residue.code] = names
+    return replace(stated, residues=residues, links=links, seen=seen)
 
 
 def _step(before: int, after: int) -> int:
@@ -209,18 +220,22 @@ def _words(text: str) -> list[str]:
 def _from_letters(text: str) -> Iterator[Residue]:
     """Read one-letter codes. Each FASTA header starts a chain. Text above the first is a title."""
     chains: list[tuple[str, list[str]]] = [("", [])]
-    start = header.start() if (header := _FASTA_HEADER.search(text)) else 0
+    header = _FASTA_HEADER.search(text)
+    start = header.start() if header else 0
     for line, content in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
         if content.lstrip().startswith(">"):
             chains.append((content, []))
             continue
         written = re.sub(r"[#!;].*|[\s*\d]", "", content)
         letters = written.upper()
-        strange = set(letters) - set(AMINO_ACIDS) if not set(letters) <= set("ACGU") else set()
-        if strange:
-            letter = min(strange, key=letters.index)
+        unknown = set(letters) - set(AMINO_ACIDS)
+        if unknown and not set(letters) <= set("ACGU"):
+            letter = min(unknown, key=letters.index)
             raise InputError(f"{letter!r} is not one of the 20 amino acids", line=line)
-        chains[-1][1].append(written if len(written) == len(letters) else letters)
+        _, chain_lines = chains[-1]
+        # The case is kept for D residues, unless a letter such as ß became two capitals.
+        chain_lines.append(written if len(written) == len(letters) else letters)
+
     joined = ((title, "".join(lines)) for title, lines in chains if any(lines))
     for chain, (title, letters) in enumerate(joined):
         names = _alphabet(title, letters.upper())
@@ -233,7 +248,7 @@ def _from_letters(text: str) -> Iterator[Residue]:
 
 
 def _marks_d_residues(letters: str) -> bool:
-    """Chemists write a few D residues of a peptide small. Databases write whole stretches so."""
+    """Whether small letters mean D residues, which are few. Databases write whole stretches so."""
     stretches = re.findall("[a-z]+", letters)
     return max(map(len, stretches), default=0) <= _MOST_D_IN_A_ROW and not letters.islower()
 
@@ -241,10 +256,10 @@ def _marks_d_residues(letters: str) -> bool:
 def _alphabet(title: str, letters: str) -> dict[str, str]:
     """The residue for each letter of one chain."""
     used = set(letters)
-    said = re.search(r"\b[DR]NA\b", title)
-    if used <= set("ACGU") and ("U" in used or (said and said[0] == "RNA")):
+    acid_in_title = re.search(r"\b[DR]NA\b", title)
+    if used <= set("ACGU") and ("U" in used or (acid_in_title and acid_in_title[0] == "RNA")):
         return {letter: letter for letter in used}
-    if used <= set("ACGT") and (said or len(letters) >= _SHORTEST_DNA):
+    if used <= set("ACGT") and (acid_in_title or len(letters) >= _SHORTEST_DNA):
         return {letter: f"D{letter}" for letter in used}
     if "U" in used:
         raise InputError("'U' is not one of the 20 amino acids")
@@ -269,10 +284,10 @@ def _from_names(text: str) -> Iterator[Residue]:
         if word in _LINKERS:
             after_linker = True
             continue
-        if previous_number is not None and (
-            after_linker or not 0 < _step(previous_number, number) <= _LARGEST_GAP
-        ):
-            chain += 1
+        if previous_number is not None:
+            runs_on = 0 < _step(previous_number, number) <= _LARGEST_STEP_IN_CHAIN
+            if after_linker or not runs_on:
+                chain += 1
         yield Residue(_chain_name(chain), number, "", word)
         previous_number = number
         after_linker = False
@@ -283,7 +298,8 @@ def _is_title(words: list[str]) -> bool:
     names = [word for word in words if not _NUMBER.fullmatch(word)]
     if any(map(_is_known, names)):
         return False
-    return not names or not all(n.isupper() and len(n) <= _LONGEST_RESIDUE_NAME for n in names)
+    are_ligands = all(name.isupper() and len(name) <= _LONGEST_RESIDUE_NAME for name in names)
+    return not names or not are_ligands
 
 
 def _chain_name(index: int) -> str:

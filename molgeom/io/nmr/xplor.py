@@ -9,7 +9,6 @@ counts of selections and numbers must tell.
 A planarity restraint is `group selection=(selection) weight=number end`.
 """
 
-import math
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
@@ -18,10 +17,10 @@ from typing import NamedTuple
 
 from molgeom.core.statements import Alternative, Clause, Statement
 from molgeom.io.nmr import xplor_blocks
-from molgeom.io.nmr.entries import Entry, are_coupled
+from molgeom.io.nmr.entries import NO_ENERGY, Entry, are_coupled
 from molgeom.io.nmr.xplor_blocks import StatedAveraging, XplorBlock, symmetry_classes
 from molgeom.io.nmr.xplor_syntax import KEYWORD_LENGTH, parsed_selection, words_of
-from molgeom.io.text.cells import is_number, number
+from molgeom.io.text.cells import is_finite_number, number
 from molgeom.validation.errors import InputError
 from molgeom.validation.limits import MOST_NESTING
 from molgeom.validation.text import counted
@@ -35,6 +34,7 @@ _ASSIGN = ("ASSI", "ASSIG", "ASSIGN")
 # These may follow the numbers of a statement, as in ARIA's files. Only the weight is used.
 _ANNOTATIONS = {"PEAK", "SPEC", "WEIG", "VOLU", "PPM1", "PPM2", "CV", "HPM1", "HPM2"}
 _NUMBERS_NEEDED = {2: 3, 4: 4, 6: 2}  # by the count of selections
+# What a statement probably holds, by its counts of selections and of numbers.
 _OTHER_KINDS = {
     (1, 1): "proton shifts", (3, 0): "hydrogen-bond angles", (4, 2): "J couplings",
     (4, 3): "J couplings", (5, 2): "carbon shifts", (5, 1): "pseudocontact shifts",
@@ -46,13 +46,15 @@ _NUMBERS_IF_UNSIGNED = 6  # a value and two errors for each sign
 _SYMMETRY = "symmetry pairs"
 _DECIMALS = 6  # Limits are sums, and rounding them keeps 2.2 + 1.1 from being 3.3000000000000003.
 
+_Words = list[str]  # of one selection, from its opening parenthesis to its closing one
+
 
 class _Assign(NamedTuple):
     """A statement whose selections are still words. Each `or` adds a group of selections."""
 
     first_line: int
     last_line: int
-    groups: list[list[list[str]]]
+    groups: list[list[_Words]]
     numbers: list[float]
     weight: float
     fault: str = ""
@@ -61,6 +63,7 @@ class _Assign(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The counts of selections and of numbers."""
         return len(self.groups[0]), len(self.numbers)
 
 
@@ -72,40 +75,54 @@ def xplor_entries(lines: dict[int, str], path: str, open_line: int) -> list[Entr
     entries = []
     for _, run in groupby(_Scanner(lines).statements(), key=lambda statement: statement.shape):
         alike = list(run)
+        in_list = len(alike) >= _SHORTEST_LIST
         for assign in alike:
             is_whole = bool(assign.numbers) and assign.last_line != open_line
-            entries.append(_entry(assign, path, len(alike) >= _SHORTEST_LIST, is_whole))
+            entries.append(_entry(assign, path, in_list, is_whole))
     return entries
 
 
 def with_relative_constants(entries: list[Entry]) -> list[Entry]:
     """Scale the energy constants of a file's dihedrals and planes, so that a typical one is 1."""
+    scaled = list(entries)
     for kind in (DIHEDRALS, PLANES):
-        weights = [e.statement.weight for e in entries if e.statement and e.format == kind]
-        typical = median([weight for weight in weights if weight > 0] or [1.0])
-        entries = [
-            e._replace(statement=e.statement._replace(weight=e.statement.weight / typical))
-            if e.statement and e.format == kind
-            else e
-            for e in entries
-        ]
-    return entries
+        statements = {
+            index: entry.statement
+            for index, entry in enumerate(entries)
+            if entry.statement and entry.format == kind
+        }
+        weights = [statement.weight for statement in statements.values() if statement.weight > 0]
+        typical = median(weights) if weights else 1.0
+        for index, statement in statements.items():
+            relative = statement._replace(weight=statement.weight / typical)
+            scaled[index] = entries[index]._replace(statement=relative)
+    return scaled
 
 
 def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
+    """Tell what a statement is, by its block or else by its shape, and read it.
+
+    Args:
+        assign: The statement.
+        path: The file, for messages.
+        in_list: Whether it stands among several statements of the same shape.
+        is_whole: Whether it has numbers, and a line break shows that the last of them is complete.
+    """
     lines = (assign.first_line, assign.last_line)
-    (selections, numbers) = assign.shape
+    selections, numbers = assign.shape
     if assign.fault:
         return Entry(*lines, "", fault=assign.fault)
+
     block = assign.block
     is_coupling = block.kind == xplor_blocks.COUPLINGS or (selections == 6 and not block.kind)
     if block.kind == _SYMMETRY:
         return Entry(*lines, f"XPLOR {block.kind}", unused="they are no limits; see `symmetric`")
     if block.kind and not is_coupling:
-        return Entry(*lines, f"XPLOR {block.kind}", unused="molgeom has no energy for them")
+        return Entry(*lines, f"XPLOR {block.kind}", unused=NO_ENERGY)
     if is_coupling and numbers and (not block.is_signed or numbers == _NUMBERS_IF_UNSIGNED):
         return Entry(*lines, COUPLINGS, unused="their signs are not known")
-    is_coupling &= 1 <= numbers <= 3
+
+    is_coupling = is_coupling and 1 <= numbers <= 3
     is_distance = selections == 2 and numbers >= 3
     is_dihedral = assign.shape == (4, 4)
     if not (is_distance or is_dihedral or is_coupling or assign.is_plane):
@@ -116,6 +133,7 @@ def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
         shape = f"{counted(selections, 'selection')} and {counted(numbers, 'number')}"
         kind = _OTHER_KINDS.get(assign.shape, "statements")
         return Entry(*lines, f"XPLOR {kind}", unused=f"{shape} make no restraint that molgeom has")
+
     try:
         groups = [_parsed(group, is_coupling) for group in assign.groups]
     except InputError as error:
@@ -126,25 +144,28 @@ def _entry(assign: _Assign, path: str, in_list: bool, is_whole: bool) -> Entry:
     if is_coupling:
         return _coupling_entry(assign, groups, path)
     if assign.is_plane:
-        flat = (Alternative(groups[0], 0.0, 0.0),)
-        return Entry(*lines, PLANES, Statement(flat, path, assign.first_line, assign.weight))
+        plane = Alternative(groups[0], 0.0, 0.0)
+        return Entry(*lines, PLANES, Statement((plane,), path, assign.first_line, assign.weight))
     if is_dihedral:
         constant, angle, half_width, _exponent = assign.numbers
-        limits = (angle - half_width, angle + half_width)
+        lower = angle - half_width
+        upper = angle + half_width
         weight = constant * assign.weight
     elif in_list and are_coupled(*map(_number_and_name, groups[0])):
         return Entry(*lines, "XPLOR couplings", unused="bonds fix the distances of these atoms")
     else:
         distance, minus, plus, *_ = assign.numbers
-        limits = (max(distance - minus, 0), distance + plus)
+        lower = max(distance - minus, 0)
+        upper = distance + plus
         weight = assign.weight
-    lower, upper = (round(limit, _DECIMALS) for limit in limits)
+    lower = round(lower, _DECIMALS)
+    upper = round(upper, _DECIMALS)
     alternatives = tuple(Alternative(group, lower, upper) for group in groups)
     statement = Statement(alternatives, path, assign.first_line, weight, averaging=block.averaging)
     return Entry(*lines, DIHEDRALS if is_dihedral else DISTANCES, statement)
 
 
-def _parsed(group: list[list[str]], is_coupling: bool) -> tuple[Clause, ...]:
+def _parsed(group: list[_Words], is_coupling: bool) -> tuple[Clause, ...]:
     """Xplor-NIH ignores the axes of a coupling, so they may be empty."""
     has_no_axes = is_coupling and all(words == ["(", ")"] for words in group[:-2])
     return tuple(map(parsed_selection, group[-2:] if has_no_axes else group))
@@ -159,14 +180,20 @@ def _coupling_entry(assign: _Assign, groups: list[tuple[Clause, ...]], path: str
     value, *errors = assign.numbers
     error = max(map(abs, errors), default=0.0)
     pairs = tuple(Alternative(group[-2:], value - error, value + error) for group in groups)
-    origin = {part.keyword: part.text for axis in axes[:1] for part in axis.operands}
+    origin = _tested_labels(axes[0]) if axes else {}
     medium = f"the axes of residue {origin.get('segid', '')} {origin.get('resid', '')}"
-    return Entry(*lines, COUPLINGS, Statement(pairs, path, lines[0], assign.weight, medium=medium))
+    statement = Statement(pairs, path, assign.first_line, assign.weight, medium=medium)
+    return Entry(*lines, COUPLINGS, statement)
+
+
+def _tested_labels(selection: Clause) -> dict[str, str]:
+    """The value of each test in a selection such as (resid 5 and name HA), by its keyword."""
+    return {part.keyword: part.text for part in selection.operands}
 
 
 def _number_and_name(selection: Clause) -> tuple[str, str]:
-    tests = {part.keyword: part.text for part in selection.operands}
-    return tests.get("resid", ""), tests.get("name", "")
+    labels = _tested_labels(selection)
+    return labels.get("resid", ""), labels.get("name", "")
 
 
 class _Scanner:
@@ -186,6 +213,11 @@ class _Scanner:
     @property
     def _next(self) -> str:
         return self._words[self._position]
+
+    @property
+    def _last_line(self) -> int:
+        """The line of the word that was taken last."""
+        return self._lines[self._position - 1]
 
     def _take(self) -> str:
         self._position += 1
@@ -207,40 +239,46 @@ class _Scanner:
                 if is_plane:
                     yield self._plane(line)
                     continue
-                groups = [self._selections()]
-                numbers = self._numbers(_NUMBERS_NEEDED.get(len(groups[0]), 1))
-                weight = self._annotated_weight()
-                while self._next == "OR":
-                    self._take()
-                    groups.append(self._selections())
-                if block.kind and block.selections != len(groups[0]):  # Its `end` is missing.
-                    block = XplorBlock()
-                own = XplorBlock(_SYMMETRY) if block.group in symmetric else block
-                own = own._replace(averaging=averaging(block.group))
-                last_line = self._lines[self._position - 1]
-                yield _Assign(line, last_line, groups, numbers, weight, block=own)
+                groups, numbers, weight = self._assign_parts()
             except InputError as error:
-                yield _Assign(line, self._lines[self._position - 1], [[]], [], 0.0, error.cause)
+                yield _Assign(line, self._last_line, [[]], [], 0.0, fault=error.cause)
+                continue
+            if block.kind and block.selections != len(groups[0]):  # Its `end` is missing.
+                block = XplorBlock()
+            context = XplorBlock(_SYMMETRY) if block.class_name in symmetric else block
+            context = context._replace(averaging=averaging(block.class_name))
+            yield _Assign(line, self._last_line, groups, numbers, weight, block=context)
+
+    def _assign_parts(self) -> tuple[list[list[_Words]], list[float], float]:
+        """Take what follows the word `assign`: its groups of selections, numbers and weight."""
+        groups = [self._selections()]
+        numbers = self._numbers(_NUMBERS_NEEDED.get(len(groups[0]), 1))
+        weight = self._annotated_weight()
+        while self._next == "OR":
+            self._take()
+            groups.append(self._selections())
+        return groups, numbers, weight
 
     def _plane(self, first_line: int) -> _Assign:
         """The weight is often a variable of the run script, and then counts as 1."""
         selections = []
         weight = 1.0
-        while (keyword := self._next[:KEYWORD_LENGTH]) in ("SELE", "WEIG"):
-            self._take()
+        while self._next[:KEYWORD_LENGTH] in ("SELE", "WEIG"):
+            keyword = self._take()[:KEYWORD_LENGTH]
             if keyword == "SELE":
                 selections += self._selections()
             elif self._next.startswith("$"):
                 self._take()
             else:
-                weight, *_ = [*self._numbers(needed=1), weight]
+                numbers = self._numbers(needed=1)
+                if numbers:
+                    weight = numbers[0]
         if len(selections) != 1:
             raise InputError("a planar group needs one selection")
-        last_line = self._lines[self._position - 1]
-        return _Assign(first_line, last_line, [selections], [], weight, is_plane=True)
+        return _Assign(first_line, self._last_line, [selections], [], weight, is_plane=True)
 
-    def _selections(self) -> list[list[str]]:
-        found = []
+    def _selections(self) -> list[_Words]:
+        selections = []
         while self._next == "(":
             words = [self._take()]
             depth = 1
@@ -249,25 +287,29 @@ class _Scanner:
                     raise InputError(f"a selection is nested more than {MOST_NESTING} deep")
                 if not self._next or self._next in _ASSIGN:
                     raise InputError("a parenthesis is never closed; cut short?")
-                words.append(self._take())
-                depth += (words[-1] == "(") - (words[-1] == ")")
-            found.append(words)
-        return found
+                word = self._take()
+                words.append(word)
+                if word == "(":
+                    depth += 1
+                elif word == ")":
+                    depth -= 1
+            selections.append(words)
+        return selections
 
     def _numbers(self, needed: int) -> list[float]:
         """Once there are enough, those on a later line belong to something else."""
-        found: list[float] = []
-        while is_number(self._next) and math.isfinite(number(self._next)):
-            on_new_line = self._lines[self._position] != self._lines[self._position - 1]
-            if on_new_line and len(found) >= needed:
+        numbers: list[float] = []
+        while is_finite_number(self._next):
+            on_new_line = self._lines[self._position] != self._last_line
+            if on_new_line and len(numbers) >= needed:
                 break
-            found.append(number(self._take()))
-        return found
+            numbers.append(number(self._take()))
+        return numbers
 
     def _annotated_weight(self) -> float:
         weight = 1.0
-        while (keyword := self._next[:KEYWORD_LENGTH]) in _ANNOTATIONS:
-            self._take()
+        while self._next[:KEYWORD_LENGTH] in _ANNOTATIONS:
+            keyword = self._take()[:KEYWORD_LENGTH]
             values = self._numbers(needed=1)
             if values and keyword == "WEIG":
                 weight = values[0]

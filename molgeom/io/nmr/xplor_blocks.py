@@ -33,15 +33,15 @@ class XplorBlock(NamedTuple):
 
     Attributes:
         kind: What the block holds; "" outside those whose statements could be mistaken.
-        selections: How many its statements have.
-        group: The name of the class within the block.
+        selections: How many selections each of its statements has.
+        class_name: The name of the class within the block.
         is_signed: Whether the couplings of that class have a known sign.
         averaging: How the distances of that class are averaged.
     """
 
     kind: str = ""
     selections: int = 0
-    group: str = ""
+    class_name: str = ""
     is_signed: bool = True
     averaging: Averaging = "unstated"
 
@@ -49,13 +49,14 @@ class XplorBlock(NamedTuple):
         """The state after a word outside any statement. `has_end` says if an `end` is to come."""
         keyword = word[:KEYWORD_LENGTH]
         command = following[:KEYWORD_LENGTH]
+        # With no `end` to come, a long word such as COUPLINGS before `assign` is only a title.
         is_heading = command == "ASSI" and not has_end and len(word) > KEYWORD_LENGTH + 1
         if keyword in _KINDS and command in _COMMANDS and not is_heading:
             return XplorBlock(*_KINDS[keyword])
         if word in ("END", "NOE") or keyword == "DIHE":
             return XplorBlock()
         if keyword == "CLAS":
-            return self._replace(group=following, is_signed=True)
+            return self._replace(class_name=following, is_signed=True)
         if word == "SIGN" and following in ("TRUE", "FALSE", "ON", "OFF"):
             return self._replace(is_signed=following in ("TRUE", "ON"))
         return self
@@ -64,7 +65,11 @@ class XplorBlock(NamedTuple):
 def symmetry_classes(words: list[str]) -> set[str]:
     """The classes of distances that `potential NAME symmetry` turns into symmetry pairs."""
     triples = zip(words, words[1:], words[2:], strict=False)
-    return {name for a, name, b in triples if a.startswith("POTE") and b.startswith("SYMM")}
+    return {
+        name
+        for command, name, potential in triples
+        if command.startswith("POTE") and potential.startswith("SYMM")
+    }
 
 
 class StatedAveraging:
@@ -77,7 +82,9 @@ class StatedAveraging:
             if word.startswith("AVER") and mode[:KEYWORD_LENGTH] in _AVERAGING
         ]
 
-    def of(self, group: str) -> Averaging:
-        """That of a class, by the last command that matches it."""
-        modes = (mode for name, mode in reversed(self._commands) if fnmatchcase(group, name))
-        return next(modes, "unstated")
+    def of(self, class_name: str) -> Averaging:
+        """Find the averaging of a class, which the last command that matches it has set."""
+        for pattern, mode in reversed(self._commands):
+            if fnmatchcase(class_name, pattern):
+                return mode
+        return "unstated"

@@ -12,7 +12,7 @@ from molgeom.validation.limits import MOST_NESTING
 
 KEYWORD_LENGTH = 4
 _LabelTest = Literal["name", "resid", "resname", "segid"]
-LABEL_TESTS: dict[str, _LabelTest] = {
+_LABEL_TESTS: dict[str, _LabelTest] = {
     "NAME": "name", "RESI": "resid", "RESN": "resname", "SEGI": "segid",
 }  # fmt: skip
 
@@ -30,41 +30,55 @@ _RUN_TOGETHER = re.compile(r"(NAME|RESI(?:DUE|D)?(?=-?\d)|SEGID)(.+)")
 
 
 class Uncommented(NamedTuple):
-    """A text with its comments blanked out, and the lines of any braces that are never closed."""
+    """A text with its comments blanked out, and the line of its first unclosed brace, if any."""
 
     text: str
-    open_braces: list[int]
+    unclosed_line: int | None
 
 
 def uncommented(text: str) -> Uncommented:
-    """Blank out every form of comment, so that all else keeps its line. Braces may nest."""
-    spans: list[tuple[int, int]] = []
-    opened: list[int] = []
-    position = 0
-    while mark := _COMMENT_MARK.search(text, position):
-        position = mark.end()
-        if mark[0] == "{":
-            opened.append(mark.start())
-        elif mark[0] == "}":
-            spans.append((opened.pop() if opened else mark.start(), position))
-        elif rest := (_REST_OF_LINE_IN_BRACES if opened else _REST_OF_LINE).match(text, position):
-            spans.append((mark.start(), position := rest.end()))
+    """Blank out every form of comment, so that all else keeps its line."""
+    spans, open_braces = _comment_spans(text)
     pieces = []
     position = 0
     for start, end in sorted(spans):
-        if start >= position:
-            pieces += [text[position:start], " " + "\n" * text.count("\n", start, end)]
+        if start >= position:  # Otherwise it lies within another comment.
+            pieces.append(text[position:start])
+            pieces.append(" " + "\n" * text.count("\n", start, end))
             position = end
+    pieces.append(text[position:])
     # Only the first is named, since counting the lines up to each would take quadratic time.
-    lines = [text.count("\n", 0, start) + 1 for start in opened[:1]]
-    return Uncommented("".join(pieces) + text[position:], lines)
+    unclosed_line = text.count("\n", 0, open_braces[0]) + 1 if open_braces else None
+    return Uncommented("".join(pieces), unclosed_line)
+
+
+def _comment_spans(text: str) -> tuple[list[tuple[int, int]], list[int]]:
+    """Find the start and end of each comment, and the braces left open. Braces may nest."""
+    spans = []
+    open_braces: list[int] = []
+    position = 0
+    while mark := _COMMENT_MARK.search(text, position):
+        start, position = mark.span()
+        if mark[0] == "{":
+            open_braces.append(start)
+            continue
+        if mark[0] != "}":
+            pattern = _REST_OF_LINE_IN_BRACES if open_braces else _REST_OF_LINE
+            rest = pattern.match(text, position)
+            assert rest  # Both patterns match an empty text too.
+            position = rest.end()
+        elif open_braces:
+            start = open_braces.pop()
+        spans.append((start, position))
+    return spans, open_braces
 
 
 def words_of(line: str) -> list[str]:
     """The words of one line, in capitals."""
     words: list[str] = []
     for word in _WORD.findall(line.upper()):
-        words += joined.groups() if (joined := _RUN_TOGETHER.fullmatch(word)) else [word]
+        joined = _RUN_TOGETHER.fullmatch(word)
+        words += joined.groups() if joined else [word]
     return words
 
 
@@ -77,7 +91,7 @@ class _Parser:
     """A recursive-descent parser. `not` binds tightest, then `and`, then `or`."""
 
     def __init__(self, words: list[str]) -> None:
-        self._words = words[::-1]
+        self._words = words[::-1]  # a stack, with the next word on top
 
     @property
     def _next(self) -> str:
@@ -114,7 +128,7 @@ class _Parser:
             return Clause("name", text="*")
         if word.startswith("HYDR"):
             return Clause("name", text="H*")
-        label = LABEL_TESTS.get(word[:KEYWORD_LENGTH])
+        label = _LABEL_TESTS.get(word[:KEYWORD_LENGTH])
         if label:
             return self._test(label)
         raise InputError(f"expected name, resid, resname, segid, atom or not, but found {word!r}")

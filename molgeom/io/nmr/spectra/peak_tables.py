@@ -16,7 +16,10 @@ _NMRPIPE_HEADER = re.compile(r"^VARS\b.*\bX_PPM\b.*$", re.MULTILINE)
 
 
 def peak_lists_in(text: str, name: str, atoms: dict[str, Label]) -> list[PeakList] | None:
-    """None if the text is in none of these formats. `atoms` are XEASY's, by their numbers."""
+    """Read peak lists, or return None if the text is in none of these formats.
+
+    `atoms` has the atoms of XEASY's shift lists by their numbers.
+    """
     header = _NMRPIPE_HEADER.search(text)
     if header:
         return _nmrpipe(text, name, header[0].split()[1:])
@@ -40,10 +43,17 @@ def _xeasy(text: str, name: str, dims: int, atoms: dict[str, Label]) -> list[Pea
             continue
         if len(cells) < dims + 4:
             raise InputError("a peak needs a number, positions, colour, type and volume", line=line)
-        named = [cell.partition(".") for cell in cells[dims + 7 : 2 * dims + 7]]
-        labels = [(re.sub(r"^\D+", "", code), a) if dot else atoms.get(a) for a, dot, code in named]
+        labels = [_xeasy_label(cell, atoms) for cell in cells[dims + 7 : 2 * dims + 7]]
         rows.add(line, cells[0], cells[1 : dims + 1], [cells[dims + 3]], labels)
     return rows.lists()
+
+
+def _xeasy_label(cell: str, atoms: dict[str, Label]) -> Label | None:
+    """An atom is given by its name and residue, as in HA.12, or by its number among the shifts."""
+    name, dot, residue = cell.partition(".")
+    if not dot:
+        return atoms.get(cell)
+    return re.sub(r"^\D+", "", residue), name
 
 
 def _sparky(text: str, name: str) -> Iterator[PeakList]:
@@ -56,13 +66,13 @@ def _sparky(text: str, name: str) -> Iterator[PeakList]:
         if _SPARKY_HEADER.match(content):
             yield from rows.lists()
             dims = len(re.findall(r"\bw\d\b", content))
-            count = count + 1
-            rows = PeakRows(name + f", list {count}" * (count > 1))
+            count += 1
+            rows = PeakRows(f"{name}, list {count}" if count > 1 else name)
         elif len(cells) > 1 and not cells[0].startswith("#") and re.search(r"\d\.\d", content):
             label = "" if is_number(cells[0]) else cells.pop(0)
             dims = dims or label.count("-") + 1
-            values = [cell for cell in cells[dims : dims + 1] if is_number(cell)]
-            rows.add(line, "", cells[:dims], values, _sparky_labels(label))
+            intensity = [cell for cell in cells[dims : dims + 1] if is_number(cell)]
+            rows.add(line, "", cells[:dims], intensity, _sparky_labels(label))
     yield from rows.lists()
 
 
@@ -71,10 +81,14 @@ def _sparky_labels(text: str) -> list[Label | None]:
     labels = list[Label | None]()
     code = ""
     for part in text.split("-"):
-        found = re.fullmatch(r"[A-Za-z]{1,3}(\d+)([HCNQM]\S*)", part)
-        is_bare = re.fullmatch(r"[HCNQM][A-Z]*\d*['\"*#]*", part)
-        code = found[1] if found else code
-        labels.append((code, found[2]) if found else (code, part) if is_bare and code else None)
+        with_residue = re.fullmatch(r"[A-Za-z]{1,3}(\d+)([HCNQM]\S*)", part)
+        if with_residue:
+            code = with_residue[1]
+            labels.append((code, with_residue[2]))
+        elif code and re.fullmatch(r"[HCNQM][A-Z]*\d*['\"*#]*", part):
+            labels.append((code, part))
+        else:
+            labels.append(None)
     return labels
 
 
@@ -88,22 +102,31 @@ def _nmrview(text: str, name: str, header: re.Match[str]) -> list[PeakList]:
     for line, content in enumerate(text[header.end() :].split("\n"), first):
         cells = content.split("\t") if has_tabs else re.findall(r"\{.*?\}|\S+", content)
         row = {column: cell.strip("{} ") for column, cell in zip(columns, cells, strict=False)}
-        if content.strip() and not row.get("stat", row.get("status", "")).startswith("-"):
-            named = (re.match(r"(?:\w+:)?(\d+)\.(\S+)", row.get(f"{a}.L", "")) for a in axes)
-            values = row.get("vol", row.get("volume", "")), row.get("int", row.get("intensity", ""))
-            labels = [(found[1], found[2].upper()) if found else None for found in named]
-            rows.add(line, row["id"], [row.get(f"{a}.P", "") for a in axes], values, labels)
+        is_deleted = row.get("stat", row.get("status", "")).startswith("-")
+        if is_deleted or not content.strip():
+            continue
+        position = [row.get(f"{axis}.P", "") for axis in axes]
+        volume = row.get("vol", row.get("volume", ""))
+        height = row.get("int", row.get("intensity", ""))
+        labels = [_nmrview_label(row.get(f"{axis}.L", "")) for axis in axes]
+        rows.add(line, row["id"], position, [volume, height], labels)
     return rows.lists()
+
+
+def _nmrview_label(cell: str) -> Label | None:
+    """An atom is given as in 12.HA or A:12.HA."""
+    label = re.match(r"(?:\w+:)?(\d+)\.(\S+)", cell)
+    return (label[1], label[2].upper()) if label else None
 
 
 def _nmrpipe(text: str, name: str, columns: list[str]) -> list[PeakList]:
     rows = PeakRows(name)
-    axes = [f"{a}_PPM" for a in "XYZA" if f"{a}_PPM" in columns]
+    axes = [axis for axis in ("X_PPM", "Y_PPM", "Z_PPM", "A_PPM") if axis in columns]
     for line, content in enumerate(text.split("\n"), 1):
         cells = content.split()
         if cells and cells[0].isdigit():
             row = dict(zip(columns, cells, strict=False))
-            values = (row.get("VOL", ""), row.get("HEIGHT", ""))
-            labels = row.get("ASS", "")
-            rows.add(line, cells[0], [row.get(a, "") for a in axes], values, _sparky_labels(labels))
+            position = [row.get(axis, "") for axis in axes]
+            intensities = [row.get("VOL", ""), row.get("HEIGHT", "")]
+            rows.add(line, cells[0], position, intensities, _sparky_labels(row.get("ASS", "")))
     return rows.lists()

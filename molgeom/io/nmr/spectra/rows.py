@@ -12,8 +12,8 @@ from molgeom.validation.text import quoted
 DIMENSIONS = range(1, 5)
 
 
-def as_number(cell: str, line: int) -> float:
-    """NaN for a cell that stands for no value."""
+def _number(cell: str, line: int) -> float:
+    """Parse a cell. One that stands for no value gives NaN."""
     try:
         return math.nan if cell in ("", ".", "?") else float(cell)
     except ValueError:
@@ -40,7 +40,7 @@ class PeakRows:
         labels: Sequence[Label | None] = (),
     ) -> None:
         """`intensities` has the cells of the volume and the height, if there are such."""
-        ppm = tuple(as_number(cell, line) for cell in position)
+        ppm = tuple(_number(cell, line) for cell in position)
         self._dimensions = self._dimensions or len(ppm)
         if (
             len(ppm) != self._dimensions
@@ -49,9 +49,11 @@ class PeakRows:
         ):
             count = self._dimensions if self._dimensions in DIMENSIONS else "two to four"
             raise InputError(f"a peak needs {count} positions in ppm", line=line)
-        row = self._rows.setdefault((id_ or str(len(self._rows) + 1), ppm), len(self._rows))
+        id_ = id_ or str(len(self._rows) + 1)
+        row = self._rows.setdefault((id_, ppm), len(self._rows))
         if row == len(self._intensities):
-            self._intensities.append([as_number(c, line) for c in (*intensities, "", "")[:2]])
+            volume, height, *_ = [*intensities, "", ""]
+            self._intensities.append([_number(volume, line), _number(height, line)])
         if len(labels) == len(ppm) and any(labels):
             self._labels.setdefault(row, []).append(tuple(labels))
 
@@ -59,14 +61,14 @@ class PeakRows:
         """The list, or nothing if it is empty. It takes volumes unless more peaks have heights."""
         if not self._rows:
             return []
-        both = np.array(self._intensities)
-        fuller = np.count_nonzero(np.nan_to_num(both), axis=0).argmax()
-        found = PeakList(
+        volumes_and_heights = np.array(self._intensities)
+        fuller_column = np.count_nonzero(np.nan_to_num(volumes_and_heights), axis=0).argmax()
+        peaks = PeakList(
             name=self.name,
             ids=[id_ for id_, _ in self._rows],
             positions=np.array([ppm for _, ppm in self._rows]),
-            intensities=both[:, fuller],
+            intensities=volumes_and_heights[:, fuller_column],
             experiment=self.experiment,
             labels=self._labels,
         )
-        return [found]
+        return [peaks]

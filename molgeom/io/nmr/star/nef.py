@@ -44,7 +44,8 @@ def read_nef(star: Star, path: str, stated: Stated) -> list[Entry]:
     entries = [Entry(row.line, row.line, "NEF sequence") for row in sequence]
     for row in star.rows("nef_covalent_links"):
         one = _atom(row, 1)
-        if one and (other := _atom(row, 2)):
+        other = _atom(row, 2)
+        if one and other:
             stated.links.append(StatedLink((one, other), path, row.line))
             entries.append(Entry(row.line, row.line, "NEF sequence"))
         else:
@@ -58,14 +59,16 @@ def read_nef(star: Star, path: str, stated: Stated) -> list[Entry]:
 
 def _plane_entries(rows: list[LoopRow], path: str) -> Iterator[Entry]:
     for _, run in groupby(rows, key=lambda row: row.get("restraint_id")):
-        own = list(run)
-        atoms = tuple(Alternative((atom,), 0.0, 0.0) for row in own if (atom := _atom(row, 1)))
-        line = own[0].line
-        weight = own[0].number("weight", default=1.0)
-        if len(atoms) < len(own):
+        members = list(run)
+        line = members[0].line
+        weight = members[0].number("weight", default=1.0)
+        atoms = [_atom(row, 1) for row in members]
+        if None in atoms:
             yield Entry(line, line, "", fault="a plane needs assigned atoms")
-        else:
-            yield Entry(line, own[-1].line, "NEF planes", Statement(atoms, path, line, weight))
+            continue
+        alternatives = tuple(Alternative((atom,), 0.0, 0.0) for atom in atoms if atom)
+        statement = Statement(alternatives, path, line, weight)
+        yield Entry(line, members[-1].line, "NEF planes", statement)
 
 
 def _sequence_row(row: LoopRow) -> SequenceRow:
@@ -83,7 +86,9 @@ def _sequence_row(row: LoopRow) -> SequenceRow:
 
 def _atom(row: LoopRow, k: int) -> Named | None:
     """NEF marks a resonance that is not assigned to the molecule by a null, an @ or a #."""
-    chain, code, name = (row.get(f"{t}_{k}") for t in ("chain_code", "sequence_code", "atom_name"))
+    chain = row.get(f"chain_code_{k}")
+    code = row.get(f"sequence_code_{k}")
+    name = row.get(f"atom_name_{k}")
     if not code or not name or "@" in chain + code + name or chain.startswith("#"):
         return None
     residue_name = row.get(f"residue_name_{k}").upper() or None

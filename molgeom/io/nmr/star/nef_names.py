@@ -1,6 +1,6 @@
 """Naming the atoms of restraints as NEF does, with wildcards, stereo partners and pseudo-atoms."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -50,18 +50,25 @@ class NefNames:
 
     def _groups(self, points: list[Point]) -> Iterator[_Group]:
         """Divide points into single ones, and whole groups of protons such as HD% or HD1%."""
-        left = dict.fromkeys(points)
-        while left:
-            point = next(iter(left))
-            name = self._labels[point[0]].name
-            stems = (name[:-2], name[:-1]) if len(point) == 1 and name.startswith("H") else ()
-            whole = (self._meant(f"{stem}%", point[0]) for stem in stems)
-            group = next((g for g in whole if point in g and left.keys() >= set(g)), (point,))
+        remaining = dict.fromkeys(points)
+        while remaining:
+            point = next(iter(remaining))
+            group = self._largest_group(point, remaining.keys())
             yield group
             for member in group:
-                del left[member]
+                del remaining[member]
 
-    def _meant(self, pattern: str, atom: int) -> _Group:
+    def _largest_group(self, point: Point, available: Set[Point]) -> _Group:
+        """Find the widest wildcard that covers a point, and no point that is not available."""
+        name = self._labels[point[0]].name
+        if len(point) == 1 and name.startswith("H"):
+            for stem in (name[:-2], name[:-1]):
+                group = self._matching(f"{stem}%", point[0])
+                if point in group and available >= set(group):
+                    return group
+        return (point,)
+
+    def _matching(self, pattern: str, atom: int) -> _Group:
         members = self._members[self._residue[atom]]
         names = matching(pattern, self._labels[atom].residue_name, members, old=False)
         return tuple((members[name],) for name in names)
@@ -87,11 +94,14 @@ class NefNames:
         groups = stereo_partners(first.residue_name, self._members[self._residue[atoms[0]]])
         pairs: Iterable[tuple[str, str]] = (pair for group in groups for pair in group)
         for pair in pairs:
-            if first.name in pair and pair[1].endswith("''"):  # H5' and H5'' are H5x and H5y
-                return pair[0][:-1] + "xy"[pair.index(first.name)]
+            if first.name not in pair:
+                continue
+            letter = "x" if first.name == pair[0] else "y"
+            if pair[1].endswith("''"):  # H5' and H5'' are H5x and H5y
+                return pair[0][:-1] + letter
             place = len(_common_prefix(pair))
-            if first.name in pair and place < len(stem):
-                return stem[:place] + "xy"[pair.index(first.name)] + stem[place + 1 :]
+            if place < len(stem):
+                return stem[:place] + letter + stem[place + 1 :]
         return stem
 
 

@@ -56,26 +56,19 @@ def write_restraints(restraints: Restraints, path: FilePath) -> None:
 
 def nef_text(restraints: Restraints, shift_rows: Sequence[Sequence[object]] = ()) -> Iterator[str]:
     names = NefNames(restraints)
-    distance_rows: list[list[object]] = []
-    for id_, distance in enumerate(measured_distances(restraints), 1):
-        limits = distance.weight, distance.lower, distance.upper
-        distance_rows += [[id_, *one, *other, *limits] for one, other in names.pairs(distance)]
-    dihedral_rows: list[list[object]] = []
-    for id_, dihedral in enumerate(restraints.dihedrals, 1):
-        for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
-            cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
-            turn = 360 * (lower + upper > 360)  # Validators take no limit beyond ±360°.
-            window = (round(limit - turn, _DECIMALS) for limit in (lower, upper))
-            dihedral_rows.append([id_, *cells, dihedral.weight, *window])
+    distance_rows = _distance_rows(restraints, names)
+    dihedral_rows = _dihedral_rows(restraints, names)
     bonds = [(names.atom(one), names.atom(other)) for one, other in restraints.links]
     rings = _ring_closures(restraints.residues, bonds)
     link_rows = [[*one, *other] for one, other in bonds if (one, other) not in rings]
-    sequence = _sequence(restraints.residues, {atom[:2] for bond in rings for atom in bond})
-    links = [NefLoop("nef_covalent_links", atom_columns(2), link_rows)] if link_rows else []
+    ring_ends = {(atom.chain_code, atom.sequence_code) for bond in rings for atom in bond}
+    system = [_sequence(restraints.residues, ring_ends)]
+    if link_rows:
+        system.append(NefLoop("nef_covalent_links", atom_columns(2), link_rows))
 
     yield "data_nef_molgeom\n"
     yield from save_frame("nef_nmr_meta_data", _meta_data())
-    yield from save_frame("nef_molecular_system", {}, [sequence, *links])
+    yield from save_frame("nef_molecular_system", {}, system)
     # The format asks for a list of shifts even where there are none.
     shifts = NefLoop("nef_chemical_shift", _SHIFT_TAGS, shift_rows)
     yield from save_frame("nef_chemical_shift_list", {}, [shifts], name_suffix="_1")
@@ -88,15 +81,37 @@ def nef_text(restraints: Restraints, shift_rows: Sequence[Sequence[object]] = ()
                 name_suffix="_1",
             )
     yield from _coupling_frames(restraints, names)
-    planes = enumerate(restraints.planes, 1)
-    plane_rows = [[id_, *names.atom(a), p.weight] for id_, p in planes for a in p.atoms]
+    plane_rows = [
+        [id_, *names.atom(atom), plane.weight]
+        for id_, plane in enumerate(restraints.planes, 1)
+        for atom in plane.atoms
+    ]
     if plane_rows:
         loop = NefLoop(PLANE_CATEGORY, ["restraint_id", *atom_columns(1), "weight"], plane_rows)
         yield from save_frame(f"{PLANE_CATEGORY}_list", {}, [loop.indexed()], name_suffix="_1")
 
 
+def _distance_rows(restraints: Restraints, names: NefNames) -> list[list[object]]:
+    rows: list[list[object]] = []
+    for id_, distance in enumerate(measured_distances(restraints), 1):
+        for one, other in names.pairs(distance):
+            rows.append([id_, *one, *other, distance.weight, distance.lower, distance.upper])
+    return rows
+
+
+def _dihedral_rows(restraints: Restraints, names: NefNames) -> list[list[object]]:
+    rows: list[list[object]] = []
+    for id_, dihedral in enumerate(restraints.dihedrals, 1):
+        for atoms, lower, upper in (as_named(dihedral, restraints) or dihedral).windows:
+            cells = [cell for atom in atoms for cell in names.atom(atom, dihedral.source)]
+            turn = 360 if lower + upper > 360 else 0  # Validators take no limit beyond ±360°.
+            limits = [round(lower - turn, _DECIMALS), round(upper - turn, _DECIMALS)]
+            rows.append([id_, *cells, dihedral.weight, *limits])
+    return rows
+
+
 def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
-    """One for each medium, with the values as measured.
+    """Write a save frame for each medium, with the values as measured.
 
     Several rows would be alternatives, so the protons of a summed coupling share one, as in HA%.
     """
@@ -108,7 +123,8 @@ def _coupling_frames(restraints: Restraints, names: NefNames) -> Iterator[str]:
     scales = scales_of(rdcs, molecule).round(3).tolist()
     gaps = gaps_of(rdcs, molecule)
     for id_, (rdc, scale, gap) in enumerate(zip(rdcs, scales, gaps, strict=True), 1):
-        value, error = (round(x / scale, _DECIMALS) for x in (rdc.value, rdc.error))
+        value = round(rdc.value / scale, _DECIMALS)
+        error = round(rdc.error / scale, _DECIMALS)
         values = rdc.weight, value, error or "", scale, str(bool(gap)).lower()
         pairs = tuple(((one,), (other,)) for one, other in rdc.pairs)
         for one, other in names.pairs(DistanceRestraint(pairs, 0, 0, source=rdc.source)):
@@ -126,12 +142,14 @@ def _ring_closures(
     residues: Sequence[Residue], bonds: list[tuple[NefAtom, NefAtom]]
 ) -> set[tuple[NefAtom, NefAtom]]:
     """The bonds from the end of a chain to its start, which NEF gives as the linking "cyclic"."""
-    starts = [k for k, residue in enumerate(residues) if residue.starts or not k]
+    starts = [k for k, residue in enumerate(residues) if residue.starts or k == 0]
     closures = set()
     for first, after in pairwise([*starts, len(residues)]):
+        if after - first < 2:
+            continue
         head = residues[first]
         tail = residues[after - 1]
-        for link in chain_links().values() if after - first > 1 else ():
+        for link in chain_links().values():
             ends = zip((tail, head), link.atoms, strict=True)
             closures.add(frozenset(NefAtom(r.chain, r.code, r.name, name) for r, name in ends))
     return {bond for bond in bonds if frozenset(bond) in closures}
@@ -150,11 +168,15 @@ def _meta_data() -> dict[str, str]:
 
 
 def measured_distances(restraints: Restraints) -> Iterator[DistanceRestraint]:
-    """All but the first few, which only stand for declared disulfides. Reading makes them anew."""
-    stand_ins = {((((one,), (other,)),), *DISULFIDE_LIMITS, 1) for one, other in restraints.links}
-    return dropwhile(
-        lambda r: (r.pairs, r.lower, r.upper, r.weight) in stand_ins, restraints.distances
-    )
+    """Skip the first few restraints if they only stand for disulfides. Reading makes those anew."""
+    linked_pairs = {((one,), (other,)) for one, other in restraints.links}
+
+    def stands_for_disulfide(restraint: DistanceRestraint) -> bool:
+        is_link = len(restraint.pairs) == 1 and restraint.pairs[0] in linked_pairs
+        limits = restraint.lower, restraint.upper
+        return is_link and limits == DISULFIDE_LIMITS and restraint.weight == 1
+
+    return dropwhile(stands_for_disulfide, restraints.distances)
 
 
 def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> NefLoop:
@@ -167,7 +189,8 @@ def _sequence(residues: Sequence[Residue], ring_ends: set[tuple[str, str]]) -> N
             ends=not following or following.starts,
             open_end=OPEN_END in changes,
         )
-        linking = "cyclic" if (residue.chain, residue.code) in ring_ends else linking
+        if (residue.chain, residue.code) in ring_ends:
+            linking = "cyclic"
         variant = ",".join(change for change in changes if change not in (OPEN_START, OPEN_END))
         cis = str(residue.cis).lower()
         rows.append([residue.chain, residue.code, residue.name, linking, variant, cis])

@@ -18,7 +18,7 @@ from molgeom.io.nmr.star.sequences import SequenceRow, add_sequence, residue_cod
 from molgeom.io.nmr.star.syntax import LoopRow, Star
 from molgeom.validation.limits import MOST_RESIDUES
 
-_NO_LINKS = ("hydrog", "ionic", "salt")  # among the types of a bond
+_NON_COVALENT_BONDS = ("hydrog", "ionic", "salt")  # among the types of a bond
 _DISTANCE_TAGS = RestraintTags(
     format="NMR-STAR distances",
     category="gen_dist_constraint",
@@ -73,10 +73,13 @@ def read_nmrstar(star: Star, path: str, stated: Stated) -> list[Entry]:
     atom_of = partial(_atom, sequence)
     for row in star.rows("bond"):
         kind = row.get("type").lower()
-        if kind.startswith(_NO_LINKS):
+        if kind.startswith(_NON_COVALENT_BONDS):
             unused = "only covalent bonds and those to metals are links"
             entries.append(Entry(row.line, row.line, f"NMR-STAR {kind} bonds", unused=unused))
-        elif (one := atom_of(row, 1)) and (other := atom_of(row, 2)):
+            continue
+        one = atom_of(row, 1)
+        other = atom_of(row, 2)
+        if one and other:
             stated.links.append(StatedLink((one, other), path, row.line))
             entries.append(Entry(row.line, row.line, "NMR-STAR sequence"))
     for tags in (_DISTANCE_TAGS, _DIHEDRAL_TAGS, _COUPLING_TAGS):
@@ -100,7 +103,8 @@ def _atom(sequence: dict[_ResidueKey, SequenceRow], row: LoopRow, k: int) -> Nam
         chain = row.get(f"auth_asym_id_{k}", "" if sequence else key.molecule)
         code = key.position or row.get(f"auth_seq_id_{k}")
     authors_name = row.get(f"auth_atom_id_{k}")
-    if not code or not (name := row.get(f"atom_id_{k}", with_small_xy(authors_name))):
+    name = row.get(f"atom_id_{k}", with_small_xy(authors_name))
+    if not code or not name:
         return None
     return Named(
         chain=chain or None,
@@ -118,7 +122,7 @@ def _sequence(star: Star) -> dict[_ResidueKey, SequenceRow]:
     sequence: dict[_ResidueKey, SequenceRow] = {}
     molecule_index: dict[str, int] = {}
     previous_molecule = None
-    for key, row in _assembly_rows(star) or _entity_rows(star) or _old_rows(star):
+    for key, row in _assembly_rows(star) or _entity_rows(star) or _version_2_rows(star):
         index = molecule_index.setdefault(key.molecule, len(molecule_index))
         default_chain = string.ascii_uppercase[index % len(string.ascii_uppercase)]
         residue = Residue(
@@ -142,14 +146,18 @@ def _assembly_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
     ]
 
 
-def _old_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
+def _version_2_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:
     """Read the residues of the first molecule in version 2.1."""
-    rows = next((loop.rows for loop in star.loops("residue_seq_code")), [])
-    return [
-        (_ResidueKey("1", row.required("residue_seq_code")), LoopRow({"comp_id": label}, row.line))
-        for row in rows
-        if (label := row.get("residue_label"))
-    ]
+    first_loop = next(star.loops("residue_seq_code"), None)
+    if first_loop is None:
+        return []
+    residues = []
+    for row in first_loop.rows:
+        name = row.get("residue_label")
+        if name:
+            key = _ResidueKey("1", row.required("residue_seq_code"))
+            residues.append((key, LoopRow({"comp_id": name}, row.line)))
+    return residues
 
 
 def _entity_rows(star: Star) -> list[tuple[_ResidueKey, LoopRow]]:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from itertools import cycle, islice
 from typing import NamedTuple
 
 from molgeom.core.statements import Alternative, Named, Stated, Statement
@@ -16,11 +15,6 @@ from molgeom.validation.text import counted
 AtomOf = Callable[[LoopRow, int], Named | None]
 # NEF 1.0 and some converters write the x and y of stereo partners in capitals.
 _CAPITAL_XY = re.compile(r"([HCN][A-Z5]\d?)([XY])(?=[\d%*]?$)")
-
-_TENSOR_TAGS = (
-    ("tensor_chain_code", "tensor_auth_asym_id"),
-    ("tensor_sequence_code", "tensor_auth_seq_id"),
-)
 
 
 class RestraintTags(NamedTuple):
@@ -60,15 +54,12 @@ def restraint_entries(
         restraints.setdefault(row.get(tags.restraint_id, f"line {row.line}"), []).append(row)
     unassigned = []
     loosened = []
-    frame = loop.frame
     start = loop.rows[0].line if loop.rows else 0
-    if tags.atom_count == 2 and "rdc" in frame.get("sf_category", "").lower():
+    if tags.atom_count == 2 and "rdc" in loop.frame.get("sf_category", "").lower():
         kind = tags.format.replace("distances", "dipolar couplings")
         tags = tags._replace(format=kind, are_couplings=True)
-    # Lists that name one tensor are of one medium, unless they repeat each other's bonds.
-    chain, code = (frame.get(nef) or frame.get(star, "") for nef, star in _TENSOR_TAGS)
-    medium = f"{path}, tensor {chain} {code}" if code else f"{path}, line {start}"
-    medium *= tags.are_couplings
+    medium = _medium(loop.frame, path, start) if tags.are_couplings else ""
+
     for rows in restraints.values():
         line = rows[0].line
         try:
@@ -77,20 +68,23 @@ def restraint_entries(
             groups = _groups(rows, tags)
             # Of (a and b) or (c and d), it follows that (a or c) and (b or d).
             size = max(map(len, groups))
-            for choices in zip(*(islice(cycle(group), size) for group in groups), strict=True):
-                found = [_alternative(row, tags, atom_of, loop) for row in choices]
-                if None in found:
+            for k in range(size):
+                choices = [group[k % len(group)] for group in groups]
+                parsed = [_alternative(row, tags, atom_of, loop) for row in choices]
+                if None in parsed:
                     unassigned.append(line)
                     continue
                 first = choices[0]
-                alternatives = tuple(filter(None, found))
+                alternatives = tuple(filter(None, parsed))
                 statement = Statement(
                     alternatives, path, first.line, _weight(first), medium=medium, loop=start
                 )
                 yield Entry(first.line, choices[-1].line, tags.format, statement)
-            loosened += [line] * (size > 1 and len(groups) > 1)
+            if size > 1 and len(groups) > 1:
+                loosened.append(line)
         except InputError as error:
             yield Entry(error.line or line, line, "", fault=error.cause)
+
     for lines, what in (
         (unassigned, "not used: {} with an unassigned atom or without any limit"),
         (loosened, "{} of the form (a and b) or (c and d), read as (a or c) and (b or d)"),
@@ -100,13 +94,27 @@ def restraint_entries(
             stated.notes.append(f"{path}, line {lines[0]}: {what.format(count)}")
 
 
+def _medium(frame: dict[str, str], path: str, first_line: int) -> str:
+    """Name the alignment medium of a list of couplings by its tensor, or else by its first line.
+
+    Lists that name one tensor are of one medium, unless they repeat each other's bonds.
+    """
+    chain = frame.get("tensor_chain_code") or frame.get("tensor_auth_asym_id", "")
+    code = frame.get("tensor_sequence_code") or frame.get("tensor_auth_seq_id", "")
+    return f"{path}, tensor {chain} {code}" if code else f"{path}, line {first_line}"
+
+
 def _groups(rows: list[LoopRow], tags: RestraintTags) -> list[list[LoopRow]]:
     """The rows of each group must hold together, and any one group satisfies the restraint."""
     groups: dict[object, list[LoopRow]] = {}
     for place, row in enumerate(rows):
         logic = row.get("member_logic_code").upper()
         combination = row.get(tags.combination_id)
-        key = place if logic == "OR" else combination or ("all" if logic == "AND" else place)
+        key: object = place  # By default a row is a group of its own.
+        if combination and logic != "OR":
+            key = combination
+        elif logic == "AND":
+            key = "all"
         groups.setdefault(key, []).append(row)
     return list(groups.values())
 
@@ -116,7 +124,10 @@ def _alternative(
 ) -> Alternative | None:
     atoms = [atom_of(row, k) for k in range(1, tags.atom_count + 1)]
     limits = _limits(row, tags, loop.frame.get("potential_type", "").lower())
-    return None if None in atoms or not limits else Alternative(tuple(filter(None, atoms)), *limits)
+    if None in atoms or not limits:
+        return None
+    lower, upper = limits
+    return Alternative(tuple(filter(None, atoms)), lower, upper)
 
 
 def _weight(row: LoopRow) -> float:
@@ -128,7 +139,8 @@ def _limits(row: LoopRow, tags: RestraintTags, potential: str) -> tuple[float, f
     if tags.are_couplings:
         return _coupling_limits(row, tags)
     is_distance = tags.atom_count == 2
-    lowest, highest = (0.0, math.inf) if is_distance else (-180.0, 180.0)
+    lowest = 0.0 if is_distance else -180.0
+    highest = math.inf if is_distance else 180.0
     target = next((tag for tag in tags.targets if tag in row.values), None)
     has_limits = tags.lower in row.values or tags.upper in row.values
     if target and (not has_limits or potential in ("parabolic", "log-harmonic")):
@@ -141,28 +153,32 @@ def _limits(row: LoopRow, tags: RestraintTags, potential: str) -> tuple[float, f
         upper = row.number(tags.upper, highest)
     else:
         return None
-    return (
-        lowest if is_distance and potential.startswith("upper-bound") else lower,
-        highest if is_distance and potential.startswith("lower-bound") else upper,
-    )
+    if is_distance and potential.startswith("upper-bound"):
+        lower = lowest
+    if is_distance and potential.startswith("lower-bound"):
+        upper = highest
+    return lower, upper
 
 
 def _coupling_limits(row: LoopRow, tags: RestraintTags) -> tuple[float, float] | None:
     """The measured value ± its error. Limits stand in for either."""
-    lower, upper = (row.number(tag, math.nan) for tag in (tags.lower, tags.upper))
+    lower = row.number(tags.lower, math.nan)
+    upper = row.number(tags.upper, math.nan)
     target = next((tag for tag in tags.targets if tag in row.values), "")
     value = row.number(target, (lower + upper) / 2)
-    error = abs(
-        row.number(tags.uncertainty, 0.0 if math.isnan(upper - lower) else (upper - lower) / 2)
-    )
+    half_range = 0.0 if math.isnan(upper - lower) else (upper - lower) / 2
+    error = abs(row.number(tags.uncertainty, default=half_range))
     # This brings the couplings of other nuclei to the size with which they were used.
-    scale = abs(row.number("scale", default=row.number("rdc_val_scale_factor", default=1.0))) or 1.0
-    return None if math.isnan(value) else (scale * (value - error), scale * (value + error))
+    nmrstar_scale = row.number("rdc_val_scale_factor", default=1.0)
+    scale = abs(row.number("scale", default=nmrstar_scale)) or 1.0
+    if math.isnan(value):
+        return None
+    return scale * (value - error), scale * (value + error)
 
 
 def with_small_xy(name: str) -> str:
     """An atom's name as NEF 1.1 spells it, such as HBx for HBX."""
-    return _CAPITAL_XY.sub(lambda found: found[1] + found[2].lower(), name, count=1)
+    return _CAPITAL_XY.sub(lambda match: match[1] + match[2].lower(), name, count=1)
 
 
 def is_non_stereo(name: str) -> bool:

@@ -44,12 +44,14 @@ def add_sequence(stated: Stated, rows: Iterable[SequenceRow], path: str) -> None
             ring_start = None
         else:
             previous = linking
-            ring_start = residue if linking == "cyclic" else ring_start
+            if linking == "cyclic":
+                ring_start = residue
     stated.residues = stated.residues or residues
 
 
 def _closing_bond(last: Residue, first: Residue) -> tuple[Named, Named]:
-    tail, head = chain_links()["phosphodiester" if first.name in NUCLEOTIDES else "peptide"].atoms
+    kind = "phosphodiester" if first.name in NUCLEOTIDES else "peptide"
+    tail, head = chain_links()[kind].atoms
     return Named(last.chain, last.code, None, tail), Named(first.chain, first.code, None, head)
 
 

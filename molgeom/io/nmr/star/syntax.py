@@ -1,6 +1,5 @@
 """The syntax of STAR files: their loops, row by row, with line numbers."""
 
-import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import NamedTuple
 import gemmi
 
 from molgeom.io.nmr.entries import NOT_A_RESTRAINT, Entry
-from molgeom.io.text.cells import is_number, number
+from molgeom.io.text.cells import is_finite_number, number
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import quoted
 
@@ -18,7 +17,7 @@ from molgeom.validation.text import quoted
 _FRAME_REFERENCE = re.compile(r"(?<=\s)\$(?=\S)")
 _TOKEN_OR_COMMENT = re.compile(r"""'.*?'(?=\s|$)|".*?"(?=\s|$)|#.*|\S+""")
 _NULLS = (".", "?")
-_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
+DATA_BLOCK = re.compile(r"\s*+data_", re.IGNORECASE)
 # A data block, a save frame or a loop, with any comments, up to its first tag.
 _STAR_START = re.compile(
     r"^[ \t]*+(?:(?:data_\S*+|save_\S++|loop_)\s++(?:#.*+\s++)*+){1,3}_",
@@ -55,7 +54,7 @@ class LoopRow:
         if tag not in self.values:
             return default
         cell = self.values[tag]
-        if not is_number(cell) or not math.isfinite(number(cell)):
+        if not is_finite_number(cell):
             raise InputError(f"{tag} {quoted(cell)} is not a number", line=self.line)
         return number(cell)
 
@@ -86,6 +85,15 @@ def _category(item: gemmi.cif.Item) -> str:
     return str(item.loop.tags[0]).partition(".")[0].lstrip("_").lower()
 
 
+def _placed_loops(document: gemmi.cif.Document) -> Iterator[_PlacedLoop]:
+    for index, block in enumerate(document):
+        save_frames = [item.frame for item in block if item.frame]
+        for frame in [block, *save_frames]:
+            for item in frame:
+                if item.loop:
+                    yield _PlacedLoop(_category(item), item, frame, index)
+
+
 def _key(tag: str) -> str:
     """NMR-STAR 2.1 has no categories, and NEF had another word for a residue's name before 1.0."""
     return tag.rpartition(".")[2].lstrip("_").lower().replace("residue_type", "residue_name")
@@ -94,6 +102,12 @@ def _key(tag: str) -> str:
 def _values(frame: gemmi.cif.Block) -> dict[str, str]:
     pairs = (item.pair for item in frame if item.pair)
     return {_key(tag): gemmi.cif.as_string(value) for tag, value in pairs}
+
+
+def _unused_rows(loop: _PlacedLoop, kind: str, reason: str) -> list[Entry]:
+    line = loop.item.line_number
+    row_count: int = loop.item.loop.length()
+    return [Entry(line, line, kind, unused=reason)] * row_count
 
 
 def star_span(text: str) -> slice | None:
@@ -113,7 +127,9 @@ class Star:
 
     def __init__(self, text: str, first_line: int = 1) -> None:
         """`first_line` is the line of the file at which the text begins."""
-        text = "\n" * (first_line - 1) + ("" if _BLOCK.match(text) else "data_fragment ") + text
+        if not DATA_BLOCK.match(text):
+            text = "data_fragment " + text
+        text = "\n" * (first_line - 1) + text
         try:
             document = gemmi.cif.read_string(_FRAME_REFERENCE.sub("", text), check_level=0)
         except (RuntimeError, ValueError) as error:
@@ -122,19 +138,14 @@ class Star:
             raise InputError(cause, line=int(place[1]) if place else None) from None
         self._lines = text.split("\n")
         self._document = document  # The items below point into this, so it must stay alive.
-        self._loops = [
-            _PlacedLoop(_category(item), item, frame, place)
-            for place, block in enumerate(document)
-            for frame in [block, *(item.frame for item in block if item.frame)]
-            for item in frame
-            if item.loop
-        ]
-        self._later: list[_PlacedLoop] = []
+        self._loops = list(_placed_loops(document))
+        self._later: list[_PlacedLoop] = []  # the loops that `keep_first_block` has set aside
         self._read: set[str] = set()
 
     def keep_first_block(self, prefix: str) -> None:
         """Read only the first data block that has a category with this prefix."""
-        first = min((x.block for x in self._loops if x.category.startswith(prefix)), default=0)
+        blocks = [loop.block for loop in self._loops if loop.category.startswith(prefix)]
+        first = min(blocks, default=0)
         self._later = [loop for loop in self._loops if loop.block != first]
         self._loops = [loop for loop in self._loops if loop.block == first]
 
@@ -161,18 +172,18 @@ class Star:
 
     def unread_entries(self) -> Iterator[Entry]:
         """An entry for each row of the loops that nothing has asked for."""
-        for loops in (self._later, [x for x in self._loops if x.category not in self._read]):
-            for category, item, *_ in loops:
+        for loop in self._later:
+            kind = "rows of another data block"
+            yield from _unused_rows(loop, kind, "a NEF file is its first block")
+        for loop in self._loops:
+            if loop.category in self._read:
+                continue
+            if _RESTRAINT_CATEGORY.fullmatch(loop.category):
+                kind = f"rows of _{loop.category}"
+                yield from _unused_rows(loop, kind, "molgeom does not read that loop")
+            else:
                 kind = f"{OTHER_DATA}, such as shifts and peaks"
-                unused = NOT_A_RESTRAINT
-                if loops is self._later:
-                    kind = "rows of another data block"
-                    unused = "a NEF file is its first block"
-                elif _RESTRAINT_CATEGORY.fullmatch(category):
-                    kind = f"rows of _{category}"
-                    unused = "molgeom does not read that loop"
-                line = item.line_number
-                yield from [Entry(line, line, kind, unused=unused)] * item.loop.length()
+                yield from _unused_rows(loop, kind, NOT_A_RESTRAINT)
 
     def _rows_of(self, item: gemmi.cif.Item) -> Iterator[LoopRow]:
         tags = list(map(_key, item.loop.tags))
@@ -182,16 +193,16 @@ class Star:
         lines = self._token_lines(item.line_number, header_tokens + len(values))[header_tokens:]
         for start in range(0, len(values), width):
             cells = zip(tags, values[start : start + width], strict=True)
-            given = {tag: gemmi.cif.as_string(cell) for tag, cell in cells if cell not in _NULLS}
-            yield LoopRow(given, lines[start])
+            filled = {tag: gemmi.cif.as_string(cell) for tag, cell in cells if cell not in _NULLS}
+            yield LoopRow(filled, lines[start])
 
     def _token_lines(self, first_line: int, count: int) -> list[int]:
         """Find the lines of the next `count` tokens. gemmi gives only the first line of a loop."""
-        found: list[int] = []
+        lines: list[int] = []
         for line in range(first_line, len(self._lines) + 1):
             tokens = _TOKEN_OR_COMMENT.findall(self._lines[line - 1])
-            found += [line for token in tokens if not token.startswith("#")]
-            if len(found) >= count:
+            lines += [line for token in tokens if not token.startswith("#")]
+            if len(lines) >= count:
                 break
         # If gemmi counted more tokens, the last line that had any serves for the rest.
-        return found + found[-1:] * (count - len(found))
+        return lines + lines[-1:] * (count - len(lines))
