@@ -112,7 +112,8 @@ class Atoms:
         )
         # Single values have the shape (). If all are single, they describe one atom.
         shapes = {column.shape for column in columns} - {()} or {(1,)}
-        if len(shapes) > 1 or len(shape := min(shapes)) > 1:
+        shape = min(shapes)
+        if len(shapes) > 1 or len(shape) > 1:
             raise InputError(f"labels must be lists of one length, not of shapes {sorted(shapes)}")
         for field, column in zip(Atom._fields, columns, strict=True):
             object.__setattr__(self, field, frozen(np.broadcast_to(column, shape)))
@@ -186,11 +187,11 @@ def placeholder_atoms(n: int, ids: Ints | Texts | None = None) -> Atoms:
     chains = np.array(list(_CHAIN_NAMES))[name_index]
     numbers = times_reused * _RESIDUES_PER_CHAIN + index_in_chain + 1
     names: ArrayLike = "C"
-    given = [] if ids is None else ids.tolist()
-    if given and all(map(_fits_residue_number, given)):
-        numbers = np.array(given)
-    elif given and all(map(_fits_atom_name, given)):
-        names = given
+    id_list = [] if ids is None else ids.tolist()
+    if id_list and all(map(_fits_residue_number, id_list)):
+        numbers = np.array(id_list)
+    elif id_list and all(map(_fits_atom_name, id_list)):
+        names = id_list
     return Atoms(name=names, element="C", chain=chains, residue_number=numbers)
 
 

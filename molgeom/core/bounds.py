@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import networkx
     from scipy.sparse import csr_array, sparray
 
-MOST_NAMED = 5  # A message lists this many atoms, and only counts the rest.
+_MOST_NAMED_ATOMS = 5  # A message lists this many atoms, and only counts the rest.
 
 # A low estimate of the memory that any solver needs, for refusing only what is hopeless.
 _BYTES_PER_FLOAT = 8
@@ -120,7 +120,9 @@ class Bounds:
         is_listed = np.triu(~is_open | (low != floor), 1)
         pairs = np.argwhere(is_listed)
         _refuse_zeros_for_unknown(high[is_listed], len(low))
-        return cls(pairs, low[is_listed], high[is_listed], None, len(low), atoms, floor or None)
+        return cls(
+            pairs, low[is_listed], high[is_listed], n=len(low), atoms=atoms, floor=floor or None
+        )
 
     @classmethod
     def from_partial_edm(
@@ -177,7 +179,7 @@ class Bounds:
         >>> bounds.pairs.tolist(), bounds.lower.tolist(), bounds.upper.tolist(), bounds.floor
         ([[0, 1]], [1.25], [1.75], 2.0)
         """
-        # The simulation lies on a higher floor than this type, so it is loaded only when needed.
+        # The simulation lies in a higher layer than this type, so it is loaded only when needed.
         from molgeom.simulation.degrading import degraded
         from molgeom.simulation.measurement import distances_within
 
@@ -225,7 +227,8 @@ class Bounds:
         upper = np.full((self.n, self.n), np.inf)
         i, j = self.pairs.T
         for matrix, values in ((lower, self.lower), (upper, self.upper)):
-            matrix[i, j] = matrix[j, i] = values
+            matrix[i, j] = values
+            matrix[j, i] = values
             np.fill_diagonal(matrix, 0.0)
         return lower, upper
 
@@ -241,7 +244,9 @@ class Bounds:
         known = np.isfinite(self.upper)
         i, j = self.pairs[known].T
         squared = np.square((self.lower[known] + self.upper[known]) / 2)
-        return csr_array((np.tile(squared, 2), (np.r_[i, j], np.r_[j, i])), (self.n, self.n))
+        rows = np.r_[i, j]
+        columns = np.r_[j, i]
+        return csr_array((np.tile(squared, 2), (rows, columns)), shape=(self.n, self.n))
 
     def to_networkx(self) -> networkx.Graph[int]:
         """Convert to a NetworkX graph, which `from_networkx` turns back into these bounds.
@@ -308,10 +313,11 @@ def with_limits(bounds: Bounds, lower: Floats, upper: Floats) -> Bounds:
 
 
 def with_pairs(bounds: Bounds, pairs: Ints, lower: Floats | float, upper: Floats | float) -> Bounds:
-    """With bounds on (k, 2) further pairs, which get the mean weight."""
+    """Add bounds on (k, 2) further pairs. If the others have weights, these get their mean."""
     weights = bounds.weights
     if weights is not None:
-        weights = np.r_[weights, np.full(len(pairs), weights.mean() if weights.any() else 1.0)]
+        mean_weight = weights.mean() if weights.any() else 1.0
+        weights = np.r_[weights, np.full(len(pairs), mean_weight)]
     return Bounds(
         np.vstack([bounds.pairs, pairs]),
         lower=np.r_[bounds.lower, np.full(len(pairs), lower)],
@@ -325,16 +331,19 @@ def with_pairs(bounds: Bounds, pairs: Ints, lower: Floats | float, upper: Floats
 
 
 def bounds_among(bounds: Bounds, atoms: Ints, rows: Mask | bool = True) -> Bounds:
-    """Those of the chosen `rows` that join two of the ascending atoms, which are numbered anew."""
-    number = np.full(bounds.n, -1)
-    number[atoms] = np.arange(len(atoms))
-    pairs = number[bounds.pairs]
+    """Keep those of the chosen `rows` that join two of the `atoms`, and renumber the atoms from 0.
+
+    The indices in `atoms` must be in ascending order.
+    """
+    new_index = np.full(bounds.n, -1)
+    new_index[atoms] = np.arange(len(atoms))
+    pairs = new_index[bounds.pairs]
     kept = np.flatnonzero(rows & (pairs[:, 0] >= 0) & (pairs[:, 1] >= 0))
     return bounds_in_rows(bounds, kept, atoms, pairs[kept])
 
 
 def bounds_in_rows(bounds: Bounds, rows: Ints, atoms: Ints, pairs: Ints) -> Bounds:
-    """Some rows as bounds on those atoms alone. `pairs` are their ends, as places in `atoms`."""
+    """Keep only some rows and atoms. `pairs` has the ends of those rows as indices into `atoms`."""
     return Bounds(
         pairs,
         lower=bounds.lower[rows],
@@ -396,6 +405,7 @@ def _atom_count(pairs: Ints, n: int | None, atoms: Atoms | None, ids: Ints | Tex
 
 def named_atoms(bounds: Bounds, atoms: Ints) -> str:
     """Count some atoms and name the first few, as in "2 atoms (A GLY 1 N, A GLY 1 CA)"."""
-    more = f" and {len(atoms) - MOST_NAMED:,} more" if len(atoms) > MOST_NAMED else ""
-    labels = ", ".join(map(bounds.label, atoms[:MOST_NAMED].tolist()))
+    unnamed = len(atoms) - _MOST_NAMED_ATOMS
+    more = f" and {unnamed:,} more" if unnamed > 0 else ""
+    labels = ", ".join(map(bounds.label, atoms[:_MOST_NAMED_ATOMS].tolist()))
     return f"{counted(len(atoms), 'atom')} ({labels}{more})"

@@ -101,7 +101,8 @@ def atoms_of(restraint: Restraint) -> list[int]:
         return [atom for pair in restraint.pairs for atom in pair]
     if isinstance(restraint, DihedralRestraint):
         return [atom for atoms, *_ in restraint.windows for atom in atoms]
-    return [atom for pair in restraint.pairs for point in pair for atom in point]
+    points = [point for pair in restraint.pairs for point in pair]
+    return [atom for point in points for atom in point]
 
 
 class Section(NamedTuple):
@@ -125,9 +126,9 @@ class Section(NamedTuple):
 
     @property
     def place(self) -> str:
-        first = self.first_line
-        last = self.last_line
-        return f"{self.path}, " + (f"line {first}" if first == last else f"lines {first}–{last}")
+        if self.first_line == self.last_line:
+            return f"{self.path}, line {self.first_line}"
+        return f"{self.path}, lines {self.first_line}–{self.last_line}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -217,12 +218,16 @@ class Restraints:
 
 
 def as_named(dihedral: DihedralRestraint, restraints: Restraints) -> DihedralRestraint | None:
-    """A dihedral on an x or y atom, without the windows of its partner. None for any other."""
-    named = [
+    """Keep the windows on the stereo partner that a file named by x or y, and drop the other's.
+
+    The result is None if the restraint names no such atom.
+    """
+    counts = [
         sum((dihedral.source, atom) in restraints.non_stereo for atom in atoms)
         for atoms, *_ in dihedral.windows
     ]
-    windows = tuple(
-        w for w, count in zip(dihedral.windows, named, strict=True) if count == max(named)
-    )
-    return dihedral._replace(windows=windows) if any(named) else None
+    if not any(counts):
+        return None
+    most = max(counts)
+    windows = zip(dihedral.windows, counts, strict=True)
+    return dihedral._replace(windows=tuple(window for window, count in windows if count == most))

@@ -7,8 +7,9 @@ from statistics import median
 from typing import Any
 
 FAILED = "failed"  # The status of a trial that raised an error and so has no solution.
-SUMMARISED = "rmsd", "tm_score", "lddt", "kept", "seconds"
-TAIL, NORMAL_DEVIATIONS = 0.025, 1.96  # of a 95% interval
+_SUMMARISED_COLUMNS = ("rmsd", "tm_score", "lddt", "kept", "seconds")
+_TAIL_PROBABILITY = 0.025  # on each side of a 95% interval
+_Z_SCORE = 1.96  # the half-width of that interval in a normal distribution, in standard deviations
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,27 +81,40 @@ class StudyResults:
 
 
 def statistics_of(results: StudyResults, rows: list[dict[str, Any]]) -> dict[str, Any]:
-    """The figures of `StudyResults.summary` for some of its rows."""
+    """Compute the figures of `StudyResults.summary` for some of its rows."""
     count = len(rows)
     statuses = [row["status"] for row in rows]
     rate = sum(map(results.succeeded, rows)) / count
-    z = NORMAL_DEVIATIONS**2 / count
-    centre = (rate + z / 2) / (1 + z)
-    half = math.sqrt(z * (rate * (1 - rate) + z / 4)) / (1 + z)
-    found: dict[str, Any] = {
+    lowest_rate, highest_rate = _wilson_interval(rate, count)
+    figures: dict[str, Any] = {
         "count": count,
         "timed_out": statuses.count("time_limit"),
         "failed": statuses.count(FAILED),
         "success_rate": rate,
-        "success_rate_low": min(max(centre - half, 0.0), rate),
-        "success_rate_high": max(min(centre + half, 1.0), rate),
+        "success_rate_low": lowest_rate,
+        "success_rate_high": highest_rate,
     }
-    for name in SUMMARISED:
+    for name in _SUMMARISED_COLUMNS:
         values = sorted(row[name] for row in rows if row.get(name) is not None)
         rank = _lowest_median(len(values))
-        figures = (median(values), values[rank], values[-1 - rank]) if values else (None,) * 3
-        found |= dict(zip((name, f"{name}_low", f"{name}_high"), figures, strict=True))
-    return found
+        figures[name] = median(values) if values else None
+        figures[f"{name}_low"] = values[rank] if values else None
+        figures[f"{name}_high"] = values[-1 - rank] if values else None
+    return figures
+
+
+def _wilson_interval(rate: float, count: int) -> tuple[float, float]:
+    """Find the 95% score interval of a rate p among n trials (Wilson, 1927).
+
+    With s = z²/n, its ends are (p + s/2 ± √(s (p (1 − p) + s/4))) / (1 + s).
+    """
+    s = _Z_SCORE**2 / count
+    centre = (rate + s / 2) / (1 + s)
+    half_width = math.sqrt(s * (rate * (1 - rate) + s / 4)) / (1 + s)
+    # Rounding must not move an end beyond 0 or 1, or past the rate itself.
+    low = min(max(centre - half_width, 0.0), rate)
+    high = max(min(centre + half_width, 1.0), rate)
+    return low, high
 
 
 @cache
@@ -112,4 +126,7 @@ def _lowest_median(count: int) -> int:
     from scipy.special import bdtrc
 
     half = (count - 1) // 2
-    return next((k for k in range(count) if bdtrc(half, count, (k + 1) / count) > TAIL), 0)
+    for rank in range(count):
+        if bdtrc(half, count, (rank + 1) / count) > _TAIL_PROBABILITY:
+            return rank
+    return 0

@@ -46,9 +46,9 @@ class Residue(NamedTuple):
 
 
 def with_variant(residue: Residue, change: str) -> Residue:
-    """The residue with further atoms added or removed, such as "-HD1,+HE2"."""
-    parts = dict.fromkeys(filter(None, f"{residue.variant},{change}".split(",")))
-    return residue._replace(variant=",".join(parts))
+    """Add a change such as "-HD1,+HE2" to the variant of a residue, without repeating any part."""
+    parts = [part for part in f"{residue.variant},{change}".split(",") if part]
+    return residue._replace(variant=",".join(dict.fromkeys(parts)))
 
 
 class Placement(NamedTuple):

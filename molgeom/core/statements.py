@@ -104,19 +104,21 @@ class Statement(NamedTuple):
 
     @property
     def kind(self) -> Literal["distance", "dihedral", "coupling", "plane"]:
-        selections, *_, angle = self.alternatives[0]
-        if len(selections) == 2:
+        first = self.alternatives[0]
+        if len(first.selections) == 2:
             return "coupling" if self.medium else "distance"
-        return "plane" if len(selections) == 1 and not angle else "dihedral"
+        return "plane" if len(first.selections) == 1 and not first.angle else "dihedral"
 
     @property
     def selections(self) -> list[Named | Clause]:
-        return [one for alternative in self.alternatives for one in alternative.selections]
+        return [
+            selection for alternative in self.alternatives for selection in alternative.selections
+        ]
 
     def with_selections(self, changed: Callable[[Named | Clause], Named | Clause]) -> "Statement":
         alternatives = (
-            one._replace(selections=tuple(map(changed, one.selections)))
-            for one in self.alternatives
+            alternative._replace(selections=tuple(map(changed, alternative.selections)))
+            for alternative in self.alternatives
         )
         return self._replace(alternatives=tuple(alternatives))
 

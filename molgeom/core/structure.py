@@ -16,7 +16,7 @@ from molgeom.geometry.superposition import spread_of
 from molgeom.validation.arguments import as_coords, as_floats, as_integers
 from molgeom.validation.errors import InputError
 
-_PER_ATOM = "b_factors", "occupancies", "charges"
+_PER_ATOM_FIELDS = "b_factors", "occupancies", "charges"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -67,38 +67,36 @@ class Structure:
         labels = placeholder_atoms(len(points)) if atoms is None else Atoms.of(atoms)
         if len(labels) != len(points):
             raise InputError(f"there are {len(points)} positions but {len(labels)} atom labels")
-        for name, given in zip(_PER_ATOM, (b_factors, occupancies, charges), strict=True):
-            values = None if given is None else frozen(as_floats(given, name))
-            if values is not None and (
-                values.shape != (len(points),) or not np.isfinite(values).all()
-            ):
-                raise InputError(f"`{name}` must be {len(points)} finite numbers")
-            object.__setattr__(self, name, values)
-        bonds = None if links is None else as_integers(links, "links")
-        if bonds is not None:
-            if bonds.size and (
-                bonds.shape[1:] != (2,) or not 0 <= bonds.min() <= bonds.max() < len(points)
-            ):
-                raise InputError(f"`links` must be pairs of atoms, from 0 to {len(points) - 1}")
-            bonds = frozen(bonds.reshape(-1, 2))
-        object.__setattr__(self, "links", bonds)
-        object.__setattr__(self, "records", records)
-        object.__setattr__(self, "notes", tuple(notes))
-        object.__setattr__(self, "coords", points)
-        object.__setattr__(self, "atoms", labels)
+        n = len(points)
+        fields = {
+            "coords": points,
+            "atoms": labels,
+            "b_factors": _checked_per_atom(b_factors, "b_factors", n),
+            "occupancies": _checked_per_atom(occupancies, "occupancies", n),
+            "charges": _checked_per_atom(charges, "charges", n),
+            "links": _checked_links(links, n),
+            "records": records,
+            "notes": tuple(notes),
+        }
+        for field, value in fields.items():
+            object.__setattr__(self, field, value)
 
     def __len__(self) -> int:
         return len(self.coords)
 
     def __getitem__(self, which: Selection) -> Structure:
-        own = {name: getattr(self, name) for name in _PER_ATOM}
-        columns = {name: values[which] for name, values in own.items() if values is not None}
+        columns = {}
+        for name in _PER_ATOM_FIELDS:
+            values = getattr(self, name)
+            if values is not None:
+                columns[name] = values[which]
         links = self.links
         if links is not None:
             kept = np.arange(len(self))[which]
-            number = np.full(len(self), -1)
-            number[kept] = np.arange(len(kept))
-            links = number[links][(number[links] >= 0).all(axis=1)]
+            new_index = np.full(len(self), -1)
+            new_index[kept] = np.arange(len(kept))
+            renumbered = new_index[links]
+            links = renumbered[(renumbered >= 0).all(axis=1)]
         return Structure(
             self.coords[which], self.atoms[which], links=links, records=self.records, **columns
         )
@@ -112,6 +110,24 @@ class Structure:
 
     def __repr__(self) -> str:
         return f"<Structure: {len(self)} atoms>"
+
+
+def _checked_per_atom(values: ArrayLike | None, name: str, n: int) -> Floats | None:
+    if values is None:
+        return None
+    column = as_floats(values, name)
+    if column.shape != (n,) or not np.isfinite(column).all():
+        raise InputError(f"`{name}` must be {n} finite numbers")
+    return frozen(column)
+
+
+def _checked_links(links: ArrayLike | None, n: int) -> Ints | None:
+    if links is None:
+        return None
+    pairs = as_integers(links, "links")
+    if pairs.size and (pairs.shape[1:] != (2,) or pairs.min() < 0 or pairs.max() >= n):
+        raise InputError(f"`links` must be pairs of atoms, from 0 to {n - 1}")
+    return frozen(pairs.reshape(-1, 2))
 
 
 def with_spread(models: Floats, atoms: Atoms, links: ArrayLike | None = None) -> list[Structure]:

@@ -60,8 +60,9 @@ def as_amount(value: object, what: str, *, positive: bool = False, most: float =
         with suppress(OverflowError):
             amount = float(value)
     if not 0 <= amount <= most or (positive and amount == 0):
-        lowest = "above 0" if positive else "of 0 or more"
-        wanted = f"a number {lowest}" + (f", up to {most:g}" if most < LONGEST else "")
+        wanted = "a number above 0" if positive else "a number of 0 or more"
+        if most < LONGEST:
+            wanted += f", up to {most:g}"
         raise InputError(f"{what} must be {wanted}, not {value!r}")
     return amount
 
@@ -90,9 +91,8 @@ def as_switch(value: object, what: str) -> bool:
 def as_choice(value: object, what: str, choices: Collection[str]) -> str:
     """Accept one of some words, and suggest the closest for any other."""
     if not isinstance(value, str) or value not in choices:
-        guess = (
-            f"did you mean {meant}? Else " if (meant := closest_word(str(value), choices)) else ""
-        )
+        meant = closest_word(str(value), choices)
+        guess = f"did you mean {meant}? Else " if meant else ""
         raise InputError(f"there is no {what} {value!r}; {guess}choose from {', '.join(choices)}")
     return value
 

@@ -38,7 +38,8 @@ class PairError(InputError):
     """A fault in some rows of a list of pairs. A reader turns the rows into line numbers."""
 
     def __init__(self, fault: str, rows: tuple[int, ...] = ()) -> None:
-        super().__init__(f"pair {' and pair '.join(map(str, rows))}: {fault}" if rows else fault)
+        places = " and ".join(f"pair {row}" for row in rows)
+        super().__init__(f"{places}: {fault}" if rows else fault)
         self.fault = fault
         self.rows = rows
 

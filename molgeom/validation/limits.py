@@ -26,7 +26,8 @@ MOST_MODELS = 100_000
 
 def require_memory(size: float, what: str, advice: str) -> None:
     """Refuse, before allocating, `size` bytes that this process could not hold."""
-    if size > (limit := memory_limit()):
+    limit = memory_limit()
+    if size > limit:
         raise InputError(
             f"{what} would need {size / 2**30:,.1f} GiB of memory, "
             f"and {limit / 2**30:,.1f} GiB is all there is; {advice}"
@@ -39,27 +40,36 @@ def memory_limit() -> float:
         return math.inf
     import resource  # Windows does not have this module.
 
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _container_memory()]
-    allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    return min(*limits, *(size for size in allowed if size != resource.RLIM_INFINITY))
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = [installed, _container_memory()]
+    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+        soft_limit, _ = resource.getrlimit(kind)
+        if soft_limit != resource.RLIM_INFINITY:
+            limits.append(soft_limit)
+    return min(limits)
 
 
 @cache
 def _container_memory(root: Path = Path("/")) -> float:
-    """The least limit of this process's control group and of those above it, in either version."""
-    lines = ["0::/"]
-    limits = [math.inf]
+    """Find the least memory limit of this process's control group and of the groups above it."""
+    lines = ["0::/"]  # Each line is id:controllers:group. This one is the root of version 2.
     with suppress(OSError):
         lines += (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+
+    limits = [math.inf]
     for line in lines:
-        _, controllers, group = [*line.split(":", 2), "", ""][:3]
-        if not controllers or "memory" in controllers.split(","):
-            folder, name = (
-                ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
-            )
-            for level in (own := Path(group.lstrip("/")), *own.parents):
-                with suppress(OSError, ValueError):  # There is no such file, or it says "max".
-                    limits.append(
-                        int((root / "sys/fs/cgroup" / folder / level / name).read_bytes())
-                    )
+        _, _, after_id = line.partition(":")
+        controllers, _, group_name = after_id.partition(":")
+        if not controllers:  # version 2
+            mount = root / "sys/fs/cgroup"
+            file_name = "memory.max"
+        elif "memory" in controllers.split(","):  # version 1
+            mount = root / "sys/fs/cgroup/memory"
+            file_name = "memory.limit_in_bytes"
+        else:
+            continue
+        group = Path(group_name.lstrip("/"))
+        for level in (group, *group.parents):
+            with suppress(OSError, ValueError):  # There is no such file, or it says "max".
+                limits.append(int((mount / level / file_name).read_bytes()))
     return min(limits)

@@ -14,6 +14,11 @@ _RELATIVE_ROUNDING = 1e-6
 # Squared distances are often computed as |x|² − 2 x·y + |y|², which loses more digits than that.
 _RELATIVE_CANCELLATION = 1e-4
 
+# The faults that an entry can have, whether the matrix is dense or sparse.
+_TOO_LARGE = "is too large: {}"
+_NEGATIVE = "is negative: {}"
+_ON_DIAGONAL = "is on the diagonal but not 0: {}"
+
 
 def is_sparse(values: object) -> bool:
     """Whether this is one of SciPy's sparse matrices, which is told without loading SciPy."""
@@ -27,8 +32,7 @@ def as_square(values: ArrayLike, what: str) -> Floats:
             f"{what} must be dense; complete_edm and Bounds.from_partial_edm take a sparse matrix"
         )
     matrix = as_floats(values, what)
-    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
-        raise InputError(f"{what} must be a square matrix, but has shape {matrix.shape}")
+    _require_square(matrix.shape, what)
     return matrix
 
 
@@ -45,7 +49,7 @@ def as_symmetric(values: ArrayLike, what: str, *, gaps: bool = False, slack: flo
     matrix = as_square(values, what)
     if not gaps:
         _refuse(np.isnan(matrix), what, "is NaN", matrix)
-    _refuse(np.abs(matrix) > LONGEST**2, what, "is too large: {}", matrix)
+    _refuse(np.abs(matrix) > LONGEST**2, what, _TOO_LARGE, matrix)
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     differs = np.abs(matrix - matrix.T) > max(slack, _rounding_error(matrix))
     _refuse(differs, what, "is {}, but its twin across the diagonal is {}", matrix, matrix.T)
@@ -57,15 +61,15 @@ def as_dissimilarities(
 ) -> Floats:
     """Do as `as_symmetric`, and also require a zero diagonal and no negative entry."""
     matrix = as_symmetric(values, what, gaps=gaps, slack=slack)
-    rounding = _rounding_error(matrix) * _RELATIVE_CANCELLATION / _RELATIVE_ROUNDING
-    _refuse(matrix < -rounding, what, "is negative: {}", matrix)
-    _refuse(np.diag(matrix.diagonal() > rounding), what, "is on the diagonal but not 0: {}", matrix)
+    tolerance = _cancellation_error(matrix)
+    _refuse(matrix < -tolerance, what, _NEGATIVE, matrix)
+    _refuse(np.diag(matrix.diagonal() > tolerance), what, _ON_DIAGONAL, matrix)
     np.fill_diagonal(matrix, 0.0)
     return np.maximum(matrix, 0.0, out=matrix)
 
 
 def as_bound_matrices(lower: ArrayLike, upper: ArrayLike | None) -> tuple[Floats, Floats]:
-    """Symmetric lower and upper bounds, with 0 and infinity where none is known."""
+    """Make symmetric lower and upper bounds, with 0 and infinity where none is known."""
     low = as_square(lower, "lower")
     high = low if upper is None else as_square(upper, "upper")
     if high.shape != low.shape:
@@ -79,35 +83,45 @@ def as_bound_matrices(lower: ArrayLike, upper: ArrayLike | None) -> tuple[Floats
 
 
 def known_entries(values: Any, what: str) -> tuple[int, Ints, Floats]:
-    """The size of a partial matrix of dissimilarities, and its entries above the diagonal.
+    """Check a partial matrix of dissimilarities, and list its entries above the diagonal.
 
-    Those are the (m, 2) places and the (m,) values that are stored, and are not NaN.
+    Returns:
+        The number of rows, and the (m, 2) indices and (m,) values of the known entries. An entry
+        is unknown if it is NaN, or if a sparse matrix does not store it.
     """
-    if not is_sparse(values):
-        matrix = as_dissimilarities(values, what, gaps=True)
-        is_known = np.triu(~np.isnan(matrix), 1)
-        return len(matrix), np.argwhere(is_known), matrix[is_known]
-    if values.ndim != 2 or not 0 < values.shape[0] == values.shape[1]:
-        raise InputError(f"{what} must be a square matrix, but has shape {values.shape}")
-    n = values.shape[0]
-    stored = values.tocoo().astype(np.float64)
+    if is_sparse(values):
+        return _known_sparse_entries(values, what)
+    matrix = as_dissimilarities(values, what, gaps=True)
+    is_known = np.triu(~np.isnan(matrix), 1)
+    return len(matrix), np.argwhere(is_known), matrix[is_known]
+
+
+def _known_sparse_entries(matrix: Any, what: str) -> tuple[int, Ints, Floats]:
+    _require_square(matrix.shape, what)
+    n = matrix.shape[0]
+    stored = matrix.tocoo().astype(np.float64)
     stored.sum_duplicates()
     is_known = ~np.isnan(stored.data)
-    places = np.column_stack([stored.row, stored.col]).astype(np.int64)[is_known]
+    cells = np.column_stack([stored.row, stored.col]).astype(np.int64)[is_known]
     entries = stored.data[is_known]
-    is_diagonal = places[:, 0] == places[:, 1]
-    keys, pair = np.unique(np.sort(places) @ [n, 1], return_inverse=True)
-    means = np.bincount(pair, entries) / np.bincount(pair)
-    rounding = _rounding_error(entries[np.isfinite(entries)])
-    for faulty, fault in (
-        (np.abs(entries) > LONGEST**2, "is too large: {}"),
-        (entries < -rounding * _RELATIVE_CANCELLATION / _RELATIVE_ROUNDING, "is negative: {}"),
-        (is_diagonal & (entries > rounding), "is on the diagonal but not 0: {}"),
-        (2 * abs(entries - means[pair]) > rounding, "is {}, unlike its twin across the diagonal"),
-    ):
-        for entry in np.flatnonzero(faulty)[:1]:
-            row, column = places[entry].tolist()
-            raise CellError(what, row, column, fault.format(entries[entry]))
+
+    # The cells (i, j) and (j, i) get the same key, and their pair gets the mean of their entries.
+    keys, pair_of_cell = np.unique(np.sort(cells) @ [n, 1], return_inverse=True)
+    means = np.bincount(pair_of_cell, entries) / np.bincount(pair_of_cell)
+
+    def refuse(faulty: Mask, fault: str) -> None:
+        if faulty.any():
+            first = faulty.argmax()
+            row, column = cells[first].tolist()
+            raise CellError(what, row, column, fault.format(entries[first]))
+
+    refuse(np.abs(entries) > LONGEST**2, _TOO_LARGE)
+    refuse(entries < -_cancellation_error(entries), _NEGATIVE)
+    rounding = _rounding_error(entries)
+    refuse((cells[:, 0] == cells[:, 1]) & (entries > rounding), _ON_DIAGONAL)
+    asymmetry = 2 * abs(entries - means[pair_of_cell])
+    refuse(asymmetry > rounding, "is {}, unlike its twin across the diagonal")
+
     pairs = np.column_stack(np.divmod(keys, n))
     is_pair = pairs[:, 0] < pairs[:, 1]
     return n, pairs[is_pair], np.maximum(means[is_pair], 0.0)
@@ -126,12 +140,22 @@ def as_weights(values: ArrayLike, data: Floats) -> Floats:
     return np.where(weights > 0, weights, 0.0)
 
 
+def _require_square(shape: tuple[int, ...], what: str) -> None:
+    if len(shape) != 2 or not 0 < shape[0] == shape[1]:
+        raise InputError(f"{what} must be a square matrix, but has shape {shape}")
+
+
 def _rounding_error(matrix: Floats) -> float:
     return _RELATIVE_ROUNDING * float(np.nanmax(np.abs(matrix), initial=0))
+
+
+def _cancellation_error(matrix: Floats) -> float:
+    return _rounding_error(matrix) * _RELATIVE_CANCELLATION / _RELATIVE_ROUNDING
 
 
 def _refuse(faulty: Mask, what: str, fault: str, *shown: Floats) -> None:
     """Raise for the first faulty cell, with its values in `shown` filled into `fault`."""
     if faulty.any():
         row, column = map(int, np.unravel_index(faulty.argmax(), faulty.shape))
-        raise CellError(what, row, column, fault.format(*(m[row, column] for m in shown)))
+        values = [matrix[row, column] for matrix in shown]
+        raise CellError(what, row, column, fault.format(*values))

@@ -10,7 +10,8 @@ from molgeom.validation.arguments import LONGEST, as_floats, as_integers
 from molgeom.validation.errors import InputError, PairError
 from molgeom.validation.limits import MOST_ATOMS, MOST_PAIRS
 
-_BEYOND_ANY_BOUND = 1e9  # times the other distances
+# An upper bound that is this many times the other distances stands for infinity.
+_PLACEHOLDER_RATIO = 1e9
 
 
 class PairList(NamedTuple):
@@ -27,13 +28,16 @@ def checked_pairs(
 ) -> PairList:
     """Check the arrays and make read-only copies, in the order given, with i < j and no repeats."""
     ends = as_integers(pairs, "pairs")
-    ends = ends if ends.size else ends.reshape(0, 2)
+    if not ends.size:
+        ends = ends.reshape(0, 2)
     if ends.ndim != 2 or ends.shape[1] != 2:
         raise InputError(f"pairs must have shape (m, 2), not {ends.shape}")
     if len(ends) > MOST_PAIRS:
         raise InputError(f"{len(ends):,} pairs are beyond the limit of {MOST_PAIRS:,}")
     low = _column(lower, "lower", len(ends))
-    high = low if upper is None else _without_placeholders(low, _column(upper, "upper", len(ends)))
+    high = low
+    if upper is not None:
+        high = _without_placeholders(low, _column(upper, "upper", len(ends)))
     checked_weights = None if weights is None else _column(weights, "weights", len(ends))
 
     swapped = ends[:, 0] > ends[:, 1]
@@ -57,14 +61,15 @@ def reconciled(ends: Ints, lower: Floats, upper: Floats, tolerance: float) -> tu
     """Set a pair midway between its rows, if they disagree by at most twice the tolerance."""
     if not tolerance or not len(ends):
         return lower, upper
-    _, pair = np.unique(ends.min(axis=1) * MOST_ATOMS + ends.max(axis=1), return_inverse=True)
-    highest = np.zeros(pair.max() + 1)
-    lowest = np.full(pair.max() + 1, np.inf)
-    np.maximum.at(highest, pair, lower)
-    np.minimum.at(lowest, pair, upper)
+    keys = ends.min(axis=1) * MOST_ATOMS + ends.max(axis=1)  # one integer for each pair
+    _, pair = np.unique(keys, return_inverse=True)
+    highest_lower = np.zeros(pair.max() + 1)
+    lowest_upper = np.full(pair.max() + 1, np.inf)
+    np.maximum.at(highest_lower, pair, lower)
+    np.minimum.at(lowest_upper, pair, upper)
     with np.errstate(invalid="ignore"):  # An infinite distance is refused later.
-        gap = (highest - lowest)[pair]
-        middle = (highest + lowest)[pair] / 2
+        gap = (highest_lower - lowest_upper)[pair]
+        middle = (highest_lower + lowest_upper)[pair] / 2
     mended = (gap > 0) & (gap <= 2 * tolerance) & (lower <= upper) & (lower >= 0)
     return np.where(mended, middle, lower), np.where(mended, middle, upper)
 
@@ -72,10 +77,10 @@ def reconciled(ends: Ints, lower: Floats, upper: Floats, tolerance: float) -> tu
 def _without_placeholders(lower: Floats, upper: Floats) -> Floats:
     """Programs that have no infinity write a number such as 1e30 for no upper bound."""
     finite = upper[upper < np.inf]
-    if not len(finite) or finite.max() < _BEYOND_ANY_BOUND:
+    if not len(finite) or finite.max() < _PLACEHOLDER_RATIO:
         return upper
     typical = max(float(lower.max()), float(finite.min()), 1.0)
-    return frozen(np.where(upper > _BEYOND_ANY_BOUND * typical, np.inf, upper))
+    return frozen(np.where(upper > _PLACEHOLDER_RATIO * typical, np.inf, upper))
 
 
 def _column(values: ArrayLike, what: str, length: int) -> Floats:
@@ -93,41 +98,43 @@ def _refuse(faulty: Mask, fault: str, *columns: Floats | Ints) -> None:
         raise PairError(fault.format(*(column[row] for column in columns)), (row,))
 
 
-def _without_repeats(given: PairList) -> PairList:
+def _without_repeats(listed: PairList) -> PairList:
     """Merge the rows of each repeated pair into the first of them.
 
     The pair gets the intersection of its intervals and the largest of its weights.
     """
-    keys = given.pairs[:, 0] * MOST_ATOMS + given.pairs[:, 1]  # one integer for each pair
+    keys = listed.pairs[:, 0] * MOST_ATOMS + listed.pairs[:, 1]  # one integer for each pair
     # Pairs often come sorted, and then the first test saves the sort.
     if np.all(keys[1:] > keys[:-1]) or np.diff(np.sort(keys)).all():
-        return given
+        return listed
     order = np.argsort(keys, kind="stable")
     group_starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     first_rows = order[group_starts]
-    lower = np.maximum.reduceat(given.lower[order], group_starts)
-    upper = np.minimum.reduceat(given.upper[order], group_starts)
+    lower = np.maximum.reduceat(listed.lower[order], group_starts)
+    upper = np.minimum.reduceat(listed.upper[order], group_starts)
     is_empty = lower > upper
     if is_empty.any():
-        raise _contradiction(given, np.flatnonzero(keys == keys[first_rows[is_empty.argmax()]]))
+        faulty_key = keys[first_rows[is_empty.argmax()]]
+        raise _contradiction(listed, np.flatnonzero(keys == faulty_key))
+
     given_order = np.argsort(first_rows)
-    weights = given.weights
+    weights = listed.weights
     if weights is not None:
         weights = frozen(np.maximum.reduceat(weights[order], group_starts)[given_order])
     return PairList(
-        pairs=frozen(given.pairs[first_rows[given_order]]),
+        pairs=frozen(listed.pairs[first_rows[given_order]]),
         lower=frozen(lower[given_order]),
         upper=frozen(upper[given_order]),
         weights=weights,
     )
 
 
-def _contradiction(given: PairList, rows: Ints) -> PairError:
+def _contradiction(listed: PairList, rows: Ints) -> PairError:
     """Among the rows of one pair, blame the highest lower bound and the lowest upper bound."""
-    far_row = int(rows[given.lower[rows].argmax()])
-    near_row = int(rows[given.upper[rows].argmin()])
+    far_row = int(rows[listed.lower[rows].argmax()])
+    near_row = int(rows[listed.upper[rows].argmin()])
     return PairError(
-        f"the same two atoms must be at least {given.lower[far_row]} "
-        f"and at most {given.upper[near_row]} apart",
+        f"the same two atoms must be at least {listed.lower[far_row]} "
+        f"and at most {listed.upper[near_row]} apart",
         rows=tuple(sorted((far_row, near_row))),
     )

@@ -8,7 +8,9 @@ _MOST_LISTED = 10
 
 def printable(text: str) -> str:
     """Replace control characters with "?", so that a name from a file cannot steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -18,7 +20,8 @@ def counted(count: int, noun: str) -> str:
 
 def listed(things: Sequence[object]) -> str:
     """Name the first few things, with commas between."""
-    return ", ".join(map(str, things[:_MOST_LISTED])) + " …" * (len(things) > _MOST_LISTED)
+    more = " …" if len(things) > _MOST_LISTED else ""
+    return ", ".join(map(str, things[:_MOST_LISTED])) + more
 
 
 def shown(value: object) -> str:

@@ -32,9 +32,10 @@ def entity_atoms(entity: Any, model: int) -> ListedAtoms:
     if level not in (_STRUCTURE, _MODEL, _CHAIN, _RESIDUE):
         raise InputError(f"expected a path or a Bio.PDB entity, not {type(entity).__name__}")
     part = nth_model(list(entity) if level == _STRUCTURE else [entity], model)
+    positions = [part] if level == _RESIDUE else part.get_residues()
     return listed_one_by_one(
         (labels, atom.coord.tolist(), (atom.altloc or "").strip(), False)
-        for position in ([part] if level == _RESIDUE else part.get_residues())
+        for position in positions
         for labels, atom in _labelled_atoms(position)
     )
 
@@ -42,8 +43,9 @@ def entity_atoms(entity: Any, model: int) -> ListedAtoms:
 def _labelled_atoms(position: Any) -> Iterator[tuple[Atom, Any]]:
     # A DisorderedResidue holds several different residues at one position of the sequence.
     alternates = getattr(position, "disordered_get_list", None)
+    residues = alternates() if alternates else [position]
     chain = position.get_parent()
-    for residue in alternates() if alternates else [position]:
+    for residue in residues:
         hetero_flag, number, insertion_code = residue.id
         for atom in residue.get_unpacked_list():
             labels = Atom(

@@ -79,7 +79,16 @@ def read_structure(
         from molgeom.io.structures.biopython import entity_atoms
 
         return selected(entity_atoms(source, model), chains, hydrogens, hetero, water)
-    return read_with_notes(source, model, False, chains, hydrogens, hetero, water)[0]
+    structure, _ = read_with_notes(
+        source,
+        model,
+        join_models=False,
+        chains=chains,
+        hydrogens=hydrogens,
+        hetero=hetero,
+        water=water,
+    )
+    return structure
 
 
 def read_with_notes(
@@ -91,7 +100,7 @@ def read_with_notes(
     hetero: bool,
     water: bool = True,
 ) -> tuple[Structure, list[str]]:
-    """`read_structure` for a command, which names the models that it leaves out or joins them."""
+    """Do as `read_structure`, or join all models, and list the notes for a command to print."""
     model = as_count(model, "model", least=1)
     with blaming(path):
         models = models_in(read_text(path))
@@ -177,19 +186,22 @@ def require_format_holds(structure: Structure, path: FilePath) -> None:
         writer = _WRITERS.get(format_suffix(path))
         if writer is None:
             raise InputError("the name must end in .pdb, .cif or .xyz, with or without .gz")
-        _require_plain_labels(structure)
-        if writer is pdb_text and (fault := too_wide(structure)):
+        _require_printable_labels(structure)
+        fault = too_wide(structure) if writer is pdb_text else None
+        if fault:
             raise InputError(f"{fault} does not fit the PDB format's columns; write mmCIF (.cif)")
 
 
-def _require_plain_labels(structure: Structure) -> None:
+def _require_printable_labels(structure: Structure) -> None:
     """A line break or a tab in a label would become part of a file's syntax."""
     for field, column in structure.atoms.columns.items():
         if column.dtype.kind != "U":
             continue
         codes = column.view(np.uint32)
-        plain_letters = np.count_nonzero((codes >= ord(" ")) & (codes <= ord("~")))
-        if plain_letters < np.strings.str_len(column).sum():
-            label = next(x for x in column.tolist() if not (x.isascii() and x.isprintable()))
+        printable_count = np.count_nonzero((codes >= ord(" ")) & (codes <= ord("~")))
+        if printable_count < np.strings.str_len(column).sum():
+            label = next(
+                text for text in column.tolist() if not (text.isascii() and text.isprintable())
+            )
             what = field.replace("_", " ")
             raise InputError(f"the {what} {label!r} is not plain ASCII, as this format needs")

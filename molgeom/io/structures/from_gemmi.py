@@ -1,5 +1,6 @@
 """From gemmi's hierarchy of models, chains, residues and atoms to columns."""
 
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import gemmi
@@ -35,9 +36,10 @@ def listed_atoms(hierarchy: gemmi.Structure) -> ListedAtoms:
         atoms.chain[unnumbered].tolist(), atoms.residue_name[unnumbered].tolist(), strict=True
     )
     for chain, name in dict.fromkeys(ligands):
-        own = atoms.chain == chain
-        numbers[unnumbered & own & (atoms.residue_name == name)] = numbers[own].max(initial=0) + 1
-    return listed._replace(atoms=Atoms(**atoms.columns | {"residue_number": numbers}))
+        in_chain = atoms.chain == chain
+        is_ligand = unnumbered & in_chain & (atoms.residue_name == name)
+        numbers[is_ligand] = numbers[in_chain].max(initial=0) + 1
+    return listed._replace(atoms=replace(atoms, residue_number=numbers))
 
 
 def by_model(listed: ListedAtoms, hierarchy: gemmi.Structure) -> list[ListedAtoms]:
@@ -47,7 +49,7 @@ def by_model(listed: ListedAtoms, hierarchy: gemmi.Structure) -> list[ListedAtom
 
 
 def _in_bulk(hierarchy: gemmi.Structure) -> ListedAtoms | None:
-    """From gemmi's own columns, which hold only short names. None if those do not suffice."""
+    """Take gemmi's own columns, which hold only short names. None if those do not suffice."""
     try:
         flat = gemmi.FlatStructure(hierarchy)
     except RuntimeError:
@@ -73,7 +75,9 @@ def _in_bulk(hierarchy: gemmi.Structure) -> ListedAtoms | None:
 def _texts(codes: NDArray[np.int8]) -> Texts:
     """(n,) strings from (n,) or (n, width) ASCII codes, which are padded with zeros."""
     codes = codes.reshape(len(codes), -1)
-    width = next((k for k in range(1, codes.shape[1]) if not codes[:, k].any()), codes.shape[1])
+    width = 1
+    while width < codes.shape[1] and codes[:, width].any():
+        width += 1
     return codes[:, :width].astype(np.uint32, order="C").view(f"U{width}").ravel()
 
 

@@ -33,9 +33,14 @@ class ListedAtoms(NamedTuple):
     records: Records | None = None
 
     def part(self, rows: slice) -> "ListedAtoms":
-        atoms, coords, alternates, polymer, properties, records = self
-        own = None if properties is None else properties[rows]
-        return ListedAtoms(atoms[rows], coords[rows], alternates[rows], polymer[rows], own, records)
+        return ListedAtoms(
+            atoms=self.atoms[rows],
+            coords=self.coords[rows],
+            alternate_locations=self.alternate_locations[rows],
+            declared_polymer=self.declared_polymer[rows],
+            properties=None if self.properties is None else self.properties[rows],
+            records=self.records,
+        )
 
 
 def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> ListedAtoms:
@@ -55,19 +60,29 @@ def listed_one_by_one(rows: Iterable[tuple[Atom, list[float], str, bool]]) -> Li
 
 
 def as_one_model(models: Sequence[ListedAtoms]) -> ListedAtoms:
-    """Models as one. A chain whose name is taken gets a free letter, or else its model's number."""
+    """Join models into one. A chain whose name is taken gets a free letter, or a model's number."""
     taken = set(models[0].atoms.chain.tolist())
     chains = [models[0].atoms.chain]
     for number, model in enumerate(models[1:], 2):
-        names = dict.fromkeys(model.atoms.chain.tolist(), "")
-        for name in names:
+        old_names = model.atoms.chain.tolist()
+        new_name = {}
+        for name in dict.fromkeys(old_names):
             choices = (name, *string.ascii_uppercase, *string.ascii_lowercase)
-            names[name] = next((x for x in choices if x not in taken), f"{name}-{number}")
-            taken.add(names[name])
-        chains.append(np.array([names[name] for name in model.atoms.chain.tolist()]))
-    fields = models[0].atoms.columns
-    columns = {f: np.concatenate([model.atoms.columns[f] for model in models]) for f in fields}
-    coords, alternates, polymer = (np.concatenate([m[k] for m in models]) for k in (1, 2, 3))
-    own = [model.properties for model in models if model.properties is not None]
-    atoms = Atoms(**columns | {"chain": np.concatenate(chains)})
-    return ListedAtoms(atoms, coords, alternates, polymer, np.vstack(own) if own else None)
+            free = (choice for choice in choices if choice not in taken)
+            new_name[name] = next(free, f"{name}-{number}")
+            taken.add(new_name[name])
+        chains.append(np.array([new_name[name] for name in old_names]))
+
+    columns = {
+        field: np.concatenate([model.atoms.columns[field] for model in models])
+        for field in Atom._fields
+    }
+    columns["chain"] = np.concatenate(chains)
+    properties = [model.properties for model in models if model.properties is not None]
+    return ListedAtoms(
+        atoms=Atoms(**columns),
+        coords=np.concatenate([model.coords for model in models]),
+        alternate_locations=np.concatenate([model.alternate_locations for model in models]),
+        declared_polymer=np.concatenate([model.declared_polymer for model in models]),
+        properties=np.vstack(properties) if properties else None,
+    )

@@ -34,9 +34,7 @@ def mmcif_models(text: str) -> list[ListedAtoms]:
     except InputError:  # This is a ValueError too, but needs no translation.
         raise
     except (RuntimeError, ValueError) as error:
-        found = re.match(r"\w+:(?P<line>\d+)\S*( in \S+)? (?P<cause>.*)", str(error))
-        cause = f"not valid mmCIF, or cut short: {found['cause'] if found else error}"
-        raise InputError(cause, line=int(found["line"]) if found else None) from None
+        raise _from_gemmi_message(str(error)) from None
     if not len(hierarchy):
         for column in _REQUIRED_COLUMNS:
             if not block.find_values(f"_atom_site.{column}"):
@@ -48,6 +46,19 @@ def mmcif_models(text: str) -> list[ListedAtoms]:
     return by_model(listed, hierarchy)
 
 
+def _from_gemmi_message(message: str) -> InputError:
+    parts = re.match(r"\w+:(?P<line>\d+)\S*( in \S+)? (?P<cause>.*)", message)
+    if not parts:
+        return InputError(f"not valid mmCIF, or cut short: {message}")
+    return InputError(f"not valid mmCIF, or cut short: {parts['cause']}", line=int(parts["line"]))
+
+
+def _authors_column(block: gemmi.cif.Block, tag: str) -> gemmi.cif.Column:
+    """A column of the atoms in the authors' terms, or else in those of the wwPDB."""
+    authors = block.find_values(f"_atom_site.auth_{tag}")
+    return authors or block.find_values(f"_atom_site.label_{tag}")
+
+
 def _split_long_chains(block: gemmi.cif.Block) -> None:
     """Keep gemmi's reading time linear, by making it see a long chain as many short ones.
 
@@ -55,16 +66,18 @@ def _split_long_chains(block: gemmi.cif.Block) -> None:
     A change of name starts a new chain, so every second piece gets a mark after its chain name.
     Pieces end only between residues.
     """
-    chains, residue_numbers = (
-        block.find_values(f"_atom_site.auth_{tag}") or block.find_values(f"_atom_site.label_{tag}")
-        for tag in ("asym_id", "seq_id")
-    )
+    chains = _authors_column(block, "asym_id")
+    residue_numbers = _authors_column(block, "seq_id")
     most = _MOST_PIECES_UNSPLIT * ATOMS_PER_PIECE
     if len(chains) != len(residue_numbers) or len(chains) <= most:
         return
     if max(Counter(chains).values()) <= most:
         return
-    marked = cache(lambda name: gemmi.cif.quote(gemmi.cif.as_string(name) + CHAIN_SPLIT_MARK))
+
+    @cache
+    def marked(name: str) -> str:
+        return str(gemmi.cif.quote(gemmi.cif.as_string(name) + CHAIN_SPLIT_MARK))
+
     is_marking = False
     piece_end = ATOMS_PER_PIECE
     previous_number = ""

@@ -15,7 +15,7 @@ from molgeom.chemistry.molecule.bonding import declared_bonds
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import Atoms, residue_runs
-from molgeom.core.records import Records, true_of
+from molgeom.core.records import Records, restricted_to
 from molgeom.core.structure import Structure
 from molgeom.geometry.grouping import group_numbers
 from molgeom.io.structures.from_gemmi import POLYMER
@@ -33,28 +33,41 @@ _POLYMER_NAMES = {
     _Type.Other: "other",
 }
 _LINKING = {_Type.PeptideL: "peptide linking", _Type.Dna: "DNA linking", _Type.Rna: "RNA linking"}
-_UNKNOWN = {_Type.Dna: "DN", _Type.Rna: "N"}
+_UNKNOWN_RESIDUES = {_Type.Dna: "DN", _Type.Rna: "N"}
+# The groups of tables that gemmi writes for every structure.
+_OUTPUT_GROUPS = (
+    "block_name", "entry", "entity", "struct_asym", "conn", "cis", "atom_type", "atoms",
+    "group_pdb", "auth_all", "struct_conf", "struct_sheet", "assembly",
+)  # fmt: skip
 
 
 def mmcif_text(models: Sequence[Structure]) -> str:
     """Format structures as the models of an mmCIF file."""
     hierarchy = hierarchy_of([replace(m, coords=m.coords.round(_DECIMALS)) for m in models])
-    records = true_of(models[0].records, models[0].atoms) if models[0].records else Records()
+    records = restricted_to(models[0].records, models[0].atoms)
     _add_entities(hierarchy, records)
     add_records(hierarchy, records)
-    categories = "block_name entry entity struct_asym conn cis atom_type atoms group_pdb auth_all"
-    categories += " struct_conf struct_sheet assembly" + " cell symmetry" * bool(records.cell)
-    groups = gemmi.MmcifOutputGroups(False, **dict.fromkeys(categories.split(), True))
+    wanted = dict.fromkeys(_OUTPUT_GROUPS, True)
+    if records.cell:
+        wanted.update(cell=True, symmetry=True)
+    groups = gemmi.MmcifOutputGroups(False, **wanted)
     document = hierarchy.make_mmcif_document(groups)
     _add_components(document.sole_block(), hierarchy, models[0])
     _add_sequences(document.sole_block(), hierarchy)
     return str(document.as_string())
 
 
+def _all_residues(hierarchy: gemmi.Structure) -> Iterator[tuple[gemmi.Chain, gemmi.Residue]]:
+    for model in hierarchy:
+        for chain in model:
+            for residue in chain:
+                yield chain, residue
+
+
 def _add_components(block: gemmi.cif.Block, hierarchy: gemmi.Structure, first: Structure) -> None:
-    """The kinds of residue, and the bonds within those that a reader may not know."""
+    """Add the kinds of residue, and the bonds within those that a reader may not know."""
     in_polymer = {name for entity in hierarchy.entities for name in entity.full_sequence}
-    names = {residue.name for model in hierarchy for chain in model for residue in chain}
+    names = {residue.name for _, residue in _all_residues(hierarchy)}
     kinds = block.init_mmcif_loop("_chem_comp.", ["id", "type"])
     for name in sorted(names | in_polymer):
         kind = _LINKING.get(_polymer_type([name]), "other") if name in in_polymer else "non-polymer"
@@ -64,9 +77,9 @@ def _add_components(block: gemmi.cif.Block, hierarchy: gemmi.Structure, first: S
         return
     # Biotite takes this table for complete, so it has the standard residues too.
     residue = residue_runs(first.atoms)
-    labels = (first.atoms.residue_name, first.atoms.name)
-    examples = residue[np.unique(group_numbers(*labels), return_index=True)[1]]
-    atoms = first.atoms[np.isin(residue, examples)]
+    atom_types = group_numbers(first.atoms.residue_name, first.atoms.name)
+    _, first_of_type = np.unique(atom_types, return_index=True)
+    atoms = first.atoms[np.isin(residue, residue[first_of_type])]
     rows |= _inner_bonds(atoms, Topology.of(atoms).bonds)
     tags = ["comp_id", "atom_id_1", "atom_id_2", "value_order", "pdbx_aromatic_flag"]
     loop = block.init_mmcif_loop("_chem_comp_bond.", tags)
@@ -75,8 +88,9 @@ def _add_components(block: gemmi.cif.Block, hierarchy: gemmi.Structure, first: S
 
 
 def _inner_bonds(atoms: Atoms, bonds: Ints) -> set[tuple[str, ...]]:
-    """Those within residues, by the names of the residue and of the two atoms."""
-    inner = bonds[np.equal(*residue_runs(atoms)[bonds.T])]
+    """List the bonds within residues, by the names of the residue and of the two atoms."""
+    residue = residue_runs(atoms)
+    inner = bonds[residue[bonds[:, 0]] == residue[bonds[:, 1]]]
     kinds = atoms.residue_name[inner[:, 0]].tolist()
     names = atoms.name[inner].tolist()
     return {(kind, *sorted(pair)) for kind, pair in zip(kinds, names, strict=True)}
@@ -84,71 +98,107 @@ def _inner_bonds(atoms: Atoms, bonds: Ints) -> set[tuple[str, ...]]:
 
 def _add_sequences(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
     """gemmi would leave odd residue names unquoted, and has no table of the authors' numbers."""
-    tags = "entity_id type pdbx_strand_id pdbx_seq_one_letter_code pdbx_seq_one_letter_code_can"
-    polymers = block.init_mmcif_loop("_entity_poly.", tags.split())
-    chain_of = {r.subchain: chain.name for model in hierarchy for chain in model for r in chain}
-    for entity in (entity for entity in hierarchy.entities if entity.entity_type == POLYMER):
-        strands = ",".join(dict.fromkeys(chain_of[name] for name in entity.subchains))
-        kind = _POLYMER_NAMES[entity.polymer_type]
-        codes = map("".join, zip(*map(_letters, entity.full_sequence), strict=True))
-        polymers.add_row(gemmi.cif.quote_list([entity.name, kind, strands or None, *codes]))
+    _add_polymers(block, hierarchy)
     sequences = block.init_mmcif_loop("_entity_poly_seq.", ["entity_id", "num", "mon_id"])
     for entity in hierarchy.entities:
         for place, name in enumerate(entity.full_sequence, 1):
             sequences.add_row(gemmi.cif.quote_list([entity.name, place, name]))
-    tags = "asym_id entity_id seq_id mon_id pdb_strand_id pdb_seq_num pdb_ins_code pdb_mon_id"
-    scheme = block.init_mmcif_loop("_pdbx_poly_seq_scheme.", tags.split())
-    entity_of = {name: entity for entity in hierarchy.entities for name in entity.subchains}
-    for chain in hierarchy[0]:
-        seen = {r.label_seq: r for r in chain if r.entity_type == POLYMER}
-        if not seen:
-            continue
-        molecule = next(iter(seen.values())).subchain
-        for place, name in enumerate(entity_of[molecule].full_sequence, 1):
-            label = [molecule, entity_of[molecule].name, place, name]
-            own = seen.get(place)
-            author = [own.seqid.num, own.seqid.icode.strip() or False, name] if own else [None] * 3
-            scheme.add_row(gemmi.cif.quote_list([*label, chain.name, *author]))
+    _add_numbering_scheme(block, hierarchy)
     # These tables belong before the atoms, where readers that stop at the coordinates find them.
     block.move_item(block.get_index("_atom_site.id"), -1)
 
 
+def _add_polymers(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
+    tags = "entity_id type pdbx_strand_id pdbx_seq_one_letter_code pdbx_seq_one_letter_code_can"
+    polymers = block.init_mmcif_loop("_entity_poly.", tags.split())
+    chain_of = {residue.subchain: chain.name for chain, residue in _all_residues(hierarchy)}
+    for entity in hierarchy.entities:
+        if entity.entity_type != POLYMER:
+            continue
+        strands = ",".join(dict.fromkeys(chain_of[name] for name in entity.subchains))
+        kind = _POLYMER_NAMES[entity.polymer_type]
+        letters = [_letters(name) for name in entity.full_sequence]
+        exact = "".join(code for code, _ in letters)
+        canonical = "".join(code for _, code in letters)
+        row = [entity.name, kind, strands or None, exact, canonical]
+        polymers.add_row(gemmi.cif.quote_list(row))
+
+
+def _add_numbering_scheme(block: gemmi.cif.Block, hierarchy: gemmi.Structure) -> None:
+    """Give the authors' number for each place in the sequence of each polymer."""
+    tags = "asym_id entity_id seq_id mon_id pdb_strand_id pdb_seq_num pdb_ins_code pdb_mon_id"
+    scheme = block.init_mmcif_loop("_pdbx_poly_seq_scheme.", tags.split())
+    entity_of = {name: entity for entity in hierarchy.entities for name in entity.subchains}
+    for chain in hierarchy[0]:
+        polymer = [residue for residue in chain if residue.entity_type == POLYMER]
+        if not polymer:
+            continue
+        observed = {residue.label_seq: residue for residue in polymer}
+        molecule = polymer[0].subchain
+        entity = entity_of[molecule]
+        for place, name in enumerate(entity.full_sequence, 1):
+            # gemmi writes None as "?", which is unknown, and False as ".", which is inapplicable.
+            author: list[object] = [None, None, None]
+            if place in observed:
+                seqid = observed[place].seqid
+                author = [seqid.num, seqid.icode.strip() or False, name]
+            row = [molecule, entity.name, place, name, chain.name, *author]
+            scheme.add_row(gemmi.cif.quote_list(row))
+
+
 @cache
 def _letters(name: str) -> tuple[str, str]:
-    """A residue in the sequence as it is, and as the nearest standard one."""
+    """Spell a residue for the exact sequence, as in "(MSE)", and for the canonical one, as "M"."""
     known = gemmi.find_tabulated_residue(name)
     letter = known.one_letter_code.upper().strip() or "X"
-    is_plain = known.is_standard() and name != "UNK" and (known.is_amino_acid() or len(name) == 1)
-    return letter if is_plain else f"({name})", letter
+    has_letter = known.is_standard() and name != "UNK" and (known.is_amino_acid() or len(name) == 1)
+    exact = letter if has_letter else f"({name})"
+    return exact, letter
 
 
-def _within(
-    full: tuple[str, ...], residues: list[gemmi.Residue]
-) -> tuple[tuple[str, ...], list[int]] | None:
-    """The full sequence and each residue's place in it, unless they do not fit it.
+def _placed_in_sequence(
+    residues: list[gemmi.Residue], full: tuple[str, ...] | None
+) -> tuple[tuple[str, ...], list[int]]:
+    """Find the sequence of a molecule, and the place of each residue in it, counted from 1.
 
-    A stretch of residues whose numbers run on goes to the first place that it fits, counted from
-    where the numbers would put it.
+    That is the `full` sequence of the entry, if there is one and the residues fit it.
     """
-    names = tuple(r.name for r in residues)
-    numbers = [r.seqid.num or 0 for r in residues]
-    starts = [k for k in range(len(names)) if not k or numbers[k] - numbers[k - 1] != 1]
-    for trusts_numbers in (True, False):
-        places: list[int] = []
-        stretches = list(
-            pairwise([*starts, len(names)] if trusts_numbers else range(len(names) + 1))
-        )
-        for start, end in stretches:
-            first = places[-1] if places else 0
-            hint = first + (numbers[start] - numbers[start - 1] - 1 if start else numbers[0] - 1)
-            trials = [hint] * (trusts_numbers and hint >= first) + list(range(first, len(full)))
-            found = next((k for k in trials if full[k : k + end - start] == names[start:end]), None)
-            if found is None:
-                break
-            places += range(found + 1, found + 1 + end - start)
-        else:
-            return full, places
-    return None
+    if full:
+        for trusts_numbers in (True, False):
+            places = _places_in(full, residues, trusts_numbers)
+            if places is not None:
+                return full, places
+    return _with_gaps(residues)
+
+
+def _places_in(
+    full: tuple[str, ...], residues: list[gemmi.Residue], trusts_numbers: bool
+) -> list[int] | None:
+    """Match residues to a sequence, stretch by stretch, or return None if they do not fit it.
+
+    With `trusts_numbers`, a stretch has consecutive numbers, and is first tried where those would
+    put it. Otherwise each residue is a stretch. It goes to the first free place that it fits.
+    """
+    names = tuple(residue.name for residue in residues)
+    numbers = [residue.seqid.num or 0 for residue in residues]
+    starts = list(range(len(names)))
+    if trusts_numbers:
+        starts = [k for k in starts if k == 0 or numbers[k] - numbers[k - 1] != 1]
+
+    places: list[int] = []
+    for start, end in pairwise([*starts, len(names)]):
+        stretch = names[start:end]
+        first_free = places[-1] if places else 0
+        previous_number = numbers[start - 1] if start else 0
+        gap = numbers[start] - previous_number - 1
+        offsets = list(range(first_free, len(full)))
+        if trusts_numbers and gap >= 0:
+            offsets.insert(0, first_free + gap)
+        offset = next((k for k in offsets if full[k : k + len(stretch)] == stretch), None)
+        if offset is None:
+            return None
+        places += range(offset + 1, offset + 1 + len(stretch))
+    return places
 
 
 def _with_gaps(residues: list[gemmi.Residue]) -> tuple[tuple[str, ...], list[int]]:
@@ -158,19 +208,19 @@ def _with_gaps(residues: list[gemmi.Residue]) -> tuple[tuple[str, ...], list[int
     for before, residue in pairwise(residues):
         missing = (residue.seqid.num or 0) - (before.seqid.num or 0) - 1
         if 0 < missing <= _LONGEST_GAP and not _are_linked(before, residue):
-            sequence += [_UNKNOWN.get(_polymer_type([residue.name]), "UNK")] * missing
+            sequence += [_UNKNOWN_RESIDUES.get(_polymer_type([residue.name]), "UNK")] * missing
         sequence.append(residue.name)
         places.append(len(sequence))
     return tuple(sequence), places
 
 
 def _are_linked(before: gemmi.Residue, after: gemmi.Residue) -> bool:
-    ends = (
-        (before[k.atoms[0]], after[k.atoms[1]], k.longest)
-        for k in chain_links().values()
-        if k.atoms[0] in before and k.atoms[1] in after
-    )
-    return any(tail[0].pos.dist(head[0].pos) < longest for tail, head, longest in ends)
+    for link in chain_links().values():
+        tail, head = link.atoms
+        has_atoms = tail in before and head in after
+        if has_atoms and before[tail][0].pos.dist(after[head][0].pos) < link.longest:
+            return True
+    return False
 
 
 def _add_entities(hierarchy: gemmi.Structure, records: Records) -> None:
@@ -184,9 +234,11 @@ def _add_entities(hierarchy: gemmi.Structure, records: Records) -> None:
         for chain in model:
             for kind, residues in _molecules(chain):
                 name = next(names)
-                own = residues if kind == POLYMER else residues[:1]
-                full = records.sequences.get(chain.name) if kind == POLYMER else None
-                sequence, places = (full and _within(full, own)) or _with_gaps(own)
+                if kind == POLYMER:
+                    full = records.sequences.get(chain.name)
+                    sequence, places = _placed_in_sequence(residues, full)
+                else:
+                    sequence = (residues[0].name,)
                 entities.setdefault((kind, sequence), {})[name] = None
                 for k, residue in enumerate(residues):
                     residue.subchain = name
@@ -223,6 +275,10 @@ def _polymer_type(sequence: Sequence[str]) -> gemmi.PolymerType:
     kinds = {gemmi.find_tabulated_residue(standard_residue_name(n)).kind for n in set(sequence)}
     dna = gemmi.ResidueKind.DNA in kinds
     rna = gemmi.ResidueKind.RNA in kinds
-    if dna or rna:
-        return gemmi.PolymerType["DnaRnaHybrid" if dna and rna else "Dna" if dna else "Rna"]
-    return gemmi.PolymerType["PeptideL" if gemmi.ResidueKind.AA in kinds else "Other"]
+    if dna and rna:
+        return _Type.DnaRnaHybrid
+    if dna:
+        return _Type.Dna
+    if rna:
+        return _Type.Rna
+    return _Type.PeptideL if gemmi.ResidueKind.AA in kinds else _Type.Other

@@ -1,6 +1,7 @@
 """Choosing atoms from one model, by the same rules whatever it was read from."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,13 +45,13 @@ def selected(
 ) -> Structure:
     """Make a structure of one conformer, without pseudo-atoms. See `read_structure`."""
     atoms = _with_elements(listed)
-    real = _in_first_conformer(atoms, listed.alternate_locations)
-    notes = _left_out(~real, "in alternate locations")
+    is_real = _in_first_conformer(atoms, listed.alternate_locations)
+    notes = _left_out(~is_real, "in alternate locations")
     is_pseudo = (atoms.element == PSEUDO) & ~np.isin(atoms.residue_name, _UNKNOWN_RESIDUES)
-    notes += _left_out(real & is_pseudo, "of no element, such as pseudo-atoms")
-    real &= ~is_pseudo
-    atoms = atoms[real]
-    coords = listed.coords[real]
+    notes += _left_out(is_real & is_pseudo, "of no element, such as pseudo-atoms")
+    is_real &= ~is_pseudo
+    atoms = atoms[is_real]
+    coords = listed.coords[is_real]
 
     wanted = np.ones(len(atoms), dtype=bool)
     if chains is not None:
@@ -61,29 +62,32 @@ def selected(
         wanted &= ~atoms.is_hydrogen
     if not wanted.any():
         raise InputError("no atoms are left once hydrogens and pseudo-atoms are left out")
-    before = wanted.copy()
+
+    with_ligands = wanted.copy()
     if not hetero:
-        wanted &= _in_polymer(atoms, coords, listed.declared_polymer[real])
+        wanted &= _in_polymer(atoms, coords, listed.declared_polymer[is_real])
     elif not water:
         wanted &= ~where(is_water, atoms.residue_name)
-    lost = before & ~wanted
+    lost = with_ligands & ~wanted
     if lost.any():
         kinds = listed_words(list(dict.fromkeys(atoms.residue_name[lost].tolist())))
-        notes += _left_out(lost, f"of {kinds}" + ", which `hetero` keeps" * (not hetero))
+        advice = "" if hetero else ", which `hetero` keeps"
+        notes += _left_out(lost, f"of {kinds}{advice}")
     if not wanted.any():
         raise InputError("there are no polymer atoms; ask for the others with `hetero`")
+
     columns: dict[str, Any] = {}
-    if listed.properties is not None:  # gemmi has them in single precision
-        b_factors, occupancies, charges = np.nan_to_num(
-            listed.properties.T[:, np.flatnonzero(real)[wanted]], posinf=0, neginf=0
-        ).round(3)
+    if listed.properties is not None:
+        properties = listed.properties.T[:, np.flatnonzero(is_real)[wanted]]
+        # They are rounded because gemmi has them in single precision.
+        b_factors, occupancies, charges = np.nan_to_num(properties, posinf=0, neginf=0).round(3)
         columns = {"b_factors": b_factors, "occupancies": occupancies, "charges": charges}
     return Structure(coords[wanted], atoms[wanted], records=listed.records, notes=notes, **columns)
 
 
 def _left_out(which: Mask, what: str) -> list[str]:
     count = int(np.count_nonzero(which))
-    return [f"not read: {counted(count, 'atom')} {what}"] * bool(count)
+    return [f"not read: {counted(count, 'atom')} {what}"] if count else []
 
 
 def _with_elements(listed: ListedAtoms) -> Atoms:
@@ -94,7 +98,7 @@ def _with_elements(listed: ListedAtoms) -> Atoms:
     unusable = np.flatnonzero(~(np.abs(listed.coords) <= LONGEST))
     if len(unusable):
         raise InputError(f"a coordinate of {listed.atoms[unusable[0] // 3]} is not a number")
-    return Atoms(**listed.atoms.columns | {"element": elements_of(listed.atoms)})
+    return replace(listed.atoms, element=elements_of(listed.atoms))
 
 
 def _in_first_conformer(atoms: Atoms, alternates: Texts) -> Mask:

@@ -44,25 +44,25 @@ def _fill(model: gemmi.Model, structure: Structure) -> None:
     atoms = structure.atoms
     residue = residue_runs(structure.atoms)
     starts = np.flatnonzero(np.diff(residue, prepend=-1))
-    firsts = atoms[starts]
-    is_too_long = np.strings.str_len(firsts.insertion_code) > 1
-    is_too_long |= np.abs(firsts.residue_number) >= _RESIDUE_NUMBER_LIMIT
+    first_atoms = atoms[starts]
+    is_too_long = np.strings.str_len(first_atoms.insertion_code) > 1
+    is_too_long |= np.abs(first_atoms.residue_number) >= _RESIDUE_NUMBER_LIMIT
     if is_too_long.any():
-        first = firsts[is_too_long.argmax()]
+        first = first_atoms[is_too_long.argmax()]
         raise InputError(f"the residue number or insertion code of {first} is too long")
-    kinds = _entity_types(structure, residue, firsts)
+    kinds = _entity_types(structure, residue, first_atoms)
     follows_an_end = np.append(False, chain_ends(structure, residue)[:-1])
     begins_molecule = follows_an_end & (kinds == gemmi.EntityType.Polymer.value)
-    molecule = run_numbers(firsts.chain, np.cumsum(begins_molecule))
+    molecule = run_numbers(first_atoms.chain, np.cumsum(begins_molecule))
     begins_chain = np.diff(molecule, prepend=-1) > 0
 
-    for made, first, begins in zip(
-        _residues(structure, starts, kinds), firsts, begins_chain.tolist(), strict=True
+    for gemmi_residue, first, begins in zip(
+        _residues(structure, starts, kinds), first_atoms, begins_chain.tolist(), strict=True
     ):
         if begins:
             chain = model.add_chain(gemmi.Chain(first.chain))
-        made.seqid = gemmi.SeqId(first.residue_number, first.insertion_code or " ")
-        chain.add_residue(made)
+        gemmi_residue.seqid = gemmi.SeqId(first.residue_number, first.insertion_code or " ")
+        chain.add_residue(gemmi_residue)
 
 
 def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi.Residue]:
@@ -72,16 +72,19 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
     all residues with the same atoms are one object, which only gets new positions.
     """
     atoms = structure.atoms
-    given = structure.b_factors
     positions = map(gemmi.Position, *structure.coords.T.tolist())
-    b_factors = iter([] if given is None else given.round(3).tolist())
+    b_factors = None if structure.b_factors is None else iter(structure.b_factors.round(3).tolist())
     # Occupancies and charges are nearly always the same, so they count as labels.
     occupancies = np.ones(len(atoms)) if structure.occupancies is None else structure.occupancies
     charges = np.zeros(len(atoms)) if structure.charges is None else structure.charges.clip(-9, 9)
     columns: list[Any] = [atoms.residue_name, atoms.name, atoms.element, atoms.hetero]
-    columns += [own for own, usual in ((occupancies, 1), (charges, 0)) if (own != usual).any()]
+    if (occupancies != 1).any():
+        columns.append(occupancies)
+    if (charges != 0).any():
+        columns.append(charges)
     labels = np.rec.fromarrays(columns).tobytes()
     size = len(labels) // len(atoms)
+
     spans = pairwise([*starts.tolist(), len(atoms)])
     built: dict[tuple[bytes, int], tuple[gemmi.Residue, list[gemmi.Atom]]] = {}
     for (start, end), kind in zip(spans, kinds.tolist(), strict=True):
@@ -95,7 +98,7 @@ def _residues(structure: Structure, starts: Ints, kinds: Ints) -> Iterator[gemmi
         residue, members = built[key]
         for atom, position in zip(members, positions, strict=False):
             atom.pos = position
-        if given is not None:
+        if b_factors is not None:
             for atom, b_factor in zip(members, b_factors, strict=False):
                 atom.b_iso = b_factor
         yield residue
@@ -116,25 +119,25 @@ def _gemmi_residue(atoms: Atoms, kind: gemmi.EntityType) -> gemmi.Residue:
     return residue
 
 
-def _entity_types(structure: Structure, residue: Ints, firsts: Atoms) -> Ints:
-    """For each residue, the value of its `gemmi.EntityType`. `firsts` are their first atoms."""
+def _entity_types(structure: Structure, residue: Ints, first_atoms: Atoms) -> Ints:
+    """For each residue, the value of its `gemmi.EntityType`."""
 
-    def have(name: str) -> Mask:
-        return np.bincount(residue[structure.atoms.name == name], minlength=len(firsts)) > 0
+    def have_atom(name: str) -> Mask:
+        return np.bincount(residue[structure.atoms.name == name], minlength=len(first_atoms)) > 0
 
-    in_polymer = ~firsts.hetero
-    if firsts.hetero.any():
+    in_polymer = ~first_atoms.hetero
+    if first_atoms.hetero.any():
         # A free amino acid has a whole carboxyl group, whereas one within a chain has lost its OXT.
         # The last of a chain keeps it too.
-        is_linked = follows_previous(structure, residue) & (
-            firsts.chain == np.roll(firsts.chain, 1)
-        )
+        in_same_chain = first_atoms.chain == np.roll(first_atoms.chain, 1)
+        is_linked = follows_previous(structure, residue) & in_same_chain
         # A ligand may have the atoms of a backbone too, but is bonded to no neighbour by them.
-        has_backbone = have("N") & have("CA") & have("C") & (is_linked | np.roll(is_linked, -1))
-        has_backbone |= where(is_monomer, firsts.residue_name)
-        in_polymer |= has_backbone & (~have("OXT") | is_linked)
+        has_backbone = have_atom("N") & have_atom("CA") & have_atom("C")
+        has_backbone &= is_linked | np.roll(is_linked, -1)
+        has_backbone |= where(is_monomer, first_atoms.residue_name)
+        in_polymer |= has_backbone & (~have_atom("OXT") | is_linked)
     kinds = gemmi.EntityType
-    tests = [where(is_water, firsts.residue_name), in_polymer]
+    tests = [where(is_water, first_atoms.residue_name), in_polymer]
     values: list[int] = [kinds.Water.value, kinds.Polymer.value]
     return np.select(tests, values, int(kinds.NonPolymer.value))
 
@@ -146,19 +149,24 @@ def _add_bonds(hierarchy: gemmi.Structure, structure: Structure) -> None:
         return
     atoms = structure.atoms
     residue = residue_runs(structure.atoms)
-    residues = [residue for chain in hierarchy[0] for residue in chain]
-    first_atoms = np.flatnonzero(np.diff(residue, prepend=-1))
+    gemmi_residues = [member for chain in hierarchy[0] for member in chain]
+    starts = np.flatnonzero(np.diff(residue, prepend=-1))
+
+    def serial(atom: int) -> int:
+        index = residue[atom]
+        return int(gemmi_residues[index][atom - starts[index]].serial)
+
     counts = Counter[str]()
-    for pair in bonds.tolist():
-        one, other = (residues[residue[k]][k - first_atoms[residue[k]]].serial for k in pair)
-        hierarchy.add_conect(one, other, order=1)
-        if residue[pair[0]] != residue[pair[1]]:
+    for one, other in bonds.tolist():
+        hierarchy.add_conect(serial(one), serial(other), order=1)
+        if residue[one] != residue[other]:
             link = gemmi.Connection()
-            kind = _link_kind(atoms[pair])
+            kind = _link_kind(atoms[[one, other]])
             counts[kind] += 1
             link.name = f"{kind.lower()}{counts[kind]}"
             link.type = gemmi.ConnectionType[kind]
-            link.partner1, link.partner2 = (_address(atoms[k]) for k in pair)
+            link.partner1 = _address(atoms[one])
+            link.partner2 = _address(atoms[other])
             link.asu = gemmi.Asu.Same
             hierarchy.connections.append(link)
 
@@ -169,7 +177,8 @@ def _add_cis_peptides(hierarchy: gemmi.Structure, structure: Structure) -> None:
     for later, angle in zip(*cis_peptides(structure, residue), strict=True):
         bond = gemmi.CisPep()
         first = int(np.searchsorted(residue, later))
-        bond.partner_c, bond.partner_n = (_address(structure.atoms[k]) for k in (first - 1, first))
+        bond.partner_c = _address(structure.atoms[first - 1])
+        bond.partner_n = _address(structure.atoms[first])
         bond.model_num = 1
         bond.reported_angle = round(angle, 2)
         bonds.append(bond)

@@ -7,6 +7,7 @@ table of their bytes with one row for each.
 
 import re
 import string
+from dataclasses import replace
 
 import gemmi
 import numpy as np
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 
 from molgeom.arrays import Ints, Mask, Texts
 from molgeom.chemistry.names.naming import is_monomer, is_water, where
-from molgeom.core.atoms import Atoms
 from molgeom.geometry.grouping import run_numbers
 from molgeom.io.structures.completeness import require_whole_pdb
 from molgeom.io.structures.from_gemmi import by_model, listed_atoms
@@ -25,11 +25,14 @@ from molgeom.io.structures.pdb.variants import chains_with_twins, in_standard_co
 from molgeom.io.structures.records import pdb_records
 from molgeom.validation.errors import InputError
 
-Records = NDArray[np.uint8]  # (lines, _WIDTH), padded with blanks
+_AtomRecords = NDArray[np.uint8]  # (lines, _WIDTH), padded with blanks
 
 _WIDTH = 80
-_PROPERTY_POINTS, _PROPERTIES_END = [57, 63], 66  # of the occupancy and the B-factor
-_BLANK, _NEWLINE, _TAB = b" \n\t"
+# The occupancy and the B-factor both have two decimals.
+_DECIMAL_POINTS = [columns.OCCUPANCY.stop - 3, columns.B_FACTOR.stop - 3]
+_BLANK = ord(" ")
+_NEWLINE = ord("\n")
+_TAB = ord("\t")
 _NOT_ASCII = re.compile(r"[^\0-\x7f]")  # Each becomes one unprintable byte, to keep the columns.
 _LETTERS = np.frombuffer(string.ascii_letters.encode(), np.uint8)
 # Numbers are checked by their shape, in which all digits are alike and so are all capitals.
@@ -54,12 +57,13 @@ def pdb_models(text: str) -> list[ListedAtoms]:
         mended = in_standard_columns(text)
         if mended is None:
             raise
-        atoms, atom_lines, others = _checked_records(text := mended)
+        text = mended
+        atoms, atom_lines, others = _checked_records(text)
     _chains_from_segments(atoms)
-    has_properties = bool((atoms[:, _PROPERTY_POINTS] == ord(".")).all())
+    has_properties = bool((atoms[:, _DECIMAL_POINTS] == ord(".")).all())
     charges = _charges(atoms)
     _number_residues(atoms, has_properties)
-    long_names = _taken_long_names(atoms)
+    long_names = _cut_long_names(atoms)
 
     lines = np.concatenate([atom_lines, list(others)]).astype(np.int64)
     padded = "".join(record.ljust(_WIDTH) for record in others.values()).encode()
@@ -70,6 +74,7 @@ def pdb_models(text: str) -> list[ListedAtoms]:
         hierarchy = gemmi.read_pdb_string(records.tobytes())
     except RuntimeError as error:
         raise _from_gemmi_message(str(error), lines[order]) from None
+
     require_whole_pdb(text)
     listed = listed_atoms(hierarchy)._replace(records=pdb_records(text))
     if has_properties and listed.properties is not None:
@@ -78,35 +83,33 @@ def pdb_models(text: str) -> list[ListedAtoms]:
         listed = listed._replace(properties=None)
     if long_names is not None:
         names = np.where(long_names != "", long_names, listed.atoms.residue_name)
-        listed = listed._replace(atoms=Atoms(**listed.atoms.columns | {"residue_name": names}))
+        listed = listed._replace(atoms=replace(listed.atoms, residue_name=names))
     return by_model(listed, hierarchy)
 
 
-def _checked_records(text: str) -> tuple[Records, Ints, dict[int, str]]:
+def _checked_records(text: str) -> tuple[_AtomRecords, Ints, dict[int, str]]:
     """The atom records with their line numbers, and by line those that end a chain or a model."""
-    plain = text if text.isascii() else _NOT_ASCII.sub("\x7f", text)
-    data = np.frombuffer(plain.encode() + b"\n" * _WIDTH, np.uint8)
-    ends = np.flatnonzero(data[: len(plain) + 1] == _NEWLINE)
+    ascii_text = text if text.isascii() else _NOT_ASCII.sub("\x7f", text)
+    data = np.frombuffer(ascii_text.encode() + b"\n" * _WIDTH, np.uint8)
+    ends = np.flatnonzero(data[: len(ascii_text) + 1] == _NEWLINE)
     lengths = np.diff(ends, prepend=-1) - 1
     lines = np.flatnonzero(lengths >= _SHORTEST_RECORD)
     starts = (ends - lengths)[lines]
     ends = ends[lines]
+
     heads = sliding_window_view(data, columns.RECORD_NAME.stop)[starts]
     names = heads.view(f"S{heads.shape[1]}").ravel()
-    # The second test passes over a title that begins with a word such as "ATOMs".
-    is_atom = np.strings.startswith(names, b"ATOM") & ~np.isin(
-        heads[:, 4], list(b"abcdefghijklmnopqrstuvwxyz")
-    )
+    # A title may begin with a word such as "ATOMs".
+    is_small_letter = np.isin(heads[:, 4], list(string.ascii_lowercase.encode()))
+    is_atom = np.strings.startswith(names, b"ATOM") & ~is_small_letter
     is_atom |= names == b"HETATM"
     # Nothing after a record that is too short is read, which keeps the table smaller than the text.
     is_short = is_atom & (ends - starts < columns.UP_TO_COORDINATES.stop)
     is_atom &= np.cumsum(is_short) == 0
 
     atoms = sliding_window_view(data, _WIDTH)[starts[is_atom]]
-    atoms[
-        np.arange(_WIDTH, dtype=np.uint8)
-        >= (ends - starts)[is_atom, None].clip(0, _WIDTH).astype(np.uint8)
-    ] = _BLANK
+    widths = (ends - starts)[is_atom, None].clip(0, _WIDTH).astype(np.uint8)
+    atoms[np.arange(_WIDTH, dtype=np.uint8) >= widths] = _BLANK  # what follows the end of the line
     needs_a_look = ~np.isin(names, [b"ANISOU", b"REMARK", b"CONECT"])
     needs_a_look[is_atom] = ~_are_well_formed(atoms)
 
@@ -120,12 +123,14 @@ def _checked_records(text: str) -> tuple[Records, Ints, dict[int, str]]:
             others[number] = f"MODEL {number:8}"  # Models count by position, not by their numbers.
         elif _MISPLACED_ATOM.match(line):
             raise InputError("an atom record must begin in column 1, in capitals", line=number)
-        elif terminator := _TERMINATORS.get(line[columns.RECORD_NAME].rstrip()):
-            others[number] = terminator
+        else:
+            name = line[columns.RECORD_NAME].rstrip()
+            if name in _TERMINATORS:
+                others[number] = _TERMINATORS[name]
     return atoms, lines[is_atom] + 1, others
 
 
-def _are_well_formed(atoms: Records) -> Mask:
+def _are_well_formed(atoms: _AtomRecords) -> Mask:
     """Which records pass `_check_atom`."""
     used = np.ascontiguousarray(atoms[:, columns.UP_TO_COORDINATES])
     unprintable = used - np.uint8(_BLANK) > ord("~") - _BLANK  # Lower codes wrap around.
@@ -133,11 +138,14 @@ def _are_well_formed(atoms: Records) -> Mask:
     passes[np.flatnonzero(unprintable) // used.shape[1]] = False
     fields = [(field, _COORDINATE) for field in columns.COORDINATES]
     for field, pattern in (*fields, (columns.RESIDUE_NUMBER, _RESIDUE_NUMBER)):
-        shapes = np.frombuffer(
-            used[:, field].tobytes().translate(_TO_SHAPE), f"u{field.stop - field.start}"
-        )
-        faulty = [s for s in np.unique(shapes) if not pattern.fullmatch(s.tobytes().decode())]
-        passes &= ~np.isin(shapes, faulty) if faulty else True
+        # Each shape is viewed as one integer, so that the few different ones are quickly found.
+        width = field.stop - field.start
+        shapes = np.frombuffer(used[:, field].tobytes().translate(_TO_SHAPE), f"u{width}")
+        faulty = [
+            shape for shape in np.unique(shapes) if not pattern.fullmatch(shape.tobytes().decode())
+        ]
+        if faulty:
+            passes &= ~np.isin(shapes, faulty)
     return passes
 
 
@@ -154,71 +162,76 @@ def _check_atom(line: str, number: int) -> None:
                 f"{line[field]!r}; are the columns shifted?",
                 line=number,
             )
-    if not _RESIDUE_NUMBER.fullmatch(found := line[columns.RESIDUE_NUMBER]):
-        raise InputError(f"columns 23–26 should hold a residue number, not {found!r}", line=number)
+    cell = line[columns.RESIDUE_NUMBER]
+    if not _RESIDUE_NUMBER.fullmatch(cell):
+        raise InputError(f"columns 23–26 should hold a residue number, not {cell!r}", line=number)
 
 
-def _field(atoms: Records, field: slice) -> Texts:
+def _field(atoms: _AtomRecords, field: slice) -> Texts:
     return atoms[:, field].astype(np.uint32, order="C").view(f"U{field.stop - field.start}").ravel()
 
 
-def _chains_from_segments(atoms: Records) -> None:
+def _chains_from_segments(atoms: _AtomRecords) -> None:
     """XPLOR and CHARMM name segments, and leave the chain blank or give all the same letter."""
     if np.all(atoms[:, columns.SEGMENT] == atoms[:1, columns.SEGMENT]):
         return
     chains = _field(atoms, columns.CHAIN)
-    of_atom = np.strings.strip(_field(atoms, columns.SEGMENT))
+    segment_of_atom = np.strings.strip(_field(atoms, columns.SEGMENT))
     is_atom = atoms[:, 0] == ord("A")  # HETATM records may have chains of their own.
     shared = [" "]
     if np.any(chains[is_atom] != " "):
-        is_atom &= ~where(
-            lambda name: is_water(name.strip()), _field(atoms, columns.LONG_RESIDUE_NAME)
-        )
-        labels = np.strings.add(
-            *(_field(atoms, x) for x in (columns.RESIDUE_CODE, columns.ATOM_NAME))
-        )
-        shared = chains_with_twins(chains[is_atom], of_atom[is_atom], labels[is_atom])
+        residue_names = _field(atoms, columns.LONG_RESIDUE_NAME)
+        is_atom &= ~where(lambda name: is_water(name.strip()), residue_names)
+        codes = _field(atoms, columns.RESIDUE_CODE)
+        labels = np.strings.add(codes, _field(atoms, columns.ATOM_NAME))
+        shared = chains_with_twins(chains[is_atom], segment_of_atom[is_atom], labels[is_atom])
+
     is_split = np.isin(chains, shared)
-    segments = [s for s in dict.fromkeys(of_atom[is_split].tolist()) if s and s.isprintable()]
-    letters = letters_for(segments, set() if shared == [" "] else set(chains[~is_split].tolist()))
+    names = dict.fromkeys(segment_of_atom[is_split].tolist())
+    segments = [name for name in names if name and name.isprintable()]
+    taken = set() if shared == [" "] else set(chains[~is_split].tolist())
+    letters = letters_for(segments, taken)
     if 1 < len(segments) <= len(letters):
         for segment, letter in zip(segments, letters, strict=False):
-            atoms[is_split & (of_atom == segment), columns.CHAIN] = ord(letter)
+            atoms[is_split & (segment_of_atom == segment), columns.CHAIN] = ord(letter)
 
 
-def _charges(atoms: Records) -> Ints:
-    digits = atoms[:, -2].astype(np.int64) - ord("0")
-    signs = atoms[:, -1]
-    directions = (signs == ord("+")).astype(np.int64) - (signs == ord("-"))
-    return np.asarray(directions * digits * ((digits >= 0) & (digits <= 9)))
+def _charges(atoms: _AtomRecords) -> Ints:
+    """Read charges such as 2+ and 1-. Anything else in their columns counts as 0."""
+    digits, signs = atoms[:, columns.CHARGE].T
+    sizes = digits.astype(np.int64) - ord("0")
+    directions = np.select([signs == ord("+"), signs == ord("-")], [1, -1])
+    return np.where((sizes >= 0) & (sizes <= 9), directions * sizes, 0)
 
 
-def _number_residues(atoms: Records, has_properties: bool) -> None:
+def _number_residues(atoms: _AtomRecords, has_properties: bool) -> None:
     """Give each residue a segment name of its own, and clear the other unused columns."""
     # Old files have a serial number for the element. The element X is later inferred from names.
     has_element = where(lambda symbol: symbol.strip().isalpha(), _field(atoms, columns.ELEMENT))
     rest = slice(columns.UP_TO_COORDINATES.stop, columns.ELEMENT.start)
     has_element[np.flatnonzero(atoms[:, rest] == _TAB) // (rest.stop - rest.start)] = False
     atoms[~has_element, columns.ELEMENT] = list(b" X")
-    rest = slice(_PROPERTIES_END, rest.stop) if has_properties else rest
-    atoms[:, rest] = atoms[:, columns.ELEMENT.stop :] = _BLANK
+    first_unused = columns.B_FACTOR.stop if has_properties else rest.start
+    atoms[:, first_unused : rest.stop] = _BLANK
+    atoms[:, columns.CHARGE] = _BLANK
 
+    # The segment name is the index of the residue, with letters for its digits.
     residue = run_numbers(_field(atoms, columns.WHOLE_RESIDUE))
     powers = len(_LETTERS) ** np.arange(columns.SEGMENT.stop - columns.SEGMENT.start)
     segments = _LETTERS[np.arange(residue.max(initial=0) + 1)[:, None] // powers % len(_LETTERS)]
     atoms[:, columns.SEGMENT] = segments[residue]
 
 
-def _taken_long_names(atoms: Records) -> Texts | None:
+def _cut_long_names(atoms: _AtomRecords) -> Texts | None:
     """Cut residue names of four letters down for gemmi. Return them, and "" for the other atoms."""
     is_long = atoms[:, columns.SPARE_COLUMN.start] != _BLANK
     if not is_long.any():
         return None
     names = _field(atoms, columns.LONG_RESIDUE_NAME)
     # LYSH is a protonated lysine, unless a residue such as ALAH shows that H begins a chain's name.
-    is_clear = where(lambda name: _may_end_in_a_chain(name) and not is_monomer(name), names)
+    shows_chain = where(lambda name: _may_end_in_a_chain(name) and not is_monomer(name), names)
     spare = atoms[:, columns.SPARE_COLUMN.start]
-    in_chain = where(_may_end_in_a_chain, names) & np.isin(spare, spare[is_clear])
+    in_chain = where(_may_end_in_a_chain, names) & np.isin(spare, spare[shows_chain])
     is_long &= (atoms[:, columns.CHAIN.start] == _BLANK) | ~in_chain
     atoms[is_long, columns.SPARE_COLUMN] = _BLANK
     return np.where(is_long, np.strings.strip(names), "")
@@ -233,7 +246,7 @@ def _may_end_in_a_chain(long_name: str) -> bool:
 
 def _from_gemmi_message(message: str, lines: Ints) -> InputError:
     """`lines` has the number in the file of each line that gemmi got."""
-    found = re.match(r"Problem in line (?P<line>\d+): (?P<cause>.*)", message)
-    if found:
-        return InputError(found["cause"], line=int(lines[int(found["line"]) - 1]))
+    parts = re.match(r"Problem in line (?P<line>\d+): (?P<cause>.*)", message)
+    if parts:
+        return InputError(parts["cause"], line=int(lines[int(parts["line"]) - 1]))
     return InputError(message)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import gemmi
 import numpy as np
 
-from molgeom.core.records import Records, true_of
+from molgeom.core.records import Records, restricted_to
 from molgeom.core.structure import Structure
 from molgeom.io.structures.from_gemmi import POLYMER
 from molgeom.io.structures.records import add_records
@@ -28,7 +28,7 @@ _LONGEST_SEQRES = 9999
 def pdb_text(models: Sequence[Structure]) -> str:
     """Format structures as the models of a PDB file. Check them with `too_wide` first."""
     hierarchy = hierarchy_of(models)
-    records = true_of(models[0].records, models[0].atoms) if models[0].records else Records()
+    records = restricted_to(models[0].records, models[0].atoms)
     add_records(hierarchy, records)
     options = gemmi.PdbWriteOptions(
         minimal=not (records.helices or records.strands or records.assemblies),
@@ -57,12 +57,12 @@ def _sequence_records(model: gemmi.Model, records: Records) -> Iterator[str]:
             polymer = (residue.name for residue in chain if residue.entity_type == POLYMER)
             sequences.setdefault(chain.name, []).extend(polymer)
     for chain_name, names in sequences.items():
-        if len(names) <= _LONGEST_SEQRES and (
-            set(names) != {"UNK"} or chain_name in records.sequences
-        ):
-            for row, start in enumerate(range(0, len(names), _NAMES_PER_SEQRES), 1):
-                cells = " ".join(name.rjust(3) for name in names[start : start + _NAMES_PER_SEQRES])
-                yield f"SEQRES {row:3} {chain_name:1} {len(names):4}  {cells:61}\n"
+        are_placeholders = set(names) == {"UNK"} and chain_name not in records.sequences
+        if are_placeholders or len(names) > _LONGEST_SEQRES:
+            continue
+        for row, start in enumerate(range(0, len(names), _NAMES_PER_SEQRES), 1):
+            cells = " ".join(name.rjust(3) for name in names[start : start + _NAMES_PER_SEQRES])
+            yield f"SEQRES {row:3} {chain_name:1} {len(names):4}  {cells:61}\n"
 
 
 def too_wide(structure: Structure) -> str | None:
