@@ -14,7 +14,7 @@ from tests.support.molecules import cloud
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    for module in ("validation.memory", "io.text.files"):
+    for module in ("validation.limits", "io.text.files"):
         monkeypatch.setattr(f"molgeom.{module}.memory_limit", lambda: 2**28)
 
 
