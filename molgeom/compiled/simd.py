@@ -4,6 +4,9 @@ A batch of models is an array of single precision whose last axis has one lane f
 In a kernel, `lanes(array)` hides that axis, so that each entry is eight numbers on which arithmetic
 acts together. An array of double precision holds one model, and `lanes` leaves it as it is. So one
 kernel serves both, provided that it uses `where` and `anywhere` in place of a plain `if`.
+
+Most of this module extends Numba. A function such as `_where` is given the types of a call's
+arguments. It returns the call's signature, and a function `emit` that writes its LLVM instructions.
 """
 
 import math
@@ -28,9 +31,12 @@ from numba.extending import (
 from molgeom.arrays import Floats
 from molgeom.compiled.jit import implement, inlined
 
-LANES = 8  # numbers of single precision fill a register of AVX2, or two of NEON
-BITS = 63  # flags in one integer
-_FLOATS, _INTEGERS = (ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.IntType(32)))
+LANES = 8  # so many numbers of single precision fill a register of AVX2, or two of NEON
+BITS = 63  # the flags that fit in one signed integer
+
+_FLOAT_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INTEGER_VECTOR = ir.VectorType(ir.IntType(32), LANES)
+_FLAG_VECTOR = ir.VectorType(ir.IntType(1), LANES)
 
 
 def batch_of(models: Floats) -> Floats:
@@ -40,7 +46,7 @@ def batch_of(models: Floats) -> Floats:
 
 
 def models_of(batch: Floats) -> Floats:
-    """The reverse: the models along the first axis, in double precision."""
+    """The models of a batch along the first axis, in double precision."""
     return np.ascontiguousarray(np.moveaxis(batch, -1, 0), dtype=np.float64)
 
 
@@ -75,42 +81,43 @@ class _Flags(types.Type):  # type: ignore[misc]
 
 _NUMBERS = _Lanes("lanes")
 _FLAGS = _Flags("flags")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-register_model(_Flags)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
-)
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOAT_VECTOR))
+register_model(_Flags)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLAG_VECTOR))
 
 
 @lower_cast(types.Float, _Lanes)  # type: ignore[untyped-decorator]
 @lower_cast(types.Integer, _Lanes)  # type: ignore[untyped-decorator]
 def _broadcast(context: Any, builder: Any, kind: Any, _: Any, value: Any) -> Any:
     single = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_FLOATS(None), single, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
+    first = builder.insert_element(_FLOAT_VECTOR(None), single, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, first, _INTEGER_VECTOR(None))
 
 
-def _define(
-    function: Any, emit: Callable[..., Any], count: int = 2, result: Any = _NUMBERS
-) -> None:
-    """Extend a function of so many numbers to lanes. `emit` writes its instructions."""
+def _define_unary(function: Any, emit: Callable[..., Any]) -> None:
+    """Extend a function of one number to lanes. `emit(builder, a)` writes its instructions."""
 
-    def typed(*arguments: Any) -> Any:
-        return result(*[_NUMBERS] * count) if _NUMBERS in arguments else None
+    def typer(a: Any) -> Any:
+        return _NUMBERS(_NUMBERS) if a == _NUMBERS else None
 
-    typer = (lambda a: typed(a)) if count == 1 else (lambda a, b: typed(a, b))
     type_callable(function)(lambda _: typer)
-    lower_builtin(function, *[_Lanes] * count)(
-        lambda _, builder, __, arguments: emit(builder, *arguments)
-    )
+    lower_builtin(function, _Lanes)(lambda _, builder, __, values: emit(builder, *values))
 
 
-def _instruction(name: str) -> Callable[..., Any]:
+def _define_binary(function: Any, emit: Callable[..., Any], result: Any = _NUMBERS) -> None:
+    """Extend a function of two numbers to lanes. `emit(builder, a, b)` writes its instructions."""
+
+    def typer(a: Any, b: Any) -> Any:
+        return result(_NUMBERS, _NUMBERS) if _NUMBERS in (a, b) else None
+
+    type_callable(function)(lambda _: typer)
+    lower_builtin(function, _Lanes, _Lanes)(lambda _, builder, __, values: emit(builder, *values))
+
+
+def _llvm_intrinsic(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        full_name = f"llvm.{name}.v{LANES}f32"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
-        )
+        kind = ir.FunctionType(_FLOAT_VECTOR, [_FLOAT_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+        return builder.call(function, [value])
 
     return emit
 
@@ -119,35 +126,51 @@ def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
 
 
-for _name, _emit in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), getattr(ir.IRBuilder, _emit))
-    _define(getattr(operator, f"i{_name}"), getattr(ir.IRBuilder, _emit))
-for _name, _sign in {"lt": "<", "gt": ">", "eq": "==", "ne": "!="}.items():
-    _define(getattr(operator, _name), _comparison(_sign), result=_FLAGS)
-_define(min, lambda builder, a, b: builder.select(_comparison("<")(builder, a, b), a, b))
-_define(max, lambda builder, a, b: builder.select(_comparison(">")(builder, a, b), a, b))
-_define(operator.neg, ir.IRBuilder.fneg, count=1)
-_define(abs, _instruction("fabs"), count=1)
-_define(math.sqrt, _instruction("sqrt"), count=1)
-_define(np.floor, _instruction("floor"), count=1)
+def _first_if(sign: str) -> Callable[..., Any]:
+    """The first number where it compares so with the second, and else the second."""
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b)
+
+
+_define_binary(operator.add, ir.IRBuilder.fadd)
+_define_binary(operator.iadd, ir.IRBuilder.fadd)
+_define_binary(operator.sub, ir.IRBuilder.fsub)
+_define_binary(operator.isub, ir.IRBuilder.fsub)
+_define_binary(operator.mul, ir.IRBuilder.fmul)
+_define_binary(operator.imul, ir.IRBuilder.fmul)
+_define_binary(operator.truediv, ir.IRBuilder.fdiv)
+_define_binary(operator.itruediv, ir.IRBuilder.fdiv)
+
+_define_binary(operator.lt, _comparison("<"), result=_FLAGS)
+_define_binary(operator.gt, _comparison(">"), result=_FLAGS)
+_define_binary(operator.eq, _comparison("=="), result=_FLAGS)
+_define_binary(operator.ne, _comparison("!="), result=_FLAGS)
+_define_binary(min, _first_if("<"))
+_define_binary(max, _first_if(">"))
+
+_define_unary(operator.neg, ir.IRBuilder.fneg)
+_define_unary(abs, _llvm_intrinsic("fabs"))
+_define_unary(math.sqrt, _llvm_intrinsic("sqrt"))
+_define_unary(np.floor, _llvm_intrinsic("floor"))
 
 
 def _lanes(_: Any, array: Any) -> Any:
-    batched = array.dtype == types.float32
     if array.layout != "C":
         return None
-    kind = _NUMBERS if batched else array.dtype
-    result = types.Array(kind, array.ndim - batched, "C", not array.mutable, aligned=False)
+    if array.dtype == types.float32:
+        kind = _NUMBERS
+        ndim = array.ndim - 1
+    else:
+        kind = array.dtype
+        ndim = array.ndim
+    result = types.Array(kind, ndim, "C", readonly=not array.mutable, aligned=False)
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        given = context.make_array(array)(context, builder, arguments[0])
+        original = context.make_array(array)(context, builder, arguments[0])
         view = context.make_array(result)(context, builder)
-        shape, strides = (
-            cgutils.unpack_tuple(builder, sizes)[: result.ndim]
-            for sizes in (given.shape, given.strides)
-        )
+        shape = cgutils.unpack_tuple(builder, original.shape)[:ndim]
+        strides = cgutils.unpack_tuple(builder, original.strides)[:ndim]
         # The view counts no references, which is quicker, so the array has to outlive it.
-        data = builder.bitcast(given.data, view.data.type)
+        data = builder.bitcast(original.data, view.data.type)
         context.populate_array(
             view, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
         )
@@ -158,7 +181,11 @@ def _lanes(_: Any, array: Any) -> Any:
 
 def _where(_: Any, condition: Any, one: Any, other: Any) -> Any:
     kind = _NUMBERS if condition == _FLAGS or _NUMBERS in (one, other) else types.float64
-    return kind(condition, kind, kind), lambda _, builder, __, values: builder.select(*values)
+
+    def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return kind(condition, kind, kind), emit
 
 
 def _anywhere(_: Any, condition: Any) -> Any:
@@ -170,19 +197,26 @@ def _anywhere(_: Any, condition: Any) -> Any:
 
 
 def _gather(_: Any, table: Any, place: Any) -> Any:
+    if table.dtype != types.float32:
+        return None
+
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         data = context.make_array(table)(context, builder, arguments[0]).data
         if place != _NUMBERS:
-            value = builder.load(builder.gep(data, [builder.fptosi(arguments[1], cgutils.int32_t)]))
+            value = _load_entry(builder, data, builder.fptosi(arguments[1], cgutils.int32_t))
             return context.cast(builder, value, table.dtype, place)
-        places = builder.fptosi(arguments[1], _INTEGERS)
-        values = _FLOATS(None)
+        places = builder.fptosi(arguments[1], _INTEGER_VECTOR)
+        values = _FLOAT_VECTOR(None)
         for lane in map(cgutils.int32_t, range(LANES)):
-            value = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
+            value = _load_entry(builder, data, builder.extract_element(places, lane))
             values = builder.insert_element(values, value, lane)
         return values
 
-    return (place(table, place), emit) if table.dtype == types.float32 else None
+    return place(table, place), emit
+
+
+def _load_entry(builder: Any, data: Any, index: Any, align: int | None = None) -> Any:
+    return builder.load(builder.gep(data, [index]), align=align)
 
 
 def _gather_rows(_: Any, table: Any, rows: Any, place: Any) -> Any:
@@ -190,18 +224,22 @@ def _gather_rows(_: Any, table: Any, rows: Any, place: Any) -> Any:
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         def shuffled(one: Any, other: Any, *order: int) -> Any:
-            return builder.shuffle_vector(one, other, _INTEGERS(list(order)))
+            return builder.shuffle_vector(one, other, _INTEGER_VECTOR(list(order)))
 
         data = context.make_array(table)(context, builder, arguments[0]).data
         data = builder.bitcast(data, ir.VectorType(ir.FloatType(), 4).as_pointer())
-        numbers = context.make_array(rows)(context, builder, arguments[1]).data
+        row_numbers = context.make_array(rows)(context, builder, arguments[1]).data
         first = builder.mul(arguments[2], arguments[2].type(LANES))
         loaded = []
         for lane in range(LANES):
-            row = builder.load(builder.gep(numbers, [builder.add(first, first.type(lane))]))
-            loaded.append(builder.load(builder.gep(data, [builder.zext(row, first.type)]), align=4))
+            row = _load_entry(builder, row_numbers, builder.add(first, first.type(lane)))
+            loaded.append(_load_entry(builder, data, builder.zext(row, first.type), align=4))
+
         # Two transpositions of four by four, side by side.
-        a, b, c, d = (shuffled(loaded[k], loaded[k + 4], *range(LANES)) for k in range(4))
+        a = shuffled(loaded[0], loaded[4], *range(LANES))
+        b = shuffled(loaded[1], loaded[5], *range(LANES))
+        c = shuffled(loaded[2], loaded[6], *range(LANES))
+        d = shuffled(loaded[3], loaded[7], *range(LANES))
         columns = []
         for order in ((0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)):
             ab = shuffled(a, b, *order)
@@ -231,11 +269,15 @@ if TYPE_CHECKING:
         """For each lane, the entry at its own place in a flat table of single precision."""
 
 else:
-    lanes, where, anywhere, gather = map(intrinsic, (_lanes, _where, _anywhere, _gather))
+    lanes = intrinsic(_lanes)
+    where = intrinsic(_where)
+    anywhere = intrinsic(_anywhere)
+    gather = intrinsic(_gather)
     gather_rows = intrinsic(_gather_rows)
 
 
 def _atan2(y: Any, x: Any) -> Any:
+    """The arc tangent for lanes: a polynomial in the first octant, reflected into the others."""
     t = min(abs(x), abs(y)) / (max(abs(x), abs(y)) + 1e-30)
     s = t * t
     # Abramowitz and Stegun's formula 4.4.47, which is within 1e-5 for t from 0 to 1.

@@ -39,10 +39,16 @@ class Matrix(NamedTuple):
         return Matrix(self.x - other.x, self.y - other.y, self.z - other.z)
 
 
-for _kind, _names in ((Vector, ("add", "sub", "mul")), (Matrix, ("add", "sub"))):
-    for _name in _names:
-        for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-            implement(_operator, vars(_kind)[f"__{_name}__"], _kind)
+def _implement_operators(kind: type, *names: str) -> None:
+    """Let kernels use these methods of a class as operators, such as "add" for both + and +=."""
+    for name in names:
+        method = vars(kind)[f"__{name}__"]
+        implement(getattr(operator, name), method, kind)
+        implement(getattr(operator, f"i{name}"), method, kind)
+
+
+_implement_operators(Vector, "add", "sub", "mul")
+_implement_operators(Matrix, "add", "sub")
 
 
 @inlined
@@ -101,13 +107,15 @@ def torsion(coords: Floats, atoms: Ints, row: int) -> float:
     first = b - at(coords, atoms[row, 0])
     axis = c - b
     last = at(coords, atoms[row, 3]) - c
-    far = cross(axis, last)
-    return math.atan2(math.sqrt(dot(axis, axis)) * dot(first, far), dot(cross(first, axis), far))
+    normal_bcd = cross(axis, last)
+    sine = math.sqrt(dot(axis, axis)) * dot(first, normal_bcd)
+    cosine = dot(cross(first, axis), normal_bcd)
+    return math.atan2(sine, cosine)
 
 
 @inlined
 def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: float) -> None:
-    """Add the gradient of an energy that has this slope by that angle.
+    """Add the gradient of an energy whose derivative by the `torsion` of this row is `slope`.
 
     The outer atoms are pushed along the normals of their planes, and the inner two take the
     reaction in shares that leave no net force or torque.
@@ -117,22 +125,25 @@ def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: f
     first = b - at(coords, atoms[row, 0])
     axis = c - b
     last = at(coords, atoms[row, 3]) - c
-    near = cross(first, axis)
-    far = cross(axis, last)
-    squared = dot(axis, axis) + 1e-12
-    torque = slope * math.sqrt(squared)
-    head = near * (-torque / (dot(near, near) + 1e-9))  # zero for atoms in line
-    tail = far * (torque / (dot(far, far) + 1e-9))
-    shared = (tail * dot(last, axis) - head * dot(first, axis)) * (1 / squared)
-    add_at(gradient, atoms[row, 0], head)
-    add_at(gradient, atoms[row, 1], shared - head)
-    add_at(gradient, atoms[row, 2], (shared + tail) * -1.0)
-    add_at(gradient, atoms[row, 3], tail)
+    normal_abc = cross(first, axis)
+    normal_bcd = cross(axis, last)
+
+    # The small terms keep the divisors positive, so that atoms in line feel no force.
+    axis_squared = dot(axis, axis) + 1e-12
+    torque = slope * math.sqrt(axis_squared)
+    on_a = normal_abc * (-torque / (dot(normal_abc, normal_abc) + 1e-9))
+    on_d = normal_bcd * (torque / (dot(normal_bcd, normal_bcd) + 1e-9))
+    shared = (on_d * dot(last, axis) - on_a * dot(first, axis)) * (1 / axis_squared)
+
+    add_at(gradient, atoms[row, 0], on_a)
+    add_at(gradient, atoms[row, 1], shared - on_a)
+    add_at(gradient, atoms[row, 2], (shared + on_d) * -1.0)
+    add_at(gradient, atoms[row, 3], on_d)
 
 
 @inlined
 def smooth_step(value: float, ends: tuple[float, float]) -> tuple[float, float]:
-    """3t² − 2t³, with t from 0 to 1 between the ends, and its slope by the value."""
+    """3t² − 2t³, with t from 0 to 1 between the ends, and its derivative by `value`."""
     scale = 1 / (ends[1] - ends[0])
     t = min(max((value - ends[0]) * scale, 0.0), 1.0)
     return t * t * (3 - 2 * t), 6 * scale * t * (1 - t)

@@ -1,9 +1,12 @@
 """Joining overlapping patches, each known only up to a rigid motion and a reflection.
 
 This is synchronisation over the orthogonal group. Each overlap gives the relative orientation of
-two patches. Those settle an orientation for every patch, reflection included, and a least-squares
-fit of all rotations and translations then closes the loops. A joint that hardly shows its hand is
-tried both ways, because only the right one lets the loops close.
+two patches. These settle an orientation for every patch, reflection included, and a least-squares
+fit of all rotations and translations then closes the loops. A group of patches whose overlaps with
+the rest are nearly flat is tried in both hands, because only the right one lets the loops close.
+
+The `frame` of a patch is the orthogonal matrix that turns it into the common orientation. The
+`vote` of an overlap is the weighted rotation that would align its two patches.
 """
 
 import heapq
@@ -34,7 +37,7 @@ STILL_AS_CONFIDENT = 0.999
 DOUBTFUL_CONFIDENCE = 100.0
 MOST_MIRROR_TRIALS = 6
 
-# The factors of larger normal equations fill in, if the patches lie together in three dimensions.
+# Larger normal equations go to conjugate gradients, as their factors fill in for a compact body.
 MOST_UNKNOWNS_FACTORED = 6000
 MOST_CG_STEPS = 1000
 CG_TOLERANCE = 1e-4
@@ -56,69 +59,76 @@ def assembled(patches: list[Patch], n: int, noise: float, may_mirror: bool = Tru
     the right hand already, `may_mirror` should be false.
     """
     overlaps = overlaps_of(patches, n, noise, may_mirror)
-    frames, groups = _agreed_frames(overlaps, len(patches), may_mirror)
-    best = _joined(patches, overlaps, frames, n, noise)
+    frames, groups = _synchronise_frames(overlaps, len(patches), may_mirror)
+    best = _join_patches(patches, overlaps, frames, n, noise)
     if not may_mirror:
         return best.coords
-    for group in _doubtful(overlaps, frames, groups):
-        trial_frames = _with_mirrored(overlaps, frames, group)
-        trial = _joined(patches, overlaps, trial_frames, n, noise)
+
+    for group in _doubtful_groups(overlaps, frames, groups):
+        trial_frames = _mirror_group(overlaps, frames, group)
+        trial = _join_patches(patches, overlaps, trial_frames, n, noise)
         if trial.misfit < best.misfit:
             best = trial
             frames = trial_frames
     return best.coords
 
 
-def _joined(
+def _join_patches(
     patches: list[Patch], overlaps: Overlaps, frames: Floats, n: int, noise: float
 ) -> _JoinedPatches:
-    frames, shifts = _closed_loops(overlaps, frames, noise)
+    """Fit the patches together, starting from these frames, and average each atom's positions."""
+    frames, shifts = _close_loops(overlaps, frames, noise)
     placed = np.vstack([p.coords @ f + s for p, f, s in zip(patches, frames, shifts, strict=True)])
     atoms = np.concatenate([patch.atoms for patch in patches])
     weights = np.concatenate([patch.trust for patch in patches]) ** 2 + LEAST_ATOM_WEIGHT
     sums = np.column_stack([np.bincount(atoms, weights * axis, n) for axis in placed.T])
     coords = sums / np.bincount(atoms, weights, n)[:, None]
-    # Cauchy's loss, so that a few bad patches do not decide.
+
+    # The misfit is Cauchy's loss, so that a few bad patches do not dominate it.
     squares = np.square(placed - coords[atoms]).sum(axis=1) / (2 * noise) ** 2
     return _JoinedPatches(coords, float(np.sum(weights * np.log1p(squares))))
 
 
-def _doubtful(overlaps: Overlaps, frames: Floats, groups: list[list[int]]) -> list[Mask]:
-    """The groups whose hand is least sure for their size, the most doubtful first."""
+def _doubtful_groups(overlaps: Overlaps, frames: Floats, groups: list[list[int]]) -> list[Mask]:
+    """Masks of the groups whose hand is least sure for their size, the most doubtful first."""
     count = len(frames)
     ranked = []
     votes = _votes(overlaps, frames)
     for group in groups:
         inside = np.zeros(count, dtype=bool)
         inside[group] = True
-        vote = _vote_on(overlaps, votes, inside)
-        confidence = np.sign(np.linalg.det(vote)) * nearest_orthogonal(vote)[1]
+        vote = _group_vote(overlaps, votes, inside)
+        _, firmness = nearest_orthogonal(vote)
+        confidence = np.sign(np.linalg.det(vote)) * firmness
         if confidence < DOUBTFUL_CONFIDENCE:
-            ranked.append((confidence / min(len(group), count - len(group)), inside))
-    return [inside for _, inside in sorted(ranked, key=lambda row: row[0])[:MOST_MIRROR_TRIALS]]
+            smaller_side = min(len(group), count - len(group))
+            ranked.append((confidence / smaller_side, inside))
+    ranked.sort(key=lambda row: row[0])
+    return [inside for _, inside in ranked[:MOST_MIRROR_TRIALS]]
 
 
-def _with_mirrored(overlaps: Overlaps, frames: Floats, group: Mask) -> Floats:
+def _mirror_group(overlaps: Overlaps, frames: Floats, group: Mask) -> Floats:
     """The frames, with those of a group reflected in the plane that suits its overlaps best."""
-    left, _, right = np.linalg.svd(_vote_on(overlaps, _votes(overlaps, frames), group))
+    vote = _group_vote(overlaps, _votes(overlaps, frames), group)
+    left, _, right = np.linalg.svd(vote)
     left[:, -1] *= -np.sign(np.linalg.det(left @ right))
     return np.where(group[:, None, None], frames @ (left @ right), frames)
 
 
 def _votes(overlaps: Overlaps, frames: Floats) -> Floats:
-    """For each overlap, the weighted rotation that it still asks of its patch a."""
+    """For each overlap, the weighted rotation that would align its patch a with its patch b."""
     rotations = frames[overlaps.a].mT @ overlaps.rotations @ frames[overlaps.b]
     return np.asarray(overlaps.rotation_weights[:, None, None] * rotations)
 
 
-def _vote_on(overlaps: Overlaps, votes: Floats, group: Mask) -> Floats:
-    """The sum of what the overlaps with all other patches ask of a group."""
+def _group_vote(overlaps: Overlaps, votes: Floats, group: Mask) -> Floats:
+    """The sum of the votes of the overlaps between a group and all other patches."""
     has_a = group[overlaps.a]
     has_b = group[overlaps.b]
     return np.asarray(votes[has_a & ~has_b].sum(axis=0) + votes[has_b & ~has_a].sum(axis=0).T)
 
 
-def _agreed_frames(
+def _synchronise_frames(
     overlaps: Overlaps, count: int, may_mirror: bool
 ) -> tuple[Floats, list[list[int]]]:
     """An orthogonal matrix for each patch, from merging groups in order of confidence.
@@ -133,12 +143,13 @@ def _agreed_frames(
     merged: list[list[int]] = []
     queue: list[tuple[float, int, int]] = []  # a heap of negated confidences, with their groups
 
-    def add_votes(new: list[tuple[int, int, Floats]]) -> None:
-        for a, b, vote in new:
+    def add_votes(new_votes: list[tuple[int, int, Floats]]) -> None:
+        for a, b, vote in new_votes:
             votes[a][b] = votes[a].get(b, 0) + vote
             votes[b][a] = votes[a][b].T
-        _, confidences = nearest_orthogonal(np.array([votes[a][b] for a, b, _ in new]), may_mirror)
-        for (a, b, _), confidence in zip(new, confidences.tolist(), strict=True):
+        totals = np.array([votes[a][b] for a, b, _ in new_votes])
+        _, confidences = nearest_orthogonal(totals, may_mirror)
+        for (a, b, _), confidence in zip(new_votes, confidences.tolist(), strict=True):
             heapq.heappush(queue, (-confidence, a, b))
 
     first_votes = overlaps.rotation_weights[:, None, None] * overlaps.rotations
@@ -147,27 +158,35 @@ def _agreed_frames(
         negated_confidence, a, b = heapq.heappop(queue)
         if a not in groups or b not in groups:
             continue
-        a, b = sorted((a, b), key=lambda group: len(groups[group]))  # the smaller group is turned
+        if len(groups[a]) > len(groups[b]):  # the smaller group is the one to turn
+            a, b = b, a
         rotation, confidence = nearest_orthogonal(votes[a][b], may_mirror)
         if confidence < STILL_AS_CONFIDENT * -negated_confidence:
             continue  # later votes disagreed, and queued this pair again
+
         frames[groups[a]] = frames[groups[a]] @ rotation
         merged += [groups[a], groups[b]]
         groups[b] = groups[b] + groups.pop(a)
-        for other in (inherited := votes.pop(a)):
+
+        # The merged group takes over the votes of group a, in its new orientation.
+        inherited = []
+        for other, vote in votes.pop(a).items():
             del votes[other][a]
-        new = [(b, other, rotation.T @ v) for other, v in inherited.items() if other != b]
-        if new:
-            add_votes(new)
-    return frames, merged[:-1]  # the last group is all that the one before it is not
+            if other != b:
+                inherited.append((b, other, rotation.T @ vote))
+        if inherited:
+            add_votes(inherited)
+    return frames, merged[:-1]  # the last group is only the complement of the one before it
 
 
-def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Floats, Floats]:
+def _close_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Floats, Floats]:
     """The frames and shifts of all patches, fitted together by reweighted Gauss–Newton steps.
 
-    If the rotations were fitted alone, nothing would tell them that a ring of patches has to close.
+    Each overlap has two residuals: the gap between its centres as the two patches place them, and
+    the skew-symmetric part of Fₐᵀ R F_b − I, for its rotation R and their frames F. If the
+    rotations were fitted alone, nothing would tell them that a ring of patches has to close.
     """
-    (count, dim, _) = frames.shape
+    count, dim, _ = frames.shape
     a = overlaps.a
     b = overlaps.b
     above = np.triu_indices(dim, 1)
@@ -194,13 +213,15 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
         gaps = centres_b + shifts[b] - centres_a - shifts[a]
         twists = frames[a].mT @ overlaps.rotations @ frames[b] - np.eye(dim)
         residuals = np.hstack([gaps, (twists - twists.mT)[:, *above] / 2])
+
         # Cauchy weights, so that an overlap with the wrong hand cannot distort the others.
         penalty = 1 + np.square(twists).sum(axis=(1, 2)) / HALF_WEIGHT_TWIST
         jacobian = derivatives(a, centres_a) - derivatives(b, centres_b)
         weighted = jacobian.T * (weights / penalty[:, None] + least_weights).ravel()
         normal = weighted @ jacobian
         normal += diags_array(normal.diagonal() * RIDGE)
-        step = _solved(normal, weighted @ residuals.ravel()).reshape(count, size)
+        step = _solve_normal_equations(normal, weighted @ residuals.ravel()).reshape(count, size)
+
         shifts += step[:, :dim]
         small_rotations = np.einsum("ps,sij->pij", step[:, dim:], generators)
         frames, _ = nearest_orthogonal(frames + frames @ small_rotations)
@@ -209,13 +230,15 @@ def _closed_loops(overlaps: Overlaps, frames: Floats, noise: float) -> tuple[Flo
     return frames, shifts
 
 
-def _solved(normal: "csr_array[np.float64]", right: Floats) -> Floats:
-    """By conjugate gradients if there are many. Those fail on a thin assembly, which factors."""
-    if len(right) > MOST_UNKNOWNS_FACTORED:
+def _solve_normal_equations(normal: "csr_array[np.float64]", right_side: Floats) -> Floats:
+    """Solve a large system by conjugate gradients, and a small one by sparse factors.
+
+    Conjugate gradients fail on a long, thin assembly, but the factors of such a one stay sparse.
+    """
+    if len(right_side) > MOST_UNKNOWNS_FACTORED:
         scales = diags_array(1 / normal.diagonal())
-        step, failed = cg(normal, right, rtol=CG_TOLERANCE, maxiter=MOST_CG_STEPS, M=scales)
+        step, failed = cg(normal, right_side, rtol=CG_TOLERANCE, maxiter=MOST_CG_STEPS, M=scales)
         if not failed:
             return np.asarray(step)
-    return np.asarray(
-        splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(right)
-    )
+    factors = splu(normal.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    return np.asarray(factors.solve(right_side))

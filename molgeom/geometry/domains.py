@@ -13,10 +13,11 @@ from molgeom.arrays import Floats, Ints, Mask
 # A point is loose if its distances to the others vary by this multiple of what the median point's
 # do. The limit, a standard deviation, stays within a range in Å.
 LOOSE_FACTOR = 2.2
-LOOSE_RANGE = (0.7, 1.4)
+LOOSE_LIMIT_RANGE = (0.7, 1.4)
 DROPPED_SHARE = 0.02  # of the points at a time
 SHORTEST_RUN = 4  # consecutive points; fewer are strays from a loose stretch
-SMALLEST_DOMAIN, SMALLEST_FURTHER_DOMAIN = 8, 15  # points
+SMALLEST_DOMAIN = 8  # points in the first domain found, unless there are fewer than twice as many
+SMALLEST_FURTHER_DOMAIN = 15  # points in each one after it
 MOST_ANCHORS = 300  # the points to which distances are measured; more would add only cost
 
 
@@ -31,11 +32,11 @@ def rigid_domains(models: Floats, joined: Mask) -> list[Ints]:
     Returns:
         The points of each domain, and the largest domain first.
     """
-    left = np.asarray(np.isfinite(models).all(axis=(0, 2)))
-    smallest = min(SMALLEST_DOMAIN, (int(left.sum()) + 1) // 2)
-    domains = list[Ints]()
-    while int(left.sum()) >= max(smallest, 1):
-        points = np.flatnonzero(left)
+    remaining = np.asarray(np.isfinite(models).all(axis=(0, 2)))
+    smallest = min(SMALLEST_DOMAIN, (int(remaining.sum()) + 1) // 2)
+    domains: list[Ints] = []
+    while int(remaining.sum()) >= max(smallest, 1):
+        points = np.flatnonzero(remaining)
         steady = points[_steady_points(models[:, points])]
         domain = _without_strays(steady, joined)
         if len(steady) < smallest:
@@ -43,7 +44,7 @@ def rigid_domains(models: Floats, joined: Mask) -> list[Ints]:
         if len(domain) >= smallest:
             domains.append(domain)
             smallest = SMALLEST_FURTHER_DOMAIN
-        left[steady] = False
+        remaining[steady] = False
     return sorted(domains, key=len, reverse=True)
 
 
@@ -52,20 +53,22 @@ def _steady_points(models: Floats) -> Ints:
     kept = np.arange(models.shape[1])
     anchors = kept[:: len(kept) // MOST_ANCHORS + 1]
     variances = _distance_variances(models, anchors)
-    while (used := np.isin(anchors, kept)).any():
-        variation = np.sqrt(variances @ used / np.count_nonzero(used))
-        limit = np.clip(LOOSE_FACTOR * np.median(variation[kept]), *LOOSE_RANGE)
-        loose = int(np.sum(variation[kept] > limit))
-        if not loose:
+    while True:
+        is_anchor_kept = np.isin(anchors, kept)
+        if not is_anchor_kept.any():
+            return kept
+        variation = np.sqrt(variances @ is_anchor_kept / np.count_nonzero(is_anchor_kept))
+        limit = np.clip(LOOSE_FACTOR * np.median(variation[kept]), *LOOSE_LIMIT_RANGE)
+        loose_count = int(np.sum(variation[kept] > limit))
+        if not loose_count:
             # Some may have been dropped only for their distances to points that went later.
             return np.flatnonzero(variation <= limit)
-        dropped = min(loose, 1 + int(DROPPED_SHARE * len(kept)))
-        kept = np.delete(kept, np.argsort(variation[kept])[-dropped:])
-    return kept
+        drop_count = min(loose_count, 1 + int(DROPPED_SHARE * len(kept)))
+        kept = np.delete(kept, np.argsort(variation[kept])[-drop_count:])
 
 
 def _distance_variances(models: Floats, anchors: Ints) -> Floats:
-    """(n, anchors) over the models, in Å²."""
+    """The (n, anchors) variances of the distances over the models, in Å²."""
     sums, squares = np.zeros((2, models.shape[1], len(anchors)))
     for coords in models:
         distances = cdist(coords, coords[anchors])

@@ -18,7 +18,8 @@ from molgeom.compiled.jit import inlined, kernel
 CELLS_PER_POINT = 32
 SPARE_CELLS = 64
 CELL_GROWTH = 1.5
-FARTHEST = 1e100  # coordinates beyond it, or NaN, must not lead outside the grid
+# Offsets from the grid's corner are capped at this, so that huge or NaN ones stay within the grid.
+LARGEST_OFFSET = 1e100
 
 
 class Grid(NamedTuple):
@@ -29,8 +30,8 @@ class Grid(NamedTuple):
         axes: (3, n) their x, y and z.
         cells: (n,) the cell of each.
         ends: For each cell, where its points end.
-        columns: Of the nine columns along z around a cell, its own and four others meet each pair
-            of points just once. These are the steps to their middle cells.
+        columns: What to add to a cell's number to reach the middle cells of five columns along z:
+            its own, and four of the eight around it. These meet each pair of points just once.
     """
 
     order: Ints
@@ -44,16 +45,20 @@ class Grid(NamedTuple):
         """The grid of (n, 3) points, whose cells have at least this width."""
         axes = np.ascontiguousarray(coords.T)
         n = len(coords)
-        offsets = np.fmin(axes - axes.min(axis=1, keepdims=True), FARTHEST)
+        offsets = np.fmin(axes - axes.min(axis=1, keepdims=True), LARGEST_OFFSET)
         x, y, z = offsets.max(axis=1).tolist()
+
         # A margin of empty cells spares the kernels every test for the edge of the grid.
-        while (x / width + 3) * (y / width + 3) * (
-            z / width + 3
-        ) > CELLS_PER_POINT * n + SPARE_CELLS:
+        most_cells = CELLS_PER_POINT * n + SPARE_CELLS
+        while (x / width + 3) * (y / width + 3) * (z / width + 3) > most_cells:
             width *= CELL_GROWTH
-        nx, ny, nz = (int(length / width) + 3 for length in (x, y, z))
+        nx = int(x / width) + 3
+        ny = int(y / width) + 3
+        nz = int(z / width) + 3
+
         i, j, k = (offsets / width).astype(np.int64)
-        cells = (i * ny + j) * nz + k + (ny * nz + nz + 1)
+        margin = ny * nz + nz + 1  # one cell along each axis
+        cells = (i * ny + j) * nz + k + margin
         order = np.empty(n, np.int64)
         ends = np.zeros(nx * ny * nz + 1, np.int64)
         _sort_by_counting(cells, ends, order)
@@ -74,7 +79,7 @@ def _sort_by_counting(cells: Ints, ends: Ints, order: Ints) -> None:
 
 @inlined
 def candidates(grid: Grid, point: int, column: int) -> range:
-    """The points in three adjacent cells of a column. In a point's own, only the later ones."""
+    """The points in three adjacent cells of a column; in column 0, only those after `point`."""
     middle = grid.cells[point] + grid.columns[column]
     first = grid.ends[middle - 2] if column else point + 1
     return range(np.uint64(first), np.uint64(grid.ends[middle + 1]))
@@ -94,5 +99,6 @@ def count_pairs(grid: Grid, radius: float) -> int:
                 dx = axes[0, j] - x
                 dy = axes[1, j] - y
                 dz = axes[2, j] - z
+                # Adding the comparison itself leaves the loop free of branches.
                 count += dx * dx + dy * dy + dz * dz <= radius * radius
     return count

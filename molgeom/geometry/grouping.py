@@ -60,9 +60,10 @@ def distinct(texts: Texts) -> tuple[list[str], Ints]:
     """
     keys = _sort_key(texts.ravel())
     ordered = np.sort(keys)
-    different = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-    which = np.searchsorted(different, keys)
-    examples = np.empty(len(different), dtype=np.int64)
+    is_new = ordered[1:] != ordered[:-1]
+    distinct_keys = np.concatenate([ordered[:1], ordered[1:][is_new]])
+    which = np.searchsorted(distinct_keys, keys)
+    examples = np.empty(len(distinct_keys), dtype=np.int64)
     examples[which] = np.arange(len(which))
     return texts.ravel()[examples].tolist(), which.reshape(texts.shape)
 
@@ -72,9 +73,10 @@ def _sort_key(column: NDArray[Any]) -> NDArray[Any]:
 
     Small integers become 16-bit numbers, which NumPy sorts in linear time.
     """
-    if column.dtype.kind == "U" and 0 < (width := column.dtype.itemsize // 4) <= _LETTERS_PER_KEY:
+    width = column.dtype.itemsize // 4  # NumPy stores a letter in four bytes
+    if column.dtype.kind == "U" and 0 < width <= _LETTERS_PER_KEY:
         codes = np.ascontiguousarray(column).view(np.uint32).reshape(-1, width)
-        if codes.max(initial=0) < 2**7:
+        if codes.max(initial=0) < 2**7:  # ASCII, whose letters become digits of base 128
             column = codes @ 2 ** (7 * np.arange(width)[::-1])
     fits_16_bits = column.dtype.kind in "iu" and np.all(np.abs(column) < 2**15)
     return column.astype(np.int16) if fits_16_bits else column

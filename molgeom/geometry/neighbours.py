@@ -10,11 +10,11 @@ from molgeom.geometry.grid import Grid, count_pairs
 
 def pairs_within(coords: Floats, radius: float) -> Ints:
     """All (i, j) with i < j that are at most `radius` apart, sorted, as (m, 2) int64."""
-    found = KDTree(coords).query_pairs(radius, output_type="ndarray").astype(np.int64, copy=False)
-    keys = pair_keys(found, len(coords))
+    pairs = KDTree(coords).query_pairs(radius, output_type="ndarray").astype(np.int64, copy=False)
+    keys = pair_keys(pairs, len(coords))
     keys.sort()
-    np.divmod(keys, len(coords), out=(found[:, 0], found[:, 1]))
-    return found
+    np.divmod(keys, len(coords), out=(pairs[:, 0], pairs[:, 1]))
+    return pairs
 
 
 def pairs_beyond(coords: Floats, radius: float, listed: Ints) -> Ints:
@@ -41,7 +41,7 @@ def link_matrix(pairs: Ints, n: int) -> "csr_array[np.float64]":
 
 
 def count_within(coords: Floats, radius: float) -> int:
-    """`len(pairs_within(coords, radius))`, but sooner in three dimensions."""
+    """How many pairs `pairs_within` would give. In three dimensions, they are not listed."""
     if coords.shape[1] != 3:
         return len(pairs_within(coords, radius))
     return count_pairs(Grid.of(coords, radius), float(radius))

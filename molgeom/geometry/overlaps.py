@@ -8,7 +8,8 @@ from scipy.sparse import csgraph, csr_array, triu
 from molgeom.arrays import Floats, Ints
 from molgeom.compiled.jit import kernel
 
-# Smaller overlaps add more work than evidence. Trees keep even the thinnest joint among them.
+# Each patch keeps about so many of its largest overlaps, as smaller ones add more work than
+# evidence. They are chosen as spanning trees, which keep even the thinnest joint.
 OVERLAPS_PER_PATCH = 10
 # Small amounts that keep weights positive.
 LEAST_SHARED_ATOM_WEIGHT = 1e-6
@@ -46,21 +47,29 @@ class Overlaps(NamedTuple):
 
 
 def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) -> Overlaps:
-    """Superpose each patch on those with which it shares the most atoms."""
+    """Superpose each patch on those with which it shares the most atoms.
+
+    The weights of an overlap are divided by (1 + RMSD² / noise²)².
+    """
     starts = np.cumsum([0, *(len(patch.atoms) for patch in patches)])
-    atoms, coords, trust = map(np.concatenate, zip(*patches, strict=True))
-    a, b = _largest_overlaps(csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n)))
+    atoms = np.concatenate([patch.atoms for patch in patches])
+    coords = np.concatenate([patch.coords for patch in patches])
+    trust = np.concatenate([patch.trust for patch in patches])
+    membership = csr_array((np.ones(len(atoms)), atoms, starts), (len(patches), n))
+    a, b = _largest_overlaps(membership)
+
+    # With a 1 after each point, the moments also hold the sums of the points and of their weights.
     dim = coords.shape[1]
     points = np.column_stack([coords, np.ones(len(atoms))])
     moments = np.zeros((len(a), dim + 1, dim + 1))
     squares = np.zeros(len(a))
     _sum_moments(starts, atoms.astype(np.int64), points, trust, a, b, (0,) * dim, moments, squares)
     totals = moments[:, dim, dim]
-    centres_a, centres_b = (
-        sums / totals[:, None] for sums in (moments[:, :dim, dim], moments[:, dim, :dim])
-    )
+    centres_a = moments[:, :dim, dim] / totals[:, None]
+    centres_b = moments[:, dim, :dim] / totals[:, None]
     covariances = moments[:, :dim, :dim] - centres_a[:, :, None] * moments[:, None, dim, :dim]
     rotations, thickness = nearest_orthogonal(covariances, may_mirror)
+
     mean_square_errors = (squares - 2 * (rotations * covariances).sum(axis=(1, 2))) / totals
     mean_square_errors -= np.vecdot(centres_a, centres_a) + np.vecdot(centres_b, centres_b)
     penalties = (mean_square_errors / noise**2 + 1) ** 2
@@ -69,15 +78,18 @@ def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) ->
     return Overlaps(a, b, rotations, centres_a, centres_b, rotation_weights, totals / penalties)
 
 
-def _largest_overlaps(cover: "csr_array[np.float64]") -> tuple[Ints, Ints]:
-    """Pairs of patches, given a row of atoms for each: a few spanning trees that share no pair."""
-    left = csr_array(triu(cover @ cover.T, 1))
-    left.data[:] = 1 / left.data
+def _largest_overlaps(membership: "csr_array[np.float64]") -> tuple[Ints, Ints]:
+    """The pairs of patches in a few spanning trees of the largest overlaps, which share no pair.
+
+    `membership` has a row for each patch, with a 1 for each of its atoms.
+    """
+    costs = csr_array(triu(membership @ membership.T, 1))
+    costs.data[:] = 1 / costs.data
     chosen = []
     for _ in range(OVERLAPS_PER_PATCH):
-        tree = csr_array(csgraph.minimum_spanning_tree(left))
+        tree = csr_array(csgraph.minimum_spanning_tree(costs))
         chosen.append(np.array(tree.nonzero(), dtype=np.int64))
-        left = left - tree
+        costs = costs - tree
     a, b = np.hstack(chosen)
     return a, b
 
@@ -94,7 +106,10 @@ def _sum_moments(
     moments: Floats,
     squares: Floats,
 ) -> None:
-    """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1."""
+    """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1.
+
+    Only the length of `axes` matters. It is part of a tuple's type, so the inner loops unroll.
+    """
     size = len(axes) + 1
     for row in range(len(a)):
         j = starts[b[row]]
@@ -104,9 +119,8 @@ def _sum_moments(
             if atoms[j] == atoms[i]:
                 weight = min(trust[i], trust[j]) + LEAST_SHARED_ATOM_WEIGHT
                 for p in range(size):
-                    squares[row] += (
-                        weight * (p < size - 1) * (points[i, p] ** 2 + points[j, p] ** 2)
-                    )
+                    is_axis = p < size - 1  # as a factor, it drops the final 1 without a branch
+                    squares[row] += weight * is_axis * (points[i, p] ** 2 + points[j, p] ** 2)
                     for q in range(size):
                         moments[row, p, q] += weight * points[i, p] * points[j, q]
 

@@ -14,8 +14,9 @@ def superposed(
 ) -> Floats:
     """`mobile` moved onto `target` in the least-squares sense (Kabsch); both are (n, dim).
 
-    The motion is a proper rotation, for planar and collinear sets too, unless `mirror` allows a
-    reflection. Only the rows `on` are fitted.
+    For the centred points X and Y with XᵀY = U Σ Vᵀ, the rotation is U Vᵀ. Unless `mirror` allows
+    a reflection, the last column of U takes the sign that makes it proper, for planar and collinear
+    sets too. Only the rows `on` are fitted.
     """
     centre = target[on].mean(axis=0)
     centred = mobile - mobile[on].mean(axis=0)
@@ -59,7 +60,7 @@ def on_principal_axes(coords: Floats) -> Floats:
 def thickness(points: Floats) -> float:
     """The root of the sum of the squared heights of (k, dim) points over their best plane.
 
-    Where that is 0, a mirror leaves them where they are.
+    If it is 0, a reflection in that plane leaves the points where they are.
     """
     if len(points) <= points.shape[1]:
         return 0.0

@@ -40,8 +40,12 @@ def local_axes(origin: Floats, second: Floats, third: Floats) -> Floats:
     along = (origin - second) / math.dist(origin, second)
     across = third - second - along * (along @ (third - second))
     across /= math.hypot(*across)
-    (a, b, c), (x, y, z) = along, across  # np.cross is slow for single vectors
-    return np.array([along, across, (b * z - c * y, c * x - a * z, a * y - b * x)])
+
+    # The cross product is written out, since np.cross is slow for single vectors.
+    a, b, c = along
+    x, y, z = across
+    normal = (b * z - c * y, c * x - a * z, a * y - b * x)
+    return np.array([along, across, normal])
 
 
 def placed_atom(
