@@ -1,1 +1,1 @@
-"""Local minimisers and stopping rules. Knows no geometry."""
+"""Local minimisers and stopping rules, which know nothing of geometry."""

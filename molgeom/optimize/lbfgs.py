@@ -1,10 +1,11 @@
-"""Limited-memory BFGS with a backtracking line search.
+"""Limited-memory BFGS (Nocedal, 1980) with a backtracking line search.
 
 All arithmetic on vectors is compiled. Control comes back to Python between evaluations, a matter of
 microseconds, so that any objective will do and the clock and Ctrl-C are heeded at once.
 
 In the usual notation, `steps` are the s, `changes` of the gradient are the y, `curvatures` are
-s·y, and `gamma` scales the initial inverse Hessian. They are kept in a ring buffer.
+s·y, and `gamma` scales the initial inverse Hessian. They are kept in a ring buffer, in which pair
+number k has the slot k % `MEMORY`. `stored` counts the pairs since the last restart.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,7 @@ Objective = Callable[[Floats, Floats], float]
 
 MEMORY = 6  # how many pairs of s and y are kept
 SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
-MAX_BACKTRACKS = 30
+MOST_BACKTRACKS = 30
 # A backtrack shortens the step to between these fractions of its length.
 SHORTEST_BACKTRACK = 0.1
 LONGEST_BACKTRACK = 0.5
@@ -56,8 +57,13 @@ def lbfgs(
         scales: An estimate of the inverse Hessian's diagonal. A zero fixes that variable.
     """
     x = start.copy()
-    gradient, trial, trial_gradient, direction = (np.empty_like(x) for _ in range(4))
-    scales = np.ones_like(x) if scales is None else scales
+    gradient = np.empty_like(x)
+    trial = np.empty_like(x)
+    trial_gradient = np.empty_like(x)
+    direction = np.empty_like(x)
+    if scales is None:
+        scales = np.ones_like(x)
+
     steps, changes = np.empty((2, MEMORY, len(x)))
     curvatures, alphas = np.empty((2, MEMORY))
     stored = 0
@@ -65,18 +71,26 @@ def lbfgs(
     values = [objective(x, gradient)]
     evaluations = 1
 
-    while (stop := rule.reason(values, clock)) is None:
-        memory = (steps, changes, curvatures, alphas, stored)
-        first_loop(gradient, *memory, direction)
-        slope = second_loop(gradient, *memory, scales, gamma, direction)
+    while True:
+        stop = rule.reason(values, clock)
+        if stop is not None:
+            break
+
+        first_loop(gradient, steps, changes, curvatures, alphas, stored, direction)
+        slope = second_loop(
+            gradient, steps, changes, curvatures, alphas, stored, scales, gamma, direction
+        )
         value, length, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
         )
         evaluations += tries
         if value is None:
             if stored == 0:
-                return Minimum(x, values[-1], evaluations, len(values) - 1, Stop.STALLED)
-            stored, gamma = 0, 1.0  # the stored pairs may mislead, so try steepest descent
+                stop = Stop.STALLED
+                break
+            # The stored pairs may mislead, so try steepest descent.
+            stored = 0
+            gamma = 1.0
             continue
 
         slot = stored % MEMORY
@@ -85,13 +99,14 @@ def lbfgs(
         )
         if curvature > 0 and norm > 0:
             curvatures[slot] = curvature
-            stored = stored + 1
+            stored += 1
             gamma = curvature / norm
         else:
             # No BFGS matrix can express negative curvature. Restart with twice the step length.
             stored = 0
             gamma = 2 * gamma * length
-        x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
+        x, trial = trial, x
+        gradient, trial_gradient = trial_gradient, gradient
         values.append(value)
     return Minimum(x, values[-1], evaluations, len(values) - 1, stop)
 
@@ -105,7 +120,7 @@ def backtrack(
     trial: Floats,
     trial_gradient: Floats,
 ) -> tuple[float | None, float, int]:
-    """Search along `direction` for a step that meets Armijo's condition.
+    """Search along `direction` for a length t with f(x + t d) < f(x) + c t slope (Armijo).
 
     The point and its gradient are written to `trial` and `trial_gradient`.
 
@@ -113,20 +128,21 @@ def backtrack(
         The value there, or None if no step was found; the step length; the number of evaluations.
     """
     length = 1.0
-    most = MAX_BACKTRACKS if slope < 0 else 0
-    for tries in range(1, most + 1):
+    if not slope < 0:  # which includes NaN
+        return None, length, 0
+    for tries in range(1, MOST_BACKTRACKS + 1):
         move_along(x, length, direction, trial)
-        found = objective(trial, trial_gradient)
-        if found < value + SUFFICIENT_DECREASE * length * slope:
-            return found, length, tries
-        length = _shortened(length, slope, found - value)
+        trial_value = objective(trial, trial_gradient)
+        if trial_value < value + SUFFICIENT_DECREASE * length * slope:
+            return trial_value, length, tries
+        length = _shortened_length(length, slope, trial_value - value)
         if value + length * slope == value:  # any gain would be lost in rounding
             return None, length, tries
-    return None, length, most
+    return None, length, MOST_BACKTRACKS
 
 
-def _shortened(length: float, slope: float, rise: float) -> float:
-    """The minimum of the parabola through what a failed step showed, kept within safe limits."""
+def _shortened_length(length: float, slope: float, rise: float) -> float:
+    """The minimum of the parabola with this slope at 0 and this rise at `length`, within limits."""
     quadratic_term = rise - slope * length
     fraction = -0.5 * slope * length / quadratic_term if quadratic_term > 0 else 0.0
     return length * min(max(fraction, SHORTEST_BACKTRACK), LONGEST_BACKTRACK)
@@ -150,7 +166,8 @@ def store_pair(
     slot: int,
 ) -> tuple[float, float]:
     """Keep a step s and its change y of the gradient; return s·y and the scaled y·y."""
-    curvature = norm = 0.0
+    curvature = 0.0
+    norm = 0.0
     for i in range(len(x)):
         step = new_x[i] - x[i]
         change = new_gradient[i] - gradient[i]
@@ -171,7 +188,10 @@ def first_loop(
     stored: int,
     direction: Floats,
 ) -> None:
-    """The first loop of the two-loop recursion, from the newest pair to the oldest."""
+    """The first loop of the two-loop recursion, from the newest pair to the oldest.
+
+    Starting from d = −g, each pair gives α = s·d / s·y, and takes α y from d.
+    """
     size = len(gradient)
     for i in range(size):
         direction[i] = -gradient[i]
@@ -180,7 +200,8 @@ def first_loop(
         product = 0.0
         for i in range(size):
             product += steps[slot, i] * direction[i]
-        alpha = alphas[slot] = product / curvatures[slot]
+        alpha = product / curvatures[slot]
+        alphas[slot] = alpha
         for i in range(size):
             direction[i] -= alpha * changes[slot, i]
 
@@ -197,7 +218,10 @@ def second_loop(
     gamma: float,
     direction: Floats,
 ) -> float:
-    """Apply the initial inverse Hessian and the second loop. Returns the direction's slope."""
+    """Apply the initial inverse Hessian and the second loop, and return the slope g·d.
+
+    From the oldest pair to the newest, each gives β = y·d / s·y, and adds (α − β) s to d.
+    """
     size = len(gradient)
     for i in range(size):
         direction[i] *= gamma * scales[i]

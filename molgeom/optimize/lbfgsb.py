@@ -51,20 +51,22 @@ def lbfgsb(
     model.advance(passes, remember=False)
     while model.squared_descent > 0 and rule.reason(values, clock) is None:
         try:
-            slope = _aim(passes, model)
+            slope = _set_target(passes, model)
         except np.linalg.LinAlgError:
             slope = 0.0
         here = TrialStep(0.0, values[-1], slope)
-        reached = None
+        accepted = None
         if slope < 0:
-            reached = _line_search(objective, passes, here, is_first=len(values) == 1)
-        if reached is None and not model.order:
-            break
-        if reached is None:
-            model.forget()
+            accepted = _line_search(objective, passes, here, is_first=len(values) == 1)
+        if accepted is None:
+            if not model.order:
+                break
+            model.forget()  # The stored pairs may mislead, so try steepest descent.
             continue
-        model.advance(passes, remember=reached.slope - slope > -EPSILON * slope)
-        values.append(reached.value)
+
+        has_curvature = accepted.slope - slope > -EPSILON * slope
+        model.advance(passes, remember=has_curvature)
+        values.append(accepted.value)
     return passes.x
 
 
@@ -72,9 +74,10 @@ class _QuadraticModel:
     """The inner products that the quadratic model needs. Y and S are kept in ring buffers.
 
     Attributes:
-        order: The places in the ring buffers that are in use, oldest first.
-        products: Those of the rows of `Passes.corrections` with each other.
-        along_descent: Theirs with d, the steepest descent of the variables that are free to move.
+        order: The slots in the ring buffers that are in use, oldest first.
+        theta: θ, which is y·y / s·y for the newest pair.
+        products: The inner products of the rows of `Passes.corrections` with each other.
+        along_descent: Their products with d, the steepest descent of the variables that can move.
         squared_descent: d·d.
     """
 
@@ -90,18 +93,23 @@ class _QuadraticModel:
 
     def advance(self, passes: Passes, remember: bool) -> None:
         """Move to the last trial, and if asked to, let the step to it replace the oldest one."""
-        place = None
+        slot = None
         if remember:
-            place = self.order.pop(0) if len(self.order) == CORRECTIONS else len(self.order)
-            self.order.append(place)
-        (with_change, with_step, self.along_descent), self.squared_descent = passes.advance(place)
-        if place is not None:
-            for row, products in ((place, with_change), (CORRECTIONS + place, with_step)):
-                self.products[row] = self.products[:, row] = products
-            if 0 < with_step[place] < np.inf:
-                self.theta = with_change[place] / with_step[place]
-            else:  # The pair did not survive being stored with fewer digits.
-                self.forget()
+            slot = self.order.pop(0) if len(self.order) == CORRECTIONS else len(self.order)
+            self.order.append(slot)
+        products, self.squared_descent = passes.advance(slot)
+        with_change, with_step, self.along_descent = products
+        if slot is None:
+            return
+
+        self.products[slot] = with_change
+        self.products[:, slot] = with_change
+        self.products[CORRECTIONS + slot] = with_step
+        self.products[:, CORRECTIONS + slot] = with_step
+        if 0 < with_step[slot] < np.inf:
+            self.theta = with_change[slot] / with_step[slot]
+        else:  # The pair's curvature did not survive being stored in single precision.
+            self.forget()
 
     def columns(self) -> tuple[Ints, Floats]:
         """For each column of W, its row in `Passes.corrections` and the factor to apply."""
@@ -110,7 +118,8 @@ class _QuadraticModel:
 
     def inverse_middle(self) -> Floats:
         """M⁻¹ = [[−D, Lᵀ], [L, θSᵀS]], where SᵀY has the diagonal D and below it the part L."""
-        changes, steps = np.split(self.columns()[0], 2)
+        rows, _ = self.columns()
+        changes, steps = np.split(rows, 2)
         mixed = self.products[np.ix_(steps, changes)]
         below = np.tril(mixed, -1)
         among_steps = self.products[np.ix_(steps, steps)]
@@ -140,24 +149,29 @@ def _cauchy_point(passes: Passes, model: _QuadraticModel, middle: Floats) -> _Ca
     that still move. The model's slope is then −δ + θδt − pᵀM(a + tp).
     """
     rows, factors = model.columns()
-    first = factors * model.along_descent[rows]
-    first_curvature = model.theta * model.squared_descent - first @ middle @ first
+    first_p = factors * model.along_descent[rows]
+    first_curvature = model.theta * model.squared_descent - first_p @ middle @ first_p
     if not first_curvature > 0:
         raise np.linalg.LinAlgError("the model has lost its convexity")
     time = float(model.squared_descent / first_curvature)
+
     while True:
-        blocked, reached, times = passes.breakpoints_up_to(reach := LOOK_AHEAD * time)
+        reach = LOOK_AHEAD * time
+        blocked, reached, times = passes.breakpoints_up_to(reach)
         descents = -passes.gradient[reached]
-        parts = descents[:, None] * passes.corrections.take(reached, axis=1)[rows].T * factors
-        p = first - _running_sums(parts)
-        a = _running_sums(times[:, None] * parts)
-        squares = model.squared_descent - _running_sums(descents**2)
-        bent = p @ middle
-        curvatures = model.theta * squares - np.einsum("ij,ij->i", bent, p)
-        minima = squares + np.einsum("ij,ij->i", bent, a)
+        # Each variable that reaches its bound takes its term out of p.
+        terms = descents[:, None] * passes.corrections.take(reached, axis=1)[rows].T * factors
+        p = first_p - _running_sums(terms)
+        a = _running_sums(times[:, None] * terms)
+        delta = model.squared_descent - _running_sums(descents**2)
+
+        p_middle = p @ middle
+        curvatures = model.theta * delta - np.einsum("ij,ij->i", p_middle, p)
+        minima = delta + np.einsum("ij,ij->i", p_middle, a)
         minima /= np.maximum(curvatures, EPSILON * first_curvature)
         piece = int(np.argmax(minima < np.append(times, np.inf)))
-        time = max(minima[piece], times[piece - 1] if piece else 0.0)
+        piece_start = times[piece - 1] if piece else 0.0
+        time = max(minima[piece], piece_start)
         if not time > reach:
             return _CauchyPoint(time, np.append(blocked, reached[:piece]), a[piece], p[piece])
 
@@ -167,24 +181,28 @@ def _running_sums(terms: Floats) -> Floats:
     return np.concatenate([np.zeros((1, *terms.shape[1:])), np.cumsum(terms, axis=0)])
 
 
-def _aim(passes: Passes, model: _QuadraticModel) -> float:
+def _set_target(passes: Passes, model: _QuadraticModel) -> float:
     """Set the target of the line search, and return the slope towards it.
 
     The target is the model's minimum over the variables F that are free at the Cauchy point,
     projected into the box. By the formula of Sherman, Morrison and Woodbury, the step there is
     r / θ + W K⁻¹ Wᵀr / θ², with r = −g + W M a and K = M⁻¹ − WᵀW / θ, all over F alone.
     """
-    (rows, factors) = model.columns()
+    rows, factors = model.columns()
     theta = model.theta
     inverse_middle = model.inverse_middle()
     middle = np.asarray(np.linalg.inv(inverse_middle))
     cauchy = _cauchy_point(passes, model, middle)
-    of_active = passes.corrections.take(cauchy.active, axis=1)[rows].astype(float)
-    of_free = model.products[np.ix_(rows, rows)] - of_active @ of_active.T
-    of_free *= np.outer(factors, factors)
-    pull = middle @ cauchy.moved
-    solved = np.linalg.solve(inverse_middle - of_free / theta, cauchy.descent + of_free @ pull)
-    weights = factors * (pull + solved / theta) / theta
+
+    # WᵀW over the free variables is that over all, less the few active ones.
+    w_active = passes.corrections.take(cauchy.active, axis=1)[rows].astype(float)
+    gram_free = model.products[np.ix_(rows, rows)] - w_active @ w_active.T
+    gram_free *= np.outer(factors, factors)
+
+    middle_a = middle @ cauchy.moved
+    k_matrix = inverse_middle - gram_free / theta
+    solved = np.linalg.solve(k_matrix, cauchy.descent + gram_free @ middle_a)
+    weights = factors * (middle_a + solved / theta) / theta
     slope = passes.aim(-1 / theta, rows, weights, cauchy.active)
     if slope > 0:  # The projection has turned the step uphill, so it ends at the first bound.
         slope = passes.aim_short(-1 / theta, rows, weights, cauchy.active, cauchy.time)
@@ -199,7 +217,9 @@ def _line_search(
         return TrialStep(step, objective(passes.trial, passes.trial_gradient), passes.trial_slope())
 
     if not is_first:
-        return wolfe_step(evaluate, here, 1.0, cache(partial(passes.longest_step, LONGEST_STEP)))
+        longest = cache(partial(passes.longest_step, LONGEST_STEP))
+        return wolfe_step(evaluate, here, 1.0, longest)
+
     # The first model knows no scale. Only a finite box keeps its step within reason.
     is_finite = np.isfinite(passes.upper - passes.lower).all()
     length = 1.0 if is_finite else float(np.linalg.norm(passes.target - passes.x))

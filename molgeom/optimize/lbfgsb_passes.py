@@ -1,5 +1,6 @@
 """The long vectors of L-BFGS-B, and the few passes that an iteration makes over them."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +11,11 @@ from molgeom.compiled.jit import kernel, on_stack
 from molgeom.parallel.threads import Threads
 
 CORRECTIONS = 5  # the pairs of vectors that are kept
-# They only shape the model, and reading them takes most of the time, so they have half the digits.
-STORED = np.float32
-# Sums are formed by shares of this length, however many threads there are, so they round alike.
-SHARE = 2**16
-STRETCH = 1024  # variables at a time, so that what is used again stays in the fastest cache
+# They only shape the model, and reading them takes most of the time, so single precision serves.
+STORED_TYPE = np.float32
+# A thread takes so many variables at a time. Sums then round alike, however many threads there are.
+CHUNK = 2**16
+BLOCK = 1024  # variables at a time within a chunk, so that those used again stay in the cache
 
 
 class Passes:
@@ -35,92 +36,128 @@ class Passes:
         self.lower = frozen(lower)
         self.upper = frozen(upper)
         self._threads = threads
-        self.x, self.gradient, self.trial_gradient, self._times = np.zeros((4, len(start)))
-        self.trial = self.target = start.copy()
-        self.corrections = np.zeros((2 * CORRECTIONS, len(start)), STORED)
+        self._chunk_count = math.ceil(len(start) / CHUNK)
+        # A variable's breakpoint is the t at which x + t d reaches its bound.
+        self.x, self.gradient, self.trial_gradient, self._breakpoints = np.zeros((4, len(start)))
+        self.target = start.copy()
+        self.trial = self.target
+        self.corrections = np.zeros((2 * CORRECTIONS, len(start)), STORED_TYPE)
 
-    def advance(self, place: int | None) -> tuple[Floats, float]:
-        """Make the trial the present point, and keep the step to it in that place, if any.
+    def advance(self, slot: int | None) -> tuple[Floats, float]:
+        """Make the trial the present point, and keep the step to it in that slot, if any.
 
         Returns:
             The products of the corrections with the change of the gradient, with the step and with
             the projected steepest descent d, as three rows; and d·d.
         """
-        sums = np.zeros((-(-len(self.x) // SHARE), 3, 2 * CORRECTIONS))
-        points = self.x, self.gradient, self.trial, self.trial_gradient, self.lower, self.upper
-        kept = self.corrections, -1 if place is None else place, self._times, sums
-        squared = self._summed(_advance, *points, *kept)
-        self.x, self.target = self.trial, self.x
+        sums = np.zeros((self._chunk_count, 3, 2 * CORRECTIONS))
+        squared = self._sum_over_chunks(
+            _advance,
+            self.x,
+            self.gradient,
+            self.trial,
+            self.trial_gradient,
+            self.lower,
+            self.upper,
+            self.corrections,
+            -1 if slot is None else slot,
+            self._breakpoints,
+            sums,
+        )
+        self.target = self.x  # The old point's array is free to hold the next target.
+        self.x = self.trial
         self.gradient, self.trial_gradient = self.trial_gradient, self.gradient
         return sums.sum(axis=0), squared
 
     def breakpoints_up_to(self, time: float) -> tuple[Ints, Ints, Floats]:
-        """The variables that a bound blocks, those that x + t d brings to one by then, and their t.
+        """Find the variables that are at a bound when x + t d has been followed up to this time.
 
-        The latter are in the order of t.
+        Returns:
+            Those that a bound blocks from the start; those that reach one on the way, in the order
+            of t; and the t of the latter.
         """
-        found = np.flatnonzero(self._times <= time)
-        is_blocked = self._times[found] == 0
-        reached = found[~is_blocked]
-        reached = reached[np.argsort(self._times[reached], kind="stable")]
-        return found[is_blocked], reached, self._times[reached]
+        at_bound = np.flatnonzero(self._breakpoints <= time)
+        is_blocked = self._breakpoints[at_bound] == 0
+        reached = at_bound[~is_blocked]
+        reached = reached[np.argsort(self._breakpoints[reached], kind="stable")]
+        return at_bound[is_blocked], reached, self._breakpoints[reached]
 
     def aim(self, factor: float, rows: Ints, weights: Floats, active: Ints) -> float:
         """Aim at the projection of x + factor × gradient + weights · corrections[rows].
 
         The active variables go to their bounds instead. The result is the slope towards the target.
         """
-        terms = self.gradient, factor, self.corrections, rows, weights
-        slope = self._summed(
-            _aim, self.x, *terms, self.lower, self.upper, self.target, backwards=True
+        slope = self._sum_over_chunks(
+            _aim,
+            self.x,
+            self.gradient,
+            factor,
+            self.corrections,
+            rows,
+            weights,
+            self.lower,
+            self.upper,
+            self.target,
+            backwards=True,
         )
         gradient = self.gradient[active]
-        given = self.target[active]
+        projected = self.target[active]
         ends = np.where(gradient > 0, self.lower[active], self.upper[active])
-        self.target[active] = ends = np.where(self._times[active] > 0, ends, self.x[active])
-        return slope + float(np.sum(gradient * (ends - given)))
+        ends = np.where(self._breakpoints[active] > 0, ends, self.x[active])
+        self.target[active] = ends
+        return slope + float(np.sum(gradient * (ends - projected)))
 
     def aim_short(
         self, factor: float, rows: Ints, weights: Floats, active: Ints, time: float
     ) -> float:
         """After `aim`: go from P(x + time × d) towards the same point, as far as the box allows."""
         cauchy = np.clip(self.x - time * self.gradient, self.lower, self.upper)
-        way = self.x + factor * self.gradient - cauchy
+        direction = self.x + factor * self.gradient - cauchy
         for row, weight in zip(rows, weights, strict=True):
-            way += weight * self.corrections[row].astype(float)
-        way[active] = 0
-        self.target[:] = self._stepped(cauchy, way, self._room(cauchy, way, 1.0))
-        return self._summed(_slope, self.gradient, self.x, self.target)
+            direction += weight * self.corrections[row].astype(float)
+        direction[active] = 0
+        self.target[:] = self._stepped(cauchy, direction, self._room(cauchy, direction, 1.0))
+        return self._sum_over_chunks(_slope, self.gradient, self.x, self.target)
 
     def try_step(self, step: float) -> None:
-        """Set the trial so far on the way to the target, which itself is step 1."""
-        self.trial = self.target if step == 1 else self._stepped(self.x, self.target - self.x, step)
+        """Set the trial to x + step × (target − x), projected into the box."""
+        if step == 1:
+            self.trial = self.target
+        else:
+            self.trial = self._stepped(self.x, self.target - self.x, step)
 
     def trial_slope(self) -> float:
-        return self._summed(_slope, self.trial_gradient, self.x, self.target)
+        return self._sum_over_chunks(_slope, self.trial_gradient, self.x, self.target)
 
     def longest_step(self, most: float) -> float:
         return self._room(self.x, self.target - self.x, most)
 
-    def _stepped(self, origin: Floats, way: Floats, step: float) -> Floats:
-        return np.clip(origin + step * way, self.lower, self.upper)
+    def _stepped(self, origin: Floats, direction: Floats, step: float) -> Floats:
+        return np.clip(origin + step * direction, self.lower, self.upper)
 
-    def _room(self, origin: Floats, way: Floats, most: float) -> float:
-        gaps = np.where(way > 0, self.upper, self.lower) - origin
+    def _room(self, origin: Floats, direction: Floats, most: float) -> float:
+        """The longest step from `origin` that stays in the box, up to `most`."""
+        gaps = np.where(direction > 0, self.upper, self.lower) - origin
+        moves = direction != 0
         with np.errstate(over="ignore"):
-            return float(np.min(gaps[way != 0] / way[way != 0], initial=most))
+            return float(np.min(gaps[moves] / direction[moves], initial=most))
 
-    def _summed(
+    def _sum_over_chunks(
         self, one_pass: Callable[..., float], *arguments: Any, backwards: bool = False
     ) -> float:
-        """A pass that runs backwards begins with what the last one has left in the cache."""
-        shares = range(-(-len(self.x) // SHARE))[:: -1 if backwards else 1]
-        return sum(self._threads.map(lambda k: one_pass(shares[k], *arguments), len(shares)))
+        """Run a kernel on every chunk, and sum its results.
+
+        A pass that runs backwards begins with what the last one has left in the cache.
+        """
+        chunks = range(self._chunk_count)
+        if backwards:
+            chunks = chunks[::-1]
+        return sum(self._threads.map(lambda k: one_pass(chunks[k], *arguments), len(chunks)))
 
 
 @kernel
 def _advance(
-    share: int,
+    chunk: int,
     x: Floats,
     gradient: Floats,
     trial: Floats,
@@ -128,38 +165,52 @@ def _advance(
     lower: Floats,
     upper: Floats,
     corrections: Floats,
-    place: int,
-    times: Floats,
+    slot: int,
+    breakpoints: Floats,
     sums: Floats,
 ) -> float:
-    change = on_stack(STRETCH, STORED)
-    step = on_stack(STRETCH, STORED)
-    descent = on_stack(STRETCH, np.float64)
+    """One chunk of `Passes.advance`. A negative `slot` stores no pair."""
+    change = on_stack(BLOCK, STORED_TYPE)
+    step = on_stack(BLOCK, STORED_TYPE)
+    descent = on_stack(BLOCK, np.float64)
     squared = 0.0
-    for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
-        part = slice(first, first + STRETCH)
+    for first in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(x)), BLOCK):
+        part = slice(first, first + BLOCK)
         old = x[part]
         new = trial[part]
         old_slope = gradient[part]
         slope = trial_gradient[part]
         low = lower[part]
         high = upper[part]
-        time = times[part]
+        time = breakpoints[part]
+
         for k in range(len(old)):
             slope[k] = slope[k] if low[k] < high[k] else 0.0
             change[k] = slope[k] - old_slope[k]
             step[k] = new[k] - old[k]
         for k in range(len(old)):
-            above = new[k] - low[k]
-            below = high[k] - new[k]
-            room = above if slope[k] > 0 else below if slope[k] < 0 else min(above, below)
-            time[k] = room / abs(slope[k]) if room > 0 else 0.0 if low[k] < high[k] else np.inf
+            room_down = new[k] - low[k]
+            room_up = high[k] - new[k]
+            if slope[k] > 0:
+                room = room_down
+            elif slope[k] < 0:
+                room = room_up
+            else:
+                room = min(room_down, room_up)
+            if room > 0:
+                arrival = room / abs(slope[k])
+            elif low[k] < high[k]:
+                arrival = 0.0
+            else:  # a fixed variable has no breakpoint
+                arrival = np.inf
+            time[k] = arrival
             descent[k] = -slope[k] if room > 0 else 0.0
         for k in range(len(old)):
             squared += descent[k] * descent[k]
-        if place >= 0:
-            changes = corrections[place, part]
-            steps = corrections[CORRECTIONS + place, part]
+
+        if slot >= 0:
+            changes = corrections[slot, part]
+            steps = corrections[CORRECTIONS + slot, part]
             for k in range(len(old)):
                 changes[k] = change[k]
                 steps[k] = step[k]
@@ -173,15 +224,15 @@ def _advance(
                 with_change += value * change[k]
                 with_step += value * step[k]
                 with_descent += value * descent[k]
-            sums[share, 0, row] += with_change
-            sums[share, 1, row] += with_step
-            sums[share, 2, row] += with_descent
+            sums[chunk, 0, row] += with_change
+            sums[chunk, 1, row] += with_step
+            sums[chunk, 2, row] += with_descent
     return squared
 
 
 @kernel
 def _aim(
-    share: int,
+    chunk: int,
     x: Floats,
     gradient: Floats,
     factor: float,
@@ -192,15 +243,17 @@ def _aim(
     upper: Floats,
     target: Floats,
 ) -> float:
-    step = on_stack(STRETCH, np.float64)
+    """One chunk of `Passes.aim`, which treats every variable as free."""
+    step = on_stack(BLOCK, np.float64)
     total = 0.0
-    for first in range(share * SHARE, min((share + 1) * SHARE, len(x)), STRETCH):
-        part = slice(first, first + STRETCH)
+    for first in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(x)), BLOCK):
+        part = slice(first, first + BLOCK)
         here = x[part]
         slope = gradient[part]
         low = lower[part]
         high = upper[part]
-        out = target[part]
+        there = target[part]
+
         for k in range(len(here)):
             step[k] = factor * slope[k]
         for column in range(len(rows)):
@@ -209,15 +262,16 @@ def _aim(
             for k in range(len(here)):
                 step[k] += weight * values[k]
         for k in range(len(here)):
-            out[k] = min(max(here[k] + step[k], low[k]), high[k])
+            there[k] = min(max(here[k] + step[k], low[k]), high[k])
         for k in range(len(here)):
-            total += slope[k] * (out[k] - here[k])
+            total += slope[k] * (there[k] - here[k])
     return total
 
 
 @kernel
-def _slope(share: int, gradient: Floats, x: Floats, target: Floats) -> float:
-    part = slice(share * SHARE, (share + 1) * SHARE)
+def _slope(chunk: int, gradient: Floats, x: Floats, target: Floats) -> float:
+    """One chunk of gradient · (target − x)."""
+    part = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
     total = 0.0
     slope = gradient[part]
     here = x[part]

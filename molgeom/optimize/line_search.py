@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-SUFFICIENT_DECREASE, CURVATURE = 1e-3, 0.9  # the constants of the two Wolfe conditions
+WOLFE_DECREASE = 1e-3  # c₁ in f(t) ≤ f(0) + c₁ t f′(0)
+WOLFE_CURVATURE = 0.9  # c₂ in |f′(t)| ≤ c₂ |f′(0)|
 NARROWEST_BRACKET = 0.1  # relative to its upper end
 MOST_TRIALS = 20
 # Until a minimum is bracketed, each step lies beyond the last by so many times their last gap.
@@ -42,34 +43,45 @@ def wolfe_step(
         first: The length to try first.
         longest: Gives the greatest length allowed. It is not asked if the first one will do.
     """
-    needed_slope = SUFFICIENT_DECREASE * start.slope
+    needed_slope = WOLFE_DECREASE * start.slope
+    is_first_stage = True
+    step = first
+
+    # `best` and `other` are the ends of the interval of uncertainty. The next step is to lie
+    # between `low` and `high`.
     best = start
     other = start
     bracketed = False
-    is_early = True
-    step = first
     low = 0.0
     high = (1 + MOST_EXTRAPOLATION) * first
     widths = [math.inf, math.inf]
+
     for _ in range(MOST_TRIALS):
         trial = evaluate(step)
         decreases = trial.value <= start.value + needed_slope * step
-        if decreases and abs(trial.slope) <= -CURVATURE * start.slope:
+        if decreases and abs(trial.slope) <= -WOLFE_CURVATURE * start.slope:
             return trial
         is_at_limit = decreases and trial.slope <= needed_slope and step == longest()
         if is_at_limit or step == 0 or (bracketed and _is_exhausted(step, low, high)):
             return trial
-        # At first, the search is for a minimum of the objective less its required decrease.
-        is_early = is_early and not (decreases and trial.slope >= 0)
-        tilt = needed_slope if is_early and trial.value <= best.value and not decreases else 0.0
-        ends = (best.tilted(tilt), other.tilted(tilt))
-        latest = trial.tilted(tilt)
-        step = _interpolated(*ends, latest, bracketed, high if step > best.step else low)
-        if latest.value > ends[0].value:
+
+        # The first stage seeks a minimum of the objective less its required decrease.
+        if decreases and trial.slope >= 0:
+            is_first_stage = False
+        is_tilted = is_first_stage and trial.value <= best.value and not decreases
+        tilt = needed_slope if is_tilted else 0.0
+        tilted_best = best.tilted(tilt)
+        tilted_trial = trial.tilted(tilt)
+        limit = high if step > best.step else low
+        step = _next_step(tilted_best, other.tilted(tilt), tilted_trial, bracketed, limit)
+
+        if tilted_trial.value > tilted_best.value:
             other = trial
             bracketed = True
-        elif latest.slope * ends[0].slope < 0:
-            best, other, bracketed = trial, best, True
+        elif tilted_trial.slope * tilted_best.slope < 0:
+            other = best
+            best = trial
+            bracketed = True
         else:
             best = trial
 
@@ -90,30 +102,40 @@ def wolfe_step(
 
 
 def _is_exhausted(step: float, low: float, high: float) -> bool:
+    """Whether the step has left the bracket, or the bracket is too narrow to search further."""
     return not low < step < high or high - low <= NARROWEST_BRACKET * high
 
 
-def _interpolated(
+def _next_step(
     best: TrialStep, other: TrialStep, trial: TrialStep, bracketed: bool, limit: float
 ) -> float:
     """The next step, in the four cases of the paper's §4. `limit` is the furthest one onward."""
     cubic = _cubic_minimum(best, trial)
     gap = trial.step - best.step
+
+    # The value is higher.
     if trial.value > best.value:
         mean_slope = (trial.value - best.value) / gap
         quadratic = best.step + gap * best.slope / (best.slope - mean_slope) / 2
         is_nearer = abs(cubic - best.step) < abs(quadratic - best.step)
         return cubic if is_nearer else (cubic + quadratic) / 2
+
+    # The value is lower, and the slope has the same sign and is at least as steep.
     if trial.slope * best.slope >= 0 and abs(trial.slope) >= abs(best.slope):
         return _cubic_minimum(trial, other) if bracketed else limit
 
     def distance(step: float) -> float:
         return abs(step - trial.step)
 
+    # The value is lower, and the slope has changed its sign.
     secant = trial.step - gap * trial.slope / (trial.slope - best.slope)
     if trial.slope * best.slope < 0:
         return max(secant, cubic, key=distance)
-    cubic = cubic if (cubic - trial.step) * gap > 0 else limit
+
+    # The value is lower, and the slope has the same sign but is less steep.
+    is_cubic_ahead = (cubic - trial.step) * gap > 0
+    if not is_cubic_ahead:
+        cubic = limit
     if not bracketed:
         return max(secant, cubic, key=distance)
     furthest = trial.step + REQUIRED_SHRINKING * (other.step - trial.step)

@@ -15,8 +15,8 @@ from molgeom.optimize.stopping import Clock, Stop, StoppingRule
 
 Hessian = Callable[[Floats], "csr_array[np.float64]"]
 
-FORCING = 1e-3  # the relative residual to which each Newton system is solved
-MOST_PRODUCTS = 300  # iterations of conjugate gradients for each system
+CG_TOLERANCE = 1e-3  # the relative residual to which each Newton system is solved
+MOST_CG_STEPS = 300  # iterations of conjugate gradients for each system
 LEAST_SHIFT = 1e-12  # relative to the largest diagonal entry
 SHIFT_DECAY = 100  # each step first tries the last shift divided by this
 SHIFT_GROWTH = 3  # the margin on a shift that would just cancel the negative curvature found
@@ -27,15 +27,22 @@ def newton(
 ) -> Minimum:
     """Descend from the vector `start` to a local minimum, with a backtracking line search."""
     x = start.copy()
-    gradient, trial, trial_gradient = (np.empty_like(x) for _ in range(3))
+    gradient = np.empty_like(x)
+    trial = np.empty_like(x)
+    trial_gradient = np.empty_like(x)
     values = [objective(x, gradient)]
     evaluations = 1
     hessians = 0
     shift = 0.0
-    while (stop := rule.reason(values, clock)) is None and gradient.any():
+
+    while True:
+        stop = rule.reason(values, clock)
+        if stop is not None or not gradient.any():
+            break
+
         matrix = hessian(x)
-        hessians = hessians + 1
-        direction, shift = _direction(matrix, gradient, shift)
+        hessians += 1
+        direction, shift = _descent_direction(matrix, gradient, shift)
         slope = float(gradient @ direction)
         value, _, tries = backtrack(
             objective, x, values[-1], direction, slope, trial, trial_gradient
@@ -43,25 +50,30 @@ def newton(
         evaluations += tries
         if value is None:
             break
-        x, trial, gradient, trial_gradient = trial, x, trial_gradient, gradient
+        x, trial = trial, x
+        gradient, trial_gradient = trial_gradient, gradient
         values.append(value)
     return Minimum(x, values[-1], evaluations, len(values) - 1, stop or Stop.STALLED, hessians)
 
 
-def _direction(
+def _descent_direction(
     matrix: "csr_array[np.float64]", gradient: Floats, shift: float
 ) -> tuple[Floats, float]:
     """A direction of descent and the shift that gave it, given the shift of the last step."""
     diagonal = np.abs(matrix.diagonal())
-    least = LEAST_SHIFT * (diagonal.max() or 1.0)
-    shift = max(shift / SHIFT_DECAY, least)
+    least_shift = LEAST_SHIFT * (diagonal.max() or 1.0)
+    shift = max(shift / SHIFT_DECAY, least_shift)
+
+    def shifted_product(vector: Floats) -> Floats:
+        return np.asarray(matrix @ vector + shift * vector)
+
     while True:
         step, curvature = conjugate_gradients(
-            lambda v, shift=shift: matrix @ v + shift * v,  # type: ignore[misc]
+            shifted_product,
             -gradient,
             diagonal + diagonal.mean() + shift,
-            FORCING,
-            MOST_PRODUCTS,
+            CG_TOLERANCE,
+            MOST_CG_STEPS,
         )
         if not curvature <= 0:  # NaN must end the loop too
             return step, shift
@@ -101,6 +113,7 @@ def conjugate_gradients(
         curvature = float(quadratic_form / (direction @ direction))
         if curvature <= 0:
             break
+
         length = rho / quadratic_form
         x += length * direction
         residual -= length * image

@@ -59,7 +59,7 @@ class Clock:
         self._limit = math.inf if limit is None else limit
         self._progress = progress
         self._stage = ""
-        self._reported = 0.0
+        self._last_report_time = 0.0
         self._value: float | None = None
         self.iteration = 0
         self.ran_out = False
@@ -76,7 +76,11 @@ class Clock:
 
     def within(self, stage: str) -> "Clock":
         """A clock with the same deadline, whose stages are reported as parts of this one."""
-        return Clock(self._limit - self.seconds, lambda part: self.begin(f"{stage}, {part.stage}"))
+
+        def report_part(progress: Progress) -> None:
+            self.begin(f"{stage}, {progress.stage}")
+
+        return Clock(self._limit - self.seconds, report_part)
 
     def deadline(self, share: float = 1.0) -> Deadline:
         """The moment at which that fraction of the limit is over."""
@@ -84,7 +88,7 @@ class Clock:
 
     def record(self, values: Sequence[float]) -> None:
         """Count an iteration of the minimisation that has this growing list of values."""
-        if len(values) == 2:
+        if len(values) == 2:  # its first iteration
             self.histories.append((self._stage, values))
         self.iteration += 1
         is_first_of_stage = self._value is None
@@ -101,7 +105,7 @@ class Clock:
     def expired(self) -> bool:
         """Whether work must stop. Loops ask at every turn, which also keeps progress flowing."""
         now = self.seconds
-        if now - self._reported >= REPORT_EVERY:
+        if now - self._last_report_time >= REPORT_EVERY:
             self._report(now)
         self.ran_out = now >= self._limit
         return self.ran_out
@@ -112,7 +116,7 @@ class Clock:
             raise TimeoutError
 
     def _report(self, now: float) -> None:
-        self._reported = now
+        self._last_report_time = now
         if self._progress is not None:
             self._progress(Progress(self._stage, now, self.iteration, self._value))
 
@@ -160,7 +164,9 @@ class StoppingRule:
                 return Stop.TARGET
         if len(values) > self.iterations:
             return Stop.ITERATIONS
-        return Stop.TIME if clock.expired() else None
+        if clock.expired():
+            return Stop.TIME
+        return None
 
 
 def as_clock(time_limit: object, progress: Callable[[Progress], object] | None = None) -> Clock:
