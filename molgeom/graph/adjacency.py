@@ -59,15 +59,18 @@ class Adjacency:
         """The indices of the links of several atoms, one atom after another."""
         first = self.starts[atoms]
         counts = self.starts[atoms + 1] - first
-        indices: Ints = np.repeat(first - (np.cumsum(counts) - counts), counts)
+        places_in_result = np.cumsum(counts) - counts
+        indices: Ints = np.repeat(first - places_in_result, counts)
         return indices + np.arange(len(indices))
 
     def joined(self, other: "Adjacency | None") -> "Adjacency":
         """With the edges of another graph on the same atoms. An edge may then occur twice."""
         if other is None:
             return self
-        pairs, values = zip(self.edges(), other.edges(), strict=True)
-        return Adjacency.of(self.n, np.vstack(pairs), np.concatenate(values))
+        pairs, values = self.edges()
+        other_pairs, other_values = other.edges()
+        all_pairs = np.vstack([pairs, other_pairs])
+        return Adjacency.of(self.n, all_pairs, np.concatenate([values, other_values]))
 
     def edges(self) -> tuple[Ints, Floats]:
         """The (m, 2) pairs, each once, and their values."""
@@ -95,6 +98,7 @@ def _fill_rows(
     for pair in range(len(pairs) - 1, -1, -1):
         for end in range(2):
             atom = pairs[pair, end]
-            link = starts[atom] = starts[atom] - 1
+            link = starts[atom] - 1
+            starts[atom] = link
             neighbours[link] = pairs[pair, 1 - end]
             link_values[link] = values[pair]

@@ -18,7 +18,7 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 
-BATCH = 64  # sources that are settled together
+SOURCES_PER_BATCH = 64  # sources that are settled together
 BATCHES_PER_THREAD = 4  # between looks at the clock
 
 
@@ -39,12 +39,11 @@ def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock:
 
     def settle(batches: list[tuple[Ints, Ints]], index: int) -> None:
         sources, order = batches[index]
-        block = np.full((graph.n, BATCH), np.inf, dtype=table.dtype)
+        block = np.full((graph.n, SOURCES_PER_BATCH), np.inf, dtype=table.dtype)
         block[:, : len(sources)] = table[sources].T
-        changed = np.where((block < np.inf).any(axis=1), 1, 0)
-        links = (graph.starts, graph.neighbours, lengths)
+        changed_at = np.where((block < np.inf).any(axis=1), 1, 0)
         scratch = np.empty(graph.n + 1, np.int64)
-        _relax(*links, order, block.ravel(), changed, scratch)
+        _relax(graph.starts, graph.neighbours, lengths, order, block.ravel(), changed_at, scratch)
         table[sources] = block[:, : len(sources)].T
 
     waiting = np.ones(graph.n, dtype=bool)
@@ -52,8 +51,9 @@ def extend_along_paths(table: Floats, graph: Adjacency, threads: Threads, clock:
         batches: list[tuple[Ints, Ints]] = []
         while waiting.any() and len(batches) < BATCHES_PER_THREAD * threads.count:
             # A batch is the first waiting atom, and the waiting atoms nearest to it.
-            order = np.argsort(csgraph.dijkstra(matrix, indices=[int(waiting.argmax())])[0])
-            sources = order[waiting[order]][:BATCH]
+            from_first = csgraph.dijkstra(matrix, indices=[int(waiting.argmax())])[0]
+            order = np.argsort(from_first)
+            sources = order[waiting[order]][:SOURCES_PER_BATCH]
             waiting[sources] = False
             batches.append((sources, order))
         threads.map(partial(settle, batches), len(batches))
@@ -80,40 +80,48 @@ def _relax(
     lengths: Floats,
     order: Ints,
     block: Floats,
-    changed: Ints,
+    changed_at: Ints,
     changed_links: Ints,
 ) -> None:
     """Sweep over the atoms in `order` until a whole sweep shortens no path.
 
-    `block` is the flattened (n, BATCH) table of lengths. `changed` holds the turn at which each
-    atom's lengths last fell, which is 1 for those finite at the start and 0 for the others. Turns
-    count from n, and after the first sweep an atom looks only at neighbours changed since its last.
+    `block` is the flattened table of lengths, with a row for each atom and a lane for each source.
+    A turn is the visit to one atom, and turns count from n. `changed_at` holds the turn at which
+    each atom's lengths last fell, which is 1 for those finite at the start and 0 for the others.
+    After the first sweep, an atom looks only at neighbours that changed since its last turn.
+
+    Comparisons are added as numbers here, which keeps the inner loops free of branches.
     """
-    width = np.uint64(BATCH)
+    width = np.uint64(SOURCES_PER_BATCH)
     n = len(order)
-    best = on_stack(BATCH, block.dtype)
-    turn = last_change = n
+    best = on_stack(SOURCES_PER_BATCH, block.dtype)
+    turn = n
+    last_change = n
     while turn - last_change < n:
         atom = order[turn % n]
         turn += 1
+        previous_turn = turn - n if turn > 2 * n else 0
         count = 0
         for link in range(starts[atom], starts[atom + 1]):
             changed_links[count] = link
-            count += changed[np.uint64(neighbours[link])] > (turn - n if turn > 2 * n else 0)
+            count += changed_at[np.uint64(neighbours[link])] > previous_turn
         if not count:
             continue
-        own = np.uint64(atom) * width
+
+        row = np.uint64(atom) * width
         for lane in range(width):
-            best[lane] = block[own + lane]
+            best[lane] = block[row + lane]
         for k in range(count):
-            other = np.uint64(neighbours[changed_links[k]]) * width
+            neighbour_row = np.uint64(neighbours[changed_links[k]]) * width
             length = lengths[changed_links[k]]
             for lane in range(width):
-                through = block[other + lane] + length
+                through = block[neighbour_row + lane] + length
                 best[lane] = through if through < best[lane] else best[lane]
+
         shortened = 0
         for lane in range(width):
-            shortened += best[lane] < block[own + lane]
-            block[own + lane] = best[lane]
+            shortened += best[lane] < block[row + lane]
+            block[row + lane] = best[lane]
         if shortened:
-            changed[atom] = last_change = turn
+            changed_at[atom] = turn
+            last_change = turn

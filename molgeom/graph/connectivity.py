@@ -28,7 +28,8 @@ def component_numbers(graph: Adjacency) -> Ints:
     """Components numbered in the order of their first atoms."""
     roots = np.arange(graph.n, dtype=np.int32)
     _union_find(graph.starts, graph.neighbours, roots)
-    numbers: Ints = np.cumsum(roots == np.arange(graph.n)) - 1
+    is_root = roots == np.arange(graph.n)
+    numbers: Ints = np.cumsum(is_root) - 1
     return numbers[roots]
 
 
@@ -61,7 +62,7 @@ def members(groups: Ints, count: int) -> list[Ints]:
 
 
 def underconnected(graph: Adjacency, component: Ints, dim: int) -> Ints:
-    """Atoms with at most `dim` neighbours, which leaves them a mirror position or more.
+    """The atoms with at most `dim` neighbours, which therefore have more than one position.
 
     An atom tied to all others of its component is not among them: a triangle is determined.
     """

@@ -11,11 +11,11 @@ from molgeom.core.bounds import Bounds
 from molgeom.graph.adjacency import Adjacency
 from molgeom.validation.errors import InputError
 
-# An atom with so many links, and so many times the mean, would be searched from each neighbour
-# again. The paths through it are found once instead.
-FEWEST_AT_HUB = 300
+# A hub is an atom with over so many links, and over so many times the mean. The search from each of
+# its neighbours would follow them all again, so the paths through a hub are found once instead.
+LEAST_HUB_DEGREE = 300
 HUB_OVER_MEAN = 10
-MOST_LISTED = 100  # one wrong distance may cause very many
+MOST_CONTRADICTIONS = 100  # one wrong distance may cause very many
 
 
 class Contradiction(NamedTuple):
@@ -56,32 +56,46 @@ class Contradiction(NamedTuple):
 
 
 def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[Contradiction]:
-    """Those beyond the tolerance, worst first. Each atom gives only its worst with a later atom."""
-    lower = Adjacency.of(bounds.n, bounds.pairs, bounds.lower)
-    (partners, *lists) = np.zeros((4, bounds.n), np.int64)
-    (excess, least) = np.zeros((2, bounds.n))
+    """The contradictions that exceed the tolerance, worst first.
+
+    `graph` holds the upper bounds. Each atom gives only its worst contradiction with a later atom.
+    """
+    n = bounds.n
     floor = bounds.floor or 0.0
-    is_hub = graph.degrees > max(FEWEST_AT_HUB, HUB_OVER_MEAN * graph.degrees.mean())
+    lower = Adjacency.of(n, bounds.pairs, bounds.lower)
+    is_hub = graph.degrees > max(LEAST_HUB_DEGREE, HUB_OVER_MEAN * graph.degrees.mean())
+    search = _Search(
+        paths=np.full(n, np.inf),
+        required=np.full(n, floor),
+        queued=np.zeros(n, np.int64),
+        queue=np.zeros(n, np.int64),
+        seen=np.zeros(n, np.int64),
+    )
+    partners = np.zeros(n, np.int64)
+    excess = np.zeros(n)
+    least = np.zeros(n)
     _worst_partners(
         is_hub,
         (graph.starts, graph.neighbours, graph.values),
         (lower.starts, lower.neighbours, lower.values),
         floor,
-        _Search(np.full(bounds.n, np.inf), np.full(bounds.n, floor), *lists),
+        search,
         partners,
         excess,
         least,
     )
-    (i, j) = bounds.pairs.T
-    hubs = np.flatnonzero(is_hub)
-    for paths in csgraph.dijkstra(graph.matrix(), indices=hubs) if len(hubs) else ():
-        through = bounds.lower - paths[i] - paths[j]
-        rows = np.flatnonzero(through > excess[i])
-        rows = rows[np.argsort(through[rows])]  # so that each atom's worst is written last
-        partners[i[rows]] = j[rows]
-        excess[i[rows]] = through[rows]
-        least[i[rows]] = bounds.lower[rows]
-    worst = np.argsort(-excess, kind="stable")[:MOST_LISTED]
+
+    if is_hub.any():
+        i, j = bounds.pairs.T
+        for from_hub in csgraph.dijkstra(graph.matrix(), indices=np.flatnonzero(is_hub)):
+            excess_via_hub = bounds.lower - from_hub[i] - from_hub[j]
+            rows = np.flatnonzero(excess_via_hub > excess[i])
+            rows = rows[np.argsort(excess_via_hub[rows])]  # each atom's worst is written last
+            partners[i[rows]] = j[rows]
+            excess[i[rows]] = excess_via_hub[rows]
+            least[i[rows]] = bounds.lower[rows]
+
+    worst = np.argsort(-excess, kind="stable")[:MOST_CONTRADICTIONS]
     return [
         Contradiction.between(graph, int(atom), int(partners[atom]), least[atom])
         for atom in worst[excess[worst] > tolerance]
@@ -91,11 +105,11 @@ def contradictions(bounds: Bounds, graph: Adjacency, tolerance: float) -> list[C
 class _Search(NamedTuple):
     """The (n,) arrays of a search from one atom."""
 
-    paths: Floats  # the shortest so far
-    required: Floats  # the lower bound, or else the floor
-    queued: Ints
+    paths: Floats  # the length of the shortest path so far to each atom
+    required: Floats  # the lower bound on the distance to each atom, or else the floor
+    queued: Ints  # 1 for the atoms that are in the queue
     queue: Ints
-    seen: Ints
+    seen: Ints  # the atoms that a path has reached, in that order
 
 
 @kernel
@@ -115,25 +129,26 @@ def _worst_partners(
     Paths are found by Bellman–Ford with a circular queue, and followed only as far as the source's
     longest lower bound. Only the entries that a search has `seen` are reset for the next one.
     """
-    (starts, neighbours, upper) = upper_links
-    (lower_starts, lower_neighbours, lower) = lower_links
+    starts, neighbours, upper = upper_links
+    lower_starts, lower_neighbours, lower = lower_links
+    paths, required, queued, queue, seen = search
     n = len(partners)
-    (paths, required, queued, queue, seen) = search
     for source in range(n):
         reach = floor
         for link in range(lower_starts[source], lower_starts[source + 1]):
             required[lower_neighbours[link]] = lower[link]
             reach = max(reach, lower[link])
+
         paths[source] = 0.0
         queue[0] = source
         seen[0] = source
         head = 0
-        size = 1
-        count = 1
-        while size:
+        queue_size = 1
+        seen_count = 1
+        while queue_size:
             atom = queue[head]
             head = (head + 1) % n
-            size = size - 1
+            queue_size -= 1
             queued[atom] = 0
             if is_hub[atom] and atom != source and paths[atom] >= floor:
                 continue
@@ -142,14 +157,15 @@ def _worst_partners(
                 length = paths[atom] + upper[link]
                 if length < reach and length < paths[other]:
                     if paths[other] == np.inf:
-                        seen[count] = other
-                        count += 1
+                        seen[seen_count] = other
+                        seen_count += 1
                     paths[other] = length
                     if not queued[other]:
-                        queue[(head + size) % n] = other
+                        queue[(head + queue_size) % n] = other
                         queued[other] = 1
-                        size += 1
-        for other in seen[:count]:
+                        queue_size += 1
+
+        for other in seen[:seen_count]:
             if other > source and required[other] - paths[other] > excess[source]:
                 partners[source] = other
                 least[source] = required[other]

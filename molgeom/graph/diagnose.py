@@ -47,17 +47,14 @@ def diagnose(
     tolerance = as_amount(tolerance, "tolerance")
     require_room(bounds, dim)
     clock = as_clock(time_limit)
-    fitted = binding_part(bounds)
-    graph = Adjacency.of_upper_bounds(fitted)
-    contradictory = [
-        _finding(
-            Flaw.CONTRADICTION,
-            np.array(found.path),
-            f"Contradiction: {found.described(bounds)}. One of these bounds is wrong.",
-        )
-        for found in contradictions(fitted, graph, tolerance)
-    ]
-    findings = [*contradictory, *_freedoms(fitted, graph, dim, clock)]
+
+    binding = binding_part(bounds)
+    graph = Adjacency.of_upper_bounds(binding)
+    findings = []
+    for contradiction in contradictions(binding, graph, tolerance):
+        message = f"Contradiction: {contradiction.described(bounds)}. One of these bounds is wrong."
+        findings.append(_finding(Flaw.CONTRADICTION, np.array(contradiction.path), message))
+    findings.extend(_freedoms(binding, graph, dim, clock))
     if clock.ran_out:
         message = "The time limit cut the tests of rigidity short, so there may be more to find."
         findings.append(_finding(Flaw.UNFINISHED, NO_ATOMS, message))
@@ -75,6 +72,7 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Itera
             f"No upper bound ties {named_atoms(bounds, atoms)} to the rest. Add distances to it "
             f"from {dim + 1} or more other atoms.",
         )
+
     free = underconnected(graph, component, dim)
     if len(free):
         yield _finding(
@@ -82,15 +80,18 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Itera
             free,
             f"Too few neighbours fix {named_atoms(bounds, free)}. Each needs {dim + 1}.",
         )
+
     finite = np.isfinite(bounds.upper)
     widths = (bounds.upper - bounds.lower)[finite]
-    if 2 * np.count_nonzero(widths > WIDE * bounds.upper[finite]) > len(widths):
+    wide_count = np.count_nonzero(widths > WIDE * bounds.upper[finite])
+    if 2 * wide_count > len(widths):
         yield _finding(
             Flaw.WIDE_INTERVALS,
             NO_ATOMS,
             f"Intervals are typically {np.median(widths):.2g} Å wide, so they fix atoms only "
             "roughly. An ensemble of several models shows how roughly.",
         )
+
     cuts = cut_vertices(graph)
     if len(cuts):
         yield _finding(
@@ -99,6 +100,7 @@ def _freedoms(bounds: Bounds, graph: Adjacency, dim: int, clock: Clock) -> Itera
             f"Parts are joined only through {named_atoms(bounds, cuts)}, and can pivot there. "
             "Add distances between these parts.",
         )
+
     for atoms, _, part_graph in parts(bounds, graph, component):
         if len(atoms) > dim + 1 and not clock.expired():
             yield from _loose_findings(bounds, atoms, part_graph, dim, clock)
@@ -128,6 +130,7 @@ def _loose_findings(
             f"{', '.join(map(bounds.label, joint))}. Add distances from it to atoms beyond these.",
             joint,
         )
+
     moving = atoms[moving_atoms(graph, centre, dim, clock) & ~explained]
     if len(moving):
         yield _finding(

@@ -29,21 +29,25 @@ def from_networkx(graph: "networkx.Graph[Any]", distance: str = "distance") -> B
     nodes = sorted(graph) if numbered else list(graph)
     index = {node: atom for atom, node in enumerate(nodes)}
     node_data = [graph.nodes[node] for node in nodes]
+    ids = nodes if numbered else [str(node) for node in nodes]
+    if all("id" in data for data in node_data):
+        ids = [data["id"] for data in node_data]
+
     edges = list(graph.edges(data=True))
     intervals = [_interval(u, v, data, distance) for u, v, data in edges]
-    weighted = distance != "weight" and any("weight" in data for *_, data in edges)
-    ids = nodes if numbered else [str(node) for node in nodes]
+    weights = None
+    if distance != "weight" and any("weight" in data for _, _, data in edges):
+        weights = [data.get("weight", 1.0) for _, _, data in edges]
+
     try:
         return Bounds(
             [(index[u], index[v]) for u, v, _ in edges],
             [lower for lower, _ in intervals],
             [upper for _, upper in intervals],
-            weights=[data.get("weight", 1.0) for *_, data in edges] if weighted else None,
+            weights=weights,
             atoms=_labels(node_data),
             floor=graph.graph.get("floor"),
-            ids=[data["id"] for data in node_data]
-            if all("id" in data for data in node_data)
-            else ids,
+            ids=ids,
         )
     except PairError as error:
         raise InputError(f"edge {edges[error.rows[0]][:2]}: {error.fault}") from None

@@ -1,4 +1,8 @@
-"""Taking bounds apart: into what binds and what does not, and into connected components."""
+"""Taking bounds apart to solve them, and putting the solved parts together again.
+
+First the bounds that cannot bind are taken out. The rest fall into connected components, which are
+solved one by one and then set side by side.
+"""
 
 from collections.abc import Iterator
 
@@ -11,10 +15,10 @@ from molgeom.geometry.grouping import repeat_numbers
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.connectivity import component_numbers, members
 
-CLEARANCE = 5.0  # Å between components, which is beyond any contact
-MOST_SAMPLED = 200  # distances, to see how many digits they have
-MOST_DECIMALS = 8
+COMPONENT_GAP = 5.0  # Å between components, which is beyond any contact
 GAP_MARGIN = 1.01  # so that rounding cannot take a gap below a bound
+ROUNDING_SAMPLE_SIZE = 200  # distances that are examined to see how many digits they have
+MOST_DECIMALS = 8  # that are looked for
 
 
 def binding_part(bounds: Bounds, ties: Adjacency | None = None) -> Bounds:
@@ -27,68 +31,61 @@ def binding_part(bounds: Bounds, ties: Adjacency | None = None) -> Bounds:
     if bounds.weights is not None and not bounds.weights.all():
         has_weight = bounds.weights > 0
         lower = np.where(has_weight, bounds.lower, 0)
-        bounds = with_limits(bounds, lower, np.where(has_weight, bounds.upper, np.inf))
-    while not bounds.exact and (idle := _beyond_reach(bounds, ties)).any():
-        bounds = with_limits(bounds, bounds.lower, np.where(idle, np.inf, bounds.upper))
+        upper = np.where(has_weight, bounds.upper, np.inf)
+        bounds = with_limits(bounds, lower, upper)
+    while not bounds.exact:
+        is_idle = _beyond_reach(bounds, ties)
+        if not is_idle.any():
+            break
+        bounds = with_limits(bounds, bounds.lower, np.where(is_idle, np.inf, bounds.upper))
     return bounds
-
-
-def without_empty_rows(bounds: Bounds) -> Bounds:
-    """Without the pairs of which the bounds say no more than they do of an unlisted one."""
-    is_empty = np.isinf(bounds.upper) & (bounds.lower == (bounds.floor or 0.0))
-    return bounds_among(bounds, np.arange(bounds.n), ~is_empty) if is_empty.any() else bounds
-
-
-def rounding_of(distances: Floats) -> float:
-    """The most by which exact distances may be off, as their last digits show; 0 if they have all.
-
-    Those with one decimal or none are taken at their word, as a lattice or an example has them.
-    """
-    sample = distances[:: len(distances) // MOST_SAMPLED + 1]
-    single = float(np.spacing(np.float32(sample.max(initial=0.0))))
-    for decimals in range(1, MOST_DECIMALS + 1):
-        step = 10.0**-decimals
-        # Decimals may have passed through single precision on their way.
-        noise = min(single, step / 100)
-        if np.abs(sample - sample.round(decimals)).max(initial=0.0) <= noise:
-            return step / 2 if decimals > 1 else 0.0
-    return single / 2 if np.array_equal(sample, sample.astype(np.float32)) else 0.0
 
 
 def _beyond_reach(bounds: Bounds, ties: Adjacency | None) -> Mask:
     """The longest upper bounds, if the shorter ones keep all atoms closer than those anyway."""
     finite = np.isfinite(bounds.upper)
-    longest = finite & (2 * bounds.upper > bounds.upper.max(where=finite, initial=0.0))
-    others = finite & ~longest
-    least = bounds.upper.min(where=longest, initial=np.inf)
-    # Measured bounds leave no gap, which spares most data the search for paths.
-    widest = max(bounds.upper.max(where=others, initial=0.0), bounds.lower.max(initial=0.0))
-    if not longest.any() or least < 2 * widest or not (others.any() or ties):
+    is_long = finite & (2 * bounds.upper > bounds.upper.max(where=finite, initial=0.0))
+    is_short = finite & ~is_long
+    least_long = bounds.upper.min(where=is_long, initial=np.inf)
+    most_short = max(bounds.upper.max(where=is_short, initial=0.0), bounds.lower.max(initial=0.0))
+    # Measured bounds leave no gap between the two, which spares most data the search for paths.
+    if not is_long.any() or least_long < 2 * most_short or not (is_short.any() or ties):
         return np.zeros(len(bounds), dtype=bool)
-    graph = Adjacency.of(bounds.n, bounds.pairs[others], bounds.upper[others]).joined(ties)
-    return np.asarray(longest & (_extent(graph, _gap(bounds)) < least))
+
+    graph = Adjacency.of(bounds.n, bounds.pairs[is_short], bounds.upper[is_short]).joined(ties)
+    return np.asarray(is_long & (_extent(graph, _component_gap(bounds)) < least_long))
 
 
 def _extent(graph: Adjacency, gap: float) -> float:
-    """A length that no distance exceeds, with the components in a row and so far apart."""
+    """A length that no distance exceeds, with the components in a row and `gap` apart.
+
+    No component is wider than twice its longest path from any one atom. That is tightest for an
+    atom near its middle, which is sought between two far ends.
+    """
     component = component_numbers(graph)
     count = int(component.max()) + 1
 
     def paths_from_least(values: Floats) -> Floats:
-        """From that atom of each component which has the least value."""
+        """The path lengths from the atom with the least value in each component."""
         order = np.argsort(values, kind="stable")
-        sources = order[np.unique(component[order], return_index=True)[1]]
-        return np.asarray(dijkstra(graph.matrix(), indices=sources, min_only=True))
+        _, firsts = np.unique(component[order], return_index=True)
+        return np.asarray(dijkstra(graph.matrix(), indices=order[firsts], min_only=True))
 
-    from_one_end = paths_from_least(-paths_from_least(np.zeros(graph.n)))
+    from_first_atom = paths_from_least(np.zeros(graph.n))
+    from_one_end = paths_from_least(-from_first_atom)
     from_other_end = paths_from_least(-from_one_end)
+    from_middle = paths_from_least(np.maximum(from_one_end, from_other_end))
     radii = np.zeros(count)
-    np.maximum.at(radii, component, paths_from_least(np.maximum(from_one_end, from_other_end)))
+    np.maximum.at(radii, component, from_middle)
     return float(2 * radii.sum() + gap * (count - 1))
 
 
-def _gap(bounds: Bounds) -> float:
-    return max(CLEARANCE, bounds.floor or 0.0)
+def without_empty_rows(bounds: Bounds) -> Bounds:
+    """The bounds without the pairs that have only the floor, as an unlisted pair has."""
+    is_empty = np.isinf(bounds.upper) & (bounds.lower == (bounds.floor or 0.0))
+    if not is_empty.any():
+        return bounds
+    return bounds_among(bounds, np.arange(bounds.n), ~is_empty)
 
 
 def parts(
@@ -96,46 +93,73 @@ def parts(
 ) -> Iterator[tuple[Ints, Bounds, Adjacency]]:
     """The atoms, bounds and graph of each component that has two atoms or more."""
     count = int(component.max()) + 1
-    if count == 1 < bounds.n:
+    if count == 1 and bounds.n > 1:
         yield np.arange(bounds.n), bounds, graph
         return
-    # A pair between components goes to one extra group, which the loop never reaches.
+
     index_in_component = repeat_numbers(component)
     first, second = component[bounds.pairs.T]
+    # A pair between components goes to one extra group, which is left out.
     owners = np.where(first == second, first, count)
-    for atoms, rows in zip(members(component, count), members(owners, count + 1), strict=False):
+    rows_of_components = members(owners, count + 1)[:count]
+    for atoms, rows in zip(members(component, count), rows_of_components, strict=True):
         if len(atoms) > 1:
             part = bounds_in_rows(bounds, rows, atoms, index_in_component[bounds.pairs[rows]])
             yield atoms, part, Adjacency.of_upper_bounds(part)
 
 
 def spread_out(bounds: Bounds, component: Ints, coords: Floats) -> Floats:
-    """Components moved clear of each other, of the floor, and of any lower bound between them."""
+    """Move the components apart, beyond the floor and any lower bound between two of them."""
     first, second = component[bounds.pairs.T]
-    gap = max(_gap(bounds), bounds.lower[first != second].max(initial=0))
+    gap = max(_component_gap(bounds), bounds.lower[first != second].max(initial=0))
     groups = members(component, int(component.max()) + 1)
-    bodies = side_by_side([coords[atoms] for atoms in groups], GAP_MARGIN * gap)
+    components = _side_by_side([coords[atoms] for atoms in groups], GAP_MARGIN * gap)
     moved = np.empty_like(coords)
-    moved[np.concatenate(groups)] = np.concatenate(bodies)
+    moved[np.concatenate(groups)] = np.concatenate(components)
     return moved
 
 
-def side_by_side(bodies: list[Floats], gap: float) -> list[Floats]:
-    """The bodies, translated so that any two points of different bodies are `gap` or more apart.
+def _side_by_side(components: list[Floats], gap: float) -> list[Floats]:
+    """Translate the coordinates of each component so that any two are `gap` or more apart.
 
     The largest stays where it is. The rest fill a cubic grid beside it, which keeps coordinates
     small enough for a PDB file even when there are thousands.
     """
-    largest, *rest = sorted(range(len(bodies)), key=lambda body: -len(bodies[body]))
+    largest, *rest = sorted(range(len(components)), key=lambda number: -len(components[number]))
     if not rest:
-        return bodies
-    dim = bodies[largest].shape[1]
-    pitch = np.max([np.ptp(bodies[body], axis=0) for body in rest], axis=0) + gap
-    corner = bodies[largest].min(axis=0)
-    corner[0] = bodies[largest][:, 0].max() + gap
-    side = int(np.ceil(len(rest) ** (1 / dim)))
-    moved = list(bodies)
-    for slot, body in enumerate(rest):
-        cell = np.array([slot // side**axis % side for axis in range(dim)])
-        moved[body] = bodies[body] - bodies[body].min(axis=0) + corner + cell * pitch
+        return components
+
+    dim = components[largest].shape[1]
+    pitch = np.max([np.ptp(components[number], axis=0) for number in rest], axis=0) + gap
+    corner = components[largest].min(axis=0)
+    corner[0] = components[largest][:, 0].max() + gap
+    cells_per_side = int(np.ceil(len(rest) ** (1 / dim)))
+
+    moved = list(components)
+    for slot, number in enumerate(rest):
+        cell = np.array([slot // cells_per_side**axis % cells_per_side for axis in range(dim)])
+        coords = components[number]
+        moved[number] = coords - coords.min(axis=0) + corner + cell * pitch
     return moved
+
+
+def _component_gap(bounds: Bounds) -> float:
+    return max(COMPONENT_GAP, bounds.floor or 0.0)
+
+
+def rounding_of(distances: Floats) -> float:
+    """The most by which rounding has changed exact distances, as their last digits show.
+
+    It is 0 if they have all digits. Distances with one decimal or none count as unrounded too, as
+    those of a lattice or an example are.
+    """
+    sample = distances[:: len(distances) // ROUNDING_SAMPLE_SIZE + 1]
+    single_spacing = float(np.spacing(np.float32(sample.max(initial=0.0))))
+    for decimals in range(1, MOST_DECIMALS + 1):
+        step = 10.0**-decimals
+        # Decimals may have passed through single precision on their way.
+        noise = min(single_spacing, step / 100)
+        if np.abs(sample - sample.round(decimals)).max(initial=0.0) <= noise:
+            return step / 2 if decimals > 1 else 0.0
+    is_single_precision = np.array_equal(sample, sample.astype(np.float32))
+    return single_spacing / 2 if is_single_precision else 0.0

@@ -17,28 +17,34 @@ def patches(graph: Adjacency, size: int, dim: int, rng: np.random.Generator) -> 
     cell = cells_of(graph, max(graph.n // size, 1), rng)
     links = graph.matrix().copy()
     links.data[:] = 1.0
+
     # These matrices have a row for each patch. A product with `links` counts neighbours in it.
+    # Between sparse masks, + is "or".
     cells = csr_array((np.ones(graph.n), (cell, np.arange(graph.n))))
     inner = (cells + cells @ links > 0).astype(float)
     candidates = ((inner @ links > 1) + (inner > 0)).astype(float)
-    grown = (((candidates @ links) * candidates > dim) + (inner > 0)).astype(float)
+    well_linked = (candidates @ links) * candidates > dim
+    grown = (well_linked + (inner > 0)).astype(float)
     grown.sort_indices()
-    return [atoms for atoms in np.split(grown.indices, grown.indptr[1:-1]) if len(atoms)]
+    rows = np.split(grown.indices, grown.indptr[1:-1])
+    return [atoms for atoms in rows if len(atoms)]
 
 
 def cells_of(graph: Adjacency, count: int, rng: np.random.Generator) -> Ints:
     """Each atom's Voronoi cell, around well-linked centres chosen by farthest-point sampling."""
-    eligible = graph.degrees >= np.median(graph.degrees)
-    nearest = np.full(graph.n, np.inf)
-    candidates = np.flatnonzero(eligible)
+    candidates = np.flatnonzero(graph.degrees >= np.median(graph.degrees))
     centres = np.full(count, rng.choice(candidates))
-    links = (graph.starts, graph.neighbours, graph.values)
+    nearest = np.full(graph.n, np.inf)
     queue = np.empty(graph.n, np.int64)
-    _spread_centres(*links, candidates, nearest, queue, np.zeros(graph.n, dtype=bool), centres)
-    *_, sources = csgraph.dijkstra(
+    is_queued = np.zeros(graph.n, dtype=bool)
+    _spread_centres(
+        graph.starts, graph.neighbours, graph.values, candidates, nearest, queue, is_queued, centres
+    )
+
+    _, _, nearest_centre = csgraph.dijkstra(
         graph.matrix(), indices=centres, min_only=True, return_predecessors=True
     )
-    return np.unique(sources, return_inverse=True)[1]
+    return np.unique(nearest_centre, return_inverse=True)[1]
 
 
 @kernel
@@ -83,14 +89,14 @@ def shorten_paths(
     tail = 1
     while head < tail:
         atom = queue[head % len(queue)]
-        head = head + 1
+        head += 1
         is_queued[atom] = False
-        for edge in range(starts[atom], starts[atom + 1]):
-            other = neighbours[edge]
-            further = nearest[atom] + lengths[edge]
-            if further < nearest[other]:
-                nearest[other] = further
+        for link in range(starts[atom], starts[atom + 1]):
+            other = neighbours[link]
+            length = nearest[atom] + lengths[link]
+            if length < nearest[other]:
+                nearest[other] = length
                 if not is_queued[other]:
                     queue[tail % len(queue)] = other
                     is_queued[other] = True
-                    tail = tail + 1
+                    tail += 1

@@ -1,8 +1,5 @@
 """Filling in unknown distances with the lengths of shortest paths."""
 
-from collections.abc import Iterator
-from itertools import islice
-
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -50,19 +47,21 @@ def landmark_paths(bounds: Bounds, count: int = 32, seed: int = 0) -> tuple[Ints
     count = min(as_count(count, "count", least=1), bounds.n)
     require_memory(16 * count * bounds.n, f"paths from {count:,} landmarks", "use fewer")
     first = int(np.random.default_rng(as_count(seed, "seed")).integers(bounds.n))
-    found = islice(farthest_first(Adjacency.of_upper_bounds(bounds), first), count)
-    landmarks, rows = zip(*found, strict=True)
-    return np.array(landmarks), np.array(rows)
+    return _farthest_first(Adjacency.of_upper_bounds(bounds), first, count)
 
 
-def farthest_first(graph: Adjacency, first: int) -> Iterator[tuple[int, Floats]]:
-    """Every atom with its (n,) path lengths, each the farthest from all that came before it."""
+def _farthest_first(graph: Adjacency, first: int, count: int) -> tuple[Ints, Floats]:
+    """Landmarks with their path lengths. Each is the atom farthest from all that came before it."""
     matrix = graph.matrix()
     nearest = np.full(graph.n, np.inf)
+    landmarks = []
+    rows = []
     landmark = first
-    for _ in range(graph.n):
+    for _ in range(count):
         paths = csgraph.dijkstra(matrix, indices=[landmark])[0]
-        yield landmark, paths
+        landmarks.append(landmark)
+        rows.append(paths)
         np.minimum(nearest, paths, out=nearest)
         nearest[landmark] = -1.0  # never chosen again, even among coincident atoms
         landmark = int(nearest.argmax())
+    return np.array(landmarks), np.array(rows)

@@ -18,24 +18,27 @@ from molgeom.optimize.stopping import Clock
 
 # This much keeps the normal equations regular, although rigid motions change no distance.
 LEAST_DAMPING = 1e-13
-# A random motion has entries of about 1. An atom is flexible if more than this much of it is left.
-MOVING = 1e-3
+# A random motion has entries of about 1. An atom is flexible if more than this much is left once
+# all that would change a distance has been projected out.
+LEAST_MOTION = 1e-3
 PROJECTION_DAMPING = 1e-11
+PROJECTION_PASSES = 3  # each takes out what the damping left of the last
 # The factors of a larger Jacobian may fill in, so LSMR takes their place. It must remove the rest
-# of the motion to far below `MOVING`, even from a barely rigid graph.
+# of the motion to far below `LEAST_MOTION`, even from a barely rigid graph.
 MOST_ROWS_FACTORED = 60_000
 LSMR_TOLERANCE = 1e-11
 LSMR_ITERATIONS = 10_000
-# Bodies are sought in patches of this size, until so many in a row have none.
+# Rigid bodies are sought in patches of this size, until so many in a row have had none.
 PATCH_ATOMS = 300
 FEWEST_IN_BODY = 30
-PATIENCE = 5
+MOST_FAILURES_IN_A_ROW = 5
 
 
 def rigidity_matrix(coords: Floats, pairs: Ints) -> "csr_array[np.float64]":
     """The (m, n · dim) Jacobian of the distances of (m, 2) pairs, at (n, dim) coordinates."""
     dim = coords.shape[1]
-    vectors = np.subtract(*coords[pairs.T])
+    first, second = coords[pairs.T]
+    vectors = first - second
     units = vectors / np.sqrt(np.vecdot(vectors, vectors) + TINY)[:, None]
     columns = dim * pairs[:, :, None] + np.arange(dim)
     starts = 2 * dim * np.arange(len(pairs) + 1)
@@ -61,22 +64,26 @@ def moving_atoms(graph: Adjacency, centre: int, dim: int, clock: Clock) -> Mask:
     """
     rng = np.random.default_rng(0)
     points = rng.standard_normal((graph.n, dim))
-    links = graph.matrix()
     body = _rigid_bodies(graph, centre, points, rng, clock)
     if (body == 0).all() or clock.expired():
         return np.zeros(graph.n, dtype=bool)
-    pairs = np.column_stack(triu(links).coords)
-    pairs = pairs[(body[pairs[:, 0]] != body[pairs[:, 1]]) | (body[pairs[:, 0]] < 0)]
+
+    # A pair within one body keeps its distance whatever the body does.
+    pairs = np.column_stack(triu(graph.matrix()).coords)
+    first_body, second_body = body[pairs.T]
+    pairs = pairs[(first_body != second_body) | (first_body < 0)]
 
     # The unknowns are the velocities of loose atoms, and the motions of all bodies but the first.
     free = np.repeat(body < 0, dim) if body.max() >= 0 else _unpinned(graph, centre, dim)
-    basis = hstack([_coordinates(free), _body_motions(points, body)], format="csr")
-    moving = _moving(rigidity_matrix(points, pairs), basis, dim, rng, clock)
-    return moving & (not clock.ran_out)
+    basis = hstack([_coordinate_motions(free), _body_motions(points, body)], format="csr")
+    moving = _moves_freely(rigidity_matrix(points, pairs), basis, dim, rng, clock)
+    if clock.ran_out:
+        return np.zeros(graph.n, dtype=bool)
+    return moving
 
 
-def _coordinates(free: Mask) -> "csr_array[np.float64]":
-    """A column for each free coordinate."""
+def _coordinate_motions(free: Mask) -> "csr_array[np.float64]":
+    """A column of velocities for each free coordinate, which moves that coordinate alone."""
     return csr_array(eye_array(len(free), format="csc")[:, np.flatnonzero(free)])
 
 
@@ -105,25 +112,19 @@ def _rigid_bodies(
     """
     body = np.full(graph.n, -1)
     dim = points.shape[1]
-    links = graph.matrix()
     failures = 0
     bodies: list[Ints] = []
-    chances = graph.degrees * (graph.degrees > 2 * dim) * 1.0
-    while failures < PATIENCE and not clock.expired():
+    # The next centre is drawn from the well-linked atoms that are in no body yet.
+    chances = np.where(graph.degrees > 2 * dim, graph.degrees, 0.0)
+    while failures < MOST_FAILURES_IN_A_ROW and not clock.expired():
+        rigid: Ints = np.empty(0, dtype=np.int64)
         seeds, is_clique = tight_group(graph, centre, dim)
-        rigid = (
-            grown_from(graph, seeds, dim, body >= 0)
-            if is_clique and (body[seeds] < 0).all()
-            else seeds[:0]
-        )
+        if is_clique and (body[seeds] < 0).all():
+            rigid = grown_from(graph, seeds, dim, barred=body >= 0)
         if len(rigid) < FEWEST_IN_BODY:
-            patch = breadth_first_order(links, centre, return_predecessors=False)[:PATCH_ATOMS]
-            inner = links[patch][:, patch]
-            local = Adjacency(inner.indptr.astype(np.int64), inner.indices, inner.data)
-            basis = _coordinates(_unpinned(local, 0, dim))
-            jacobian = rigidity_matrix(points[patch], np.column_stack(triu(inner).coords))
-            still = patch[~_moving(jacobian, basis, dim, rng, clock)]
-            rigid = grown_from(graph, still[body[still] < 0], dim, body >= 0)
+            seeds = _rigid_part_of_patch(graph, centre, points, rng, clock)
+            rigid = grown_from(graph, seeds[body[seeds] < 0], dim, barred=body >= 0)
+
         if len(rigid) >= FEWEST_IN_BODY:
             body[rigid] = len(bodies)
             chances[rigid] = 0
@@ -134,36 +135,77 @@ def _rigid_bodies(
         if np.count_nonzero(chances) < PATCH_ATOMS:
             break
         centre = int(rng.choice(graph.n, p=chances / chances.sum()))
+
     for number, atoms in enumerate(sorted(bodies, key=len, reverse=True)):
         body[atoms] = number
     return body
 
 
+def _rigid_part_of_patch(
+    graph: Adjacency, centre: int, points: Floats, rng: np.random.Generator, clock: Clock
+) -> Ints:
+    """The atoms near `centre` that their links among themselves hold rigidly to it."""
+    dim = points.shape[1]
+    links = graph.matrix()
+    patch = breadth_first_order(links, centre, return_predecessors=False)[:PATCH_ATOMS]
+    inner = links[patch][:, patch]
+    patch_graph = Adjacency(inner.indptr.astype(np.int64), inner.indices, inner.data)
+    basis = _coordinate_motions(_unpinned(patch_graph, 0, dim))
+    jacobian = rigidity_matrix(points[patch], np.column_stack(triu(inner).coords))
+    return np.asarray(patch[~_moves_freely(jacobian, basis, dim, rng, clock)])
+
+
 def _unpinned(graph: Adjacency, centre: int, dim: int) -> Mask:
-    """(n · dim,) all coordinates but just enough near an atom to stop the whole from moving."""
+    """(n · dim,) which coordinates stay free when a few near `centre` are fixed.
+
+    Just enough are fixed to stop the whole graph from moving as a rigid body.
+    """
     free = np.ones((graph.n, dim), dtype=bool)
-    for axis, atom in enumerate(tight_group(graph, centre, dim)[0]):
+    pinned, _ = tight_group(graph, centre, dim)
+    for axis, atom in enumerate(pinned):
         free[atom, axis:] = False
     return free.ravel()
 
 
-def _moving(jacobian: Any, basis: Any, dim: int, rng: np.random.Generator, clock: Clock) -> Mask:
-    """Project a random motion in the span of `basis` onto those that keep every distance."""
+def _moves_freely(
+    jacobian: Any, basis: Any, dim: int, rng: np.random.Generator, clock: Clock
+) -> Mask:
+    """Which atoms can move without changing a distance.
+
+    A random motion in the span of `basis` is projected onto the null space of the Jacobian.
+    """
     jacobian = csr_array(jacobian @ basis)
     motion = rng.standard_normal(basis.shape[1])
     if jacobian.shape[0] > MOST_ROWS_FACTORED:
-        tolerances = LSMR_TOLERANCE, LSMR_TOLERANCE
-
-        def times(matrix: Any, vector: Floats) -> Floats:
-            clock.check()  # LSMR has no callback by which to stop it
-            return np.asarray(matrix @ vector)
-
-        products = partial(times, jacobian), partial(times, jacobian.T)
-        timed: Any = LinearOperator(jacobian.shape, *products, dtype=np.dtype(float))
         with suppress(TimeoutError):
-            motion -= lsmr(timed, jacobian @ motion, 0.0, *tolerances, 0.0, LSMR_ITERATIONS)[0]
+            motion -= _least_squares(jacobian, jacobian @ motion, clock)
     else:
         inverse = damped_inverse(jacobian, PROJECTION_DAMPING)
-        for _ in range(3):  # each pass takes out what the damping left of the last
+        for _ in range(PROJECTION_PASSES):
             motion -= inverse(jacobian.T @ (jacobian @ motion))
-    return np.asarray(np.linalg.norm((basis @ motion).reshape(-1, dim), axis=1) > MOVING)
+    velocities = (basis @ motion).reshape(-1, dim)
+    return np.asarray(np.linalg.norm(velocities, axis=1) > LEAST_MOTION)
+
+
+def _least_squares(matrix: Any, target: Floats, clock: Clock) -> Floats:
+    """The shortest x that minimises ‖matrix x − target‖, by LSMR. It may raise `TimeoutError`."""
+
+    def timed_product(factor: Any, vector: Floats) -> Floats:
+        clock.check()  # LSMR has no callback by which to stop it
+        return np.asarray(factor @ vector)
+
+    operator: Any = LinearOperator(
+        matrix.shape,
+        matvec=partial(timed_product, matrix),
+        rmatvec=partial(timed_product, matrix.T),
+        dtype=np.dtype(float),
+    )
+    solution, *_ = lsmr(
+        operator,
+        target,
+        atol=LSMR_TOLERANCE,
+        btol=LSMR_TOLERANCE,
+        conlim=0.0,  # no limit on the condition number
+        maxiter=LSMR_ITERATIONS,
+    )
+    return np.asarray(solution)

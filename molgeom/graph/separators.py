@@ -14,7 +14,7 @@ from molgeom.compiled.jit import kernel
 from molgeom.graph.adjacency import Adjacency
 
 # An atom is undecided, or firmly tied to the core that grows from the seeds, or in a loose part.
-OPEN = 0
+UNDECIDED = 0
 CORE = 1
 CUT_OFF = 2
 # The predecessor of an atom that no path has used, and of one that a path has used and left again.
@@ -33,7 +33,8 @@ class LoosePart(NamedTuple):
 def cut_vertices(graph: Adjacency) -> Ints:
     """The atoms without which their component would fall apart."""
     cuts = np.zeros(graph.n, dtype=bool)
-    _mark_cuts(graph.starts, graph.neighbours, np.zeros((4, graph.n), dtype=np.int64), cuts)
+    work = np.zeros((4, graph.n), dtype=np.int64)
+    _mark_cuts(graph.starts, graph.neighbours, work, cuts)
     return np.flatnonzero(cuts)
 
 
@@ -43,16 +44,16 @@ def tight_group(graph: Adjacency, atom: int, size: int) -> tuple[Ints, bool]:
     Each new atom is the one with most links to the group so far, and then with most neighbours.
     """
     group = [atom]
-    clique = True
+    is_clique = True
     while len(group) < min(size, graph.n):
-        near, links = np.unique(
-            graph.neighbours[graph.links_of_all(np.array(group))], return_counts=True
-        )
-        links[np.isin(near, group)] = -1
-        best = np.lexsort((graph.degrees[near], links))[-1]
-        clique &= bool(links[best] == len(group))
-        group.append(int(near[best]))
-    return np.array(group), clique
+        neighbours = graph.neighbours[graph.links_of_all(np.array(group))]
+        candidates, link_counts = np.unique(neighbours, return_counts=True)
+        link_counts[np.isin(candidates, group)] = -1
+        best = np.lexsort((graph.degrees[candidates], link_counts))[-1]
+        if link_counts[best] != len(group):
+            is_clique = False
+        group.append(int(candidates[best]))
+    return np.array(group), is_clique
 
 
 def grown_from(graph: Adjacency, seeds: Ints, links: int, barred: Mask) -> Ints:
@@ -71,7 +72,8 @@ def loose_parts(graph: Adjacency, dim: int) -> tuple[list[LoosePart], int]:
     """
     centre = int(graph.degrees.argmax())
     for _ in range(MOST_RESEEDINGS):
-        parts = _parts_beyond(graph, tight_group(graph, centre, dim + 1)[0], dim)
+        seeds, _ = tight_group(graph, centre, dim + 1)
+        parts = _parts_beyond_core(graph, seeds, dim)
         largest = max((part.atoms for part in parts), key=len, default=None)
         if largest is None or 2 * len(largest) <= graph.n:
             break
@@ -79,32 +81,38 @@ def loose_parts(graph: Adjacency, dim: int) -> tuple[list[LoosePart], int]:
     return parts, centre
 
 
-def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[LoosePart]:
-    """The core grows by each atom that has more than `dim` separate paths to it (Menger)."""
-    links = (graph.starts, graph.neighbours)
+def _parts_beyond_core(graph: Adjacency, seeds: Ints, dim: int) -> list[LoosePart]:
+    """Grow a core from the seeds, and return the parts that it cannot take in.
+
+    The core takes each atom that has more than `dim` disjoint paths to it. By Menger's theorem, any
+    other atom is separated from it by `dim` atoms or fewer.
+    """
+    starts = graph.starts
+    neighbours = graph.neighbours
     state, support, stack = np.zeros((3, graph.n), dtype=np.int32)
     for seed in seeds.tolist():
-        _add_to_core(*links, state, support, stack, seed, dim)
-    if (state != OPEN).all():
+        _add_to_core(starts, neighbours, state, support, stack, seed, dim)
+    if (state != UNDECIDED).all():
         return []
+
     predecessor = np.full(graph.n, UNUSED, dtype=np.int32)
     came_from, queue = np.full((2, 2 * graph.n), -1, dtype=np.int32)
     order = csgraph.breadth_first_order(graph.matrix(), seeds[0], return_predecessors=False)
     parts = []
-    for atom in order[(state[order] == OPEN) & (graph.degrees[order] > dim)].tolist():
-        if state[atom] != OPEN:
+    for atom in order[(state[order] == UNDECIDED) & (graph.degrees[order] > dim)].tolist():
+        if state[atom] != UNDECIDED:
             continue
         reached = _disjoint_paths(
-            *links, state, predecessor, came_from, queue, stack, atom, dim + 1
+            starts, neighbours, state, predecessor, came_from, queue, stack, atom, dim + 1
         )
         if reached:
             # The search could enter the atoms of the joint, but leave only those of the part.
-            seen, leaving = np.divmod(queue[:reached], 2)
-            inside = np.unique(seen[leaving == 1])
+            seen, is_exit = np.divmod(queue[:reached], 2)
+            inside = np.unique(seen[is_exit == 1])
             parts.append(LoosePart(inside, np.setdiff1d(seen, inside)))
             state[inside] = CUT_OFF
         else:
-            _add_to_core(*links, state, support, stack, atom, dim)
+            _add_to_core(starts, neighbours, state, support, stack, atom, dim)
     return parts
 
 
@@ -112,16 +120,21 @@ def _parts_beyond(graph: Adjacency, seeds: Ints, dim: int) -> list[LoosePart]:
 def _add_to_core(
     starts: Ints, neighbours: Ints, state: Ints, support: Ints, stack: Ints, atom: int, dim: int
 ) -> None:
-    """Add an atom to the core, and with it all that then have more than `dim` neighbours there."""
+    """Add an atom to the core, and with it all that then have more than `dim` neighbours there.
+
+    `support` counts each atom's neighbours in the core.
+    """
+    if state[atom] == CORE:
+        return
     stack[0] = atom
-    size = int(state[atom] != CORE)
+    size = 1
     state[atom] = CORE
     while size:
         size -= 1
         for link in range(starts[stack[size]], starts[stack[size] + 1]):
             other = neighbours[link]
             support[other] += 1
-            if support[other] > dim and state[other] == OPEN:
+            if support[other] > dim and state[other] == UNDECIDED:
                 state[other] = CORE
                 stack[size] = other
                 size += 1
@@ -143,28 +156,34 @@ def _disjoint_paths(
 
     So that an atom carries only one path, atom a is split into an entry node 2a and an exit node
     2a + 1. `predecessor` leads back along the paths found so far, and `came_from` along the current
-    breadth-first search. Both are left as they were found.
+    breadth-first search. Both are left as they were found, for which `used` lists the atoms whose
+    predecessor has been set.
 
     Returns 0 if `wanted` paths exist, and else how many nodes the failed search put in `queue`.
     """
-    touched = reached = 0
+    source_exit = 2 * source + 1
+    used_count = 0
+    reached = 0
     for _ in range(wanted):
-        queue[0] = came_from[2 * source + 1] = 2 * source + 1
+        queue[0] = source_exit
+        came_from[source_exit] = source_exit
         head = 0
         tail = 1
         end = -1
         while head < tail and end < 0:
             node = queue[head]
-            atom = queue[head] // 2
+            atom = node // 2
+            is_exit = node % 2 == 1
             head += 1
-            if node % 2 == 0 and predecessor[atom] < 0 and state[atom] == CORE:
+            if not is_exit and predecessor[atom] < 0 and state[atom] == CORE:
                 end = node
             # An exit leads to each neighbour's entry. One more turn takes the node's other arc.
-            first, last = (starts[atom], starts[atom + 1]) if node % 2 else (0, 0)
+            last = starts[atom + 1]
+            first = starts[atom] if is_exit else last
             for link in range(first, last + 1):
                 if link < last:
                     onward = 2 * neighbours[link]
-                elif node % 2:  # back through an atom that a path uses
+                elif is_exit:  # back through an atom that a path uses
                     onward = node - 1 if predecessor[atom] >= 0 else node
                 else:  # through a free atom, or else backwards along the path that uses it
                     onward = node + 1 if predecessor[atom] < 0 else 2 * predecessor[atom] + 1
@@ -173,21 +192,24 @@ def _disjoint_paths(
                     queue[tail] = onward
                     tail += 1
         reached = tail if end < 0 else 0
+
         # Record the new path, which reroutes older ones wherever it ran against them.
-        while end >= 0 and end != 2 * source + 1:
+        while end >= 0 and end != source_exit:
             if end % 2 == 0:
-                if predecessor[end // 2] == UNUSED:
-                    used[touched] = end // 2
-                    touched += 1
-                predecessor[end // 2] = (
-                    RELEASED if came_from[end] == end + 1 else came_from[end] // 2
-                )
+                entered = end // 2
+                if predecessor[entered] == UNUSED:
+                    used[used_count] = entered
+                    used_count += 1
+                ran_backwards = came_from[end] == end + 1
+                predecessor[entered] = RELEASED if ran_backwards else came_from[end] // 2
             end = came_from[end]
+
         for index in range(tail):
             came_from[queue[index]] = -1
         if reached:
             break
-    for index in range(touched):
+
+    for index in range(used_count):
         predecessor[used[index]] = UNUSED
     return reached
 
@@ -210,7 +232,8 @@ def _mark_cuts(starts: Ints, neighbours: Ints, work: Ints, cuts: Mask) -> None:
         if discovered[root]:
             continue
         time += 1
-        discovered[root] = low[root] = time
+        discovered[root] = time
+        low[root] = time
         path[0] = root
         depth = 0
         branches = 0
@@ -220,10 +243,12 @@ def _mark_cuts(starts: Ints, neighbours: Ints, work: Ints, cuts: Mask) -> None:
                 other = neighbours[starts[atom] + followed[atom]]
                 followed[atom] += 1
                 if not discovered[other]:
-                    branches += depth == 0
-                    time = time + 1
-                    depth = depth + 1
-                    discovered[other] = low[other] = time
+                    if depth == 0:
+                        branches += 1
+                    time += 1
+                    depth += 1
+                    discovered[other] = time
+                    low[other] = time
                     path[depth] = other
                 low[atom] = min(low[atom], discovered[other])
             else:

@@ -41,21 +41,32 @@ def smooth_bounds(bounds: Bounds, tolerance: float = 0.01) -> tuple[Floats, Floa
 def smoothed(
     bounds: Bounds, tolerance: float, threads: Threads, clock: Clock
 ) -> tuple[Floats, Floats]:
-    """`smooth_bounds` for checked arguments. If time runs out, the result is of no use."""
+    """`smooth_bounds` for checked arguments. If time runs out, the result is of no use.
+
+    The upper bound u(i, j) is the length of the shortest path along upper bounds. The lower bound
+    l(i, j) is the greatest l(k, m) − u(i, k) − u(m, j) over all pairs k and m.
+    """
     graph = Adjacency.of_upper_bounds(bounds)
     upper = path_lengths(graph, threads, clock)
     if clock.expired():
         return upper, upper
     upper = np.minimum(upper, upper.T)  # sums in opposite orders round differently
+
     lower = np.full_like(upper, bounds.floor or 0.0)
-    lower[*bounds.pairs.T] = lower.T[*bounds.pairs.T] = bounds.lower
+    first, second = bounds.pairs.T
+    lower[first, second] = bounds.lower
+    lower[second, first] = bounds.lower
     np.fill_diagonal(lower, 0.0)
-    i = int(np.argmax([np.max(low - high) for low, high in zip(lower, upper, strict=True)]))
+
+    # The worst contradiction is sought row by row, which needs no further n × n array.
+    worst_in_row = [np.max(low - high) for low, high in zip(lower, upper, strict=True)]
+    i = int(np.argmax(worst_in_row))
     j = int(np.argmax(lower[i] - upper[i]))
     if lower[i, j] - upper[i, j] > tolerance:
         raise Contradiction.between(graph, i, j, lower[i, j]).error(bounds)
-    # l(i, j) ≥ l(k, m) − u(i, k) − u(m, j). For the negated lower bounds, that is a shortest-path
-    # problem at one end of each pair, and after transposing, at the other.
+
+    # For the negated lower bounds, the formula is a shortest-path problem at one end of each pair,
+    # and after transposing, at the other.
     table = np.negative(lower, out=lower)
     for _ in range(2):
         extend_along_paths(table, graph, threads, clock)
@@ -63,4 +74,5 @@ def smoothed(
             return upper, upper
         table = np.ascontiguousarray(table.T)
     table = np.minimum(table, table.T)
-    return np.clip(np.negative(table, out=table), 0, upper, out=table), upper
+    lower = np.negative(table, out=table)
+    return np.clip(lower, 0, upper, out=lower), upper
