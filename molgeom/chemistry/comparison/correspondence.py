@@ -15,13 +15,16 @@ from molgeom.core.atoms import Atoms
 from molgeom.geometry.superposition import superposed
 
 Pairs = dict[int, int]  # their chain for each of ours
+# The two molecules, as indices into what is kept for each.
+OURS = 0
+THEIRS = 1
 
 MOST_ORDERS = 120  # of equal chains that are all tried; more are improved swap by swap
 # Chains change partners only if that takes off this share of the cost. Symmetric ones stay put.
-LEAST_GAIN = 0.01
+LEAST_GAIN_SHARE = 0.01
 MOST_SWAPPED = 100  # of equal chains; more keep the partners that their names and order give
-ATOMS_PER_COPY = 50  # are enough to tell where a chain lies
-SAME_POSITIONS = 1e-4  # Å²; no other pairing could be worth trying
+ATOMS_PER_COPY = 50  # so many are enough to tell where a chain lies
+NEGLIGIBLE_SQUARED_RMSD = 1e-4  # Å²; no other pairing could be worth trying
 
 
 class Correspondence:
@@ -30,12 +33,14 @@ class Correspondence:
     def __init__(self, ours: Atoms, theirs: Atoms) -> None:
         self._atoms = ours, theirs
         self._residues = residue_indices(ours), residue_indices(theirs)
-        self._chains = ChainPairing(*map(chains_of, self._atoms, self._residues))
-        _, names = np.unique(
-            np.r_[_standard_names(ours), _standard_names(theirs)], return_inverse=True
+        self._chains = ChainPairing(
+            chains_of(ours, self._residues[OURS]), chains_of(theirs, self._residues[THEIRS])
         )
-        self._names = np.split(names, [len(ours)])
-        self._name_count = int(names.max()) + 1
+        # Atoms' names are kept as numbers, which are the same in both molecules.
+        all_names = np.r_[_standard_names(ours), _standard_names(theirs)]
+        _, name_numbers = np.unique(all_names, return_inverse=True)
+        self._names = np.split(name_numbers, [len(ours)])
+        self._name_count = int(name_numbers.max()) + 1
 
     @property
     def aligned(self) -> bool:
@@ -43,7 +48,10 @@ class Correspondence:
         return bool(self._chains.pairs)
 
     def atom_pairs(self, pairs: Pairs | None = None) -> tuple[Ints, Ints]:
-        """Indices into our atoms, ascending, and into theirs. Unlike sequences match by label."""
+        """The shared atoms, as ascending indices into ours and as indices into theirs.
+
+        If no chains are `aligned`, atoms are matched by their labels.
+        """
         if not self.aligned:
             return match_atoms(*self._atoms)
         return self._atom_pairs(self._chains.all_residue_pairs(pairs or self._chains.pairs))
@@ -54,29 +62,33 @@ class Correspondence:
         return sorted((ours, theirs) for ours, theirs in names if ours != theirs)
 
     def _atom_pairs(self, residue_pairs: Ints) -> tuple[Ints, Ints]:
-        atoms = []
-        keys = []
-        for paired, residue, name in zip(residue_pairs.T, self._residues, self._names, strict=True):
-            row = np.full(residue.max() + 1, -1)
-            row[paired] = np.arange(len(paired))
-            atoms.append(own := np.flatnonzero(row[residue] >= 0))
-            keys.append(row[residue[own]] * self._name_count + name[own])
-        _, in_ours, in_theirs = np.intersect1d(keys[0], keys[1], return_indices=True)
+        our_atoms, our_keys = self._keyed_atoms(OURS, residue_pairs[:, 0])
+        their_atoms, their_keys = self._keyed_atoms(THEIRS, residue_pairs[:, 1])
+        _, in_ours, in_theirs = np.intersect1d(our_keys, their_keys, return_indices=True)
         order = np.argsort(in_ours)
-        return atoms[0][in_ours[order]], atoms[1][in_theirs[order]]
+        return our_atoms[in_ours[order]], their_atoms[in_theirs[order]]
+
+    def _keyed_atoms(self, side: int, residues: Ints) -> tuple[Ints, Ints]:
+        """The atoms of some residues, each with a key of its name and its residue's place there."""
+        residue = self._residues[side]
+        place = np.full(residue.max() + 1, -1)
+        place[residues] = np.arange(len(residues))
+        atoms = np.flatnonzero(place[residue] >= 0)
+        return atoms, place[residue[atoms]] * self._name_count + self._names[side][atoms]
 
     def cheapest_pairs(self, cost: Callable[[Pairs], float]) -> Pairs:
         """The pairing of equal chains that has the least cost, such as that of its violations."""
         best = self._chains.pairs
         least = None
         for ours, theirs in self._chains.copies():
-            least = cost(best) if least is None else least
+            if least is None:
+                least = cost(best)
             improved = least > 0 and len(ours) <= MOST_SWAPPED
             while improved:
                 improved = False
                 for trial in _other_pairings(best, ours, theirs):
                     value = cost(trial)
-                    if value < (1 - LEAST_GAIN) * least:
+                    if value < (1 - LEAST_GAIN_SHARE) * least:
                         best = trial
                         least = value
                         improved = True
@@ -95,54 +107,64 @@ class Correspondence:
             if not len(ours):
                 return np.inf
             target = their_coords[theirs]
-            return float(
-                np.square(superposed(our_coords[ours], target) - target).sum(axis=1).mean()
-            )
+            errors = superposed(our_coords[ours], target) - target
+            return float(np.square(errors).sum(axis=1).mean())
 
         best = self._chains.pairs
-        if not best or (least := squared_rmsd(best)) < SAME_POSITIONS:
+        if not best:
             return best
-        found = (self._copies(*group) for group in self._chains.copies())
-        groups = [group for group in found if group.our_atoms.size]
-        for moved in placements(groups[0], our_coords, their_coords) if groups else ():
+        least = squared_rmsd(best)
+        if least < NEGLIGIBLE_SQUARED_RMSD:
+            return best
+        groups = [self._copies(ours, theirs) for ours, theirs in self._chains.copies()]
+        groups = [group for group in groups if group.our_atoms.size]
+        if not groups:
+            return best
+
+        for moved in placements(groups[0], our_coords, their_coords):
             trial = self._chains.pairs
             for group in groups:
                 others = {i: trial[i] for i in trial.keys() - set(group.ours)}
                 trial = others | nearest_pairs(group, moved, their_coords)
             value = squared_rmsd(trial)
-            if value < (1 - LEAST_GAIN) * least:
+            if value < (1 - LEAST_GAIN_SHARE) * least:
                 best = trial
                 least = value
         return best
 
     def _copies(self, ours: list[int], theirs: list[int]) -> Copies:
-        """Equal chains, each with the atoms that stand for those of the first of theirs."""
-        chains = self._chains
-        to_first = dict(chains.residue_pairs(ours[0], theirs[0]).tolist())
-        residues = (
-            [{b: a for a, b in chains.residue_pairs(i, theirs[0]).tolist()} for i in ours],
-            [
-                {
-                    to_first[a]: b
-                    for a, b in chains.residue_pairs(ours[0], j).tolist()
-                    if a in to_first
-                }
-                for j in theirs
-            ],
-        )
-        first = np.flatnonzero(np.isin(self._residues[1], list(to_first.values())))
-        first = first[:: len(first) // ATOMS_PER_COPY + 1]
-        marks = list(
-            zip(self._residues[1][first].tolist(), self._names[1][first].tolist(), strict=True)
-        )
-        tables = []
-        for own, residue, name in zip(residues, self._residues, self._names, strict=True):
-            atom = {
-                key: k for k, key in enumerate(zip(residue.tolist(), name.tolist(), strict=True))
-            }
-            rows = [[atom.get((chain.get(r), n), -1) for r, n in marks] for chain in own]
-            tables.append(np.array(rows, dtype=np.int64))
-        return Copies(ours, theirs, *tables)
+        """Equal chains, each with its atoms that match a sample of the reference chain's.
+
+        The reference is the first of their chains.
+        """
+        # Each chain gets a map from the reference's residues to its own.
+        our_maps = []
+        for i in ours:
+            pairs = self._chains.residue_pairs(i, theirs[0]).tolist()
+            our_maps.append({reference: residue for residue, reference in pairs})
+        to_reference = dict(self._chains.residue_pairs(ours[0], theirs[0]).tolist())
+        their_maps = []
+        for j in theirs:
+            pairs = self._chains.residue_pairs(ours[0], j).tolist()
+            their_maps.append({to_reference[a]: b for a, b in pairs if a in to_reference})
+
+        sample = np.flatnonzero(np.isin(self._residues[THEIRS], list(to_reference.values())))
+        sample = sample[:: len(sample) // ATOMS_PER_COPY + 1]
+        our_atoms = self._matching_atoms(OURS, our_maps, sample)
+        their_atoms = self._matching_atoms(THEIRS, their_maps, sample)
+        return Copies(ours, theirs, our_atoms, their_atoms)
+
+    def _matching_atoms(self, side: int, residue_maps: list[dict[int, int]], sample: Ints) -> Ints:
+        """(chains, k) the atom of each chain that matches each in the sample of theirs, or −1."""
+        labels = zip(self._residues[side].tolist(), self._names[side].tolist(), strict=True)
+        atom_of = {label: atom for atom, label in enumerate(labels)}
+        residues = self._residues[THEIRS][sample].tolist()
+        names = self._names[THEIRS][sample].tolist()
+        rows = []
+        for residue_map in residue_maps:
+            wanted = zip(map(residue_map.get, residues), names, strict=True)
+            rows.append([atom_of.get(label, -1) for label in wanted])
+        return np.array(rows, dtype=np.int64)
 
 
 def _other_pairings(pairs: Pairs, ours: list[int], theirs: list[int]) -> list[Pairs]:
@@ -152,10 +174,18 @@ def _other_pairings(pairs: Pairs, ours: list[int], theirs: list[int]) -> list[Pa
     partners += [j for j in theirs if j not in partners]
     orders = list(islice(permutations(partners), MOST_ORDERS + 1))
     if len(orders) > MOST_ORDERS:
-        swaps = ({a: b, b: a} for a, b in combinations(range(len(partners)), 2))
-        orders = [tuple(partners[s.get(k, k)] for k in range(len(partners))) for s in swaps]
-    rest = {i: j for i, j in pairs.items() if i not in ours}
-    return [rest | {i: j for i, j in zip(ours, order, strict=False) if j >= 0} for order in orders]
+        orders = []
+        for a, b in combinations(range(len(partners)), 2):
+            swapped = partners.copy()
+            swapped[a], swapped[b] = swapped[b], swapped[a]
+            orders.append(tuple(swapped))
+
+    unchanged = {i: j for i, j in pairs.items() if i not in ours}
+    pairings = []
+    for order in orders:
+        changed = {i: j for i, j in zip(ours, order, strict=False) if j >= 0}
+        pairings.append(unchanged | changed)
+    return pairings
 
 
 def _standard_names(atoms: Atoms) -> list[str]:

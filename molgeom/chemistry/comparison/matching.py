@@ -22,7 +22,10 @@ def match_atoms(first: Atoms | Structure, second: Atoms | Structure) -> tuple[In
     Returns:
         Two (k,) arrays of indices, into `first` and into `second`, in the order of `first`.
     """
-    first, second = (x.atoms if isinstance(x, Structure) else x for x in (first, second))
+    if isinstance(first, Structure):
+        first = first.atoms
+    if isinstance(second, Structure):
+        second = second.atoms
     if not isinstance(first, Atoms) or not isinstance(second, Atoms):
         raise InputError("expected two structures, or their atoms")
 
@@ -30,10 +33,15 @@ def match_atoms(first: Atoms | Structure, second: Atoms | Structure) -> tuple[In
         return np.concatenate([getattr(first, field), getattr(second, field)])
 
     names = np.strings.replace(joined("name"), "*", "'")  # older files write C1' as C1*
-    identity = group_numbers(*map(joined, ("chain", "residue_number", "insertion_code")), names)
-    ours, theirs = (
-        side * len(identity) + repeat_numbers(side) for side in np.split(identity, [len(first)])
+    identity = group_numbers(
+        joined("chain"), joined("residue_number"), joined("insertion_code"), names
     )
-    _, in_first, in_second = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+    # A key is an identity together with how often it has occurred before in its structure.
+    of_first, of_second = np.split(identity, [len(first)])
+    first_keys = of_first * len(identity) + repeat_numbers(of_first)
+    second_keys = of_second * len(identity) + repeat_numbers(of_second)
+    _, in_first, in_second = np.intersect1d(
+        first_keys, second_keys, assume_unique=True, return_indices=True
+    )
     order = np.argsort(in_first)
     return in_first[order], in_second[order]

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.comparison.chain_alignment import residue_indices
 from molgeom.chemistry.comparison.correspondence import Correspondence
+from molgeom.chemistry.comparison.superposing import coords_of
 from molgeom.core.atoms import Atoms
 from molgeom.core.structure import Structure
 from molgeom.geometry.distances import pair_distances
-from molgeom.validation.arguments import as_coords
 from molgeom.validation.errors import InputError
 
 # The search for the best superposition starts from stretches of the whole length, half of it, and
@@ -20,9 +20,13 @@ from molgeom.validation.errors import InputError
 HALVINGS = 6
 FEWEST_FITTED = 4
 MOST_ROUNDS = 20
-POINTS_PER_SIZE = 25_000  # residues × stretches
-INCLUSION_RADIUS, THRESHOLDS = 15.0, (0.5, 1.0, 2.0, 4.0)  # in Å (Mariani and others, 2013)
-ATOMS_PER_BLOCK = 2000
+POINTS_PER_SIZE = 25_000  # residues × stretches of one length, which limits how many are tried
+CLOSE_RANGE = (4.5, 8.0)  # Å; a residue is close within d₀, which is kept in this range
+
+# The parameters of lDDT, in Å (Mariani and others, 2013).
+INCLUSION_RADIUS = 15.0
+LDDT_TOLERANCES = (0.5, 1.0, 2.0, 4.0)
+ATOMS_PER_BLOCK = 2000  # whose pairs are held in memory at one time
 
 
 def tm_score(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> float:
@@ -39,28 +43,31 @@ def tm_score(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> 
     >>> round(tm_score(np.add(helix, 5), helix), 6)
     1.0
     """
-    ours, theirs, labels, paired = _paired(model, reference)
+    ours, theirs, labels, paired = _paired_positions(model, reference)
     if labels is None:
         return tm_of(ours, theirs, len(theirs))
     rows = trace_rows(labels, paired)
     if not len(rows):
         raise InputError("the two structures share no Cα, C4′ or Cβ atom")
-    return tm_of(ours[rows], theirs[rows], len(trace_rows(labels, np.arange(len(labels)))))
+    length = len(trace_rows(labels, np.arange(len(labels))))
+    return tm_of(ours[rows], theirs[rows], length)
 
 
 def trace_rows(atoms: Atoms, among: Ints) -> Ints:
-    """Places in `among`: for each residue that has one there, the atom that stands for it."""
+    """For each residue, the place in `among` of the atom that stands for it, if there is one."""
     residue = residue_indices(atoms)[among]
     ranks = _trace_ranks(atoms)[among]
     order = np.lexsort((-ranks, residue))
-    rows = order[np.unique(residue[order], return_index=True)[1]]
+    _, firsts = np.unique(residue[order], return_index=True)
+    rows = order[firsts]
     return np.asarray(rows[ranks[rows] > 0])
 
 
 def _trace_ranks(atoms: Atoms) -> Ints:
     """2 for the atom that stands for its residue, 1 for one that may do instead, and else 0."""
-    first = atoms.is_alpha_carbon | np.isin(atoms.name, ("C4'", "C4*"))
-    return np.asarray(np.where(first, 2, (atoms.name == "CB") & ~atoms.hetero))
+    is_trace = atoms.is_alpha_carbon | np.isin(atoms.name, ("C4'", "C4*"))
+    is_beta = (atoms.name == "CB") & ~atoms.hetero
+    return np.select([is_trace, is_beta], [2, 1], 0)
 
 
 def lddt(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> float:
@@ -77,47 +84,68 @@ def lddt(model: Structure | ArrayLike, reference: Structure | ArrayLike) -> floa
     >>> lddt([[0, 0, 0], [5.5, 0, 0]], [[0, 0, 0], [4, 0, 0]])
     0.5
     """
-    ours, theirs, labels, paired = _paired(model, reference)
-    value = lddt_of(ours, theirs, paired if labels is None else residue_indices(labels)[paired])
+    ours, theirs, labels, paired = _paired_positions(model, reference)
+    residue = paired if labels is None else residue_indices(labels)[paired]
+    value = lddt_of(ours, theirs, residue)
     if np.isnan(value):
         raise InputError("the reference has no two shared residues within 15 Å")
     return value
 
 
 def tm_of(ours: Floats, theirs: Floats, length: int) -> float:
-    """For (k, 3) paired positions, of a reference that has `length` in all."""
-    scale = max(1.24 * float(np.cbrt(length - 15)) - 1.8, 0.5)
+    """The TM-score of (k, 3) paired positions, for a reference of `length` residues.
+
+    It is the greatest Σ 1 / (1 + (dᵢ / d₀)²) / L over superpositions, with the distances dᵢ of the
+    pairs, the length L, and d₀ = 1.24 ∛(L − 15) − 1.8 Å (Zhang and Skolnick, 2004).
+    """
+    d0 = max(1.24 * float(np.cbrt(length - 15)) - 1.8, 0.5)
     n = len(ours)
-    best = 0.0
     ours = ours - ours.mean(axis=0)
     theirs = theirs - theirs.mean(axis=0)
-    fewest = min(FEWEST_FITTED, n)
     products = (ours[:, :, None] * theirs[:, None]).reshape(n, 9)
+
+    def distances_after_fits(fitted: Mask) -> Floats:
+        """The (fits, n) distances after a superposition on each row's residues (Kabsch)."""
+        weights = fitted / fitted.sum(axis=1, keepdims=True)
+        our_centres = (weights @ ours)[:, None]
+        their_centres = (weights @ theirs)[:, None]
+        covariances = (weights @ products).reshape(-1, 3, 3) - our_centres.mT * their_centres
+        left, _, right = np.linalg.svd(covariances)
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+        errors = (ours - our_centres) @ (left @ right) + their_centres - theirs
+        return np.asarray(np.linalg.norm(errors, axis=2))
+
+    best = 0.0
+    fewest = min(FEWEST_FITTED, n)
     places = np.arange(n)
     for size in sorted({max(n >> halving, fewest) for halving in range(HALVINGS)}):
-        firsts = places[: n - size + 1 : max(2, n * (n - size) // POINTS_PER_SIZE), None]
+        stride = max(2, n * (n - size) // POINTS_PER_SIZE)
+        firsts = places[: n - size + 1 : stride, None]
         fitted = (places >= firsts) & (places < firsts + size)
         for _ in range(MOST_ROUNDS):
-            weights = fitted / fitted.sum(axis=1, keepdims=True)
-            a = (weights @ ours)[:, None]
-            b = (weights @ theirs)[:, None]
-            left, _, right = np.linalg.svd((weights @ products).reshape(-1, 3, 3) - a.mT * b)
-            left[..., -1] *= np.sign(np.linalg.det(left @ right))[:, None]
-            gaps = np.linalg.norm((ours - a) @ (left @ right) + b - theirs, axis=2)
-            best = max(best, float((1 / (1 + (gaps / scale) ** 2)).sum(axis=1).max()))
-            reach = np.partition(gaps, fewest - 1, axis=1)[:, [fewest - 1]]
-            close = gaps <= np.maximum(reach, np.clip(scale, 4.5, 8.0))
-            fitted = close[(close != fitted).any(axis=1)]
-            if not len(fitted):
+            distances = distances_after_fits(fitted)
+            sums = (1 / (1 + (distances / d0) ** 2)).sum(axis=1)
+            best = max(best, float(sums.max()))
+
+            # The next fit takes the close residues, and at least the `fewest` closest.
+            least_reach = np.partition(distances, fewest - 1, axis=1)[:, [fewest - 1]]
+            close = distances <= np.maximum(least_reach, np.clip(d0, *CLOSE_RANGE))
+            changed = close[(close != fitted).any(axis=1)]
+            if not len(changed):
                 break
-            fitted = np.array(list({row.tobytes(): row for row in fitted}.values()))
+            distinct_rows = {row.tobytes(): row for row in changed}
+            fitted = np.array(list(distinct_rows.values()))
     return best / length
 
 
 def lddt_of(ours: Floats, theirs: Floats, residue: Ints) -> float:
-    """For (n, 3) paired positions and the (n,) residue of each. NaN if no pair counts."""
+    """The lDDT of (n, 3) paired positions, given the (n,) residue of each; NaN if no pair counts.
+
+    The pairs are those of different residues within `INCLUSION_RADIUS` in the reference `theirs`.
+    The score is the share whose distance changes by less than a tolerance, averaged over those.
+    """
     tree = KDTree(theirs)
-    kept = 0
+    preserved = 0
     total = 0
     for first in range(0, len(theirs), ATOMS_PER_BLOCK):
         block = KDTree(theirs[first : first + ATOMS_PER_BLOCK])
@@ -125,12 +153,12 @@ def lddt_of(ours: Floats, theirs: Floats, residue: Ints) -> float:
         near = near[residue[near["i"] + first] < residue[near["j"]]]
         pairs = np.column_stack([near["i"] + first, near["j"]])
         errors = np.abs(pair_distances(ours, pairs) - near["v"])
-        kept += sum(int(np.count_nonzero(errors < limit)) for limit in THRESHOLDS)
-        total += len(THRESHOLDS) * len(errors)
-    return kept / total if total else np.nan
+        preserved += sum(int(np.count_nonzero(errors < limit)) for limit in LDDT_TOLERANCES)
+        total += len(LDDT_TOLERANCES) * len(errors)
+    return preserved / total if total else np.nan
 
 
-def _paired(
+def _paired_positions(
     model: Structure | ArrayLike, reference: Structure | ArrayLike
 ) -> tuple[Floats, Floats, Atoms | None, Ints]:
     """The positions that go together, the reference's labels, and which of those are paired."""
@@ -140,11 +168,14 @@ def _paired(
         if not len(ours):
             raise InputError("the two structures share no atom, by sequence or by label")
         return model.coords[ours], reference.coords[theirs], reference.atoms, theirs
-    a, b = (
-        x.coords if isinstance(x, Structure) else as_coords(x, name)
-        for x, name in ((model, "model"), (reference, "reference"))
-    )
+
+    a = coords_of(model, "model")
+    b = coords_of(reference, "reference")
     if a.shape != b.shape or a.shape[1] != 3:
         raise InputError(f"positions must have one shape (n, 3), not {a.shape} and {b.shape}")
-    labels = next((x.atoms for x in (reference, model) if isinstance(x, Structure)), None)
+    labels = None
+    if isinstance(reference, Structure):
+        labels = reference.atoms
+    elif isinstance(model, Structure):
+        labels = model.atoms
     return a, b, labels, np.arange(len(a))

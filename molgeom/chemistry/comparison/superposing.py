@@ -39,10 +39,14 @@ def superpose(
         The moved structure, without its crystal cell and assemblies; or else the moved (n, dim)
         positions, as a new array.
     """
-    moved = superposed(*_paired(coords, reference), as_switch(mirror, "mirror"))
+    mobile, target = _paired_positions(coords, reference)
+    moved = superposed(mobile, target, as_switch(mirror, "mirror"))
     if not isinstance(coords, Structure):
         return moved
+
     records = coords.records
+    if records:
+        records = replace(records, cell=None, space_group="", z="", assemblies=())
     return Structure(
         moved,
         coords.atoms,
@@ -50,7 +54,7 @@ def superpose(
         links=coords.links,
         occupancies=coords.occupancies,
         charges=coords.charges,
-        records=records and replace(records, cell=None, space_group="", z="", assemblies=()),
+        records=records,
     )
 
 
@@ -70,33 +74,38 @@ def rmsd(
     >>> round(rmsd([[0, 0], [0, 4]], [[1, 1], [3, 1]]), 9)
     1.0
     """
-    mobile, target = _paired(coords, reference)
+    mobile, target = _paired_positions(coords, reference)
     errors = superposed(mobile, target, as_switch(mirror, "mirror")) - target
     return float(np.sqrt(np.square(errors).sum() / len(errors)))
 
 
-def _paired(
+def coords_of(value: ArrayLike | Structure, name: str) -> Floats:
+    """The positions of a structure, or the checked array given as the argument of this name."""
+    return value.coords if isinstance(value, Structure) else as_coords(value, name)
+
+
+def _paired_positions(
     coords: ArrayLike | Structure, reference: ArrayLike | Structure
 ) -> tuple[Floats, Floats]:
     """The positions of both, in the order of the first."""
-    mobile = coords.coords if isinstance(coords, Structure) else as_coords(coords, "coords")
-    if not isinstance(reference, Structure):
-        target = as_coords(reference, "reference")
-    elif isinstance(coords, Structure):
+    mobile = coords_of(coords, "coords")
+    if isinstance(coords, Structure) and isinstance(reference, Structure):
         target = _in_order_of(coords, reference)
     else:
-        target = reference.coords
+        target = coords_of(reference, "reference")
     if mobile.shape != target.shape:
         raise InputError(f"cannot superpose shape {mobile.shape} on shape {target.shape}")
     return mobile, target
 
 
 def _in_order_of(structure: Structure, reference: Structure) -> Floats:
-    """Two copies of a chain have other labels, and points have none. Their order pairs those."""
+    """The reference's positions, in the order of the structure's atoms."""
     _, order = match_atoms(structure, reference)
     if len(order) == len(structure) == len(reference):
         return reference.coords[order]
-    is_unnamed = any((own.atoms.residue_name == "UNK").all() for own in (structure, reference))
+
+    # Two copies of a chain differ in their labels, and bare points have none. They pair by order.
+    is_unnamed = any((side.atoms.residue_name == "UNK").all() for side in (structure, reference))
     if is_unnamed or np.array_equal(structure.atoms.name, reference.atoms.name):
         return reference.coords
     raise InputError(

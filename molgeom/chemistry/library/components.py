@@ -7,6 +7,7 @@ added to its coordinates, and the atoms that leave are marked. All rows are then
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import networkx
 import numpy as np
@@ -19,9 +20,12 @@ from molgeom.validation.errors import InputError
 
 LARGEST_RIGID_RING = 7  # atoms; the single bonds of larger rings can turn
 LEAST_BEND = 0.2  # the sine of an angle; three atoms that are straighter fix no torsion
-EXTENDED_PHI = -120.0
+EXTENDED_PHI = -120.0  # degrees, as in a β strand
+CARBONYL_LENGTH = 1.231  # Å in a peptide
 # The dictionary is tetrahedral at every CH2. In polymers its heavy neighbours stand wider.
 METHYLENE_ANGLE = 113.5
+
+Bond = frozenset[str]  # the names of its two atoms
 
 
 @dataclass
@@ -42,7 +46,7 @@ class Component:
     elements: dict[str, str]
     bonds: list[tuple[str, str]]
     coords: dict[str, Floats] = field(default_factory=dict)
-    double: set[frozenset[str]] | None = None
+    double: set[Bond] | None = None
     leaving: set[str] = field(default_factory=set)
     in_polymer: bool = False
 
@@ -55,21 +59,25 @@ class Component:
     def planar_atoms(self) -> set[str]:
         """Unsaturated carbons, conjugated nitrogens, and the O or S of an ester."""
         graph = self.graph()
-        carbons = {a for a in graph if self.elements[a] == "C" and len(graph[a]) in (2, 3)}
-        nitrogens = (a for a in graph if self.elements[a] == "N" and len(graph[a]) in (2, 3))
-        carbonyls = {a for a in graph if self.elements[a] == "O" and len(graph[a]) == 1}
-        acyls = {a for a in carbons if carbonyls & set(graph[a])}
-        bridges = (a for a in graph if self.elements[a] in ("O", "S") and len(graph[a]) == 2)
-        esters = {
-            a
-            for a in bridges
-            if acyls & set(graph[a]) and all(self.elements[b] != "H" for b in graph[a])
-        }
-        return (
-            carbons
-            | esters
-            | {a for a in nitrogens if len(graph[a]) == 2 or carbons & set(graph[a])}
-        )
+
+        def atoms_of(element: str, *bond_counts: int) -> set[str]:
+            return {
+                a for a in graph if self.elements[a] == element and len(graph[a]) in bond_counts
+            }
+
+        carbons = atoms_of("C", 2, 3)
+        carbonyl_oxygens = atoms_of("O", 1)
+        acyls = {carbon for carbon in carbons if carbonyl_oxygens & set(graph[carbon])}
+
+        planar = carbons | atoms_of("N", 2)
+        for nitrogen in atoms_of("N", 3):
+            if carbons & set(graph[nitrogen]):
+                planar.add(nitrogen)
+        for bridge in atoms_of("O", 2) | atoms_of("S", 2):
+            has_proton = any(self.elements[other] == "H" for other in graph[bridge])
+            if acyls & set(graph[bridge]) and not has_proton:
+                planar.add(bridge)
+        return planar
 
 
 def small_rings(graph: "networkx.Graph[str]") -> list[list[str]]:
@@ -86,197 +94,250 @@ def template_rows(component: Component) -> tuple[Placement, ...]:
 
 
 class _ComponentInChain:
-    """The component as it stands in a chain."""
+    """The component as it stands in a chain, with the three atoms that it hangs on.
+
+    `Placement` explains the terms `when`, `parent`, `second` and `third`.
+    """
 
     def __init__(self, component: Component) -> None:
         self._component = component
         self._graph = component.graph()
         self._element = dict(component.elements)
-        self._at = dict(component.coords)
+        self._positions = dict(component.coords)
         self._planar = component.planar_atoms()
-        self._when = dict[str, str]()
-        self._tail: tuple[str, ...] = ()  # the leaving atom, and the three that place it
+        self._when: dict[str, str] = {}
+        self._leaving: str | None = None  # the atom whose place the next residue takes
+        self._tail: tuple[str, ...] = ()  # the three atoms that place it
         self._root, self._anchors = self._free_start()
-        if component.in_polymer and {"P", "O5'", "C5'", "C4'", "C3'"} <= set(self._graph):
-            self._as_nucleotide()
-        elif component.in_polymer:
-            self._as_amino_acid()
-        for acid in (a for a in self._graph if self._element[a] in ("C", "P", "S")):
-            if any(len(self._graph[oxygen]) == 1 for oxygen in self._around(acid, "O")):
-                protons = (h for o in self._around(acid, "O") for h in self._around(o, "H"))
-                self._when |= dict.fromkeys(protons, "optional")
 
-    def _around(self, atom: str, element: str) -> list[str]:
+        if component.in_polymer and {"P", "O5'", "C5'", "C4'", "C3'"} <= set(self._graph):
+            self._link_as_nucleotide()
+        elif component.in_polymer:
+            self._link_as_amino_acid()
+        self._mark_acidic_protons()
+
+    def _mark_acidic_protons(self) -> None:
+        """Make the protons of carboxylic, phosphoric and sulfonic acids optional."""
+        for atom in self._graph:
+            if self._element[atom] not in ("C", "P", "S"):
+                continue
+            oxygens = self._neighbours(atom, "O")
+            if any(len(self._graph[oxygen]) == 1 for oxygen in oxygens):
+                self._when |= dict.fromkeys(self._protons_on(oxygens), "optional")
+
+    def _protons_on(self, atoms: list[str]) -> list[str]:
+        return [proton for atom in atoms for proton in self._neighbours(atom, "H")]
+
+    def _neighbours(self, atom: str, element: str) -> list[str]:
         return [other for other in self._graph[atom] if self._element[other] == element]
 
-    def _heavy_around(self, atom: str) -> list[str]:
+    def _heavy_neighbours(self, atom: str) -> list[str]:
         return [other for other in self._graph[atom] if self._element[other] != "H"]
 
-    def _put(self, atom: str, references: str, bond: float, angle: float, torsion: float) -> None:
-        parent, second, third = (self._at[name] for name in references.split())
-        self._at[atom] = placed_atom(parent, second, third, bond, angle, torsion)
+    def _place(self, atom: str, references: str, bond: float, angle: float, torsion: float) -> None:
+        """`references` names the parent, the second and the third atom, with spaces between."""
+        parent, second, third = references.split()
+        at = self._positions
+        at[atom] = placed_atom(at[parent], at[second], at[third], bond, angle, torsion)
+
+    def _along_bond(self, origin: str, atom: str, length: float) -> Floats:
+        """The point at this length from `origin`, in the direction of the atom."""
+        bond = self._positions[atom] - self._positions[origin]
+        return np.asarray(self._positions[origin] + length * bond / np.linalg.norm(bond))
 
     def _add_proton(self, name: str, references: str, torsion: float, when: str) -> None:
-        """With primes added to its name for as long as another atom has that."""
+        """Add a proton, with primes after its name if another atom has that name already."""
         while name in self._graph:
             name += "'"
-        self._put(name, references, 1.0, 109.5 if when == "first" else 119.0, torsion)
+        angle = 109.5 if when == "first" else 119.0  # tetrahedral at a chain's start, else an amide
+        self._place(name, references, 1.0, angle, torsion)
         self._graph.add_edge(references.split()[0], name)
         self._element[name] = "H"
         self._when[name] = when
 
     def _free_start(self) -> tuple[str, tuple[str, ...]]:
+        """The first heavy atom, and the anchors on which it hangs unless it follows a residue."""
         root = min(self._graph, key=lambda atom: self._element[atom] == "H")
         # Any directions serve, as long as no bond happens to lie along them.
         offsets = np.array([[0.3, 0.5, 0.8], [1.4, 0.2, 1.1], [1.5, 1.3, 1.9]])
-        self._at |= dict(zip(FREE_ANCHORS, self._at[root] + offsets, strict=True))
+        self._positions |= dict(zip(FREE_ANCHORS, self._positions[root] + offsets, strict=True))
         return root, FREE_ANCHORS
 
-    def _as_amino_acid(self) -> None:
-        """Caps and blocked residues have only one of the two ends."""
-        ends = [a for a in self._graph if a in self._component.leaving and self._element[a] != "H"]
-        ends = ends or [a for a in ("OXT", *self._component.leaving) if a in self._graph]
-        ends = [atom for atom in ends if len(self._heavy_around(atom)) == 1]  # not in an ester
+    def _link_as_amino_acid(self) -> None:
+        """Prepare both ends for peptide bonds. Caps and blocked residues have only one of them."""
+        leaving = self._component.leaving
+        ends = [atom for atom in self._graph if atom in leaving and self._element[atom] != "H"]
+        if not ends:
+            ends = [atom for atom in ("OXT", *leaving) if atom in self._graph]
+        ends = [atom for atom in ends if len(self._heavy_neighbours(atom)) == 1]  # not in an ester
+
         for end in sorted(ends, key=lambda atom: atom != "OXT"):
-            carbon = self._heavy_around(end)[0]
+            carbon = self._heavy_neighbours(end)[0]
             others = sorted(set(self._graph[carbon]) - {end}, key=lambda a: self._element[a] == "O")
             if carbon in self._planar and len(others) == 2 and self._element[others[1]] == "O":
-                self._tail = (end, carbon, *others)
+                alpha, oxygen = others
+                self._leaving = end
+                self._tail = (carbon, alpha, oxygen)
                 self._when[end] = "last"
-                self._at[others[1]] = self._as_carbonyl(others[1], carbon)
+                self._positions[oxygen] = self._along_bond(carbon, oxygen, CARBONYL_LENGTH)
                 break
-        if "N" in self._graph and self._around("N", "H") and self._is_amine("N"):
+
+        if "N" in self._graph and self._neighbours("N", "H") and self._is_amine("N"):
             self._add_peptide_before()
 
-    def _as_carbonyl(self, oxygen: str, carbon: str) -> Floats:
-        bond = self._at[oxygen] - self._at[carbon]
-        return np.asarray(self._at[carbon] + 1.231 * bond / np.linalg.norm(bond))
-
     def _is_amine(self, nitrogen: str) -> bool:
-        carbons = self._heavy_around(nitrogen)
-        acylated = any(c in self._planar and self._around(c, "O") for c in carbons)
+        carbons = self._heavy_neighbours(nitrogen)
+        acylated = any(c in self._planar and self._neighbours(c, "O") for c in carbons)
         return len(carbons) in (1, 2) and not acylated
 
     def _add_peptide_before(self) -> None:
-        """With Engh and Huber's geometry. The nitrogen becomes planar, and loses a proton."""
-        alpha, *substituents = sorted(self._heavy_around("N"), key=lambda atom: atom != "CA")
+        """Add the C, CA and O of a residue before, with Engh and Huber's geometry.
+
+        The nitrogen becomes planar, and keeps at most one proton except at the start of a chain.
+        """
+        alpha, *substituents = sorted(self._heavy_neighbours("N"), key=lambda atom: atom != "CA")
         beyond = sorted(set(self._graph[alpha]) - {"N"}, key=lambda a: (a != "C", a))
         references = f"N {alpha} {beyond[0]}"
-        phi = EXTENDED_PHI
-        self._graph.remove_nodes_from(self._around("N", "H"))
-        if not substituents:
+        self._graph.remove_nodes_from(self._neighbours("N", "H"))
+        if substituents:  # As in proline, the substituent fixes φ.
+            corners = [self._positions[atom] for atom in (substituents[0], "N", alpha, beyond[0])]
+            phi = float(torsions(*corners)) - 180
+            terminal_protons = [2, 3]
+        else:
+            phi = EXTENDED_PHI
+            terminal_protons = [1, 2, 3]
             amide = "HN" if "H" in self._graph else "H"
             self._add_proton(amide, references, phi + 180, "linked")
-        else:
-            corners = (self._at[atom] for atom in (substituents[0], *references.split()))
-            phi = float(torsions(*corners)) - 180
-        for k in (2, 3) if substituents else (1, 2, 3):
+        for k in terminal_protons:
             self._add_proton(f"H{k}", references, phi + 60 + 120 * k, "first")
-        self._put("-C", references, 1.329, 121.7, phi)
-        self._put("-CA", f"-C N {alpha}", 1.525, 116.2, 180.0)
-        self._put("-O", "-C -CA N", 1.231, 120.8, 180.0)
+
+        self._place("-C", references, 1.329, 121.7, phi)
+        self._place("-CA", f"-C N {alpha}", 1.525, 116.2, 180.0)
+        self._place("-O", "-C -CA N", CARBONYL_LENGTH, 120.8, 180.0)
         self._root = "N"
         self._anchors = ("-C", "-CA", "-O")
         self._planar.add("N")
 
-    def _as_nucleotide(self) -> None:
+    def _link_as_nucleotide(self) -> None:
         """The oxygen that leaves the phosphate gives the place of the O3′ before."""
-        ends = [atom for atom in self._graph["P"] if len(self._heavy_around(atom)) == 1]
+        ends = [atom for atom in self._graph["P"] if len(self._heavy_neighbours(atom)) == 1]
         if ends:
             end = max(ends, key=lambda atom: (atom in self._component.leaving, atom))
-            bond = self._at[end] - self._at["P"]
-            self._at["-O3'"] = self._at["P"] + 1.607 * bond / np.linalg.norm(bond)
-            self._put("-C3'", "-O3' P O5'", 1.423, 119.7, -73.0)
-            self._put("-C4'", "-C3' -O3' P", 1.524, 111.0, -150.0)
-            self._graph.remove_nodes_from([end, *(h for o in ends for h in self._around(o, "H"))])
+            self._positions["-O3'"] = self._along_bond("P", end, 1.607)
+            self._place("-C3'", "-O3' P O5'", 1.423, 119.7, -73.0)
+            self._place("-C4'", "-C3' -O3' P", 1.524, 111.0, -150.0)
+            self._graph.remove_nodes_from([end, *self._protons_on(ends)])
             self._when |= dict.fromkeys({"P", *ends} - {end}, "linked")
             self._add_proton("HO5'", "O5' C5' C4'", 180.0, "first")
             self._root = "P"
             self._anchors = ("-O3'", "-C3'", "-C4'")
-        for proton in self._around("O3'", "H") if "O3'" in self._graph else []:
-            self._tail = (proton, "O3'", "C3'", "C4'")
-            self._when[proton] = "last"
 
-    def _freed_bonds(self) -> tuple[set[frozenset[str]], set[frozenset[str]]]:
-        """The bonds that turn although they are conjugated or in a ring, and all those in rings."""
-        graph = self._graph
-        double = self._component.double
-        small = small_rings(graph)
-        edges = [
-            {frozenset(bond) for bond in networkx.utils.pairwise(r, cyclic=True)} for r in small
+        if "O3'" in self._graph:
+            for proton in self._neighbours("O3'", "H"):
+                self._leaving = proton
+                self._tail = ("O3'", "C3'", "C4'")
+                self._when[proton] = "last"
+
+    def _turning_bonds(self, ring_bonds: set[Bond]) -> set[Bond]:
+        """The bonds that turn although they are conjugated or in a ring."""
+        rings = small_rings(self._graph)
+        bonds_of_rings = [
+            set(map(frozenset, networkx.utils.pairwise(ring, cyclic=True))) for ring in rings
         ]
-        bonds = set(map(frozenset, graph.edges))
-        in_rings = bonds - set(map(frozenset, networkx.bridges(graph)))
-        in_small = set[frozenset[str]]().union(*edges)
-        freed = {bond for bond in in_rings - in_small if not bond <= self._planar}
-        for ring, own in zip(small, edges, strict=True):
-            saturated = sum(self._element[a] == "C" and a not in self._planar for a in ring)
-            # Such a ring changes its pucker with ease, as in a sugar or in proline.
-            if len(ring) == 5 and saturated >= 3 and sum(bool(own & e) for e in edges) == 1:
-                freed |= own
-        for bond in (bond for bond in bonds - in_rings if bond <= self._planar):
-            carbon, other = sorted(bond, key=lambda atom: self._element[atom])
-            polar = sum(self._element[atom] in ("N", "O", "S") for atom in graph[carbon])
-            is_amino = other != self._root and len(self._heavy_around(other)) == 1
-            is_acyl = polar > 1 and not any(carbon in ring for ring in small)
-            is_amide = self._element[other] == "N" and (is_amino or is_acyl)
-            is_ester = self._element[other] in ("O", "S") and polar > 1
-            # Without the orders, cis and trans are both left open.
-            if double is None or not (bond in double or is_amide or is_ester):
-                freed.add(bond)
-        return freed, in_rings
+        in_large_rings = ring_bonds.difference(*bonds_of_rings)
+        turning = {bond for bond in in_large_rings if not bond <= self._planar}
 
-    def _outwards(self, freed: set[frozenset[str]]) -> dict[str, str]:
+        for ring, bonds in zip(rings, bonds_of_rings, strict=True):
+            saturated = sum(self._element[a] == "C" and a not in self._planar for a in ring)
+            is_fused = sum(not bonds.isdisjoint(other) for other in bonds_of_rings) > 1
+            # Such a ring changes its pucker with ease, as in a sugar or in proline.
+            if len(ring) == 5 and saturated >= 3 and not is_fused:
+                turning |= bonds
+
+        for bond in set(map(frozenset, self._graph.edges)) - ring_bonds:
+            if bond <= self._planar and not self._is_held_flat(bond, rings):
+                turning.add(bond)
+        return turning
+
+    def _is_held_flat(self, bond: Bond, rings: list[list[str]]) -> bool:
+        """Whether a bond between planar atoms is double, or that of an amide or an ester."""
+        double = self._component.double
+        if double is None:  # Without the orders, cis and trans are both left open.
+            return False
+        carbon, other = sorted(bond, key=lambda atom: self._element[atom])
+        heteroatoms = sum(self._element[atom] in ("N", "O", "S") for atom in self._graph[carbon])
+        is_amino = other != self._root and len(self._heavy_neighbours(other)) == 1
+        is_acyl = heteroatoms > 1 and not any(carbon in ring for ring in rings)
+        is_amide = self._element[other] == "N" and (is_amino or is_acyl)
+        is_ester = self._element[other] in ("O", "S") and heteroatoms > 1
+        return bond in double or is_amide or is_ester
+
+    def _spanning_tree(self, turning: set[Bond]) -> dict[str, str]:
         """Each atom's parent, heavy atoms first. Rings are closed at a bond that can turn."""
         parents: dict[str, str] = {}
         queue = [(False, False, 0, self._root, self._anchors[0])]
         while queue:
-            *_, depth, atom, parent = heapq.heappop(queue)
-            if atom not in parents:
-                parents[atom] = parent
-                for other in self._graph[atom]:
-                    late = self._element[other] == "H" or other in self._tail[:1]
-                    turns = frozenset((atom, other)) in freed
-                    heapq.heappush(queue, (late, turns, depth + 1, other, atom))
+            _, _, depth, atom, parent = heapq.heappop(queue)
+            if atom in parents:
+                continue
+            parents[atom] = parent
+            for other in self._graph[atom]:
+                is_late = self._element[other] == "H" or other == self._leaving
+                turns = frozenset((atom, other)) in turning
+                heapq.heappush(queue, (is_late, turns, depth + 1, other, atom))
         return parents
 
     def rows(self) -> Iterator[Placement]:
-        freed, in_rings = self._freed_bonds()
-        parents = self._outwards(freed)
+        """Measure each atom against three before it. The leaving group comes last."""
+        bridges = set(map(frozenset, networkx.bridges(self._graph)))
+        ring_bonds = set(map(frozenset, self._graph.edges)) - bridges
+        turning = self._turning_bonds(ring_bonds)
+        parents = self._spanning_tree(turning)
+        leaving_group = [atom for atom in parents if self._leaving in (atom, parents[atom])]
+        staying = [atom for atom in parents if atom not in leaving_group]
+
+        # The anchors continue the tree beyond its root.
+        above = parents | dict(pairwise(self._anchors))
         placed = list(self._anchors[::-1])
-        above = parents | dict(zip(self._anchors, self._anchors[1:], strict=False))
-        last = [a for a in parents if self._tail[:1] in ((a,), (parents[a],))]
-        for atom in [*(a for a in parents if a not in last), *last]:
+        for atom in staying + leaving_group:
             parent = parents[atom]
-            second = above[parents[atom]]
+            second = above[parent]
+            # The third atom is the next one up the tree, or else the latest that is not in line.
             thirds = (a for a in (above.get(second, second), *placed[::-1]) if a in placed)
             third = next(a for a in thirds if self._is_bent(parent, second, a))
-            if atom in self._tail[:1]:
-                parent, second, third = self._tail[1:]
-            points = [self._at[name] for name in (atom, parent, second, third)]
+            if atom == self._leaving:
+                parent, second, third = self._tail
+
+            points = [self._positions[name] for name in (atom, parent, second, third)]
             angle = bond_angle(*points[:3])
             bond = frozenset((atom, parent))
-            if self._is_methylene(parent) and self._element[atom] != "H" and bond not in in_rings:
-                angle = METHYLENE_ANGLE if not second.startswith("-") else angle
+            is_heavy_chain = self._element[atom] != "H" and bond not in ring_bonds
+            if is_heavy_chain and self._is_methylene(parent) and not second.startswith("-"):
+                angle = METHYLENE_ANGLE
             yield Placement(
-                atom, self._element[atom], parent, second, third,
+                atom,
+                self._element[atom],
+                parent,
+                second,
+                third,
                 bond=float(np.linalg.norm(points[0] - points[1])),
                 angle=angle,
                 torsion=float(torsions(*points)),
                 closes=" ".join(a for a in self._graph[atom] if a != parent and a in placed),
                 planar=atom in self._planar,
                 when=self._when.get(atom, ""),
-                turns=bond in freed,
-            )  # fmt: skip
+                turns=bond in turning,
+            )
             placed.append(atom)
 
     def _is_methylene(self, atom: str) -> bool:
-        """Only in a polymer, so that a ligand keeps exactly the geometry that its file gives."""
+        """Whether it is a CH2 between carbons in a polymer. A ligand keeps its file's geometry."""
         if not self._component.in_polymer or self._element.get(atom) != "C":
             return False
-        return len(self._around(atom, "H")) == len(self._around(atom, "C")) == 2
+        return len(self._neighbours(atom, "H")) == len(self._neighbours(atom, "C")) == 2
 
     def _is_bent(self, *atoms: str) -> bool:
         if len(set(atoms)) < len(atoms):
             return False
-        return bool(np.sin(np.radians(bond_angle(*(self._at[a] for a in atoms)))) > LEAST_BEND)
+        angle = bond_angle(*(self._positions[atom] for atom in atoms))
+        return bool(np.sin(np.radians(angle)) > LEAST_BEND)

@@ -39,26 +39,29 @@ def double_helix(pairs: Sequence[tuple[Template, Template]]) -> list[tuple[Float
 
     The pairs follow the first strand from its 5′ end. A hybrid of DNA and RNA has the A form.
     """
-    form = A_FORM if any("O2'" in t.index for pair in pairs for t in pair) else B_FORM
+    has_ribose = any("O2'" in template.index for pair in pairs for template in pair)
+    form = A_FORM if has_ribose else B_FORM
     half_step = Rotation.from_euler("ZY", [form.twist / 2, form.roll / 2], degrees=True)
     step = half_step * Rotation.from_euler("YZ", [form.roll / 2, form.twist / 2], degrees=True)
-    blade = Rotation.from_euler("y", form.propeller / 2, degrees=True)
+    half_propeller = Rotation.from_euler("y", form.propeller / 2, degrees=True)
+
     axes = Rotation.identity()
     origin = np.zeros(3)
     placed = []
     for first, second in pairs:
-        turns = axes * blade, axes * blade.inv() * _OTHER_STRAND
-        one, other = (r.apply(_in_frame(t)) for r, t in zip(turns, (first, second), strict=True))
-        placed.append((one + origin, other + origin))
+        first_axes = axes * half_propeller
+        second_axes = axes * half_propeller.inv() * _OTHER_STRAND
+        first_coords = first_axes.apply(_in_standard_frame(first)) + origin
+        second_coords = second_axes.apply(_in_standard_frame(second)) + origin
+        placed.append((first_coords, second_coords))
         origin = origin + (axes * half_step).apply([0.0, form.slide, form.rise])
         axes = axes * step
     return placed
 
 
-def _in_frame(template: Template) -> Floats:
+def _in_standard_frame(template: Template) -> Floats:
     standard = _PURINE if "N9" in template.index else _PYRIMIDINE
-    own = template.coords[[template.index[name] for name in standard]]
+    source = template.coords[[template.index[name] for name in standard]]
     target = np.array(list(standard.values()))
-    return np.asarray(
-        (template.coords - own[0]) @ local_axes(*own).T @ local_axes(*target) + target[0]
-    )
+    local = (template.coords - source[0]) @ local_axes(*source).T
+    return np.asarray(local @ local_axes(*target) + target[0])

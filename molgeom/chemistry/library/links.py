@@ -14,6 +14,8 @@ DISULFIDE_LIMITS = (2.0, 2.1)
 
 
 class Link(NamedTuple):
+    """A kind of bond between residues, with the fields that `data/links.toml` explains."""
+
     atoms: Sequence[str]
     length: float
     backbone: Sequence[str] = ()
@@ -25,6 +27,7 @@ class Link(NamedTuple):
 
     @property
     def longest(self) -> float:
+        """The greatest distance at which its two atoms count as linked, in Å."""
         return self.length + LINK_TOLERANCE
 
 

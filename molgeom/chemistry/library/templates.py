@@ -3,19 +3,18 @@
 import csv
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
 from molgeom.arrays import Floats, Ints, Mask
-from molgeom.chemistry.library.links import chain_links
+from molgeom.chemistry.library.links import Link, chain_links
 from molgeom.chemistry.library.tables import data_text
 from molgeom.core.sequence import Placement
 from molgeom.geometry.torsions import placed_atom, signed_volumes
 
 FREE_ANCHORS = ("-1", "-2", "-3")  # what a residue hangs on if it cannot follow another
-_FLAGS = ("planar", "turns")
 
 
 class Template:
@@ -25,6 +24,9 @@ class Template:
     "-", and then the residue itself. Each bond, angle or plane has an atom in the residue itself.
 
     Attributes:
+        rows: The Z-matrix of the residue itself.
+        first_own: The number of its first atom.
+        index: The number of each atom, by name.
         link: The link by which it hangs on the residue before; None for a ligand or a first cap.
         next_link: The link by which another residue can hang on it, or None.
         tail: The three atoms on which that residue would hang.
@@ -34,12 +36,17 @@ class Template:
         self.name = name
         self.rows = list(rows)
         links = chain_links().values()
-        ends = [rows[0].parent.lstrip("-"), rows[0].atom]
-        self.link = next((link for link in links if list(link.atoms) == ends), None)
-        last = next((row for row in rows if row.when == "last"), None)
-        self.tail = [last.parent, last.second, last.third] if last else []
-        element = next((row.element for row in rows if row.atom in self.tail[:1]), None)
-        self.next_link = next((link for link in links if link.atoms[0][0] == element), None)
+        first_bond = [rows[0].parent.lstrip("-"), rows[0].atom]
+        self.link = next((link for link in links if list(link.atoms) == first_bond), None)
+
+        # The next residue takes the place of the atom that exists only at the end of a chain.
+        self.tail: list[str] = []
+        self.next_link: Link | None = None
+        leaving = next((row for row in rows if row.when == "last"), None)
+        if leaving:
+            self.tail = [leaving.parent, leaving.second, leaving.third]
+            element = next((row.element for row in rows if row.atom == leaving.parent), None)
+            self.next_link = next((link for link in links if link.atoms[0][0] == element), None)
 
         example = _shipped_rows()[self.link.example] if self.link else []
         before = [row for row in example if row.when in ("", "linked")]
@@ -60,29 +67,30 @@ class Template:
     @cached_property
     def coords(self) -> Floats:
         """Ideal positions of all atoms in `names`, in Å."""
-        return self._built(self.rows)
+        return self._place_atoms(self.rows)
 
     @cached_property
     def cis_coords(self) -> Floats:
         """The same with the link turned by 180°, which makes a trans peptide cis."""
         head = self.rows[0].atom
-        return self._built(
-            row._replace(torsion=row.torsion + 180)
-            if row.parent == head and row.second == self.anchors[0]
-            else row
-            for row in self.rows
-        )
+        rows = []
+        for row in self.rows:
+            if row.parent == head and row.second == self.anchors[0]:
+                row = row._replace(torsion=row.torsion + 180)
+            rows.append(row)
+        return self._place_atoms(rows)
 
-    def _built(self, own_rows: Iterable[Placement]) -> Floats:
+    def _place_atoms(self, residue_rows: Sequence[Placement]) -> Floats:
         # The residue before hangs on three arbitrary points.
-        at = dict(zip(self.anchors, np.eye(3), strict=True))
+        positions = dict(zip(self.anchors, np.eye(3), strict=True))
         coords = []
-        for rows in (self._all_rows[: self.first_own], own_rows):
+        for rows in (self._all_rows[: self.first_own], residue_rows):
             for row in rows:
-                known = at[row.parent], at[row.second], at[row.third]
-                at[row.atom] = placed_atom(*known, row.bond, row.angle, row.torsion)
-                coords.append(at[row.atom])
-            at |= {f"-{name}": position for name, position in at.items() if name[0] != "-"}
+                references = positions[row.parent], positions[row.second], positions[row.third]
+                positions[row.atom] = placed_atom(*references, row.bond, row.angle, row.torsion)
+                coords.append(positions[row.atom])
+            # The next residue refers to these atoms with a leading "-".
+            positions |= {f"-{name}": point for name, point in positions.items() if name[0] != "-"}
         return np.array(coords)
 
     @cached_property
@@ -93,6 +101,7 @@ class Template:
 
     @cached_property
     def _closures(self) -> list[tuple[int, int]]:
+        """The bonds that close rings, which are those besides the bonds to parents."""
         ends = ((other, row.atom) for row in self.rows for other in row.closes.split())
         return [(self.index[other], self.index[atom]) for other, atom in ends]
 
@@ -113,17 +122,19 @@ class Template:
     @cached_property
     def acceptors(self) -> Ints:
         """(k, 1) planar atoms with two bonds, not counting any to an optional proton."""
-        counts = (sum(self._when(a) != "optional" for a in around) for around in self._neighbours)
-        return self._own(
-            ([a] for a, count in enumerate(counts) if count == 2 and self.planar[a]), 1
-        )
+        acceptors = []
+        for atom, around in enumerate(self._neighbours):
+            bond_count = sum(self._when(other) != "optional" for other in around)
+            if bond_count == 2 and self.planar[atom]:
+                acceptors.append([atom])
+        return self._groups_in_residue(acceptors, 1)
 
     @cached_property
     def bonds(self) -> Ints:
         """(k, 2) atoms, the parent first."""
-        own = range(self.first_own, len(self.names))
-        tree = [(self._parents[atom], atom) for atom in own if self._parents[atom] >= 0]
-        return self._own(tree + self._closures, 2)
+        atoms = range(self.first_own, len(self.names))
+        tree = [(self._parents[atom], atom) for atom in atoms if self._parents[atom] >= 0]
+        return self._groups_in_residue(tree + self._closures, 2)
 
     @cached_property
     def rings(self) -> list[set[int]]:
@@ -132,7 +143,9 @@ class Template:
         for one, other in self._closures:
             ring = {one, other}
             while one != other:  # parents come first, so the later atom steps back
-                one, other = min(one, other), self._parents[max(one, other)]
+                later = max(one, other)
+                one = min(one, other)
+                other = self._parents[later]
                 ring.add(other)
             rings.append(ring)
         return rings
@@ -140,98 +153,105 @@ class Template:
     @cached_property
     def rotatable_bonds(self) -> Ints:
         """(k, 2) bonds that are neither in a ring nor conjugated."""
-        free = (bond for bond in self.bonds.tolist() if not self.planar[bond].all())
-        return self._own((bond for bond in free if not self._is_in_ring(bond)), 2)
+        single = [bond for bond in self.bonds.tolist() if not self.planar[bond].all()]
+        rotatable = [bond for bond in single if not self._is_in_ring(bond)]
+        return self._groups_in_residue(rotatable, 2)
 
     def _is_in_ring(self, bond: Iterable[int]) -> bool:
         return any({*bond} <= ring for ring in self.rings)
 
     @cached_property
-    def _turning(self) -> list[tuple[int, int]]:
-        own = (self.index[row.atom] for row in self.rows if row.turns)
-        return [(self._parents[atom], atom) for atom in own]
+    def _turning_bonds(self) -> list[tuple[int, int]]:
+        """The bonds that can turn although they are conjugated or in a ring."""
+        atoms = (self.index[row.atom] for row in self.rows if row.turns)
+        return [(self._parents[atom], atom) for atom in atoms]
 
     @cached_property
     def ring_torsions(self) -> Ints:
         """(k, 2) bonds by whose turning a flexible ring changes its shape."""
-        return self._own(filter(self._is_in_ring, self._turning), 2)
+        bonds = [bond for bond in self._turning_bonds if self._is_in_ring(bond)]
+        return self._groups_in_residue(bonds, 2)
 
     @cached_property
     def conjugated_torsions(self) -> Ints:
         """(k, 2) bonds between planar groups that prefer to lie flat, but can turn."""
-        return self._own((bond for bond in self._turning if not self._is_in_ring(bond)), 2)
+        bonds = [bond for bond in self._turning_bonds if not self._is_in_ring(bond)]
+        return self._groups_in_residue(bonds, 2)
 
     @cached_property
     def ring_closures(self) -> Ints:
         """(k, 2) one bond of each flexible ring. Only a restraint can keep it from opening."""
-        rings = zip(self._closures, self.rings, strict=True)
-        return self._own((c for c, ring in rings if any({*b} <= ring for b in self._turning)), 2)
+        closures = []
+        for closure, ring in zip(self._closures, self.rings, strict=True):
+            if any(set(bond) <= ring for bond in self._turning_bonds):
+                closures.append(closure)
+        return self._groups_in_residue(closures, 2)
 
     @cached_property
     def closure_angles(self) -> Ints:
         """(k, 2) atoms at the ends of each angle that has one of the `ring_closures` as an arm."""
-        arms = (arm for bond in self.ring_closures.tolist() for arm in (bond, bond[::-1]))
-        return self._own(
-            ((a, far) for mid, far in arms for a in self._neighbours[mid] if a != far), 2
-        )
+        ends = angles_with_arms(self.ring_closures, self._neighbours)
+        return self._groups_in_residue(ends, 2)
 
     @cached_property
     def angles(self) -> Ints:
         """(k, 2) atoms at the ends of each bond angle."""
         ends = (pair for around in self._neighbours for pair in combinations(around, 2))
-        return self._own(ends, 2)
+        return self._groups_in_residue(ends, 2)
 
     @cached_property
     def ring_diagonals(self) -> Ints:
         """(k, 2) atoms in or on one aromatic system that are three or more bonds apart."""
-        aromatic = set().union(*(ring for ring in self.rings if self.planar[list(ring)].all()))
-        rigid = sorted(aromatic.union(*(self._neighbours[atom] for atom in aromatic)))
+        rigid = set()
+        for ring in self.rings:
+            if self.planar[list(ring)].all():
+                rigid |= ring
+                for atom in ring:
+                    rigid.update(self._neighbours[atom])
         closer = {frozenset(pair) for pair in np.vstack([self.bonds, self.angles]).tolist()}
-        return self._own((p for p in combinations(rigid, 2) if frozenset(p) not in closer), 2)
+        pairs = [pair for pair in combinations(sorted(rigid), 2) if frozenset(pair) not in closer]
+        return self._groups_in_residue(pairs, 2)
 
     @cached_property
     def planes(self) -> Ints:
         """(k, 4) atoms in one plane: around an sp² atom, and along a bond between two of them."""
-        found: list[tuple[int, ...]] = []
+        groups: list[tuple[int, ...]] = []
         for atom in np.flatnonzero(self.planar).tolist():
-            found += [(atom, *three) for three in combinations(self._neighbours[atom], 3)]
+            groups += [(atom, *three) for three in combinations(self._neighbours[atom], 3)]
         for one, other in self.bonds[self.planar[self.bonds].all(axis=1)].tolist():
-            if (one, other) in self._turning:
+            if (one, other) in self._turning_bonds:
                 continue
             # With both ends flat, one torsion keeps the whole group flat. Heavy atoms come first.
             near = next(atom for atom in self._neighbours[one] if atom != other)
             far = next(atom for atom in self._neighbours[other] if atom != one)
-            found.append((one, near, other, far))
+            groups.append((one, near, other, far))
         # At the start of a chain the first atom is not conjugated with anything.
-        flat = (atoms for atoms in found if all(self._all_rows[a].when != "first" for a in atoms))
-        return self._own(flat, 4)
+        only_at_start = {atom for atom, row in enumerate(self._all_rows) if row.when == "first"}
+        groups = [atoms for atoms in groups if only_at_start.isdisjoint(atoms)]
+        return self._groups_in_residue(groups, 4)
 
     @cached_property
     def tetrahedra(self) -> Ints:
         """(k, 4) an atom with four bonds and three of its neighbours, with a positive volume."""
-        groups = (
-            (atom, *three)
-            for atom, around in enumerate(self._neighbours)
-            if len(around) == 4 and not self.planar[atom]
-            for three in combinations(around, 3)
-        )
-        atoms = self._own(groups, 4)
+        groups = []
+        for atom, around in enumerate(self._neighbours):
+            if len(around) == 4 and not self.planar[atom]:
+                groups += [(atom, *three) for three in combinations(around, 3)]
+        atoms = self._groups_in_residue(groups, 4)
         negative = signed_volumes(*self.coords[atoms.T]) < 0
         return np.where(negative[:, None], atoms[:, [0, 2, 1, 3]], atoms)
 
     @cached_property
     def torsions(self) -> Ints:
         """(k, 4) atoms along every path of three bonds whose middle one is among `bonds`."""
-        paths = (
-            (near, one, other, far)
-            for one, other in self.bonds.tolist()
-            for near in self._neighbours[one]
-            for far in self._neighbours[other]
-            if near != other and far != one
-        )
-        return self._own(paths, 4)
+        paths = []
+        for one, other in self.bonds.tolist():
+            for near, far in product(self._neighbours[one], self._neighbours[other]):
+                if near != other and far != one:
+                    paths.append((near, one, other, far))
+        return self._groups_in_residue(paths, 4)
 
-    def _own(self, groups: Iterable[Sequence[int]], size: int) -> Ints:
+    def _groups_in_residue(self, groups: Iterable[Sequence[int]], size: int) -> Ints:
         """The groups that reach into the residue itself, and whose atoms can exist together."""
         kept = [
             atoms
@@ -249,12 +269,21 @@ class Template:
         return float(np.linalg.norm(self.coords[self.index[one]] - self.coords[self.index[other]]))
 
 
+def angles_with_arms(bonds: Ints, neighbours: list[list[int]]) -> list[tuple[int, int]]:
+    """The atoms at the ends of each bond angle that has one of the (k, 2) `bonds` as an arm."""
+    ends = []
+    for one, other in bonds.tolist():
+        ends += [(atom, other) for atom in neighbours[one] if atom != other]
+        ends += [(atom, one) for atom in neighbours[other] if atom != one]
+    return ends
+
+
 class Templates(Mapping[str, Template]):
     """Templates by the name of their residue. Each is made when it is first asked for."""
 
     def __init__(self, rows: Mapping[str, Sequence[Placement]]) -> None:
         self._rows = rows
-        self._made = dict[str, Template]()
+        self._made: dict[str, Template] = {}
 
     def __getitem__(self, name: str) -> Template:
         if name not in self._made:
@@ -274,16 +303,17 @@ def templates() -> Mapping[str, Template]:
     return Templates(_shipped_rows())
 
 
-def templates_with(own: Mapping[str, Sequence[Placement]]) -> Mapping[str, Template]:
-    """Those together with a user's own."""
-    return Templates({**_shipped_rows(), **own}) if own else templates()
+def templates_with(user_rows: Mapping[str, Sequence[Placement]]) -> Mapping[str, Template]:
+    """The shipped templates together with a user's, which replace any of the same name."""
+    return Templates({**_shipped_rows(), **user_rows}) if user_rows else templates()
 
 
 @cache
 def _shipped_rows() -> dict[str, list[Placement]]:
     rows: dict[str, list[Placement]] = {}
     for text in csv.DictReader(data_text("templates.csv").splitlines()):
-        cells: dict[str, Any] = text | {column: bool(text[column]) for column in _FLAGS}
+        cells: dict[str, Any] = dict(text)
+        cells |= {column: bool(text[column]) for column in ("planar", "turns")}
         cells |= {column: float(text[column]) for column in ("bond", "angle", "torsion")}
         rows.setdefault(cells.pop("residue"), []).append(Placement(**cells))
     return rows

@@ -49,60 +49,73 @@ def build_molecule(
             moved = ideal + np.array([0, 0, CHAIN_OFFSET * place])
         else:
             anchors = ideal[[template.index[name] for name in template.anchors]]
-            moved = (ideal - anchors[0]) @ local_axes(*anchors).T @ local_axes(*tail) + tail[0]
+            local = (ideal - anchors[0]) @ local_axes(*anchors).T
+            moved = local @ local_axes(*tail) + tail[0]
         tail = moved[[template.index[name] for name in template.tail]]
 
         rows = existing_rows(template, residue, starts[place], starts[place + 1])
-        where = residue.chain, residue.number, residue.insertion_code, residue.name
+        residue_label = residue.chain, residue.number, residue.insertion_code, residue.name
         hetero = residue.name not in STANDARD_RESIDUES
-        labels += [Atom(*where, row.atom, row.element, hetero) for row in rows]
+        labels += [Atom(*residue_label, row.atom, row.element, hetero) for row in rows]
         coords += [moved[template.index[row.atom]] for row in rows]
         sizes.append(len(rows))
+
     owners = np.repeat(np.arange(len(residues)), sizes)
     topology = Topology(Atoms.of(labels), owners, ~np.array(starts[:-1]), library)
     pairs = np.array(links, dtype=np.int64).reshape(-1, 2)
     metal = is_metal(topology.atoms.element)[pairs]
-    topology.cross_links = pairs[~metal.any(axis=1)]
-    topology.metal_links = np.where(metal[:, 1:], pairs[:, ::-1], pairs)[metal.any(axis=1)]
+    has_metal = metal.any(axis=1)
+    metal_first = np.where(metal[:, 1:], pairs[:, ::-1], pairs)
+    topology.cross_links = pairs[~has_metal]
+    topology.metal_links = metal_first[has_metal]
     return IdealMolecule(topology, np.array(coords))
 
 
 def molecule_of(restraints: Restraints) -> IdealMolecule:
     """The molecule that some restraints are on. It is shared, so it must not be changed."""
-    own = tuple(restraints.templates.items())
-    return _last_molecule(tuple(restraints.residues), own, tuple(map(tuple, restraints.links)))
+    user_templates = tuple(restraints.templates.items())
+    links = tuple(map(tuple, restraints.links))
+    return _cached_molecule(tuple(restraints.residues), user_templates, links)
 
 
 @lru_cache(maxsize=1)
-def _last_molecule(
+def _cached_molecule(
     residues: tuple[Residue, ...],
-    own_templates: tuple[tuple[str, tuple[Placement, ...]], ...],
+    user_templates: tuple[tuple[str, tuple[Placement, ...]], ...],
     links: tuple[tuple[int, int], ...],
 ) -> IdealMolecule:
-    return build_molecule(residues, templates_with(dict(own_templates)), links)
+    return build_molecule(residues, templates_with(dict(user_templates)), links)
 
 
 def optional_protons(template: Template) -> list[str]:
-    """The protons that a residue has only if its variant adds them, but for those at its ends."""
+    """The protons that a residue has only if its variant adds them, except those at its ends."""
     always = {row.atom for row in template.rows if not row.when}
     return [r.atom for r in template.rows if r.when == "optional" and r.parent in always]
 
 
 def existing_rows(template: Template, residue: Residue, first: bool, last: bool) -> list[Placement]:
-    """A variant can add optional atoms, and remove those that carry no heavy atom."""
+    """The rows of the atoms that a residue has. `first` and `last` say if it is at a chain's end.
+
+    Its variant can add optional atoms, and remove those that carry no heavy atom.
+    """
     changes = residue.variant.replace(" ", "").split(",")
     first = first and OPEN_START not in changes
     last = last and OPEN_END not in changes
-    present = {"": True, "first": first, "linked": not first, "last": last}
-    needed = {template.rows[0].atom, *template.tail}
+    exists_when = {"": True, "first": first, "linked": not first, "last": last}
+
+    irremovable = {template.rows[0].atom, *template.tail}
     for row in template.rows:
         if row.element != "H":
-            needed |= {row.parent, *row.closes.split(), row.atom if row.closes else ""}
+            irremovable.add(row.parent)
+            if row.closes:
+                irremovable.update(row.closes.split(), [row.atom])
+
     rows: dict[str, Placement] = {}
     for row in template.rows:
-        removed = f"-{row.atom}" in changes and row.atom not in needed
+        added = f"+{row.atom}" in changes
+        removed = f"-{row.atom}" in changes and row.atom not in irremovable
         orphaned = row.element == "H" and row.parent not in rows
-        if present.get(row.when, f"+{row.atom}" in changes) and not removed and not orphaned:
+        if exists_when.get(row.when, added) and not removed and not orphaned:
             rows[row.atom] = row
     return list(rows.values())
 
@@ -110,9 +123,10 @@ def existing_rows(template: Template, residue: Residue, first: bool, last: bool)
 def trace_atoms(molecule: IdealMolecule) -> Ints:
     """An atom for each residue. That of a cap, a ligand or an ion is the one nearest its centre."""
     topology = molecule.topology
-    atoms = molecule.topology.trace.copy()
+    atoms = topology.trace.copy()
     for residue in np.flatnonzero(atoms < 0).tolist():
-        own = np.flatnonzero(topology.residue == residue)
-        arms = molecule.coords[own] - molecule.coords[own].mean(axis=0)
-        atoms[residue] = own[np.vecdot(arms, arms).argmin()]
+        residue_atoms = np.flatnonzero(topology.residue == residue)
+        coords = molecule.coords[residue_atoms]
+        offsets = coords - coords.mean(axis=0)
+        atoms[residue] = residue_atoms[np.vecdot(offsets, offsets).argmin()]
     return atoms

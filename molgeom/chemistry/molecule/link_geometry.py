@@ -14,21 +14,23 @@ from molgeom.chemistry.molecule.linking import link_length
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.geometry.torsions import bond_angle, torsions
 
-TETRAHEDRAL = 109.5
-# The angle at an atom that has only two bonds, and how far it may give.
-BENT = {"S": 104.0, "Se": 100.0, "O": 116.0}
-ANGLE_SLACK = 2.0
-SLACK_AT_METAL = 8.0
+TETRAHEDRAL_ANGLE = 109.5
+BENT_ANGLES = {"S": 104.0, "Se": 100.0, "O": 116.0}  # at an atom that has only two bonds
+ANGLE_SLACK = 2.0  # how far an angle at a covalent link may give
+SLACK_AT_METAL = 8.0  # how far one at a metal or its ligand may
 # An angle counts for less than a bond, so that strain shows in the angles first.
 ANGLE_WEIGHT = 0.4
 METAL_ANGLE_WEIGHT = 0.35
 TETRAHEDRAL_METALS = ("Zn", "Cd", "Hg", "Co", "Ga")  # where they have four ligands
-FLAT = [(0.0, 0.0), (180.0, 180.0)]
+# The ranges in which torsions may lie.
+CIS_OR_TRANS = [(0.0, 0.0), (180.0, 180.0)]
 TRANS = [(180.0, 180.0)]
 DISULFIDE_TWISTS = [(70.0, 110.0), (-110.0, -70.0)]
 
 
 class Length(NamedTuple):
+    """The limits on the distance between two atoms."""
+
     one: int
     other: int
     lower: float
@@ -37,6 +39,8 @@ class Length(NamedTuple):
 
 
 class Twist(NamedTuple):
+    """The torsion of four atoms, proper or improper, which is to lie in one of some ranges."""
+
     atoms: tuple[int, ...]
     ranges: list[tuple[float, float]]
     weight: float = 1.0
@@ -44,10 +48,9 @@ class Twist(NamedTuple):
 
 def ring_lengths(topology: Topology) -> Iterator[Length]:
     """Along the bond at which each flexible ring is open, and across the angles at its ends."""
-    for (pairs, lengths), weight in (
-        (topology.ideal_distances(lambda template: template.ring_closures), 1.0),
-        (topology.ideal_distances(lambda template: template.closure_angles), ANGLE_WEIGHT),
-    ):
+    bonds = topology.ideal_distances(lambda template: template.ring_closures)
+    angles = topology.ideal_distances(lambda template: template.closure_angles)
+    for (pairs, lengths), weight in ((bonds, 1.0), (angles, ANGLE_WEIGHT)):
         for (one, other), length in zip(pairs.tolist(), lengths.tolist(), strict=True):
             yield Length(one, other, length, length, weight)
 
@@ -58,41 +61,49 @@ def link_lengths(molecule: IdealMolecule) -> Iterator[Length]:
     for one, other in topology.cross_links.tolist():
         length = link_length(topology, one, other)
         yield Length(one, other, length, length)
-        for middle, far in ((one, other), (other, one)):
-            yield from _across(molecule, middle, far, ANGLE_SLACK, ANGLE_WEIGHT)
+        yield from _lengths_across_angles(molecule, one, other, ANGLE_SLACK, ANGLE_WEIGHT)
+        yield from _lengths_across_angles(molecule, other, one, ANGLE_SLACK, ANGLE_WEIGHT)
+
     sites: dict[int, list[int]] = {}
     for metal, ligand in topology.metal_links.tolist():
         length = link_length(topology, metal, ligand)
         yield Length(metal, ligand, length, length)
         sites.setdefault(metal, []).append(ligand)
         if topology.atoms.element[ligand] != "O":  # which binds in any direction
-            yield from _across(molecule, ligand, metal, SLACK_AT_METAL, METAL_ANGLE_WEIGHT)
+            yield from _lengths_across_angles(
+                molecule, ligand, metal, SLACK_AT_METAL, METAL_ANGLE_WEIGHT
+            )
+
     for metal, ligands in sites.items():
-        if len(ligands) == 4 and topology.atoms.element[metal] in TETRAHEDRAL_METALS:
-            for one, other in combinations(ligands, 2):
-                arms = link_length(topology, metal, one), link_length(topology, metal, other)
-                limits = _opposite_sides(*arms, TETRAHEDRAL, SLACK_AT_METAL)
-                if topology.residue[one] != topology.residue[other]:
-                    yield Length(one, other, *limits, METAL_ANGLE_WEIGHT)
+        if len(ligands) != 4 or topology.atoms.element[metal] not in TETRAHEDRAL_METALS:
+            continue
+        for one, other in combinations(ligands, 2):
+            if topology.residue[one] != topology.residue[other]:
+                a = link_length(topology, metal, one)
+                b = link_length(topology, metal, other)
+                lower, upper = _third_side_limits(a, b, TETRAHEDRAL_ANGLE, SLACK_AT_METAL)
+                yield Length(one, other, lower, upper, METAL_ANGLE_WEIGHT)
 
 
-def _across(
+def _lengths_across_angles(
     molecule: IdealMolecule, middle: int, far: int, slack: float, weight: float
 ) -> Iterator[Length]:
-    """From the far end of a link to the atoms next to its near end."""
+    """From the `far` end of a link to the neighbours of its other end, `middle`."""
     topology, coords = molecule
     around = _built_neighbours(topology, middle)
-    angle = BENT.get(str(topology.atoms.element[middle]), TETRAHEDRAL)
+    angle = BENT_ANGLES.get(str(topology.atoms.element[middle]), TETRAHEDRAL_ANGLE)
     if _is_flat(topology, middle, far):
         inner = bond_angle(*coords[[around[0], middle, around[1]]]) if len(around) == 2 else 120.0
         angle = (360 - inner) / 2
     for atom in around:
-        arms = math.dist(coords[atom], coords[middle]), link_length(topology, middle, far)
-        yield Length(atom, far, *_opposite_sides(*arms, angle, slack), weight)
+        a = math.dist(coords[atom], coords[middle])
+        b = link_length(topology, middle, far)
+        lower, upper = _third_side_limits(a, b, angle, slack)
+        yield Length(atom, far, lower, upper, weight)
 
 
 def _built_neighbours(topology: Topology, atom: int) -> list[int]:
-    """Those that are not joined to it by a link, the heavy ones first and oxygen last of them."""
+    """An atom's neighbours other than by links. Oxygens come late, and hydrogens last."""
     links = topology.cross_links
     linked = links[(links == atom).any(axis=1)].ravel().tolist()
     around = (other for other in topology.neighbours[atom] if other not in linked)
@@ -100,18 +111,18 @@ def _built_neighbours(topology: Topology, atom: int) -> list[int]:
 
 
 def _is_flat(topology: Topology, atom: int, partner: int) -> bool:
-    """An amine becomes planar when it is bonded to a planar atom."""
+    """Whether an atom is planar once linked. An amine becomes so if its partner is planar."""
     amine = topology.atoms.element[atom] == "N" and len(_built_neighbours(topology, atom)) <= 2
     return bool(topology.planar[atom] or (amine and topology.planar[partner]))
 
 
-def _opposite_sides(a: float, b: float, angle: float, slack: float) -> tuple[float, float]:
+def _third_side_limits(a: float, b: float, angle: float, slack: float) -> tuple[float, float]:
     """The third side of a triangle, at the narrowest and at the widest angle."""
-    lower, upper = (
-        math.sqrt(a * a + b * b - 2 * a * b * math.cos(math.radians(angle + change)))
-        for change in (-slack, slack)
-    )
-    return lower, upper
+
+    def third_side(degrees: float) -> float:
+        return math.sqrt(a * a + b * b - 2 * a * b * math.cos(math.radians(degrees)))
+
+    return third_side(angle - slack), third_side(angle + slack)
 
 
 def ring_hands(molecule: IdealMolecule) -> Iterator[Twist]:
@@ -130,26 +141,34 @@ def ring_hands(molecule: IdealMolecule) -> Iterator[Twist]:
 
 
 def link_twists(molecule: IdealMolecule) -> Iterator[Twist]:
-    """Atoms keep their hand or stay planar, an amide is mostly trans, and a disulfide twisted."""
-    topology, coords = molecule
+    """The torsions at each link.
+
+    Its two atoms keep their hand or stay planar, an amide is mostly trans, and a disulfide twisted.
+    """
+    topology = molecule.topology
     for one, other in [*topology.cross_links.tolist(), *topology.metal_links.tolist()]:
+        yield from _improper_at_link(molecule, one, other)
+        yield from _improper_at_link(molecule, other, one)
+
         near = _built_neighbours(topology, one)
         far = _built_neighbours(topology, other)
-        flat = _is_flat(topology, one, other), _is_flat(topology, other, one)
-        for middle, around, partner, is_flat in (
-            (one, near, other, flat[0]),
-            (other, far, one, flat[1]),
-        ):
-            if len(around) == 3:
-                # The partner mirrors the third neighbour in the plane of the other two.
-                angle = -float(torsions(*coords[[around[1], middle, around[0], around[2]]]))
-                yield Twist((around[1], middle, around[0], partner), [(angle, angle)])
-            elif is_flat and len(around) == 2:
-                yield Twist((partner, around[0], middle, around[1]), TRANS)
-        if near and far:
-            atoms = near[0], one, other, far[0]
-            if all(flat):
-                yield Twist(atoms, FLAT)
-                yield Twist(atoms, TRANS, weight=0.01)
-            elif (topology.atoms.element[[one, other]] == "S").all():
-                yield Twist(atoms, DISULFIDE_TWISTS, weight=0.1)
+        if not near or not far:
+            continue
+        atoms = near[0], one, other, far[0]
+        if _is_flat(topology, one, other) and _is_flat(topology, other, one):
+            yield Twist(atoms, CIS_OR_TRANS)
+            yield Twist(atoms, TRANS, weight=0.01)
+        elif (topology.atoms.element[[one, other]] == "S").all():
+            yield Twist(atoms, DISULFIDE_TWISTS, weight=0.1)
+
+
+def _improper_at_link(molecule: IdealMolecule, middle: int, partner: int) -> Iterator[Twist]:
+    """The torsion that keeps one end of a link tetrahedral or planar, if it is either."""
+    topology, coords = molecule
+    around = _built_neighbours(topology, middle)
+    if len(around) == 3:
+        # The partner mirrors the third neighbour in the plane of the other two.
+        angle = -float(torsions(*coords[[around[1], middle, around[0], around[2]]]))
+        yield Twist((around[1], middle, around[0], partner), [(angle, angle)])
+    elif len(around) == 2 and _is_flat(topology, middle, partner):
+        yield Twist((partner, around[0], middle, around[1]), TRANS)

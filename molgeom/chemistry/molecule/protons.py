@@ -1,7 +1,5 @@
 """Placing the protons that NMR sees by ideal geometry, on the heavy atoms of a structure."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from molgeom.arrays import Floats, Ints
@@ -23,12 +21,16 @@ def sequence_of(structure: Structure) -> list[Residue]:
     for atom, position in zip(structure.atoms, structure.coords, strict=True):
         residue = Residue(*residue_id(atom), atom.residue_name)
         positions.setdefault(residue, {})[atom.name.replace("*", "'")] = position
-    linked = [False, *(_are_linked(*pair) for pair in pairwise(positions.values()))]
-    cis = [False, *(_are_cis(*pair) for pair in pairwise(positions.values()))]
-    return [
-        r._replace(name=name_by_atoms(r.name, atoms), starts=not joined, cis=joined and is_cis)
-        for (r, atoms), joined, is_cis in zip(positions.items(), linked, cis, strict=True)
-    ]
+
+    sequence = []
+    previous: dict[str, Floats] = {}
+    for residue, atoms in positions.items():
+        is_linked = _are_linked(previous, atoms)
+        is_cis = is_linked and _are_cis(previous, atoms)
+        name = name_by_atoms(residue.name, atoms)
+        sequence.append(residue._replace(name=name, starts=not is_linked, cis=is_cis))
+        previous = atoms
+    return sequence
 
 
 def _are_cis(before: dict[str, Floats], after: dict[str, Floats]) -> bool:
@@ -50,9 +52,8 @@ def visible_protons(topology: Topology) -> Ints:
     atoms = topology.atoms
     slow = atoms.element[topology.carriers] == "C"
     for link in chain_links().values():
-        slow |= topology.in_polymer_of(link)[topology.residue] & np.isin(
-            atoms.name, link.slow_protons
-        )
+        in_polymer = topology.in_polymer_of(link)[topology.residue]
+        slow |= in_polymer & np.isin(atoms.name, link.slow_protons)
     return np.flatnonzero(atoms.is_hydrogen & slow)
 
 
@@ -70,9 +71,11 @@ def with_protons(molecule: IdealMolecule, coords: Floats, protons: Ints) -> Floa
     topology = molecule.topology
     coords = coords.copy()
     heavy_neighbours: list[list[int]] = [[] for _ in coords]
-    for i, j in topology.bonds[~topology.atoms.is_hydrogen[topology.bonds].any(axis=1)].tolist():
+    has_hydrogen = topology.atoms.is_hydrogen[topology.bonds].any(axis=1)
+    for i, j in topology.bonds[~has_hydrogen].tolist():
         heavy_neighbours[i].append(j)
         heavy_neighbours[j].append(i)
+
     for proton in protons[np.isnan(coords[protons, 0])]:
         carrier = topology.carriers[proton]
         frame = [carrier, *heavy_neighbours[carrier]]

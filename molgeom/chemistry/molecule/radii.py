@@ -34,13 +34,19 @@ def contact_distances(topology: Topology, full_size: bool = False) -> ContactDis
     """The distances below which atoms that are more than three bonds apart repel each other."""
     table = data_table("radii")
     number = {name: k for k, name in enumerate([*table["contact"], *table["unknown"]])}
-    radii = np.array(list((table["contact"] | (table["full_size"] if full_size else {})).values()))
+    radius_of = table["contact"]
+    if full_size:
+        radius_of = radius_of | table["full_size"]
+    radii = np.array(list(radius_of.values()))
+
     distances = np.pad(radii + radii[:, None], (0, len(table["unknown"])))
     for name, distance in table["unknown"].items():  # the shortest comes last, and so counts
-        distances[number[name]] = distances[:, number[name]] = distance
-    for closer in table["closer"]:
-        one, other = (number[name] for name in closer["types"])
-        distances[one, other] = distances[other, one] = closer["distance"]
+        distances[number[name]] = distance
+        distances[:, number[name]] = distance
+    for exception in table["closer"]:
+        one, other = exception["types"]
+        distances[number[one], number[other]] = exception["distance"]
+        distances[number[other], number[one]] = exception["distance"]
 
     element = topology.atoms.element
     hydrogen = topology.atoms.is_hydrogen
@@ -58,7 +64,8 @@ def contact_distances(topology: Topology, full_size: bool = False) -> ContactDis
         "metal": is_metal(element),
         "S": np.isin(element, ["S", "Se", "Cl", "Br", "I"]),
         "O": np.isin(element, ["O", "F"]),
-        **{symbol: element == symbol for symbol in ("N", "P")},
+        "N": element == "N",
+        "P": element == "P",
     }
     types = np.select(list(tests.values()), [number[name] for name in tests], number["C"])
     return ContactDistances(types, distances)

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.library.links import Link, chain_links, cross_links
-from molgeom.chemistry.library.templates import Template, templates
+from molgeom.chemistry.library.templates import Template, angles_with_arms, templates
 from molgeom.chemistry.names.nomenclature import standard_atom_name, standard_residue_name
 from molgeom.chemistry.names.residues import residues_along_chains
 from molgeom.core.atoms import Atoms
@@ -52,27 +52,19 @@ class Topology:
         self.linked = linked
         self.cross_links: Ints = np.empty((0, 2), dtype=np.int64)
         self.metal_links: Ints = np.empty((0, 2), dtype=np.int64)
-        self._member = np.empty(len(linked), dtype=np.int64)
-        self._member[residue] = np.arange(len(atoms))
-        self.residue_names = atoms.residue_name[self._member]
+
+        atom_of_residue = np.empty(len(linked), dtype=np.int64)
+        atom_of_residue[residue] = np.arange(len(atoms))
+        self.residue_names = atoms.residue_name[atom_of_residue]
         self.names = atoms.name.copy()
         if library is None:
-            given = self.residue_names.tolist()
-            self.residue_names = np.array([standard_residue_name(name) for name in given])
-            shipped = (templates().get(name) for name in set(self.residue_names.tolist()))
-            library = {t.name: t for t in shipped if t and t.in_polymer}
-            spellings = zip(self.residue_names[residue].tolist(), atoms.name.tolist(), strict=True)
-            self.names = np.array(
-                [
-                    standard_atom_name(kind, name) if kind in library else ""
-                    for kind, name in spellings
-                ]
-            )
+            library = self._standardise_names()
         kinds = np.unique(self.residue_names).tolist()
         self.templates = {name: library[name] for name in kinds if name in library}
 
-        # A table with a row for each residue and a column for each name. Its last row and column
-        # stay empty, so that an index of −1 finds no atom.
+        # A table of atoms, with a row for each residue and a column for each name. Below those rows
+        # come the same residues as the next one sees them. The last row and the last column stay
+        # empty, so that an index of −1 finds no atom.
         distinct, column = np.unique(self.names, return_inverse=True)
         self._columns = {name: k for k, name in enumerate(distinct.tolist()) if name}
         table = np.full((len(linked) + 1, len(distinct) + 1), -1)
@@ -81,19 +73,37 @@ class Topology:
         self.names[table[residue, column] != np.arange(len(atoms))] = ""
         self._table = np.vstack([table[:-1], self._as_seen_from_next(table)])
 
+    def _standardise_names(self) -> dict[str, Template]:
+        """Respell the residues and atoms, and return the shipped templates of their polymers."""
+        self.residue_names = np.array(list(map(standard_residue_name, self.residue_names.tolist())))
+        library = {}
+        for kind in set(self.residue_names.tolist()):
+            template = templates().get(kind)
+            if template and template.in_polymer:
+                library[kind] = template
+
+        kinds = self.residue_names[self.residue].tolist()
+        names = []
+        for kind, name in zip(kinds, self.names.tolist(), strict=True):
+            names.append(standard_atom_name(kind, name) if kind in library else "")
+        self.names = np.array(names)
+        return library
+
     def _as_seen_from_next(self, table: Ints) -> Ints:
         """The table once more, with the atoms that carry the next residue under the usual names."""
         seen = table.copy()
         for name, template in self.templates.items():
             if template.next_link:
                 rows = np.flatnonzero(self.residue_names == name)
-                usual = templates()[template.next_link.example].tail
-                for role, own in zip(usual, template.tail, strict=True):
-                    if role in self._columns:
-                        seen[rows, self._columns[role]] = table[rows, self._columns.get(own, -1)]
+                usual_tail = templates()[template.next_link.example].tail
+                for usual, actual in zip(usual_tail, template.tail, strict=True):
+                    if usual in self._columns:
+                        atoms = table[rows, self._columns.get(actual, -1)]
+                        seen[rows, self._columns[usual]] = atoms
         return seen
 
     def _rows_before(self, residues: Ints) -> Ints:
+        """For each residue, the table's row of the linked residue before it, or −1."""
         return np.where(self.linked[residues], len(self.linked) + residues - 1, -1)
 
     @classmethod
@@ -112,7 +122,7 @@ class Topology:
         topology = cls(atoms, residue, linked=np.arange(residue.max() + 1) > 0)
         linked = np.zeros_like(topology.linked)
         for link in chain_links().values():
-            tail, head = topology.select([f"-{link.atoms[0]}", link.atoms[1]]).T
+            tail, head = topology.link_ends(link).T
             if coords is None:
                 follows = across_gaps | numbered_in_turn(atoms, tail, head)
             else:
@@ -126,6 +136,7 @@ class Topology:
     def relinked(self, linked: Mask) -> "Topology":
         """A copy in which these residues are bonded to the one before."""
         other = copy(self)
+        # What has been cached may depend on the old links.
         for name, member in vars(Topology).items():
             if isinstance(member, cached_property):
                 vars(other).pop(name, None)
@@ -138,33 +149,40 @@ class Topology:
         A leading "-" or "+" looks in the linked residue before or after. A name may list
         alternatives, with spaces between them.
         """
-        own = np.arange(len(self.linked))
-        rows = {
-            "-": self._rows_before(own),
-            "+": np.where(np.append(self.linked[1:], False), own + 1, -1),
+        residues = np.arange(len(self.linked))
+        rows_by_prefix = {
+            "-": self._rows_before(residues),
+            "+": np.where(np.append(self.linked[1:], False), residues + 1, -1),
         }
-        found = []
+        selected = []
         for name in names:
+            rows = rows_by_prefix.get(name[0], residues)
             columns = [self._columns.get(choice, -1) for choice in name.lstrip("+-").split()]
-            found.append(self._table[rows.get(name[0], own)[:, None], columns].max(axis=1))
-        return np.column_stack(found)
+            selected.append(self._table[rows[:, None], columns].max(axis=1))
+        return np.column_stack(selected)
+
+    def link_ends(self, link: Link) -> Ints:
+        """(residues, 2) the atoms by which a link joins each to the residue before, or −1."""
+        return self.select([f"-{link.atoms[0]}", link.atoms[1]])
 
     @cached_property
     def _instances(self) -> list[tuple[Template, Ints]]:
         """Each template in use, and for each residue of its type the atoms that match its names."""
-        found = []
+        instances = []
         for name, template in self.templates.items():
-            own = np.flatnonzero(self.residue_names == name)[:, None]
+            residues = np.flatnonzero(self.residue_names == name)[:, None]
             is_before = np.arange(len(template.names)) < template.first_own
-            rows = np.where(is_before, self._rows_before(own), own)
+            rows = np.where(is_before, self._rows_before(residues), residues)
             columns = [self._columns.get(atom.lstrip("-"), -1) for atom in template.names]
-            found.append((template, self._table[rows, columns]))
-        return found
+            instances.append((template, self._table[rows, columns]))
+        return instances
 
     def gathered(self, groups_of: Callable[[Template], Ints], size: int) -> Ints:
         """Every instance of the templates' groups of `size` atoms that has all its atoms."""
-        found = [atoms[:, groups_of(t)].reshape(-1, size) for t, atoms in self._instances]
-        groups = np.vstack([np.empty((0, size), dtype=np.int64), *found])
+        blocks: list[Ints] = [np.empty((0, size), dtype=np.int64)]
+        for template, atoms in self._instances:
+            blocks.append(atoms[:, groups_of(template)].reshape(-1, size))
+        groups = np.vstack(blocks)
         return np.asarray(groups[(groups >= 0).all(axis=1)])
 
     def ideal_distances(self, pairs_of: Callable[[Template], Ints]) -> IdealDistances:
@@ -172,7 +190,8 @@ class Topology:
         lengths = [np.empty(0)]
         for template, atoms in self._instances:
             pairs = pairs_of(template)
-            ideal = np.linalg.norm(np.subtract(*template.coords[pairs.T]), axis=1)
+            one, other = template.coords[pairs.T]
+            ideal = np.linalg.norm(one - other, axis=1)
             _, present = np.nonzero((atoms[:, pairs] >= 0).all(axis=2))
             lengths.append(ideal[present])
         return IdealDistances(self.gathered(pairs_of, 2), np.concatenate(lengths))
@@ -185,8 +204,9 @@ class Topology:
     @cached_property
     def trace(self) -> Ints:
         """For each residue, the atom that stands for it, such as Cα; −1 if there is none."""
-        found = self.select([" ".join(link.trace for link in chain_links().values())])[:, 0]
-        return np.where(self.atoms.element[found] == "C", found, -1)  # calcium is named CA too
+        alternatives = " ".join(link.trace for link in chain_links().values())
+        atoms = self.select([alternatives])[:, 0]
+        return np.where(self.atoms.element[atoms] == "C", atoms, -1)  # calcium is named CA too
 
     @cached_property
     def bonds(self) -> Ints:
@@ -196,8 +216,10 @@ class Topology:
     @cached_property
     def angles(self) -> Ints:
         """(k, 2) atoms at the ends of a bond angle, even where the atom between them is missing."""
-        arms = (arm for bond in self.cross_links.tolist() for arm in (bond, bond[::-1]))
-        across = [(a, far) for mid, far in arms for a in self.neighbours[mid] if a != far]
+        # Without cross-links, the lists of neighbours need not be made.
+        across = []
+        if len(self.cross_links):
+            across = angles_with_arms(self.cross_links, self.neighbours)
         within = self.gathered(lambda template: template.angles, 2)
         return np.vstack([within, np.array(across, dtype=np.int64).reshape(-1, 2)])
 
@@ -272,12 +294,14 @@ def numbered_in_turn(atoms: Atoms, earlier: Ints, later: Ints) -> Mask:
 
 
 def _cross_links(topology: Topology, coords: Floats) -> Ints:
-    found = [topology.cross_links]
+    """(k, 2) atoms that have the names of a cross-link, and are close enough to make it."""
+    links = [topology.cross_links]
     for link in cross_links().values():
         candidates = np.flatnonzero(np.isin(topology.names, link.atoms))
         pairs = candidates[pairs_within(coords[candidates], link.longest)]
-        found.append(pairs[(np.sort(topology.names[pairs]) == sorted(link.atoms)).all(axis=1)])
-    return np.vstack(found)
+        has_both_names = (np.sort(topology.names[pairs]) == sorted(link.atoms)).all(axis=1)
+        links.append(pairs[has_both_names])
+    return np.vstack(links)
 
 
 def near_in_bonds(topology: Topology, most: Literal[3, 4]) -> "csr_array[np.float64]":
@@ -285,5 +309,6 @@ def near_in_bonds(topology: Topology, most: Literal[3, 4]) -> "csr_array[np.floa
     n = len(topology.atoms)
     bonds = link_matrix(topology.bonds, n)
     angles = link_matrix(topology.angles, n)
-    further = (bonds if most == 3 else bonds + angles) @ angles
+    first_legs = bonds if most == 3 else bonds + angles
+    further = first_legs @ angles
     return bonds + angles + further + further.T

@@ -32,15 +32,18 @@ class Preference(NamedTuple):
 
 def torsion_atoms(topology: Topology, angle: str) -> Ints:
     """(residues, 4) atoms of an angle such as "PHI", with a row of −1 where there is none."""
-    found = np.full((len(topology.linked), 4), -1)
-    for names in data_table("torsions")["angles"].get(angle, [])[::-1]:
+    chosen = np.full((len(topology.linked), 4), -1)
+    # The first definition that runs along bonds counts, so it is written last.
+    for names in reversed(data_table("torsions")["angles"].get(angle, [])):
         atoms = topology.select(names)
-        bonded = are_among(atoms[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2), topology.bonds, topology)
-        found = np.where(bonded.reshape(-1, 3).all(axis=1, keepdims=True), atoms, found)
-    return found
+        steps = atoms[:, [0, 1, 1, 2, 2, 3]].reshape(-1, 2)
+        is_path = are_among(steps, topology.bonds, topology).reshape(-1, 3).all(axis=1)
+        chosen[is_path] = atoms[is_path]
+    return chosen
 
 
 def are_among(pairs: Ints, bonds: Ints, topology: Topology) -> Mask:
+    """Which of the (k, 2) pairs are among the bonds, in either order. A pair with −1 is not."""
     n = len(topology.atoms)
     wanted = pair_keys(np.sort(pairs), n)
     known = np.sort(pair_keys(np.sort(bonds), n))
@@ -53,10 +56,11 @@ def turning_bonds(topology: Topology) -> Ints:
 
     A methyl or an ammonium group is left out, so that it stays staggered.
     """
-    protons = np.bincount(topology.carriers + 1, minlength=len(topology.atoms) + 1)[1:]
+    carriers = topology.carriers
+    proton_counts = np.bincount(carriers[carriers >= 0], minlength=len(topology.atoms))
     return np.vstack(
         [
-            topology.rotatable_bonds[protons[topology.rotatable_bonds[:, 1]] < 3],
+            topology.rotatable_bonds[proton_counts[topology.rotatable_bonds[:, 1]] < 3],
             topology.gathered(lambda template: template.ring_torsions, 2),
             topology.gathered(lambda template: template.conjugated_torsions, 2),
         ]
@@ -66,9 +70,10 @@ def turning_bonds(topology: Topology) -> Ints:
 def preferences(topology: Topology) -> Iterator[Preference]:
     """Staggered side chains, the usual ranges of a peptide, and the like in ligands."""
     named = list(_named_preferences(topology, "usual"))
-    covered = [one.atoms[:, 1:3] for one in (*named, *nucleotide_preferences(topology))]
+    all_named = [*named, *nucleotide_preferences(topology)]
+    named_bonds = np.vstack([preference.atoms[:, 1:3] for preference in all_named])
     yield from named
-    yield from _unnamed_preferences(topology, np.vstack(covered))
+    yield from _unnamed_preferences(topology, named_bonds)
 
 
 def nucleotide_preferences(topology: Topology) -> Iterator[Preference]:
@@ -82,23 +87,28 @@ def _named_preferences(topology: Topology, kind: str) -> Iterator[Preference]:
     atoms_of = cache(partial(torsion_atoms, topology))
     for table in data_table("torsions")[kind]:
         applies = np.ones(len(topology.linked), dtype=bool)
-        for key, wanted in (("needs", True), ("lacks", False)):
-            if key in table:
-                applies &= ((topology.select(table[key]) >= 0) == wanted).all(axis=1)
-        for angle in filter(str.isupper, table):
+        if "needs" in table:
+            applies &= (topology.select(table["needs"]) >= 0).all(axis=1)
+        if "lacks" in table:
+            applies &= (topology.select(table["lacks"]) < 0).all(axis=1)
+
+        for angle in filter(str.isupper, table):  # the keys in capitals name angles
             atoms = atoms_of(angle)
-            ranges = table[angle]
-            chosen = applies & are_among(atoms[:, 1:3], turning, topology)
+            axes = atoms[:, 1:3]
+            chosen = applies & are_among(axes, turning, topology)
             if table.get("staggered"):
-                chosen &= ~topology.planar[atoms[:, 1:3]].any(axis=1)
-                chosen &= are_among(atoms[:, 1:3], topology.rotatable_bonds, topology)
+                chosen &= ~topology.planar[axes].any(axis=1)
+                chosen &= are_among(axes, topology.rotatable_bonds, topology)
+            ranges = table[angle]
+            mirrored_ranges = [(-high, -low) for low, high in ranges]
             yield Preference(atoms[chosen & ~is_d], ranges, table["weight"])
-            yield Preference(atoms[chosen & is_d], [(-b, -a) for a, b in ranges], table["weight"])
+            yield Preference(atoms[chosen & is_d], mirrored_ranges, table["weight"])
 
 
 def d_residues(topology: Topology) -> Mask:
     """Which residues are D amino acids."""
-    return np.isin(topology.residue_names, [n for n, t in topology.templates.items() if _is_d(t)])
+    names = [name for name, template in topology.templates.items() if _is_d(template)]
+    return np.isin(topology.residue_names, names)
 
 
 def _is_d(template: Template) -> bool:
@@ -106,19 +116,23 @@ def _is_d(template: Template) -> bool:
     return -1 not in corners and bool(signed_volumes(*template.coords[corners]) < 0)
 
 
-def _unnamed_preferences(topology: Topology, covered: Ints) -> Iterator[Preference]:
+def _unnamed_preferences(topology: Topology, named_bonds: Ints) -> Iterator[Preference]:
     """Outside the standard residues, chains of carbon are staggered, and conjugated bonds flat."""
     paths = topology.torsions
     standard = np.isin(topology.residue_names, list(STANDARD_RESIDUES))
     paths = paths[~standard[topology.residue[paths[:, 2]]]]
     paths = paths[~topology.atoms.is_hydrogen[paths].any(axis=1)]
-    paths = paths[np.unique(paths[:, 1:3], axis=0, return_index=True)[1]]
-    middles = paths[:, 1:3]
+    _, one_per_bond = np.unique(paths[:, 1:3], axis=0, return_index=True)
+    paths = paths[one_per_bond]
+    axes = paths[:, 1:3]
+
     conjugated = topology.gathered(lambda template: template.conjugated_torsions, 2)
-    yield Preference(paths[are_among(middles, conjugated, topology)], NEARLY_FLAT, FLAT_WEIGHT)
-    saturated = ((topology.atoms.element == "C") & ~topology.planar)[middles].all(axis=1)
-    saturated &= are_among(middles, topology.rotatable_bonds, topology)
-    saturated &= ~are_among(middles, covered, topology)
+    yield Preference(paths[are_among(axes, conjugated, topology)], NEARLY_FLAT, FLAT_WEIGHT)
+
+    is_saturated_carbon = (topology.atoms.element == "C") & ~topology.planar
+    saturated = is_saturated_carbon[axes].all(axis=1)
+    saturated &= are_among(axes, topology.rotatable_bonds, topology)
+    saturated &= ~are_among(axes, named_bonds, topology)
     yield Preference(paths[saturated], STAGGERED, STAGGERED_WEIGHT)
 
 

@@ -23,13 +23,13 @@ _WATERS = re.compile(r"HOH|DOD|WAT|H2O|SOL|SPCE?|TIP[345]?P?|T[345]P")
 # CHARMM's names for ions.
 _IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "CES": "Cs", "LIT": "Li"}
 # Outside polymers, an atom name that starts with one of these is taken for that element.
-_TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "ZN")
+_TWO_LETTER_ELEMENTS = ("BR", "CL", "CU", "FE", "MG", "MN", "ZN")
 
 
 def is_monomer(residue: str) -> bool:
     """Whether the name is that of an amino acid or a nucleotide."""
-    known = gemmi.find_tabulated_residue(residue)
-    if known.is_amino_acid() or known.is_nucleic_acid() or _VARIANTS.fullmatch(residue):
+    entry = gemmi.find_tabulated_residue(residue)
+    if entry.is_amino_acid() or entry.is_nucleic_acid() or _VARIANTS.fullmatch(residue):
         return True
     # AMBER marks the ends of a chain as in NALA and CALA.
     return len(residue) == 4 and residue[0] in "NC" and is_monomer(residue[1:])
@@ -38,10 +38,15 @@ def is_monomer(residue: str) -> bool:
 @cache
 def is_variant_of(one: str, other: str) -> bool:
     """Whether two residues have one parent, as MSE and MET have, or DA and A."""
-    first, second = map(gemmi.find_tabulated_residue, (one, other))
-    letters = {first.one_letter_code.upper(), second.one_letter_code.upper()}
-    alike = first.is_amino_acid() == second.is_amino_acid()
-    return one == other or (alike and len(letters) == 1 and not letters & {" ", "X"})
+    if one == other:
+        return True
+    first = gemmi.find_tabulated_residue(one)
+    second = gemmi.find_tabulated_residue(other)
+    # gemmi gives a modified residue its parent's letter in lower case, and " " or X for none.
+    letter = first.one_letter_code.upper()
+    if letter in (" ", "X") or letter != second.one_letter_code.upper():
+        return False
+    return bool(first.is_amino_acid() == second.is_amino_acid())
 
 
 def is_water(residue: str) -> bool:
@@ -60,10 +65,13 @@ def where(test: Callable[[str], bool], names: Texts) -> Mask:
 
 
 def elements_of(atoms: Atoms) -> Texts:
-    """`element_of` each atom, whose own element is what a file states."""
+    """`element_of` for each atom, taking `atoms.element` as what the file states."""
     symbols, which = distinct(atoms.element)
     elements = np.array([symbol.capitalize() for symbol in symbols], dtype="U2")[which]
-    rows = np.flatnonzero(~np.array(list(map(_is_element, symbols)), dtype=bool)[which])
+    is_stated = np.array([_is_element(symbol) for symbol in symbols], dtype=bool)[which]
+
+    # The others are inferred, once for each pair of an atom's name and a residue's.
+    rows = np.flatnonzero(~is_stated)
     names = atoms.name[rows]
     residues = atoms.residue_name[rows]
     _, examples, kind = np.unique(
@@ -84,11 +92,11 @@ def element_of(name: str, residue: str, stated: str = "") -> str:
         ion = _IONS.get(letters, letters.capitalize())
         if _is_element(ion):
             return ion
-    if letters == "SE" or (letters.startswith(_TWO_LETTERS) and not is_monomer(residue)):
+    if letters == "SE" or (letters.startswith(_TWO_LETTER_ELEMENTS) and not is_monomer(residue)):
         return letters[:2].capitalize()
     return letters[0] if _is_element(letters[:1]) else PSEUDO
 
 
 def _is_element(symbol: str) -> bool:
-    plain = 0 < len(symbol) <= 2 and symbol.isascii() and symbol.isalpha()
-    return plain and bool(gemmi.Element(symbol).atomic_number)
+    is_symbol = 0 < len(symbol) <= 2 and symbol.isascii() and symbol.isalpha()
+    return is_symbol and bool(gemmi.Element(symbol).atomic_number)

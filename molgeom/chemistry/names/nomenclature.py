@@ -19,33 +19,44 @@ _CNS_RIBOSE = {"H2'": "H2''", "HO2'": "H2'"}
 LONGEST_NAME = 12  # with wildcards; a longer pattern could take for ever to fail
 
 # NEF's wildcards as regular expressions. x and y stand for the digit of either stereo partner.
-_WILDCARDS = {"%": r"\d+", "*": ".*", "x": r"(\d)", "y": r"(\d)"}
+_NEF_WILDCARDS = {"%": r"\d+", "*": ".*", "x": r"(\d)", "y": r"(\d)"}
 _SUGAR_PROTONS = {
-    "H5'1": "H5'", "H5'2": "H5''", "H2'1": "H2'", "H2'2": "H2''", "HO'2": "HO2'", "HO2": "HO2'",
-}  # fmt: skip
+    "H5'1": "H5'",
+    "H5'2": "H5''",
+    "H2'1": "H2'",
+    "H2'2": "H2''",
+    "HO'2": "HO2'",
+    "HO2": "HO2'",
+}
 
 
 @cache
 def standard_residue_name(name: str) -> str:
     """The wwPDB's name for a residue that a force field or an older file spells otherwise."""
-    others = data_table("names")["residues"]
-    listed = [standard for standard in others if name in others[standard].split()]
-    if listed:
-        return str(listed[0])
+    for standard, spellings in data_table("names")["residues"].items():
+        if name in spellings.split():
+            return str(standard)
     end = re.fullmatch(r"([DR][ACGTU])[35N]|([ACGU])[35]", name)
     if end:  # AMBER's ends of a chain
         return standard_residue_name(end[1] or end[2])
+
     # A fourth character marks a state, as in HIST and ASP-, or an end of the chain, as in NALA.
-    marked = [name[:3], name[1:] if name[:1] in ("N", "C") else ""] if len(name) == 4 else []
-    amino_acids = (standard_residue_name(stem) for stem in marked)
-    return next((stem for stem in amino_acids if stem in AMINO_ACIDS.values()), name)
+    if len(name) == 4:
+        stems = [name[:3]]
+        if name[0] in ("N", "C"):
+            stems.append(name[1:])
+        for stem in stems:
+            if standard_residue_name(stem) in AMINO_ACIDS.values():
+                return standard_residue_name(stem)
+    return name
 
 
 def name_by_atoms(residue_name: str, atoms: Collection[str]) -> str:
     """The standard name. Older files name DNA's bases as RNA's, but only RNA has O2′."""
     name = standard_residue_name(residue_name)
     names = {atom.replace("*", "'") for atom in atoms}
-    return f"D{name}" if name in ("A", "C", "G") and "C2'" in names and "O2'" not in names else name
+    is_deoxy = "C2'" in names and "O2'" not in names
+    return f"D{name}" if name in ("A", "C", "G") and is_deoxy else name
 
 
 @cache
@@ -56,7 +67,8 @@ def standard_atom_name(residue_name: str, name: str) -> str:
         return ""
     names = [row.atom for row in template.rows]
     name = with_digit_last(name).replace("*", "'")
-    name = name if name in names else re.sub("^D", "H", name)  # deuterium
+    if name not in names:
+        name = re.sub("^D", "H", name)  # deuterium
     if name not in names:
         name = _SUGAR_PROTONS.get(name, name).replace('"', "''")
     if name in names:
@@ -84,12 +96,20 @@ def stereo_partners(residue: str, names: Collection[str]) -> list[list[tuple[str
     methylenes = [f"{name[:-1]}2/{name}" for name in names if _is_second_of_methylene(name, names)]
     primed = [f"{name[:-1]}/{name}" for name in names if name.endswith("''")]
     table = data_table("names")
-    parent = next((p for p, own in table["parents"].items() if residue in own.split()), residue)
-    groups = [
-        [(pair.split("/")[0], pair.split("/")[1]) for pair in group.split()]
-        for group in methylenes + primed + table["stereo_partners"].get(parent, [])
-    ]
-    return [group for group in groups if all(a in names and b in names for a, b in group)]
+    parents = (
+        parent for parent, variants in table["parents"].items() if residue in variants.split()
+    )
+    listed = table["stereo_partners"].get(next(parents, residue), [])
+
+    groups = []
+    for text in methylenes + primed + listed:
+        group = []
+        for pair in text.split():
+            one, other, *_ = pair.split("/")
+            group.append((one, other))
+        if all(one in names and other in names for one, other in group):
+            groups.append(group)
+    return groups
 
 
 def _is_second_of_methylene(name: str, names: Collection[str]) -> bool:
@@ -134,23 +154,35 @@ def matching(pattern: str, residue: str, names: Collection[str], old: bool = Tru
     sugar = _primed_protons(pattern, names)
     if sugar:
         return sugar
-    wanted = "".join(_WILDCARDS.get(letter, re.escape(letter)) for letter in pattern)
-    found = [match for name in names if (match := re.fullmatch(wanted, name))]
-    if found and found[0].groups():  # x takes the lower digit, and y the higher
-        digit = (min if "x" in pattern else max)(match[1] for match in found)
-        found = [match for match in found if match[1] == digit]
-    if not found and (pattern == "H" or (old and pattern == "HN")) and "H" not in names:
+    matches = _wildcard_matches(pattern, names)
+    if matches:
+        return matches
+    is_amide = pattern == "H" or (old and pattern == "HN")
+    if is_amide and "H" not in names:
         return [name for name in names if name in ("H1", "H2", "H3")]  # the N terminus
-    older = (name for name in names if old and old_name(name, names) == pattern)
-    return [match[0] for match in found] or list(older)
+    if old:
+        return [name for name in names if old_name(name, names) == pattern]
+    return []
+
+
+def _wildcard_matches(pattern: str, names: Collection[str]) -> list[str]:
+    """The names that fit a pattern with NEF's wildcards."""
+    regex = "".join(_NEF_WILDCARDS.get(letter, re.escape(letter)) for letter in pattern)
+    attempts = (re.fullmatch(regex, name) for name in names)
+    matches = [match for match in attempts if match]
+    if matches and matches[0].groups():  # x takes the lower digit, and y the higher
+        digits = [match[1] for match in matches]
+        digit = min(digits) if "x" in pattern else max(digits)
+        matches = [match for match in matches if match[1] == digit]
+    return [match[0] for match in matches]
 
 
 def _primed_protons(pattern: str, names: Collection[str]) -> list[str]:
     """H5x is H5' and H5y is H5''. A base's own protons, such as H21 and H22, have precedence."""
-    found = re.fullmatch(r"(H\d)('?)([xy%])", pattern)
-    if not found:
+    match = re.fullmatch(r"(H\d)('?)([xy%])", pattern)
+    if not match:
         return []
-    stem, prime, mark = found.groups()
+    stem, prime, mark = match.groups()
     pair = [name for name in (f"{stem}'", f"{stem}''") if name in names]
     if not prime and f"{stem}1" in names:
         return []

@@ -22,7 +22,8 @@ def residues_along_chains(atoms: Atoms) -> Ints:
     chains = atoms.chain[firsts]
     numbers = atoms.residue_number[firsts]
     falling = (np.diff(numbers) < 0)[chains[1:] == chains[:-1]]
-    if runs[-1] > by_number.max() or falling.sum() > MOST_FALLING_SHARE * len(falling):
+    has_scattered_residues = runs[-1] > by_number.max()
+    if has_scattered_residues or falling.sum() > MOST_FALLING_SHARE * len(falling):
         return by_number
     return group_numbers(chains, firsts)[runs]
 
@@ -36,22 +37,30 @@ class Residues:
         self._residue = residues_along_chains(atoms)
         if component.any():
             self._residue = group_numbers(component, self._residue)
-        self._member = np.empty(self._residue.max() + 1, dtype=np.int64)
-        self._member[self._residue] = np.arange(len(atoms))
-        self._names, self._kind = np.unique(atoms.residue_name[self._member], return_inverse=True)
-        self._found: dict[str, Ints] = {}
+        self._count = self._residue.max() + 1
+        atom_of_residue = np.empty(self._count, dtype=np.int64)
+        atom_of_residue[self._residue] = np.arange(len(atoms))
+        residue_names = atoms.residue_name[atom_of_residue]
+        self._names, self._kind = np.unique(residue_names, return_inverse=True)
+        self._atoms_by_name: dict[str, Ints] = {}
 
     def atom(self, name: str, ahead: int = 0) -> Ints:
-        """For each residue, the atom of that name in it or in a later one; −1 if there is none."""
-        if name not in self._found:
-            named = self._atoms.name == name
-            if "'" in name:
-                named |= self._atoms.name == name.replace("'", "*")
-            atoms = np.flatnonzero(named)
-            self._found[name] = np.full(len(self._member), -1)
-            self._found[name][self._residue[atoms]] = atoms
-        found = self._found[name]
-        return np.append(found[ahead:], np.full(min(ahead, len(found)), -1)) if ahead else found
+        """For each residue, the atom of that name so many residues `ahead`, or −1."""
+        if name not in self._atoms_by_name:
+            self._atoms_by_name[name] = self._find(name)
+        atoms = self._atoms_by_name[name]
+        if not ahead:
+            return atoms
+        return np.append(atoms[ahead:], np.full(min(ahead, len(atoms)), -1))
+
+    def _find(self, name: str) -> Ints:
+        has_name = self._atoms.name == name
+        if "'" in name:  # older files write C1' as C1*
+            has_name |= self._atoms.name == name.replace("'", "*")
+        named = np.flatnonzero(has_name)
+        atoms = np.full(self._count, -1)
+        atoms[self._residue[named]] = named
+        return atoms
 
     def named(self, names: str) -> Mask:
         """Which residues have one of these names, given with spaces between."""

@@ -17,15 +17,13 @@ from molgeom.geometry.torsions import signed_volumes, torsions
 # Atoms farther apart than this are not the bonded neighbours that their names suggest, in Å.
 BOND_REACH = 3.0
 # Twists decide the hand if their sum is this many standard deviations from what chance would give.
-SIGNIFICANT = 1.5
+SIGNIFICANT_DEVIATIONS = 1.5
 
-# In Å: successive Cα of a strand are closer than the first, and alternate ones beyond the second.
-LONGEST_STEP = 4.3
-LEAST_STRAND_SPAN = 6.0
-# The distance of facing Cα in antiparallel strands: its mean, its spread and its limit, in Å.
-MEAN_FACING = 4.8
-FACING_SPREAD = 0.5
-FACING_REACH = 5.7
+LONGEST_STEP = 4.3  # Å between successive Cα of a strand
+LEAST_STRAND_SPAN = 6.0  # Å between alternate ones
+MEAN_FACING = 4.8  # Å between facing Cα of antiparallel strands
+FACING_SPREAD = 0.5  # Å from that mean, at which a vote reaches its full size
+FACING_REACH = 5.7  # Å, beyond which two Cα do not face each other
 LEAST_SIDEWAYS = 0.7  # the cosine between the line that joins them and the normal of a pleat
 
 
@@ -46,22 +44,26 @@ def natural_hand(coords: Floats, atoms: Atoms | None, component: Ints) -> Hand:
     count = int(component.max()) + 1
     if atoms is None or coords.shape[1] != 3:
         return Hand(coords, np.arange(count), np.empty(0, dtype=np.int64))
+
     residues = Residues(atoms, component)
-    centres = _bonded(_centres(residues), coords)
+    centres = _bonded_centres(_named_centres(residues), coords)
     owner = component[centres[:, 0]]
     signs = np.sign(signed_volumes(*coords[centres.T]))
     # The evidence is positive for the natural hand. It is clear if over 3 in 4 centres agree.
     evidence = np.bincount(owner, signs, count).astype(float)
     known = np.abs(evidence) > np.bincount(owner, minlength=count) / 2
     for votes_of in (_backbone_votes, _trace_votes):
-        if not known.all():
-            voters, votes = votes_of(coords, residues)
-            total = np.bincount(component[voters], votes, count)
-            deviation = np.sqrt(np.bincount(component[voters], votes**2, count))
-            evidence = np.where(known, evidence, evidence + total)
-            known |= np.abs(total) > SIGNIFICANT * deviation
+        if known.all():
+            break
+        voters, votes = votes_of(coords, residues)
+        total = np.bincount(component[voters], votes, count)
+        deviation = np.sqrt(np.bincount(component[voters], votes**2, count))
+        evidence = np.where(known, evidence, evidence + total)
+        known |= np.abs(total) > SIGNIFICANT_DEVIATIONS * deviation
+
     mirror = evidence < 0
-    inverted = centres[np.where(mirror[owner], -signs, signs) < 0, 0]
+    final_signs = np.where(mirror[owner], -signs, signs)
+    inverted = centres[final_signs < 0, 0]
     return Hand(_mirrored(coords, component, mirror), np.flatnonzero(~known), np.unique(inverted))
 
 
@@ -70,8 +72,8 @@ def chiral_centres(atoms: Atoms, coords: Floats | None = None) -> Ints:
 
     With (n, 3) `coords`, centres whose atoms are too far apart to be bonded are left out.
     """
-    centres = _centres(Residues(atoms, np.zeros(len(atoms), dtype=np.int64)))
-    return centres if coords is None else _bonded(centres, coords)
+    centres = _named_centres(Residues(atoms, np.zeros(len(atoms), dtype=np.int64)))
+    return centres if coords is None else _bonded_centres(centres, coords)
 
 
 def _mirrored(coords: Floats, component: Ints, mirror: Mask) -> Floats:
@@ -82,9 +84,9 @@ def _mirrored(coords: Floats, component: Ints, mirror: Mask) -> Floats:
     return mirrored
 
 
-def _centres(residues: Residues) -> Ints:
+def _named_centres(residues: Residues) -> Ints:
     table = data_table("handedness")
-    found: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
+    blocks: list[Ints] = [np.empty((0, 4), dtype=np.int64)]
     for rule in table["centres"]:
         applies = ~residues.named(rule.get("except", ""))
         if "only" in rule:
@@ -97,35 +99,41 @@ def _centres(residues: Residues) -> Ints:
             if "mirrored" in rule:
                 opposite = residues.named(table["families"][rule["mirrored"]])
                 centres[opposite] = centres[opposite][:, [0, 2, 1, 3]]
-            found.append(centres[applies & (centres >= 0).all(axis=1)])
-    return np.concatenate(found)
+            blocks.append(centres[applies & (centres >= 0).all(axis=1)])
+    return np.concatenate(blocks)
 
 
-def _bonded(centres: Ints, coords: Floats) -> Ints:
-    return centres[_all_within(coords[centres.T[1:]] - coords[centres.T[0]], BOND_REACH)]
+def _bonded_centres(centres: Ints, coords: Floats) -> Ints:
+    bonds = coords[centres.T[1:]] - coords[centres.T[0]]
+    return centres[_all_within(bonds, BOND_REACH)]
 
 
 def _backbone_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
-    return _twists(coords, residues, data_table("handedness")["twists"]["backbone"])
+    return _twist_votes(coords, residues, data_table("handedness")["twists"]["backbone"])
 
 
 def _trace_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
     rules = data_table("handedness")["twists"]
-    found = [_twists(coords, residues, rules[name]) for name in ("trace", "beta", "beta_turn")]
-    voters, votes = zip(*found, _strand_pairings(coords, residues), strict=True)
+    polls = [_twist_votes(coords, residues, rules[name]) for name in ("trace", "beta", "beta_turn")]
+    polls.append(_strand_votes(coords, residues))
+    voters, votes = zip(*polls, strict=True)
     return np.concatenate(voters), np.concatenate(votes)
 
 
-def _twists(coords: Floats, residues: Residues, rule: dict[str, Any]) -> tuple[Ints, Floats]:
-    """The first atom of each unbroken chain of four, and its vote, which is positive if natural."""
-    chains = np.array(list(map(residues.atom, rule["atoms"], rule["ahead"])))
+def _twist_votes(coords: Floats, residues: Residues, rule: dict[str, Any]) -> tuple[Ints, Floats]:
+    """The first atom of each unbroken chain of four, and its vote, which is positive if natural.
+
+    For the torsion t of the four, the vote is Σ cₖ sin kt, where the rule's `sines` are the cₖ.
+    """
+    members = zip(rule["atoms"], rule["ahead"], strict=True)
+    chains = np.array([residues.atom(name, ahead) for name, ahead in members])
     chains = chains[:, (chains >= 0).all(axis=0)]
     chains = chains[:, _all_within(np.diff(coords[chains], axis=0), rule["reach"])]
     angles = np.outer(np.radians(torsions(*coords[chains])), 1 + np.arange(len(rule["sines"])))
     return chains[0], np.sin(angles) @ rule["sines"]
 
 
-def _strand_pairings(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
+def _strand_votes(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
     """Each Cα that faces one in an antiparallel strand, and its vote. Even a flat sheet has these.
 
     The pleat and the direction of a strand fix the side to which an L residue turns its N–H and
@@ -137,7 +145,8 @@ def _strand_pairings(coords: Floats, residues: Residues) -> tuple[Ints, Floats]:
     spans = np.linalg.norm(steps.sum(axis=0), axis=1)
     extended = _all_within(steps, LONGEST_STEP) & (spans > LEAST_STRAND_SPAN)
     atoms = triples[1, extended]
-    (first, second) = steps[:, extended]
+    first, second = steps[:, extended]
+
     pairs = pairs_within(coords[atoms], FACING_REACH)
     i, j = np.vstack([pairs, pairs[:, ::-1]]).T
     across = coords[atoms[j]] - coords[atoms[i]]

@@ -21,11 +21,13 @@ from molgeom.geometry.neighbours import link_matrix, pairs_within
 from molgeom.geometry.torsions import torsions
 
 # The contours: the share of well-resolved residues that lie in rarer places.
-FAVOURED = 0.02
-RARE_ROTAMER = 0.003
-ALLOWED = {"general": 0.0005, "cis proline": 0.002}
-OTHERS_ALLOWED = 0.001
-OVERLAP, OVERLAP_IN_HYDROGEN_BOND = 0.4, 0.8  # Å, from which two atoms clash
+FAVOURED_CONTOUR = 0.02
+ROTAMER_CONTOUR = 0.003
+ALLOWED_CONTOURS = {"general": 0.0005, "cis proline": 0.002}
+OTHER_ALLOWED_CONTOUR = 0.001
+
+CLASH_OVERLAP = 0.4  # Å of overlap from which two atoms clash
+HYDROGEN_BOND_OVERLAP = 0.8  # Å from which a polar hydrogen and an acceptor do
 LONGEST_DISULFIDE = 2.2  # Å; sulfurs that are further apart clash rather than bind
 
 
@@ -47,12 +49,13 @@ class Quality(NamedTuple):
 
 
 def quality_of(topology: Topology, models: Floats, residues: Mask) -> Quality:
-    """Of (models, n, 3) coordinates, NaN where missing. Torsions count only in `residues`."""
+    """Judge (models, n, 3) coordinates, NaN where missing. Torsions count only in `residues`."""
     scores, limits = _backbone_scores(topology, models, residues)
+    side_chain_scores = _side_chain_scores(topology, models, residues)
     return Quality(
-        favoured=_percentage(scores >= FAVOURED),
+        favoured=_percentage(scores >= FAVOURED_CONTOUR),
         outliers=_percentage(scores < limits),
-        rotamer_outliers=_percentage(_side_chain_scores(topology, models, residues) < RARE_ROTAMER),
+        rotamer_outliers=_percentage(side_chain_scores < ROTAMER_CONTOUR),
         clashscore=_clashscore(topology, models),
     )
 
@@ -72,55 +75,67 @@ def _angles(topology: Topology, models: Floats, *names: str) -> Floats:
 def _backbone_scores(topology: Topology, models: Floats, residues: Mask) -> tuple[Floats, Floats]:
     """For each residue of each model that can be judged: its score, and the least allowed."""
     angles = _angles(topology, models, "PHI", "PSI", "OMEGA")
-    classes = np.array([ramachandran_classes(topology, np.abs(own[:, 2]) < 90) for own in angles])
+    is_cis = np.abs(angles[..., 2]) < 90
+    classes = np.array([ramachandran_classes(topology, cis) for cis in is_cis])
     judged = residues & (classes != "") & np.isfinite(angles[..., :2]).all(axis=2)
     cells = (angles[judged, :2] + 180) * CELLS / 360 - 0.5
     classes = classes[judged]
     scores, limits = np.empty((2, len(classes)))
     for name in set(classes.tolist()):
-        own = classes == name
-        table = np.log(ramachandran_scores(name))
-        scores[own] = np.exp(map_coordinates(table, cells[own].T, order=1, mode="grid-wrap"))
-        limits[own] = ALLOWED.get(name, OTHERS_ALLOWED)
+        in_class = classes == name
+        # The map is interpolated in its logarithm.
+        log_map = np.log(ramachandran_scores(name))
+        log_scores = map_coordinates(log_map, cells[in_class].T, order=1, mode="grid-wrap")
+        scores[in_class] = np.exp(log_scores)
+        limits[in_class] = ALLOWED_CONTOURS.get(name, OTHER_ALLOWED_CONTOUR)
     return scores, limits
 
 
 def _side_chain_scores(topology: Topology, models: Floats, residues: Mask) -> Floats:
     angles = _angles(topology, models, "CHI1", "CHI2", "CHI3")
     kinds = standard_parents(topology)
-    found = [
+    scores = [
         rotamer_scores(name, angles[:, residues & (kinds == name)].reshape(-1, 3))
         for name in sorted(set(kinds.tolist()))
     ]
-    return np.concatenate(found)
+    return np.concatenate(scores)
 
 
 def _clashscore(topology: Topology, models: Floats) -> float:
-    """MolProbity rolls a probe over the atoms and turns hydrogens. This compares plain spheres."""
+    """The clashes for each 1,000 atoms, by the overlaps of van der Waals spheres.
+
+    MolProbity also rolls a probe over the atoms and turns hydrogens, which is not done here.
+    """
     element = topology.atoms.element
     hydrogen = topology.atoms.is_hydrogen
     table = data_table("radii")["van_der_waals"]
     polar = hydrogen & np.isin(element[topology.carriers], ["N", "O"])
     radii = np.where(polar, table["polar_H"], [table.get(e, np.nan) for e in element.tolist()])
     acceptor = np.isin(element, ["O", "S"]) | ((element == "N") & topology.acceptors)
-    three = near_in_bonds(topology, 3)
-    four = near_in_bonds(topology, 4)
-    clashes = counted = 0
+    within_three_bonds = near_in_bonds(topology, 3)
+    within_four_bonds = near_in_bonds(topology, 4)
+    reach = 2 * max(table.values()) - CLASH_OVERLAP
+
+    clashes = 0
+    atom_count = 0
     for coords in models:
         atoms = np.flatnonzero(np.isfinite(coords.sum(axis=1) + radii))
-        i, j = atoms[pairs_within(coords[atoms], 2 * max(table.values()) - OVERLAP)].T
+        atom_count += len(atoms)
+        i, j = atoms[pairs_within(coords[atoms], reach)].T
         overlaps = radii[i] + radii[j] - np.linalg.norm(coords[i] - coords[j], axis=1)
-        bonded = (polar[i] & acceptor[j]) | (polar[j] & acceptor[i])
-        close = overlaps >= np.where(bonded, OVERLAP_IN_HYDROGEN_BOND, OVERLAP)
-        if close.any():
-            i = i[close]
-            j = j[close]
-            most = np.where(hydrogen[i] | hydrogen[j], 4, 3)
-            near = np.where(most == 4, four[i, j], three[i, j]) > 0
-            near |= _bonds_across_disulfides(topology, coords, i, j) <= most
-            clashes += int(np.count_nonzero(~near))
-        counted += len(atoms)
-    return 1000 * clashes / max(counted, 1)
+        hydrogen_bond = (polar[i] & acceptor[j]) | (polar[j] & acceptor[i])
+        close = overlaps >= np.where(hydrogen_bond, HYDROGEN_BOND_OVERLAP, CLASH_OVERLAP)
+        if not close.any():
+            continue
+
+        # Atoms within three bonds do not clash, nor within four if one is a hydrogen.
+        i = i[close]
+        j = j[close]
+        has_hydrogen = hydrogen[i] | hydrogen[j]
+        exempt = np.where(has_hydrogen, within_four_bonds[i, j], within_three_bonds[i, j]) > 0
+        exempt |= _bonds_across_disulfides(topology, coords, i, j) <= np.where(has_hydrogen, 4, 3)
+        clashes += int(np.count_nonzero(~exempt))
+    return 1000 * clashes / max(atom_count, 1)
 
 
 def _bonds_across_disulfides(topology: Topology, coords: Floats, i: Ints, j: Ints) -> Floats:
@@ -129,8 +144,8 @@ def _bonds_across_disulfides(topology: Topology, coords: Floats, i: Ints, j: Int
     Restraints may leave the partners open, and then the topology does not have the bond.
     """
     sulfurs = np.flatnonzero(topology.names == "SG")
-    fewest = np.full(len(i), np.inf)
     sulfurs = sulfurs[np.isfinite(coords[sulfurs, 0])]
+    fewest = np.full(len(i), np.inf)
     bonds = link_matrix(topology.bonds, len(coords))
     for pair in sulfurs[pairs_within(coords[sulfurs], LONGEST_DISULFIDE)]:
         one, other = dijkstra(bonds, indices=pair, unweighted=True, limit=3)

@@ -10,21 +10,34 @@ from molgeom.graph.connectivity import members
 
 def stereo_groups(topology: Topology) -> list[Ints]:
     """For each group, the (k, 2) atoms that change places together."""
-    groups = list[Ints]()
+    groups: list[Ints] = []
     carriers = topology.carriers.tolist()
     residues = members(topology.residue, len(topology.linked))
-    for residue_name, own in zip(topology.residue_names.tolist(), residues, strict=True):
-        own = own[topology.names[own] != ""]
-        index = dict(zip(topology.names[own].tolist(), own.tolist(), strict=True))
-        named = stereo_partners(residue_name, index)
-        found = [[(index[one], index[other]) for one, other in group] for group in named]
-        # The names of a ligand's protons follow no rule, so its bonds have the last word.
-        found = [g for g in found if len(g) > 1 or carriers[g[0][0]] == carriers[g[0][1]]]
-        protons: dict[int, list[int]] = {}
-        for atom in own.tolist():
-            protons.setdefault(carriers[atom], []).append(atom)
-        paired = {frozenset(pair) for group in found for pair in group}
-        twins = (p for carrier, p in protons.items() if carrier >= 0 and len(p) == 2)
-        found += [[(one, other)] for one, other in twins if frozenset((one, other)) not in paired]
-        groups += map(np.array, found)
+    for residue_name, atoms in zip(topology.residue_names.tolist(), residues, strict=True):
+        atoms = atoms[topology.names[atoms] != ""]
+        index = dict(zip(topology.names[atoms].tolist(), atoms.tolist(), strict=True))
+        groups += map(np.array, _groups_in_residue(residue_name, index, carriers))
+    return groups
+
+
+def _groups_in_residue(
+    residue_name: str, index: dict[str, int], carriers: list[int]
+) -> list[list[tuple[int, int]]]:
+    """The groups that the names in `index` imply, and then any other two protons on one atom."""
+    groups = []
+    for named_pairs in stereo_partners(residue_name, index):
+        pairs = [(index[one], index[other]) for one, other in named_pairs]
+        one, other = pairs[0]
+        # The names of a ligand's protons follow no rule, so a lone pair must share its carrier.
+        if len(pairs) > 1 or carriers[one] == carriers[other]:
+            groups.append(pairs)
+
+    protons_on: dict[int, list[int]] = {}
+    for atom in index.values():
+        if carriers[atom] >= 0:
+            protons_on.setdefault(carriers[atom], []).append(atom)
+    paired = {frozenset(pair) for pairs in groups for pair in pairs}
+    for protons in protons_on.values():
+        if len(protons) == 2 and frozenset(protons) not in paired:
+            groups.append([(protons[0], protons[1])])
     return groups
