@@ -28,18 +28,21 @@ from molgeom.parallel.pool import random_stream
 from molgeom.parallel.threads import ONE_THREAD
 
 # Another position is ruled out only if it misses a distance by this share of a typical one, which
-# is 0.01 Å in a protein, and by so many times what the data leave open.
-RESOLUTION = 2e-3
-SAFETY = 5.0
-ERROR_GROWTH = 100.0  # by which a misfit may grow from atom to atom
-FITS = 1e-4  # of a typical bound's square; with less stress, a rough placement counts as fitting
-MOST_TRIED = 6  # distinct placements
+# is 0.01 Å in a protein.
+LEAST_MISS_SHARE = 2e-3
+# It must also miss by this many times the uncertainty of the data.
+SAFETY_FACTOR = 5.0
+# The factor by which a misfit may grow as it passes from atom to atom.
+ERROR_GROWTH = 100.0
+# A rough placement fits if its stress is below this share of the square of a typical bound.
+MOST_RELATIVE_STRESS = 1e-4
+MOST_PLACEMENTS_TRIED = 6
 
 
 def certain_bodies(
     bounds: Bounds, coords: Floats, tolerance: float, widest: float, seeds: Sequence[Ints] = ()
 ) -> list[Ints]:
-    """The ascending atoms of each body whose shape some bounds fix, the largest first.
+    """The ascending atoms of each body whose shape the bounds fix, the largest body first.
 
     The bodies are built anew from the data, and an atom stays in one only if the coordinates have
     it in that very place.
@@ -47,89 +50,107 @@ def certain_bodies(
     Args:
         bounds: All of them.
         coords: (n, dim) positions. In an interval, they give the distance to build on.
-        tolerance: A pair that they break by more is no evidence.
-        widest: Nor is an interval that is wider than this share of its upper bound.
+        tolerance: A pair that the coordinates break by more than this is no evidence.
+        widest: An interval that is wider than this share of its upper bound is no evidence.
         seeds: Sets of atoms whose shape is given.
     """
     lengths = pair_distances(coords, bounds.pairs)
     allowed = np.clip(lengths, bounds.lower, bounds.upper)
-    evidence = (bounds.lower >= (1 - widest) * bounds.upper) & (abs(lengths - allowed) <= tolerance)
-    if not evidence.any():
+    is_evidence = bounds.lower >= (1 - widest) * bounds.upper
+    is_evidence &= abs(lengths - allowed) <= tolerance
+    if not is_evidence.any():
         return sorted(seeds, key=len, reverse=True)
-    rows = slice(None) if evidence.all() else evidence
+
+    rows = slice(None) if is_evidence.all() else is_evidence  # A slice copies nothing.
     graph = Adjacency.of(bounds.n, bounds.pairs[rows], allowed[rows])
     dim = coords.shape[1]
-    error = rounding_of(bounds.upper[rows])
+    rounding = rounding_of(bounds.upper[rows])
     task = Task(
-        bounds, graph, dim, tolerance, None, random_stream(0, 0), Clock(), ONE_THREAD, error
+        bounds, graph, dim, tolerance, None, random_stream(0, 0), Clock(), ONE_THREAD, rounding
     )
-    width = max(float((bounds.upper[rows] - bounds.lower[rows]).max()), 2 * error)
-    rigour = Rigour(
-        thinnest=max(Rigour().thinnest, np.sqrt(width / task.scale)),
-        least_miss=max(RESOLUTION, SAFETY * width / task.scale),
-        error_growth=ERROR_GROWTH,
-        # By Pythagoras, an error e in a distance d can lift an atom by √(2 d e) out of a plane.
-        least_height=np.sqrt(2 * max(width / task.scale, EXACT)),
-    )
-    builder = Builder(task, graph, dim, rigour)
-    given = [Body(atoms, coords[atoms]) for atoms in seeds]
-    bodies = find_bodies(builder, witness=coords, seeds=given) or given
-    if bodies and len(bodies[0].atoms) < bounds.n:
-        precision = max(EXACT * task.scale, width, bodies[0].misfit)
-        largest = _with_flat_ends(task, bodies[0], coords, tolerance, precision)
+    uncertainty = max(float((bounds.upper[rows] - bounds.lower[rows]).max()), 2 * rounding)
+    builder = Builder(task, graph, dim, _rigour(uncertainty, task.scale))
+    seed_bodies = [Body(atoms, coords[atoms]) for atoms in seeds]
+    bodies = find_bodies(builder, witness=coords, seeds=seed_bodies) or seed_bodies
+    if not bodies:
+        return []
+
+    if len(bodies[0].atoms) < bounds.n:
+        precision = max(EXACT * task.scale, uncertainty, bodies[0].misfit)
+        largest = _with_planar_atoms(task, bodies[0], coords, tolerance, precision)
     else:
-        largest = _in_place(bodies[0], coords, tolerance) if bodies else np.empty(0, np.int64)
+        largest = _atoms_in_place(bodies[0], coords, tolerance)
     is_in_largest = np.zeros(bounds.n, dtype=bool)
     is_in_largest[largest] = True
-    others = (
-        _in_place(b, coords, tolerance) for b in bodies[1:] if not is_in_largest[b.atoms].all()
+    confirmed = [largest]
+    for body in bodies[1:]:
+        if not is_in_largest[body.atoms].all():
+            confirmed.append(_atoms_in_place(body, coords, tolerance))
+    large_enough = [atoms for atoms in confirmed if len(atoms) > dim or len(atoms) == bounds.n]
+    return sorted(large_enough, key=len, reverse=True)
+
+
+def _rigour(uncertainty: float, scale: float) -> Rigour:
+    """How clear each choice must be, for distances of the typical length `scale`."""
+    return Rigour(
+        thinnest=max(Rigour().thinnest, np.sqrt(uncertainty / scale)),
+        least_miss=max(LEAST_MISS_SHARE, SAFETY_FACTOR * uncertainty / scale),
+        error_growth=ERROR_GROWTH,
+        # By Pythagoras, an error e in a distance d can lift an atom by √(2 d e) out of a plane.
+        least_height=np.sqrt(2 * max(uncertainty / scale, EXACT)),
     )
-    found = [own for own in (largest, *others) if len(own) > dim or len(own) == bounds.n]
-    return sorted(found, key=len, reverse=True)
 
 
-def _in_place(body: Body, coords: Floats, tolerance: float) -> Ints:
-    """The atoms of a body at which the coordinates have its shape."""
-    own = coords[body.atoms]
+def _atoms_in_place(body: Body, coords: Floats, tolerance: float) -> Ints:
+    """The atoms of a body at which the coordinates have its shape, in either hand."""
+    positions = coords[body.atoms]
     allowed = max(tolerance / 2, ERROR_GROWTH * body.misfit)
     fitted: Mask | slice = slice(None)
-    for _ in range(2):  # the second fit leaves out what has bent the first
-        errors = np.linalg.norm(superposed(body.coords, own, True, fitted) - own, axis=1)
+    for _ in range(2):  # The second fit leaves out the atoms that have skewed the first.
+        moved = superposed(body.coords, positions, mirror=True, on=fitted)
+        errors = np.linalg.norm(moved - positions, axis=1)
         if errors.max() <= allowed:
             break
         fitted = errors <= np.median(errors)
     return body.atoms[np.flatnonzero(errors <= allowed)]
 
 
-def _with_flat_ends(
+def _with_planar_atoms(
     task: Task, body: Body, coords: Floats, tolerance: float, precision: float
 ) -> Ints:
-    """As `_in_place`, with the atoms near the plane of their neighbours, as those of a ring are.
+    """The body's atoms in place, and those near the plane of their neighbours in it, as in a ring.
 
-    Their two places are one, or else they are close and the last digits tell them apart. That is
-    too little for anything else to hang on. `precision` is that of the data.
+    Such an atom has a place on each side of the plane. It is added if the two places coincide
+    within the `precision` of the data, or if the last digits tell them apart. That evidence is too
+    weak to build further atoms on, so the body itself was grown without it.
     """
     graph = task.graph
+    all_atoms = np.arange(graph.n)
     builder = Builder(task, graph, task.dim)
     builder.begin(body)
     builder.extend()
-    is_told_apart = np.isin(np.arange(graph.n), _in_place(builder.body(), coords, tolerance))
-    inside = np.isin(np.arange(graph.n), _in_place(body, coords, tolerance))
+    is_told_apart = np.isin(all_atoms, _atoms_in_place(builder.body(), coords, tolerance))
+    is_inside = np.isin(all_atoms, _atoms_in_place(body, coords, tolerance))
     thinnest = builder.growth.thinnest
-    one_place = np.sqrt(2 * task.scale * SAFETY * precision)
+    negligible_height = np.sqrt(2 * task.scale * SAFETY_FACTOR * precision)
+
+    # An atom is tried once it has `dim` neighbours inside, and again whenever it gains more.
     links = graph.matrix().sign()
-    tried = np.full(graph.n, task.dim - 1.0)
-    while len(waiting := np.flatnonzero(~inside & ((support := links @ inside) > tried))):
-        tried = np.maximum(tried, support)
-        for atom in waiting.tolist():
-            around = graph.neighbours[graph.links(atom)]
-            anchors = coords[around[inside[around]]]
+    anchors_tried = np.full(graph.n, task.dim - 1.0)
+    while True:
+        anchor_counts = links @ is_inside
+        candidates = np.flatnonzero(~is_inside & (anchor_counts > anchors_tried))
+        if not len(candidates):
+            return np.flatnonzero(is_inside)
+        anchors_tried = np.maximum(anchors_tried, anchor_counts)
+        for atom in candidates.tolist():
+            neighbours = graph.neighbours[graph.links(atom)]
+            anchors = coords[neighbours[is_inside[neighbours]]]
             centre = anchors.mean(axis=0)
             _, spreads, axes = np.linalg.svd(anchors - centre, full_matrices=False)
             height = abs((coords[atom] - centre) @ axes[-1])
             if height < thinnest and (spreads[:-1] > thinnest).all():
-                inside[atom] = is_told_apart[atom] or height < one_place
-    return np.flatnonzero(inside)
+                is_inside[atom] = is_told_apart[atom] or height < negligible_height
 
 
 def is_only_placement(bounds: Bounds, known: Known, coords: Floats) -> bool:
@@ -138,37 +159,47 @@ def is_only_placement(bounds: Bounds, known: Known, coords: Floats) -> bool:
     A search from random starts must come to it again, and to no other. Volume is left out, since
     with it a search can fail to reach a placement that does fit.
     """
-    stress = _between_parts(bounds, known)
-    # A search can miss a pose even so. So each part must also have a distance to spare.
-    ends = known.owner[stress.pairs[np.isfinite(stress.upper)]].ravel()
+    stress = _stress_between_parts(bounds, known)
+    has_upper = np.isfinite(stress.upper)
+
+    # A search can miss a pose even so. So each moving part must also have a distance to spare.
     dim = coords.shape[1]
-    freedoms = [dim if len(atoms) == 1 else dim * (dim + 1) // 2 for atoms, _ in known.parts]
-    if (np.bincount(ends, minlength=len(freedoms)) <= freedoms)[1:].any():
+    is_single_atom = [len(part.atoms) == 1 for part in known.parts]
+    freedoms = np.where(is_single_atom, dim, dim * (dim + 1) // 2)
+    ends = known.owner[stress.pairs[has_upper]].ravel()
+    distance_counts = np.bincount(ends, minlength=len(known.parts))
+    if (distance_counts[1:] <= freedoms[1:]).any():
         return False
+
     placements = Docking(known, None).placements(stress, random_stream(0, 0), solid=False)
-    typical = float(np.median(stress.upper[np.isfinite(stress.upper)]))
-    fits = placements.costs < FITS * typical**2
+    typical = float(np.median(stress.upper[has_upper]))
+    fits = placements.costs < MOST_RELATIVE_STRESS * typical**2
+    if not fits.any():
+        return False
     # A small part can turn right round and hardly move, by the measure of a large one.
-    smallest = min(np.ptp(part.coords, axis=0).max() or typical for part in known.parts[1:])
-    same_place = min(known.same_place, SAME_PLACE_SHARE * smallest)
-    return bool(fits.any() and placements.distances_from(coords)[fits].max() <= same_place)
+    smallest_width = min(np.ptp(part.coords, axis=0).max() or typical for part in known.parts[1:])
+    same_place = min(known.same_place, SAME_PLACE_SHARE * smallest_width)
+    return bool(placements.distances_from(coords)[fits].max() <= same_place)
 
 
 def other_placements(
     bounds: Bounds, known: Known, topology: Topology | None, coords: Floats, tolerance: float
 ) -> list[Floats]:
-    """(n, dim) coordinates for some distinct ones that fit as well as `coords`, without overlap."""
+    """(n, dim) coordinates of other placements that fit as well as `coords`, without overlap."""
     docking = Docking(known, topology)
-    stress = _between_parts(bounds, known)
+    stress = _stress_between_parts(bounds, known)
     placements = docking.placements(stress, random_stream(0, 0), solid=topology is not None)
     untried = placements.costs < placements.costs.min() + EQUALLY_LIKELY
     allowed = max(tolerance, np.abs(stress.violations(coords)).max(initial=0.0))
-    models = [start := coords]
-    for _ in range(MOST_TRIED):
+
+    models = [coords]
+    start = coords
+    for _ in range(MOST_PLACEMENTS_TRIED):
         untried &= placements.distances_from(start) > known.same_place
         if not untried.any():
             break
-        start = placements.coords(int(np.flatnonzero(untried)[placements.costs[untried].argmin()]))
+        best = np.flatnonzero(untried)[placements.costs[untried].argmin()]
+        start = placements.coords(int(best))
         model = docking.settled(stress, start, CLEAR)
         is_met = np.abs(stress.violations(model)).max(initial=0.0) <= allowed
         is_new = len(known.groups(np.array([*models, model]))) > len(models)
@@ -177,5 +208,5 @@ def other_placements(
     return models[1:]
 
 
-def _between_parts(bounds: Bounds, known: Known) -> Stress:
+def _stress_between_parts(bounds: Bounds, known: Known) -> Stress:
     return Stress.of(bounds).only(~within_one(known.owner, bounds.pairs))

@@ -9,6 +9,7 @@ from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.geometry.superposition import spread_of, superposed
+from molgeom.graph.connectivity import members
 from molgeom.known.parts import Known
 from molgeom.mechanics.restraint_terms import first_atoms
 from molgeom.validation.text import counted
@@ -19,12 +20,12 @@ FEWEST_MODELS = 3  # two may agree by chance, and leave no majority if they do n
 MOST_BROKEN_SHARE = 0.03  # of the distance restraints
 MOST_BROKEN_OF_PREDICTED = 0.1  # of the surest contacts of a map
 MOST_BROKEN_DIHEDRALS = 0.25  # 5° are soon reached, so sound models break more of these
-MOST_SPREAD = 2.0  # Å, of the backbone that moves around known parts
+MOST_PLACEMENT_SPREAD = 2.0  # Å, of the backbone that moves around known parts
 LEAST_ORDERED_SHARE = 0.3  # of all residues, as long tails may be loose in truth
 LEAST_RESTRAINED_SHARE = 0.7  # of the residues that long-range restraints or their own shape hold
 # The torsion statistics and the packing make models agree by themselves. With fewer distances than
 # this for each well-defined residue, their agreement is no evidence.
-FEWEST_DISTANCES = 2.0
+FEWEST_DISTANCES_PER_RESIDUE = 2.0
 MOST_OUTWARD_SHARE = 0.03  # of a free domain's long-range restraints, which may go to its linker
 # Every model of a nucleic acid is drawn towards the same helices, so their mean lies about twice as
 # far from the truth as they do from it. This spread, in Å, keeps that within 2.5 Å.
@@ -42,70 +43,95 @@ def doubts_on_data(restraints: Restraints, summary: Summary) -> Iterator[str]:
             f"A model breaks {broken / count:.0%} of the surest contacts, so no one structure "
             "explains this prediction. Its models may agree and still be wrong."
         )
-    elif broken > MOST_BROKEN_SHARE * count and not is_predicted:
+    elif not is_predicted and broken > MOST_BROKEN_SHARE * count:
         yield (
             f"A model breaks {broken / count:.0%} of the distance restraints. Look for mistakes "
             "among those that all models break, or compute a larger pool."
         )
-    turned = summary.violations_per_model("dihedral")
-    if turned > MOST_BROKEN_DIHEDRALS * len(restraints.dihedrals):
-        yield f"A model breaks {turned / len(restraints.dihedrals):.0%} of the dihedral restraints."
+
+    broken_dihedrals = summary.violations_per_model("dihedral")
+    dihedral_count = len(restraints.dihedrals)
+    if broken_dihedrals > MOST_BROKEN_DIHEDRALS * dihedral_count:
+        yield f"A model breaks {broken_dihedrals / dihedral_count:.0%} of the dihedral restraints."
 
 
-def moving_groups(known: Known, topology: Topology) -> list[Mask]:
-    """What the data must place: the backbone that is not fixed, and each such ligand or ion."""
+def moving_groups(known: Known, topology: Topology) -> list[Ints]:
+    """The heavy atoms that the data must place, in groups that are judged separately.
+
+    One group is the backbone that is not fixed. Each ligand or ion that is not fixed is another.
+    """
     moves = (known.owner != 0) & ~topology.atoms.is_hydrogen
-    groups = [whole_backbone(topology) & moves]
-    for residue in np.unique(topology.residue[moves]).tolist():
-        own = topology.residue == residue
-        if topology.trace[residue] < 0 and not topology.linked[residue : residue + 2].any():
-            groups.append(own & moves)
-    return [group for group in groups if group.any()]
+    groups = [np.flatnonzero(whole_backbone(topology) & moves)]
+
+    is_linked_to_next = np.append(topology.linked[1:], False)
+    is_ligand = (topology.trace < 0) & ~topology.linked & ~is_linked_to_next
+    ligand_atoms = np.flatnonzero(moves & is_ligand[topology.residue])
+    for rows in members(topology.residue[ligand_atoms], len(is_ligand)):
+        groups.append(ligand_atoms[rows])
+    return [atoms for atoms in groups if len(atoms)]
 
 
-def doubts_on_placement(known: Known, moving: list[Mask], models: Floats) -> Iterator[str]:
+def doubts_on_placement(known: Known, moving: list[Ints], models: Floats) -> Iterator[str]:
     """Known parts agree whatever the data say, so only the `moving_groups` are judged."""
-    spread = max(float(np.sqrt(np.nanmean(spread_of(models[:, own]) ** 2))) for own in moving)
-    if spread > MOST_SPREAD or len(known.groups(models)) > 1:
+    spread = max(_rms_spread(models[:, atoms]) for atoms in moving)
+    if spread > MOST_PLACEMENT_SPREAD or len(known.groups(models)) > 1:
         yield (
             f"The placement of what is not fixed is not determined: it spreads by {spread:.1f} Å. "
             "Each model is one possibility, and more restraints would choose among them."
         )
 
 
-def doubts_on_agreement(restraints: Restraints, compared: Summary, models: Floats) -> Iterator[str]:
-    """Why (models, n, 3) coordinates, with their summary, are no evidence of one fold."""
+def _rms_spread(models: Floats) -> float:
+    """The root mean square of the atoms' spreads, in Å. Missing atoms are passed over."""
+    return float(np.sqrt(np.nanmean(spread_of(models) ** 2)))
+
+
+def doubts_on_agreement(restraints: Restraints, summary: Summary, models: Floats) -> Iterator[str]:
+    """The first reason, if any, why (models, n, 3) coordinates are no evidence of one fold."""
     topology = molecule_of(restraints).topology
-    ends = topology.residue[first_atoms(restraints.distances)]
-    contacts = ends[np.abs(ends[:, 0] - ends[:, 1]) > LONGEST_MEDIUM_RANGE]
-    domains = [among(restraints.residues, domain.residues) for domain in compared.domains]
-    held = np.any([np.isin(np.arange(len(restraints.residues)), contacts), *domains], axis=0)
-    apart = [domain for domain in domains[1:] if _is_apart(domain, contacts)]
-    settled = np.any([np.zeros_like(held), *domains[:1], *apart], axis=0)
-    found = np.count_nonzero(settled)
-    polymer = np.count_nonzero(topology.trace >= 0)
-    # The surest contacts are only a part of what a map says.
-    needed = FEWEST_DISTANCES / 2 if restraints.map else FEWEST_DISTANCES
-    is_present = np.isfinite(models).all(axis=(0, 2))
-    core = backbone_of(topology, domains[0]) & is_present if domains else None
-    if core is not None and (mirrored := _mirror_images(models[:, core])):
+    domains = [among(restraints.residues, domain.residues) for domain in summary.domains]
+    mirrored = _count_mirror_images(topology, domains[0], models) if domains else 0
+    if mirrored:
         yield (
             f"Of {counted(len(models), 'model')}, {mirrored:,} fold the other way round, as the "
             "mirror image of the best. Distances alone cannot tell which is right. Look for "
             "restraints that contradict each other, and add dihedrals."
         )
-    elif found < max(LEAST_ORDERED_SHARE * polymer, LEAST_RESTRAINED_SHARE * held.sum()):
+        return
+
+    residue_pairs = topology.residue[first_atoms(restraints.distances)]
+    separations = np.abs(residue_pairs[:, 0] - residue_pairs[:, 1])
+    long_range = residue_pairs[separations > LONGEST_MEDIUM_RANGE]
+    is_restrained = np.isin(np.arange(len(restraints.residues)), long_range)
+    is_ordered = np.zeros_like(is_restrained)
+    for number, domain in enumerate(domains):
+        is_restrained |= domain
+        if number == 0 or _is_independent(domain, long_range):
+            is_ordered |= domain
+
+    ordered = np.count_nonzero(is_ordered)
+    polymer = np.count_nonzero(topology.trace >= 0)
+    if ordered < max(LEAST_ORDERED_SHARE * polymer, LEAST_RESTRAINED_SHARE * is_restrained.sum()):
         yield (
-            f"The models agree on the arrangement of only {found:,} of {polymer:,} residues. "
+            f"The models agree on the arrangement of only {ordered:,} of {polymer:,} residues. "
             "More long-range restraints, or dipolar couplings, are needed to place the rest."
         )
-    elif (within := int(settled[ends].all(axis=1).sum())) < needed * found:
+        return
+
+    needed_per_residue = FEWEST_DISTANCES_PER_RESIDUE
+    if restraints.map:  # The surest contacts are only a part of what a map says.
+        needed_per_residue /= 2
+    distances = int(is_ordered[residue_pairs].all(axis=1).sum())
+    if distances < needed_per_residue * ordered:
         yield (
-            f"The {found:,} well-defined residues have {counted(within, 'distance')}, which is too "
-            "few. Their models may agree merely by following the usual torsions. More "
+            f"The {ordered:,} well-defined residues have {counted(distances, 'distance')}, which "
+            "is too few. Their models may agree merely by following the usual torsions. More "
             f"{'contacts' if restraints.map else 'NOEs'} are needed."
         )
-    elif (spread := _nucleic_spread(topology, models)) > MOST_NUCLEIC_SPREAD:
+        return
+
+    spread = _nucleic_spread(topology, models)
+    if spread > MOST_NUCLEIC_SPREAD:
         yield (
             f"The nucleotides lie {spread:.1f} Å from their mean. Their stems agree by following "
             "ideal helices, but the data do not hold the whole. Restraints on loops and bulges, or "
@@ -113,16 +139,20 @@ def doubts_on_agreement(restraints: Restraints, compared: Summary, models: Float
         )
 
 
-def _mirror_images(cores: Floats) -> int:
-    """How many of (models, k, 3) lie much closer to the first if they are reflected.
+def _count_mirror_images(topology: Topology, core: Mask, models: Floats) -> int:
+    """How many models have a `core` whose RMSD to the first is more than halved by a reflection.
 
-    The core is found from distances, which are the same in both hands.
+    The residues of the core are found from distances, which are the same in both hands.
     """
-    plain, reflected = (
-        np.array([np.linalg.norm(superposed(core, cores[0], mirror) - cores[0]) for core in cores])
-        for mirror in (False, True)
-    )
-    return int(np.count_nonzero(2 * reflected[1:] < plain[1:]))
+    is_present = np.isfinite(models).all(axis=(0, 2))
+    first, *others = models[:, backbone_of(topology, core) & is_present]
+    count = 0
+    for other in others:
+        same_hand = np.linalg.norm(superposed(other, first) - first)
+        either_hand = np.linalg.norm(superposed(other, first, mirror=True) - first)
+        if 2 * either_hand < same_hand:
+            count += 1
+    return count
 
 
 def _nucleic_spread(topology: Topology, models: Floats) -> float:
@@ -133,10 +163,12 @@ def _nucleic_spread(topology: Topology, models: Floats) -> float:
     return rmsd_to_mean(models[:, backbone]) if backbone.any() else 0.0
 
 
-def _is_apart(domain: Mask, contacts: Ints) -> bool:
+def _is_independent(domain: Mask, long_range: Ints) -> bool:
     """Whether a domain has a fold of its own, and hardly a long-range restraint to the rest.
 
     It may then move against the core in truth, as across a flexible linker.
     """
-    _, outward, within = np.bincount(domain[contacts].sum(axis=1), minlength=3)
+    ends_in_domain = domain[long_range].sum(axis=1)
+    outward = np.count_nonzero(ends_in_domain == 1)
+    within = np.count_nonzero(ends_in_domain == 2)
     return bool(within >= domain.sum() and outward <= MOST_OUTWARD_SHARE * within)

@@ -7,6 +7,7 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.chemistry.comparison.correspondence import Correspondence, Pairs
 from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.chemistry.names.naming import is_variant_of
 from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.restraints import Restraints
@@ -25,32 +26,40 @@ def coordinates_of(restraints: Restraints, model: Structure, near: Floats | None
     break the restraints least.
     """
     atoms = restraints.atoms
-    shared = Correspondence(restraints.atoms, model.atoms)
-    if not shared.aligned:
+    correspondence = Correspondence(atoms, model.atoms)
+    if not correspondence.aligned:
         raise InputError("the structure's sequence is not that of the restraints")
-    their_kinds = np.array([standard_residue_name(n) for n in model.atoms.residue_name.tolist()])
+    model_residue_names = np.array(
+        [standard_residue_name(name) for name in model.atoms.residue_name.tolist()]
+    )
 
-    def placed(pairs: Pairs) -> Floats:
-        ours, theirs = shared.atom_pairs(pairs)
-        kinds = atoms.residue_name[ours].tolist(), their_kinds[theirs].tolist()
-        same = np.fromiter(map(is_variant_of, *kinds), bool) | np.isin(
-            atoms.name[ours], _COMMON_ATOMS
-        )
+    def coords_for(chain_pairs: Pairs) -> Floats:
+        ours, theirs = correspondence.atom_pairs(chain_pairs)
+        our_residues = atoms.residue_name[ours].tolist()
+        their_residues = model_residue_names[theirs].tolist()
+        is_same_residue = np.fromiter(map(is_variant_of, our_residues, their_residues), bool)
+        is_same_atom = is_same_residue | np.isin(atoms.name[ours], _COMMON_ATOMS)
         coords = np.full((len(atoms), 3), np.nan)
-        coords[ours[same]] = model.coords[theirs[same]]
+        coords[ours[is_same_atom]] = model.coords[theirs[is_same_atom]]
         return coords
 
-    topology = cache(lambda: molecule_of(restraints).topology)
+    if near is not None:
+        return coords_for(correspondence.closest_pairs(near, model.coords))
 
-    def cost(pairs: Pairs) -> float:
-        """A restraint that cannot be checked counts as broken, or it would pay to lose it."""
-        coords = placed(pairs)
+    @cache
+    def topology() -> Topology:
+        """It is built on demand, since most molecules have no equal chains to choose between."""
+        return molecule_of(restraints).topology
+
+    def cost(chain_pairs: Pairs) -> float:
+        """The sum of the violations, each capped at 1 Å.
+
+        A restraint that cannot be checked counts as broken, or it would pay to lose it.
+        """
+        coords = coords_for(chain_pairs)
         checked = checkable(restraints, np.isnan(coords[:, 0]))
         violations = distance_term(checked, topology()).violations(np.nan_to_num(coords))
-        return (
-            float(np.minimum(violations, 1.0).sum()) + len(restraints.distances) - len(violations)
-        )
+        capped_sum = float(np.minimum(violations, 1.0).sum())
+        return capped_sum + len(restraints.distances) - len(violations)
 
-    return placed(
-        shared.cheapest_pairs(cost) if near is None else shared.closest_pairs(near, model.coords)
-    )
+    return coords_for(correspondence.cheapest_pairs(cost))

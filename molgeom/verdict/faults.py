@@ -20,11 +20,10 @@ from molgeom.geometry.torsions import signed_volumes
 from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.validation.text import counted
 
-# A bond, or the distance across an angle, is odd if it misses the ideal by more than this, in Å.
-# Crystal structures stay within half of it.
-ODD_BOND = 0.2
-ODD_ANGLE = 0.4
-MOST_NAMED = 3  # faults of one kind, in a sentence
+# Crystal structures stay within half of these two limits.
+ODD_BOND = 0.2  # Å; a bond that misses its ideal length by more is odd
+ODD_ANGLE = 0.4  # Å; likewise for the distance between the ends of an angle
+MOST_FAULTS_NAMED = 3  # of one kind, in a sentence
 
 
 class Faults(NamedTuple):
@@ -47,27 +46,33 @@ class Faults(NamedTuple):
         return sum(map(len, self))
 
     def outside(self, owner: Ints) -> "Faults":
-        """Without those that lie within one body, given each atom's body or −1."""
+        """The faults that do not lie within one body. `owner` has each atom's body, or −1."""
         return Faults(*(groups[~within_one(owner, groups)] for groups in self))
 
     def described(self, coords: Floats, label: Callable[[int], str]) -> Iterator[str]:
         """A clause for each kind, which names the longest bonds and the closest atoms."""
-        for pairs, noun, what, sign in (
-            (self.bonds, "bond", "far from the usual length", -1),
-            (self.angles, "angle", "far from the usual size", -1),
-            (self.overlaps, "pair", "of atoms overlapping", 1),
-        ):
+
+        def examples(pairs: Ints, *, longest: bool) -> str:
             lengths = pair_distances(coords, pairs)
-            examples = [
+            order = np.argsort(-lengths if longest else lengths, kind="stable")
+            return ", ".join(
                 f"{label(pairs[row, 0])} – {label(pairs[row, 1])} at {lengths[row]:.1f} Å"
-                for row in np.argsort(sign * lengths, kind="stable")[:MOST_NAMED]
-            ]
-            if examples:
-                yield f"{counted(len(pairs), noun)} {what} ({', '.join(examples)})"
-        centres = np.unique(self.centres[:, 0])
-        if len(centres):
-            examples = [label(atom) for atom in centres[:MOST_NAMED]]
-            yield f"{counted(len(centres), 'chiral centre')} inverted ({', '.join(examples)})"
+                for row in order[:MOST_FAULTS_NAMED]
+            )
+
+        if len(self.bonds):
+            named = examples(self.bonds, longest=True)
+            yield f"{counted(len(self.bonds), 'bond')} far from the usual length ({named})"
+        if len(self.angles):
+            named = examples(self.angles, longest=True)
+            yield f"{counted(len(self.angles), 'angle')} far from the usual size ({named})"
+        if len(self.overlaps):
+            named = examples(self.overlaps, longest=False)
+            yield f"{counted(len(self.overlaps), 'pair')} of atoms overlapping ({named})"
+        if len(self.centres):
+            centres = np.unique(self.centres[:, 0])
+            named = ", ".join(label(atom) for atom in centres[:MOST_FAULTS_NAMED])
+            yield f"{counted(len(centres), 'chiral centre')} inverted ({named})"
 
 
 class Standards:
@@ -84,69 +89,85 @@ class Standards:
         self._bounds = bounds
         self._bonds = topology.ideal_distances(lambda template: template.bonds)
         self._angles = topology.ideal_distances(lambda template: template.angles)
-        self._types, self._contacts = contact_distances(topology)
+        self._atom_types, self._contact_by_types = contact_distances(topology)
 
     def oddities(self, coords: Floats) -> Faults:
         """All that is unusual in (n, 3) coordinates. An atom that is NaN is passed over."""
         is_present = np.isfinite(coords[:, 0])
         coords = np.nan_to_num(coords)
-        bonds, angles = (
-            pairs[np.abs(pair_distances(coords, pairs) - lengths) > limit * self._leeway(pairs)]
-            for (pairs, lengths), limit in ((self._bonds, ODD_BOND), (self._angles, ODD_ANGLE))
-        )
+        bonds = self._far_from_ideal(coords, *self._bonds, ODD_BOND)
+        angles = self._far_from_ideal(coords, *self._angles, ODD_ANGLE)
         centres = self.centres[signed_volumes(*coords[self.centres.T]) < 0]
-        found = Faults(np.sort(bonds), np.sort(angles), centres=centres)
-        found = Faults(*(groups[is_present[groups].all(axis=1)] for groups in found))
+        odd = Faults(np.sort(bonds), np.sort(angles), centres=centres)
+        odd = Faults(*(groups[is_present[groups].all(axis=1)] for groups in odd))
         # In the wrong unit nearly all pairs would overlap, and be too many to list.
-        if 2 * len(found.bonds) > len(self._bonds.pairs):
-            return found
-        return found._replace(overlaps=self._overlaps(coords, is_present))
+        if 2 * len(odd.bonds) > len(self._bonds.pairs):
+            return odd
+        return odd._replace(overlaps=self._overlaps(coords, is_present))
 
-    def undemanded(self, found: Faults, coords: Floats) -> Faults:
+    def undemanded(self, oddities: Faults, coords: Floats) -> Faults:
         """Those of the oddities that no bound on their own atoms demands.
 
         Overlaps of hydrogens are left out too, since a slight turn of a methyl group ends them.
         """
-        if not found.total:
-            return found
-        types = self._types[found.overlaps]
-        is_fault = limits_on(self._bounds, found.overlaps)[1] > self._contacts[tuple(types.T)]
-        is_fault &= ~self.topology.atoms.is_hydrogen[found.overlaps].any(axis=1)
-        bonds, angles = (
-            pairs[np.abs(pair_distances(coords, pairs) - self._nearest_allowed(pairs)) > limit]
-            for pairs, limit in ((found.bonds, ODD_BOND), (found.angles, ODD_ANGLE))
+        if not oddities.total:
+            return oddities
+        overlaps = oddities.overlaps
+        _, upper = limits_on(self._bounds, overlaps)
+        could_be_apart = upper > self._contact_distances(overlaps)
+        return Faults(
+            bonds=self._far_from_allowed(coords, oddities.bonds, ODD_BOND),
+            angles=self._far_from_allowed(coords, oddities.angles, ODD_ANGLE),
+            overlaps=overlaps[could_be_apart & ~self._has_hydrogen(overlaps)],
+            centres=oddities.centres,
         )
-        return Faults(bonds, angles, found.overlaps[is_fault], found.centres)
 
-    def _leeway(self, pairs: Ints) -> Floats:
-        """The factor on their limits. Programs differ by 0.3 Å in where they put a hydrogen."""
-        return np.where(self.topology.atoms.is_hydrogen[pairs].any(axis=1), 2.0, 1.0)
+    def _far_from_ideal(self, coords: Floats, pairs: Ints, ideal: Floats, limit: float) -> Ints:
+        """The pairs that miss their ideal distance by over the limit."""
+        # Programs differ by 0.3 Å in where they put a hydrogen.
+        limits = np.where(self._has_hydrogen(pairs), 2 * limit, limit)
+        is_far: Mask = np.abs(pair_distances(coords, pairs) - ideal) > limits
+        return pairs[is_far]
 
-    def _nearest_allowed(self, pairs: Ints) -> Floats:
-        """The ideal distance of each bond or angle, or as near to it as its bounds allow."""
+    def _far_from_allowed(self, coords: Floats, pairs: Ints, limit: float) -> Ints:
+        """The pairs that miss the distance nearest to the ideal that their bounds allow."""
         if not len(pairs):
-            return np.empty(0)
-        return np.clip(self._ideal[pairs[:, 0], pairs[:, 1]], *limits_on(self._bounds, pairs))
+            return pairs
+        lower, upper = limits_on(self._bounds, pairs)
+        allowed = np.clip(self._ideal_matrix[pairs[:, 0], pairs[:, 1]], lower, upper)
+        is_far: Mask = np.abs(pair_distances(coords, pairs) - allowed) > limit
+        return pairs[is_far]
+
+    def _has_hydrogen(self, pairs: Ints) -> Mask:
+        return np.asarray(self.topology.atoms.is_hydrogen[pairs].any(axis=1))
+
+    def _contact_distances(self, pairs: Ints) -> Floats:
+        types = self._atom_types[pairs]
+        return np.asarray(self._contact_by_types[types[:, 0], types[:, 1]])
 
     @cached_property
-    def _ideal(self) -> "csr_array[np.float64]":
-        pairs, lengths = map(np.concatenate, zip(self._bonds, self._angles, strict=True))
-        pairs, firsts = np.unique(np.sort(pairs), axis=0, return_index=True)
-        return csr_array((lengths[firsts], tuple(pairs.T)), (self._bounds.n,) * 2)
+    def _ideal_matrix(self) -> "csr_array[np.float64]":
+        """The ideal distances, above the diagonal. In a ring of three, the bond's length counts."""
+        bonds, bond_lengths = self._bonds
+        angles, angle_lengths = self._angles
+        pairs = np.concatenate([bonds, angles])
+        lengths = np.concatenate([bond_lengths, angle_lengths])
+        pairs, first_rows = np.unique(np.sort(pairs), axis=0, return_index=True)
+        n = self._bounds.n
+        return csr_array((lengths[first_rows], (pairs[:, 0], pairs[:, 1])), shape=(n, n))
 
     def _overlaps(self, coords: Floats, is_present: Mask) -> Ints:
         atoms = np.flatnonzero(self.topology.known & is_present)
-        close = atoms[pairs_within(coords[atoms], OVERLAP * self._contacts.max())]
-        lengths = pair_distances(coords, close)
-        overlap = lengths < OVERLAP * self._contacts[tuple(self._types[close].T)]
-        if overlap.any():
-            overlap[overlap] = self._bonded[*close[overlap].T] == 0
-        close = close[overlap]
-        for link in chain_links().values():  # such as the one that closes a cyclic peptide
-            is_link = (np.sort(self.topology.names[close]) == sorted(link.atoms)).all(axis=1)
-            is_bond = np.abs(pair_distances(coords, close) - link.length) <= ODD_BOND
-            close = close[~(is_link & is_bond)]
-        return np.asarray(close)
+        pairs = atoms[pairs_within(coords[atoms], OVERLAP * self._contact_by_types.max())]
+        pairs = pairs[pair_distances(coords, pairs) < OVERLAP * self._contact_distances(pairs)]
+        if len(pairs):
+            pairs = pairs[self._bonded[pairs[:, 0], pairs[:, 1]] == 0]
+        # A link that the topology lacks, such as the one that closes a cyclic peptide, is a bond.
+        for link in chain_links().values():
+            has_names = (np.sort(self.topology.names[pairs]) == sorted(link.atoms)).all(axis=1)
+            has_length = np.abs(pair_distances(coords, pairs) - link.length) <= ODD_BOND
+            pairs = pairs[~(has_names & has_length)]
+        return np.asarray(pairs)
 
     @cached_property
     def _bonded(self) -> "csr_array[np.float64]":

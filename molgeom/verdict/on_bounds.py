@@ -68,8 +68,9 @@ class BoundsVerdict(Verdict):
         """
         if not self.solved or self.components.any() or self.faults:
             return False
-        is_whole = self.bounds.n == 1 or any(len(own) == self.bounds.n for own in self._shapes)
-        return is_whole and self._has_one_frame
+        n = self.bounds.n
+        is_one_body = n == 1 or any(len(atoms) == n for atoms in self._certain_bodies)
+        return is_one_body and self._has_one_frame
 
     @cached_property
     def rigid_bodies(self) -> tuple[Ints, ...]:
@@ -82,23 +83,20 @@ class BoundsVerdict(Verdict):
         if self._known:
             bodies = sorted((part.atoms for part in self._known.parts), key=len, reverse=True)
         else:
-            bodies = self._bodies(widest=0.0)
+            bodies = self._bodies_from_bounds(widest=0.0)
         return tuple(map(frozen, bodies))
 
     @cached_property
     def alternatives(self) -> tuple[Floats, ...]:
         """(n, dim) positions for some other placements of `rigid` parts that fit as well."""
         known = self._known
-        if (
-            not known
-            or known.owner.min() < 0
-            or self._molecules.numbers.any()
-            or self._are_parts_placed
-        ):
+        if not known or (known.owner < 0).any():  # Every atom must belong to a part.
+            return ()
+        if self._molecules.numbers.any() or self._are_parts_placed:
             return ()
         topology = self._standards.topology if self._standards and self._uses_names else None
-        found = other_placements(self._binding, known, topology, self.coords, self.tolerance)
-        return tuple(map(frozen, found))
+        placements = other_placements(self._binding, known, topology, self.coords, self.tolerance)
+        return tuple(map(frozen, placements))
 
     @cached_property
     def components(self) -> Ints:
@@ -148,21 +146,25 @@ class BoundsVerdict(Verdict):
     def _label(self, atom: int) -> str:
         return self.bounds.label(atom)
 
-    def _bodies(self, widest: float) -> list[Ints]:
-        """Those of each component, by the intervals up to that share of their upper bound."""
-        found = [
-            atoms[body]
-            for atoms, part, _ in parts(self._binding, self._molecules.graph, self.components)
-            for body in certain_bodies(part, self.coords[atoms], self.tolerance, widest)
-        ]
-        return sorted(found, key=len, reverse=True)
+    def _bodies_from_bounds(self, widest: float) -> list[Ints]:
+        """The certain bodies of all components, the largest first.
+
+        Only intervals that are at most the share `widest` of their upper bound count as evidence.
+        """
+        bodies = []
+        for atoms, bounds, _ in parts(self._binding, self._molecules.graph, self.components):
+            for body in certain_bodies(bounds, self.coords[atoms], self.tolerance, widest):
+                bodies.append(atoms[body])
+        return sorted(bodies, key=len, reverse=True)
 
     @cached_property
     def _owner(self) -> Ints:
+        """(n,) each atom's known part, or −1."""
         return self._known.owner if self._known else np.full(self.bounds.n, -1)
 
     @cached_property
     def _binding(self) -> Bounds:
+        """The bounds without those that cannot bind."""
         ties = self._known.ties if self._known else None
         return without_empty_rows(binding_part(self.bounds, ties))
 
@@ -171,18 +173,18 @@ class BoundsVerdict(Verdict):
         return Molecules(self._binding, self._known, self._uses_names)
 
     @cached_property
-    def _shapes(self) -> list[Ints]:
-        """The rigid bodies that narrow intervals and known parts make certain too."""
-        known = self._known
-        if known:
-            seeds = [part.atoms for part in known.parts]
-            if self._are_parts_placed:
-                seeds = [np.flatnonzero(known.owner >= 0)]
+    def _certain_bodies(self) -> list[Ints]:
+        """As `rigid_bodies`, with narrow intervals and known parts as further evidence."""
+        if self._known:
+            seeds = [part.atoms for part in self._known.parts]
+            if self._are_parts_placed:  # They then make one body together.
+                seeds = [np.flatnonzero(self._owner >= 0)]
             return certain_bodies(self._binding, self.coords, self.tolerance, WIDE, seeds)
+
         exact = list(self.rigid_bodies)
         if self._binding.exact or (exact and len(exact[0]) == self.bounds.n):
             return exact
-        return [*self._bodies(WIDE), *exact]
+        return [*self._bodies_from_bounds(WIDE), *exact]
 
     @cached_property
     def _are_parts_placed(self) -> bool:
@@ -207,7 +209,8 @@ class BoundsVerdict(Verdict):
         if not self._known or not self._known.fixed:
             return True
         rank = rank_of(self._known.fixed.coords)
-        if rank == self.coords.shape[1] - 1 and not len(self.unknown_hand):
+        is_plane = rank == self.coords.shape[1] - 1
+        if is_plane and not len(self.unknown_hand):
             return True
         return rank >= rank_of(self.coords)
 
@@ -221,34 +224,46 @@ class BoundsVerdict(Verdict):
     def _oddities(self) -> Faults:
         if not self._standards:
             return Faults()
-        found = self._standards.oddities(self.coords)
+        oddities = self._standards.oddities(self.coords)
         # Separate molecules are placed apart, whatever bonds their names suggest.
-        bonds, angles, centres = (
-            groups[within_one(self._molecules.numbers, groups)]
-            for groups in (found.bonds, found.angles, found.centres)
+        molecule = self._molecules.numbers
+        return oddities._replace(
+            bonds=oddities.bonds[within_one(molecule, oddities.bonds)],
+            angles=oddities.angles[within_one(molecule, oddities.angles)],
+            centres=oddities.centres[within_one(molecule, oddities.centres)],
         )
-        return Faults(bonds, angles, found.overlaps, centres)
 
     def _faults_by_model(self) -> list[Faults]:
+        return [self._faults_of_model()]
+
+    def _faults_of_model(self) -> Faults:
+        """The oddities that no bound, known part or certain body demands."""
         standards = self._standards
         if not standards or not self._uses_names or not self._oddities.total:
-            return [Faults()]
+            return Faults()
         faults = standards.undemanded(self._oddities, self.coords).outside(self._owner)
         # Nothing excuses one known part inside another, even if it is a trace and has no bonds.
-        is_across = (self._owner[faults.overlaps] >= 0).all(axis=1)
+        is_between_parts = (self._owner[faults.overlaps] >= 0).all(axis=1)
         if not names_hold(self._binding, self._known, standards.topology):
-            return [Faults(overlaps=faults.overlaps[is_across])]
+            return Faults(overlaps=faults.overlaps[is_between_parts])
         if not faults.total:
-            return [faults]
-        shape = np.full(self.bounds.n, -1)
-        for number, atoms in reversed(list(enumerate(self._shapes))):
-            shape[atoms] = number
+            return faults
+
+        # An atom that bodies share is counted with the first of them.
+        body_of = np.full(self.bounds.n, -1)
+        for number, atoms in reversed(list(enumerate(self._certain_bodies))):
+            body_of[atoms] = number
+
         # The distances demand no hand of a body, so it should have the one of most of its centres.
-        is_mirrored = 2 * _counts_in(shape, faults.centres) > _counts_in(shape, standards.centres)
-        is_mirrored[shape[self._handed_atoms]] = False
-        centres = faults.outside(np.where(is_mirrored[shape], -1, shape)).centres
-        overlaps = faults.overlaps[is_across | ~within_one(shape, faults.overlaps)]
-        return [faults.outside(shape)._replace(overlaps=overlaps, centres=centres)]
+        inverted = _counts_by_body(body_of, faults.centres)
+        is_mirrored = 2 * inverted > _counts_by_body(body_of, standards.centres)
+        is_mirrored[body_of[self._handed_atoms]] = False
+        unmirrored_body_of = np.where(is_mirrored[body_of], -1, body_of)
+
+        return faults.outside(body_of)._replace(
+            overlaps=faults.overlaps[is_between_parts | ~within_one(body_of, faults.overlaps)],
+            centres=faults.outside(unmirrored_body_of).centres,
+        )
 
 
 def judge_bounds(
@@ -285,10 +300,15 @@ Judged = TypeVar("Judged", bound=BoundsVerdict)
 
 
 def worst_of(verdicts: Sequence[Judged]) -> Judged:
-    """One that is not solved, or else one with faults; and of those, the most violated."""
-    return max(verdicts, key=lambda one: (not one.solved, bool(one.faults), one.max_violation))
+    """The most violated of the unsolved verdicts, or else of those with faults, or else of all."""
+
+    def badness(verdict: Judged) -> tuple[bool, bool, float]:
+        return not verdict.solved, bool(verdict.faults), verdict.max_violation
+
+    return max(verdicts, key=badness)
 
 
-def _counts_in(body: Ints, groups: Ints) -> Ints:
-    """How many of the groups lie within each body. The last entry, for −1, is 0."""
-    return np.bincount(body[groups[within_one(body, groups), 0]], minlength=body.max() + 2)
+def _counts_by_body(body_of: Ints, groups: Ints) -> Ints:
+    """How many of the groups of atoms lie within each body. The last entry, for −1, is 0."""
+    inner = groups[within_one(body_of, groups)]
+    return np.bincount(body_of[inner[:, 0]], minlength=body_of.max() + 2)

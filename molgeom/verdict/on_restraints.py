@@ -31,7 +31,9 @@ from molgeom.verdict.faults import Faults, Standards
 from molgeom.verdict.summary import Summary, link_errors, summary_of
 from molgeom.verdict.verdict import Verdict
 
-LONGEST_LINK = 2.5  # Å; across more, a known part has a gap where the sequence has none
+# A bond that is longer than this, in Å, is a fault even within a known part. That part then has a
+# gap where the sequence has none.
+TORN_BOND_LENGTH = 2.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +79,8 @@ class RestraintsVerdict(Verdict, Models):
             for restraint in stated
             if within_one(self._known.owner, np.array([atoms_of(restraint)]))[0]
         }
-        return tuple(found.source for found in self.summary.violations if found.source in inner)
+        broken = [violation.source for violation in self.summary.violations]
+        return tuple(source for source in broken if source in inner)
 
     def _label(self, atom: int) -> str:
         return str(self.restraints.atoms[int(atom)])
@@ -87,17 +90,18 @@ class RestraintsVerdict(Verdict, Models):
         return standards_of(self.restraints)
 
     def _faults_by_model(self) -> list[Faults]:
-        return [faults_in(x, self.restraints, self._standards, self._known) for x in self.coords]
+        return [
+            faults_in(model, self.restraints, self._standards, self._known) for model in self.coords
+        ]
 
     def _mirrored_parts(self) -> Iterator[str]:
         if not self._known:
             return
-        inverted = self._standards.oddities(self.coords[0]).centres
+        owners_of_all = self._known.owner[self._standards.centres]
+        owners_of_inverted = self._known.owner[self._standards.oddities(self.coords[0]).centres]
         for number, part in enumerate(self._known.parts):
-            wrong, count = (
-                np.count_nonzero((self._known.owner[centres] == number).all(axis=1))
-                for centres in (inverted, self._standards.centres)
-            )
+            count = np.count_nonzero((owners_of_all == number).all(axis=1))
+            wrong = np.count_nonzero((owners_of_inverted == number).all(axis=1))
             if 2 * wrong > count:
                 yield (
                     f"The known part that begins with {self._label(part.atoms[0])} has the hand "
@@ -152,23 +156,31 @@ def judge_restraints(
 
 
 def standards_of(restraints: Restraints) -> Standards:
-    """Those of their molecule. A restraint on two atoms alone may demand that they overlap."""
-    plain = [r for r in restraints.distances if len(atoms_of(r)) == len(set(atoms_of(r))) == 2]
-    pairs = [atoms_of(restraint) for restraint in plain]
-    limits = Bounds(pairs, 0.0, [restraint.upper for restraint in plain], n=len(restraints.atoms))
+    """The standards of their molecule. A restraint on just two atoms may demand an overlap."""
+    pairs = []
+    upper = []
+    for restraint in restraints.distances:
+        atoms = atoms_of(restraint)
+        if len(atoms) == 2 and atoms[0] != atoms[1]:
+            pairs.append(atoms)
+            upper.append(restraint.upper)
+    limits = Bounds(pairs, 0.0, upper, n=len(restraints.atoms))
     return Standards(molecule_of(restraints).topology, limits)
 
 
 def faults_in(
     coords: Floats, restraints: Restraints, standards: Standards, known: Known | None
 ) -> Faults:
-    """Those of one model that nothing demands. A link that is not closed counts as a bond."""
-    found = standards.undemanded(standards.oddities(coords), coords)
-    torn = found.bonds[pair_distances(coords, found.bonds) > LONGEST_LINK]
+    """The faults of one model that nothing demands. A link that is not closed counts as a bond."""
+    faults = standards.undemanded(standards.oddities(coords), coords)
+    torn = faults.bonds[pair_distances(coords, faults.bonds) > TORN_BOND_LENGTH]
+    if known:
+        faults = faults.outside(known.owner)
+
     links = np.array(restraints.links, dtype=np.int64).reshape(-1, 2)
     is_open = link_errors(restraints, standards.topology, coords[None])[0] > DISTANCE_LIMIT
-    found = found.outside(known.owner) if known else found
-    return found._replace(bonds=np.unique(np.vstack([found.bonds, torn, links[is_open]]), axis=0))
+    bonds = np.vstack([faults.bonds, torn, links[is_open]])
+    return faults._replace(bonds=np.unique(bonds, axis=0))
 
 
 def check_restraints(restraints: Restraints, models: Structure | Iterable[Structure]) -> Summary:

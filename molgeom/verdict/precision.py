@@ -1,6 +1,5 @@
 """The well-defined parts of an ensemble, and how closely its models agree in each."""
 
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,24 +29,31 @@ class Domain(NamedTuple):
 def domains_of(
     residues: tuple[Residue, ...], topology: Topology, models: Floats
 ) -> tuple[Domain, ...]:
-    """Of (models, n, 3) coordinates with NaN where an atom is missing, the largest first."""
+    """The domains of (models, n, 3) coordinates, the largest first. A missing atom is NaN."""
     trace = np.where(topology.trace[:, None] >= 0, models[:, topology.trace], np.nan)
-    present = np.isfinite(models).all(axis=(0, 2))
+    is_present = np.isfinite(models).all(axis=(0, 2))
     domains = []
     for members in rigid_domains(trace, topology.linked):
-        own = np.isin(np.arange(len(residues)), members)
-        backbone = backbone_of(topology, own) & present
-        heavy = own[topology.residue] & ~topology.atoms.is_hydrogen & present
-        if backbone.any():
-            rmsds = (rmsd_to_mean(models[:, atoms]) for atoms in (backbone, heavy))
-            domains.append(Domain(tuple(compress(residues, own)), *rmsds))
+        in_domain = np.isin(np.arange(len(residues)), members)
+        backbone = backbone_of(topology, in_domain) & is_present
+        if not backbone.any():
+            continue
+        heavy = in_domain[topology.residue] & ~topology.atoms.is_hydrogen & is_present
+        domain = Domain(
+            residues=tuple(residues[index] for index in np.flatnonzero(in_domain)),
+            rmsd=rmsd_to_mean(models[:, backbone]),
+            heavy_rmsd=rmsd_to_mean(models[:, heavy]),
+        )
+        domains.append(domain)
     return tuple(domains)
 
 
 def rmsd_to_mean(models: Floats) -> float:
-    """The mean over (models, n, 3) coordinates, once they are superposed, in Å."""
+    """The mean RMSD of (models, n, 3) coordinates from their mean, once superposed, in Å."""
     fitted = superposed_models(models)
-    return float(np.sqrt(np.square(fitted - fitted.mean(axis=0)).sum(axis=2).mean(axis=1)).mean())
+    squared_deviations = np.square(fitted - fitted.mean(axis=0)).sum(axis=2)
+    rmsds = np.sqrt(squared_deviations.mean(axis=1))
+    return float(rmsds.mean())
 
 
 def among(residues: tuple[Residue, ...], chosen: tuple[Residue, ...]) -> Mask:

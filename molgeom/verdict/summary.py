@@ -90,7 +90,9 @@ class Summary:
     @property
     def suspects(self) -> tuple[Violation, ...]:
         """The restraints that each of several models breaks, and that may well be wrong."""
-        return tuple(found for found in self.violations if found.models == self.models > 1)
+        if self.models < 2:
+            return ()
+        return tuple(broken for broken in self.violations if broken.models == self.models)
 
     def violations_per_model(self, kind: str) -> float:
         """Count the restraints that a model breaks by over 0.5 Å or 5°.
@@ -101,66 +103,71 @@ class Summary:
         Returns:
             The mean over the models.
         """
-        return sum(found.models for found in self.violations if found.kind == kind) / self.models
+        total = sum(broken.models for broken in self.violations if broken.kind == kind)
+        return total / self.models
 
 
 def summary_of(restraints: Restraints, models: Floats) -> Summary:
-    """For (models, n, 3) coordinates of the restraints' atoms, with NaN where one is missing."""
+    """Summarise (models, n, 3) coordinates of the restraints' atoms. A missing atom is NaN."""
     checked = checkable(restraints, missing=np.isnan(models.sum(axis=(0, 2))))
-    distances = checked.distances
-    dihedrals = checked.dihedrals
-    topology, _ = molecule = molecule_of(restraints)
+    molecule = molecule_of(restraints)
+    topology = molecule.topology
     filled = np.nan_to_num(models)
-    lengths = distance_term(checked, topology)
-    off = np.array([lengths.violations(coords) for coords in filled])
-    stand_ins = np.array([lengths.stand_ins(coords) for coords in filled])
-    turned = _dihedral_violations(checked, stand_ins, filled)
-    named = distance_term(replace(checked, swap=False), topology) if checked.swap else lengths
-    off_as_named = np.array([named.violations(coords) for coords in filled])
+
+    term = distance_term(checked, topology)
+    term_as_named = distance_term(replace(checked, swap=False), topology) if checked.swap else term
+    distance_errors = np.array([term.violations(coords) for coords in filled])
+    stand_ins = np.array([term.stand_ins(coords) for coords in filled])
+    errors_as_named = np.array([term_as_named.violations(coords) for coords in filled])
+    dihedral_errors = _dihedral_violations(checked, stand_ins, filled)
+
+    distance_sources = [restraint.source for restraint in checked.distances]
+    dihedral_sources = [restraint.source for restraint in checked.dihedrals]
     violations = [
-        *_violations("distance", [r.source for r in distances], off, DISTANCE_LIMIT),
-        *_violations("dihedral", [r.source for r in dihedrals], turned, ANGLE_LIMIT),
+        *_violations("distance", distance_sources, distance_errors, DISTANCE_LIMIT),
+        *_violations("dihedral", dihedral_sources, dihedral_errors, ANGLE_LIMIT),
         *_broken_links(restraints, topology, models),
     ]
+    violations.sort(key=lambda violation: (-violation.models, -violation.worst))
+
     domains = domains_of(restraints.residues, topology, models)
-    ordered = sum((domain.residues for domain in domains), ()) or restraints.residues
-    unchecked = (
-        len(stated) - len(found)
-        for stated, found in zip(
-            (restraints.distances, restraints.dihedrals, restraints.rdcs),
-            (distances, dihedrals, checked.rdcs),
-            strict=True,
-        )
-    )
+    ordered = tuple(residue for domain in domains for residue in domain.residues)
+    is_judged = among(restraints.residues, ordered or restraints.residues)
     return Summary(
         models=len(models),
         counts=restraints.counts(),
-        violations=tuple(sorted(violations, key=lambda found: (-found.models, -found.worst))),
-        unchecked=sum(unchecked),
+        violations=tuple(violations),
+        unchecked=_restraint_count(restraints) - _restraint_count(checked),
         well_defined=domains[0].residues if domains else (),
         rmsd=domains[0].rmsd if domains else None,
         alignments=CouplingSet(checked.rdcs, molecule).alignments(filled) if checked.rdcs else (),
         domains=domains,
-        quality=quality_of(topology, models, among(restraints.residues, ordered)),
-        rms_violation=float(np.sqrt(np.mean(off**2))) if distances else 0.0,
-        largest_violation=float(off.max(initial=0.0)),
+        quality=quality_of(topology, models, is_judged),
+        rms_violation=float(np.sqrt(np.mean(distance_errors**2))) if checked.distances else 0.0,
+        largest_violation=float(distance_errors.max(initial=0.0)),
         swaps=_swaps(checked, topology, stand_ins),
-        violations_as_named=np.count_nonzero(off_as_named > DISTANCE_LIMIT) / len(models),
+        violations_as_named=np.count_nonzero(errors_as_named > DISTANCE_LIMIT) / len(models),
     )
+
+
+def _restraint_count(restraints: Restraints) -> int:
+    return len(restraints.distances) + len(restraints.dihedrals) + len(restraints.rdcs)
 
 
 def _swaps(restraints: Restraints, topology: Topology, stand_ins: Ints) -> tuple[Swap, ...]:
-    """`stand_ins` has for (models, n) atoms the one that takes its distances."""
+    """The stereospecifically assigned partners that changed places, the most frequent first.
+
+    `stand_ins` is (models, n), and has for each atom the atom that takes its distances.
+    """
     atoms = restraints.atoms
-    either = {atom for _, atom in restraints.non_stereo}
-    found = (
-        Swap((str(atoms[one]), str(atoms[other])), count)
-        for group in stereo_groups(topology)
-        for one, other in group[:1].tolist()
-        if (count := int(np.count_nonzero(stand_ins[:, one] == other)))
-        and either.isdisjoint(group.ravel().tolist())
-    )
-    return tuple(sorted(found, key=lambda swap: -swap.models))
+    unassigned = {atom for _, atom in restraints.non_stereo}
+    swaps = []
+    for group in stereo_groups(topology):
+        atom, partner = group[0].tolist()  # The pairs of a group change places together.
+        count = int(np.count_nonzero(stand_ins[:, atom] == partner))
+        if count and unassigned.isdisjoint(group.ravel().tolist()):
+            swaps.append(Swap((str(atoms[atom]), str(atoms[partner])), count))
+    return tuple(sorted(swaps, key=lambda swap: -swap.models))
 
 
 def _broken_links(
@@ -169,18 +176,19 @@ def _broken_links(
     """A link that is a distance restraint too, as a disulfide is, counts only as that."""
     restrained = {restraint.pairs for restraint in restraints.distances}
     errors = link_errors(restraints, topology, models)
-    for (one, other), off in zip(restraints.links, errors.T, strict=True):
-        if (((one,), (other,)),) not in restrained:
-            source = f"the link from {restraints.atoms[one]} to {restraints.atoms[other]}"
-            yield from _violations("link", [source], off[:, None], DISTANCE_LIMIT)
+    for (first, second), column in zip(restraints.links, errors.T, strict=True):
+        pair = ((first,), (second,))  # Each end of a restraint is a group of atoms.
+        if (pair,) not in restrained:
+            source = f"the link from {restraints.atoms[first]} to {restraints.atoms[second]}"
+            yield from _violations("link", [source], column[:, None], DISTANCE_LIMIT)
 
 
 def link_errors(restraints: Restraints, topology: Topology, models: Floats) -> Floats:
-    """(models, links) how far each is from its length, in Å; 0 where an atom is missing."""
-    one, other = np.array(restraints.links, dtype=np.int64).reshape(-1, 2).T
-    usual = [link_length(topology, *link) for link in restraints.links]
-    lengths = np.linalg.norm(models[:, one] - models[:, other], axis=2)
-    return np.asarray(np.nan_to_num(np.abs(lengths - usual)))
+    """(models, links) how far each link is from its length, in Å; 0 where an atom is missing."""
+    links = np.array(restraints.links, dtype=np.int64).reshape(-1, 2)
+    ideal = [link_length(topology, *link) for link in restraints.links]
+    lengths = np.linalg.norm(models[:, links[:, 0]] - models[:, links[:, 1]], axis=2)
+    return np.asarray(np.nan_to_num(np.abs(lengths - ideal)))
 
 
 def distance_violations(restraints: Restraints, models: Floats) -> Floats:
@@ -190,22 +198,29 @@ def distance_violations(restraints: Restraints, models: Floats) -> Floats:
 
 
 def _dihedral_violations(restraints: Restraints, stand_ins: Ints, models: Floats) -> Floats:
-    """(models, restraints) in degrees. An x or y atom is the one that the distances take it for."""
-    named = [as_named(dihedral, restraints) for dihedral in restraints.dihedrals]
-    angles = Dihedrals(
-        as_dihedrals(n or d for n, d in zip(named, restraints.dihedrals, strict=True))
-    )
-    follows = [one is not None for one in named]
+    """(models, restraints) in degrees.
+
+    An atom without a stereospecific name, such as HBx, is the one that the distances take it for.
+    """
+    dihedrals = []
+    is_non_stereo = []
+    for dihedral in restraints.dihedrals:
+        narrowed = as_named(dihedral, restraints)
+        dihedrals.append(narrowed or dihedral)
+        is_non_stereo.append(narrowed is not None)
+    term = Dihedrals(as_dihedrals(dihedrals))
+
     rows = []
     for coords, order in zip(models, stand_ins, strict=True):
-        assigned = coords[order]
-        rows.append(np.where(follows, angles.violations(assigned), angles.violations(coords)))
+        swapped = coords[order]
+        rows.append(np.where(is_non_stereo, term.violations(swapped), term.violations(coords)))
     return np.abs(rows)
 
 
 def _violations(
     kind: str, sources: list[str], amounts: Floats, limit: float
 ) -> Iterator[Violation]:
+    """The restraints whose (models, restraints) `amounts` exceed the limit in any model."""
     for source, column in zip(sources, amounts.T, strict=True):
         count = int(np.count_nonzero(column > limit))
         if count:

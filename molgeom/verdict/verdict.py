@@ -5,7 +5,6 @@ it is told only whether that was cut short. So a written result gets the same ve
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -25,24 +24,24 @@ class Verdict(ABC):
     @cached_property
     def faults(self) -> tuple[str, ...]:
         """Each kind of fault in the chemistry that neither the data nor a known part demand."""
-        return tuple(self._described_faults())
+        by_model = self._faults_by_model()
+        faulty = [number for number, faults in enumerate(by_model) if faults.total]
+        if not faulty:
+            return ()
+
+        worst = max(faulty, key=lambda number: by_model[number].total)
+        count = len(by_model)
+        subject = "The model"
+        if count > 1:
+            subject = f"Faults show in {len(faulty):,} of {count:,} models. Model {worst + 1}"
+        coords = self.coords.reshape(count, -1, 3)[worst]
+        clauses = by_model[worst].described(coords, self._label)
+        return tuple(f"{subject} has {clause}." for clause in clauses)
 
     @abstractmethod
     def _faults_by_model(self) -> list[Faults]:
-        """Only those that nothing demands."""
+        """Each model's oddities that neither the data nor a known part demand."""
 
     @abstractmethod
-    def _label(self, atom: int) -> str: ...
-
-    def _described_faults(self) -> Iterator[str]:
-        found = self._faults_by_model()
-        faulty = [number for number, faults in enumerate(found) if faults.total]
-        if not faulty:
-            return
-        worst = max(faulty, key=lambda number: found[number].total)
-        subject = "The model"
-        if len(found) > 1:
-            subject = f"Faults show in {len(faulty):,} of {len(found):,} models. Model {worst + 1}"
-        coords = self.coords.reshape(len(found), -1, 3)[worst]
-        for clause in found[worst].described(coords, self._label):
-            yield f"{subject} has {clause}."
+    def _label(self, atom: int) -> str:
+        """What messages call an atom."""

@@ -17,7 +17,11 @@ _SIGMA_PER_MAD = 1.48
 
 
 def max_violation(bounds: Bounds, coords: Floats) -> float:
-    """The most by which any bound is broken, the floor included, in Å."""
+    """The most by which any bound is broken, the floor included, in Å.
+
+    A listed pair at the distance d is broken by max(0, lower − d, d − upper), and any other pair
+    by max(0, floor − d).
+    """
     worst, too_close = _violations(bounds, coords)
     if bounds.floor and len(too_close):
         return max(worst, bounds.floor - float(pair_distances(coords, too_close).min()))
@@ -25,7 +29,8 @@ def max_violation(bounds: Bounds, coords: Floats) -> float:
 
 
 def is_within(bounds: Bounds, coords: Floats, tolerance: float) -> bool:
-    """Whether `max_violation` is at most that. The listed pairs come first, as they cost less."""
+    """Whether no bound is broken by more than the tolerance, the floor included."""
+    # The listed pairs are checked first, as they cost less.
     listed, _ = _scan(frozen(coords), bounds.pairs, bounds.lower, bounds.upper, 0.0)
     return listed <= tolerance and max_violation(bounds, coords) <= tolerance
 
@@ -59,7 +64,7 @@ def worst_at_atoms(n: int, pairs: Ints, amounts: Floats, limit: float) -> Floats
 
 
 def robust_deviation(violations: Floats) -> float:
-    """The standard deviation of errors with these absolute values, unaffected by outliers."""
+    """The standard deviation of normal errors as 1.48 · median(|error|), which resists outliers."""
     return _SIGMA_PER_MAD * float(np.median(violations))
 
 
@@ -87,5 +92,5 @@ def _scan(
         squared = squared_distance(coords, pairs[pair, 0], pairs[pair, 1])
         distance = math.sqrt(squared) if squared < math.inf else math.inf  # NaN must not pass
         worst = max(worst, lower[pair] - distance, distance - upper[pair])
-        close += distance <= radius
+        close += distance <= radius  # Adding the truth value avoids a branch.
     return worst, close

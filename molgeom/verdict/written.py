@@ -20,9 +20,9 @@ from molgeom.verdict.on_bounds import BoundsVerdict, judge_bounds
 if TYPE_CHECKING:
     from molgeom.verdict.on_restraints import RestraintsVerdict
 
-SURELY_PAIRED = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
+SURELY_PAIRED_RMSD = 2.0  # Å; at a lower RMSD, no chain can be lying on its twin
 FILE_ROUNDING = 3**0.5 * 1e-3  # Å, the most that three decimals change a distance
-SAME_SHAPE = 0.1  # Å of RMSD, within which a model holds a known part
+SAME_SHAPE_RMSD = 0.1  # Å; within this, a model holds a known part
 
 
 def judge_written_bounds(
@@ -34,7 +34,7 @@ def judge_written_bounds(
     fixed: Given | None,
     rigid: Iterable[Given],
 ) -> BoundsVerdict:
-    """As `judge_bounds`. The tolerance allows for the rounding of the file."""
+    """Apply `judge_bounds` to a model, with a tolerance that allows for its file's rounding."""
     coords = reference_coords(bounds, model)
     missing = np.flatnonzero(np.isnan(coords[:, 0]))
     if len(missing):
@@ -54,15 +54,15 @@ def judge_written_bounds(
 def judge_written_restraints(
     restraints: Restraints, models: list[Structure], fixed: Given | None, rigid: Iterable[Given]
 ) -> "RestraintsVerdict":
-    """As `judge_restraints`."""
+    """Apply `judge_restraints` to models that may have other labels than the restraints."""
     # A command that only solves a table need not load all that restraints take.
     from molgeom.verdict.on_restraints import coordinates_of_models, judge_restraints
 
     coords = coordinates_of_models(restraints, models)
     known = known_parts(restraints.atoms, len(restraints.atoms), 3, fixed, rigid)
     if known:
-        for own in coords:
-            _require_held(known, own)
+        for model in coords:
+            _require_held(known, model)
         known = completed(known, molecule_of(restraints))
     return judge_restraints(restraints, coords, known=known)
 
@@ -70,7 +70,7 @@ def judge_written_restraints(
 def _require_held(known: Known, coords: Floats) -> None:
     for atoms, shape in known.parts:
         present = np.isfinite(coords[atoms, 0])
-        if not present.any() or rmsd(coords[atoms[present]], shape[present]) > SAME_SHAPE:
+        if not present.any() or rmsd(coords[atoms[present]], shape[present]) > SAME_SHAPE_RMSD:
             raise InputError("the structure does not hold a known part in the shape that was given")
 
 
@@ -88,9 +88,9 @@ def reference_coords(bounds: Bounds, reference: Structure, near: Floats | None =
             )
         return reference.coords
 
-    shared = Correspondence(bounds.atoms, reference.atoms)
-    pairs = None if near is None else shared.closest_pairs(near, reference.coords)
-    in_bounds, in_reference = shared.atom_pairs(pairs)
+    correspondence = Correspondence(bounds.atoms, reference.atoms)
+    chain_pairs = None if near is None else correspondence.closest_pairs(near, reference.coords)
+    in_bounds, in_reference = correspondence.atom_pairs(chain_pairs)
     if not len(in_bounds):
         raise InputError(
             "the reference shares no atom with the table by sequence or by label; "
@@ -102,4 +102,4 @@ def reference_coords(bounds: Bounds, reference: Structure, near: Floats | None =
 
 
 def _lies_on(coords: Floats | None, reference: Structure) -> bool:
-    return coords is None or rmsd(coords, reference.coords, mirror=True) < SURELY_PAIRED
+    return coords is None or rmsd(coords, reference.coords, mirror=True) < SURELY_PAIRED_RMSD
