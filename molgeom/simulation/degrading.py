@@ -10,7 +10,7 @@ from molgeom.validation.arguments import as_amount, as_choice, as_count, as_swit
 Seed = int | np.random.Generator
 
 NOISE_MODELS = ("interval", "gaussian", "multiplicative")
-SHORTEST_WRONG = 1.0  # Å
+SHORTEST_WRONG_DISTANCE = 1.0  # Å
 
 
 def degraded(
@@ -36,7 +36,8 @@ def degraded(
         bounds = add_wrong_distances(bounds, wrong, rng)
     if noe_cutoff is not None:
         # An NOE that is seen at all lies within the cutoff, whatever the noise made of it.
-        lower, upper = np.minimum([bounds.lower, bounds.upper], noe_cutoff)
+        lower = np.minimum(bounds.lower, noe_cutoff)
+        upper = np.minimum(bounds.upper, noe_cutoff)
         bounds = noe_classes(with_limits(bounds, lower, upper), weak=noe_cutoff)
     if tolerance:
         bounds = widen_bounds(bounds, tolerance)
@@ -88,17 +89,17 @@ def add_noise(bounds: Bounds, noise: float, model: str = "interval", seed: Seed 
     noise = as_amount(noise, "noise")
     rng = _generator(seed)
     model = as_choice(model, "noise_model", NOISE_MODELS)
-    lower = bounds.lower
-    upper = bounds.upper
     if not noise:
         return bounds
+
     if model == "interval":
-        return with_limits(bounds, *noisy_intervals(lower, upper, noise, rng))
+        lower, upper = noisy_intervals(bounds.lower, bounds.upper, noise, rng)
+        return with_limits(bounds, lower, upper)
     errors = noise * rng.standard_normal(len(bounds))
     if model == "gaussian":
-        return with_limits(bounds, lower + errors, upper + errors)
+        return with_limits(bounds, bounds.lower + errors, bounds.upper + errors)
     factors = np.abs(1 + errors)
-    return with_limits(bounds, lower * factors, upper * factors)
+    return with_limits(bounds, bounds.lower * factors, bounds.upper * factors)
 
 
 def add_wrong_distances(
@@ -121,12 +122,15 @@ def add_wrong_distances(
     require_bounds(bounds)
     share = as_amount(share, "wrong", most=1)
     rng = _generator(seed)
-    top = bounds.lower.max(initial=0) if longest is None else as_amount(longest, "longest")
+    highest = bounds.lower.max(initial=0) if longest is None else as_amount(longest, "longest")
+    lowest = min(SHORTEST_WRONG_DISTANCE, highest)
+
     rows = _random_rows(bounds, share, rng)
+    widths = bounds.upper[rows] - bounds.lower[rows]
     lower = bounds.lower.copy()
     upper = bounds.upper.copy()
-    lower[rows] = rng.uniform(min(SHORTEST_WRONG, top), top, len(rows))
-    upper[rows] = lower[rows] + (bounds.upper - bounds.lower)[rows]
+    lower[rows] = rng.uniform(lowest, highest, len(rows))
+    upper[rows] = lower[rows] + widths
     return with_limits(bounds, lower, upper)
 
 
@@ -158,13 +162,16 @@ def noe_classes(bounds: Bounds, weak: float = 5.0) -> Bounds:
     """
     require_bounds(bounds)
     weak = as_amount(weak, "weak", positive=True)
-    limits = np.array([*(limit for limit in NOE_CLASSES[:-1] if limit < weak), weak])
-    upper = np.maximum(limits[np.searchsorted(limits[:-1], bounds.upper)], bounds.upper)
-    return with_limits(bounds, np.minimum(bounds.lower, min(NOE_CONTACT, weak)), upper)
+    stronger_limits = [limit for limit in NOE_CLASSES[:-1] if limit < weak]
+    limits = np.array([*stronger_limits, weak])
+    classes = np.searchsorted(limits[:-1], bounds.upper)
+    upper = np.maximum(limits[classes], bounds.upper)
+    lower = np.minimum(bounds.lower, min(NOE_CONTACT, weak))
+    return with_limits(bounds, lower, upper)
 
 
 def rows_of(bounds: Bounds, rows: Ints | Mask) -> Bounds:
-    """Only these pairs, and no floor, since the pairs left out need not lie beyond it."""
+    """The bounds on some pairs. The floor is dropped, as the others need not lie beyond it."""
     return Bounds(
         bounds.pairs[rows],
         lower=bounds.lower[rows],
@@ -181,5 +188,6 @@ def _random_rows(bounds: Bounds, share: float, rng: np.random.Generator) -> Ints
 
 
 def _generator(seed: Seed) -> np.random.Generator:
-    is_generator = isinstance(seed, np.random.Generator)
-    return np.random.default_rng(seed if is_generator else as_count(seed, "seed"))
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(as_count(seed, "seed"))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from molgeom.core.atoms import residue_runs
+from molgeom.arrays import Ints, Mask
+from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.bounds import Bounds
 from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import pair_keys
@@ -20,7 +21,7 @@ from molgeom.simulation.sources import (
 from molgeom.validation.arguments import as_amount, as_choice, as_count, as_flag
 from molgeom.validation.errors import InputError
 
-USUAL_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}  # Å
+DEFAULT_CUTOFFS = {"cutoff": 6.0, "noe": 5.0, "hendrickson": 3.5}  # Å
 _KNOWN_BEFOREHAND = {"noe": covalent_distances, "hendrickson": residue_distances}
 
 
@@ -56,7 +57,7 @@ class Experiment:
     separation: int = 0
 
     def __post_init__(self) -> None:
-        as_choice(self.recipe, "recipe", USUAL_CUTOFFS)
+        as_choice(self.recipe, "recipe", DEFAULT_CUTOFFS)
         selector(self.selection)
         as_count(self.separation, "separation")
         as_choice(self.noise_model, "noise_model", NOISE_MODELS)
@@ -69,7 +70,7 @@ class Experiment:
             "tolerance": as_amount(self.tolerance, "tolerance"),
         }
         for name, amount in amounts.items():
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None:  # A cutoff of None stays None.
                 object.__setattr__(self, name, amount)
 
     def measure(self, structure: Structure, seed: int = 0) -> tuple[Structure, Bounds]:
@@ -89,39 +90,21 @@ class Experiment:
         >>> len(trace), bounds.n, bounds.exact
         (99, 99, False)
         """
-        return self._measure(structure, seed)[:2]
+        selected, bounds, _ = self._measure(structure, seed)
+        return selected, bounds
 
     def _measure(self, structure: Structure, seed: int) -> tuple[Structure, Bounds, float]:
-        """Also the share of the measured pairs that was really kept."""
+        """As `measure`, and also return the share of the measured pairs that was really kept."""
         rng = np.random.default_rng(as_count(seed, "seed"))
         if self.recipe != "cutoff" or self.selection == "hydrogens":
             structure = add_hydrogens(structure)
         selected = select_atoms(structure, self.selection)
-        known = None
-        if self.recipe == "cutoff":
-            close = distances_within(
-                selected, cutoff_of(self), floor=self.floor and not self.separation
-            )
-        elif selected.atoms.is_hydrogen.any():
-            known = _KNOWN_BEFOREHAND[self.recipe](selected)
-            close = hydrogen_distances(selected, cutoff_of(self))
-            # Only pairs that are not known beforehand are thinned out and disturbed.
-            is_known = np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
-            close = rows_of(close, ~is_known)
-        else:
-            raise InputError(
-                f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
-            )
-        if self.separation:
-            apart = np.ptp(residue_runs(selected.atoms)[close.pairs], axis=1) >= self.separation
-            close = rows_of(close, apart | np.not_equal(*selected.atoms.chain[close.pairs.T]))
-        measured = self._degraded(close, rng)
-        bounds = measured if known is None else merge_bounds(known, measured)
-        return selected, bounds, len(measured) / max(len(close), 1)
 
-    def _degraded(self, bounds: Bounds, rng: np.random.Generator) -> Bounds:
-        return degraded(
-            bounds,
+        known, exact = self._known_and_measurable(selected)
+        if self.separation:
+            exact = rows_of(exact, self._are_separated(selected.atoms, exact.pairs))
+        measured = degraded(
+            exact,
             rng,
             keep=self.keep,
             connected=self.recipe == "cutoff",
@@ -131,8 +114,33 @@ class Experiment:
             noe_cutoff=cutoff_of(self) if self.recipe == "noe" else None,
             tolerance=self.tolerance,
         )
+        bounds = measured if known is None else merge_bounds(known, measured)
+        return selected, bounds, len(measured) / max(len(exact), 1)
+
+    def _known_and_measurable(self, structure: Structure) -> tuple[Bounds | None, Bounds]:
+        """The exact distances that the recipe knows beforehand, if any, and those it measures."""
+        cutoff = cutoff_of(self)
+        if self.recipe == "cutoff":
+            has_floor = self.floor and not self.separation
+            return None, distances_within(structure, cutoff, floor=has_floor)
+
+        if not structure.atoms.is_hydrogen.any():
+            raise InputError(
+                f"the recipe {self.recipe!r} needs hydrogens, and these atoms have none"
+            )
+        known = _KNOWN_BEFOREHAND[self.recipe](structure)
+        close = hydrogen_distances(structure, cutoff)
+        # Only pairs that are not known beforehand are thinned out and disturbed.
+        is_known = np.isin(pair_keys(close.pairs, close.n), pair_keys(known.pairs, known.n))
+        return known, rows_of(close, ~is_known)
+
+    def _are_separated(self, atoms: Atoms, pairs: Ints) -> Mask:
+        """Which pairs join two chains, or residues that are at least `separation` apart."""
+        is_far = np.ptp(residue_runs(atoms)[pairs], axis=1) >= self.separation
+        joins_chains = atoms.chain[pairs[:, 0]] != atoms.chain[pairs[:, 1]]
+        return np.asarray(is_far | joins_chains)
 
 
 def cutoff_of(experiment: Experiment) -> float:
     """The experiment's cutoff in Å, or its recipe's if it has none."""
-    return USUAL_CUTOFFS[experiment.recipe] if experiment.cutoff is None else experiment.cutoff
+    return DEFAULT_CUTOFFS[experiment.recipe] if experiment.cutoff is None else experiment.cutoff

@@ -18,34 +18,36 @@ NOE_CONTACT = 1.8  # Å: the lower limit of all
 _SHORTEST_NOISY_BOUND = 1.0  # Å, in Leung and Toh's model
 
 _BYTES_PER_PAIR = 80  # at the peak of making `Bounds`
-_SURELY_SMALL = 3000  # up to so many atoms, the number of pairs is not checked beforehand
-_SAMPLE = 200  # the atoms whose neighbours are counted, to estimate that number
+_MOST_ATOMS_UNCHECKED = 3000  # up to so many atoms, the number of pairs is not checked beforehand
+_SAMPLE_SIZE = 200  # the atoms whose neighbours are counted, to estimate that number
 
 
 def distances_within(structure: Structure, cutoff: float, *, floor: bool) -> Bounds:
     """The exact distances up to `cutoff`. With `floor`, all other pairs are marked as beyond it."""
     pairs = measured_pairs(structure.coords, cutoff)
+    has_floor = as_switch(floor, "floor") and cutoff < np.inf
     return Bounds(
         pairs,
         pair_distances(structure.coords, pairs),
         atoms=structure.atoms,
-        floor=cutoff if as_switch(floor, "floor") and cutoff < np.inf else None,
+        floor=cutoff if has_floor else None,
     )
 
 
 def measured_pairs(coords: Floats, cutoff: float) -> Ints:
     """The (m, 2) pairs within the cutoff, unless there would be too many to hold."""
-    if len(coords) > _SURELY_SMALL:
+    if len(coords) > _MOST_ATOMS_UNCHECKED:
         require_pairs(_pair_estimate(coords, cutoff), f"within {cutoff:g} Å")
     return pairs_within(coords, cutoff)
 
 
 def _pair_estimate(coords: Floats, cutoff: float) -> int:
     """Estimate the pairs from a sample of atoms, as even counting billions takes minutes."""
-    sample = coords[np.random.default_rng(0).integers(len(coords), size=_SAMPLE)]
+    sample = coords[np.random.default_rng(0).integers(len(coords), size=_SAMPLE_SIZE)]
     tree = KDTree(coords, leafsize=256, balanced_tree=False, compact_nodes=False)
-    near = int(tree.query_ball_point(sample, cutoff, return_length=True).sum()) - _SAMPLE
-    return near * len(coords) // (2 * _SAMPLE)
+    counts = tree.query_ball_point(sample, cutoff, return_length=True)
+    neighbours = int(counts.sum()) - _SAMPLE_SIZE  # Each atom has also found itself.
+    return neighbours * len(coords) // (2 * _SAMPLE_SIZE)
 
 
 def require_pairs(count: int, where: str) -> None:
@@ -64,20 +66,28 @@ def kept_pairs(pairs: Ints, n: int, share: float, rng: np.random.Generator) -> M
     # Each pair weighs its rank in a random order, counted from 1 since a zero means no edge.
     shuffled = rng.permutation(len(pairs))
     ranks = np.argsort(shuffled) + 1.0
-    forest = csgraph.minimum_spanning_tree(coo_array((ranks, pairs.T.astype(np.int32)), (n, n)))
+    graph = coo_array((ranks, pairs.T.astype(np.int32)), shape=(n, n))
+    forest = csgraph.minimum_spanning_tree(graph)
     kept = np.zeros(len(pairs), dtype=bool)
     kept[shuffled[forest.data.astype(np.int64) - 1]] = True
+
     others = rng.permutation(np.flatnonzero(~kept))
-    kept[others[: max(round(share * len(pairs)) - forest.nnz, 0)]] = True
+    still_wanted = max(round(share * len(pairs)) - forest.nnz, 0)
+    kept[others[:still_wanted]] = True
     return kept
 
 
 def noisy_intervals(
     lower: Floats, upper: Floats, noise: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Leung and Toh's model: bounds are off by the share `noise` on average, and 1 Å or more."""
-    # The mean of |z| is √(2 / π) for a standard normal z.
-    below, above = noise * np.sqrt(np.pi / 2) * np.abs(rng.standard_normal((2, len(lower))))
-    lower = lower * (1 - below)
-    upper = upper * (1 + above)
-    return np.maximum(_SHORTEST_NOISY_BOUND, lower), np.maximum(_SHORTEST_NOISY_BOUND, upper)
+    """Widen intervals by Leung and Toh's model of noise.
+
+    The bounds become max(1 Å, lower · (1 − s |z₁|)) and max(1 Å, upper · (1 + s |z₂|)), for
+    standard normal z₁ and z₂. The mean of |z| is √(2 / π), so with s = noise · √(π / 2) each bound
+    moves by the share `noise` on average.
+    """
+    scale = noise * np.sqrt(np.pi / 2)
+    below, above = scale * np.abs(rng.standard_normal((2, len(lower))))
+    lower = np.maximum(_SHORTEST_NOISY_BOUND, lower * (1 - below))
+    upper = np.maximum(_SHORTEST_NOISY_BOUND, upper * (1 + above))
+    return lower, upper

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array, triu
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.radii import BOND_SLACK, covalent_radii
 from molgeom.core.atoms import residue_runs
 from molgeom.core.bounds import Bounds, require_bounds
@@ -16,7 +16,7 @@ from molgeom.validation.errors import InputError
 
 # An atom is planar if its three bonds, as unit vectors, span less than this volume. They span 0 in
 # a plane, and 0.77 at a tetrahedral atom.
-FLAT = 0.4
+MOST_PLANAR_VOLUME = 0.4
 
 
 def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
@@ -34,7 +34,8 @@ def hydrogen_distances(structure: Structure, cutoff: float = 5.0) -> Bounds:
     hydrogens = np.flatnonzero(structure.atoms.is_hydrogen)
     if not len(hydrogens):
         raise InputError("there are no hydrogens; add_hydrogens gives a protein some")
-    return _exact(structure, hydrogens[measured_pairs(structure.coords[hydrogens], cutoff)])
+    pairs = hydrogens[measured_pairs(structure.coords[hydrogens], cutoff)]
+    return _exact_bounds(structure, pairs)
 
 
 def residue_distances(structure: Structure) -> Bounds:
@@ -49,9 +50,10 @@ def residue_distances(structure: Structure) -> Bounds:
     require_structure(structure)
     residue = residue_runs(structure.atoms)
     n = len(structure)
-    require_pairs(int(np.square(np.bincount(residue)).sum()) // 2, "within residues")
+    residue_sizes = np.bincount(residue)
+    require_pairs(int(np.square(residue_sizes).sum()) // 2, "within residues")
     members = csr_array((np.ones(n), (np.arange(n), residue)))
-    return _exact(structure, _above_diagonal(members @ members.T))
+    return _exact_bounds(structure, _above_diagonal(members @ members.T))
 
 
 def covalent_distances(structure: Structure) -> Bounds:
@@ -67,27 +69,29 @@ def covalent_distances(structure: Structure) -> Bounds:
     """
     require_structure(structure)
     coords = structure.coords
-    n = len(structure)
     radius = covalent_radii(structure.atoms)
     close = measured_pairs(coords, 2 * max(radius.max(), 0) + BOND_SLACK)
     bonds = close[pair_distances(coords, close) < radius[close].sum(axis=1) + BOND_SLACK]
-    links = link_matrix(bonds, n)
-    flat = diags_array(_flatness(structure, links))
+
+    links = link_matrix(bonds, len(structure))
+    planar = diags_array(_planar_atoms(structure, links).astype(np.float64))
+    planar_links = planar @ links @ planar
     # Paths of one bond, of two, and of three whose middle bond joins two planar atoms.
-    rigid = links + links @ links + links @ (flat @ links @ flat) @ links
-    return _exact(structure, _above_diagonal(rigid))
+    rigid = links + links @ links + links @ planar_links @ links
+    return _exact_bounds(structure, _above_diagonal(rigid))
 
 
-def _flatness(structure: Structure, links: "csr_array[np.float64]") -> Floats:
-    """1 for an atom with three bonds in a plane, or a nitrogen with two; else 0."""
+def _planar_atoms(structure: Structure, links: "csr_array[np.float64]") -> Mask:
+    """The atoms with three bonds in a plane, and the nitrogens with two bonds."""
     degrees = np.diff(links.indptr)
-    coords = structure.coords
+    is_planar: Mask = (degrees == 2) & (structure.atoms.element == "N")
+
     trigonal = np.flatnonzero(degrees == 3)
-    arms = coords[links.indices[links.indptr[trigonal, None] + np.arange(3)]]
-    arms -= coords[trigonal, None]
-    flat = (degrees == 2) & (structure.atoms.element == "N")
-    flat[trigonal] = np.abs(np.linalg.det(arms)) < FLAT * np.linalg.norm(arms, axis=2).prod(axis=1)
-    return np.asarray(flat, dtype=np.float64)
+    neighbours = links.indices[links.indptr[trigonal, None] + np.arange(3)]
+    bonds = structure.coords[neighbours] - structure.coords[trigonal, None]
+    volumes = np.abs(np.linalg.det(bonds))
+    is_planar[trigonal] = volumes < MOST_PLANAR_VOLUME * np.linalg.norm(bonds, axis=2).prod(axis=1)
+    return is_planar
 
 
 def merge_bounds(first: Bounds, *others: Bounds) -> Bounds:
@@ -100,27 +104,36 @@ def merge_bounds(first: Bounds, *others: Bounds) -> Bounds:
     Returns:
         Bounds with every pair once, and with the highest of the floors.
     """
-    every = (first, *others)
-    for bounds in every:
+    sources = (first, *others)
+    for bounds in sources:
         require_bounds(bounds)
         if bounds.n != first.n:
             raise InputError(f"cannot merge bounds on {first.n:,} and on {bounds.n:,} atoms")
-    labels = [bounds.atoms for bounds in every if bounds.atoms is not None]
+    labels = [bounds.atoms for bounds in sources if bounds.atoms is not None]
     if any(atoms != labels[0] for atoms in labels):
         raise InputError("cannot merge bounds whose atoms have different labels")
-    weights = [np.ones(len(one)) if one.weights is None else one.weights for one in every]
-    pairs = np.vstack([bounds.pairs for bounds in every])
-    rows = np.sort(np.unique(pair_keys(pairs, first.n), return_index=True)[1])
+
+    pairs = np.vstack([bounds.pairs for bounds in sources])
+    _, first_rows = np.unique(pair_keys(pairs, first.n), return_index=True)
+    rows = np.sort(first_rows)
+    weights = None
+    if any(bounds.weights is not None for bounds in sources):
+        weights = np.concatenate([_weights_or_ones(bounds) for bounds in sources])[rows]
+    floors = [bounds.floor for bounds in sources if bounds.floor is not None]
     return Bounds(
         pairs[rows],
-        np.concatenate([bounds.lower for bounds in every])[rows],
-        np.concatenate([bounds.upper for bounds in every])[rows],
-        np.concatenate(weights)[rows] if any(one.weights is not None for one in every) else None,
-        first.n,
-        labels[0] if labels else None,
-        max((bounds.floor for bounds in every if bounds.floor is not None), default=None),
+        lower=np.concatenate([bounds.lower for bounds in sources])[rows],
+        upper=np.concatenate([bounds.upper for bounds in sources])[rows],
+        weights=weights,
+        n=first.n,
+        atoms=labels[0] if labels else None,
+        floor=max(floors, default=None),
         ids=first.ids,
     )
+
+
+def _weights_or_ones(bounds: Bounds) -> Floats:
+    return np.ones(len(bounds)) if bounds.weights is None else bounds.weights
 
 
 def _above_diagonal(matrix: "csr_array[np.float64]") -> Ints:
@@ -129,5 +142,5 @@ def _above_diagonal(matrix: "csr_array[np.float64]") -> Ints:
     return np.column_stack(upper.nonzero()).astype(np.int64)
 
 
-def _exact(structure: Structure, pairs: Ints) -> Bounds:
+def _exact_bounds(structure: Structure, pairs: Ints) -> Bounds:
     return Bounds(pairs, pair_distances(structure.coords, pairs), atoms=structure.atoms)

@@ -23,7 +23,11 @@ _FORMER_DEFAULTS = {"minimiser": "compiled", "start": "stress"}
 
 @dataclass(frozen=True, kw_only=True)
 class _StoredStrain(Strain):
-    """It keeps the settings that named its stored trials, so that those are found again."""
+    """`Strain` as an older study file states it.
+
+    The former settings are part of the keys of its stored trials. `stored` keeps them, so that
+    those trials are found again.
+    """
 
     stored: tuple[tuple[str, Any], ...] = ()
 
@@ -35,21 +39,24 @@ class _StoredStrain(Strain):
         return cls(**settings | renamed, stored=stored)
 
 
-def checked_axis(name: str, given: Any) -> tuple[Any, ...]:
+def checked_axis(name: str, stated: Any) -> tuple[Any, ...]:
     """The values of one axis, checked and normalised. A single value stands for a list of one."""
     as_choice(name, "grid key", AXES)
-    is_single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
-    values: tuple[Any, ...] = tuple(
-        _checked_method(value) if name == "method" else _checked_setting(name, value)
-        for value in ([given] if is_single else given)
-    )
+    if isinstance(stated, str | Mapping) or not isinstance(stated, Iterable):
+        stated = [stated]
+    values: tuple[Any, ...]
+    if name == "method":
+        values = tuple(_checked_method(value) for value in stated)
+    else:
+        values = tuple(_checked_setting(name, value) for value in stated)
+
     if not values:
         raise InputError(f"{name} needs at least one value")
     if len(set(values)) < len(values):
         # With decimal commas, [0,1, 0,2] is read as four numbers, of which two are 0.
         hint = "; decimals take a point" if isinstance(values[0], float) else ""
         raise InputError(f"{name} has a value twice{hint}")
-    if name == "method" and len({method_label(one) for one in values}) < len(values):
+    if name == "method" and len({method_label(method) for method in values}) < len(values):
         raise InputError('two methods have one name; give {"name": ..., "function": ...}')
     return values
 
@@ -63,15 +70,20 @@ def _checked_setting(name: str, value: Any) -> object:
 
 
 def _checked_method(value: Any) -> Method | Folding | OwnSolver:
-    """From an object, a name, a function, or a table of a name and settings or a function."""
+    """The method that an object, a name, a function or a table stands for.
+
+    A table has a name with settings, or else a function with an optional name.
+    """
     if isinstance(value, Method | Folding | OwnSolver):
         return value
     if callable(value) and not isinstance(value, type):
         return OwnSolver.of(value)
     if isinstance(value, Mapping) and callable(value.get("function")):
         return OwnSolver.of(value["function"], value.get("name"))
+
     settings = dict(value) if isinstance(value, Mapping) else {"name": value}
-    method_class = _METHODS[as_choice(settings.pop("name", "auto"), "method", _METHODS)]
+    name = as_choice(settings.pop("name", "auto"), "method", _METHODS)
+    method_class = _METHODS[name]
     defaults = vars(method_class())
     for key, setting in settings.items():
         as_choice(key, f"setting of {method_class.name}", defaults)
@@ -94,7 +106,10 @@ def non_default_settings(settings: Experiment | Method | Folding) -> dict[str, A
 
 
 def method_label(method: Method | Folding | OwnSolver) -> str:
-    """Such as "auto" or "position(stretch=2)". It is part of `Trial.key`, so it must not change."""
+    """A method's name in the table, such as "auto" or "position(stretch=2)".
+
+    It is part of `Trial.key`, so it must not change.
+    """
     if isinstance(method, OwnSolver):
         return method.name
     settings = sorted(non_default_settings(method).items())

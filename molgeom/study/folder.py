@@ -69,7 +69,9 @@ class StudyFolder:
         if version != __version__:
             self.notes.append(f"Some trials were run by molgeom {version}.")
         model = metrics.get("model")
-        return dict(metrics, model=model if model and (self.path / model).exists() else None)
+        if not model or not (self.path / model).exists():
+            model = None
+        return dict(metrics, model=model)
 
     def save(self, trial: Trial, outcome: TrialOutcome) -> Metrics:
         """Store a trial, and return its metrics with the name of its model's file."""
@@ -96,11 +98,12 @@ class StudyFolder:
 def _are_valid_metrics(metrics: object) -> bool:
     if not isinstance(metrics, dict) or metrics.get("status") is None:
         return False
-    return all(
-        isinstance(metrics[name], str if name in _TEXT_METRICS else int | float)
-        for name in METRIC_COLUMNS
-        if metrics.get(name) is not None
-    )
+    for name in METRIC_COLUMNS:
+        value = metrics.get(name)
+        expected_type = str if name in _TEXT_METRICS else int | float
+        if value is not None and not isinstance(value, expected_type):
+            return False
+    return True
 
 
 @contextmanager
@@ -120,8 +123,11 @@ def open_folder(
         manifest = {"format": FOLDER_FORMAT, "molgeom": __version__, "structures": digests}
         write_record(manifest, root / MANIFEST_FILE)
 
+        subfolders = [TRIALS_FOLDER]
+        if keep_models:
+            subfolders.append(MODELS_FOLDER)
         # A run that was killed may have left half-written temporary files.
-        for name in [TRIALS_FOLDER, MODELS_FOLDER] if keep_models else [TRIALS_FOLDER]:
+        for name in subfolders:
             with held_folder(root / name) as subfolder:
                 remove_drafts(subfolder)
         remove_drafts(root)

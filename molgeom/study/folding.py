@@ -51,21 +51,27 @@ class Folding:
         """Fold the sequence with the bounds between hydrogens. Templates replace the rest."""
         if not truth.atoms.is_hydrogen.any() or truth.atoms.is_hydrogen.all():
             raise InputError("fold needs a whole protein with hydrogens, as from the recipe 'noe'")
+
         residues = known_part(truth).residues
         atoms = build_molecule(residues).topology.atoms
-        named = Topology.of(truth.atoms)
-        standard = Atoms(**truth.atoms.columns | {"name": named.names})
-        in_truth, in_model = match_atoms(standard, atoms)
-        partner = np.full(len(truth), -1)
-        partner[in_truth] = in_model
+        true_topology = Topology.of(truth.atoms)
+        standard_labels = Atoms(**truth.atoms.columns | {"name": true_topology.names})
+        in_truth, in_model = match_atoms(standard_labels, atoms)
+        model_atom_of = np.full(len(truth), -1)
+        model_atom_of[in_truth] = in_model
 
+        pairs = model_atom_of[bounds.pairs]
+        carriers = true_topology.carriers[bounds.pairs]
+        usable = (pairs >= 0).all(axis=1) & (carriers >= 0).all(axis=1)
         # Geminal protons say nothing about the conformation, and their exact distance is not ideal.
-        carriers = named.carriers[bounds.pairs]
-        pairs = partner[bounds.pairs]
-        usable = (carriers >= 0).all(axis=1) & (pairs >= 0).all(axis=1) & np.not_equal(*carriers.T)
-        rows = zip(pairs[usable].tolist(), bounds.lower[usable], bounds.upper[usable], strict=True)
-        distances = tuple(DistanceRestraint((((i,), (j,)),), *limits) for (i, j), *limits in rows)
-        restraints = Restraints(residues=tuple(residues), atoms=atoms, distances=distances)
+        usable &= carriers[:, 0] != carriers[:, 1]
+        distances = []
+        for row in np.flatnonzero(usable):
+            first, second = pairs[row].tolist()
+            pair = ((first,), (second,))  # Each end of a restraint is a group of atoms.
+            distances.append(DistanceRestraint((pair,), bounds.lower[row], bounds.upper[row]))
+
+        restraints = Restraints(residues=tuple(residues), atoms=atoms, distances=tuple(distances))
         result = fold(restraints, 1, self.pool, seed, time_limit, threads=1)
         return Folded(
             truth=truth[in_truth],

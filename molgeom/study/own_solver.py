@@ -24,13 +24,13 @@ class OwnSolver:
 
     @classmethod
     def of(cls, function: Callable[..., Any], name: str | None = None) -> "OwnSolver":
-        inner = getattr(function, "func", function)  # of a partial
+        inner = _unwrapped(function)
         return cls(function, name or getattr(inner, "__name__", type(inner).__name__))
 
     @property
     def digest(self) -> str:
-        """Of its source, so that a folder does not keep the trials of an earlier version."""
-        inner = getattr(self.function, "func", self.function)
+        """The SHA-256 of its source and keywords, so that trials run again once it has changed."""
+        inner = _unwrapped(self.function)
         keywords = getattr(self.function, "keywords", {})
         try:
             source = inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
@@ -39,10 +39,16 @@ class OwnSolver:
         return hashlib.sha256(f"{source}{sorted(keywords.items())}".encode()).hexdigest()
 
     def run(self, bounds: Bounds, seed: int, time_limit: float | None) -> Floats:
-        wanted = inspect.signature(self.function).parameters
+        parameters = inspect.signature(self.function).parameters
         offered = {"seed": seed, "time_limit": time_limit}
-        found = self.function(bounds, **{name: offered[name] for name in offered if name in wanted})
-        coords = as_coords(getattr(found, "coords", found), f"the result of {self.name}")
+        keywords = {name: value for name, value in offered.items() if name in parameters}
+        result = self.function(bounds, **keywords)
+        coords = as_coords(getattr(result, "coords", result), f"the result of {self.name}")
         if coords.shape != (bounds.n, 3):
             raise InputError(f"{self.name} must return shape {(bounds.n, 3)}, not {coords.shape}")
         return coords
+
+
+def _unwrapped(function: Callable[..., Any]) -> Any:
+    """The function inside a `functools.partial`, or else the function itself."""
+    return getattr(function, "func", function)

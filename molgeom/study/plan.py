@@ -95,10 +95,7 @@ class Study:
             raise InputError(
                 f"the study has {trial_count:,} trials, beyond the limit of {MOST_TRIALS:,}"
             )
-        loaded = {
-            name: source if isinstance(source, Structure) else read_structure(source)
-            for name, source in sources.items()
-        }
+        loaded = {name: _loaded(source) for name, source in sources.items()}
         object.__setattr__(self, "structures", MappingProxyType(loaded))
 
     @property
@@ -132,15 +129,23 @@ def trials_of(study: Study) -> Iterator[Trial]:
                 )
 
 
-def _sources_by_name(given: Any) -> dict[str, Source]:
+def _loaded(source: Source) -> Structure:
+    return source if isinstance(source, Structure) else read_structure(source)
+
+
+def _sources_by_name(structures: Any) -> dict[str, Source]:
     """Where no names are given, a file is named by its path and an object by its position."""
-    if isinstance(given, Mapping):
-        named = [(str(name), source) for name, source in given.items()]
+    if isinstance(structures, Mapping):
+        named = [(str(name), source) for name, source in structures.items()]
     else:
-        named = [
-            (os.fspath(one) if isinstance(one, str | os.PathLike) else f"structure {number}", one)
-            for number, one in enumerate([given] if _is_one_source(given) else given, start=1)
-        ]
+        if _is_one_source(structures):
+            structures = [structures]
+        named = []
+        for number, source in enumerate(structures, start=1):
+            is_path = isinstance(source, str | os.PathLike)
+            name = os.fspath(source) if is_path else f"structure {number}"
+            named.append((name, source))
+
     if not named:
         raise InputError("a study needs at least one structure")
     sources = dict(named)
@@ -149,7 +154,7 @@ def _sources_by_name(given: Any) -> dict[str, Source]:
     return sources
 
 
-def _is_one_source(given: object) -> bool:
+def _is_one_source(value: object) -> bool:
     # Text and Biopython's structures are iterable, yet each is a single source.
-    is_biopython_entity = hasattr(given, "level")
-    return isinstance(given, str) or is_biopython_entity or not isinstance(given, Iterable)
+    is_biopython_entity = hasattr(value, "level")
+    return isinstance(value, str) or is_biopython_entity or not isinstance(value, Iterable)

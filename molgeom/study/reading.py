@@ -75,8 +75,10 @@ def _check_top_level(key: str, value: object) -> None:
 
 def _read_structures(entries: Any, folder: Path) -> dict[str, Structure]:
     """The structures by name, from one entry or a list of them."""
+    if not isinstance(entries, list):
+        entries = [entries]
     structures: dict[str, Structure] = {}
-    for entry in entries if isinstance(entries, list) else [entries]:
+    for entry in entries:
         for name, structure in _read_entry(entry, folder):
             if name in structures:
                 raise InputError(f"{name} is listed twice")
@@ -99,8 +101,9 @@ def _read_entry(entry: Any, folder: Path) -> Iterator[tuple[str, Structure]]:
 
     # The options are part of the name, so one file can be listed once for each of its chains.
     described = ", ".join(f"{key} {_option_text(value)}" for key, value in options.items())
+    suffix = f" ({described})" if described else ""
     for name, file in _matching_files(path, folder).items():
-        yield (f"{name} ({described})" if described else name), read_structure(file, **options)
+        yield name + suffix, read_structure(file, **options)
 
 
 def _matching_files(path: str, folder: Path) -> dict[str, Path]:

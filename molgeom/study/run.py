@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from molgeom.core.results import FAILED, StudyResults
@@ -42,7 +43,7 @@ def run_study(
     progress: Callable[[Progress], object] | None = None,
     figures: str | None = None,
 ) -> StudyResults:
-    """Run the trials of a study. The rows are the same wherever they run, but for their times.
+    """Run the trials of a study. The rows are the same wherever they run, except for their times.
 
     Args:
         study: A `Study`, or the path of a TOML file for `read_study`.
@@ -73,8 +74,10 @@ def run_study(
         study = read_study(study)
     if as_switch(keep_models, "keep_models") and folder is None:
         raise InputError("`keep_models` needs a `folder`")
-    if figures is not None and as_choice(figures, "figures", ("svg", "pdf")) and folder is None:
-        raise InputError("`figures` needs a `folder`")
+    if figures is not None:
+        as_choice(figures, "figures", ("svg", "pdf"))
+        if folder is None:
+            raise InputError("`figures` needs a `folder`")
     if workers is None and client is None:
         workers = usable_cores()
 
@@ -86,32 +89,47 @@ def run_study(
         nullcontext() if folder is None else open_folder(folder, structures, keep_models) as store,
     ):
         run = _StudyRun(trials, store, keep_models)
-        ran = len(run.unfinished())
-        if workers and pool.size > 1 and cache_folder():  # or else each worker would compile
-            methods = {trial.method.name for trial in run.unfinished()}
-            precompile([one for one in PARTS if one in methods and not is_precompiled(one)], clock)
+        unfinished = run.unfinished()
+        if workers and pool.size > 1 and cache_folder():
+            _precompile_methods(unfinished, clock)
         run.finish(pool, clock)
         results = StudyResults(
             rows=run.rows(),
             axes=_varied_columns(study),
             success_rmsd=study.success_rmsd,
-            ran=ran,
+            ran=len(unfinished),
             notes=tuple(dict.fromkeys(store.notes)) if store else (),  # Each note appears once.
         )
         if store:
             clock.begin("writing the report")
-            write_records(results.rows, store.path / TABLE_FILE)
-            write_records(results.summary(), store.path / SUMMARY_FILE)
-            write_report(results, store.path / REPORT_FILE)
-            for metric, axis, figure in study_figures(results) if figures else ():
-                with replacing(store.path / f"{metric}-against-{axis}.{figures}") as file:
-                    figure.savefig(file, format=figures)
+            _write_results(results, store.path, figures)
     return results
+
+
+def _precompile_methods(trials: list[Trial], clock: Clock) -> None:
+    """Compile the kernels of the trials' methods once, as each worker would otherwise do so."""
+    methods = {trial.method.name for trial in trials}
+    precompile([part for part in PARTS if part in methods and not is_precompiled(part)], clock)
+
+
+def _write_results(results: StudyResults, folder: Path, figure_format: str | None) -> None:
+    write_records(results.rows, folder / TABLE_FILE)
+    write_records(results.summary(), folder / SUMMARY_FILE)
+    write_report(results, folder / REPORT_FILE)
+    if figure_format:
+        for metric, axis, figure in study_figures(results):
+            with replacing(folder / f"{metric}-against-{axis}.{figure_format}") as file:
+                figure.savefig(file, format=figure_format)
 
 
 def _varied_columns(study: Study) -> tuple[str, ...]:
     values_by_column = {"structure": study.structures, **study.grid}
     return tuple(name for name, values in values_by_column.items() if len(values) > 1)
+
+
+def _distinct(trials: list[Trial]) -> list[Trial]:
+    """One trial for each key. Copies of a structure under different names have the same keys."""
+    return list({trial.key: trial for trial in trials}.values())
 
 
 class _StudyRun:
@@ -128,16 +146,17 @@ class _StudyRun:
 
     def rows(self) -> tuple[dict[str, Any], ...]:
         """The table of the finished trials, in the order of the grid."""
-        return tuple(
-            trial.settings | {name: metrics.get(name) for name in trial.metric_columns}
-            for trial in self._trials
-            if (metrics := self._metrics_by_key.get(trial.key))
-        )
+        rows = []
+        for trial in self._trials:
+            metrics = self._metrics_by_key.get(trial.key)
+            if metrics:
+                columns = {name: metrics.get(name) for name in trial.metric_columns}
+                rows.append(trial.settings | columns)
+        return tuple(rows)
 
     def finish(self, pool: Pool, clock: Clock) -> None:
         """Run the unfinished trials, and keep the folder's table up to date meanwhile."""
-        # Copies of a structure under different names have the same keys, and run only once.
-        pending = list({trial.key: trial for trial in self.unfinished()}.values())
+        pending = _distinct(self.unfinished())
         total = len(self._metrics_by_key) + len(pending)
 
         def report_progress() -> None:
@@ -166,7 +185,7 @@ class _StudyRun:
         """The stored trials, without those that lack a model or an estimate which is now wanted."""
         complete = {}
         causes = Counter[str]()
-        for trial in {trial.key: trial for trial in self._trials}.values():
+        for trial in _distinct(self._trials):
             metrics = folder.load(trial)
             if not metrics:
                 continue

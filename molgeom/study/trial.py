@@ -109,7 +109,8 @@ class Trial:
         settings = non_default_settings(self.experiment) | {"cutoff": cutoff_of(self.experiment)}
         method = method_label(self.method)
         identity = [self.truth.digest, settings, method, self.seed, self.time_limit]
-        identity += [self.method.digest] if isinstance(self.method, OwnSolver) else []
+        if isinstance(self.method, OwnSolver):
+            identity.append(self.method.digest)
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode())
         return digest.hexdigest()[:_KEY_DIGITS]
 
@@ -131,8 +132,8 @@ class Trial:
 
     def lacks_estimate(self, metrics: Metrics) -> bool:
         """Whether stored metrics are from a run without the estimate that is now wanted."""
-        possible = metrics["status"] != FAILED and isinstance(self.method, Method)
-        return self.estimates_error and possible and ESTIMATE_COLUMN not in metrics
+        could_have_one = metrics["status"] != FAILED and isinstance(self.method, Method)
+        return self.estimates_error and could_have_one and ESTIMATE_COLUMN not in metrics
 
     def run(self, keep_model: bool) -> TrialOutcome:
         """Run the trial. An error becomes a failed outcome, as one trial must not end the study."""
@@ -150,17 +151,17 @@ class Trial:
 
         `metrics` is filled in step by step, so a trial that fails keeps what was known by then.
         """
-        measured, bounds, kept = self.experiment._measure(self.truth.structure, self.seed)
+        truth, bounds, kept = self.experiment._measure(self.truth.structure, self.seed)
         metrics.update(atoms=bounds.n, pairs=len(bounds), kept=kept, has_floor=bool(bounds.floor))
 
         if isinstance(self.method, Folding):
-            measured, coords, violations, fold = self.method.run(
-                measured, bounds, self.seed, self.time_limit
+            truth, coords, violations, fold = self.method.run(
+                truth, bounds, self.seed, self.time_limit
             )
-            metrics.update(atoms=len(measured), pairs=len(violations))
+            metrics.update(atoms=len(truth), pairs=len(violations))
             seconds = fold.seconds
             cut_short = fold.cut_short
-            is_determined = False  # NOEs never are
+            is_determined = False  # NOEs never determine a single structure.
         else:
             verdict, seconds = self._solved(bounds, self.method)
             coords = verdict.coords
@@ -168,7 +169,7 @@ class Trial:
             cut_short = verdict.cut_short
             # This is asked of the data, so that it does not depend on how the method fared.
             is_determined = judge_bounds(
-                bounds, measured.coords, tolerance=VIOLATION_TOLERANCE, uses_names=False
+                bounds, truth.coords, tolerance=VIOLATION_TOLERANCE, uses_names=False
             ).determined
             if self.estimates_error and isinstance(verdict, Solution):
                 metrics[ESTIMATE_COLUMN] = estimate_error(
@@ -176,17 +177,15 @@ class Trial:
                 ).rmsd
 
         worst = float(violations.max(initial=0.0))
-        status = Status.SOLVED if worst <= VIOLATION_TOLERANCE else Status.UNSATISFIED
         metrics.update(
-            # A trial that was cut short says nothing of its method, even if it meets the bounds.
-            status=str(Status.TIME_LIMIT if cut_short else status),
+            status=str(_status(worst, cut_short)),
             violations=int(np.count_nonzero(violations > VIOLATION_TOLERANCE)),
             max_violation=worst,
-            **_rmsd_metrics(coords, measured),
+            **_accuracy_metrics(coords, truth),
             seconds=round(seconds, 4),
             determined=is_determined,
         )
-        return Structure(superpose(coords, measured.coords), measured.atoms)
+        return Structure(superpose(coords, truth.coords), truth.atoms)
 
     def _solved(self, bounds: Bounds, method: Method | OwnSolver) -> tuple[BoundsVerdict, float]:
         """The verdict on the method's result, and its seconds."""
@@ -201,6 +200,7 @@ class Trial:
                 threads=1,  # The study already runs a trial on every core.
             )
             return solution, solution.seconds
+
         clock = Clock(self.time_limit)
         coords = method.run(bounds, self.seed, self.time_limit)
         seconds = clock.seconds
@@ -212,13 +212,20 @@ class Trial:
         return verdict, seconds
 
 
-def _rmsd_metrics(coords: Floats, truth: Structure) -> Metrics:
+def _status(worst_violation: float, cut_short: bool) -> Status:
+    # A trial that was cut short says nothing of its method, even if it meets the bounds.
+    if cut_short:
+        return Status.TIME_LIMIT
+    return Status.SOLVED if worst_violation <= VIOLATION_TOLERANCE else Status.UNSATISFIED
+
+
+def _accuracy_metrics(coords: Floats, truth: Structure) -> Metrics:
     backbone = SELECTIONS["backbone"](truth.atoms)
     trace = trace_rows(truth.atoms, np.arange(len(truth)))
-    local = lddt_of(coords, truth.coords, residue_runs(truth.atoms))
+    lddt = lddt_of(coords, truth.coords, residue_runs(truth.atoms))
     return {
         "tm_score": tm_of(coords[trace], truth.coords[trace], len(trace)) if len(trace) else None,
-        "lddt": None if np.isnan(local) else local,
+        "lddt": None if np.isnan(lddt) else lddt,
         "rmsd": rmsd(coords, truth.coords),
         "rmsd_either_hand": rmsd(coords, truth.coords, mirror=True),
         "rmsd_backbone": rmsd(coords[backbone], truth.coords[backbone]) if backbone.any() else None,
