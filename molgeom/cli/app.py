@@ -23,7 +23,7 @@ from molgeom.cli.commands import (
 from molgeom.cli.console import ReportingCommand
 from molgeom.version import __version__
 
-OBJECTS_BETWEEN_COLLECTIONS = 100_000
+OBJECTS_BETWEEN_COLLECTIONS = 100_000  # the threshold of the garbage collector
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -24,7 +24,7 @@ EXIT_UNSATISFIED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report a program that Ctrl-C ended
 
-COMPILING = "compiling for this machine; later runs start sooner"
+COMPILING_NOTICE = "compiling for this machine; later runs start sooner"
 
 
 class ReportingCommand(TyperCommand):
@@ -43,7 +43,7 @@ class ReportingCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> NoReturn:
         try:
-            with on_first_compile(lambda: _print(COMPILING, sys.stderr)):
+            with on_first_compile(lambda: _print(COMPILING_NOTICE, sys.stderr)):
                 facts: Facts = super().invoke(ctx)
         except InputError as error:
             _fail(error_with_flags(error, ctx), ctx)
@@ -54,10 +54,13 @@ class ReportingCommand(TyperCommand):
             raise typer.Exit(EXIT_INTERRUPTED) from None
 
         facts.notes = [with_flags(note, ctx) for note in facts.notes]
-        data = facts.data | {"notes": facts.notes}
-        cause = _print(json.dumps(data) if ctx.params["as_json"] else str(facts), sys.stdout)
-        if cause:
-            _print(f"error: the summary cannot be printed: {cause}", sys.stderr)
+        if ctx.params["as_json"]:
+            summary = json.dumps(facts.data | {"notes": facts.notes})
+        else:
+            summary = str(facts)
+        failure = _print(summary, sys.stdout)
+        if failure:
+            _print(f"error: the summary cannot be printed: {failure}", sys.stderr)
             raise typer.Exit(EXIT_BAD_INPUT)
         raise typer.Exit(EXIT_DONE if facts.satisfied else EXIT_UNSATISFIED)
 
@@ -78,8 +81,9 @@ def _print(text: str, stream: TextIO | None) -> str:
         return "the output is closed"
     safe_text = "\n".join(printable(line) for line in text.split("\n"))
     encoding = stream.encoding or "utf-8"
+    safe_text = safe_text.encode(encoding, "replace").decode(encoding)
     try:
-        print(safe_text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        print(safe_text, file=stream, flush=True)
     except OSError as error:
         # Python would try again at its exit, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
@@ -99,10 +103,10 @@ def showing_progress(first_stage: str) -> Iterator[Callable[["Progress"], None] 
     from rich.console import Console
 
     with Console(stderr=True).status(first_stage) as status:
-        yield lambda progress: status.update(_described(progress))
+        yield lambda progress: status.update(_progress_text(progress))
 
 
-def _described(progress: "Progress") -> str:
+def _progress_text(progress: "Progress") -> str:
     text = f"{progress.stage}, {progress.seconds:.0f} s"
     if progress.value is None:
         return text

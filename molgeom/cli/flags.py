@@ -39,6 +39,9 @@ def error_with_flags(error: InputError, context: typer.Context) -> str:
 
 def given_flags(context: typer.Context, parameters: Iterable[str]) -> list[str]:
     """The flags of those parameters that the user has set."""
-    sources = {name: context.get_parameter_source(name) for name in parameters}
-    given = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
-    return [with_flags(f"`{name}`", context) for name in given]
+    flags = []
+    for name in parameters:
+        source = context.get_parameter_source(name)
+        if source and source.name != "DEFAULT":
+            flags.append(with_flags(f"`{name}`", context))
+    return flags

@@ -1,4 +1,4 @@
-"""Maps among the files of a command."""
+"""Reading a map of residues from the files of `fold`, and writing one for `distances`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,51 +11,74 @@ from molgeom.cli.flags import given_flags
 if TYPE_CHECKING:
     from molgeom import Restraints, Structure
 
-_FOR_MAPS = "atoms", "bin_edges", "cutoff", "secondary"
-_FOR_NMR = "first_residue", "skip_unmatched", "dialect", "components", "rdcs", "symmetric"
+_MAP_OPTIONS = ("atoms", "bin_edges", "cutoff", "secondary")
+_NMR_OPTIONS = ("first_residue", "skip_unmatched", "dialect", "components", "rdcs", "symmetric")
+
+# The system may refuse even to look for a file whose name has so many characters.
+_TOO_LONG_FOR_A_NAME = 250
 
 
 def map_among(paths: list[Path], context: Context) -> "Restraints | None":
-    """The restraints of a map, if one of the files is such. Another may be secondary structure."""
+    """The restraints of the map among the files, or None if there is no map.
+
+    One other file may hold the map's secondary structure.
+    """
     from molgeom.io.maps.files import holds_map, secondary_structure_in
     from molgeom.io.text.files import read_text
 
     maps = [path for path in paths if holds_map(path)]
-    options = context.params
-    flags = given_flags(context, _FOR_NMR if maps else _FOR_MAPS)
-    if flags:
-        kind = "NMR restraints" if maps else "a map"
-        raise mg.InputError(f"{flags[0]} applies only to {kind}, and no file is such")
     if not maps:
+        _refuse_options(context, _MAP_OPTIONS, "a map")
         return None
+    _refuse_options(context, _NMR_OPTIONS, "NMR restraints")
+
+    options = context.params
     secondary = options["secondary"]
     for path in paths:
-        if path != maps[0]:
-            if secondary or path in maps or not secondary_structure_in(read_text(path)):
-                raise mg.InputError("a map is folded alone, or with its secondary structure", path)
-            secondary = path
-    edges = options["bin_edges"]
-    if edges is not None:
-        text = read_text(edges) if len(edges) < 250 and Path(edges).is_file() else edges
-        try:
-            edges = [float(word) for word in text.replace(",", " ").split()]
-        except ValueError:
-            raise mg.InputError(
-                "--bin-edges takes numbers such as 4,6,8, or a file of them"
-            ) from None
-    sequence = options["sequence"] and Path(options["sequence"])
+        if path == maps[0]:
+            continue
+        if secondary or path in maps or not secondary_structure_in(read_text(path)):
+            raise mg.InputError("a map is folded alone, or with its secondary structure", path)
+        secondary = path
+
+    sequence = options["sequence"]
+    if sequence:
+        sequence = Path(sequence)
     return mg.read_map(
         maps[0],
         sequence,
-        edges,
+        _bin_edges(options["bin_edges"]),
         secondary=secondary,
         atoms=options["atoms"],
         cutoff=options["cutoff"],
     )
 
 
+def _refuse_options(context: Context, parameters: tuple[str, ...], meant_for: str) -> None:
+    flags = given_flags(context, parameters)
+    if flags:
+        raise mg.InputError(f"{flags[0]} applies only to {meant_for}, and no file is such")
+
+
+def _bin_edges(text: str | None) -> list[float] | None:
+    """The numbers that --bin-edges lists, or that are in the file which it names."""
+    from molgeom.io.text.files import read_text
+
+    if text is None:
+        return None
+    if len(text) < _TOO_LONG_FOR_A_NAME and Path(text).is_file():
+        text = read_text(text)
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise mg.InputError("--bin-edges takes numbers such as 4,6,8, or a file of them") from None
+
+
 def write_map(structure: "Structure", atom: str, cutoff: float | None, path: Path) -> int:
-    """Write the distances between residues, or with a `cutoff` their contacts. Returns the rows."""
+    """Write the distances between residues, or with a `cutoff` their contacts.
+
+    Returns the number of rows.
+    """
     import numpy as np
     from scipy.spatial.distance import cdist
 
@@ -72,14 +95,16 @@ def write_map(structure: "Structure", atom: str, cutoff: float | None, path: Pat
         raise mg.InputError("a map has a row for each amino acid, but the structure has none")
     require_memory(16 * len(rows) ** 2, f"a matrix of {len(rows):,} rows", "choose fewer chains")
     distances = cdist(structure.coords[rows], structure.coords[rows])
+
     if format_suffix(path) == ".rr":
         if cutoff is None:
             raise mg.InputError("an .rr file lists contacts, so it needs --contacts")
-        letter = {name: code for code, name in AMINO_ACIDS.items()}
-        letters = "".join(letter.get(name, "X") for name in structure.atoms.residue_name[rows])
-        write_contacts(letters, np.argwhere(np.triu(distances < cutoff, 1)), cutoff, path)
+        letter_of = {name: letter for letter, name in AMINO_ACIDS.items()}
+        letters = "".join(letter_of.get(name, "X") for name in structure.atoms.residue_name[rows])
+        contacts = np.argwhere(np.triu(distances < cutoff, 1))
+        write_contacts(letters, contacts, cutoff, path)
+    elif cutoff is None:
+        write_matrix(distances, None, path)
     else:
-        write_matrix(
-            distances if cutoff is None else np.where(distances < cutoff, 1, 0), None, path
-        )
+        write_matrix(np.where(distances < cutoff, 1, 0), None, path)
     return len(rows)

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-# The library's defaults, in Å. They are repeated here because importing them would slow --help.
-DEFAULT_CUTOFF = 6.0
-DEFAULT_TOLERANCE = 0.01
+# The library's defaults. They are repeated here because importing them would slow --help.
+DEFAULT_CUTOFF = 6.0  # Å
+DEFAULT_TOLERANCE = 0.01  # Å
 
 # The headings under which --help groups the options.
-_READ = "Choosing atoms"
+_ATOMS = "Choosing atoms"
 _MEASURE = "Measuring"
 _NMR = "Reading restraints"
 _SOLVE = "Solving"
@@ -40,22 +40,22 @@ Reference = Annotated[
 ]
 
 Model = Annotated[
-    int, Option(help="Which model of the file to read, counted from 1.", rich_help_panel=_READ)
+    int, Option(help="Which model of the file to read, counted from 1.", rich_help_panel=_ATOMS)
 ]
 JoinModels = Annotated[
     bool,
     Option(
         "--join-models",
         help="Read all models as one structure, as for a biological assembly.",
-        rich_help_panel=_READ,
+        rich_help_panel=_ATOMS,
     ),
 ]
 Chains = Annotated[
-    str | None, Option(help="Read only these chains, such as A,B.", rich_help_panel=_READ)
+    str | None, Option(help="Read only these chains, such as A,B.", rich_help_panel=_ATOMS)
 ]
-Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_READ)]
-Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_READ)]
-Water = Annotated[bool, Option(help="With --hetero, keep the water too.", rich_help_panel=_READ)]
+Hydrogens = Annotated[bool, Option(help="Keep hydrogens.", rich_help_panel=_ATOMS)]
+Hetero = Annotated[bool, Option(help="Keep ligands, ions and water.", rich_help_panel=_ATOMS)]
+Water = Annotated[bool, Option(help="With --hetero, keep the water too.", rich_help_panel=_ATOMS)]
 
 Cutoff = Annotated[
     float, Option(help="The longest distance to measure, in Å.", rich_help_panel=_MEASURE)

@@ -60,21 +60,24 @@ class Outputs:
                 facts.notes = [with_flags(note, context) for note in facts.notes]
                 write_text(self.report, [model_page(models, facts, self.title)])
             if self.structure:
-                errors = models.spread if models.expected_error is None else models.expected_error
-                structures = [
-                    mg.Structure(coords, models.atoms, b_factors=errors, links=models.links)
-                    for coords in models.coords
-                ]
-                original = self.original
-                if original:
-                    own = models.expected_error is None and original.b_factors is not None
-                    kept = original if own else replace(original, b_factors=errors)
-                    structures = [replace(kept, coords=coords) for coords in models.coords]
-                mg.write_structure(structures, self.structure)
+                mg.write_structure(self._structures(models), self.structure)
             if self.validation:
                 write_validation(facts, self.validation)
         facts.add("output", str(self.structure) if self.structure else None, "{}")
         facts.add("report", str(self.report) if self.report else None, "{}")
+
+    def _structures(self, models: "ModelSet") -> "list[Structure]":
+        """The models. Their B-factors are the expected error, else the original's, else spreads."""
+        errors = models.spread if models.expected_error is None else models.expected_error
+        if not self.original:
+            return [
+                mg.Structure(coords, models.atoms, b_factors=errors, links=models.links)
+                for coords in models.coords
+            ]
+        template = self.original
+        if models.expected_error is not None or template.b_factors is None:
+            template = replace(template, b_factors=errors)
+        return [replace(template, coords=coords) for coords in models.coords]
 
 
 def write_validation(facts: Facts, path: Path) -> None:

@@ -41,12 +41,12 @@ def solve_models(
     return with_alternatives(solution)
 
 
-def known_from(fixed: Path | None, rigid: list[Path] | None) -> dict[str, Any]:
+def read_known_parts(fixed: Path | None, rigid: list[Path] | None) -> dict[str, Any]:
     """The keywords `fixed` and `rigid`, from the files of their options."""
-    parts = [
-        mg.read_structure(path, hetero=True) if path else None for path in (fixed, *(rigid or ()))
-    ]
-    return {"fixed": parts[0], "rigid": parts[1:]}
+    return {
+        "fixed": mg.read_structure(fixed, hetero=True) if fixed else None,
+        "rigid": [mg.read_structure(path, hetero=True) for path in rigid or ()],
+    }
 
 
 def estimate_of(

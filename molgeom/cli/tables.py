@@ -1,4 +1,4 @@
-"""Reading the distance table of a command."""
+"""Reading bounds from the distance table or matrix of a command, with notes for the user."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from molgeom import Bounds
 
 
-def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, list[str]]":
+def parse_bounds_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, list[str]]":
     """The bounds in the text of a file, and what the user should know about them."""
     from molgeom.io.tables.reader import bounds_in
     from molgeom.io.text.files import blaming
@@ -20,7 +20,7 @@ def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, 
         try:
             bounds = bounds_in(text)
         except mg.InputError as conflict:
-            # Any fault but rows that disagree a little is raised again.
+            # Rows that disagree within the tolerance now pass. Any other fault is raised again.
             bounds = bounds_in(text, tolerance)
             notes.append(
                 f"{path}, line {conflict.line}: {conflict.cause}. That is within `tolerance`, so "
@@ -35,10 +35,13 @@ def table_with_notes(text: str, path: Path, tolerance: float) -> "tuple[Bounds, 
     return bounds, notes
 
 
-def read_table(
+def read_bounds_with_notes(
     path: Path, tolerance: float, sequence: Path | None = None, atoms: str | None = None
 ) -> "tuple[Bounds, list[str]]":
-    """As `table_with_notes`. With a `sequence`, it is a matrix with a row for each residue."""
+    """The bounds in a table or a matrix, and what the user should know about them.
+
+    With a `sequence`, the file is a matrix with a row for each residue.
+    """
     from molgeom.io.tables.matrix import read_matrix
     from molgeom.io.tables.reader import bounds_of_matrix
     from molgeom.io.text.decoding import decoded_text
@@ -55,5 +58,5 @@ def read_table(
         if data.startswith(NUMPY_MARK):
             return bounds_of_matrix(read_matrix(path), tolerance), []
         text = decoded_text(data)
-    del data
-    return table_with_notes(text, path, tolerance)
+    del data  # A large file should not stay in memory twice while it is parsed.
+    return parse_bounds_with_notes(text, path, tolerance)

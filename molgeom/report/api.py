@@ -125,8 +125,8 @@ def _models_of(
     if isinstance(result, Solution):
         result = Ensemble((result,))
     if isinstance(result, Ensemble):
-        atoms = result.coords.shape[1]
-        fits = isinstance(estimate, ErrorEstimate) and len(estimate.per_atom) == atoms
+        atom_count = result.coords.shape[1]
+        fits = isinstance(estimate, ErrorEstimate) and len(estimate.per_atom) == atom_count
         if estimate is not None and not fits:
             raise InputError("`estimate` must be what estimate_error gives for this solution")
         return models_of_ensemble(result, reference, estimate)

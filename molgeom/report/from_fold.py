@@ -28,11 +28,12 @@ def models_of_fold(fold: Fold, reference: Structure | None) -> ModelSet:
     to agree would otherwise give it a flattering RMSD.
     """
     restraints = fold.restraints
-    atoms = fold.restraints.atoms
-    is_fixed = bool(fold._known and fold._known.fixed)
+    atoms = restraints.atoms
     core = among(restraints.residues, fold.summary.well_defined if fold.converged else ())
     backbone = core_backbone(molecule_of(restraints).topology, core)
+
     target = None if reference is None else coordinates_of(restraints, reference, fold.coords[0])
+    is_fixed = bool(fold._known and fold._known.fixed)
     coords, fitted = fit_to_reference(fold.coords, target, backbone, is_fixed)
     return ModelSet(
         atoms=atoms,
@@ -76,4 +77,4 @@ def _closest_pair(restraint: DistanceRestraint, coords: Floats) -> tuple[int, in
     Where an end is the centroid of a group of atoms, the group's first atom stands for it.
     """
     alternatives = [(one_end[0], other_end[0]) for one_end, other_end in restraint.pairs]
-    return min(alternatives, key=lambda pair: math.dist(*coords[list(pair)]))
+    return min(alternatives, key=lambda pair: math.dist(coords[pair[0]], coords[pair[1]]))

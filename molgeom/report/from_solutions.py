@@ -57,6 +57,7 @@ def _violations(bounds: Bounds, models: Floats) -> Violations:
     worst_models = np.zeros(listed, dtype=np.int64)
     unlisted_pairs = []
     unlisted_amounts = []
+    unlisted_models = []
     for model, coords in enumerate(models):
         pairs, amounts = excesses(bounds, coords)
         worst_models[amounts[:listed] > worst_of_listed] = model
@@ -64,9 +65,10 @@ def _violations(bounds: Bounds, models: Floats) -> Violations:
         # Each model has its own pairs under the floor. A slice would keep the whole array alive.
         unlisted_pairs.append(pairs[listed:].copy())
         unlisted_amounts.append(amounts[listed:].copy())
+        unlisted_models.append(np.full(len(pairs) - listed, model))
     return Violations(
         pairs=np.vstack([bounds.pairs, *unlisted_pairs]),
         amounts=np.concatenate([worst_of_listed, *unlisted_amounts]),
-        models=np.r_[worst_models, np.repeat(range(len(models)), list(map(len, unlisted_pairs)))],
+        models=np.concatenate([worst_models, *unlisted_models]),
         listed=listed,
     )

@@ -15,6 +15,9 @@ from molgeom.geometry.grouping import group_numbers
 from molgeom.geometry.superposition import superposed
 from molgeom.report.summaries.facts import Facts
 
+# NMR ensembles are customarily shown as 20 models.
+MOST_MODELS_DRAWN = 20
+
 # The trace of a nucleic acid runs through C4′, which older files spell with a star.
 _NUCLEOTIDE_TRACE_NAMES = ("C4'", "C4*")
 
@@ -115,18 +118,24 @@ class ModelSet:
     def trace(self) -> Ints:
         """The indices of the Cα and C4′ atoms, in their order along the chains."""
         on_trace = self.atoms.is_alpha_carbon | np.isin(self.atoms.name, _NUCLEOTIDE_TRACE_NAMES)
-        indices = np.flatnonzero(on_trace)
-        by_number = indices[np.argsort(self.residue_index[indices], kind="stable")]
+        as_listed = np.flatnonzero(on_trace)
+        by_number = as_listed[np.argsort(self.residue_index[as_listed], kind="stable")]
         # A table may list its atoms in any order, and a chain may be numbered in any order.
-        return min(by_number, indices, key=self._path_length)
+        return min(by_number, as_listed, key=self._path_length)
 
     def _path_length(self, atoms: Ints) -> float:
-        return float(np.linalg.norm(np.diff(self.coords[0, atoms], axis=0), axis=1).sum())
+        steps = np.diff(self.coords[0, atoms], axis=0)
+        return float(np.linalg.norm(steps, axis=1).sum())
 
     @property
     def has_trace(self) -> bool:
         """Whether there is enough of a backbone to draw a line through."""
         return len(self.trace) > 1
+
+    @property
+    def drawn_atoms(self) -> Ints:
+        """The atoms that stand for a model in a picture: its trace, or else all of them."""
+        return self.trace if self.has_trace else np.arange(len(self.atoms))
 
     def rmsds(self, *, mirror: bool = False) -> list[float]:
         """Each model's RMSD from the reference over the fitted atoms, in Å."""
@@ -134,15 +143,17 @@ class ModelSet:
             return []
         target = self.reference[self.fitted]
         if self.is_fixed:
-            return [
-                float(np.sqrt(np.square(x[self.fitted] - target).sum(1).mean()))
-                for x in self.coords
-            ]
+            return [_rmsd_in_place(model[self.fitted], target) for model in self.coords]
         return [rmsd(model[self.fitted], target, mirror) for model in self.coords]
 
 
+def _rmsd_in_place(coords: Floats, target: Floats) -> float:
+    """The RMSD without any superposition."""
+    return float(np.sqrt(np.square(coords - target).sum(axis=1).mean()))
+
+
 def fit_to_reference(
-    coords: Floats, reference: Floats | None, preferred: Mask, is_fixed: bool = False
+    coords: Floats, reference: Floats | None, preferred: Mask, is_fixed: bool
 ) -> tuple[Floats, Mask]:
     """Superpose (models, n, 3) positions on a reference, if there is one and they are not fixed.
 
@@ -155,7 +166,9 @@ def fit_to_reference(
     if reference is None:
         return coords, preferred
     present = ~np.isnan(reference[:, 0])
-    fitted = preferred & present if (preferred & present).any() else present
+    fitted = preferred & present
+    if not fitted.any():
+        fitted = present
     if is_fixed:
         return coords, fitted
     return np.array([superposed(model, reference, on=fitted) for model in coords]), fitted

@@ -34,15 +34,12 @@ _SVG_SETTINGS: dict[Any, str] = {
 
 
 def html_page(
-    title: str, facts: Facts, sections: Iterable[str], script: str = "", lead: str = ""
+    title: str, facts: Facts, sections: Iterable[str], script: str, lead: str = ""
 ) -> str:
     """A whole page: the verdict, the `lead` section, the facts, the notes and the sections."""
-    style = packaged("page.css")
-    policy = _CONTENT_SECURITY_POLICY
-    if script:
-        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        policy = f"{policy}; script-src 'sha256-{digest}'"
-        script = f"<script>{script}</script>"
+    style = packaged_text("page.css")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"{_CONTENT_SECURITY_POLICY}; script-src 'sha256-{digest}'"
     verdict_class = "good" if facts.headline.favourable else "doubtful"
     definitions = "".join(
         f"<div>{_element('dt', name.strip())}{_element('dd', text)}</div>"
@@ -64,21 +61,23 @@ def html_page(
 {lead}<dl>{definitions}</dl>
 {_notes(facts.notes)}
 {"".join(sections)}
-{_element("footer", f"Made by molgeom {__version__}")}{script}
+{_element("footer", f"Made by molgeom {__version__}")}<script>{script}</script>
 </body>
 </html>
 """
 
 
-def packaged(name: str) -> str:
+def packaged_text(name: str) -> str:
     """The text of a file that lies beside this module."""
     return (resources.files("molgeom.report") / name).read_text(encoding="utf-8")
 
 
 def view_section(data: dict[str, Any]) -> str:
     """The 3D view, which stays hidden unless `view.js` runs."""
+    # A "<" in the data could otherwise end the script element.
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return f'{packaged("view.html")}<script type="application/json" id="view-data">{text}</script>'
+    script = f'<script type="application/json" id="view-data">{text}</script>'
+    return packaged_text("view.html") + script
 
 
 def figure_section(title: str, caption: str, figure: Figure) -> str:

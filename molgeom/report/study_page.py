@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from molgeom.core.results import StudyResults
-from molgeom.report.page import figure_section, html_page, packaged, table_section
+from molgeom.report.page import figure_section, html_page, packaged_text, table_section
 from molgeom.report.plots.study import study_figures
 from molgeom.report.summaries.study import short_names, study_facts
 from molgeom.validation.text import shown
 
-_FIGURES = {"success_rate": "Success", "rmsd": "RMSD", "seconds": "Time"}
-_COLUMNS = {
+_FIGURE_TITLES = {"success_rate": "Success", "rmsd": "RMSD", "seconds": "Time"}
+_COLUMN_HEADINGS = {
     "count": "Trials",
     "success_rate": "Success",
     "timed_out": "Out of time",
@@ -26,27 +26,33 @@ _COLUMNS = {
 def study_page(results: StudyResults, title: str) -> str:
     """The verdict and the plot of successes, then the other plots, and a table of all settings."""
     facts = study_facts(results)
-    constant = [name for name in results.settings if len(results.grouped(name)) == 1]
-    if not any(row.get("has_floor", True) in (True, None) for row in results.rows):
-        constant = [name for name in constant if name != "floor"]
-    values = ", ".join(f"{name} {shown(results.rows[0][name])}" for name in constant)
-    facts.notes.append(f"The same in every trial: {values}.")
+    facts.notes.append(f"The same in every trial: {_constant_settings(results)}.")
     lead, *sections = _sections(results)
-    return html_page(title, facts, sections, packaged("sort.js"), lead)
+    return html_page(title, facts, sections, packaged_text("sort.js"), lead)
+
+
+def _constant_settings(results: StudyResults) -> str:
+    names = [name for name in results.settings if len(results.grouped(name)) == 1]
+    # "floor true" would mislead if no trial had one. Trials of older releases do not say.
+    may_have_floor = any(row.get("has_floor") in (True, None) for row in results.rows)
+    if not may_have_floor and "floor" in names:
+        names.remove("floor")
+    return ", ".join(f"{name} {shown(results.rows[0][name])}" for name in names)
 
 
 def _sections(results: StudyResults) -> Iterator[str]:
     for metric, axis, figure in study_figures(results):
-        yield figure_section(
-            f"{_FIGURES[metric]} against {axis}", "Bars are 95% intervals.", figure
-        )
+        title = f"{_FIGURE_TITLES[metric]} against {axis}"
+        yield figure_section(title, "Bars are 95% intervals.", figure)
+
     names = {axis: short_names(row[axis] for row in results.rows) for axis in results.axes}
-    cells = [
-        [names[axis][row[axis]] for axis in results.axes] + [_cell(row, key) for key in _COLUMNS]
-        for row in results.summary()
-    ]
+    cells = []
+    for row in results.summary():
+        settings = [names[axis][row[axis]] for axis in results.axes]
+        figures = [_cell(row, key) for key in _COLUMN_HEADINGS]
+        cells.append(settings + figures)
     caption = "Medians, with 95% intervals in brackets. Choose a heading to sort by it."
-    headings = [*results.axes, *_COLUMNS.values()]
+    headings = [*results.axes, *_COLUMN_HEADINGS.values()]
     yield table_section("Each setting", caption, headings, cells, name="settings")
 
 

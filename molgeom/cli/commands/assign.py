@@ -45,12 +45,15 @@ def assign(
     from molgeom.report.summaries.models import model_facts
 
     if output and not nef:
-        nef = output.with_name(Path(output.name.removesuffix(".gz")).stem + ".nef")
+        stem = Path(output.name.removesuffix(".gz")).stem
+        nef = output.with_name(f"{stem}.nef")
     require_writable([output, nef, report, validation], [*files, sequence, reference])
     outputs = Outputs(
         structure=output, report=report, validation=validation, title=f"{files[0].name}, assigned"
     )
+    # The atoms are not known yet, so a single one stands in for them to check the format.
     outputs.check(mg.Structure([[0, 0, 0]]), inputs=[])
+
     with showing_progress("reading") as progress:
         reference_structure = mg.read_structure(reference) if reference else None
         result = mg.assign(

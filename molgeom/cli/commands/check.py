@@ -11,13 +11,13 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.flags import with_flags
 from molgeom.cli.outputs import write_validation
-from molgeom.cli.solving import known_from
-from molgeom.cli.tables import table_with_notes
+from molgeom.cli.solving import read_known_parts
+from molgeom.cli.tables import parse_bounds_with_notes
 from molgeom.report.summaries.facts import Facts
 from molgeom.report.summaries.restraints import add_sections, restraint_facts
 
 if TYPE_CHECKING:
-    from molgeom import Bounds
+    from molgeom import Bounds, Diagnosis, Restraints
 
 # The notes give at most this many findings of each kind.
 MOST_FINDINGS_NAMED = 5
@@ -55,32 +55,34 @@ def check(
     Example: molgeom check distances.csv
     """
     from molgeom.io.nmr.files import are_restraints, holds_sequence
-    from molgeom.io.text.files import blaming, read_text
+    from molgeom.io.text.files import read_text
     from molgeom.io.text.writing import require_writable
 
     files = files or []
     if not files and not (structure and sequence):
         raise mg.InputError("give a table or files of restraints, or --sequence with --structure")
     if (validation or fixed or rigid) and not structure:
-        flag = "--validation" if validation else "a known part"
-        raise mg.InputError(f"{flag} needs the models to judge; give them with --structure")
-    require_writable(
-        [validation], [*files, *(components or ()), structure, sequence, fixed, *(rigid or ())]
-    )
+        subject = "--validation" if validation else "a known part"
+        raise mg.InputError(f"{subject} needs the models to judge; give them with --structure")
+    inputs = [*files, *(components or ()), structure, sequence, fixed, *(rigid or ())]
+    require_writable([validation], inputs)
+
     with showing_progress("checking"):
-        parts = known_from(fixed, rigid)
+        parts = read_known_parts(fixed, rigid)
         may_be_table = len(files) == 1 and not sequence and not validation
-        if may_be_table and not are_restraints(text := read_text(files[0]), files[0]):
-            bounds, notes = table_with_notes(text, files[0], tolerance)
-            if structure:
-                facts = _models_of_table(bounds, structure, parts, dim, tolerance, chemistry)
-            else:
-                facts = _table_facts(bounds, dim, tolerance, time_limit, as_json, context)
-            facts.notes += notes
-            return facts
+        if may_be_table:
+            text = read_text(files[0])
+            if not are_restraints(text, files[0]):
+                bounds, notes = parse_bounds_with_notes(text, files[0], tolerance)
+                if structure:
+                    facts = _judge_on_bounds(bounds, structure, parts, dim, tolerance, chemistry)
+                else:
+                    facts = _diagnose(bounds, dim, tolerance, time_limit, context)
+                facts.notes += notes
+                return facts
 
         # The structure gives the sequence, unless an option or a restraint file does.
-        if structure and not any(map(holds_sequence, files)):
+        if structure and not any(holds_sequence(file) for file in files):
             sequence = sequence or structure
         restraints = mg.read_restraints(
             files,
@@ -92,23 +94,30 @@ def check(
             rdcs=rdcs,
             symmetric=symmetric.split(",") if symmetric else (),
         )
-        facts = restraint_facts(restraints)
         if structure:
-            from molgeom.report.summaries.fold import convergence_facts
-            from molgeom.verdict.written import judge_written_restraints
-
-            with blaming(structure):
-                models = mg.read_models(structure, hetero=True)
-                verdict = judge_written_restraints(restraints, models, **parts)
-            facts = convergence_facts(verdict)
-            facts.satisfied &= verdict._is_sound
+            facts = _judge_on_restraints(restraints, structure, parts)
+        else:
+            facts = restraint_facts(restraints)
     add_sections(facts, restraints)
     if validation:
         write_validation(facts, validation)
     return facts
 
 
-def _models_of_table(
+def _judge_on_restraints(restraints: "Restraints", path: Path, parts: dict[str, Any]) -> Facts:
+    from molgeom.io.text.files import blaming
+    from molgeom.report.summaries.fold import convergence_facts
+    from molgeom.verdict.written import judge_written_restraints
+
+    with blaming(path):
+        models = mg.read_models(path, hetero=True)
+        verdict = judge_written_restraints(restraints, models, **parts)
+    facts = convergence_facts(verdict)
+    facts.satisfied &= verdict._is_sound
+    return facts
+
+
+def _judge_on_bounds(
     bounds: "Bounds", path: Path, parts: dict[str, Any], dim: int, tolerance: float, chemistry: bool
 ) -> Facts:
     from molgeom.io.text.files import blaming
@@ -124,13 +133,8 @@ def _models_of_table(
     return verdict_facts(verdicts)
 
 
-def _table_facts(
-    bounds: "Bounds",
-    dim: int,
-    tolerance: float,
-    time_limit: float | None,
-    as_json: bool,
-    context: Context,
+def _diagnose(
+    bounds: "Bounds", dim: int, tolerance: float, time_limit: float | None, context: Context
 ) -> Facts:
     from molgeom.chemistry.molecule.units import wrong_unit
 
@@ -144,16 +148,17 @@ def _table_facts(
     # Every component but the main one is a finding.
     facts.add("components", len(diagnosis.of("component")) + 1, "{:,}")
     facts.add("contradictory", diagnosis.contradictory, "{}")
-    is_determined = not diagnosis.findings
-    if is_determined:
+
+    is_determined = False
+    if not diagnosis.findings:
         # Counting distances finds freedoms, but only a structure can show that there is none.
         method = mg.Auto(restarts=0, chemistry=False)
-        found = mg.solve(bounds, method, dim, time_limit=time_limit, tolerance=tolerance)
-        is_determined = found.determined
-        if not found.solved:
+        solution = mg.solve(bounds, method, dim, time_limit=time_limit, tolerance=tolerance)
+        is_determined = solution.determined
+        if not solution.solved:
             facts.notes.append(
                 "The pairs are enough to fix a structure, but a brief search found none that meets "
-                f"them: one is broken by {found.max_violation:.2g} Å. Some may have errors."
+                f"them: one is broken by {solution.max_violation:.2g} Å. Some may have errors."
             )
         elif not is_determined:
             facts.notes.append(
@@ -161,7 +166,13 @@ def _table_facts(
                 "fit just one structure. Some atoms may hang on neighbours that lie in a plane."
             )
     facts.add("determined", is_determined, "{}")
-    if as_json:  # Only JSON shows the labels of all atoms, which can be very many.
+    _add_findings(facts, diagnosis, bounds, context)
+    return facts
+
+
+def _add_findings(facts: Facts, diagnosis: "Diagnosis", bounds: "Bounds", context: Context) -> None:
+    # Only JSON shows the labels of all atoms, which can be very many.
+    if context.params["as_json"]:
         findings = [
             {
                 "kind": finding.kind,
@@ -178,4 +189,3 @@ def _table_facts(
         unnamed = count - MOST_FINDINGS_NAMED
         if unnamed > 0:
             facts.notes.append(f"--json lists {unnamed:,} more of the kind {kind}.")
-    return facts

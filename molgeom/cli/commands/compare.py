@@ -29,13 +29,8 @@ def compare(
     """
     from molgeom.report.summaries.comparison import comparison_facts
 
-    one = mg.read_structure(first, model, chains, hydrogens, hetero, water=water)
-    other = mg.read_structure(
-        second,
-        model if second_model is None else second_model,
-        chains,
-        hydrogens,
-        hetero,
-        water=water,
-    )
-    return comparison_facts(one, other, (str(first), str(second)), mirror)
+    if second_model is None:
+        second_model = model
+    structure = mg.read_structure(first, model, chains, hydrogens, hetero, water=water)
+    reference = mg.read_structure(second, second_model, chains, hydrogens, hetero, water=water)
+    return comparison_facts(structure, reference, str(first), str(second), mirror)

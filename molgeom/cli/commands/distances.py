@@ -1,7 +1,7 @@
 """`molgeom distances`: a structure to a table of distances, or to simulated NOEs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
@@ -12,6 +12,9 @@ from molgeom.cli.flags import given_flags
 from molgeom.cli.maps import write_map
 from molgeom.report.summaries.facts import Facts
 from molgeom.report.summaries.restraints import restraint_facts
+
+if TYPE_CHECKING:
+    from molgeom import Structure
 
 
 def distances(
@@ -47,7 +50,6 @@ def distances(
 
     Example: molgeom distances 1tii.pdb --cutoff 7 --tolerance 0.01 -o distances.csv
     """
-    from molgeom.folding.restraints.maps import CONTACT_CUTOFF
     from molgeom.io.structures.files import read_with_notes
     from molgeom.io.text.files import format_suffix
     from molgeom.io.text.writing import require_writable
@@ -55,18 +57,10 @@ def distances(
     source, notes = read_with_notes(structure, model, join_models, chains, hydrogens, hetero, water)
     require_writable([output], [structure])
 
-    if matrix or contacts or format_suffix(output) in (".npy", ".rr"):
-        contacts = contacts or format_suffix(output) == ".rr"
-        unfit = "tolerance", "keep", "noise", "floor", *["cutoff"] * (not contacts)
-        flags = given_flags(context, unfit)
-        if flags:
-            raise mg.InputError(f"{flags[0]} does not apply to a matrix")
-        reach = cutoff if given_flags(context, ["cutoff"]) else CONTACT_CUTOFF
-        atom = matrix or ("CB" if contacts else "CA")
-        facts = Facts()
-        facts.add("residues", write_map(source, atom, reach if contacts else None, output), "{:,}")
-        facts.add("atom", atom.upper(), "{}")
-    elif format_suffix(output) == ".nef":
+    suffix = format_suffix(output)
+    if matrix or contacts or suffix in (".npy", ".rr"):
+        facts = _measure_map(source, output, matrix, contacts or suffix == ".rr", cutoff, context)
+    elif suffix == ".nef":
         if tolerance or noise or cutoff != options.DEFAULT_CUTOFF:
             raise mg.InputError(
                 "simulated NOEs take --keep and --seed, but no other measuring option"
@@ -86,4 +80,34 @@ def distances(
         facts.add("floor", bounds.floor, "{:g} Å")
     facts.notes += notes
     facts.add("output", str(output), "{}")
+    return facts
+
+
+def _measure_map(
+    structure: "Structure",
+    output: Path,
+    atom: str | None,
+    contacts: bool,
+    cutoff: float,
+    context: Context,
+) -> Facts:
+    """Write a map of the contacts between residues, or a matrix of their distances."""
+    from molgeom.folding.restraints.maps import CONTACT_CUTOFF
+
+    inapplicable = ["tolerance", "keep", "noise", "floor"]
+    if not contacts:
+        inapplicable.append("cutoff")
+    flags = given_flags(context, inapplicable)
+    if flags:
+        raise mg.InputError(f"{flags[0]} does not apply to a matrix")
+
+    if not given_flags(context, ["cutoff"]):
+        cutoff = CONTACT_CUTOFF
+    if not atom:
+        atom = "CB" if contacts else "CA"
+    residue_count = write_map(structure, atom, cutoff if contacts else None, output)
+
+    facts = Facts()
+    facts.add("residues", residue_count, "{:,}")
+    facts.add("atom", atom.upper(), "{}")
     return facts

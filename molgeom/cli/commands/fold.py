@@ -10,7 +10,7 @@ from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.maps import map_among
 from molgeom.cli.outputs import Outputs
-from molgeom.cli.solving import known_from
+from molgeom.cli.solving import read_known_parts
 from molgeom.report.summaries.facts import Facts
 
 
@@ -70,15 +70,8 @@ def fold(
     from molgeom.verdict.coordinates import coordinates_of
 
     restraints = restraints or []
-    first = restraints[0] if restraints else sequence and (fixed or (rigid and rigid[0]))
-    if not first:
-        raise mg.InputError("give files of restraints, or --sequence with --fixed")
-    outputs = Outputs(
-        structure=output,
-        report=report,
-        validation=validation,
-        title=f"{first.name}, folded",
-    )
+    title = f"{_main_input(restraints, sequence, fixed, rigid).name}, folded"
+    outputs = Outputs(structure=output, report=report, validation=validation, title=title)
     with showing_progress("reading") as progress:
         matched = map_among(restraints, context) or mg.read_restraints(
             restraints,
@@ -94,18 +87,8 @@ def fold(
 
         # Whatever could be refused after folding is refused now.
         template = mg.Structure(np.zeros((len(matched.atoms), 3)), matched.atoms)
-        outputs.check(
-            template,
-            inputs=[
-                *restraints,
-                *(components or ()),
-                sequence,
-                secondary,
-                reference,
-                fixed,
-                *(rigid or ()),
-            ],
-        )
+        inputs = [*restraints, *(components or ()), sequence, secondary, reference]
+        outputs.check(template, inputs=[*inputs, fixed, *(rigid or ())])
         if reference and reference_structure:
             with blaming(reference):
                 coordinates_of(matched, reference_structure, near=template.coords)
@@ -121,9 +104,22 @@ def fold(
             workers=workers,
             client=scheduler,
             swap=swap,
-            **known_from(fixed, rigid),
+            **read_known_parts(fixed, rigid),
         )
         model_set = models_of_fold(result, reference_structure)
         facts = model_facts(model_set)
         outputs.write(model_set, facts, context)
     return facts
+
+
+def _main_input(
+    restraints: list[Path], sequence: Path | None, fixed: Path | None, rigid: list[Path] | None
+) -> Path:
+    """The file after which the report is named."""
+    if restraints:
+        return restraints[0]
+    if sequence and fixed:
+        return fixed
+    if sequence and rigid:
+        return rigid[0]
+    raise mg.InputError("give files of restraints, or --sequence with --fixed")

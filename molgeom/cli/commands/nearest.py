@@ -46,12 +46,12 @@ def nearest(
     from molgeom.io.tables.matrix import read_distance_matrix, read_matrix, write_matrix
     from molgeom.io.text.writing import all_or_none, require_writable
 
-    given = read_distance_matrix(matrix)
+    measured = read_distance_matrix(matrix)
     weight_matrix = read_matrix(weights).values if weights else None
     require_writable([output, points], [matrix, weights])
 
     # The library works on squared distances. An unknown pair has two empty cells, which are NaN.
-    squares = given.values if squared else given.values**2
+    squares = measured.values if squared else measured.values**2
     unknown_pairs = int(np.isnan(squares).sum()) // 2
     if unknown_pairs and method != "auto":
         raise mg.InputError(f"has empty cells, which the method {method!r} cannot fill in", matrix)
@@ -67,12 +67,12 @@ def nearest(
             )
     with all_or_none():
         if points:
-            _write_points(fit, given.names, points)
+            _write_points(fit, measured.names, points)
         if output:
-            write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), given.names, output)
+            write_matrix(fit.matrix if squared else np.sqrt(fit.matrix), measured.names, output)
 
     facts = _fit_facts(fit, unknown_pairs)
-    facts.notes += given.notes
+    facts.notes += measured.notes
     facts.add("output", str(output) if output else None, "{}")
     return facts
 
@@ -80,9 +80,7 @@ def nearest(
 def _fit_facts(fit: "EdmFit", unknown_pairs: int) -> Facts:
     facts = Facts(satisfied=fit.converged)
     facts.add("points", len(fit.coords), "{:,}")
-    facts.add(
-        "empty_cells", unknown_pairs, "{:,}" if unknown_pairs else None, title="unknown pairs"
-    )
+    facts.add_count("empty_cells", unknown_pairs, title="unknown pairs")
     facts.add("method", fit.method, "{}")
     facts.add("rank", fit.rank, "{}")
     facts.add("residual", fit.residual, "{:.1e}")

@@ -6,8 +6,8 @@ import molgeom as mg
 from molgeom.cli import options
 from molgeom.cli.console import showing_progress
 from molgeom.cli.outputs import Outputs
-from molgeom.cli.solving import estimate_of, known_from, solve_models
-from molgeom.cli.tables import read_table
+from molgeom.cli.solving import estimate_of, read_known_parts, solve_models
+from molgeom.cli.tables import read_bounds_with_notes
 from molgeom.report.summaries.facts import Facts
 
 
@@ -50,7 +50,7 @@ def solve(
 
     outputs = Outputs(structure=output, report=report, title=f"{table.name}, solved")
     with showing_progress("reading") as progress:
-        bounds, notes = read_table(table, tolerance, sequence, atoms)
+        bounds, notes = read_bounds_with_notes(table, tolerance, sequence, atoms)
         hetero = bounds.atoms is not None and bool(bounds.atoms.hetero.any())
         reference_structure = mg.read_structure(reference, hetero=hetero) if reference else None
 
@@ -80,7 +80,7 @@ def solve(
             time_limit=time_limit,
             tolerance=tolerance,
             progress=progress,
-            **known_from(fixed, rigid),
+            **read_known_parts(fixed, rigid),
         )
         estimate = estimate_of(ensemble, seed, threads, time_limit) if estimate_error else None
         model_set = models_of_ensemble(ensemble, reference_structure, estimate)

@@ -6,15 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from molgeom.arrays import Floats, Ints
-from molgeom.report.model_set import ModelSet
+from molgeom.report.model_set import MOST_MODELS_DRAWN, ModelSet
 from molgeom.report.plots.style import BLUE, GREY, MOST_VECTOR_POINTS, RED, new_figure
 from molgeom.validation.text import counted
 
 # The direction that points up in each view. The molecule's longest axis, x, points right in both.
 UP_DIRECTIONS = {"Front": (0, 1, 0), "Top": (0, 0, -1)}
-
-# NMR ensembles are customarily shown as 20 models.
-MOST_MODELS_DRAWN = 20
 
 # Lines have their full width up to this many points. Beyond that they thin out by a power law, as a
 # globular molecule's diameter grows with about the cube root of its size.
@@ -39,7 +36,7 @@ class _Layer(NamedTuple):
 
 def backbone_figure(models: ModelSet) -> Figure:
     """The traces as lines or, where there is no backbone, all atoms as points."""
-    drawn = models.trace if models.has_trace else np.arange(len(models.atoms))
+    drawn = models.drawn_atoms
     layers = _layers(models, drawn)
     thinning = min(1.0, (_FULL_WIDTH_POINTS / len(drawn)) ** _THINNING_EXPONENT)
 
@@ -74,18 +71,20 @@ def _layers(models: ModelSet, drawn: Ints) -> list[_Layer]:
     shown = models.coords[:MOST_MODELS_DRAWN]
     points = np.vstack([np.vstack([points_of(model), _LINE_BREAK]) for model in shown])
     label = counted(len(shown), "model")
-    if len(shown) > 1:
-        bundle = _Layer(points, label, BLUE, width=0.9, alpha=0.6)
-        if models.reference is None:
-            return [bundle]
-        # A bundle would hide what lies under it, so the reference goes on top.
-        return [bundle, _Layer(points_of(models.reference), "Reference", RED, width=1.6, alpha=1.0)]
-
-    model = _Layer(points, label, BLUE, width=1.5, alpha=1.0)
+    is_bundle = len(shown) > 1
+    if is_bundle:
+        layer = _Layer(points, label, BLUE, width=0.9, alpha=0.6)
+    else:
+        layer = _Layer(points, label, BLUE, width=1.5, alpha=1.0)
     if models.reference is None:
-        return [model]
+        return [layer]
+
+    reference = points_of(models.reference)
+    if is_bundle:
+        # A bundle would hide what lies under it, so the reference goes on top.
+        return [layer, _Layer(reference, "Reference", RED, width=1.6, alpha=1.0)]
     # A wide, pale reference stays visible under a model that matches it exactly.
-    return [_Layer(points_of(models.reference), "Reference", GREY, width=5.0, alpha=0.6), model]
+    return [_Layer(reference, "Reference", GREY, width=5.0, alpha=0.6), layer]
 
 
 def _principal_rotation(centred: Floats) -> Floats:

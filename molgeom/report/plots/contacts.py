@@ -38,7 +38,7 @@ def contacts_figure(models: ModelSet) -> Figure:
     is_broken = violations.amounts > models.tolerance
     broken_count = int(is_broken.sum())
 
-    square = float(np.clip(_MAP_SIDE / residue_count, _SMALLEST_SQUARE, _LARGEST_SQUARE))
+    square = _square_side(residue_count)
     cross = max(0.8 * square, 3 if broken_count > _MANY_BROKEN else 5)
 
     figure, (axes,) = new_figure(panels=1, height=6.4, width=6.4)
@@ -79,25 +79,36 @@ def contacts_figure(models: ModelSet) -> Figure:
     return figure
 
 
-def _map_figure(models: ModelSet, given: ResidueMap) -> Figure:
+def _square_side(cells_per_side: int) -> float:
+    return float(np.clip(_MAP_SIDE / cells_per_side, _SMALLEST_SQUARE, _LARGEST_SQUARE))
+
+
+def _map_figure(models: ModelSet, residue_map: ResidueMap) -> Figure:
     """The map above the diagonal, and the contacts of the first model below it."""
-    size = len(given.atoms)
-    points = models.coords[0, given.atoms]
+    size = len(residue_map.atoms)
+    cutoff = residue_map.cutoff
+    points = models.coords[0, residue_map.atoms]
     style: dict[str, Any] = {
-        "s": np.clip(_MAP_SIDE / size, _SMALLEST_SQUARE, _LARGEST_SQUARE) ** 2,
+        "s": _square_side(size) ** 2,
         "marker": "s",
+        "linewidths": 0,
+        "rasterized": True,
     }
-    style |= {"linewidths": 0, "rasterized": True}
     figure, (axes,) = new_figure(panels=1, height=6.6, width=6.4)
-    is_met = pair_distances(points, given.contacts) < given.cutoff + models.tolerance
-    for rows, colour, label in ((is_met, BLUE, "Map, met"), (~is_met, RED, "Map, not met")):
-        colours = np.full((int(rows.sum()), 4), to_rgba(colour))
-        colours[:, 3] = given.probabilities[rows].clip(0, 1)
-        axes.scatter(given.contacts[rows, 1] + 1, given.contacts[rows, 0] + 1, c=colours, **style)
+
+    # Rows are counted from 1. The empty plots give the legend opaque markers of the usual size.
+    is_met = pair_distances(points, residue_map.contacts) < cutoff + models.tolerance
+    for chosen, colour, label in ((is_met, BLUE, "Map, met"), (~is_met, RED, "Map, not met")):
+        contacts = residue_map.contacts[chosen] + 1
+        colours = np.full((len(contacts), 4), to_rgba(colour))
+        colours[:, 3] = residue_map.probabilities[chosen].clip(0, 1)
+        axes.scatter(contacts[:, 1], contacts[:, 0], c=colours, **style)
         axes.scatter([], [], color=colour, marker="s", label=label)
-    axes.scatter(*(pairs_within(points, given.cutoff).T + 1), color=GREY, **style)
-    axes.scatter([], [], color=GREY, marker="s", label=f"First model, under {given.cutoff:g} Å")
-    chains = models.atoms.chain[given.atoms]
+    in_model = pairs_within(points, cutoff) + 1
+    axes.scatter(in_model[:, 0], in_model[:, 1], color=GREY, **style)
+    axes.scatter([], [], color=GREY, marker="s", label=f"First model, under {cutoff:g} Å")
+
+    chains = models.atoms.chain[residue_map.atoms]
     for boundary in np.flatnonzero(chains[1:] != chains[:-1]) + 1.5:
         axes.axhline(boundary, color="black", linewidth=0.5)
         axes.axvline(boundary, color="black", linewidth=0.5)

@@ -64,7 +64,7 @@ def _draw_minimisations(axes: Axes, history: Sequence[tuple[str, Floats]]) -> No
     curves_by_kind: dict[str, list[Floats]] = {}
     iterations_before = 0
     for stage, values in history:
-        shown = np.unique(np.r_[0 : len(values) : stride, len(values) - 1])
+        shown = np.union1d(np.arange(0, len(values), stride), [len(values) - 1])
         objective = np.maximum(values[shown], SMALLEST_OBJECTIVE)
         curve = np.column_stack([iterations_before + shown, objective])
         curves_by_kind.setdefault(_kind_of_stage(stage), []).append(curve)

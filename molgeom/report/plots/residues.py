@@ -19,7 +19,7 @@ from molgeom.report.plots.style import (
 )
 
 # The axis reaches at least this high, in Å, so that rounding errors do not look like peaks.
-SMALLEST_RANGE = 0.01
+SMALLEST_AXIS_RANGE = 0.01
 
 # From this many residues on, a thinner line keeps neighbouring peaks apart.
 _CROWDED_RESIDUES = 1000
@@ -35,25 +35,24 @@ def residues_figure(models: ModelSet) -> Figure:
 
     if models.reference is not None:
         squared_errors = np.square(models.coords - models.reference).sum(axis=2).mean(axis=0)
-        _draw_curve(axes, _rms_by_residue(models, squared_errors), "Error from the reference", BLUE)
+        _draw_curve(axes, models, squared_errors, "Error from the reference", BLUE)
     if models.count > 1:
         # `models.spread` is not used, so that both curves come from the same superposition.
         variances = spread_of(models.coords) ** 2
-        _draw_curve(axes, _rms_by_residue(models, variances), "Spread among the models", ORANGE)
+        _draw_curve(axes, models, variances, "Spread among the models", ORANGE)
     if models.expected_error is not None:
-        _draw_curve(
-            axes, _rms_by_residue(models, models.expected_error**2), "Expected error", GREEN
-        )
+        _draw_curve(axes, models, models.expected_error**2, "Expected error", GREEN)
 
     _, top = axes.get_ylim()
-    top = max(top, SMALLEST_RANGE)
+    top = max(top, SMALLEST_AXIS_RANGE)
     axes.set(ylim=(-0.02 * top, top), ylabel="RMS distance, Å")
     label_residue_axis(axes.xaxis, models)
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
-def _draw_curve(axes: Axes, values: Floats, label: str, colour: str) -> None:
+def _draw_curve(axes: Axes, models: ModelSet, squares: Floats, label: str, colour: str) -> None:
+    values = _rms_by_residue(models, squares)
     axes.plot(
         values,
         color=colour,
@@ -76,4 +75,5 @@ def _rms_by_residue(models: ModelSet, squares: Floats) -> Floats:
     residue_count = models.residue_index.max() + 1
     sums = np.bincount(residues, weights=squares[used], minlength=residue_count)
     sizes = np.bincount(residues, minlength=residue_count)
-    return np.sqrt(np.divide(sums, sizes, out=np.full(residue_count, np.nan), where=sizes > 0))
+    means = np.divide(sums, sizes, out=np.full(residue_count, np.nan), where=sizes > 0)
+    return np.sqrt(means)

@@ -54,9 +54,15 @@ class Facts:
             title: What the table calls it; by default the key with spaces.
         """
         self.data[key] = value
-        if template is not None and value is not None:
-            shown = ("yes" if value else "no") if isinstance(value, bool) else value
-            self.lines.append((title or key.replace("_", " "), template.format(shown)))
+        if template is None or value is None:
+            return
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        self.lines.append((title or key.replace("_", " "), template.format(value)))
+
+    def add_count(self, key: str, count: int, template: str = "{:,}", *, title: str = "") -> None:
+        """Record a count for programs, and for people as well unless it is 0."""
+        self.add(key, count, template if count else None, title=title)
 
     def __str__(self) -> str:
         width = max(len(title) for title, _ in self.lines)

@@ -17,14 +17,15 @@ def convergence_facts(verdict: RestraintsVerdict) -> Facts:
         facts.add("pool", verdict.pool, "{}", title="models computed")
     if verdict._known:
         add_known_parts(facts, verdict._known, verdict.coords)
-        facts.add("contradictions", broken := list(verdict.contradictions))
+        broken = list(verdict.contradictions)
+        facts.add("contradictions", broken)
         if broken:
             count = counted(len(broken), "restraint")
             facts.notes.append(f"A known part contradicts {count} within it: {listed(broken)}.")
     facts.add("converged", verdict.converged, "{}")
     facts.add("doubts", list(verdict.doubts))
     facts.add("faults", list(verdict.faults))
-    facts.notes[:0] = verdict.doubts
+    facts.notes = [*verdict.doubts, *facts.notes]
     return facts
 
 

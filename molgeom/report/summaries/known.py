@@ -12,7 +12,10 @@ def add_known_parts(facts: Facts, known: Known, models: Floats) -> None:
     if sizes:
         facts.lines.append(("rigid parts", ", ".join(f"{size:,}" for size in sizes) + " atoms"))
     facts.notes += known.notes
-    facts.add("groups", groups := [[k + 1 for k in group] for group in known.groups(models)])
+
+    # The models are counted from 1, as in the file that holds them.
+    groups = [[model + 1 for model in group] for group in known.groups(models)]
+    facts.add("groups", groups)
     if len(groups) > 1:
         firsts = ", ".join(str(group[0]) for group in groups)
         facts.notes.append(

@@ -4,6 +4,7 @@ from statistics import median
 
 import numpy as np
 
+from molgeom.arrays import Floats, Ints
 from molgeom.chemistry.comparison import superposing
 from molgeom.graph.connectivity import members
 from molgeom.report.model_set import ModelSet
@@ -19,6 +20,7 @@ ACCEPTABLE_RMSD = 2.0
 
 # Structure files have three decimals, so the verdict does not spell out a smaller RMSD.
 _SMALLEST_RMSD_QUOTED = 0.001
+
 _MOST_COMPONENTS_NAMED = 4
 
 
@@ -67,25 +69,29 @@ def _add_components(facts: Facts, models: ModelSet) -> float | None:
     """Compare each of several components by itself. Returns the RMSD of the largest."""
     if models.components is None or models.reference is None or not models.components.any():
         return None
-    groups = members(models.components, int(models.components.max()) + 1)
-    fitted = [atoms[models.fitted[atoms]] for atoms in groups]
-    rows = [
-        {"component": number, "atoms": len(atoms), "rmsd": 0.0, "rmsd_either_hand": 0.0}
-        | {
-            key: median(
-                superposing.rmsd(x[atoms], models.reference[atoms], mirror) for x in models.coords
-            )
-            for key, mirror in (("rmsd", False), ("rmsd_either_hand", True))
-            if len(atoms) > 1  # one atom always fits, and there may be thousands of waters
-        }
-        for number, atoms in sorted(enumerate(fitted), key=lambda one: -len(one[1]))
-        if len(atoms)
-    ]
+    components = members(models.components, int(models.components.max()) + 1)
+    rows = []
+    for number, component in enumerate(components):
+        atoms = component[models.fitted[component]]
+        if not len(atoms):
+            continue
+        row = {"component": number, "atoms": len(atoms), "rmsd": 0.0, "rmsd_either_hand": 0.0}
+        if len(atoms) > 1:  # One atom always fits, and there may be thousands of waters.
+            target = models.reference[atoms]
+            row["rmsd"] = _median_rmsd(models, atoms, target, mirror=False)
+            row["rmsd_either_hand"] = _median_rmsd(models, atoms, target, mirror=True)
+        rows.append(row)
+    rows.sort(key=lambda row: -row["atoms"])
+
     facts.add("component_rmsds", rows)
     texts = [f"{row['rmsd']:.2g} Å ({counted(int(row['atoms']), 'atom')})" for row in rows]
     more = ", …" if len(rows) > _MOST_COMPONENTS_NAMED else ""
     facts.lines.append(("RMSD of each component", ", ".join(texts[:_MOST_COMPONENTS_NAMED]) + more))
     return rows[0]["rmsd"]
+
+
+def _median_rmsd(models: ModelSet, atoms: Ints, target: Floats, *, mirror: bool) -> float:
+    return median(superposing.rmsd(model[atoms], target, mirror) for model in models.coords)
 
 
 def _fitted_part(models: ModelSet) -> str:

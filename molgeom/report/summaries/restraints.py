@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 # The notes name at most this many skipped restraints, and this many broken ones.
 MOST_RESTRAINTS_NAMED = 10
-MOST_SUSPECTS_NAMED = MOST_SECTIONS_LISTED = 40
+# Of the restraints that every model breaks, they name up to this many.
+MOST_SUSPECTS_NAMED = 40
+# The table lists at most this many sections of the files.
+MOST_SECTIONS_LISTED = 40
 
 # For each kind of restraint, its unit and the violation from which a `Summary` counts it as broken.
 _UNITS = {"distance": " Å", "dihedral": "°", "link": " Å"}
@@ -43,11 +46,11 @@ def add_sections(facts: Facts, restraints: "Restraints") -> None:
     """List what each stretch of the files holds."""
     facts.add("sections", [section._asdict() for section in restraints.sections])
     for section in restraints.sections[:MOST_SECTIONS_LISTED]:
-        verdict = f"; not used, as {section.unused}" if section.unused else ""
+        remark = f"; not used, as {section.unused}" if section.unused else ""
         # A sequence has no entries, and a section that is not read counts as one.
         fewest_shown = 2 if section.unused else 1
         count = f" ({section.entries:,})" if section.entries >= fewest_shown else ""
-        facts.lines.append(("section", f"{section.place}: {section.format}{count}{verdict}"))
+        facts.lines.append(("section", f"{section.place}: {section.format}{count}{remark}"))
     if len(restraints.sections) > MOST_SECTIONS_LISTED:
         facts.notes.append(f"The JSON output lists all {len(restraints.sections):,} sections.")
 
@@ -57,6 +60,7 @@ def _add_counts(facts: Facts, restraints: "Restraints") -> None:
     if restraints.map:
         facts.add("map", str(restraints.map.kind), "{}")
         facts.add("potentials", len(restraints.map.energies.pairs), "{:,}", title="pair potentials")
+
     title = "surest pairs" if restraints.map else "distance restraints"
     facts.add("distances", len(restraints.distances), "{:,}", title=title)
     counts = restraints.counts()
@@ -64,25 +68,33 @@ def _add_counts(facts: Facts, restraints: "Restraints") -> None:
     for kind, count in counts.items():
         if kind != "dihedral":  # The classes of distances are indented under their total.
             facts.lines.append((f"  {kind.replace('_', ' ')}", f"{count:,}"))
+
     facts.add("dihedrals", len(restraints.dihedrals), "{:,}", title="dihedral restraints")
-    for key, found, title in (
-        ("rdcs", restraints.rdcs, "dipolar couplings"),
-        ("planes", restraints.planes, "planarity restraints"),
-        ("links", restraints.links, "links"),
-    ):
-        facts.add(key, len(found), "{:,}" if found else None, title=title)
+    facts.add_count("rdcs", len(restraints.rdcs), title="dipolar couplings")
+    facts.add_count("planes", len(restraints.planes), title="planarity restraints")
+    facts.add_count("links", len(restraints.links))
 
     dialects = sorted({dialect for _, dialect in restraints.dialects})
     facts.add("dialect", ", ".join(dialects) or None, "{}", title="atom names")
-    unmatched = restraints.unmatched
-    facts.add("unmatched", len(unmatched), "{:,}" if unmatched else None)
-    facts.notes += [f"skipped: {reason}" for reason in unmatched[:MOST_RESTRAINTS_NAMED]]
+    facts.add_count("unmatched", len(restraints.unmatched))
+    for reason in restraints.unmatched[:MOST_RESTRAINTS_NAMED]:
+        facts.notes.append(f"skipped: {reason}")
 
 
 def _add_summary(facts: Facts, summary: "Summary") -> None:
     facts.satisfied = not summary.violations
     facts.add("models", summary.models, "{}")
-    facts.add("unchecked", summary.unchecked, "{:,} (atoms missing)" if summary.unchecked else None)
+    facts.add_count("unchecked", summary.unchecked, "{:,} (atoms missing)")
+    _add_violations(facts, summary)
+    _add_alignments(facts, summary)
+    if summary.models > 1:
+        _add_precision(facts, summary)
+    facts.add("quality", summary.quality._asdict())
+    for row in stereochemistry_rows(summary):
+        facts.lines.append((row.quantity, f"{row.value:.1f}{row.unit}"))
+
+
+def _add_violations(facts: Facts, summary: "Summary") -> None:
     for kind, limit in _VIOLATION_LIMITS.items():
         mean = summary.violations_per_model(kind)
         facts.add(f"{kind}_violations", mean, "{:.1f} a model", title=f"violations over {limit}")
@@ -90,31 +102,30 @@ def _add_summary(facts: Facts, summary: "Summary") -> None:
     amounts = f"RMS {summary.rms_violation:.3f} Å, largest {summary.largest_violation:.2f} Å"
     facts.lines.append(("distance violations", amounts))
     facts.add("violations", [violation._asdict() for violation in summary.violations])
+
     suspects = [violation.source for violation in summary.suspects]
     facts.add("suspects", suspects)
     if suspects:
         facts.lines.append(("suspect restraints", f"{len(suspects):,}, which every model breaks"))
-    facts.add("alignments", [alignment._asdict() for alignment in summary.alignments])
-    for medium, count, q, magnitude, rhombicity, *_ in summary.alignments:
-        tensor = f"Da {magnitude:.1f} Hz, rhombicity {rhombicity:.2f}"
-        facts.lines.append((f"medium {medium}", f"Q {q:.2f} over {count:,} couplings; {tensor}"))
 
-    if summary.models > 1:
-        _add_precision(facts, summary)
-    facts.add("quality", summary.quality._asdict())
-    facts.lines += [
-        (row.quantity, f"{row.value:.1f}{row.unit}") for row in stereochemistry_rows(summary)
-    ]
+
+def _add_alignments(facts: Facts, summary: "Summary") -> None:
+    facts.add("alignments", [alignment._asdict() for alignment in summary.alignments])
+    for alignment in summary.alignments:
+        fit = f"Q {alignment.q:.2f} over {alignment.couplings:,} couplings"
+        tensor = f"Da {alignment.magnitude:.1f} Hz, rhombicity {alignment.rhombicity:.2f}"
+        facts.lines.append((f"medium {alignment.medium}", f"{fit}; {tensor}"))
 
 
 def _add_swaps(facts: Facts, summary: "Summary") -> None:
     swaps = summary.swaps
-    shown = "{:.1f} a model" if summary.swaps else None
+    template = "{:.1f} a model" if swaps else None
     title = "violations over 0.5 Å, as named"
-    facts.add("distance_violations_as_named", summary.violations_as_named, shown, title=title)
+    facts.add("distance_violations_as_named", summary.violations_as_named, template, title=title)
     facts.add("swaps", [swap._asdict() for swap in swaps])
     if swaps:
-        named = [f"{one}/{other.split()[-1]} ({count})" for (one, other), count in swaps]
+        # Partners share their residue, so the second needs only the last word of its label.
+        named = [f"{atom}/{partner.split()[-1]} ({count})" for (atom, partner), count in swaps]
         facts.notes.append(
             f"{counted(len(swaps), 'stereo pair')} changed places, each in so many models: "
             f"{listed(named)}"
@@ -123,28 +134,36 @@ def _add_swaps(facts: Facts, summary: "Summary") -> None:
 
 def _violation_notes(restraints: "Restraints", summary: "Summary") -> Iterator[str]:
     # The suspects come first among the violations, and more of them are named.
-    suspects = len(summary.suspects)
-    named = max(MOST_RESTRAINTS_NAMED, min(suspects, MOST_SUSPECTS_NAMED))
+    suspect_count = len(summary.suspects)
+    most_named = max(MOST_RESTRAINTS_NAMED, min(suspect_count, MOST_SUSPECTS_NAMED))
     # A line of a file may hold several restraints, and then does not say which atoms are meant.
-    sharing = Counter(one.source for one in restraints.distances)
-    distances = {one.source: one for one in restraints.distances if sharing[one.source] == 1}
-    for place, (kind, source, models, worst) in enumerate(summary.violations[:named]):
-        is_known = kind == "distance" and source in distances
-        atoms = f" ({_atoms_of(distances[source], restraints)})" if is_known else ""
-        yield (
-            f"{source}: broken by up to {worst:.1f}{_UNITS[kind]}, "
-            f"in {models} of {counted(summary.models, 'model')}{atoms}"
-            + ("; suspect" if place < suspects else "")
+    counts = Counter(restraint.source for restraint in restraints.distances)
+    restraint_at = {
+        restraint.source: restraint
+        for restraint in restraints.distances
+        if counts[restraint.source] == 1
+    }
+
+    for rank, violation in enumerate(summary.violations[:most_named]):
+        note = (
+            f"{violation.source}: broken by up to {violation.worst:.1f}{_UNITS[violation.kind]}, "
+            f"in {violation.models} of {counted(summary.models, 'model')}"
         )
-    if len(summary.violations) > named:
+        if violation.kind == "distance" and violation.source in restraint_at:
+            note += f" ({_atom_labels(restraint_at[violation.source], restraints)})"
+        if rank < suspect_count:
+            note += "; suspect"
+        yield note
+    if len(summary.violations) > most_named:
         yield f"The JSON output lists all {len(summary.violations):,} broken restraints."
 
 
-def _atoms_of(restraint: "DistanceRestraint", restraints: "Restraints") -> str:
-    """Its first pair of atoms, with a hint if it has more."""
-    (one, other), *alternatives = restraint.pairs
-    has_more = alternatives or len(one + other) > 2
-    return f"{restraints.atoms[one[0]]} – {restraints.atoms[other[0]]}" + ", …" * bool(has_more)
+def _atom_labels(restraint: "DistanceRestraint", restraints: "Restraints") -> str:
+    """The first pair of atoms of a restraint, with a hint if it has more."""
+    one_end, other_end = restraint.pairs[0]
+    text = f"{restraints.atoms[one_end[0]]} – {restraints.atoms[other_end[0]]}"
+    has_more = len(restraint.pairs) > 1 or len(one_end) + len(other_end) > 2
+    return f"{text}, …" if has_more else text
 
 
 def _add_precision(facts: Facts, summary: "Summary") -> None:
@@ -152,7 +171,8 @@ def _add_precision(facts: Facts, summary: "Summary") -> None:
     facts.add("well_defined", ranges, "{}", title="well-defined residues")
     facts.add("rmsd_to_mean", summary.rmsd, "{:.2f} Å", title="their backbone RMSD to the mean")
     domains = [
-        one._asdict() | {"residues": residue_ranges(one.residues)} for one in summary.domains
+        domain._asdict() | {"residues": residue_ranges(domain.residues)}
+        for domain in summary.domains
     ]
     facts.add("domains", domains)
     for number, (residues, rmsd, heavy_rmsd) in enumerate(summary.domains, start=1):

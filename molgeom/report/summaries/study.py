@@ -16,13 +16,17 @@ Row: TypeAlias = dict[str, Any]
 # The notes give this many of the most common reasons why trials failed.
 MOST_REASONS_NAMED = 5
 
+# A note is due if the share of the pairs that a trial kept exceeds `keep` by more than this.
+KEEP_SLACK = 0.02
+
 
 def study_facts(results: StudyResults) -> Facts:
     """How many trials succeeded. A study is satisfied if they all ran, however they ended."""
     rows = results.rows
-    solved = count_status(rows, "solved")
-    failed = count_status(rows, FAILED)
-    successes = count_successes(results, rows)
+    solved = _count_status(rows, "solved")
+    failed = _count_status(rows, FAILED)
+    successes = sum(results.succeeded(row) for row in rows)
+    rmsds = [row["rmsd"] for row in rows if row["rmsd"] is not None]
     limit = f"{results.success_rmsd:g} Å"
 
     verdict = (
@@ -41,7 +45,7 @@ def study_facts(results: StudyResults) -> Facts:
     facts.add("solved", solved, "{:,}", title="bounds met")
     facts.add("successes", successes, "{:,}", title=f"RMSD up to {limit}")
     facts.add("failed", failed, "{:,}", title="failed to run")
-    facts.add("median_rmsd", median_of(rows, "rmsd"), "{:.2g} Å", title="median RMSD")
+    facts.add("median_rmsd", median(rmsds) if rmsds else None, "{:.2g} Å", title="median RMSD")
     return facts
 
 
@@ -52,20 +56,23 @@ def _notes(results: StudyResults) -> Iterable[str]:
         yield f"{counted(count, 'trial')} failed: {reason}"
 
     methods = list(dict.fromkeys(row["method"] for row in rows))
-    informed = [m for m in methods if re.match(r"(auto|fold)\b", m) and "chemistry=false" not in m]
+    informed = [method for method in methods if _uses_chemistry(method)]
     if 0 < len(informed) < len(methods):
         yield (
             f"The methods are not on equal terms: {listed(informed)} also knew bonds, angles and "
             "contacts from the atoms' names. Give auto chemistry = false for a like comparison."
         )
-    dropped = sum(row["floor"] and row.get("has_floor") is False for row in rows)
-    if dropped:
-        yield f"There was no floor in {counted(dropped, 'trial')}, as close pairs were dropped."
-    above = sum((row.get("kept") or 0) > row["keep"] + 0.02 for row in rows)
-    if above:
-        yield f"More than keep was kept in {counted(above, 'trial')}, to keep the atoms connected."
 
-    timed_out = count_status(rows, "time_limit")
+    floorless = sum(row["floor"] and row.get("has_floor") is False for row in rows)
+    if floorless:
+        yield f"There was no floor in {counted(floorless, 'trial')}, as close pairs were dropped."
+
+    overfull = sum((row.get("kept") or 0) > row["keep"] + KEEP_SLACK for row in rows)
+    if overfull:
+        trials = counted(overfull, "trial")
+        yield f"More than keep was kept in {trials}, to keep the atoms connected."
+
+    timed_out = _count_status(rows, "time_limit")
     if timed_out:
         yield f"{counted(timed_out, 'trial')} ran out of time, and would differ next time."
 
@@ -78,18 +85,13 @@ def _notes(results: StudyResults) -> Iterable[str]:
         yield f"{trials} would succeed as the mirror image: see rmsd_either_hand."
 
 
-def count_status(rows: Iterable[Row], status: str) -> int:
+def _uses_chemistry(method_label: str) -> bool:
+    is_auto_or_fold = re.match(r"(auto|fold)\b", method_label) is not None
+    return is_auto_or_fold and "chemistry=false" not in method_label
+
+
+def _count_status(rows: Iterable[Row], status: str) -> int:
     return sum(row["status"] == status for row in rows)
-
-
-def count_successes(results: StudyResults, rows: Iterable[Row]) -> int:
-    return sum(results.succeeded(row) for row in rows)
-
-
-def median_of(rows: Iterable[Row], column: str) -> float | None:
-    """The median of the rows that have a value in this column, or None if none has."""
-    values = [row[column] for row in rows if row[column] is not None]
-    return median(values) if values else None
 
 
 def short_names(values: Iterable[object]) -> dict[object, str]:

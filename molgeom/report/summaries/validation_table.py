@@ -21,25 +21,23 @@ class Statistic(NamedTuple):
 
 def validation_table(restraints: "Restraints", summary: "Summary") -> list[Statistic]:
     """The restraints, and the violations, precision and stereochemistry of some models."""
-    return [
-        *_restraint_rows(restraints),
-        *_violation_rows(summary),
-        *(_precision_rows(summary) if summary.models > 1 else ()),
-        *stereochemistry_rows(summary),
-        *(
-            Statistic("Dipolar couplings", f"Q in medium {one.medium}", round(one.q, 3))
-            for one in summary.alignments
-        ),
-    ]
+    rows = [*_restraint_rows(restraints), *_violation_rows(summary)]
+    if summary.models > 1:
+        rows += _precision_rows(summary)
+    rows += stereochemistry_rows(summary)
+    for alignment in summary.alignments:
+        quantity = f"Q in medium {alignment.medium}"
+        rows.append(Statistic("Dipolar couplings", quantity, round(alignment.q, 3)))
+    return rows
 
 
 def _restraint_rows(restraints: "Restraints") -> Iterator[Statistic]:
-    counts = {"distances": len(restraints.distances)}
+    yield Statistic("Restraints", "distances", len(restraints.distances))
     for kind, count in restraints.counts().items():
         if kind != "dihedral":
-            counts[f"distances, {kind.replace('_', ' ')}"] = count
-    counts |= {"dihedrals": len(restraints.dihedrals), "dipolar couplings": len(restraints.rdcs)}
-    return (Statistic("Restraints", quantity, count) for quantity, count in counts.items())
+            yield Statistic("Restraints", f"distances, {kind.replace('_', ' ')}", count)
+    yield Statistic("Restraints", "dihedrals", len(restraints.dihedrals))
+    yield Statistic("Restraints", "dipolar couplings", len(restraints.rdcs))
 
 
 def _violation_rows(summary: "Summary") -> Iterator[Statistic]:
@@ -54,21 +52,21 @@ def _violation_rows(summary: "Summary") -> Iterator[Statistic]:
 
 def _precision_rows(summary: "Summary") -> Iterator[Statistic]:
     yield Statistic("Precision", "models", summary.models)
-    for residues, *rmsds in summary.domains:
-        for atoms, rmsd in zip(("backbone", "heavy-atom"), rmsds, strict=True):
-            quantity = f"{atoms} RMSD to the mean, {residue_ranges(residues)}"
-            yield Statistic("Precision", quantity, round(rmsd, 2), "Å")
+    for domain in summary.domains:
+        ranges = residue_ranges(domain.residues)
+        for atoms, rmsd in (("backbone", domain.rmsd), ("heavy-atom", domain.heavy_rmsd)):
+            yield Statistic("Precision", f"{atoms} RMSD to the mean, {ranges}", round(rmsd, 2), "Å")
 
 
 def stereochemistry_rows(summary: "Summary") -> Iterator[Statistic]:
-    """Those that apply, as a nucleic acid has no Ramachandran plot and no rotamers."""
-    names = (
-        ("Ramachandran favoured", "%"),
-        ("Ramachandran outliers", "%"),
-        ("rotamer outliers", "%"),
-        ("clashscore", ""),
-    )
-    for (quantity, unit), value in zip(names, summary.quality, strict=False):
+    """The rows that apply. A nucleic acid has no Ramachandran plot and no rotamers."""
+    quality = summary.quality
+    for quantity, value, unit in (
+        ("Ramachandran favoured", quality.favoured, "%"),
+        ("Ramachandran outliers", quality.outliers, "%"),
+        ("rotamer outliers", quality.rotamer_outliers, "%"),
+        ("clashscore", quality.clashscore, ""),
+    ):
         if value is not None:
             yield Statistic("Stereochemistry", quantity, round(value, 1), unit)
 

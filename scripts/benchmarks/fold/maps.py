@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import molgeom as mg
-from molgeom.cli.tables import read_table
+from molgeom.cli.tables import read_bounds_with_notes
 from molgeom.folding.restraints.map_rows import row_atoms
 from molgeom.io.maps.files import holds_map
 from scripts.benchmarks.harness import peak_mib, print_head, print_row
@@ -51,7 +51,9 @@ def true(paths: list[Path], residues: int | None, folder: Path) -> None:
         alpha, beta = (truth.coords[row_atoms(truth.atoms, name)] for name in ("CA", "CB"))
         np.save(matrix := folder / "matrix.npy", cdist(alpha, alpha))
         np.save(contacts := folder / "contacts.npy", cdist(beta, beta) < 8)
-        errors = [mg.rmsd(mg.solve(read_table(matrix, 0.01, sequence)[0]).coords, alpha)]
+        errors = [
+            mg.rmsd(mg.solve(read_bounds_with_notes(matrix, 0.01, sequence)[0]).coords, alpha)
+        ]
         seconds = []
         for given in (contacts,) if residues else (matrix, contacts):
             fold = mg.fold(mg.read_map(given, sequence), *((4,) if residues else ()))
