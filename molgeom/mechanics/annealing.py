@@ -27,12 +27,14 @@ class Stage:
 
     Attributes:
         steps: How many steps it takes.
-        weights: The weight of each term, by name. Terms that it does not name are off.
+        weights: The weight of each term, by name. Terms that it does not name are off, and a name
+            that no term has is an error.
         start_temperature: In the unit of the energy, Å².
         end_temperature: The temperature falls to this by a constant factor at each step.
         velocity_retention: The share of the velocity that friction leaves after one step.
-        steps_per_kick: Friction and noise act only so often. Rare kicks get noise of their own, as
-            stretches of a pool are too much alike for the slow motions that little friction allows.
+        steps_per_kick: Friction and noise act only once in so many steps. Rare kicks get fresh
+            noise, because stretches of the pool are too much alike for the slow motions that little
+            friction allows.
         time_step: For atoms of unit mass.
         longest_move: How far an atom of unit mass may go in one step, in Å.
     """
@@ -48,22 +50,31 @@ class Stage:
 
 
 class Annealing:
-    """The trajectory of one model or of a batch, with its own copies of the terms."""
+    """The trajectory of one model or of a batch, with its own copies of the terms.
+
+    Args:
+        dynamics: The atoms, and how they move.
+        terms: Every term that a stage may name. None stands for one that this molecule lacks, and
+            its weight is passed over.
+        rng: The source of the noise.
+        clock: The time limit.
+        strides: These take the place of the `Term.stride` of the terms that they name.
+    """
 
     def __init__(
         self,
         dynamics: TorsionDynamics | CartesianDynamics,
-        terms: Mapping[str, Term],
+        terms: Mapping[str, Term | None],
         rng: np.random.Generator,
         clock: Clock,
         strides: Mapping[str, int] | None = None,
     ) -> None:
-        """`strides` take the place of the `Term.stride` of the terms that they name."""
-        self._strides = strides or {}
         self.dynamics = dynamics
-        self.terms = {name: copy(term) for name, term in terms.items()}
+        self.terms = {name: copy(term) for name, term in terms.items() if term is not None}
+        self._declared_names = set(terms)
         self._rng = rng
         self._clock = clock
+        self._strides = strides or {}
         self._gradient = np.zeros_like(dynamics.coords)
 
     def advance(self, stages: Iterable[Stage]) -> None:
@@ -74,19 +85,34 @@ class Annealing:
         """Go through one or more stages, and return the energy at the end of the last."""
         stages = list(stages)
         self.advance(stages)
-        stage = stages[-1]
+        coords = self.dynamics.coords
         if self._clock.ran_out:  # the model is of no use, and may be too collapsed to list contacts
-            return per_model(self.dynamics.coords) + np.inf
-        for name in stage.weights:
-            self.terms[name].update(self.dynamics.coords, 0)
-        return total_energy(self.terms, stage.weights, self.dynamics.coords, self._gradient)
+            return per_model(coords) + np.inf
+        weights = self._active_weights(stages[-1])
+        for name in weights:
+            self.terms[name].update(coords, 0)
+        return total_energy(self.terms, weights, coords, self._gradient)
+
+    def _active_weights(self, stage: Stage) -> dict[str, float]:
+        """The weights of a stage, without those that are zero or whose term the molecule lacks."""
+        known = self._declared_names | set(self.terms)
+        unknown = [name for name in stage.weights if name not in known]
+        if unknown:
+            raise ValueError(
+                f"a stage gives a weight to {unknown[0]!r}, but the terms are "
+                f"{', '.join(sorted(known))}"
+            )
+        return {
+            name: weight for name, weight in stage.weights.items() if weight and name in self.terms
+        }
 
     def _run_stage(self, stage: Stage) -> None:
         dynamics = self.dynamics
-        active = [
-            (self.terms[name], weight, self._strides.get(name, self.terms[name].stride))
-            for name, weight in stage.weights.items()
-        ]
+        active = []
+        for name, weight in self._active_weights(stage).items():
+            term = self.terms[name]
+            active.append((term, weight, self._strides.get(name, term.stride)))
+
         for step, (retention, noise, amplitude) in enumerate(self._kicks(stage)):
             if step % STEPS_PER_CLOCK_CHECK == 0 and self._clock.expired():
                 break
@@ -100,24 +126,29 @@ class Annealing:
             )
 
     def _kicks(self, stage: Stage) -> Iterator[tuple[float, Floats, float]]:
-        """For each step: the velocity that it retains, and its noise with the factor on that."""
+        """For each step: the share of the velocity that it retains, its noise, and the amplitude.
+
+        By the fluctuation–dissipation theorem, noise of the amplitude √((1 − r²) T) makes up for a
+        friction that retains the share r.
+        """
         coords = self.dynamics.coords
+        n = len(coords)
         retention = stage.velocity_retention**stage.steps_per_kick
         temperatures = np.geomspace(stage.start_temperature, stage.end_temperature, stage.steps)
-        # By the fluctuation–dissipation theorem, this much noise makes up for the friction.
         amplitudes = np.sqrt((1 - retention**2) * temperatures).tolist()
         if stage.steps_per_kick == 1:
-            offsets = self._rng.integers(len(self._pool) - len(coords), size=stage.steps).tolist()
+            offsets = self._rng.integers(len(self._noise_pool) - n, size=stage.steps).tolist()
             for offset, amplitude in zip(offsets, amplitudes, strict=True):
-                yield retention, self._pool[offset : offset + len(coords)], amplitude
+                yield retention, self._noise_pool[offset : offset + n], amplitude
             return
         for step, amplitude in enumerate(amplitudes):
-            if step % stage.steps_per_kick:
-                yield 1.0, self._gradient, 0.0
-            else:
+            if step % stage.steps_per_kick == 0:
                 yield retention, self._rng.standard_normal(coords.shape, coords.dtype), amplitude
+            else:  # With no amplitude, any array of the right shape will do for the noise.
+                yield 1.0, self._gradient, 0.0
 
     @cached_property
-    def _pool(self) -> Floats:
-        n, *rest = self.dynamics.coords.shape
-        return self._rng.standard_normal((2 * n + SPARE_NOISE, *rest), self.dynamics.coords.dtype)
+    def _noise_pool(self) -> Floats:
+        coords = self.dynamics.coords
+        shape = (2 * len(coords) + SPARE_NOISE, *coords.shape[1:])
+        return self._rng.standard_normal(shape, coords.dtype)

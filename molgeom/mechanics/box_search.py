@@ -12,7 +12,7 @@ from molgeom.compiled.jit import as_index, inlined, kernel
 from molgeom.compiled.simd import BITS, anywhere, lanes, lowest_bit
 from molgeom.compiled.vectors import Vector, at, dot
 
-FAR = 1e9  # Å; an empty box runs from here to minus this
+EMPTY_BOX_EDGE = 1e9  # Å; an empty box runs from here to minus this
 
 
 class SearchedAtoms(NamedTuple):
@@ -21,16 +21,16 @@ class SearchedAtoms(NamedTuple):
     Attributes:
         atoms, starts: The atoms of residue r run from `starts[r]` up to `starts[r + 1]`.
         types: (n,) the type of each atom of the molecule.
-        squares: For two types, the square of the range within which a pair is listed.
-        longest: For each type, the largest of those.
+        squared_ranges: For two types, the square of the range within which a pair is listed.
+        widest_by_type: For each type, the largest of those.
         excluded_starts, excluded: Each atom's partners that are never listed, as in `Adjacency`.
     """
 
     atoms: Ints
     starts: Ints
     types: Ints
-    squares: Floats
-    longest: Floats
+    squared_ranges: Floats
+    widest_by_type: Floats
     excluded_starts: Ints
     excluded: Ints
 
@@ -51,16 +51,18 @@ def list_pairs_in_batch(
     corners, with twice as many nodes as a power of two of leaves. `near` is scratch space, and so
     is the (n,) `excluded_by`, which must be negative.
     """
-    atoms, starts, types, squared_ranges, longest, excluded_starts, excluded = among
+    atoms, starts, types, squared_ranges, widest_by_type, excluded_starts, excluded = among
     x = lanes(coords)
     low = lanes(boxes)[0]
     high = lanes(boxes)[1]
     residues = len(starts) - 1
     leaves = len(low) // 2
+
+    # The box of a leaf encloses its residue, and that of any other node its two children.
     for node in range(2 * leaves - 1, 0, -1):
         for axis in range(3):
-            least = FAR
-            most = -FAR
+            least = EMPTY_BOX_EDGE
+            most = -EMPTY_BOX_EDGE
             if node < leaves:
                 least = min(low[2 * node, axis], low[2 * node + 1, axis])
                 most = max(high[2 * node, axis], high[2 * node + 1, axis])
@@ -74,44 +76,46 @@ def list_pairs_in_batch(
     count = 0
     spare = len(pairs) - 1
     for residue in range(residues):
+        # List the leaves from this one to the right whose boxes are within range of its own.
         node = leaves + residue
-        found = 0
-        own_low = at(low, node)
-        own_high = at(high, node)
-        while node:  # through the rest of the tree, from this leaf to the right
-            if anywhere(_squared_gap(own_low, own_high, at(low, node), at(high, node)) < widest):
+        near_count = 0
+        leaf_low = at(low, node)
+        leaf_high = at(high, node)
+        while node:
+            if anywhere(_squared_gap(leaf_low, leaf_high, at(low, node), at(high, node)) < widest):
                 if node < leaves:
                     node *= 2
                     continue
-                near[found] = node
-                found += node - leaves < residues
-            while node % 2:
+                near[near_count] = node
+                near_count += node - leaves < residues  # 0 for a leaf beyond the last residue
+            while node % 2:  # up from a right child
                 node //= 2
-            node += node > 0
+            node += node > 0  # on to the sibling, unless the root has been passed
 
+        # Test each of its atoms against theirs. Bits mark the close ones, which avoids a branch.
         for k in range(starts[residue], starts[residue + 1]):
             i = atoms[k]
             for place in range(excluded_starts[i], excluded_starts[i + 1]):
                 excluded_by[excluded[place]] = i
             point = at(x, i)
             ranges = squared_ranges[types[i]]
-            reach = longest[types[i]]
-            for place in range(found):
+            reach = widest_by_type[types[i]]
+            for place in range(near_count):
                 leaf = as_index(near[place])
                 if not anywhere(_squared_gap(point, point, at(low, leaf), at(high, leaf)) < reach):
                     continue
                 end = starts[leaf - leaves + 1]
                 for first in range(max(starts[leaf - leaves], k + 1), end, BITS):
-                    some = atoms[first : min(first + BITS, end)]
-                    close = 0
-                    for bit, j in enumerate(some):
+                    partners = atoms[first : min(first + BITS, end)]
+                    close_bits = 0
+                    for bit, j in enumerate(partners):
                         arm = at(x, j) - point
                         within = anywhere(dot(arm, arm) < ranges[types[j]])
-                        close |= (within & (excluded_by[j] != i)) << bit
-                    while close:
-                        bit, close = lowest_bit(close)
+                        close_bits |= (within & (excluded_by[j] != i)) << bit
+                    while close_bits:
+                        bit, close_bits = lowest_bit(close_bits)
                         pairs[min(count, spare), 0] = i
-                        pairs[min(count, spare), 1] = some[bit]
+                        pairs[min(count, spare), 1] = partners[bit]
                         count += 1
     return count
 

@@ -24,15 +24,16 @@ class CartesianDynamics:
         self.coords: Floats = state[0]
         self.velocities: Floats = state[1]
         self.summed: Floats = state[2]
-        self.coords[:] = coords
-        self._lightness = state[3]  # 1 / √mass, to which thermal speeds are proportional
-        self._lightness.T[:] = masses**-0.5
-        self._flat = state.reshape(len(state), -1)
+        self._inverse_root_masses = state[3]  # to which thermal speeds are proportional
+        self._flat_state = state.reshape(len(state), -1)
         self._threads = threads
+
+        self.coords[:] = coords
+        self._inverse_root_masses.T[:] = masses**-0.5
 
     def heat(self, temperature: float, rng: np.random.Generator) -> None:
         """Draw the velocities anew, for this temperature."""
-        speeds = np.sqrt(temperature) * self._lightness
+        speeds = np.sqrt(temperature) * self._inverse_root_masses
         self.velocities[:] = speeds * rng.standard_normal(speeds.shape)
 
     def step(
@@ -44,17 +45,27 @@ class CartesianDynamics:
         noise_amplitude: float,
         longest_move: float,
     ) -> None:
-        """One step of the leapfrog method, with the arguments of `TorsionDynamics.step`."""
-        count = 1 + len(gradient) // ATOMS_PER_SHARE
-        forces = gradient.ravel(), noise.ravel()
-        settings = time_step, velocity_retention, noise_amplitude, longest_move / time_step
+        """One step of the leapfrog method, with the arguments of `TorsionDynamics.step`.
+
+        The velocity v of an atom of mass m becomes retention · v + amplitude · noise / √m
+        − time_step · gradient / m, and the atom then moves by time_step · v.
+        """
+        shares = 1 + len(gradient) // ATOMS_PER_SHARE
 
         def advance(share: int) -> None:
-            first = share * gradient.size // count
-            end = (share + 1) * gradient.size // count
-            _leapfrog(self._flat, *forces, *settings, first, end)
+            _leapfrog(
+                self._flat_state,
+                gradient.ravel(),
+                noise.ravel(),
+                time_step,
+                velocity_retention,
+                noise_amplitude,
+                longest_move / time_step,
+                share * gradient.size // shares,
+                (share + 1) * gradient.size // shares,
+            )
 
-        self._threads.map(advance, count)
+        self._threads.map(advance, shares)
 
 
 @kernel
@@ -72,10 +83,11 @@ def _leapfrog(
     x = state[0]
     velocity = state[1]
     summed = state[2]
-    lightness = state[3]
+    inverse_root_mass = state[3]
     for i in range(np.uint64(first), np.uint64(end)):
-        kick = lightness[i] * (amplitude * noise[i] - time_step * lightness[i] * gradient[i])
-        top = top_speed * lightness[i]
-        velocity[i] = min(max(retention * velocity[i] + kick, -top), top)
+        scale = inverse_root_mass[i]
+        kick = scale * (amplitude * noise[i] - time_step * scale * gradient[i])
+        speed_limit = top_speed * scale
+        velocity[i] = min(max(retention * velocity[i] + kick, -speed_limit), speed_limit)
         x[i] += time_step * velocity[i]
         summed[i] += x[i]

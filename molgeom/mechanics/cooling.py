@@ -18,7 +18,7 @@ LOW_FRICTION = 0.9994  # the velocity that a step retains; less would hold whole
 # No atom moves faster than this many thermal speeds. That drains the energy which a bad start sets
 # free, and keeps odd data from blowing the run up.
 TOP_SPEED = 4.0
-STEPS_PER_KICK = 36
+STEPS_PER_KICK = 36  # as in `Stage`, for the warm stages
 # Softer terms act as impulses every so many steps, which is Tuckerman's multiple time stepping.
 STRIDES = {"volumes": 2, "contacts": 3, "unlisted": 6}
 
@@ -56,33 +56,42 @@ def annealing_of(task: Task, energy: Energy, atoms: CartesianDynamics) -> Anneal
 
 
 def stages_of(cooling: Cooling, energy: Energy, length: float) -> list[Stage]:
-    """The table for this energy, at temperatures that suit this `length` in Å."""
-    temperatures = np.full(cooling.stages, COLD * length**2)
-    moves = np.full(cooling.stages, TOP_SPEED * length)
+    """The stages of a cooling under this energy, at temperatures that suit this `length` in Å."""
     if cooling.warmth:
         temperatures = np.geomspace(*cooling.warmth, cooling.stages) * length**2
-        moves = TOP_SPEED * np.sqrt(temperatures) * TIME_STEP
-    weights = [dict.fromkeys(["stress", *energy.others], 1.0)] * cooling.stages
+        longest_moves = TOP_SPEED * np.sqrt(temperatures) * TIME_STEP
+        steps_per_kick = STEPS_PER_KICK
+    else:
+        temperatures = np.full(cooling.stages, COLD * length**2)
+        longest_moves = np.full(cooling.stages, TOP_SPEED * length)
+        steps_per_kick = 1
+
+    unit_weights = dict.fromkeys(["stress", *energy.others], 1.0)
+    weights = [unit_weights] * cooling.stages
     if cooling.flattening:
         pulls = np.geomspace(*cooling.flattening, cooling.stages) * energy.stiffness.mean()
-        weights = [weights[0] | {"flatness": pull} for pull in pulls.tolist()]
+        weights = [unit_weights | {"flatness": pull} for pull in pulls.tolist()]
+
     return [
         Stage(
             steps=cooling.steps,
-            weights=own_weights,
-            start_temperature=temperature,
-            end_temperature=temperature,
+            weights=weights[k],
+            start_temperature=temperatures[k],
+            end_temperature=temperatures[k],
             velocity_retention=cooling.velocity_retention,
-            steps_per_kick=STEPS_PER_KICK if cooling.warmth else 1,
+            steps_per_kick=steps_per_kick,
             time_step=TIME_STEP,
-            longest_move=move,
+            longest_move=longest_moves[k],
         )
-        for own_weights, temperature, move in zip(weights, temperatures, moves, strict=True)
+        for k in range(cooling.stages)
     ]
 
 
 def cooled(task: Task, energy: Energy, coords: Floats, cooling: Cooling, length: float) -> Floats:
-    """Where (n, dim) or (n, dim + 1) points end, with the extra axis if the cooling flattens it."""
+    """Anneal (n, dim) or (n, dim + 1) points, and return where they end.
+
+    If the cooling has a flattening, the result has the extra axis even if the start lacks it.
+    """
     if cooling.flattening and coords.shape[1] == task.dim:
         coords = np.pad(coords, ((0, 0), (0, 1)))
     stages = stages_of(cooling, energy, length)

@@ -34,14 +34,18 @@ ROOT_INERTIA = 1e-5  # Å² added to each root, since a lone atom or pair has no
 BODY_RADIUS = 1.5  # Å, typically
 
 # A body that turns at ω while its pivot moves at v has the angular momentum Aω + Bv and the
-# momentum Bᵀω + Mv. Its table has these in rows of three numbers, which start here.
+# momentum Bᵀω + Mv. Its table has rows of three numbers, and each quantity starts at this row.
 A = 0
 B = 3
 M = 6
-ANGULAR = 9
-LINEAR = 10
+ANGULAR = 9  # the angular momentum
+LINEAR = 10  # the momentum
 TABLE_ROWS = 11
-COS, SIN, RATE = 0, 1, 2  # the columns of a joint's state
+
+# The columns of a joint's state.
+COS = 0  # of its angle
+SIN = 1
+RATE = 2  # at which it turns
 
 
 class _State(NamedTuple):
@@ -70,7 +74,10 @@ class TorsionDynamics:
         frames = np.tile(np.eye(3), (len(tree.parents), 1))
         coords = tree.reference.copy()
         if angles.ndim == 2:
-            joints, frames, coords = map(batch_of, (joints, frames[None], coords[None]))
+            joints = batch_of(joints)
+            frames = batch_of(frames[None])
+            coords = batch_of(coords[None])
+
         self._joints = joints
         self._frames = frames
         self.coords = coords
@@ -109,22 +116,24 @@ class TorsionDynamics:
 
     def move_onto(self, atoms: Ints, targets: Floats) -> None:
         """Move each molecule of a batch as a whole, so that its `atoms` lie near their targets."""
-        roots = np.arange(len(self.tree.parents))
+        root_of_body = np.arange(len(self.tree.parents))
         for body, parent in enumerate(self.tree.parents.tolist()):
-            roots[body] = roots[parent] if parent >= 0 else body
-        owners = roots[self.tree.body[atoms]]
-        for root in np.unique(owners).tolist():
-            own = owners == root
+            if parent >= 0:
+                root_of_body[body] = root_of_body[parent]
+        root_of_atom = root_of_body[self.tree.body[atoms]]
+
+        for root in np.unique(root_of_atom).tolist():
+            in_molecule = root_of_atom == root
             pivot = self._layout.pivots[root]
             for lane in range(self.coords.shape[-1]):
                 coords = self.coords[..., lane]
                 axes = self._frames[3 * root : 3 * root + 3, :, lane]
                 # The pivot and the tips of the root's axes are carried along by the fit.
                 carried = coords[pivot] + np.vstack([np.zeros(3), axes])
-                mobile, target = (
-                    np.vstack([x, carried]) for x in (coords[atoms[own]], targets[own, :, lane])
-                )
-                origin, *tips = superposed(mobile, target, on=slice(-len(carried)))[-len(carried) :]
+                mobile = np.vstack([coords[atoms[in_molecule]], carried])
+                target = np.vstack([targets[in_molecule, :, lane], carried])
+                moved = superposed(mobile, target, on=slice(-len(carried)))
+                origin, *tips = moved[-len(carried) :]
                 coords[pivot] = origin
                 axes[:] = tips - origin
         self._place_atoms()
@@ -133,14 +142,15 @@ class TorsionDynamics:
         """A new batch from eight places among the lanes of this and of other batches."""
         batch = copy(self)
         for name in ("coords", "velocities", "_frames", "_joints"):
-            joined = np.concatenate([getattr(one, name) for one in (self, *others)], axis=-1)
+            joined = np.concatenate([getattr(source, name) for source in (self, *others)], axis=-1)
             setattr(batch, name, np.ascontiguousarray(joined[..., places]))
         batch._make_scratch()
         return batch
 
     def _place_atoms(self) -> None:
-        """From the joints and the roots, by a step without any motion."""
-        self._motions[:] = self._joints[:, RATE] = 0.0
+        """Set the coordinates from the joints and the roots, by a step without any motion."""
+        self._motions[:] = 0.0
+        self._joints[:, RATE] = 0.0
         _sweep_outwards(self._layout, self._state, 1.0, math.inf)
         self.velocities[:] = 0.0
 
@@ -148,7 +158,7 @@ class TorsionDynamics:
 @kernel
 def _sweep_inwards(
     layout: TreeLayout,
-    now: _State,
+    state: _State,
     gradient: Floats,
     noise: Floats,
     time_step: float,
@@ -161,18 +171,20 @@ def _sweep_inwards(
     stood still, and in `motions` how much each component of the parent's ω and v takes from that.
     """
     members, starts, pivots, _, _, parents, inertias, masses = layout
-    coords, velocities, frames, joints, motions = now
-    (retention, amplitude) = thermostat
-    (tables, system) = scratch
+    coords, velocities, frames, joints, motions = state
+    retention, amplitude = thermostat
+    tables, system = scratch
     x = lanes(coords)
-    old = lanes(velocities)
+    old_velocities = lanes(velocities)
     slopes = lanes(gradient)
     kicks = lanes(noise)
     axes = lanes(frames)
-    state = lanes(joints)
+    joint_states = lanes(joints)
     pending = lanes(tables)
-    found = lanes(motions)[0]
+    motion = lanes(motions)[0]
+
     for body in range(len(parents) - 1, -1, -1):
+        # Take what the children have handed on, and clear the table for its next body.
         table = pending[body & (len(pending) - 1)]
         pivot = at(x, pivots[body])
         a = matrix_at(table, A)
@@ -184,39 +196,46 @@ def _sweep_inwards(
         for row in range(TABLE_ROWS):
             put(table, row, zero)
 
-        total, first, second = zero.x, zero, Matrix(zero, zero, zero)  # moments of the masses
+        # Add the inertia of the body's own atoms, and their momenta after the impulse.
+        total_mass = zero.x
+        first_moment = zero
+        second_moment = Matrix(zero, zero, zero)
         for k in range(starts[body], starts[body + 1]):
             atom = members[k]
             mass = masses[atom]
             arm = at(x, atom) - pivot
-            momentum = at(old, atom) * (retention * mass) - at(slopes, atom) * time_step
+            momentum = at(old_velocities, atom) * (retention * mass) - at(slopes, atom) * time_step
             momentum += at(kicks, atom) * (amplitude * math.sqrt(mass))
             angular = angular + cross(arm, momentum)
             linear = linear + momentum
-            total = total + mass
-            first = first + arm * mass
-            second = second + _outer(arm * mass, arm)
-        a += _diagonal(second.x.x + second.y.y + second.z.z) - second
-        b += _cross_matrix(first)
-        m += _diagonal(total)
+            total_mass = total_mass + mass
+            first_moment = first_moment + arm * mass
+            second_moment = second_moment + _outer(arm * mass, arm)
+        a += _diagonal(second_moment.x.x + second_moment.y.y + second_moment.z.z) - second_moment
+        b += _cross_matrix(first_moment)
+        m += _diagonal(total_mass)
 
         if parents[body] < 0:
             a += _diagonal(zero.x + ROOT_INERTIA)
-            _solve_root(lanes(system), a, b, m, angular, linear, found[2 * body : 2 * body + 2])
+            _solve_root(lanes(system), a, b, m, angular, linear, motion[2 * body : 2 * body + 2])
             continue
+
+        # Eliminate the turn about the bond, which leaves the Schur complement of its inertia.
         axis = at(axes, 3 * body + 2)
-        extra = inertias[body]
+        added_inertia = inertias[body]
         turning = combined(a, axis)
         moving = combined(b, axis)
-        inverse = 1 / (dot(axis, turning) + extra)
-        rate = inverse * (dot(axis, angular) + extra * retention * state[body, RATE])
-        state[body, RATE] = rate
-        put(found, 2 * body, turning * inverse)
-        put(found, 2 * body + 1, moving * inverse)
+        inverse_inertia = 1 / (dot(axis, turning) + added_inertia)
+        rate = inverse_inertia * (
+            dot(axis, angular) + added_inertia * retention * joint_states[body, RATE]
+        )
+        joint_states[body, RATE] = rate
+        put(motion, 2 * body, turning * inverse_inertia)
+        put(motion, 2 * body + 1, moving * inverse_inertia)
         angular = angular - turning * rate
         linear = linear - moving * rate
-        turning = turning * math.sqrt(inverse)
-        moving = moving * math.sqrt(inverse)
+        turning = turning * math.sqrt(inverse_inertia)
+        moving = moving * math.sqrt(inverse_inertia)
         a = a - _outer(turning, turning)
         b = b - _outer(turning, moving)
         m -= _outer(moving, moving)
@@ -242,7 +261,8 @@ def _solve_root(
         for j in range(3):
             system[i, j] = a[i][j]
             system[3 + i, 3 + j] = m[i][j]
-            system[i, 3 + j] = system[3 + j, i] = b[i][j]
+            system[i, 3 + j] = b[i][j]
+            system[3 + j, i] = b[i][j]
         system[i, 6] = angular[i]
         system[3 + i, 6] = linear[i]
     for i in range(6):
@@ -256,86 +276,109 @@ def _solve_root(
 
 
 @kernel
-def _sweep_outwards(layout: TreeLayout, now: _State, time_step: float, longest_move: float) -> None:
+def _sweep_outwards(
+    layout: TreeLayout, state: _State, time_step: float, longest_move: float
+) -> None:
     """Move each body after its parent, and set the velocities to the moves that were made.
 
     Finite turns do not add up as velocities do, and along a chain the small errors would throw its
     far end aside. So each joint answers to the move that its parent really made.
     """
     members, starts, pivots, mountings, offsets, parents, _, _ = layout
-    coords, velocities, frames, joints, motions = now
+    coords, velocities, frames, joints, motions = state
     x = lanes(coords)
-    new = lanes(velocities)
+    new_velocities = lanes(velocities)
     axes = lanes(frames)
-    state = lanes(joints)
+    joint_states = lanes(joints)
     mounted = lanes(mountings)
     arms = lanes(offsets)
-    found = lanes(motions)[0]
-    fastest = _highest_speed(pivots, parents, x, axes, state, found, lanes(motions)[1])
+    motion = lanes(motions)[0]
+
+    fastest = _highest_speed(pivots, parents, x, axes, joint_states, motion, lanes(motions)[1])
     brake = min(1.0, longest_move / (time_step * fastest))
-    for b in range(len(parents)):
-        before = matrix_at(axes, 3 * b)
-        pivot = at(x, pivots[b])
-        if parents[b] >= 0:
-            rate = brake * state[b, RATE] - dot(at(found, 2 * b), at(found, 2 * parents[b]))
-            rate -= dot(at(found, 2 * b + 1), at(new, pivots[b]))
-            state[b, RATE] = rate
+    for body in range(len(parents)):
+        old_frame = matrix_at(axes, 3 * body)
+        pivot = at(x, pivots[body])
+        if parents[body] >= 0:
+            rate = brake * joint_states[body, RATE]
+            rate = rate - dot(at(motion, 2 * body), at(motion, 2 * parents[body]))
+            rate -= dot(at(motion, 2 * body + 1), at(new_velocities, pivots[body]))
+            joint_states[body, RATE] = rate
+
             # A turn by 2 arctan(t) has a rational sine and cosine, and for a small t is one by 2t.
-            t = 0.5 * time_step * state[b, RATE]
-            cos = state[b, COS]
-            sin = state[b, SIN]
-            cos, sin = cos * (1 - t * t) - 2 * t * sin, sin * (1 - t * t) + 2 * t * cos
+            t = 0.5 * time_step * joint_states[body, RATE]
+            old_cos = joint_states[body, COS]
+            old_sin = joint_states[body, SIN]
+            cos = old_cos * (1 - t * t) - 2 * t * old_sin
+            sin = old_sin * (1 - t * t) + 2 * t * old_cos
             scale = 1 / math.sqrt(cos * cos + sin * sin)
-            state[b, COS], state[b, SIN] = cos, sin = cos * scale, sin * scale
-            above = matrix_at(axes, 3 * parents[b])
-            u = combined(above, at(mounted, 3 * b))
-            v = combined(above, at(mounted, 3 * b + 1))
+            cos = cos * scale
+            sin = sin * scale
+            joint_states[body, COS] = cos
+            joint_states[body, SIN] = sin
+
+            parent_frame = matrix_at(axes, 3 * parents[body])
+            u = combined(parent_frame, at(mounted, 3 * body))
+            v = combined(parent_frame, at(mounted, 3 * body + 1))
             frame = Matrix(
-                u * cos + v * sin, v * cos - u * sin, combined(above, at(mounted, 3 * b + 2))
+                u * cos + v * sin,
+                v * cos - u * sin,
+                combined(parent_frame, at(mounted, 3 * body + 2)),
             )
         else:
-            half = at(found, 2 * b) * (0.5 * time_step * brake)
-            u = _turned(before.x, half)
-            v = _turned(before.y, half)
+            half_turn = at(motion, 2 * body) * (0.5 * time_step * brake)
+            u = _turned(old_frame.x, half_turn)
+            v = _turned(old_frame.y, half_turn)
             w = cross(u, v)  # Rebuilding the axes keeps rounding errors from adding up.
             u = u * (1 / math.sqrt(dot(u, u)))
             w = w * (1 / math.sqrt(dot(w, w)))
             frame = Matrix(u, cross(w, u), w)
-            pivot += at(found, 2 * b + 1) * (time_step * brake)
-        put_matrix(axes, 3 * b, frame)
-        turn = cross(before.x, frame.x) + cross(before.y, frame.y) + cross(before.z, frame.z)
-        put(found, 2 * b, turn * (0.5 / time_step))
-        for k in range(starts[b], starts[b + 1]):
+            pivot += at(motion, 2 * body + 1) * (time_step * brake)
+
+        put_matrix(axes, 3 * body, frame)
+        turn = (
+            cross(old_frame.x, frame.x) + cross(old_frame.y, frame.y) + cross(old_frame.z, frame.z)
+        )
+        put(motion, 2 * body, turn * (0.5 / time_step))
+        for k in range(starts[body], starts[body + 1]):
             position = pivot + combined(frame, at(arms, k))
-            put(new, members[k], (position - at(x, members[k])) * (1 / time_step))
+            put(new_velocities, members[k], (position - at(x, members[k])) * (1 / time_step))
             put(x, members[k], position)
 
 
 @inlined
 def _highest_speed(
-    pivots: Ints, parents: Ints, x: Floats, axes: Floats, state: Floats, found: Floats, own: Floats
+    pivots: Ints,
+    parents: Ints,
+    x: Floats,
+    axes: Floats,
+    joint_states: Floats,
+    motion: Floats,
+    absolute: Floats,
 ) -> float:
-    """Roughly that of any atom. `own` takes the ω and v of each body."""
+    """An estimate of the highest speed of any atom. `absolute` takes the ω and v of each body."""
     highest = 0.0 * x[0, 0] + 1e-12  # never zero
-    for b in range(len(parents)):
-        spin = at(found, 2 * b)
-        velocity = at(found, 2 * b + 1)
-        if parents[b] >= 0:
-            above = parents[b]
-            carried = at(own, 2 * above)
-            moved = at(own, 2 * above + 1) + cross(carried, at(x, pivots[b]) - at(x, pivots[above]))
-            rate = state[b, RATE] - dot(spin, carried) - dot(velocity, moved)
-            spin = carried + at(axes, 3 * b + 2) * rate
-            velocity = moved
-        put(own, 2 * b, spin)
-        put(own, 2 * b + 1, velocity)
+    for body in range(len(parents)):
+        spin = at(motion, 2 * body)
+        velocity = at(motion, 2 * body + 1)
+        if parents[body] >= 0:
+            parent = parents[body]
+            parent_spin = at(absolute, 2 * parent)
+            parent_velocity = at(absolute, 2 * parent + 1)
+            arm = at(x, pivots[body]) - at(x, pivots[parent])
+            pivot_velocity = parent_velocity + cross(parent_spin, arm)
+            rate = joint_states[body, RATE] - dot(spin, parent_spin) - dot(velocity, pivot_velocity)
+            spin = parent_spin + at(axes, 3 * body + 2) * rate
+            velocity = pivot_velocity
+        put(absolute, 2 * body, spin)
+        put(absolute, 2 * body + 1, velocity)
         highest = max(highest, dot(velocity, velocity) + BODY_RADIUS**2 * dot(spin, spin))
     return math.sqrt(highest)
 
 
 @inlined
 def _turned(v: Vector, half: Vector) -> Vector:
-    """By Cayley's formula, about `half` by twice the arctangent of its length."""
+    """`v` turned about `half` by twice the arctangent of its length, by Cayley's formula."""
     return v + cross(half, v + cross(half, v)) * (2 / (1 + dot(half, half)))
 
 

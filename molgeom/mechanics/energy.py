@@ -40,7 +40,7 @@ class Energy:
         return replace(self, others={**self.others, **terms})
 
     def holding(self, rigid: RigidBodies | None) -> "Energy":
-        """With rigid bodies, whose simplices take the place of all pairs within them."""
+        """This energy with rigid bodies. The edges of their simplices replace all inner pairs."""
         if rigid is None:
             return self
         outer = self.stress.only(~within_one(rigid.owner, self.stress.pairs))
@@ -75,9 +75,11 @@ class Energy:
         on average. `pull` is the weight of a penalty on the square of the last coordinate.
         """
         power = self.stress.power
-        curvature = np.repeat(self.stiffness * 2 * (power * length ** (power - 1)) ** 2 / dim, dim)
+        slope = power * length ** (power - 1)
+        curvature = np.repeat(self.stiffness * 2 * slope**2 / dim, dim)
         curvature[dim - 1 :: dim] += 2 * pull
-        return np.asarray(1 / np.maximum(curvature, LEAST_CURVATURE * (curvature.max() or 1.0)))
+        least = LEAST_CURVATURE * (curvature.max() or 1.0)
+        return np.asarray(1 / np.maximum(curvature, least))
 
     def evaluate(self, coords: Floats, gradient: Floats) -> float:
         """The energy of (n, dim) coordinates. Its gradient overwrites `gradient`."""
@@ -111,14 +113,16 @@ class Energy:
 
         def objective(x: Floats, gradient: Floats) -> float:
             value = self.evaluate(x.reshape(-1, dim), gradient.reshape(-1, dim))
-            return value + last_axis_penalty(x, dim, pull, gradient) if pull else value
+            if pull:
+                value += last_axis_penalty(x, dim, pull, gradient)
+            return value
 
         # L-BFGS never leaves the range of its first inverse Hessian, so a zero pins an atom.
         scales = self.scales(dim, pull=pull) * np.repeat(self.free, dim)
         if self.rigid:
             return _minimised_over(self.rigid, objective, coords, rule, clock, scales)
-        found = lbfgs(objective, coords.ravel(), rule, clock, scales)
-        return found.x.reshape(-1, dim), found.value
+        minimum = lbfgs(objective, coords.ravel(), rule, clock, scales)
+        return minimum.x.reshape(-1, dim), minimum.value
 
 
 def _minimised_over(
@@ -129,7 +133,7 @@ def _minimised_over(
     clock: Clock,
     scales: Floats,
 ) -> tuple[Floats, float]:
-    """Minimise an objective of all atoms over the bodies' points alone, by the chain rule."""
+    """Minimise over the vertices of the simplices and the loose atoms alone, by the chain rule."""
     dim = coords.shape[1]
     transposed = rigid.basis.T.tocsr()
     slopes = np.empty(coords.shape)
@@ -141,6 +145,6 @@ def _minimised_over(
 
     scales = scales.reshape(-1, dim)
     curvatures = product(transposed.power(2), 1 / (scales + TINY))
-    own_scales = (scales[rigid.points] > 0) / curvatures
-    found = lbfgs(reduced, coords[rigid.points].ravel(), rule, clock, own_scales.ravel())
-    return product(rigid.basis, found.x.reshape(-1, dim)), found.value
+    point_scales = (scales[rigid.points] > 0) / curvatures
+    minimum = lbfgs(reduced, coords[rigid.points].ravel(), rule, clock, point_scales.ravel())
+    return product(rigid.basis, minimum.x.reshape(-1, dim)), minimum.value

@@ -46,7 +46,7 @@ def flattened(
     rule: StoppingRule = FLATTENING_RULE,
     penalties: Sequence[float] = FREE_THEN_FLATTENING,
 ) -> Floats:
-    """Reduce (n, dim + 1) points to (n, dim), minimising stress under each penalty in turn."""
+    """Reduce (n, dim + 1) points to (n, dim), minimising the energy under each penalty in turn."""
     for penalty in penalties:
         points, _ = energy.minimised(points, rule, task.clock, penalty)
         # The penalty acts on the last axis, so the thinnest direction is turned onto it.

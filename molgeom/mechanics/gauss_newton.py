@@ -15,12 +15,11 @@ from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import Clock
 
 MOST_STEPS = 40
-# Levenberg's damping starts here, and falls or rises by this factor as steps succeed or fail.
 FIRST_DAMPING = 1e-4
-DAMPING_FACTOR = 10.0
-# Towards a solution, stress falls many times over. Less in so many steps means a local minimum.
-LEAST_FALL = 2.0
-PATIENCE = 4
+DAMPING_FACTOR = 10.0  # by which the damping falls after a step that succeeds, and else rises
+# Towards a solution, stress falls many times over. A slower fall means a local minimum.
+LEAST_FALL = 2.0  # the factor by which it must fall
+PATIENCE = 4  # the steps within which it must do so
 
 
 def gauss_newton(
@@ -28,13 +27,16 @@ def gauss_newton(
 ) -> tuple[Floats, float]:
     """Minimise the stress and the floor until they are under `target`, or at a local minimum.
 
+    With the residuals r, their Jacobian J and Levenberg's damping λ, a step is −(JᵀJ + λI)⁻¹ Jᵀr.
     Returns the (n, dim) coordinates and the value there.
     """
     stress = energy.stress
     floor = energy.term(Floor)
 
     def terms_at(coords: Floats) -> Stress:
-        return stress.keeping_apart(floor.pairs_under(coords), floor.distance) if floor else stress
+        if floor is None:
+            return stress
+        return stress.keeping_apart(floor.pairs_under(coords), floor.distance)
 
     terms = terms_at(coords)
     dim = coords.shape[1]
@@ -45,25 +47,30 @@ def gauss_newton(
         if len(values) > PATIENCE and LEAST_FALL * values[-1] > values[-1 - PATIENCE]:
             break
         residuals, jacobian = terms.linearised(coords)
-        jacobian = jacobian if basis is None else jacobian @ basis
-        step = damped_inverse(jacobian, damping)(np.asarray(jacobian.T @ residuals))
-        trial = coords - (step if basis is None else product(basis, step)).reshape(-1, dim)
+        if basis is not None:
+            jacobian = jacobian @ basis
+        solve = damped_inverse(jacobian, damping)
+        step = solve(np.asarray(jacobian.T @ residuals))
+        if basis is not None:
+            step = product(basis, step)
+
+        trial = coords - step.reshape(-1, dim)
         trial_terms = terms_at(trial)
         value = float(trial_terms.term_values(trial).sum())
         if value < values[-1]:
             coords = trial
             terms = trial_terms
-            damping = damping / DAMPING_FACTOR
+            damping /= DAMPING_FACTOR
         else:
             value = values[-1]
-            damping = damping * DAMPING_FACTOR
+            damping *= DAMPING_FACTOR
         damping = max(damping, LEAST_DAMPING)
         values.append(value)
     return coords, values[-1]
 
 
 def _motions(energy: Energy, dim: int) -> "csr_array[np.float64] | None":
-    """A column for each coordinate that may change, with how all follow it; None if all may."""
+    """How all coordinates follow each one that is an unknown, in columns. None if all are."""
     if energy.loose.all():
         return None
     rigid = energy.rigid

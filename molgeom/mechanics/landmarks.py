@@ -20,7 +20,11 @@ LEAST_SPREAD = 0.01
 def landmark_start(
     task: Task, variety: float = 0.0, count: int = LANDMARKS, parts: Ints | None = None
 ) -> Floats:
-    """(n, dim + 1) points.
+    """(n, dim + 1) points whose distances to some landmarks are about their shortest paths.
+
+    Classical MDS of the landmarks gives eigenvalues λ and eigenvectors v. Along each axis, an atom
+    then lies at −v · (δ − δ̄) / 2√λ, where δ has its squared paths to the landmarks and δ̄ is the
+    mean of δ over the landmarks.
 
     Args:
         task: Its graph gives the paths.
@@ -29,25 +33,31 @@ def landmark_start(
         parts: If the graph is several that follow each other: where each begins, and then n.
     """
     graph = task.graph
-    parts = np.array([0, graph.n]) if parts is None else parts
-    sizes = np.diff(parts)
+    if parts is None:
+        parts = np.array([0, graph.n])
     lengths = graph.values
     if variety:
         # An edge takes the mean factor of its two atoms, and so stays the same in both directions.
         factors = 1 - variety * task.rng.random(graph.n)
         lengths = lengths * (factors[graph.neighbours] + np.repeat(factors, graph.degrees)) / 2
-    count = task.dim + (1 if task.clock.expired() else max(min(count, sizes.max() - task.dim), 1))
-    landmarks, paths = paths_from_landmarks(replace(graph, values=lengths), count, parts, task.rng)
+    available = np.diff(parts).max() - task.dim
+    count = 1 if task.clock.expired() else max(min(count, available), 1)
+    landmarks, paths = paths_from_landmarks(
+        replace(graph, values=lengths), task.dim + count, parts, task.rng
+    )
 
+    # Each part is embedded by itself, along the first axis of these arrays.
     squared = np.square(np.nan_to_num(paths, posinf=task.scale)).T
-    among = squared[landmarks]
-    means = among.mean(axis=1, keepdims=True)
-    values, vectors = np.linalg.eigh(among - means - means.mT + means.mean(axis=2, keepdims=True))
+    among_landmarks = squared[landmarks]
+    means = among_landmarks.mean(axis=1, keepdims=True)
+    centred = among_landmarks - means - means.mT + means.mean(axis=2, keepdims=True)
+    values, vectors = np.linalg.eigh(centred)
     spreads = -values[:, None, : task.dim + 1] / 2
     spreads = np.maximum(spreads, LEAST_SPREAD * np.abs(spreads[..., :1]) + TINY)
     projections = -vectors[..., : task.dim + 1] / np.sqrt(spreads) / 2
-    rows = zip(np.split(squared, parts[1:-1]), means, projections, strict=True)
-    points = np.vstack([(own - mean) @ projection for own, mean, projection in rows])
+    by_part = zip(np.split(squared, parts[1:-1]), means, projections, strict=True)
+    points = np.vstack([(squares - mean) @ projection for squares, mean, projection in by_part])
+
     # Without jitter, symmetric data would keep atoms on one point or plane, where no force parts
     # them.
     return np.asarray(points + JITTER * task.scale * task.rng.standard_normal(points.shape))
@@ -60,8 +70,20 @@ def paths_from_landmarks(
     landmarks = np.empty((len(parts) - 1, count), np.int64)
     landmarks[:, 0] = parts[:-1] + rng.integers(np.diff(parts))
     paths = np.full((count, graph.n), np.inf)
-    scratch = np.full(graph.n, np.inf), np.empty(graph.n, np.int64), np.zeros(graph.n, dtype=bool)
-    _find_landmarks(graph.starts, graph.neighbours, graph.values, parts, *scratch, landmarks, paths)
+    nearest = np.full(graph.n, np.inf)
+    queue = np.empty(graph.n, np.int64)
+    is_queued = np.zeros(graph.n, dtype=bool)
+    _find_landmarks(
+        graph.starts,
+        graph.neighbours,
+        graph.values,
+        parts,
+        nearest,
+        queue,
+        is_queued,
+        landmarks,
+        paths,
+    )
     return landmarks, paths
 
 

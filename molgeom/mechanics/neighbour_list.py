@@ -11,8 +11,13 @@ from molgeom.compiled.simd import LANES, per_model
 from molgeom.geometry.grid import Grid, candidates
 from molgeom.mechanics.box_search import SearchedAtoms, list_pairs_in_batch
 
-EXPECTED_PAIRS_PER_ATOM = 24
+EXPECTED_PAIRS_PER_ATOM = 24  # If there are more, the search is repeated with more room.
 STEPS_PER_LIST = 15
+# How far an atom may move before a list is renewed, in margins. Two atoms that each move by half of
+# it may just meet. But atoms that merely rattle would use that up every few calls, so a list that
+# is younger than `STEPS_PER_LIST` calls waits for the longer move.
+SAFE_MOVE = 0.5
+MOVE_OF_YOUNG_LIST = 3
 
 
 class NeighbourSearch:
@@ -31,20 +36,22 @@ class NeighbourSearch:
         """
         atoms = np.flatnonzero(ranges.max(axis=1)[types]).astype(np.uint32)
         owners = atoms if residues is None else residues[atoms]
+        _, sizes = np.unique(owners, return_counts=True)
         self._widest = float(ranges.max())
         self._among = SearchedAtoms(
-            atoms[np.argsort(owners, kind="stable")],
-            np.r_[0, np.cumsum(np.unique(owners, return_counts=True)[1])],
-            types.astype(np.uint32),
-            ranges**2,
-            ranges.max(axis=1) ** 2,
-            excluded.indptr.astype(np.int64),
-            excluded.indices.astype(np.uint32),
+            atoms=atoms[np.argsort(owners, kind="stable")],
+            starts=np.r_[0, np.cumsum(sizes)],
+            types=types.astype(np.uint32),
+            squared_ranges=ranges**2,
+            widest_by_type=ranges.max(axis=1) ** 2,
+            excluded_starts=excluded.indptr.astype(np.int64),
+            excluded=excluded.indices.astype(np.uint32),
         )
 
     def pairs(self, coords: Floats) -> Ints:
         """(k, 2) atoms as 32-bit numbers. In a batch, those that are close in any model."""
-        room = EXPECTED_PAIRS_PER_ATOM * len(self._among.atoms) * (1 if coords.ndim == 2 else LANES)
+        models = 1 if coords.ndim == 2 else LANES
+        room = EXPECTED_PAIRS_PER_ATOM * len(self._among.atoms) * models
         while room:
             pairs = np.empty((room + 1, 2), dtype=np.uint32)
             count = self._fill(coords, pairs)
@@ -54,15 +61,17 @@ class NeighbourSearch:
         return np.empty((0, 2), dtype=np.uint32)
 
     def _fill(self, coords: Floats, pairs: Ints) -> int:
+        """Count the close pairs, and store as many as fit."""
         among = self._among
-        atoms = self._among.atoms
+        atoms = among.atoms
         near = np.empty(len(atoms) + 1, np.uint64)
         excluded_by = np.full(len(coords), -1)
         if coords.ndim == 2:
             grid = Grid.of(coords.take(atoms, axis=0), self._widest)
             squares = np.empty(len(atoms))
             return _list_pairs(grid, among, self._widest**2, near, squares, excluded_by, pairs)
-        boxes = per_model(coords, 2, 2 * 2 ** len(among.starts).bit_length(), 3)
+        leaves = 2 ** len(among.starts).bit_length()
+        boxes = per_model(coords, 2, 2 * leaves, 3)
         return list_pairs_in_batch(coords, among, self._widest**2, boxes, near, excluded_by, pairs)
 
 
@@ -75,10 +84,11 @@ class Renewal:
         self._calls = 0
 
     def is_due(self, coords: Floats, at_once: bool = False) -> bool:
-        """Atoms that merely rattle would use up the margin every few calls, so lists may wait."""
+        """Whether to renew the list now. With `at_once`, a young list does not wait."""
         self._calls += 1
         if coords.shape == self._listed_at.shape:
-            allowed = self.margin * (0.5 if at_once or self._calls >= STEPS_PER_LIST else 3)
+            may_wait = not at_once and self._calls < STEPS_PER_LIST
+            allowed = self.margin * (MOVE_OF_YOUNG_LIST if may_wait else SAFE_MOVE)
             if longest_move(coords, self._listed_at) <= allowed:
                 return False
         self._listed_at = coords.copy()
@@ -116,24 +126,26 @@ def _list_pairs(
         x = axes[0, k]
         y = axes[1, k]
         z = axes[2, k]
-        found = 0
-        # No loop below branches on a distance, which the processor could not predict.
+        near_count = 0
+        # No loop below branches on a distance, which the processor could not predict. Each stores
+        # every candidate, and adds a comparison to its count, so that only the close ones stay.
         for column in range(len(grid.columns)):
             for other in candidates(grid, k, column):
                 dx = axes[0, other] - x
                 dy = axes[1, other] - y
                 dz = axes[2, other] - z
                 squared = dx * dx + dy * dy + dz * dz
-                near[np.uint64(found)] = other
-                squares[np.uint64(found)] = squared
-                found += squared < widest
+                near[np.uint64(near_count)] = other
+                squares[np.uint64(near_count)] = squared
+                near_count += squared < widest
         i = among.atoms[grid.order[k]]
         for place in range(among.excluded_starts[i], among.excluded_starts[i + 1]):
             excluded_by[among.excluded[place]] = i
-        for place in range(found):
+        for place in range(near_count):
             j = among.atoms[np.uint64(grid.order[near[place]])]
             row = min(count, spare)
             pairs[row, 0] = i
             pairs[row, 1] = j
-            count += (squares[place] < among.squares[types[i], types[j]]) & (excluded_by[j] != i)
+            is_close = squares[place] < among.squared_ranges[types[i], types[j]]
+            count += is_close & (excluded_by[j] != i)
     return count

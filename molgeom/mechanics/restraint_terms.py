@@ -24,35 +24,41 @@ from molgeom.mechanics.terms.distances import Distance, Distances
 # Papers on NMR structures count the violations beyond these.
 DISTANCE_LIMIT = 0.5  # Å
 ANGLE_LIMIT = 5.0  # degrees
-DOUBTFUL_SHARE = 0.05  # of its weight, which a lower limit on a sum keeps
+DOUBTFUL_WEIGHT_SHARE = 0.05  # of its weight, which a lower limit on a sum keeps
 
 
 def distance_term(restraints: Restraints, topology: Topology | None = None) -> Distances:
-    """Files often assign stereo partners wrongly or not at all, so all may change places.
+    """The energy of the distance restraints, and of the dihedrals on x or y atoms.
 
-    Without `Restraints.swap`, only those may that were named as either partner, as by HBx.
+    Files often assign stereo partners wrongly or not at all, so all may change places. Without
+    `Restraints.swap`, only those may that were named as either partner, as by HBx.
     """
-    distances = as_distances(restraints.distances)
-    following = filter(None, (as_named(r, restraints) for r in restraints.dihedrals))
     groups = stereo_groups(topology or molecule_of(restraints).topology)
     if not restraints.swap:
-        either = {atom for _, atom in restraints.non_stereo}
-        groups = [group for group in groups if not either.isdisjoint(group.ravel().tolist())]
-    return Distances(distances, len(restraints.atoms), groups, as_dihedrals(following))
+        non_stereo = {atom for _, atom in restraints.non_stereo}
+        groups = [group for group in groups if not non_stereo.isdisjoint(group.ravel().tolist())]
+    named = [as_named(dihedral, restraints) for dihedral in restraints.dihedrals]
+    dihedrals = as_dihedrals(dihedral for dihedral in named if dihedral is not None)
+    return Distances(as_distances(restraints.distances), len(restraints.atoms), groups, dihedrals)
 
 
 def lenient(restraints: Restraints) -> Restraints:
-    """With less weight on the lower limits of sums, as far as a mean of r⁻⁶ would meet them.
+    """The restraints with each lower limit on a sum of r⁻⁶ split into a firm and a weak one.
 
     Such a limit was often meant for the mean or for the centre of a group, and files do not say.
-    The given distances keep their places, and the weak ones follow them.
+    So it is firm only as a limit on the mean, and weak as one on the sum. The given distances keep
+    their places, and the weak ones follow them.
     """
-    firm = list(restraints.distances)
+    firm = []
     doubtful = []
-    for row, r in enumerate(firm):
-        if len(r.pairs) > 1 and r.lower > CLOSEST_PROTONS:
-            firm[row] = r._replace(lower=r.lower * len(r.pairs) ** (-1 / 6))
-            doubtful.append(r._replace(upper=math.inf, weight=DOUBTFUL_SHARE * r.weight))
+    for distance in restraints.distances:
+        if len(distance.pairs) > 1 and distance.lower > CLOSEST_PROTONS:
+            mean_to_sum = len(distance.pairs) ** (-1 / 6)
+            firm.append(distance._replace(lower=distance.lower * mean_to_sum))
+            weight = DOUBTFUL_WEIGHT_SHARE * distance.weight
+            doubtful.append(distance._replace(upper=math.inf, weight=weight))
+        else:
+            firm.append(distance)
     return replace(restraints, distances=(*firm, *doubtful))
 
 

@@ -1,8 +1,8 @@
-"""Large rigid bodies, each moved by a few of its own atoms.
+"""Large rigid bodies, each moved by a simplex of its own atoms.
 
-The atoms of a body are fixed affine combinations of dim + 1 of them, its simplex. So a body that
-keeps the distances of its simplex keeps its shape, in either hand and in any number of dimensions.
-This is the facial reduction of Krislock and Wolkowicz (2010).
+The atoms of a body are fixed affine combinations of dim + 1 of them, the vertices of its simplex.
+So a body whose simplex keeps the lengths of its edges keeps its shape, in either hand and in any
+number of dimensions. This is the facial reduction of Krislock and Wolkowicz (2010).
 """
 
 from itertools import combinations
@@ -21,7 +21,7 @@ class Body(NamedTuple):
 
     Attributes:
         atoms: (k,) their indices.
-        coords: (k, dim) their positions, in a frame of their own and in either hand.
+        coords: (k, dim) their positions, in any place and orientation, and in either hand.
         misfit: The largest error of a listed distance between them.
     """
 
@@ -36,9 +36,11 @@ class RigidBodies:
     Attributes:
         bodies: Those bodies, which share no atom.
         owner: (n,) each atom's body, or −1.
-        points: The atoms that remain unknowns: the simplices, and all atoms outside the bodies.
-        basis: (n, len(points)) gives the coordinates of all atoms from theirs.
-        edges, lengths, weights: The distances within the simplices, as terms of a stress.
+        points: The atoms whose positions are unknowns: the vertices of the simplices, and all atoms
+            outside the bodies.
+        basis: (n, len(points)) gives the coordinates of all atoms from theirs. The row of an atom
+            in a body has its barycentric coordinates in that body's simplex.
+        edges, lengths, weights: The edges of the simplices, as terms of a stress.
     """
 
     def __init__(self, n: int, bodies: list[Body]) -> None:
@@ -46,6 +48,8 @@ class RigidBodies:
         self.owner = np.full(n, -1)
         for number, body in enumerate(bodies):
             self.owner[body.atoms] = number
+
+        # The entries of the basis. An atom outside the bodies stands for itself.
         loose = np.flatnonzero(self.owner < 0)
         rows = [loose]
         columns = [loose]
@@ -54,15 +58,18 @@ class RigidBodies:
         lengths: list[Floats] = []
         weights: list[Floats] = []
         for atoms, coords, _ in bodies:
-            affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(atoms))])
-            simplex = simplex_of(coords)
-            rows.append(np.repeat(atoms, len(simplex)))
-            columns.append(np.tile(atoms[simplex], len(atoms)))
-            values.append((affine @ np.linalg.pinv(affine[simplex])).ravel())
-            pairs = np.array(list(combinations(simplex, 2)), dtype=np.int64).reshape(-1, 2)
+            vertices = simplex_of(coords)
+            homogeneous = _homogeneous(coords)
+            barycentric = homogeneous @ np.linalg.pinv(homogeneous[vertices])
+            rows.append(np.repeat(atoms, len(vertices)))
+            columns.append(np.tile(atoms[vertices], len(atoms)))
+            values.append(barycentric.ravel())
+
+            pairs = np.array(list(combinations(vertices, 2)), dtype=np.int64).reshape(-1, 2)
             edges.append(atoms[pairs])
             lengths.append(pair_distances(coords, pairs))
             weights.append(np.full(len(pairs), np.sqrt(len(atoms))))
+
         self.points, numbers = np.unique(np.concatenate(columns), return_inverse=True)
         self.basis = csr_array((np.concatenate(values), (np.concatenate(rows), numbers)))
         self.edges = np.concatenate(edges)
@@ -71,9 +78,18 @@ class RigidBodies:
 
 
 def simplex_of(coords: Floats) -> Ints:
-    """Up to dim + 1 of the (k, dim) points, so far apart that none is far outside their simplex."""
-    affine = np.column_stack([coords - coords.mean(axis=0), np.ones(len(coords))])
-    return qr(affine.T, mode="r", pivoting=True)[1][: affine.shape[1]].astype(np.int64)
+    """The indices of up to dim + 1 of the (k, dim) points, as the vertices of a large simplex.
+
+    QR with column pivoting picks them so far apart that no other point is far outside it.
+    """
+    homogeneous = _homogeneous(coords)
+    _, pivots = qr(homogeneous.T, mode="r", pivoting=True)
+    return pivots[: homogeneous.shape[1]].astype(np.int64)
+
+
+def _homogeneous(coords: Floats) -> Floats:
+    """(k, dim + 1) the centred points, each followed by a 1."""
+    return np.column_stack([coords - coords.mean(axis=0), np.ones(len(coords))])
 
 
 def within_one(owner: Ints, groups: Ints) -> Mask:

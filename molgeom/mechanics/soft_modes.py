@@ -30,11 +30,13 @@ LEAST_STIFFNESS = 0.1  # of the mean, for a point with few pairs
 
 def soft_cells(task: Task) -> Ints:
     """(n,) each atom's cell. Cells that a pair joins get close numbers, for a banded matrix."""
-    count = min(task.bounds.n // ATOMS_PER_CELL, MOST_UNKNOWNS // (task.dim * (task.dim + 1)))
+    unknowns_per_cell = task.dim * (task.dim + 1)
+    count = min(task.bounds.n // ATOMS_PER_CELL, MOST_UNKNOWNS // unknowns_per_cell)
     cell = cells_of(task.graph, max(count, 1), task.rng)
     joined = cell[task.bounds.pairs[np.isfinite(task.bounds.upper)]]
     links = link_matrix(joined[joined[:, 0] != joined[:, 1]], cell.max() + 1)
-    return np.asarray(np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))[cell])
+    new_numbers = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+    return np.asarray(new_numbers[cell])
 
 
 class SoftModes:
@@ -43,8 +45,8 @@ class SoftModes:
     Where all variables are zero, the points are at their start.
 
     Args:
-        start: (n, k) positions. Only the first `dim` coordinates follow the cells.
-        dim: As above.
+        start: (n, k) positions.
+        dim: How many of their coordinates follow the cells, counted from the first.
         pairs: (m, 2) the points i and j of each term of the objective.
         curvatures: (m,) the c of each term, to which a motion u adds ½ c ((xᵢ − xⱼ) · (uᵢ − uⱼ))².
         cell: (n,) each point's cell, from `soft_cells`.
@@ -59,6 +61,7 @@ class SoftModes:
         n = len(start)
         self._start = start
         self._dim = dim
+
         # Along its pair a term has the curvature c d², and the axes share that equally on average.
         along = np.repeat(curvatures * pair_distances(start, pairs) ** 2, 2)
         stiffness = np.bincount(pairs.ravel(), along, n) / dim
@@ -67,7 +70,8 @@ class SoftModes:
 
         coords = start[:, :dim]
         sums = np.column_stack([np.bincount(cell, axis) for axis in coords.T])
-        offsets = coords - (sums / np.bincount(cell)[:, None])[cell]
+        centres = sums / np.bincount(cell)[:, None]
+        offsets = coords - centres[cell]
         # Along each axis, a point moves by a combination of its cell's functions 1, x, y and z.
         shapes = np.column_stack([np.ones(n), offsets / (offsets.std() or 1.0)])
         columns = (dim + 1) * cell[:, None] + np.arange(dim + 1)
@@ -77,8 +81,18 @@ class SoftModes:
         unknowns = dim * self._basis.shape[1]
         farthest = np.abs(cell[pairs[:, 0]] - cell[pairs[:, 1]]).max()
         band = np.zeros((unknowns, dim * (dim + 1) * (farthest + 1)))
-        given = frozen(coords), shapes, frozen(cell), frozen(pairs), frozen(curvatures)
-        _add_terms(*given, np.empty((2, dim * (dim + 1))), band, (0,) * dim)
+        gradients = np.empty((2, dim * (dim + 1)))
+        axes = (0,) * dim
+        _add_terms(
+            frozen(coords),
+            shapes,
+            frozen(cell),
+            frozen(pairs),
+            frozen(curvatures),
+            gradients,
+            band,
+            axes,
+        )
         band[:, 0] += RIDGE * band[:, 0].mean() or 1.0
         self._factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
         self.size = start.size + unknowns
@@ -98,7 +112,7 @@ class SoftModes:
         gradient[slopes.size :] = dtbsv(len(self._factor) - 1, self._factor, affine, lower=True)
 
     def composed(self, objective: Objective) -> Objective:
-        """An objective of the flattened points, as one of the variables."""
+        """Turn an objective of the flattened points into an objective of the variables."""
         slopes = np.empty(self._start.shape)
 
         def of_variables(variables: Floats, gradient: Floats) -> float:
@@ -124,13 +138,13 @@ def _add_terms(
     dim = len(axes)
     size = dim * (dim + 1)
     first = gradients[0]  # in the motion of the earlier cell
-    second = gradients[1]
+    second = gradients[1]  # and in that of the later one
     for pair in range(len(pairs)):
         i = pairs[pair, 0]
         j = pairs[pair, 1]
         if cell[i] > cell[j]:
             i, j = j, i
-        is_within = cell[i] == cell[j]
+        is_within = cell[i] == cell[j]  # As a factor of 0 or 1, it spares the loop a branch.
         for shape in range(dim + 1):
             for axis in range(dim):
                 along = coords[i, axis] - coords[j, axis]
@@ -139,15 +153,15 @@ def _add_terms(
                 )
                 second[shape * dim + axis] = -along * shapes[j, shape]
         for a in range(size):
-            own = band[size * cell[i] + a]
+            earlier_column = band[size * cell[i] + a]
             factor = curvatures[pair] * first[a]
             for b in range(a, size):
-                own[b - a] += factor * first[b]
+                earlier_column[b - a] += factor * first[b]
             if is_within:
                 continue
-            across = own[size * (cell[j] - cell[i]) - a :]
+            across = earlier_column[size * (cell[j] - cell[i]) - a :]
             for b in range(size):
                 across[b] += factor * second[b]
-            other = band[size * cell[j] + a]
+            later_column = band[size * cell[j] + a]
             for b in range(a, size):
-                other[b - a] += curvatures[pair] * second[a] * second[b]
+                later_column[b - a] += curvatures[pair] * second[a] * second[b]

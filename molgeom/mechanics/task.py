@@ -11,10 +11,9 @@ from molgeom.graph.adjacency import Adjacency
 from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 
-# Errors of a distance, as fractions of `Task.scale`: what floating point leaves of one fit, and
-# what it may come to where many atoms build on each other.
-ROUNDING = 1e-14
-EXACT = 1e-11
+# Errors of a distance, as fractions of `Task.scale`.
+FLOAT_ERROR = 1e-14  # what floating point leaves of one fit
+EXACT = 1e-11  # what that may come to where many atoms build on each other
 ERROR_SPREAD = 10.0  # times the error of one distance, for the misfit of an atom that hangs on it
 USUAL_SCALE = 4.5  # Å, as for the pairs within 6 Å in a protein
 SCALE_SAMPLE = 256  # the most edges that the median of `Task.scale` is taken over
@@ -63,4 +62,4 @@ class Task:
     def least_stress(self, pairs: int) -> float:
         """What the errors of so many exact distances leave of their stress, at the solution."""
         # Errors of rounding are uniform, so their mean square is a third of the largest.
-        return pairs * max((ROUNDING * self.scale) ** 2, self.error**2 / 3)
+        return pairs * max((FLOAT_ERROR * self.scale) ** 2, self.error**2 / 3)

@@ -16,7 +16,8 @@ class Term(ABC):
     `update` puts new ones in their stead.
 
     Attributes:
-        stride: Dynamics apply a weak and smooth force only every so many steps, as much stronger.
+        stride: Dynamics apply the force only once in so many steps, and multiply it by that number.
+            This suits a force that is weak and smooth.
     """
 
     stride = 1

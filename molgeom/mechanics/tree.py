@@ -50,27 +50,27 @@ class TorsionTree:
 
     @classmethod
     def of(cls, coords: Floats, bonds: Ints, rotatable: Ints) -> "TorsionTree":
-        """The tree that keeps `coords` but for turns about the `rotatable` ones among the `bonds`.
+        """The tree with the geometry of `coords`, in which only the `rotatable` bonds turn.
 
-        Both are (k, 2) atoms. No rotatable bond may lie in a ring of `bonds`.
+        Those are some of the `bonds`, and both are (k, 2) atoms. None may lie in a ring of `bonds`.
         """
-        order, above = _spanning_forest(bonds, len(coords))
+        order, predecessor = _spanning_forest(bonds, len(coords))
         turning = {frozenset(bond) for bond in rotatable.tolist()}
         body = [-1] * len(coords)
         parents: list[int] = []
         axes = []
         body_beyond: dict[int, int] = {}  # by the far atom of the bond about which it turns
         for atom in order:
-            carrier = above[atom]
+            carrier = predecessor[atom]
             if carrier < 0:
                 body[atom] = len(parents)
                 parents.append(-1)
                 axes.append((atom, atom))
-            elif frozenset((above[carrier], carrier)) in turning:
+            elif frozenset((predecessor[carrier], carrier)) in turning:
                 if carrier not in body_beyond:
                     body_beyond[carrier] = len(parents)
                     parents.append(body[carrier])
-                    axes.append((above[carrier], carrier))
+                    axes.append((predecessor[carrier], carrier))
                 body[atom] = body_beyond[carrier]
             else:
                 body[atom] = body[carrier]
@@ -86,17 +86,18 @@ class TorsionTree:
         u = columns[:, :, 1]
         w = columns[:, :, 0]
         w = w * np.where(np.vecdot(w, far - near) < 0, -1, 1)[:, None]
-        own = np.stack([u, np.cross(w, u), w], axis=1)
-        own[self.parents < 0] = np.eye(3)
+        body_axes = np.stack([u, np.cross(w, u), w], axis=1)
+        body_axes[self.parents < 0] = np.eye(3)
+
         members = np.argsort(self.body, kind="stable")
         body = self.body[members]
         # Unsigned indices spare the kernels a test for a negative one at each use.
         return TreeLayout(
             members=members.astype(np.uint32),
-            starts=np.searchsorted(body, np.arange(len(own) + 1)).astype(np.uint32),
+            starts=np.searchsorted(body, np.arange(len(body_axes) + 1)).astype(np.uint32),
             pivots=self.axes[:, 1].astype(np.uint32),
-            mountings=(own @ own[self.parents].mT).reshape(-1, 3),
-            offsets=np.vecdot(own[body], (self.reference[members] - far[body])[:, None]),
+            mountings=(body_axes @ body_axes[self.parents].mT).reshape(-1, 3),
+            offsets=np.vecdot(body_axes[body], (self.reference[members] - far[body])[:, None]),
             parents=self.parents,
             inertias=self.inertias,
             masses=self.masses,
@@ -106,8 +107,8 @@ class TorsionTree:
 def _spanning_forest(bonds: Ints, n: int) -> tuple[list[int], list[int]]:
     """The atoms outwards from the first of each molecule, and each one's predecessor or −1."""
     _, molecule = connected_components(link_matrix(bonds, n), directed=False)
-    roots = np.unique(molecule, return_index=True)[1]
+    _, roots = np.unique(molecule, return_index=True)
     # One search covers all molecules if it starts from an extra node that is bonded to every root.
     joined = np.vstack([bonds, np.column_stack([roots, np.full(len(roots), n)])])
-    order, above = breadth_first_order(link_matrix(joined, n + 1), n)
-    return order[1:].tolist(), np.where(above == n, -1, above)[:n].tolist()
+    order, predecessor = breadth_first_order(link_matrix(joined, n + 1), n)
+    return order[1:].tolist(), np.where(predecessor == n, -1, predecessor)[:n].tolist()

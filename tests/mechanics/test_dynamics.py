@@ -4,6 +4,7 @@ import pytest
 from molgeom.chemistry.molecule.building import build_molecule
 from molgeom.compiled.simd import LANES, batch_of, models_of
 from molgeom.mechanics.annealing import Annealing, Stage
+from molgeom.mechanics.cartesian import CartesianDynamics
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.terms.confinement import Positions
 from molgeom.mechanics.tree import TorsionTree
@@ -81,3 +82,16 @@ def test_the_temperature_is_that_of_the_stage():
     )  # fmt: skip
     assert annealing.run([warm]) / n == pytest.approx(1.5 * 0.05, rel=0.15)
     assert annealing.run([Stage(steps=200, weights={"well": 0.5}, velocity_retention=0.9)]) < 1e-4
+
+
+def test_a_stage_may_name_a_term_that_is_lacking_but_not_a_misspelt_one():
+    def energy_with(weights):
+        atom = CartesianDynamics(np.ones((1, 3)), np.ones(1))
+        terms = {"well": Positions(np.arange(1), np.zeros((1, 3))), "planes": None}
+        annealing = Annealing(atom, terms, np.random.default_rng(0), Clock())
+        return annealing.run([Stage(steps=1, weights=weights)])
+
+    assert energy_with({"well": 0.5, "planes": 1.0}) == energy_with({"well": 0.5}) > 0
+    for weight in (1.0, 0.0):
+        with pytest.raises(ValueError, match="'plane', but the terms are planes, well"):
+            energy_with({"well": 0.5, "plane": weight})

@@ -15,13 +15,17 @@ from molgeom.mechanics.term import Term
 
 WELL_WIDTH = 2.0  # Å beyond contact
 # Missing the outer edge of the well does little harm, so the list can be short and grow old.
-STEPS_PER_LIST, MARGIN = 30, 0.3  # Å
+STEPS_PER_LIST = 30
+LIST_MARGIN = 0.3  # Å beyond the edge of the well
 # Charges keep the strands of a nucleic acid apart, so each of its atoms attracts only this much.
-NUCLEIC_SHARE = 0.35
+NUCLEIC_ATTRACTION = 0.35
 
 
 class Attraction(Term):
-    """−1 for each two heavy atoms that touch, and are more than three bonds apart."""
+    """A well for each two heavy atoms that are more than three bonds apart.
+
+    The energy is −1 where they touch, and rises smoothly to 0 over the `WELL_WIDTH` beyond.
+    """
 
     stride = 5
 
@@ -30,10 +34,11 @@ class Attraction(Term):
         types, contacts = contact_distances(topology, full_size)
         heavy = np.isin(np.arange(len(contacts)), types[~topology.atoms.is_hydrogen])
         self._types = types.astype(np.uint32)
-        self._edges = contacts + WELL_WIDTH
+        self._edges = contacts + WELL_WIDTH  # for two types, the distance at which the well ends
         nucleic = topology.nucleotides[topology.residue]
-        self._shares = np.where(nucleic, NUCLEIC_SHARE, 1.0)
-        ranges = (self._edges + MARGIN) * np.outer(heavy, heavy)
+        self._shares = np.where(nucleic, NUCLEIC_ATTRACTION, 1.0)
+
+        ranges = np.where(np.outer(heavy, heavy), self._edges + LIST_MARGIN, 0.0)
         self._search = NeighbourSearch(types, ranges, near_in_bonds(topology, 3), topology.residue)
         self._pairs: Ints = np.empty((0, 2), dtype=np.uint32)
 

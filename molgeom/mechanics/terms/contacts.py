@@ -18,7 +18,7 @@ from molgeom.mechanics.term import Term
 
 # The repulsion of hard atoms grows by this factor over the first ångström of overlap.
 CORE_HARDNESS = 4.0
-REPULSION_MARGIN = 1.2  # Å beyond contact, since pairs may approach before the next list
+LIST_MARGIN = 1.2  # Å beyond contact, since pairs may approach before the next list
 # No contact shrinks below the shortest hydrogen bonds, in Å, or it would pass for a covalent bond.
 SHORTEST_CONTACT = 1.5
 _NO_PAIRS = np.empty((0, 2), dtype=np.int64)
@@ -26,6 +26,8 @@ _NO_PAIRS = np.empty((0, 2), dtype=np.int64)
 
 class Contacts(Term):
     """The squared overlap of atoms that are more than three bonds apart.
+
+    An overlap of o Å costs o² (1 + h min(o, 1)), where h is `CORE_HARDNESS` for hard atoms, else 0.
 
     Attributes:
         types: (n,) the type of each atom.
@@ -54,28 +56,30 @@ class Contacts(Term):
             exempt: (k, 2) further pairs that do not interact.
             bodies: (n,) each atom's rigid body, or −1. Contacts within one cannot change.
         """
-        self._bodies = bodies
-        n = len(topology.atoms)
-        (types, self.distances) = contact_distances(topology, full_size)
+        types, self.distances = contact_distances(topology, full_size)
         self.types = types.astype(np.uint32)
         hydrogen = topology.atoms.is_hydrogen
         heavy = np.isin(np.arange(len(self.distances)), types[~hydrogen])
-        self._hardness = CORE_HARDNESS * np.outer(heavy, heavy) * hard
-        ranges = (self.distances + REPULSION_MARGIN) * (hydrogens | np.outer(heavy, heavy))
-        excluded = near_in_bonds(topology, 3) + link_matrix(exempt, n)
+        both_heavy = np.outer(heavy, heavy)
+        self._hardness = np.where(both_heavy & hard, CORE_HARDNESS, 0.0)
+
+        excluded = near_in_bonds(topology, 3) + link_matrix(exempt, len(topology.atoms))
         if full_size:
             from_hydrogens = diags_array(hydrogen.astype(float)) @ near_in_bonds(topology, 4)
             excluded += from_hydrogens + from_hydrogens.T
         self.excluded = excluded
+        self._bodies = bodies
+
+        ranges = np.where(both_heavy | hydrogens, self.distances + LIST_MARGIN, 0.0)
         self._search = NeighbourSearch(types, ranges, excluded, topology.residue)
         self._pairs: Ints = np.empty((0, 2), dtype=np.uint32)
-        self._renewal = Renewal(REPULSION_MARGIN)
+        self._renewal = Renewal(LIST_MARGIN)
 
     def shrunk(self, factor: float) -> "Contacts":
         """These contacts with their distances multiplied by a factor of at most 1."""
         smaller = copy(self)
         smaller.distances = np.clip(SHORTEST_CONTACT, factor * self.distances, self.distances)
-        smaller._renewal = Renewal(REPULSION_MARGIN)
+        smaller._renewal = Renewal(LIST_MARGIN)
         return smaller
 
     def update(self, coords: Floats, step: int) -> None:
@@ -90,8 +94,8 @@ class Contacts(Term):
     def _renew(self, coords: Floats) -> None:
         self._pairs = self._search.pairs(coords)
         if self._bodies is not None:
-            one, other = self._bodies[self._pairs.T]
-            self._pairs = self._pairs.compress((one != other) | (one < 0), axis=0)
+            body, other_body = self._bodies[self._pairs.T]
+            self._pairs = self._pairs.compress((body != other_body) | (body < 0), axis=0)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)
@@ -124,17 +128,17 @@ def _energy(
     total = 0.0
     for first in range(0, len(pairs), BITS):
         # Few pairs overlap, and the processor cannot predict which. So bits mark them first.
-        some = pairs[first : first + BITS]
+        block = pairs[first : first + BITS]
         touching = 0
-        for k in range(len(some)):
-            i = some[k, 0]
-            j = some[k, 1]
+        for k in range(len(block)):
+            i = block[k, 0]
+            j = block[k, 1]
             arm = at(x, i) - at(x, j)
             touching |= anywhere(dot(arm, arm) < contacts[types[i], types[j]] ** 2) << k
         while touching:
             k, touching = lowest_bit(touching)
-            i = some[k, 0]
-            j = some[k, 1]
+            i = block[k, 0]
+            j = block[k, 1]
             arm = at(x, i) - at(x, j)
             distance = math.sqrt(dot(arm, arm) + 1e-12)  # never zero
             overlap = max(contacts[types[i], types[j]] - distance, 0.0)

@@ -35,6 +35,11 @@ BASIS = np.array(
     ],
     dtype=float,
 )
+# The columns of the table of couplings, which are as in `Coupling`.
+VALUE = 0
+STRENGTH = 1
+LENGTH = 2
+WEIGHT = 3
 
 
 class Coupling(NamedTuple):
@@ -69,7 +74,7 @@ class TensorFit(NamedTuple):
 
 
 class Couplings(Term):
-    """The squared error of each coupling."""
+    """Σ weight · (k uᵀAu − value)² over the couplings, which grows linearly for large errors."""
 
     def __init__(self, couplings: Sequence[Coupling], media: Sequence[int]) -> None:
         """`media` has the medium of each series, counted from 0."""
@@ -81,43 +86,54 @@ class Couplings(Term):
         self._tensors = np.zeros((3 * len(media), 3))
 
     def fit(self, coords: Floats) -> TensorFit:
-        """The best tensors for these coordinates."""
-        (values, weights) = self._table.T[[0, 3]].copy()
-        count = len(self._media)
+        """The best tensors for these coordinates, by alternating least squares.
+
+        Each round fits the tensors of the media under fixed factors, and then the factors of the
+        series under fixed tensors. The first tensor of a medium is fitted to its first series.
+        """
+        values = self._table[:, VALUE].copy()
+        weights = self._table[:, WEIGHT].copy()
+        series_count = len(self._media)
         design = per_model(coords, len(values), 5)
-        sums = per_model(coords, count, 6, 5)
+        equations = per_model(coords, series_count, 6, 5)
         _design(coords, self._pairs, self._starts, self._table, BASIS.reshape(-1, 3), design)
-        _normal_equations(design, values, weights, self._series, sums)
+        _normal_equations(design, values, weights, self._series, equations)
         if coords.ndim == 3:
             design = models_of(design)
-            sums = models_of(sums)
-        normal = sums[..., :5, :]
-        right = sums[..., 5, :]
-        members = (self._media == np.arange(self._media.max() + 1)[:, None]).astype(float)
+            equations = models_of(equations)
+        normal = equations[..., :5, :]
+        right = equations[..., 5, :]
+
+        medium_count = self._media.max() + 1
+        in_medium = (self._media == np.arange(medium_count)[:, None]).astype(float)
         factors = np.zeros(right.shape[:-1])
-        factors[..., members.argmax(axis=1)] = 1.0
-        for _ in range(FIT_ROUNDS if count > len(members) else 1):
-            matrices = np.einsum("ms,...s,...sab->...mab", members, factors**2, normal)
-            sides = members @ (factors[..., None] * right)
-            solved = np.linalg.solve(matrices + RIDGE * np.eye(5), sides[..., None])
-            parts = solved[..., 0][..., self._media, :]
-            curvatures = np.vecdot(parts, np.vecdot(normal, parts[..., None, :]))
-            factors = np.vecdot(right, parts) / (curvatures + RIDGE)
-        components = factors[..., None] * parts
+        factors[..., in_medium.argmax(axis=1)] = 1.0
+        rounds = FIT_ROUNDS if series_count > medium_count else 1
+        for _ in range(rounds):
+            matrices = np.einsum("ms,...s,...sab->...mab", in_medium, factors**2, normal)
+            sides = in_medium @ (factors[..., None] * right)
+            by_medium = np.linalg.solve(matrices + RIDGE * np.eye(5), sides[..., None])[..., 0]
+            by_series = by_medium[..., self._media, :]
+            curvatures = np.vecdot(by_series, np.vecdot(normal, by_series[..., None, :]))
+            factors = np.vecdot(right, by_series) / (curvatures + RIDGE)
+
+        components = factors[..., None] * by_series
         fitted = np.vecdot(design, components[..., self._series, :])
         return TensorFit(np.tensordot(components, BASIS, 1), fitted)
 
     def update(self, coords: Floats, step: int) -> None:
-        """A poor structure fits best with a tensor that is too small, and would feel no force.
+        """Fit the tensors, and enlarge each until its couplings are as large as the measured ones.
 
-        So each tensor is enlarged until its couplings are as large as the measured ones.
+        A poor structure fits best with a tensor that is too small, and would feel no force.
         """
-        if step % STEPS_PER_FIT == 0:
-            tensors, fitted = self.fit(coords)
-            weights = self._table[:, 3:] * (self._media[self._series, None] == self._media)
-            growth = np.sqrt(self._table[:, 0] ** 2 @ weights / (fitted**2 @ weights + RIDGE))
-            rows = (tensors * growth[..., None, None]).reshape(*growth.shape[:-1], -1, 3)
-            self._tensors = batch_of(rows) if coords.ndim == 3 else rows
+        if step % STEPS_PER_FIT != 0:
+            return
+        tensors, fitted = self.fit(coords)
+        same_medium = self._media[self._series, None] == self._media  # (couplings, series)
+        weights = self._table[:, WEIGHT, None] * same_medium
+        growth = np.sqrt(self._table[:, VALUE] ** 2 @ weights / (fitted**2 @ weights + RIDGE))
+        rows = (tensors * growth[..., None, None]).reshape(*growth.shape[:-1], -1, 3)
+        self._tensors = batch_of(rows) if coords.ndim == 3 else rows
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)
@@ -157,7 +173,8 @@ def _design(
             arm = at(x, pairs[pair, 0]) - at(x, pairs[pair, 1])
             for k in range(5):
                 tensor = matrix_at(basis, 3 * k)
-                values[row, k] += _pair_coupling(arm, tensor, table[row, 1], table[row, 2])[0]
+                coupling, _ = _pair_coupling(arm, tensor, table[row, STRENGTH], table[row, LENGTH])
+                values[row, k] += coupling
 
 
 @kernel
@@ -190,11 +207,11 @@ def _energy(
     slopes = lanes(gradient)
     total = 0.0
     for row in range(len(table)):
-        error = -table[row, 0]
-        strength = table[row, 1]
-        length = table[row, 2]
+        error = -table[row, VALUE]
+        strength = table[row, STRENGTH]
+        length = table[row, LENGTH]
         tensor = matrix_at(lanes(tensors), 3 * series[row])
-        scale = weight * table[row, 3]
+        scale = weight * table[row, WEIGHT]
         for pair in range(starts[row], starts[row + 1]):
             arm = at(x, pairs[pair, 0]) - at(x, pairs[pair, 1])
             error += _pair_coupling(arm, tensor, strength, length)[0]

@@ -14,7 +14,7 @@ from molgeom.compiled.vectors import add_torque, torsion
 from molgeom.mechanics.term import Term
 
 # This share of the energy never saturates, so that some torque is left however large the violation.
-HARMONIC_SHARE = 0.02
+UNSATURATED_SHARE = 0.02
 
 
 class Dihedral(NamedTuple):
@@ -24,15 +24,16 @@ class Dihedral(NamedTuple):
     weight: float = 1.0
 
 
-def usual_torsions(kinds: Iterable[Preference]) -> Iterator[Dihedral]:
+def usual_torsions(preferences: Iterable[Preference]) -> Iterator[Dihedral]:
     """The ranges that the torsions of a molecule prefer, as weak restraints."""
-    for kind in kinds:
-        for atoms in kind.atoms.tolist():
-            yield Dihedral([(atoms, lower, upper) for lower, upper in kind.ranges], kind.weight)
+    for preference in preferences:
+        for atoms in preference.atoms.tolist():
+            windows = [(atoms, lower, upper) for lower, upper in preference.ranges]
+            yield Dihedral(windows, preference.weight)
 
 
 class _Windows(NamedTuple):
-    """Those of dihedral r are the rows from `starts[r]` up to `starts[r + 1]`. In radians."""
+    """The windows of dihedral r are the rows from `starts[r]` up to `starts[r + 1]`, in radians."""
 
     atoms: Ints
     new_angle: Mask
@@ -43,23 +44,25 @@ class _Windows(NamedTuple):
 
 
 class Dihedrals(Term):
-    """The squared distance of each angle from its nearest window, in radians."""
+    """Σ weight · e², where e is how far an angle lies from its nearest window, in radians."""
 
     def __init__(self, dihedrals: Iterable[Dihedral], saturation: float = 0.0) -> None:
-        """With `saturation`, the energy of a large violation levels off near 1 / saturation.
+        """With the `saturation` s, most of e² becomes e² / (1 + s e²), which levels off at 1 / s.
 
         A loop that is wound the wrong way can then unwind through the forbidden angles.
         """
         listed = list(dihedrals)
         windows = [window for dihedral in listed for window in dihedral.windows]
-        lower, upper = np.radians([limits for _, *limits in windows]).reshape(-1, 2).T
         self._count = len(listed)
         self._saturation = saturation
+
         atoms = np.array([atoms for atoms, *_ in windows], dtype=np.uint32).reshape(-1, 4)
         starts = np.cumsum([0, *(len(dihedral.windows) for dihedral in listed)])
         # Windows that follow each other mostly have the same atoms, and then share one angle.
         new_angle = np.asarray(np.diff(atoms, axis=0, prepend=atoms[:1]).any(axis=1))
         new_angle[starts[:-1]] = True
+
+        lower, upper = np.radians([limits for _, *limits in windows]).reshape(-1, 2).T
         weights = np.array([dihedral.weight for dihedral in listed], dtype=float)
         middles = (lower + upper) / 2
         half_widths = (upper - lower) / 2
@@ -95,28 +98,28 @@ def _energy(
     excesses = lanes(violations)
     total = 0.0
     angle = 0.0
-    measured = 0
+    angle_window = 0
     for row in range(len(weights)):
         excess = math.tau
-        nearest = 0.0
+        nearest_window = 0.0
         for k in range(starts[row], starts[row + 1]):
             if new_angle[k]:
                 angle = torsion(x, atoms, k)
-                measured = k
-            off = angle - middles[k]
-            off -= math.tau * np.floor(off * (1 / math.tau) + 0.5)  # now between −π and π
-            off -= min(max(off, -half_widths[k]), half_widths[k])
-            nearer = abs(off) < abs(excess)
-            excess = where(nearer, off, excess)
-            nearest = where(nearer, measured, nearest)
+                angle_window = k
+            offset = angle - middles[k]
+            offset -= math.tau * np.floor(offset * (1 / math.tau) + 0.5)  # now between −π and π
+            offset -= min(max(offset, -half_widths[k]), half_widths[k])
+            nearer = abs(offset) < abs(excess)
+            excess = where(nearer, offset, excess)
+            nearest_window = where(nearer, angle_window, nearest_window)
         excesses[row] = excess
         if anywhere(excess != 0):
             # The saturating part is e² / (1 + s e²), whose slope is 2e / (1 + s e²)².
             damping = 1 / (1 + saturation * excess * excess)
             scale = weight * weights[row] * excess
-            total += scale * excess * (HARMONIC_SHARE + (1 - HARMONIC_SHARE) * damping)
-            torque = 2 * scale * (HARMONIC_SHARE + (1 - HARMONIC_SHARE) * damping * damping)
+            total += scale * excess * (UNSATURATED_SHARE + (1 - UNSATURATED_SHARE) * damping)
+            torque = 2 * scale * (UNSATURATED_SHARE + (1 - UNSATURATED_SHARE) * damping * damping)
             for k in range(starts[row], starts[row + 1]):
                 if new_angle[k]:
-                    add_torque(x, slopes, atoms, k, where(nearest == k, torque, 0.0))
+                    add_torque(x, slopes, atoms, k, where(nearest_window == k, torque, 0.0))
     lanes(energy)[0] = total

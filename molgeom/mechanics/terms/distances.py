@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints, Mask, frozen
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.compiled.jit import inlined, kernel
-from molgeom.compiled.simd import anywhere, lanes, per_model, where
-from molgeom.compiled.vectors import add_at, at, dot, put
-from molgeom.mechanics.swap_trials import swap_trials
+from molgeom.compiled.simd import anywhere, lanes, per_model
+from molgeom.compiled.vectors import add_at, at, dot
+from molgeom.mechanics.distance_points import DistancePoints
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.dihedrals import Dihedral, Dihedrals
 
@@ -41,7 +41,10 @@ class Distance(NamedTuple):
 
 
 class Distances(Term):
-    """The squared violation of each distance."""
+    """Σ weight · e², where e is how far (Σ r⁻⁶)^(−1/6) lies outside its limits.
+
+    Beyond `LINEAR_FROM`, e² is continued by its tangent.
+    """
 
     def __init__(
         self,
@@ -54,59 +57,32 @@ class Distances(Term):
 
         The atoms of `dihedrals` change places along with them, and their energy is added.
         """
-        self._n = n
         self._count = len(distances)
         self._saturation = 0.0
-        sizes = np.array([len(distance.pairs) for distance in distances], dtype=np.int64)
-        points = list(chain.from_iterable(chain.from_iterable(d.pairs for d in distances)))
-        spans = np.fromiter(map(len, points), np.int64, len(points))
-        named = np.fromiter(chain.from_iterable(points), np.int64)
-        turned = [
-            (row, atom)
-            for row, dihedral in enumerate(dihedrals, len(distances))
-            for atoms, *_ in dihedral.windows
-            for atom in atoms
-        ]
-        rows = np.repeat(np.repeat(np.arange(len(sizes)), 2 * sizes), spans)
-        mentions = np.vstack(
-            [np.column_stack([rows, named]), np.array(turned, np.int64).reshape(-1, 2)]
+        self._swapped: Floats | None = None  # 1 for each group and model that has changed places
+
+        pair_counts = np.array([len(distance.pairs) for distance in distances], dtype=np.int64)
+        pairs = chain.from_iterable(distance.pairs for distance in distances)
+        self._points = DistancePoints(
+            ends=list(chain.from_iterable(pairs)),
+            rows=np.repeat(np.arange(self._count), 2 * pair_counts),
+            further_mentions=_mentions(dihedrals, first_row=self._count),
+            stereo_groups=stereo_groups,
+            n=n,
         )
-        groups, self._trials = swap_trials(mentions, stereo_groups, n)
-        # The kernels work on a copy of the atoms that matter, followed by the centroids.
-        exchanged = np.vstack([np.empty((0, 2), np.int64), *groups])
-        matters = np.bincount(np.append(mentions[:, 1], exchanged), minlength=n) > 0
-        atoms = np.flatnonzero(matters)
-        number = np.cumsum(matters) - 1
-        ends = number[named[np.cumsum(spans) - spans]]
-        several = np.flatnonzero(spans > 1).tolist()
-        centroids = {p: k for k, p in enumerate(sorted({points[k] for k in several}), len(atoms))}
-        ends[several] = [centroids[points[k]] for k in several]
-        members = [(k, number[atom]) for point, k in centroids.items() for atom in point]
-        of_group = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        self._point_count = len(atoms) + len(centroids)
-        self._group_count = len(groups)
-        self._points = (
-            atoms.astype(np.uint32),
-            np.column_stack([number[exchanged], of_group]).astype(np.uint32),
-            np.array(members, dtype=np.uint32).reshape(-1, 2),
-            np.array([1 / len(point) for point in centroids for _ in point]),
-        )
+        # The pairs, the starts and the limits, as `_energy` takes them.
+        limits = [(distance.lower, distance.upper, distance.weight) for distance in distances]
         self._tables = (
-            ends.astype(np.uint32).reshape(-1, 2),
-            np.cumsum(np.append(0, sizes), dtype=np.uint32),
-            np.array([distance[1:4] for distance in distances], dtype=float).reshape(-1, 3),
+            self._points.of_end.astype(np.uint32).reshape(-1, 2),
+            np.cumsum(np.append(0, pair_counts), dtype=np.uint32),
+            np.array(limits, dtype=float).reshape(-1, 3),
         )
         # With rows of one size together, the processor can predict where each ends.
-        self._rows = self._pulling = np.argsort(sizes, kind="stable").astype(np.uint32)
-        renumbered = [
-            Dihedral(
-                [([int(number[a]) for a in four], low, high) for four, low, high in d.windows],
-                d.weight,
-            )
-            for d in dihedrals
-        ]
-        self._dihedrals = Dihedrals(renumbered) if dihedrals else None
-        self._swapped: Floats | None = None  # 1 for each group and model that has changed places
+        self._rows = np.argsort(pair_counts, kind="stable").astype(np.uint32)
+        self._pulling_rows = self._rows
+
+        on_points = [_renumbered(dihedral, self._points.of_atom) for dihedral in dihedrals]
+        self._dihedrals = Dihedrals(on_points) if on_points else None
 
     def saturating(self, saturation: float) -> "Distances":
         """These distances with an energy that nearly levels off, at 1 / saturation."""
@@ -117,57 +93,62 @@ class Distances(Term):
     def without(self, rows: Mask) -> "Distances":
         """These distances, but with no energy from some. Their violations are still measured."""
         fewer = copy(self)
-        fewer._pulling = self._pulling[~rows[self._pulling]]
+        fewer._pulling_rows = self._pulling_rows[~rows[self._pulling_rows]]
         return fewer
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        swapped = self._swaps_for(coords)
-        points = self._points_of(coords, swapped)
+        swapped = self._present_swaps(coords)
+        points = self._points.positions(coords, swapped)
         energy = per_model(coords, 1)
         slopes = np.zeros_like(points)
         unused = np.empty((self._count, *coords.shape[2:]), coords.dtype)
         _energy(
-            points, *self._tables, self._pulling, weight, self._saturation, unused, slopes, energy
+            points,
+            *self._tables,
+            self._pulling_rows,
+            weight,
+            self._saturation,
+            unused,
+            slopes,
+            energy,
         )
         if self._dihedrals:
             energy += self._dihedrals.add_gradient(points, slopes, DIHEDRAL_WEIGHT * weight)
-        _hand_back(slopes, swapped, *self._points, gradient)
+        self._points.hand_back(slopes, swapped, gradient)
         return energy[0, ...]
 
     def update(self, coords: Floats, step: int) -> None:
         if step % STEPS_PER_SWAP == 0:
-            self._swapped = self._better_swaps(coords, self._swaps_for(coords))
+            self._swapped = self._better_swaps(coords, self._present_swaps(coords))
 
     def violations(self, coords: Floats) -> Floats:
         """By how much each distance is broken, in Å, with the best choice of stereo partners."""
-        return np.abs(self._misses(coords, self._best_swaps(coords), self._rows)[: self._count])
+        signed = self._signed_violations(coords, self._best_swaps(coords), self._rows)
+        return np.abs(signed[: self._count])
 
     def stand_ins(self, coords: Floats) -> Ints:
         """For each atom of one model, the one that takes its distances: itself or a partner."""
-        atoms, exchanges, *_ = self._points
-        stand_ins = np.arange(self._n)
-        swapped = self._best_swaps(coords)
-        for *pair, group in exchanges.tolist():
-            if swapped[group]:
-                stand_ins[atoms[pair]] = stand_ins[atoms[pair[::-1]]]
-        return stand_ins
+        return self._points.stand_ins(self._best_swaps(coords))
 
-    def _swaps_for(self, coords: Floats) -> Floats:
-        return per_model(coords, self._group_count) if self._swapped is None else self._swapped
+    def _present_swaps(self, coords: Floats) -> Floats:
+        if self._swapped is None:
+            return per_model(coords, self._points.group_count)
+        return self._swapped
 
     def _best_swaps(self, coords: Floats) -> Floats:
-        swapped = per_model(coords, self._group_count)
+        swapped = per_model(coords, self._points.group_count)
         for _ in range(SWAP_ROUNDS):
             swapped = self._better_swaps(coords, swapped)
         return swapped
 
     def _better_swaps(self, coords: Floats, swapped: Floats) -> Floats:
         """Let each group of stereo partners change places in the models where that fits better."""
-        energies = np.square(self._misses(coords, swapped, self._rows))
-        for groups, rows, sizes in self._trials:
+        energies = np.square(self._signed_violations(coords, swapped, self._rows))
+        for groups, rows, sizes in self._points.trials:
             trial = swapped.copy()
             trial[groups] = 1 - trial[groups]
-            changed = np.square(self._misses(coords, trial, rows[rows < self._count])[rows])
+            distance_rows = rows[rows < self._count]
+            changed = np.square(self._signed_violations(coords, trial, distance_rows)[rows])
             gains = np.add.reduceat(energies[rows] - changed, np.cumsum(sizes) - sizes)
             better = gains > LEAST_SWAP_GAIN
             trial[groups] = np.where(better, trial[groups], swapped[groups])
@@ -175,73 +156,34 @@ class Distances(Term):
             swapped = trial
         return swapped
 
-    def _misses(self, coords: Floats, swapped: Floats, rows: Ints) -> Floats:
-        """The violations of these rows among all distances, and then those of the dihedrals."""
-        points = self._points_of(coords, swapped)
-        misses = per_model(coords, self._count)
-        _energy(points, *self._tables, rows, 0.0, 0.0, misses, points[:0], per_model(coords, 1))
+    def _signed_violations(self, coords: Floats, swapped: Floats, rows: Ints) -> Floats:
+        """Those of the distances, with 0 outside these rows, and then those of the dihedrals."""
+        points = self._points.positions(coords, swapped)
+        violations = per_model(coords, self._count)
+        no_gradient = points[:0]
+        unused = per_model(coords, 1)
+        _energy(points, *self._tables, rows, 0.0, 0.0, violations, no_gradient, unused)
         if not self._dihedrals:
-            return misses
-        turns = np.radians(self._dihedrals.violations(points))
-        return np.concatenate([misses, math.sqrt(DIHEDRAL_WEIGHT) * turns])
-
-    def _points_of(self, coords: Floats, swapped: Floats) -> Floats:
-        points = np.empty((self._point_count, *coords.shape[1:]), coords.dtype)
-        _fill_points(frozen(coords), swapped, *self._points, points)
-        return points
+            return violations
+        angles = np.radians(self._dihedrals.violations(points))
+        return np.concatenate([violations, math.sqrt(DIHEDRAL_WEIGHT) * angles])
 
 
-@kernel
-def _fill_points(
-    coords: Floats,
-    swapped: Floats,
-    atoms: Ints,
-    exchanges: Ints,
-    members: Ints,
-    shares: Floats,
-    points: Floats,
-) -> None:
-    """A row of `exchanges` has two points and a group. One of `members` has a centroid first."""
-    x = lanes(coords)
-    found = lanes(points)
-    for k in range(len(atoms)):
-        put(found, k, at(x, atoms[k]))
-    for k in range(len(exchanges)):
-        _exchange(found, exchanges[k, 0], exchanges[k, 1], lanes(swapped)[exchanges[k, 2]])
-    for k in range(len(members)):
-        part = at(found, members[k, 1]) * shares[k]
-        if k and members[k, 0] == members[k - 1, 0]:
-            part += at(found, members[k, 0])
-        put(found, members[k, 0], part)
+def _mentions(dihedrals: Sequence[Dihedral], first_row: int) -> Ints:
+    """(k, 2) the row of a dihedral, and an atom that it names."""
+    mentions = []
+    for row, dihedral in enumerate(dihedrals, first_row):
+        for atoms, _, _ in dihedral.windows:
+            mentions += [(row, atom) for atom in atoms]
+    return np.array(mentions, np.int64).reshape(-1, 2)
 
 
-@kernel
-def _hand_back(
-    slopes: Floats,
-    swapped: Floats,
-    atoms: Ints,
-    exchanges: Ints,
-    members: Ints,
-    shares: Floats,
-    gradient: Floats,
-) -> None:
-    """Add the gradient by the points to that by the atoms, through the same steps in reverse."""
-    found = lanes(slopes)
-    for k in range(len(members)):
-        add_at(found, members[k, 1], at(found, members[k, 0]) * shares[k])
-    for k in range(len(exchanges) - 1, -1, -1):
-        _exchange(found, exchanges[k, 0], exchanges[k, 1], lanes(swapped)[exchanges[k, 2]])
-    for k in range(len(atoms)):
-        add_at(lanes(gradient), atoms[k], at(found, k))
-
-
-@inlined
-def _exchange(points: Floats, one: int, other: int, swapped: float) -> None:
-    for axis in range(3):
-        a = points[one, axis]
-        b = points[other, axis]
-        points[one, axis] = where(swapped > 0, b, a)
-        points[other, axis] = where(swapped > 0, a, b)
+def _renumbered(dihedral: Dihedral, numbers: Ints) -> Dihedral:
+    windows = [
+        ([int(numbers[atom]) for atom in atoms], lower, upper)
+        for atoms, lower, upper in dihedral.windows
+    ]
+    return Dihedral(windows, dihedral.weight)
 
 
 @kernel
@@ -280,9 +222,11 @@ def _energy(
         if not (anywhere(summed * lower**6 > 1) | anywhere(summed * upper**6 < 1)):
             continue  # which spares most distances the root
         distance = math.sqrt(squared) if end - first == 1 else _inverse_sixth_root(summed)
-        excess = excesses[row] = distance - min(max(distance, lower), upper)
+        excess = distance - min(max(distance, lower), upper)
+        excesses[row] = excess
         if not weight:
             continue
+
         capped = min(max(excess, -LINEAR_FROM), LINEAR_FROM)
         scale = weight * limits[row, 2]
         value = capped * (2 * excess - capped)
@@ -292,6 +236,7 @@ def _energy(
             value *= UNSATURATED_SHARE + (1 - UNSATURATED_SHARE) * damping
             slope *= UNSATURATED_SHARE + (1 - UNSATURATED_SHARE) * damping * damping
         total += scale * value
+
         # The summed distance d changes with one pair's vector r by (d / Σ r⁻⁶) r / |r|⁸.
         pull = scale * slope * distance / summed
         for pair in range(first, end):

@@ -38,12 +38,12 @@ def _energy(coords: Floats, atoms: Ints, weight: float, gradient: Floats, energy
         arm = at(x, a) - at(x, b)
         image = at(x, c) - at(x, d)
         length = math.sqrt(dot(arm, arm) + 1e-12)
-        other = math.sqrt(dot(image, image) + 1e-12)
-        capped = min(max(length - other, -LINEAR_FROM), LINEAR_FROM)
-        total += capped * (2 * (length - other) - capped)
+        image_length = math.sqrt(dot(image, image) + 1e-12)
+        capped = min(max(length - image_length, -LINEAR_FROM), LINEAR_FROM)
+        total += capped * (2 * (length - image_length) - capped)
         slope = 2 * weight * capped
         add_at(slopes, a, arm * (slope / length))
         add_at(slopes, b, arm * (-slope / length))
-        add_at(slopes, c, image * (-slope / other))
-        add_at(slopes, d, image * (slope / other))
+        add_at(slopes, c, image * (-slope / image_length))
+        add_at(slopes, d, image * (slope / image_length))
     lanes(energy)[0] = weight * total

@@ -10,6 +10,11 @@ from molgeom.compiled.simd import anywhere, gather, lanes, per_model, where
 from molgeom.compiled.vectors import add_at, at, dot
 from molgeom.mechanics.term import Term
 
+# The columns of the numbers that each pair has.
+ORIGIN = 0  # the distance at which its padded table begins
+WEIGHT = 1
+SQUARED_REACH = 2  # of the distance from which its energy is flat
+
 
 class PairTables(Term):
     """Σ weight × table((distance − shift) / step), as a quadratic B-spline with flat ends.
@@ -32,11 +37,13 @@ class PairTables(Term):
         weights: Floats,
         step: float,
     ) -> None:
+        # Each table is lowered so that it ends at 0, and what that takes away is a constant.
         padded = np.pad(tables - tables[:, -1:], ((0, 0), (2, 3)), mode="edge")
         self._tables: Floats = np.ascontiguousarray(padded, np.float32)
         self._pairs: Ints = np.column_stack([pairs, shapes]).astype(np.uint32)
         self._offset = float(weights @ tables[shapes, -1])
         self._step = step
+
         # Most pairs of a large map lie where their energy has become flat, and can be passed over.
         lengths = padded.shape[1] - np.argmax(padded[:, ::-1] != 0, axis=1)
         reaches = shifts + step * (lengths[shapes] - 1)
@@ -70,11 +77,11 @@ def _energy(
         j = pairs[k, 1]
         arm = at(x, i) - at(x, j)
         squared = dot(arm, arm) + 1e-6  # never zero
-        if not anywhere(squared < columns[k, 2]):
+        if not anywhere(squared < columns[k, SQUARED_REACH]):
             continue
         distance = math.sqrt(squared)
         table = tables[pairs[k, 2]]
-        place = (distance - columns[k, 0]) * (1 / step)
+        place = (distance - columns[k, ORIGIN]) * (1 / step)
         place = where(place > 0, min(place, last), 0.0)  # also for NaN
         whole = np.floor(place)
         a = gather(table, whole)
@@ -83,7 +90,7 @@ def _energy(
         t = place - whole
         rise = b - a
         bend = a - 2 * b + c
-        scale = weight * columns[k, 1]
+        scale = weight * columns[k, WEIGHT]
         total += scale * (0.5 * (a + b) + t * (rise + 0.5 * t * bend))
         pull = (rise + t * bend) * (scale / step) / distance
         add_at(slopes, i, arm * pull)

@@ -30,14 +30,16 @@ class Planes(Term):
         self._normals = np.zeros((len(planes), 3))
 
     def update(self, coords: Floats, step: int) -> None:
-        if step % STEPS_PER_FIT == 0:
-            points = np.moveaxis(coords[self._atoms], 1, -1)
-            firsts = self._starts[:-1]
-            centres = (np.add.reduceat(points, firsts).T / self._sizes).T
-            arms = points - np.repeat(centres, self._sizes, axis=0)
-            scatter = np.add.reduceat(arms[..., None] * arms[..., None, :], firsts)
-            normals = np.moveaxis(np.linalg.eigh(scatter)[1][..., 0], -1, 1)
-            self._normals = np.ascontiguousarray(normals, coords.dtype)
+        """Fit the planes. A normal is the axis along which a group scatters least."""
+        if step % STEPS_PER_FIT != 0:
+            return
+        points = np.moveaxis(coords[self._atoms], 1, -1)
+        firsts = self._starts[:-1]
+        centres = (np.add.reduceat(points, firsts).T / self._sizes).T
+        arms = points - np.repeat(centres, self._sizes, axis=0)
+        scatter = np.add.reduceat(arms[..., None] * arms[..., None, :], firsts)
+        normals = np.linalg.eigh(scatter).eigenvectors[..., 0]
+        self._normals = np.ascontiguousarray(np.moveaxis(normals, -1, 1), coords.dtype)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         weights = weight * self._weights

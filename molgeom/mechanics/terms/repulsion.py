@@ -1,7 +1,8 @@
-"""Repulsions of one model, of which only the near ones are listed: floors, and soft contacts."""
+"""Floors and soft contacts: repulsions within one model, for which only near pairs are listed."""
 
 import math
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +16,11 @@ from molgeom.geometry.neighbours import link_matrix
 from molgeom.mechanics.neighbour_list import NeighbourSearch, Renewal
 from molgeom.mechanics.term import Term
 from molgeom.mechanics.terms.contacts import Contacts
-from molgeom.mechanics.terms.stress import PRESSING, Stress
+from molgeom.mechanics.terms.stress import ACTIVE_REPULSIONS, Stress
 
-MARGIN = 0.3  # of the floor; pairs so far beyond it are listed, as they may come under it soon
-STEPS_PER_LOOK = 30  # of dynamics, at whether the list of contacts is out of date
+# Pairs up to this share beyond the floor are listed, as they may come under it soon.
+FLOOR_MARGIN = 0.3
+STEPS_PER_LIST_CHECK = 30  # of dynamics, between two tests of whether the contacts are out of date
 
 
 class Repulsion(Term):
@@ -37,7 +39,7 @@ class Repulsion(Term):
     strength: float
 
     def stiffness(self, n: int) -> Floats:
-        return np.full(n, PRESSING * self.strength)
+        return np.full(n, ACTIVE_REPULSIONS * self.strength)
 
 
 class SoftContacts(Repulsion):
@@ -51,7 +53,7 @@ class SoftContacts(Repulsion):
         self.strength = strength
 
     def update(self, coords: Floats, step: int) -> None:
-        if step % STEPS_PER_LOOK == 0 and coords.shape[1] == 3:
+        if step % STEPS_PER_LIST_CHECK == 0 and coords.shape[1] == 3:
             self._contacts.follow(coords)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
@@ -61,7 +63,10 @@ class SoftContacts(Repulsion):
 
 
 class Floor(Repulsion):
-    """The floor bounds O(n²) pairs, so only those that are near it are listed, and renewed."""
+    """The least distance of all pairs that have no bounds of their own.
+
+    There are O(n²) such pairs, so only those near the floor are listed, and the list is renewed.
+    """
 
     strength = 1.0
 
@@ -70,14 +75,16 @@ class Floor(Repulsion):
         self.distances = np.full((1, 1), bounds.floor)
         self.types = np.zeros(bounds.n, dtype=np.int64)
         self.excluded = link_matrix(bounds.pairs, bounds.n)
-        owners = self.types.copy()
+
+        # For the search, an atom's type is its body, or 0 if it has none.
+        owners = np.zeros(bounds.n, dtype=np.int64)
         for number, atoms in enumerate(bodies, start=1):
             owners[atoms] = number
         may_meet = 1 - np.eye(len(bodies) + 1)
         may_meet[0, 0] = 1
-        ranges = (1 + MARGIN) * self.distance * may_meet
+        ranges = (1 + FLOOR_MARGIN) * self.distance * may_meet
         self._search = NeighbourSearch(owners, ranges, self.excluded)
-        self._renewal = Renewal(MARGIN * self.distance)
+        self._renewal = Renewal(FLOOR_MARGIN * self.distance)
         self._pairs: Ints = np.empty((0, 2), dtype=np.uint32)
 
     def __copy__(self) -> "Floor":
@@ -113,10 +120,10 @@ class Floor(Repulsion):
         return pairs[pair_distances(points, pairs) < self.distance]
 
     def _near(self, points: Floats) -> Ints:
-        """Pairs that are close in space are close along its first three axes too."""
-        seen = np.zeros((len(points), 3))
-        seen[:, : points.shape[1]] = points[:, :3]
-        return self._search.pairs(seen)
+        """The pairs that are close along the first three axes, which include all close ones."""
+        projected = np.zeros((len(points), 3))
+        projected[:, : points.shape[1]] = points[:, :3]
+        return self._search.pairs(projected)
 
 
 class ScreenedStress(Stress):
@@ -126,17 +133,25 @@ class ScreenedStress(Stress):
     """
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        renewal, listed = self._list
+        screen = self._screen
         points = coords.reshape(self.n, -1)
-        if renewal.is_due(points, at_once=True):
-            near = self.within_reach(points, renewal.margin)
-            whole = Stress(self.n, self.pairs, self.lower, self.upper, self.weights, self.threads)
-            listed[:] = [whole.only(near)]
-        return listed[0].add_gradient(coords, gradient, weight)
+        if screen.renewal.is_due(points, at_once=True):
+            screen.near = screen.whole.only(self.within_reach(points, screen.renewal.margin))
+        return screen.near.add_gradient(coords, gradient, weight)
 
     @cached_property
-    def _list(self) -> tuple[Renewal, list[Stress]]:
-        return Renewal(float(np.median(self.lower))), []
+    def _screen(self) -> "_Screen":
+        whole = Stress(self.n, self.pairs, self.lower, self.upper, self.weights, self.threads)
+        return _Screen(Renewal(float(np.median(self.lower))), whole, near=whole)
+
+
+@dataclass
+class _Screen:
+    """The part of a `ScreenedStress` that changes, since a `Stress` is frozen."""
+
+    renewal: Renewal
+    whole: Stress
+    near: Stress  # the pairs that were within reach at the last renewal
 
 
 @kernel

@@ -28,12 +28,14 @@ class RoughStress(Stress):
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         return np.asarray(
-            self._table.add_gradient(coords.ravel(), gradient.ravel(), weight, self.threads)
+            self._slices.add_gradient(coords.ravel(), gradient.ravel(), weight, self.threads)
         )
 
     @cached_property
-    def _table(self) -> "PairTable":
-        return PairTable(self.n, self.pairs.astype(np.uint32), self.lower, self.upper, self.weights)
+    def _slices(self) -> "_SlicedPairs":
+        return _SlicedPairs(
+            self.n, self.pairs.astype(np.uint32), self.lower, self.upper, self.weights
+        )
 
 
 def roughest_stress(dim: int) -> type[Stress]:
@@ -41,23 +43,24 @@ def roughest_stress(dim: int) -> type[Stress]:
     return RoughStress if dim < MOST_AXES else Stress
 
 
-class PairTable:
+class _SlicedPairs:
     """Bounds on the distances of n points, in slices of eight atoms with a row for each link."""
 
     def __init__(self, n: int, pairs: Ints, lower: Floats, upper: Floats, weights: Floats) -> None:
         degrees = np.bincount(pairs.ravel(), minlength=n)
-        order = np.argsort(
-            np.arange(n) // SORTED_TOGETHER * (len(pairs) + 1) + degrees, stable=True
-        )
+        blocks = np.arange(n) // SORTED_TOGETHER
+        order = np.argsort(blocks * (len(pairs) + 1) + degrees, stable=True)  # by block and degree
         slices = np.pad(order, (0, -n % LANES), mode="edge").reshape(-1, LANES)
         self._atoms: Ints = slices.astype(np.uint32)
         self._starts = np.concatenate([[0], np.cumsum(degrees[slices].max(axis=1))])
+
         rows = int(self._starts[-1])
         self._others: Ints = np.zeros((rows, LANES), np.uint32)
         self._limits: Floats = np.zeros((rows, 3, LANES), np.float32)  # a spare place has no weight
-        cursors = np.empty(n, np.int64)
+        cursors = np.empty(n, np.int64)  # each atom's next free place, as row · LANES + lane
         cursors[order] = np.repeat(LANES * self._starts[:-1], LANES)[:n] + np.arange(n) % LANES
         _fill(pairs, lower, upper, weights, cursors, self._others, self._limits)
+
         self._points: Floats = np.zeros((n, MOST_AXES), np.float32)
         shares = min(rows // ROWS_PER_SHARE + 1, MOST_SHARES)
         self._cuts = np.searchsorted(self._starts, np.linspace(0, rows, shares + 1)).tolist()
@@ -65,14 +68,23 @@ class PairTable:
     def add_gradient(self, x: Floats, gradient: Floats, weight: float, threads: Threads) -> float:
         """Return `weight` times the stress of flattened coordinates, and add its gradient."""
         axes = (0,) * (len(x) // len(self._points))
-        cuts = self._cuts
         _to_single(x, self._points, axes)
-        table = self._atoms, self._starts, self._others, self._limits
 
         def add_share(k: int) -> float:
-            return _stress(self._points, *table, cuts[k], cuts[k + 1], weight, gradient, axes)
+            return _stress(
+                self._points,
+                self._atoms,
+                self._starts,
+                self._others,
+                self._limits,
+                self._cuts[k],
+                self._cuts[k + 1],
+                weight,
+                gradient,
+                axes,
+            )
 
-        return sum(threads.map(add_share, len(cuts) - 1))
+        return sum(threads.map(add_share, len(self._cuts) - 1))
 
 
 @kernel
@@ -118,28 +130,34 @@ def _stress(
     gradient: Floats,
     axes: tuple[int, ...],
 ) -> float:
+    """Over the slices from `first` up to `end`. A row of `limits` has both bounds and a weight."""
     terms = lanes(limits)
     sums = on_stack((MOST_AXES + 1) * LANES, np.float32)
     summed = lanes(sums.reshape(MOST_AXES + 1, LANES))
     total = 0.0
     for group in range(first, end):
         x, y, z, w = gather_rows(points, atoms, group)
-        along_x = along_y = along_z = along_w = energy = 0.0
+        along_x = 0.0
+        along_y = 0.0
+        along_z = 0.0
+        along_w = 0.0
+        energy = 0.0
         for row in range(np.uint64(starts[group]), np.uint64(starts[group + 1])):
-            a, b, c, d = gather_rows(points, others, row)
-            a = x - a
-            b = y - b
-            c = z - c
-            d = w - d
-            distance = math.sqrt(a * a + b * b + c * c + d * d + 1e-30)  # never zero
+            other_x, other_y, other_z, other_w = gather_rows(points, others, row)
+            dx = x - other_x
+            dy = y - other_y
+            dz = z - other_z
+            dw = w - other_w
+            distance = math.sqrt(dx * dx + dy * dy + dz * dz + dw * dw + 1e-30)  # never zero
             excess = distance - min(max(distance, terms[row, 0]), terms[row, 1])
             force = terms[row, 2] * excess
             energy = energy + force * excess
             force = force / distance
-            along_x = along_x + force * a
-            along_y = along_y + force * b
-            along_z = along_z + force * c
-            along_w = along_w + force * d
+            along_x = along_x + force * dx
+            along_y = along_y + force * dy
+            along_z = along_z + force * dz
+            along_w = along_w + force * dw
+
         summed[0] = along_x
         summed[1] = along_y
         summed[2] = along_z
@@ -152,4 +170,4 @@ def _stress(
                 gradient[place + axis] += (
                     2 * weight * sums[axis * np.uint64(LANES) + np.uint64(lane)]
                 )
-    return weight * total / 2
+    return weight * total / 2  # as each pair was counted at both of its atoms

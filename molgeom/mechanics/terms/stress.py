@@ -18,12 +18,12 @@ from molgeom.parallel.threads import ONE_THREAD, Threads
 
 # While the shape is sought, this fraction is cut from each end of an interval, because stress is
 # flat inside an interval and gives no guidance there.
-CENTRING = 0.35
-BLOCK = 256  # pairs that the kernel handles at a time
+CENTRING_CUT = 0.35
+PAIRS_PER_BLOCK = 256  # that the kernel handles at a time
 # Threads share the pairs in chunks. A smaller chunk would be done sooner than a thread wakes.
 PAIRS_PER_CHUNK = 40_000
 MOST_CHUNKS = 8
-PRESSING = 2.0  # how many repulsions of an atom act at a time
+ACTIVE_REPULSIONS = 2.0  # how many repulsions of an atom act at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +67,12 @@ class Stress(Term):
         finite = np.isfinite(self.upper)
         widths = np.where(finite, self.upper - self.lower, 0.0)
         weights = self.weights
-        if finite.any() and (typical := np.median(widths[finite])):
+        typical = np.median(widths[finite]) if finite.any() else 0.0
+        if typical:
             # Weights go as 1 / width², softened so that an exact distance weighs only nine times
             # as much as an interval of the typical width, whose weight is unchanged.
             weights = weights * np.where(finite, (3 * typical / (2 * widths + typical)) ** 2, 1.0)
-        return replace(self.widened(-CENTRING * widths), weights=weights)
+        return replace(self.widened(-CENTRING_CUT * widths), weights=weights)
 
     def widened(self, slack: Floats | float) -> Self:
         """With so much play at both ends of each interval."""
@@ -135,16 +136,23 @@ class Stress(Term):
         return roots * violations[active], jacobian
 
     def stiffness(self, n: int) -> Floats:
-        """Of an atom's bounds from below alone, only a few press on it at any one time."""
+        """(n,) the sum of the weights of each atom's pairs.
 
-        def at_atoms(values: Floats) -> Floats:
+        Of its pairs that have only a lower bound, just a few act at any one time. So together they
+        count as no more than `ACTIVE_REPULSIONS`.
+        """
+
+        def summed_at_atoms(values: Floats) -> Floats:
             return np.bincount(self.pairs.ravel(), np.repeat(values, 2), n).astype(float)
 
-        is_tie = np.isfinite(self.upper)
-        if is_tie.all():
-            return at_atoms(self.weights)
-        pressing = PRESSING / np.maximum(at_atoms(1.0 * ~is_tie), PRESSING)
-        return at_atoms(self.weights * is_tie) + pressing * at_atoms(self.weights * ~is_tie)
+        has_upper = np.isfinite(self.upper)
+        if has_upper.all():
+            return summed_at_atoms(self.weights)
+        repulsions = summed_at_atoms((~has_upper).astype(float))
+        active_share = ACTIVE_REPULSIONS / np.maximum(repulsions, ACTIVE_REPULSIONS)
+        tying = summed_at_atoms(self.weights * has_upper)
+        repelling = summed_at_atoms(self.weights * ~has_upper)
+        return tying + active_share * repelling
 
     def evaluate(self, x: Floats, gradient: Floats) -> float:
         """The stress of flattened coordinates, as a minimiser wants it. Overwrites the gradient."""
@@ -160,6 +168,8 @@ class Stress(Term):
             return np.asarray(
                 pair_stress(x, *chunks[0], weight, of_squares, gradient.ravel(), axes)
             )
+
+        # The first chunk adds to the caller's gradient, and each other one fills its own.
         gradients = [gradient.ravel(), *np.empty((len(chunks) - 1, len(x)))]
 
         def add_chunk(k: int) -> float:
@@ -182,10 +192,9 @@ class Stress(Term):
         affordable = min(len(self.pairs) // max(PAIRS_PER_CHUNK, 2 * self.n), MOST_CHUNKS)
         count = 1 << max(affordable.bit_length() - 1, 0)  # rounded down to a power of two
         pairs = np.array_split(frozen(self.pairs.astype(np.uint32)), count)
-        lower, upper, weights = (
-            np.array_split(frozen(column), count)
-            for column in (self.lower, self.upper, self.weights)
-        )
+        lower = np.array_split(frozen(self.lower), count)
+        upper = np.array_split(frozen(self.upper), count)
+        weights = np.array_split(frozen(self.weights), count)
         return list(zip(pairs, lower, upper, weights, strict=True))
 
 
@@ -216,18 +225,19 @@ def pair_stress(
     multiplied by to give the gradient.
     """
     dim = np.uint64(len(axes))
-    differences = on_stack(BLOCK * len(axes), np.float64)
-    factors = on_stack(BLOCK, np.float64)
+    differences = on_stack(PAIRS_PER_BLOCK * len(axes), np.float64)
+    factors = on_stack(PAIRS_PER_BLOCK, np.float64)
     total = 0.0
-    for begin in range(0, len(pairs), BLOCK):
+    for begin in range(0, len(pairs), PAIRS_PER_BLOCK):
         first = np.uint64(begin)
-        size = np.uint64(min(BLOCK, len(pairs) - begin))
+        size = np.uint64(min(PAIRS_PER_BLOCK, len(pairs) - begin))
         for k in range(size):
             i = pairs[first + k, 0] * dim
             j = pairs[first + k, 1] * dim
             squared = TINY  # keeps coincident points from dividing by zero
             for axis in range(dim):
-                difference = differences[k * dim + axis] = x[i + axis] - x[j + axis]
+                difference = x[i + axis] - x[j + axis]
+                differences[k * dim + axis] = difference
                 squared += difference * difference
             factors[k] = squared
         for k in range(size):

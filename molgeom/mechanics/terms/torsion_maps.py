@@ -20,12 +20,14 @@ class TorsionMaps(Term):
     """A quadratic B-spline over each map, so that the forces are continuous."""
 
     def __init__(self, maps: Sequence[TorsionMap]) -> None:
-        both = np.vstack([np.hstack([one.first, one.second]) for one in maps]).reshape(-1, 4)
-        atoms, pairs = np.unique(both.astype(np.uint32), axis=0, return_inverse=True)
-        self._atoms = atoms
-        self._pairs = pairs.reshape(-1, 2).astype(np.uint32)
-        self._maps = np.repeat(np.arange(len(maps)), [len(one.first) for one in maps])
-        bordered = [np.pad(one.energies, 1, mode="wrap").ravel() for one in maps]
+        # A torsion may be in several maps, and is measured only once.
+        pairs_of_torsions = [np.hstack([entry.first, entry.second]) for entry in maps]
+        torsions = np.vstack(pairs_of_torsions).reshape(-1, 4).astype(np.uint32)
+        self._atoms, numbers = np.unique(torsions, axis=0, return_inverse=True)
+        self._pairs = numbers.reshape(-1, 2).astype(np.uint32)
+
+        self._maps = np.repeat(np.arange(len(maps)), [len(entry.first) for entry in maps])
+        bordered = [np.pad(entry.energies, 1, mode="wrap").ravel() for entry in maps]
         self._energies: Floats = np.array(bordered, dtype=np.float32)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
@@ -66,9 +68,9 @@ def _energy(
         row, across, by_first = _spline(angles[first, 0])
         column, along, by_second = _spline(angles[second, 0])
         corner = row * WIDTH + column
-        a = _three(table, corner)
-        b = _three(table, corner + WIDTH)
-        c = _three(table, corner + 2 * WIDTH)
+        a = _three_entries(table, corner)
+        b = _three_entries(table, corner + WIDTH)
+        c = _three_entries(table, corner + 2 * WIDTH)
         line = a * across.x + b * across.y + c * across.z
         total += dot(line, along)
         angles[first, 1] += dot(a * by_first.x + b * by_first.y + c * by_first.z, along)
@@ -88,5 +90,5 @@ def _spline(place: float) -> tuple[float, Vector, Vector]:
 
 
 @inlined
-def _three(table: Floats, place: float) -> Vector:
+def _three_entries(table: Floats, place: float) -> Vector:
     return Vector(gather(table, place), gather(table[1:], place), gather(table[2:], place))

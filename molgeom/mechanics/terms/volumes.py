@@ -15,12 +15,13 @@ from molgeom.mechanics.term import Term
 # Beyond this violation, in Å³, the energy grows only linearly. A volume is cubic in the
 # coordinates, so its square would make dynamics unstable.
 LINEAR_FROM = 3.0
-STIFFNESS = 8.0  # distances of the same weight, as a volume's slope is about 2.5 Å²
+# A volume holds its atoms like so many distances of the same weight, as its slope is about 2.5 Å².
+STIFFNESS = 8.0
 
 
 @dataclass(frozen=True)
 class SignedVolumes(Term):
-    """The squared violation of limits on the triple product of three arms from one atom.
+    """The squared violation of limits on a · (b × c), for three arms from one atom.
 
     Of coordinates in more than three dimensions, only the first three count.
 
@@ -39,19 +40,25 @@ class SignedVolumes(Term):
     @classmethod
     def alike(cls, atoms: Ints, lower: float, upper: float, weight: float) -> "SignedVolumes":
         """Volumes that all have the same limits and weight."""
-        return cls(atoms, *(np.full(len(atoms), float(value)) for value in (lower, upper, weight)))
+        ones = np.ones(len(atoms))
+        return cls(atoms, lower * ones, upper * ones, weight * ones)
 
     @classmethod
     def joined(cls, parts: Sequence["SignedVolumes"]) -> "SignedVolumes":
-        """The volumes of all parts, but for those without weight."""
-        columns = zip(*((p.atoms, p.lower, p.upper, p.weights) for p in parts), strict=True)
-        whole = cls(*map(np.concatenate, columns))
+        """The volumes of all parts, except those without weight."""
+        whole = cls(
+            atoms=np.concatenate([part.atoms for part in parts]),
+            lower=np.concatenate([part.lower for part in parts]),
+            upper=np.concatenate([part.upper for part in parts]),
+            weights=np.concatenate([part.weights for part in parts]),
+        )
         return whole.only(whole.weights > 0)
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
         energy = per_model(coords, 1)
-        limits = self.lower, self.upper
-        volume_energy(coords, self.atoms, *limits, self.weights, weight, gradient, energy)
+        volume_energy(
+            coords, self.atoms, self.lower, self.upper, self.weights, weight, gradient, energy
+        )
         return energy[0, ...]
 
     def stiffness(self, n: int) -> Floats:
