@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.assignment.candidates import Reason
-from molgeom.assignment.cycles import Cycle, described, doubts, run_cycles
+from molgeom.assignment.cycles import Cycle, cycle_of, doubts, run_cycles
 from molgeom.assignment.project import Project, read_project
 from molgeom.assignment.selection import LEAST_QUALITY, Choice, Selector
 from molgeom.chemistry.molecule.building import molecule_of
@@ -20,7 +20,6 @@ from molgeom.core.restraints import Restraints
 from molgeom.folding.annealing import ScoredModel
 from molgeom.folding.fold import Fold, Ranking, annealed_pool, fold_of
 from molgeom.folding.restraints.reading import as_paths
-from molgeom.folding.restraints.symmetry import twins
 from molgeom.io.nmr.star.nef_spectra import AssignedList, write_project
 from molgeom.io.text.files import FilePath
 from molgeom.optimize.stopping import Clock, Progress, as_clock
@@ -31,7 +30,9 @@ from molgeom.validation.arguments import as_count, as_switch
 from molgeom.validation.limits import MOST_MODELS
 from molgeom.verdict.precision import among, core_backbone
 
-POOL_PER_MODEL = 1.6  # The cycles leave restraints that nearly every model meets.
+LAST_POOL_PER_MODEL = 1.6  # The cycles leave restraints that nearly every model meets.
+# A peak that is unused for one of these reasons might have been an NOE.
+UNEXPLAINED = (Reason.NO_SHIFTS, Reason.UNSUPPORTED, Reason.TOO_FAR)
 
 
 class Peak(NamedTuple):
@@ -91,15 +92,18 @@ class Assignment:
             path: The file. It appears whole or not at all.
         """
         lists = []
-        for number, one in enumerate(self._project.lists):
-            own = [self.peaks[k] for k in np.flatnonzero(self._project.list_of_peak == number)]
-            if one.sides:
-                columns = [(side.proton, side.carrier) for side in one.sides]
-                elements = {
-                    s.carrier: s.readings[0].element for s in one.sides if s.carrier is not None
-                }
-                links = [(peak.assignments, peak.restraint) for peak in own]
-                lists.append(AssignedList(one.peaks, columns, elements, links))
+        for number, matched in enumerate(self._project.lists):
+            if not matched.sides:
+                continue
+            columns = [(side.proton, side.carrier) for side in matched.sides]
+            elements = {
+                side.carrier: side.readings[0].element
+                for side in matched.sides
+                if side.carrier is not None
+            }
+            peaks = [self.peaks[k] for k in np.flatnonzero(self._project.list_of_peak == number)]
+            links = [(peak.assignments, peak.restraint) for peak in peaks]
+            lists.append(AssignedList(matched.peaks, columns, elements, links))
         write_project(self.restraints, self._project.ppm, lists, path)
 
 
@@ -148,35 +152,36 @@ def assign(
         as_paths(paths), sequence, as_switch(peaks_only, "peaks_only"), symmetric, skip_unmatched
     )
     with pool_of(workers, client, threads) as executor:
-        return assigned(project, models, seed, clock, executor)
+        return _assigned(project, models, seed, clock, executor)
 
 
-def assigned(project: Project, models: int, seed: int, clock: Clock, executor: Pool) -> Assignment:
+def _assigned(project: Project, models: int, seed: int, clock: Clock, executor: Pool) -> Assignment:
     """`assign` for files that have been read, and arguments that are checked."""
     selector = Selector(project)
     choices, ensembles = run_cycles(selector, project.given, seed, clock, executor)
-    restraints, links = selector.restraints(choices[-1], local=True)
+    restraints, row_of_peak = selector.restraints(choices[-1], complete=True)
     if clock.expired():
-        drafts = [ScoredModel(math.inf, coords) for coords in ensembles[max(len(ensembles) - 2, 0)]]
-        pool = Ranking(drafts, len(drafts), cut_short=True)
+        # Time may have cut the last ensemble short, so the one before it serves if there is one.
+        drafts = ensembles[-2] if len(ensembles) > 1 else ensembles[0]
+        unscored = [ScoredModel(math.inf, coords) for coords in drafts]
+        ranking = Ranking(unscored, len(unscored), cut_short=True)
     else:
-        size = max(round(POOL_PER_MODEL * models), LANES)
-        pool = annealed_pool(restraints, size, seed, clock.within("last cycle"), executor)
-    fold = fold_of(restraints, pool, models, clock)
+        size = max(round(LAST_POOL_PER_MODEL * models), LANES)
+        ranking = annealed_pool(restraints, size, seed, clock.within("last cycle"), executor)
+    fold = fold_of(restraints, ranking, models, clock)
 
-    core = core_backbone(
-        molecule_of(restraints).topology, among(restraints.residues, fold.summary.well_defined)
-    )
+    well_defined = among(restraints.residues, fold.summary.well_defined)
+    core = core_backbone(molecule_of(restraints).topology, well_defined)
     cycles = [
-        described(selector, choice, own, fold.coords, core)
-        for choice, own in zip(choices, [*ensembles, fold.coords], strict=True)
+        cycle_of(selector, choice, ensemble, fold.coords, core)
+        for choice, ensemble in zip(choices, [*ensembles, fold.coords], strict=True)
     ]
-    peaks = tuple(_peaks(project, selector, choices[-1], links))
-    unexplained = Reason.NO_SHIFTS, Reason.UNSUPPORTED, Reason.TOO_FAR
-    explained = len(links) / max(len(links) + sum(peak.reason in unexplained for peak in peaks), 1)
-    found = [*doubts(project, selector, choices, cycles[0], explained)]
+    peaks = tuple(_peaks(project, selector, choices[-1], row_of_peak))
+    unexplained = sum(peak.reason in UNEXPLAINED for peak in peaks)
+    explained_share = len(row_of_peak) / max(len(row_of_peak) + unexplained, 1)
+    other_doubts = doubts(project, selector, choices, cycles[0], explained_share)
     return Assignment(
-        fold=replace(fold, _other_doubts=tuple(found)),
+        fold=replace(fold, _other_doubts=tuple(other_doubts)),
         peaks=peaks,
         cycles=tuple(cycles),
         completeness=project.resonances.completeness,
@@ -185,25 +190,31 @@ def assigned(project: Project, models: int, seed: int, clock: Clock, executor: P
 
 
 def _peaks(
-    project: Project, selector: Selector, choice: Choice, links: dict[int, int]
+    project: Project, selector: Selector, choice: Choice, row_of_peak: dict[int, int]
 ) -> Iterator[Peak]:
     protons = project.resonances.protons
+    twin = selector.twin.tolist()
     assignments = defaultdict(list)
-    twin = twins(project.given).tolist() if project.given.symmetric else []
-    for row in choice.rows.tolist():
-        one, other = (protons[end] for end in selector.ends[row])
-        other = tuple(twin[atom] for atom in other) if selector.across[row] else other
-        assignments[int(selector.peaks[row])].append((one, other))
-    rows = ((one, row) for one in project.lists for row in range(len(one.reasons)))
-    for peak, (one, row) in enumerate(rows):
-        reason = one.reasons[row]
-        own = one.peaks
-        if not reason and peak not in links:
-            reason = Reason.UNSUPPORTED if selector.noise[peak] > LEAST_QUALITY else Reason.TOO_FAR
-        stated = (
-            own.name,
-            own.ids[row],
-            tuple(own.positions[row].tolist()),
-            float(own.intensities[row]),
-        )
-        yield Peak(*stated, tuple(assignments[peak]), links.get(peak), str(reason))
+    for candidate in choice.rows.tolist():
+        first, second = selector.ends[candidate]
+        partners = protons[second]
+        if selector.across[candidate]:
+            partners = tuple(twin[atom] for atom in partners)
+        assignments[int(selector.peaks[candidate])].append((protons[first], partners))
+
+    peak = 0  # counted through all lists
+    for matched in project.lists:
+        for row, reason in enumerate(matched.reasons):
+            if reason == Reason.USED and peak not in row_of_peak:
+                is_noise = selector.noise[peak] > LEAST_QUALITY
+                reason = Reason.UNSUPPORTED if is_noise else Reason.TOO_FAR
+            yield Peak(
+                spectrum=matched.peaks.name,
+                id=matched.peaks.ids[row],
+                position=tuple(matched.peaks.positions[row].tolist()),
+                intensity=float(matched.peaks.intensities[row]),
+                assignments=tuple(assignments[peak]),
+                restraint=row_of_peak.get(peak),
+                reason=str(reason),
+            )
+            peak += 1

@@ -18,7 +18,8 @@ from molgeom.assignment.resonances import (
 from molgeom.assignment.sequence import as_dimer, with_sequence
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.core.restraints import Restraints
-from molgeom.core.spectra import Label
+from molgeom.core.spectra import Label, Spectra
+from molgeom.core.statements import Stated
 from molgeom.folding.restraints.reading import merged_files, restraints_of
 from molgeom.folding.restraints.secondary import usual_dihedrals
 from molgeom.folding.restraints.symmetry import symmetrised, twins
@@ -27,8 +28,8 @@ from molgeom.io.nmr.spectra.files import read_spectra
 from molgeom.io.text.files import FilePath
 from molgeom.validation.errors import InputError
 
-FEWEST_SHIFTS = 0.15  # of the protons; even a deuterated protein has its amides and methyls
-FEWEST_PEAKS = 1.0  # with a candidate, for each residue
+LEAST_COMPLETENESS = 0.15  # of the protons; even a deuterated protein has its amides and methyls
+FEWEST_PEAKS_PER_RESIDUE = 1.0  # that have a candidate
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,22 +50,26 @@ class Project:
 
     @cached_property
     def list_of_peak(self) -> Ints:
-        """(k,) for the peaks, as they are counted through all lists."""
-        return np.repeat(np.arange(len(self.lists)), [len(one.reasons) for one in self.lists])
+        """(k,) the list of each peak, as the peaks are counted through all lists."""
+        sizes = [len(matched.reasons) for matched in self.lists]
+        return np.repeat(np.arange(len(self.lists)), sizes)
 
     @cached_property
     def intensities(self) -> Floats:
-        """(k,) their magnitudes; 1 in a list that has none."""
-        values = np.abs(np.concatenate([one.peaks.intensities for one in self.lists]))
+        """(k,) the magnitude of each peak's intensity, or 1 where it has none."""
+        values = np.abs(np.concatenate([matched.peaks.intensities for matched in self.lists]))
         return np.where(np.isfinite(values) & (values > 0), values, 1.0)
 
     @cached_property
     def network(self) -> Network:
         firsts = np.searchsorted(self.list_of_peak, np.arange(len(self.lists)))
-        own = [one.candidates for one in self.lists]
-        own = [c._replace(peaks=c.peaks + first) for c, first in zip(own, firsts, strict=True)]
-        strengths = [_ranks(x) for x in np.split(self.intensities, firsts[1:])]
-        candidates = Candidates(*map(np.concatenate, zip(*own, strict=True)))
+        parts = [matched.candidates for matched in self.lists]
+        candidates = Candidates(
+            peaks=np.concatenate([part.peaks + firsts[k] for k, part in enumerate(parts)]),
+            ends=np.concatenate([part.ends for part in parts]),
+            fits=np.concatenate([part.fits for part in parts]),
+        )
+        strengths = [_ranks(values) for values in np.split(self.intensities, firsts[1:])]
         return Network(candidates, self.resonances, np.concatenate(strengths), self.list_of_peak)
 
 
@@ -75,35 +80,31 @@ def read_project(
     symmetric: Sequence[str],
     skip_unmatched: bool = False,
 ) -> Project:
+    """Read the files, and match the peaks to the shifts. The arguments are those of `assign`."""
     spectra, files = read_spectra(paths)
-    for what, found in (("chemical shifts", spectra.shifts), ("peaks", spectra.lists)):
-        if not found:
+    for what, content in (("chemical shifts", spectra.shifts), ("peaks", spectra.lists)):
+        if not content:
             raise InputError(f"the files hold no {what}; an assignment needs both shifts and peaks")
     if peaks_only:
-        ignored = (
-            sum(len(file.statements) for file in files),
-            sum(len(x.labels) for x in spectra.lists),
-        )
-        files = [replace(file, statements=[], faults=[], notes=[]) for file in files]
-        if any(ignored):
-            spectra.notes.append(
-                "not used: {:,} restraints, and the assignments of {:,} peaks".format(*ignored)
-            )
-    stated = merged_files(
-        [read_sequence(sequence, None), *files] if sequence else files, None, True
-    )
+        files = _without_restraints(files, spectra)
+    may_shift = len(files) > 1
+    if sequence:
+        files = [read_sequence(sequence, None), *files]
+
+    stated = merged_files(files, dialect=None, rdcs=True)
     shifts = with_sequence(stated, spectra.shifts)
     symmetric = as_dimer(stated, symmetric, shifts)
-    given = restraints_of(stated, len(files) > 1, skip_unmatched, (), symmetric)
+    given = restraints_of(stated, may_shift, skip_unmatched, components=(), symmetric=symmetric)
     notes = [*given.notes, *spectra.notes]
     ppm = atom_shifts(given, shifts, notes)
     if symmetric:
-        has_distances = bool(given.distances)
         given = symmetrised(given, symmetric)
-        notes += given.notes[-1:] * has_distances
+        if given.distances:  # on which `symmetrised` may have added a note
+            notes += given.notes[-1:]
         ppm = np.where(np.isnan(ppm), ppm[twins(given)], ppm)
+
     resonances = Resonances.of(given, ppm)
-    if resonances.completeness < FEWEST_SHIFTS:
+    if resonances.completeness < LEAST_COMPLETENESS:
         raise InputError(
             f"only {resonances.completeness:.0%} of the protons have a shift, which is too few to "
             "assign peaks by; about 90% are needed"
@@ -113,29 +114,43 @@ def read_project(
         given = replace(given, dihedrals=tuple(usual_dihedrals(given, states, "the shifts")))
 
     lists = [match_list(peaks, resonances) for peaks in spectra.lists]
-    lists = lists if peaks_only else [_as_labelled(one, given, resonances) for one in lists]
-    notes += [one.note for one in lists]
-    if not any(one.sides for one in lists):
-        raise InputError(
-            "no list is a NOESY, so there are no distances:\n  " + "\n  ".join(notes[-len(lists) :])
-        )
-    matched = sum(len(np.unique(one.candidates.peaks)) for one in lists)
-    if matched < FEWEST_PEAKS * len(np.unique(resonances.residues)):
-        total = sum(len(one.reasons) for one in lists if one.sides)
-        raise InputError(
-            f"only {matched:,} of {total:,} peaks match the shifts, which is too few to fold by; "
-            "are the shifts and the peaks of the same protein?"
-        )
+    if not peaks_only:
+        lists = [_as_labelled(matched, given, resonances) for matched in lists]
+    _require_enough_peaks(lists, resonances)
+    notes += [matched.note for matched in lists]
     return Project(replace(given, notes=tuple(notes)), ppm, resonances, lists)
 
 
+def _without_restraints(files: list[Stated], spectra: Spectra) -> list[Stated]:
+    """The files as `peaks_only` reads them. A note on what it ignores is added to the spectra."""
+    restraints = sum(len(file.statements) for file in files)
+    assigned = sum(len(peaks.labels) for peaks in spectra.lists)
+    if restraints or assigned:
+        spectra.notes.append(
+            f"not used: {restraints:,} restraints, and the assignments of {assigned:,} peaks"
+        )
+    return [replace(file, statements=[], faults=[], notes=[]) for file in files]
+
+
+def _require_enough_peaks(lists: list[MatchedList], resonances: Resonances) -> None:
+    if not any(matched.sides for matched in lists):
+        causes = "\n  ".join(matched.note for matched in lists)
+        raise InputError(f"no list is a NOESY, so there are no distances:\n  {causes}")
+    count = sum(len(np.unique(matched.candidates.peaks)) for matched in lists)
+    if count < FEWEST_PEAKS_PER_RESIDUE * len(np.unique(resonances.residues)):
+        total = sum(len(matched.reasons) for matched in lists if matched.sides)
+        raise InputError(
+            f"only {count:,} of {total:,} peaks match the shifts, which is too few to fold by; "
+            "are the shifts and the peaks of the same protein?"
+        )
+
+
 def _ranks(values: Floats) -> Floats:
-    """From 0 to 1, and the same for equal values."""
-    sides = (
-        np.searchsorted(np.sort(values), values),
-        np.searchsorted(np.sort(values), values, "right"),
-    )
-    return np.asarray(np.mean(sides, axis=0) / len(values))
+    """The rank of each value from 0 to 1, which is the same for equal values."""
+    ascending = np.sort(values)
+    lowest = np.searchsorted(ascending, values, "left")
+    highest = np.searchsorted(ascending, values, "right")
+    return np.asarray((lowest + highest) / 2 / len(values))
 
 
 def _as_labelled(matched: MatchedList, given: Restraints, resonances: Resonances) -> MatchedList:
@@ -143,29 +158,26 @@ def _as_labelled(matched: MatchedList, given: Restraints, resonances: Resonances
     if not matched.sides or not matched.peaks.labels:
         return matched
     names = molecule_of(given).topology.names
-    found = matched.candidates
-
-    def fits(label: Label | None, resonance: int) -> bool:
-        residue = given.residues[resonances.residues[resonance]]
-        own = tuple(names[list(resonances.protons[resonance])].tolist())
-        return not label or (
-            label[0] == residue.code and bool(atoms_called(label[1], residue.name, own))
-        )
-
     columns = [side.proton for side in matched.sides]
-    agrees = np.array(
-        [
-            any(
-                all(
-                    fits(None if k is None else labels[k], end)
-                    for k, end in zip(columns, ends, strict=True)
-                )
-                for labels in matched.peaks.labels.get(peak, ())
-            )
-            for peak, ends in zip(found.peaks.tolist(), found.ends.tolist(), strict=True)
-        ],
-        dtype=bool,
-    )
-    return replace(
-        matched, candidates=found.only(agrees | ~np.isin(found.peaks, found.peaks[agrees]))
-    )
+
+    def names_resonance(label: Label, resonance: int) -> bool:
+        code, name = label
+        residue = given.residues[resonances.residues[resonance]]
+        proton_names = tuple(names[list(resonances.protons[resonance])].tolist())
+        return code == residue.code and bool(atoms_called(name, residue.name, proton_names))
+
+    def allows(labels: tuple[Label | None, ...], ends: list[int]) -> bool:
+        """Whether one assignment of the file agrees with a candidate, wherever it has a label."""
+        for column, resonance in zip(columns, ends, strict=True):
+            label = None if column is None else labels[column]
+            if label and not names_resonance(label, resonance):
+                return False
+        return True
+
+    candidates = matched.candidates
+    agrees = np.zeros(len(candidates.peaks), dtype=bool)
+    rows = zip(candidates.peaks.tolist(), candidates.ends.tolist(), strict=True)
+    for row, (peak, ends) in enumerate(rows):
+        agrees[row] = any(allows(labels, ends) for labels in matched.peaks.labels.get(peak, ()))
+    in_assigned_peak = np.isin(candidates.peaks, candidates.peaks[agrees])
+    return replace(matched, candidates=candidates.only(agrees | ~in_assigned_peak))

@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, product
+from string import ascii_uppercase
 
 from molgeom.chemistry.library.templates import templates
 from molgeom.chemistry.names.atom_patterns import meant_by_name
@@ -14,127 +15,169 @@ from molgeom.folding.restraints.lookup import may_be_called
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import listed
 
-LARGEST_GAP = 10  # in the numbering of one chain
-LEAST_FITTING = 0.8  # of the residues that have shifts, or those are of another molecule
-CIS_PROLINE = 8.0  # ppm from Cγ to Cβ, between 4.5 if trans and 9.6 if cis (Schubert, 2002)
+LARGEST_GAP_IN_CHAIN = 10  # between the numbers of two residues
+LEAST_FITTING_RESIDUES = 0.8  # of the residues that have shifts, or those are of another molecule
+# Cβ minus Cγ of proline is about 4.5 ppm if it is trans, and 9.6 if it is cis (Schubert, 2002).
+CIS_PROLINE_FROM = 8.0
 
 _Key = tuple[str, int]  # a chain and a number
 
 
 def with_sequence(stated: Stated, shifts: list[Shift]) -> list[Shift]:
-    """Complete the sequence by the residues that only shifts have. Returns them, renumbered."""
-    found = defaultdict[_Key, list[Shift]](list)
+    """Complete the sequence by the residues that only shifts have, and mark its cis prolines.
+
+    Returns the shifts, with the chains and the numbers of the sequence.
+    """
+    by_residue: dict[_Key, list[Shift]] = defaultdict(list)
     for shift in shifts:
-        found[shift.chain, int(shift.code.rstrip("ABCDEFGHIJKLMNOPQRSTUVWXYZ"))].append(shift)
+        by_residue[shift.chain, int(shift.code.rstrip(ascii_uppercase))].append(shift)
     if not stated.residues:
         if not all(shift.residue_name for shift in shifts):
             raise InputError("the shifts do not name their residues, so they need a `sequence`")
-        stated.residues = _named_by(found)
+        stated.residues = _named_by(by_residue)
         stated.notes.append("the sequence was taken from the shifts")
-    offset = _best_offset(stated.residues, found)
+    offset = _best_offset(stated.residues, by_residue)
     if offset:
         stated.notes.append(
             f"the numbers of the shifts were moved by {offset:+} to fit the sequence"
         )
-    residues = {(r.chain, r.number): r for r in stated.residues if not r.insertion_code}
-    chains = list(dict.fromkeys(r.chain for r in stated.residues))
-    placed = []
-    added = []
-    for (chain, number), own in sorted(found.items()):
-        number += offset
-        near = [chain] if chain in chains else chains
-        key = next((k for c in near if (k := (c, number)) in residues), None)
-        if not key and (chain := next((c for c in near if (c, number - 1) in residues), "")):
-            key = (chain, number)
-            name = _likeliest_name(own)
-            residues[key] = Residue(*key, "", name)
-            added.append(residues[key])
-        code = own[0].code[len(str(number - offset)) :]
-        placed += [s._replace(chain=key[0], code=f"{number}{code}") if key else s for s in own]
+
+    placed, added = _placed(by_residue, offset, stated.residues)
     if added:
-        stated.notes.append(f"added to the sequence, as they have shifts: {listed(added)}")
-        known = {(r.chain, r.number + 1) for r in added}
-        joined = [
-            r._replace(starts=False) if (r.chain, r.number) in known else r for r in stated.residues
-        ]
-        stated.residues = sorted(joined + added, key=lambda r: (chains.index(r.chain), r.number))
-        stated.notes = [note for note in stated.notes if "no peptide bond joins" not in note]
+        _add_residues(stated, added)
     _mark_cis_prolines(stated, placed)
     return placed
 
 
+def _placed(
+    by_residue: dict[_Key, list[Shift]], offset: int, residues: list[Residue]
+) -> tuple[list[Shift], list[Residue]]:
+    """The shifts under the labels of the sequence, and the residues that it lacks for them.
+
+    A residue can only be added directly after another. Shifts that find none keep their labels.
+    """
+    present = {(r.chain, r.number) for r in residues if not r.insertion_code}
+    chains = list(dict.fromkeys(residue.chain for residue in residues))
+    placed = []
+    added = []
+    for (stated_chain, stated_number), shifts in sorted(by_residue.items()):
+        number = stated_number + offset
+        possible_chains = [stated_chain] if stated_chain in chains else chains
+        chain = next((c for c in possible_chains if (c, number) in present), None)
+        if chain is None:
+            chain = next((c for c in possible_chains if (c, number - 1) in present), None)
+            if not chain:
+                placed += shifts
+                continue
+            present.add((chain, number))
+            added.append(Residue(chain, number, "", _likeliest_name(shifts)))
+        insertion_code = shifts[0].code[len(str(stated_number)) :]
+        placed += [
+            shift._replace(chain=chain, code=f"{number}{insertion_code}") for shift in shifts
+        ]
+    return placed, added
+
+
+def _add_residues(stated: Stated, added: list[Residue]) -> None:
+    """Put them into the sequence, joined to any residues that follow them."""
+    chains = list(dict.fromkeys(residue.chain for residue in stated.residues))
+    successors = {(residue.chain, residue.number + 1) for residue in added}
+    residues = []
+    for residue in stated.residues:
+        is_successor = (residue.chain, residue.number) in successors
+        residues.append(residue._replace(starts=False) if is_successor else residue)
+    stated.residues = sorted(residues + added, key=lambda r: (chains.index(r.chain), r.number))
+    stated.notes.append(f"added to the sequence, as they have shifts: {listed(added)}")
+    stated.notes = [note for note in stated.notes if "no peptide bond joins" not in note]
+
+
 def as_dimer(stated: Stated, symmetric: Sequence[str], shifts: list[Shift]) -> tuple[str, ...]:
     """The two chains that share their shifts, or none. A missing copy is added."""
-    chains = {name: list(own) for name, own in groupby(stated.residues, lambda r: r.chain)}
+    chains = {name: list(run) for name, run in groupby(stated.residues, lambda r: r.chain)}
     if len(symmetric) == 2 and symmetric[0] in chains and symmetric[1] not in chains:
         stated.residues += [r._replace(chain=symmetric[1]) for r in chains[symmetric[0]]]
         return tuple(symmetric)
-    if (
-        not symmetric
-        and len(chains) == 2
-        and len({tuple(r.name for r in c) for c in chains.values()}) == 1
-    ):
-        first, second = ([(s.name, s.ppm) for s in shifts if s.chain == c] for c in chains)
-        if not second or first == second:
-            symmetric = tuple(chains)
-            stated.notes.append(
-                "two equal chains share their shifts, so they are a symmetric dimer"
-            )
+    if not symmetric and _are_two_copies(chains, shifts):
+        symmetric = tuple(chains)
+        stated.notes.append("two equal chains share their shifts, so they are a symmetric dimer")
     if len(symmetric) == 2 and set(symmetric) <= set(chains):
-        cis = dict(zip(chains[symmetric[1]], chains[symmetric[0]], strict=False))
-        stated.residues = [r._replace(cis=cis.get(r, r).cis) for r in stated.residues]
+        # The second copy takes its cis bonds from the first.
+        original = dict(zip(chains[symmetric[1]], chains[symmetric[0]], strict=False))
+        stated.residues = [r._replace(cis=original.get(r, r).cis) for r in stated.residues]
     return tuple(symmetric)
 
 
-def _named_by(found: dict[_Key, list[Shift]]) -> list[Residue]:
-    """A short gap is filled with alanines, and a long one starts a chain."""
-    residues = list[Residue]()
-    before = None
-    for (chain, number), own in sorted(found.items()):
-        starts = not before or chain != before[0] or number - before[1] > LARGEST_GAP
-        name = chain or (
-            chr(ord("A") + len({r.chain for r in residues})) if starts else residues[-1].chain
+def _are_two_copies(chains: dict[str, list[Residue]], shifts: list[Shift]) -> bool:
+    """Whether there are two equal chains, of which the second has no shifts of its own."""
+    if len(chains) != 2:
+        return False
+    first, second = chains
+    if [r.name for r in chains[first]] != [r.name for r in chains[second]]:
+        return False
+    first_shifts = [(shift.name, shift.ppm) for shift in shifts if shift.chain == first]
+    second_shifts = [(shift.name, shift.ppm) for shift in shifts if shift.chain == second]
+    return not second_shifts or first_shifts == second_shifts
+
+
+def _named_by(by_residue: dict[_Key, list[Shift]]) -> list[Residue]:
+    """The sequence of the shifts. Alanines fill a short gap, and a long one starts a chain."""
+    residues: list[Residue] = []
+    previous_chain = None
+    for (stated_chain, number), shifts in sorted(by_residue.items()):
+        starts = (
+            stated_chain != previous_chain or number - residues[-1].number > LARGEST_GAP_IN_CHAIN
         )
-        if not starts:
-            residues += [
-                Residue(name, k, "", "ALA") for k in range(residues[-1].number + 1, number)
-            ]
-        residues.append(Residue(name, number, "", _likeliest_name(own), starts=starts))
-        before = chain, number
+        if starts:
+            next_letter = chr(ord("A") + len({residue.chain for residue in residues}))
+            chain = stated_chain or next_letter
+        else:
+            chain = residues[-1].chain
+            gap = range(residues[-1].number + 1, number)
+            residues += [Residue(chain, k, "", "ALA") for k in gap]
+        residues.append(Residue(chain, number, "", _likeliest_name(shifts), starts=starts))
+        previous_chain = stated_chain
     return residues
 
 
-def _best_offset(residues: list[Residue], found: dict[_Key, list[Shift]]) -> int:
-    names = defaultdict[int, set[str]](set)
+def _best_offset(residues: list[Residue], by_residue: dict[_Key, list[Shift]]) -> int:
+    """What to add to the numbers of the shifts, so that they fit the residues of the sequence."""
+    names: dict[int, set[str]] = defaultdict(set)
     for residue in residues:
         names[residue.number].add(residue.name)
-    fitting = {number: _fitting_names(own) for (_, number), own in found.items()}
+    fitting = {number: _fitting_names(shifts) for (_, number), shifts in by_residue.items()}
 
-    def share(offset: int) -> float:
-        shared = [k for k in fitting if k + offset in names]
-        fits = sum(bool(names[k + offset] & fitting[k]) for k in shared)
-        return fits / max(len(shared), min(len(fitting), len(names)) / 2)
+    def fitting_share(offset: int) -> float:
+        overlap = [number for number in fitting if number + offset in names]
+        hits = [number for number in overlap if names[number + offset] & fitting[number]]
+        return len(hits) / max(len(overlap), min(len(fitting), len(names)) / 2)
 
-    votes = Counter(n - k for k in fitting for n, own in names.items() if own & fitting[k])
-    offset = 0 if share(0) >= LEAST_FITTING else max(votes, key=votes.__getitem__, default=0)
-    if share(offset) < LEAST_FITTING:
+    if fitting_share(0) >= LEAST_FITTING_RESIDUES:
+        return 0
+    votes = Counter(
+        in_sequence - in_shifts
+        for in_shifts, in_sequence in product(fitting, names)
+        if names[in_sequence] & fitting[in_shifts]
+    )
+    offset = max(votes, key=lambda offset: votes[offset], default=0)
+    if fitting_share(offset) < LEAST_FITTING_RESIDUES:
+        best_share = max(fitting_share(offset), fitting_share(0))
         raise InputError(
-            f"only {max(share(offset), share(0)):.0%} of the residues that have shifts fit the "
-            "sequence, however they are numbered; are these the shifts of another protein?"
+            f"only {best_share:.0%} of the residues that have shifts fit the sequence, however "
+            "they are numbered; are these the shifts of another protein?"
         )
     return offset
 
 
 def _fitting_names(shifts: list[Shift]) -> set[str]:
-    said = shifts[0].residue_name
-    if said:
-        return {name for name in templates() if may_be_called(name, said)} | {said}
+    stated_name = shifts[0].residue_name
+    if stated_name:
+        return {name for name in templates() if may_be_called(name, stated_name)} | {stated_name}
     return {name for name in AMINO_ACIDS.values() if not _misfit(name, shifts)[0]}
 
 
 def _likeliest_name(shifts: list[Shift]) -> str:
-    said = standard_residue_name(shifts[0].residue_name)
-    return said or min(AMINO_ACIDS.values(), key=lambda name: _misfit(name, shifts))
+    stated_name = standard_residue_name(shifts[0].residue_name)
+    return stated_name or min(AMINO_ACIDS.values(), key=lambda name: _misfit(name, shifts))
 
 
 def _misfit(name: str, shifts: list[Shift]) -> tuple[int, int]:
@@ -146,8 +189,11 @@ def _misfit(name: str, shifts: list[Shift]) -> tuple[int, int]:
 
 def _mark_cis_prolines(stated: Stated, shifts: list[Shift]) -> None:
     ppm = {(s.chain, s.code, s.name): s.ppm for s in shifts}
-    for place, r in enumerate(stated.residues):
-        beta, gamma = (ppm.get((r.chain, r.code, name)) for name in ("CB", "CG"))
-        if r.name == "PRO" and beta and gamma and beta - gamma > CIS_PROLINE and not r.starts:
-            stated.residues[place] = r._replace(cis=True)
-            stated.notes.append(f"{r} is cis, by the shifts of its Cβ and Cγ")
+    for place, residue in enumerate(stated.residues):
+        if residue.name != "PRO" or residue.starts:
+            continue
+        beta = ppm.get((residue.chain, residue.code, "CB"))
+        gamma = ppm.get((residue.chain, residue.code, "CG"))
+        if beta and gamma and beta - gamma > CIS_PROLINE_FROM:
+            stated.residues[place] = residue._replace(cis=True)
+            stated.notes.append(f"{residue} is cis, by the shifts of its Cβ and Cγ")

@@ -47,7 +47,7 @@ class ResidueMap:
 
     Attributes:
         kind: What the file was taken for.
-        source: The file. Distance restraints whose source begins so are the map's surest pairs.
+        source: The file. Its surest pairs are also among the distance restraints, as `MapDistance`.
             They shape the start and judge the models, but only `energies` pull on them.
         atoms: (L,) the atom for which each row stands.
         energies: The potential of each pair.

@@ -132,22 +132,20 @@ def fold(
             f"expected Restraints, not {type(restraints).__name__}; see read_restraints"
         )
     known = known_parts(restraints.atoms, len(restraints.atoms), 3, fixed, rigid)
-    if not (
-        restraints.distances or restraints.dihedrals or restraints.rdcs or restraints.map or known
-    ):
+    has_data = restraints.distances or restraints.dihedrals or restraints.rdcs or restraints.map
+    if not has_data and not known:
         raise InputError("there are no restraints to fold with")
     if not as_switch(swap, "swap"):
         restraints = replace(restraints, swap=False)
     models = as_count(models, "models", 1, MOST_MODELS)
     seed = as_count(seed, "seed")
-    pool = as_count(
-        POOL_PER_MODEL * models if pool is None else pool,
-        "pool",
-        models,
-        POOL_PER_MODEL * MOST_MODELS,
-    )
+    if pool is None:
+        pool = POOL_PER_MODEL * models
+    pool = as_count(pool, "pool", models, POOL_PER_MODEL * MOST_MODELS)
     clock = as_clock(time_limit, progress)
-    known = known and completed(known, molecule_of(restraints))
+
+    if known:
+        known = completed(known, molecule_of(restraints))
     with pool_of(workers, client, as_threads(threads)) as executor:
         if known:
             ranking = _ranking_around(restraints, known, pool, seed, clock, executor)
@@ -160,21 +158,25 @@ def _ranking_around(
     restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, executor: Pool
 ) -> Ranking:
     """Whole molecules, from annealing only what is near the atoms that move."""
-    ideal = grafted(known, molecule_of(restraints)).coords
-    ranking = Ranking([ScoredModel(0.0, ideal)] * size, size, cut_short=False)
     # Crystal structures lack many side chains. Those that nothing restrains need no large pool.
     idle = idle_side_chains(restraints, known)
     searched = (known.owner != 0) & ~idle
-    for moves, own_size in ((idle, LANES), (searched, size)) if searched.any() else ((idle, size),):
-        if not moves.any():
-            continue
+    passes = []  # the atoms that each moves, and the size of its pool
+    if idle.any():
+        passes.append((idle, LANES if searched.any() else size))
+    if searched.any():
+        passes.append((searched, size))
+
+    ideal = grafted(known, molecule_of(restraints)).coords
+    ranking = Ranking([ScoredModel(0.0, ideal)] * size, size, cut_short=False)
+    for moves, pool_size in passes:
         near, crop = cropped_restraints(restraints, known, moves)
-        found = annealed_pool(near, own_size, seed, clock, executor, known=crop.known)
+        cropped = annealed_pool(near, pool_size, seed, clock, executor, known=crop.known)
         models = [
             ScoredModel(model.score, crop.restored(model.coords, whole.coords))
-            for model, whole in zip(found.models, cycle(ranking.models))
+            for model, whole in zip(cropped.models, cycle(ranking.models))
         ]
-        ranking = Ranking(models, size, ranking.cut_short or found.cut_short)
+        ranking = Ranking(models, size, ranking.cut_short or cropped.cut_short)
     return ranking
 
 
@@ -184,30 +186,35 @@ def annealed_pool(
     seed: int,
     clock: Clock,
     executor: Pool,
-    guide: Restraints | None = None,
+    *,
     known: Known | None = None,
+    trusted: Restraints | None = None,
+    draft: bool = False,
 ) -> Ranking:
-    """Anneal so many models. `guide` and `known` are as for `Annealer`."""
+    """Anneal so many models. `known`, `trusted` and `draft` are as for `Annealer`."""
     try:
-        annealer = Annealer(restraints, clock, guide, known)
+        annealer = Annealer(restraints, clock, known=known, trusted=trusted, draft=draft)
     except TimeoutError:
         molecule = molecule_of(restraints)
         unfolded = grafted(known, molecule).coords if known else molecule.coords
         return Ranking([ScoredModel(math.inf, unfolded)], size, cut_short=True)
+
     finished: dict[int, list[ScoredModel]] = {}
 
-    def tell() -> None:
-        clock.begin(f"annealing: {min(sum(map(len, finished.values())), size)} of {size} models")
+    def report_progress() -> None:
+        count = sum(len(batch) for batch in finished.values())
+        clock.begin(f"annealing: {min(count, size)} of {size} models")
 
     jobs = range(math.ceil(size / LANES))
     work = (partial(_annealed, annealer, seed, job, clock.deadline()) for job in jobs)
-    for job, batch in executor.completed(work, tell):
+    for job, batch in executor.completed(work, report_progress):
         if isinstance(batch, WorkerDied):
             raise batch
         finished[job] = batch
-    # One that is not finished serves only if there is no other.
-    whole = [model for job in jobs if len(finished[job]) == LANES for model in finished[job]]
-    models = sorted(whole, key=attrgetter("score")) or finished[0]
+
+    # A model that time has cut short serves only if there is no other.
+    complete = [model for job in jobs if len(finished[job]) == LANES for model in finished[job]]
+    models = sorted(complete, key=attrgetter("score")) or finished[0]
     return Ranking(models, size, cut_short=len(models) < len(jobs) * LANES)
 
 
@@ -238,7 +245,7 @@ def fold_of(
 def _sound_first(
     restraints: Restraints, ranking: Ranking, count: int, known: Known | None
 ) -> Ranking:
-    """With a penalty on each model that has faults, among those that might be of the best few."""
+    """Rank again with a penalty on models that have faults, down to the `count`th sound one."""
     standards = standards_of(restraints)
     models = list(ranking.models)
     sound = 0
@@ -253,9 +260,12 @@ def _sound_first(
 
 
 def _annealed(annealer: Annealer, seed: int, job: int, deadline: Deadline) -> list[ScoredModel]:
-    """Nothing if time ran out. But the first job then gives one model, so there is a result."""
+    """One batch, or nothing if time ran out. The first job then still gives one model."""
     clock = Clock(deadline.seconds_left())
-    if job and clock.expired():
+    is_first = job == 0
+    if not is_first and clock.expired():
         return []
     models = annealer.models(random_stream(seed, job), clock)
-    return models[: 0 if job else 1] if clock.ran_out else models
+    if not clock.ran_out:
+        return models
+    return models[:1] if is_first else []

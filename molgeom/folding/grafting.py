@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import connected_components
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import IdealMolecule, molecule_of
+from molgeom.chemistry.molecule.topology import Topology
+from molgeom.chemistry.molecule.torsions import are_among
 from molgeom.core.restraints import Restraints
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
@@ -33,47 +35,52 @@ class Grafted(NamedTuple):
 
 
 def grafted(known: Known, molecule: IdealMolecule) -> Grafted:
-    (topology, ideal) = molecule
+    topology, ideal = molecule
     owner = known.owner
     coords = ideal.copy()
-    bonds = topology.bonds
     for part in known.parts:
         coords[part.atoms] = part.coords
-    is_link = np.isin(
-        bonds @ [len(owner), 1],
-        np.vstack([topology.cross_links, topology.cross_links[:, ::-1]]) @ [len(owner), 1],
-    )
-    bonds = bonds[~is_link]
-    free = owner[bonds] < 0
-    _, stretch = connected_components(link_matrix(bonds[free.all(axis=1)], len(owner)))
-    joints = np.where(free[:, :1], bonds[:, ::-1], bonds)[free.sum(axis=1) == 1]
-    _, firsts = np.unique(stretch[joints[:, 1]], return_index=True)
-    for anchor, first in joints[firsts].tolist():
-        frame = [anchor, *(a for a in topology.neighbours[anchor] if owner[a] == owner[anchor])]
-        if len(frame) < 3:
-            frame += [
-                a
-                for b in frame[1:]
-                for a in topology.neighbours[b]
-                if owner[a] >= 0 and a != anchor
-            ][:1]
-        atoms = np.flatnonzero(stretch == stretch[first])
-        both = [*frame, *atoms]
-        coords[atoms] = superposed(ideal[both], coords[both], on=slice(len(frame)))[len(frame) :]
 
-    between = bonds[~free.any(axis=1) & (owner[bonds[:, 0]] != owner[bonds[:, 1]])]
-    cuts = np.vstack([np.delete(joints, firsts, axis=0), between])
-    spans = [(a, b) for a, b in cuts.tolist()]
-    spans += [
-        (c, b)
-        for cut in cuts.tolist()
-        for a, b in (cut, cut[::-1])
-        for c in topology.neighbours[a]
-        if c != b
+    bonds = topology.bonds[~are_among(topology.bonds, topology.cross_links, topology)]
+    is_free = owner[bonds] < 0  # for both ends of each bond
+    _, stretch = connected_components(link_matrix(bonds[is_free.all(axis=1)], len(owner)))
+    # A joint is a bond from a known atom to a free one. Each stretch hangs on its first joint.
+    known_end_first = np.where(is_free[:, :1], bonds[:, ::-1], bonds)
+    joints = known_end_first[is_free.sum(axis=1) == 1]
+    _, first_joints = np.unique(stretch[joints[:, 1]], return_index=True)
+    for anchor, free_atom in joints[first_joints].tolist():
+        base = _base_atoms(anchor, owner, topology)
+        atoms = np.flatnonzero(stretch == stretch[free_atom])
+        both = [*base, *atoms]
+        coords[atoms] = superposed(ideal[both], coords[both], on=slice(len(base)))[len(base) :]
+
+    joins_parts = ~is_free.any(axis=1) & (owner[bonds[:, 0]] != owner[bonds[:, 1]])
+    cuts = np.vstack([np.delete(joints, first_joints, axis=0), bonds[joins_parts]])
+    return Grafted(coords, owner, cuts, _closures(cuts, molecule))
+
+
+def _base_atoms(anchor: int, owner: Ints, topology: Topology) -> list[int]:
+    """The anchor and known atoms around it, at least three if possible, to orient a stretch by."""
+    neighbours = [atom for atom in topology.neighbours[anchor] if owner[atom] == owner[anchor]]
+    if len(neighbours) == 1:
+        for atom in topology.neighbours[neighbours[0]]:
+            if owner[atom] >= 0 and atom != anchor:
+                return [anchor, *neighbours, atom]
+    return [anchor, *neighbours]
+
+
+def _closures(cuts: Ints, molecule: IdealMolecule) -> list[Distance]:
+    """The ideal distances along these bonds, and across the angles at both of their ends."""
+    neighbours = molecule.topology.neighbours
+    pairs = [(a, b) for a, b in cuts.tolist()]
+    for a, b in cuts.tolist():
+        pairs += [(atom, b) for atom in neighbours[a] if atom != b]
+        pairs += [(atom, a) for atom in neighbours[b] if atom != a]
+    lengths = pair_distances(molecule.coords, np.array(pairs, np.int64).reshape(-1, 2)).tolist()
+    return [
+        Distance.between(i, j, length, length)
+        for (i, j), length in zip(pairs, lengths, strict=True)
     ]
-    lengths = pair_distances(ideal, np.array(spans, np.int64).reshape(-1, 2)).tolist()
-    closures = [Distance.between(*span, d, d) for span, d in zip(spans, lengths, strict=True)]
-    return Grafted(coords, owner, cuts, closures)
 
 
 def idle_side_chains(restraints: Restraints, known: Known) -> Mask:
@@ -81,5 +88,6 @@ def idle_side_chains(restraints: Restraints, known: Known) -> Mask:
     residue = molecule_of(restraints).topology.residue
     is_idle = np.bincount(residue, known.owner == 0) > 0
     for atoms in restrained_atoms(restraints):
-        is_idle[residue[atoms][known.owner[atoms] < 0]] = False
+        is_missing = known.owner[atoms] < 0
+        is_idle[residue[atoms][is_missing]] = False
     return np.asarray(is_idle[residue] & (known.owner < 0))

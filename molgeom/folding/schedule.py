@@ -1,8 +1,9 @@
 """The stages through which `fold` takes each model.
 
 Weights are on squared violations in Å or radians, and for the torsion statistics on −ln(frequency).
-`energy` and `compaction` make the terms that they name. The values were tuned on the cases that
-docs/explanation/benchmarks.md marks so.
+`potential/energy.py` makes most of the terms that they name. `annealing.py` adds the measured
+distances, the pull towards the trace, and that on the residues that a retry holds. The values were
+tuned on the cases that docs/explanation/benchmarks.md marks so.
 """
 
 import math
@@ -12,25 +13,30 @@ from molgeom.mechanics.annealing import Stage
 
 # A peptide bond that is often cis, as before proline, is held by two terms. One leans towards
 # trans, and with this weight a cis bond costs 1.5 Å². The other makes it flat either way.
-_TRANS = 1.5 / math.pi**2
+_TRANS_WEIGHT = 1.5 / math.pi**2
 # Flexible rings are held shut as firmly as the time step allows.
-_RINGS = {"rings": 4.0, "hands": 15.0, "nucleotides": 6.0, "helices": 1.0}
-_HOT = {"peptides": 30.0, "trans_peptides": 2 * _TRANS, "flat_peptides": 1.0, **_RINGS}
-_COOL = {
+_RING_WEIGHTS = {"rings": 4.0, "hands": 15.0, "nucleotides": 6.0, "helices": 1.0}
+_HOT_WEIGHTS = {
+    "peptides": 30.0,
+    "trans_peptides": 2 * _TRANS_WEIGHT,
+    "flat_peptides": 1.0,
+    **_RING_WEIGHTS,
+}
+_COOL_WEIGHTS = {
     "peptides": 12.5,
-    "trans_peptides": _TRANS,
+    "trans_peptides": _TRANS_WEIGHT,
     "flat_peptides": 12.5,
-    **_RINGS,
+    **_RING_WEIGHTS,
     "links": 4.0,
     "twists": 20.0,
     "planes": 3.0,
     "symmetry": 0.1,
 }
 # Soft atoms cannot resist a collapse, so the search is drawn together less than the refinement.
-_COMPACT = {"short_noes": 0.3, "gyration": 0.04}
+_COMPACTION_WEIGHTS = {"short_noes": 0.3, "gyration": 0.04}
 
 
-def _hot(steps: int, *, distances: float, repulsion: float, **others: float) -> Stage:
+def _hot(steps: int, *, distances: float, repulsion: float, **other_weights: float) -> Stage:
     """A stage of the search for the fold, in which chains can pass through each other.
 
     Low weights stand in for more heat, which would need shorter steps.
@@ -41,14 +47,14 @@ def _hot(steps: int, *, distances: float, repulsion: float, **others: float) -> 
         end_temperature=1.4,
         weights={
             "distances": distances,
-            "map": max(distances, others.get("soft_distances", 0.0)),
+            "map": max(distances, other_weights.get("soft_distances", 0.0)),
             "links": 0.5,
             "soft_dihedrals": 20.0,
             "heavy_atoms": repulsion,
             "backbone": 0.25,
             "symmetry": 0.03,
-            **_HOT,
-            **others,
+            **_HOT_WEIGHTS,
+            **other_weights,
         },
         velocity_retention=0.98,
         time_step=1.2,
@@ -58,9 +64,10 @@ def _hot(steps: int, *, distances: float, repulsion: float, **others: float) -> 
 
 def _then_quenched(stage: Stage) -> tuple[Stage, Stage]:
     """Heat hides how good a fold is, so it is cooled briefly before it is judged."""
-    return stage, replace(
+    quench = replace(
         stage, steps=50, start_temperature=0.3, end_temperature=0.1, velocity_retention=0.9
     )
+    return stage, quench
 
 
 # Drag an extended chain onto a rough trace, with long steps and much friction.
@@ -85,12 +92,12 @@ SEPARATE_COPIES = _hot(500, distances=0.1, repulsion=0.02)
 SCREEN = _then_quenched(_hot(300, distances=0.4, repulsion=0.04))
 # The fold takes shape. A restraint that the others contradict can stay broken.
 SEARCH = _then_quenched(
-    _hot(500, distances=0.0, soft_distances=0.8, repulsion=0.12, twists=2.0, **_COMPACT)
+    _hot(500, distances=0.0, soft_distances=0.8, repulsion=0.12, twists=2.0, **_COMPACTION_WEIGHTS)
 )
 # Melt the strained parts of a model that is stuck, while the others are held in place.
 RETRY = (
     _hot(200, distances=0.16, repulsion=0.012, held=0.3),
-    _hot(200, distances=0.32, repulsion=0.036, held=0.3, twists=2.0, **_COMPACT),
+    _hot(200, distances=0.32, repulsion=0.036, held=0.3, twists=2.0, **_COMPACTION_WEIGHTS),
 )
 
 # Dipolar couplings have many false minima, so they come in only once the fold has been found.
@@ -113,7 +120,7 @@ REFINEMENT = (
             "symmetry": 0.1,
             "short_noes": 0.3,
             "gyration": 0.12,
-            **_HOT,
+            **_HOT_WEIGHTS,
         },
         velocity_retention=0.98,
         time_step=0.95,
@@ -135,7 +142,7 @@ REFINEMENT = (
             "rotamers": 0.15,
             "short_noes": 0.3,
             "gyration": 0.12,
-            **_COOL,
+            **_COOL_WEIGHTS,
         },
         velocity_retention=0.98,
         time_step=0.7,
@@ -157,7 +164,7 @@ REFINEMENT = (
             "rotamers": 0.36,
             "short_noes": 0.15,
             "gyration": 0.06,
-            **_COOL,
+            **_COOL_WEIGHTS,
         },
         velocity_retention=0.96,
         time_step=0.55,
@@ -169,7 +176,7 @@ REFINEMENT = (
 RELAX = Stage(
     steps=180,
     weights={
-        **_COOL,
+        **_COOL_WEIGHTS,
         "distances": 4.5,
         "map": 1.0,
         "dihedrals": 40.0,

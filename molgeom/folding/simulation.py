@@ -16,7 +16,7 @@ from molgeom.simulation.measurement import NOE_CLASSES, NOE_CONTACT
 from molgeom.validation.arguments import as_amount, as_count
 from molgeom.verdict.coordinates import coordinates_of
 
-HYDROGEN_BOND = 3.4  # Å at most between its two heavy atoms
+LONGEST_HYDROGEN_BOND = 3.4  # Å between its two heavy atoms
 
 
 def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Restraints:
@@ -38,18 +38,14 @@ def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Res
     require_structure(structure)
     keep = as_amount(keep, "keep", positive=True, most=1)
     rng = np.random.default_rng(as_count(seed, "seed"))
+
     stated = known_part(structure)
     molecule = build_molecule(stated.residues)
     topology = molecule.topology
     empty = Restraints(residues=tuple(stated.residues), atoms=topology.atoms, distances=())
     protons = visible_protons(topology)
     coords = with_protons(molecule, coordinates_of(empty, structure), protons)
-
-    by_carrier: dict[int, tuple[int, ...]] = {}
-    for proton, carrier in zip(protons.tolist(), topology.carriers[protons].tolist(), strict=True):
-        by_carrier[carrier] = (*by_carrier.get(carrier, ()), proton)
-    # The protons that share each one's signal: all three of a methyl group, or else itself alone.
-    group = {p: own if len(own) == 3 else (p,) for own in by_carrier.values() for p in own}
+    group = _equivalent_protons(protons, topology)
 
     protons = protons[~np.isnan(coords[protons, 0])]
     protons = protons[~_exchanging(protons, topology, coords)]
@@ -67,13 +63,25 @@ def simulate_noes(structure: Structure, keep: float = 1.0, seed: int = 0) -> Res
     return replace(empty, distances=tuple(restraints), notes=tuple(stated.notes))
 
 
+def _equivalent_protons(protons: Ints, topology: Topology) -> dict[int, tuple[int, ...]]:
+    """The protons that share each one's signal: all three of a methyl group, or else itself."""
+    by_carrier: dict[int, list[int]] = {}
+    for proton, carrier in zip(protons.tolist(), topology.carriers[protons].tolist(), strict=True):
+        by_carrier.setdefault(carrier, []).append(proton)
+    groups = {}
+    for siblings in by_carrier.values():
+        for proton in siblings:
+            groups[proton] = tuple(siblings) if len(siblings) == 3 else (proton,)
+    return groups
+
+
 def _exchanging(protons: Ints, topology: Topology, coords: Floats) -> Mask:
     """Which are on a nitrogen of a base that no hydrogen bond shields from the water."""
     elements = topology.atoms.element
     carriers = topology.carriers[protons]
     in_base = topology.nucleotides[topology.residue[protons]]
     polar = np.flatnonzero(np.isin(elements, ["N", "O"]) & ~np.isnan(coords[:, 0]))
-    close = polar[pairs_within(coords[polar], HYDROGEN_BOND)]
+    close = polar[pairs_within(coords[polar], LONGEST_HYDROGEN_BOND)]
     # Neighbours in a strand are as close by stacking alone.
-    bonded = close[np.abs(np.subtract(*topology.residue[close.T])) > 1]
+    bonded = close[np.ptp(topology.residue[close], axis=1) > 1]
     return np.asarray(in_base & (elements[carriers] == "N") & ~np.isin(carriers, bonded))

@@ -21,53 +21,70 @@ from molgeom.optimize.stopping import Clock
 from molgeom.parallel.threads import Threads
 from molgeom.solvers.start.layout import layout
 
-CLOSEST = 4.5  # Å between the trace atoms of residues that do not follow each other
-BETWEEN_CHAINS = 40.0  # Å at most from the end of a chain to the start of the next, to join them
+CLOSEST_IN_TRACE = 4.5  # Å between the trace atoms of residues that do not follow each other
+LONGEST_BETWEEN_CHAINS = 40.0  # Å from the end of a chain to the start of the next, to join them
 # A restrained atom seldom points straight at its partner, so only this share of its distance from
 # the trace is added to the restraint.
 REACH_SHARE = 0.6
 LINK_LENGTH = 2.0  # Å, roughly
 LOWER_SHARE = 0.75  # of the upper bound; without a lower bound the trace would collapse
 BLOCK_REACH = 7  # residues, summed over both ends, between two contacts of one block
-VARIETY = 0.3  # the share by which paths are shortened at random, so that the traces differ
+PATH_VARIETY = 0.3  # the share by which paths are shortened at random, so that the traces differ
 
 
 def trace_bounds(restraints: Restraints, molecule: IdealMolecule) -> Bounds:
-    """Bounds on one atom of each residue, from the restraints between two residues."""
-    owner = molecule.topology.residue
+    """Bounds on one atom of each residue, from the restraints, the helices and the chains."""
+    topology = molecule.topology
     trace = molecule.coords[trace_atoms(molecule)]
-    reach = REACH_SHARE * np.linalg.norm(molecule.coords - trace[owner], axis=1)
-    chain = restraints.atoms.chain.tolist()
-    limits: dict[tuple[int, ...], tuple[float, float]] = {}
-    links = (DistanceRestraint((((i,), (j,)),), 0, LINK_LENGTH) for i, j in restraints.links)
-    for restraint in (*restraints.distances, *links):
-        # Most restraints that may be to either copy of a dimer are within one.
-        within = [(a, b) for a, b in restraint.pairs if chain[a[0]] == chain[b[0]]]
-        pairs = within if within and restraints.symmetric else restraint.pairs
-        residues = {tuple(sorted(owner[[a[0], b[0]]].tolist())) for a, b in pairs}
-        (i, j) = min(residues)
-        (a, b) = pairs[0]
-        if (
-            len(residues) == 1
-            and j - i > (not restraints.residues[j].starts)
-            and restraint.upper < np.inf
-        ):
-            upper = max(restraint.upper + reach[a[0]] + reach[b[0]], CLOSEST)
-            if (i, j) not in limits or upper < limits[i, j][1]:
-                limits[i, j] = (max(LOWER_SHARE * upper, CLOSEST), upper)
-    helical = helix_trace(stems(restraints, molecule.topology), molecule.topology)
-    limits |= {pair: (length, length) for pair, length in helical.items()}
+    reach = REACH_SHARE * np.linalg.norm(molecule.coords - trace[topology.residue], axis=1)
+
+    limits = {}
+    for pair, upper in _upper_bounds(restraints, topology.residue, reach).items():
+        limits[pair] = (max(LOWER_SHARE * upper, CLOSEST_IN_TRACE), upper)
+    for pair, length in helix_trace(stems(restraints, topology), topology).items():
+        limits[pair] = (length, length)
     steps = np.linalg.norm(np.diff(trace, axis=0), axis=1).tolist()
-    for j, (residue, step) in enumerate(zip(restraints.residues[1:], steps, strict=True), 1):
-        limits.setdefault((j - 1, j), (CLOSEST, BETWEEN_CHAINS) if residue.starts else (step, step))
-    lower, upper = np.reshape(list(limits.values()), (-1, 2)).T
-    return Bounds(list(limits), lower, upper, n=len(trace))
+    for i, step in enumerate(steps):
+        if restraints.residues[i + 1].starts:
+            limits.setdefault((i, i + 1), (CLOSEST_IN_TRACE, LONGEST_BETWEEN_CHAINS))
+        else:
+            limits.setdefault((i, i + 1), (step, step))
+
+    lowers, uppers = np.reshape(list(limits.values()), (-1, 2)).T
+    return Bounds(list(limits), lowers, uppers, n=len(trace))
+
+
+def _upper_bounds(
+    restraints: Restraints, residue: Ints, reach: Floats
+) -> dict[tuple[int, int], float]:
+    """The tightest bound on the trace for each two residues that a restraint or a link joins.
+
+    `residue` has that of each atom, and `reach` what each atom adds to a restraint on it.
+    """
+    chain = restraints.atoms.chain.tolist()
+    links = [DistanceRestraint((((i,), (j,)),), 0, LINK_LENGTH) for i, j in restraints.links]
+    uppers: dict[tuple[int, int], float] = {}
+    for restraint in (*restraints.distances, *links):
+        pairs = [(a[0], b[0]) for a, b in restraint.pairs]
+        if restraints.symmetric:  # Most restraints that may be to either copy are within one.
+            pairs = [(a, b) for a, b in pairs if chain[a] == chain[b]] or pairs
+        contacts = {tuple(sorted(residue[[a, b]].tolist())) for a, b in pairs}
+        if len(contacts) > 1 or not restraint.upper < np.inf:
+            continue
+        [(i, j)] = contacts
+        is_step_of_chain = j == i + 1 and not restraints.residues[j].starts
+        if i == j or is_step_of_chain:
+            continue
+        a, b = pairs[0]
+        upper = max(restraint.upper + reach[a] + reach[b], CLOSEST_IN_TRACE)
+        uppers[i, j] = min(uppers.get((i, j), upper), upper)
+    return uppers
 
 
 def docked_traces(
     bounds: Bounds, known: Known, count: int, rng: np.random.Generator
 ) -> list[Floats]:
-    """The best few placements of the traces of parts that have every residue between them."""
+    """The traces of the best few dockings, where every residue is in a known part."""
     stress = Stress.of(bounds)
     stress = stress.only(~within_one(known.owner, stress.pairs))
     placements = Docking(known, None).placements(stress, rng)
@@ -75,19 +92,20 @@ def docked_traces(
 
 
 def divided_at_random(bounds: Bounds, twin: Ints, rng: np.random.Generator) -> Bounds:
-    """For a dimer whose contacts may each be within a copy or between the two.
+    """The bounds of a dimer, with each long-range contact put within a copy or between the two.
 
     Those of one pair of helices or strands go together, so each such block is drawn as a whole.
     `twin` has each residue's counterpart.
     """
     pairs = bounds.pairs.copy()
-    far = np.flatnonzero(np.ptp(pairs, axis=1) > LONGEST_MEDIUM_RANGE)
-    places = np.minimum(pairs[far], twin[pairs[far]])
-    neighbours = KDTree(places).query_pairs(BLOCK_REACH, p=1, output_type="ndarray")
-    count, block = connected_components(link_matrix(neighbours, len(far)))
-    across = far[rng.random(count)[block] < 0.5]
+    long_range = np.flatnonzero(np.ptp(pairs, axis=1) > LONGEST_MEDIUM_RANGE)
+    in_first_copy = np.minimum(pairs[long_range], twin[pairs[long_range]])
+    neighbours = KDTree(in_first_copy).query_pairs(BLOCK_REACH, p=1, output_type="ndarray")
+    count, block = connected_components(link_matrix(neighbours, len(long_range)))
+
+    across = long_range[rng.random(count)[block] < 0.5]
     pairs[across, 1] = twin[pairs[across, 1]]
-    rows = np.unique(np.sort(pairs), axis=0, return_index=True)[1]
+    _, rows = np.unique(np.sort(pairs), axis=0, return_index=True)
     return Bounds(pairs[rows], bounds.lower[rows], bounds.upper[rows], n=bounds.n)
 
 
@@ -105,4 +123,4 @@ def rough_trace(bounds: Bounds, rng: np.random.Generator, clock: Clock) -> Float
         clock=clock.quiet(),
         threads=Threads(1),
     )
-    return layout(task, Stress.of(bounds), variety=VARIETY)
+    return layout(task, Stress.of(bounds), variety=PATH_VARIETY)

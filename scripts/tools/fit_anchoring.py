@@ -23,9 +23,9 @@ ROUNDS = 5
 
 
 def true_candidates(project: Project, reference: Path) -> np.ndarray:
-    selection.NEGLIGIBLE, kept = -1.0, selection.NEGLIGIBLE
+    selection.LEAST_PROBABILITY, kept = -1.0, selection.LEAST_PROBABILITY
     selector = selection.Selector(project)
-    selection.NEGLIGIBLE = kept
+    selection.LEAST_PROBABILITY = kept
     models = [coordinates_of(project.given, model) for model in mg.read_models(reference)[:5]]
     distances = np.nan_to_num(selector.distances(np.array(models)), nan=99).min(axis=0)
     excess = distances - selector.first_choice().limits[selector.peaks]

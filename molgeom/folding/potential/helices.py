@@ -18,10 +18,9 @@ from molgeom.mechanics.terms.distances import Distance
 # Three atoms fix a base. These span it, and the first lies at its sugar.
 PURINE_CORNERS = ("C1'", "N1", "N7")
 PYRIMIDINE_CORNERS = ("C1'", "N3", "C5")
-# Within a pair, from one pair to the next, and to the one after that: how far a distance may stray
-# without cost, in Å, and its weight where a restraint has 1.
-SLACKS = (0.15, 0.25, 0.4)
-WEIGHTS = (0.5, 0.1, 0.03)
+# For the distances within a pair, from one pair to the next, and to the one after that.
+HELIX_SLACKS = (0.15, 0.25, 0.4)  # Å by which one may stray without cost
+HELIX_WEIGHTS = (0.5, 0.1, 0.03)  # where a restraint has 1
 STRAIGHT_PAIRS = 6  # A rough trace takes so many pairs in a row for a straight helix.
 
 
@@ -37,9 +36,9 @@ def helix_distances(stems: list[list[Pair]], topology: Topology) -> Iterator[Dis
     """Between the corners of each two bases that lie near each other in a stem."""
     names = {*PURINE_CORNERS, *PYRIMIDINE_CORNERS}
     atoms = {name: topology.select([name])[:, 0].tolist() for name in names}
-    for one, other in _neighbours(stems, topology, len(SLACKS)):
-        slack = SLACKS[other.level - one.level]
-        weight = WEIGHTS[other.level - one.level]
+    for one, other in _neighbours(stems, topology, len(HELIX_SLACKS)):
+        slack = HELIX_SLACKS[other.level - one.level]
+        weight = HELIX_WEIGHTS[other.level - one.level]
         for a, b in product(_corners(one), _corners(other)):
             length = float(np.linalg.norm(one.positions[a] - other.positions[b]))
             pair = (atoms[a][one.residue],), (atoms[b][other.residue],)
@@ -47,12 +46,16 @@ def helix_distances(stems: list[list[Pair]], topology: Topology) -> Iterator[Dis
 
 
 def helix_trace(stems: list[list[Pair]], topology: Topology) -> dict[Pair, float]:
-    """The distances between the trace atoms of such nucleotides, in Å."""
+    """The distances between the trace atoms of nucleotides near each other in a stem, in Å."""
+
+    def trace_position(nucleotide: _Placed) -> Floats:
+        name = topology.names[topology.trace[nucleotide.residue]]
+        return nucleotide.positions[str(name)]
+
     lengths = {}
     for one, other in _neighbours(stems, topology, STRAIGHT_PAIRS):
-        a, b = (x.positions[str(topology.names[topology.trace[x.residue]])] for x in (one, other))
         i, j = sorted((one.residue, other.residue))
-        lengths[i, j] = float(np.linalg.norm(a - b))
+        lengths[i, j] = float(np.linalg.norm(trace_position(one) - trace_position(other)))
     return lengths
 
 
@@ -67,9 +70,11 @@ def _neighbours(
     templates = [topology.templates[name] for name in topology.residue_names.tolist()]
     for stem in stems:
         helix = double_helix([(templates[i], templates[j]) for i, j in stem])
-        placed = [
-            _Placed(level, residue, dict(zip(templates[residue].names, coords, strict=True)))
-            for level, (pair, both) in enumerate(zip(stem, helix, strict=True))
-            for residue, coords in zip(pair, both, strict=True)
-        ]
-        yield from ((a, b) for a, b in combinations(placed, 2) if b.level - a.level < levels)
+        placed = []
+        for level, (pair, pair_coords) in enumerate(zip(stem, helix, strict=True)):
+            for residue, coords in zip(pair, pair_coords, strict=True):
+                positions = dict(zip(templates[residue].names, coords, strict=True))
+                placed.append(_Placed(level, residue, positions))
+        for one, other in combinations(placed, 2):
+            if other.level - one.level < levels:
+                yield one, other

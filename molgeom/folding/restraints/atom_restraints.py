@@ -1,4 +1,4 @@
-"""One statement about named atoms to a restraint on the atoms of a molecule."""
+"""Turning one statement about named atoms into a restraint on the atoms of a molecule."""
 
 import math
 from itertools import product
@@ -14,7 +14,7 @@ from molgeom.core.restraints import (
     Point,
     Restraint,
 )
-from molgeom.core.statements import Named, Statement
+from molgeom.core.statements import Alternative, Named, Statement
 from molgeom.folding.restraints.lookup import Lookup, NoMatch
 from molgeom.validation.arguments import LONGEST
 
@@ -29,7 +29,7 @@ Swaps = dict[int, dict[int, int]]
 
 
 def restraint_of(statement: Statement, lookup: Lookup, swaps: Swaps) -> Restraint:
-    """Raises `NoMatch` if there is none."""
+    """The restraint that a statement means. Raises `NoMatch` if it cannot be one."""
     match statement.kind:
         case "distance":
             return _distance(statement, lookup)
@@ -51,14 +51,20 @@ def stereo_swaps(topology: Topology) -> Swaps:
 
 
 def non_stereo_atoms(statement: Statement, lookup: Lookup) -> list[int]:
-    marked = (one for one in statement.selections if isinstance(one, Named) and one.non_stereo)
-    return [atom for one in marked for point in lookup.points(one) for atom in point]
+    """The atoms that a statement names as either of two stereo partners, as by HBx."""
+    atoms = []
+    for selection in statement.selections:
+        if isinstance(selection, Named) and selection.non_stereo:
+            atoms += lookup.atoms(selection)
+    return atoms
 
 
 def pairs_of(statement: Statement, lookup: Lookup) -> tuple[tuple[Point, Point], ...]:
     pairs = set()
     for alternative in statement.alternatives:
-        first, second = map(lookup.points, alternative.selections)
+        one, other = alternative.selections
+        first = lookup.points(one)
+        second = lookup.points(other)
         if len(first) * len(second) > MOST_PAIRS:
             raise NoMatch(f"its selections make more than {MOST_PAIRS:,} pairs")
         pairs |= {(min(a, b), max(a, b)) for a, b in product(first, second) if a != b}
@@ -74,7 +80,9 @@ def _distance(statement: Statement, lookup: Lookup) -> DistanceRestraint:
     upper = max(alternative.upper for alternative in statement.alternatives)
     if lower > upper or upper < 0 or lower > LONGEST:
         raise NoMatch(f"no distance lies from {lower} up to {upper}")
-    if statement.averaging == "centre" and (centres := _centres(statement, lookup)):
+
+    centres = _centres(statement, lookup) if statement.averaging == "centre" else None
+    if centres:
         pairs = (centres,)
     elif statement.averaging != "sum":
         # The mean of r⁻⁶ is the sum over the count. Scripts often ask for the sum in place of this
@@ -90,8 +98,7 @@ def _distance(statement: Statement, lookup: Lookup) -> DistanceRestraint:
 
 def _centres(statement: Statement, lookup: Lookup) -> tuple[Point, Point] | None:
     """The two ends as centroids, if each is one atom or some protons of one residue."""
-    ends = [lookup.points(one) for one in statement.selections]
-    groups = sorted(tuple(atom for point in end for atom in point) for end in ends)
+    groups = sorted(tuple(lookup.atoms(selection)) for selection in statement.selections)
     if len(groups) == 2 and groups[0] != groups[1] and all(map(lookup.is_pseudo_atom, groups)):
         return groups[0], groups[1]
     return None
@@ -104,44 +111,52 @@ def _coupling(statement: Statement, lookup: Lookup) -> DipolarCoupling:
         raise NoMatch(f"a coupling is between two atoms, but this has {len(pairs):,} pairs of them")
     if not max(abs(lower), abs(upper)) < LARGEST_COUPLING:
         raise NoMatch(f"no coupling lies from {lower:g} up to {upper:g} Hz")
-    value, error = (round(x / 2, _DECIMALS) for x in (lower + upper, upper - lower))
+    value = round((lower + upper) / 2, _DECIMALS)
+    error = round((upper - lower) / 2, _DECIMALS)
     return DipolarCoupling(
         pairs, value, error, statement.medium, statement.weight, statement.source
     )
 
 
 def _plane(statement: Statement, lookup: Lookup) -> PlaneRestraint:
-    atoms = {atom for one in statement.selections for point in lookup.points(one) for atom in point}
+    atoms = {atom for selection in statement.selections for atom in lookup.atoms(selection)}
     if len(atoms) < FEWEST_IN_PLANE:
         raise NoMatch(f"a plane needs {FEWEST_IN_PLANE} atoms or more")
     return PlaneRestraint(tuple(sorted(atoms)), statement.weight, statement.source)
 
 
-def _dihedral(statement: Statement, lookup: Lookup, partners: Swaps) -> DihedralRestraint:
+def _dihedral(statement: Statement, lookup: Lookup, swaps: Swaps) -> DihedralRestraint:
     """A window may pass ±180°, or have its lower limit above the upper for that arc.
 
     A wildcard gives a window for each atom, and an x or y one for each stereo partner.
     """
+    allowed_swaps = [swaps[atom] for atom in non_stereo_atoms(statement, lookup) if atom in swaps]
     windows = []
-    either = non_stereo_atoms(statement, lookup)
-    for selections, lower, upper, angle in statement.alternatives:
-        if isinstance(selections[0], Named) and angle:
-            choices = [lookup.torsion(selections[0], angle)]
-        else:
-            corners = [[atom for p in lookup.points(one) for atom in p] for one in selections]
-            count = math.prod(map(len, corners))
-            if count > MOST_WINDOWS:
-                raise NoMatch(
-                    f"a dihedral needs four atoms, but this has {count:,} choices of them"
-                )
-            choices = [atoms for atoms in product(*corners) if len(set(atoms)) == 4]
-        if not choices:
-            raise NoMatch("a dihedral needs four different atoms")
-        for swap in (partners[atom] for atom in either if atom in partners):
-            swapped = (tuple(swap.get(atom, atom) for atom in atoms) for atoms in choices)
-            choices = list(dict.fromkeys([*choices, *swapped]))
-        start = (lower + 180) % 360 - 180
-        width = 360 if upper - lower >= 360 else (upper - lower) % 360
-        limits = round(start, _DECIMALS), round(start + width, _DECIMALS)
-        windows += [(atoms, *limits) for atoms in choices]
+    for alternative in statement.alternatives:
+        torsions = _torsions(alternative, lookup)
+        for swap in allowed_swaps:
+            swapped = [tuple(swap.get(atom, atom) for atom in atoms) for atoms in torsions]
+            torsions = list(dict.fromkeys(torsions + swapped))
+
+        start = (alternative.lower + 180) % 360 - 180
+        span = alternative.upper - alternative.lower
+        width = 360 if span >= 360 else span % 360
+        lower = round(start, _DECIMALS)
+        upper = round(start + width, _DECIMALS)
+        windows += [(atoms, lower, upper) for atoms in torsions]
     return DihedralRestraint(tuple(dict.fromkeys(windows)), statement.weight, statement.source)
+
+
+def _torsions(alternative: Alternative, lookup: Lookup) -> list[tuple[int, ...]]:
+    """Each choice of four atoms that one alternative of a dihedral allows."""
+    first = alternative.selections[0]
+    if isinstance(first, Named) and alternative.angle:
+        return [lookup.torsion(first, alternative.angle)]
+    corners = [lookup.atoms(selection) for selection in alternative.selections]
+    count = math.prod(len(atoms) for atoms in corners)
+    if count > MOST_WINDOWS:
+        raise NoMatch(f"a dihedral needs four atoms, but this has {count:,} choices of them")
+    torsions = [atoms for atoms in product(*corners) if len(set(atoms)) == 4]
+    if not torsions:
+        raise NoMatch("a dihedral needs four different atoms")
+    return torsions

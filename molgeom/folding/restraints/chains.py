@@ -32,24 +32,32 @@ def buildable(stated: Stated) -> Stated:
         )
     _require_whole_chains(residues, library)
     _require_joints(stated, library)
+
     kept = _with_starts(stated, library)
     if not kept or len({(residue.chain, residue.code) for residue in kept}) < len(kept):
         raise InputError("the sequence needs known residues, each with a number of its own")
-    others = [r for r in residues if r.name not in library and r.name != ANY_ION]
-    names = {residue.name for residue in others}
+
+    unknown = [r for r in residues if r.name not in library and r.name != ANY_ION]
+    names = {residue.name for residue in unknown}
     statements = [s for s in stated.statements if not _mentions(s, names)]
-    lost = counted(len(stated.statements) - len(statements), "restraint")
-    advice = "" if all(map(is_water, names)) else "; `components` can supply such residues"
-    note = f"not used: {listed(others)}, for which there is no template, and {lost} on them{advice}"
-    notes = stated.notes + [note] * bool(others)
+    notes = list(stated.notes)
+    if unknown:
+        lost = counted(len(stated.statements) - len(statements), "restraint")
+        note = f"not used: {listed(unknown)}, for which there is no template, and {lost} on them"
+        if not all(is_water(name) for name in names):
+            note += "; `components` can supply such residues"
+        notes.append(note)
     return replace(stated, residues=kept, statements=statements, notes=notes)
 
 
 def known_part(structure: Structure) -> Stated:
     """The residues of a structure that have a template, for a simulated experiment on them."""
-    residues = [r._replace(chain=r.chain or "A") for r in sequence_of(structure)]
-    apart = [r._replace(starts=r.starts or r.name not in templates()) for r in residues]
-    return buildable(Stated(apart))
+    residues = []
+    for residue in sequence_of(structure):
+        # An unknown residue is cut from the one before it, so that `buildable` may leave it out.
+        starts = residue.starts or residue.name not in templates()
+        residues.append(residue._replace(chain=residue.chain or "A", starts=starts))
+    return buildable(Stated(residues))
 
 
 def _require_whole_chains(residues: list[Residue], library: Mapping[str, Template]) -> None:
@@ -84,24 +92,36 @@ def _require_joints(stated: Stated, library: Mapping[str, Template]) -> None:
 
 
 def _with_starts(stated: Stated, library: Mapping[str, Template]) -> list[Residue]:
-    """A residue follows the one before only if it can. A declared bond between them decides."""
+    """The residues that have a template, each marked as to whether it starts a chain.
+
+    A residue follows the one before only if their templates can join. A declared bond between them
+    then decides, and without one the sequence does.
+    """
     bonded: dict[tuple[str | None, str, str], list[Named]] = {}
     for link in stated.links:
         for one, other in (link.atoms, link.atoms[::-1]):
             bonded.setdefault((one.chain, one.code, one.name), []).append(other)
+
+    def follows(residue: Residue, before: Residue) -> bool:
+        if before.chain != residue.chain or before.name not in library:
+            return False
+        template = library[residue.name]
+        previous = library[before.name]
+        if not template.link or template.link != previous.next_link:
+            return False
+        partners = bonded.get((residue.chain, residue.code, template.rows[0].atom), [])
+        declared = {
+            partner.name.replace("*", "'")
+            for partner in partners
+            if (partner.chain, partner.code) == (before.chain, before.code)
+        }
+        return previous.tail[0] in declared if declared else not residue.starts
+
     kept = []
-    for before, residue in zip([None, *stated.residues], stated.residues, strict=False):
-        own = library.get(residue.name)
-        if own is None:
-            continue
-        previous = library.get(before.name) if before and before.chain == residue.chain else None
-        follows = False
-        if before and previous and own.link and own.link == previous.next_link:
-            partners = bonded.get((residue.chain, residue.code, own.rows[0].atom), [])
-            names = {p.name for p in partners if (p.chain, p.code) == (before.chain, before.code)}
-            names = {name.replace("*", "'") for name in names}
-            follows = previous.tail[0] in names if names else not residue.starts
-        kept.append(residue._replace(starts=not follows))
+    for place, residue in enumerate(stated.residues):
+        if residue.name in library:
+            starts = place == 0 or not follows(residue, stated.residues[place - 1])
+            kept.append(residue._replace(starts=starts))
     return kept
 
 

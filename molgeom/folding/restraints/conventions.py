@@ -35,6 +35,11 @@ class Conventions:
     def dialect(self, statement: Statement) -> str:
         return statement.dialect or self.dialects[statement.path]
 
+    def dialects_in_use(self, statements: list[Statement]) -> list[tuple[str, str]]:
+        """Each file with each dialect in which its restraints are read. Links do not count."""
+        in_use = ((s.path, self.dialect(s)) for s in statements if not s.is_link)
+        return list(dict.fromkeys(in_use))
+
 
 class Lookups:
     """The atoms of a molecule, as each statement names them."""
@@ -48,46 +53,30 @@ class Lookups:
         self._made: dict[tuple[int, str], Lookup] = {}
 
     def of(self, statement: Statement, dialect: str | None = None) -> Lookup:
+        """Under the numbering of the statement's section, and by default under its own dialect."""
         numbering = self._conventions.numberings[statement.path, statement.section]
         if isinstance(numbering, str):
             raise NoMatch(numbering)
-        key = id(numbering), dialect or self._conventions.dialect(statement)
+        dialect = dialect or self._conventions.dialect(statement)
+        key = (id(numbering), dialect)
         if key not in self._made:
-            self._made[key] = Lookup(self._residues, self._topology, key[1], numbering)
+            self._made[key] = Lookup(self._residues, self._topology, dialect, numbering)
         return self._made[key]
 
 
 def conventions_of(
     statements: list[Statement], residues: Sequence[Residue], topology: Topology, may_shift: bool
 ) -> Conventions:
-    """Find them. All files are taken to share one numbering, unless a section shows otherwise."""
+    """The numberings and the dialects under which the statements fit a sequence."""
     conventions = Conventions()
     renumberer = Renumberer(residues, partial(_may_be, topology), may_shift)
-    sections: dict[SectionKey, list[Statement]] = {}
-    for statement in statements:
-        sections.setdefault((statement.path, statement.section), []).append(statement)
-    try:
-        common = renumberer.numbering(statements, Numbering())
-    except InputError as error:
-        raise InputError(error.cause, statements[0].path) from None
-    conventions.notes += [f"in the restraints, {text}" for text in common.assumptions(residues)]
-    for (path, line), own in sections.items():
-        try:
-            found = renumberer.numbering(own, common) if len(sections) > 1 else common
-        except InputError as error:
-            conventions.numberings[path, line] = error.cause
-            continue
-        conventions.numberings[path, line] = common if found == common else found
-        if found.codes(residues) != common.codes(residues) or found.chains != common.chains:
-            assumed = "; ".join(found.assumptions(residues)) or "the numbers are the sequence's"
-            conventions.notes.append(f"{path}, line {line}: in this section, {assumed}")
-
+    _find_numberings(statements, conventions, renumberer, residues)
     _find_dialects(statements, conventions, Lookups(residues, topology, conventions))
-    used = dict.fromkeys((s.path, conventions.dialect(s)) for s in statements if not s.is_link)
-    conventions.notes += [f"{path}: read with {DIALECTS[d]}" for path, d in used if d != "iupac"]
-    named = (one for s in statements for one in s.selections if isinstance(one, Named))
-    names = {standard_residue_name(one.residue_name or "") for one in named if not one.in_sequence}
-    strange = sorted(names - {"", *templates(), *topology.templates})
+    for path, dialect in conventions.dialects_in_use(statements):
+        if dialect != "iupac":
+            conventions.notes.append(f"{path}: read with {DIALECTS[dialect]}")
+
+    strange = sorted(_residue_names(statements) - {"", *templates(), *topology.templates})
     if strange:
         conventions.notes.append(
             f"the restraints have residues named {', '.join(strange)}, which were taken for those "
@@ -96,14 +85,53 @@ def conventions_of(
     return conventions
 
 
+def _find_numberings(
+    statements: list[Statement],
+    conventions: Conventions,
+    renumberer: Renumberer,
+    residues: Sequence[Residue],
+) -> None:
+    """All files are taken to share one numbering, unless a section shows otherwise."""
+    try:
+        common = renumberer.numbering(statements, Numbering())
+    except InputError as error:
+        raise InputError(error.cause, statements[0].path) from None
+    conventions.notes += [f"in the restraints, {text}" for text in common.assumptions(residues)]
+
+    sections: dict[SectionKey, list[Statement]] = {}
+    for statement in statements:
+        sections.setdefault((statement.path, statement.section), []).append(statement)
+    for (path, line), section in sections.items():
+        try:
+            numbering = renumberer.numbering(section, common) if len(sections) > 1 else common
+        except InputError as error:
+            conventions.numberings[path, line] = error.cause
+            continue
+        # `Lookups` knows a numbering by its identity, so sections that agree get the same object.
+        conventions.numberings[path, line] = common if numbering == common else numbering
+        if numbering.codes(residues) != common.codes(residues) or numbering.chains != common.chains:
+            assumed = "; ".join(numbering.assumptions(residues)) or "the numbers are the sequence's"
+            conventions.notes.append(f"{path}, line {line}: in this section, {assumed}")
+
+
+def _residue_names(statements: list[Statement]) -> set[str]:
+    """The standard names of the residues that the statements name in their own numbering."""
+    names = set()
+    for statement in statements:
+        for selection in statement.selections:
+            if isinstance(selection, Named) and not selection.in_sequence:
+                names.add(standard_residue_name(selection.residue_name or ""))
+    return names
+
+
 def _may_be(topology: Topology, kind: str, residue_name: str, name: str) -> bool:
     """Whether a mention of a residue and an atom, either of which may be "", fits a kind."""
     if standard_residue_name(residue_name) in templates():
         return may_be_called(kind, residue_name)
     names = tuple(row.atom for row in topology.templates[kind].rows)
-    return not name or any(
-        meant(name, kind, names, True) for meant in (meant_in_xplor, meant_by_name)
-    )
+    if not name:
+        return True
+    return bool(meant_in_xplor(name, kind, names, True) or meant_by_name(name, kind, names, True))
 
 
 def _find_dialects(statements: list[Statement], conventions: Conventions, lookups: Lookups) -> None:
@@ -116,10 +144,13 @@ def _find_dialects(statements: list[Statement], conventions: Conventions, lookup
             return []
 
     for statement in statements:
-        known = conventions.dialects.setdefault(statement.path, "iupac")
-        for selection in () if statement.dialect or known == "cns" else statement.selections:
+        dialect = conventions.dialects.setdefault(statement.path, "iupac")
+        if statement.dialect or dialect == "cns":
+            continue
+        for selection in statement.selections:
             in_xplor = meant(statement, selection, "xplor")
             if not in_xplor and meant(statement, selection, "cns"):
-                conventions.dialects[statement.path] = known = "cns"
-            elif known == "iupac" and in_xplor != meant(statement, selection, "iupac"):
-                conventions.dialects[statement.path] = known = "xplor"
+                dialect = "cns"
+            elif dialect == "iupac" and in_xplor != meant(statement, selection, "iupac"):
+                dialect = "xplor"
+        conventions.dialects[statement.path] = dialect

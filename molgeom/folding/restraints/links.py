@@ -17,11 +17,14 @@ from molgeom.core.statements import Stated
 # A restraint makes a bond between light atoms only up to so far beyond its length, in Å. At a metal
 # or between sulfurs, `LINK_TOLERANCE` holds.
 BOND_TOLERANCE = 0.35
-LIGATING = ("N", "O", "S", "Se")
-ZINC_LIGANDS, ACROSS_ZINC = 4, 4.3  # Å at most between two of them, as restraints give it
+LIGATING_ELEMENTS = ("N", "O", "S", "Se")
+LIGANDS_PER_ZINC = 4
+LONGEST_ACROSS_ZINC = 4.3  # Å between two of those ligands, as restraints give it
+
+_HeldPair = tuple[int, int, float]  # two heavy atoms, and the upper limit of their distance
 
 
-class End(NamedTuple):
+class AtomLabel(NamedTuple):
     """An atom, by labels that stay valid when other atoms come and go."""
 
     chain: str
@@ -29,10 +32,9 @@ class End(NamedTuple):
     name: str
 
 
-def ends_of(residues: Sequence[Residue], topology: Topology) -> list[End]:
-    """For each atom."""
+def atom_labels(residues: Sequence[Residue], topology: Topology) -> list[AtomLabel]:
     owners = zip(topology.residue.tolist(), topology.names.tolist(), strict=True)
-    return [End(residues[k].chain, residues[k].code, name) for k, name in owners]
+    return [AtomLabel(residues[k].chain, residues[k].code, name) for k, name in owners]
 
 
 def all_links(
@@ -41,47 +43,68 @@ def all_links(
     """The declared bonds that the chains do not have anyway, and those that restraints imply."""
     metal = is_metal(topology.atoms.element)
     elements = topology.atoms.element.tolist()
-    held = [
-        (one, other, restraint.upper)
-        for restraint in distances
-        for (one, *centroid), (other, *_) in restraint.pairs
-        if len(restraint.pairs) == 1
-        and not centroid
-        and "H" not in (elements[one], elements[other])
-    ]
-    links = dict.fromkeys((min(pair), max(pair)) for pair in declared)
-    for one, other, upper in held:
-        is_soft = metal[one] or metal[other] or elements[one] == elements[other] == "S"
-        slack = LINK_TOLERANCE if is_soft else BOND_TOLERANCE
-        ligates = all(metal[k] or elements[k] in LIGATING for k in (one, other))
-        may_bind = metal[one] != metal[other] and ligates if metal[[one, other]].any() else True
-        if may_bind and upper < link_length(topology, one, other) + slack:
-            links[one, other] = None
-    found = [
+
+    def implies_bond(one: int, other: int, upper: float) -> bool:
+        if metal[one] or metal[other]:
+            ligand = other if metal[one] else one
+            if metal[ligand] or elements[ligand] not in LIGATING_ELEMENTS:
+                return False
+            tolerance = LINK_TOLERANCE
+        elif elements[one] == elements[other] == "S":
+            tolerance = LINK_TOLERANCE
+        else:
+            tolerance = BOND_TOLERANCE
+        return upper < link_length(topology, one, other) + tolerance
+
+    held = list(_held_pairs(distances, elements))
+    bonds = [(min(pair), max(pair)) for pair in declared]
+    bonds += [(one, other) for one, other, upper in held if implies_bond(one, other, upper)]
+    links = [
         (one, other)
-        for one, other in links
+        for one, other in dict.fromkeys(bonds)
         if topology.residue[one] != topology.residue[other]
         and other not in topology.neighbours[one]
         and not (metal[one] and metal[other])
     ]
-    return sorted({*found, *_further_zinc_ligands(found, held, elements)})
+    return sorted({*links, *_further_zinc_ligands(links, held, elements)})
+
+
+def _held_pairs(distances: Iterable[DistanceRestraint], elements: list[str]) -> Iterator[_HeldPair]:
+    """From the unambiguous restraints between heavy atoms."""
+    for restraint in distances:
+        if len(restraint.pairs) != 1:
+            continue
+        first, second = restraint.pairs[0]
+        if len(first) == 1 and "H" not in (elements[first[0]], elements[second[0]]):
+            yield first[0], second[0], restraint.upper
+
+
+def _both_ways(links: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    for one, other in links:
+        yield one, other
+        yield other, one
 
 
 def _further_zinc_ligands(
-    links: list[tuple[int, int]], held: list[tuple[int, int, float]], elements: list[str]
+    links: list[tuple[int, int]], held: list[_HeldPair], elements: list[str]
 ) -> Iterator[tuple[int, int]]:
-    """Where restraints tie a site together by its ligands, the zinc may be named for only one."""
-    arms = [arm for link in links for arm in (link, link[::-1])]
-    zinc_of = {ligand: zinc for zinc, ligand in arms if elements[zinc] == "Zn"}
-    counts = Counter(zinc_of.values())
-    taken = {atom for atom, _ in arms}
-    for one, other, upper in sorted(held, key=lambda found: found[2]):
+    """Links from a zinc to the free N and S atoms that are held close to a sulfur on it.
+
+    Where restraints tie a site together by its ligands, the zinc may be named for only one of them.
+    """
+    zinc_of = {ligand: zinc for zinc, ligand in _both_ways(links) if elements[zinc] == "Zn"}
+    ligand_counts = Counter(zinc_of.values())
+    linked = {atom for link in links for atom in link}
+    for one, other, upper in sorted(held, key=lambda pair: pair[2]):
         for sulfur, atom in ((one, other), (other, one)):
-            beside = elements[sulfur] == "S" and sulfur in zinc_of and upper <= ACROSS_ZINC
-            is_free = elements[atom] in ("N", "S") and atom not in taken
-            if beside and is_free and counts[zinc := zinc_of[sulfur]] < ZINC_LIGANDS:
-                counts[zinc] += 1
-                taken.add(atom)
+            is_on_zinc = elements[sulfur] == "S" and sulfur in zinc_of
+            is_free = elements[atom] in ("N", "S") and atom not in linked
+            if not (is_on_zinc and is_free and upper <= LONGEST_ACROSS_ZINC):
+                continue
+            zinc = zinc_of[sulfur]
+            if ligand_counts[zinc] < LIGANDS_PER_ZINC:
+                ligand_counts[zinc] += 1
+                linked.add(atom)
                 yield min(atom, zinc), max(atom, zinc)
 
 
@@ -89,7 +112,8 @@ def with_every_atom(residue: Residue, template: Template) -> Residue:
     """With all protons that it could have, and with a phosphate even at the start of a chain."""
     changes = [change for change in residue.variant.split(",") if not change.startswith("-H")]
     changes += [f"+{name}" for name in optional_protons(template)]
-    changes += [OPEN_START] * (residue.starts and template.rows[0].element == "P")
+    if residue.starts and template.rows[0].element == "P":
+        changes.append(OPEN_START)
     return with_variant(residue._replace(variant=""), ",".join(changes))
 
 
@@ -105,34 +129,46 @@ def adapted(
         links: Pairs of its atoms.
     """
     residues = list(stated.residues)
-    owner = topology.residue.tolist()
+    place_of = topology.residue.tolist()
     names = topology.names.tolist()
     elements = topology.atoms.element.tolist()
+
     optional = {kind: optional_protons(template) for kind, template in topology.templates.items()}
     for atom in sorted(_needed_atoms(trial)):
-        residue = residues[owner[atom]]
+        place = place_of[atom]
+        residue = residues[place]
         if names[atom] in optional[residue.name]:
-            residues[owner[atom]] = with_variant(residue, f"+{names[atom]}")
+            residues[place] = with_variant(residue, f"+{names[atom]}")
         elif residue.starts and names[atom] in ("P", "OP1", "OP2"):
-            residues[owner[atom]] = with_variant(residue, OPEN_START)
+            residues[place] = with_variant(residue, OPEN_START)
+
     # A disulfide whose partner is left open makes no link, but its sulfurs have no protons either.
+    longest = cross_links()["disulfide"].longest
     for distance in trial.distances:
-        atoms = atoms_of(distance) if distance.upper < cross_links()["disulfide"].longest else []
-        for atom in atoms if all(names[atom] == "SG" for atom in atoms) else ():
-            residues[owner[atom]] = with_variant(residues[owner[atom]], "-HG")
-    ends_chain = [*(residue.starts for residue in residues[1:]), True]
-    for atom, partner in (arm for link in links for arm in (link, link[::-1])):
-        residue = residues[owner[atom]]
-        residues[owner[atom]] = with_room_for_link(
+        if distance.upper < longest and all(names[atom] == "SG" for atom in atoms_of(distance)):
+            for atom in atoms_of(distance):
+                place = place_of[atom]
+                residues[place] = with_variant(residues[place], "-HG")
+
+    ends_chain = _chain_ends(residues)
+    for atom, partner in _both_ways(links):
+        place = place_of[atom]
+        residue = residues[place]
+        residues[place] = with_room_for_link(
             residue,
             topology.templates[residue.name],
-            ends_chain[owner[atom]],
+            ends_chain[place],
             names[atom],
             partner_element=elements[partner],
             partner_is_acyl=is_acyl(topology, partner),
             seen=stated.seen.get((residue.chain, residue.code), ()),
         )
     return residues
+
+
+def _chain_ends(residues: Sequence[Residue]) -> list[bool]:
+    """For each residue, whether it is the last of its chain."""
+    return [residue.starts for residue in residues[1:]] + [True]
 
 
 def _needed_atoms(restraints: Restraints) -> set[int]:
@@ -149,10 +185,15 @@ def loose_residues(
     trial: Restraints, topology: Topology, links: Iterable[tuple[int, int]]
 ) -> set[int]:
     """The places of the ions and ligands that nothing holds, and so could lie anywhere."""
-    held = {atom for link in links for atom in link}.union(*map(atoms_of, trial.distances))
-    residues = trial.residues
-    places = set(topology.residue[list(held)].tolist())
-    ends_chain = [*(residue.starts for residue in residues[1:]), True]
-    alone = (k for k, r in enumerate(residues) if r.starts and ends_chain[k] and k not in places)
-    loose = {k for k in alone if residues[k].name not in STANDARD_RESIDUES}
-    return loose if len(loose) < len(residues) else set()
+    held_atoms = {atom for link in links for atom in link}
+    for distance in trial.distances:
+        held_atoms.update(atoms_of(distance))
+    held_places = set(topology.residue[list(held_atoms)].tolist())
+
+    ends_chain = _chain_ends(trial.residues)
+    loose = set()
+    for place, residue in enumerate(trial.residues):
+        is_alone = residue.starts and ends_chain[place]
+        if is_alone and place not in held_places and residue.name not in STANDARD_RESIDUES:
+            loose.add(place)
+    return loose if len(loose) < len(trial.residues) else set()

@@ -43,49 +43,59 @@ class Lookup:
         self, residues: Sequence[Residue], topology: Topology, dialect: str, numbering: Numbering
     ) -> None:
         self._topology = topology
-        atoms = topology.atoms
         self._residues = residues
         self._old_names = dialect != "iupac"
+        self._everything = frozenset(range(len(topology.atoms)))
+
         self._chains = numbering.chains
         self._codes = numbering.codes(residues)
-        self._places: dict[str, list[int]] = {}
+        self._places: dict[str, list[int]] = {}  # by the code that the restraints use
         for place, code in enumerate(self._codes):
             self._places.setdefault(code, []).append(place)
-        self._own_places = {(r.chain, r.code): place for place, r in enumerate(residues)}
-        self._names: list[dict[str, int]] = []
-        for residue, own in zip(residues, members(topology.residue, len(residues)), strict=True):
-            names = respelt(atoms.name[own].tolist(), residue.name, dialect)
-            self._names.append(dict(zip(names, own.tolist(), strict=True)))
-        self._everything = frozenset(range(len(atoms)))
+        self._place_in_sequence = {(r.chain, r.code): place for place, r in enumerate(residues)}
+
+        self._atoms_by_name: list[dict[str, int]] = []  # for each residue
+        for residue, atoms in zip(residues, members(topology.residue, len(residues)), strict=True):
+            names = respelt(topology.atoms.name[atoms].tolist(), residue.name, dialect)
+            self._atoms_by_name.append(dict(zip(names, atoms.tolist(), strict=True)))
+
+        # Files name the same atoms again and again.
         self._passing = cache(self._atoms_passing)
         self._torsion_atoms = cache(partial(torsion_atoms, topology))
         self.points = cache(self._points)
 
+    def atoms(self, selection: Named | Clause) -> list[int]:
+        """The atoms of all `points` of a selection."""
+        return [atom for point in self.points(selection) for atom in point]
+
     def _points(self, selection: Named | Clause) -> list[Point]:
         """Each atom that the selection means, or for a pseudo-atom their one centroid."""
         if isinstance(selection, Clause):
-            atoms = self._selected(selection)
-            if not atoms:
+            selected = self._selected(selection)
+            if not selected:
                 raise NoMatch(f"{selection} matches no atom; {self._advice(selection)}")
-            return [(atom,) for atom in sorted(atoms)]
+            return [(atom,) for atom in sorted(selected)]
+
         place = self._place(selection)
-        names = self._names[place]
+        names = self._atoms_by_name[place]
         residue = self._residues[place]
         meant = meant_by_name(selection.name, residue.name, tuple(names), self._old_names)
-        found = [names[name] for name in meant]
-        if not found:
+        atoms = [names[name] for name in meant]
+        if not atoms:
             raise NoMatch(
                 f"{residue} has no atom {selection.name}; {_nearest(selection.name, list(names))}"
             )
-        centroid = is_pseudo(selection.name) and not selection.summed
-        return [tuple(found)] if centroid else [(atom,) for atom in found]
+        if is_pseudo(selection.name) and not selection.summed:
+            return [tuple(atoms)]
+        return [(atom,) for atom in atoms]
 
     def is_pseudo_atom(self, atoms: Point) -> bool:
         """Whether these are one atom, or protons of one residue."""
-        own = list(atoms)
-        topology = self._topology
-        in_one_residue = len(set(topology.residue[own].tolist())) == 1
-        return len(own) == 1 or (in_one_residue and set(topology.atoms.element[own]) == {"H"})
+        if len(atoms) == 1:
+            return True
+        residues = set(self._topology.residue[list(atoms)].tolist())
+        elements = set(self._topology.atoms.element[list(atoms)])
+        return len(residues) == 1 and elements == {"H"}
 
     def torsion(self, selection: Named, angle: str) -> tuple[int, ...]:
         """The four atoms of a named angle in the selected residue. CYANA's CHI21 is CHI2."""
@@ -98,10 +108,10 @@ class Lookup:
 
     def _place(self, selection: Named) -> int:
         if selection.in_sequence:
-            own = self._own_places.get((selection.chain or "", selection.code))
-            if own is None:
+            place = self._place_in_sequence.get((selection.chain or "", selection.code))
+            if place is None:
                 raise NoMatch(f"there is no residue for {selection}")
-            return own
+            return place
         places = self._places.get(selection.code, [])
         if selection.chain is not None:
             chain = self._chains.get(selection.chain)
@@ -111,8 +121,10 @@ class Lookup:
         name = selection.residue_name or ""
         named = [place for place in places if may_be_called(self._residues[place].name, name)]
         if not named:
-            found = self._residues[places[0]].name
-            raise NoMatch(f"{selection} is {found} in the sequence; does `first_residue` fit?")
+            actual_name = self._residues[places[0]].name
+            raise NoMatch(
+                f"{selection} is {actual_name} in the sequence; does `first_residue` fit?"
+            )
         if len(named) > 1:
             raise NoMatch(f"{selection} could be in several chains; number them apart")
         return named[0]
@@ -123,20 +135,22 @@ class Lookup:
             return frozenset.intersection(*sorted(parts, key=len))
         if clause.keyword == "or":
             return frozenset.union(*parts)
-        return self._everything - parts[0] if parts else self._passing(clause.keyword, clause.text)
+        if clause.keyword == "not":
+            return self._everything - parts[0]
+        return self._passing(clause.keyword, clause.text)
 
     def _atoms_passing(self, keyword: str, text: str) -> frozenset[int]:
         """The atoms that pass one test of an XPLOR selection, such as `resid 5:9`."""
         if keyword == "name":
             return frozenset(
                 names[name]
-                for residue, names in zip(self._residues, self._names, strict=True)
+                for residue, names in zip(self._residues, self._atoms_by_name, strict=True)
                 for name in meant_in_xplor(text, residue.name, tuple(names), self._old_names)
             )
         if keyword == "segid" and not text:
             return self._everything
         places = self._places_passing(keyword, text)
-        return frozenset(atom for place in places for atom in self._names[place].values())
+        return frozenset(atom for place in places for atom in self._atoms_by_name[place].values())
 
     def _places_passing(self, keyword: str, text: str) -> list[int]:
         fits = xplor_pattern(text).fullmatch
@@ -149,13 +163,16 @@ class Lookup:
         if keyword == "resname":
             standard = standard_residue_name(text)
             return [k for k, r in residues if fits(r.name) or is_variant_of(r.name, standard)]
+
+        # What is left is `resid`, with a pattern, a number or a range.
         span = re.fullmatch(r"(-?\d{1,9})(?::(-?\d{1,9}))?", text)
-        if span:
-            if not span[2]:
-                return self._places.get(str(int(text)), [])
-            numbers = (int(re.sub(r"\D$", "", code)) for code in self._codes)
-            return [k for k, number in enumerate(numbers) if int(span[1]) <= number <= int(span[2])]
-        return [place for place, code in enumerate(self._codes) if fits(code.upper())]
+        if not span:
+            return [place for place, code in enumerate(self._codes) if fits(code.upper())]
+        first, last = span.groups()
+        if not last:
+            return self._places.get(str(int(first)), [])
+        numbers = (int(re.sub(r"\D$", "", code)) for code in self._codes)
+        return [place for place, number in enumerate(numbers) if int(first) <= number <= int(last)]
 
     def _advice(self, selection: Named | Clause) -> str:
         """A guess at why a selection is empty."""
@@ -166,10 +183,10 @@ class Lookup:
         if isinstance(selection, Clause) and selection.keyword == "and":
             if sum(part.keyword == "name" for part in selection.operands) > 1:
                 return "no atom has two names: was 'or' meant?"
-            for place in self._places.get(str(number), []) if name else []:
+            for place in self._places.get(str(number), []):
                 residue = self._residues[place]
-                names = list(self._names[place])
-                if self._chains.get(segment, residue.chain) == residue.chain:
+                if name and self._chains.get(segment, residue.chain) == residue.chain:
+                    names = list(self._atoms_by_name[place])
                     return f"that residue is {residue.name}, and {_nearest(name, names)}"
         first = self._residues[0]
         last = self._residues[-1]

@@ -1,4 +1,4 @@
-"""A distance matrix, a contact map or a distogram, with a sequence, to `Restraints`."""
+"""Reading a distance matrix, a contact map or a distogram, with a sequence, as `Restraints`."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from scipy.special import expit
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.residue_map import MapKind, PairEnergies, ResidueMap
-from molgeom.core.restraints import DistanceRestraint, Restraints
+from molgeom.core.restraints import LONGEST_MEDIUM_RANGE, Restraints
 from molgeom.folding.restraints import map_energies
 from molgeom.folding.restraints.chains import buildable
+from molgeom.folding.restraints.map_energies import LIKELY_CONTACT, MapDistance, separations
 from molgeom.folding.restraints.map_rows import atom_of, row_atoms, sequence_for, with_steps
 from molgeom.folding.restraints.matching import resolved
 from molgeom.folding.restraints.secondary import usual_dihedrals
@@ -25,15 +26,15 @@ from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 
 CONTACT_CUTOFF = 8.0  # Å, by CASP's convention
-LEAST_SHOWN, LIKELY = 0.1, 0.5  # probabilities of a contact
-# So many of the surest contacts for each residue shape the start, but at least all the likely ones.
-FEWEST_SUREST = 0.8
-MOST_SUREST = 6.0
+LEAST_SHOWN_CONTACT = 0.1  # the probability from which a contact is among `ResidueMap.contacts`
+# The likely contacts shape the start, but their number for each residue stays within these limits.
+FEWEST_SUREST_PER_RESIDUE = 0.8
+MOST_SUREST_PER_RESIDUE = 6.0
 # A 0/1 map is taken for true if it has this share of the neighbours, which predictions leave out,
 # and if its contacts are as many as those of a folded protein.
 LEAST_NEIGHBOURS = 0.9
 FEWEST_TRUE_CONTACTS = 3.0
-FARTHEST_PREDICTED = 20.0  # Å
+FARTHEST_PREDICTED = 20.0  # Å; longer predicted distances are not used
 
 
 def read_map(
@@ -71,14 +72,11 @@ def read_map(
     content = read_content(path, bin_edges)
     with blaming(path):
         stated, content = sequence_for(content, sequence)
-    (atom, reason) = atom_of(content, atoms)
+    atom, reason = atom_of(content, atoms)
     size = len(stated.residues)
     kind = _kind_of(content, size)
     if kind is MapKind.DISTANCES:
-        is_step = np.ptp(content.pairs, axis=1) == 1
-        steps = np.full(size, np.nan)
-        steps[content.pairs[is_step, 1]] = content.values[is_step]
-        stated.residues = with_steps(stated.residues, steps, atom)
+        stated.residues = with_steps(stated.residues, _steps(content, size), atom)
     stated.notes += [f"{source}: {note}" for note in (f"read as {kind}", *content.notes, reason)]
     bare = resolved(buildable(stated), may_shift=False)
 
@@ -90,8 +88,8 @@ def read_map(
     energies = _energies(content, kind, probabilities, cutoff, size)
     if not len(energies.pairs):
         raise InputError("the map says nothing about any two residues that are apart", path)
-    shown = probabilities >= LEAST_SHOWN
-    found = ResidueMap(
+    shown = probabilities >= LEAST_SHOWN_CONTACT
+    residue_map = ResidueMap(
         kind=kind,
         source=source,
         atoms=row_atoms(bare.atoms, atom),
@@ -100,14 +98,15 @@ def read_map(
         probabilities=probabilities[shown],
         cutoff=cutoff,
     )
-    states = read_secondary_structure(secondary) if secondary else _helices(found, size)
+
+    states = read_secondary_structure(secondary) if secondary else _helices(residue_map, size)
     if len(states) != size:
         raise InputError(f"has {len(states):,} residues, but the sequence has {size:,}", secondary)
     return replace(
         bare,
-        distances=(*bare.distances, *_surest(found, content, probabilities)),
+        distances=(*bare.distances, *_surest(residue_map, content, probabilities)),
         dihedrals=tuple(usual_dihedrals(bare, states, os.fspath(secondary or path))),
-        map=found,
+        map=residue_map,
     )
 
 
@@ -117,35 +116,52 @@ def _kind_of(content: MapContent, size: int) -> MapKind:
     if content.form == "distance":
         is_true = content.is_clean and _is_euclidean(content, size)
         return MapKind.DISTANCES if is_true else MapKind.PREDICTED_DISTANCES
-    neighbours = int(np.count_nonzero(np.ptp(content.pairs, axis=1) == 1))
-    is_whole = neighbours >= LEAST_NEIGHBOURS * (size - 1)
-    is_true = (
-        content.form == "flag" and is_whole and len(content.pairs) >= FEWEST_TRUE_CONTACTS * size
-    )
-    return MapKind.CONTACTS if is_true else MapKind.PREDICTED_CONTACTS
+    neighbours = int(np.count_nonzero(separations(content.pairs) == 1))
+    has_neighbours = neighbours >= LEAST_NEIGHBOURS * (size - 1)
+    is_dense = len(content.pairs) >= FEWEST_TRUE_CONTACTS * size
+    if content.form == "flag" and has_neighbours and is_dense:
+        return MapKind.CONTACTS
+    return MapKind.PREDICTED_CONTACTS
+
+
+def _steps(content: MapContent, size: int) -> Floats:
+    """The distance of each residue from the one before it, or NaN."""
+    is_step = separations(content.pairs) == 1
+    steps = np.full(size, np.nan)
+    steps[content.pairs[is_step, 1]] = content.values[is_step]
+    return steps
 
 
 def _is_euclidean(content: MapContent, size: int) -> bool:
-    """Whether stretches of five residues lie in three dimensions, to within rounding."""
-    rows = np.flatnonzero(np.ptp(content.pairs, axis=1) < 5)
-    band = np.full((size, 5), np.nan)
-    band[content.pairs[rows, 0], np.ptp(content.pairs[rows], axis=1)] = content.values[rows] ** 2
+    """Whether stretches of five residues lie in three dimensions, to within rounding.
+
+    The Gram matrix of five such points has two eigenvalues of 0, and none below that.
+    """
+    near = separations(content.pairs) < 5
+    pairs = content.pairs[near]
+    band = np.full((size, 5), np.nan)  # squared distances, by first residue and separation
+    band[pairs[:, 0], separations(pairs)] = content.values[near] ** 2
     band[:, 0] = 0.0
-    (i, j) = np.indices((5, 5))
-    squares = band[np.arange(size - 4)[:, None, None] + np.minimum(i, j), abs(i - j)]
+
+    i, j = np.indices((5, 5))
+    firsts = np.arange(size - 4)[:, None, None]
+    squares = band[firsts + np.minimum(i, j), abs(i - j)]
     squares = squares[~np.isnan(squares).any(axis=(1, 2))]
+    if not len(squares):
+        return True
     centring = np.eye(5) - 1 / 5
-    flat = np.linalg.eigvalsh(-centring @ squares @ centring / 2)[:, :2]
-    return not len(flat) or bool(np.median(np.abs(flat).max(axis=1)) < 0.5)  # in Å²
+    lowest = np.linalg.eigvalsh(-centring @ squares @ centring / 2)[:, :2]
+    return bool(np.median(np.abs(lowest).max(axis=1)) < 0.5)  # in Å²
 
 
 def _without_plateau(content: MapContent, kind: MapKind) -> MapContent:
-    """Where distances level off, those near the top mean only that a pair is far apart."""
-    top = content.values.max()
+    """Leave out the longest distances where they level off, as they mean only "far apart"."""
     is_true = kind is MapKind.DISTANCES
-    margin = 1e-3 if is_true else 1.0
-    is_level = np.mean(content.values > top - margin) > 0.05
-    limit = min(top - margin if is_level else np.inf, np.inf if is_true else FARTHEST_PREDICTED)
+    limit = np.inf if is_true else FARTHEST_PREDICTED
+    margin = 1e-3 if is_true else 1.0  # Å
+    plateau = content.values.max() - margin
+    if np.mean(content.values > plateau) > 0.05:
+        limit = min(plateau, limit)
     near = content.values < limit
     return replace(content, pairs=content.pairs[near], values=content.values[near])
 
@@ -158,11 +174,9 @@ def _contact_probabilities(content: MapContent, kind: MapKind, cutoff: float, si
         return np.asarray(values < cutoff if kind.is_true else expit(cutoff - values), dtype=float)
     if content.form == "score":
         return map_energies.probabilities_by_rank(content.pairs, values, size)
-    return (
-        values * map_energies.BEST_PRECISION
-        if content.form == "flag" and not kind.is_true
-        else values
-    )
+    if content.form == "flag" and not kind.is_true:
+        return values * map_energies.BEST_PRECISION
+    return values
 
 
 def _energies(
@@ -188,32 +202,42 @@ def _cutoffs(content: MapContent, cutoff: float) -> Floats:
 
 
 def _surest(
-    found: ResidueMap, content: MapContent, probabilities: Floats
-) -> Iterator[DistanceRestraint]:
-    size = len(found.atoms)
-    uppers = _cutoffs(content, found.cutoff)
-    merits = probabilities * (np.ptp(content.pairs, axis=1) > (2 if found.kind.is_true else 4))
-    lowers = np.zeros(len(uppers))
-    if found.kind is MapKind.DISTANCES:  # A 0/1 map has no others, but here longer ones help.
-        lowers = uppers = content.values
-        merits = (np.ptp(content.pairs, axis=1) > 2) / uppers
-    count = np.clip(np.sum(merits > LIKELY), FEWEST_SUREST * size, MOST_SUREST * size)
-    count = MOST_SUREST * size if found.kind.is_true else count
+    residue_map: ResidueMap, content: MapContent, probabilities: Floats
+) -> Iterator[MapDistance]:
+    """The surest pairs that are not close in the chain, as restraints."""
+    size = len(residue_map.atoms)
+    is_true = residue_map.kind.is_true
+    is_apart = separations(content.pairs) > (2 if is_true else LONGEST_MEDIUM_RANGE)
+    if residue_map.kind is MapKind.DISTANCES:
+        # A 0/1 map has nothing beyond its cutoff, but here the longer pairs help too.
+        lowers = content.values
+        uppers = content.values
+        merits = is_apart / uppers
+    else:
+        uppers = _cutoffs(content, residue_map.cutoff)
+        lowers = np.zeros(len(uppers))
+        merits = probabilities * is_apart
+
+    count = MOST_SUREST_PER_RESIDUE * size
+    if not is_true:
+        likely_count = int(np.sum(merits > LIKELY_CONTACT))
+        count = min(max(likely_count, FEWEST_SUREST_PER_RESIDUE * size), count)
     rows = np.argsort(-merits, kind="stable")[: int(count)]
     for row in rows[merits[rows] > 0].tolist():
         i, j = content.pairs[row].tolist()
-        ends = (int(found.atoms[i]),), (int(found.atoms[j]),)
-        source = f"{found.source}, residues {i + 1} and {j + 1}"
-        yield DistanceRestraint((ends,), float(lowers[row]), float(uppers[row]), source=source)
+        ends = (int(residue_map.atoms[i]),), (int(residue_map.atoms[j]),)
+        source = f"{residue_map.source}, residues {i + 1} and {j + 1}"
+        yield MapDistance((ends,), float(lowers[row]), float(uppers[row]), source=source)
 
 
-def _helices(found: ResidueMap, size: int) -> str:
-    """H where each residue of a turn likely touches the third and the fourth after it."""
-    if found.kind is MapKind.DISTANCES:
+def _helices(residue_map: ResidueMap, size: int) -> str:
+    """H where each residue of a turn likely touches the third and the fourth after it, else C."""
+    if residue_map.kind is MapKind.DISTANCES:
         return "C" * size
-    turns = np.zeros((2, size), dtype=bool)
-    likely: Ints = found.contacts[found.probabilities > LIKELY]
+    touches = np.zeros((2, size), dtype=bool)
+    likely: Ints = residue_map.contacts[residue_map.probabilities > LIKELY_CONTACT]
     for row, separation in enumerate((3, 4)):
-        turns[row, likely[np.ptp(likely, axis=1) == separation, 0]] = True
-    inside = np.convolve(turns.all(axis=0), np.ones(4))[:size] >= 3
-    return "".join(np.where(np.roll(inside, 1) | inside, "H", "C"))
+        touches[row, likely[separations(likely) == separation, 0]] = True
+    starts_turn = touches.all(axis=0)
+    in_helix = np.convolve(starts_turn, np.ones(4))[:size] >= 3
+    return "".join(np.where(np.roll(in_helix, 1) | in_helix, "H", "C"))

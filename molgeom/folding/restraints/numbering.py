@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from molgeom.arrays import Ints, Mask
+from molgeom.arrays import Mask
 from molgeom.core.sequence import Residue
 from molgeom.core.statements import Clause, Named, Statement
 from molgeom.validation.errors import InputError
 
-LEAST_FIT = 0.8  # the share of the mentions that another reading must explain
-LEAST_GAIN = 3  # and how many more, so that it cannot be won by a slip or two
-LEAST_MISSED = 0.05  # of the mentions; among many offsets, one would mend fewer slips by chance
+LEAST_EXPLAINED_SHARE = 0.8  # of the mentions, which another reading must explain
+FEWEST_GAINED = 3  # mentions that it must explain in addition, so that no slip or two decide
+LEAST_MISSED_SHARE = 0.05  # of the mentions; among many offsets, one mends fewer slips by chance
 MOST_READINGS_OF_SELECTION = 64  # of one selection with `or`; the rest are no evidence
 
 
@@ -54,8 +54,10 @@ class Numbering:
         codes = []
         for residue, position in zip(residues, _positions(residues), strict=True):
             amount, by_position = self.shifts.get(residue.chain, Renumbering())
-            number = (position if by_position else residue.number) - amount
-            codes.append(f"{number}{'' if by_position else residue.insertion_code}")
+            if by_position:
+                codes.append(f"{position - amount}")
+            else:
+                codes.append(f"{residue.number - amount}{residue.insertion_code}")
         return codes
 
     def assumptions(self, residues: Sequence[Residue]) -> list[str]:
@@ -63,11 +65,14 @@ class Numbering:
         firsts: dict[str, str] = {}
         for residue, code in zip(residues, self.codes(residues), strict=True):
             firsts.setdefault(residue.chain, f"residue {code} is taken for {residue}, and so on")
-        renamed = {s: chain for s, chain in self.chains.items() if s.upper() != chain.upper()}
-        return [
-            *(f"segment {s} is taken for chain {c}" for s, c in renamed.items() if len(firsts) > 1),
-            *(firsts[chain] for chain, shift in self.shifts.items() if shift != Renumbering()),
-        ]
+        assumptions = []
+        for segment, chain in self.chains.items():
+            if len(firsts) > 1 and segment.upper() != chain.upper():
+                assumptions.append(f"segment {segment} is taken for chain {chain}")
+        for chain, shift in self.shifts.items():
+            if shift != Renumbering():
+                assumptions.append(firsts[chain])
+        return assumptions
 
 
 def _positions(residues: Sequence[Residue]) -> list[int]:
@@ -83,18 +88,21 @@ def _positions(residues: Sequence[Residue]) -> list[int]:
 @lru_cache(maxsize=2**14)
 def mentions_in(selection: Named | Clause) -> tuple[Mention, ...]:
     """What a selection plainly asks for. Negations and ranges are no evidence."""
-    if isinstance(selection, Named) and selection.in_sequence:
-        return (Mention(),)
     if isinstance(selection, Named):
+        if selection.in_sequence:
+            return (Mention(),)
         chain, code, residue_name, name, *_ = selection
         return (Mention(chain or "", _number(code), residue_name or "", name),)
+
     parts = [mentions_in(operand) for operand in selection.operands]
     if selection.keyword == "or":
         return tuple(mention for part in parts for mention in part)[:MOST_READINGS_OF_SELECTION]
     if selection.keyword == "and":
-        return tuple(map(_merged, islice(product(*parts), MOST_READINGS_OF_SELECTION)))
+        readings = islice(product(*parts), MOST_READINGS_OF_SELECTION)
+        return tuple(_merged(reading) for reading in readings)
+
     text = selection.text
-    has_wildcard = bool(set(selection.text) & set("*%#+:"))
+    has_wildcard = bool(set(text) & set("*%#+:"))
     tests = {
         "segid": Mention(segment="" if has_wildcard else text),
         "resid": Mention(number=_number(text)),
@@ -105,17 +113,21 @@ def mentions_in(selection: Named | Clause) -> tuple[Mention, ...]:
 
 
 def _number(code: str) -> int | None:
-    return (
-        int(code)
-        if code.isascii() and code.removeprefix("-").isdigit() and len(code) < 10
-        else None
-    )
+    if code.isascii() and code.removeprefix("-").isdigit() and len(code) < 10:
+        return int(code)
+    return None
 
 
 def _merged(parts: Iterable[Mention]) -> Mention:
+    """One mention with all that the parts say. Where they differ, the last one holds."""
     merged = Mention()
     for part in parts:
-        merged = merged._replace(**{k: v for k, v in part._asdict().items() if v not in ("", None)})
+        merged = Mention(
+            segment=part.segment or merged.segment,
+            number=merged.number if part.number is None else part.number,
+            residue_name=part.residue_name or merged.residue_name,
+            name=part.name or merged.name,
+        )
     return merged
 
 
@@ -136,11 +148,16 @@ class Renumberer:
         """`fits(kind, residue_name, name)` says if a mention may be of a residue of that kind."""
         self._residues = residues
         self._may_shift = may_shift
-        kinds, self._kind = np.unique([r.name for r in residues], return_inverse=True)
-        self._fitting = cache(lambda *names: np.array([fits(kind, *names) for kind in kinds]))
-        self._numbers = np.array([[r.number for r in residues], _positions(residues)])
+        self._numbers = np.array([residue.number for residue in residues])
+        self._positions = np.array(_positions(residues))
         chains = np.array([residue.chain for residue in residues])
         self._places = {c: np.flatnonzero(chains == c) for c in dict.fromkeys(chains.tolist())}
+        kinds, self._kind = np.unique([residue.name for residue in residues], return_inverse=True)
+
+        def fitting_kinds(residue_name: str, name: str) -> Mask:
+            return np.array([fits(kind, residue_name, name) for kind in kinds])
+
+        self._fitting_kinds = cache(fitting_kinds)
 
     def numbering(self, statements: Iterable[Statement], default: Numbering) -> Numbering:
         """The `default`, changed where the statements call for it. Refuses what is ambiguous."""
@@ -148,13 +165,15 @@ class Renumberer:
         joined: set[frozenset[str]] = set()
         for statement in statements:
             for alternative in statement.alternatives:
-                found = [m for one in alternative.selections for m in mentions_in(one)]
-                joined |= set(map(frozenset, combinations({m.segment for m in found}, 2)))
-                for mention in found:
+                together = [m for end in alternative.selections for m in mentions_in(end)]
+                segments = {mention.segment for mention in together}
+                joined.update(frozenset(pair) for pair in combinations(segments, 2))
+                for mention in together:
                     mentions.setdefault(mention.segment, set()).add(mention)
+
         numbering = Numbering(dict(default.chains), dict(default.shifts))
         # Segments with a chain's own name choose first.
-        for segment in sorted(filter(None, mentions), key=lambda s: (s not in self._places, s)):
+        for segment in sorted(mentions.keys() - {""}, key=lambda s: (s not in self._places, s)):
             rivals = [s for s in numbering.chains if frozenset((s, segment)) in joined]
             self._place_segment(segment, _numbered(mentions[segment]), rivals, numbering)
         if self._may_shift:
@@ -164,23 +183,30 @@ class Renumberer:
     def _place_segment(
         self, segment: str, mentions: list[Mention], rivals: list[str], numbering: Numbering
     ) -> None:
-        """`rivals` are the segments that a restraint joins to this one. They are other chains."""
+        """Give a segment its chain and its shift in the `numbering`, if any chain fits.
+
+        `rivals` are the segments that a restraint joins to this one. They are other chains.
+        """
         fits = {c: self._chosen_fit(mentions, c, numbering, len(mentions)) for c in self._places}
+        hits = {chain: best[0].hits for chain, best in fits.items()}
         taken = {numbering.chains[rival]: rival for rival in rivals}
-        own = numbering.chains.get(segment, segment)
-        free = {chain: found for chain, found in fits.items() if chain not in taken}
-        most = max((found[0].hits for found in free.values()), default=0)
-        if own in free and most - free[own][0].hits < LEAST_GAIN:
-            chain = own
-        elif free and most >= (LEAST_FIT if len(fits) > 1 else LEAST_FIT / 2) * len(mentions):
-            best = [chain for chain, found in free.items() if found[0].hits == most]
-            chain = self._likeliest_chain(segment, best, numbering)
-        elif held := [c for c in taken if fits[c][0].hits >= max(LEAST_FIT * len(mentions), 1)]:
-            raise InputError(
-                f"restraints join the segments {taken[held[0]]} and {segment}, but the sequence "
-                "has one chain for both; give a sequence with each chain of the molecule"
-            )
+        free = [chain for chain in fits if chain not in taken]
+        most = max((hits[chain] for chain in free), default=0)
+        needed_share = LEAST_EXPLAINED_SHARE if len(fits) > 1 else LEAST_EXPLAINED_SHARE / 2
+
+        present = numbering.chains.get(segment, segment)
+        if present in free and most - hits[present] < FEWEST_GAINED:
+            chain = present
+        elif free and most >= needed_share * len(mentions):
+            best_chains = [chain for chain in free if hits[chain] == most]
+            chain = self._likeliest_chain(segment, best_chains, numbering)
         else:
+            for chain, rival in taken.items():
+                if hits[chain] >= max(LEAST_EXPLAINED_SHARE * len(mentions), 1):
+                    raise InputError(
+                        f"restraints join the segments {rival} and {segment}, but the sequence "
+                        "has one chain for both; give a sequence with each chain of the molecule"
+                    )
             return
         numbering.chains[segment] = chain
         numbering.shifts[chain] = self._only_shift(fits[chain], chain)
@@ -191,8 +217,8 @@ class Renumberer:
         alike = [c for c in chains if c and segment.upper().endswith(c.upper())]
         if alike:
             return alike[0]
-        first, *others = (self._kind[self._places[chain]].tolist() for chain in chains)
-        differing = [c for c, kinds in zip(chains[1:], others, strict=True) if kinds != first]
+        sequences = {chain: self._kind[self._places[chain]].tolist() for chain in chains}
+        differing = [chain for chain in chains if sequences[chain] != sequences[chains[0]]]
         if differing:
             raise InputError(
                 f"segment {segment} fits chain {chains[0]} as well as chain {differing[0]}; "
@@ -208,15 +234,17 @@ class Renumberer:
             fits = {chain: self._chosen_fit(mentions, chain, numbering, share) for chain in chains}
             chain = max(chains, key=lambda c: (fits[c][0].hits, fits[c][0].shift == Renumbering()))
             chains.remove(chain)
-            numbering.shifts[chain] = shift = self._only_shift(fits[chain], chain)
-            numbers = self._numbers[int(shift.by_position), self._places[chain]] - shift.amount
-            explained = set(numbers.tolist())
+            shift = self._only_shift(fits[chain], chain)
+            numbering.shifts[chain] = shift
+            numbers = self._positions if shift.by_position else self._numbers
+            explained = set((numbers[self._places[chain]] - shift.amount).tolist())
             mentions = [mention for mention in mentions if mention.number not in explained]
 
     def _only_shift(self, fits: list[_ShiftFit], chain: str) -> Renumbering:
         if len(fits) > 1:
             first = self._residues[self._places[chain][0]]
-            one, other = (first.number - fit.shift.amount for fit in fits[:2])
+            one = first.number - fits[0].shift.amount
+            other = first.number - fits[1].shift.amount
             raise InputError(
                 f"the residue numbers do not fit the sequence, and {first} could as well be their "
                 f"{one} as their {other}; choose with `first_residue`"
@@ -237,11 +265,14 @@ class Renumberer:
         best = [fit for fit in fits if fit.hits == most]
         if not self._may_shift or not best or most == present.hits:
             return [present]
+
         misses = min(fit.misses for fit in best)
-        fits_well = most >= LEAST_FIT * max(most + misses, expected)
+        fits_well = most >= LEAST_EXPLAINED_SHARE * max(most + misses, expected)
         # Mentions beyond the ends of the chain say little, as the sequence may lack a tag or tail.
-        contradicted = present.misses >= max(2 * misses, misses + LEAST_GAIN, LEAST_MISSED * most)
-        mostly_outside = 2 * present.hits < most and (most >= LEAST_GAIN or not present.hits)
+        contradicted = present.misses >= max(
+            2 * misses, misses + FEWEST_GAINED, LEAST_MISSED_SHARE * most
+        )
+        mostly_outside = 2 * present.hits < most and (most >= FEWEST_GAINED or not present.hits)
         if not fits_well or not (contradicted or mostly_outside):
             return [present]
         best = [fit for fit in best if not fit.shift.by_position] or best
@@ -251,20 +282,24 @@ class Renumberer:
         """The fit of every shift that puts a mention on the chain."""
         by_number: dict[int, list[Mask]] = {}
         for _, number, residue_name, name in mentions:
-            by_number.setdefault(number or 0, []).append(self._fitting(residue_name, name))
-        places = self._places[chain]
-        numbers, positions = self._numbers[:, places]
+            by_number.setdefault(number or 0, []).append(self._fitting_kinds(residue_name, name))
         if not by_number:
             return
-        hits = np.array([np.sum(found, axis=0)[self._kind[places]] for found in by_number.values()])
-        misses = np.array([len(found) for found in by_number.values()])[:, None] - hits
-        for by_position in (False, True) if (numbers != positions).any() else (False,):
-            amounts: Ints = (positions if by_position else numbers) - np.array([*by_number])[
-                :, None
-            ]
-            distinct, which = np.unique(amounts.ravel(), return_inverse=True)
-            totals = (np.bincount(which, x.ravel()).astype(int).tolist() for x in (hits, misses))
-            for amount, hit, missed in zip(distinct.tolist(), *totals, strict=True):
+
+        # These have a row for each mentioned number, and a column for each residue of the chain.
+        places = self._places[chain]
+        hits = np.array([np.sum(masks, axis=0)[self._kind[places]] for masks in by_number.values()])
+        misses = np.array([len(masks) for masks in by_number.values()])[:, None] - hits
+        mentioned = np.array(list(by_number))[:, None]
+
+        readings = [(False, self._numbers[places])]
+        if (self._numbers[places] != self._positions[places]).any():
+            readings.append((True, self._positions[places]))
+        for by_position, numbers in readings:
+            amounts, which = np.unique((numbers - mentioned).ravel(), return_inverse=True)
+            total_hits = np.bincount(which, hits.ravel()).astype(int).tolist()
+            total_misses = np.bincount(which, misses.ravel()).astype(int).tolist()
+            for amount, hit, missed in zip(amounts.tolist(), total_hits, total_misses, strict=True):
                 yield _ShiftFit(hit, missed, Renumbering(amount, by_position))
 
 

@@ -1,4 +1,4 @@
-"""Restraint files and a sequence to `Restraints`."""
+"""Reading restraint files and a sequence as `Restraints`."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from molgeom.validation.arguments import as_choice, as_switch
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
-MOST_LISTED = 10  # names in one message
+MOST_LISTED_UNMATCHED = 10  # restraints in one message
 
 
 def read_restraints(
@@ -66,16 +66,19 @@ def read_restraints(
     <Restraints: 4 residues, 1 distances, 0 dihedrals>
     """
     files = [read_statements(path) for path in as_paths(paths)]
-    dialect = None if dialect is None else as_choice(dialect, "dialect", DIALECTS)
+    if dialect is not None:
+        dialect = as_choice(dialect, "dialect", DIALECTS)
     for file in files:
         _require_angstroms(file)
-    brings_sequence = sequence is None
+
+    # One file with its own sequence is consistent, and `first_residue` is the user's word.
+    is_self_contained = sequence is None and len(files) == 1
+    may_shift = first_residue is None and not is_self_contained
     if sequence is not None:
         files.insert(0, read_sequence(sequence, first_residue))
     elif first_residue is not None:
         raise InputError("`first_residue` numbers a sequence file, but none is given")
-    # One file with its own sequence is consistent, and `first_residue` is the user's word.
-    may_shift = first_residue is None and not (brings_sequence and len(files) == 1)
+
     stated = merged_files(files, dialect, as_switch(rdcs, "rdcs"))
     restraints = restraints_of(stated, may_shift, skip_unmatched, components, symmetric)
     return symmetrised(restraints, symmetric) if symmetric else restraints
@@ -88,8 +91,8 @@ def restraints_of(
     components: FilePath | Iterable[FilePath],
     symmetric: Sequence[str],
 ) -> Restraints:
-    """Those of the `joined` files. A symmetric dimer has them only as they are stated."""
-    stated.templates = _own_templates(as_paths(components), stated)
+    """The restraints of `merged_files`. Those of a symmetric dimer are not yet mirrored."""
+    stated.templates = _with_components(as_paths(components), stated)
     if not as_switch(skip_unmatched, "skip_unmatched") and stated.faults:
         first = stated.faults[0]
         more = counted(len(stated.faults), "such statement")
@@ -98,45 +101,65 @@ def restraints_of(
         raise InputError(f"`symmetric` must name two chains, not {symmetric!r}")
     if symmetric:
         stated.statements = _in_first_copy(stated, symmetric)
+
     restraints = resolved(with_ligands_placed(buildable(stated)), may_shift)
     if restraints.unmatched and not skip_unmatched:
         count = len(restraints.unmatched)
         raise InputError(
             f"{counted(count, 'restraint')} {'matches' if count == 1 else 'match'} no atom "
-            "(`skip_unmatched` goes on):\n  " + "\n  ".join(restraints.unmatched[:MOST_LISTED])
+            "(`skip_unmatched` goes on):\n  "
+            + "\n  ".join(restraints.unmatched[:MOST_LISTED_UNMATCHED])
         )
     return restraints
 
 
 def merged_files(files: list[Stated], dialect: str | None, rdcs: bool) -> Stated:
-    """The first sequence, and all else. Each link becomes a statement too."""
+    """The sequence of the first file that has one, and all else of every file.
+
+    Each link becomes a statement too. `dialect` and `rdcs` are as for `read_restraints`.
+    """
     main = next((file for file in files if file.residues), Stated())
-    whole = Stated(main.residues, links=main.links, templates=main.templates, seen=main.seen)
+    merged = Stated(main.residues, links=main.links, templates=main.templates, seen=main.seen)
     for file in files:
-        whole.notes += file.notes
-        whole.sections += file.sections
-        whole.faults += file.faults
+        merged.notes += file.notes
+        merged.sections += file.sections
+        merged.faults += file.faults
         for atoms, path, line in file.links:
             ends = tuple(
                 atom._replace(in_sequence=file is main and bool(atom.chain)) for atom in atoms
             )
             bond = Statement((Alternative(ends, 0, 0),), path, line, dialect="xplor", is_link=True)
-            whole.statements.append(bond)
-        # Symmetry pairs have such limits, and would pass for bonds.
-        too_short = [s for s in file.statements if _is_too_short(s)]
-        wanted = [s for s in file.statements if not _is_too_short(s) and (rdcs or not s.medium)]
-        whole.statements += [
-            s._replace(dialect=dialect or s.dialect) for s in wanted if s.weight > 0
-        ]
-        for unused, what in (
-            (too_short, "{} shorter than any bond; for symmetry pairs, see `symmetric`"),
-            ([s for s in wanted if not s.weight > 0], "{} of weight 0"),
-            ([s for s in file.statements if not rdcs and s.medium], "{} on dipolar couplings"),
-        ):
-            if unused:
-                count = counted(len(unused), "restraint")
-                whole.notes.append(f"{unused[0].source}: not used: {what.format(count)}")
-    return whole
+            merged.statements.append(bond)
+        for statement in _usable(file.statements, rdcs, merged.notes):
+            merged.statements.append(statement._replace(dialect=dialect or statement.dialect))
+    return merged
+
+
+def _usable(statements: list[Statement], rdcs: bool, notes: list[str]) -> list[Statement]:
+    """The statements of one file that are to be used. Adds notes on the others."""
+    usable = []
+    too_short = []
+    weightless = []
+    couplings = []
+    for statement in statements:
+        if _is_too_short(statement):  # Symmetry pairs have such limits, and would pass for bonds.
+            too_short.append(statement)
+        elif statement.medium and not rdcs:
+            couplings.append(statement)
+        elif statement.weight > 0:
+            usable.append(statement)
+        else:
+            weightless.append(statement)
+
+    for unused, reason in (
+        (too_short, "shorter than any bond; for symmetry pairs, see `symmetric`"),
+        (weightless, "of weight 0"),
+        (couplings, "on dipolar couplings"),
+    ):
+        if unused:
+            count = counted(len(unused), "restraint")
+            notes.append(f"{unused[0].source}: not used: {count} {reason}")
+    return usable
 
 
 def _is_too_short(statement: Statement) -> bool:
@@ -146,11 +169,13 @@ def _is_too_short(statement: Statement) -> bool:
 
 def _in_first_copy(stated: Stated, chains: Sequence[str]) -> list[Statement]:
     """A residue that has no chain, but a number that both copies have, is that of the first."""
-    shared = set.intersection(*({r.code for r in stated.residues if r.chain == c} for c in chains))
+    codes = [{r.code for r in stated.residues if r.chain == chain} for chain in chains]
+    shared = set.intersection(*codes)
 
-    def placed(one: Named | Clause) -> Named | Clause:
-        is_open = isinstance(one, Named) and one.chain is None and one.code in shared
-        return one._replace(chain=chains[0]) if isinstance(one, Named) and is_open else one
+    def placed(selection: Named | Clause) -> Named | Clause:
+        if isinstance(selection, Named) and selection.chain is None and selection.code in shared:
+            return selection._replace(chain=chains[0])
+        return selection
 
     return [statement.with_selections(placed) for statement in stated.statements]
 
@@ -159,17 +184,21 @@ def as_paths(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
-def _own_templates(paths: list[FilePath], stated: Stated) -> dict[str, tuple[Placement, ...]]:
-    """Files of the dictionary replace any template but those of the standard residues."""
-    found = dict(stated.templates)
+def _with_components(paths: list[FilePath], stated: Stated) -> dict[str, tuple[Placement, ...]]:
+    """The stated templates, and those in files of the dictionary, which take their place.
+
+    The templates of the standard residues are never replaced. The notes change to match.
+    """
+    templates = dict(stated.templates)
     wanted = {residue.name for residue in stated.residues} - STANDARD_RESIDUES
     for path in paths:
-        found |= (own := read_components(path, wanted))
-        if not own:
+        components = read_components(path, wanted)
+        templates |= components
+        if not components:
             stated.notes.append(f"{path}: not used, as it has no unusual residue of the sequence")
-        stale = tuple(f": {name} was built" for name in own)
+        stale = [f": {name} was built" for name in components]
         stated.notes = [note for note in stated.notes if not any(text in note for text in stale)]
-    return found
+    return templates
 
 
 def _require_angstroms(file: Stated) -> None:
