@@ -359,8 +359,8 @@ def _highest_speed(
     """An estimate of the highest speed of any atom. `absolute` takes the ω and v of each body."""
     highest = 0.0 * x[0, 0] + 1e-12  # never zero
     for body in range(len(parents)):
-        spin = at(motion, 2 * body)
         velocity = at(motion, 2 * body + 1)
+        spin = at(motion, 2 * body)
         if parents[body] >= 0:
             parent = parents[body]
             parent_spin = at(absolute, 2 * parent)
@@ -368,8 +368,8 @@ def _highest_speed(
             arm = at(x, pivots[body]) - at(x, pivots[parent])
             pivot_velocity = parent_velocity + cross(parent_spin, arm)
             rate = joint_states[body, RATE] - dot(spin, parent_spin) - dot(velocity, pivot_velocity)
-            spin = parent_spin + at(axes, 3 * body + 2) * rate
             velocity = pivot_velocity
+            spin = parent_spin + at(axes, 3 * body + 2) * rate
         put(absolute, 2 * body, spin)
         put(absolute, 2 * body + 1, velocity)
         highest = max(highest, dot(velocity, velocity) + BODY_RADIUS**2 * dot(spin, spin))
