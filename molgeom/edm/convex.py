@@ -53,9 +53,10 @@ class BoxConstraints:
 
     @classmethod
     def _around(cls, lower: Floats, upper: Floats) -> Self:
-        """From (n, n) plain distances that are known to be sound, which saves passes over them."""
+        """The box of (n, n) bounds that are not yet squared. It saves time by not checking them."""
         box = cls.__new__(cls)
-        box.lower, box.upper = (squareform(one, checks=False) ** 2 for one in (lower, upper))
+        box.lower = squareform(lower, checks=False) ** 2
+        box.upper = squareform(upper, checks=False) ** 2
         return box
 
     def project(self, entries: Floats) -> Floats:
@@ -80,11 +81,10 @@ class OrderConstraints:
     """
 
     def __init__(self, squared: ArrayLike) -> None:
-        given = squareform(as_dissimilarities(squared, "squared"), checks=False)
-        self._given = given
-        self._sum = given.sum()
-        self._order = np.argsort(given)
-        self._tied = not np.diff(given[self._order]).all()
+        self._data = squareform(as_dissimilarities(squared, "squared"), checks=False)
+        self._sum = self._data.sum()
+        self._order = np.argsort(self._data)
+        self._has_ties = not np.diff(self._data[self._order]).all()
 
     def project(self, entries: Floats) -> Floats:
         """Put the entries in the given order by isotonic regression, and give them the given sum.
@@ -97,7 +97,7 @@ class OrderConstraints:
         """
         from scipy.optimize import isotonic_regression
 
-        order = np.lexsort((entries, self._given)) if self._tied else self._order
+        order = np.lexsort((entries, self._data)) if self._has_ties else self._order
         ascending = isotonic_regression(entries[order]).x
         # A common shift keeps the order. This one gives the sum once negatives are raised to zero.
         shifts = (np.cumsum(ascending[::-1]) - self._sum) / np.arange(1, len(ascending) + 1)

@@ -28,8 +28,8 @@ class SparseStrain:
 
     Args:
         pairs: (m, 2) the rows and columns of the entries that are given.
-        eigenpairs: It finds as many as there are dimensions.
-        threads: They share each pass over the pairs.
+        eigenpairs: The eigensolver. Its `count` is the dimension.
+        threads: Those that share each pass over the pairs.
 
     Attributes:
         flattening: With a weight w here, the value is F + w λ² for the last eigenvalue λ. So from 0
@@ -38,44 +38,35 @@ class SparseStrain:
     """
 
     def __init__(self, pairs: Ints, eigenpairs: LeadingEigenpairs, threads: Threads) -> None:
-        self._pairs = frozen(pairs.astype(np.uint32))
         self.flattening = 0.0
+        self.points = np.empty((0, eigenpairs.count))
+        self._pairs = frozen(pairs.astype(np.uint32))
         self._eigenpairs = eigenpairs
         self._threads = threads
-        self._excess = np.empty(len(pairs))
-        count = 1 << int(np.log2(np.clip(len(pairs) / PAIRS_PER_SHARE, 1, MOST_SHARES)))
-        ends = np.linspace(0, len(pairs), count + 1).astype(int).tolist()
-        # Where a run of pairs in one row begins. Long runs make a product quick.
-        firsts = np.union1d(ends, np.flatnonzero(np.diff(pairs[:, 0])) + 1).astype(np.uint64)
-        self._runs = [firsts[(first <= firsts) & (firsts <= end)] for first, end in pairwise(ends)]
-        self.points = np.empty((0, eigenpairs.count))
+        self._excess = np.empty(len(pairs))  # the entries of E
+        self._shares = _runs_by_share(pairs)
 
     def __call__(self, entries: Floats, points: Floats, gradient: Floats) -> tuple[float, Floats]:
         """F and its gradient in the points Y, which may have any number of coordinates.
 
-        The (m,) gradient in the `entries` is written to `gradient`.
+        The (m,) gradient in the `entries` is written to `gradient`. Matrices and their products are
+        named by their letters, so that `vav` is Vᵀ A V, for the leading eigenvectors V of T.
         """
         y = points - _means(points)
         n = len(y)
         axes = (0,) * y.shape[1]
-        runs = self._runs
         pairs = self._pairs
         excess = self._excess
-        sums = self._summed(
-            (n, 2), lambda k, out: _fill_excess(runs[k], pairs, entries, y, excess, out, axes)
-        )
-        means = sums[:, 0] / n
-        norm_of_a = sums[:, 1].sum() / 2 - n * np.square(means).sum() / 2
-        norm_of_a += (n * means.mean()) ** 2 / 4
 
-        def times_gram(vector: Floats) -> Floats:
-            return np.asarray(y @ (vector @ y) + self._times_a(vector))
+        def fill_excess(runs: Ints, sums: Floats) -> None:
+            _fill_excess(runs, pairs, entries, y, excess, sums, axes)
 
-        def formed() -> Floats:
-            above = csr_array((excess, tuple(pairs.T)), (n, n)).toarray()
-            return np.asarray(y @ y.T + double_centred(above + above.T))
+        row_sums = self._summed((n, 2), fill_excess)
+        means = row_sums[:, 0] / n
+        squared_norm_of_a = row_sums[:, 1].sum() / 2 - n * np.square(means).sum() / 2
+        squared_norm_of_a += (n * means.mean()) ** 2 / 4
 
-        values, v = self._eigenpairs.of_operator(n, times_gram, formed, near=y)
+        values, v = self._leading_eigenpairs(y)
         self.points = points_from(values, v, self._eigenpairs.count)
         values = np.maximum(values, 0)
         v = v * (values > 0)
@@ -85,48 +76,76 @@ class SparseStrain:
         av, az = np.hsplit(self._times_a(np.hstack([v, z])), [v.shape[1]])
         vav = v.T @ av
         zz = z.T @ z
-        value = norm_of_a - 2 * np.square(av).sum() + np.square(vav).sum()
+        value = squared_norm_of_a - 2 * np.square(av).sum() + np.square(vav).sum()
         value += 2 * (z * az).sum() + np.square(zz).sum()
 
-        # Twice the residual is L Rᵀ − E.
-        half = av - v @ vav / 2
+        # Q A Q = A − V Hᵀ − H Vᵀ
+        h = av - v @ vav / 2
         slopes = 4 * (z @ zz + az - v @ (v.T @ az))
         pull = self.flattening * values[-1]
         if pull:
             value += pull * values[-1]
-            half[:, -1] -= pull / 2 * v[:, -1]
+            h[:, -1] -= pull / 2 * v[:, -1]
             slopes += 4 * pull * np.outer(v[:, -1], v[:, -1] @ y)
+
+        # Twice the residual is L Rᵀ − E.
         shifts = means - means.mean() / 2
-        left = np.column_stack([2 * z, -2 * v, -2 * half, shifts, np.ones(n)])
-        right = np.column_stack([z, half, v, np.ones(n), shifts])
-        given = left, right, y, (0,) * left.shape[1], axes
-        slopes += self._summed(
-            y.shape, lambda k, out: _fill_slopes(runs[k], pairs, excess, *given, gradient, out)
-        )
+        left = np.column_stack([2 * z, -2 * v, -2 * h, shifts, np.ones(n)])
+        right = np.column_stack([z, h, v, np.ones(n), shifts])
+        columns = (0,) * left.shape[1]
+
+        def fill_slopes(runs: Ints, out: Floats) -> None:
+            _fill_slopes(runs, pairs, excess, left, right, y, columns, axes, gradient, out)
+
+        slopes += self._summed(y.shape, fill_slopes)
         return max(float(value), 0.0), slopes
+
+    def _leading_eigenpairs(self, y: Floats) -> tuple[Floats, Floats]:
+        """The largest eigenvalues of T = Y Yᵀ + A, and their vectors."""
+        n = len(y)
+
+        def times_gram(vector: Floats) -> Floats:
+            return np.asarray(y @ (vector @ y) + self._times_a(vector))
+
+        def formed() -> Floats:
+            above = csr_array((self._excess, tuple(self._pairs.T)), (n, n)).toarray()
+            return np.asarray(y @ y.T + double_centred(above + above.T))
+
+        return self._eigenpairs.of_operator(n, times_gram, formed, near=y)
 
     def _times_a(self, vectors: Floats) -> Floats:
         """A = −J E J / 2 times a vector, or times (n, k) of them, where J subtracts the mean."""
         centred = (vectors - _means(vectors)).ravel()
         columns = (0,) * (vectors.size // len(vectors))
-        product = self._summed(
-            centred.shape,
-            lambda k, out: _add_product(
-                self._runs[k], self._pairs, self._excess, centred, out, columns
-            ),
-        )
-        product = product.reshape(vectors.shape)
+
+        def add_product(runs: Ints, out: Floats) -> None:
+            _add_product(runs, self._pairs, self._excess, centred, out, columns)
+
+        product = self._summed(centred.shape, add_product).reshape(vectors.shape)
         return np.asarray((_means(product) - product) / 2)
 
-    def _summed(self, shape: tuple[int, ...], add: Callable[[int, Floats], None]) -> Floats:
+    def _summed(self, shape: tuple[int, ...], add: Callable[[Ints, Floats], None]) -> Floats:
         """The sum of what each share of the pairs adds to an array of zeros."""
-        parts = np.zeros((len(self._runs), *shape))
-        self._threads.map(lambda k: add(k, parts[k]), len(parts))
+        parts = np.zeros((len(self._shares), *shape))
+        self._threads.map(lambda k: add(self._shares[k], parts[k]), len(parts))
         return np.asarray(parts.sum(axis=0))
 
 
+def _runs_by_share(pairs: Ints) -> list[Ints]:
+    """For each share of the pairs, where each of its runs begins, and where the last one ends.
+
+    A run is a stretch of pairs in one row. Long runs make a product quick.
+    """
+    wanted = np.clip(len(pairs) / PAIRS_PER_SHARE, 1, MOST_SHARES)
+    shares = 2 ** int(np.log2(wanted))
+    share_limits = np.linspace(0, len(pairs), shares + 1).astype(int).tolist()
+    row_changes = np.flatnonzero(np.diff(pairs[:, 0])) + 1
+    limits = np.union1d(share_limits, row_changes).astype(np.uint64)
+    return [limits[(first <= limits) & (limits <= end)] for first, end in pairwise(share_limits)]
+
+
 def _means(columns: Floats) -> Floats:
-    """NumPy's `mean` is several times slower on a few long columns."""
+    """The mean of each column. NumPy's `mean` is several times slower on a few long ones."""
     return np.asarray(np.einsum("i...->...", columns) / len(columns))
 
 
@@ -143,16 +162,17 @@ def _fill_excess(
     """Fill in E. `sums` gets the sum of each row, and that of its squares above the diagonal."""
     for run in range(len(runs) - 1):
         i = pairs[runs[run], 0]
-        total = squares = 0.0
+        total = 0.0
+        squares = 0.0
         for k in range(runs[run], runs[run + 1]):
             j = pairs[k, 1]
-            found = entries[k]
+            difference = entries[k]
             for axis in range(len(axes)):
-                found -= (points[i, axis] - points[j, axis]) ** 2
-            excess[k] = found
-            sums[j, 0] += found
-            total += found
-            squares += found * found
+                difference -= (points[i, axis] - points[j, axis]) ** 2
+            excess[k] = difference
+            sums[j, 0] += difference
+            total += difference
+            squares += difference * difference
         sums[i, 0] += total
         sums[i, 1] += squares
 
@@ -163,12 +183,12 @@ def _add_product(
 ) -> None:
     """Add E times some vectors, which are flattened."""
     width = np.uint64(len(columns))
-    own = on_stack(len(columns), np.float64)
+    at_row = on_stack(len(columns), np.float64)
     totals = on_stack(len(columns), np.float64)
     for run in range(len(runs) - 1):
         i = width * pairs[runs[run], 0]
         for column in range(width):
-            own[column] = vectors[i + column]
+            at_row[column] = vectors[i + column]
             totals[column] = 0.0
         for k in range(runs[run], runs[run + 1]):
             j = width * pairs[k, 1]
@@ -176,7 +196,7 @@ def _add_product(
             for column in range(width):
                 totals[column] += entry * vectors[j + column]
             for column in range(width):
-                out[j + column] += entry * own[column]
+                out[j + column] += entry * at_row[column]
         for column in range(width):
             out[i + column] += totals[column]
 

@@ -14,6 +14,7 @@ from molgeom.validation.arguments import as_count, as_floats
 from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_symmetric
 
+FULL_ACCURACY = 1e-11  # the relative accuracy of ARPACK's eigenvalues, unless less will do
 DENSE_UP_TO = 100  # below this size, LAPACK is done before ARPACK has begun
 ROWS_PER_EIGENPAIR = 10  # with fewer rows for each eigenpair wanted, LAPACK is used too
 MOST_RESTARTS = 100  # of ARPACK, before LAPACK takes over
@@ -33,7 +34,7 @@ class LeadingEigenpairs:
         products: How many matrix–vector products ARPACK has taken so far.
     """
 
-    def __init__(self, count: int, warm: bool = True, accuracy: float = 1e-11) -> None:
+    def __init__(self, count: int, warm: bool = True, accuracy: float = FULL_ACCURACY) -> None:
         self.count = count
         self._warm = warm
         self._accuracy = accuracy
@@ -55,7 +56,7 @@ class LeadingEigenpairs:
         formed: Callable[[], Floats],
         near: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """The same for a matrix that is known by its products, and is formed only if need be.
+        """The eigenpairs of a matrix that is given by its products, and `formed` only if need be.
 
         If some (n, k) vectors are `near` the leading eigenspace, a large matrix is never formed.
         Should ARPACK fail, the best eigenpairs in their span are taken (Rayleigh and Ritz).
@@ -76,7 +77,9 @@ class LeadingEigenpairs:
         first = max(n - self.count, 0)
         values, vectors = eigh(matrix, subset_by_index=(first, n - 1))
         if len(values) < n - first:  # LAPACK's bisection cannot split a repeated eigenvalue.
-            values, vectors = (part[..., first:] for part in eigh(matrix, driver="evd"))
+            values, vectors = eigh(matrix, driver="evd")
+            values = values[first:]
+            vectors = vectors[:, first:]
         return values[::-1], vectors[:, ::-1]
 
     def _by_lanczos(self, n: int, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
@@ -98,17 +101,20 @@ class LeadingEigenpairs:
             return np.asarray(product(vector) - np.einsum("ij,j", vectors, along))
 
         # ARPACK takes one vector to start from, so the last ones are added up.
-        first = rng.random(n) if last is None else last.sum(axis=1)
-        values, vectors = self._largest(product, self.count, first, self._accuracy)
+        start = rng.random(n) if last is None else last.sum(axis=1)
+        values, vectors = self._largest(product, self.count, start, self._accuracy)
         margin = SAME_EIGENVALUE * np.abs(values).max()
+
         # Nothing was missed if the vectors span what the last ones did.
-        kept = 0.0 if last is None else np.square(np.einsum("ij,ik", last, vectors)).sum()
-        if kept < self.count - SAME_EIGENVALUE:
+        overlap = 0.0 if last is None else np.square(np.einsum("ij,ik", last, vectors)).sum()
+        if overlap < self.count - SAME_EIGENVALUE:
             for _ in range(self.count - 1):
-                rough, start = self._largest(deflated, 1, rng.random(n), SAME_EIGENVALUE)
-                if rough[0] <= values[-1] + margin:
+                rough_value, rough_vector = self._largest(
+                    deflated, 1, rng.random(n), SAME_EIGENVALUE
+                )
+                if rough_value[0] <= values[-1] + margin:
                     break
-                value, vector = self._largest(deflated, 1, start[:, 0], self._accuracy)
+                value, vector = self._largest(deflated, 1, rough_vector[:, 0], self._accuracy)
                 place = int(np.count_nonzero(values > value[0]))
                 values = np.insert(values, place, value)[:-1]
                 vectors = np.insert(vectors, [place], vector, axis=1)[:, :-1]
@@ -149,9 +155,12 @@ def project_spectrum(matrix: ArrayLike, onto: int | Callable[[Floats], ArrayLike
     values = values[::-1]
     vectors = vectors[:, ::-1]
     if callable(onto):
-        kept = as_floats(onto(values.copy()), "the projected eigenvalues")
-        if kept.shape != values.shape:
-            raise InputError(f"onto must return {len(values)} eigenvalues, not shape {kept.shape}")
+        projected = as_floats(onto(values.copy()), "the projected eigenvalues")
+        if projected.shape != values.shape:
+            raise InputError(
+                f"onto must return {len(values)} eigenvalues, not shape {projected.shape}"
+            )
     else:
-        kept = np.maximum(values, 0) * (np.arange(len(values)) < as_count(onto, "onto"))
-    return np.asarray((vectors * kept) @ vectors.T)
+        is_leading = np.arange(len(values)) < as_count(onto, "onto")
+        projected = np.where(is_leading, np.maximum(values, 0), 0.0)
+    return np.asarray((vectors * projected) @ vectors.T)

@@ -1,4 +1,4 @@
-"""Trosset's strain: how far squared dissimilarities are from distances in p dimensions."""
+"""Trosset's strain (2002): how far squared dissimilarities are from distances in p dimensions."""
 
 import math
 from itertools import pairwise
@@ -14,7 +14,7 @@ from molgeom.parallel.threads import Threads
 
 # Sums are formed by shares of about so many entries, however many threads there are, so they round
 # alike. A smaller share would take less time than handing it to a thread does.
-SHARE = 250_000
+ENTRIES_PER_SHARE = 250_000
 
 
 class StrainFunction:
@@ -40,11 +40,12 @@ class StrainFunction:
         self.eigenpairs = LeadingEigenpairs(dim, warm_start)
         self.points = np.zeros((self.n, dim))
         self.history: list[float] = []
+
         # The rows grow shorter, so that a fraction f of the entries lies in the last n √f of them.
-        remaining = np.linspace(1, 0, 1 + max(round(size / SHARE), 1))
-        self._rows = list(
-            pairwise(np.round(self.n * (1 - np.sqrt(remaining))).astype(int).tolist())
-        )
+        shares = max(round(size / ENTRIES_PER_SHARE), 1)
+        remaining = np.linspace(1, 0, 1 + shares)
+        first_rows = np.round(self.n * (1 - np.sqrt(remaining))).astype(int)
+        self._row_ranges = list(pairwise(first_rows.tolist()))
 
     def __call__(self, entries: Floats, gradient: Floats) -> float:
         """Return F, and fill in its gradient, which is 2 (B* − T) above the diagonal."""
@@ -53,24 +54,37 @@ class StrainFunction:
             product = self._product(entries, vector - vector.mean())
             return np.asarray((product.mean() - product) / 2)
 
-        eigenpairs = self.eigenpairs.of_operator(
+        values, vectors = self.eigenpairs.of_operator(
             self.n, times_gram, formed=lambda: double_centred(squareform(entries))
         )
-        self.points = points_from(*eigenpairs, self.dim)
-        self.history.append(self.distance_to(self.points, entries, gradient))
-        return self.history[-1]
+        self.points = points_from(values, vectors, self.dim)
+        strain = self.distance_to(self.points, entries, gradient)
+        self.history.append(strain)
+        return strain
 
     def distance_to(self, points: Floats, entries: Floats, gradient: Floats) -> float:
         """Return ‖T − B‖² for the fixed inner products B of centred points, with the gradient."""
         means = self._product(entries, np.full(self.n, 1 / self.n))
-        given = frozen(entries), means - means.mean() / 2, np.ascontiguousarray(points.T), gradient
-        return sum(self.threads.map(lambda k: _misfit(*self._rows[k], *given), len(self._rows)))
+        shifts = means - means.mean() / 2
+        axes = np.ascontiguousarray(points.T)
+        entries = frozen(entries)
+
+        def misfit_of(share: int) -> float:
+            start, stop = self._row_ranges[share]
+            return _misfit(start, stop, entries, shifts, axes, gradient)
+
+        return sum(self.threads.map(misfit_of, len(self._row_ranges)))
 
     def _product(self, entries: Floats, vector: Floats) -> Floats:
         """Δ times a vector."""
-        given = (frozen(entries), vector)
-        parts = np.zeros((len(self._rows), self.n))
-        self.threads.map(lambda k: _add_product(*self._rows[k], *given, parts[k]), len(parts))
+        entries = frozen(entries)
+        parts = np.zeros((len(self._row_ranges), self.n))
+
+        def fill_part(share: int) -> None:
+            start, stop = self._row_ranges[share]
+            _add_product(start, stop, entries, vector, parts[share])
+
+        self.threads.map(fill_part, len(parts))
         return np.asarray(parts.sum(axis=0))
 
 
@@ -88,11 +102,11 @@ def _add_product(start: int, stop: int, entries: Floats, vector: Floats, out: Fl
         row = entries[_row(i, len(out))]
         later = vector[i + 1 :]
         later_out = out[i + 1 :]
-        own = vector[i]
+        factor = vector[i]
         total = 0.0
         for k in range(len(row)):
             total += row[k] * later[k]
-            later_out[k] += row[k] * own
+            later_out[k] += row[k] * factor
         out[i] += total
 
 
@@ -108,12 +122,12 @@ def _misfit(
     total = 0.0
     for i in range(start, stop):
         row = gradient[_row(i, len(shifts))]
-        given = entries[_row(i, len(shifts))]
+        row_entries = entries[_row(i, len(shifts))]
         later_shifts = shifts[i + 1 :]
         shift = shifts[i]
         diagonal = -shifts[i]
         for k in range(len(row)):
-            row[k] = given[k] - shift - later_shifts[k]
+            row[k] = row_entries[k] - shift - later_shifts[k]
         for axis in range(len(axes)):
             later = axes[axis, i + 1 :]
             twice = 2 * axes[axis, i]

@@ -1,4 +1,4 @@
-"""Trosset's three ways to minimise strain. Each returns the entries at which it stopped."""
+"""Trosset's (2002) three ways to minimise strain. Each returns the entries at which it stopped."""
 
 import math
 from collections.abc import Callable
@@ -9,21 +9,21 @@ import numpy as np
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints, ConvexSet
 from molgeom.edm.strain import StrainFunction
+from molgeom.optimize.lbfgs import SUFFICIENT_DECREASE
 from molgeom.optimize.lbfgsb import lbfgsb
 from molgeom.optimize.stopping import Clock, StoppingRule
 
 Allowed = TypeVar("Allowed", bound=ConvexSet)
 Minimiser = Callable[[StrainFunction, Allowed, Floats, StoppingRule, Clock], Floats]
 
-ROUNDING = 1e-26  # the strain that floating point leaves, relative to the squared norm of Δ
-STALL = 1e-5
+STRAIN_OF_ROUNDING = 1e-26  # what floating point leaves, relative to the squared norm of Δ
+STRAIN_STALL = 1e-5  # as in `StoppingRule`
 
 # Alternation solves its inner problem until the steps have shrunk by this factor.
 INNER_TOLERANCE = 1e-3
 MOST_INNER_STEPS = 500
 
 # The line search of gradient projection.
-SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
 STEP_FACTOR = 3  # by which a step shrinks after a failure, or grows on negative curvature
 MOST_BACKTRACKS = 30
 
@@ -35,8 +35,8 @@ def strain_rule(
     good_enough: Callable[[float], bool] | None = None,
 ) -> StoppingRule:
     """The stopping rule for strain, whose target is never below what rounding allows."""
-    target = max(target, ROUNDING * _dot(entries, entries))
-    return StoppingRule(target, stall=STALL, iterations=iterations, good_enough=good_enough)
+    target = max(target, STRAIN_OF_ROUNDING * _dot(entries, entries))
+    return StoppingRule(target, stall=STRAIN_STALL, iterations=iterations, good_enough=good_enough)
 
 
 def by_alternation(
@@ -58,13 +58,14 @@ def _nearest_allowed(
     momentum = (math.sqrt(strain.n) - 1) / (math.sqrt(strain.n) + 1)
     ahead = entries
     gradient = np.empty_like(entries)
-    first_move = None
+    first_move = 0.0
     for _ in range(MOST_INNER_STEPS):
         strain.distance_to(strain.points, ahead, gradient)
         previous = entries
         entries = allowed.project(ahead - gradient)
         move = np.abs(entries - ahead).max()
-        first_move = first_move or move
+        if not first_move:
+            first_move = move
         if move <= INNER_TOLERANCE * first_move or clock.expired():
             break
         ahead = entries + momentum * (entries - previous)
@@ -92,7 +93,8 @@ def by_gradient_projection(
         change = trial_gradient - gradient
         curvature = _dot(step, change)
         length = _dot(step, step) / curvature if curvature > 0 else STEP_FACTOR * length
-        entries, gradient, trial_gradient = trial, trial_gradient, gradient
+        entries = trial
+        gradient, trial_gradient = trial_gradient, gradient
         values.append(value)
     return entries
 

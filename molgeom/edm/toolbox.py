@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats
-from molgeom.edm.mds import double_centred, from_gram, points_from
+from molgeom.edm.mds import double_centred, points_from
 from molgeom.validation.arguments import as_amount
 from molgeom.validation.errors import InputError
 from molgeom.validation.matrices import as_dissimilarities, as_symmetric
@@ -52,7 +52,9 @@ def edm_from_gram(gram: ArrayLike) -> Floats:
     Returns:
         The (n, n) matrix K(B), with entries b(i, i) + b(j, j) − 2 b(i, j).
     """
-    return from_gram(as_symmetric(gram, "gram"))
+    products = as_symmetric(gram, "gram")
+    squared_norms = np.diagonal(products)
+    return np.asarray(squared_norms + squared_norms[:, None] - 2 * products)
 
 
 def is_edm(squared: ArrayLike, tolerance: float = 1e-9) -> EdmCheck:
@@ -107,14 +109,15 @@ def realise(squared: ArrayLike, tolerance: float = 1e-9) -> Floats:
     """
     matrix = as_dissimilarities(squared, "squared")
     values, vectors = np.linalg.eigh(double_centred(matrix))
-    zero = as_amount(tolerance, "tolerance") * values[-1]
-    if values[0] < -zero:
+    negligible = as_amount(tolerance, "tolerance") * values[-1]
+    if values[0] < -negligible:
         raise InputError(
             _broken_triangle(np.sqrt(matrix), vectors[:, 0])
             or f"T(D) is not positive semidefinite: its eigenvalues run from {values[0]:.6g} "
             f"to {values[-1]:.6g}"
         )
-    return points_from(values[::-1], vectors[:, ::-1], int(np.count_nonzero(values > zero)))
+    rank = int(np.count_nonzero(values > negligible))
+    return points_from(values[::-1], vectors[:, ::-1], rank)
 
 
 def _broken_triangle(distances: Floats, eigenvector: Floats) -> str | None:

@@ -10,8 +10,14 @@ from scipy.sparse import sparray
 
 from molgeom.arrays import Floats, Ints
 from molgeom.core.bounds import Bounds
-from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
-from molgeom.edm.nearest.nearest import DESCENT_TOLERANCE, EdmFit, fit_of, significant_axes
+from molgeom.edm.nearest.coordinates import RANK_GROWTH, over_points, with_rising_rank
+from molgeom.edm.nearest.nearest import (
+    DESCENT_TOLERANCE,
+    EdmFit,
+    fit_of,
+    normalised,
+    significant_axes,
+)
 from molgeom.edm.nearest.problem import NearestProblem
 from molgeom.optimize.stopping import Progress, as_clock
 from molgeom.solvers.solve import solve
@@ -20,8 +26,7 @@ from molgeom.validation.limits import require_memory
 from molgeom.validation.matrices import as_weights, known_entries
 
 RELATIVE_TOLERANCE = 1e-3  # the violation that counts as solved, over the longest distance
-RANK_GROWTH = 0.5  # the rank may be far above the start, so each round adds half of it
-BYTES_PER_ENTRY = 60
+BYTES_PER_ENTRY = 60  # of the n × n matrix
 START_DIM = 3  # where the search begins if the dimension is free
 
 
@@ -57,23 +62,15 @@ def complete_edm(
     >>> round(float(complete_edm(line, dim=1).matrix[0, 3]), 6)
     9.0
     """
-    n, pairs, entries = known_entries(squared, "squared")
-    advice = "solve(Bounds.from_partial_edm(squared)) gives the points without any matrix"
-    require_memory(BYTES_PER_ENTRY * n**2, f"completing a {n:,} × {n:,} matrix", advice)
-    data = np.full((n, n), np.nan)
-    data[*pairs.T] = data.T[*pairs.T] = entries
-    np.fill_diagonal(data, 0.0)
-    trust = as_weights(np.ones_like(data) if weights is None else weights, data) * ~np.isnan(data)
-    data = np.where(trust > 0, data, 0.0)
-    # Weights and data are normalised, so that no tolerance depends on their units.
-    relative = trust / (trust.max() or 1.0)
-    norm = float(np.linalg.norm(data * np.sqrt(relative))) or 1.0
-    target = data / norm
-    known = np.triu(trust > 0, 1)
+    data, entry_weights = _dense_data(squared, weights)
+    target, relative_weights, norm = normalised(data, entry_weights)
+    known = np.triu(entry_weights > 0, 1)
     longest = float(np.sqrt(target.max())) or 1.0
 
     clock = as_clock(time_limit, progress)
-    bounds = Bounds(np.argwhere(known), np.sqrt(target[known]), None, trust[known], len(data))
+    bounds = Bounds(
+        np.argwhere(known), np.sqrt(target[known]), None, entry_weights[known], len(data)
+    )
     solution = solve(
         bounds,
         dim=START_DIM if dim is None else as_count(dim, "dim", least=1),
@@ -88,7 +85,7 @@ def complete_edm(
             significant_axes(points, 0) * np.sqrt(norm),
             dim,
             data,
-            trust,
+            entry_weights,
             residual=solution.max_violation / longest,
             converged=solution.solved,
             method="auto",
@@ -96,13 +93,15 @@ def complete_edm(
             rounds=(),
         )
 
-    problem = NearestProblem(target, relative, len(data), DESCENT_TOLERANCE, START_DIM, clock)
+    problem = NearestProblem(
+        target, relative_weights, len(data), DESCENT_TOLERANCE, START_DIM, clock
+    )
     answer = with_rising_rank(problem, significant_axes(points, 0), over_points, RANK_GROWTH)
     return fit_of(
-        significant_axes(*answer) * np.sqrt(norm),
+        significant_axes(answer.points, answer.residual) * np.sqrt(norm),
         None,
         data,
-        trust,
+        entry_weights,
         residual=answer.residual,
         converged=answer.residual <= problem.tolerance,
         method="unconstrained",
@@ -111,7 +110,26 @@ def complete_edm(
     )
 
 
+def _dense_data(squared: ArrayLike | sparray, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    """The (n, n) data and their weights. Both are zero where an entry is unknown."""
+    n, pairs, entries = known_entries(squared, "squared")
+    advice = "solve(Bounds.from_partial_edm(squared)) gives the points without any matrix"
+    require_memory(BYTES_PER_ENTRY * n**2, f"completing a {n:,} × {n:,} matrix", advice)
+
+    data = np.full((n, n), np.nan)
+    i, j = pairs.T
+    data[i, j] = entries
+    data[j, i] = entries
+    np.fill_diagonal(data, 0.0)
+
+    if weights is None:
+        weights = np.ones_like(data)
+    entry_weights = as_weights(weights, data) * ~np.isnan(data)
+    return np.where(entry_weights > 0, data, 0.0), entry_weights
+
+
 def _centred_components(points: Floats, component: Ints) -> Floats:
     """Centre each component, since `solve` parts them by ångströms, which mean nothing here."""
     sums = np.array([np.bincount(component, axis) for axis in points.T]).T
-    return np.asarray(points - (sums / np.bincount(component)[:, None])[component])
+    centres = sums / np.bincount(component)[:, None]
+    return np.asarray(points - centres[component])

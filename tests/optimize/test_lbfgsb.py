@@ -73,7 +73,7 @@ def test_strain_falls_alike_with_either(protease, width):
 
 
 def test_threads_change_no_digit(protease, monkeypatch):
-    monkeypatch.setattr("molgeom.edm.strain.SHARE", 20_000)
+    monkeypatch.setattr("molgeom.edm.strain.ENTRIES_PER_SHARE", 20_000)
     bounds = mg.Bounds.from_structure(protease[:400], 7, 0.01)
     dense = mg.Strain(iterations=10, minimiser="dense")
     one, three = (mg.solve(bounds, dense, threads=n) for n in (1, 3))

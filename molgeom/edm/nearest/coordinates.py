@@ -17,8 +17,10 @@ CURVATURE_PER_SPREAD = 16  # φ's second derivative along an axis, over the sum 
 LEAST_CURVATURE = 1e-30  # keeps the preconditioner finite if all points coincide
 ZERO_PIVOT = 1e-9  # relative to the largest
 # A descent ends early only at errors this far below the tolerance, or at the limit of precision.
-WELL_WITHIN_TOLERANCE = 0.01
-STALL = 1e-15
+TARGET_OVER_TOLERANCE = 0.01
+STALL_OF_ROUNDING = 1e-15
+# A descent whose start may lie far below the final rank adds this share of its rank in each round.
+RANK_GROWTH = 0.5
 
 
 def misfit(problem: NearestProblem, points: Floats) -> tuple[float, Floats]:
@@ -52,47 +54,52 @@ def over_structure(problem: NearestProblem, points: Floats) -> Floats:
     """
     points = points - points[np.argmin(np.vecdot(points, points))]
     _, triangle, order = qr(points.T, mode="economic", pivoting=True)
-    roots = np.diagonal(triangle)
-    rank = int(np.count_nonzero(np.abs(roots) > ZERO_PIVOT * np.abs(roots).max(initial=0)))
-    unit = np.empty((problem.n, rank))
-    roots = roots[:rank]
-    unit[order] = triangle[:rank].T / roots
-    free = np.empty(unit.shape, dtype=bool)
-    free[order] = np.tri(problem.n, rank, -1, dtype=bool)
-    free[np.argmin(np.vecdot(points, points))] = False  # the origin
+    pivots = np.diagonal(triangle)
+    rank = int(np.count_nonzero(np.abs(pivots) > ZERO_PIVOT * np.abs(pivots).max(initial=0)))
+    roots = pivots[:rank]
 
-    def unpacked(x: Floats) -> Floats:
-        unit[free] = x[rank:]
-        return np.asarray(unit * x[:rank])
+    trapezoid = np.empty((problem.n, rank))
+    trapezoid[order] = triangle[:rank].T / roots
+    is_free = np.empty(trapezoid.shape, dtype=bool)
+    is_free[order] = np.tri(problem.n, rank, -1, dtype=bool)
+    is_free[np.argmin(np.vecdot(points, points))] = False  # the origin
+
+    def points_of(x: Floats) -> Floats:
+        trapezoid[is_free] = x[rank:]
+        return np.asarray(trapezoid * x[:rank])
 
     def objective(x: Floats, gradient: Floats) -> float:
-        value, slopes = misfit(problem, unpacked(x))
-        gradient[:rank] = (slopes * unit).sum(axis=0)
-        gradient[rank:] = (slopes * x[:rank])[free]
+        value, slopes = misfit(problem, points_of(x))
+        gradient[:rank] = (slopes * trapezoid).sum(axis=0)
+        gradient[rank:] = (slopes * x[:rank])[is_free]
         return value
 
-    scales = np.r_[1 / np.square(unit).sum(axis=0), np.broadcast_to(roots**-2, unit.shape)[free]]
+    root_scales = 1 / np.square(trapezoid).sum(axis=0)
+    entry_scales = np.broadcast_to(roots**-2, trapezoid.shape)[is_free]
+    scales = np.r_[root_scales, entry_scales]
     scales /= CURVATURE_PER_SPREAD * np.square(points).sum() + LEAST_CURVATURE
-    found = unpacked(_minimum(problem, len(roots), objective, np.r_[roots, unit[free]], scales))
-    return np.asarray(found - found.mean(axis=0))
+    start = np.r_[roots, trapezoid[is_free]]
+    minimum = points_of(_minimum(problem, rank, objective, start, scales))
+    return np.asarray(minimum - minimum.mean(axis=0))
 
 
 def _minimum(
     problem: NearestProblem, rank: int, objective: Objective, start: Floats, scales: Floats
 ) -> Floats:
-    rule = StoppingRule(
-        target=(WELL_WITHIN_TOLERANCE * problem.tolerance) ** 2 / problem.n, stall=STALL
-    )
-    found = lbfgs(objective, start, rule, problem.clock, scales)
-    problem.rounds.append((rank, found.iterations))
-    return found.x
+    """Minimise by L-BFGS, and count that as a round at this rank."""
+    target = (TARGET_OVER_TOLERANCE * problem.tolerance) ** 2 / problem.n
+    rule = StoppingRule(target=target, stall=STALL_OF_ROUNDING)
+    result = lbfgs(objective, start, rule, problem.clock, scales)
+    problem.rounds.append((rank, result.iterations))
+    return result.x
 
 
 def classical_start(problem: NearestProblem) -> Floats:
     """Classical MDS at the initial rank (4.4), or at full rank if F is an EDM already."""
     values, vectors = np.linalg.eigh(double_centred(problem.target))
     positive = int(np.count_nonzero(values > ZERO_EIGENVALUE))
-    rank = positive if values[0] > -ZERO_EIGENVALUE else min(problem.initial_rank, positive)
+    is_edm = values[0] > -ZERO_EIGENVALUE
+    rank = positive if is_edm else min(problem.initial_rank, positive)
     return points_from(values[::-1], vectors[:, ::-1], min(rank, problem.max_rank))
 
 
@@ -114,13 +121,16 @@ def with_rising_rank(
         spare_ranks = problem.max_rank - points.shape[1]
         if not spare_ranks:
             break
+
         values, vectors = np.linalg.eigh(laplacian)
         # An eigenvalue no larger than the error of the last descent is no sign of a missing axis.
         useful = int(np.count_nonzero(values < -max(problem.tolerance, 2 * residual)))
         residual = max(residual, -float(values[0]))
         if not useful or problem.clock.expired():
             break
-        added = vectors[:, : min(max(int(growth * points.shape[1]), 1), useful, spare_ranks)]
+
+        wanted = max(int(growth * points.shape[1]), 1)
+        added = vectors[:, : min(wanted, useful, spare_ranks)]
         # φ is quadratic in the squared length of the new axes, so this line search is exact.
         change = squared_distances(added)
         length = -np.vdot(weighted_errors, change) / np.vdot(problem.weighted(change), change)

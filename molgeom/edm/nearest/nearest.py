@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from molgeom.arrays import Floats, frozen
 from molgeom.edm.nearest import papers
-from molgeom.edm.nearest.coordinates import over_points, with_rising_rank
+from molgeom.edm.nearest.coordinates import RANK_GROWTH, over_points, with_rising_rank
 from molgeom.edm.nearest.newton import by_newton
 from molgeom.edm.nearest.problem import ZERO_EIGENVALUE, Answer, NearestProblem
 from molgeom.geometry.superposition import on_principal_axes
@@ -37,9 +37,8 @@ DUAL_TOLERANCE = 1e-8
 DESCENT_TOLERANCE = 1e-6
 # In a start for a weighted fit, no entry may exceed the largest whose relative weight reaches this.
 TRUSTED_WEIGHT = 0.01
-RANK_GROWTH = 0.5  # the fraction by which the descent from that start raises its rank at a time
 LARGEST_DROPPED_SPREAD = 1e-6  # an axis with a larger sum of squares is kept whatever the residual
-BYTES_PER_ENTRY = 100
+BYTES_PER_ENTRY = 100  # of the n × n matrix
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,27 +106,20 @@ def nearest_edm(
     >>> fit.rank, fit.matrix[0].round(3).tolist()
     (1, [0.0, 2.111, 8.444])
     """
-    data = as_dissimilarities(squared, "squared", gaps=True)
-    entry_weights = None if weights is None else as_weights(weights, data)
-    unknown = np.isnan(data) if entry_weights is None else np.isnan(data) & (entry_weights > 0)
-    if unknown.any():
-        i, j = np.argwhere(unknown)[0]
-        raise InputError(f"squared[{i}, {j}] is NaN; complete_edm fills in unknown entries")
-    data, n = np.nan_to_num(data, copy=False), len(data)
+    data, entry_weights = _checked_data(squared, weights)
+    n = len(data)
     require_memory(BYTES_PER_ENTRY * n**2, f"the nearest EDM of {n:,} points", "solve stays sparse")
     name = as_choice("newton" if method == "auto" else method, "method", ["auto", *METHODS])
     max_rank = n if rank is None else as_count(rank, "rank", least=1)
     if tolerance is not None:
         tolerance = as_amount(tolerance, "tolerance", positive=True)
 
-    # Weights and data are normalised, so that no tolerance depends on their units.
-    relative = None if entry_weights is None else entry_weights / (entry_weights.max() or 1.0)
-    norm = float(np.linalg.norm(data if relative is None else data * np.sqrt(relative))) or 1.0
+    target, relative_weights, norm = normalised(data, entry_weights)
     clock = as_clock(time_limit, progress)
     clock.begin("finding the nearest matrix")
     problem = NearestProblem(
-        target=data / norm,
-        weights=relative,
+        target=target,
+        weights=relative_weights,
         max_rank=max_rank,
         tolerance=tolerance or DESCENT_TOLERANCE,
         initial_rank=as_count(initial_rank, "initial_rank", least=1),
@@ -152,6 +144,34 @@ def nearest_edm(
     )
 
 
+def _checked_data(squared: ArrayLike, weights: ArrayLike | None) -> tuple[Floats, Floats | None]:
+    """The data and their weights. An entry may be NaN only if its weight is 0, and becomes 0."""
+    data = as_dissimilarities(squared, "squared", gaps=True)
+    is_missing = np.isnan(data)
+    entry_weights = None
+    if weights is not None:
+        entry_weights = as_weights(weights, data)
+        is_missing &= entry_weights > 0
+    if is_missing.any():
+        i, j = np.argwhere(is_missing)[0]
+        raise InputError(f"squared[{i}, {j}] is NaN; complete_edm fills in unknown entries")
+    return np.nan_to_num(data, copy=False), entry_weights
+
+
+def normalised(data: Floats, weights: Floats | None) -> tuple[Floats, Floats | None, float]:
+    """Scale data and weights, so that no tolerance depends on their units.
+
+    Returns:
+        The data with a weighted norm of 1, the weights with a largest of 1, and the former norm.
+    """
+    weighted = data
+    if weights is not None:
+        weights = weights / (weights.max() or 1.0)
+        weighted = data * np.sqrt(weights)
+    norm = float(np.linalg.norm(weighted)) or 1.0
+    return data / norm, weights, norm
+
+
 def _through_the_cone(
     problem: NearestProblem, name: str, tolerance: float | None
 ) -> tuple[Answer, NearestProblem, str]:
@@ -166,15 +186,14 @@ def _through_the_cone(
     on_cone = replace(problem, weights=None, max_rank=problem.n, tolerance=tolerance or default)
     if problem.weights is not None:
         # An entry of little weight may be wild, and the cone expects a norm of 1.
-        on_cone.target = np.minimum(
-            problem.target, problem.target[problem.weights >= TRUSTED_WEIGHT].max(initial=0)
-        )
-    size = float(np.linalg.norm(on_cone.target)) or 1.0
-    on_cone.target = on_cone.target / size
+        largest_trusted = problem.target[problem.weights >= TRUSTED_WEIGHT].max(initial=0)
+        on_cone.target = np.minimum(problem.target, largest_trusted)
+    on_cone.target, _, norm = normalised(on_cone.target, None)
     answer = METHODS[name](on_cone)
-    points = significant_axes(answer.points, answer.residual) * np.sqrt(size)
+    points = significant_axes(answer.points, answer.residual) * np.sqrt(norm)
     if problem.weights is None and points.shape[1] <= problem.max_rank:
         return answer, on_cone, name
+
     problem.projections = on_cone.projections
     problem.rounds = on_cone.rounds
     answer = with_rising_rank(
@@ -197,10 +216,13 @@ def fit_of(
     rank = coords.shape[1]
     matrix = squareform(pdist(coords, "sqeuclidean")) if rank else np.zeros_like(data)
     errors = np.square(matrix - data)
+    if weights is not None:
+        errors = weights * errors
+    padding = (columns or rank) - rank
     return EdmFit(
         matrix=frozen(matrix),
-        coords=frozen(np.pad(coords, ((0, 0), (0, (columns or rank) - rank)))),
+        coords=frozen(np.pad(coords, ((0, 0), (0, padding)))),
         rank=rank,
-        distance=float(np.sqrt(np.nansum(errors if weights is None else weights * errors))),
+        distance=float(np.sqrt(np.nansum(errors))),
         **facts,
     )

@@ -8,18 +8,18 @@ from scipy.optimize import brentq
 from molgeom.arrays import Floats
 from molgeom.edm.nearest.cone import Projection
 from molgeom.edm.nearest.problem import Answer, NearestProblem
+from molgeom.optimize.lbfgs import SUFFICIENT_DECREASE
 from molgeom.optimize.newton import conjugate_gradients
 
-MOST_STEPS = 100
+MOST_NEWTON_STEPS = 100
 MOST_PRODUCTS = 200  # iterations of conjugate gradients for each step
 # The relative residual to which a Newton system is solved lies between these, unless a looser one
-# already takes the step to `WITHIN_TOLERANCE` of the problem's tolerance.
+# already takes the step to `FINAL_RESIDUAL` times the problem's tolerance.
 TIGHTEST_FORCING = 1e-5
 LOOSEST_FORCING = 0.02
-WITHIN_TOLERANCE = 0.2
+FINAL_RESIDUAL = 0.2
 
-SUFFICIENT_DECREASE = 1e-4  # the constant of Armijo's condition
-MOST_BACKTRACKS = 12
+MOST_HALVINGS = 12  # of a step, in the line search
 SLOPE_LOST_IN_ROUNDING = 1e-12
 
 
@@ -28,8 +28,11 @@ def by_newton(problem: NearestProblem) -> Answer:
     current = Projection.of(problem, np.zeros(problem.n))
     if not current.is_final:
         current = _evenly_shifted(current)
-    for _ in range(MOST_STEPS):
-        if current.is_final or (better := _line_search(current, _direction(current))) is None:
+    for _ in range(MOST_NEWTON_STEPS):
+        if current.is_final:
+            break
+        better = _line_search(current, _direction(current))
+        if better is None:
             break
         current = better
     return current.answer
@@ -47,9 +50,10 @@ def _evenly_shifted(start: Projection) -> Projection:
 
 
 def _direction(current: Projection) -> Floats:
+    """Newton's step, by preconditioned conjugate gradients."""
     residual = current.answer.residual
     # Solve more exactly as the end nears, but no more so than the tolerance needs.
-    needed = WITHIN_TOLERANCE * current.problem.tolerance / residual
+    needed = FINAL_RESIDUAL * current.problem.tolerance / residual
     forcing = max(min(LOOSEST_FORCING, residual), needed, TIGHTEST_FORCING)
     product, diagonal = _jacobian(current)
     step, _ = conjugate_gradients(product, -current.diagonal, diagonal, forcing, MOST_PRODUCTS)
@@ -79,16 +83,16 @@ def _jacobian(current: Projection) -> tuple[Callable[[Floats], Floats], Floats]:
         return np.asarray(inside + (2 * step - step.mean()) / n)
 
     squares = vectors * vectors
-    return product, np.vecdot(squares[:, :rank], squares @ differences.T) + np.full(
-        n, (2 - 1 / n) / n
-    )
+    inside_block = np.vecdot(squares[:, :rank], squares @ differences.T)
+    outside_block = np.full(n, (2 - 1 / n) / n)
+    return product, inside_block + outside_block
 
 
 def _line_search(current: Projection, direction: Floats) -> Projection | None:
     """Armijo's rule. Where rounding hides the decrease, the slopes at both ends estimate it."""
     current.problem.rounds.append((current.rank, 1))
     slope = current.diagonal @ direction
-    for length in 0.5 ** np.arange(MOST_BACKTRACKS):
+    for length in 0.5 ** np.arange(MOST_HALVINGS):
         trial = Projection.of(current.problem, current.shifts + length * direction)
         change = trial.dual - current.dual
         if -slope < SLOPE_LOST_IN_ROUNDING:  # the trapezoidal rule, as Hager and Zhang use it

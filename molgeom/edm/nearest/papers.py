@@ -16,7 +16,7 @@ from molgeom.edm.nearest.problem import Answer, NearestProblem, squared_distance
 
 MOST_PROJECTIONS = 100_000
 MOST_HAND_OVERS = 30  # from descent to projection, in the hybrid methods
-STEADY = 2  # the papers' s: projections over which the rank must not change
+STEADY_PROJECTIONS = 2  # the papers' s: projections over which the rank must not change
 
 
 def by_projection(problem: NearestProblem) -> Answer:
@@ -40,11 +40,13 @@ def structured(problem: NearestProblem) -> Answer:
 def hybrid_projection(problem: NearestProblem) -> Answer:
     """Algorithm 1: project until the rank is steady, and then alternate descent and projection."""
     current = Projection.of(problem, np.zeros(problem.n))
-    ranks = deque([current.rank], maxlen=STEADY + 1)
-    while not current.is_final and ranks.count(current.rank) <= STEADY:
+    ranks = deque([current.rank], maxlen=STEADY_PROJECTIONS + 1)
+    while not current.is_final and ranks.count(current.rank) <= STEADY_PROJECTIONS:
         current = current.next()
         ranks.append(current.rank)
-    return current.answer if current.is_final else _alternated(problem, current.points)
+    if current.is_final:
+        return current.answer
+    return _alternated(problem, current.points)
 
 
 def hybrid_unconstrained(problem: NearestProblem) -> Answer:
