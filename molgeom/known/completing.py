@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from molgeom.arrays import Floats
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import IdealMolecule
+from molgeom.chemistry.molecule.topology import Topology
 from molgeom.known.parts import Known, Part
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
@@ -11,54 +12,67 @@ from molgeom.validation.text import counted
 
 def completed(known: Known, molecule: IdealMolecule) -> Known:
     """Each part with the atoms that it settles, such as hydrogens, and without stray ones."""
-    topology, ideal = molecule
-    bonds = topology.bonds
     notes = list(known.notes)
-    is_heavy = ~topology.atoms.is_hydrogen
-    skeleton = bonds[is_heavy[bonds].all(axis=1)]
-
-    def whole(part: Part) -> Part:
-        coords = np.full(ideal.shape, np.nan)
-        coords[part.atoms] = part.coords
-        backbone = topology.select(["N", "CA", "C"])
-        is_stray = topology.amino_acids & np.isnan(coords[backbone, 0]).any(axis=1)
-        stray = int(is_stray[topology.residue[part.atoms]].sum())
-        if stray:
-            notes.append(
-                f"Not held: {counted(stray, 'known atom')} in residues that lack N, CA or C."
-            )
-        coords[is_stray[topology.residue]] = np.nan
-        has = ~np.isnan(coords[:, 0])
-        if not has.any():
-            raise InputError("fold holds residues that have N, CA and C; for a trace, use solve")
-        # Each atom's frame is itself, a known neighbour, and another of its own or of that one.
-        links = skeleton[has[skeleton].all(axis=1)]
-        links = np.vstack([links, links[:, ::-1]])
-        one, other = np.full((2, len(has) + 1), -1)
-        one[links[:, 0]] = links[:, 1]
-        other[links[::-1, 0]] = links[::-1, 1]
-        beyond = np.where(one[one] == np.arange(len(one)), other[one], one[one])
-        third = np.where(one == other, beyond, other)
-        is_leaf = np.bincount(bonds.ravel(), minlength=len(has)) == 1
-        ends = np.vstack([bonds, bonds[:, ::-1]])
-        atoms, carriers = ends[is_leaf[ends[:, 0]] & ~has[ends[:, 0]] & has[ends[:, 1]]].T
-        frames = np.array([carriers, one[carriers], third[carriers]])
-        usable = (frames >= 0).all(axis=0) & (frames[2] != frames[0])
-        atoms = atoms[usable]
-        frames = frames[:, usable]
-        local = np.einsum("kij,kj->ki", _axes(*ideal[frames]), ideal[atoms] - ideal[frames[0]])
-        coords[atoms] = coords[frames[0]] + np.einsum("ki,kij->kj", local, _axes(*coords[frames]))
-        atoms = np.flatnonzero(~np.isnan(coords[:, 0]))
-        return Part(atoms, coords[atoms])
-
-    fixed = known.fixed and whole(known.fixed)
-    rigid = tuple(map(whole, known.rigid))
+    fixed = None if known.fixed is None else _completed_part(known.fixed, molecule, notes)
+    rigid = tuple(_completed_part(part, molecule, notes) for part in known.rigid)
     return Known(known.n, fixed, rigid, tuple(notes))
 
 
-def _axes(origins: Floats, ones: Floats, others: Floats) -> Floats:
-    """(k, 3, 3) orthonormal rows for each three points."""
-    along = ones - origins
-    normal = np.cross(along, others - origins)
+def _completed_part(part: Part, molecule: IdealMolecule, notes: list[str]) -> Part:
+    topology, ideal = molecule
+    coords = np.full(ideal.shape, np.nan)
+    coords[part.atoms] = part.coords
+
+    backbone = topology.select(["N", "CA", "C"])
+    lacks_backbone = topology.amino_acids & np.isnan(coords[backbone, 0]).any(axis=1)
+    is_stray = lacks_backbone[topology.residue]
+    strays = int(is_stray[part.atoms].sum())
+    if strays:
+        notes.append(f"Not held: {counted(strays, 'known atom')} in residues that lack N, CA or C.")
+    coords[is_stray] = np.nan
+    is_known = ~np.isnan(coords[:, 0])
+    if not is_known.any():
+        raise InputError("fold holds residues that have N, CA and C; for a trace, use solve")
+
+    # A missing atom takes the place that the ideal molecule gives it in its frame.
+    atoms, frames = _missing_leaves(topology, is_known)
+    origins = frames[0]
+    local = np.einsum("kij,kj->ki", _axes(ideal[frames]), ideal[atoms] - ideal[origins])
+    coords[atoms] = coords[origins] + np.einsum("ki,kij->kj", local, _axes(coords[frames]))
+    settled = np.flatnonzero(~np.isnan(coords[:, 0]))
+    return Part(settled, coords[settled])
+
+
+def _missing_leaves(topology: Topology, is_known: Mask) -> tuple[Ints, Ints]:
+    """The k missing atoms whose only bond is to a known one, and (3, k) atoms that frame them.
+
+    A frame is that known atom, a known heavy neighbour, and another neighbour of either.
+    """
+    n = len(is_known)
+    bonds = np.vstack([topology.bonds, topology.bonds[:, ::-1]])
+    is_known_heavy = is_known & ~topology.atoms.is_hydrogen
+    links = bonds[is_known_heavy[bonds].all(axis=1)]
+
+    # The last write to an entry stays. The extra entry lets −1, for no atom, be an index too.
+    last_neighbour = np.full(n + 1, -1)
+    last_neighbour[links[:, 0]] = links[:, 1]
+    first_neighbour = np.full(n + 1, -1)
+    first_neighbour[links[::-1, 0]] = links[::-1, 1]
+    leads_back = last_neighbour[last_neighbour] == np.arange(n + 1)
+    beyond = np.where(leads_back, first_neighbour[last_neighbour], last_neighbour[last_neighbour])
+    third = np.where(last_neighbour == first_neighbour, beyond, first_neighbour)
+
+    is_missing_leaf = ~is_known & (np.bincount(bonds[:, 0], minlength=n) == 1)
+    atoms, carriers = bonds[is_missing_leaf[bonds[:, 0]] & is_known[bonds[:, 1]]].T
+    frames = np.array([carriers, last_neighbour[carriers], third[carriers]])
+    usable = (frames >= 0).all(axis=0) & (frames[2] != frames[0])
+    return atoms[usable], frames[:, usable]
+
+
+def _axes(points: Floats) -> Floats:
+    """(k, 3, 3) orthonormal rows for each of k frames, from their (3, k, 3) points."""
+    origins, seconds, thirds = points
+    along = seconds - origins
+    normal = np.cross(along, thirds - origins)
     axes = np.stack([along, np.cross(normal, along), normal], axis=1)
     return np.asarray(axes / np.linalg.norm(axes, axis=2, keepdims=True))

@@ -21,9 +21,8 @@ from molgeom.geometry.neighbours import pairs_beyond
 from molgeom.known.parts import Known
 from molgeom.mechanics.rigid_bodies import within_one
 
-# A loop strays from its ends by under so many Å for each residue, and contacts reach so far.
-REACH_PER_RESIDUE = 1.2
-CONTACT_REACH = 8.0
+REACH_PER_RESIDUE = 1.2  # Å for each of its residues; a loop strays no further from its ends
+CONTACT_REACH = 8.0  # Å; atoms that are further apart do not feel each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +52,20 @@ class Crop:
 
 
 def cropped_bounds(bounds: Bounds, known: Known) -> tuple[Bounds, Crop]:
-    """The bounds around what moves. No search can change those within a part, so they are gone."""
+    """The bounds around what moves, without those within a part, which no search can change."""
     moves = known.owner != 0
     if bounds.atoms is not None:
         residue = residue_runs(bounds.atoms)
         continues = _continues_chain(bounds.atoms)
-        kept = _near_moving(known, residue, continues, moves, bounds.pairs, bounds.floor or 0.0)
-        kept = kept[residue]
-    else:  # points feel only their partners, unless there is a floor
-        kept = moves | bool(bounds.floor) | (len(known.parts) > 1)
+        is_near = _near_moving(known, residue, continues, moves, bounds.pairs, bounds.floor or 0.0)
+        kept = is_near[residue]
+    elif bounds.floor or len(known.parts) > 1:
+        kept = np.ones(known.n, dtype=bool)
+    else:  # Without a floor, points feel only their partners.
+        kept = moves.copy()
         kept[bounds.pairs[moves[bounds.pairs].any(axis=1)]] = True
-        kept[known.parts[0].atoms[0]] = True
+        kept[known.parts[0].atoms[0]] = True  # so that there is a frame
+
     crop = Crop.of(np.flatnonzero(kept), known)
     near = bounds_among(bounds, crop.origins, ~within_one(known.owner, bounds.pairs))
     if not bounds.floor:
@@ -81,12 +83,10 @@ def cropped_restraints(
 ) -> tuple[Restraints, Crop]:
     """The sequence around some moving atoms, with the restraints on those."""
     residue = molecule_of(restraints).topology.residue
-    moving = [atoms for atoms in restrained_atoms(restraints) if moves[atoms].any()]
-    pairs = [(max(own, key=moves.__getitem__), atom) for own in moving for atom in own]
-    continues = np.array([not own.starts for own in restraints.residues])
-    kept = _near_moving(known, residue, continues, moves, np.array(pairs, np.int64).reshape(-1, 2))
-    # These restraints concern the molecule as a whole.
-    if kept.all() or restraints.rdcs or restraints.symmetric or restraints.map or restraints.planes:
+    continues = np.array([not member.starts for member in restraints.residues])
+    kept = _near_moving(known, residue, continues, moves, _pairs_with_moving(restraints, moves))
+    concerns_whole = restraints.rdcs or restraints.symmetric or restraints.map or restraints.planes
+    if kept.all() or concerns_whole:
         return restraints, Crop.of(np.arange(known.n), known)
 
     residues = _with_open_ends(restraints.residues, kept)
@@ -95,53 +95,74 @@ def cropped_restraints(
     ours, theirs = match_atoms(atoms, restraints.atoms[candidates])
     origins = np.full(len(atoms), -1)
     origins[ours] = candidates[theirs]
-    number = np.full(known.n, -1)
-    number[candidates[theirs]] = ours
+    new_number = np.full(known.n, -1)
+    new_number[candidates[theirs]] = ours
+
+    smaller = replace(_renumbered(restraints, new_number, moves), residues=residues, atoms=atoms)
+    return smaller, Crop.of(origins, known)
+
+
+def _pairs_with_moving(restraints: Restraints, moves: Mask) -> Ints:
+    """(m, 2) pairs that tie each atom of a restraint to its first moving atom, if it has one."""
+    pairs = []
+    for atoms in restrained_atoms(restraints):
+        is_moving = moves[atoms]
+        if is_moving.any():
+            first_moving = atoms[is_moving.argmax()]
+            pairs += [(first_moving, atom) for atom in atoms]
+    return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def _renumbered(restraints: Restraints, new_number: Ints, moves: Mask) -> Restraints:
+    """The restraints on moving atoms, given (n,) each atom's new number, or −1 if it is cropped."""
 
     def renumbered(nested: Any) -> Any:
         if isinstance(nested, tuple | list):
             return tuple(map(renumbered, nested))
-        return int(number[nested])
+        return int(new_number[nested])
 
-    smaller = replace(
+    distances = []
+    for distance in restraints.distances:
+        if moves[atoms_of(distance)].any():
+            distances.append(distance._replace(pairs=renumbered(distance.pairs)))
+
+    dihedrals = []
+    for dihedral in restraints.dihedrals:
+        if moves[atoms_of(dihedral)].any():
+            windows = [(renumbered(atoms), low, high) for atoms, low, high in dihedral.windows]
+            dihedrals.append(dihedral._replace(windows=tuple(windows)))
+
+    is_kept = new_number >= 0
+    links = [renumbered(link) for link in restraints.links if is_kept[list(link)].all()]
+    non_stereo = [(key, renumbered(atom)) for key, atom in restraints.non_stereo if is_kept[atom]]
+    return replace(
         restraints,
-        residues=residues,
-        atoms=atoms,
-        distances=tuple(
-            r._replace(pairs=renumbered(r.pairs))
-            for r in restraints.distances
-            if moves[atoms_of(r)].any()
-        ),
-        dihedrals=tuple(
-            r._replace(windows=tuple((renumbered(own), low, high) for own, low, high in r.windows))
-            for r in restraints.dihedrals
-            if moves[atoms_of(r)].any()
-        ),
-        links=tuple(renumbered(link) for link in restraints.links if number[list(link)].min() >= 0),
-        non_stereo=frozenset(
-            (s, int(number[a])) for s, a in restraints.non_stereo if number[a] >= 0
-        ),
+        distances=tuple(distances),
+        dihedrals=tuple(dihedrals),
+        links=tuple(links),
+        non_stereo=frozenset(non_stereo),
     )
-    return smaller, Crop.of(origins, known)
 
 
 def restrained_atoms(restraints: Restraints) -> list[list[int]]:
     """The atoms of each distance, dihedral and link."""
-    rows = *map(atoms_of, restraints.distances), *map(atoms_of, restraints.dihedrals)
-    return [list(atoms) for atoms in (*rows, *restraints.links)]
+    groups = [list(atoms_of(distance)) for distance in restraints.distances]
+    groups += [list(atoms_of(dihedral)) for dihedral in restraints.dihedrals]
+    groups += [list(link) for link in restraints.links]
+    return groups
 
 
 def _with_open_ends(residues: tuple[Residue, ...], kept: Mask) -> tuple[Residue, ...]:
     """The kept residues. Where a chain is cut, it gets no terminal atoms."""
-    found = []
+    cropped = []
     for place in np.flatnonzero(kept).tolist():
-        own = residues[place]
-        if place and not kept[place - 1] and not own.starts:
-            own = with_variant(own._replace(starts=True), OPEN_START)
+        residue = residues[place]
+        if place and not kept[place - 1] and not residue.starts:
+            residue = with_variant(residue._replace(starts=True), OPEN_START)
         if place + 1 < len(kept) and not kept[place + 1] and not residues[place + 1].starts:
-            own = with_variant(own, OPEN_END)
-        found.append(own)
-    return tuple(found)
+            residue = with_variant(residue, OPEN_END)
+        cropped.append(residue)
+    return tuple(cropped)
 
 
 def _continues_chain(atoms: Atoms) -> Mask:
@@ -177,22 +198,29 @@ def _near_moving(
     is_near[residue[fixed[0]]] = True  # so that there is a frame, even if nothing moves
     is_near[residue[pairs[moves[pairs].any(axis=1)]]] = True
 
+    # Each stretch of moving residues reaches out from the fixed ones that hold its ends.
     is_joined = continues & is_moving & np.roll(is_moving, 1)
     firsts = np.flatnonzero(is_moving & ~is_joined)
     ends = np.flatnonzero(is_moving & ~np.roll(is_joined, -1)) + 1
     reach = np.zeros(count)
     for first, end in zip(firsts.tolist(), ends.tolist(), strict=True):
-        is_held = np.append(continues, False)[[first, end]]
-        span = slice(first - is_held[0], end + is_held[1])
+        is_held_before = continues[first]
+        is_held_after = end < count and continues[end]
+        span_start = first - 1 if is_held_before else first
+        span_end = end + 1 if is_held_after else end
+        span = slice(span_start, span_end)
         if not has_fixed[span].any():  # another chain, or a ligand, may lie anywhere
             return everything
-        far = REACH_PER_RESIDUE * (end - first) * (1 if is_held.all() else 2)
-        reach[span] = np.maximum(reach[span], far + max(CONTACT_REACH, floor))
-    anchors = np.flatnonzero(
-        (reach[residue[fixed]] > 0) & (np.diff(residue[fixed], prepend=-1) > 0)
-    )
+        straying = REACH_PER_RESIDUE * (end - first)
+        if not (is_held_before and is_held_after):  # a tail need not turn back
+            straying *= 2
+        reach[span] = np.maximum(reach[span], straying + max(CONTACT_REACH, floor))
+
+    fixed_residue = residue[fixed]
+    is_first_of_residue = np.diff(fixed_residue, prepend=-1) > 0
+    anchors = np.flatnonzero((reach[fixed_residue] > 0) & is_first_of_residue)
     if len(anchors):
         tree = KDTree(coords, balanced_tree=False, compact_nodes=False)
-        found = tree.query_ball_point(coords[anchors], reach[residue[fixed[anchors]]])
-        is_near[residue[fixed[np.concatenate(found).astype(np.int64)]]] = True
+        within_reach = tree.query_ball_point(coords[anchors], reach[fixed_residue[anchors]])
+        is_near[fixed_residue[np.concatenate(within_reach).astype(np.int64)]] = True
     return np.asarray(is_near)

@@ -25,12 +25,12 @@ from molgeom.known.volume import NEIGHBOURS_FILLED, Exclusion, Radii, Solid, Tou
 from molgeom.mechanics.rigid_bodies import within_one
 from molgeom.mechanics.terms.stress import Stress
 
-PROBES = 250  # atoms of a part, which stand for it against the volume of others
-# Poses end their fit at steps of these shares of the size of a part: a rough one, and the last.
-ROUGH_STEP = 2e-3
-FINE_STEP = 2e-5
+MOST_PROBES = 250  # atoms of a part, which stand for it against the volume of others
+# A fit of poses ends at a step of these shares of `Known.size`.
+ROUGH_STEP = 2e-3  # for the many placements
+FINE_STEP = 2e-5  # for the one that is settled
 EQUALLY_LIKELY = 1.0  # Å² of cost, within which rough placements are all as good
-SWEEPS = 2  # over the parts, where several move and so shift each other's best pose
+DOCKING_SWEEPS = 2  # over the parts, where several move and so shift each other's best pose
 BOND_PLAY = 0.05  # Å, for the bonds and angles between two parts
 STRETCHES = (0.0, *np.geomspace(0.05, 6.4, 8))  # of the distances between the parts' centres
 
@@ -65,25 +65,28 @@ class Placements:
         self.costs = costs
 
     def coords(self, number: int) -> Floats:
-        """(n, dim) for one of them."""
+        """The (n, dim) coordinates of one placement."""
         coords = self._known.coords.copy()
         for (atoms, shape), (turns, shifts) in zip(self._known.parts, self._poses, strict=True):
             coords[atoms] = shape @ turns[number] + shifts[number]
         return coords
 
     def distances_from(self, coords: Floats) -> Floats:
-        """For each, the largest RMSD of any part from where these coordinates have it."""
-        parts = zip(self._known.parts, self._outlines, strict=True)
-        squares = [np.square(own - coords[_probes(part.atoms)]) for part, own in parts]
-        return np.asarray(np.sqrt(np.max([s.sum(axis=2).mean(axis=1) for s in squares], axis=0)))
+        """For each placement, the largest RMSD of any part from where these coordinates have it."""
+        mean_squares = []
+        for part, probes in zip(self._known.parts, self._placed_probes, strict=True):
+            squares = np.square(probes - coords[_probes(part.atoms)]).sum(axis=2)
+            mean_squares.append(squares.mean(axis=1))
+        return np.asarray(np.sqrt(np.max(mean_squares, axis=0)))
 
     def most_central(self, among: Ints) -> int:
-        """That one of some which lies nearest to the others, and so is wrong by least."""
-        flat = np.hstack([own[among].reshape(len(among), -1) for own in self._outlines])
-        return int(among[cdist(flat, flat).sum(axis=1).argmin()])
+        """Of some placements, the one that lies nearest to the others, and so is wrong by least."""
+        rows = np.hstack([probes[among].reshape(len(among), -1) for probes in self._placed_probes])
+        return int(among[cdist(rows, rows).sum(axis=1).argmin()])
 
     @cached_property
-    def _outlines(self) -> list[Floats]:
+    def _placed_probes(self) -> list[Floats]:
+        """For each part, the (placements, k, dim) positions of the atoms that stand for it."""
         parts = zip(self._known.parts, self._poses, strict=True)
         return [poses.placed(_probes(part.coords)) for part, poses in parts]
 
@@ -102,13 +105,13 @@ class Docking:
         self._heavy: Mask = np.ones(known.n, dtype=bool)
         if topology and not topology.atoms.is_hydrogen.all():
             self._heavy = ~topology.atoms.is_hydrogen
-        self._sweeps = SWEEPS if len(known.parts) > 2 else 1
+        self._sweeps = DOCKING_SWEEPS if len(known.parts) > 2 else 1
         self._solids: dict[int, Solid] = {}
 
     def placements(
         self, stress: Stress, rng: np.random.Generator, solid: bool = True
     ) -> Placements:
-        """Many from random starts, in which `solid` parts keep out of each other.
+        """Many placements from random starts. If `solid`, the parts keep out of each other.
 
         The parts are posed one by one, each against those before it, and then against all.
         """
@@ -121,15 +124,21 @@ class Docking:
         for number in list(self._in_turn(stress)) * self._sweeps:
             if solid and costs.any():  # few fit, so the better half takes the place of the worse
                 kept = np.argsort(costs.sum(axis=0))[np.arange(STARTS) // 2]
-                poses = {other: own.chosen(kept) for other, own in poses.items()}
+                poses = {part: part_poses.chosen(kept) for part, part_poses in poses.items()}
                 costs = costs[:, kept]
+
             start = poses.pop(number, None)
             links = self._links(stress, number, poses)
-            pulls: list[Pull] = [links, *(self._exclusions(number, poses) if solid else ())]
-            start = start or from_random_starts(links, rng, mirror=False)
+            pulls: list[Pull] = [links]
+            if solid:
+                pulls.extend(self._exclusions(number, poses))
+            if start is None:
+                start = from_random_starts(links, rng, mirror=False)
             poses[number] = fitted(pulls, start, ROUGH_STEP * known.size)
             costs[number] = np.square(residuals_of(pulls, poses[number])).sum(axis=1)
-        return Placements(known, [poses.get(k, still) for k in range(len(costs))], costs.sum(0))
+
+        all_poses = [poses.get(number, still) for number in range(len(known.parts))]
+        return Placements(known, all_poses, costs.sum(axis=0))
 
     def settled(self, stress: Stress, coords: Floats, packing: Packing) -> Floats:
         """(n, dim) coordinates, with each part in turn fitted to the others atom by atom."""
@@ -139,11 +148,15 @@ class Docking:
         dim = coords.shape[1]
         still = Poses(np.eye(dim)[None], np.zeros((1, dim)))
         for number in list(range(1, len(known.parts))) * self._sweeps:
-            rows, own, others = self._leaving(stress, number)
-            links = Links(coords[own], coords[others], stress.lower[rows], stress.upper[rows])
-            pulls: list[Pull] = [links, *self._touches(stress, coords, number, packing)]
+            rows, inside, outside = self._leaving(stress, number)
+            links = Links(coords[inside], coords[outside], stress.lower[rows], stress.upper[rows])
+            pulls: list[Pull] = [links]
+            touch = self._touch(stress, coords, number, packing)
+            if touch:
+                pulls.append(touch)
+            pose = fitted(pulls, still, FINE_STEP * known.size)
             atoms = known.parts[number].atoms
-            coords[atoms] = fitted(pulls, still, FINE_STEP * known.size).placed(coords[atoms])[0]
+            coords[atoms] = pose.placed(coords[atoms])[0]
         return coords
 
     def parted(self, stress: Stress, coords: Floats) -> Floats:
@@ -165,26 +178,28 @@ class Docking:
 
     def are_apart(self, stress: Stress, coords: Floats) -> bool:
         """Whether no atom of a part overlaps one of another."""
-        return not any(
-            touch.residuals(touch.points[None])[0].any()
-            for number in range(1, len(self._known.parts))
-            for touch in self._touches(stress, coords, number, Packing(OVERLAP, 1.0))
-        )
+        for number in range(1, len(self._known.parts)):
+            touch = self._touch(stress, coords, number, Packing(OVERLAP, 1.0))
+            if touch:
+                overlaps, _ = touch.residuals(touch.points[None])
+                if overlaps.any():
+                    return False
+        return True
 
-    def _touches(
-        self, stress: Stress, coords: Floats, number: int, packing: Packing
-    ) -> Iterator[Touch]:
-        """That of a part with all others, unless there are no names to give the radii."""
-        is_own = self._known.owner == number
-        own = np.flatnonzero(self._heavy & is_own)
-        others = np.flatnonzero(self._heavy & ~is_own)
-        if self._radii and len(own) and len(others):
-            types, distances, bonded = self._radii
-            # Atoms that a bound brings closer than they would touch do not repel each other.
-            close = stress.pairs[stress.upper < distances[tuple(types[stress.pairs].T)]]
-            excluded = bonded + link_matrix(close, stress.n)
-            radii = Radii(types, packing.atom_size * distances, excluded)
-            yield Touch(coords, own, others, radii, packing.strength)
+    def _touch(self, stress: Stress, coords: Floats, number: int, packing: Packing) -> Touch | None:
+        """The repulsion of a part by all others; None if there are no names to give the radii."""
+        is_in_part = self._known.owner == number
+        inside = np.flatnonzero(self._heavy & is_in_part)
+        outside = np.flatnonzero(self._heavy & ~is_in_part)
+        if not self._radii or not len(inside) or not len(outside):
+            return None
+        types, distances, bonded = self._radii
+        # Atoms that a bound brings closer than they would touch do not repel each other.
+        first_types, second_types = types[stress.pairs].T
+        close = stress.pairs[stress.upper < distances[first_types, second_types]]
+        excluded = bonded + link_matrix(close, stress.n)
+        radii = Radii(types, packing.atom_size * distances, excluded)
+        return Touch(coords, inside, outside, radii, packing.strength)
 
     def _with_bonds(self, stress: Stress) -> Stress:
         """With the bonds and angles that join two parts, as between domains of one chain."""
@@ -195,8 +210,11 @@ class Docking:
 
     @cached_property
     def _joints(self) -> tuple[Ints, Floats]:
+        """The pairs across a bond or an angle that join two parts, and their ideal distances."""
         assert self._topology
-        pairs, lengths = self._topology.ideal_distances(lambda t: np.vstack([t.bonds, t.angles]))
+        pairs, lengths = self._topology.ideal_distances(
+            lambda template: np.vstack([template.bonds, template.angles])
+        )
         across = ~within_one(self._known.owner, pairs)
         return pairs[across], lengths[across]
 
@@ -204,43 +222,51 @@ class Docking:
     def _radii(self) -> Radii | None:
         if not self._topology:
             return None
-        return Radii(*contact_distances(self._topology), near_in_bonds(self._topology, 3))
+        types, distances = contact_distances(self._topology)
+        return Radii(types, distances, excluded=near_in_bonds(self._topology, 3))
 
     def _in_turn(self, stress: Stress) -> Iterator[int]:
         """After the first part, always the one with most upper bounds to those before it."""
         owners = self._known.owner[stress.pairs[np.isfinite(stress.upper)]]
         is_placed = np.arange(len(self._known.parts)) == 0
-        while len(ends := owners[is_placed[owners].sum(axis=1) == 1].ravel()):
+        while True:
+            has_one_end_placed = is_placed[owners].sum(axis=1) == 1
+            if not has_one_end_placed.any():
+                return
+            ends = owners[has_one_end_placed].ravel()
             number = int(np.bincount(ends[~is_placed[ends]]).argmax())
             is_placed[number] = True
             yield number
 
     def _leaving(self, stress: Stress, number: int) -> tuple[Ints, Ints, Ints]:
         """The rows of the pairs with one atom in this part, that atom, and the other."""
-        is_own = self._known.owner[stress.pairs] == number
-        rows = np.flatnonzero(is_own.sum(axis=1) == 1)
-        own, others = np.where(is_own[rows, :1], stress.pairs[rows], stress.pairs[rows, ::-1]).T
-        return rows, own, others
+        is_in_part = self._known.owner[stress.pairs] == number
+        rows = np.flatnonzero(is_in_part.sum(axis=1) == 1)
+        pairs = stress.pairs[rows]
+        inside, outside = np.where(is_in_part[rows, :1], pairs, pairs[:, ::-1]).T
+        return rows, inside, outside
 
     def _links(self, stress: Stress, number: int, poses: dict[int, Poses]) -> Links:
-        """Those from a part to the parts that have poses."""
+        """The links from a part to the parts that have poses."""
         known = self._known
-        rows, own, others = self._leaving(stress, number)
+        rows, inside, outside = self._leaving(stress, number)
         ends = np.empty((STARTS, len(rows), known.coords.shape[1]))
-        for other, theirs in poses.items():
-            is_theirs = known.owner[others] == other
-            ends[:, is_theirs] = theirs.placed(known.coords[others[is_theirs]])
-        links = Links(known.coords[own], ends, stress.lower[rows], stress.upper[rows])
-        return links.only(np.flatnonzero(np.isin(known.owner[others], list(poses))))
+        for other, other_poses in poses.items():
+            is_in_other = known.owner[outside] == other
+            ends[:, is_in_other] = other_poses.placed(known.coords[outside[is_in_other]])
+        links = Links(known.coords[inside], ends, stress.lower[rows], stress.upper[rows])
+        is_posed = np.isin(known.owner[outside], list(poses))
+        return links.only(np.flatnonzero(is_posed))
 
     def _exclusions(self, number: int, poses: dict[int, Poses]) -> Iterator[Exclusion]:
+        """The pulls that take a part out of the volume of each part that has poses."""
         probes = _probes(self._heavy_points(number))
-        for other, own in poses.items():
+        for other, other_poses in poses.items():
             points = self._heavy_points(other)
             if len(probes) and len(points) > NEIGHBOURS_FILLED and points.shape[1] <= 3:
                 if other not in self._solids:
                     self._solids[other] = Solid(points)
-                yield Exclusion(probes, self._solids[other], own)
+                yield Exclusion(probes, self._solids[other], other_poses)
 
     def _heavy_points(self, number: int) -> Floats:
         atoms, coords = self._known.parts[number]
@@ -248,5 +274,5 @@ class Docking:
 
 
 def _probes(rows: np.ndarray) -> np.ndarray:
-    """At most `PROBES` of the rows, at even steps."""
-    return rows[:: len(rows) // PROBES + 1]
+    """At most `MOST_PROBES` of the rows, at even steps."""
+    return rows[:: len(rows) // MOST_PROBES + 1]

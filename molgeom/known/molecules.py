@@ -31,9 +31,9 @@ def implied_topology(bounds: Bounds, known: Known | None, coords: Floats | None 
     if not known:
         return topology
     linked = topology.linked.copy()
-    whole = topology.relinked(np.arange(len(linked)) > 0)
+    all_linked = topology.relinked(np.arange(len(linked)) > 0)
     for link in chain_links().values():
-        ends = whole.select([f"-{link.atoms[0]}", link.atoms[1]])
+        ends = all_linked.select([f"-{link.atoms[0]}", link.atoms[1]])
         inner = (ends >= 0).all(axis=1) & within_one(known.owner, ends)
         linked[inner] = pair_distances(known.coords, ends[inner]) < link.longest
     return topology.relinked(linked)
@@ -56,7 +56,7 @@ class Molecules:
     """The groups of atoms that can be solved apart from each other.
 
     Attributes:
-        bounds: Those that bind.
+        bounds: The bounds, without those that cannot bind.
         known: The known parts, if there are any.
         uses_names: Whether the bonds that the names imply tie atoms together too.
     """
@@ -67,13 +67,14 @@ class Molecules:
 
     @cached_property
     def graph(self) -> Adjacency:
-        """That of the upper bounds."""
+        """The graph of the upper bounds."""
         return Adjacency.of_upper_bounds(self.bounds)
 
     @cached_property
     def components(self) -> Ints:
         """(n,) each atom's component under the bounds and the parts."""
-        return component_numbers(self.graph.joined(self.known.ties if self.known else None))
+        ties = self.known.ties if self.known else None
+        return component_numbers(self.graph.joined(ties))
 
     @cached_property
     def bonded(self) -> Bounds:
@@ -83,8 +84,9 @@ class Molecules:
             return bounds
         topology = implied_topology(bounds, self.known)
         pairs, lengths = topology.ideal_distances(lambda template: template.bonds)
-        joins = np.not_equal(*self.components[pairs.T])
-        joins &= limits_on(bounds, pairs)[0] < lengths - JOIN_SLACK
+        lower, _ = limits_on(bounds, pairs)
+        joins = self.components[pairs[:, 0]] != self.components[pairs[:, 1]]
+        joins &= lower < lengths - JOIN_SLACK
         if not joins.any() or not names_hold(bounds, self.known, topology):
             return bounds
         lengths = lengths[joins]

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from molgeom.arrays import Floats, Ints, frozen
+from molgeom.arrays import Floats, Ints, Mask, frozen
 from molgeom.chemistry.comparison.correspondence import Correspondence
 from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.core.atoms import Atoms
@@ -21,10 +21,9 @@ from molgeom.validation.text import counted
 
 Given: TypeAlias = Structure | ArrayLike
 LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
-FLAT = 2e-3  # points do not spread in a direction if it has under this share of the widest
-# Two placements are the same within this RMSD in Å, or for small parts this share of the widest.
-SAME_PLACE = 3.0
-SAME_PLACE_SHARE = 0.1
+LEAST_SPREAD = 2e-3  # of the widest direction; points count as flat along one that has less
+SAME_PLACE = 3.0  # Å; two placements are the same within this RMSD
+SAME_PLACE_SHARE = 0.1  # of the widest part, which takes the place of that RMSD if it is less
 
 
 class Part(NamedTuple):
@@ -45,8 +44,9 @@ class Known:
 
     @cached_property
     def parts(self) -> list[Part]:
-        """The one that gives the frame comes first: the fixed one, or else the largest."""
-        return [*filter(None, [self.fixed]), *sorted(self.rigid, key=lambda p: -len(p.atoms))]
+        """All parts. The first gives the frame: it is the fixed one, or else the largest."""
+        rigid = sorted(self.rigid, key=lambda part: -len(part.atoms))
+        return rigid if self.fixed is None else [self.fixed, *rigid]
 
     @cached_property
     def owner(self) -> Ints:
@@ -88,7 +88,7 @@ class Known:
         return min(SAME_PLACE, SAME_PLACE_SHARE * self.size) or SAME_PLACE
 
     def restored(self, coords: Floats) -> Floats:
-        """In the frame of the first part, and with each part in exactly its shape."""
+        """The coordinates in the frame of the first part, with each part in exactly its shape."""
         first, *others = self.parts
         coords = superposed(coords, self.coords, on=self.owner == 0)
         coords[first.atoms] = first.coords
@@ -97,7 +97,7 @@ class Known:
         return coords
 
     def among(self, origins: Ints) -> "Known | None":
-        """For another molecule, given each of its atoms' place in this one, or −1."""
+        """The parts within another molecule, given each of its atoms' place in this one, or −1."""
         owner = np.where(origins >= 0, self.owner[origins], -1)
         members = [np.flatnonzero(owner == number) for number in range(len(self.parts))]
         parts = [Part(atoms, self.coords[origins[atoms]]) for atoms in members if len(atoms)]
@@ -111,54 +111,67 @@ class Known:
         groups: list[list[int]] = []
         for number, model in enumerate(models):
             for group in groups:
-                gaps = (model[p.atoms] - models[group[0], p.atoms] for p in self.parts[1:])
-                if all(np.square(gap).sum(axis=1).mean() <= self.same_place**2 for gap in gaps):
+                if self._are_placed_alike(model, models[group[0]]):
                     group.append(number)
                     break
             else:
                 groups.append([number])
         return groups
 
+    def _are_placed_alike(self, model: Floats, other: Floats) -> bool:
+        """Whether two models have each moving part within `same_place` of each other."""
+        gaps = (model[part.atoms] - other[part.atoms] for part in self.parts[1:])
+        return all(np.square(gap).sum(axis=1).mean() <= self.same_place**2 for gap in gaps)
+
 
 def rank_of(points: Floats) -> int:
     """In how many directions (k, dim) points spread."""
-    return int(np.linalg.matrix_rank(points - points.mean(axis=0), rtol=FLAT))
+    return int(np.linalg.matrix_rank(points - points.mean(axis=0), rtol=LEAST_SPREAD))
 
 
 def known_parts(
     labels: Atoms | None, n: int, dim: int, fixed: Given | None, rigid: Iterable[Given]
 ) -> Known | None:
     """Match what a user gave to n atoms. None if that is nothing."""
-    is_one = isinstance(rigid, Structure) or (isinstance(rigid, np.ndarray) and rigid.ndim == 2)
-    if rigid is not None and not isinstance(rigid, Iterable | Structure):
-        raise InputError(f"`rigid` must be a list of structures, not {type(rigid).__name__}")
-    bodies: list[Any] = [rigid] if is_one else [] if rigid is None else list(rigid)
-    given = [("`fixed`", fixed)] * (fixed is not None)
-    given += [(f"`rigid` part {number}", body) for number, body in enumerate(bodies, 1)]
+    named = [] if fixed is None else [("`fixed`", fixed)]
+    for number, body in enumerate(_as_list(rigid), 1):
+        named.append((f"`rigid` part {number}", body))
+
     free = np.ones(n, dtype=bool)
     parts = []
-    notes = list[str]()
-    for name, one in given:
-        part = (
-            _matched(one, name, labels, free, notes)
-            if isinstance(one, Structure)
-            else _rows(one, name, n, dim)
-        )
+    notes: list[str] = []
+    for name, source in named:
+        if isinstance(source, Structure):
+            part = _part_of_structure(source, name, labels, free, notes)
+        else:
+            part = _part_of_array(source, name, n, dim)
         if part.coords.shape[1] != dim:
             raise InputError(f"{name} is a structure, which needs 3 dimensions and not {dim}")
         if not free[part.atoms].all():
             raise InputError(f"{name} has atoms that another part has too")
         free[part.atoms] = False
         parts.append(part)
+
     if not parts:
         return None
-    first = None if fixed is None else parts.pop(0)
-    return Known(n, first, tuple(parts), tuple(notes))
+    fixed_part = None if fixed is None else parts.pop(0)
+    return Known(n, fixed_part, tuple(parts), tuple(notes))
 
 
-def _rows(given: object, name: str, n: int, dim: int) -> Part:
+def _as_list(rigid: object) -> list[Given]:
+    """The rigid parts that a user gave, who may have given one alone, or None."""
+    if rigid is None:
+        return []
+    if isinstance(rigid, Structure) or (isinstance(rigid, np.ndarray) and rigid.ndim == 2):
+        return [rigid]
+    if not isinstance(rigid, Iterable):
+        raise InputError(f"`rigid` must be a list of structures, not {type(rigid).__name__}")
+    return list(rigid)
+
+
+def _part_of_array(rows: object, name: str, n: int, dim: int) -> Part:
     try:
-        coords = np.array(given, dtype=float)
+        coords = np.array(rows, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be a Structure, or an array with NaN where unknown"
@@ -171,33 +184,45 @@ def _rows(given: object, name: str, n: int, dim: int) -> Part:
     return Part(np.flatnonzero(known), coords[known])
 
 
-def _matched(
-    part: Structure, name: str, labels: Atoms | None, free: np.ndarray, notes: list[str]
+def _part_of_structure(
+    part: Structure, name: str, labels: Atoms | None, free: Mask, notes: list[str]
 ) -> Part:
-    """By chain, number and name, or else by sequence, among the atoms that no part has yet."""
+    """Match a structure to the `free` atoms, by chain, number and name, or else by sequence."""
     if labels is None:
         raise InputError(f"the atoms have no names to match {name} by; give an array with NaN")
-    left = np.flatnonzero(free)
-    own = labels if free.all() else labels[left]
-    ours, theirs = match_atoms(own, part.atoms) if len(left) else (left, left)
-    alike = own.residue_name[ours] == part.atoms.residue_name[theirs]
-    ours = ours[alike]
-    theirs = theirs[alike]
-    if len(left) and len(ours) < LEAST_BY_LABEL * np.count_nonzero(~part.atoms.is_hydrogen):
-        shared = Correspondence(own, part.atoms)
-        if shared.aligned and len((found := shared.atom_pairs())[0]) > len(ours):
-            ours, theirs = found
-            notes.append(
-                f"{name} was matched by its sequence: {part.atoms[theirs[0]]} is {own[ours[0]]}."
-            )
+    free_atoms = np.flatnonzero(free)
+    ours: Ints = np.empty(0, np.int64)
+    if len(free_atoms):
+        free_labels = labels if free.all() else labels[free_atoms]
+        ours, theirs, by_sequence = _matching_atoms(free_labels, part.atoms)
+        if by_sequence:
+            first_match = f"{part.atoms[theirs[0]]} is {free_labels[ours[0]]}"
+            notes.append(f"{name} was matched by its sequence: {first_match}.")
     if not len(ours):
         raise InputError(
             f"{name} matches no atom by label or by sequence; it begins with {part.atoms[0]}"
         )
+
     missing = len(part) - len(theirs)
     if missing:
-        example = part.atoms[int(np.argmin(np.isin(np.arange(len(part)), theirs)))]
+        is_matched = np.isin(np.arange(len(part)), theirs)
+        example = part.atoms[int(np.argmin(is_matched))]
         notes.append(
             f"{name}: not used, as nothing matches: {counted(missing, 'atom')}, such as {example}."
         )
-    return Part(left[ours], part.coords[theirs])
+    return Part(free_atoms[ours], part.coords[theirs])
+
+
+def _matching_atoms(labels: Atoms, part_labels: Atoms) -> tuple[Ints, Ints, bool]:
+    """The places of the matching atoms in each, and whether it took the sequences to match them."""
+    ours, theirs = match_atoms(labels, part_labels)
+    alike = labels.residue_name[ours] == part_labels.residue_name[theirs]
+    ours = ours[alike]
+    theirs = theirs[alike]
+    if len(ours) < LEAST_BY_LABEL * np.count_nonzero(~part_labels.is_hydrogen):
+        correspondence = Correspondence(labels, part_labels)
+        if correspondence.aligned:
+            ours_by_sequence, theirs_by_sequence = correspondence.atom_pairs()
+            if len(ours_by_sequence) > len(ours):
+                return ours_by_sequence, theirs_by_sequence, True
+    return ours, theirs, False

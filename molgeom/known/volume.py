@@ -24,14 +24,16 @@ class Solid:
     Atoms alone repel a deeply buried body in all directions at once, and leave it stuck.
 
     Attributes:
-        side: That of a cell.
+        side: The side of a cell.
     """
 
     def __init__(self, points: Floats) -> None:
         """For a body of over `NEIGHBOURS_FILLED` (k, dim) points, in up to three dimensions."""
         count, dim = points.shape
         sample = points[:: count // MOST_SAMPLED + 1]
-        radius = np.median(KDTree(points).query(sample, [NEIGHBOURS_FILLED + 1])[0]) or 1.0
+        distances, _ = KDTree(points).query(sample, [NEIGHBOURS_FILLED + 1])
+        radius = np.median(distances) or 1.0
+
         self._corner = points.min(axis=0) - 2 * radius
         box = points.max(axis=0) + 2 * radius - self._corner
         coarsest = (box.prod() / (MOST_CELLS_PER_ATOM * count)) ** (1 / dim)
@@ -39,12 +41,14 @@ class Solid:
         empty = np.ones((box / self.side).astype(np.int64) + 2, dtype=bool)
         self._shape = empty.shape
         empty.flat[self._cells(points)] = False
+
         inside = distance_transform_edt(empty, self.side) <= radius
-        exits = distance_transform_edt(inside, return_distances=False, return_indices=True)
-        self._exits = np.ascontiguousarray(
-            np.reshape(exits, (dim, -1)).T * self.side + self._corner
-        )
         self._inside = inside.reshape(-1, 1)
+        nearest_outside = distance_transform_edt(
+            inside, return_distances=False, return_indices=True
+        )
+        exits = np.reshape(nearest_outside, (dim, -1)).T * self.side + self._corner
+        self._exits = np.ascontiguousarray(exits)
 
     def ways_out(self, points: Floats) -> Floats:
         """For (..., dim) points, the vector to the nearest place outside, or zero."""
@@ -53,10 +57,10 @@ class Solid:
         return np.asarray(ways * self._inside.take(cells, axis=0))
 
     def _cells(self, points: Floats) -> Ints:
+        """The flat index of each point's cell, or of the nearest one if it is off the grid."""
         places = np.rint((points - self._corner) / self.side).astype(np.int64)
-        return np.asarray(
-            np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self._shape, "clip")
-        )
+        by_axis = tuple(np.moveaxis(places, -1, 0))
+        return np.asarray(np.ravel_multi_index(by_axis, self._shape, mode="clip"))
 
 
 class Exclusion(NamedTuple):
@@ -99,8 +103,10 @@ class Touch:
 
     def residuals(self, positions: Floats) -> tuple[Floats, Floats]:
         types, distances, excluded = self._radii
-        found = self._tree.query(positions, distance_upper_bound=distances.max())
-        gaps, nearest = (np.asarray(column) for column in found)
+        gaps, nearest = self._tree.query(positions, distance_upper_bound=distances.max())
+        gaps = np.asarray(gaps)
+        nearest = np.asarray(nearest)
+
         close = np.nonzero(np.isfinite(gaps))
         residuals = np.zeros(gaps.shape)
         slopes = np.zeros(positions.shape)
@@ -108,7 +114,7 @@ class Touch:
             i = self._atoms[close[1]]
             j = self._others[nearest[close]]
             overlaps = np.maximum(distances[types[i], types[j]] - gaps[close], 0.0)
-            residuals[close] = self._strength * overlaps * (excluded[i, j] == 0)
+            residuals[close] = np.where(excluded[i, j] == 0, self._strength * overlaps, 0.0)
             inwards = self._tree.data[nearest[close]] - positions[close]
             factors = self._strength * np.sign(residuals[close]) / (gaps[close] + TINY)
             slopes[close] = inwards * factors[:, None]
