@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Self
 
 # Fang and O'Leary's two thresholds of success for their error ε.
-SOLVED = 1e-2
-FINELY_SOLVED = 1e-5
+SOLVED_ERROR = 1e-2
+FINELY_SOLVED_ERROR = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,12 +32,12 @@ class PositionDetails:
     @property
     def solved(self) -> bool:
         """Whether ε < 0.01. `Solution.solved` is stricter on long distances and has the floor."""
-        return self.error < SOLVED
+        return self.error < SOLVED_ERROR
 
     @property
     def finely_solved(self) -> bool:
         """Whether ε < 1e-5."""
-        return self.error < FINELY_SOLVED
+        return self.error < FINELY_SOLVED_ERROR
 
     def __add__(self, other: Self) -> Self:
         return type(self)(

@@ -9,8 +9,7 @@ from scipy.spatial.distance import pdist
 
 from molgeom.arrays import Floats
 from molgeom.edm.convex import BoxConstraints
-from molgeom.edm.mds import double_centred, points_from
-from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.edm.mds import unchecked_mds
 from molgeom.edm.strain import StrainFunction
 from molgeom.edm.strain_minimisers import (
     Minimiser,
@@ -95,14 +94,15 @@ class StrainMethod(Method):
     def _dense_start(self, task: Task, upper: Floats) -> Floats:
         if task.start is not None:
             return task.start
-        eigenpairs = LeadingEigenpairs(task.dim)(double_centred(upper**2))
-        points = points_from(*eigenpairs, task.dim)
+        points = unchecked_mds(upper**2, task.dim)
         return points if self.start == "plain" else _improved(task, points)
 
 
 def _improved(task: Task, points: Floats) -> Floats:
+    """A start after a few steps of L-BFGS on the stress."""
     rule = StoppingRule(iterations=max(START_STEPS, task.bounds.n // ATOMS_PER_START_STEP))
-    return Energy(Stress.of(task.bounds, task.threads)).minimised(points, rule, task.clock)[0]
+    points, _ = Energy(Stress.of(task.bounds, task.threads)).minimised(points, rule, task.clock)
+    return points
 
 
 def _count_active_bounds(box: BoxConstraints, entries: Floats) -> int:
@@ -149,26 +149,29 @@ class Strain(StrainMethod):
             return super()._run(task)
         task.clock.begin("finding shortest paths")
         # The bounds are hard constraints, so the method has nothing to say if they cannot hold.
-        for worst in contradictions(task.bounds, task.graph, task.tolerance):
-            raise worst.error(task.bounds)
+        worst_first = contradictions(task.bounds, task.graph, task.tolerance)
+        if worst_first:
+            raise worst_first[0].error(task.bounds)
+
         start = task.start
         if start is None:
             start = np.ascontiguousarray(landmark_start(task)[:, :-1])
-            start = _improved(task, start) if self.start == "stress" else start
+            if self.start == "stress":
+                start = _improved(task, start)
         if task.clock.expired():
             return Outcome(start)
 
         search = SparseSearch(task, self.iterations, self.target, self.warm_start)
-        found = search.minimum(start, self.relaxations)
+        minimum = search.minimum(start, self.relaxations)
         details = StrainDetails(
-            strain=found.strain,
+            strain=minimum.value,
             initial_strain=search.history[0],
             evaluations=len(search.history),
-            active_bounds=found.active_bounds,
+            active_bounds=minimum.active_bounds,
             matrix_products=search.matrix_products,
             history=tuple(search.history),
         )
-        return Outcome(found.points, details)
+        return Outcome(minimum.points, details)
 
 
 class GradientProjection(StrainMethod):

@@ -1,8 +1,8 @@
 """Freeing a thin joint from a local minimum, by letting the parts on either side of it move.
 
 Where two parts of a long molecule meet in the wrong pose or hand, no region can be mended while all
-around it stays fixed. So the joint is cut out as a small problem of its own, in which each part is
-stood for by its rim. The parts then follow their rims.
+around it stays fixed. So the joint is cut out as a small problem of its own, in which only the rim
+of each part appears. The parts then follow their rims.
 """
 
 from dataclasses import dataclass, replace
@@ -90,8 +90,10 @@ class JointRepair:
         bounds = bounds_among(task.bounds, atoms)
         graph = Adjacency.of_upper_bounds(bounds)
         task = replace(task, bounds=bounds, graph=graph, clock=task.clock.quiet())
+        local_rims: list[Ints] = [np.searchsorted(atoms, rim) for rim in rims]
         before = coords[atoms]
-        energy = Energy(self._braced(task, [np.searchsorted(atoms, rim) for rim in rims], before))
+
+        energy = Energy(self._braced(task, local_rims, before))
         start = before
         if bounds.floor:
             energy = energy.with_terms(floor=Floor(bounds, []))
@@ -100,6 +102,7 @@ class JointRepair:
         fit = self.repair(task, fit, partial(violations_at_atoms, bounds, task.tolerance / 2))
         if fit.value >= energy.value(before):
             return
+
         shapes = [coords[part] for part in parts]
         coords[atoms] = fit.coords
         for part, shape, rim in zip(parts, shapes, rims, strict=True):

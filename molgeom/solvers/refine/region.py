@@ -28,12 +28,12 @@ from molgeom.optimize.lbfgs import (
     store_pair,
 )
 
-MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
+LISTING_MARGIN = 0.5  # of the longest repulsion; pairs so far beyond their distance are listed
 MOST_REPELLED = 60  # pairs for each mobile atom
 LOOSE_REACH = 2.5  # times a bound from below alone; a pair that is further apart is left out
-BACKTRACK = 0.3
-SHORTEST_STEP = 1e-6
-WINDOW = 10  # the steps over which progress is judged
+BACKTRACKING = 0.3  # the factor on a step that has failed
+SHORTEST_STEP = 1e-6  # of the full step; a line search gives up below it
+STALL_WINDOW = 10  # the steps over which progress is judged
 
 
 class Region(NamedTuple):
@@ -57,17 +57,22 @@ class Region(NamedTuple):
     apart: Floats
     stiffness: Floats
 
+    @property
+    def mobile(self) -> int:
+        """The number of mobile atoms."""
+        return len(self.stiffness)
+
 
 class Scratch(NamedTuple):
     """The arrays that `descend` works in, for a region of so many atoms, with some mobile."""
 
     trial: Floats  # (atoms, dim)
-    slopes: Floats
+    slopes: Floats  # the gradient there
     flat: Floats  # those two again, each as one row
     vectors: Floats  # the mobile coordinates, their gradient, the direction and the scales
     memory: Floats  # the steps of L-BFGS, and the changes of the gradient
     close: Ints  # the pairs that may repel each other
-    distances: Floats
+    distances: Floats  # the distance under which each does
     listed_at: Floats  # where the mobile atoms were when those were listed
     columns: Floats  # (dim + 1, atoms)
 
@@ -76,15 +81,15 @@ class Scratch(NamedTuple):
         both = np.empty((2, atoms, dim))
         most = MOST_REPELLED * mobile
         return cls(
-            both[0],
-            both[1],
-            both.reshape(2, -1),
-            np.empty((4, mobile * dim)),
-            np.empty((2, MEMORY, mobile * dim)),
-            np.empty((most, 2), np.uint32),
-            np.empty(most),
-            np.empty((mobile, dim)),
-            np.empty((dim + 1, atoms)),
+            trial=both[0],
+            slopes=both[1],
+            flat=both.reshape(2, -1),
+            vectors=np.empty((4, mobile * dim)),
+            memory=np.empty((2, MEMORY, mobile * dim)),
+            close=np.empty((most, 2), np.uint32),
+            distances=np.empty(most),
+            listed_at=np.empty((mobile, dim)),
+            columns=np.empty((dim + 1, atoms)),
         )
 
 
@@ -97,13 +102,15 @@ class Regions:
     """
 
     def __init__(self, energy: Energy) -> None:
-        pairs = energy.stress.pairs
+        stress = energy.stress
         self._energy = energy
-        self._number = np.full(energy.stress.n, -1)
-        rows = np.arange(len(pairs), dtype=float)
-        is_tie = np.isfinite(energy.stress.upper)
-        self.graph = Adjacency.of(energy.stress.n, pairs[is_tie], rows[is_tie])
-        self._apart = Adjacency.of(energy.stress.n, pairs[~is_tie], rows[~is_tie])
+        self._number = np.full(stress.n, -1)  # each atom's place in the region that is being cut
+
+        rows = np.arange(len(stress.pairs), dtype=float)
+        is_tie = np.isfinite(stress.upper)
+        self.graph = Adjacency.of(stress.n, stress.pairs[is_tie], rows[is_tie])
+        self._lower_only = Adjacency.of(stress.n, stress.pairs[~is_tie], rows[~is_tie])
+
         no_volumes = SignedVolumes.alike(np.empty((0, 4), np.int64), 0, 0, 0)
         self._volumes = energy.term(SignedVolumes) or no_volumes
         self._repelling = energy.term(Floor) or energy.term(SoftContacts)
@@ -111,44 +118,58 @@ class Regions:
 
     def around(self, mobile: Ints, coords: Floats) -> tuple[Ints, Region]:
         """All atoms that the mobile ones may interact with, those first, and their region."""
-        terms = self._energy.stress
-        number = self._number
-        graph = self.graph
+        stress = self._energy.stress
         repelling = self._repelling
+        number = self._number
         number[mobile] = 0
-        rows = np.unique(graph.values[graph.links_of_all(mobile)].astype(np.int64))
-        if len(self._apart.values):
-            loose = np.unique(self._apart.values[self._apart.links_of_all(mobile)].astype(np.int64))
-            is_near = pair_distances(coords, terms.pairs[loose]) < LOOSE_REACH * terms.lower[loose]
-            rows = np.append(rows, loose[is_near])
+        rows = self._rows_at(mobile, coords)
         volumes = self._volumes.only(np.asarray((number[self._volumes.atoms] == 0).any(axis=1)))
-        others = [terms.pairs[rows].ravel(), volumes.atoms.ravel()]
+
+        partners = [stress.pairs[rows].ravel(), volumes.atoms.ravel()]
         if repelling:
             squares = np.square(coords - coords[mobile].mean(axis=0)) @ np.ones(coords.shape[1])
-            reach = np.sqrt(squares[mobile].max()) + (1 + MARGIN) * repelling.distances.max()
-            others.append(np.flatnonzero(squares < reach**2))
-        fixed = np.unique(np.concatenate(others))
-        atoms = np.concatenate([mobile, fixed[number[fixed] < 0]])
+            radius = np.sqrt(squares[mobile].max())
+            reach = radius + (1 + LISTING_MARGIN) * repelling.distances.max()
+            partners.append(np.flatnonzero(squares < reach**2))
+        involved = np.unique(np.concatenate(partners))
+        atoms = np.concatenate([mobile, involved[number[involved] < 0]])
         number[atoms] = np.arange(len(atoms))
+
         apart = np.zeros((len(mobile), len(atoms) if repelling else 0))
         if repelling:
-            excluded = repelling.excluded.indptr.astype(np.int64), repelling.excluded.indices
             types = repelling.types[atoms].astype(np.int64)
-            _fill_apart(atoms, number, types, repelling.distances, *excluded, apart)
+            starts = repelling.excluded.indptr.astype(np.int64)
+            excluded = repelling.excluded.indices
+            _fill_apart(atoms, number, types, repelling.distances, starts, excluded, apart)
+
         region = Region(
-            frozen(number[terms.pairs[rows]].astype(np.uint32)),
-            frozen(terms.lower[rows]),
-            frozen(terms.upper[rows]),
-            frozen(terms.weights[rows]),
-            number[volumes.atoms],
-            volumes.lower,
-            volumes.upper,
-            volumes.weights,
-            apart,
-            self._energy.stiffness[mobile],
+            pairs=frozen(number[stress.pairs[rows]].astype(np.uint32)),
+            lower=frozen(stress.lower[rows]),
+            upper=frozen(stress.upper[rows]),
+            weights=frozen(stress.weights[rows]),
+            centres=number[volumes.atoms],
+            least=volumes.lower,
+            most=volumes.upper,
+            volume_weights=volumes.weights,
+            apart=apart,
+            stiffness=self._energy.stiffness[mobile],
         )
         number[atoms] = -1
         return atoms, region
+
+    def _rows_at(self, mobile: Ints, coords: Floats) -> Ints:
+        """The rows of the stress that the mobile atoms may come to feel."""
+        stress = self._energy.stress
+        rows = _rows_of_links(self.graph, mobile)
+        if not len(self._lower_only.values):
+            return rows
+        loose = _rows_of_links(self._lower_only, mobile)
+        is_near = pair_distances(coords, stress.pairs[loose]) < LOOSE_REACH * stress.lower[loose]
+        return np.append(rows, loose[is_near])
+
+
+def _rows_of_links(graph: Adjacency, atoms: Ints) -> Ints:
+    return np.unique(graph.values[graph.links_of_all(atoms)].astype(np.int64))
 
 
 @kernel
@@ -161,6 +182,7 @@ def _fill_apart(
     excluded: Ints,
     apart: Floats,
 ) -> None:
+    """Fill in `Region.apart` for each mobile atom and the atoms after it."""
     for i in range(len(apart)):
         for j in range(i + 1, len(atoms)):
             apart[i, j] = distances[types[i], types[j]]
@@ -190,7 +212,7 @@ def descend(
         pull: The weight of a penalty on the square of the last coordinate.
         repulsion: The weight of the repulsion.
         evaluations: The most to take.
-        stall: Stop once `WINDOW` steps gain less than this share of the way down to `goal`.
+        stall: Stop once `STALL_WINDOW` steps gain less than this share of the way down to `goal`.
         goal: The value to get under.
         axes: Its length is the dimension.
     """
@@ -205,39 +227,45 @@ def descend(
     scales = vectors[3]
     curvatures = on_stack(MEMORY, np.float64)
     alphas = on_stack(MEMORY, np.float64)
+    energy = on_stack(1, np.float64)
+
     dim = len(axes)
     size = len(x)
-    energy = on_stack(1, np.float64)
-    listed = 0
-    margin = -1.0
     for i in range(len(points)):
         at[i] = points[i]
     for i in range(size):
         x[i] = points[i]
+        # The factor gives the pull to the last axis alone, and spares a branch.
         scales[i] = 0.5 / (region.stiffness[i // dim] / dim + pull * (i % dim == dim - 1))
 
-    stored = 0
-    taken = 0
+    listed = 0  # pairs in `close`
+    margin = -1.0  # negative until those have been listed
+    stored = 0  # pairs of corrections
+    taken = 0  # steps
     gamma = 1.0
     length = 1.0
     slope = 0.0
-    value = earlier = math.inf
+    value = math.inf
+    earlier = math.inf  # the value when progress was last judged
     for _ in range(evaluations):
         for i in range(len(slope_at)):
             slope_at[i] = 0.0
-        limits = region.lower, region.upper, region.weights
-        found = pair_stress(at, region.pairs, *limits, 1.0, False, slope_at, axes)
-        found += last_axis_penalty(at[:size], dim, pull, slope_at)
+        trial_value = pair_stress(
+            at, region.pairs, region.lower, region.upper, region.weights, 1.0, False, slope_at, axes
+        )
+        trial_value += last_axis_penalty(at[:size], dim, pull, slope_at)
         if len(region.centres):
-            volumes = region.least, region.most, region.volume_weights
-            volume_energy(trial, region.centres, *volumes, 1.0, slopes, energy)
-            found += energy[0]
+            weights = region.volume_weights
+            volume_energy(
+                trial, region.centres, region.least, region.most, weights, 1.0, slopes, energy
+            )
+            trial_value += energy[0]
         if repulsion:
             if margin < 0 or longest_move(trial, listed_at) > margin / 2:
                 listed, margin = _list_close(scratch, region.apart, axes)
-            found += repel(at, close[:listed], distances, repulsion, slope_at, axes)
+            trial_value += repel(at, close[:listed], distances, repulsion, slope_at, axes)
 
-        if found < value + SUFFICIENT_DECREASE * length * slope:
+        if trial_value < value + SUFFICIENT_DECREASE * length * slope:
             if taken:
                 slot = stored % MEMORY
                 curvature, norm = store_pair(
@@ -245,7 +273,7 @@ def descend(
                 )
                 if curvature > 0 and norm > 0:
                     curvatures[slot] = curvature
-                    stored = stored + 1
+                    stored += 1
                     gamma = curvature / norm
                 else:
                     stored = 0
@@ -254,10 +282,10 @@ def descend(
                 points[i] = at[i]
                 x[i] = at[i]
                 gradient[i] = slope_at[i]
-            value = found
-            taken = taken + 1
+            value = trial_value
+            taken += 1
             length = 1.0
-            if taken % WINDOW == 0:
+            if taken % STALL_WINDOW == 0:
                 if earlier - value <= stall * (value - goal) or value < goal / 100:
                     break
                 earlier = value
@@ -266,7 +294,7 @@ def descend(
                 gradient, steps, changes, curvatures, alphas, stored, scales, gamma, direction
             )
         else:
-            length *= BACKTRACK
+            length *= BACKTRACKING
             if length < SHORTEST_STEP:
                 break
         move_along(x, length, direction, at)
@@ -276,7 +304,12 @@ def descend(
 @inlined
 def _list_close(scratch: Scratch, apart: Floats, axes: tuple[int, ...]) -> tuple[int, float]:
     """List the pairs that are near their distance, by trying all. Returns the count and margin."""
-    points, _, _, _, _, pairs, distances, listed_at, columns = scratch
+    points = scratch.trial
+    pairs = scratch.close
+    distances = scratch.distances
+    listed_at = scratch.listed_at
+    columns = scratch.columns
+
     count = 0
     widest = 0.0
     squares = columns[len(axes)]
@@ -290,12 +323,12 @@ def _list_close(scratch: Scratch, apart: Floats, axes: tuple[int, ...]) -> tuple
             squared = 0.0
             for axis in range(len(axes)):
                 squared += (columns[axis, j] - columns[axis, i]) ** 2
-            squares[j] = squared - ((1 + MARGIN) * apart[i, j]) ** 2
+            squares[j] = squared - ((1 + LISTING_MARGIN) * apart[i, j]) ** 2
         for j in range(np.uint64(i + 1), np.uint64(len(points))):
             if squares[j] < 0 and count < len(pairs):
                 pairs[count, 0] = i
                 pairs[count, 1] = j
                 distances[count] = apart[i, j]
-                count = count + 1
+                count += 1
                 widest = max(widest, apart[i, j])
-    return count, MARGIN * widest
+    return count, LISTING_MARGIN * widest

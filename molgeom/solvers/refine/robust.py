@@ -2,7 +2,7 @@
 
 This is iteratively reweighted least squares under the Geman–McClure loss, with graduated
 non-convexity: the loss starts out nearly quadratic and narrows, so that a pair loses its weight
-only by degrees.
+only by degrees. In a round with the width c, a violation r has its weight divided by (1 + r²/c²)².
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from molgeom.mechanics.terms.stress import Stress
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.verdict.violations import robust_deviation
 
-ROUNDS = 18
+REWEIGHTING_ROUNDS = 18
 NARROWING = 0.6  # the factor on the width of the loss after each round
 # By these rounds the grossest errors have lost their weight, and what they tangled can come free.
 UNTANGLING_ROUNDS = (2, 5)
@@ -27,7 +27,7 @@ FIRST_CONSENSUS_ROUND = 10
 ROUND_RULE = StoppingRule(stall=0.02, iterations=60)
 
 OUTLIER_DEVIATIONS = 6.0  # robust standard deviations of all violations
-ROUNDING = 1e-12  # of the structure's extent; no smaller violation is an outlier
+LEAST_OUTLIER = 1e-12  # of the structure's extent; a smaller violation is only rounding
 
 MISPLACED_SHARE = 0.15  # an atom is misplaced if more than this fraction of its pairs is violated
 MOST_MOVED = 100  # in each round
@@ -47,7 +47,7 @@ def robust_fit(
     """
     weights = stress.weights
     width = task.scale  # the violation at which a term keeps a quarter of its weight
-    for round_number in range(ROUNDS):
+    for round_number in range(REWEIGHTING_ROUNDS):
         if task.clock.expired():
             break
         weights = stress.weights / (1 + (stress.violations(coords) / width) ** 2) ** 2
@@ -56,11 +56,11 @@ def robust_fit(
             coords = flattened(task, energy, with_extra_dimension(task, energy, coords))
         coords, _ = energy.minimised(coords, ROUND_RULE, task.clock)
         if round_number >= FIRST_CONSENSUS_ROUND:
-            coords = np.where(
-                energy.loose[:, None], _by_consensus(task, stress, coords, width), coords
-            )
+            moved = _by_consensus(task, stress, coords, width)
+            coords = np.where(energy.loose[:, None], moved, coords)
         # The loss stays wide enough for ordinary noise to keep its weight.
         width = max(NARROWING * width, _outlier_threshold(stress, coords, task.tolerance) / 2)
+
     # Chemistry and shallow traps can push a good pair a little way out of its interval.
     margin = np.median((stress.upper - stress.lower)[np.isfinite(stress.upper)]) / 4
     coords, _ = bare_energy_of(stress.reweighted(weights)).minimised(coords, ROUND_RULE, task.clock)
@@ -77,7 +77,7 @@ def _outlier_threshold(stress: Stress, coords: Floats, tolerance: float) -> floa
     if not len(violations):
         return tolerance
     noise = OUTLIER_DEVIATIONS * robust_deviation(violations)
-    return max(noise, 2 * tolerance, ROUNDING * float(np.ptp(coords)), TINY)
+    return max(noise, 2 * tolerance, LEAST_OUTLIER * float(np.ptp(coords)), TINY)
 
 
 def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> Floats:
@@ -94,6 +94,7 @@ def _by_consensus(task: Task, stress: Stress, coords: Floats, width: float) -> F
         (violated_pairs > MISPLACED_SHARE * graph.degrees) & (graph.degrees > task.dim)
     )
     best_connected_first = misplaced[np.argsort(-graph.degrees[misplaced], kind="stable")]
+
     for atom in best_connected_first[:MOST_MOVED]:
         links = graph.links(atom)
         anchors = coords[graph.neighbours[links]]
@@ -111,5 +112,6 @@ def _intersections(anchors: Floats, radii: Floats) -> Floats:
     products = (np.vecdot(arms, arms) + radii[:, :1] ** 2 - radii[:, 1:] ** 2) / 2
     feet = (np.linalg.pinv(arms) @ products[..., None])[..., 0]
     heights = np.sqrt(np.maximum(radii[:, 0] ** 2 - np.vecdot(feet, feet), 0))
-    rises = heights[:, None] * np.linalg.eigh(arms.mT @ arms)[1][..., 0]
+    normals = np.linalg.eigh(arms.mT @ arms).eigenvectors[..., 0]
+    rises = heights[:, None] * normals
     return np.vstack([anchors[:, 0] + feet + rises, anchors[:, 0] + feet - rises])

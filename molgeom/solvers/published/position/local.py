@@ -16,6 +16,7 @@ from molgeom.mechanics.terms.stress import SquaredStress, Stress
 from molgeom.optimize.lbfgs import lbfgs
 from molgeom.optimize.newton import newton
 from molgeom.optimize.stopping import Stop, StoppingRule
+from molgeom.solvers.details import SOLVED_ERROR
 from molgeom.solvers.published.position.objectives import (
     Flattening,
     Objective,
@@ -24,20 +25,20 @@ from molgeom.solvers.published.position.objectives import (
 )
 from molgeom.verdict.violations import pairs_under_floor
 
-FLOOR_ROUNDS = 12
+FLOOR_ROUNDS = 12  # the most times that pairs under the floor join the objective
 
 # In a large molecule, the soft modes are made anew after so many iterations. A minimisation ends
 # with a round that leaves more than this share of the objective.
-ROUND = 100
-SLOWEST_ROUND = 0.8
-SHORTEST = 0.1  # of `Task.scale`; a shorter pair is no stiffer for the soft modes
+ITERATIONS_PER_BENDING = 100
+SLOWEST_BENDING = 0.8
+SHORTEST_PAIR = 0.1  # of `Task.scale`; a shorter pair is no stiffer for the soft modes
 
-PRECISION = 1e-10  # the relative violation at which minimising ends
-STALL = 1e-3
+FINAL_PRECISION = 1e-10  # the relative violation at which minimising ends
+FINAL_STALL = 1e-3  # as in `StoppingRule`
 # In a dimension too many the minimum is degenerate, and its last digits come very slowly.
 RELAXED_PRECISION = 1e-4
 RELAXED_STALL = 0.02
-NEGLIGIBLE_ERROR = 100 * PRECISION  # below this ε, the largest term is not minimised further
+NEGLIGIBLE_ERROR = 100 * FINAL_PRECISION  # below this ε, the largest term is not minimised further
 
 POWERS = (2, 8, 32)  # sums of these powers approach the largest term
 PENALTY_SHARES = (1.0, 0.1, 0.01, 0.001)  # the weights of flatness against fit, in turn
@@ -49,6 +50,7 @@ class LocalSearch:
     """One task's objective and minimiser, as `Position` names them.
 
     Attributes:
+        is_large: Whether the molecule is so large that the method departs from the paper.
         evaluations: How often an objective and its gradient have been evaluated.
         hessians: How often a Hessian has been.
     """
@@ -58,12 +60,13 @@ class LocalSearch:
         self._objective = objective
         self._minimiser = minimiser
         self._squares = SquaredStress.of(task.bounds, task.threads)
-        self._terms = (
-            Stress.of(task.bounds, task.threads) if objective == "stress" else self._squares
-        )
+        self._terms: Stress = self._squares
+        if objective == "stress":
+            self._terms = Stress.of(task.bounds, task.threads)
         self._energy = Energy(self._terms)
-        self._is_large = is_large
-        self.evaluations = self.hessians = 0
+        self.is_large = is_large
+        self.evaluations = 0
+        self.hessians = 0
 
     def misfit(self, points: Floats) -> float:
         """The sum of squared errors, by which configurations are ranked."""
@@ -71,27 +74,33 @@ class LocalSearch:
 
     def error(self, points: Floats) -> float:
         """The paper's ε (6.1): the largest relative error of a squared distance."""
-        return float(np.sqrt(self._relative(self._squares, points).term_values(points).max()))
+        return float(np.sqrt(self._relative_terms(points).term_values(points).max()))
+
+    def is_worth_reducing(self, points: Floats) -> bool:
+        """Whether a minimum in a higher dimension is solved there. If not, it is discarded."""
+        # Among very many pairs some always keep ε high, so there nothing is discarded.
+        return self.is_large or self.error(points) < SOLVED_ERROR
 
     def minimised(self, points: Floats) -> Floats:
         """The paper's LOCAL_MIN. The floor, which it lacks, counts only in the final dimension."""
         task = self._task
-        final = points.shape[1] == self._task.dim
+        is_final = points.shape[1] == task.dim
         unit = task.scale**self._terms.power
-        precision, stall = (PRECISION, STALL) if final else (RELAXED_PRECISION, RELAXED_STALL)
+        precision = FINAL_PRECISION if is_final else RELAXED_PRECISION
+        stall = FINAL_STALL if is_final else RELAXED_STALL
         rule = StoppingRule(target=len(task.bounds) * (precision * unit) ** 2, stall=stall)
 
         def descend(terms: Stress, start: Floats) -> Floats:
-            found = self._descended(SumOfSquares(terms), start, rule)
-            return self._minimax(terms, found) if self._objective == "worst" else found
+            minimum = self._descended(SumOfSquares(terms), start, rule)
+            return self._minimax(terms, minimum) if self._objective == "worst" else minimum
 
-        if not final:
+        if not is_final:
             return descend(self._terms, points)
         return _with_floor(task, self._terms, points, descend)
 
     def polished(self, points: Floats) -> Floats:
         """Minimise ε itself (§6.2)."""
-        return self._minimax(self._relative(self._squares, points), points)
+        return self._minimax(self._relative_terms(points), points)
 
     def projected(self, points: Floats, dim: int) -> Floats:
         """Reduce the points to `dim` dimensions by the weighted projection (5.3)."""
@@ -101,15 +110,14 @@ class LocalSearch:
         """Reduce the points to `dim` dimensions by the programme (5.4), with rising penalties."""
         terms = self._squares
         zeros = np.zeros(len(terms.pairs))
-        flatness = replace(terms, lower=zeros, upper=zeros)
         fit = SumOfSquares(terms)
-        flat = SumOfSquares(flatness)
+        flatness = SumOfSquares(replace(terms, lower=zeros, upper=zeros))
         surplus = np.tile(np.arange(points.shape[1]) >= dim, terms.n).astype(float)
+
         points = self._on_weighted_axes(points)
         for share in PENALTY_SHARES:
-            points = self._descended(
-                Flattening(fit, flat, surplus, share), points, CONTINUATION_RULE
-            )
+            objective = Flattening(fit, flatness, surplus, share)
+            points = self._descended(objective, points, CONTINUATION_RULE)
         return np.ascontiguousarray(points[:, :dim])
 
     def _on_weighted_axes(self, points: Floats) -> Floats:
@@ -120,11 +128,12 @@ class LocalSearch:
         turned: Floats = points @ np.linalg.eigh(tensor).eigenvectors[:, ::-1]
         return turned
 
-    def _relative(self, terms: Stress, points: Floats) -> Stress:
-        """The terms as errors relative to the nearer bound, or to a typical one if that is zero."""
+    def _relative_terms(self, points: Floats) -> Stress:
+        """Errors of squared distances over the nearer bound, or a typical one if that is zero."""
+        terms = self._squares
         nearer = terms.nearest_allowed(points)
         nearer = np.where(nearer > 0, nearer, self._task.scale**2)
-        return terms.reweighted((terms.weights > 0) / nearer**2)
+        return terms.reweighted(np.where(terms.weights > 0, 1.0, 0.0) / nearer**2)
 
     def _minimax(self, terms: Stress, points: Floats) -> Floats:
         """Minimise the largest term (3.7), as the limit of sums of rising powers."""
@@ -132,42 +141,44 @@ class LocalSearch:
             worst = terms.term_values(points).max()
             if worst > 0 and self.error(points) > NEGLIGIBLE_ERROR:
                 objective = SumOfPowers(terms, power, worst)
-                found = self._descended(objective, points, CONTINUATION_RULE)
-                points = found if terms.term_values(found).max() < worst else points
+                trial = self._descended(objective, points, CONTINUATION_RULE)
+                if terms.term_values(trial).max() < worst:
+                    points = trial
         return points
 
     def _descended(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
         task = self._task
         if self._minimiser == "newton":
-            found = newton(objective, objective.hessian, points.ravel(), rule, task.clock)
-        elif self._is_large:
+            result = newton(objective, objective.hessian, points.ravel(), rule, task.clock)
+        elif self.is_large:
             return self._bent(objective, points, rule)
         else:
             scales = self._energy.scales(points.shape[1], task.scale)
-            found = lbfgs(objective, points.ravel(), rule, task.clock, scales)
-        self.evaluations += found.evaluations
-        self.hessians += found.hessians
-        return found.x.reshape(points.shape)
+            result = lbfgs(objective, points.ravel(), rule, task.clock, scales)
+        self.evaluations += result.evaluations
+        self.hessians += result.hessians
+        return result.x.reshape(points.shape)
 
     def _bent(self, objective: Objective, points: Floats, rule: StoppingRule) -> Floats:
         """L-BFGS in rounds, over the points and their soft modes."""
         task = self._task
         before = math.inf
-        for _ in range(math.ceil(rule.iterations / ROUND)):
+        for _ in range(math.ceil(rule.iterations / ITERATIONS_PER_BENDING)):
             if task.clock.expired():
                 break
-            modes = SoftModes(points, task.dim, *self._softness)
-            found = lbfgs(
+            pairs, curvatures, cells = self._softness
+            modes = SoftModes(points, task.dim, pairs, curvatures, cells)
+            result = lbfgs(
                 modes.composed(objective),
                 np.zeros(modes.size),
-                replace(rule, iterations=ROUND),
+                replace(rule, iterations=ITERATIONS_PER_BENDING),
                 task.clock,
             )
-            self.evaluations += found.evaluations
-            points = modes.points(found.x)
-            if found.stop is not Stop.ITERATIONS or found.value > SLOWEST_ROUND * before:
+            self.evaluations += result.evaluations
+            points = modes.points(result.x)
+            if result.stop is not Stop.ITERATIONS or result.value > SLOWEST_BENDING * before:
                 break
-            before = found.value
+            before = result.value
         return points
 
     @cached_property
@@ -178,7 +189,8 @@ class LocalSearch:
         if ties.power == 2:
             curvatures = 8 * ties.weights
         else:
-            curvatures = 2 * ties.weights / np.maximum(ties.upper, SHORTEST * task.scale) ** 2
+            lengths = np.maximum(ties.upper, SHORTEST_PAIR * task.scale)
+            curvatures = 2 * ties.weights / lengths**2
         return ties.pairs, curvatures, soft_cells(task)
 
 

@@ -1,24 +1,24 @@
 """The position formulation: the settings, the many starts and the relaxation of dimension."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 from molgeom.arrays import Floats
 from molgeom.mechanics.task import Task
-from molgeom.solvers.details import FINELY_SOLVED, SOLVED, PositionDetails
+from molgeom.solvers.details import FINELY_SOLVED_ERROR, SOLVED_ERROR, PositionDetails
 from molgeom.solvers.method import Method, Outcome
-from molgeom.solvers.published.lifting import PROGRESS, lifted
+from molgeom.solvers.published.lifting import best_of_relaxations, lifted
 from molgeom.solvers.published.position.local import LocalSearch
 from molgeom.solvers.published.position.starts import LandmarkCompletions, PathCompletions
 from molgeom.validation.arguments import as_amount, as_choice, as_count
 from molgeom.validation.errors import InputError
-from molgeom.verdict.violations import max_violation
+from molgeom.verdict.violations import max_violation, violations_at_atoms
 
 LARGEST_STRETCH = 1e3
 # A larger molecule gets landmarks in place of all paths, and soft modes for its minimiser.
 MOST_ATOMS_FOR_ALL_PATHS = 4000
-PATIENCE = 2  # there, the relaxations from a minimum that may fail in a row
+RELAXATION_PATIENCE = 2  # there, the relaxations from a minimum that may fail in a row
 
 
 class LocalMinimum(NamedTuple):
@@ -26,23 +26,30 @@ class LocalMinimum(NamedTuple):
 
     Attributes:
         unsatisfied: Whether some bound is broken by more than the tolerance.
-        misfit: The sum of squared errors.
+        value: The sum of squared errors.
         error: The paper's ε.
         points: (n, dim) positions.
         relaxations, discarded: As in `PositionDetails`.
     """
 
     unsatisfied: bool
-    misfit: float
+    value: float
     error: float
     points: Floats
     relaxations: int = 0
     discarded: int = 0
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lower the better: a minimum that meets the bounds comes before any that does not."""
+        return self.unsatisfied, self.value
+
+    def is_better_than(self, other: "LocalMinimum") -> bool:
+        return self.rank < other.rank
+
 
 def _best(trials: list[LocalMinimum]) -> LocalMinimum:
-    """The trial of least misfit, among those that meet the bounds if any do."""
-    return min(trials, key=lambda trial: (trial.unsatisfied, trial.misfit))
+    return min(trials, key=lambda trial: trial.rank)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,19 +100,25 @@ class Position(Method):
     def _run(self, task: Task) -> Outcome:
         if self.max_dim is not None and self.max_dim < task.dim:
             raise InputError(f"max_dim is {self.max_dim}, below the dimension {task.dim}")
-        search = LocalSearch(task, self.objective, self.minimiser, _is_large(task))
+        is_large = task.bounds.n > MOST_ATOMS_FOR_ALL_PATHS
+        search = LocalSearch(task, self.objective, self.minimiser, is_large)
+        completions = LandmarkCompletions(task) if is_large else PathCompletions(task)
+
         trials = []
-        for trial in self._multistart(task, search):
+        for trial in self._multistart(task, search, completions):
             trials.append(trial)
             if task.clock.expired() or not (self.exhaustive or trial.unsatisfied):
                 break
         best = _best(trials)
-        if self.polish and best.error >= SOLVED:
+
+        if self.polish and best.error >= SOLVED_ERROR:
             task.clock.begin("polishing the worst error")
             polished = _judged(task, search, search.polished(best.points))
             # Short of that success, the least-squares fit is the more useful answer.
-            if polished.error < SOLVED and polished.unsatisfied <= best.unsatisfied:
+            breaks_bounds = polished.unsatisfied and not best.unsatisfied
+            if polished.error < SOLVED_ERROR and not breaks_bounds:
                 best = polished
+
         details = PositionDetails(
             error=best.error,
             evaluations=search.evaluations,
@@ -116,9 +129,10 @@ class Position(Method):
         )
         return Outcome(best.points, details)
 
-    def _multistart(self, task: Task, search: LocalSearch) -> Iterator[LocalMinimum]:
+    def _multistart(
+        self, task: Task, search: LocalSearch, completions: PathCompletions
+    ) -> Iterator[LocalMinimum]:
         """Algorithm 2: a start from the shortest paths, and further ones from rescaled paths."""
-        completions = LandmarkCompletions(task) if _is_large(task) else PathCompletions(task)
         starts = self.starts
         if task.start is not None:
             task.clock.begin("minimising from the given start")
@@ -126,11 +140,10 @@ class Position(Method):
             starts -= 1
         for start in range(starts):
             task.clock.begin(f"start {start + 1} of at most {starts}")
-            completed = (
-                completions.best_rescaled(self.rescalings, search.misfit)
-                if start
-                else completions.by_paths
-            )
+            if start == 0:
+                completed = completions.by_paths
+            else:
+                completed = completions.best_rescaled(self.rescalings, search.misfit)
             yield self._relaxed(task, search, completions, completed)
 
     def _relaxed(
@@ -140,42 +153,46 @@ class Position(Method):
 
         As in §6.2, it goes on after a coarse solution, in search of a fine one.
         """
-        reduce = search.flattened if self.reduction == "nonlinear" else search.projected
         trials = []
         for dim in range(task.dim, (self.max_dim or task.dim + 1) + 1):
             points = search.minimised(self.stretch * completions.points(completed, dim))
-            # Among very many pairs some always keep ε high, so there nothing is discarded.
-            while points.shape[1] > task.dim and (_is_large(task) or search.error(points) < SOLVED):
-                points = search.minimised(
-                    reduce(points, max(task.dim, points.shape[1] - self.step))
-                )
+            while points.shape[1] > task.dim and search.is_worth_reducing(points):
+                points = self._reduced(search, points, max(task.dim, points.shape[1] - self.step))
             if points.shape[1] == task.dim:
                 trials.append(_judged(task, search, points))
-            finely_solved = not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED
+            finely_solved = not trials[-1].unsatisfied and trials[-1].error < FINELY_SOLVED_ERROR
             if finely_solved or task.clock.expired():
                 break
-        tried = dim - task.dim
-        best = _best(trials)._replace(relaxations=tried, discarded=tried + 1 - len(trials))
-        return _freed(task, search, reduce, best) if tried and _is_large(task) else best
 
+        relaxations = dim - task.dim
+        discarded = relaxations + 1 - len(trials)
+        best = _best(trials)._replace(relaxations=relaxations, discarded=discarded)
+        if relaxations and search.is_large:
+            return self._freed(task, search, best)
+        return best
 
-def _freed(
-    task: Task, search: LocalSearch, reduce: Callable[[Floats, int], Floats], best: LocalMinimum
-) -> LocalMinimum:
-    """Relax from the minimum itself. In a large molecule, a new start only brings other traps."""
-    relaxations = best.relaxations
-    failures = 0
-    while best.unsatisfied and failures < PATIENCE and not task.clock.expired():
-        relaxed = search.minimised(lifted(task, best.points))
-        trial = _judged(task, search, search.minimised(reduce(relaxed, task.dim)))
-        failures = 0 if trial.misfit < PROGRESS * best.misfit else failures + 1
-        best = _best([best, trial])
-        relaxations += 1
-    return best._replace(relaxations=relaxations)
+    def _freed(self, task: Task, search: LocalSearch, trapped: LocalMinimum) -> LocalMinimum:
+        """Relax from the minimum itself. In a large molecule, a new start brings other traps."""
+        relaxations = trapped.relaxations
 
+        def relax(minimum: LocalMinimum, _failures: int) -> LocalMinimum:
+            nonlocal relaxations
+            relaxations += 1
+            violations = violations_at_atoms(task.bounds, task.tolerance, minimum.points)
+            points = search.minimised(lifted(task, minimum.points, violations))
+            return _judged(task, search, self._reduced(search, points, task.dim))
 
-def _is_large(task: Task) -> bool:
-    return task.bounds.n > MOST_ATOMS_FOR_ALL_PATHS
+        def is_final(minimum: LocalMinimum) -> bool:
+            return not minimum.unsatisfied or task.clock.expired()
+
+        best = best_of_relaxations(trapped, relax, is_final, RELAXATION_PATIENCE)
+        return best._replace(relaxations=relaxations)
+
+    def _reduced(self, search: LocalSearch, points: Floats, dim: int) -> Floats:
+        """The points reduced to `dim` dimensions, and minimised there."""
+        if self.reduction == "nonlinear":
+            return search.minimised(search.flattened(points, dim))
+        return search.minimised(search.projected(points, dim))
 
 
 def _judged(task: Task, search: LocalSearch, points: Floats) -> LocalMinimum:

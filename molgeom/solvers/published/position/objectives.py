@@ -92,7 +92,9 @@ def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sp
     excess = terms.violations(coords)
     forces = 2 * slopes * excess
     # Inside an interval a term is flat, but an exact distance curves even where it is met.
-    curvatures = 2 * curvatures * ((excess != 0) | (terms.lower == terms.upper))
+    is_curved = (excess != 0) | (terms.lower == terms.upper)
+    curvatures = np.where(is_curved, 2 * curvatures, 0.0)
+
     # With its difference vector v, each pair adds across · I + along · v vᵀ to the diagonal blocks
     # of its two atoms, and subtracts it from the two blocks between them.
     if terms.power == 2:
@@ -104,6 +106,7 @@ def _hessian(terms: Stress, x: Floats, slopes: Floats, curvatures: Floats) -> Sp
         along = (curvatures - across) / squares
     blocks = along[:, None, None] * differences[:, :, None] * differences[:, None, :]
     blocks += across[:, None, None] * np.eye(dim)
+
     diagonal = np.zeros((n, dim, dim))
     np.add.at(diagonal, i, blocks)
     np.add.at(diagonal, j, blocks)

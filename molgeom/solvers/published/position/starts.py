@@ -8,18 +8,17 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from molgeom.arrays import Floats, Ints, Scalar
-from molgeom.edm.mds import double_centred, landmark_mds, points_from
-from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.edm.mds import landmark_mds, unchecked_mds
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.closure import path_lengths, segment_counts
 from molgeom.mechanics.landmarks import paths_from_landmarks
 from molgeom.mechanics.task import Task
 
 # The normal distribution of the factor by which a squared path overestimates a distance (§4.2).
-MEAN = 1.5
-DEVIATION = 0.3
-EIGENVALUE_ACCURACY = 1e-5  # enough for a start, and about what single precision allows
-LANDMARKS = 50
+DETOUR_MEAN = 1.5
+DETOUR_DEVIATION = 0.3
+START_ACCURACY = 1e-5  # of the eigenvalues, which is about what single precision allows
+PATH_LANDMARKS = 50  # the atoms from which a large molecule takes its paths
 
 
 class PathCompletions:
@@ -43,7 +42,8 @@ class PathCompletions:
         if self._task.clock.ran_out:
             completed[np.isinf(completed)] = 0
         i, j = self._pairs.T
-        completed[i, j] = completed[j, i] = self._lengths
+        completed[i, j] = self._lengths
+        completed[j, i] = self._lengths
         completed *= completed
         return completed
 
@@ -52,9 +52,9 @@ class PathCompletions:
         # The truncated normal is drawn by inverting its distribution function.
         uniform = self._uniform()
         cuts = np.maximum(np.arange(self._graph.n + 1), 1)
-        limits = ndtr((cuts - MEAN) / DEVIATION).astype(np.float32)
+        limits = ndtr((cuts - DETOUR_MEAN) / DETOUR_DEVIATION).astype(np.float32)
         quantiles = limits[1] + uniform * (limits - limits[1])[self._segments]
-        completed: Floats = self.by_paths / (MEAN + DEVIATION * ndtri(quantiles))
+        completed: Floats = self.by_paths / (DETOUR_MEAN + DETOUR_DEVIATION * ndtri(quantiles))
         return completed
 
     def best_rescaled(self, count: int, misfit: Callable[[Floats], float]) -> Floats:
@@ -66,14 +66,14 @@ class PathCompletions:
                 if self._task.clock.expired():
                     break
 
-        return min(
-            candidates(), key=lambda completed: misfit(self.points(completed, self._task.dim))
-        )
+        def misfit_of(completed: Floats) -> float:
+            return misfit(self.points(completed, self._task.dim))
+
+        return min(candidates(), key=misfit_of)
 
     def points(self, completed: Floats, dim: int) -> Floats:
         """Algorithm 1: classical MDS."""
-        eigenpairs = LeadingEigenpairs(dim, accuracy=EIGENVALUE_ACCURACY)(double_centred(completed))
-        return self._task.scale * points_from(*eigenpairs, dim)
+        return self._task.scale * unchecked_mds(completed, dim, START_ACCURACY)
 
     def _uniform(self) -> Floats:
         """A random number from 0 to 1 for each entry."""
@@ -108,22 +108,24 @@ class LandmarkCompletions(PathCompletions):
 
     @cached_property
     def by_paths(self) -> Floats:
-        return np.square(self._landmarks[1], dtype=np.float32)
+        _, paths = self._landmarks
+        return np.square(paths, dtype=np.float32)
 
     def points(self, completed: Floats, dim: int) -> Floats:
-        return self._task.scale * landmark_mds(
-            self._symmetric(completed.astype(float)), self._sources, dim
-        )
+        squared = self._symmetric(completed.astype(float))
+        return self._task.scale * landmark_mds(squared, self._sources, dim)
 
     def _uniform(self) -> Floats:
-        """One for each row. So few rows would not average out the noise of one for each entry."""
+        """One random number for each row. So few rows would not average out one for each entry."""
         return self._task.rng.random((len(self._sources), 1))
 
     @property
     def _sources(self) -> Ints:
-        return np.asarray(self._landmarks[0][0])
+        landmarks_by_part, _ = self._landmarks
+        return np.asarray(landmarks_by_part[0])
 
     @cached_property
     def _landmarks(self) -> tuple[Ints, Floats]:
+        """The landmarks of the molecule, taken as one part, and the (k, n) paths from them."""
         whole = np.array([0, self._graph.n])
-        return paths_from_landmarks(self._graph, LANDMARKS, whole, self._task.rng)
+        return paths_from_landmarks(self._graph, PATH_LANDMARKS, whole, self._task.rng)
