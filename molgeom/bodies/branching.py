@@ -19,9 +19,11 @@ from molgeom.compiled.jit import as_index, kernel, on_stack, subroutine
 LONGEST_TRIAL = 48  # atoms
 MOST_NODES = 4000  # a search that visits more positions decides nothing
 CLEAR_MARGIN = 4.0  # by which the surviving branch must stay under the limit that prunes the others
+GUESS_DEPTH = 6  # the choices that a guess looks ahead
+
+# What a search gives in place of side 0 or 1.
 UNCLEAR = -1
 NEITHER = -2
-GUESS_DEPTH = 6  # the choices that a guess looks ahead
 
 
 @kernel
@@ -39,7 +41,7 @@ def decide_frontier(
     read = 0
     while read < growth.tally[FRONTIER_SIZE]:  # the frontier grows on the way
         atom = as_index(growth.frontier[read])
-        side = -1
+        side = UNCLEAR
         read += 1
         if growth.counts[atom, 0] < 0:
             continue
@@ -51,7 +53,8 @@ def decide_frontier(
             growth.frontier[kept] = atom
             kept += 1
         else:
-            growth.misfit[0] = max(growth.misfit[0], intersect(growth, atom, direction, side)[0])
+            miss, _, _ = intersect(growth, atom, direction, side)
+            growth.misfit[0] = max(growth.misfit[0], miss)
             record(growth, atom)
             decided += 1 + grow(growth, len(growth.coords), most_misfit)
     growth.tally[FRONTIER_SIZE] = kept
@@ -66,27 +69,33 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     much the chosen one misses its distances and the floor.
     """
     trial = on_stack(LONGEST_TRIAL, np.int64)
-    certain = -1
+    none_on_trial = trial[:0]
+    side = UNCLEAR
     if growth.counts[atom, 0] >= len(growth.axes):
         length = _plan(growth, trial, atom, GUESS_DEPTH)
         # Where errors in the data leave both sides possible, the one that fits better is likelier.
         limit = max(growth.misfit[0], growth.least_miss)
-        certain = NEITHER
-        while certain == NEITHER and limit < growth.thinnest:
-            certain = _soonest_side(growth, cells, trial[:length], directions[0], limit, 1.0)
+        side = NEITHER
+        while side == NEITHER and limit < growth.thinnest:
+            side = _soonest_side(growth, cells, trial[:length], directions[0], limit, 1.0)
             limit *= CLEAR_MARGIN
-    best = max(certain, 0)
-    least = math.inf
-    for choice in range(2 * len(directions) if certain < 0 else 0):
-        miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
-        value = miss**2 + penalty(growth, cells, atom, trial[:0])
-        if value < least - growth.least_miss**2 / 1e3:
-            best = choice
-            least = value
-        if has_two and choice:
-            break
-    miss = intersect(growth, atom, directions[best // 2], best % 2)[0]
-    miss = max(miss, math.sqrt(abs(crowding(growth, cells, atom, trial[:0])[0])))
+
+    # Choice 2 k + s is side s along direction k.
+    best = max(side, 0)
+    if side < 0:
+        least_cost = math.inf
+        for choice in range(2 * len(directions)):
+            miss, _, has_two = intersect(growth, atom, directions[choice // 2], choice % 2)
+            cost = miss**2 + penalty(growth, cells, atom, none_on_trial)
+            if cost < least_cost - growth.least_miss**2 / 1e3:
+                best = choice
+                least_cost = cost
+            if has_two and choice:  # Other directions would give the same two positions.
+                break
+
+    miss, _, _ = intersect(growth, atom, directions[best // 2], best % 2)
+    intrusion, _ = crowding(growth, cells, atom, none_on_trial)
+    miss = max(miss, math.sqrt(abs(intrusion)))
     record(growth, atom)
     return miss
 
@@ -106,7 +115,8 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
     length = 0
     choices = 0
     while atom >= 0 and length < len(trial):
-        choices += counts[atom, 0] == dim
+        if counts[atom, 0] == dim:
+            choices += 1
         if choices > depth:
             break
         trial[length] = atom
@@ -114,6 +124,7 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
         counts[atom, 0] += PLACED
         for link in range(starts[atom], starts[atom + 1]):
             counts[neighbours[link], 0] += 1
+
         atom = -1
         most_support = dim
         most_promise = -1
@@ -128,6 +139,8 @@ def _plan(growth: Growth, trial: Ints, first: int, depth: int) -> int:
                         atom = other
                         most_support = counts[other, 0]
                         most_promise = promise
+
+    # The atoms were only counted as placed, and that is now undone.
     for k in range(length):
         counts[trial[k], 0] -= PLACED
         for link in range(starts[trial[k]], starts[trial[k] + 1]):
@@ -167,18 +180,21 @@ def _only_side(
     for side in range(2):
         sides[0] = side
         level = 0
-        found = limit
+        # This becomes the miss of a surviving branch, or inf if none survives. It stays at the
+        # limit if the search is inconclusive.
+        branch_miss = limit
         for _ in range(MOST_NODES):
             miss, height, has_two = intersect(growth, trial[level], direction, sides[level])
             if not has_two or (miss <= limit and height < growth.least_height):
                 break
             if miss <= limit and cells.floor:
                 intrusion, _ = crowding(growth, cells, trial[level], trial[:level])
-                miss = math.inf if intrusion > limit**2 else miss
+                if intrusion > limit**2:
+                    miss = math.inf
             if miss <= limit:
                 misses[level] = max(miss, misses[level - 1]) if level else miss
                 if level == len(trial) - 1:
-                    found = misses[level]
+                    branch_miss = misses[level]
                     break
                 support[trial[level]] += PLACED
                 level += 1
@@ -188,13 +204,13 @@ def _only_side(
                 level -= 1
                 support[trial[level]] -= PLACED
             if not level:
-                found = math.inf
+                branch_miss = math.inf
                 break
             sides[level] = 1
         for k in range(level):
             support[trial[k]] -= PLACED
-        if found < math.inf:
-            if survivor >= 0 or found > limit / margin or found == limit:
+        if branch_miss < math.inf:
+            if survivor >= 0 or branch_miss > limit / margin or branch_miss == limit:
                 return UNCLEAR
             survivor = side
     return survivor

@@ -50,6 +50,8 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
         return 0.0, 0.0
     coords = growth.coords
     dim = len(growth.axes)
+
+    # The atoms that were placed since the last call join their buckets first.
     for k in range(cells.indexed[0], growth.tally[SIZE]):
         other = growth.order[k]
         bucket = _bucket(growth, cells, other)
@@ -66,9 +68,10 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
         while other >= 0 and left:
             sums = _added(sums, cells, distance(coords, atom, coords, other, dim), 1.0)
             other = cells.chain[other]
-            left = left - 1
+            left -= 1
     for k in range(len(on_trial)):
         sums = _added(sums, cells, distance(coords, atom, coords, on_trial[k], dim), 1.0)
+
     # Taking the linked atoms off again is quicker than looking each atom up among them.
     for link in range(growth.starts[atom], growth.starts[atom + 1]):
         other = growth.neighbours[link]
@@ -81,6 +84,7 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
 def _added(
     sums: tuple[float, float], cells: Cells, apart: float, sign: float
 ) -> tuple[float, float]:
+    """The sums of `crowding`, with the terms for one distance added or taken off."""
     under_floor = max(cells.floor - apart, 0.0)
     under_clearance = max(cells.clearance - apart, 0.0)
     return sums[0] + sign * under_floor**2, sums[1] + sign * under_clearance**2
@@ -90,12 +94,13 @@ def _added(
 def penalty(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> float:
     """The crowding as one number, to be added to the square of a miss."""
     under_floor, under_clearance = crowding(growth, cells, atom, on_trial)
+    # Taking off the linked atoms leaves rounding errors, which the factor drops without a branch.
     return under_floor * (under_floor > TIE_BREAK) + TIE_BREAK * under_clearance
 
 
 @kernel
 def penalty_of_all(growth: Growth, cells: Cells, atoms: Ints, most: float) -> float:
-    """The sum over atoms that are not yet recorded, or some value beyond `most` if it is."""
+    """The sum of `penalty` over atoms that are not yet recorded. It stops once it passes `most`."""
     total = 0.0
     for atom in atoms:
         total += penalty(growth, cells, atom, atoms[:0])
@@ -105,7 +110,7 @@ def penalty_of_all(growth: Growth, cells: Cells, atoms: Ints, most: float) -> fl
 
 
 def empty_cells(growth: Growth, cells: Cells) -> None:
-    """This must be called before placed atoms are moved or taken away."""
+    """Take all atoms out of the grid. This must be done before any is moved or taken away."""
     if cells.indexed[0]:
         _empty_buckets(growth, cells)
 

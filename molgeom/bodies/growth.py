@@ -11,10 +11,10 @@ from molgeom.graph.adjacency import Adjacency
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
 # so that rounding errors average out and do not compound along a strand.
-LEVELS = 6
+QUEUE_LEVELS = 6
 NEIGHBOURS_PER_LEVEL = 3
 PLACED = -(2**30)  # a support that no count of neighbours lifts to zero
-NEWTON_STEPS = 4
+NEWTON_STEPS = 4  # the most that refine a trilateration
 CONVERGED_STEP = 1e-3  # Gauss–Newton ends at a step below this fraction of `thinnest`
 LINKS_PER_CACHE_LINE = 8  # 64 bytes of float64 lengths
 
@@ -79,9 +79,9 @@ class Growth(NamedTuple):
 
     @classmethod
     def of(cls, graph: Adjacency, dim: int, rigour: Rigour, scale: float) -> "Growth":
-        """With no atom placed."""
+        """The state in which no atom is placed."""
         n = graph.n
-        most = int(graph.degrees.max())
+        most_anchors = int(graph.degrees.max())
         return cls(
             graph.starts,
             graph.neighbours,
@@ -97,12 +97,12 @@ class Growth(NamedTuple):
             frontier=np.empty(n, dtype=np.int32),
             tally=np.zeros(2, dtype=np.int64),
             misfit=np.zeros(1),
-            queues=np.empty((LEVELS, n), dtype=np.int32),
-            ends=np.zeros((LEVELS, 2), dtype=np.int64),
-            anchors=np.empty(most + 1, dtype=np.uint64),
-            near=np.empty((most, dim + 1)),
+            queues=np.empty((QUEUE_LEVELS, n), dtype=np.int32),
+            ends=np.zeros((QUEUE_LEVELS, 2), dtype=np.int64),
+            anchors=np.empty(most_anchors + 1, dtype=np.uint64),
+            near=np.empty((most_anchors, dim + 1)),
             system=np.empty((dim + 1, dim + 1)),
-            work=np.empty((most + 2, dim + 1)),
+            work=np.empty((most_anchors + 2, dim + 1)),
         )
 
     @property
@@ -133,7 +133,7 @@ def ruling_miss(growth: Growth, misfit: float) -> float:
     """By how much a position must miss its distances to be ruled out.
 
     Errors grow from atom to atom, and a wrong position may fit by chance. The geometric mean of the
-    misfit and of a plain miss leaves as much room for the one as for the other.
+    misfit and of an obvious miss, `thinnest`, leaves as much room for the one as for the other.
     """
     return max(math.sqrt(misfit * growth.thinnest), growth.error_growth * misfit, growth.least_miss)
 
@@ -168,28 +168,34 @@ def record(growth: Growth, atom: int) -> None:
     counts[atom, 0] += PLACED
     for link in range(np.uint64(growth.starts[atom]), np.uint64(growth.starts[atom + 1])):
         other = np.uint64(growth.neighbours[link])
-        support = counts[other, 0] = counts[other, 0] + 1
+        support = counts[other, 0] + 1
+        counts[other, 0] = support
         if support < counts[other, 1]:
             continue
         if support == dim:
             growth.frontier[tally[FRONTIER_SIZE]] = other
             tally[FRONTIER_SIZE] += 1
             continue
-        level = min((support - dim - 1) // NEIGHBOURS_PER_LEVEL, LEVELS - 1)
+        level = min((support - dim - 1) // NEIGHBOURS_PER_LEVEL, QUEUE_LEVELS - 1)
         growth.queues[level, ends[level, 1] % n] = other
         ends[level, 1] += 1
-        counts[other, 1] = dim + 1 + (level + 1) * NEIGHBOURS_PER_LEVEL if level < LEVELS - 1 else n
+        next_level_at = dim + 1 + (level + 1) * NEIGHBOURS_PER_LEVEL
+        counts[other, 1] = next_level_at if level < QUEUE_LEVELS - 1 else n
 
 
 @inlined
 def gather_anchors(growth: Growth, atom: int) -> int:
-    """Count an atom's placed neighbours, and fill rows of `near` with (position, distance)."""
+    """Count an atom's placed neighbours.
+
+    `anchors` gets the link to each, and `near` a row of its position and distance.
+    """
     anchors = growth.anchors
     neighbours = growth.neighbours
     dim = len(growth.axes)
     count = 0
     for link in range(np.uint64(growth.starts[atom]), np.uint64(growth.starts[atom + 1])):
-        anchors[count] = link  # kept or overwritten, which spares a branch
+        # The count moves on only for a placed neighbour. Adding the test itself spares a branch.
+        anchors[count] = link
         count += growth.counts[np.uint64(neighbours[link]), 0] < 0
     for row in range(count):
         for axis in range(dim):
@@ -210,7 +216,7 @@ def grow(growth: Growth, most: int, most_misfit: float) -> int:
     n = len(growth.counts)
     done = 0
     while done < most and growth.misfit[0] <= most_misfit:
-        level = LEVELS - 1
+        level = QUEUE_LEVELS - 1
         while level >= 0 and ends[level, 0] == ends[level, 1]:
             level -= 1
         if level < 0:
@@ -255,6 +261,8 @@ def _trilaterate(
         for row in range(count):
             total += near[row, axis]
         point[axis] = total / count
+
+    # Step 0 solves the linear equations, and the later ones are those of Gauss–Newton.
     worst = 0.0
     for step in range(NEWTON_STEPS + 1):
         for a in range(dim):
@@ -294,7 +302,9 @@ def _trilaterate(
                     system[b, a] = 0.0
                     for c in range(dim + 1):
                         system[b, c] -= factor * system[a, c]
-        inverse_trace = moved = 0.0
+
+        inverse_trace = 0.0
+        moved = 0.0
         for axis in range(dim):
             inverse_trace += system[axis, axis]
             moved = max(moved, abs(system[axis, dim]))

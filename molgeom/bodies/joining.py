@@ -22,10 +22,9 @@ from molgeom.bodies.poses import (
 from molgeom.geometry.superposition import superposed, thickness
 from molgeom.mechanics.rigid_bodies import Body
 
-# A guess is flawless if it misses the data by less than this share of `Task.scale`, and conflicts
-# with them from the second share on.
-FLAWLESS = 1e-4
-CONFLICT = 0.02
+# By how much a guess may miss the data, as shares of `Task.scale`.
+FLAWLESS_MISS = 1e-4  # under this, no better pose is sought
+CONFLICTING_MISS = 0.02  # over this, the guess conflicts with them
 # Links are little shorter than the floor, which leaves few of the poses that meet them. So the most
 # promising are fitted to the floor too, between so many atoms on either side of the joint.
 POSES_FITTED_TO_FLOOR = 24
@@ -39,11 +38,12 @@ def join_if_certain(builder: Builder, body: Body) -> bool:
     growth = builder.growth
     shared = growth.support[body.atoms] < 0
     atoms = body.atoms[~shared]
+    coords: Floats | None
     if thickness(body.coords[shared]) > growth.thinnest:
         coords = superposed(body.coords, growth.coords[body.atoms], mirror=True, on=shared)[~shared]
-    elif (found := _only_pose(builder, body, atoms, body.coords[~shared])) is not None:
-        coords = found
     else:
+        coords = _only_pose(builder, body, atoms, body.coords[~shared])
+    if coords is None:
         return False
     _place(builder, atoms, coords)
     return True
@@ -56,17 +56,20 @@ def _only_pose(builder: Builder, body: Body, atoms: Ints, coords: Floats) -> Flo
     links = Links(coords[rows], builder.growth.coords[ends], lengths, lengths)
     if min(thickness(links.points), thickness(links.ends)) <= thinnest:
         return None
+
     poses = from_random_starts(links, builder.task.rng, mirror=True)
     misses = misses_of([links], poses)
     best = poses.chosen(np.argsort(misses)[:1])
     moved = best.placed(links.points)[0]
-    fitting = poses.chosen(misses <= _limit(builder, body)).placed(links.points)
+    fitting = poses.chosen(misses <= _explicable_miss(builder, body)).placed(links.points)
     if not len(fitting) or np.abs(fitting - moved).max() > thinnest:
         return None
+
     # In general position, a rigid set of redundant links can be met in only one way (Connelly,
     # Jordán and Whiteley, 2013). A link that is not redundant may have a second solution.
-    jacobian = rigid_jacobians(moved - moved.mean(axis=0), links.residuals(moved)[1])
-    leverages = np.square(np.linalg.qr(jacobian)[0]).sum(axis=1)
+    _, slopes = links.residuals(moved)
+    jacobian = rigid_jacobians(moved - moved.mean(axis=0), slopes)
+    leverages = np.square(np.linalg.qr(jacobian).Q).sum(axis=1)
     redundant = leverages < 1 - LEAST_REDUNDANCY
     is_certain = (
         _disjoint_links(rows[redundant], ends[redundant]) > coords.shape[1]
@@ -84,29 +87,32 @@ def join_somehow(builder: Builder, body: Body, keeps_hand: bool) -> float:
     """
     growth = builder.growth
     task = builder.task
-    rest = growth.support[body.atoms] >= 0
-    atoms = body.atoms[rest]
-    coords = body.coords[rest]
+    unplaced = growth.support[body.atoms] >= 0
+    atoms = body.atoms[unplaced]
+    coords = body.coords[unplaced]
     rows, ends, lengths = builder.links_to(atoms)
     # Atoms near the joint are the likeliest to intrude, and then a sum over all can stop early.
     order = _nearest_first(coords, coords[rows])
-    limit = _limit(builder, body)
+    limit = _explicable_miss(builder, body)
 
     def best_of(poses: Poses, misses: Floats) -> tuple[float, Floats]:
+        """The miss and the coordinates of the least crowded among the poses that fit well."""
         good = misses <= 2 * misses.min() + limit
         natural = good & (np.linalg.det(poses.turns) > 0)
         if keeps_hand and natural.any():
             good = natural
+
         best = coords
         least = np.inf
         for pose in task.rng.permutation(np.flatnonzero(good)).tolist():
-            growth.coords[atoms] = moved = coords @ poses.turns[pose] + poses.shifts[pose]
+            moved = coords @ poses.turns[pose] + poses.shifts[pose]
+            growth.coords[atoms] = moved
             penalty = max(misses[pose] - limit, 0.0) ** 2
             penalty += penalty_of_all(growth, builder.cells, atoms[order], least)
             if penalty < least:
                 best = moved
                 least = penalty
-            if least <= (FLAWLESS * FLAWLESS * task.scale) ** 2:
+            if least <= (FLAWLESS_MISS * FLAWLESS_MISS * task.scale) ** 2:
                 break
         return float(np.sqrt(abs(least))), best
 
@@ -114,18 +120,18 @@ def join_somehow(builder: Builder, body: Body, keeps_hand: bool) -> float:
     poses = from_random_starts(links, task.rng, mirror=True)
     misses = misses_of([links], poses)
     miss, moved = best_of(poses, misses)
-    if (
-        builder.cells.floor
-        and misses.min() < CONFLICT * task.scale
-        and miss > FLAWLESS * task.scale
-    ):
+
+    can_meet_links = misses.min() < CONFLICTING_MISS * task.scale
+    if builder.cells.floor and can_meet_links and miss > FLAWLESS_MISS * task.scale:
         links = _with_floor(builder, coords, order[:ATOMS_NEAR_JOINT], rows, ends, lengths)
         stresses = np.square(residuals_of([links], poses)).sum(axis=1)
         unnatural = keeps_hand & (np.linalg.det(poses.turns) < 0)
         promising = np.lexsort([stresses, unnatural])[:POSES_FITTED_TO_FLOOR]
         poses = fitted([links], poses.chosen(promising))
-        again = best_of(poses, misses_of([links], poses))
-        miss, moved = min((miss, moved), again, key=lambda one: one[0])
+        new_miss, new_moved = best_of(poses, misses_of([links], poses))
+        if new_miss < miss:
+            miss = new_miss
+            moved = new_moved
     _place(builder, atoms, moved)
     return miss
 
@@ -141,18 +147,23 @@ def _with_floor(
     growth = builder.growth
     n = builder.graph.n
     placed = growth.placed[_nearest_first(growth.coords[growth.placed], growth.coords[ends])]
-    keys = np.setdiff1d(near[:, None] * n + placed[:ATOMS_NEAR_JOINT], rows * n + ends)
-    floor = np.full(len(keys), builder.cells.floor)
+    # A pair is coded as row · n + end.
+    nearby = near[:, None] * n + placed[:ATOMS_NEAR_JOINT]
+    unlinked = np.setdiff1d(nearby, rows * n + ends)
     return Links(
-        points=coords[np.r_[rows, keys // n]],
-        ends=growth.coords[np.r_[ends, keys % n]],
-        lower=np.r_[lengths, floor],
-        upper=np.r_[lengths, np.inf * floor],
+        points=coords[np.r_[rows, unlinked // n]],
+        ends=growth.coords[np.r_[ends, unlinked % n]],
+        lower=np.r_[lengths, np.full(len(unlinked), builder.cells.floor)],
+        upper=np.r_[lengths, np.full(len(unlinked), np.inf)],
     )
 
 
 def _disjoint_links(rows: Ints, ends: Ints) -> int:
-    """By König's theorem, so many atoms touch all links. A body can be mirrored through `dim`."""
+    """The largest number of links that share no atom.
+
+    By König's theorem, as many atoms touch all links. If those are `dim` or fewer, the body can be
+    mirrored through them.
+    """
     if not len(rows):
         return 0
     matched = maximum_bipartite_matching(csr_array((np.ones(len(rows)), (rows, ends))), "column")
@@ -167,6 +178,6 @@ def _place(builder: Builder, atoms: Ints, coords: Floats) -> None:
     growth.place(atoms, coords)
 
 
-def _limit(builder: Builder, body: Body) -> float:
+def _explicable_miss(builder: Builder, body: Body) -> float:
     """The largest miss that errors in the placed atoms and in the body could explain."""
     return ruling_miss(builder.growth, max(builder.noise, body.misfit))

@@ -30,16 +30,14 @@ PATCH_ATOMS = 350
 PATCH_RULE = StoppingRule(stall=0.02, iterations=200)
 SMOOTHING_ROUNDS = 3  # the links over which strain is averaged, to find where there is least
 # With eight links an atom, a part must be about this large for its links to outnumber its freedoms.
-FEWEST_ATOMS = 80
-MOST_ATOMS = 200
+FEWEST_IN_NUCLEUS = 80
+MOST_IN_NUCLEUS = 200
 # Each fit leaves out the atom that was most strained in the one before. If a few trapped atoms
 # cause the strain, so many fits soon halve it. Errors in the data do not go away like that.
 MOST_FITS = 12
 FITS_TO_HALVE = 3
-# An eigenvalue of the stress matrix is zero under this share of the largest, and an equilibrium of
-# unit length is affine at an atom if it departs by less than the second number.
-ZERO_EIGENVALUE = 1e-9
-ZERO_DEPARTURE = 1e-6
+ZERO_STRESS_EIGENVALUE = 1e-9  # of the largest eigenvalue of the stress matrix
+ZERO_DEPARTURE = 1e-6  # an equilibrium of unit length is affine at an atom that departs by less
 EXACTLY_FLAT = 1e-9  # of `Task.scale`; no chance puts atoms so near to one plane
 
 
@@ -52,9 +50,14 @@ def nucleus_at(builder: Builder, centre: int, witness: Floats | None) -> Body | 
     links = graph.matrix()[patch][:, patch]
     if not len(_overdetermined(links, np.arange(len(patch)), task.dim)):
         return None
-    coords, atoms = _calmest_part(task, links, None if witness is None else witness[patch])
+    patch_witness = None if witness is None else witness[patch]
+    coords, atoms = _least_strained_part(task, links, patch_witness)
+
     values: list[float] = []
-    while len(values) < MOST_FITS and len(atoms := _overdetermined(links, atoms, task.dim)):
+    for _ in range(MOST_FITS):
+        atoms = _overdetermined(links, atoms, task.dim)
+        if not len(atoms):
+            break
         stress = _stress_of(links[atoms][:, atoms])
         target = task.least_stress(len(stress.pairs))
         coords[atoms], value = gauss_newton(Energy(stress), coords[atoms], target, task.clock)
@@ -69,7 +72,7 @@ def nucleus_at(builder: Builder, centre: int, witness: Floats | None) -> Body | 
     return None
 
 
-def _calmest_part(
+def _least_strained_part(
     task: Task, links: "csr_array[np.float64]", coords: Floats | None
 ) -> tuple[Floats, Ints]:
     """Rough coordinates of a patch, and some atoms where it is well linked and least strained."""
@@ -78,15 +81,20 @@ def _calmest_part(
     stress = _stress_of(links)
     if coords is None:
         energy = Energy(stress)
-        coords = flattened(task, energy, landmark_start(task, task.rng.random() / 2), PATCH_RULE)
+        start = landmark_start(task, variety=task.rng.random() / 2)
+        coords = flattened(task, energy, start, PATCH_RULE)
         coords, _ = energy.minimised(coords, PATCH_RULE, task.clock)
+
     strain = _strain(stress, coords)
-    spare = np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
+    spare_links = np.maximum(graph.degrees - 2.0 * task.dim + 1, 0)
     for _ in range(SMOOTHING_ROUNDS):
         strain = product(links.sign(), strain)
-        spare = product(links.sign(), spare)
-    squares = np.square(coords - coords[np.argmax(spare**2 / (strain + TINY**0.5))]).sum(axis=1)
-    return coords, np.argsort(squares, kind="stable")[: task.rng.integers(FEWEST_ATOMS, MOST_ATOMS)]
+        spare_links = product(links.sign(), spare_links)
+    centre = np.argmax(spare_links**2 / (strain + TINY**0.5))
+
+    squared_distances = np.square(coords - coords[centre]).sum(axis=1)
+    size = task.rng.integers(FEWEST_IN_NUCLEUS, MOST_IN_NUCLEUS)
+    return coords, np.argsort(squared_distances, kind="stable")[:size]
 
 
 def _stress_of(links: "csr_array[np.float64]") -> Stress:
@@ -96,34 +104,45 @@ def _stress_of(links: "csr_array[np.float64]") -> Stress:
 
 
 def _strain(stress: Stress, coords: Floats) -> Floats:
+    """(n,) the sum of the terms at each atom."""
     values = np.repeat(stress.term_values(coords), 2)
     return np.bincount(stress.pairs.ravel(), values, stress.n).astype(float)
 
 
 def _overdetermined(links: "csr_array[np.float64]", atoms: Ints, dim: int) -> Ints:
     """The atoms with over `dim` links among themselves, if those outnumber their coordinates."""
-    while ((degrees := np.diff(links[atoms][:, atoms].indptr)) <= dim).any():
+    while True:
+        degrees = np.diff(links[atoms][:, atoms].indptr)
+        if (degrees > dim).all():
+            break
         atoms = atoms[degrees > dim]
     return atoms if degrees.sum() > 2 * dim * len(atoms) else atoms[:0]
 
 
 def _certain_atoms(coords: Floats, pairs: Ints, rng: np.random.Generator) -> Ints:
     """The atoms that are affine, in every equilibrium, with those under most tension."""
-    (n, dim) = coords.shape
+    n, dim = coords.shape
+
+    # A random self-stress: forces along the links, without the part that would move any atom.
     jacobian = rigidity_matrix(coords, pairs)
     inverse = damped_inverse(jacobian)
     forces = rng.standard_normal(len(pairs))
     for _ in range(3):  # each pass takes out what the damping left of the last
         forces -= product(jacobian, inverse(product(jacobian.T, forces)))
-    tensions = forces / np.linalg.norm(np.subtract(*coords[pairs.T]), axis=1)
-    matrix = csr_array((tensions, pairs.T), (n, n)).toarray()
-    values, vectors = np.linalg.eigh(np.asarray(laplacian(matrix + matrix.T)))
-    equilibria = vectors[:, np.abs(values) < ZERO_EIGENVALUE * np.abs(values).max()]
+    lengths = np.linalg.norm(coords[pairs[:, 0]] - coords[pairs[:, 1]], axis=1)
+    tensions = csr_array((forces / lengths, pairs.T), (n, n)).toarray()
+
+    # The equilibria are the null space of its stress matrix.
+    values, vectors = np.linalg.eigh(np.asarray(laplacian(tensions + tensions.T)))
+    equilibria = vectors[:, np.abs(values) < ZERO_STRESS_EIGENVALUE * np.abs(values).max()]
+
+    loads = np.bincount(pairs.ravel(), np.repeat(forces**2, 2), n)
+    tensest = np.argsort(-loads)[: 3 * (dim + 1)]
     affine = np.column_stack([coords - coords.mean(axis=0), np.ones(n)])
-    tense = np.argsort(-np.bincount(pairs.ravel(), np.repeat(forces**2, 2), n))[: 3 * (dim + 1)]
-    departures = affine @ np.linalg.lstsq(affine[tense], equilibria[tense])[0] - equilibria
-    certain = np.flatnonzero(np.linalg.norm(departures, axis=1) < ZERO_DEPARTURE)
-    return certain if np.isin(tense, certain).all() else certain[:0]
+    affine_map = np.linalg.lstsq(affine[tensest], equilibria[tensest])[0]
+    departures = np.linalg.norm(affine @ affine_map - equilibria, axis=1)
+    certain = np.flatnonzero(departures < ZERO_DEPARTURE)
+    return certain if np.isin(tensest, certain).all() else certain[:0]
 
 
 def _in_general_position(
@@ -138,11 +157,17 @@ def _in_general_position(
         return atoms
     inner = links[atoms][:, atoms]
     points = coords[atoms]
-    around = np.split(inner.indices, inner.indptr[1:-1])
+    neighbour_lists = np.split(inner.indices, inner.indptr[1:-1])
     dim = points.shape[1]
-    corners = [own[k : k + dim + 1] for own in around for k in range(len(own) - dim)]
+
+    corners = []
+    for neighbours in neighbour_lists:
+        for first in range(len(neighbours) - dim):
+            corners.append(neighbours[first : first + dim + 1])
     simplices = points[np.array(corners, dtype=np.int64).reshape(-1, dim + 1)]
     heights = np.linalg.svd(simplices[:, 1:] - simplices[:, :1], compute_uv=False)[:, -1]
     if (heights < EXACTLY_FLAT * builder.task.scale).any():
         return atoms[:0]
-    return atoms[[thickness(points[own]) > builder.growth.least_miss for own in around]]
+
+    thicknesses = np.array([thickness(points[neighbours]) for neighbours in neighbour_lists])
+    return atoms[thicknesses > builder.growth.least_miss]

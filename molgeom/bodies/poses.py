@@ -13,9 +13,11 @@ from molgeom.geometry.superposition import rotation_generators
 
 # Six distances can be met in up to 40 poses of each hand, so many random starts are fitted at once.
 STARTS = 96
-MOST_STEPS = 25
 MOST_LINKS = 24  # more than these add nothing to the search
-DAMPING_FACTOR = 5.0
+
+# The settings of Levenberg–Marquardt.
+MOST_FITTING_STEPS = 25
+DAMPING_FACTOR = 5.0  # by which the damping falls after a good step, and rises after a bad one
 LEAST_DAMPING = 1e-12
 
 
@@ -39,7 +41,7 @@ class Poses(NamedTuple):
 
 
 class Pull(Protocol):
-    """Something that wants a residual of zero at each of some points of the body."""
+    """A term of a fit, which has one residual for each of some points of the body."""
 
     @property
     def points(self) -> Floats:
@@ -64,20 +66,21 @@ class Links(NamedTuple):
         vectors = positions - self.ends
         lengths = np.sqrt(np.vecdot(vectors, vectors) + TINY)
         violations = lengths - np.clip(lengths, self.lower, self.upper)
-        pulls = (violations != 0) | (self.lower == self.upper)
-        return violations, vectors * (pulls / lengths)[..., None]
+        # Inside an interval a residual is flat, but an exact distance has a slope where it is met.
+        has_slope = (violations != 0) | (self.lower == self.upper)
+        return violations, vectors * (has_slope / lengths)[..., None]
 
     def only(self, rows: Ints) -> "Links":
         return Links(self.points[rows], self.ends[..., rows, :], self.lower[rows], self.upper[rows])
 
 
 def residuals_of(pulls: Sequence[Pull], poses: Poses) -> Floats:
-    """(poses, points) for the points of all pulls in turn."""
+    """The (poses, points) residuals, for the points of all pulls in turn."""
     return np.hstack([pull.residuals(poses.placed(pull.points))[0] for pull in pulls])
 
 
 def misses_of(pulls: Sequence[Pull], poses: Poses) -> Floats:
-    """(poses,) the largest residual of each."""
+    """(poses,) the largest residual of each pose."""
     return np.asarray(np.abs(residuals_of(pulls, poses)).max(axis=1, initial=0.0))
 
 
@@ -91,14 +94,16 @@ def from_random_starts(links: Links, rng: np.random.Generator, mirror: bool) -> 
     lengths = np.where(np.isfinite(links.upper), links.upper, links.lower)
     shifts = links.ends.mean(axis=-2) - links.points.mean(axis=0) @ turns
     shifts += lengths.mean() * rng.standard_normal((STARTS, dim))
-    some = links.only(rng.permutation(len(lengths))[:MOST_LINKS])
-    return fitted([some], Poses(turns, shifts))
+    sampled_links = links.only(rng.permutation(len(lengths))[:MOST_LINKS])
+    return fitted([sampled_links], Poses(turns, shifts))
 
 
 def fitted(pulls: Sequence[Pull], poses: Poses, enough: float = 0.0) -> Poses:
     """Levenberg–Marquardt on the sum of the squared residuals, from all these poses at once.
 
-    It ends early once no step would move the points by more than the length `enough`.
+    A step s solves (JᵀJ + λ I) s = −Jᵀr, for the residuals r, their Jacobian J in the shift and the
+    turn, and each pose's own damping λ. The fit ends early once no step would move the points by
+    more than the length `enough`.
     """
     points = np.vstack([pull.points for pull in pulls])
     cuts = np.cumsum([len(pull.points) for pull in pulls[:-1]], dtype=np.int64)
@@ -114,30 +119,35 @@ def fitted(pulls: Sequence[Pull], poses: Poses, enough: float = 0.0) -> Poses:
         """For each pose: its cost, JᵀJ and Jᵀr."""
         arms = points @ turns
         places = np.split(arms + shifts[:, None], cuts, axis=1)
-        found = [pull.residuals(own) for pull, own in zip(pulls, places, strict=True)]
-        residuals, slopes = (np.hstack(column) for column in zip(*found, strict=True))
+        by_pull = [pull.residuals(place) for pull, place in zip(pulls, places, strict=True)]
+        residuals = np.hstack([residuals for residuals, _ in by_pull])
+        slopes = np.hstack([slopes for _, slopes in by_pull])
         jacobians = rigid_jacobians(arms / reach, slopes)
         gradients = (residuals[:, None] @ jacobians)[:, 0]
         return np.vecdot(residuals, residuals), jacobians.mT @ jacobians, gradients
 
     turns = poses.turns.copy()
     shifts = poses.shifts + centre @ turns
-    state = (turns, shifts, *linearised(turns, shifts))
-    costs, normals, gradients = state[2:]
+    costs, normals, gradients = linearised(turns, shifts)
     damping = np.ones(len(turns))
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_FITTING_STEPS):
         damped = normals + damping[:, None, None] * np.eye(normals.shape[1])
         steps = np.linalg.solve(damped, -gradients[..., None])[..., 0]
         if np.abs(steps).max() <= enough:
             break
+
         # Cayley's transform makes a rotation of a skew-symmetric matrix.
         half = np.tensordot(steps[:, dim:] / 2, generators, 1)
         new_turns = turns @ np.linalg.solve(np.eye(dim) - half, np.eye(dim) + half)
         new_shifts = shifts + steps[:, :dim]
-        trial = (new_turns, new_shifts, *linearised(new_turns, new_shifts))
-        better = trial[2] < costs
-        for old, new in zip(state, trial, strict=True):
-            old[better] = new[better]
+        new_costs, new_normals, new_gradients = linearised(new_turns, new_shifts)
+
+        better = new_costs < costs
+        turns[better] = new_turns[better]
+        shifts[better] = new_shifts[better]
+        costs[better] = new_costs[better]
+        normals[better] = new_normals[better]
+        gradients[better] = new_gradients[better]
         damping = np.maximum(damping * DAMPING_FACTOR ** np.where(better, -1, 1), LEAST_DAMPING)
     return Poses(turns, shifts - centre @ turns)
 

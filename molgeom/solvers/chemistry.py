@@ -80,19 +80,23 @@ class Chemistry:
         for number, body in reversed(list(enumerate(bodies))):
             self._owner[body.atoms] = number
             shapes[body.atoms] = body.coords
+
         ideal = _ideal_distances(bounds, topology)
         ideal = ideal.only(~within_one(held, ideal.pairs))
         # A few distances may fix a bond for certain, and yet leave a descent stuck far from it.
         errors = pair_distances(shapes, ideal.pairs) - (ideal.lower + ideal.upper) / 2
-        errors *= within_one(self._owner, ideal.pairs)
+        errors[~within_one(self._owner, ideal.pairs)] = 0.0
         self.ideal = replace(ideal, lower=ideal.lower + errors, upper=ideal.upper + errors)
+
         self._planes = topology.planes[~within_one(self._owner, topology.planes)]
         # A body's natural centres stay, since they hold it in its hand.
         centres = self._standards.centres
         demanded = within_one(self._owner, centres) & (signed_volumes(*shapes[centres.T]) < 0)
         self.centres = centres[~demanded]
+
         types, distances = contact_distances(topology)
-        self.close_pairs = bounds.pairs[bounds.upper < distances[tuple(types[bounds.pairs].T)]]
+        first_types, second_types = types[bounds.pairs].T
+        self.close_pairs = bounds.pairs[bounds.upper < distances[first_types, second_types]]
 
     def in_natural_hand(self, coords: Floats) -> Floats:
         return natural_hand(coords, self.topology.atoms, np.zeros(len(coords), np.int64)).coords
@@ -107,11 +111,11 @@ class Chemistry:
         Besides those of the verdict, an ideal distance counts if it is off by more than `limit`.
         """
         standards = self._standards
-        found = standards.undemanded(standards.oddities(coords), coords).outside(self._owner)
+        oddities = standards.undemanded(standards.oddities(coords), coords).outside(self._owner)
         errors = np.abs(self.ideal.violations(coords))
         # The ideal distances within a body are its own, and can break while the bounds hold.
         worst = worst_at_atoms(len(coords), self.ideal.pairs, errors, limit)
-        for atoms in (found.bonds, found.angles, found.overlaps, self.inverted(coords)):
+        for atoms in (oddities.bonds, oddities.angles, oddities.overlaps, self.inverted(coords)):
             worst[atoms] = np.maximum(worst[atoms], ODD_ANGLE)
         return worst
 
@@ -128,6 +132,7 @@ class Chemistry:
         if tetrahedra is not None:
             weight = chirality * CHIRAL_WEIGHT
             volumes.append(SignedVolumes.alike(tetrahedra, LEAST_PROCHIRAL_VOLUME, np.inf, weight))
+
         ideal = self.ideal.widened((slack - 1) * (self.ideal.upper - self.ideal.lower) / 2)
         weights = geometry * ideal.weights
         stress = energy.stress.extended(ideal.pairs, ideal.lower, ideal.upper, weights)
@@ -143,20 +148,20 @@ class Chemistry:
 
 
 def _ideal_distances(bounds: Bounds, topology: Topology) -> Stress:
-    columns: list[tuple[Ints, Floats, Floats, Floats]] = []
+    """The distances along bonds, across angles and within rings, where they add to the bounds."""
+    bonds = topology.ideal_distances(lambda template: template.bonds)
+    angles = topology.ideal_distances(lambda template: template.angles)
+    diagonals = topology.ideal_distances(lambda template: template.ring_diagonals)
+
+    stress = Stress(bounds.n, np.empty((0, 2), np.int64), np.empty(0), np.empty(0), np.empty(0))
     for (pairs, lengths), slack, weight in (
-        (topology.ideal_distances(lambda template: template.bonds), BOND_SLACK, BOND_WEIGHT),
-        (topology.ideal_distances(lambda template: template.angles), ANGLE_SLACK, ANGLE_WEIGHT),
-        (
-            topology.ideal_distances(lambda template: template.ring_diagonals),
-            RING_SLACK,
-            RING_WEIGHT,
-        ),
+        (bonds, BOND_SLACK, BOND_WEIGHT),
+        (angles, ANGLE_SLACK, ANGLE_WEIGHT),
+        (diagonals, RING_SLACK, RING_WEIGHT),
     ):
         lower, upper = limits_on(bounds, pairs)
-        adds = upper - lower > 2 * slack
-        pairs = np.sort(pairs[adds], axis=1)
-        lengths = np.clip(lengths, lower, upper)[adds]
-        columns.append((pairs, lengths - slack, lengths + slack, np.full(len(pairs), weight)))
-    pairs, lower, upper, weights = (np.concatenate(column) for column in zip(*columns, strict=True))
-    return Stress(bounds.n, pairs, lower, upper, weights)
+        is_looser = upper - lower > 2 * slack
+        pairs = np.sort(pairs[is_looser], axis=1)
+        lengths = np.clip(lengths, lower, upper)[is_looser]
+        stress = stress.extended(pairs, lengths - slack, lengths + slack, weight)
+    return stress

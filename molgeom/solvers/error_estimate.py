@@ -6,7 +6,6 @@ leave open shows in random samples from all the structures that fit them.
 """
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,32 +27,34 @@ from molgeom.validation.arguments import as_count
 from molgeom.validation.errors import InputError
 
 
-class Shares(NamedTuple):
-    """How many replicates of each kind are solved, and what their squared deviations count."""
+class Replicates(NamedTuple):
+    """How many of each kind are solved, and the weight of each one's squared deviations."""
 
     bootstraps: int
-    of_bootstrap: float
+    bootstrap_weight: float
     samples: int
-    of_sample: float
+    sample_weight: float
 
 
 # These are calibrated by scripts/benchmarks/solve/error.py. A sample strays further than the truth
 # does, as it ignores what is likely within an interval.
-SHARES = Shares(2, 0.8 / 2, 2, 0.2 / 2)
+USUAL_REPLICATES = Replicates(bootstraps=2, bootstrap_weight=0.4, samples=2, sample_weight=0.1)
 # Exact distances that are met have no errors to carry through. The solution takes the least crowded
 # of the places that they leave, which is the true one more often than a random one is.
-EXACT_SHARES = Shares(0, 0.0, 3, 0.5 / 3)
+EXACT_REPLICATES = Replicates(bootstraps=0, bootstrap_weight=0.0, samples=3, sample_weight=0.5 / 3)
+
 # So few replicates leave each atom's variance uncertain. It is mixed with these shares of its
 # neighbours' and of the median atom's.
 NEIGHBOURS_SHARE = 0.25
 MEDIAN_SHARE = 0.15
+
 # Errors and widths may grow with the distance, so they are exchanged only among this many pairs of
 # nearly the same length.
 SIMILAR_PAIRS = 50
 # A fit absorbs part of the errors, and the more so the fewer pairs there are. At least this share
 # of their variance is taken to be left in the residuals.
 LEAST_REMAINING_SHARE = 0.2
-CENTRED = 1e-3  # of an interval's width; a solution that near to all middles fits them exactly
+NEAR_MIDDLE = 1e-3  # of an interval's width; a solution that near to all middles fits them exactly
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,14 +104,19 @@ def estimate_error(
     seed = as_count(seed, "seed")
     clock = as_clock(time_limit)
     bounds = _trusted_bounds(solution)
-    shares = EXACT_SHARES if bounds.exact and solution.solved else SHARES
-    counts = (shares.bootstraps, shares.samples)
-    replicate = partial(_squared_deviations, solution, bounds, _molecules(solution), seed, clock)
-    with Threads(as_threads(threads)) as executor:
-        squares = executor.map(
-            lambda k: replicate(k, is_sample=k >= shares.bootstraps), sum(counts)
-        )
-    variances = np.repeat([shares.of_bootstrap, shares.of_sample], counts) @ np.array(squares)
+    molecules = _molecules(solution)
+    replicates = EXACT_REPLICATES if bounds.exact and solution.solved else USUAL_REPLICATES
+    weights = [replicates.bootstrap_weight] * replicates.bootstraps
+    weights += [replicates.sample_weight] * replicates.samples
+
+    def squared_deviations(number: int) -> Floats:
+        is_sample = number >= replicates.bootstraps
+        rng = random_stream(seed, number)
+        return _squared_deviations(solution, bounds, molecules, rng, clock, is_sample)
+
+    with Threads(as_threads(threads)) as pool:
+        squares = pool.map(squared_deviations, len(weights))
+    variances = np.array(weights) @ np.array(squares)
     smoothed = _smoothed(variances, bounds)
     if solution._known:
         smoothed[solution._known.parts[0].atoms] = 0.0
@@ -118,18 +124,20 @@ def estimate_error(
 
 
 def _trusted_bounds(solution: Solution) -> Bounds:
-    """Without the pairs that the fit left out, and exact if the intervals only pad exact values."""
+    """The bounds that the fit trusted. If the intervals only pad exact values, they are exact."""
     bounds = binding_part(solution.bounds, solution._known.ties if solution._known else None)
     lower = bounds.lower.copy()
     upper = bounds.upper.copy()
     lower[solution.distrusted] = 0
     upper[solution.distrusted] = np.inf
+
     wide = np.flatnonzero(np.isfinite(upper) & (upper > lower))
     distances = pair_distances(solution.coords, bounds.pairs[wide])
     places = (distances - lower[wide]) / (upper - lower)[wide]
     # With no more pairs than coordinates, any middles can be fitted, and that proves nothing.
-    if len(wide) > solution.coords.size and np.all(np.abs(places - 0.5) < CENTRED):
-        lower[wide] = upper[wide] = distances
+    if len(wide) > solution.coords.size and np.all(np.abs(places - 0.5) < NEAR_MIDDLE):
+        lower[wide] = distances
+        upper[wide] = distances
     return with_limits(bounds, lower, upper)
 
 
@@ -143,13 +151,11 @@ def _squared_deviations(
     solution: Solution,
     bounds: Bounds,
     molecules: list[Ints],
-    seed: int,
+    rng: np.random.Generator,
     clock: Clock,
-    number: int,
     is_sample: bool,
 ) -> Floats:
-    """(n,) of one replicate from the solution."""
-    rng = random_stream(seed, number)
+    """Solve one replicate, and return (n,) its atoms' squared distances from the solution's."""
     dim = solution.coords.shape[1]
     tolerance = solution.tolerance
     # A replicate searches no longer than the solution did, which keeps their costs alike.
@@ -157,34 +163,33 @@ def _squared_deviations(
     if not is_sample:
         bounds = _measured_again(bounds, solution.coords, tolerance, rng)
     run = Run(method, dim, int(rng.integers(2**63)), tolerance, clock.quiet(), ONE_THREAD)
-    found = run.solution(bounds, solution._known)
-    if solution._known:
-        return np.asarray(np.square(found.coords - solution.coords).sum(1))
+    coords = run.solution(bounds, solution._known).coords
 
-    # Separate molecules are always laid out alike, though they could lie in any direction.
-    coords = found.coords - found.coords[molecules[0]].mean(axis=0)
-    for atoms in molecules[1:]:
-        coords[atoms] = coords[atoms] @ _random_turn(dim, rng)
-    mirror = bool(len(solution.unknown_hand))
-    return np.asarray(
-        np.square(superposed(coords, solution.coords, mirror) - solution.coords).sum(1)
-    )
+    if not solution._known:
+        # Separate molecules are always laid out alike, though they could lie in any direction.
+        coords = coords - coords[molecules[0]].mean(axis=0)
+        for atoms in molecules[1:]:
+            coords[atoms] = coords[atoms] @ _random_turn(dim, rng)
+        coords = superposed(coords, solution.coords, mirror=len(solution.unknown_hand) > 0)
+    return np.asarray(np.square(coords - solution.coords).sum(axis=1))
 
 
 def _random_turn(dim: int, rng: np.random.Generator) -> Floats:
     from scipy.stats import special_ortho_group  # slow to load, and seldom needed
 
-    return (
-        special_ortho_group.rvs(dim, random_state=rng) if dim > 1 else rng.choice([[[-1]], [[1]]])
-    )
+    if dim == 1:
+        return np.asarray(rng.choice([[[-1]], [[1]]]))
+    return special_ortho_group.rvs(dim, random_state=rng)
 
 
 def _smoothed(variances: Floats, bounds: Bounds) -> Floats:
     """Each atom's variance, mixed with those of the atoms that it has bounds to and of all."""
     links = link_matrix(bounds.pairs, bounds.n)
-    around = (links @ variances + variances) / (links.sum(axis=1) + 1)
-    own = (1 - NEIGHBOURS_SHARE - MEDIAN_SHARE) * variances
-    return np.asarray(own + NEIGHBOURS_SHARE * around + MEDIAN_SHARE * np.median(variances))
+    neighbourhood = (links @ variances + variances) / (links.sum(axis=1) + 1)
+    mixed = (1 - NEIGHBOURS_SHARE - MEDIAN_SHARE) * variances
+    mixed += NEIGHBOURS_SHARE * neighbourhood
+    mixed += MEDIAN_SHARE * np.median(variances)
+    return mixed
 
 
 def _measured_again(
@@ -201,11 +206,11 @@ def _measured_again(
     if not offsets.any():
         return with_limits(bounds, distances, distances)
 
-    kinds = exact + 2 * np.isinf(bounds.upper)
+    # The offsets are shuffled among pairs of one kind and of nearly the same length.
+    kinds = np.select([exact, np.isinf(bounds.upper)], [1, 2], default=0)
     order = np.lexsort((distances, kinds))
     groups = np.arange(len(order)) // SIMILAR_PAIRS
-    offsets[:, order] = offsets[
-        :, order[np.lexsort((rng.random(len(order)), groups, kinds[order]))]
-    ]
+    shuffled = order[np.lexsort((rng.random(len(order)), groups, kinds[order]))]
+    offsets[:, order] = offsets[:, shuffled]
     lower, upper = distances + offsets
     return with_limits(bounds, lower, upper)

@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
     Attributes:
         coords: (n, dim) positions.
         details: The measures of the method's paper, if it has one.
-        plan: That of the default method.
+        plan: What the default method did, if that ran.
         noise: If errors in the data rule out a solution, their size in Å.
     """
 

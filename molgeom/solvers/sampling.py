@@ -13,7 +13,7 @@ from molgeom.arrays import frozen
 from molgeom.core.bounds import Bounds, require_bounds
 from molgeom.geometry.superposition import superposed_models
 from molgeom.known.parts import Given
-from molgeom.optimize.stopping import Deadline, Progress, as_clock
+from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
 from molgeom.parallel.pool import random_stream
 from molgeom.parallel.workers import Client, pool_of
 from molgeom.solvers.auto.method import Auto
@@ -72,6 +72,7 @@ def solve_ensemble(
     if not isinstance(method, Auto):
         raise InputError("an ensemble needs the method auto; the others would repeat one model")
     clock = as_clock(time_limit, progress)
+
     in_this_process = workers is None and client is None
     sample = partial(
         solve,
@@ -85,19 +86,25 @@ def solve_ensemble(
         threads=threads if in_this_process else 1,
     )
     with pool_of(workers, client) as pool:
-        # Models run in batches of the pool's size, and each batch gets an equal share of the time.
-        batch_size = pool.size
-        batches = math.ceil(models / batch_size)
-
-        def job(model: int) -> Callable[[], Solution]:
-            deadline = clock.deadline((model // batch_size + 1) / batches)
-            return partial(_model, sample, random_stream(seed, model), deadline)
-
+        jobs = _jobs(sample, models, seed, pool.size, clock)
         clock.begin("sampling")
-        solutions = pool.map(map(job, range(models)), clock.expired)
+        solutions = pool.map(jobs, clock.expired)
+
     # Each model from another process came with a copy of the bounds. Let all share the original.
     solutions = [replace(solution, bounds=bounds) for solution in solutions]
-    return Ensemble(tuple(solutions) if solutions[0]._known else _superposed(solutions))
+    if solutions[0]._known:  # The known parts have given all models one frame.
+        return Ensemble(tuple(solutions))
+    return Ensemble(_superposed(solutions))
+
+
+def _jobs(
+    sample: Callable[..., Solution], models: int, seed: int, batch_size: int, clock: Clock
+) -> Iterator[Callable[[], Solution]]:
+    """A job for each model. They run in batches, each of which gets an equal share of the time."""
+    batches = math.ceil(models / batch_size)
+    for model in range(models):
+        deadline = clock.deadline((model // batch_size + 1) / batches)
+        yield partial(_model, sample, random_stream(seed, model), deadline)
 
 
 def _model(

@@ -96,11 +96,11 @@ class Ensemble(Models):
 
 def with_alternatives(solution: Solution) -> Ensemble:
     """A solution, followed by each other placement of its parts as a model of its own."""
-    others = (
-        replace(solution, coords=coords, max_violation=max_violation(solution.bounds, coords))
-        for coords in solution.alternatives
-    )
-    return Ensemble((solution, *others))
+    models = [solution]
+    for coords in solution.alternatives:
+        worst = max_violation(solution.bounds, coords)
+        models.append(replace(solution, coords=coords, max_violation=worst))
+    return Ensemble(tuple(models))
 
 
 def labelled(coords: Floats, bounds: Bounds) -> Structure:

@@ -85,17 +85,18 @@ def solve(
     dim = as_count(dim, "dim", least=1)
     seed = as_count(seed, "seed")
     tolerance = as_amount(tolerance, "tolerance", most=np.inf)
-    count = as_threads(threads)
+    threads = as_threads(threads)
     require_room(bounds, dim)
-    given = None if start is None else _checked_start(start, bounds.n, dim)
+    start_coords = None if start is None else _checked_start(start, bounds.n, dim)
     clock = as_clock(time_limit, progress)
     known = known_parts(bounds.atoms, bounds.n, dim, fixed, rigid)
     if known and not isinstance(method, Auto):
         raise InputError(
             f"the method {method.name!r} cannot hold atoms; `fixed` and `rigid` need auto"
         )
-    with Threads(count) as pool:
-        return Run(method, dim, seed, tolerance, clock, pool).solution(bounds, known, given)
+
+    with Threads(threads) as pool:
+        return Run(method, dim, seed, tolerance, clock, pool).solution(bounds, known, start_coords)
 
 
 @dataclass(frozen=True)
@@ -113,14 +114,14 @@ class Run:
         self, bounds: Bounds, known: Known | None = None, start: Floats | None = None
     ) -> Solution:
         """Normalise the bounds, crop them, solve each molecule, restore the whole, and judge it."""
-        fitted = without_empty_rows(binding_part(bounds, known.ties if known else None))
+        binding = without_empty_rows(binding_part(bounds, known.ties if known else None))
         if known:
-            near, crop = cropped_bounds(fitted, known)
-            start = None if start is None else start[crop.origins]
-            coords, outcomes = self._solved(near, crop.known, start)
+            cropped, crop = cropped_bounds(binding, known)
+            cropped_start = None if start is None else start[crop.origins]
+            coords, outcomes = self._solved(cropped, crop.known, cropped_start)
             coords = crop.restored(coords, known.coords)
         else:
-            coords, outcomes = self._solved(fitted, None, start)
+            coords, outcomes = self._solved(binding, None, start)
 
         verdict = judge_bounds(
             bounds,
@@ -133,6 +134,8 @@ class Run:
         distrusted = np.empty(0, dtype=np.int64)
         if isinstance(self.method, Auto) and self.method.robust:
             distrusted = np.flatnonzero(outliers(Stress.of(bounds), coords, self.tolerance))
+
+        history = [(stage, frozen(np.array(values))) for stage, values in self.clock.histories]
         details = [outcome.details for outcome in outcomes if outcome.details]
         largest = max(outcomes, key=lambda outcome: len(outcome.coords), default=None)
         return Solution(
@@ -140,7 +143,7 @@ class Run:
             method=self.method.name,
             distrusted=frozen(distrusted),
             details=reduce(add, details) if details else None,
-            history=tuple((stage, frozen(np.array(own))) for stage, own in self.clock.histories),
+            history=tuple(history),
             noise=max((outcome.noise for outcome in outcomes), default=0.0),
             plan=largest.plan if largest else None,
             seconds=self.clock.seconds,
@@ -160,32 +163,37 @@ class Run:
         what = f"the method {self.method.name!r} on {largest:,} atoms"
         advice = "the methods 'auto', 'position' and 'strain' stay sparse by default"
         require_memory(self.method._dense_bytes(largest), what, advice)
+
         # Around known parts there may be no data at all, and bonds must not pass for some.
         if not known and molecules.bonded is not bounds:
             molecules = Molecules(molecules.bonded, None, uses_names=False)
 
         coords = np.zeros((bounds.n, self.dim)) if start is None else start.copy()
         pieces = list(parts(molecules.bounds, molecules.graph, molecule))
+        sizes = [len(atoms) for atoms, _, _ in pieces]
         outcomes = {}
         # The smallest come first, so that one hard molecule cannot use up the time of all others.
-        for number in sorted(range(len(pieces)), key=lambda number: len(pieces[number][0])):
+        for number in np.argsort(sizes, kind="stable").tolist():
             atoms, part, graph = pieces[number]
-            own_start = None if start is None else start[atoms]
+            part_start = None if start is None else start[atoms]
+            part_known = known.among(atoms) if known else None
             rng = random_stream(self.seed, number)
             task = Task(
-                part, graph, self.dim, self.tolerance, own_start, rng, self.clock, self.threads
+                part, graph, self.dim, self.tolerance, part_start, rng, self.clock, self.threads
             )
-            outcomes[number] = self._outcome(task, known and known.among(atoms))
+            outcomes[number] = self._outcome(task, part_known)
             coords[atoms] = outcomes[number].coords
 
         natural = natural_hand(coords, bounds.atoms, molecule).coords
-        if known:  # whose parts give the hand, unless they are flat
-            natural = np.where(np.isin(molecule, molecule[known.handed])[:, None], coords, natural)
-        # Molecules keep the places that a start gave them, unless that leaves a bound broken.
-        if molecule.any() and (
-            known or start is None or not is_within(bounds, natural, self.tolerance)
-        ):
-            natural = spread_out(bounds, molecule, natural)
+        if known:  # Its parts give the hand, unless they are flat.
+            has_handed_part = np.isin(molecule, molecule[known.handed])
+            natural = np.where(has_handed_part[:, None], coords, natural)
+
+        if molecule.any():
+            # Molecules keep the places that a start gave them, unless that leaves a bound broken.
+            are_placed = start is not None and not known
+            if not (are_placed and is_within(bounds, natural, self.tolerance)):
+                natural = spread_out(bounds, molecule, natural)
         return natural, [outcomes[number] for number in range(len(pieces))]
 
     def _outcome(self, task: Task, known: Known | None) -> Outcome:
@@ -199,7 +207,9 @@ class Run:
 
 def as_method(method: str | Method) -> Method:
     """The given settings, or the defaults of the method with that name."""
-    return method if isinstance(method, Method) else METHODS[as_choice(method, "method", METHODS)]()
+    if isinstance(method, Method):
+        return method
+    return METHODS[as_choice(method, "method", METHODS)]()
 
 
 def _checked_start(start: ArrayLike | Structure, n: int, dim: int) -> Floats:

@@ -7,7 +7,7 @@ from molgeom.core.structure import Structure
 from molgeom.geometry.neighbours import count_within
 from molgeom.verdict.on_bounds import judge_bounds
 
-MOST_PAIRS = 20_000_000  # the search gives up at a cutoff that lists more
+MOST_PAIRS_TRIED = 20_000_000  # the search gives up at a cutoff that lists more
 STEP_DIVISOR = 12  # steps are 1 Å, and 1 Å more for every so many ångströms of the cutoff
 
 
@@ -19,11 +19,13 @@ def sufficient_cutoff(structure: Structure, above: float) -> float | None:
     """
     cutoff = float(math.floor(above) + 1)
     n = len(structure)
-    while (count := count_within(structure.coords, cutoff)) <= MOST_PAIRS:
+    while True:
+        count = count_within(structure.coords, cutoff)
+        if count > MOST_PAIRS_TRIED:
+            return None
         if count == n * (n - 1) // 2:
             return cutoff
         bounds = Bounds.from_structure(structure, cutoff, floor=False)
         if judge_bounds(bounds, structure.coords, tolerance=0.01, uses_names=False).determined:
             return cutoff
         cutoff += 1 + cutoff // STEP_DIVISOR
-    return None

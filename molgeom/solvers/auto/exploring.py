@@ -10,7 +10,7 @@ from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
 from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import RELAXATION_RULE, relax_in_extra_dimension
 from molgeom.optimize.stopping import StoppingRule
-from molgeom.solvers.auto.problem import WIDE, Problem
+from molgeom.solvers.auto.problem import WIDE_INTERVAL, Problem
 from molgeom.solvers.chemistry import FULL, NO_CONTACTS
 from molgeom.solvers.explore.averaging import mean_and_last, within_range
 from molgeom.solvers.explore.prochirality import (
@@ -23,10 +23,10 @@ from molgeom.solvers.explore.torsion_search import annealed_torsions, scanned_to
 COVALENT = NO_CONTACTS._replace(geometry=0.3)
 THOROUGH_RULE = StoppingRule(stall=0.01, iterations=200)
 SHORT_RULE = StoppingRule(stall=0.02, iterations=30)
-# Random displacements into the extra dimension, as fractions of `Task.scale`: enough to turn any
-# centre over, or only one that is under strain.
-STRONG_JITTER = 0.3
-GENTLE_JITTER = 0.2
+
+# Random displacements into the extra dimension, as fractions of `Task.scale`.
+STRONG_JITTER = 0.3  # enough to turn any centre over
+GENTLE_JITTER = 0.2  # enough only for one that is under strain
 
 # Under a floor, atoms that have passed through each other come apart as they cool.
 UNPACKING = Cooling(stages=20, steps=200, warmth=(2e-2, 2e-4), flattening=(4e-4, 4e-3))
@@ -90,12 +90,15 @@ def untangle(problem: Problem, draft: Draft) -> Draft:
     broken = np.count_nonzero(np.abs(problem.stress.violations(coords)) > TANGLED_VIOLATION)
     if len(problem.chemistry.inverted(coords)) + broken <= TANGLED_SHARE * len(coords):
         return draft
+
     task.clock.begin("untangling")
-    energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), draft.tetrahedra)
+    energy = problem.shape_energy(draft.tetrahedra)
     steps = min(UNTANGLING_BUDGET // len(energy.stress.pairs) + 1, UNTANGLING.steps)
     points = cooled(task, energy, coords, replace(UNTANGLING, steps=steps), problem.width)
-    minima = [energy.minimised(x, RELAXATION_RULE, task.clock) for x in (coords, points[:, :-1])]
-    return draft._replace(coords=min(minima, key=lambda minimum: minimum[1])[0])
+
+    old, old_value = energy.minimised(coords, RELAXATION_RULE, task.clock)
+    new, new_value = energy.minimised(points[:, :-1], RELAXATION_RULE, task.clock)
+    return draft._replace(coords=new if new_value < old_value else old)
 
 
 def average(problem: Problem, draft: Draft) -> Draft | None:
@@ -104,20 +107,21 @@ def average(problem: Problem, draft: Draft) -> Draft | None:
     if not problem.is_wide:
         return None
     task.clock.begin("averaging")
-    energy = problem.energy(
-        FULL, problem.held(within_range(task, problem.shape_stress)), draft.tetrahedra
-    )
-    return draft._replace(coords=mean_and_last(task, energy, draft.coords, problem.width)[0])
+    base = problem.holding_bodies(within_range(task, problem.shape_stress))
+    energy = problem.energy(FULL, base, draft.tetrahedra)
+    mean, _ = mean_and_last(task, energy, draft.coords, problem.width)
+    return draft._replace(coords=mean)
 
 
 def draw(problem: Problem, draft: Draft) -> Draft:
     """A random snapshot of a run of dynamics."""
     task = problem.task
     task.clock.begin("sampling")
-    base = problem.held(problem.stress) if problem.known else Energy(problem.stress)
+    base = problem.holding_bodies(problem.stress) if problem.known else Energy(problem.stress)
     energy = problem.energy(FULL, base, draft.tetrahedra)
-    width = max(problem.width, WIDE * task.scale)
-    return draft._replace(coords=mean_and_last(task, energy, draft.coords, width)[1])
+    width = max(problem.width, WIDE_INTERVAL * task.scale)
+    _, last = mean_and_last(task, energy, draft.coords, width)
+    return draft._replace(coords=last)
 
 
 def name_twins(problem: Problem, draft: Draft) -> Draft:
@@ -126,16 +130,16 @@ def name_twins(problem: Problem, draft: Draft) -> Draft:
     assert chemistry
 
     def relaxed(coords: Floats, tetrahedra: Ints | None, jitter: float) -> Floats:
-        energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), tetrahedra)
+        energy = problem.shape_energy(tetrahedra)
         return relax_in_extra_dimension(problem.task, energy, coords, jitter)
 
     iupac = prochiral_tetrahedra(chemistry.topology, chemistry.centres)
     coords = relaxed(problem.in_natural_hand(draft.coords), iupac, STRONG_JITTER)
     released = relaxed(coords, None, GENTLE_JITTER)
-    found = as_named_in(chemistry.topology, iupac, released)
-    if np.array_equal(found, iupac):
+    as_in_data = as_named_in(chemistry.topology, iupac, released)
+    if np.array_equal(as_in_data, iupac):
         return Draft(coords, iupac)
-    return Draft(relaxed(released, found, STRONG_JITTER), found)
+    return Draft(relaxed(released, as_in_data, STRONG_JITTER), as_in_data)
 
 
 def anneal_torsions(problem: Problem, draft: Draft) -> Draft:
@@ -152,19 +156,19 @@ def anneal_torsions(problem: Problem, draft: Draft) -> Draft:
 
 
 def scan_torsions(problem: Problem, draft: Draft) -> Draft:
-    """Each torsion follows from its own bounds, and heat would only undo that."""
+    """Set each torsion from its own bounds. There is no annealing, as heat would only undo that."""
     task = problem.task
     assert problem.chemistry
     assert problem.skeleton
     iupac = prochiral_tetrahedra(problem.chemistry.topology, problem.chemistry.centres)
     coords = _with_exact_geometry(problem, Draft(problem.in_natural_hand(draft.coords), iupac))
     coords = scanned_torsions(task, problem.shape_stress, problem.skeleton, coords)
-    energy = problem.energy(NO_CONTACTS, Energy(problem.shape_stress), iupac)
+    energy = problem.shape_energy(iupac)
     return Draft(relax_in_extra_dimension(task, energy, coords, GENTLE_JITTER / 2, THOROUGH_RULE))
 
 
 def _with_exact_geometry(problem: Problem, draft: Draft) -> Floats:
-    """The rigid groups take their shapes from this, so no loose bound may strain them."""
+    """Fit the covalent bounds alone, so that no loose one strains the shape of a rigid group."""
     assert problem.skeleton
     covalent = Energy(problem.stress.only(problem.skeleton.held))
     energy = problem.energy(COVALENT, covalent, draft.tetrahedra)

@@ -26,6 +26,7 @@ from molgeom.solvers.auto.protocols import GIVEN, IF_ONLY_FAULTY, Start, protoco
 from molgeom.solvers.auto.refinement import FIRM
 from molgeom.solvers.chemistry import NO_CONTACTS
 from molgeom.solvers.method import Method, Outcome, Plan
+from molgeom.solvers.refine.polish import Fit
 from molgeom.solvers.refine.robust import robust_fit
 from molgeom.validation.arguments import as_count
 from molgeom.verdict.faults import ODD_ANGLE
@@ -42,10 +43,10 @@ class Attempt(NamedTuple):
     Attributes:
         problem: What it solved, which lacks any bounds that it distrusts.
         coords: (n, dim) its result.
-        stages: Those that it took.
+        stages: The stages that it took.
         is_solved: Whether it meets the bounds that it trusts.
         is_sound: Whether it does so with no fault in its chemistry, which ends the search.
-        energy: By which to compare it otherwise.
+        energy: The value by which attempts that are not sound are compared.
         noise: The size of the errors, in Å, if they are what keeps the bounds from being met.
     """
 
@@ -56,6 +57,16 @@ class Attempt(NamedTuple):
     is_sound: bool = True
     energy: float = 0.0
     noise: float = 0.0
+
+    def confirms(self, other: "Attempt") -> bool:
+        """Whether it has found the same minimum again."""
+        is_same_energy = math.isclose(self.energy, other.energy, rel_tol=SAME_ENERGY)
+        return is_same_energy and self.is_solved == other.is_solved
+
+    def is_better_than(self, other: "Attempt") -> bool:
+        if self.is_solved != other.is_solved:
+            return self.is_solved
+        return self.energy < other.energy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,56 +97,59 @@ class Auto(Method):
             as_count(self.restarts, "restarts")
 
     def _run(self, task: Task, known: Known | None = None) -> Outcome:
-        if not known or kind_around(known) is not Kind.ANCHORED:
-            return self._search(task, known)
-        # To the start, the parts are just more exact distances.
-        bonded = Molecules(task.bounds, known, self.chemistry and task.dim == 3).bonded
-        netted = with_distances_of_parts(bonded, known)
-        first = self._run(replace(task, bounds=netted, graph=Adjacency.of_upper_bounds(netted)))
-        coords = superposed_on_parts(known, first.coords)
-        if not is_within(task.bounds, coords, task.precision):
-            coords = self._search(replace(task, start=first.coords), known).coords
-        return first._replace(coords=coords)
+        if known and kind_around(known) is Kind.ANCHORED:
+            return self._run_anchored(task, known)
+        return self._best_of_restarts(task, known)
 
-    def _search(self, task: Task, known: Known | None) -> Outcome:
+    def _run_anchored(self, task: Task, known: Known) -> Outcome:
+        """Solve with the parts as more exact distances, and hold them only if that falls short."""
+        uses_names = self.chemistry and task.dim == 3
+        bounds = with_distances_of_parts(Molecules(task.bounds, known, uses_names).bonded, known)
+        unheld_task = replace(task, bounds=bounds, graph=Adjacency.of_upper_bounds(bounds))
+        unheld = self._best_of_restarts(unheld_task, None)
+
+        coords = superposed_on_parts(known, unheld.coords)
+        if not is_within(task.bounds, coords, task.precision):
+            coords = self._best_of_restarts(replace(task, start=unheld.coords), known).coords
+        return unheld._replace(coords=coords)
+
+    def _best_of_restarts(self, task: Task, known: Known | None) -> Outcome:
+        """Make one attempt, and further ones for as long as they are worth their time."""
         problem = Problem.of(task, known, self.chemistry, self.sample)
         if self.robust:
             # A wrong distance must not pass into the chemistry, where it would keep its weight.
             problem = replace(problem, slack=math.inf)
+
         best = self._attempt(problem, 0)
-        restarts = confirmations = 0
-        while not best.is_sound and restarts != self.restarts and not task.clock.expired():
-            allowed = _allowed_restarts(best)
-            # Data that contradict themselves have no solution, and keep leading to one best fit.
-            if restarts >= allowed or confirmations > allowed // RESTARTS_PER_CONFIRMATION:
-                break
+        restarts = 0
+        confirmations = 0
+        while self._is_worth_restart(best, restarts, confirmations):
             restarts += 1
-            if best.problem.seen is not problem.seen:
-                problem = replace(problem, seen=best.problem.seen)
-            new = self._attempt(problem, restarts)
-            is_same = math.isclose(new.energy, best.energy, rel_tol=SAME_ENERGY)
-            if is_same and new.is_solved == best.is_solved:
-                confirmations += 0 if problem.is_exact else 1
-            elif (not new.is_solved, new.energy) < (not best.is_solved, best.energy):
-                best = new
+            if best.problem.linking_coords is not problem.linking_coords:
+                problem = replace(problem, linking_coords=best.problem.linking_coords)
+            attempt = self._attempt(problem, restarts)
+            if attempt.confirms(best):
+                if not problem.is_exact:  # Exact data have a solution, so the same trap is no sign.
+                    confirmations += 1
+            elif attempt.is_better_than(best):
+                best = attempt
                 confirmations = 0
 
-        solved = best.problem
-        plan = Plan(
-            kind=str(solved.kind),
-            exact=solved.is_sharp and not solved.width,
-            dense=solved.is_dense,
-            chemistry=bool(solved.chemistry),
-            stages=best.stages,
-            restarts=restarts,
-        )
+        plan = _plan_of(best, restarts)
         coords = best.coords
         if task.start is not None and not known:
             coords = superposed(coords, task.start, mirror=not plan.chemistry)
         return Outcome(coords, plan=plan, noise=best.noise)
 
+    def _is_worth_restart(self, best: Attempt, restarts: int, confirmations: int) -> bool:
+        if best.is_sound or restarts == self.restarts or best.problem.task.clock.expired():
+            return False
+        allowed = _allowed_restarts(best)
+        # Data that contradict themselves have no solution, and keep leading to one best fit.
+        return restarts < allowed and confirmations <= allowed // RESTARTS_PER_CONFIRMATION
+
     def _attempt(self, problem: Problem, number: int) -> Attempt:
-        """Attempts count from 0."""
+        """Run the protocol once: a start, its steps, and the refinement. Attempts count from 0."""
         start, coords = _started(problem, number)
         stages = [start.name.split()[0]]
         protocol = protocol_of(problem)
@@ -143,53 +157,93 @@ class Auto(Method):
             return Attempt(problem, coords, (*stages, *protocol.shown))
         # A layout that was cut short is collapsed, and its contacts would be too many to list.
         if problem.task.clock.expired():
-            return Attempt(problem, coords, tuple(stages), False, False, math.inf)
+            return Attempt(
+                problem, coords, tuple(stages), is_solved=False, is_sound=False, energy=math.inf
+            )
 
-        steps = start.then
+        steps_of_start = start.then
         if self.robust:
             trusted, coords = _without_outliers(problem, coords)
-            steps = steps if trusted.kind is problem.kind else ()
+            if trusted.kind is not problem.kind:
+                steps_of_start = ()
             problem = trusted
             protocol = protocol_of(problem)
             stages.append("reweight")
+
         stages += protocol.shown
         draft = Draft(coords)
-        for step in (*steps, *protocol.steps):
-            done = step.run(problem, draft)
-            if done:
-                draft = done
+        for step in (*steps_of_start, *protocol.steps):
+            new_draft = step.run(problem, draft)
+            if new_draft is not None:
+                draft = new_draft
                 stages += step.shown
+
         fit = protocol.refinement(problem, draft)
         # The ends of a link that shows only now are close, so refining again will do.
         linked = problem.with_links_of(fit.coords)
         if linked is not problem:
             problem = linked
             fit = protocol.refinement(problem, Draft(fit.coords))
+        return _judged(problem, fit, (*stages, "refine"))
 
-        is_solved = fit.max_violation <= problem.task.tolerance
-        is_sound = is_solved and not _has_faults(problem, fit.coords)
-        return Attempt(
-            problem,
-            fit.coords,
-            (*stages, "refine"),
-            is_solved,
-            is_sound,
-            # A wrong fold can come close to the bounds too, but only by breaking bonds.
-            energy=0.0 if is_sound else problem.energy(FIRM).value(fit.coords),
-            noise=0.0 if is_solved else fit.noise,
-        )
+
+def _allowed_restarts(best: Attempt) -> int:
+    """How many restarts the protocol's budget affords, given the best attempt so far."""
+    problem = best.problem
+    protocol = protocol_of(problem)
+    pairs = int(np.count_nonzero(np.isfinite(problem.bare_energy.stress.upper)))
+    if problem.rigid:  # The pairs within its bodies are gone, but their atoms still cost time.
+        pairs += problem.task.bounds.n
+
+    budget = protocol.if_noisy if best.noise else protocol.budget
+    allowed = budget.restarts(pairs)
+    if best.is_solved:
+        allowed = min(allowed, IF_ONLY_FAULTY.restarts(pairs))
+    # A given start is not one of the protocol's own, so it earns one more.
+    if problem.task.start is not None and GIVEN not in protocol.starts:
+        allowed += 1
+    return allowed
+
+
+def _plan_of(best: Attempt, restarts: int) -> Plan:
+    problem = best.problem
+    return Plan(
+        kind=str(problem.kind),
+        exact=problem.is_sharp and not problem.width,
+        dense=problem.is_dense,
+        chemistry=bool(problem.chemistry),
+        stages=best.stages,
+        restarts=restarts,
+    )
 
 
 def _started(problem: Problem, attempt: int) -> tuple[Start, Floats]:
-    """The attempt's start, or the next that does not fail. A given one comes before all."""
-    starts = protocol_of(problem).starts
-    is_given = problem.task.start is not None
-    first = (attempt - is_given) % len(starts)
-    for start in [GIVEN] if is_given and not attempt else starts[first:] + starts[:first]:
+    """The first of an attempt's starts that does not fail, and its coordinates."""
+    for start in _starts_in_turn(problem, attempt):
         coords = start.run(problem)
         if coords is not None:
             return start, coords
     raise AssertionError("every protocol has a start that cannot fail")
+
+
+def _starts_in_turn(problem: Problem, attempt: int) -> tuple[Start, ...]:
+    """The protocol's starts, from the attempt's own on. A given start has the first attempt."""
+    starts = protocol_of(problem).starts
+    if problem.task.start is not None:
+        if attempt == 0:
+            return (GIVEN,)
+        attempt -= 1
+    first = attempt % len(starts)
+    return starts[first:] + starts[:first]
+
+
+def _judged(problem: Problem, fit: Fit, stages: tuple[str, ...]) -> Attempt:
+    is_solved = fit.max_violation <= problem.task.tolerance
+    is_sound = is_solved and not _has_faults(problem, fit.coords)
+    # A wrong fold can come close to the bounds too, but only by breaking bonds.
+    energy = 0.0 if is_sound else problem.energy(FIRM).value(fit.coords)
+    noise = 0.0 if is_solved else fit.noise
+    return Attempt(problem, fit.coords, stages, is_solved, is_sound, energy, noise)
 
 
 def _is_final(problem: Problem, coords: Floats) -> bool:
@@ -211,7 +265,7 @@ def _without_outliers(problem: Problem, coords: Floats) -> tuple[Problem, Floats
     task = problem.task
     bounds = task.bounds
     task.clock.begin("weeding out wrong distances")
-    bare = problem.held if problem.known else Energy
+    bare = problem.holding_bodies if problem.known else Energy
 
     def with_chemistry(stress: Stress) -> Energy:
         return problem.energy(NO_CONTACTS, bare(stress))
@@ -220,20 +274,10 @@ def _without_outliers(problem: Problem, coords: Floats) -> tuple[Problem, Floats
     coords, wrong = robust_fit(task, problem.stress, coords, with_chemistry, bare)
     if not wrong.any():
         return replace(problem, slack=0.0), coords
-    bounds = with_limits(bounds, bounds.lower * ~wrong, np.where(wrong, np.inf, bounds.upper))
+
+    lower = np.where(wrong, 0.0, bounds.lower)
+    upper = np.where(wrong, np.inf, bounds.upper)
+    bounds = with_limits(bounds, lower, upper)
     task = replace(task, bounds=bounds, graph=Adjacency.of_upper_bounds(bounds))
     trusted = Problem.of(task, problem.known, problem.uses_names, problem.at_random)
-    return replace(trusted, seen=problem.seen), coords
-
-
-def _allowed_restarts(best: Attempt) -> int:
-    problem = best.problem
-    protocol = protocol_of(problem)
-    budget = protocol.if_noisy if best.noise else protocol.budget
-    ties = np.count_nonzero(np.isfinite(problem.bare_energy.stress.upper))
-    pairs = int(ties) + (problem.task.bounds.n if problem.rigid else 0)
-    allowed = budget.restarts(pairs)
-    if best.is_solved:
-        allowed = min(allowed, IF_ONLY_FAULTY.restarts(pairs))
-    # A given start is not one of the protocol's own, so it earns one more.
-    return allowed + (problem.task.start is not None and GIVEN not in protocol.starts)
+    return replace(trusted, linking_coords=problem.linking_coords), coords

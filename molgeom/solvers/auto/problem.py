@@ -1,4 +1,4 @@
-"""One look at the data, which settles their kind. Nothing asks what they are like again."""
+"""What the data are like. They are examined once, and that settles their kind."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -12,8 +12,7 @@ from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import find_bodies
 from molgeom.chemistry.stereochemistry.handedness import chiral_centres, natural_hand
 from molgeom.core.bounds import Bounds, with_limits
-from molgeom.edm.mds import double_centred, points_from
-from molgeom.edm.spectrum import LeadingEigenpairs
+from molgeom.edm.mds import unchecked_mds
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
 from molgeom.graph.parts import rounding_of
@@ -26,22 +25,23 @@ from molgeom.mechanics.task import EXACT, Task
 from molgeom.mechanics.terms.repulsion import Floor, ScreenedStress
 from molgeom.mechanics.terms.rough_stress import roughest_stress
 from molgeom.mechanics.terms.stress import Stress
-from molgeom.solvers.chemistry import Chemistry, Emphasis
+from molgeom.solvers.chemistry import NO_CONTACTS, Chemistry, Emphasis
 from molgeom.solvers.explore.torsion_search import Skeleton
 
-WIDE = 0.05  # of `Task.scale`; from this median width on, many structures meet all intervals
-# A pair is not built on if it is wider, or lighter, than these multiples of the median.
-WIDEST_INTERVAL = 2
-LIGHTEST_WEIGHT = 0.01
+WIDE_INTERVAL = 0.05  # of `Task.scale`; from this median width on, many structures meet the bounds
+WIDEST_BUILT_ON = 2  # times the median width of the pairs
+LIGHTEST_BUILT_ON = 0.01  # times their median weight
 NEARLY_ALL = 0.98  # of the pairs or the atoms
-# Of `Task.scale`, for a complete matrix: the widest intervals, and the misfit of classical MDS.
-WIDEST_IN_MATRIX = 0.25
-ROUGHEST_MATRIX = 0.05
+
+# What a complete matrix may have, as shares of `Task.scale`.
+WIDEST_IN_MATRIX = 0.25  # the median width of its intervals
+ROUGHEST_MATRIX = 0.05  # the mean violation after classical MDS
+
 LEAST_CHANCE = 1e-9  # under this, it is no chance that spare distances agree with the others
 # A body of so many atoms moves only as a whole. A smaller one is left flexible, so that `repair`
 # can turn it over together with its surroundings.
-FEWEST_IN_FRAME = 100
-LEAST_SHARE_IN_FRAME = 0.1
+FEWEST_IN_RIGID_BODY = 100
+LEAST_SHARE_IN_RIGID_BODY = 0.1  # of all atoms
 # Of `Task.scale`. Single precision places the atoms of a large assembly to a twentieth of this.
 LEAST_ROUGH_TOLERANCE = 5e-4
 
@@ -64,6 +64,7 @@ class Kind(StrEnum):
 
 
 def kind_around(known: Known) -> Kind:
+    """The kind of data that have these known parts."""
     free = np.count_nonzero(known.owner < 0)
     if not free:
         return Kind.DOCKING
@@ -84,7 +85,7 @@ class Problem:
         bodies: The rigid bodies of those, the largest first; None if they fit no structure.
         is_exact: Whether the bodies show the distances to be free of errors beyond the tolerance.
         slack: By how much the chemistry may depart from the bounds, if those have errors.
-        seen: (n, 3) coordinates which show links that the bounds alone did not.
+        linking_coords: (n, 3) coordinates which show links that the bounds alone did not.
     """
 
     task: Task
@@ -96,7 +97,7 @@ class Problem:
     bodies: list[Body] | None = None
     is_exact: bool = False
     slack: float = 0.0
-    seen: Floats | None = None
+    linking_coords: Floats | None = None
 
     @classmethod
     def of(cls, task: Task, known: Known | None, uses_names: bool, at_random: bool) -> "Problem":
@@ -104,20 +105,24 @@ class Problem:
         if bounds.exact:
             task = replace(task, error=rounding_of(bounds.upper))
         if bounds.exact and bounds.weights is None:
-            problem = cls(task, known, uses_names, at_random, 0.0, task.graph)
+            width = 0.0
+            sharp = task.graph
         else:
-            problem = cls(task, known, uses_names, at_random, *_width_and_sharpest(task))
+            width, sharp = _width_and_sharpest(task)
+        problem = cls(task, known, uses_names, at_random, width, sharp)
         if known:
             return problem
-        task.clock.begin("finding rigid bodies")
-        # Other intervals are worth one try, in case their midpoints are the true distances.
-        builder = Builder(task, problem.sharp, task.dim)
-        # Where every pair is known, the first body has all atoms without any search.
-        is_searched = problem.is_sharp and not problem.has_every_pair
-        return problem.with_bodies(find_bodies(builder, not is_searched, is_searched))
 
-    def with_bodies(self, bodies: list[Body] | None) -> "Problem":
-        """They measure the precision of the data, by how well they meet their spare distances."""
+        task.clock.begin("finding rigid bodies")
+        builder = Builder(task, sharp, task.dim)
+        # Where every pair is known, the first body has all atoms without any search. Intervals that
+        # are not sharp are worth that one try too, in case their midpoints are the true distances.
+        is_searched = problem.is_sharp and not problem.has_every_pair
+        bodies = find_bodies(builder, first_only=not is_searched, branch=is_searched)
+        return problem._with_bodies(bodies)
+
+    def _with_bodies(self, bodies: list[Body] | None) -> "Problem":
+        """The problem with its bodies. It is exact if those meet their spare distances closely."""
         task = self.task
         problem = replace(self, bodies=bodies, is_exact=False)
         if not bodies or not (self.is_sharp or problem.is_dense):
@@ -125,23 +130,29 @@ class Problem:
         # Midpoints that fit are the likeliest structure, but a sample must explore the intervals.
         if self.at_random and self.width:
             return problem
-        error = max(body.misfit for body in bodies)
-        if error > max(task.tolerance, EXACT * task.scale):
+
+        misfit = max(body.misfit for body in bodies)
+        if misfit > max(task.tolerance, EXACT * task.scale):
             return problem
-        chance = min(error / (WIDE * task.scale), 1.0) ** _spare_distances(self.sharp, bodies)
-        if chance > LEAST_CHANCE and not (problem.is_whole and error <= EXACT * task.scale):
+        is_only_rounding = misfit <= EXACT * task.scale
+        chance_for_each = min(misfit / (WIDE_INTERVAL * task.scale), 1.0)
+        chance = chance_for_each ** _spare_distances(self.sharp, bodies)
+        if chance > LEAST_CHANCE and not (problem.is_whole and is_only_rounding):
             return problem
+
         # The digits may show all of the error. If not, the largest misfit is some three times it.
-        error = task.error or (error / 3 if error > EXACT * task.scale else 0.0)
+        error = task.error
+        if not error and not is_only_rounding:
+            error = misfit / 3
         return replace(problem, task=replace(task, error=error), is_exact=True)
 
     def with_links_of(self, coords: Floats) -> "Problem":
-        """With any links between residues that these coordinates show, and the bounds did not."""
+        """The problem with any links between residues that only these coordinates show."""
         if not self.chemistry:
             return self
         linked = implied_topology(self.task.bounds, self.known, coords).linked
         is_new = linked & ~self.chemistry.topology.linked
-        return replace(self, seen=coords) if is_new.any() else self
+        return replace(self, linking_coords=coords) if is_new.any() else self
 
     @cached_property
     def kind(self) -> Kind:
@@ -151,7 +162,7 @@ class Problem:
             return Kind.DENSE
         if self.is_exact:
             return Kind.PACKED if self.task.bounds.floor and not self.rigid else Kind.SPARSE
-        if self.scaled is not None:
+        if self.mds_points is not None:
             return Kind.COMPLETE
         if self.skeleton:
             return Kind.TORSIONS if self.skeleton.is_precise else Kind.NOES
@@ -161,7 +172,7 @@ class Problem:
 
     @property
     def is_wide(self) -> bool:
-        return self.width > WIDE * self.task.scale
+        return self.width > WIDE_INTERVAL * self.task.scale
 
     @property
     def is_sharp(self) -> bool:
@@ -176,20 +187,20 @@ class Problem:
         return len(self.sharp.values) == n * (n - 1)
 
     @cached_property
-    def scaled(self) -> Floats | None:
+    def mds_points(self) -> Floats | None:
         """(n, dim) points by classical MDS, if nothing but a complete matrix has a say in them."""
         task = self.task
         if not self.has_every_pair or self.width > WIDEST_IN_MATRIX * task.scale:
             return None
         if self.at_random or self.chemistry:
             return None
-        gram = double_centred(self.sharp.matrix().toarray() ** 2)
-        points = points_from(*LeadingEigenpairs(task.dim)(gram), task.dim)
+        points = unchecked_mds(self.sharp.matrix().toarray() ** 2, task.dim)
         misfit = np.abs(self.stress.violations(points)).mean()
         return points if misfit < ROUGHEST_MATRIX * task.scale else None
 
     @property
     def is_dense(self) -> bool:
+        """Whether one body has nearly every atom."""
         return bool(self.bodies and len(self.bodies[0].atoms) >= NEARLY_ALL * self.task.bounds.n)
 
     @property
@@ -201,7 +212,10 @@ class Problem:
 
     @cached_property
     def chemistry(self) -> Chemistry | None:
-        """None also where the distances fix nearly all atoms, and those of every chiral centre."""
+        """The terms that the names add, or None.
+
+        None are needed where the distances fix nearly all atoms, and those of every chiral centre.
+        """
         bounds = self.task.bounds
         if bounds.atoms is None or not self.uses_names or self.task.dim != 3:
             return None
@@ -209,9 +223,10 @@ class Problem:
             fixed = self.bodies[0].atoms
             if self.is_whole or np.isin(chiral_centres(bounds.atoms), fixed).all():
                 return None
-        topology = implied_topology(bounds, self.known, self.seen)
+        topology = implied_topology(bounds, self.known, self.linking_coords)
         if not names_hold(bounds, self.known, topology):
             return None
+
         if self.slack:
             bounds = with_limits(bounds, bounds.lower - self.slack, bounds.upper + self.slack)
         if self.known:
@@ -242,13 +257,16 @@ class Problem:
         labels = self.task.bounds.atoms
         if not bodies or self.is_whole or labels is None or self.task.dim != 3:
             return bodies, [False] * len(bodies)
+
+        numbers = np.arange(len(bodies))
         sizes = [len(body.atoms) for body in bodies]
         atoms = np.concatenate([body.atoms for body in bodies])
         coords = np.concatenate([body.coords for body in bodies])
-        hand = natural_hand(coords, labels[atoms], np.repeat(np.arange(len(sizes)), sizes))
+        hand = natural_hand(coords, labels[atoms], np.repeat(numbers, sizes))
         shapes = np.split(hand.coords, np.cumsum(sizes)[:-1])
         natural = [body._replace(coords=shape) for body, shape in zip(bodies, shapes, strict=True)]
-        return natural, (~np.isin(np.arange(len(sizes)), hand.unknown)).tolist()
+        is_handed = ~np.isin(numbers, hand.unknown)
+        return natural, is_handed.tolist()
 
     @cached_property
     def rigid(self) -> RigidBodies | None:
@@ -260,15 +278,15 @@ class Problem:
         elif self.bodies and self.is_exact:
             free = np.ones(n, dtype=bool)
             for atoms, coords, _ in self.bodies:
-                own = free[atoms]
-                if own.sum() >= max(FEWEST_IN_FRAME, LEAST_SHARE_IN_FRAME * n):
-                    large.append(Body(atoms[own], coords[own]))
+                unclaimed = free[atoms]
+                if unclaimed.sum() >= max(FEWEST_IN_RIGID_BODY, LEAST_SHARE_IN_RIGID_BODY * n):
+                    large.append(Body(atoms[unclaimed], coords[unclaimed]))
                     free[atoms] = False
         return RigidBodies(n, large) if large else None
 
     @cached_property
     def stress(self) -> Stress:
-        """That of the listed pairs, in their order."""
+        """The stress of the listed pairs, in their order. It is rough where the data are vague."""
         task = self.task
         if 2 * np.count_nonzero(np.isinf(task.bounds.upper)) > len(task.bounds):
             return ScreenedStress.of(task.bounds, task.threads)
@@ -276,8 +294,8 @@ class Problem:
             not self.known and not self.has_every_pair and (self.is_wide or self.bodies is None)
         )
         is_rough = is_vague and task.tolerance >= LEAST_ROUGH_TOLERANCE * task.scale
-        kind = roughest_stress(task.dim) if is_rough else Stress
-        return kind.of(task.bounds, task.threads)
+        stress_class = roughest_stress(task.dim) if is_rough else Stress
+        return stress_class.of(task.bounds, task.threads)
 
     @cached_property
     def shape_stress(self) -> Stress:
@@ -290,20 +308,23 @@ class Problem:
         middles = (stress.lower + stress.upper) / 2
         return replace(stress, lower=np.where(np.isfinite(middles), middles, stress.lower))
 
-    def held(self, stress: Stress) -> Energy:
-        """A stress, with the known parts and the large bodies held."""
+    def holding_bodies(self, stress: Stress) -> Energy:
+        """The energy of a stress, with the first known part pinned and the `rigid` bodies held."""
         pinned = self.known.owner == 0 if self.known else None
         return Energy(stress, pinned=pinned).holding(self.rigid)
 
     @cached_property
     def bare_energy(self) -> Energy:
         """All that the data say: their stress and their floor."""
-        energy = self.held(self.stress)
+        energy = self.holding_bodies(self.stress)
         if not self.task.bounds.floor:
             return energy
-        bodies = self.rigid.bodies if self.rigid else []
-        held = self.known.parts if self.known else bodies
-        return energy.with_terms(floor=Floor(self.task.bounds, [body.atoms for body in held]))
+        held = []
+        if self.known:
+            held = [part.atoms for part in self.known.parts]
+        elif self.rigid:
+            held = [body.atoms for body in self.rigid.bodies]
+        return energy.with_terms(floor=Floor(self.task.bounds, held))
 
     def energy(
         self, emphasis: Emphasis, base: Energy | None = None, tetrahedra: Ints | None = None
@@ -312,17 +333,24 @@ class Problem:
         base = base or self.bare_energy
         return self.chemistry.added_to(base, emphasis, tetrahedra) if self.chemistry else base
 
+    def shape_energy(
+        self, tetrahedra: Ints | None = None, emphasis: Emphasis = NO_CONTACTS
+    ) -> Energy:
+        """The `shape_stress` with any chemistry. No atom is held, and there is no floor."""
+        return self.energy(emphasis, Energy(self.shape_stress), tetrahedra)
+
     def in_natural_hand(self, coords: Floats) -> Floats:
-        """Known parts have given the hand already."""
-        return (
-            self.chemistry.in_natural_hand(coords) if self.chemistry and not self.known else coords
-        )
+        """The coordinates in the hand that the chemistry implies, unless known parts give one."""
+        if not self.chemistry or self.known:
+            return coords
+        return self.chemistry.in_natural_hand(coords)
 
     def with_true_bodies(self, coords: Floats) -> Floats:
-        """The coordinates with each `rigid` body in its own shape, where it lies nearest."""
+        """A copy with each `rigid` body in its exact shape, superposed on where its atoms are."""
         coords = coords.copy()
-        for atoms, shape, _ in self.rigid.bodies if self.rigid else ():
-            coords[atoms] = superposed(shape, coords[atoms], mirror=not self.known)
+        if self.rigid:
+            for atoms, shape, _ in self.rigid.bodies:
+                coords[atoms] = superposed(shape, coords[atoms], mirror=not self.known)
         return coords
 
 
@@ -339,21 +367,22 @@ def _width_and_sharpest(task: Task) -> tuple[float, Adjacency]:
     if not sharp.any():
         return 0.0, task.graph
     width = float(np.median(widths[sharp]))
-    sharp &= widths <= WIDEST_INTERVAL * width + EXACT * task.scale
+    sharp &= widths <= WIDEST_BUILT_ON * width + EXACT * task.scale
     if bounds.weights is not None:
-        sharp &= bounds.weights >= LIGHTEST_WEIGHT * np.median(bounds.weights[sharp])
+        sharp &= bounds.weights >= LIGHTEST_BUILT_ON * np.median(bounds.weights[sharp])
     return width, midpoints(bounds, sharp)
 
 
 def _spare_distances(graph: Adjacency, bodies: list[Body]) -> int:
     """How many more distances the bodies have than their shapes need."""
     dim = bodies[0].coords.shape[1]
+    rigid_motions = dim * (dim + 1) // 2
     if len(bodies[0].atoms) == graph.n:
-        return max(len(graph.values) // 2 - dim * graph.n + dim * (dim + 1) // 2, 0)
+        return max(len(graph.values) // 2 - dim * graph.n + rigid_motions, 0)
+
     sizes = np.array([len(body.atoms) for body in bodies])
     members = np.concatenate([body.atoms for body in bodies])
-    has = csr_array(
-        (np.ones(len(members)), members, np.r_[0, sizes.cumsum()]), (len(sizes), graph.n)
-    )
-    links = ((has @ graph.matrix().sign()) * has).sum(axis=1) // 2
-    return int(np.maximum(links - dim * sizes + dim * (dim + 1) // 2, 0).sum())
+    starts = np.r_[0, sizes.cumsum()]
+    membership = csr_array((np.ones(len(members)), members, starts), (len(sizes), graph.n))
+    inner_links = ((membership @ graph.matrix().sign()) * membership).sum(axis=1) // 2
+    return int(np.maximum(inner_links - dim * sizes + rigid_motions, 0).sum())

@@ -48,28 +48,36 @@ class Start(NamedTuple):
 
 
 class Budget(NamedTuple):
-    """An attempt costs time in proportion to its pairs, so their product is held to `pairs`."""
+    """How many restarts are allowed. An attempt costs time in proportion to its pairs.
+
+    Attributes:
+        pairs: The most that all restarts together should have.
+        fewest: So many restarts are allowed however many pairs there are.
+        most: No more are allowed however few there are.
+    """
 
     pairs: int
     fewest: int
     most: int
 
     def restarts(self, pairs: int) -> int:
-        return min(max(self.pairs // max(pairs, 1), self.fewest), self.most)
+        affordable = self.pairs // max(pairs, 1)
+        return min(max(affordable, self.fewest), self.most)
 
 
-NO_RESTARTS = Budget(0, 0, 0)
-USUAL = Budget(400_000, 2, 100)
-PERSISTENT = Budget(4_000_000, 2, 100)
+NO_RESTARTS = Budget(pairs=0, fewest=0, most=0)
+USUAL = Budget(pairs=400_000, fewest=2, most=100)
+PERSISTENT = Budget(pairs=4_000_000, fewest=2, most=100)
 # A search with chemistry costs about ten times as much, and seldom needs a second attempt. In a
 # large molecule, a new one would only trade one local fault for another.
-BRIEF = Budget(40_000, 1, 10)
+BRIEF = Budget(pairs=40_000, fewest=1, most=10)
 IF_ONLY_FAULTY = BRIEF._replace(fewest=0)
 # No restart will meet noisy distances, but one may set a mirrored part right.
-IF_NOISY = Budget(40_000, 0, 4)
+IF_NOISY = Budget(pairs=40_000, fewest=0, most=4)
 
-
-LOOSELY = Refinement()
+TO_TOLERANCE = Refinement()
+TO_LAST_DIGIT = Refinement(to_last_digit=True)
+TO_SOLUTION = Refinement(has_solution=True, to_last_digit=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,14 +92,14 @@ class Protocol:
         refinement: The last stage.
         trusts_start: Whether a start that meets the bounds to their precision is the result.
         budget: The restarts while the bounds are not met.
-        if_noisy: Those once errors in the data have shown.
+        if_noisy: The restarts once errors in the data have shown.
         shown: What `Plan.stages` says after the name of the start.
     """
 
     starts: tuple[Start, ...]
     steps: tuple[Step, ...] = ()
     sampling: tuple[Step, ...] = ()
-    refinement: Callable[[Problem, Draft], Fit] = LOOSELY
+    refinement: Callable[[Problem, Draft], Fit] = TO_TOLERANCE
     trusts_start: bool = False
     budget: Budget = USUAL
     if_noisy: Budget = IF_NOISY
@@ -108,10 +116,10 @@ GIVEN = Start("given", starts.given)
 BODIES = Start("bodies", starts.joined_bodies)
 DENSE_BODY = Start("bodies if dense", starts.dense_body)
 LAYOUT = Start("layout", starts.laid_out)
-DRAFT = Start("layout from paths alone", partial(starts.laid_out, is_draft=True))
+PATHS_ALONE = Start("layout from paths alone", partial(starts.laid_out, is_draft=True))
 VARIED = Start("layout from varied paths", partial(starts.laid_out, variety=0.5))
 PATCHES = Start("layout in small patches", partial(starts.laid_out, in_small_patches=True))
-SCALING = Start("layout by classical MDS", starts.scaled)
+CLASSICAL_MDS = Start("layout by classical MDS", starts.by_mds)
 ANCHORS = Start("anchors", starts.between_anchors)
 DOCKING = Start("docking", starts.docked)
 DOCKING_AS_POINTS = Start("docking without volume", partial(starts.docked, solid=False))
@@ -128,23 +136,21 @@ DRAW = Step("draw", exploring.draw, ("sample",))
 
 LOOSENED = BODIES.followed_by(LOOSEN)
 UNPACKED = LAYOUT.followed_by(UNPACK)
-EXACTLY = Refinement(has_solution=True, to_last_digit=True)
-AROUND_PARTS = Refinement(to_last_digit=True)
 
-EXACT = Protocol(starts=(), refinement=EXACTLY, trusts_start=True, budget=PERSISTENT)
+EXACT_DATA = Protocol(starts=(), refinement=TO_SOLUTION, trusts_start=True, budget=PERSISTENT)
 MEASURED = Protocol(
     starts=(LOOSENED, LAYOUT, LOOSENED, PATCHES, LOOSENED, VARIED),
     sampling=(DRAW,),
-    refinement=replace(EXACTLY, has_solution=False),
+    refinement=TO_LAST_DIGIT,
     trusts_start=True,
 )
-LOOSE = Protocol(starts=(LAYOUT, PATCHES, VARIED), steps=(AVERAGE,), sampling=(DRAW,))
+LOOSE_DATA = Protocol(starts=(LAYOUT, PATCHES, VARIED), steps=(AVERAGE,), sampling=(DRAW,))
 LOOPS = Protocol(
-    starts=(ANCHORS,), steps=(AVERAGE,), sampling=(DRAW,), refinement=AROUND_PARTS, budget=BRIEF
+    starts=(ANCHORS,), steps=(AVERAGE,), sampling=(DRAW,), refinement=TO_LAST_DIGIT, budget=BRIEF
 )
 ANCHORED = Protocol(
     starts=(GIVEN,),
-    refinement=AROUND_PARTS,
+    refinement=TO_LAST_DIGIT,
     trusts_start=True,
     budget=NO_RESTARTS,
     if_noisy=NO_RESTARTS,
@@ -154,37 +160,40 @@ DOCKED = Protocol(
     refinement=refine_docking,
     trusts_start=True,
     # Many a placement that fits roughly proves to be hooked into its partner.
-    budget=Budget(0, 16, 16),
+    budget=Budget(pairs=0, fewest=16, most=16),
 )
 
 FOR_POINTS = {
-    Kind.DENSE: replace(EXACT, starts=(BODIES, LAYOUT)),
-    Kind.SPARSE: replace(EXACT, starts=(LOOSENED, LAYOUT, LOOSENED, VARIED)),
-    Kind.PACKED: replace(EXACT, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
+    Kind.DENSE: replace(EXACT_DATA, starts=(BODIES, LAYOUT)),
+    Kind.SPARSE: replace(EXACT_DATA, starts=(LOOSENED, LAYOUT, LOOSENED, VARIED)),
+    Kind.PACKED: replace(EXACT_DATA, starts=(LOOSENED, UNPACKED, LOOSENED, LOOSENED)),
     Kind.COMPLETE: Protocol(
-        starts=(SCALING, LAYOUT), refinement=refine_complete, budget=BRIEF, if_noisy=NO_RESTARTS
+        starts=(CLASSICAL_MDS, LAYOUT),
+        refinement=refine_complete,
+        budget=BRIEF,
+        if_noisy=NO_RESTARTS,
     ),
     Kind.MEASURED: MEASURED,
-    Kind.MIXED: replace(LOOSE, starts=(DENSE_BODY, LAYOUT, PATCHES, VARIED), steps=()),
-    Kind.WIDE: LOOSE,
+    Kind.MIXED: replace(LOOSE_DATA, starts=(DENSE_BODY, LAYOUT, PATCHES, VARIED), steps=()),
+    Kind.WIDE: LOOSE_DATA,
     Kind.LOOPS: LOOPS,
     Kind.DOCKING: replace(DOCKED, starts=(DOCKING, DOCKING_AS_POINTS)),
     Kind.ANCHORED: ANCHORED,
 }
 
 
-def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE) -> Protocol:
+def _molecular(starts: tuple[Start, ...], *steps: Step, like: Protocol = LOOSE_DATA) -> Protocol:
     """A protocol with these starts and steps. A random structure is drawn in place of a mean."""
-    if like is EXACT:
+    if like is EXACT_DATA:
         return replace(like, starts=starts, steps=steps)
-    sampling = (*(step for step in steps if step is not AVERAGE), *like.sampling)
+    sampling = tuple(step for step in steps if step is not AVERAGE) + like.sampling
     return replace(like, starts=starts, steps=steps, sampling=sampling, budget=BRIEF)
 
 
 FOR_MOLECULES = {
-    Kind.DENSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT),
-    Kind.SPARSE: _molecular((BODIES, LAYOUT, PATCHES, VARIED), CONFORM, like=EXACT),
-    Kind.PACKED: _molecular((BODIES, UNPACKED), CONFORM, like=EXACT),
+    Kind.DENSE: _molecular((BODIES, LAYOUT), CONFORM, like=EXACT_DATA),
+    Kind.SPARSE: _molecular((BODIES, LAYOUT, PATCHES, VARIED), CONFORM, like=EXACT_DATA),
+    Kind.PACKED: _molecular((BODIES, UNPACKED), CONFORM, like=EXACT_DATA),
     # Chemistry keeps parts from being mirrored, so under noise a restart has nothing to gain.
     Kind.MEASURED: replace(
         _molecular((BODIES, LAYOUT), CONFORM, like=MEASURED), if_noisy=NO_RESTARTS
@@ -193,7 +202,7 @@ FOR_MOLECULES = {
     Kind.WIDE: _molecular((LAYOUT, VARIED), CONFORM, UNTANGLE, AVERAGE),
     Kind.TORSIONS: _molecular((LAYOUT, VARIED), SCAN, NAME_TWINS),
     Kind.NOES: Protocol(
-        starts=(DRAFT, LAYOUT, VARIED),
+        starts=(PATHS_ALONE, LAYOUT, VARIED),
         steps=(NAME_TWINS, ANNEAL),
         sampling=(NAME_TWINS, ANNEAL._replace(shown=("anneal", "sample"))),
         budget=BRIEF,
@@ -205,5 +214,6 @@ FOR_MOLECULES = {
 
 
 def protocol_of(problem: Problem) -> Protocol:
-    protocol = (FOR_MOLECULES if problem.chemistry else FOR_POINTS)[problem.kind]
+    table = FOR_MOLECULES if problem.chemistry else FOR_POINTS
+    protocol = table[problem.kind]
     return protocol.at_random() if problem.at_random else protocol

@@ -16,8 +16,8 @@ from molgeom.solvers.auto.problem import Problem
 from molgeom.solvers.chemistry import FULL, Emphasis
 from molgeom.solvers.refine.joints import JointRepair
 from molgeom.solvers.refine.noise import noise_level
-from molgeom.solvers.refine.polish import Fit, polish, polish_exactly
-from molgeom.solvers.refine.repair import PROGRESS, Repair
+from molgeom.solvers.refine.polish import PROGRESS, Fit, polish, polish_exactly
+from molgeom.solvers.refine.repair import Repair
 from molgeom.verdict.faults import ODD_ANGLE, ODD_BOND
 from molgeom.verdict.violations import max_violation, robust_deviation, violations_at_atoms
 
@@ -30,20 +30,22 @@ FIRM = Emphasis(
 GENTLE = Emphasis(
     geometry=0.003, slack=1.0, chirality=0.5, chiral_volume=0.5, repulsion=0.005, atom_size=0.85
 )
-LAST = GENTLE._replace(slack=4.0, repulsion=0.02, atom_size=0.7)
+WEAKEST = GENTLE._replace(slack=4.0, repulsion=0.02, atom_size=0.7)
 SOLID = FULL._replace(atom_size=CLEAR.atom_size, repulsion=CLEAR.strength)  # between known parts
 LAX = FIRM._replace(geometry=0.03, chirality=0.03, repulsion=0)  # lets the data turn a centre over
 
 # With errors of this size, in Å, the data deserve no more weight than the full chemistry.
 NOISE_FOR_FULL_CHEMISTRY = 0.2
 TRAP_DEVIATIONS = 5.5  # under noise, a violation of so many standard deviations marks a trap
+SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
+NEARLY_MET = 5.0  # times the tolerance; violations under this may yet be brought within it
+SAFELY_MET = 0.9  # times the tolerance; such a fit aims for violations under this
+
 REPAIR = Repair()
 REPAIR_OF_CHEMISTRY = Repair(patience=100)
 REPAIR_UNDER_NOISE = Repair(patience=25, rounds=2)  # where the noise hides any progress
 REPAIR_OF_JOINTS = JointRepair(cooling=replace(UNPACKING, steps=100), repair=Repair(patience=25))
-BRISK_RULE = StoppingRule(stall=1e-4, window=3)
-NEARLY_MET, SAFELY_MET = 5.0, 0.9  # times the tolerance
-SHALLOW_TRAP = 0.01  # of the largest violation, from which an atom may be in a trap
+BRISK_RULE = StoppingRule(stall=1e-4, window=3)  # for a complete matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,28 +71,32 @@ class Refinement:
         for emphasis in (FIRM, GENTLE):
             fit = polish(task, problem.energy(emphasis), coords, coarse=True)
             coords = fit.coords
-        if not self.has_solution and (noise := noise_level(task, problem.stress, coords)):
-            return _best_fit_to_noise(problem, coords, noise)
+        if not self.has_solution:
+            noise = noise_level(task, problem.stress, coords)
+            if noise:
+                return _best_fit_to_noise(problem, coords, noise)
 
         task.clock.begin("repairing")
         if problem.chemistry:
-            fit = REPAIR_OF_CHEMISTRY(
-                task, fit, partial(_faults, problem, 2 * task.tolerance, ODD_BOND)
-            )
-        fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
+            faults_at = partial(_faults, problem, 2 * task.tolerance, ODD_BOND)
+            fit = REPAIR_OF_CHEMISTRY(task, fit, faults_at)
+        fit = self._meet_bounds(problem, problem.energy(WEAKEST), fit.coords)
         if problem.chemistry and fit.max_violation > task.tolerance:
             bare = self._meet_bounds(problem, problem.bare_energy, fit.coords)
             # Sound chemistry is given up only for a structure that is solved.
-            fit = bare if bare.max_violation <= task.tolerance else fit
+            if bare.max_violation <= task.tolerance:
+                fit = bare
+
         if problem.rigid and task.error and fit.max_violation > task.tolerance:
             # A body that was built on rounded distances has only nearly the right shape.
             problem = replace(problem, bodies=[])
-            fit = self._meet_bounds(problem, problem.energy(LAST), fit.coords)
-        if problem.rigid:  # whose shapes have given way a little
-            true = problem.with_true_bodies(fit.coords)
-            worst = max_violation(task.bounds, true)
+            fit = self._meet_bounds(problem, problem.energy(WEAKEST), fit.coords)
+        if problem.rigid:  # The shapes of the bodies have given way a little.
+            restored = problem.with_true_bodies(fit.coords)
+            worst = max_violation(task.bounds, restored)
             if problem.known or worst <= task.tolerance:
-                fit = replace(fit, coords=true, max_violation=worst)
+                fit = replace(fit, coords=restored, max_violation=worst)
+
         if self.has_solution:
             return fit
         return replace(fit, noise=noise_level(task, problem.stress, fit.coords, is_final=True))
@@ -98,25 +104,29 @@ class Refinement:
     def _meet_bounds(self, problem: Problem, energy: Energy, coords: Floats) -> Fit:
         """Repair joints and regions for as long as that helps, and then polish."""
         task = problem.task
-        broken = partial(violations_at_atoms, task.bounds, task.tolerance)
+        violations_at = partial(violations_at_atoms, task.bounds, task.tolerance)
         fit = polish(task, energy, coords, coarse=True)
         before = np.inf
         while fit.max_violation > task.tolerance and fit.value < PROGRESS * before:
             before = fit.value
-            trial = REPAIR(task, REPAIR_OF_JOINTS(task, fit) if self.has_solution else fit, broken)
+            trial = REPAIR_OF_JOINTS(task, fit) if self.has_solution else fit
+            trial = REPAIR(task, trial, violations_at)
             if trial.value < fit.value or trial.max_violation <= task.tolerance:
                 fit = trial
+
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)
             # Along a motion that the distances hardly feel, the last digits can cost a bond angle.
-            is_open = fit.max_violation > task.tolerance
-            return exact if is_open or _is_as_sound(problem, exact, fit) else fit
-        is_done = problem.chemistry and fit.max_violation <= task.tolerance
-        return fit if is_done else polish(task, energy, fit.coords)
+            if fit.max_violation > task.tolerance or _is_as_sound(problem, exact, fit):
+                return exact
+            return fit
+        if problem.chemistry and fit.max_violation <= task.tolerance:
+            return fit
+        return polish(task, energy, fit.coords)
 
 
 def refine_complete(problem: Problem, draft: Draft) -> Fit:
-    """So many distances leave no trap, so the least-squares fit of their midpoints is the best."""
+    """Fit the midpoints of a complete matrix by least squares. So many distances leave no trap."""
     task = problem.task
     task.clock.begin("polishing")
     stress = problem.stress
@@ -124,14 +134,19 @@ def refine_complete(problem: Problem, draft: Draft) -> Fit:
     coords, value = energy.minimised(draft.coords, BRISK_RULE, task.clock)
     misses = np.abs(stress.violations(coords))
     noise = float(np.sqrt(np.square(misses).mean()))
-    met = polish(task, problem.bare_energy, coords, coarse=True) if problem.width else None
-    if (met.max_violation if met else misses.max()) < NEARLY_MET * task.tolerance:
-        return Refinement(to_last_digit=True)(problem, Draft(met.coords if met else coords))
-    return Fit(coords, value, float(misses.max()), energy, noise)
+    best_fit = Fit(coords, value, float(misses.max()), energy, noise)
+
+    # That is the result, unless the bounds can nearly be met.
+    closest = best_fit
+    if problem.width:
+        closest = polish(task, problem.bare_energy, coords, coarse=True)
+    if closest.max_violation < NEARLY_MET * task.tolerance:
+        return Refinement(to_last_digit=True)(problem, Draft(closest.coords))
+    return best_fit
 
 
 def refine_docking(problem: Problem, draft: Draft) -> Fit:
-    """All parts move at once here, which closes a ring of them. None may enter another."""
+    """Move all parts at once, which can close a ring of them, and leave none inside another."""
     task = problem.task
     task.clock.begin("polishing")
     fit = polish_exactly(task, problem.bare_energy, draft.coords)
@@ -149,7 +164,7 @@ def _faults(problem: Problem, limit: float, odd: float, coords: Floats) -> Float
 
 
 def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
-    """Exact data deserve all their digits."""
+    """Fit exact data to rounding error, and mend what that shows to be still wrong."""
     task = problem.task
     energy = problem.bare_energy
     fit = polish_exactly(task, energy, coords)
@@ -164,27 +179,28 @@ def _to_last_digit(problem: Problem, coords: Floats) -> Fit:
     elif task.tolerance < fit.max_violation < NEARLY_MET * task.tolerance:
         # Least squares leave a few violations large. Here none within the tolerance counts.
         slack = SAFELY_MET * task.tolerance
-        wider = problem.held(problem.stress.widened(slack))
+        wider = problem.holding_bodies(problem.stress.widened(slack))
         floor = energy.term(Floor)
         if floor:
             wider = wider.with_terms(floor=floor.lowered(slack))
-        shared = polish(task, wider, fit.coords)
-        if shared.max_violation <= task.tolerance:
-            return shared
+        evened = polish(task, wider, fit.coords)
+        if evened.max_violation <= task.tolerance:
+            return evened
     return fit
 
 
 def _is_as_sound(problem: Problem, new: Fit, old: Fit) -> bool:
-    """Whether no more atoms stray from their ideal distances further than in a crystal."""
+    """Whether the new fit has no more atoms than the old that would be odd in a crystal."""
     chemistry = problem.chemistry
     if not chemistry:
         return True
-    after, before = (np.count_nonzero(chemistry.faults(f.coords, ODD_BOND / 2)) for f in (new, old))
-    return bool(after <= before)
+    new_faults = np.count_nonzero(chemistry.faults(new.coords, ODD_BOND / 2))
+    old_faults = np.count_nonzero(chemistry.faults(old.coords, ODD_BOND / 2))
+    return bool(new_faults <= old_faults)
 
 
 def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
-    """No structure meets the bounds, so chemistry keeps a weight that suits their errors."""
+    """Fit bounds that no structure meets, with a weight on chemistry that suits their errors."""
     task = problem.task
     share = min(noise / NOISE_FOR_FULL_CHEMISTRY, 1.0) ** 2
     problem = replace(problem, slack=TRAP_DEVIATIONS * noise)
@@ -193,8 +209,11 @@ def _best_fit_to_noise(problem: Problem, coords: Floats, noise: float) -> Fit:
     )
     fit = polish(task, energy, coords, coarse=True)
     traps = partial(_faults, problem, _outlying(problem, fit.coords), ODD_ANGLE)
-    return replace(polish(task, energy, REPAIR_UNDER_NOISE(task, fit, traps).coords), noise=noise)
+    fit = REPAIR_UNDER_NOISE(task, fit, traps)
+    fit = polish(task, energy, fit.coords)
+    return replace(fit, noise=noise)
 
 
 def _outlying(problem: Problem, coords: Floats) -> float:
+    """The violation beyond which one stands out from the others, and so marks a trap."""
     return TRAP_DEVIATIONS * robust_deviation(np.abs(problem.stress.violations(coords)))

@@ -7,14 +7,13 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from molgeom.arrays import Floats, product
-from molgeom.bodies.joining import CONFLICT
+from molgeom.bodies.joining import CONFLICTING_MISS
 from molgeom.geometry.neighbours import link_matrix, pair_keys
 from molgeom.graph.adjacency import Adjacency
 from molgeom.known.distances import superposed_on_parts
 from molgeom.known.docking import EQUALLY_LIKELY, SNUG
 from molgeom.known.parts import SAME_PLACE
 from molgeom.mechanics.cooling import Cooling, cooled, cooled_flat
-from molgeom.mechanics.energy import Energy
 from molgeom.mechanics.flattening import RELAXATION_RULE, relax_in_extra_dimension
 from molgeom.optimize.stopping import StoppingRule
 from molgeom.solvers.auto.exploring import STRONG_JITTER
@@ -37,23 +36,25 @@ LOOP_SCATTER = 2.0  # Å, by which its atoms start from the line between its end
 
 
 def given(problem: Problem) -> Floats | None:
-    """The caller's. One with many inverted centres is first set right, as a layout would be."""
+    """The caller's start. If it has many inverted centres, it is first set right."""
     task = problem.task
     coords = task.start
-    if coords is not None and problem.known:
+    if coords is None:
+        return None
+    if problem.known:
         return superposed_on_parts(problem.known, coords)
-    if coords is None or not _has_mirrored_stretches(problem, problem.in_natural_hand(coords)):
+    if not _has_mirrored_stretches(problem, problem.in_natural_hand(coords)):
         return coords
     # Its centres say little about its hand until the distances have shaped them.
     for emphasis in (NO_CONTACTS._replace(chirality=0.0), NO_CONTACTS):
-        energy = problem.energy(emphasis, Energy(problem.shape_stress))
+        energy = problem.shape_energy(emphasis=emphasis)
         coords = relax_in_extra_dimension(task, energy, coords, STRONG_JITTER)
         coords = problem.in_natural_hand(coords)
     return coords
 
 
-def scaled(problem: Problem) -> Floats | None:
-    return problem.scaled
+def by_mds(problem: Problem) -> Floats | None:
+    return problem.mds_points
 
 
 def joined_bodies(problem: Problem) -> Floats | None:
@@ -65,10 +66,11 @@ def joined_bodies(problem: Problem) -> Floats | None:
     graph = problem.sharp
     if len(graph.values) < len(task.graph.values):
         graph = midpoints(task.bounds, np.isfinite(task.bounds.upper))
-    coords = assemble(task, graph, *problem.handed_bodies, problem.at_random)
+    bodies, is_handed = problem.handed_bodies
+    coords = assemble(task, graph, bodies, is_handed, problem.at_random)
     if coords is None or problem.is_exact or problem.is_whole:
         return coords
-    violated = np.abs(problem.stress.violations(coords)) > CONFLICT * task.scale
+    violated = np.abs(problem.stress.violations(coords)) > CONFLICTING_MISS * task.scale
     return coords if np.mean(violated) < MOST_VIOLATED_SHARE else None
 
 
@@ -107,10 +109,13 @@ def laid_out(
     first = one_layout(SMALL_PATCH_ATOMS if in_small_patches and is_small else None)
     if in_small_patches or not is_small or not _may_be_mirrored_in_part(problem, first):
         return first
-    judge = problem.energy(NO_CONTACTS, Energy(problem.shape_stress))
+
+    second = one_layout(SMALL_PATCH_ATOMS)
+    energy = problem.shape_energy()
     rule = RELAXATION_RULE if problem.chemistry else JUDGING_RULE
-    minima = [judge.minimised(x, rule, task.clock) for x in (first, one_layout(SMALL_PATCH_ATOMS))]
-    return min(minima, key=lambda minimum: minimum[1])[0]
+    first, first_value = energy.minimised(first, rule, task.clock)
+    second, second_value = energy.minimised(second, rule, task.clock)
+    return second if second_value < first_value else first
 
 
 def _may_be_mirrored_in_part(problem: Problem, coords: Floats) -> bool:
@@ -134,17 +139,21 @@ def between_anchors(problem: Problem) -> Floats:
     task = problem.task
     task.clock.begin("placing what is not fixed")
     assert problem.known
-    shape_stress = problem.held(problem.shape_stress)
-    energy = problem.energy(NO_CONTACTS, shape_stress)
+    base = problem.holding_bodies(problem.shape_stress)
+    energy = problem.energy(NO_CONTACTS, base)
     free = energy.free
-    links = link_matrix(energy.stress.pairs[np.isfinite(energy.stress.upper)], len(free))[free]
+
+    ties = energy.stress.pairs[np.isfinite(energy.stress.upper)]
+    links = link_matrix(ties, len(free))[free]
     laplacian = csc_array(diags_array(links.sum(axis=1)) - links[:, free])
     points = np.pad(problem.known.coords, ((0, 0), (0, 1)))
     points[free] = splu(laplacian).solve(product(links[:, ~free], points[~free]))
-    bulge, *scatter = LOOP_SCATTER * task.rng.standard_normal((1 + free.sum(), task.dim + 1))
-    points[free] += 2 * bulge + scatter
+
+    # The first row makes the loop bulge as a whole, and the others scatter its atoms.
+    offsets = LOOP_SCATTER * task.rng.standard_normal((1 + free.sum(), task.dim + 1))
+    points[free] += 2 * offsets[0] + offsets[1:]
     coords = cooled_flat(task, energy, points, LOOP_SEARCH, 1.0)
-    return cooled(task, problem.energy(FULL, shape_stress), coords, LOOP_PACKING, 1.0)
+    return cooled(task, problem.energy(FULL, base), coords, LOOP_PACKING, 1.0)
 
 
 def docked(problem: Problem, solid: bool = True) -> Floats:
@@ -157,6 +166,7 @@ def docked(problem: Problem, solid: bool = True) -> Floats:
     good = np.flatnonzero(placements.costs <= placements.costs.min() + EQUALLY_LIKELY)
     chosen = task.rng.choice(good) if problem.at_random else placements.most_central(good)
     # The middle of a narrow interval is its likeliest distance, but that of a wide one is not.
-    shape_stress = stress if problem.at_random or problem.width > SAME_PLACE else stress.centred()
-    coords = docking.settled(shape_stress, placements.coords(chosen), SNUG)
+    aims_at_middles = not problem.at_random and problem.width <= SAME_PLACE
+    settling_stress = stress.centred() if aims_at_middles else stress
+    coords = docking.settled(settling_stress, placements.coords(chosen), SNUG)
     return docking.parted(stress, coords)

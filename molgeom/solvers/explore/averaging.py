@@ -30,7 +30,7 @@ USUAL_BUDGET = 10_000_000
 BUDGET_IF_DRIFTING = 1_500_000_000
 SETTLED_DRIFT = 0.15
 
-REPULSION = 8.0  # tuned on proteins, as is WARMTH
+UNLISTED_REPULSION = 8.0  # tuned on proteins, as is WARMTH
 REACH_QUANTILE = 0.85  # of the listed distances, which marks the range of the measurement
 LEAST_LISTED_SHARE = 0.05  # of the pairs in that range; below it, the list is not about closeness
 MOST_LISTED_SHARE = 0.5  # a greater share counts as this, so that the push stays soft
@@ -48,10 +48,10 @@ def mean_and_last(
     atoms = free_atoms(task, energy, coords)
     atoms.heat(block[0].start_temperature, task.rng)
     annealing = annealing_of(task, energy, atoms)
-    fewest, most = (
-        np.clip(budget // (len(energy.stress.pairs) * BLOCK.steps), FEWEST_BLOCKS, MOST_BLOCKS)
-        for budget in (USUAL_BUDGET, BUDGET_IF_DRIFTING)
-    )
+
+    cost_of_block = len(energy.stress.pairs) * BLOCK.steps
+    fewest = np.clip(USUAL_BUDGET // cost_of_block, FEWEST_BLOCKS, MOST_BLOCKS)
+    most = np.clip(BUDGET_IF_DRIFTING // cost_of_block, FEWEST_BLOCKS, MOST_BLOCKS)
     means: list[Floats] = []
     while len(means) < fewest or (len(means) < most and _drift(means) > SETTLED_DRIFT * width):
         atoms.summed[:] = 0.0
@@ -59,6 +59,7 @@ def mean_and_last(
         if task.clock.expired():
             return coords, coords
         means.append(atoms.summed / BLOCK.steps)
+
     settled = means[1:] if len(means) == fewest else means[len(means) // 2 :]
     if energy.pinned is None:
         settled = [superposed(mean, means[-1]) for mean in settled]
@@ -66,6 +67,7 @@ def mean_and_last(
 
 
 def _drift(means: list[Floats]) -> float:
+    """How far the typical atom's mean has moved over the last two blocks."""
     shifts = superposed(means[-1], means[-3]) - means[-3]
     return float(np.median(np.linalg.norm(shifts, axis=1)))
 
@@ -90,7 +92,7 @@ class UnlistedRepulsion(Term):
 
     @classmethod
     def of(cls, task: Task, coords: Floats, temperature: float) -> "UnlistedRepulsion | None":
-        """None unless the list is about closeness."""
+        """The term for a task, or None if too few of the close pairs are listed."""
         bounds = task.bounds
         middles = ((bounds.lower + bounds.upper) / 2)[np.isfinite(bounds.upper)]
         if task.dim > 3 or not middles.any():
@@ -100,7 +102,8 @@ class UnlistedRepulsion(Term):
         if share < LEAST_LISTED_SHARE:
             return None
         odds = 1 - min(share, MOST_LISTED_SHARE)
-        return cls(task, coords, reach, -REPULSION * temperature * np.log(odds) / reach**2)
+        strength = -UNLISTED_REPULSION * temperature * np.log(odds) / reach**2
+        return cls(task, coords, reach, strength)
 
     def update(self, coords: Floats, step: int) -> None:
         if step == 0 and not self._is_fresh:
@@ -115,14 +118,17 @@ class UnlistedRepulsion(Term):
 
     def _near(self, coords: Floats) -> Stress:
         pairs: Ints = self._search.pairs(np.pad(coords, ((0, 0), (0, 3 - coords.shape[1]))))
-        lower, upper, weights = np.outer([self._reach, np.inf, self._strength], np.ones(len(pairs)))
+        lower = np.full(len(pairs), self._reach, dtype=float)
+        upper = np.full(len(pairs), np.inf)
+        weights = np.full(len(pairs), self._strength)
         return RoughStress(len(coords), pairs, lower, upper, weights, self._task.threads)
 
 
 def within_range(task: Task, stress: Stress) -> Stress:
-    """Where only close pairs are measured, the highest lower bound shows how far measuring reaches.
+    """The stress with a term that keeps the listed pairs within the range of the measurement.
 
-    Many upper bounds then lie beyond a distance that no listed pair really has.
+    Where only close pairs are measured, the highest lower bound shows that range. Many upper bounds
+    then lie beyond it, at a distance that no listed pair really has.
     """
     bounds = task.bounds
     limit = max(float(bounds.lower.max()), bounds.floor or 0.0)

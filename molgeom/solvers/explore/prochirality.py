@@ -6,12 +6,10 @@ throughout, such as every CB of leucine. Those are found by letting go of the ha
 is held wrongly is under strain and turns over, and the others stay as they are.
 """
 
-from itertools import compress
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.bounds import Bounds
 from molgeom.edm.mds import landmark_mds
@@ -37,10 +35,15 @@ def prochiral_tetrahedra(topology: Topology, chiral_centres: Ints) -> Ints:
 def as_named_in(topology: Topology, tetrahedra: Ints, coords: Floats) -> Ints:
     """IUPAC's `tetrahedra`, mirrored for each kind of centre that `coords` have so."""
     centres, row_centre = np.unique(tetrahedra[:, 0], return_inverse=True)
-    turned = np.bincount(row_centre, signed_volumes(*coords[tetrahedra.T])) < 0
+    is_turned = np.bincount(row_centre, signed_volumes(*coords[tetrahedra.T])) < 0
     kind = group_numbers(topology.residue_names[topology.residue[centres]], topology.names[centres])
-    turned = (np.bincount(kind, turned) >= CONVENTION_SHARE * np.bincount(kind))[kind]
-    return np.where(turned[row_centre, None], tetrahedra[:, [0, 2, 1, 3]], tetrahedra)
+    is_kind_turned = np.bincount(kind, is_turned) >= CONVENTION_SHARE * np.bincount(kind)
+    return _mirrored_where(is_kind_turned[kind[row_centre]], tetrahedra)
+
+
+def _mirrored_where(is_mirrored: Mask, groups: Ints) -> Ints:
+    """(k, 4) atoms, with two swapped in some rows, which changes the sign of their volume."""
+    return np.where(is_mirrored[:, None], groups[:, [0, 2, 1, 3]], groups)
 
 
 def hands_of_rigid_residues(bounds: Bounds, topology: Topology, centres: Ints) -> Ints | None:
@@ -54,24 +57,30 @@ def hands_of_rigid_residues(bounds: Bounds, topology: Topology, centres: Ints) -
     complete = np.bincount(owners[inner, 0], minlength=len(sizes)) == sizes * (sizes - 1) // 2
     if complete.mean() < LEAST_RIGID_SHARE:
         return None
+
     squares = csr_array((bounds.upper[inner] ** 2, bounds.pairs[inner].T), (bounds.n, bounds.n))
     squares = squares + squares.T
     shapes = np.zeros((bounds.n, 3))
-    for own in compress(members(topology.residue, len(sizes)), complete & (sizes > 3)):
-        shapes[own] = landmark_mds(squares[own][:, own].toarray(), np.arange(len(own)), 3)
+    for residue, atoms in enumerate(members(topology.residue, len(sizes))):
+        if complete[residue] and len(atoms) > 3:
+            matrix = squares[atoms][:, atoms].toarray()
+            shapes[atoms] = landmark_mds(matrix, np.arange(len(atoms)), 3)
 
     def within_residues(groups: Ints) -> tuple[Ints, Floats]:
+        """Those of (k, 4) atoms that lie in one residue, and their signed volumes."""
         groups = groups[(topology.residue[groups] == topology.residue[groups[:, :1]]).all(axis=1)]
         return groups, signed_volumes(*shapes[groups.T])
 
     def votes(groups: Ints) -> Floats:
+        """For each residue, 1 if these groups favour its shape, or −1 for its mirror image."""
         groups, volumes = within_residues(groups)
         return np.sign(np.bincount(topology.residue[groups[:, 0]], volumes, len(sizes)))
 
     # Glycine has no chiral centre, so IUPAC's names decide there.
     shapes *= np.sign(2 * votes(centres) + votes(topology.tetrahedra))[topology.residue, None]
+
     tetrahedra, volumes = within_residues(prochiral_tetrahedra(topology, centres))
     torsions, twists = within_residues(topology.torsions)
     groups = np.vstack([tetrahedra, torsions])
-    shown = np.r_[volumes, twists * (np.abs(twists) > LEAST_TWIST)]
-    return np.asarray(np.where(shown[:, None] < 0, groups[:, [0, 2, 1, 3]], groups)[shown != 0])
+    signs = np.r_[volumes, np.where(np.abs(twists) > LEAST_TWIST, twists, 0.0)]
+    return np.asarray(_mirrored_where(signs < 0, groups)[signs != 0])

@@ -29,7 +29,7 @@ from molgeom.solvers.chemistry import Chemistry
 
 EXACT_WIDTH = 0.05  # Å; a narrower interval counts as an exact distance
 LEAST_EXACT_SHARE = 0.9  # of the bonds and angles
-PRECISE_WIDTH = 0.8  # Å; narrower intervals fix each torsion but for its sign
+PRECISE_WIDTH = 0.8  # Å; narrower intervals fix each torsion, apart from its sign
 
 # Heavy joints allow long steps, which move whole loops. In Å².
 JOINT_INERTIA = 120.0
@@ -49,7 +49,7 @@ SEARCH = (
         weights={"bounds": 1.0, "torsions": 18.0, "heavy_atoms": 0.4},
     ),
 )
-# Warm dynamics visit all that the bounds allow. A snapshot is taken after each such stage, but for
+# Warm dynamics visit all that the bounds allow. A snapshot is taken after each such stage, except
 # the first few, in which the side chains are still packing.
 VISIT = _warm_stage(
     steps=30,
@@ -105,11 +105,14 @@ class Skeleton:
         lower, upper = limits_on(bounds, np.vstack([topology.bonds, topology.angles]))
         if np.mean(upper - lower < EXACT_WIDTH) < LEAST_EXACT_SHARE:
             return None
-        exact = bounds.upper - bounds.lower < EXACT_WIDTH
+        widths = bounds.upper - bounds.lower
+        exact = widths < EXACT_WIDTH
+
         # The bonds of ligands and unknown residues show by their lengths.
         longest = covalent_radii(topology.atoms)[bounds.pairs].sum(axis=1) + BOND_SLACK
-        further = exact & (bounds.upper < longest) & ~topology.known[bounds.pairs].all(axis=1)
-        bonds = np.vstack([topology.bonds, bounds.pairs[further]])
+        has_unknown_atom = ~topology.known[bounds.pairs].all(axis=1)
+        is_further_bond = exact & (bounds.upper < longest) & has_unknown_atom
+        bonds = np.vstack([topology.bonds, bounds.pairs[is_further_bond]])
 
         one_bond = link_matrix(bonds, n)
         two_bonds = one_bond + one_bond @ one_bond
@@ -118,19 +121,22 @@ class Skeleton:
         held = exact & (across_torsion | (two_bonds[i, j] > 0))
         if held.all() or np.mean(exact[~held]) > 0.5:
             return None
-        # Entry (b, c) counts the exact distances from a neighbour of b to a neighbour of c.
-        fixed = one_bond @ link_matrix(bounds.pairs[exact & across_torsion], n) @ one_bond
-        import networkx  # slow to load, and dense data never come here
 
-        outside_rings = networkx.bridges(networkx.Graph(bonds.tolist()))
-        bridges = np.array(list(outside_rings), dtype=np.int64).reshape(-1, 2)
-        return cls(
-            bonds,
-            bridges[fixed[*bridges.T] == 0] if len(bridges) else bridges,
-            held,
-            across_torsion,
-            is_precise=bool(np.median((bounds.upper - bounds.lower)[~held]) < PRECISE_WIDTH),
-        )
+        # Entry (b, c) counts the exact distances from a neighbour of b to a neighbour of c.
+        fixing = one_bond @ link_matrix(bounds.pairs[exact & across_torsion], n) @ one_bond
+        rotatable = _outside_rings(bonds)
+        if len(rotatable):
+            rotatable = rotatable[fixing[rotatable[:, 0], rotatable[:, 1]] == 0]
+        is_precise = bool(np.median(widths[~held]) < PRECISE_WIDTH)
+        return cls(bonds, rotatable, held, across_torsion, is_precise)
+
+
+def _outside_rings(bonds: Ints) -> Ints:
+    """Those of the (k, 2) bonds that no ring has."""
+    import networkx  # slow to load, and dense data never come here
+
+    bridges = networkx.bridges(networkx.Graph(bonds.tolist()))
+    return np.array(list(bridges), dtype=np.int64).reshape(-1, 2)
 
 
 def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
@@ -139,7 +145,15 @@ def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Flo
     The bounds between distant residues then draw the chain together.
     """
     tree = TorsionTree.of(coords, skeleton.bonds, skeleton.rotatable)
-    terms = stress.only(skeleton.across_torsion)
+    near = stress.only(skeleton.across_torsion)
+    distant = stress.only(~skeleton.across_torsion & ~skeleton.held)
+    dynamics = TorsionDynamics(tree, _best_turns(tree, near, coords))
+    Annealing(dynamics, {"near": near, "distant": distant}, task.rng, task.clock).run(DRAW_TOGETHER)
+    return dynamics.coords
+
+
+def _best_turns(tree: TorsionTree, terms: Stress, coords: Floats) -> Floats:
+    """For each body, the one of `SCANNED_TURNS` that best meets the terms across its bond."""
     # Of each pair, the atom in the later body turns with it, and the other stays.
     order = np.argsort(tree.body[terms.pairs], axis=1)
     staying, turning = np.take_along_axis(terms.pairs, order, axis=1).T
@@ -149,18 +163,17 @@ def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Flo
     arm = coords[turning] - far
     other = coords[staying] - far
     radial = arm - axis * np.vecdot(arm, axis)[:, None]
+
     # A turn by t moves the arm by (cos t − 1) radial + sin t (axis × radial).
     change = np.outer(np.vecdot(radial, other), np.cos(SCANNED_TURNS) - 1)
     change += np.outer(np.vecdot(np.cross(axis, radial), other), np.sin(SCANNED_TURNS))
     distances = np.sqrt(np.abs(np.vecdot(arm - other, arm - other)[:, None] - 2 * change))
     misses = distances - np.clip(distances, terms.lower[:, None], terms.upper[:, None])
+
     energies = np.zeros((len(tree.parents), len(SCANNED_TURNS)))
-    np.add.at(energies, body, misses**2 * (body != tree.body[staying])[:, None])
-    dynamics = TorsionDynamics(tree, SCANNED_TURNS[energies.argmin(axis=1)])
-    distant = stress.only(~skeleton.across_torsion & ~skeleton.held)
-    both = {"near": terms, "distant": distant}
-    Annealing(dynamics, both, task.rng, task.clock).run(DRAW_TOGETHER)
-    return dynamics.coords
+    spans_joint = body != tree.body[staying]
+    np.add.at(energies, body[spans_joint], misses[spans_joint] ** 2)
+    return np.asarray(SCANNED_TURNS[energies.argmin(axis=1)])
 
 
 def annealed_torsions(
@@ -185,11 +198,14 @@ def annealed_torsions(
     }
     dynamics = TorsionDynamics(tree, np.zeros(len(tree.parents)))
     annealing = Annealing(dynamics, terms, task.rng, task.clock)
-    annealing.run([*SEARCH, *[VISIT] * VISITS_TO_SETTLE])
+    annealing.run([*SEARCH] + [VISIT] * VISITS_TO_SETTLE)
+
     snapshots = [dynamics.coords.copy()]
-    for _ in range(0 if sample else SNAPSHOTS):
-        annealing.run([VISIT])
-        snapshots.append(dynamics.coords.copy())
+    if not sample:
+        for _ in range(SNAPSHOTS):
+            annealing.run([VISIT])
+            snapshots.append(dynamics.coords.copy())
+
     mean = np.mean([superposed(snapshot, dynamics.coords) for snapshot in snapshots], axis=0)
     heavy = np.flatnonzero(~topology.atoms.is_hydrogen)
     annealing.terms["mean"] = Positions(heavy, mean[heavy])

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from molgeom.arrays import Floats, Ints
+from molgeom.arrays import Floats
 from molgeom.bodies.branching import guess
 from molgeom.bodies.builder import Builder
 from molgeom.bodies.finding import Neighbours
-from molgeom.bodies.joining import CONFLICT, join_somehow
+from molgeom.bodies.joining import CONFLICTING_MISS, join_somehow
 from molgeom.graph.adjacency import Adjacency
 from molgeom.mechanics.rigid_bodies import Body
 from molgeom.mechanics.task import Task
 
-DIRECTIONS = 16  # each gives two of the positions that are tried where an atom can turn freely
+GUESSED_DIRECTIONS = 16  # each gives two positions to try, where an atom can turn freely
 CLEARANCE = 1.75  # times `Task.scale`; a guess keeps unlisted pairs so far apart if it can
 FEWEST_TO_JOIN = 12  # atoms; a smaller body is placed atom by atom, which is quicker
 # An assembly ends after so many conflicts with the data, and one more for each so many atoms.
@@ -42,26 +42,33 @@ def assemble(
     neighbours = Neighbours(joinable) if len(joinable) > 1 else None
     growth = builder.growth
     atoms = _next_atoms(builder)
-    conflicts = 0
     noise = builder.misfit
+
+    conflicts = 0
     while builder.size < graph.n:
-        growth.misfit[0] = noise
-        links: Ints = np.zeros(1, dtype=np.int64)
-        if neighbours:
-            rest, all_links = neighbours.count(builder)
-            links = all_links * (rest >= FEWEST_TO_JOIN)
-        if links.any():
-            other = int(links.argmax())
+        growth.misfit[0] = noise  # The miss of one guess must not loosen the tests of the next.
+        other = _best_linked(builder, neighbours) if neighbours else None
+        if other is not None:
             miss = join_somehow(builder, joinable[other], handed[0] and handed[other])
-        elif (atom := next(atoms, None)) is not None:
-            directions = task.rng.standard_normal((DIRECTIONS, task.dim))
-            miss = guess(growth, builder.cells, atom, directions)
         else:
-            return None
-        conflicts += miss > CONFLICT * task.scale
+            atom = next(atoms, None)
+            if atom is None:
+                return None
+            directions = task.rng.standard_normal((GUESSED_DIRECTIONS, task.dim))
+            miss = guess(growth, builder.cells, atom, directions)
+
+        if miss > CONFLICTING_MISS * task.scale:
+            conflicts += 1
         if conflicts > FREE_CONFLICTS + builder.size // ATOMS_PER_CONFLICT or task.clock.expired():
             return None
     return growth.coords
+
+
+def _best_linked(builder: Builder, neighbours: Neighbours) -> int | None:
+    """The body with most links to the placed atoms, of those that have enough left to join."""
+    unplaced, links = neighbours.count(builder)
+    links[unplaced < FEWEST_TO_JOIN] = 0
+    return int(links.argmax()) if links.any() else None
 
 
 def _next_atoms(builder: Builder) -> Iterator[int]:
@@ -72,7 +79,8 @@ def _next_atoms(builder: Builder) -> Iterator[int]:
     heapq.heapify(heap)
     seen = builder.size
     while heap:
-        if support[atom := heapq.heappop(heap)[2]] >= 0:
+        _, _, atom = heapq.heappop(heap)
+        if support[atom] >= 0:
             yield atom
         for placed in builder.growth.placed[seen:].tolist():
             for other in graph.neighbours[graph.links(placed)].tolist():

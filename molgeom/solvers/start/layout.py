@@ -25,7 +25,7 @@ MOST_IN_CORE = 350
 # Without chiral centres, only the overlaps show each patch's hand, so those must be thick.
 MOST_PATCHES = 400
 MOST_PATCHES_WITHOUT_HANDS = 80
-THIN = 0.5  # of the density around an atom
+THIN_DENSITY = 0.5  # a molecule is thin if it has under this share of the density around an atom
 # If the average atom is in more patches than this, the graph has no local structure to exploit.
 MOST_PATCHES_PER_ATOM = 10
 
@@ -34,7 +34,7 @@ MOST_PATCHES_PER_ATOM = 10
 CLEAR_MAJORITY = 2.0
 LEAST_SHARE_WITH_HAND = 0.7
 
-# Fractions of `Task.scale`.
+# Lengths, as fractions of `Task.scale`.
 OVERLAP_NOISE = 0.15  # patches that disagree by less than this count as agreeing
 EXTRA_DIMENSION_JITTER = 0.1
 
@@ -65,21 +65,13 @@ def layout(
     if (patch_atoms or n > MOST_ATOMS_IN_ONE_PIECE) and not task.clock.expired():
         labels = task.bounds.atoms if task.dim == 3 else None
         centres = np.empty((0, 4), np.int64) if labels is None else chiral_centres(labels)
-        most = MOST_PATCHES if len(centres) else MOST_PATCHES_WITHOUT_HANDS
-        # The overlap grows with the neighbours of an atom, and should not dwarf the core.
-        degree = 2 * np.count_nonzero(np.isfinite(task.bounds.upper)) / n
-        core = patch_atoms or int(
-            np.clip(max(n / most, degree**2 / 3), FEWEST_IN_CORE, MOST_IN_CORE)
-        )
+        core = patch_atoms or _core_size(task, has_hands=len(centres) > 0)
         cover = patches(task.graph, core, task.dim, task.rng)
         if len(cover) >= 2 and sum(map(len, cover)) <= MOST_PATCHES_PER_ATOM * n:
             shapes = lay_out_patches(task, stress, cover)
             if task.clock.expired():
                 return landmark_start(task, variety)[:, :-1]
-            natural = _in_natural_hand(shapes, centres, n) if len(centres) else None
-            noise = OVERLAP_NOISE * task.scale
-            coords = assembled(natural or shapes, n, noise, not natural)
-            return coords if natural else _relaxed(task, stress, coords)
+            return _joined(task, stress, shapes, centres)
     points = landmark_start(task, variety)
     return points[:, :-1] if is_draft else flattened(task, Energy(stress), points)
 
@@ -91,22 +83,46 @@ def is_thin(task: Task, coords: Floats) -> bool:
         return False
     radius = np.sqrt(coords.var(axis=0).sum() * (dim + 2) / dim)
     neighbours = 2 * count_within(coords, task.scale) / n + 1
-    return bool(n * (task.scale / max(radius, task.scale)) ** dim < THIN * neighbours)
+    return bool(n * (task.scale / max(radius, task.scale)) ** dim < THIN_DENSITY * neighbours)
+
+
+def _core_size(task: Task, has_hands: bool) -> int:
+    """How many atoms a patch has before it grows to overlap its neighbours."""
+    n = task.bounds.n
+    most_patches = MOST_PATCHES if has_hands else MOST_PATCHES_WITHOUT_HANDS
+    # The overlap grows with the neighbours of an atom, and should not dwarf the core.
+    degree = 2 * np.count_nonzero(np.isfinite(task.bounds.upper)) / n
+    size = max(n / most_patches, degree**2 / 3)
+    return int(np.clip(size, FEWEST_IN_CORE, MOST_IN_CORE))
+
+
+def _joined(task: Task, stress: Stress, shapes: list[Patch], centres: Ints) -> Floats:
+    """The patches as one molecule. The overlaps choose their hands, unless chiral centres do."""
+    n = task.bounds.n
+    noise = OVERLAP_NOISE * task.scale
+    natural = _in_natural_hand(shapes, centres, n) if len(centres) else None
+    if natural:
+        return assembled(natural, n, noise, may_mirror=False)
+    return _relaxed(task, stress, assembled(shapes, n, noise, may_mirror=True))
 
 
 def _in_natural_hand(shapes: list[Patch], centres: Ints, n: int) -> list[Patch] | None:
     """Each patch in the hand that most of its chiral centres have; None if too few show one."""
     natural = []
-    clear = 0
-    place = np.full(n, -1)
+    with_clear_hand = 0
+    place = np.full(n, -1)  # of each atom in the patch at hand
     for patch in shapes:
         place[patch.atoms] = np.arange(len(patch.atoms))
-        own = place[centres[place[centres[:, 0]] >= 0]]
+        patch_centres = place[centres[place[centres[:, 0]] >= 0]]
         place[patch.atoms] = -1
-        signs = np.sign(signed_volumes(*patch.coords[own[(own >= 0).all(axis=1)].T]))
-        clear += abs(signs.sum()) > CLEAR_MAJORITY * np.sqrt(len(signs))
-        natural.append(patch._replace(coords=patch.coords * (-1 if signs.sum() < 0 else 1)))
-    return natural if clear >= LEAST_SHARE_WITH_HAND * len(shapes) else None
+        patch_centres = patch_centres[(patch_centres >= 0).all(axis=1)]
+
+        signs = np.sign(signed_volumes(*patch.coords[patch_centres.T]))
+        majority = signs.sum()
+        if abs(majority) > CLEAR_MAJORITY * np.sqrt(len(signs)):
+            with_clear_hand += 1
+        natural.append(patch._replace(coords=-patch.coords) if majority < 0 else patch)
+    return natural if with_clear_hand >= LEAST_SHARE_WITH_HAND * len(shapes) else None
 
 
 def _relaxed(task: Task, stress: Stress, coords: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from molgeom.parallel.pool import ThreadPool
 from molgeom.parallel.threads import ONE_THREAD
 
 ATOMS_PER_BATCH = 4000  # which stay in the processor's cache
-LANDMARKS = 6  # besides one for each dimension
+LANDMARKS_PER_PATCH = 6  # besides one for each dimension
 # Damped dynamics descend about as fast as L-BFGS, and no patch waits for another's line search.
 FLATTENING = Cooling(stages=7, steps=20, flattening=(3e-4, 0.3), velocity_retention=0.87)
 ATOMS_PER_STEP = 15  # a larger patch has slower motions, and gets more steps
@@ -34,8 +34,8 @@ def lay_out_patches(task: Task, stress: Stress, cover: list[Ints]) -> list[Patch
     """The shape of each patch, from the terms among its ascending atoms alone."""
     bounded = np.flatnonzero(np.isfinite(stress.upper))
     rows = Adjacency.of(stress.n, stress.pairs[bounded], bounded.astype(float))
-    numbers = np.cumsum([len(atoms) for atoms in cover]) // ATOMS_PER_BATCH
-    batches = np.split(np.arange(len(cover)), np.flatnonzero(np.diff(numbers)) + 1)
+    batch_numbers = np.cumsum([len(atoms) for atoms in cover]) // ATOMS_PER_BATCH
+    batches = np.split(np.arange(len(cover)), np.flatnonzero(np.diff(batch_numbers)) + 1)
     streams = task.rng.spawn(len(batches))
 
     def lay_out(k: int) -> list[Patch]:
@@ -50,27 +50,33 @@ def lay_out_patches(task: Task, stress: Stress, cover: list[Ints]) -> list[Patch
 
 
 def _lay_out_batch(task: Task, stress: Stress, rows: Adjacency, cover: list[Ints]) -> list[Patch]:
+    """Lay out some patches side by side. `rows` is the graph of the stress, with rows as values."""
     atoms = np.concatenate(cover)
     starts = np.cumsum([0, *map(len, cover)])
+    place = np.full(rows.n, -1, np.int32)
     inner = np.empty((3, rows.degrees[atoms].sum() // 2), np.int64)
-    links = rows.starts, rows.neighbours, rows.values
-    inner = inner[
-        :, : _list_inner_pairs(*links, atoms, starts, np.full(rows.n, -1, np.int32), inner)
-    ]
-    pairs = np.ascontiguousarray(inner[:2].T)
-    own = inner[2]
-    limits = stress.lower[own], stress.upper[own]
-    terms = roughest_stress(task.dim)(len(atoms), pairs, *limits, stress.weights[own])
+    count = _list_inner_pairs(
+        rows.starts, rows.neighbours, rows.values, atoms, starts, place, inner
+    )
+    pairs = np.ascontiguousarray(inner[:2, :count].T)
+    inner_rows = inner[2, :count]
+
+    lower = stress.lower[inner_rows]
+    upper = stress.upper[inner_rows]
+    terms = roughest_stress(task.dim)(len(atoms), pairs, lower, upper, stress.weights[inner_rows])
     graph = Adjacency.of(terms.n, pairs, (terms.lower + terms.upper) / 2)
 
     energy = Energy(terms)
-    points = landmark_start(replace(task, graph=graph), count=LANDMARKS, parts=starts)
+    points = landmark_start(replace(task, graph=graph), count=LANDMARKS_PER_PATCH, parts=starts)
     steps = max(FLATTENING.steps, len(atoms) // len(cover) // ATOMS_PER_STEP)
     points = cooled(task, energy, points, replace(FLATTENING, steps=steps), task.scale)
     coords = cooled(task, energy, points[:, :-1], SETTLING, task.scale)
+
     trust = np.minimum(graph.degrees / (TRUSTED_NEIGHBOURS_PER_DIM * task.dim), 1) ** 2
-    columns = (np.split(column, starts[1:-1]) for column in (coords, trust))
-    return list(map(Patch, cover, *columns))
+    return [
+        Patch(patch_atoms, coords[first:end], trust[first:end])
+        for patch_atoms, (first, end) in zip(cover, pairwise(starts), strict=True)
+    ]
 
 
 @kernel
@@ -93,5 +99,5 @@ def _list_inner_pairs(
                     inner[0, count] = place[neighbours[link]]
                     inner[1, count] = k
                     inner[2, count] = rows[link]
-                    count = count + 1
+                    count += 1
     return count
