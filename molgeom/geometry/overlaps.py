@@ -63,7 +63,7 @@ def overlaps_of(patches: list[Patch], n: int, noise: float, may_mirror: bool) ->
     points = np.column_stack([coords, np.ones(len(atoms))])
     moments = np.zeros((len(a), dim + 1, dim + 1))
     squares = np.zeros(len(a))
-    _sum_moments(starts, atoms.astype(np.int64), points, trust, a, b, (0,) * dim, moments, squares)
+    _sum_moments(starts, atoms.astype(np.int64), points, trust, a, b, moments, squares)
     totals = moments[:, dim, dim]
     centres_a = moments[:, :dim, dim] / totals[:, None]
     centres_b = moments[:, dim, :dim] / totals[:, None]
@@ -102,15 +102,11 @@ def _sum_moments(
     trust: Floats,
     a: Ints,
     b: Ints,
-    axes: tuple[int, ...],
     moments: Floats,
     squares: Floats,
 ) -> None:
-    """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1.
-
-    Only the length of `axes` matters. It is part of a tuple's type, so the inner loops unroll.
-    """
-    size = len(axes) + 1
+    """Over the atoms that two patches share, sum x yᵀ and x² + y². Each point ends in a 1."""
+    size = points.shape[1]
     for row in range(len(a)):
         j = starts[b[row]]
         for i in range(starts[a[row]], starts[a[row] + 1]):
