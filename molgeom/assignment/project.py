@@ -98,9 +98,9 @@ def read_project(
     notes = [*given.notes, *spectra.notes]
     ppm = atom_shifts(given, shifts, notes)
     if symmetric:
+        earlier_notes = len(given.notes)
         given = symmetrised(given, symmetric)
-        if given.distances:  # on which `symmetrised` may have added a note
-            notes += given.notes[-1:]
+        notes += given.notes[earlier_notes:]
         ppm = np.where(np.isnan(ppm), ppm[twins(given)], ppm)
 
     resonances = Resonances.of(given, ppm)

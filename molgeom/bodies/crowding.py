@@ -8,7 +8,7 @@ import numpy as np
 from molgeom.arrays import Ints
 from molgeom.bodies.growth import SIZE, Growth
 from molgeom.bodies.spheres import distance
-from molgeom.compiled.jit import inlined, kernel, subroutine
+from molgeom.compiled.jit import kernel, subroutine
 
 # A cell is hashed to x + 32 y + 1024 z, so the 27 cells around any one have different buckets.
 CELL_STRIDE = 32
@@ -80,7 +80,7 @@ def crowding(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> tuple[f
     return sums
 
 
-@inlined
+@subroutine
 def _added(
     sums: tuple[float, float], cells: Cells, apart: float, sign: float
 ) -> tuple[float, float]:
@@ -90,7 +90,7 @@ def _added(
     return sums[0] + sign * under_floor**2, sums[1] + sign * under_clearance**2
 
 
-@inlined
+@subroutine
 def penalty(growth: Growth, cells: Cells, atom: int, on_trial: Ints) -> float:
     """The crowding as one number, to be added to the square of a miss."""
     under_floor, under_clearance = crowding(growth, cells, atom, on_trial)
@@ -122,7 +122,7 @@ def _empty_buckets(growth: Growth, cells: Cells) -> None:
     cells.indexed[0] = 0
 
 
-@inlined
+@subroutine
 def _bucket(growth: Growth, cells: Cells, atom: int) -> int:
     key = 0
     stride = 1

@@ -128,7 +128,7 @@ class Growth(NamedTuple):
         self.ends[:] = 0
 
 
-@inlined
+@subroutine
 def ruling_miss(growth: Growth, misfit: float) -> float:
     """By how much a position must miss its distances to be ruled out.
 
@@ -246,7 +246,7 @@ def grow(growth: Growth, most: int, most_misfit: float) -> int:
     return done
 
 
-@subroutine
+@inlined
 def _trilaterate(
     near: Floats, count: int, system: Floats, thinnest: float, point: Floats, axes: tuple[int, ...]
 ) -> float:

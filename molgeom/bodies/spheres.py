@@ -6,7 +6,7 @@ import numpy as np
 
 from molgeom.arrays import TINY, Floats
 from molgeom.bodies.growth import Growth, gather_anchors
-from molgeom.compiled.jit import inlined, subroutine
+from molgeom.compiled.jit import subroutine
 
 COLLINEAR = 1e-6  # an anchor adds no axis if it is within this share of a radius from the others'
 
@@ -79,7 +79,7 @@ def intersect(growth: Growth, atom: int, direction: Floats, side: int) -> tuple[
     return miss, height, rank == dim - 1
 
 
-@inlined
+@subroutine
 def _dot(rows: Floats, one: int, other: int, dim: int) -> float:
     total = 0.0
     for axis in range(dim):
@@ -87,7 +87,7 @@ def _dot(rows: Floats, one: int, other: int, dim: int) -> float:
     return total
 
 
-@inlined
+@subroutine
 def distance(one: Floats, i: int, other: Floats, j: int, dim: int) -> float:
     """The distance between the points in row i of one array and row j of another.
 

@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _OPTIONS = {
     "_nrt": False,  # which would count the references to arrays
     "no_cfunc_wrapper": True,
+    "forceinline": True,  # also where one kernel calls another; see `subroutine` for why
     "error_model": "numpy",
     # Enough freedom to vectorise sums, while infinity and NaN keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
@@ -64,13 +65,19 @@ def _source_of(module: str) -> bytes:
 
 
 def inlined(function: Function) -> Function:
-    """A small function that is copied into each place where a kernel calls it."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """A function that is copied into each place where a kernel calls it."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:
-    """A larger function that only kernels call."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """A function that kernels call in several places, and that is too large to be copied to each.
+
+    It exists by itself and again in each caller, and which copy runs depends on what the cache
+    held. So its arithmetic is strict, which makes all copies round alike. For that reason, what it
+    calls to compute with floats must be a subroutine too.
+    """
+    options = _OPTIONS | {"fastmath": False, "forceinline": False}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def implement(called: Any, function: Callable[..., object], kind: object) -> None:
@@ -79,7 +86,7 @@ def implement(called: Any, function: Callable[..., object], kind: object) -> Non
     This is a class of named tuples, or one of Numba's types.
     """
 
-    @overload(called, jit_options={"forceinline": True, **_OPTIONS}, strict=False)  # type: ignore[untyped-decorator]
+    @overload(called, jit_options=_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
     def choose(*arguments: Any) -> Callable[..., object] | None:
         return function if getattr(arguments[0], "instance_class", arguments[0]) == kind else None
 

@@ -117,10 +117,9 @@ def _known_sparse_entries(matrix: Any, what: str) -> tuple[int, Ints, Floats]:
 
     refuse(np.abs(entries) > LONGEST**2, _TOO_LARGE)
     refuse(entries < -_cancellation_error(entries), _NEGATIVE)
-    rounding = _rounding_error(entries)
-    refuse((cells[:, 0] == cells[:, 1]) & (entries > rounding), _ON_DIAGONAL)
+    refuse((cells[:, 0] == cells[:, 1]) & (entries > _cancellation_error(entries)), _ON_DIAGONAL)
     asymmetry = 2 * abs(entries - means[pair_of_cell])
-    refuse(asymmetry > rounding, "is {}, unlike its twin across the diagonal")
+    refuse(asymmetry > _rounding_error(entries), "is {}, unlike its twin across the diagonal")
 
     pairs = np.column_stack(np.divmod(keys, n))
     is_pair = pairs[:, 0] < pairs[:, 1]

@@ -13,6 +13,7 @@ import pytest
 from molgeom.compiled import cache, jit
 from molgeom.compiled.stopwatch import on_first_compile
 from molgeom.optimize.stopping import Clock
+from tests.support.molecules import ROOT
 
 HELPER = """
 from molgeom.compiled.jit import inlined
@@ -170,3 +171,14 @@ def test_compiling_takes_none_of_the_time_limit(monkeypatch):
     assert not clock.expired()
     hour[0] *= 2
     assert clock.expired()
+
+
+def test_the_run_that_compiles_gives_the_same_digits_as_later_ones(tmp_path):
+    code = """
+import numpy as np, molgeom as mg
+from tests.support.molecules import bounds_of, cloud
+print(mg.solve(bounds_of(cloud(60, 2), cutoff=3.5), mg.Auto(restarts=1), dim=2).coords.tolist())
+"""
+    first, later = (subprocess.check_output([sys.executable, "-c", code], cwd=ROOT) for _ in "12")
+    assert any("branching" in file.name for file in files(tmp_path))
+    assert first == later

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import molgeom as mg
+from molgeom.chemistry.molecule.building import molecule_of
+from molgeom.folding.potential.base_pairs import stems
 from molgeom.geometry.torsions import signed_volumes, torsions
 from tests.support.molecules import apart, assign, position
 from tests.support.readable import dihedrals, distances, names_in
@@ -163,3 +165,8 @@ def test_a_stem_with_a_loose_strand_has_not_converged(read):
     text += "".join(assign(f"{k} C1'", f"{k + 1} C1'", 9.0) for k in range(1, 18))
     result = mg.fold(read(text, ">RNA\nGCGCGCAAAAAAGCGCGC\n"), models=4)
     assert any("nucleotides lie" in doubt for doubt in result.doubts)
+
+
+def test_a_gap_in_a_stem_is_filled(read):
+    restraints = read("1 G N1 10 C N3 3.0\n3 G N1 8 C N3 3.0\n", ">RNA\nGGGUUUUCCC\n")
+    assert stems(restraints, molecule_of(restraints).topology) == [[(0, 9), (1, 8), (2, 7)]]

@@ -173,7 +173,9 @@ class _ComponentInChain:
 
         for end in sorted(ends, key=lambda atom: atom != "OXT"):
             carbon = self._heavy_neighbours(end)[0]
-            others = sorted(set(self._graph[carbon]) - {end}, key=lambda a: self._element[a] == "O")
+            others = sorted(
+                set(self._graph[carbon]) - {end}, key=lambda a: (self._element[a] == "O", a)
+            )
             if carbon in self._planar and len(others) == 2 and self._element[others[1]] == "O":
                 alpha, oxygen = others
                 self._leaving = end

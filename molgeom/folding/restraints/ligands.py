@@ -84,7 +84,7 @@ def _places(
     """The residue of each ligand that has one, and the sequence with the ions that it lacked."""
     residues = list(stated.residues)
     places: dict[_Label, Residue] = {}
-    kinds = {ligand.kind for ligand in ligands.values()}
+    kinds = dict.fromkeys(ligand.kind for ligand in ligands.values())
     for kind in sorted(kinds, key=lambda kind: kind == ANY_ION):  # Unnamed ions choose last.
         of_kind = [ligand for ligand in ligands.values() if ligand.kind == kind]
         free = [r for r in residues if _is_of_kind(r, kind) and r not in places.values()]

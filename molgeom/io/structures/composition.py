@@ -14,7 +14,7 @@ from molgeom.chemistry.names.nomenclature import standard_residue_name
 from molgeom.core.atoms import residue_id
 from molgeom.core.sequence import STANDARD_RESIDUES, Residue
 from molgeom.core.statements import Named, Stated, StatedLink
-from molgeom.io.structures.files import models_in
+from molgeom.io.structures.files import has_atom_sites, models_in
 from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.io.structures.pdb import columns
 from molgeom.io.structures.selection import nth_model
@@ -39,7 +39,7 @@ def composition(text: str, path: str) -> Stated:
 
     bonds: _Bonds = {}
     star = star_in(text)
-    if star:
+    if has_atom_sites(star):
         block = next(b for b in gemmi.cif.read_string(star) if b.find_values("_atom_site.Cartn_x"))
         cis = _mmcif_cis(block)
         starts = set[tuple[str, str]]()

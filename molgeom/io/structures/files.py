@@ -139,7 +139,7 @@ def read_models(path: FilePath, *, hetero: bool = False) -> list[Structure]:
 def models_in(text: str) -> list[ListedAtoms]:
     """Recognise the format of a structure file, and parse it into the atoms of each model."""
     star = star_in(text)
-    if star and re.search(r"(?i)_atom_site\.", star):
+    if has_atom_sites(star):
         return mmcif_models(star)
     if re.search("^(ATOM|HETATM)", text, re.MULTILINE):
         return pdb_models(text)
@@ -149,6 +149,11 @@ def models_in(text: str) -> list[ListedAtoms]:
         if _XYZ_BEGINNING.match(text):
             raise InputError("this looks like XYZ, which molgeom writes but does not read")
         raise InputError("no ATOM or HETATM records, and not mmCIF either; is it a structure?")
+
+
+def has_atom_sites(star: str) -> bool:
+    """Whether STAR text is mmCIF with atoms, as opposed to notes above a PDB file's records."""
+    return bool(re.search(r"(?i)_atom_site\.", star))
 
 
 def write_structure(structure: Structure | Iterable[Structure], path: FilePath) -> None:

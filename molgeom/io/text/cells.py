@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from molgeom.io.text.decoding import UNKNOWN_LETTER
 from molgeom.validation.errors import InputError
+from molgeom.validation.text import quoted
 
 COMMENT_MARKS = ("#", "!", "%", "//")
 CELL_SEPARATOR = "\0"  # joins cells into one string, as no text file contains it
@@ -88,4 +89,6 @@ def cell_text(cell: str, line: int) -> str:
     """Read a cell as a name, without the apostrophe that may mark it as text."""
     if UNKNOWN_LETTER in cell:
         raise InputError("a name is in a regional encoding; save the file as UTF-8", line=line)
+    if not cell.isprintable():
+        raise InputError(f"the name {quoted(cell)} holds a control character", line=line)
     return unicodedata.normalize("NFC", cell.removeprefix("'"))  # An accent has two spellings.

@@ -165,3 +165,10 @@ def test_the_coordinates_of_a_sequence_file_do_not_reach_the_fold(read, tmp_path
     )
     assert len(first.restraints.links) == 2
     assert np.array_equal(first.coords, second.coords)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_ions_are_added_in_the_order_of_their_mention(read, order):
+    rows = ["2 CYS SG 10 ZN ZN 2.4\n", "4 ASP OD1 11 CA CA 2.5\n"][::order]
+    restraints = read("".join(rows), ">p\nACHDA\n")
+    assert [residue.name for residue in restraints.residues[5:]] == ["ZN", "CA"][::order]

@@ -163,6 +163,7 @@ def test_faulty_rows(saved, rows, message):
         ("i,j,distance (Å²)\n0,1,2\n", "ångströms"),
         ("i,j,distance (Å²)\n0,1,2\n".encode("cp1252"), "ångströms"),
         ("i,j,d²\n0,1,2\n".encode("cp1252"), "ångströms"),
+        ("i,j,distance\n\x1b[32mN\x1b[0m,b,2\n", "line 2: .*control character"),
         ("i,j,distance\nCα,b,2\n".encode("cp1253"), "line 2: .*UTF-8"),
         ("i,j,distance\nЖДЛ,b,2\n".encode("cp1251"), "line 2: .*UTF-8"),
         (b"PK\x03\x04\x14\0\x08", "not text"),
