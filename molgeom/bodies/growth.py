@@ -274,8 +274,8 @@ def _trilaterate(
             length = near[row, dim]
             for axis in range(dim):
                 squared += (near[row, axis] - point[axis]) * (near[row, axis] - point[axis])
-            weight = 1.0
             target = (squared - length * length) / 2
+            weight = 1.0
             if step:
                 distance = math.sqrt(squared)
                 worst = max(worst, abs(distance - length))
