@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
@@ -29,6 +28,8 @@ class Solid:
 
     def __init__(self, points: Floats) -> None:
         """For a body of over `NEIGHBOURS_FILLED` (k, dim) points, in up to three dimensions."""
+        from scipy.ndimage import distance_transform_edt  # which only docking need wait for
+
         count, dim = points.shape
         sample = points[:: count // MOST_SAMPLED + 1]
         distances, _ = KDTree(points).query(sample, [NEIGHBOURS_FILLED + 1])
