@@ -72,7 +72,7 @@ def guess(growth: Growth, cells: Cells, atom: int, directions: Floats) -> float:
     none_on_trial = trial[:0]
     side = UNCLEAR
     if growth.counts[atom, 0] >= len(growth.axes):
-        length = _plan(growth, trial, atom, GUESS_DEPTH)
+        length = _plan(growth, trial, atom, as_index(GUESS_DEPTH))
         # Where errors in the data leave both sides possible, the one that fits better is likelier.
         limit = max(growth.misfit[0], growth.least_miss)
         side = NEITHER

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from molgeom.arrays import TINY, Floats, Ints
-from molgeom.compiled.jit import as_index, inlined, kernel, prefetch, subroutine
+from molgeom.compiled.jit import as_index, inlined, kernel, prefetch
 from molgeom.graph.adjacency import Adjacency
 
 # Atoms wait in one queue for each level of support. First in, first out keeps the front compact,
@@ -128,7 +128,7 @@ class Growth(NamedTuple):
         self.ends[:] = 0
 
 
-@subroutine
+@inlined
 def ruling_miss(growth: Growth, misfit: float) -> float:
     """By how much a position must miss its distances to be ruled out.
 

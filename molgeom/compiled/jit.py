@@ -72,12 +72,14 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A function that kernels call in several places, and that is too large to be copied to each.
 
+    Python must not call it, as no code is made to convert the arguments. A test sees to that.
+
     It exists by itself and again in each caller, and which copy runs depends on what the cache
     held. So its arithmetic is strict, which makes all copies round alike. For that reason, what it
     calls to compute with floats must be a subroutine too.
     """
     options = _OPTIONS | {"fastmath": False, "forceinline": False}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **options))
 
 
 def implement(called: Any, function: Callable[..., object], kind: object) -> None:
@@ -107,7 +109,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
 event.register("numba:compiler_lock", _Listener(stopwatch.pause, stopwatch.resume))
 event.register("numba:compile", _Listener(stopwatch.announce_compiling))
 
-# Numba's `int` keeps the width of an integer, and each width would be compiled for anew.
+# Numba's `int` keeps an integer's width and a constant's value, and compiles anew for each.
 as_index = cast(Callable[[Any], int], np.int64)
 
 

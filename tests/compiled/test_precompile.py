@@ -1,5 +1,6 @@
 """`molgeom compile` leaves nothing for a command to compile."""
 
+import ast
 import json
 import re
 import subprocess
@@ -101,3 +102,24 @@ def test_compile_says_if_it_can_keep_nothing(monkeypatch, saved):
     result = run("compile")
     assert result.exit_code == 2
     assert "set NUMBA_CACHE_DIR" in result.stderr
+
+
+def test_only_compiled_code_calls_a_subroutine():
+    """Python would crash on such a call."""
+    trees = [ast.parse(path.read_bytes()) for path in Path(mg.__file__).parent.rglob("*.py")]
+    marks = {
+        node: {ast.unparse(mark) for mark in node.decorator_list}
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+    }
+    subroutines = {function.name for function, own in marks.items() if "subroutine" in own}
+    assert "intersect" in subroutines
+    for tree in trees:
+        at_top = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.alias)]
+        in_scope = subroutines & {node.name for node in [*at_top, *imports]}
+        for function in ast.walk(tree):
+            if function in marks and not marks[function] & {"kernel", "inlined", "subroutine"}:
+                calls = [node for node in ast.walk(function) if isinstance(node, ast.Call)]
+                assert not in_scope & {ast.unparse(call.func) for call in calls}, function.name
