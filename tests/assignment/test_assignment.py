@@ -134,8 +134,14 @@ def test_peaks_of_another_sample_are_doubted(files, spectra, tmp_path):
 
 
 def test_a_fold_that_the_first_cycle_did_not_find_is_doubted(files, spectra, tmp_path):
-    few = write_peaks(spectra[1]["N"][::4], tmp_path / "few.peaks")
-    assert "did not show the fold by themselves" in doubts_of([files[0], few])
+    """The second proton of each peak is drawn at random, so later cycles make up a fold."""
+    rng = np.random.default_rng(0)
+    lists = []
+    for element, peaks in spectra[1].items():
+        scrambled = np.tile(peaks, (4, 1))
+        scrambled[:, 2] = rng.uniform(0, 10, len(scrambled))
+        lists.append(write_peaks(scrambled, tmp_path / f"{element}.peaks"))
+    assert "did not show the fold by themselves" in doubts_of([files[0], *lists])
 
 
 def test_a_dimer_without_a_restraint_between_its_chains_is_doubted(files):
@@ -143,12 +149,15 @@ def test_a_dimer_without_a_restraint_between_its_chains_is_doubted(files):
 
 
 def test_supported_peaks_that_the_fold_contradicts_are_doubted(files, domain, tmp_path):
-    """The peaks of another shape are added, as if the sample had two."""
+    """The peaks of two more shapes are added, as if the sample had three."""
     noes = mg.simulate_noes(domain)
     alphas = np.flatnonzero(noes.atoms.is_alpha_carbon).tolist()
-    side_by_side = zip(alphas[:10], alphas[17:], strict=True)
-    ties = [mg.DistanceRestraint((((i,), (j,)),), 0.0, 5.0) for i, j in side_by_side]
-    other = mg.fold(replace(noes, distances=tuple(ties)), models=1).structures[0]
-    _, others = simulated_spectra(other[mg.match_atoms(other, domain)[0]])
-    lists = [write_peaks(own, tmp_path / f"{element}.peaks") for element, own in others.items()]
+    lists = []
+    for partners in (alphas[17:], alphas[:16:-1]):
+        pairs = zip(alphas[:10], partners, strict=True)
+        ties = [mg.DistanceRestraint((((i,), (j,)),), 0.0, 5.0) for i, j in pairs]
+        other = mg.fold(replace(noes, distances=tuple(ties)), models=1).structures[0]
+        _, others = simulated_spectra(other[mg.match_atoms(other, domain)[0]])
+        for peaks in others.values():
+            lists.append(write_peaks(peaks, tmp_path / f"{len(lists)}.peaks"))
     assert "The fold contradicts" in doubts_of([*files, *lists])

@@ -116,9 +116,8 @@ def test_only_compiled_code_calls_a_subroutine():
     subroutines = {function.name for function, own in marks.items() if "subroutine" in own}
     assert "intersect" in subroutines
     for tree in trees:
-        at_top = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-        imports = [node for node in ast.walk(tree) if isinstance(node, ast.alias)]
-        in_scope = subroutines & {node.name for node in [*at_top, *imports]}
+        in_scope = {node.name for node in tree.body if "subroutine" in marks.get(node, ())}
+        in_scope |= subroutines & {n.name for n in ast.walk(tree) if isinstance(n, ast.alias)}
         for function in ast.walk(tree):
             if function in marks and not marks[function] & {"kernel", "inlined", "subroutine"}:
                 calls = [node for node in ast.walk(function) if isinstance(node, ast.Call)]

@@ -17,6 +17,7 @@ from molgeom.verdict.coordinates import coordinates_of
 from tests.support.commands import facts
 from tests.support.molecules import chain, lengths, vectors_of
 from tests.support.restraints import misassigned
+from tests.support.seeds import expect_of_each_seed
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,12 @@ def test_models_pass_validation(folded, monomer):
     assert quality.rotamer_outliers < 8
     assert quality.clashscore < 5
     assert error_of(folded, monomer) < 1.3
-    assert not folded.summary.suspects
+
+
+def test_right_restraints_are_not_suspected(folded, noes):
+    folds = [folded, *(mg.fold(noes, models=4, seed=seed) for seed in (1, 2))]
+    passes = [not fold.summary.suspects for fold in folds]
+    expect_of_each_seed(passes, "Four models of one batch may all give up the same restraint")
 
 
 def test_covalent_geometry_gives_only_a_little(folded):

@@ -75,7 +75,7 @@ def stems(restraints: Restraints, topology: Topology) -> list[list[Pair]]:
         has_inner_pair = partner.get(i + 1) == j - 1 and topology.linked[[i + 1, j]].all()
         ends_strands = not topology.linked[i] and not topology.linked[j + 1 : j + 2].any()
         reasons = [is_stacked(i, j), has_inner_pair, ends_strands or (i, j) in touching]
-        if np.count_nonzero(reasons) >= 2 and _may_pair(i, j, letters, topology):
+        if sum(map(bool, reasons)) >= 2 and _may_pair(i, j, letters, topology):
             partner |= {i: j, j: i}
 
     runs: list[list[Pair]] = []

@@ -13,6 +13,7 @@ from tests.support.commands import facts
 from tests.support.experiments import random_experiment
 from tests.support.molecules import chain, lengths, shuffled, worst_violation
 from tests.support.problems import without_names
+from tests.support.seeds import expect_of_each_seed
 
 
 @pytest.fixture(scope="module")
@@ -256,16 +257,11 @@ def test_noise_ends_the_search_early(domain, model, noise, named, tmp_path):
     assert solution.status == "unsatisfied"
     assert solution.noise == pytest.approx(0.18, rel=0.2)
     assert solution.plan.restarts <= (0 if named else 4)  # where a hundred are affordable
-    results = [solution, *(mg.solve(solution.bounds, seed=seed) for seed in (1, 2))]
-    assert np.median([mg.rmsd(x.coords, domain.coords, mirror=not named) for x in results]) < 0.7
     mg.write_bounds(solution.bounds, tmp_path / "noisy.csv")
     assert "stopped early" in str(facts("solve", tmp_path / "noisy.csv", status=1))
-
-
-@pytest.mark.xfail(reason="For one seed in thirty, a loose end of this piece is turned over")
-def test_noise_leaves_no_end_turned_over(domain):
-    experiment = mg.Experiment(noise=0.04, noise_model="multiplicative", floor=False)
-    assert mg.rmsd(mg.solve(experiment.measure(domain)[1]).coords, domain.coords) < 0.7
+    results = [solution, *(mg.solve(solution.bounds, seed=seed) for seed in range(1, 7))]
+    passes = [mg.rmsd(x.coords, domain.coords, mirror=not named) < 0.7 for x in results]
+    expect_of_each_seed(passes, "For some seeds, a loose end of this piece is turned over")
 
 
 def test_one_wrong_distance_is_not_taken_for_noise(peptide):

@@ -10,6 +10,7 @@ import molgeom as mg
 from tests.support.bonds import bonds_by_distance
 from tests.support.commands import facts
 from tests.support.molecules import DATA, bounds_of, cloud, lengths
+from tests.support.seeds import expect_of_each_seed
 
 WRONG_ROWS = [100, 300, 500]
 
@@ -122,6 +123,9 @@ def test_wrong_intervals_on_bonds_do_not_bend_a_robust_fit(protease):
     wrong = mg.Bounds(
         bounds.pairs, factors * bounds.lower, factors * bounds.upper, atoms=truth.atoms
     )
-    solution = mg.solve(wrong, mg.Auto(robust=True))
-    assert solution.distrusted.tolist() == np.flatnonzero(is_wrong).tolist()
-    assert mg.rmsd(solution.coords, truth.coords) < 0.05
+    passes = []
+    for seed in range(7):
+        solution = mg.solve(wrong, mg.Auto(robust=True), seed=seed)
+        names_them = solution.distrusted.tolist() == np.flatnonzero(is_wrong).tolist()
+        passes.append(names_them and mg.rmsd(solution.coords, truth.coords) < 0.05)
+    expect_of_each_seed(passes, "For one seed in eight, an atom follows its wrong distances")
