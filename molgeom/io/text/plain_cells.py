@@ -38,23 +38,24 @@ class PlainCells:
     @classmethod
     def of(cls, text: str, separator: str | None, width: int) -> Self | None:
         """Split whole lines at a separator or at white space; None unless all of them are plain."""
-        if not text.strip() or text.encode().translate(None, _PLAIN_BYTES):
+        if not text or text.isspace() or text.encode().translate(None, _PLAIN_BYTES):
             return None
         lines = text.rstrip("\n").split("\n")
         room = _room_for_cells(lines, separator, width)
         if not room:
             return None
         fields = np.dtype([("", f"S{size}") for size in room])
+        quote = '"' if '"' in text else None
         try:
             rows = np.loadtxt(
-                lines, dtype=fields, comments=None, delimiter=separator, quotechar='"', ndmin=1
+                lines, dtype=fields, comments=None, delimiter=separator, quotechar=quote, ndmin=1
             )
         except ValueError:
             return None
         last_bytes = rows.view(np.uint8).reshape(len(rows), -1)[:, np.cumsum(room) - 1]
         if len(rows) < len(lines) or last_bytes.any():  # a blank line, or a cell that was cut
             return None
-        if '"' in text and (text.count('"') % 2 or b'"' in rows.tobytes()):
+        if quote and (text.count('"') % 2 or b'"' in rows.tobytes()):
             return None
         columns = [rows[name] for name in fields.names or ()]
         if any(blank in text and blank != separator for blank in " \t"):
@@ -91,28 +92,26 @@ class PlainCells:
     def distinct(self, groups: Sequence[Sequence[int]]) -> Distinct | None:
         """Join the cells of each group of columns by `CELL_SEPARATOR`, and find the equal texts.
 
-        The result is None in the rare case that different texts have one hash.
+        The result may be None if texts that begin with the same cell differ.
         """
         # The groups of one row follow each other, so that this is the order of appearance.
         fields = [
             np.column_stack([self._columns[k] for k in columns]).ravel()
             for columns in zip(*groups, strict=True)
         ]
-        words = [
-            word for field in fields for word in field.view(np.uint64).reshape(len(field), -1).T
-        ]
-        hashes = np.zeros(len(words[0]), np.uint64)
-        for word in words:
-            hashes ^= word
-            hashes *= _HASH_MULTIPLIER
-            hashes.byteswap(inplace=True)  # A product mixes only the upper bytes well.
+        words = [field.view(np.uint64).reshape(len(field), -1) for field in fields]
+        hashes = np.zeros(len(fields[0]), np.uint64)
+        for word in words[0].T:
+            # A product mixes only the upper bytes well, so those come down for the next word.
+            hashes = ((hashes ^ word) * _HASH_MULTIPLIER).byteswap()
 
         _, text_of_cell = np.unique(hashes, return_inverse=True)
         first_cells = np.full(text_of_cell.max() + 1, len(hashes))
         np.minimum.at(first_cells, text_of_cell, np.arange(len(hashes)))
         first_with_same_hash = first_cells[text_of_cell]
-        if not all(np.array_equal(word, word[first_with_same_hash]) for word in words):
-            return None
+        for field in words:
+            if not np.array_equal(field, field.take(first_with_same_hash, axis=0)):
+                return None
 
         order = np.argsort(first_cells)
         cells = zip(*(_decoded(field[first_cells[order]]) for field in fields), strict=True)

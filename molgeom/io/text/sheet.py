@@ -25,7 +25,7 @@ _LINES_SAMPLED = 200  # for detecting the separator
 
 # The rows of a larger chunk would live long enough to keep the garbage collector busy.
 _CHUNK_LENGTH = 2**15  # characters
-_PLAIN_BLOCK_LENGTH = 2**20  # characters, few enough for the processor's cache
+_PLAIN_BLOCK_LENGTH = 2**19  # characters, few enough for the processor's cache
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=([,;|\t])"?[,;\t]*\n', re.IGNORECASE)
 _SPACED_UNIT = re.compile(r" *[(\[]\w{1,10}[)\]]")  # as in "distance (nm)"
 _ROW_WITH_MULTILINE_CELL = re.compile(
