@@ -48,8 +48,19 @@ class Outputs:
         if self.structure:
             require_format_holds(template, self.structure)
 
-    def write(self, models: "ModelSet", facts: Facts, context: Context) -> None:
-        """Write all the files or none of them, and add their paths to the facts."""
+    def write(
+        self,
+        models: "ModelSet",
+        facts: Facts,
+        context: Context,
+        structures: "list[Structure] | None" = None,
+        entry: Path | None = None,
+    ) -> None:
+        """Write all the files or none of them, and add their paths to the facts.
+
+        Any `structures` are written in place of the models. If they complete the file `entry`,
+        their new atoms are added to that.
+        """
         from molgeom.io.text.writing import all_or_none, write_text
 
         with all_or_none():
@@ -59,8 +70,12 @@ class Outputs:
 
                 facts.notes = [with_flags(note, context) for note in facts.notes]
                 write_text(self.report, [model_page(models, facts, self.title)])
-            if self.structure:
-                mg.write_structure(self._structures(models), self.structure)
+            if self.structure and structures and entry:
+                from molgeom.io.structures.amending import write_amended
+
+                write_amended(entry, structures, self.structure)
+            elif self.structure:
+                mg.write_structure(structures or self._structures(models), self.structure)
             if self.validation:
                 write_validation(facts, self.validation)
         facts.add("output", str(self.structure) if self.structure else None, "{}")

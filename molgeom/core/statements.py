@@ -148,6 +148,7 @@ class Stated:
         faults: The statements that could not be read.
         templates: The geometry of residues that do not ship with molgeom, by name.
         seen: The names of the atoms that a structure file has in each residue.
+        bonded: The residues that its coordinates show to be bonded to the one before.
     """
 
     residues: list[Residue] = field(default_factory=list)
@@ -158,3 +159,4 @@ class Stated:
     faults: list[InputError] = field(default_factory=list)
     templates: dict[str, tuple[Placement, ...]] = field(default_factory=dict)
     seen: dict[tuple[str, str], set[str]] = field(default_factory=dict)  # by chain and code
+    bonded: set[tuple[str, str]] = field(default_factory=set)  # likewise

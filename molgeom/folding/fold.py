@@ -6,23 +6,24 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import cycle
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from molgeom.arrays import Floats, frozen
+from molgeom.arrays import Floats, Mask, frozen
 from molgeom.chemistry.molecule.building import molecule_of
 from molgeom.compiled.simd import LANES
 from molgeom.core.restraints import Restraints
 from molgeom.core.structure import Structure, with_spread
 from molgeom.folding.annealing import Annealer, ScoredModel
-from molgeom.folding.grafting import grafted, idle_side_chains
+from molgeom.folding.grafting import grafted, searches_around
 from molgeom.geometry.superposition import superposed_models
 from molgeom.known.completing import completed
-from molgeom.known.cropping import cropped_restraints
-from molgeom.known.parts import Given, Known, known_parts
+from molgeom.known.cropping import Crop, cropped_restraints, restrained_atoms, with_surroundings
+from molgeom.known.parts import Given, Known, Part, known_parts
+from molgeom.known.whole import whole_structures
 from molgeom.optimize.stopping import Clock, Deadline, Progress, as_clock
 from molgeom.parallel.pool import Pool, WorkerDied, random_stream
 from molgeom.parallel.threads import as_threads
@@ -40,6 +41,8 @@ from molgeom.verdict.precision import among, core_backbone
 
 POOL_PER_MODEL = 2
 FAULT_COST = 20.0  # Å², which puts a model behind the sound ones that fit the data about as well
+MOST_POOLS = 3  # for one gap
+CLOSEST_ACROSS_GAPS = 1.6  # Å from a heavy atom to any that was built apart, as in a hydrogen bond
 FEWEST_COMPARED = 4  # If fewer are kept, the next best of the pool are compared with them.
 
 
@@ -65,8 +68,17 @@ class Fold(RestraintsVerdict):
 
     @property
     def structures(self) -> list[Structure]:
-        """The models, with the spread as their B-factors."""
-        return with_spread(self.coords, self.restraints.atoms, self.restraints.links)
+        """The models, with the spread as their B-factors.
+
+        Known parts that were given as structures appear as they were given, with their own labels,
+        B-factors, ligands and records. They gain hydrogens only if a restraint names some.
+        """
+        restraints = self.restraints
+        if not self._known or not self._known.sources:
+            return with_spread(self.coords, restraints.atoms, restraints.links)
+        named = [atom for atoms in restrained_atoms(restraints) for atom in atoms]
+        has_protons = bool(restraints.rdcs or restraints.atoms.is_hydrogen[named].any())
+        return whole_structures(self._known, restraints.atoms, self.coords, has_protons)
 
 
 class Ranking(NamedTuple):
@@ -104,8 +116,9 @@ def fold(
     Args:
         restraints: The sequence and its restraints, as from `read_restraints` or `read_map`.
         models: How many models to keep.
-        pool: How many to choose them from; by default twice as many. They are computed in batches
-            of eight, and of a last batch that is not full the best count.
+        pool: How many to choose them from; by default twice as many, and at least 16 around
+            known parts. They are computed in batches of eight,
+            and of a last batch that is not full the best count.
         seed: The same seed gives the same result, with any number of threads or workers.
         time_limit: Seconds after which the best of the models finished so far are returned.
         progress: Called with a `Progress` as the models are finished.
@@ -141,6 +154,8 @@ def fold(
     seed = as_count(seed, "seed")
     if pool is None:
         pool = POOL_PER_MODEL * models
+        if known:  # Few starts close a tight gap well.
+            pool = max(pool, 2 * LANES)
     pool = as_count(pool, "pool", models, POOL_PER_MODEL * MOST_MODELS)
     clock = as_clock(time_limit, progress)
 
@@ -157,27 +172,70 @@ def fold(
 def _ranking_around(
     restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, executor: Pool
 ) -> Ranking:
-    """Whole molecules, from annealing only what is near the atoms that move."""
-    # Crystal structures lack many side chains. Those that nothing restrains need no large pool.
-    idle = idle_side_chains(restraints, known)
-    searched = (known.owner != 0) & ~idle
-    passes = []  # the atoms that each moves, and the size of its pool
-    if idle.any():
-        passes.append((idle, LANES if searched.any() else size))
-    if searched.any():
-        passes.append((searched, size))
+    """Whole molecules, from annealing only what is near the atoms that move.
 
-    ideal = grafted(known, molecule_of(restraints)).coords
-    ranking = Ranking([ScoredModel(0.0, ideal)] * size, size, cut_short=False)
-    for moves, pool_size in passes:
-        near, crop = cropped_restraints(restraints, known, moves)
-        cropped = annealed_pool(near, pool_size, seed, clock, executor, known=crop.known)
-        models = [
-            ScoredModel(model.score, crop.restored(model.coords, whole.coords))
-            for model, whole in zip(cropped.models, cycle(ranking.models))
-        ]
-        ranking = Ranking(models, size, ranking.cut_short or cropped.cut_short)
+    Each gap has a pool of its own, since one model would seldom close many gaps well at once. The
+    later ones are built around the best model so far.
+    """
+    models = [ScoredModel(0.0, grafted(known, molecule_of(restraints)).coords)] * size
+    is_heavy = ~restraints.atoms.is_hydrogen
+    is_built = np.zeros(known.n, dtype=bool)
+    cut_short = False
+    around = known
+    for moves in searches_around(restraints, known):
+        if is_built.any():
+            held = np.flatnonzero((known.owner == 0) | is_built)
+            around = Known(known.n, Part(held, models[0].coords[held]), ())
+        near, crop = cropped_restraints(restraints, around, moves)
+        near, crop = with_surroundings(near, crop, known.surroundings)
+        ranking = _sound_pool(near, crop.known, size, seed, clock, executor)
+        cut_short |= ranking.cut_short
+        models = _extended(models, ranking.models, crop, moves, is_built & is_heavy)
+        models.sort(key=attrgetter("score"))
+        is_built |= moves
+    return Ranking(models, size, cut_short)
+
+
+def _sound_pool(
+    restraints: Restraints, known: Known, size: int, seed: int, clock: Clock, executor: Pool
+) -> Ranking:
+    """A pool, to which more are added as long as even its best model has faults."""
+    standards = standards_of(restraints)
+    ranking = Ranking([], size, cut_short=False)
+    for attempt in range(MOST_POOLS):
+        pool_seed = seed * MOST_POOLS + attempt
+        more = annealed_pool(restraints, size, pool_seed, clock, executor, known=known)
+        more = _sound_first(restraints, more, max(size // POOL_PER_MODEL, 1), known)
+        models = sorted(ranking.models + more.models, key=attrgetter("score"))
+        ranking = Ranking(models, size, more.cut_short)
+        if more.cut_short or not faults_in(models[0].coords, restraints, standards, known).total:
+            break
     return ranking
+
+
+def _extended(
+    models: list[ScoredModel], pool: list[ScoredModel], crop: Crop, moves: Mask, avoided: Mask
+) -> list[ScoredModel]:
+    """Each whole model, with the best cropped one that is left and keeps off `avoided` atoms."""
+    extended = []
+    left: list[ScoredModel] = []
+    for model in models:
+        left = left or list(pool)
+        placed = KDTree(model.coords[avoided])
+        best = (math.inf, 0, model.coords)
+        for place, (score, cropped) in enumerate(left):
+            coords = np.where(moves[:, None], crop.restored(cropped, model.coords), model.coords)
+            distances, _ = placed.query(coords[moves], distance_upper_bound=CLOSEST_ACROSS_GAPS)
+            is_clear = np.isinf(distances).all()
+            total = model.score + score + (0.0 if is_clear else FAULT_COST)
+            if total < best[0] or not place:
+                best = (total, place, coords)
+            if is_clear:
+                break
+        total, place, coords = best
+        del left[place]
+        extended.append(ScoredModel(total, coords))
+    return extended
 
 
 def annealed_pool(

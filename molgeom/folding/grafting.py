@@ -13,9 +13,11 @@ from molgeom.core.restraints import Restraints
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
-from molgeom.known.cropping import restrained_atoms
+from molgeom.known.cropping import concerns_whole, restrained_atoms
 from molgeom.known.parts import Known
 from molgeom.mechanics.terms.distances import Distance
+
+CLOSURE_WEIGHT = 3.0  # over that of a link; with less, a long loop stays open around a protein
 
 
 class Grafted(NamedTuple):
@@ -70,20 +72,27 @@ def _base_atoms(anchor: int, owner: Ints, topology: Topology) -> list[int]:
 
 
 def _closures(cuts: Ints, molecule: IdealMolecule) -> list[Distance]:
-    """The ideal distances along these bonds, and across the angles at both of their ends."""
-    neighbours = molecule.topology.neighbours
+    """The ideal distances along these bonds, and across the angles at both of their ends.
+
+    Hydrogens are left out. That on the nitrogen after a gap would fix a φ which is not known.
+    """
+    is_hydrogen = molecule.topology.atoms.is_hydrogen
+    neighbours = {
+        end: [atom for atom in molecule.topology.neighbours[end] if not is_hydrogen[atom]]
+        for end in cuts.ravel().tolist()
+    }
     pairs = [(a, b) for a, b in cuts.tolist()]
     for a, b in cuts.tolist():
         pairs += [(atom, b) for atom in neighbours[a] if atom != b]
         pairs += [(atom, a) for atom in neighbours[b] if atom != a]
     lengths = pair_distances(molecule.coords, np.array(pairs, np.int64).reshape(-1, 2)).tolist()
     return [
-        Distance.between(i, j, length, length)
+        Distance.between(i, j, length, length, CLOSURE_WEIGHT)
         for (i, j), length in zip(pairs, lengths, strict=True)
     ]
 
 
-def idle_side_chains(restraints: Restraints, known: Known) -> Mask:
+def _idle_side_chains(restraints: Restraints, known: Known) -> Mask:
     """The missing atoms of fixed residues about which no restraint says anything."""
     residue = molecule_of(restraints).topology.residue
     is_idle = np.bincount(residue, known.owner == 0) > 0
@@ -91,3 +100,29 @@ def idle_side_chains(restraints: Restraints, known: Known) -> Mask:
         is_missing = known.owner[atoms] < 0
         is_idle[residue[atoms][is_missing]] = False
     return np.asarray(is_idle[residue] & (known.owner < 0))
+
+
+def searches_around(restraints: Restraints, known: Known) -> list[Mask]:
+    """The atoms that move, in sets that can be built one after the other.
+
+    Each gap is a set, unless a restraint ties it to another. The missing side chains come last.
+    What does not hang on the fixed part may lie anywhere, and then all atoms are one set.
+    """
+    everything = known.owner != 0
+    if len(known.parts) > 1 or concerns_whole(restraints):
+        return [everything] if everything.any() else []
+    idle = _idle_side_chains(restraints, known)
+    moves = everything & ~idle
+    bonds = molecule_of(restraints).topology.bonds
+    ties = [bonds[moves[bonds].all(axis=1)]]
+    for atoms in restrained_atoms(restraints):
+        moving = np.array(atoms)[moves[atoms]]
+        ties.append(np.column_stack([moving[:-1], moving[1:]]))
+    _, sets = connected_components(link_matrix(np.vstack(ties), known.n))
+
+    joints = bonds[moves[bonds].sum(axis=1) == 1]
+    hanging = np.unique(sets[joints[moves[joints]]])
+    if len(hanging) < len(np.unique(sets[moves])):
+        return [everything]
+    gaps = [sets == number for number in hanging]
+    return [*gaps, idle] if idle.any() else gaps

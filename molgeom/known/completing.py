@@ -1,10 +1,15 @@
 """Known parts with the atoms that they settle, although their files lack them."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from molgeom.arrays import Floats, Ints, Mask
 from molgeom.chemistry.molecule.building import IdealMolecule
 from molgeom.chemistry.molecule.topology import Topology
+from molgeom.geometry.neighbours import link_matrix
+from molgeom.known.backbone import with_peptide_groups
 from molgeom.known.parts import Known, Part
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
@@ -15,24 +20,25 @@ def completed(known: Known, molecule: IdealMolecule) -> Known:
     notes = list(known.notes)
     fixed = None if known.fixed is None else _completed_part(known.fixed, molecule, notes)
     rigid = tuple(_completed_part(part, molecule, notes) for part in known.rigid)
-    return Known(known.n, fixed, rigid, tuple(notes))
+    return replace(known, fixed=fixed, rigid=rigid, notes=tuple(notes))
 
 
 def _completed_part(part: Part, molecule: IdealMolecule, notes: list[str]) -> Part:
     topology, ideal = molecule
     coords = np.full(ideal.shape, np.nan)
     coords[part.atoms] = part.coords
+    coords = with_peptide_groups(topology, coords)
 
-    backbone = topology.select(["N", "CA", "C"])
-    lacks_backbone = topology.amino_acids & np.isnan(coords[backbone, 0]).any(axis=1)
-    is_stray = lacks_backbone[topology.residue]
+    is_stray = _stray_atoms(topology, ~np.isnan(coords[:, 0]))
     strays = int(is_stray[part.atoms].sum())
     if strays:
-        notes.append(f"Not held: {counted(strays, 'known atom')} in residues that lack N, CA or C.")
+        notes.append(f"Not held: {counted(strays, 'known atom')} that no known bonds orient.")
     coords[is_stray] = np.nan
     is_known = ~np.isnan(coords[:, 0])
     if not is_known.any():
-        raise InputError("fold holds residues that have N, CA and C; for a trace, use solve")
+        raise InputError(
+            "a known part needs three bonded atoms, or the Cα atoms of a stretch of its chain"
+        )
 
     # A missing atom takes the place that the ideal molecule gives it in its frame.
     atoms, frames = _missing_leaves(topology, is_known)
@@ -41,6 +47,14 @@ def _completed_part(part: Part, molecule: IdealMolecule, notes: list[str]) -> Pa
     coords[atoms] = coords[origins] + np.einsum("ki,kij->kj", local, _axes(coords[frames]))
     settled = np.flatnonzero(~np.isnan(coords[:, 0]))
     return Part(settled, coords[settled])
+
+
+def _stray_atoms(topology: Topology, is_known: Mask) -> Mask:
+    """The atoms of chains that are not in a fragment of three known heavy atoms, to build on."""
+    bonds = topology.bonds[is_known[topology.bonds].all(axis=1)]
+    _, fragment = connected_components(link_matrix(bonds, len(is_known)))
+    sizes = np.bincount(fragment, is_known & ~topology.atoms.is_hydrogen)
+    return np.asarray((sizes[fragment] < 3) & (topology.trace[topology.residue] >= 0))
 
 
 def _missing_leaves(topology: Topology, is_known: Mask) -> tuple[Ints, Ints]:
@@ -66,6 +80,9 @@ def _missing_leaves(topology: Topology, is_known: Mask) -> tuple[Ints, Ints]:
     atoms, carriers = bonds[is_missing_leaf[bonds[:, 0]] & is_known[bonds[:, 1]]].T
     frames = np.array([carriers, last_neighbour[carriers], third[carriers]])
     usable = (frames >= 0).all(axis=0) & (frames[2] != frames[0])
+    # Where the chain goes on from an atom with one known neighbour, it takes the leaves along.
+    goes_on = np.bincount(bonds[:, 0], (~is_known & ~is_missing_leaf)[bonds[:, 1]], n) > 0
+    usable &= ~goes_on[carriers] | (last_neighbour != first_neighbour)[carriers]
     return atoms[usable], frames[:, usable]
 
 

@@ -16,13 +16,14 @@ from molgeom.chemistry.molecule.building import build_molecule, molecule_of
 from molgeom.core.atoms import Atoms, residue_runs
 from molgeom.core.bounds import Bounds, bounds_among, with_pairs
 from molgeom.core.restraints import Restraints, atoms_of
-from molgeom.core.sequence import OPEN_END, OPEN_START, Residue, with_variant
+from molgeom.core.sequence import OPEN_END, OPEN_START, Placement, Residue, with_variant
 from molgeom.geometry.neighbours import pairs_beyond
-from molgeom.known.parts import Known
+from molgeom.known.parts import Known, Part
 from molgeom.mechanics.rigid_bodies import within_one
 
 REACH_PER_RESIDUE = 1.2  # Å for each of its residues; a loop strays no further from its ends
 CONTACT_REACH = 8.0  # Å; atoms that are further apart do not feel each other
+OBSTACLE = "~"  # the chain and the residue name of an atom that only takes room
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,7 @@ def cropped_restraints(
     residue = molecule_of(restraints).topology.residue
     continues = np.array([not member.starts for member in restraints.residues])
     kept = _near_moving(known, residue, continues, moves, _pairs_with_moving(restraints, moves))
-    concerns_whole = restraints.rdcs or restraints.symmetric or restraints.map or restraints.planes
-    if kept.all() or concerns_whole:
+    if kept.all() or concerns_whole(restraints):
         return restraints, Crop.of(np.arange(known.n), known)
 
     residues = _with_open_ends(restraints.residues, kept)
@@ -100,6 +100,31 @@ def cropped_restraints(
 
     smaller = replace(_renumbered(restraints, new_number, moves), residues=residues, atoms=atoms)
     return smaller, Crop.of(origins, known)
+
+
+def concerns_whole(restraints: Restraints) -> bool:
+    """Whether some of them cannot be applied to a part of the molecule alone."""
+    return bool(restraints.rdcs or restraints.symmetric or restraints.map or restraints.planes)
+
+
+def with_surroundings(
+    restraints: Restraints, crop: Crop, points: Floats
+) -> tuple[Restraints, Crop]:
+    """With a lone fixed atom for each of the (k, 3) points that lie near the first part."""
+    first, *others = crop.known.parts
+    distances, _ = KDTree(first.coords).query(points, distance_upper_bound=CONTACT_REACH)
+    points = points[np.isfinite(distances)]
+    if not len(points):
+        return restraints, crop
+    lone = [Residue(OBSTACLE, k, "", OBSTACLE, starts=True) for k in range(len(points))]
+    residues = (*restraints.residues, *lone)
+    rows = {**restraints.templates, OBSTACLE: (Placement("O", "O", "-1", "-2", "-3", 1, 90, 0),)}
+    atoms = build_molecule(residues, templates_with(rows)).topology.atoms
+    added = np.arange(len(restraints.atoms), len(atoms))
+    first = Part(np.append(first.atoms, added), np.vstack([first.coords, points]))
+    origins = np.append(crop.origins, np.full(len(added), -1))
+    larger = replace(restraints, residues=residues, atoms=atoms, templates=rows)
+    return larger, Crop(origins, Known(len(atoms), first, tuple(others)))
 
 
 def _pairs_with_moving(restraints: Restraints, moves: Mask) -> Ints:

@@ -9,18 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from molgeom.arrays import Floats, Ints, Mask, frozen
-from molgeom.chemistry.comparison.correspondence import Correspondence
-from molgeom.chemistry.comparison.matching import match_atoms
 from molgeom.core.atoms import Atoms
 from molgeom.core.structure import Structure
 from molgeom.geometry.distances import pair_distances
 from molgeom.geometry.superposition import superposed
 from molgeom.graph.adjacency import Adjacency
+from molgeom.known.matching import matching_atoms
 from molgeom.validation.errors import InputError
 from molgeom.validation.text import counted
 
 Given: TypeAlias = Structure | ArrayLike
-LEAST_BY_LABEL = 0.95  # of a part's atoms; if fewer have their labels here, its sequence is tried
 LEAST_SPREAD = 2e-3  # of the widest direction; points count as flat along one that has less
 SAME_PLACE = 3.0  # Å; two placements are the same within this RMSD
 SAME_PLACE_SHARE = 0.1  # of the widest part, which takes the place of that RMSD if it is less
@@ -33,14 +31,31 @@ class Part(NamedTuple):
     coords: Floats
 
 
+class Source(NamedTuple):
+    """The structure that a part was given as, whose atoms `theirs` are the molecule's `ours`."""
+
+    structure: Structure
+    ours: Ints
+    theirs: Ints
+
+    @property
+    def is_unmatched(self) -> Mask:
+        """Which atoms of the structure the molecule lacks, such as those of ligands and water."""
+        return ~np.isin(np.arange(len(self.structure)), self.theirs)
+
+
 @dataclass(frozen=True, eq=False)
 class Known:
-    """The parts, which share no atom, with notes on what could not be matched."""
+    """The parts, which share no atom, with notes on what could not be matched.
+
+    `sources` has those that were given as structures, a fixed one first.
+    """
 
     n: int
     fixed: Part | None
     rigid: tuple[Part, ...]
     notes: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -63,6 +78,15 @@ class Known:
         for atoms, shape in self.parts:
             coords[atoms] = shape
         return frozen(coords)
+
+    @cached_property
+    def surroundings(self) -> Floats:
+        """(k, 3) the heavy atoms that the first part has beyond the molecule. They take room."""
+        for source in self.sources:
+            if self.owner[source.ours].max() == 0:
+                structure = source.structure
+                return structure.coords[source.is_unmatched & ~structure.atoms.is_hydrogen]
+        return np.empty((0, 3))
 
     @cached_property
     def ties(self) -> Adjacency:
@@ -140,11 +164,14 @@ def known_parts(
     free = np.ones(n, dtype=bool)
     parts = []
     notes: list[str] = []
-    for name, source in named:
-        if isinstance(source, Structure):
-            part = _part_of_structure(source, name, labels, free, notes)
+    sources = []
+    for name, given in named:
+        if isinstance(given, Structure):
+            source = _source_of(given, name, labels, free, notes)
+            sources.append(source)
+            part = Part(source.ours, given.coords[source.theirs])
         else:
-            part = _part_of_array(source, name, n, dim)
+            part = _part_of_array(given, name, n, dim)
         if part.coords.shape[1] != dim:
             raise InputError(f"{name} is a structure, which needs 3 dimensions and not {dim}")
         if not free[part.atoms].all():
@@ -155,7 +182,7 @@ def known_parts(
     if not parts:
         return None
     fixed_part = None if fixed is None else parts.pop(0)
-    return Known(n, fixed_part, tuple(parts), tuple(notes))
+    return Known(n, fixed_part, tuple(parts), tuple(notes), tuple(sources))
 
 
 def _as_list(rigid: object) -> list[Given]:
@@ -184,45 +211,34 @@ def _part_of_array(rows: object, name: str, n: int, dim: int) -> Part:
     return Part(np.flatnonzero(known), coords[known])
 
 
-def _part_of_structure(
+def _source_of(
     part: Structure, name: str, labels: Atoms | None, free: Mask, notes: list[str]
-) -> Part:
+) -> Source:
     """Match a structure to the `free` atoms, by chain, number and name, or else by sequence."""
     if labels is None:
         raise InputError(f"the atoms have no names to match {name} by; give an array with NaN")
     free_atoms = np.flatnonzero(free)
     ours: Ints = np.empty(0, np.int64)
     if len(free_atoms):
-        free_labels = labels if free.all() else labels[free_atoms]
-        ours, theirs, by_sequence = _matching_atoms(free_labels, part.atoms)
-        if by_sequence:
-            first_match = f"{part.atoms[theirs[0]]} is {free_labels[ours[0]]}"
-            notes.append(f"{name} was matched by its sequence: {first_match}.")
+        ours, theirs = matching_atoms(labels if free.all() else labels[free_atoms], part)
     if not len(ours):
         raise InputError(
             f"{name} matches no atom by label or by sequence; it begins with {part.atoms[0]}"
         )
+    ours = free_atoms[ours]
 
-    missing = len(part) - len(theirs)
-    if missing:
-        is_matched = np.isin(np.arange(len(part)), theirs)
-        example = part.atoms[int(np.argmin(is_matched))]
+    is_renamed = labels.chain[ours] != part.atoms.chain[theirs]
+    is_renamed |= labels.residue_number[ours] != part.atoms.residue_number[theirs]
+    if is_renamed.any():
+        first = int(is_renamed.argmax())
+        example = f"{part.atoms[theirs[first]]} is {labels[ours[first]]}"
+        notes.append(f"{name} was matched by its sequence: {example}.")
+    source = Source(part, ours, theirs)
+    # Ligands and water need not be in the sequence, but an atom of a chain should be.
+    unmatched = np.flatnonzero(source.is_unmatched & ~part.atoms.hetero & ~part.atoms.is_hydrogen)
+    if len(unmatched):
         notes.append(
-            f"{name}: not used, as nothing matches: {counted(missing, 'atom')}, such as {example}."
+            f"{name}: nothing matches {counted(len(unmatched), 'atom')}, such as "
+            f"{part.atoms[unmatched[0]]}. Those move with the part."
         )
-    return Part(free_atoms[ours], part.coords[theirs])
-
-
-def _matching_atoms(labels: Atoms, part_labels: Atoms) -> tuple[Ints, Ints, bool]:
-    """The places of the matching atoms in each, and whether it took the sequences to match them."""
-    ours, theirs = match_atoms(labels, part_labels)
-    alike = labels.residue_name[ours] == part_labels.residue_name[theirs]
-    ours = ours[alike]
-    theirs = theirs[alike]
-    if len(ours) < LEAST_BY_LABEL * np.count_nonzero(~part_labels.is_hydrogen):
-        correspondence = Correspondence(labels, part_labels)
-        if correspondence.aligned:
-            ours_by_sequence, theirs_by_sequence = correspondence.atom_pairs()
-            if len(ours_by_sequence) > len(ours):
-                return ours_by_sequence, theirs_by_sequence, True
-    return ours, theirs, False
+    return source

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from molgeom.arrays import Floats, frozen
 from molgeom.chemistry.molecule.building import molecule_of
@@ -34,6 +35,8 @@ from molgeom.verdict.verdict import Verdict
 # A bond that is longer than this, in Å, is a fault even within a known part. That part then has a
 # gap where the sequence has none.
 TORN_BOND_LENGTH = 2.5
+CLOSEST_TO_SURROUNDINGS = 2.0  # Å; even a metal's ligands keep that distance
+FAR_AWAY = 1e6  # Å, where a missing atom is put
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,7 +56,7 @@ class RestraintsVerdict(Verdict, Models):
     @property
     def _is_sound(self) -> bool:
         """Whether the chemistry is right, in the known parts too."""
-        return not self.faults and not any(self._mirrored_parts())
+        return not self.faults and not any(self._mirrored_parts()) and not any(self._intrusions())
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:
@@ -64,6 +67,7 @@ class RestraintsVerdict(Verdict, Models):
         doubts += doubts_on_data(self.restraints, self.summary)
         doubts += self.faults
         doubts += self._mirrored_parts()
+        doubts += self._intrusions()
         doubts += self._disagreements()
         return tuple(doubts)
 
@@ -107,6 +111,20 @@ class RestraintsVerdict(Verdict, Models):
                     f"The known part that begins with {self._label(part.atoms[0])} has the hand "
                     f"of a mirror image: {wrong:,} of its {count:,} chiral centres are inverted."
                 )
+
+    def _intrusions(self) -> Iterator[str]:
+        """Whether an atom that was placed lies in a ligand or a water of the first part."""
+        known = self._known
+        if not known or not len(known.surroundings):
+            return
+        moving = np.flatnonzero((known.owner != 0) & ~self.restraints.atoms.is_hydrogen)
+        placed = np.nan_to_num(self.coords[:, moving], nan=FAR_AWAY)
+        distances = np.asarray(KDTree(known.surroundings).query(placed)[0]).min(axis=0)
+        if (distances < CLOSEST_TO_SURROUNDINGS).any():
+            yield (
+                f"{self._label(moving[distances.argmin()])} lies only {distances.min():.1f} Å from "
+                "a ligand or a water of the known part."
+            )
 
     def _disagreements(self) -> Iterator[str]:
         known = self._known

@@ -76,7 +76,7 @@ def chain_ends(structure: Structure, residue: Ints) -> Mask:
     ends &= ~np.append(follows_previous(structure, residue)[1:], False)
 
     # The chain may go on from a side chain, as that of isoaspartate does.
-    nitrogens = _positions_of("N", structure, residue, len(ends) + 1)
+    nitrogens = positions_of("N", structure, residue, len(ends) + 1)
     carbons = np.flatnonzero(ends[residue] & (structure.atoms.element == "C"))
     gaps = np.linalg.norm(structure.coords[carbons] - nitrogens[residue[carbons] + 1], axis=1)
     ends[residue[carbons[gaps < chain_links()["peptide"].longest]]] = False
@@ -86,16 +86,16 @@ def chain_ends(structure: Structure, residue: Ints) -> Mask:
 def cis_peptides(structure: Structure, residue: Ints) -> tuple[Ints, Floats]:
     """The residues that follow a cis peptide bond, and its ω in degrees."""
     count = residue[-1] + 1
-    nitrogen = _positions_of("N", structure, residue, count)
-    alpha = _positions_of("CA", structure, residue, count)
-    carbon = _positions_of("C", structure, residue, count)
+    nitrogen = positions_of("N", structure, residue, count)
+    alpha = positions_of("CA", structure, residue, count)
+    carbon = positions_of("C", structure, residue, count)
     later = np.flatnonzero(follows_previous(structure, residue))
     angles = torsions(alpha[later - 1], carbon[later - 1], nitrogen[later], alpha[later])
     is_cis = np.abs(angles) < WIDEST_CIS
     return later[is_cis], angles[is_cis]
 
 
-def _positions_of(name: str, structure: Structure, residue: Ints, count: int) -> Floats:
+def positions_of(name: str, structure: Structure, residue: Ints, count: int) -> Floats:
     """(count, 3) where each residue has that atom, or NaN."""
     positions = np.full((count, 3), np.nan)
     named = structure.atoms.name == name
@@ -111,7 +111,7 @@ def follows_previous(structure: Structure, residue: Ints) -> Mask:
     """Which residues are bonded to the one before. `residue` numbers them for each atom."""
     follows = np.zeros(residue[-1] + 1, dtype=bool)
     for link in chain_links().values():
-        tails = _positions_of(link.atoms[0], structure, residue, len(follows))
-        heads = _positions_of(link.atoms[1], structure, residue, len(follows))
+        tails = positions_of(link.atoms[0], structure, residue, len(follows))
+        heads = positions_of(link.atoms[1], structure, residue, len(follows))
         follows[1:] |= np.linalg.norm(heads[1:] - tails[:-1], axis=1) < link.longest
     return follows

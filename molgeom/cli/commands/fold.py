@@ -13,6 +13,8 @@ from molgeom.cli.outputs import Outputs
 from molgeom.cli.solving import read_known_parts
 from molgeom.report.summaries.facts import Facts
 
+USUAL_MODELS = 20
+
 
 def fold(
     context: Context,
@@ -44,7 +46,12 @@ def fold(
     ] = None,
     fixed: options.Fixed = None,
     rigid: options.Rigid = None,
-    models: Annotated[int, Option(min=1, help="How many models to keep.")] = 20,
+    long_ends: Annotated[
+        bool, Option("--long-ends", help="Build an entry's missing ends, however long they are.")
+    ] = False,
+    models: Annotated[
+        int | None, Option(min=1, help="How many models to keep: 20, or 1 without restraints.")
+    ] = None,
     pool: Annotated[
         int | None, Option(help="How many models to compute; by default twice as many.")
     ] = None,
@@ -60,6 +67,8 @@ def fold(
 ) -> Facts:
     """Compute an ensemble from NMR restraints or a map. Exits with 1 if it has not converged.
 
+    With --fixed alone, it completes that entry by what its SEQRES has and its atoms lack.
+
     Example: molgeom fold noes.upl angles.aco --sequence protein.seq -o ensemble.pdb
     """
     import numpy as np
@@ -70,9 +79,10 @@ def fold(
     from molgeom.verdict.coordinates import coordinates_of
 
     restraints = restraints or []
-    title = f"{_main_input(restraints, sequence, fixed, rigid).name}, folded"
+    title = f"{_main_input(restraints, fixed, rigid).name}, folded"
     outputs = Outputs(structure=output, report=report, validation=validation, title=title)
     with showing_progress("reading") as progress:
+        parts = read_known_parts(fixed, rigid)
         matched = map_among(restraints, context) or mg.read_restraints(
             restraints,
             sequence,
@@ -82,6 +92,8 @@ def fold(
             components=components or (),
             rdcs=rdcs,
             symmetric=symmetric.split(",") if symmetric else (),
+            parts=[part for part in (parts["fixed"], *parts["rigid"]) if part],
+            long_ends=long_ends,
         )
         reference_structure = mg.read_structure(reference) if reference else None
 
@@ -95,7 +107,7 @@ def fold(
 
         result = mg.fold(
             matched,
-            models=models,
+            models=models or (USUAL_MODELS if restraints else 1),
             pool=pool,
             seed=seed,
             time_limit=time_limit,
@@ -104,22 +116,19 @@ def fold(
             workers=workers,
             client=scheduler,
             swap=swap,
-            **read_known_parts(fixed, rigid),
+            **parts,
         )
         model_set = models_of_fold(result, reference_structure)
         facts = model_facts(model_set)
-        outputs.write(model_set, facts, context)
+        structures = result.structures if fixed or rigid else None
+        entry = fixed if not (rigid or sequence) else None
+        outputs.write(model_set, facts, context, structures, entry)
     return facts
 
 
-def _main_input(
-    restraints: list[Path], sequence: Path | None, fixed: Path | None, rigid: list[Path] | None
-) -> Path:
+def _main_input(restraints: list[Path], fixed: Path | None, rigid: list[Path] | None) -> Path:
     """The file after which the report is named."""
-    if restraints:
-        return restraints[0]
-    if sequence and fixed:
-        return fixed
-    if sequence and rigid:
-        return rigid[0]
-    raise mg.InputError("give files of restraints, or --sequence with --fixed")
+    for path in (*restraints, fixed, *(rigid or ())):
+        if path:
+            return path
+    raise mg.InputError("give files of restraints, or a structure to complete with --fixed")

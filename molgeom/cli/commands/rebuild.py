@@ -1,5 +1,6 @@
 """`molgeom rebuild`: measure a structure's distances, solve them, and compare."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from typer import Context
@@ -50,10 +51,13 @@ def rebuild(
     from molgeom.io.structures.files import read_with_notes
     from molgeom.report.from_solutions import models_of_ensemble
     from molgeom.report.summaries.models import model_facts
+    from molgeom.simulation.ligands import links_between_residues, with_ligand_bonds
 
     original, notes = read_with_notes(
         structure, model, join_models, chains, hydrogens, hetero, water
     )
+    if chemistry and original.atoms.hetero.any():
+        original = replace(original, links=links_between_residues(original))
     outputs = Outputs(
         structure=output, report=report, title=f"{structure.name}, rebuilt", original=original
     )
@@ -63,6 +67,8 @@ def rebuild(
         bounds = mg.Bounds.from_structure(
             original, cutoff, tolerance, keep, noise, seed, floor=floor
         )
+        if chemistry and (keep < 1 or noise or tolerance):
+            bounds = with_ligand_bonds(bounds, original)
         ensemble = solve_models(
             bounds,
             method=method,

@@ -11,7 +11,9 @@ from molgeom.chemistry.names.nomenclature import DIALECTS
 from molgeom.core.restraints import Restraints
 from molgeom.core.sequence import STANDARD_RESIDUES, Placement
 from molgeom.core.statements import Alternative, Clause, Named, Stated, Statement
+from molgeom.core.structure import Structure, require_structure
 from molgeom.folding.restraints.chains import buildable
+from molgeom.folding.restraints.entries import sequence_of_parts
 from molgeom.folding.restraints.ligands import with_ligands_placed
 from molgeom.folding.restraints.matching import resolved
 from molgeom.folding.restraints.symmetry import symmetrised
@@ -36,6 +38,8 @@ def read_restraints(
     components: FilePath | Iterable[FilePath] = (),
     rdcs: bool = True,
     symmetric: Sequence[str] = (),
+    parts: Sequence[Structure] = (),
+    long_ends: bool = False,
 ) -> Restraints:
     """The restraints in NEF, NMR-STAR, XPLOR/CNS, CYANA, TALOS or PALES files.
 
@@ -55,6 +59,9 @@ def read_restraints(
         rdcs: Whether to read the dipolar couplings.
         symmetric: The two chains of a symmetric homodimer, as in ("A", "B"). Each distance and
             dihedral then holds for both. If no distance joins them, each may be to either copy.
+        parts: The structures that `fold` will hold. If nothing else gives the sequence, they do,
+            with their own numbers, and with the residues that only their SEQRES records have.
+        long_ends: Whether that includes missing ends of over ten residues.
 
     Returns:
         The sequence with all its atoms, and the restraints on them, ready for `fold`.
@@ -72,12 +79,16 @@ def read_restraints(
         _require_angstroms(file)
 
     # One file with its own sequence is consistent, and `first_residue` is the user's word.
-    is_self_contained = sequence is None and len(files) == 1
+    is_self_contained = sequence is None and len(files) == 1 and bool(files[0].residues)
     may_shift = first_residue is None and not is_self_contained
     if sequence is not None:
         files.insert(0, read_sequence(sequence, first_residue))
     elif first_residue is not None:
         raise InputError("`first_residue` numbers a sequence file, but none is given")
+    elif parts and not any(file.residues for file in files):
+        for part in parts:
+            require_structure(part)
+        files.insert(0, sequence_of_parts(parts, as_switch(long_ends, "long_ends")))
 
     stated = merged_files(files, dialect, as_switch(rdcs, "rdcs"))
     restraints = restraints_of(stated, may_shift, skip_unmatched, components, symmetric)

@@ -152,7 +152,9 @@ def _mark_starts(stated: Stated, path: str) -> None:
         # Isoaspartate keeps its OXT within a chain, as its side chain makes the link.
         atoms = stated.seen.get((before.chain, before.code), set())
         is_terminal = before.name in STANDARD_RESIDUES and atoms & TERMINAL_OXYGENS
-        has_gap = before.chain != residue.chain or _step(before.number, residue.number) > 1
+        skips = _step(before.number, residue.number) > 1
+        is_bonded = (residue.chain, residue.code) in stated.bonded
+        has_gap = before.chain != residue.chain or (skips and not is_bonded)
         if residue.starts or is_terminal or has_gap:
             residues[place] = residue._replace(starts=True)
             if is_monomer(before.name) and is_monomer(residue.name):

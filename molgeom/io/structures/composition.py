@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from itertools import groupby
 
 import gemmi
+import numpy as np
 
 from molgeom.chemistry.library.components import Component, template_rows
 from molgeom.chemistry.library.embedding import embedded
 from molgeom.chemistry.library.templates import templates
+from molgeom.chemistry.molecule.bonding import follows_previous
 from molgeom.chemistry.names.naming import PSEUDO, element_of, is_monomer, is_water
 from molgeom.chemistry.names.nomenclature import standard_residue_name
-from molgeom.core.atoms import residue_id
+from molgeom.core.atoms import residue_id, residue_runs
 from molgeom.core.sequence import STANDARD_RESIDUES, Residue
 from molgeom.core.statements import Named, Stated, StatedLink
+from molgeom.core.structure import Structure
 from molgeom.io.structures.files import has_atom_sites, models_in
 from molgeom.io.structures.listed_atoms import ListedAtoms
 from molgeom.io.structures.pdb import columns
@@ -35,7 +38,15 @@ def composition(text: str, path: str) -> Stated:
     A ligand that has no template gets one if the file has its hydrogens and its bonds.
     """
     stated = Stated()
-    elements = _add_residues(stated, nth_model(models_in(text), 1))
+    listed = nth_model(models_in(text), 1)
+    elements = _add_residues(stated, listed)
+    residue_of_atom = residue_runs(listed.atoms)
+    follows = follows_previous(
+        Structure(np.nan_to_num(listed.coords), listed.atoms), residue_of_atom
+    )
+    for atom in listed.atoms[np.searchsorted(residue_of_atom, np.flatnonzero(follows))]:
+        code = f"{atom.residue_number}{atom.insertion_code}"
+        stated.bonded.add((atom.chain or _DEFAULT_CHAIN, code))
 
     bonds: _Bonds = {}
     star = star_in(text)
