@@ -121,7 +121,7 @@ def fold(
         model_set = models_of_fold(result, reference_structure)
         facts = model_facts(model_set)
         structures = result.structures if fixed or rigid else None
-        entry = fixed if not (rigid or sequence) else None
+        entry = None if rigid else fixed
         outputs.write(model_set, facts, context, structures, entry)
     return facts
 

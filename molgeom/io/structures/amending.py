@@ -11,6 +11,7 @@ from itertools import groupby
 import gemmi
 
 from molgeom.core.atoms import Atom, residue_id
+from molgeom.core.records import Records
 from molgeom.core.structure import Structure
 from molgeom.io.structures.files import (
     has_atom_sites,
@@ -32,7 +33,8 @@ _COORDINATE_SECTION = re.compile(r"^(?=ATOM|HETATM|MODEL )", re.MULTILINE)
 def write_amended(entry: FilePath, models: Sequence[Structure], path: FilePath) -> None:
     """Write models that each hold all atoms of the entry's first model, and some more.
 
-    A file that gemmi reads otherwise than molgeom does is written anew from the models.
+    The file is written anew from the models if they have outgrown its header, or if gemmi reads it
+    otherwise than molgeom does.
     """
     require_format_holds(models[0], path)
     old = read_structure(entry, hetero=True)
@@ -41,7 +43,8 @@ def write_amended(entry: FilePath, models: Sequence[Structure], path: FilePath) 
     document = gemmi.cif.read_string(star) if has_atom_sites(star) else None
     hierarchy = _hierarchy_of(text, document)
     suffix = format_suffix(path)
-    if suffix == ".xyz" or not hierarchy or not set(map(_key, old.atoms)) <= _keys(hierarchy[0]):
+    is_read_alike = hierarchy and set(map(_key, old.atoms)) <= _keys(hierarchy[0])
+    if not hierarchy or not is_read_alike or suffix == ".xyz" or _outgrows(models[0], old):
         write_structure(models, path)
         return
 
@@ -50,6 +53,14 @@ def write_amended(entry: FilePath, models: Sequence[Structure], path: FilePath) 
         write_text(path, [_pdb_text(hierarchy, None if document else text)])
     else:
         write_text(path, [_mmcif_text(hierarchy, document)])
+
+
+def _outgrows(model: Structure, entry: Structure) -> bool:
+    """Whether a model has a further chain, or more residues than the entry's SEQRES."""
+    ours = (model.records or Records()).sequences
+    theirs = (entry.records or Records()).sequences
+    has_new_chain = not set(model.atoms.chain.tolist()) <= set(entry.atoms.chain.tolist())
+    return has_new_chain or ours != theirs
 
 
 def _hierarchy_of(text: str, document: gemmi.cif.Document | None) -> gemmi.Structure | None:
