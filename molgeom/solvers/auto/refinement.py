@@ -113,6 +113,8 @@ class Refinement:
             trial = REPAIR(task, trial, violations_at)
             if trial.value < fit.value or trial.max_violation <= task.tolerance:
                 fit = trial
+            if not self.has_solution:  # Only a turned joint gives the regions new work.
+                break
 
         if self.to_last_digit and (self.has_solution or task.bounds.exact):
             exact = _to_last_digit(problem, fit.coords)

@@ -16,6 +16,7 @@ from molgeom.chemistry.molecule.torsions import preferences
 from molgeom.core.bounds import Bounds
 from molgeom.geometry.neighbours import link_matrix
 from molgeom.geometry.superposition import superposed
+from molgeom.graph.bridges import bridges
 from molgeom.mechanics.annealing import Annealing, Stage
 from molgeom.mechanics.dynamics import TorsionDynamics
 from molgeom.mechanics.task import Task
@@ -124,19 +125,11 @@ class Skeleton:
 
         # Entry (b, c) counts the exact distances from a neighbour of b to a neighbour of c.
         fixing = one_bond @ link_matrix(bounds.pairs[exact & across_torsion], n) @ one_bond
-        rotatable = _outside_rings(bonds)
+        rotatable = bridges(bonds, n)
         if len(rotatable):
             rotatable = rotatable[fixing[rotatable[:, 0], rotatable[:, 1]] == 0]
         is_precise = bool(np.median(widths[~held]) < PRECISE_WIDTH)
         return cls(bonds, rotatable, held, across_torsion, is_precise)
-
-
-def _outside_rings(bonds: Ints) -> Ints:
-    """Those of the (k, 2) bonds that no ring has."""
-    import networkx  # slow to load, and dense data never come here
-
-    bridges = networkx.bridges(networkx.Graph(bonds.tolist()))
-    return np.array(list(bridges), dtype=np.int64).reshape(-1, 2)
 
 
 def scanned_torsions(task: Task, stress: Stress, skeleton: Skeleton, coords: Floats) -> Floats:
