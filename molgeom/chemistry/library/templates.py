@@ -70,6 +70,12 @@ class Template:
         return self._place_atoms(self.rows)
 
     @cached_property
+    def is_d_form(self) -> bool:
+        """Whether this is a D amino acid."""
+        corners = [self.index.get(name, -1) for name in ("CA", "N", "C", "CB")]
+        return -1 not in corners and bool(signed_volumes(*self.coords[corners]) < 0)
+
+    @cached_property
     def cis_coords(self) -> Floats:
         """The same with the link turned by 180°, which makes a trans peptide cis."""
         head = self.rows[0].atom

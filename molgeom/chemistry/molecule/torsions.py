@@ -9,11 +9,9 @@ import numpy as np
 from molgeom.arrays import Ints, Mask
 from molgeom.chemistry.library.links import chain_links
 from molgeom.chemistry.library.tables import data_table
-from molgeom.chemistry.library.templates import Template
 from molgeom.chemistry.molecule.topology import Topology
 from molgeom.core.sequence import STANDARD_RESIDUES
 from molgeom.geometry.neighbours import pair_keys
-from molgeom.geometry.torsions import signed_volumes
 
 # For bonds that have no name. Two rings that are joined by a bond twist by up to 40°.
 STAGGERED = [(-80.0, -45.0), (45.0, 80.0), (160.0, 200.0)]
@@ -107,13 +105,8 @@ def _named_preferences(topology: Topology, kind: str) -> Iterator[Preference]:
 
 def d_residues(topology: Topology) -> Mask:
     """Which residues are D amino acids."""
-    names = [name for name, template in topology.templates.items() if _is_d(template)]
+    names = [name for name, template in topology.templates.items() if template.is_d_form]
     return np.isin(topology.residue_names, names)
-
-
-def _is_d(template: Template) -> bool:
-    corners = [template.index.get(name, -1) for name in ("CA", "N", "C", "CB")]
-    return -1 not in corners and bool(signed_volumes(*template.coords[corners]) < 0)
 
 
 def _unnamed_preferences(topology: Topology, named_bonds: Ints) -> Iterator[Preference]:

@@ -52,12 +52,13 @@ class Gyration(Term):
         self._limit = limit
 
     def add_gradient(self, coords: Floats, gradient: Floats, weight: float) -> Floats:
-        arms = coords[self._atoms]
+        arms = coords.take(self._atoms, axis=0)
         arms -= arms.mean(axis=0)
         radius = np.sqrt(np.square(arms).sum(axis=(0, 1)) / len(arms) + 1e-12)  # never zero
         excess = np.maximum(radius - self._limit, 0)
         slope = np.minimum(excess / RADIUS_LINEAR_FROM, 1)
-        gradient[self._atoms] += (weight * slope / radius) * arms
+        if slope.any():  # Most of the time, all models are compact enough.
+            gradient[self._atoms] += (weight * slope / radius) * arms
         return np.asarray(weight * len(arms) * slope * (excess - slope * RADIUS_LINEAR_FROM / 2))
 
 

@@ -100,7 +100,7 @@ class Distances(Term):
         swapped = self._present_swaps(coords)
         points = self._points.positions(coords, swapped)
         energy = per_model(coords, 1)
-        slopes = np.zeros_like(points)
+        slopes = np.zeros(points.shape, points.dtype)
         unused = np.empty((self._count, *coords.shape[2:]), coords.dtype)
         _energy(
             points,
