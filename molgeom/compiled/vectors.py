@@ -100,13 +100,20 @@ def combined(m: Matrix, v: Vector) -> Vector:
 
 
 @inlined
-def torsion(coords: Floats, atoms: Ints, row: int) -> float:
-    """The dihedral angle of a row of four atoms, in radians."""
+def _three_bonds(coords: Floats, atoms: Ints, row: int) -> tuple[Vector, Vector, Vector]:
+    """The steps from each atom to the next, in a row of four."""
     b = at(coords, atoms[row, 1])
     c = at(coords, atoms[row, 2])
     first = b - at(coords, atoms[row, 0])
     axis = c - b
     last = at(coords, atoms[row, 3]) - c
+    return first, axis, last
+
+
+@inlined
+def torsion(coords: Floats, atoms: Ints, row: int) -> float:
+    """The dihedral angle of a row of four atoms, in radians."""
+    first, axis, last = _three_bonds(coords, atoms, row)
     normal_bcd = cross(axis, last)
     sine = math.sqrt(dot(axis, axis)) * dot(first, normal_bcd)
     cosine = dot(cross(first, axis), normal_bcd)
@@ -120,11 +127,7 @@ def add_torque(coords: Floats, gradient: Floats, atoms: Ints, row: int, slope: f
     The outer atoms are pushed along the normals of their planes, and the inner two take the
     reaction in shares that leave no net force or torque.
     """
-    b = at(coords, atoms[row, 1])
-    c = at(coords, atoms[row, 2])
-    first = b - at(coords, atoms[row, 0])
-    axis = c - b
-    last = at(coords, atoms[row, 3]) - c
+    first, axis, last = _three_bonds(coords, atoms, row)
     normal_abc = cross(first, axis)
     normal_bcd = cross(axis, last)
 

@@ -117,8 +117,8 @@ def fold(
         restraints: The sequence and its restraints, as from `read_restraints` or `read_map`.
         models: How many models to keep.
         pool: How many to choose them from; by default twice as many, and at least 16 around
-            known parts. They are computed in batches of eight,
-            and of a last batch that is not full the best count.
+            known parts. They are computed in batches of eight, and of a last batch that is not full
+            the best count.
         seed: The same seed gives the same result, with any number of threads or workers.
         time_limit: Seconds after which the best of the models finished so far are returned.
         progress: Called with a `Progress` as the models are finished.
